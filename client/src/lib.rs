@@ -1,0 +1,1 @@
+//! An async client for services that use live objects on dself nodes.

@@ -1,0 +1,3 @@
+//! The `dself` command.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Generates the schema types.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! The dself.v1 gRPC schema and the link that nodes and clients share.

@@ -1,0 +1,211 @@
+//! Values as they cross the edge of a heap.
+
+use num_bigint::BigInt;
+
+/// The UUID of a node or a client.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct NodeId(pub u128);
+
+/// The number under which a node exports an object. A node never uses one twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ObjectId(pub u64);
+
+impl ObjectId {
+    /// The lobby, which is always exported.
+    pub const LOBBY: Self = Self(0);
+}
+
+/// An object anywhere in the network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Reference {
+    /// Where it lives.
+    pub node: NodeId,
+    /// Its number there.
+    pub object: ObjectId,
+}
+
+/// One value: a primitive by copy, or anything else by name.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Datum {
+    /// `nil`
+    #[default]
+    Nil,
+    /// `true` or `false`
+    Boolean(bool),
+    /// An integer that fits.
+    Integer(i64),
+    /// An integer that does not.
+    BigInteger(BigInt),
+    /// A float.
+    Float(f64),
+    /// A string that arrives canonical.
+    String(String),
+    /// A string that arrives mutable.
+    MutableString(String),
+    /// An object of this node or another.
+    Reference(Reference),
+    /// The lobby of whichever node is at this URL.
+    Connection(String),
+    /// The reader's own standard object of this path, such as `traits clonable`.
+    Standard(String),
+    /// An entry in the table of parts that travels beside this datum.
+    Part(u32),
+}
+
+/// A value with the table of copies that it refers to. The table is flat, so it can hold cycles.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Parcel {
+    /// The value.
+    pub root: Datum,
+    /// What each [`Datum::Part`] stands for.
+    pub parts: Vec<Part>,
+}
+
+impl From<Datum> for Parcel {
+    fn from(root: Datum) -> Self {
+        Self { root, parts: Vec::new() }
+    }
+}
+
+/// Something that travels by copy.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Part {
+    /// Plain data that arrives as a vector.
+    List(Vec<Datum>),
+    /// Plain data that arrives as a dictionary.
+    Map(Vec<(Datum, Datum)>),
+    /// Plain data that arrives as a byte vector.
+    Bytes(Vec<u8>),
+    /// The slots and cells that copies of one prototype share.
+    Shape(ShapeCopy),
+    /// A copy of an object.
+    Object(ObjectCopy),
+    /// A method.
+    Method(MethodCopy),
+    /// An alias cell.
+    Alias {
+        /// What it stands for.
+        target: Datum,
+        /// What its maker attached to it.
+        note: Datum,
+    },
+}
+
+/// The state of one copied object.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ObjectCopy {
+    /// The index of its [`Part::Shape`].
+    pub shape: u32,
+    /// The value of each assignable slot of the shape, then of each slot cell, in order.
+    pub values: Vec<Datum>,
+    /// What it holds by index.
+    pub elements: Elements,
+    /// Its identity hash, or 0. Copies keep it so that copied hash tables stay valid.
+    pub hash: u32,
+}
+
+/// The indexed contents of an object.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Elements {
+    /// It has only slots.
+    None,
+    /// It is a vector.
+    Values(Vec<Datum>),
+    /// It is a byte vector.
+    Bytes(Vec<u8>),
+}
+
+/// The slots and cells of an object, without its assignable state.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ShapeCopy {
+    /// Its slots, in order.
+    pub slots: Vec<SlotCopy>,
+    /// Its whole chain, or none if no cell was ever injected.
+    pub chain: Option<Vec<CellCopy>>,
+    /// Empty if it has none.
+    pub annotation: String,
+}
+
+/// One slot of a [`ShapeCopy`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct SlotCopy {
+    /// Its selector.
+    pub name: String,
+    /// What kind it is.
+    pub kind: SlotKind,
+    /// Whether lookup goes on through it.
+    pub is_parent: bool,
+    /// A constant's value or a method's part; otherwise nil.
+    pub value: Datum,
+    /// Empty if it has none.
+    pub annotation: String,
+}
+
+/// The kinds of slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SlotKind {
+    /// `name = value`
+    Constant,
+    /// `name <- value`
+    Assignable,
+    /// The `name:` that comes with an assignable slot.
+    Assignment,
+    /// `name = ( code )`
+    Method,
+}
+
+/// One cell of a chain.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CellCopy {
+    /// What kind it is.
+    pub kind: CellKind,
+    /// The selector that it answers, if its kind has one.
+    pub name: String,
+    /// The block or object that it uses, if its kind has one.
+    pub payload: Datum,
+    /// The object by which programs know it.
+    pub identity: Datum,
+}
+
+/// The kinds of cell that follow a head.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CellKind {
+    /// Stands for the object's ordinary slot of this name, and its setter.
+    Own,
+    /// Searches every parent slot.
+    Parents,
+    /// An injected slot with a getter and a setter.
+    Slot,
+    /// Answers one selector by running a block on the message.
+    Function,
+    /// Searches another object, then the next cell.
+    Branch,
+    /// Runs a block that answers a callable, or nil to pass.
+    Lookup,
+    /// Searches the object that a block computes.
+    Delegate,
+}
+
+/// A method as source, never as bytecode.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MethodCopy {
+    /// The selector that it was declared under.
+    pub selector: String,
+    /// The names of its arguments.
+    pub arguments: Vec<String>,
+    /// Its text, from one parenthesis to the other.
+    pub source: SourceText,
+    /// The values of its initialisers, and its object literals, in the order of the text.
+    pub constants: Vec<Datum>,
+}
+
+/// Source code and where it came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SourceText {
+    /// The file's name, as errors show it.
+    pub name: String,
+    /// The line of that file on which the text begins, from 1.
+    pub first_line: u32,
+    /// The code.
+    pub text: String,
+}

@@ -1,0 +1,130 @@
+//! What the VM hands to its host.
+
+use std::time::Duration;
+
+use super::{Answer, ChainId, Datum, ObjectId, Parcel, Question, Reference, Request};
+
+/// A green process. Numbers are not used twice, across restarts too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ProcessId(pub u64);
+
+/// One wait of one process. An answer to a wait that is over is dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Ticket {
+    /// Who waits.
+    pub process: ProcessId,
+    /// Which of its waits this is.
+    pub serial: u64,
+}
+
+/// A watch on one slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct WatchId(pub u64);
+
+/// Something for the host to do or to know, in the order that it happened.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Effect {
+    /// A process waits until the host has done this and resumed the ticket.
+    Wait(Ticket, Call),
+    /// The process no longer waits, so the host should cancel what it began for the ticket.
+    Abandoned(Ticket),
+    /// A process printed.
+    Output(ProcessId, String),
+    /// A process began another, in a chain of its own.
+    Forked {
+        /// Who ran `fork`.
+        parent: ProcessId,
+        /// The new process.
+        child: ProcessId,
+        /// The new chain.
+        chain: ChainId,
+    },
+    /// A `timeout:` cancelled its block, which ends the holds that the block took.
+    TimedOut {
+        /// Who ran the block.
+        process: ProcessId,
+        /// The block's waits are those of this process whose ticket has this serial or a later one.
+        first_wait: u64,
+    },
+    /// A process is over. Every process, started or forked, ends with exactly one of these.
+    Finished(ProcessId, Answer),
+    /// The proxy for this reference was collected.
+    Dropped(Reference),
+    /// A watched slot has a new value.
+    Watched {
+        /// Which watch.
+        watch: WatchId,
+        /// The new value, or nil if the slot is gone.
+        value: Parcel,
+        /// How many changes before this one were not reported.
+        missed: u64,
+    },
+}
+
+/// What a process can wait for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Call {
+    /// Run this where its receiver, a reference or a connection, lives.
+    Send(Request),
+    /// Fetch outlines under a lease and give them to `resume_lookup`; a failure goes to `resume`.
+    Lookup {
+        /// A reference or a connection.
+        object: Datum,
+        /// What to ask about it.
+        question: Question,
+    },
+    /// Answer the lobby at this URL, as a reference, or fail at once.
+    Connect(String),
+    /// Answer the name of the node that this reference or connection points into.
+    NodeName(Datum),
+    /// Take a lock, here or elsewhere, and answer its token.
+    Lock {
+        /// A reference or a connection.
+        object: Datum,
+        /// Any value.
+        owner: Datum,
+        /// When to give up.
+        timeout: Option<Duration>,
+    },
+    /// Release a lock, here or elsewhere.
+    Unlock {
+        /// A reference or a connection.
+        object: Datum,
+        /// The owner or the token.
+        key: Datum,
+    },
+    /// Objects whose outlines were given out have changed. Answer once no peer can use the old ones.
+    /// The host revokes them even if the wait is abandoned.
+    Revoke(Vec<Change>),
+    /// Answer the decoded text of this file, if the process may read it.
+    ReadScript(String),
+    /// The process has printed much. Answer once its console has caught up.
+    Drain,
+}
+
+/// A change that outdates outlines.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change {
+    /// The object that changed.
+    pub object: ObjectId,
+    /// The selectors that it may now answer differently, or none for all of them.
+    pub selectors: Option<Vec<String>>,
+}
+
+/// Whether the VM has more to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    /// Run it again soon.
+    Busy,
+    /// Run it again when the host has news, or when its clock reaches this time.
+    Idle(Option<Duration>),
+}
+
+/// One change to the store.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record {
+    /// Where it goes.
+    pub key: u128,
+    /// What goes there, or none to delete it.
+    pub bytes: Option<Vec<u8>>,
+}

@@ -1,0 +1,100 @@
+//! Work that one node asks of another, and how it ends.
+
+use super::{Datum, Failure, NodeId, Parcel, Part, SourceText};
+
+/// One logical thread, across all the nodes that it visits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ChainId {
+    /// The node or client where it began.
+    pub origin: NodeId,
+    /// Unique there. The VM numbers forks below 2^62, so a host numbers its own chains from there up.
+    pub serial: u64,
+}
+
+/// Something to run in a new process.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Request {
+    /// The receiver of the first message, or `self` for source.
+    pub receiver: Datum,
+    /// What to do.
+    pub work: Work,
+    /// The copies that the arguments refer to.
+    pub parts: Vec<Part>,
+    /// The form that the result should take.
+    pub reply: Reply,
+}
+
+/// What a [`Request`] runs.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Work {
+    /// Sends each message to the result of the one before. With none, the result is the receiver.
+    Send(Vec<Message>),
+    /// As `Send`, but stops at a result that is a primitive value or lives elsewhere, since the next
+    /// message must then be sent by the caller. [`Answer::sent`] says how far it got.
+    Pipeline(Vec<Message>),
+    /// Parses and runs each statement in turn. The result is that of the last.
+    Evaluate(SourceText),
+}
+
+/// A selector with its arguments. A selector that begins with `_` is a primitive.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Message {
+    /// Without the `IfFail:` of a primitive.
+    pub selector: String,
+    /// As many as the selector takes.
+    pub arguments: Vec<Datum>,
+    /// The caller has an `IfFail:` block, so the receiver's own handler must not run.
+    pub has_fail_block: bool,
+}
+
+/// The form of a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reply {
+    /// Primitives by copy and anything else by reference.
+    Value,
+    /// Collections and data objects copied as lists and maps.
+    Structure,
+    /// Its `printString`, or how the VM shows an object that has none.
+    Printed,
+    /// Nil, for a caller that does not want it.
+    Nothing,
+}
+
+/// How a request ended.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Answer {
+    /// How many messages of a pipeline were begun. The outcome is that of the last of them.
+    pub sent: u32,
+    /// What came of it.
+    pub outcome: Outcome,
+}
+
+/// The three ways out of a request.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    /// It gave a result.
+    Value(Parcel),
+    /// It raised an error.
+    Failed(Box<Failure>),
+    /// A block ran `^`, and its method is further up the chain.
+    Returning {
+        /// Where that method runs.
+        node: NodeId,
+        /// Which activation it is there.
+        home: u64,
+        /// What it will answer.
+        value: Parcel,
+    },
+}
+
+impl From<Datum> for Answer {
+    fn from(value: Datum) -> Self {
+        Self { sent: 1, outcome: Outcome::Value(value.into()) }
+    }
+}
+
+impl From<Failure> for Answer {
+    fn from(failure: Failure) -> Self {
+        Self { sent: 1, outcome: Outcome::Failed(Box::new(failure)) }
+    }
+}

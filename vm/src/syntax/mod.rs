@@ -1,0 +1,3 @@
+//! Self source text: decoding, parsing and pointing into it.
+
+pub mod ast;
