@@ -1,3 +1,19 @@
 //! Self source text: decoding, parsing and pointing into it.
 
 pub mod ast;
+mod decode;
+mod error;
+mod expression;
+mod lexer;
+mod literal;
+mod parser;
+mod slots;
+mod source;
+#[cfg(test)]
+mod tests;
+
+pub use decode::{DecodeError, decode};
+pub use error::SyntaxError;
+pub use lexer::{Token, TokenKind, arity, tokens};
+pub use parser::{next_statement, parse_method};
+pub use source::Source;
