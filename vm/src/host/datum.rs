@@ -189,6 +189,8 @@ pub enum CellKind {
 /// A method as source, never as bytecode.
 #[derive(Clone, Debug, PartialEq)]
 pub struct MethodCopy {
+    /// Which declaration this is on its node, so that a reader can keep the copy that it has.
+    pub id: u64,
     /// The selector that it was declared under.
     pub selector: String,
     /// The names of its arguments.

@@ -51,7 +51,7 @@ impl Default for Limits {
             heap_bytes: 2 << 30,
             stack_bytes: 64 << 20,
             processes: 1_000_000,
-            source_bytes: 64 << 20,
+            source_bytes: 16 << 20,
             nesting: 500,
             integer_bits: 1 << 21,
         }
