@@ -1,1 +1,21 @@
 //! The dself.v1 gRPC schema and the link that nodes and clients share.
+
+mod link;
+mod mentions;
+mod transport;
+mod url;
+mod values;
+
+pub use link::{DEFAULT_MESSAGE_BYTES, Link, LinkError, Outgoing, Sender, TooLarge};
+pub use mentions::Mentioning;
+pub use transport::{Connection, Dialler, Dialling, Tcp, links_service, server};
+pub use url::{DEFAULT_PORT, Url, UrlError};
+
+/// The messages and services of the schema.
+#[allow(missing_docs, clippy::large_enum_variant)]
+pub mod v1 {
+    tonic::include_proto!("dself.v1");
+
+    /// The schema as an encoded `FileDescriptorSet`, for gRPC reflection.
+    pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+}
