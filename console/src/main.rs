@@ -1,3 +1,5 @@
 //! The `dself` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    dself::main()
+}

@@ -1,1 +1,13 @@
-//! Tests and benchmarks that cross the crates of dself.
+//! What the tests that cross crates share: `dself` processes, networks of them, and transcripts.
+//!
+//! Everything here panics when it is disappointed, and ends its processes when it is dropped.
+
+mod console;
+mod node;
+mod process;
+mod scenario;
+
+pub use console::Console;
+pub use node::Node;
+pub use process::{Finished, PATIENCE, Process, dself, eventually, files, finish, repository};
+pub use scenario::{Network, run_scenario};

@@ -1,0 +1,54 @@
+//! A `dself node` process on loopback.
+
+use crate::{Console, Process, dself};
+
+/// A running node, which is killed when this is dropped.
+pub struct Node {
+    /// For signals, and for its log, which follows the `listening on` line.
+    pub process: Process,
+    name: String,
+    flags: Vec<String>,
+    address: String,
+}
+
+impl Node {
+    /// Starts a node on a free port, with further flags, and waits until it listens.
+    #[track_caller]
+    pub fn start(name: &str, flags: &[&str]) -> Self {
+        let flags: Vec<_> = flags.iter().map(|flag| flag.to_string()).collect();
+        let (process, address) = launch(name, "127.0.0.1:0", &flags);
+        Self { process, name: name.into(), flags, address }
+    }
+
+    /// Kills it, if it still runs, and starts it again on the same port with the same flags.
+    #[track_caller]
+    pub fn restart(&mut self) {
+        self.process.kill();
+        self.process = launch(&self.name, &self.address, &self.flags).0;
+    }
+
+    /// `HOST:PORT`
+    pub fn address(&self) -> &str {
+        &self.address
+    }
+
+    /// `//HOST:PORT/NAME`
+    pub fn url(&self) -> String {
+        format!("//{}/{}", self.address, self.name)
+    }
+
+    /// A new console on it.
+    pub fn console(&self) -> Console {
+        Console::start(&["console", &self.url()])
+    }
+}
+
+#[track_caller]
+fn launch(name: &str, listen: &str, flags: &[String]) -> (Process, String) {
+    let mut command = dself(&["node", "--name", name, "--listen", listen]);
+    command.args(flags);
+    let mut process = Process::start_merged(command);
+    process.read_until("listening on //");
+    let address = process.read_until("/");
+    (process, address)
+}

@@ -1,0 +1,1 @@
+//! The tests that cross crates. They are one binary, because each binary takes long to link.
