@@ -1,0 +1,43 @@
+//! The standard world: the library that every node starts with, written in Self.
+
+/// Pairs each file's name, as traces show it, with its text.
+macro_rules! embed {
+    ($($name:literal),* $(,)?) => {
+        &[$((concat!("world/", $name), include_str!(concat!("../world/", $name)))),*]
+    };
+}
+
+/// The files in load order. A slot initialiser can name only what an earlier statement defined.
+pub(crate) const FILES: &[(&str, &str)] = embed![
+    "roots.self",
+    "booleans.self",
+    "blocks.self",
+    "printing.self",
+    "numbers.self",
+    "integers.self",
+    "collection.self",
+    "iteration.self",
+    "indexable.self",
+    "vectors.self",
+    "strings.self",
+    "text.self",
+    "sorting.self",
+    "sequence.self",
+    "list.self",
+    "hash_table.self",
+    "set.self",
+    "dictionary.self",
+    "shared.self",
+    "tree.self",
+    "priority_queue.self",
+    "collector.self",
+    "pairs.self",
+    "messages.self",
+    "mirrors.self",
+    "modules.self",
+    "plain_data.self",
+    "json_writer.self",
+    "json_reader.self",
+    "random.self",
+    "time.self",
+];

@@ -1,0 +1,68 @@
+"Ways to walk and to summarise any collection, built on its `do:`."
+
+traits collection _AddSlots: (|
+    do: body SeparatedBy: between = (
+        doFirst: body MiddleLast: [| :each. :key | between value. body value: each With: key]).
+
+    "An only element goes to the first block that is meant for an end."
+    doFirst: head Middle: middle Last: tail IfEmpty: none = (| end. position <- 0 |
+        isEmpty ifTrue: [^ none value].
+        end: size - 1.
+        do: [| :each. :key. body |
+            body: position = 0 ifTrue: [head] False: [position = end ifTrue: [tail] False: [middle]].
+            body value: each With: key.
+            position: position + 1].
+        self).
+
+    doFirst: head MiddleLast: rest IfEmpty: none = (doFirst: head Middle: rest Last: rest IfEmpty: none).
+    doFirstLast: ends Middle: middle IfEmpty: none = (doFirst: ends Middle: middle Last: ends IfEmpty: none).
+
+    doFirstMiddle: rest Last: tail IfEmpty: none = (
+        doFirst: (size = 1 ifTrue: [tail] False: [rest]) Middle: rest Last: tail IfEmpty: none).
+
+    doFirst: head Middle: middle Last: tail = (doFirst: head Middle: middle Last: tail IfEmpty: [self]).
+    doFirst: head MiddleLast: rest = (doFirst: head MiddleLast: rest IfEmpty: [self]).
+    doFirstLast: ends Middle: middle = (doFirstLast: ends Middle: middle IfEmpty: [self]).
+    doFirstMiddle: rest Last: tail = (doFirstMiddle: rest Last: tail IfEmpty: [self]).
+
+    reverseDo: body = (| allKeys |
+        allKeys: gather: [| :each. :key | key].
+        asVector reverseDo: [| :each. :i | body value: each With: (allKeys at: i)].
+        self).
+
+    "Stops at the end of the shorter collection."
+    with: other Do: body = (| theirs. i <- 0 |
+        theirs: elementsOf: other.
+        do: [| :each. :key |
+            i = theirs size ifTrue: [^ self].
+            body value: each With: (theirs at: i) With: key With: i.
+            i: i + 1].
+        self).
+
+    reduceWith: combine = (reduceWith: combine IfEmpty: [failAsEmpty: 'reduceWith:']).
+
+    reduceWith: combine IfEmpty: none = (| result. started <- false |
+        do: [| :each |
+            result: started ifTrue: [combine value: result With: each] False: [each].
+            started: true].
+        started ifTrue: [result] False: [none value]).
+
+    reduceWith: combine IfSingleton: only IfEmpty: none = (
+        size = 1 ifTrue: [only value: first] False: [reduceWith: combine IfEmpty: none]).
+
+    inject: initial Into: combine = (| result |
+        result: initial.
+        do: [| :each | result: combine value: result With: each].
+        result).
+
+    sum = (reduceWith: [| :a. :b | a + b] IfEmpty: 0).
+    product = (reduceWith: [| :a. :b | a * b] IfEmpty: 1).
+    min = (reduceWith: [| :a. :b | a min: b] IfEmpty: [failAsEmpty: 'min']).
+    max = (reduceWith: [| :a. :b | a max: b] IfEmpty: [failAsEmpty: 'max']).
+
+    "The mean of integers is rounded to an integer."
+    mean = (| total |
+        isEmpty ifTrue: [^ failAsEmpty: 'mean'].
+        total: sum.
+        total isInteger ifTrue: [total /~ size] False: [total / size]).
+|)

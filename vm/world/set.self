@@ -1,0 +1,57 @@
+"Sets, which hold one of each equal element. The key of an element is the element itself."
+
+traits _AddSlots: (| set = (|
+    parent* = traits setOrDictionary.
+    collectionName = 'set'.
+
+    add: element = (| place |
+        place: hashIndex _Probe: element Keys: keyVector IfFail: [searchFor: element].
+        (nil _Eq: (hashIndex _At: place)) ifTrue: [enter: element At: place].
+        self).
+
+    includes: element = (includesKey: element).
+    occurrencesOf: element = ((includes: element) asInteger).
+    at: element IfAbsent: none = (keyVector _At: ((hashIndex _At: (placeOf: element)) ifNil: [^ none value])).
+    do: body = (walk: keyVector Do: body).
+
+    remove: element IfAbsent: none = (removeKey: element IfAbsent: none).
+
+    removeFirstIfAbsent: none = (| element |
+        element: firstIfAbsent: [^ none value].
+        remove: element.
+        element).
+
+    asVector = (liveIn: keyVector Capacity: size).
+    asSet = (self).
+
+    = other = ((isComparableTo: other) && [includesAll: other]).
+
+    { 'Category: private'
+        equalityFamily = 'set'.
+    }
+|) |)
+
+traits _AddSlots: (| orderedSet = (| parent* = traits set. collectionName = 'orderedSet' |) |)
+
+globals _AddSlots: (| set = (|
+    parent* = traits set.
+    hashIndex <- traits emptyHashIndex.
+    keyVector <- vector.
+    firstUsed <- 0. used <- 0. size <- 0.
+|) |)
+
+globals _AddSlots: (| orderedSet = set _Clone _AddSlots: (| parent* = traits orderedSet |) |)
+
+"Set operations work on any collection, and answer one of the receiver's kind."
+traits collection _AddSlots: (|
+    union: other = (copyAddAll: ((lobby set copyContaining: other) difference: self)).
+    intersect: other = (copyWhereMembershipOf: other Is: true).
+    difference: other = (copyWhereMembershipOf: other Is: false).
+    isSubsetOf: other = ((difference: other) isEmpty).
+
+    { 'Category: private'
+        copyWhereMembershipOf: other Is: wanted = (| members |
+            members: lobby set copyContaining: other.
+            copyFilteredBy: [| :each | (members includes: each) == wanted]).
+    }
+|)

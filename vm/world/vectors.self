@@ -1,0 +1,62 @@
+"Collections of a fixed size whose elements the VM holds: vectors, byte vectors and strings."
+
+traits _AddSlots: (| vectorish = (|
+    parent* = traits mutableIndexable.
+
+    size = (_Size).
+    isEmpty = (_Size = 0).
+    at: i = (_At: i).
+    at: i IfAbsent: none = (_At: i IfFail: [none value]).
+    at: i Put: element = (_At: i Put: element).
+    atAllPut: element = (_Fill: element From: 0 UpTo: _Size. self).
+    add: element WithKey: i = (_At: i Put: element).
+
+    copyFrom: start UpTo: end = (_CopyFrom: start UpTo: end).
+    copySize: count = (_CloneSize: count Filler: defaultElement).
+    copySize: count FillingWith: filler = (_CloneSize: count Filler: filler).
+    copyRemoveAll = (_CopyFrom: 0 UpTo: 0).
+    , other = (_Join: other IfFail: [copyAddAll: other]).
+    copyAddAll: other = (_Join: (copyContaining: other)).
+
+    copyContaining: other = (| source. result |
+        source: elementsOf: other.
+        result: copySize: source size.
+        source do: [| :each. :i | result _At: i Put: each].
+        result).
+
+    { 'Category: private'
+        defaultElement = nil.
+
+        refillWith: contents = (
+            contents size = size ifFalse: [^ error: 'a ', collectionName, ' cannot change its size'].
+            contents do: [| :each. :i | _At: i Put: each].
+            self).
+
+        gather: block = (| results |
+            results: lobby vector _CloneSize: _Size Filler: nil.
+            0 upTo: _Size Do: [| :i | results _At: i Put: (block value: (_At: i) With: i)].
+            results).
+    }
+|) |)
+
+traits vector _AddSlots: (|
+    parent* = traits vectorish.
+    collectionName = 'vector'.
+    asVector = (self).
+    do: body = (0 upTo: _Size Do: [| :i | body value: (_At: i) With: i]. self).
+|)
+
+traits byteVector _AddSlots: (|
+    parent* = traits vectorish.
+    collectionName = 'byteVector'.
+    asByteVector = (self).
+    byteAt: i = (_ByteAt: i).
+    at: i PutByte: byte = (_ByteAt: i Put: byte).
+
+    "Bytes that are not UTF-8 are read as Latin-1."
+    asString = (_Utf8StringIfFail: [(gather: [| :byte | byte asCharacter]) asString]).
+
+    { 'Category: private'
+        defaultElement = 0.
+    }
+|)
