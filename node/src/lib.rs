@@ -1,1 +1,28 @@
 //! A dself node as a library: the cell VM on tokio, behind gRPC.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), dself_node::StartError> {
+//! let node = dself_node::Node::builder("alpha")
+//!     .listen("127.0.0.1:1099")
+//!     .connect("beta", "//127.0.0.1:1100/beta")
+//!     .load("rules.self", "limit <- 100")
+//!     .start()
+//!     .await?;
+//! node.shutdown().await;
+//! # Ok(())
+//! # }
+//! ```
+
+mod builder;
+mod clock;
+mod handle;
+mod host;
+mod server;
+mod settings;
+mod wire;
+
+pub use builder::{Builder, StartError};
+pub use dself_proto::Url;
+pub use dself_vm::host::Limits as VmLimits;
+pub use handle::{Node, Traffic};
+pub use settings::Limits;

@@ -1,0 +1,276 @@
+//! Describes a node, checks the description, and starts it.
+
+use std::io;
+use std::net::{IpAddr, TcpListener, ToSocketAddrs};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use dself_proto::{Connection, Dialler, Url, UrlError, v1};
+use dself_vm::host::SourceText;
+use futures_util::{Stream, StreamExt};
+use tokio::runtime::LocalOptions;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use crate::handle::{Phase, Remote};
+use crate::host::Host;
+use crate::server::{self, Connections};
+use crate::settings::Settings;
+use crate::{Limits, Node};
+
+const STACK_BYTES: usize = 16 << 20;
+const SHORTEST_LEASE: Duration = Duration::from_millis(10);
+const LONGEST_LEASE: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// Why a node did not start.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// A setting makes no sense.
+    #[error("{0}")]
+    Setting(String),
+    /// A URL or an address is malformed.
+    #[error(transparent)]
+    Url(#[from] UrlError),
+    /// The port cannot be had.
+    #[error("cannot listen on {address}: {cause}")]
+    Listen {
+        /// What was asked for.
+        address: String,
+        /// What the system said.
+        cause: Arc<io::Error>,
+    },
+    /// A file to load failed.
+    #[error("error ({}): {}", .0.kind, .0.message)]
+    Load(Box<v1::Failure>),
+    /// The system refused a thread.
+    #[error("cannot start the node's thread: {0}")]
+    Thread(Arc<io::Error>),
+    /// It was stopped before it was ready.
+    #[error("the node stopped before it was ready")]
+    Stopped,
+}
+
+enum Port {
+    None,
+    Address(String),
+    Given(Connections),
+}
+
+/// The description of a node. Without [`Builder::listen`] it has no port, and peers call it back over the
+/// links that it opens.
+#[must_use]
+pub struct Builder {
+    settings: Settings,
+    port: Port,
+    is_insecure: bool,
+}
+
+impl Builder {
+    pub(crate) fn new(name: String) -> Self {
+        Self { settings: Settings::new(name), port: Port::None, is_insecure: false }
+    }
+
+    /// Listens on `HOST:PORT`. Port 0 picks one.
+    pub fn listen(mut self, address: impl Into<String>) -> Self {
+        self.port = Port::Address(address.into());
+        self
+    }
+
+    /// The `HOST:PORT` that others should dial, if it is not the one that the node listens on.
+    pub fn advertise(mut self, address: impl Into<String>) -> Self {
+        self.settings.address = address.into();
+        self
+    }
+
+    /// Whether it may listen beyond loopback unencrypted, where anyone who can reach it can change its world.
+    pub fn insecure(mut self, is_insecure: bool) -> Self {
+        self.is_insecure = is_insecure;
+        self
+    }
+
+    /// Gives the lobby a slot for the lobby at this URL, which need not be up yet.
+    pub fn connect(mut self, slot: impl Into<String>, url: impl Into<String>) -> Self {
+        self.settings.connections.push((slot.into(), url.into()));
+        self
+    }
+
+    /// Runs this source before the node is ready. What it prints goes to the log.
+    pub fn load(mut self, name: impl Into<String>, text: impl Into<String>) -> Self {
+        self.settings.loads.push(SourceText { name: name.into(), first_line: 1, text: text.into() });
+        self
+    }
+
+    /// How long a silent peer keeps its link, its locks and its cached lookups. The default is 10 seconds.
+    pub fn lease(mut self, lease: Duration) -> Self {
+        self.settings.lease = lease;
+        self
+    }
+
+    /// How long a silent peer keeps its references. The default is 10 minutes.
+    pub fn reference_lease(mut self, lease: Duration) -> Self {
+        self.settings.reference_lease = lease;
+        self
+    }
+
+    /// Sets what it refuses.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.settings.limits = limits;
+        self
+    }
+
+    /// Lets any chain's `_RunScript` read the files under this folder.
+    pub fn scripts(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.settings.scripts = Some(folder.into());
+        self
+    }
+
+    /// Dials with this in place of plain TCP.
+    pub fn dialler(mut self, dialler: impl Dialler) -> Self {
+        self.settings.dialler = Arc::new(dialler);
+        self
+    }
+
+    /// Serves these connections in place of a TCP port. Others reach them at `HOST:PORT`.
+    pub fn listener(
+        mut self,
+        address: impl Into<String>,
+        connections: impl Stream<Item = impl Connection> + Send + 'static,
+    ) -> Self {
+        self.port = Port::Given(connections.map(|stream| Box::new(stream) as Box<dyn Connection>).boxed());
+        self.advertise(address)
+    }
+
+    /// Draws its ids from this seed, so that a simulation replays. Each start needs a seed of its own.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = Some(seed);
+        self
+    }
+
+    /// Starts its wall clock at this time, to run with tokio's clock in a simulation.
+    pub fn wall_clock(mut self, now: SystemTime) -> Self {
+        self.settings.started_at = Some(now);
+        self
+    }
+
+    /// Starts the node on a thread of its own, and waits until it is ready.
+    pub async fn start(self) -> Result<Node, StartError> {
+        let (reply, built) = oneshot::channel();
+        let thread = std::thread::Builder::new().name("dself-node".into()).stack_size(STACK_BYTES);
+        thread.spawn(move || self.run_thread(reply)).map_err(|cause| StartError::Thread(cause.into()))?;
+        let node = built.await.map_err(|_| StartError::Stopped)??;
+        if let Err(error) = node.ready().await {
+            node.stopped().await;
+            return Err(error);
+        }
+        Ok(node)
+    }
+
+    /// As [`Builder::start`], for a caller that is not async.
+    pub fn start_blocking(self) -> Result<Node, StartError> {
+        let runtime = tokio::runtime::Builder::new_current_thread().build();
+        runtime.map_err(|cause| StartError::Thread(cause.into()))?.block_on(self.start())
+    }
+
+    fn run_thread(self, reply: oneshot::Sender<Result<Node, StartError>>) {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = match builder.enable_all().build_local(LocalOptions::default()) {
+            Ok(runtime) => runtime,
+            Err(cause) => return drop(reply.send(Err(StartError::Thread(cause.into())))),
+        };
+        runtime.block_on(async {
+            match self.build() {
+                Ok((node, running)) => {
+                    drop(reply.send(Ok(node)));
+                    // As a task it runs straight after the connection that woke it, with no system call between.
+                    drop(tokio::task::spawn_local(running).await);
+                }
+                Err(error) => drop(reply.send(Err(error))),
+            }
+        });
+        runtime.shutdown_background();
+    }
+
+    /// Makes the node without starting a thread. The future is the node: run it on a current-thread runtime
+    /// with 16 MiB of stack. Dropping it is a crash.
+    pub fn build(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
+        self.check()?;
+        let connections = self.open_port()?;
+        let name = self.settings.name.clone();
+        let url = match self.settings.address.as_str() {
+            "" => None,
+            address => Some(Url { name: Some(name.clone()), ..advertised(address)? }),
+        };
+
+        let (commands, inbox) = mpsc::unbounded_channel();
+        let (announce, phase) = watch::channel(Phase::Loading);
+        let remote = Remote { commands, published: Arc::default(), phase };
+        let server = connections.map(|connections| server::serve(connections, remote.clone()));
+        let host = Host::new(self.settings, remote.published.clone(), announce)?;
+        Ok((Node::new(host.uuid(), name, url, remote), host.run(inbox, server)))
+    }
+
+    fn check(&mut self) -> Result<(), StartError> {
+        let Settings { name, lease, connections, scripts, .. } = &mut self.settings;
+        if !Url::is_name(name) {
+            let rule = "a node's name has 1 to 255 letters, digits, '-', '_' and '.'";
+            return Err(StartError::Setting(format!("{name:?} cannot be a name: {rule}")));
+        }
+        if !(SHORTEST_LEASE..=LONGEST_LEASE).contains(lease) {
+            return Err(StartError::Setting(format!("a lease of {lease:?} is not between 10 ms and a day")));
+        }
+        for (_, url) in connections {
+            url.parse::<Url>()?;
+        }
+        if let Some(folder) = scripts {
+            *folder = folder.canonicalize().map_err(|cause| {
+                StartError::Setting(format!("cannot use the scripts folder {}: {cause}", folder.display()))
+            })?;
+        }
+        Ok(())
+    }
+
+    fn open_port(&mut self) -> Result<Option<Connections>, StartError> {
+        let address = match std::mem::replace(&mut self.port, Port::None) {
+            Port::None if self.settings.address.is_empty() => return Ok(None),
+            Port::None => {
+                return Err(StartError::Setting("a node with no port has none to advertise".into()));
+            }
+            Port::Given(connections) => return Ok(Some(connections)),
+            Port::Address(address) => address,
+        };
+        let mut url: Url = address.parse()?;
+        let failed = |cause: io::Error| StartError::Listen { address: address.clone(), cause: cause.into() };
+        let sockets: Vec<_> = (url.host.as_str(), url.port).to_socket_addrs().map_err(failed)?.collect();
+        if self.settings.address.is_empty() {
+            advertised(&address)?;
+        }
+        if !self.is_insecure && sockets.iter().any(|socket| !socket.ip().is_loopback()) {
+            return Err(StartError::Setting(format!(
+                "{address} is beyond loopback, where anyone could change this world: use --tls, or --insecure"
+            )));
+        }
+        let listener = TcpListener::bind(sockets.as_slice()).map_err(failed)?;
+        listener.set_nonblocking(true).map_err(failed)?;
+
+        let port = listener.local_addr().map_err(failed)?.port();
+        if !self.settings.address.is_empty() {
+            url = advertised(&self.settings.address)?;
+        }
+        if url.port == 0 {
+            url.port = port;
+        }
+        self.settings.address = url.address();
+        Ok(Some(server::accept(listener)))
+    }
+}
+
+fn advertised(address: &str) -> Result<Url, StartError> {
+    let url: Url = address.parse()?;
+    if url.host.parse::<IpAddr>().is_ok_and(|ip| ip.is_unspecified()) {
+        return Err(StartError::Setting(format!(
+            "other nodes cannot dial {address}: give an address that they can with --advertise HOST:PORT"
+        )));
+    }
+    Ok(url)
+}

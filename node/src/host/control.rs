@@ -1,0 +1,102 @@
+//! What an operator can see and do.
+
+use dself_proto::v1::{self, answer::Outcome, control::Kind};
+use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId};
+use tokio::time::Instant;
+use uuid::Uuid;
+
+use super::chain::{Chain, TraceId};
+use super::tasks::{TaskId, cancelled};
+use super::{Host, value};
+use crate::wire::Convert;
+
+/// The most processes, locks and waiters for one lock in a status.
+const LONGEST_LIST: usize = 10_000;
+
+impl Host {
+    pub(super) fn control(&mut self, control: v1::Control) -> Result<Outcome, Failure> {
+        let done = match control.kind.unwrap_or(Kind::Status(0)) {
+            Kind::Status(most) => return Ok(Outcome::Status(Box::new(self.status(most as usize)))),
+            Kind::CancelProcess(id) => self.cancel_process(id),
+            Kind::BreakLock(token) if self.break_lock(token) => Ok(()),
+            Kind::BreakLock(token) => Err(format!("no lock is held under the token {token}")),
+            Kind::ForgetNode(name) => self.forget_node(&name),
+        };
+        done.map(|()| value(Datum::Nil)).map_err(|message| Failure::new(ErrorKind::PrimitiveFailed, message))
+    }
+
+    fn cancel_process(&mut self, id: u64) -> Result<(), String> {
+        let task = TaskId::Process(ProcessId(id));
+        self.tasks.get(task).ok_or_else(|| format!("there is no process {id}"))?;
+        self.cancel(task, cancelled("an operator asked"));
+        Ok(())
+    }
+
+    fn forget_node(&mut self, name: &str) -> Result<(), String> {
+        let uuid = name.parse::<Uuid>().ok().map(|uuid| uuid.as_u128());
+        let named =
+            self.peers.iter().filter(|(id, peer)| peer.is_node && (peer.name == name || Some(id.0) == uuid));
+        let (linked, dead): (Vec<_>, Vec<_>) =
+            named.map(|(id, _)| *id).partition(|id| self.link_to(*id).is_some());
+        match (linked.is_empty(), dead.is_empty()) {
+            (true, true) => return Err(format!("no node {name:?} is known here")),
+            (false, true) => {
+                return Err(format!("{name} is linked, and only a node that is down can be forgotten"));
+            }
+            (_, false) => dead.into_iter().for_each(|node| self.forget_peer(node)),
+        }
+        tracing::info!(peer = name, "forgot a node");
+        Ok(())
+    }
+
+    pub fn status(&mut self, most: usize) -> v1::Status {
+        let most = most.min(LONGEST_LIST);
+        let mut peers: Vec<_> = self.peers.iter().map(|(id, peer)| self.peer_status(*id, peer)).collect();
+        peers.sort_by(|a, b| (b.is_node, &a.name).cmp(&(a.is_node, &b.name)));
+        let processes = self.vm.processes(most).into_iter().map(|process| v1::ProcessStatus {
+            id: process.id.0,
+            chain: TraceId(process.chain).to_string(),
+            state: process.state.to_owned(),
+            place: process.place,
+            age_millis: process.age.as_millis() as u64,
+        });
+        let mut held: Vec<_> = self.locks.table.holds().map(|(object, hold)| (hold.token, object)).collect();
+        held.sort_unstable();
+        let statistics = self.vm.statistics();
+        v1::Status {
+            id: self.id.convert(),
+            name: self.settings.name.clone(),
+            address: self.settings.address.clone(),
+            is_durable: self.settings.is_durable,
+            uptime_millis: self.clock.now().as_millis() as u64,
+            peers,
+            processes: processes.collect(),
+            locks: held
+                .iter()
+                .take(most)
+                .map(|(token, object)| self.lock_status(*object, *token, most))
+                .collect(),
+            process_count: statistics.processes,
+            lock_count: held.len() as u64,
+            heap_bytes: statistics.heap_bytes,
+            exports: statistics.exports,
+            imports: self.ledger.debt_count() as u64,
+        }
+    }
+
+    fn lock_status(&mut self, object: ObjectId, token: u64, most: usize) -> v1::LockStatus {
+        let description = self.vm.describe(&Datum::Reference(self.own(object)), 0..0);
+        let party = |chain: &Chain, since: Instant| v1::LockParty {
+            chain: TraceId(chain.id).to_string(),
+            node: self.name_of(chain.home),
+            age_millis: since.elapsed().as_millis() as u64,
+        };
+        let waiters = self.locks.table.waiters_for(object).take(most);
+        v1::LockStatus {
+            object: description.map(|description| description.label).unwrap_or_default(),
+            token,
+            holder: self.locks.table.hold(object).map(|hold| party(&hold.chain, hold.since)),
+            waiters: waiters.map(|(_, waiter)| party(&waiter.chain, waiter.since)).collect(),
+        }
+    }
+}

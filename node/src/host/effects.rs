@@ -1,0 +1,88 @@
+//! Carries out what the VM asks for.
+
+use dself_proto::Mentioning;
+use dself_proto::v1::{self, answer::Outcome, question::Kind};
+use dself_vm::host::{Call, ChainId, Datum, Effect, ProcessId};
+
+use super::chain::Chain;
+use super::tasks::{Caller, Task, TaskId, Wait};
+use super::{Host, Trust};
+use crate::wire::{self, Convert};
+
+impl Host {
+    pub(super) fn take_effects(&mut self) {
+        while let Some(first) = self.vm.next_effect() {
+            // The VM must not be called while it has effects to give.
+            let rest: Vec<_> = std::iter::from_fn(|| self.vm.next_effect()).collect();
+            self.carry_out(first);
+            rest.into_iter().for_each(|effect| self.carry_out(effect));
+        }
+    }
+
+    fn carry_out(&mut self, effect: Effect) {
+        match effect {
+            Effect::Wait(ticket, call) => self.call(ticket.into(), call),
+            Effect::Abandoned(ticket) => self.abandon(ticket.into()),
+            Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
+            Effect::Forked { parent, child, chain } => self.fork(parent, child, chain),
+            Effect::TimedOut { process, first_wait } => {
+                self.end_claims_since(TaskId::Process(process), first_wait)
+            }
+            Effect::Finished(process, answer) => {
+                let outcome: Outcome = answer.outcome.convert();
+                self.note_exports(&outcome);
+                self.finish(TaskId::Process(process), answer.sent, outcome);
+            }
+            Effect::Dropped(reference) => self.ledger.loosen(reference),
+            Effect::Watched { watch, value, missed } => self.watched(watch, value.convert(), missed),
+        }
+    }
+
+    fn call(&mut self, wait: Wait, call: Call) {
+        self.begin_wait(wait);
+        let (target, kind) = match call {
+            Call::Send(request) => {
+                let (target, run) = wire::run(request);
+                (target, Kind::Run(run))
+            }
+            Call::Lock { object, owner, timeout } => {
+                let timeout_micros =
+                    timeout.map(|timeout| timeout.as_micros().try_into().unwrap_or(u64::MAX));
+                (object, Kind::Lock(v1::Lock { owner: owner.convert(), timeout_micros }))
+            }
+            Call::Unlock { object, key } => (object, Kind::Unlock(v1::Unlock { key: key.convert() })),
+            Call::Lookup { object, question } => {
+                let lookup = v1::Lookup { selector: question.selector, for_library: question.for_library };
+                (object, Kind::Lookup(lookup))
+            }
+            Call::Connect(url) => return self.connect(wait, url),
+            Call::NodeName(object) => return self.name_node(wait, object),
+            Call::Revoke(changes) => return self.revoke(wait, changes),
+            Call::ReadScript(path) => return self.read_script(wait, path),
+            Call::Drain => return self.drain(wait, wait.task),
+        };
+        if let Datum::Reference(reference) = target
+            && reference.node == self.id
+        {
+            self.ledger.loosen(reference);
+        }
+        self.note_exports(&kind);
+        self.perform(wait, target, kind);
+    }
+
+    fn fork(&mut self, parent: ProcessId, child: ProcessId, chain: ChainId) {
+        let parent = self.tasks.get(TaskId::Process(parent));
+        let chain = Chain::begin(chain, self.id, parent.and_then(|parent| parent.chain.console));
+        let trust = parent.map_or(Trust::Guest, |parent| parent.trust);
+        self.tasks.insert(TaskId::Process(child), Task::new(chain, Caller::Nobody, trust));
+    }
+
+    /// The VM has exported each local object that a message mentions, though nobody may come to hold it.
+    pub(super) fn note_exports(&mut self, message: &impl Mentioning) {
+        message.each_reference(&mut |reference| {
+            if reference.node == self.id.convert() {
+                self.ledger.loosen(reference.convert());
+            }
+        });
+    }
+}

@@ -1,0 +1,169 @@
+//! Starting and stopping.
+
+use std::time::Duration;
+
+use dself_proto::v1::{self, answer::Outcome};
+use dself_vm::host::{Activity, ChainId, Reply, Request, Work};
+use futures_util::future::BoxFuture;
+use tokio::task::JoinHandle;
+use tokio::time::Instant;
+
+use super::chain::Chain;
+use super::questions::{Progress, Purpose};
+use super::serving::lobby_of;
+use super::tasks::{Caller, Pending, Task, cancelled};
+use super::{Host, Trust};
+use crate::StartError;
+use crate::handle::Phase;
+
+/// How long work under way has to finish when the node shuts down.
+const DRAIN_TIME: Duration = Duration::from_secs(5);
+/// How long cancelled work then has to unwind, and after that how long peers have to hear the goodbye.
+const PARTING_TIME: Duration = Duration::from_secs(1);
+/// The VM numbers the chains of forks below this.
+const FIRST_OWN_CHAIN: u64 = 1 << 62;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    #[default]
+    Serving,
+    /// New work is refused.
+    Draining,
+    /// What work remained has been cancelled.
+    Unwinding,
+    /// The VM has stopped, and the goodbyes are out.
+    Leaving,
+    Stopped,
+}
+
+#[derive(Default)]
+pub(super) struct Life {
+    stage: Stage,
+    /// When the stage ends, finished or not.
+    deadline: Option<Instant>,
+    unopened_port: Option<BoxFuture<'static, ()>>,
+    server: Option<JoinHandle<()>>,
+}
+
+impl Drop for Life {
+    fn drop(&mut self) {
+        self.server.iter().for_each(JoinHandle::abort);
+    }
+}
+
+impl Host {
+    pub(super) fn begin(&mut self, server: Option<BoxFuture<'static, ()>>) {
+        self.life.unopened_port = server;
+        self.settings.loads.reverse();
+        self.loaded(None);
+        self.tick();
+    }
+
+    /// Goes on to the next file after the outcome of one.
+    pub(super) fn loaded(&mut self, outcome: Option<Outcome>) {
+        if let Some(Outcome::Failure(failure)) = outcome {
+            self.phase.send_replace(Phase::Failed(StartError::Load(failure)));
+            return self.shut_down();
+        }
+        let Some(source) = self.settings.loads.pop() else {
+            self.open_port();
+            self.phase.send_replace(Phase::Ready);
+            return;
+        };
+        let chain = Chain::begin(ChainId { origin: self.id, serial: FIRST_OWN_CHAIN }, self.id, None);
+        let (receiver, work) = (lobby_of(self.id), Work::Evaluate(source));
+        let request = Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing };
+        self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
+    }
+
+    fn open_port(&mut self) {
+        if let Some(server) = self.life.unopened_port.take() {
+            self.life.server = Some(tokio::spawn(server));
+        }
+    }
+
+    /// Returns when the port is free for another node.
+    pub(super) async fn close_port(&mut self) {
+        if let Some(server) = self.life.server.take() {
+            server.abort();
+            let _ = server.await;
+        }
+    }
+
+    pub fn shut_down(&mut self) {
+        if self.life.stage == Stage::Serving {
+            self.enter(Stage::Draining, DRAIN_TIME);
+            // These could wait for ever, and have done nothing yet.
+            let is_idle = |host: &Self, task: &Task| match task.pending {
+                Pending::Watch(_) | Pending::Lock { .. } => true,
+                Pending::Question(id) => host.questions.get(&id).is_some_and(|asked| {
+                    matches!((&asked.purpose, &asked.progress), (Purpose::Read, Progress::Sent { .. }))
+                }),
+                _ => false,
+            };
+            self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || is_idle(host, task));
+        }
+    }
+
+    fn cancel_where(&mut self, test: impl Fn(&Self, &Task) -> bool) {
+        let mut tasks: Vec<_> =
+            self.tasks.iter().filter(|(_, task)| test(self, task)).map(|(id, _)| id).collect();
+        tasks.sort_unstable();
+        let why = format!("{} is shutting down", self.settings.name);
+        tasks.into_iter().for_each(|task| self.cancel(task, cancelled(&why)));
+    }
+
+    fn enter(&mut self, stage: Stage, time: Duration) {
+        let deadline = Instant::now() + time;
+        (self.life.stage, self.life.deadline) = (stage, Some(deadline));
+        self.at(deadline, |_| {});
+    }
+
+    pub(super) fn advance_life(&mut self, activity: Activity) {
+        let is_late = || self.life.deadline.is_some_and(|deadline| deadline <= Instant::now());
+        match self.life.stage {
+            // Peers are kept from a half-loaded world, unless the load may be waiting for one of them.
+            Stage::Serving if activity != Activity::Busy && !self.questions.is_empty() => self.open_port(),
+            Stage::Draining | Stage::Unwinding if self.has_drained() => self.leave(),
+            Stage::Draining if is_late() => {
+                self.enter(Stage::Unwinding, PARTING_TIME);
+                self.cancel_where(|_, _| true);
+            }
+            Stage::Unwinding if is_late() => self.leave(),
+            Stage::Leaving if self.links.is_empty() || is_late() => self.life.stage = Stage::Stopped,
+            _ => {}
+        }
+    }
+
+    /// Whether no peer waits for an answer, or relies on this node to pin a reference that it passed on.
+    fn has_drained(&self) -> bool {
+        let is_third_party = |node| node != self.id && self.peers.get(&node).is_some_and(|peer| peer.is_node);
+        self.gate.is_empty()
+            && self.links.values().all(|linked| {
+                let is_pinning = || self.ledger.loans_to(linked.peer).any(|lent| is_third_party(lent.node));
+                linked.answering.is_empty() && !(linked.is_node && is_pinning())
+            })
+    }
+
+    fn leave(&mut self) {
+        self.enter(Stage::Leaving, PARTING_TIME);
+        self.links.values().for_each(|linked| linked.sender.close(Some(v1::Goodbye::default())));
+        // The other end of a link in this process can read its goodbye after the node has gone.
+        self.links.retain(|_, linked| !linked.is_in_process);
+        if self.links.is_empty() {
+            self.life.stage = Stage::Stopped;
+        }
+    }
+
+    pub(super) fn is_draining(&self) -> bool {
+        self.life.stage >= Stage::Draining
+    }
+
+    pub(super) fn is_leaving(&self) -> bool {
+        self.life.stage >= Stage::Leaving
+    }
+
+    pub(super) fn has_stopped(&self) -> bool {
+        self.life.stage == Stage::Stopped
+    }
+}

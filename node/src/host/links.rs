@@ -1,0 +1,300 @@
+//! The life of a link: its greeting, its frames and its end.
+
+use std::collections::VecDeque;
+use std::task::Poll;
+use std::time::Duration;
+
+use dself_proto::v1::{self, frame::Kind};
+use dself_proto::{Link, LinkError, Sender};
+use dself_vm::host::NodeId;
+use futures_util::stream;
+use tokio::time::{Instant, timeout};
+
+use super::dialling::Aim;
+use super::peers::Peer;
+use super::tasks::{TaskId, cancelled};
+use super::turns::Event;
+use super::{Host, Map};
+use crate::wire::Convert;
+
+/// A greeting may take a lease, within these bounds.
+const GREETING_TIME: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct LinkId(pub u64);
+
+/// Whether chains may read any script that the node's process can.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trust {
+    Owner,
+    Guest,
+}
+
+/// How a link came about.
+pub(super) struct Opening {
+    /// What this node dialled, if it did.
+    pub aim: Option<Aim>,
+    /// As `link` and `lost_link` in this node's hello.
+    pub name: u64,
+    pub lost_link: u64,
+    /// Who relays it, if it is a tunnel.
+    pub gateway: Option<NodeId>,
+    pub trust: Trust,
+    pub is_in_process: bool,
+}
+
+impl Opening {
+    pub fn accepted(trust: Trust) -> Self {
+        Self { aim: None, name: 0, lost_link: 0, gateway: None, trust, is_in_process: false }
+    }
+}
+
+struct Greeted {
+    link: Link,
+    hello: v1::Hello,
+    /// Whether to keep it, if the other node has decided that.
+    verdict: Option<bool>,
+}
+
+pub(super) struct Linked {
+    pub peer: NodeId,
+    pub is_node: bool,
+    pub trust: Trust,
+    pub is_in_process: bool,
+    pub sender: Sender,
+    pub opened: Instant,
+    /// The name that its dialler gave it.
+    name: u64,
+    incarnation: u64,
+    pub answering: Map<u64, TaskId>,
+    pub waiting_for_room: VecDeque<u64>,
+    /// How long the peer lets its outlines be cached, and until when they now are.
+    pub lease: Duration,
+    pub leased_until: Instant,
+    pub revocations_seen: u64,
+}
+
+impl Host {
+    pub fn accept(&mut self, link: Link, trust: Trust) {
+        self.greet(Opening::accepted(trust), async { Ok(link) });
+    }
+
+    pub fn accept_in_process(&mut self, link: Link, trust: Trust) {
+        self.greet(Opening { is_in_process: true, ..Opening::accepted(trust) }, async { Ok(link) });
+    }
+
+    pub(super) fn greet(
+        &mut self,
+        opening: Opening,
+        link: impl Future<Output = Result<Link, LinkError>> + 'static,
+    ) {
+        let own = v1::Hello {
+            id: self.id.convert(),
+            name: self.settings.name.clone(),
+            is_node: true,
+            lease_millis: self.settings.lease.as_millis() as u64,
+            message_bytes: self.settings.limits.message_bytes as u64,
+            address: self.settings.address.clone(),
+            is_durable: self.settings.is_durable,
+            incarnation: self.incarnation,
+            link: opening.name,
+            lost_link: opening.lost_link,
+        };
+        let me = self.id;
+        let greeting = async move {
+            let mut link = link.await?;
+            let hello = link.greet(own).await?;
+            let is_theirs_to_decide = hello.is_node && Convert::<NodeId>::convert(hello.id) < me;
+            let verdict = if is_theirs_to_decide { Some(await_verdict(&mut link).await?) } else { None };
+            Ok(Greeted { link, hello, verdict })
+        };
+        let patience = self.settings.lease.clamp(GREETING_TIME.0, GREETING_TIME.1);
+        let limit = if opening.is_in_process { Duration::MAX } else { patience };
+        self.after(timeout(limit, greeting), move |host, greeted| {
+            let result = greeted.unwrap_or(Err(LinkError::Silent(patience)));
+            let result = result.and_then(|greeted| host.greeted(&opening, greeted));
+            match (opening.aim, result) {
+                (Some(aim), result) => host.dialled(aim, result),
+                (None, Err(cause)) => tracing::debug!(%cause, "a link failed its greeting"),
+                (None, Ok(_)) => {}
+            }
+        });
+    }
+
+    fn greeted(
+        &mut self,
+        opening: &Opening,
+        Greeted { link, hello, verdict }: Greeted,
+    ) -> Result<NodeId, LinkError> {
+        let node: NodeId = hello.id.convert();
+        if node == self.id && hello.is_node && hello.incarnation == self.incarnation {
+            return Ok(node);
+        }
+        let refusal = if self.is_leaving() {
+            Some(format!("{} is shutting down", self.settings.name))
+        } else if node == self.id || self.peers.get(&node).is_some_and(|peer| peer.is_node != hello.is_node) {
+            Some("its id is in use: two nodes may have been started from copies of one world".to_owned())
+        } else {
+            None
+        };
+        if let Some(refusal) = refusal {
+            let refusal = v1::Failure::new("unreachable", refusal);
+            link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()) }));
+            return Err(LinkError::Refused(refusal.into()));
+        }
+
+        let old = self.link_to(node);
+        let keep = verdict.unwrap_or_else(|| match old.and_then(|old| self.links.get(&old)) {
+            Some(old) if hello.is_node => old.incarnation != hello.incarnation || old.name == hello.lost_link,
+            _ => true,
+        });
+        if hello.is_node && verdict.is_none() {
+            let _ = link.sender().send(Kind::Verdict(v1::Verdict { keep }));
+        }
+        if keep {
+            if let Some(old) = old {
+                self.end_link(old, &LinkError::Broken("it has opened a new link".into()));
+            }
+            self.begin_link(opening, link, hello);
+        }
+        Ok(node)
+    }
+
+    fn begin_link(&mut self, opening: &Opening, link: Link, hello: v1::Hello) {
+        let (id, node) = (LinkId(self.serial()), hello.id.convert());
+        let linked = Linked {
+            peer: node,
+            is_node: hello.is_node,
+            trust: opening.trust,
+            is_in_process: opening.is_in_process,
+            sender: link.sender(),
+            opened: link.opened(),
+            name: opening.name.max(hello.link).max(1),
+            incarnation: hello.incarnation,
+            answering: Map::default(),
+            waiting_for_room: VecDeque::new(),
+            lease: Duration::from_millis(hello.lease_millis),
+            leased_until: link.opened(),
+            revocations_seen: 0,
+        };
+        self.links.insert(id, linked);
+        let mut link = Some(link);
+        self.listen_to(stream::poll_fn(move |context| {
+            let Some(open) = &mut link else { return Poll::Ready(None) };
+            let frames = std::task::ready!(open.poll_receive(context));
+            link.take_if(|_| frames.is_err());
+            Poll::Ready(Some(Event::Frames(id, frames)))
+        }));
+
+        let v1::Hello { name, is_node, is_durable, address, .. } = hello;
+        let address = if is_node { address } else { String::new() };
+        let mut peer = Peer::new(v1::Route { id: None, name, is_node, is_durable, address, gateway: None });
+        peer.link = Some(id);
+        peer.gateway = peer.address.is_empty().then(|| opening.gateway.unwrap_or(self.id));
+
+        let mut unsent_output = Vec::new();
+        if let Some(known) = self.peers.remove(&node) {
+            peer.found_at = known.found_at.filter(|_| known.address == peer.address);
+            unsent_output = known.unsent_output;
+        }
+        if is_node {
+            tracing::info!(peer = peer.name, address = peer.address, "linked");
+        }
+        self.peers.insert(node, peer);
+        self.publish_peer(node);
+
+        self.restart_counts(id, node);
+        unsent_output.into_iter().for_each(|output| self.send(id, Kind::Output(output)));
+        if is_node {
+            self.retry_dialling_questions();
+        }
+    }
+
+    pub(super) fn receive_frames(&mut self, link: LinkId, frames: Vec<Kind>) {
+        for frame in frames {
+            let Some(linked) = self.links.get(&link).filter(|_| !self.is_leaving()) else { return };
+            if let Err(breach) = self.receive_frame(link, linked.peer, linked.is_node, frame) {
+                return self.end_link(link, &LinkError::Protocol(breach));
+            }
+        }
+    }
+
+    fn receive_frame(
+        &mut self,
+        link: LinkId,
+        peer: NodeId,
+        is_node: bool,
+        frame: Kind,
+    ) -> Result<(), String> {
+        match frame {
+            Kind::Question(question) => self.receive_question(link, *question)?,
+            Kind::Answer(answer) => self.receive_answer(link, *answer)?,
+            Kind::Cancel(cancel) => self.receive_cancel(link, cancel.question),
+            Kind::Output(output) => self.receive_output(link, is_node, output),
+            Kind::Waiting(waiting) => self.receive_waiting(link, waiting),
+            Kind::Changed(changed) => self.receive_change(link, *changed),
+            Kind::Release(release) => self.receive_release(peer, release),
+            Kind::Pong(pong) => self.receive_pong(link, pong),
+            Kind::Revoke(revoke) if is_node => self.receive_revoke(link, revoke)?,
+            Kind::Revoked(revoked) if is_node => self.receive_revoked(link, revoked.serial),
+            Kind::EndClaims(end) if is_node => end.entries.into_iter().for_each(|entry| self.lapse(entry)),
+            Kind::Audit(audit) if is_node => self.receive_audit(peer, audit),
+            Kind::Probe(probe) if is_node => self.receive_probe(link, *probe),
+            Kind::Tunnel(tunnel) if is_node => self.receive_tunnel(link, peer, tunnel),
+            Kind::Hello(_) | Kind::Verdict(_) => return Err("it greeted twice".into()),
+            _ => return Err("a client sent a frame that only nodes may".into()),
+        }
+        Ok(())
+    }
+
+    pub(super) fn end_link(&mut self, id: LinkId, cause: &LinkError) {
+        let Some(linked) = self.links.remove(&id) else { return };
+        let (node, name) = (linked.peer, self.name_of(linked.peer));
+        let mut unsent = self.gate.discard(id);
+        if let LinkError::Protocol(breach) = cause {
+            let refusal =
+                v1::Failure::new("limit", format!("{} closed the link: {breach}", self.settings.name));
+            linked.sender.close(Some(v1::Goodbye { refusal: Some(refusal) }));
+            tracing::warn!(peer = name, %cause, "closed a link");
+        } else {
+            unsent.extend(linked.sender.abort());
+        }
+        if self.is_leaving() {
+            return;
+        }
+        if linked.is_node {
+            tracing::info!(peer = name, %cause, "lost a link");
+            self.vm.forget_outlines(node);
+        }
+        let has_left = *cause == LinkError::Left || linked.is_in_process;
+        let mut is_durable = false;
+        if let Some(peer) = self.peers.get_mut(&node) {
+            (peer.link, peer.lost_link, peer.heard) = (None, linked.name, linked.sender.heard());
+            is_durable = peer.is_durable;
+        }
+        self.publish_peer(node);
+        self.close_tunnels_through(node);
+        self.end_grant(id, has_left);
+
+        let mut tasks: Vec<_> = linked.answering.into_values().collect();
+        tasks.sort_unstable();
+        tasks.into_iter().for_each(|task| self.cancel(task, cancelled("its caller has gone")));
+        self.lose_questions(id, &name, cause, unsent);
+        match (has_left, is_durable) {
+            (true, false) => self.forget_peer(node),
+            (true, true) => self.end_holds_of(node),
+            (false, _) => self.end_holds_of_the_silent(),
+        }
+        linked.waiting_for_room.into_iter().for_each(|question| self.dispatch_again(question));
+    }
+}
+
+async fn await_verdict(link: &mut Link) -> Result<bool, LinkError> {
+    loop {
+        match link.receive_one().await? {
+            Kind::Verdict(verdict) => return Ok(verdict.keep),
+            Kind::Pong(_) => {}
+            _ => return Err(LinkError::Protocol("it spoke before its verdict".into())),
+        }
+    }
+}

@@ -1,0 +1,305 @@
+//! Questions to peers. Each is sent at most once, and fails by what is known of its fate.
+
+use std::time::Duration;
+
+use dself_proto::LinkError;
+use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
+use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+use prost::Message;
+use tokio::time::Instant;
+
+use super::dialling::Way;
+use super::links::LinkId;
+use super::serving::lobby_of;
+use super::tasks::{Pending, Wait};
+use super::{Host, Set, bad_type, value};
+use crate::wire::Convert;
+
+/// How often a link with a full queue is looked at again.
+pub(super) const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
+
+#[derive(Clone)]
+pub(super) enum Destination {
+    Peer(NodeId),
+    /// Whichever node is at this URL.
+    Url(String),
+}
+
+/// What becomes of a question's answer, and of its loss.
+pub(super) enum Purpose {
+    /// It may change something, so a lost answer leaves the outcome unknown.
+    Change,
+    Unlock,
+    Read,
+    /// It only takes time, and succeeds however it ends.
+    Drain,
+    Lookup,
+    /// It only finds who is there, to answer that node's lobby or its name.
+    Connect,
+    Name,
+    /// It makes these references safe without whoever passed them on.
+    Hold(Vec<Reference>),
+}
+
+pub(super) enum Progress {
+    /// It waits for a link, or for room on one. Its references are pinned.
+    Parked {
+        destination: Destination,
+        question: Box<v1::Question>,
+        dials: u8,
+    },
+    Sent {
+        link: LinkId,
+        at: Instant,
+    },
+}
+
+pub(super) struct Asked {
+    pub wait: Option<Wait>,
+    pub purpose: Purpose,
+    pub progress: Progress,
+    /// The object that it concerns, if it is an unlock.
+    unlocks: Option<Reference>,
+    /// Its console has been told what it waits for.
+    pub is_announced: bool,
+}
+
+impl Host {
+    pub(super) fn ask(
+        &mut self,
+        wait: Wait,
+        destination: Destination,
+        purpose: Purpose,
+        target: Datum,
+        kind: Kind,
+    ) {
+        let id = self.serial();
+        let Some(task) = self.tasks.waiting(wait) else { return };
+        task.pending = Pending::Question(id);
+        let question = Box::new(v1::Question {
+            id,
+            chain: Some(task.chain.onward(id).into()),
+            claims: task.claims.carried(),
+            routes: Vec::new(),
+            target: target.convert(),
+            kind: Some(kind),
+        });
+        let progress = Progress::Parked { destination, question, dials: 0 };
+        self.dispatch(Asked { wait: Some(wait), purpose, progress, unlocks: None, is_announced: false });
+    }
+
+    /// Sends a question that no task waits for, ahead of any that wait for room.
+    pub(super) fn ask_at_once(&mut self, link: LinkId, purpose: Purpose, kind: Kind) -> u64 {
+        let id = self.serial();
+        let progress = Progress::Sent { link, at: Instant::now() };
+        self.questions.insert(id, Asked { wait: None, purpose, progress, unlocks: None, is_announced: true });
+        let question = v1::Question { id, kind: Some(kind), ..Default::default() };
+        self.send(link, frame::Kind::Question(Box::new(question)));
+        id
+    }
+
+    /// `_AddSlot:ConnectedTo:` wants to hear from the node itself, so an empty hold makes the round trip.
+    pub(super) fn connect(&mut self, wait: Wait, url: String) {
+        self.ask(wait, Destination::Url(url), Purpose::Connect, Datum::Nil, Kind::Hold(v1::Hold::default()));
+    }
+
+    pub(super) fn name_node(&mut self, wait: Wait, object: Datum) {
+        let node = match object {
+            Datum::Reference(reference) => reference.node,
+            Datum::Connection(url) => match self.linked_node_at(&url) {
+                Some(node) => node,
+                None => {
+                    let nothing = Kind::Hold(v1::Hold::default());
+                    return self.ask(wait, Destination::Url(url), Purpose::Name, Datum::Nil, nothing);
+                }
+            },
+            _ => self.id,
+        };
+        self.conclude(wait, Ok(value(Datum::String(self.name_of(node)))));
+    }
+
+    /// Sends a question if it can go now, and otherwise parks it or fails it.
+    fn dispatch(&mut self, mut asked: Asked) {
+        let Progress::Parked { destination, question, .. } = &mut asked.progress else { return };
+        let id = question.id;
+        let way = match destination {
+            Destination::Peer(peer) => self.way_to(*peer).map(|way| (way, None)),
+            Destination::Url(url) => self.way_to_url(url),
+        };
+        if let Ok((_, Some(node))) = way {
+            question.target = lobby_of(node).convert();
+        }
+        if let (Purpose::Unlock, Datum::Reference(object)) = (&asked.purpose, target_of(question)) {
+            asked.unlocks = Some(object);
+        }
+        match way {
+            Err(failure) => return self.fail_question(asked, failure),
+            Ok((Way::Here, _)) => return self.dispatch_here(asked),
+            Ok((Way::Link(link), _)) if !self.is_congested(link) => return self.transmit(link, asked),
+            Ok((Way::Link(link), _)) => self.wait_for_room(link, id),
+            Ok((Way::Dial(route), _)) => self.wait_for_dial(route, id),
+        }
+        self.pin(question.as_ref());
+        self.questions.insert(id, asked);
+    }
+
+    fn dispatch_here(&mut self, asked: Asked) {
+        let (Some(wait), Progress::Parked { question, .. }) = (asked.wait, asked.progress) else { return };
+        match (asked.purpose, question.kind) {
+            (Purpose::Connect, _) => self.conclude(wait, Ok(value(lobby_of(self.id)))),
+            (Purpose::Name, _) | (_, None) => self.name_node(wait, Datum::Nil),
+            (_, Some(kind)) => self.perform_here(wait, question.target.convert(), kind),
+        }
+    }
+
+    fn transmit(&mut self, link: LinkId, mut asked: Asked) {
+        let sent = Progress::Sent { link, at: Instant::now() };
+        let Progress::Parked { mut question, .. } = std::mem::replace(&mut asked.progress, sent) else {
+            return;
+        };
+        if let (Purpose::Lookup, Datum::Reference(parent)) = (&asked.purpose, target_of(&question))
+            && self.peers.get(&parent.node).is_some_and(|peer| !peer.is_node)
+        {
+            return self.fail_question(asked, bad_type("a client's object has no slots to inherit"));
+        }
+        let chain = asked.wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
+        match self.give_out(link, question.as_ref(), question.encoded_len(), chain) {
+            Ok(routes) => question.routes = routes,
+            Err(failure) => return self.fail_question(asked, failure),
+        }
+        self.questions.insert(question.id, asked);
+        self.send(link, frame::Kind::Question(question));
+    }
+
+    /// Takes a question out of the table, if it is still parked.
+    pub(super) fn unpark(&mut self, id: u64) -> Option<Asked> {
+        matches!(self.questions.get(&id)?.progress, Progress::Parked { .. }).then_some(())?;
+        let asked = self.questions.remove(&id)?;
+        if let Progress::Parked { question, .. } = &asked.progress {
+            self.unpin(question.as_ref());
+        }
+        Some(asked)
+    }
+
+    pub(super) fn dispatch_again(&mut self, id: u64) {
+        if let Some(asked) = self.unpark(id) {
+            self.dispatch(asked);
+        }
+    }
+
+    fn wait_for_room(&mut self, link: LinkId, id: u64) {
+        let Some(linked) = self.links.get_mut(&link) else { return };
+        linked.waiting_for_room.push_back(id);
+        if linked.waiting_for_room.len() == 1 {
+            self.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
+        }
+    }
+
+    fn use_room(&mut self, link: LinkId) {
+        while !self.is_congested(link) {
+            let next = self.links.get_mut(&link).and_then(|linked| linked.waiting_for_room.pop_front());
+            let Some(id) = next else { return };
+            self.dispatch_again(id);
+        }
+        let Some(linked) = self.links.get_mut(&link) else { return };
+        linked.waiting_for_room.retain(|id| self.questions.contains_key(id));
+        if !linked.waiting_for_room.is_empty() {
+            self.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
+        }
+    }
+
+    pub(super) fn fail_question(&mut self, asked: Asked, failure: Failure) {
+        let Some(wait) = asked.wait else { return };
+        // The chain has let go of the lock, so the hold must not outlive a lost unlock.
+        if let Some(object) = asked.unlocks {
+            self.end_last_claim(wait.task, object);
+        }
+        let is_drain = matches!(asked.purpose, Purpose::Drain);
+        self.conclude(wait, if is_drain { Ok(value(Datum::Nil)) } else { Err(failure) });
+    }
+
+    pub(super) fn withdraw(&mut self, id: u64) {
+        if self.unpark(id).is_none()
+            && let Some(Asked { progress: Progress::Sent { link, .. }, .. }) = self.questions.remove(&id)
+        {
+            self.send(link, frame::Kind::Cancel(v1::Cancel { question: id }));
+        }
+    }
+
+    /// The question of this id, if it was sent on this link and is still wanted.
+    pub(super) fn asked_on(&self, on: LinkId, id: u64) -> Option<&Asked> {
+        self.questions
+            .get(&id)
+            .filter(|asked| matches!(asked.progress, Progress::Sent { link, .. } if link == on))
+    }
+
+    /// Fails if the peer has broken the protocol.
+    pub(super) fn receive_answer(&mut self, link: LinkId, mut answer: v1::Answer) -> Result<(), String> {
+        let id = answer.question;
+        let is_wanted = self.asked_on(link, id).is_some();
+        if !is_wanted && (id == 0 || id > self.last_serial || self.questions.contains_key(&id)) {
+            return Err(format!("it answered question {id}, which it was never asked"));
+        }
+        let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
+        let routes = std::mem::take(&mut answer.routes);
+        let was_given = self.take_in(link, &answer, routes);
+        let asked = self.questions.remove(&id);
+        if self.links.get(&link).is_some_and(|linked| linked.is_node) {
+            self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);
+        }
+        let Some(asked) = asked else { return Ok(()) };
+
+        let outcome = self.outcome(was_given.map(|()| answer.outcome.unwrap_or_else(|| value(Datum::Nil))));
+        match (asked.purpose, asked.wait, asked.progress, outcome) {
+            (Purpose::Hold(references), _, _, Outcome::Value(_)) => self.held(id, references),
+            (_, None, ..) => {}
+            (Purpose::Drain, Some(wait), ..) => self.conclude(wait, Ok(value(Datum::Nil))),
+            (_, Some(wait), _, outcome @ Outcome::Failure(_)) => {
+                self.complete(wait, answer.sent.max(1), outcome)
+            }
+            (Purpose::Connect, Some(wait), ..) => {
+                // A debt keeps the way to the peer known for as long as the proxy lasts.
+                self.ledger.owe(peer, Reference { node: peer, object: ObjectId::LOBBY }, 0);
+                self.conclude(wait, Ok(value(lobby_of(peer))));
+            }
+            (Purpose::Name, Some(wait), ..) => self.name_node(wait, lobby_of(peer)),
+            (Purpose::Lookup, Some(wait), Progress::Sent { at, .. }, Outcome::Outlines(outlines)) => {
+                self.receive_outlines(link, wait, at, outlines);
+            }
+            (Purpose::Lookup, Some(wait), ..) => {
+                self.conclude(wait, Err(bad_type("the peer answered a lookup with no outlines")));
+            }
+            (_, Some(wait), _, outcome) => self.complete(wait, answer.sent, outcome),
+        }
+        Ok(())
+    }
+
+    /// Fails the questions on a link that has ended. Those in `unsent` are known not to have left.
+    pub(super) fn lose_questions(&mut self, lost: LinkId, peer: &str, cause: &LinkError, unsent: Vec<u64>) {
+        let unsent: Set<u64> = unsent.into_iter().collect();
+        let is_lost = |_: &u64, asked: &mut Asked| matches!(asked.progress, Progress::Sent { link, .. } if link == lost);
+        let mut questions: Vec<_> = self.questions.extract_if(is_lost).collect();
+        questions.sort_by_key(|(id, _)| *id);
+        for (id, asked) in questions {
+            let may_have_run =
+                matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && !unsent.contains(&id);
+            let failure = if may_have_run {
+                let message = format!("lost {peer} before it answered, so the send may have run: {cause}");
+                Failure::new(ErrorKind::OutcomeUnknown, message)
+            } else {
+                Failure::new(ErrorKind::Unreachable, format!("cannot reach {peer}: {cause}"))
+            };
+            self.fail_question(asked, failure);
+        }
+    }
+}
+
+/// The target if it is a reference, and otherwise nil.
+fn target_of(question: &v1::Question) -> Datum {
+    match question.target {
+        Some(v1::Datum { kind: Some(v1::datum::Kind::Reference(object)) }) => {
+            Datum::Reference(object.convert())
+        }
+        _ => Datum::Nil,
+    }
+}

@@ -1,0 +1,182 @@
+//! Admits the questions of peers, and does those whose target is here.
+
+use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+
+use super::chain::{Chain, Console, TraceId};
+use super::links::LinkId;
+use super::locks::Claims;
+use super::questions::{Destination, Purpose};
+use super::tasks::{Caller, Pending, Task, Wait, cancelled};
+use super::{Host, bad_type, value};
+use crate::wire::{self, Convert};
+
+/// The most slots, elements and cells in one description.
+const PAGE: u64 = 10_000;
+
+impl Host {
+    /// Fails if the peer has broken the protocol.
+    pub(super) fn receive_question(
+        &mut self,
+        link: LinkId,
+        mut question: v1::Question,
+    ) -> Result<(), String> {
+        let Some(linked) = self.links.get(&link) else { return Ok(()) };
+        let (id, peer, is_node, trust) = (question.id, linked.peer, linked.is_node, linked.trust);
+        if id == 0 || linked.answering.contains_key(&id) {
+            return Err(format!("question {id} is in use"));
+        }
+        let calls = linked.answering.len();
+        let chain = if is_node {
+            self.published.questions_received.count();
+            question.chain.unwrap_or_default().into()
+        } else {
+            let id = ChainId { origin: peer, serial: question.chain.map_or(0, |chain| chain.serial) };
+            Chain::begin(id, self.id, Some(Console { client: peer, node: self.id }))
+        };
+        let routes = std::mem::take(&mut question.routes);
+        let was_given = self.take_in(link, &question, routes);
+
+        let kind = match question.kind {
+            Some(Kind::Hold(hold)) => {
+                self.hold(link, hold);
+                self.answer_at_once(link, id, Ok(value(Datum::Nil)));
+                return Ok(());
+            }
+            Some(kind) => was_given.and_then(|()| self.admit(&chain, &kind, calls)).map(|()| kind),
+            None => Err(bad_type("this node does not know that kind of question")),
+        };
+        let target: Datum = question.target.convert();
+        let mut task = Task::new(chain, Caller::Peer { link, question: id }, trust);
+        task.claims = Claims::inherited(question.claims);
+        tracing::trace!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
+
+        let kind = kind.and_then(|kind| self.check_claims(&mut task, &kind).map(|()| kind));
+        let (task, errand) = match kind {
+            Ok(Kind::Lookup(lookup)) => {
+                let outlines = self.outline(link, &target, lookup);
+                self.answer_at_once(link, id, outlines);
+                return Ok(());
+            }
+            Ok(Kind::Run(run)) => (self.start_process(task, wire::request(target, run)), None),
+            kind => {
+                let wait = self.start_errand(task);
+                (wait.task, Some((wait, target, kind)))
+            }
+        };
+        if let Some(linked) = self.links.get_mut(&link) {
+            linked.answering.insert(id, task);
+        }
+        match errand {
+            Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
+            Some((wait, target, Ok(kind))) => self.perform(wait, target, kind),
+            Some((wait, _, Err(refusal))) => self.conclude(wait, Err(refusal)),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn admit(&self, chain: &Chain, kind: &Kind, calls: usize) -> Result<(), Failure> {
+        let (limits, name) = (&self.settings.limits, &self.settings.name);
+        // These only help work that is under way to end.
+        if matches!(kind, Kind::Unlock(_) | Kind::Lookup(_)) {
+            return Ok(());
+        }
+        if calls >= limits.calls_per_peer {
+            let message = format!("{name} has reached its limit of {calls} calls in flight from one peer");
+            return Err(Failure::new(ErrorKind::Limit, message));
+        }
+        if chain.depth > limits.call_depth {
+            let message = format!("calls between nodes nest past the call depth of {}", limits.call_depth);
+            return Err(Failure::new(ErrorKind::Limit, message));
+        }
+        if self.is_draining() && self.tasks.of_chain(chain.id).next().is_none() {
+            return Err(Failure::new(ErrorKind::Unreachable, format!("{name} is shutting down")));
+        }
+        Ok(())
+    }
+
+    fn answer_at_once(&mut self, link: LinkId, question: u64, result: Result<Outcome, Failure>) {
+        let outcome = Some(self.outcome(result));
+        let mut answer = Box::new(v1::Answer { question, sent: 1, outcome, ..Default::default() });
+        self.prepare_answer(link, &mut answer);
+        self.send(link, frame::Kind::Answer(answer));
+    }
+
+    /// Lends the references in an answer, or puts a failure in place of an outcome that cannot go.
+    pub(super) fn prepare_answer(&mut self, link: LinkId, answer: &mut v1::Answer) {
+        let bytes = prost::Message::encoded_len(answer);
+        match self.check_room(link, bytes).and_then(|()| self.give_out(link, answer, bytes, None)) {
+            Ok(routes) => answer.routes = routes,
+            Err(failure) => answer.outcome = Some(self.failed(failure)),
+        }
+    }
+
+    pub(super) fn receive_cancel(&mut self, link: LinkId, question: u64) {
+        if let Some(&task) = self.links.get(&link).and_then(|linked| linked.answering.get(&question)) {
+            self.cancel(task, cancelled("its caller gave up"));
+        }
+    }
+
+    /// Does something to an object, wherever it lives.
+    pub(super) fn perform(&mut self, wait: Wait, target: Datum, kind: Kind) {
+        let destination = match &target {
+            Datum::Reference(reference) if reference.node != self.id => Destination::Peer(reference.node),
+            Datum::Connection(url) => Destination::Url(url.clone()),
+            _ => return self.perform_here(wait, target, kind),
+        };
+        let purpose = match &kind {
+            Kind::Run(_) | Kind::Lock(_) | Kind::Control(_) => Purpose::Change,
+            Kind::Unlock(_) => Purpose::Unlock,
+            Kind::Lookup(_) => Purpose::Lookup,
+            _ => Purpose::Read,
+        };
+        self.ask(wait, destination, purpose, target, kind);
+    }
+
+    pub(super) fn perform_here(&mut self, wait: Wait, target: Datum, kind: Kind) {
+        let result = match kind {
+            Kind::Run(run) => return self.run_here(wait, target, run),
+            Kind::Lock(lock) => return self.lock(wait, &target, lock),
+            Kind::Watch(watch) => return self.watch(wait, &target, &watch.slot),
+            Kind::Lookup(_) => return self.look_up_again(wait),
+            Kind::Unlock(unlock) => self.unlock(wait, &target, unlock),
+            Kind::Describe(describe) => self.describe(&target, describe),
+            Kind::Control(control) => self.control(control),
+            Kind::Hold(_) | Kind::Drain(_) => Ok(value(Datum::Nil)),
+        };
+        self.conclude(wait, result);
+    }
+
+    fn run_here(&mut self, wait: Wait, target: Datum, run: v1::Run) {
+        let Some(caller) = self.tasks.get(wait.task) else { return };
+        let mut task = Task::new(caller.chain, Caller::Local(wait), caller.trust);
+        task.claims = Claims::inherited(caller.claims.carried());
+        let task = self.start_process(task, wire::request(target, run));
+        self.set_pending(wait, Pending::Task(task));
+    }
+
+    fn describe(&mut self, target: &Datum, page: v1::Describe) -> Result<Outcome, Failure> {
+        let index = |index: u64| usize::try_from(index).unwrap_or(usize::MAX);
+        let page = index(page.first)..index(page.first.saturating_add(page.count.min(PAGE)));
+        let description = wire::description(self.vm.describe(target, page)?, &self.settings.name);
+        self.note_exports(&description);
+        Ok(Outcome::Description(Box::new(description)))
+    }
+
+    /// The local object that a target names, for something that only objects can do.
+    pub(super) fn own_object(&self, target: &Datum, verb: &str) -> Result<ObjectId, Failure> {
+        match target {
+            Datum::Reference(Reference { node, object }) if *node == self.id => Ok(*object),
+            _ => Err(bad_type(format!("only an object can be {verb}, and not a value that travels by copy"))),
+        }
+    }
+
+    pub(super) fn own(&self, object: ObjectId) -> Reference {
+        Reference { node: self.id, object }
+    }
+}
+
+pub(super) fn lobby_of(node: NodeId) -> Datum {
+    Datum::Reference(Reference { node, object: ObjectId::LOBBY })
+}

@@ -1,0 +1,83 @@
+//! The gRPC server, on whatever connections it is given.
+
+use std::convert::Infallible;
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use dself_proto::Connection;
+use futures_util::stream::{self, BoxStream, StreamExt};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpListener;
+use tonic::transport::server::Connected;
+
+use crate::handle::Remote;
+use crate::host::Trust;
+
+/// Accepting fails when descriptors run out, which trying again at once would not mend.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+pub(crate) type Connections = BoxStream<'static, Box<dyn Connection>>;
+
+/// The connections to a bound port. It must be first polled on the node's runtime.
+pub(crate) fn accept(listener: std::net::TcpListener) -> Connections {
+    let registered = async move {
+        let listener = TcpListener::from_std(listener);
+        listener.inspect_err(|error| tracing::error!(%error, "cannot listen")).ok()
+    };
+    let connections = |listener: Option<TcpListener>| {
+        stream::unfold(listener, async |listener| Some((next_connection(listener.as_ref()?).await, listener)))
+    };
+    stream::once(registered).flat_map(connections).boxed()
+}
+
+async fn next_connection(listener: &TcpListener) -> Box<dyn Connection> {
+    loop {
+        match listener.accept().await.and_then(|(stream, _)| stream.set_nodelay(true).map(|()| stream)) {
+            Ok(stream) => return Box::new(stream),
+            Err(error) => {
+                tracing::warn!(%error, "cannot accept a connection");
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+            }
+        }
+    }
+}
+
+/// Serves until it is dropped.
+pub(crate) async fn serve(connections: Connections, node: Remote) {
+    let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
+    let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted(connection)));
+    if let Err(error) = dself_proto::server().add_service(links).serve_with_incoming(incoming).await {
+        tracing::error!(%error, "the server has stopped");
+    }
+}
+
+/// Any connection, in the form that tonic asks for.
+struct Accepted(Box<dyn Connection>);
+
+impl Connected for Accepted {
+    type ConnectInfo = ();
+
+    fn connect_info(&self) {}
+}
+
+impl AsyncRead for Accepted {
+    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_read(cx, buffer)
+    }
+}
+
+impl AsyncWrite for Accepted {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.0).poll_write(cx, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_shutdown(cx)
+    }
+}

@@ -1,0 +1,158 @@
+//! Values and the copies that travel with them.
+
+use dself_proto::v1::{self, datum, object_copy, part};
+use dself_vm::host::{self as vm, Datum, Elements, NodeId, ObjectId, Part};
+use num_bigint::BigInt;
+use uuid::Uuid;
+
+use super::Convert;
+
+same_fields!(vm::Reference, v1::Reference: node object);
+same_fields!(vm::Parcel, v1::Parcel: root parts);
+same_fields!(vm::SlotCopy, v1::SlotCopy: name kind is_parent value annotation);
+same_fields!(vm::CellCopy, v1::CellCopy: kind name payload identity);
+same_fields!(vm::MethodCopy, v1::MethodCopy: id selector arguments source constants);
+same_fields!(vm::SourceText, v1::Source: name first_line text);
+same_variants!(SlotKind: Constant Assignable Assignment Method);
+same_variants!(CellKind: Own Parents Slot Function Branch Lookup Delegate);
+as_field!(NodeId, v1::Id);
+as_field!(Datum, v1::Datum);
+
+impl Convert<v1::Id> for NodeId {
+    fn convert(self) -> v1::Id {
+        Uuid::from_u128(self.0).into()
+    }
+}
+
+impl Convert<NodeId> for v1::Id {
+    fn convert(self) -> NodeId {
+        NodeId(Uuid::from(self).as_u128())
+    }
+}
+
+impl Convert<u64> for ObjectId {
+    fn convert(self) -> u64 {
+        self.0
+    }
+}
+
+impl Convert<ObjectId> for u64 {
+    fn convert(self) -> ObjectId {
+        ObjectId(self)
+    }
+}
+
+impl Convert<v1::Datum> for Datum {
+    fn convert(self) -> v1::Datum {
+        let kind = match self {
+            Self::Nil => return v1::Datum::default(),
+            Self::Boolean(value) => datum::Kind::Boolean(value),
+            Self::Integer(value) => datum::Kind::Integer(value),
+            Self::BigInteger(value) => datum::Kind::BigInteger(value.to_signed_bytes_be()),
+            Self::Float(value) => datum::Kind::Float(value),
+            Self::String(text) => datum::Kind::String(text),
+            Self::MutableString(text) => datum::Kind::MutableString(text),
+            Self::Reference(reference) => datum::Kind::Reference(reference.convert()),
+            Self::Connection(url) => datum::Kind::Connection(url),
+            Self::Standard(path) => datum::Kind::Standard(path),
+            Self::Part(index) => datum::Kind::Part(index),
+        };
+        kind.into()
+    }
+}
+
+impl Convert<Datum> for v1::Datum {
+    fn convert(self) -> Datum {
+        let Some(kind) = self.kind else { return Datum::Nil };
+        match kind {
+            datum::Kind::Boolean(value) => Datum::Boolean(value),
+            datum::Kind::Integer(value) => Datum::Integer(value),
+            datum::Kind::BigInteger(bytes) => {
+                let value = BigInt::from_signed_bytes_be(&bytes);
+                i64::try_from(&value).map_or(Datum::BigInteger(value), Datum::Integer)
+            }
+            datum::Kind::Float(value) => Datum::Float(value),
+            datum::Kind::String(text) => Datum::String(text),
+            datum::Kind::MutableString(text) => Datum::MutableString(text),
+            datum::Kind::Reference(reference) => Datum::Reference(reference.convert()),
+            datum::Kind::Connection(url) => Datum::Connection(url),
+            datum::Kind::Standard(path) => Datum::Standard(path),
+            datum::Kind::Part(index) => Datum::Part(index),
+        }
+    }
+}
+
+impl Convert<v1::Pair> for (Datum, Datum) {
+    fn convert(self) -> v1::Pair {
+        v1::Pair { key: self.0.convert(), value: self.1.convert() }
+    }
+}
+
+impl Convert<(Datum, Datum)> for v1::Pair {
+    fn convert(self) -> (Datum, Datum) {
+        (self.key.convert(), self.value.convert())
+    }
+}
+
+impl Convert<v1::Part> for Part {
+    fn convert(self) -> v1::Part {
+        let kind = match self {
+            Self::List(items) => part::Kind::List(v1::Data { items: items.convert() }),
+            Self::Map(pairs) => part::Kind::Map(v1::Pairs { pairs: pairs.convert() }),
+            Self::Bytes(bytes) => part::Kind::Bytes(bytes),
+            Self::Shape(shape) => part::Kind::Shape(v1::ShapeCopy {
+                slots: shape.slots.convert(),
+                has_chain: shape.chain.is_some(),
+                chain: shape.chain.unwrap_or_default().convert(),
+                annotation: shape.annotation,
+            }),
+            Self::Object(object) => part::Kind::Object(v1::ObjectCopy {
+                shape: object.shape,
+                values: object.values.convert(),
+                elements: match object.elements {
+                    Elements::None => None,
+                    Elements::Values(items) => {
+                        Some(object_copy::Elements::Vector(v1::Data { items: items.convert() }))
+                    }
+                    Elements::Bytes(bytes) => Some(object_copy::Elements::Bytes(bytes)),
+                },
+                hash: object.hash,
+            }),
+            Self::Method(method) => part::Kind::Method(Box::new(method.convert())),
+            Self::Alias { target, note } => {
+                part::Kind::Alias(v1::AliasCopy { target: target.convert(), note: note.convert() })
+            }
+        };
+        v1::Part { kind: Some(kind) }
+    }
+}
+
+impl Convert<Part> for v1::Part {
+    fn convert(self) -> Part {
+        let Some(kind) = self.kind else { return Part::List(Vec::new()) };
+        match kind {
+            part::Kind::List(list) => Part::List(list.items.convert()),
+            part::Kind::Map(map) => Part::Map(map.pairs.convert()),
+            part::Kind::Bytes(bytes) => Part::Bytes(bytes),
+            part::Kind::Shape(shape) => Part::Shape(vm::ShapeCopy {
+                slots: shape.slots.convert(),
+                chain: shape.has_chain.then(|| shape.chain.convert()),
+                annotation: shape.annotation,
+            }),
+            part::Kind::Object(object) => Part::Object(vm::ObjectCopy {
+                shape: object.shape,
+                values: object.values.convert(),
+                elements: match object.elements {
+                    None => Elements::None,
+                    Some(object_copy::Elements::Vector(vector)) => Elements::Values(vector.items.convert()),
+                    Some(object_copy::Elements::Bytes(bytes)) => Elements::Bytes(bytes),
+                },
+                hash: object.hash,
+            }),
+            part::Kind::Method(method) => Part::Method((*method).convert()),
+            part::Kind::Alias(alias) => {
+                Part::Alias { target: alias.target.convert(), note: alias.note.convert() }
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Requests, their outcomes, outlines and descriptions.
+
+use dself_proto::v1::{self, answer, datum, outline_step};
+use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
+
+use super::Convert;
+
+same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
+same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason);
+same_fields!(vm::Outlines, v1::Outlines: objects parts);
+same_fields!(vm::Outline, v1::Outline: object is_name_space steps);
+same_fields!(vm::Labelled, v1::Labelled: value label);
+same_fields!(vm::SlotDescription => v1::SlotDescription: name kind is_parent is_standard contents source annotation);
+same_fields!(vm::CellDescription => v1::CellDescription: kind name payload);
+same_variants!(Reply: Value Structure Printed Nothing);
+
+impl Convert<String> for ErrorKind {
+    fn convert(self) -> String {
+        self.name().to_owned()
+    }
+}
+
+impl Convert<ErrorKind> for String {
+    fn convert(self) -> ErrorKind {
+        ErrorKind::named(&self).unwrap_or(ErrorKind::User)
+    }
+}
+
+/// A request as its receiver and the rest.
+pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
+    let is_pipeline = matches!(request.work, Work::Pipeline(_));
+    let (messages, source) = match request.work {
+        Work::Send(messages) | Work::Pipeline(messages) => (messages.convert(), None),
+        Work::Evaluate(source) => (Vec::new(), source.convert()),
+    };
+    let (parts, reply) = (request.parts.convert(), request.reply.convert());
+    (request.receiver, v1::Run { messages, source, parts, reply, is_pipeline })
+}
+
+pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
+    let work = match run.source {
+        Some(source) => Work::Evaluate(source.convert()),
+        None if run.is_pipeline => Work::Pipeline(run.messages.convert()),
+        None => Work::Send(run.messages.convert()),
+    };
+    vm::Request { receiver, work, parts: run.parts.convert(), reply: run.reply.convert() }
+}
+
+pub(crate) fn description(description: vm::Description, node: &str) -> v1::Description {
+    v1::Description {
+        label: description.label,
+        kind: description.kind,
+        source: description.source,
+        annotation: description.annotation,
+        slot_count: description.slot_count,
+        slots: description.slots.convert(),
+        element_count: description.element_count,
+        elements: description.elements.convert(),
+        cells: description.cells.convert(),
+        node: node.to_owned(),
+    }
+}
+
+impl Convert<answer::Outcome> for Outcome {
+    fn convert(self) -> answer::Outcome {
+        match self {
+            Self::Value(value) => answer::Outcome::Value(value.convert()),
+            Self::Failed(failure) => answer::Outcome::Failure(Box::new((*failure).convert())),
+            Self::Returning { node, home, value } => answer::Outcome::Returning(v1::Returning {
+                node: node.convert(),
+                home,
+                value: value.convert(),
+            }),
+        }
+    }
+}
+
+impl Convert<Outcome> for answer::Outcome {
+    fn convert(self) -> Outcome {
+        match self {
+            Self::Value(value) => Outcome::Value(value.convert()),
+            Self::Failure(failure) => Outcome::Failed(Box::new((*failure).convert())),
+            Self::Returning(v1::Returning { node, home, value }) => {
+                Outcome::Returning { node: node.convert(), home, value: value.convert() }
+            }
+            Self::Description(_) | Self::Outlines(_) | Self::Status(_) => Outcome::Failed(Box::new(
+                vm::Failure::new(ErrorKind::OutcomeUnknown, "the peer's answer does not fit the question"),
+            )),
+        }
+    }
+}
+
+impl Convert<v1::OutlineStep> for OutlineStep {
+    fn convert(self) -> v1::OutlineStep {
+        use outline_step::Kind;
+        let kind = match self {
+            Self::Constant(value) => Kind::Constant(value.convert()),
+            Self::Method(part) => Kind::Method(part.convert()),
+            Self::Data => Kind::Assignment(false),
+            Self::Assignment => Kind::Assignment(true),
+            Self::Standard(path) => Kind::Standard(path),
+            Self::Function(block) => Kind::Function(block.convert()),
+            Self::Lookup(block) => Kind::Lookup(block.convert()),
+            Self::Delegate(block) => Kind::Delegate(block.convert()),
+            Self::Branch(object) => Kind::Branch(object.convert()),
+            Self::Parents(parents) => {
+                let pairs = parents.into_iter().map(|(name, parent)| (Datum::String(name), parent).convert());
+                Kind::Parents(v1::Pairs { pairs: pairs.collect() })
+            }
+        };
+        v1::OutlineStep { kind: Some(kind) }
+    }
+}
+
+impl Convert<OutlineStep> for v1::OutlineStep {
+    fn convert(self) -> OutlineStep {
+        use outline_step::Kind;
+        let parent = |pair: v1::Pair| match pair.key.and_then(|key| key.kind) {
+            Some(datum::Kind::String(name)) => (name, pair.value.convert()),
+            _ => (String::new(), pair.value.convert()),
+        };
+        match self.kind {
+            Some(Kind::Constant(value)) => OutlineStep::Constant(value.convert()),
+            Some(Kind::Method(part)) => OutlineStep::Method(part.convert()),
+            Some(Kind::Assignment(false)) => OutlineStep::Data,
+            Some(Kind::Assignment(true)) => OutlineStep::Assignment,
+            Some(Kind::Standard(path)) => OutlineStep::Standard(path),
+            Some(Kind::Function(block)) => OutlineStep::Function(block.convert()),
+            Some(Kind::Lookup(block)) => OutlineStep::Lookup(block.convert()),
+            Some(Kind::Delegate(block)) => OutlineStep::Delegate(block.convert()),
+            Some(Kind::Branch(object)) => OutlineStep::Branch(object.convert()),
+            Some(Kind::Parents(parents)) => {
+                OutlineStep::Parents(parents.pairs.into_iter().map(parent).collect())
+            }
+            None => OutlineStep::Parents(Vec::new()),
+        }
+    }
+}
