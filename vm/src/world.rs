@@ -40,4 +40,11 @@ pub(crate) const FILES: &[(&str, &str)] = embed![
     "json_reader.self",
     "random.self",
     "time.self",
+    "errors.self",
+    "processes.self",
+    "network.self",
+    "cells.self",
 ];
+
+/// The files that stand in for parts of the VM. They load last, and traces leave their frames out.
+pub(crate) const KERNEL_FILES: &[(&str, &str)] = embed!["kernel.self", "cell_dispatch.self"];

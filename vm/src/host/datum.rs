@@ -168,7 +168,7 @@ pub struct CellCopy {
 }
 
 /// The kinds of cell that follow a head.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum CellKind {
     /// Stands for the object's ordinary slot of this name, and its setter.
     Own,

@@ -1,0 +1,197 @@
+//! Register bytecode. An instruction has room for its own inline cache.
+//!
+//! Every kind of send has the same operands, so whichever fast path fails can go on as a plain send:
+//! `a` takes the result, `b` holds the receiver, `d` and `e` hold the first two arguments, and `c` is the
+//! window where the callee's registers will begin. Further arguments already stand in the window.
+
+use std::cell::Cell;
+
+use crate::heap::ShapeId;
+
+pub type Register = u16;
+
+/// The words below a frame's registers: its marks, its return address and its method or block.
+pub const FRAME_HEADER: usize = 3;
+
+/// The outcomes of comparing two numbers, as bits of a mask.
+pub mod outcome {
+    pub const LESS: u16 = 1;
+    pub const EQUAL: u16 = 2;
+    pub const GREATER: u16 = 4;
+    pub const UNORDERED: u16 = 8;
+    pub const ALL: u16 = 15;
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Op {
+    /// Stands before a code's entry: `a` is its frame's size and `x` its object.
+    #[default]
+    Header,
+    /// `a` gets `b`.
+    Move,
+    /// `a` gets the constant `x`.
+    Load,
+    /// `a` gets what the running block captured at `b`.
+    GetCapture,
+    /// `a` gets the value of the variable captured at `b`.
+    GetVariable,
+    /// The variable captured at `b` gets `d`.
+    SetVariable,
+    /// Ends the captured variables in registers from `a` up.
+    Close,
+    /// `a` gets a block of the code `x`, whose entry is `y` once known. `d` captures follow.
+    MakeBlock,
+    /// The value in register `b`.
+    CaptureValue,
+    /// The variable in register `b`.
+    CaptureVariable,
+    /// What the running block captured at `b`.
+    CaptureOuter,
+    /// This activation, as the target of a `^`.
+    CaptureHome,
+
+    Jump,
+    /// A jump back, which takes a step.
+    Loop,
+    /// Jumps if `b` is `x`.
+    JumpIfSame,
+    /// Jumps if `b` is the boolean `x`, and to the fallback `y` if it is no boolean.
+    Branch,
+    /// Does nothing until its selector is redefined.
+    Guard,
+    /// Jumps to the fallback `y`: what inlined control becomes when its selector is redefined.
+    Fallback,
+    /// Checks the counter `b`, limit `d` and step `e`, and jumps if the range is empty. `x` is 1 if the
+    /// limit is excluded.
+    CountStart,
+    CountNext,
+    /// Checks that `b` is an integer or a vector of shape `x`, sets the index `d`, and jumps to `EachNext`.
+    EachStart,
+    /// Puts the next element into `a` and jumps back, or leaves the loop's result in `b`.
+    EachNext,
+    /// Answers `b`.
+    Return,
+    /// Answers `b` from the activation captured at `d`.
+    ReturnFar,
+
+    // Sends that work on numbers without a lookup. A `Constant` form has its argument in `x`.
+    Add,
+    AddConstant,
+    Subtract,
+    SubtractConstant,
+    Multiply,
+    MultiplyConstant,
+    Divide,
+    DivideConstant,
+    Remainder,
+    RemainderConstant,
+    /// Answers whether the outcome is in the mask `e`.
+    Compare,
+    CompareConstant,
+    /// Jumps if the outcome is in the mask `e`, and otherwise skips the `Branch` that follows.
+    Test,
+    TestConstant,
+    /// `value`, `value:` and so on.
+    CallBlock,
+
+    // Sends that use the shared table, under the key `y`.
+    Polymorphic,
+    PolymorphicConstant,
+    /// Looks up from the holder, which stands just below the window.
+    Resend,
+
+    /// A send whose inline cache is empty.
+    Send,
+    // What a send becomes for receivers of one shape. Where `y` is an entry, a failing shortcut calls it.
+    /// Answers `x`.
+    SendConstant,
+    /// Reads the receiver's field `y`.
+    SendGet,
+    SendSet,
+    /// Reads the field `y` of the holder `x`.
+    SendGetInherited,
+    SendSetInherited,
+    /// Calls the entry `y`.
+    SendMethod,
+    /// Also passes the holder `x`, or the receiver if that is nil, for resends.
+    SendResending,
+    /// Runs the primitive `x` without a frame.
+    SendPrimitive,
+    SendAt,
+    SendAtPut,
+    SendSize,
+    SendClone,
+    SendIdentical,
+
+    /// Runs the primitive `x`, if it is not 0. Its jump, if it has one, goes to the fail block.
+    Primitive,
+    /// Calls the block `b`, and jumps if anything unwinds through it.
+    Protect,
+    /// Sends the message that the process was started for.
+    Request,
+    /// The process has its result.
+    Finish,
+}
+
+impl Op {
+    /// Whether it is a send that is bound to one shape.
+    pub fn is_inline_cache(self) -> bool {
+        (Self::SendConstant as u8..=Self::SendIdentical as u8).contains(&(self as u8))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+#[repr(C)]
+pub struct Instruction {
+    pub op: Cell<Op>,
+    pub arguments: u8,
+    pub a: Register,
+    pub b: Register,
+    pub c: Register,
+    pub d: Register,
+    pub e: Register,
+    /// A jump from the next instruction, or the shape that an inline cache is for.
+    pub extra: Cell<u32>,
+    pub x: Cell<u64>,
+    pub y: Cell<u64>,
+}
+
+impl Instruction {
+    #[inline(always)]
+    pub fn jump(&self) -> isize {
+        self.extra.get() as i32 as isize
+    }
+
+    #[inline(always)]
+    pub fn fallback(&self) -> isize {
+        self.y.get() as isize
+    }
+
+    #[inline(always)]
+    pub fn is_for(&self, shape: ShapeId) -> bool {
+        self.extra.get() == shape.0
+    }
+
+    /// What it becomes when the selector that it has inlined is redefined.
+    pub fn without_inlining(&self) -> Option<Op> {
+        use Op::*;
+        match self.op.get() {
+            Branch | Guard | CountStart | EachStart => Some(Fallback),
+            Add | Subtract | Multiply | Divide | Remainder | Compare | Test => Some(Polymorphic),
+            AddConstant | SubtractConstant | MultiplyConstant | DivideConstant | RemainderConstant => {
+                Some(PolymorphicConstant)
+            }
+            CompareConstant | TestConstant => Some(PolymorphicConstant),
+            _ => None,
+        }
+    }
+}
+
+/// What a send does for receivers of one shape: the part of an instruction that a cache fills in.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Binding {
+    pub op: Op,
+    pub x: u64,
+    pub y: u64,
+}

@@ -1,0 +1,151 @@
+//! Methods and blocks: their source, and the bytecode that is made from it on first use.
+
+mod constants;
+mod instruction;
+mod site;
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use indexmap::IndexMap;
+
+pub use constants::{Constant, constants_of, literal_of, nested_body_at, oddball};
+pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register, outcome};
+pub use site::{Continuation, Operand, Query, Route, Site};
+
+use crate::heap::{Native, Object};
+use crate::symbol::Symbol;
+use crate::syntax::Source;
+use crate::syntax::ast::{Body, Name};
+use crate::value::Value;
+
+/// The elements of a block object.
+pub mod block {
+    pub const CODE: usize = 0;
+    /// The address of the code's first instruction.
+    pub const ENTRY: usize = 1;
+    pub const RECEIVER: usize = 2;
+    pub const CAPTURES: usize = 3;
+}
+
+/// The name under which a block captures the activation that its `^` returns from.
+pub const HOME: &str = "^";
+/// The name under which a block captures the holder of its method.
+pub const HOLDER: &str = "resend";
+
+/// Whose code it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Author {
+    User,
+    Library,
+    /// The part of the library that stands in for the VM, and is left out of traces.
+    Kernel,
+}
+
+/// What a method and the blocks in it have in common.
+pub struct Declaration {
+    pub id: u64,
+    pub source: Rc<Source>,
+    pub author: Author,
+    /// None for a top-level statement or an initialiser, whose text has no brackets.
+    pub selector: Option<Symbol>,
+    pub body: Rc<Body>,
+    /// By [`Constant::address`], in the order of the text.
+    pub constants: IndexMap<usize, Value, foldhash::fast::RandomState>,
+    /// What each nested body uses from outside it, by the body's address.
+    pub free_selectors: RefCell<HashMap<usize, Rc<[Name]>>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VariableKind {
+    /// Captured by value.
+    Constant,
+    Assignable,
+    LocalMethod,
+}
+
+#[derive(Clone, Debug)]
+pub struct Capture {
+    pub name: Name,
+    pub kind: VariableKind,
+}
+
+/// What a block or a local method has that a method does not.
+pub struct Nesting {
+    pub method: Object,
+    pub captures: Vec<Capture>,
+    /// A `^` in it returns from itself.
+    pub is_local_method: bool,
+}
+
+pub struct Code {
+    pub declaration: Rc<Declaration>,
+    pub body: Rc<Body>,
+    pub nesting: Option<Nesting>,
+    pub compiled: OnceCell<Compiled>,
+}
+
+pub struct Compiled {
+    /// The first is the header.
+    pub instructions: Box<[Instruction]>,
+    /// One for each instruction.
+    pub sites: Box<[Option<Box<Site>>]>,
+    /// The objects that the instructions refer to.
+    pub literals: Vec<Value>,
+    pub needs_holder: bool,
+}
+
+impl Compiled {
+    pub fn entry(&self) -> usize {
+        self.instructions.as_ptr().wrapping_add(1).expose_provenance()
+    }
+
+    pub fn index_of(&self, instruction: *const Instruction) -> usize {
+        (instruction.addr() - self.instructions.as_ptr().addr()) / size_of::<Instruction>()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.instructions.len() * (size_of::<Instruction>() + size_of::<Site>())
+    }
+}
+
+impl Code {
+    pub fn text(&self) -> &str {
+        &self.declaration.source.text()[self.body.span.start as usize..self.body.span.end as usize]
+    }
+}
+
+/// Roughly what the tree of one byte of source takes.
+const TREE_BYTES_PER_BYTE: usize = 12;
+
+impl Native for Code {
+    fn trace(&self, found: &mut Vec<Value>) {
+        match &self.nesting {
+            Some(nesting) => found.push(nesting.method.into()),
+            None => found.extend(self.declaration.constants.values()),
+        }
+        found.extend(self.compiled.get().iter().flat_map(|compiled| &compiled.literals));
+    }
+
+    fn bytes(&self) -> usize {
+        let tree = if self.nesting.is_some() { 0 } else { self.text().len() * TREE_BYTES_PER_BYTE };
+        400 + tree + self.compiled.get().map_or(0, Compiled::bytes)
+    }
+}
+
+impl Object {
+    /// The code of an object that is known to be a method or a block's template.
+    pub fn code(&self) -> &Code {
+        self.native().expect("the object holds code")
+    }
+}
+
+/// Whether a selector is the one by which a block takes this many arguments.
+pub fn is_block_selector(selector: &str) -> bool {
+    match selector.strip_prefix("value") {
+        Some("") => true,
+        Some(rest) => rest.strip_prefix(':').is_some_and(|rest| rest.trim_start_matches("With:").is_empty()),
+        None => false,
+    }
+}

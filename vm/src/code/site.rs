@@ -1,0 +1,75 @@
+//! What the slow paths need to know about a send.
+
+use super::Register;
+use crate::primitives::Primitive;
+use crate::symbol::{Symbol, Symbols};
+use crate::syntax::ast::{Name, Span};
+use crate::value::Value;
+
+/// Where a lookup starts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Route {
+    Receiver,
+    /// At the parents of the holder.
+    Resend,
+    /// At one slot of the holder.
+    Directed(Symbol),
+}
+
+/// One lookup, apart from the object that it starts in.
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub selector: Symbol,
+    pub route: Route,
+    /// The library sees the lobby and globals as it left them.
+    pub for_library: bool,
+    /// Stands for all of the above in caches.
+    pub key: Symbol,
+}
+
+impl Query {
+    pub fn new(symbols: &mut Symbols, selector: Symbol, route: Route, for_library: bool) -> Self {
+        // A selector never holds a space, and a performed string that does is refused before this.
+        let key = match (&route, for_library) {
+            (Route::Receiver, false) => selector.clone(),
+            (Route::Receiver, true) => symbols.intern(&[" ", &selector].concat()),
+            (Route::Resend, _) => symbols.intern(&format!("{for_library} resend {selector}")),
+            (Route::Directed(parent), _) => symbols.intern(&format!("{for_library} {parent} {selector}")),
+        };
+        Self { selector, route, for_library, key }
+    }
+
+    pub fn plain(selector: Symbol) -> Self {
+        Self { key: selector.clone(), selector, route: Route::Receiver, for_library: false }
+    }
+}
+
+#[derive(Debug)]
+pub struct Site {
+    pub query: Query,
+    pub span: Span,
+    pub is_implicit: bool,
+    pub primitive: Option<&'static Primitive>,
+    /// The keyword messages whose last argument this send is, innermost first, for the hint that `put:`
+    /// should be `Put:`.
+    pub outer_keywords: Vec<Name>,
+    pub next: Option<Box<Continuation>>,
+}
+
+/// A send whose receiver is the result of the one before, and whose arguments cost nothing to find,
+/// so that both can go to another node together.
+#[derive(Debug)]
+pub struct Continuation {
+    /// How many instructions further on it is.
+    pub distance: usize,
+    pub arguments: Vec<Operand>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Operand {
+    Constant(Value),
+    Register(Register),
+    /// A register that a callback could assign, if it is captured.
+    Assignable(Register),
+    Captured(u16),
+}

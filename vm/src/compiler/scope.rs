@@ -1,0 +1,106 @@
+//! Variables: which one a selector means, and which ones a block takes from around it.
+
+use std::rc::Rc;
+
+use foldhash::HashSet;
+
+use crate::code::{Declaration, HOLDER, HOME, Register, VariableKind};
+use crate::syntax::ast::{Body, Contents, Expression, Name, Receiver, Slot};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Location {
+    Register(Register),
+    Captured(u16),
+    /// The running activation itself.
+    Home,
+}
+
+pub struct Variable {
+    pub name: Name,
+    pub kind: VariableKind,
+    pub location: Location,
+    /// A block refers to its register, so it must be closed when its scope ends.
+    pub is_shared: bool,
+}
+
+impl Variable {
+    pub fn new(name: Name, kind: VariableKind, location: Location) -> Self {
+        Self { name, kind, location, is_shared: false }
+    }
+
+    pub fn answers(&self, selector: &str) -> bool {
+        *self.name == *selector
+            || self.kind == VariableKind::Assignable && selector.strip_suffix(':') == Some(&self.name)
+    }
+}
+
+pub fn kind_of(local: &Slot) -> VariableKind {
+    match local.contents {
+        Contents::Constant(_) => VariableKind::Constant,
+        Contents::Assignable(_) => VariableKind::Assignable,
+        Contents::Method(_) => VariableKind::LocalMethod,
+    }
+}
+
+/// Adds every selector that an expression sends without a receiver, and [`HOME`] and [`HOLDER`] if it needs them.
+pub fn add_free(declaration: &Declaration, expression: &Expression, found: &mut HashSet<Name>) {
+    match expression {
+        Expression::Block(block) => found.extend(free_selectors(declaration, block).iter().cloned()),
+        Expression::Send(send) => {
+            match &send.receiver {
+                Receiver::Implicit => drop(found.insert(send.selector.clone())),
+                Receiver::Explicit(receiver) => add_free(declaration, receiver, found),
+                Receiver::Resend | Receiver::Directed(_) => drop(found.insert(HOLDER.into())),
+            }
+            send.arguments.iter().for_each(|argument| add_free(declaration, argument, found));
+        }
+        _ => {}
+    }
+}
+
+/// What [`add_free`] finds in a body, less what its own slots answer.
+pub fn free_selectors(declaration: &Declaration, body: &Body) -> Rc<[Name]> {
+    let address = std::ptr::from_ref(body).addr();
+    if let Some(known) = declaration.free_selectors.borrow().get(&address) {
+        return known.clone();
+    }
+    let mut found = HashSet::default();
+    body.statements.iter().for_each(|statement| add_free(declaration, statement, &mut found));
+    if body.returns {
+        found.insert(HOME.into());
+    }
+    for local in &body.locals {
+        if let Contents::Method(method) = &local.contents {
+            found.extend(free_selectors(declaration, method).iter().filter(|name| &***name != HOME).cloned());
+        }
+    }
+    for name in body.arguments.iter().chain(body.locals.iter().map(|local| &local.name)) {
+        found.remove(name);
+    }
+    for local in body.locals.iter().filter(|local| kind_of(local) == VariableKind::Assignable) {
+        found.remove(&*[&local.name, ":"].concat());
+    }
+    let found: Rc<[Name]> = found.into_iter().collect();
+    declaration.free_selectors.borrow_mut().insert(address, found.clone());
+    found
+}
+
+/// The locals that are assigned before anything can read them, and so need no first value.
+pub fn assigned_first<'a>(declaration: &Declaration, body: &'a Body) -> HashSet<&'a str> {
+    let mut assigned = HashSet::default();
+    if body.locals.is_empty() || body.locals.iter().any(|local| kind_of(local) == VariableKind::LocalMethod) {
+        return assigned;
+    }
+    let mut used = HashSet::default();
+    for statement in &body.statements {
+        add_free(declaration, statement, &mut used);
+        if let Expression::Send(send) = statement
+            && matches!(send.receiver, Receiver::Implicit)
+            && let Some(name) = send.selector.strip_suffix(':')
+            && !used.contains(name)
+        {
+            assigned.insert(name);
+        }
+    }
+    assigned
+}

@@ -1,0 +1,125 @@
+//! The heap: objects that never move, their shapes, and a generational, incremental collector.
+#![allow(unsafe_code)]
+
+mod allocate;
+mod barrier;
+mod collect;
+mod object;
+mod pages;
+mod shape;
+mod text;
+
+use std::rc::Rc;
+
+pub use barrier::{CHUNK_ELEMENTS, Journal};
+pub use object::{Kind, Native, Object, flag};
+pub use shape::{Content, ENTRY_BYTES, Layout, Link, Place, Shape, ShapeId, Slot};
+pub use text::Text;
+
+use self::collect::Collector;
+use self::pages::Pages;
+use self::shape::{Identity, Shapes};
+use crate::value::Value;
+
+/// Equal layouts up to this size are found and shared. A larger one is changed in place instead.
+const SHARED_LAYOUT_ENTRIES: usize = 24;
+
+/// The heap has no room for an allocation, at least until it is collected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Full;
+
+pub struct Heap {
+    pages: Pages,
+    shapes: Shapes,
+    collector: Collector,
+    pub limit: usize,
+    /// The next safe point should collect.
+    pub wants_collection: bool,
+    pub journal: Journal,
+    /// The processes' stacks, which count towards the limit.
+    pub stack_bytes: usize,
+}
+
+impl Heap {
+    pub fn new(limit: usize) -> Self {
+        Self {
+            pages: Pages::new(),
+            shapes: Shapes::default(),
+            collector: Collector::new(),
+            limit,
+            wants_collection: false,
+            journal: Journal::default(),
+            stack_bytes: 0,
+        }
+    }
+
+    pub fn shape(&self, id: ShapeId) -> &Shape {
+        self.shapes.table[id.0 as usize].as_ref().expect("a shape outlives its objects")
+    }
+
+    fn shape_mut(&mut self, id: ShapeId) -> &mut Shape {
+        self.shapes.table[id.0 as usize].as_mut().expect("a shape outlives its objects")
+    }
+
+    pub fn layout(&self, object: Object) -> &Layout {
+        &self.shape(object.shape()).layout
+    }
+
+    /// Must be called before a second object is given the shape.
+    pub fn share(&mut self, id: ShapeId) -> ShapeId {
+        self.shape_mut(id).is_shared = true;
+        id
+    }
+
+    /// A shape that no other object has.
+    pub fn add_shape(&mut self, layout: Rc<Layout>, variables: Box<[Value]>) -> ShapeId {
+        let id = self.shapes.add(Shape { layout, variables, is_shared: false });
+        self.mark_shape(id);
+        self.charge(size_of::<Shape>());
+        id
+    }
+
+    fn find_shape(&mut self, identity: Identity, layout: Rc<Layout>, variables: Box<[Value]>) -> ShapeId {
+        if let Some(&known) = self.shapes.known.get(&identity) {
+            self.mark_shape(known);
+            return known;
+        }
+        let id = self.add_shape(layout, variables);
+        self.shapes.known.insert(identity, id);
+        self.share(id)
+    }
+
+    /// The shape of objects of this kind with these cells. One shape never serves two kinds.
+    pub fn shape_for(&mut self, kind: Kind, layout: Layout, variables: Box<[Value]>) -> ShapeId {
+        if layout.entries() > SHARED_LAYOUT_ENTRIES {
+            return self.add_shape(Rc::new(layout), variables);
+        }
+        self.find_shape(Identity::of(kind, &layout, &variables), Rc::new(layout), variables)
+    }
+
+    /// The shape that differs from `like` only in its variables.
+    pub fn shape_with(&mut self, like: ShapeId, variables: Box<[Value]>) -> ShapeId {
+        if self.shape(like).variables == variables {
+            return self.share(like);
+        }
+        let layout = self.shape(like).layout.clone();
+        self.find_shape(Identity::SameLayout(Rc::as_ptr(&layout), variables.clone()), layout, variables)
+    }
+
+    /// The cells of an object, to be changed and given back through [`Heap::shape_for`].
+    pub fn take_layout(&mut self, object: Object) -> (Layout, Vec<Value>) {
+        let shape = self.shape_mut(object.shape());
+        let variables = shape.variables.to_vec();
+        match Rc::get_mut(&mut shape.layout) {
+            Some(layout) if !shape.is_shared => (std::mem::take(layout), variables),
+            _ => (Layout { mark: 0.into(), ..Layout::clone(&shape.layout) }, variables),
+        }
+    }
+
+    pub fn read(&self, object: Object, place: Place) -> Value {
+        match place {
+            Place::Field(index) => object.values()[index as usize],
+            Place::Variable(index) => self.shape(object.shape()).variables[index as usize],
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Arithmetic on unboxed numbers. Each answers nothing where the library has more to do.
+
+use crate::code::outcome;
+use crate::value::Value;
+
+#[inline(always)]
+fn scaled(integer: i64) -> Value {
+    Value::from_bits(integer as u64)
+}
+
+#[inline(always)]
+fn floats(left: Value, right: Value) -> Option<(f64, f64)> {
+    match (left.float(), right.float()) {
+        (Some(left), Some(right)) => Some((left, right)),
+        _ => {
+            std::hint::cold_path();
+            Some((left.number()?, right.number()?))
+        }
+    }
+}
+
+#[inline(always)]
+pub fn add(left: Value, right: Value) -> Option<Value> {
+    match left.scaled_integers(right) {
+        Some((left, right)) => left.checked_add(right).map(scaled),
+        None => floats(left, right).map(|(left, right)| (left + right).into()),
+    }
+}
+
+#[inline(always)]
+pub fn subtract(left: Value, right: Value) -> Option<Value> {
+    match left.scaled_integers(right) {
+        Some((left, right)) => left.checked_sub(right).map(scaled),
+        None => floats(left, right).map(|(left, right)| (left - right).into()),
+    }
+}
+
+#[inline(always)]
+pub fn multiply(left: Value, right: Value) -> Option<Value> {
+    match left.scaled_integers(right) {
+        Some((left, _)) => left.checked_mul(right.integer()?).map(scaled),
+        None => floats(left, right).map(|(left, right)| (left * right).into()),
+    }
+}
+
+#[inline(always)]
+pub fn divide(left: Value, right: Value) -> Option<Value> {
+    match left.scaled_integers(right) {
+        Some(_) => Value::try_small(left.integer()?.checked_div(right.integer()?)?),
+        None => floats(left, right).map(|(left, right)| (left / right).into()),
+    }
+}
+
+#[inline(always)]
+pub fn remainder(left: Value, right: Value) -> Option<Value> {
+    match left.scaled_integers(right) {
+        Some(_) => left.integer()?.checked_rem(right.integer()?).map(Value::small),
+        None => floats(left, right).map(|(left, right)| (left % right).into()),
+    }
+}
+
+/// The bit of [`outcome`] that holds.
+#[inline(always)]
+pub fn compare(left: Value, right: Value) -> Option<u16> {
+    match left.scaled_integers(right) {
+        Some((left, right)) => Some(1 << (u16::from(left >= right) + u16::from(left > right))),
+        None => floats(left, right).map(|(left, right)| compare_floats(left, right)),
+    }
+}
+
+#[inline(always)]
+pub fn compare_floats(left: f64, right: f64) -> u16 {
+    let ordered = u16::from(left < right) | u16::from(left == right) << 1 | u16::from(left > right) << 2;
+    if ordered == 0 { outcome::UNORDERED } else { ordered }
+}

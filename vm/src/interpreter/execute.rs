@@ -1,0 +1,283 @@
+//! The interpreter loop: every instruction's common case. The rest leaves through [`Exit::Slow`].
+
+use std::convert::Infallible;
+
+use super::arithmetic::{add, compare, divide, multiply, remainder, subtract};
+use super::machine::{Exit, Machine, clone, field, index_in, known_object, set_field};
+use crate::code::{Binding, Instruction, Op};
+use crate::heap::ShapeId;
+use crate::value::Value;
+use crate::vm::Vm;
+
+impl Vm {
+    /// Runs the current process until it needs something else.
+    #[inline(never)]
+    pub(super) fn execute(&mut self) -> Exit {
+        let mut machine = Machine::load(self);
+        let Err(exit) = machine.run(self);
+        machine.save(self);
+        exit
+    }
+}
+
+impl Machine {
+    #[inline(always)]
+    fn run(&mut self, vm: &mut Vm) -> Result<Infallible, Exit> {
+        loop {
+            let i = self.fetch();
+            let x = || Value::from_bits(i.x.get());
+            // An arm that cannot finish its instruction calls `send`, which treats it as a plain send.
+            match i.op.get() {
+                Op::Move => self.set(i.a, self.get(i.b)),
+                Op::Load => self.set(i.a, x()),
+                Op::GetCapture => self.set(i.a, self.capture(i.b)),
+                Op::GetVariable => self.set(i.a, field(self.capture(i.b), 0)),
+                Op::SetVariable => set_field(vm, self.capture(i.b), 0, self.get(i.d)),
+                Op::Close => self.close(vm, i.a),
+                Op::MakeBlock if i.y.get() != 0 => {
+                    self.make_block(vm, i);
+                    vm.after_allocating()?;
+                }
+
+                Op::Jump => self.jump(i.jump()),
+                Op::Loop => {
+                    self.jump(i.jump());
+                    vm.step()?;
+                }
+                Op::JumpIfSame => self.jump(if self.get(i.b) == x() { i.jump() } else { 0 }),
+                Op::Branch => match self.get(i.b) {
+                    condition if condition == x() => self.jump(i.jump()),
+                    Value::TRUE | Value::FALSE => {}
+                    _ => {
+                        std::hint::cold_path();
+                        self.jump(i.fallback());
+                    }
+                },
+                Op::Guard => {}
+                Op::Fallback => self.jump(i.fallback()),
+                Op::CountStart => self.start_counting(i),
+                Op::CountNext => {
+                    let [count, limit, step] =
+                        [i.b, i.d, i.e].map(|register| self.get(register).bits() as i64);
+                    if let Some(count) = count.checked_add(step)
+                        && if step > 0 { count <= limit } else { count >= limit }
+                    {
+                        self.set(i.b, Value::from_bits(count as u64));
+                        self.jump(i.jump());
+                        vm.step()?;
+                    }
+                }
+                Op::EachStart => {
+                    let receiver = self.get(i.b);
+                    let is_vector =
+                        receiver.object().is_some_and(|object| object.shape() == ShapeId(i.x.get() as u32));
+                    self.set(i.d, Value::small(-1));
+                    self.jump(if is_vector || receiver.is_integer() { i.jump() } else { i.fallback() });
+                }
+                Op::EachNext => {
+                    if self.next_element(i) {
+                        self.jump(i.jump());
+                        vm.step()?;
+                    }
+                }
+                Op::Return => self.leave(vm, self.get(i.b)),
+
+                Op::Add => self.operate(vm, i, self.get(i.d), add)?,
+                Op::AddConstant => self.operate(vm, i, x(), add)?,
+                Op::Subtract => self.operate(vm, i, self.get(i.d), subtract)?,
+                Op::SubtractConstant => self.operate(vm, i, x(), subtract)?,
+                Op::Multiply => self.operate(vm, i, self.get(i.d), multiply)?,
+                Op::MultiplyConstant => self.operate(vm, i, x(), multiply)?,
+                Op::Divide => self.operate(vm, i, self.get(i.d), divide)?,
+                Op::DivideConstant => self.operate(vm, i, x(), divide)?,
+                Op::Remainder => self.operate(vm, i, self.get(i.d), remainder)?,
+                Op::RemainderConstant => self.operate(vm, i, x(), remainder)?,
+                Op::Compare => self.operate(vm, i, self.get(i.d), |left, right| holds(i, left, right))?,
+                Op::CompareConstant => self.operate(vm, i, x(), |left, right| holds(i, left, right))?,
+                Op::Test => self.compare_and_jump(vm, i, self.get(i.d))?,
+                Op::TestConstant => self.compare_and_jump(vm, i, x())?,
+                Op::CallBlock => {
+                    if !self.call_block(vm, i, i.arguments)? {
+                        self.send(vm, i)?;
+                    }
+                }
+
+                Op::Polymorphic => self.send_from(vm, i, self.get(i.b))?,
+                Op::PolymorphicConstant => {
+                    self.set(i.d, x());
+                    self.send(vm, i)?;
+                }
+                Op::Resend => self.send_from(vm, i, self.get(i.c - 1))?,
+
+                Op::SendConstant => self.cached(vm, i, Op::SendConstant)?,
+                Op::SendGet => self.cached(vm, i, Op::SendGet)?,
+                Op::SendSet => self.cached(vm, i, Op::SendSet)?,
+                Op::SendGetInherited => self.cached(vm, i, Op::SendGetInherited)?,
+                Op::SendSetInherited => self.cached(vm, i, Op::SendSetInherited)?,
+                Op::SendMethod => self.cached(vm, i, Op::SendMethod)?,
+                Op::SendResending => self.cached(vm, i, Op::SendResending)?,
+                Op::SendPrimitive => self.cached(vm, i, Op::SendPrimitive)?,
+                Op::SendAt => self.cached(vm, i, Op::SendAt)?,
+                Op::SendAtPut => self.cached(vm, i, Op::SendAtPut)?,
+                Op::SendSize => self.cached(vm, i, Op::SendSize)?,
+                Op::SendClone => self.cached(vm, i, Op::SendClone)?,
+                Op::SendIdentical => self.cached(vm, i, Op::SendIdentical)?,
+
+                Op::Primitive => {
+                    if i.x.get() == 0 || self.get(i.b).is_indirect() || !self.primitive(vm, i, i.x.get()) {
+                        return Err(Exit::Slow);
+                    }
+                    vm.after_allocating()?;
+                }
+                Op::Protect => {
+                    if !self.call_block(vm, i, 0)? {
+                        return Err(Exit::Slow);
+                    }
+                }
+                Op::MakeBlock | Op::Send | Op::ReturnFar | Op::Request | Op::Finish => {
+                    return Err(Exit::Slow);
+                }
+                Op::Header | Op::CaptureValue | Op::CaptureVariable | Op::CaptureOuter | Op::CaptureHome => {
+                    unreachable!("not an instruction of its own")
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn operate(
+        &mut self,
+        vm: &mut Vm,
+        i: &Instruction,
+        argument: Value,
+        operation: impl FnOnce(Value, Value) -> Option<Value>,
+    ) -> Result<(), Exit> {
+        if self.answer(i, operation(self.get(i.b), argument)) {
+            return Ok(());
+        }
+        std::hint::cold_path();
+        self.set(i.d, argument);
+        self.send(vm, i)
+    }
+
+    #[inline(always)]
+    fn compare_and_jump(&mut self, vm: &mut Vm, i: &Instruction, argument: Value) -> Result<(), Exit> {
+        if self.test(i, compare(self.get(i.b), argument)) {
+            return Ok(());
+        }
+        std::hint::cold_path();
+        self.set(i.d, argument);
+        self.send(vm, i)
+    }
+
+    #[inline(always)]
+    fn start_counting(&mut self, i: &Instruction) {
+        let [first, limit, step] = [i.b, i.d, i.e].map(|register| self.get(register).integer());
+        let excluded = i.x.get() as i64;
+        match (first, limit, step) {
+            (Some(first), Some(limit), Some(step)) if step > 0 || step < 0 && excluded == 0 => {
+                let last = limit - excluded;
+                self.set(i.d, Value::small(last));
+                if if step > 0 { first > last } else { first < last } {
+                    self.jump(i.jump());
+                }
+            }
+            _ => self.jump(i.fallback()),
+        }
+    }
+
+    #[inline(always)]
+    fn next_element(&mut self, i: &Instruction) -> bool {
+        let receiver = self.get(i.b);
+        let index = Value::from_bits(self.get(i.d).bits().wrapping_add(Value::small(1).bits()));
+        let element = match receiver.scaled_integers(index) {
+            Some((count, scaled)) if scaled < count => index,
+            Some(_) => {
+                self.set(i.b, Value::NIL);
+                return false;
+            }
+            None if index.address() < known_object(receiver).len() => field(receiver, index.address() as u64),
+            None => return false,
+        };
+        self.set(i.d, index);
+        self.set(i.a, element);
+        true
+    }
+
+    /// A send whose inline cache holds `op`.
+    #[inline(always)]
+    fn cached(&mut self, vm: &mut Vm, i: &Instruction, op: Op) -> Result<(), Exit> {
+        let receiver = self.get(i.b);
+        let needs_object =
+            matches!(op, Op::SendGet | Op::SendSet | Op::SendAt | Op::SendAtPut | Op::SendClone);
+        let is_hit = match receiver.object() {
+            Some(object) => i.is_for(object.shape()),
+            None => {
+                std::hint::cold_path();
+                !needs_object && i.is_for(vm.shape_of(receiver))
+            }
+        };
+        if !is_hit {
+            std::hint::cold_path();
+            return Err(Exit::Slow);
+        }
+        self.bound(vm, i, receiver, Binding { op, x: i.x.get(), y: i.y.get() })
+    }
+
+    /// The one copy of a send through the shared table that all failed fast paths go to.
+    #[inline(always)]
+    fn send(&mut self, vm: &mut Vm, i: &Instruction) -> Result<(), Exit> {
+        let mut copy = self.copy();
+        let result = copy.send_out_of_line(vm, i);
+        *self = copy;
+        result
+    }
+
+    #[inline(never)]
+    fn send_out_of_line(&mut self, vm: &mut Vm, i: &Instruction) -> Result<(), Exit> {
+        self.send_from(vm, i, self.get(i.b))
+    }
+
+    #[inline(always)]
+    fn send_from(&mut self, vm: &mut Vm, i: &Instruction, start: Value) -> Result<(), Exit> {
+        let binding = vm.cache.probe(vm.shape_of(start), i.y.get()).ok_or(Exit::Slow)?;
+        self.bound(vm, i, self.get(i.b), binding)
+    }
+
+    #[inline(always)]
+    fn bound(&mut self, vm: &mut Vm, i: &Instruction, receiver: Value, binding: Binding) -> Result<(), Exit> {
+        let Binding { op, x, y } = binding;
+        let constant = Value::from_bits(x);
+        let result = match op {
+            Op::SendMethod => return self.call(vm, i, receiver, y),
+            Op::SendResending => return self.call_resending(vm, i, x, y),
+            Op::SendConstant => Some(constant),
+            Op::SendGet => Some(field(receiver, y)),
+            Op::SendGetInherited => Some(field(constant, y)),
+            Op::SendSet | Op::SendSetInherited => {
+                set_field(vm, if op == Op::SendSet { receiver } else { constant }, y, self.get(i.d));
+                Some(receiver)
+            }
+            Op::SendAt => index_in(receiver, self.get(i.d)).map(|index| field(receiver, index)),
+            Op::SendAtPut => index_in(receiver, self.get(i.d)).map(|index| {
+                set_field(vm, receiver, index, self.get(i.e));
+                receiver
+            }),
+            Op::SendSize => Some(known_object(receiver).len().into()),
+            Op::SendIdentical => receiver.plainly_identical(self.get(i.d)).map(Value::from),
+            Op::SendClone if self.answer(i, clone(vm, receiver)) => return vm.after_allocating(),
+            Op::SendPrimitive if self.primitive(vm, i, x) => return vm.after_allocating(),
+            _ => None,
+        };
+        if self.answer(i, result) {
+            return Ok(());
+        }
+        std::hint::cold_path();
+        self.call(vm, i, receiver, y)
+    }
+}
+
+#[inline(always)]
+fn holds(comparison: &Instruction, left: Value, right: Value) -> Option<Value> {
+    compare(left, right).map(|outcome| (outcome & comparison.e != 0).into())
+}

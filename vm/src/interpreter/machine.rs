@@ -1,0 +1,339 @@
+//! The registers of the interpreter loop, and the steps that its instructions share.
+
+use std::ptr;
+
+use super::stack::{CALLEE, HAS_OPEN, MARKS, RETURN_ADDRESS, close_variables};
+use crate::code::{Instruction, Op, Register, block};
+use crate::heap::{Kind, Object, ShapeId};
+use crate::primitives::PureFunction;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// Larger objects are cloned by the primitive, which checks the heap's limit.
+const MAX_INLINE_CLONE: usize = 60;
+
+/// Why the loop stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// The current instruction needs more than the loop can do.
+    Slow,
+    /// The current instruction is a call that needs a larger stack.
+    StackFull,
+    /// The budget is spent, or the heap wants collecting.
+    SafePoint,
+}
+
+/// A copy of the top of the running process's stack.
+///
+/// Its methods rely on what the compiler and the caches guarantee: registers lie within the frame, whose
+/// size a call checks against `limit`; jumps stay within the code; and a cache matches only receivers
+/// whose shape, and so whose kind and fields, it was made for.
+pub(super) struct Machine {
+    pub next: *const Instruction,
+    base: *mut Value,
+    limit: *mut Value,
+}
+
+impl Machine {
+    #[inline(always)]
+    pub fn load(vm: &mut Vm) -> Self {
+        let stack = &mut vm.process.stack;
+        let words = stack.words.as_mut_ptr_range();
+        Self { next: stack.next, base: words.start.wrapping_add(stack.base), limit: words.end }
+    }
+
+    #[inline(always)]
+    pub fn save(&self, vm: &mut Vm) {
+        let stack = &mut vm.process.stack;
+        stack.next = self.next;
+        stack.base = (self.base.addr() - stack.words.as_ptr().addr()) / size_of::<Value>();
+    }
+
+    /// For a call that is not inlined: lending it the machine itself would keep that out of registers.
+    #[inline(always)]
+    pub fn copy(&self) -> Self {
+        Self { ..*self }
+    }
+
+    #[inline(always)]
+    pub fn fetch<'a>(&mut self) -> &'a Instruction {
+        // SAFETY: code never runs past its end.
+        unsafe {
+            self.next = self.next.add(1);
+            &*self.next.sub(1)
+        }
+    }
+
+    #[inline(always)]
+    pub fn jump(&mut self, distance: isize) {
+        self.next = self.next.wrapping_offset(distance);
+    }
+
+    #[inline(always)]
+    fn word(&self, index: isize) -> Value {
+        // SAFETY: it is a register or the header of the frame.
+        unsafe { *self.base.offset(index) }
+    }
+
+    #[inline(always)]
+    fn set_word(&mut self, index: isize, value: Value) {
+        // SAFETY: it is a register or the header of the frame.
+        unsafe { *self.base.offset(index) = value };
+    }
+
+    #[inline(always)]
+    pub fn get(&self, register: Register) -> Value {
+        self.word(register as isize)
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, register: Register, value: Value) {
+        self.set_word(register as isize, value);
+    }
+
+    /// Stores a result, if there is one, and answers whether there was.
+    #[inline(always)]
+    pub fn answer(&mut self, instruction: &Instruction, result: Option<Value>) -> bool {
+        result.map(|value| self.set(instruction.a, value)).is_some()
+    }
+
+    /// Takes the jump of a `Test` or skips its `Branch`, if there is an outcome, and answers whether there was.
+    #[inline(always)]
+    pub fn test(&mut self, test: &Instruction, outcome: Option<u16>) -> bool {
+        let Some(outcome) = outcome else { return false };
+        if outcome & test.e != 0 {
+            self.jump(test.jump());
+            // A conditional move here would make every later instruction wait for the comparison.
+            std::hint::black_box(());
+        } else {
+            self.jump(1);
+        }
+        true
+    }
+
+    #[inline(always)]
+    pub fn capture(&self, index: u16) -> Value {
+        field(self.word(CALLEE), (block::CAPTURES + usize::from(index)) as u64)
+    }
+
+    /// Calls `entry` with the send's first two arguments; the rest are in place.
+    #[inline(always)]
+    fn enter(&mut self, send: &Instruction, entry: u64, callee: Value, receiver: Value) -> Result<(), Exit> {
+        let window = self.base.wrapping_add(send.c.into());
+        if window.wrapping_add(header_of(entry).a.into()) > self.limit {
+            std::hint::cold_path();
+            return Err(Exit::StackFull);
+        }
+        let (first, second) = (self.get(send.d), self.get(send.e));
+        self.base = window;
+        self.set_word(MARKS, Value::ZERO);
+        self.set_word(RETURN_ADDRESS, Value::from_address(self.next.expose_provenance()));
+        self.set_word(CALLEE, callee);
+        self.set(0, receiver);
+        self.set(1, first);
+        self.set(2, second);
+        self.next = ptr::with_exposed_provenance(entry as usize);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn call(&mut self, vm: &mut Vm, send: &Instruction, receiver: Value, entry: u64) -> Result<(), Exit> {
+        self.enter(send, entry, Value::from_bits(header_of(entry).x.get()), receiver)?;
+        vm.step()
+    }
+
+    #[inline(always)]
+    pub fn call_resending(
+        &mut self,
+        vm: &mut Vm,
+        send: &Instruction,
+        holder: u64,
+        entry: u64,
+    ) -> Result<(), Exit> {
+        let (receiver, holder) = (self.get(send.b), Value::from_bits(holder));
+        self.enter(send, entry, Value::from_bits(header_of(entry).x.get()), receiver)?;
+        self.set(Register::from(send.arguments) + 1, if holder == Value::NIL { receiver } else { holder });
+        vm.step()
+    }
+
+    /// Answers false if the receiver is not a block that takes these arguments.
+    #[inline(always)]
+    pub fn call_block(&mut self, vm: &mut Vm, send: &Instruction, arguments: u8) -> Result<bool, Exit> {
+        let receiver = self.get(send.b);
+        if receiver.of_kind(Kind::Block).is_none() {
+            return Ok(false);
+        }
+        let entry = field(receiver, block::ENTRY as u64).address() as u64;
+        if header_of(entry).arguments > arguments {
+            return Ok(false);
+        }
+        self.enter(send, entry, receiver, field(receiver, block::RECEIVER as u64))?;
+        vm.step().map(|()| true)
+    }
+
+    #[inline(always)]
+    pub fn leave(&mut self, vm: &mut Vm, result: Value) {
+        if self.word(MARKS) != Value::ZERO {
+            std::hint::cold_path();
+            self.close(vm, 0);
+        }
+        self.next = ptr::with_exposed_provenance(self.word(RETURN_ADDRESS).address());
+        // SAFETY: a return address follows the instruction that made the call.
+        let call = unsafe { &*self.next.sub(1) };
+        self.base = self.base.wrapping_sub(call.c.into());
+        self.set(call.a, result);
+    }
+
+    #[inline(always)]
+    pub fn close(&mut self, vm: &mut Vm, from: Register) {
+        if self.word(MARKS) != Value::ZERO {
+            close_variables(&mut vm.process.stack.open, self.base.wrapping_add(from.into()), &mut vm.heap);
+        }
+    }
+
+    /// Runs a primitive that needs no frame, and answers whether it succeeded.
+    #[inline(always)]
+    pub fn primitive(&mut self, vm: &mut Vm, send: &Instruction, function: u64) -> bool {
+        let operands = [self.get(send.b), self.get(send.d), self.get(send.e)];
+        for (register, operand) in (send.c..).zip(operands) {
+            self.set(register, operand);
+        }
+        // SAFETY: the compiler or a cache put the address of a `PureFunction` here, and such a function
+        // leaves the stack alone, where the receiver and arguments now stand in a row.
+        let result = unsafe {
+            let function = std::mem::transmute::<*const (), PureFunction>(ptr::with_exposed_provenance(
+                function as usize,
+            ));
+            function(
+                vm,
+                std::slice::from_raw_parts(self.base.add(send.c.into()), usize::from(send.arguments) + 1),
+            )
+        };
+        self.answer(send, result.ok())
+    }
+
+    #[inline(always)]
+    pub fn make_block(&mut self, vm: &mut Vm, instruction: &Instruction) {
+        let head = [
+            Value::from_bits(instruction.x.get()),
+            Value::from_address(instruction.y.get() as usize),
+            self.get(0),
+        ];
+        let len = block::CAPTURES + usize::from(instruction.d);
+        let block = vm.heap.values(vm.shapes.block, Kind::Block, len, |_| Value::ZERO);
+        for (index, value) in head.into_iter().enumerate() {
+            set_field(vm, block.into(), index as u64, value);
+        }
+        for index in block::CAPTURES..len {
+            let capture = self.fetch();
+            let value = match capture.op.get() {
+                Op::CaptureValue => self.get(capture.b),
+                Op::CaptureOuter => self.capture(capture.b),
+                Op::CaptureVariable => self.share_variable(vm, capture.b).into(),
+                _ => self.home(vm),
+            };
+            set_field(vm, block.into(), index as u64, value);
+        }
+        self.set(instruction.a, block.into());
+    }
+
+    #[inline(always)]
+    fn marks(&self) -> i64 {
+        self.word(MARKS).address() as i64
+    }
+
+    #[inline(always)]
+    fn share_variable(&mut self, vm: &mut Vm, register: Register) -> Object {
+        self.set_word(MARKS, Value::small(self.marks() | HAS_OPEN));
+        let register = self.base.wrapping_add(register.into());
+        let open = &mut vm.process.stack.open;
+        let above =
+            open.iter().rposition(|variable| variable.register() <= register).map_or(0, |below| below + 1);
+        if let Some(&variable) = open[..above].last().filter(|variable| variable.register() == register) {
+            return variable;
+        }
+        // SAFETY: leaving the frame closes it, and resizing the stack moves it.
+        let variable = unsafe { vm.heap.open_variable(register) };
+        open.insert(above, variable);
+        variable
+    }
+
+    #[inline(always)]
+    fn home(&mut self, vm: &mut Vm) -> Value {
+        if self.marks() >> 1 == 0 {
+            vm.homes += 1;
+            self.set_word(MARKS, Value::small(self.marks() | vm.homes << 1));
+        }
+        Value::small(self.marks() >> 1)
+    }
+}
+
+#[inline(always)]
+fn header_of<'a>(entry: u64) -> &'a Instruction {
+    // SAFETY: a header precedes every entry, and a cache or a block keeps its code alive.
+    unsafe { &*ptr::with_exposed_provenance::<Instruction>(entry as usize).sub(1) }
+}
+
+/// The object of a value that a shape or the compiler has shown to be one.
+#[inline(always)]
+pub(super) fn known_object(value: Value) -> Object {
+    Object::at(value.address())
+}
+
+#[inline(always)]
+pub(super) fn field(object: Value, index: u64) -> Value {
+    // SAFETY: the object's shape, or the compiler, has shown that it has this field.
+    unsafe { known_object(object).value_unchecked(index as usize) }
+}
+
+#[inline(always)]
+pub(super) fn set_field(vm: &mut Vm, object: Value, index: u64, value: Value) {
+    // SAFETY: as for `field`.
+    unsafe { vm.heap.store_unchecked(known_object(object), index as usize, value) };
+}
+
+/// An index that is within a vector.
+#[inline(always)]
+pub(super) fn index_in(vector: Value, index: Value) -> Option<u64> {
+    index.index().filter(|&index| index < known_object(vector).len()).map(|index| index as u64)
+}
+
+/// A copy of a small plain object or vector.
+#[inline(always)]
+pub(super) fn clone(vm: &mut Vm, original: Value) -> Option<Value> {
+    let object = known_object(original);
+    (object.len() <= MAX_INLINE_CLONE).then(|| {
+        vm.heap
+            .values(object.shape(), object.kind(), object.len(), |index| field(original, index as u64))
+            .into()
+    })
+}
+
+impl Vm {
+    #[inline(always)]
+    pub(super) fn step(&mut self) -> Result<(), Exit> {
+        self.fuel -= 1;
+        if self.fuel < 0 {
+            std::hint::cold_path();
+            return Err(Exit::SafePoint);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn after_allocating(&self) -> Result<(), Exit> {
+        if self.heap.wants_collection {
+            std::hint::cold_path();
+            return Err(Exit::SafePoint);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(crate) fn shape_of(&self, value: Value) -> ShapeId {
+        match value.object() {
+            Some(object) => object.shape(),
+            None => self.world.stand_ins[value.immediate() as usize].shape(),
+        }
+    }
+}

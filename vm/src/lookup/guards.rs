@@ -1,0 +1,122 @@
+//! Keeps inlining honest. The compiler inlines some selectors on numbers, booleans, blocks and vectors
+//! with no check at run time. When a change makes lookup find another method for one of them, every
+//! instruction that inlines it is turned into a real send.
+
+use foldhash::HashSet;
+
+use super::{Found, Response, Search};
+use crate::code::{Code, Compiled, Op, Query};
+use crate::heap::{Kind, Object, flag};
+use crate::symbol::Symbol;
+use crate::value::Value;
+use crate::vm::Vm;
+
+const OPERATORS: &str = "+ - * / % < <= > >= = !=";
+const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
+const CONDITIONALS: &str = "ifTrue: ifFalse: ifTrue:False: ifFalse:True: && ||";
+const REPEATS: &str = "whileTrue: whileFalse: whileTrue whileFalse untilTrue: untilFalse: loop";
+
+struct Guard {
+    example: Value,
+    query: Query,
+    expected: Option<Response>,
+}
+
+#[derive(Default)]
+pub struct Guards {
+    holding: Vec<Guard>,
+    redefined: HashSet<Symbol>,
+}
+
+impl Guards {
+    pub fn trace(&self, found: &mut Vec<Value>) {
+        for guard in &self.holding {
+            found.push(guard.example);
+            found.extend(if let Some(Response::Method(method)) = guard.expected {
+                Some(Value::from(method))
+            } else {
+                None
+            });
+        }
+    }
+
+    /// Takes the redefined selectors out of some code.
+    pub fn enforce(&self, compiled: &Compiled) {
+        if self.redefined.is_empty() {
+            return;
+        }
+        let is_redefined = |index: usize| {
+            compiled.sites[index].as_ref().is_some_and(|site| self.redefined.contains(&site.query.selector))
+        };
+        for (index, instruction) in compiled.instructions.iter().enumerate() {
+            // A test also does the work of the branch after it.
+            let is_test = matches!(instruction.op.get(), Op::Test | Op::TestConstant);
+            if let Some(op) = instruction.without_inlining()
+                && (is_redefined(index) || is_test && is_redefined(index + 1))
+            {
+                instruction.op.set(op);
+            }
+        }
+    }
+}
+
+impl Vm {
+    /// Takes the standard world's methods as the ones that were inlined.
+    pub(crate) fn set_guards(&mut self) {
+        // Only its shape is ever looked at.
+        let block = self.heap.values(self.shapes.block, Kind::Block, 0, |_| Value::NIL).into();
+        let families = [
+            (Value::ZERO, OPERATORS),
+            (Value::from(0.0), OPERATORS),
+            (Value::ZERO, COUNTING),
+            (Value::TRUE, CONDITIONALS),
+            (Value::FALSE, CONDITIONALS),
+            (block, REPEATS),
+            (self.new_vector(&[]), "do:"),
+        ];
+        for (example, selectors) in families {
+            self.heap.mark(example);
+            for selector in selectors.split(' ') {
+                let query = Query::plain(self.symbols.intern(selector));
+                let expected = self.guarded_response(example, &query);
+                self.guards.holding.push(Guard { example, query, expected });
+            }
+        }
+    }
+
+    fn guarded_response(&mut self, example: Value, query: &Query) -> Option<Response> {
+        let mut search = Search::default();
+        let found = search.find(self, example, query, 0);
+        search.through.iter().chain([&self.slots_of(example)]).for_each(|object| object.set(flag::GUARDED));
+        let is_local = search.through.iter().all(|object| !object.kind().is_indirect());
+        match found {
+            Found::Slots(slots) if slots.len() == 1 && is_local => Some(slots[0].1),
+            _ => None,
+        }
+    }
+
+    /// Follows a change to these selectors of an object, or to all of them.
+    pub(crate) fn check_guards(&mut self, changed: Object, selectors: Option<&[Symbol]>) {
+        if !changed.has(flag::GUARDED) {
+            return;
+        }
+        let redefined = self.guards.redefined.len();
+        for guard in std::mem::take(&mut self.guards.holding) {
+            let is_affected = selectors.is_none_or(|selectors| selectors.contains(&guard.query.selector));
+            if is_affected && self.guarded_response(guard.example, &guard.query) != guard.expected {
+                self.guards.redefined.insert(guard.query.selector);
+            } else {
+                self.guards.holding.push(guard);
+            }
+        }
+        if self.guards.redefined.len() > redefined {
+            for owner in self.heap.owners() {
+                owner
+                    .native::<Code>()
+                    .and_then(|code| code.compiled.get())
+                    .into_iter()
+                    .for_each(|code| self.guards.enforce(code));
+            }
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! The search itself. It runs no code and waits for nothing: where it would have to, it says what it
+//! needs, and is begun again once that is known.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Response, Step};
+use crate::code::{Query, Route};
+use crate::heap::{Kind, Object};
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// What a custom lookup or a delegate said about this message.
+#[derive(Clone, Copy)]
+pub struct Answered {
+    pub holder: Value,
+    pub block: Value,
+    pub answer: Value,
+}
+
+pub enum Found {
+    /// None is a miss, and several are ambiguous.
+    Slots(Vec<(Object, Response)>),
+    MissingParent,
+    /// This cell's block must be run.
+    Ask {
+        holder: Object,
+        block: Value,
+    },
+    Elsewhere {
+        object: Object,
+        query: Query,
+    },
+}
+
+/// One object that is being searched.
+struct Visit {
+    object: Object,
+    steps: Rc<[Step]>,
+    next_step: usize,
+    /// What the last step still has to search.
+    pending: Vec<Value>,
+    has_found: bool,
+}
+
+#[derive(Default)]
+pub struct Search<'a> {
+    answered: &'a [Answered],
+    /// The responses that were counted already: a holder and which of its steps.
+    passed: HashSet<(Object, usize)>,
+    /// Whether each object led to a slot; false while it is being searched, which cuts cycles.
+    seen: HashMap<Object, bool>,
+    matches: Vec<(Object, usize, Response)>,
+    /// Every object whose change could change the result, apart from where it started.
+    pub through: Vec<Object>,
+    /// The result may differ for another object of the same shape.
+    pub is_particular: bool,
+}
+
+impl<'a> Search<'a> {
+    pub fn knowing(answered: &'a [Answered]) -> Self {
+        Self { answered, ..Self::default() }
+    }
+
+    /// The response that comes after `skipped` others.
+    pub fn find(&mut self, vm: &mut Vm, start: Value, query: &Query, skipped: usize) -> Found {
+        match self.find_as_asked(vm, start, query, skipped) {
+            // What a user added to the lobby is not hidden from the library, only ranked below its own.
+            Found::Slots(slots) if slots.is_empty() && query.for_library => {
+                let query = Query::new(&mut vm.symbols, query.selector.clone(), query.route.clone(), false);
+                self.find_as_asked(vm, start, &query, skipped)
+            }
+            found => found,
+        }
+    }
+
+    pub fn find_as_asked(&mut self, vm: &mut Vm, start: Value, query: &Query, skipped: usize) -> Found {
+        let for_library = query.for_library;
+        let mut plain = |name: &crate::symbol::Symbol| {
+            Query::new(&mut vm.symbols, name.clone(), Route::Receiver, for_library)
+        };
+        let wanted = plain(&query.selector);
+        let parent = if let Route::Directed(parent) = &query.route { Some(plain(parent)) } else { None };
+        self.passed.clear();
+        loop {
+            self.seen.clear();
+            self.matches.clear();
+            let walked = match &parent {
+                Some(parent) => self
+                    .delegatee(vm, start, parent)
+                    .and_then(|delegatee| self.walk(vm, delegatee, &wanted, None)),
+                None => self.walk(vm, start, &wanted, Some(&query.route)),
+            };
+            if let Err(needed) = walked {
+                return needed;
+            }
+            self.prefer_local_name_spaces(vm);
+            match self.matches[..] {
+                [(holder, step, _)] if self.passed.len() < skipped => self.passed.insert((holder, step)),
+                _ => {
+                    return Found::Slots(
+                        self.matches.iter().map(|&(holder, _, response)| (holder, response)).collect(),
+                    );
+                }
+            };
+        }
+    }
+
+    /// The object that a value stands for in a search.
+    fn resolve(&mut self, vm: &Vm, value: Value, query: &Query) -> Result<Object, Found> {
+        let mut object = vm.slots_of(vm.unaliased(value));
+        if object.kind() == Kind::Connection {
+            self.through.push(object);
+            let asked = object;
+            object = asked.values()[0].object().unwrap_or(asked);
+            // Asking by URL lets the connection follow to a new node.
+            if object.kind().is_indirect() && vm.outline_steps(object, query).is_none() {
+                return Err(Found::Elsewhere { object: asked, query: query.clone() });
+            }
+        }
+        Ok(object)
+    }
+
+    fn steps(&mut self, vm: &Vm, object: Object, query: &Query) -> Result<Rc<[Step]>, Found> {
+        vm.steps(object, query).ok_or_else(|| Found::Elsewhere { object, query: query.clone() })
+    }
+
+    /// What the holder's slot for a directed resend holds.
+    fn delegatee(&mut self, vm: &Vm, holder: Value, parent: &Query) -> Result<Value, Found> {
+        let holder = self.resolve(vm, holder, parent)?;
+        let steps = self.steps(vm, holder, parent)?;
+        self.through.extend((holder.kind() == Kind::Proxy).then_some(holder));
+        let parents = steps
+            .iter()
+            .filter_map(|step| if let Step::Parents(parents) = step { Some(parents) } else { None });
+        if let Some(&(_, value)) = parents.flatten().find(|(name, _)| *name == parent.selector) {
+            return Ok(value);
+        }
+        self.is_particular = true;
+        let value = steps.iter().find_map(|step| match *step {
+            Step::Slot { response: Response::Constant(value), .. } => Some(value),
+            Step::Slot { response: Response::Read(place), .. } => Some(vm.heap.read(holder, place)),
+            _ => None,
+        });
+        value.ok_or(Found::MissingParent)
+    }
+
+    /// `route` is how the send came to `start`, if that is the object that it began in.
+    fn walk(&mut self, vm: &Vm, start: Value, query: &Query, route: Option<&Route>) -> Result<(), Found> {
+        let first = self.resolve(vm, start, query)?;
+        if route.is_none() || first.kind() == Kind::Proxy || start.is_indirect() {
+            self.through.push(first);
+        }
+        let mut stack = vec![self.visit(vm, first, query)?];
+        if route == Some(&Route::Resend) {
+            let parents = stack[0].steps.iter().position(|step| matches!(step, Step::Parents(_)));
+            stack[0].next_step = parents.unwrap_or(usize::MAX);
+        }
+        while let Some(visit) = stack.last_mut() {
+            if let Some(next) = visit.pending.pop() {
+                let object = self.resolve(vm, next, query)?;
+                self.is_particular |= object == first;
+                match self.seen.get(&object) {
+                    Some(&has_found) => visit.has_found |= has_found,
+                    None => {
+                        self.through.push(object);
+                        stack.push(self.visit(vm, object, query)?);
+                    }
+                }
+            } else if !visit.has_found && visit.next_step < visit.steps.len() {
+                self.take_step(vm, visit, query)?;
+            } else if let Some(Visit { object, has_found: true, .. }) = stack.pop() {
+                self.seen.insert(object, true);
+                stack.last_mut().into_iter().for_each(|heir| heir.has_found = true);
+            }
+        }
+        Ok(())
+    }
+
+    fn visit(&mut self, vm: &Vm, object: Object, query: &Query) -> Result<Visit, Found> {
+        self.seen.insert(object, false);
+        Ok(Visit {
+            object,
+            steps: self.steps(vm, object, query)?,
+            next_step: 0,
+            pending: Vec::new(),
+            has_found: false,
+        })
+    }
+
+    fn take_step(&mut self, vm: &Vm, visit: &mut Visit, query: &Query) -> Result<(), Found> {
+        let (holder, index) = (visit.object, visit.next_step);
+        visit.next_step += 1;
+        let answer = |block: Value| {
+            let known = self
+                .answered
+                .iter()
+                .find(|known| known.holder == vm.value_of(holder) && known.block == block);
+            known
+                .map(|known| Some(known.answer).filter(|&answer| answer != Value::NIL))
+                .ok_or(Found::Ask { holder, block })
+        };
+        let found = match visit.steps[index] {
+            Step::Slot { response, .. } => Some((holder, index, response)),
+            Step::Standard(local) => {
+                self.through.push(local);
+                match vm.own_slot_step(local, query) {
+                    Some(Step::Slot { response, .. }) => Some((local, 0, response)),
+                    _ => None,
+                }
+            }
+            Step::Lookup(block) => {
+                answer(block)?.map(|callable| (holder, index, Response::Function(callable)))
+            }
+            Step::Delegate(block) => return answer(block).map(|delegate| visit.pending.extend(delegate)),
+            Step::Branch(branch) => {
+                visit.pending.push(branch);
+                None
+            }
+            Step::Parents(ref parents) => {
+                visit.pending.extend(parents.iter().rev().map(|&(_, parent)| parent));
+                None
+            }
+        };
+        if let Some(found) = found.filter(|&(holder, index, _)| !self.passed.contains(&(holder, index))) {
+            visit.has_found = true;
+            // A standard slot can be reached both here and through another node.
+            if !self.matches.iter().take(8).any(|known| (known.0, known.2) == (found.0, found.2)) {
+                self.matches.push(found);
+            }
+        }
+        Ok(())
+    }
+
+    fn prefer_local_name_spaces(&mut self, vm: &Vm) {
+        if self.matches.len() > 1 && self.matches.iter().any(|&(holder, ..)| vm.is_name_space(holder)) {
+            self.matches.retain(|&(holder, ..)| !vm.is_remote_name_space(holder));
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Cells as programs see them: chains, aliases, and the search for a message's responses.
+
+use super::objects::change;
+use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, position, pure, string};
+use crate::code::{Query, Route};
+use crate::heap::{Kind, Link};
+use crate::host::CellKind;
+use crate::interpreter::{Dispatch, LookupFailure};
+use crate::lookup::{Answered, Found, Response, Search};
+use crate::syntax::arity;
+use crate::value::Value;
+use crate::vm::Vm;
+
+const KINDS: [(&str, CellKind); 7] = [
+    ("own", CellKind::Own),
+    ("parents", CellKind::Parents),
+    ("slot", CellKind::Slot),
+    ("function", CellKind::Function),
+    ("branch", CellKind::Branch),
+    ("lookup", CellKind::Lookup),
+    ("delegate", CellKind::Delegate),
+];
+
+pub const ALL: &[Primitive] = &[
+    kernel("_InjectionPoint", "injectionPointOf:"),
+    pure("_Cells", cells),
+    control("_InsertCell:Kind:Name:Payload:At:", insert).keeping_from(4),
+    control("_RemoveCellAt:", |vm, v| {
+        let index = position(v[1], chain_length(vm, v[0]).checked_sub(1).ok_or(Refusal::BadIndex)?)?;
+        change(vm, v[0], |edit| edit.eject(index))
+    }),
+    pure("_AliasWithNote:", |vm, v| Ok(vm.new_pair(Kind::Alias, [v[0], v[1]]).into())).here().keeping_from(1),
+    pure("_AliasNote", |_, v| Ok(v[0].of_kind(Kind::Alias).ok_or(Refusal::BadType)?.values()[1]))
+        .here()
+        .keeping_from(0),
+    control("_Find:Route:Order:Answered:", find).here(),
+    control("_Run:Holder:Arguments:", run).here(),
+    control("_Fail:Start:Route:IsAmbiguous:Arguments:", fail).here(),
+];
+
+/// Each cell's kind, name, payload and identity, in one flat vector.
+fn cells(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let mut values = Vec::new();
+    for link in vm.cells_of(vm.slots_of(operands[0])) {
+        let kind = KINDS.iter().find(|&&(_, kind)| kind == link.kind).map_or("", |&(name, _)| name);
+        let name = link.name.map_or(Value::NIL, |name| vm.new_string(&name));
+        values.extend([vm.new_string(kind), name, link.payload, link.identity]);
+    }
+    vm.spend(values.len() * 64);
+    Ok(vm.new_vector(&values))
+}
+
+fn chain_length(vm: &Vm, value: Value) -> usize {
+    let layout = vm.heap.layout(vm.slots_of(value));
+    layout.chain.as_ref().map_or_else(|| crate::reshape::plain_chain(layout).len(), Vec::len)
+}
+
+/// An index of nil means the end.
+fn insert(vm: &mut Vm, operands: &[Value]) -> Control {
+    let &[receiver, identity, kind, name, payload, index] = operands else {
+        return Err(Refusal::BadType.into());
+    };
+    let kind = string(kind)?;
+    let &(_, kind) = KINDS[1..].iter().find(|&&(name, _)| name == kind).ok_or(Refusal::BadType)?;
+    let name = match kind {
+        CellKind::Slot => {
+            Some(Some(string(name)?).filter(|name| is_data_name(name)).ok_or(Refusal::SlotName)?)
+        }
+        CellKind::Function => {
+            Some(Some(string(name)?).filter(|name| arity(name).is_some()).ok_or(Refusal::SlotName)?)
+        }
+        _ => None,
+    };
+    let length = chain_length(vm, receiver);
+    let index = if index == Value::NIL { length } else { position(index, length)? };
+    let link = Link { kind, name: name.map(|name| vm.symbols.intern(&name)), payload, place: None, identity };
+    change(vm, receiver, |edit| edit.inject(index, link))
+}
+
+fn query(vm: &mut Vm, selector: Value, route: Value) -> Pure<Query> {
+    let selector =
+        Some(string(selector)?).filter(|selector| arity(selector).is_some()).ok_or(Refusal::SlotName)?;
+    let route = match route.string() {
+        Some(parent) if is_data_name(&parent) => Route::Directed(vm.symbols.intern(&parent)),
+        _ if route == Value::TRUE => Route::Resend,
+        _ => Route::Receiver,
+    };
+    let selector = vm.symbols.intern(&selector);
+    Ok(Query::new(&mut vm.symbols, selector, route, false))
+}
+
+fn elements(vector: Value) -> Pure<Vec<Value>> {
+    Ok(vector.of_kind(Kind::Vector).ok_or(Refusal::BadType)?.values().to_vec())
+}
+
+/// Answers a vector of what was found, its payload and its holder. The blocks that were asked so far come
+/// as a flat vector of holder, block and answer.
+fn find(vm: &mut Vm, operands: &[Value]) -> Control {
+    let query = query(vm, operands[1], operands[2])?;
+    let skipped = position(operands[3], u16::MAX.into())?.saturating_sub(1);
+    let answered = elements(operands[4])?;
+    let answered: Vec<Answered> = answered
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&[holder, block, answer]| Answered { holder, block, answer })
+        .collect();
+    let mut search = Search::knowing(&answered);
+    let (kind, payload, holder) = match search.find(vm, operands[0], &query, skipped) {
+        Found::Elsewhere { object, query } => return Ok(vm.fetch_outlines(object, &query)?),
+        Found::Ask { holder, block } => ("ask", block, Some(holder)),
+        Found::MissingParent => ("missing", Value::NIL, None),
+        Found::Slots(slots) => match slots[..] {
+            [] => ("missing", Value::NIL, None),
+            [(holder, Response::Constant(value))] => ("constant", value, Some(holder)),
+            [(holder, Response::Method(method))] => ("method", method.into(), Some(holder)),
+            [(holder, Response::Function(block))] => ("function", block, Some(holder)),
+            [(holder, Response::Read(_) | Response::RemoteRead)] => ("read", Value::NIL, Some(holder)),
+            [(holder, Response::Write(_) | Response::RemoteWrite)] => ("write", Value::NIL, Some(holder)),
+            _ => ("ambiguous", Value::NIL, None),
+        },
+    };
+    vm.spend(search.through.len() * 1024);
+    let found = [vm.new_string(kind), payload, holder.map_or(Value::NIL, |holder| vm.value_of(holder))];
+    let found = vm.new_vector(&found);
+    Ok(vm.answer(found)?)
+}
+
+fn run(vm: &mut Vm, operands: &[Value]) -> Control {
+    let arguments = elements(operands[3])?;
+    let fits = |method: &crate::heap::Object| {
+        method.code().nesting.is_none() && method.code().body.arguments.len() == arguments.len()
+    };
+    let method = operands[1].of_kind(Kind::Code).filter(fits).ok_or(Refusal::BadType)?;
+    Ok(vm.call_method(method, operands[0], &arguments, operands[2])?)
+}
+
+fn fail(vm: &mut Vm, operands: &[Value]) -> Control {
+    let &[receiver, selector, start, route, is_ambiguous, arguments] = operands else {
+        return Err(Refusal::BadType.into());
+    };
+    let send = Dispatch {
+        receiver,
+        arguments: elements(arguments)?,
+        query: query(vm, selector, route)?,
+        start,
+        is_implicit: false,
+    };
+    Ok(vm.lookup_failed(
+        if is_ambiguous == Value::TRUE { LookupFailure::Ambiguous } else { LookupFailure::Undefined },
+        send,
+    )?)
+}

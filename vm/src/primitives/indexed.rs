@@ -1,0 +1,229 @@
+//! Vectors, byte vectors and strings: what they have in common, and the probe of hash tables.
+
+use std::ops::Range;
+
+use super::{Primitive, Pure, Refusal, integer, numbers, object, position, pure};
+use crate::heap::{Kind, Object, ShapeId, flag};
+use crate::value::Value;
+use crate::vm::Vm;
+
+pub const ALL: &[Primitive] = &[
+    pure("_Size", |_, v| Ok(indexed(v[0])?.len().into())),
+    pure("_At:", at),
+    pure("_At:Put:", at_put).keeping_from(2),
+    pure("_ByteAt:", byte_at),
+    pure("_ByteAt:Put:", byte_at_put),
+    pure("_CloneSize:Filler:", resized).keeping_from(2),
+    pure("_CopyFrom:UpTo:", slice),
+    pure("_Join:", join),
+    pure("_CopyInto:At:From:Count:", copy_into),
+    pure("_Fill:From:UpTo:", |vm, v| {
+        fill(vm, mutable(v[0])?, range(indexed(v[0])?, v[2], v[3])?, v[1]).map(|()| v[0])
+    })
+    .keeping_from(1),
+    pure("_Probe:Keys:", probe),
+];
+
+#[inline]
+fn indexed(value: Value) -> Pure<Object> {
+    let is_indexed = |object: &Object| {
+        matches!(object.kind(), Kind::Vector | Kind::Bytes | Kind::String | Kind::WideString)
+    };
+    value.object().filter(is_indexed).ok_or(Refusal::BadType)
+}
+
+#[inline]
+fn mutable(value: Value) -> Pure<Object> {
+    let object = indexed(value)?;
+    if object.has(flag::CANONICAL) { Err(Refusal::Immutable) } else { Ok(object) }
+}
+
+#[inline]
+fn index(object: Object, index: Value) -> Pure<usize> {
+    Some(position(index, object.len())?).filter(|&index| index < object.len()).ok_or(Refusal::BadIndex)
+}
+
+#[inline]
+fn range(object: Object, from: Value, up_to: Value) -> Pure<Range<usize>> {
+    let end = position(up_to, object.len())?;
+    Ok(position(from, end)?..end)
+}
+
+fn byte(value: Value) -> Pure<u8> {
+    u8::try_from(integer(value)?).map_err(|_| Refusal::BadType)
+}
+
+/// The code of an element of a byte vector or a string.
+fn code(object: Object, element: Value) -> Pure<char> {
+    if object.kind() == Kind::Bytes {
+        return byte(element).map(char::from);
+    }
+    super::object(element)?
+        .text()
+        .filter(|text| text.len() == 1)
+        .and_then(|text| text.get(0))
+        .ok_or(Refusal::BadType)
+}
+
+fn at(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let object = indexed(operands[0])?;
+    let index = index(object, operands[1])?;
+    Ok(match (object.kind(), object.text().and_then(|text| text.get(index))) {
+        (_, Some(character)) => vm.character(character),
+        (Kind::Bytes, _) => usize::from(object.bytes()[index]).into(),
+        _ => object.values()[index],
+    })
+}
+
+fn at_put(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let object = mutable(operands[0])?;
+    let index = index(object, operands[1])?;
+    match object.kind() {
+        Kind::Vector => vm.heap.store(object, index, operands[2]),
+        _ => fill(vm, object, index..index + 1, operands[2])?,
+    }
+    Ok(operands[0])
+}
+
+fn byte_at(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let object = indexed(operands[0])?;
+    match object.text() {
+        Some(text) => {
+            Ok(text.get(index(object, operands[1])?).map_or(0, |character| character as usize).into())
+        }
+        None if object.kind() == Kind::Bytes => at(vm, operands),
+        None => Err(Refusal::BadType),
+    }
+}
+
+fn byte_at_put(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let element = match indexed(operands[0])?.kind() {
+        Kind::Vector => return Err(Refusal::BadType),
+        Kind::Bytes => operands[2],
+        _ => vm.character(
+            u32::try_from(integer(operands[2])?).ok().and_then(char::from_u32).ok_or(Refusal::BadType)?,
+        ),
+    };
+    at_put(vm, &[operands[0], operands[1], element])
+}
+
+fn fill(vm: &mut Vm, object: Object, range: Range<usize>, element: Value) -> Pure<()> {
+    vm.spend(range.len() * object.kind().element_bytes());
+    if object.kind() == Kind::Vector {
+        vm.heap.fill(object, range, element);
+        return Ok(());
+    }
+    let code = code(object, vm.unaliased(element))?;
+    if object.kind() == Kind::String && u8::try_from(code).is_err() {
+        vm.heap.reserve(object.len(), Kind::WideString)?;
+    }
+    vm.heap.fill_code(object, range, code);
+    Ok(())
+}
+
+impl Vm {
+    /// Checks that a copy of this length fits, and answers its shape.
+    #[inline]
+    pub(super) fn shape_of_copy(&mut self, original: Object, len: usize) -> Pure<ShapeId> {
+        self.heap.reserve(len, original.kind())?;
+        self.spend(len * original.kind().element_bytes());
+        Ok(match original.shape() {
+            _ if original.kind().is_string() => self.shapes.mutable_string,
+            shape if shape == self.shapes.vector => shape,
+            shape => self.heap.share(shape),
+        })
+    }
+}
+
+fn resized(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let (original, filler) = (indexed(operands[0])?, operands[2]);
+    let len = position(operands[1], Value::MAX_INTEGER as usize)?;
+    if len <= original.len() {
+        return slice(vm, &[operands[0], Value::ZERO, operands[1]]);
+    }
+    let shape = vm.shape_of_copy(original, len)?;
+    let copy = match original.kind() {
+        Kind::Vector => vm.heap.values(shape, Kind::Vector, len, |_| filler),
+        kind => {
+            let copy = vm.heap.filled(shape, if kind == Kind::Bytes { kind } else { Kind::String }, len, 0);
+            if kind == Kind::WideString {
+                vm.heap.widen(copy);
+            }
+            fill(vm, copy, original.len()..len, filler)?;
+            copy
+        }
+    };
+    copy_range(vm, original, 0..original.len(), copy, 0)?;
+    Ok(copy.into())
+}
+
+fn slice(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let original = indexed(operands[0])?;
+    let (range, size) = (range(original, operands[1], operands[2])?, original.kind().element_bytes());
+    let shape = vm.shape_of_copy(original, range.len())?;
+    Ok(vm
+        .heap
+        .joined(shape, original.kind(), &[&original.bytes()[range.start * size..range.end * size]])
+        .into())
+}
+
+fn join(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let (first, second) = (indexed(operands[0])?, indexed(operands[1])?);
+    if first.kind() != second.kind() {
+        let (first, second) = first.text().zip(second.text()).ok_or(Refusal::BadType)?;
+        return vm.checked_string(&format!("{first}{second}"));
+    }
+    let shape = vm.shape_of_copy(first, first.len() + second.len())?;
+    Ok(vm.heap.joined(shape, first.kind(), &[first.bytes(), second.bytes()]).into())
+}
+
+fn copy_into(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let (source, destination) = (indexed(operands[0])?, mutable(operands[1])?);
+    let (at, from) = (position(operands[2], destination.len())?, position(operands[3], source.len())?);
+    let count = position(operands[4], (destination.len() - at).min(source.len() - from))?;
+    copy_range(vm, source, from..from + count, destination, at).map(|()| operands[0])
+}
+
+fn copy_range(vm: &mut Vm, source: Object, range: Range<usize>, destination: Object, at: usize) -> Pure<()> {
+    vm.spend(range.len() * source.kind().element_bytes());
+    if source.kind() == destination.kind() {
+        vm.heap.copy_elements(source, range, destination, at);
+        return Ok(());
+    }
+    let text = source.text().filter(|_| destination.kind().is_string()).ok_or(Refusal::BadType)?;
+    vm.heap.reserve(destination.len(), Kind::WideString)?;
+    for (to, character) in (at..).zip(range.filter_map(|from| text.get(from))) {
+        vm.heap.fill_code(destination, to..to + 1, character);
+    }
+    Ok(())
+}
+
+/// The place in a hash index that leads to a key, or else the first free place, where the key is a small
+/// integer or a string. An index holds nil, -1 for a removed key, or a position among the keys.
+fn probe(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let (index, key, keys) = (object(operands[0])?, operands[1], object(operands[2])?);
+    let (places, keys, key_object) = (index.values(), keys.values(), key.object());
+    let text = key_object.as_ref().and_then(Object::text);
+    let hash = match text {
+        Some(text) => text.hash(),
+        None => numbers::hash(Value::small(integer(key)?))?,
+    };
+    let mask = places.len().wrapping_sub(1);
+    for step in 0..places.len() {
+        let place = (hash as usize + step) & mask;
+        let Some(position) = places[place].index() else { return Ok(place.into()) };
+        let Some(&stored) = keys.get(position) else { continue };
+        let is_equal = match (stored.object().as_ref().and_then(Object::text), text) {
+            _ if stored == key => true,
+            (Some(stored), Some(text)) => stored.equals(text),
+            (Some(_), None) => false,
+            (None, _) if stored.is_integer() => false,
+            (None, _) => return Err(Refusal::BadType),
+        };
+        if is_equal {
+            return Ok(place.into());
+        }
+        vm.spend(256 * usize::from(step % 64 == 63));
+    }
+    Err(Refusal::BadIndex)
+}

@@ -1,0 +1,183 @@
+//! The primitives: the little that the library cannot do for itself.
+
+mod cells;
+mod control;
+mod indexed;
+mod network;
+mod numbers;
+mod objects;
+mod strings;
+
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+
+pub use numbers::float_text;
+pub use objects::is_data_name;
+
+use crate::heap::{Full, Object};
+use crate::host::Failure;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// Why a primitive did nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    BadType,
+    BadIndex,
+    DivisionByZero,
+    Overflow,
+    SlotName,
+    Immutable,
+    Undefined,
+    Finished,
+    OutOfMemory,
+    IntegerTooLarge,
+}
+
+impl Refusal {
+    /// What a fail block is told. A limit is an error of its own kind instead.
+    pub fn reason(self) -> Option<&'static str> {
+        Some(match self {
+            Self::BadType => "badTypeError",
+            Self::BadIndex => "badIndexError",
+            Self::DivisionByZero => "divisionByZeroError",
+            Self::Overflow => "overflowError",
+            Self::SlotName => "slotNameError",
+            Self::Immutable => "immutableError",
+            Self::Undefined => "primitiveNotDefinedError",
+            Self::Finished => "endOfInputError",
+            Self::OutOfMemory | Self::IntegerTooLarge => return None,
+        })
+    }
+}
+
+impl From<Full> for Refusal {
+    fn from(_: Full) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+pub enum Stop {
+    Refused(Refusal),
+    Failed(Box<Failure>),
+}
+
+impl From<Refusal> for Stop {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+impl From<Box<Failure>> for Stop {
+    fn from(failure: Box<Failure>) -> Self {
+        Self::Failed(failure)
+    }
+}
+
+type Pure<T = Value> = Result<T, Refusal>;
+type Control = Result<(), Stop>;
+
+/// Takes the receiver and then the arguments. It leaves the running process alone, never collects,
+/// and changes nothing if it refuses, so that it can be tried again.
+pub type PureFunction = fn(&mut Vm, &[Value]) -> Pure;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Body {
+    Pure(PureFunction),
+    /// Ends the current instruction itself: by answering, calling, waiting or unwinding.
+    Control(fn(&mut Vm, &[Value]) -> Control),
+    /// This method of the kernel.
+    Kernel(&'static str),
+}
+
+#[derive(Debug)]
+pub struct Primitive {
+    name: &'static str,
+    pub body: Body,
+    /// It runs here even if its receiver is a proxy.
+    pub stays_here: bool,
+    /// A failure in a kernel method that it calls counts as its own.
+    pub may_call_kernel: bool,
+    unaliased_operands: usize,
+}
+
+const fn primitive(name: &'static str, body: Body) -> Primitive {
+    Primitive { name, body, stays_here: false, may_call_kernel: false, unaliased_operands: usize::MAX }
+}
+
+const fn pure(name: &'static str, function: PureFunction) -> Primitive {
+    primitive(name, Body::Pure(function))
+}
+
+const fn control(name: &'static str, function: fn(&mut Vm, &[Value]) -> Control) -> Primitive {
+    primitive(name, Body::Control(function))
+}
+
+const fn kernel(name: &'static str, selector: &'static str) -> Primitive {
+    primitive(name, Body::Kernel(selector))
+}
+
+impl Primitive {
+    const fn here(self) -> Self {
+        Self { stays_here: true, ..self }
+    }
+
+    const fn calling_kernel(self) -> Self {
+        Self { may_call_kernel: true, ..self }
+    }
+
+    /// The operands from this one on are stored or passed on, so aliases among them stay as they are.
+    const fn keeping_from(self, unaliased_operands: usize) -> Self {
+        Self { unaliased_operands, ..self }
+    }
+
+    pub fn unaliased_operands(&self) -> usize {
+        self.unaliased_operands
+    }
+
+    /// What an instruction calls directly, or 0.
+    pub fn pure_address(&self) -> u64 {
+        if let Body::Pure(function) = self.body {
+            (function as *const ()).expose_provenance() as u64
+        } else {
+            0
+        }
+    }
+}
+
+const TOPICS: [&[Primitive]; 7] =
+    [cells::ALL, control::ALL, indexed::ALL, network::ALL, numbers::ALL, objects::ALL, strings::ALL];
+
+pub fn names<'a>() -> impl Iterator<Item = &'a str> {
+    TOPICS.into_iter().flatten().map(|primitive| primitive.name)
+}
+
+pub fn named(name: &str) -> Option<&'static Primitive> {
+    static BY_NAME: LazyLock<HashMap<&str, &Primitive>> =
+        LazyLock::new(|| TOPICS.into_iter().flatten().map(|primitive| (primitive.name, primitive)).collect());
+    let is_perform =
+        name.strip_prefix("_Perform:").is_some_and(|rest| rest.trim_start_matches("With:").is_empty());
+    BY_NAME.get(if is_perform { "_Perform:" } else { name }).copied()
+}
+
+fn object(value: Value) -> Pure<Object> {
+    value.object().ok_or(Refusal::BadType)
+}
+
+fn integer(value: Value) -> Pure<i64> {
+    value.integer().ok_or(Refusal::BadType)
+}
+
+fn string(value: Value) -> Pure<String> {
+    value.string().ok_or(Refusal::BadType)
+}
+
+/// A position from 0 up to and including `most`.
+fn position(value: Value, most: usize) -> Pure<usize> {
+    match value.index() {
+        Some(index) if index <= most => Ok(index),
+        None if value.big_integer().is_none() => Err(Refusal::BadType),
+        _ => Err(Refusal::BadIndex),
+    }
+}

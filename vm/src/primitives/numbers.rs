@@ -1,0 +1,275 @@
+//! Arithmetic on small integers, big integers and floats.
+
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
+
+use super::{Primitive, Pure, Refusal, integer, pure};
+use crate::code::outcome::{ALL as ANY, EQUAL, GREATER, LESS};
+use crate::interpreter::arithmetic::{self, compare_floats};
+use crate::value::Value;
+use crate::vm::Vm;
+
+const MAX_PRECISION: i64 = 1000;
+
+pub const ALL: &[Primitive] = &[
+    pure("_IntAdd:", |_, v| small(v, arithmetic::add)),
+    pure("_IntSub:", |_, v| small(v, arithmetic::subtract)),
+    pure("_IntMul:", |_, v| small(v, arithmetic::multiply)),
+    pure("_IntDiv:", |_, v| small(v, arithmetic::divide)),
+    pure("_IntMod:", |_, v| small(v, arithmetic::remainder)),
+    pure("_IntLT:", |_, v| Ok((integer(v[0])? < integer(v[1])?).into())),
+    pure("_IntLE:", |_, v| Ok((integer(v[0])? <= integer(v[1])?).into())),
+    pure("_IntEQ:", |_, v| Ok((integer(v[0])? == integer(v[1])?).into())),
+    pure("_IntNE:", |_, v| Ok((integer(v[0])? != integer(v[1])?).into())),
+    pure("_IntGE:", |_, v| Ok((integer(v[0])? >= integer(v[1])?).into())),
+    pure("_IntGT:", |_, v| Ok((integer(v[0])? > integer(v[1])?).into())),
+    pure("_FloatAdd:", |_, v| Ok((float(v[0])? + float(v[1])?).into())),
+    pure("_FloatSub:", |_, v| Ok((float(v[0])? - float(v[1])?).into())),
+    pure("_FloatMul:", |_, v| Ok((float(v[0])? * float(v[1])?).into())),
+    pure("_FloatDiv:", |_, v| Ok((float(v[0])? / float(v[1])?).into())),
+    pure("_FloatMod:", |_, v| Ok((float(v[0])? % float(v[1])?).into())),
+    pure("_FloatLT:", |_, v| Ok((float(v[0])? < float(v[1])?).into())),
+    pure("_FloatLE:", |_, v| Ok((float(v[0])? <= float(v[1])?).into())),
+    pure("_FloatEQ:", |_, v| Ok((float(v[0])? == float(v[1])?).into())),
+    pure("_FloatNE:", |_, v| Ok((float(v[0])? != float(v[1])?).into())),
+    pure("_FloatGE:", |_, v| Ok((float(v[0])? >= float(v[1])?).into())),
+    pure("_FloatGT:", |_, v| Ok((float(v[0])? > float(v[1])?).into())),
+    pure("_NumberAdd:", |vm, v| mixed(vm, v, arithmetic::add, |a, b| Ok(a + b))),
+    pure("_NumberSub:", |vm, v| mixed(vm, v, arithmetic::subtract, |a, b| Ok(a - b))),
+    pure("_NumberMul:", |vm, v| mixed(vm, v, arithmetic::multiply, |a, b| Ok(a * b))),
+    pure("_NumberDiv:", |vm, v| mixed(vm, v, arithmetic::divide, |a, b| Ok(a / divisor(b)?))),
+    pure("_NumberMod:", |vm, v| mixed(vm, v, arithmetic::remainder, |a, b| Ok(a % divisor(b)?))),
+    pure("_NumberLT:", |_, v| compare(v, LESS)),
+    pure("_NumberLE:", |_, v| compare(v, LESS | EQUAL)),
+    pure("_NumberEQ:", |_, v| compare(v, EQUAL)),
+    pure("_NumberNE:", |_, v| compare(v, ANY & !EQUAL)),
+    pure("_NumberGE:", |_, v| compare(v, GREATER | EQUAL)),
+    pure("_NumberGT:", |_, v| compare(v, GREATER)),
+    pure("_NumberNegate", negate),
+    pure("_NumberHash", |_, v| hash(v[0]).map(|hash| Value::small(hash.into()))),
+    pure("_AsFloat", |_, v| any_float(v[0]).map(Value::from)),
+    pure("_AsInteger", as_integer),
+    pure("_Floor", |_, v| round(v[0], f64::floor)),
+    pure("_Ceil", |_, v| round(v[0], f64::ceil)),
+    pure("_Truncate", |_, v| round(v[0], f64::trunc)),
+    pure("_Round", |_, v| round(v[0], f64::round_ties_even)),
+    pure("_SquareRoot", |_, v| Ok(any_float(v[0])?.sqrt().into())),
+    pure("_Sin", |_, v| Ok(any_float(v[0])?.sin().into())),
+    pure("_Cos", |_, v| Ok(any_float(v[0])?.cos().into())),
+    pure("_Tan", |_, v| Ok(any_float(v[0])?.tan().into())),
+    pure("_ArcSin", |_, v| Ok(any_float(v[0])?.asin().into())),
+    pure("_ArcCos", |_, v| Ok(any_float(v[0])?.acos().into())),
+    pure("_ArcTan", |_, v| Ok(any_float(v[0])?.atan().into())),
+    pure("_ArcTan:", |_, v| Ok(any_float(v[0])?.atan2(any_float(v[1])?).into())),
+    pure("_Exp", |_, v| Ok(any_float(v[0])?.exp().into())),
+    pure("_NaturalLog", |_, v| Ok(any_float(v[0])?.ln().into())),
+    pure("_FloatPower:", |_, v| Ok(any_float(v[0])?.powf(any_float(v[1])?).into())),
+    pure("_BitAnd:", |vm, v| bitwise(vm, v, |a, b| a & b, |a, b| a & b)),
+    pure("_BitOr:", |vm, v| bitwise(vm, v, |a, b| a | b, |a, b| a | b)),
+    pure("_BitXor:", |vm, v| bitwise(vm, v, |a, b| a ^ b, |a, b| a ^ b)),
+    pure("_ShiftLeft:", |vm, v| shift_left(vm, v[0], integer(v[1])?)),
+    pure("_ShiftRight:", |vm, v| shift_left(vm, v[0], -integer(v[1])?)),
+    pure("_IntegerPower:", power),
+    pure("_NumberPrintString", |vm, v| match v[0].float() {
+        Some(float) => Ok(vm.new_mutable_string(&float_text(float))),
+        None => print_in_base(vm, v[0], 10),
+    }),
+    pure("_PrintStringBase:", |vm, v| print_in_base(vm, v[0], integer(v[1])?)),
+    pure("_PrintStringPrecision:", |vm, v| match integer(v[1])? {
+        digits @ 0..=MAX_PRECISION => {
+            Ok(vm.new_mutable_string(&format!("{:.*}", digits as usize, any_float(v[0])?)))
+        }
+        _ => Err(Refusal::BadIndex),
+    }),
+    pure("_AsCharacter", |vm, v| {
+        let character = u32::try_from(integer(v[0])?).ok().and_then(char::from_u32);
+        character.map(|character| vm.character(character)).ok_or(Refusal::BadType)
+    }),
+];
+
+/// The shortest text that reads back as the same float.
+pub fn float_text(float: f64) -> String {
+    if float.is_nan() { "nan".into() } else { format!("{float:?}") }
+}
+
+fn float(value: Value) -> Pure<f64> {
+    value.float().ok_or(Refusal::BadType)
+}
+
+fn big(value: Value) -> Pure<BigInt> {
+    value.big_integer().ok_or(Refusal::BadType)
+}
+
+#[inline]
+fn any_float(value: Value) -> Pure<f64> {
+    value.number().map_or_else(|| big(value)?.to_f64().ok_or(Refusal::Overflow), Ok)
+}
+
+fn divisor(integer: BigInt) -> Pure<BigInt> {
+    if integer.is_zero() { Err(Refusal::DivisionByZero) } else { Ok(integer) }
+}
+
+impl Vm {
+    /// Counts the work on a big integer, which grows faster than its size, and holds it to the limit.
+    pub(super) fn checked_integer(&mut self, integer: &BigInt) -> Pure {
+        self.spend_on_bits(integer.bits())?;
+        Ok(self.new_big_integer(integer))
+    }
+
+    pub(super) fn spend_on_bits(&mut self, bits: u64) -> Pure<()> {
+        if bits > self.limits.integer_bits {
+            return Err(Refusal::IntegerTooLarge);
+        }
+        self.spend(2048 + (bits * bits.isqrt() / 16) as usize);
+        Ok(())
+    }
+}
+
+fn small(operands: &[Value], operation: fn(Value, Value) -> Option<Value>) -> Pure {
+    let (_, right) = (integer(operands[0])?, integer(operands[1])?);
+    operation(operands[0], operands[1]).ok_or(if right == 0 {
+        Refusal::DivisionByZero
+    } else {
+        Refusal::Overflow
+    })
+}
+
+fn mixed(
+    vm: &mut Vm,
+    operands: &[Value],
+    unboxed: fn(Value, Value) -> Option<Value>,
+    boxed: fn(BigInt, BigInt) -> Pure<BigInt>,
+) -> Pure {
+    let (left, right) = (operands[0], operands[1]);
+    if let Some(result) = unboxed(left, right) {
+        return Ok(result);
+    }
+    if left.float().is_some() || right.float().is_some() {
+        return unboxed(any_float(left)?.into(), any_float(right)?.into()).ok_or(Refusal::BadType);
+    }
+    let (left, right) = (big(left)?, big(right)?);
+    vm.spend_on_bits(left.bits().max(right.bits()))?;
+    vm.checked_integer(&boxed(left, right)?)
+}
+
+fn compare(operands: &[Value], mask: u16) -> Pure {
+    let (left, right) = (operands[0], operands[1]);
+    let exact = |value: Value| {
+        value.float().map_or_else(|| big(value).map(Some), |float| Ok(BigInt::from_f64(float)))
+    };
+    let outcome = match arithmetic::compare(left, right) {
+        Some(outcome) => outcome,
+        None => match exact(left)?.zip(exact(right)?).map(|(left, right)| left.cmp(&right)) {
+            Some(Ordering::Less) => LESS,
+            Some(Ordering::Equal)
+                if left.float().or(right.float()).is_none_or(|float| float.fract() == 0.0) =>
+            {
+                EQUAL
+            }
+            Some(Ordering::Greater) => GREATER,
+            Some(Ordering::Equal) => compare_floats(any_float(left)?, any_float(right)?),
+            None => compare_floats(left.float().unwrap_or(0.0), right.float().unwrap_or(0.0)),
+        },
+    };
+    Ok((outcome & mask != 0).into())
+}
+
+fn negate(vm: &mut Vm, operands: &[Value]) -> Pure {
+    match operands[0].float() {
+        Some(float) => Ok((-float).into()),
+        None => {
+            mixed(vm, &[Value::ZERO, operands[0]], arithmetic::subtract, |zero, integer| Ok(zero - integer))
+        }
+    }
+}
+
+/// Equal numbers hash alike. Stored hash tables depend on it, so it can never change.
+pub(super) fn hash(value: Value) -> Pure<u32> {
+    let mix = |bits: u64| ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
+    if let Some(integer) = value.integer() {
+        return Ok(mix(integer as u64));
+    }
+    let whole = match value.float() {
+        Some(float) => BigInt::from_f64(float).filter(|_| float.fract() == 0.0),
+        None => Some(big(value)?),
+    };
+    Ok(match whole {
+        Some(whole) => mix(whole.to_i64().map_or_else(
+            || whole.iter_u64_digits().fold(0, |sum: u64, digit| sum.rotate_left(7) ^ digit),
+            |fits| fits as u64,
+        )),
+        None => mix(value.bits()),
+    })
+}
+
+fn round(value: Value, rounding: fn(f64) -> f64) -> Pure {
+    value.float().map_or_else(|| any_float(value).map(|_| value), |float| Ok(rounding(float).into()))
+}
+
+fn as_integer(vm: &mut Vm, operands: &[Value]) -> Pure {
+    match operands[0].float().map(f64::round_ties_even) {
+        Some(whole) if whole.abs() < Value::MAX_INTEGER as f64 => Ok(Value::small(whole as i64)),
+        Some(whole) => vm.checked_integer(&BigInt::from_f64(whole).ok_or(Refusal::Overflow)?),
+        None => any_float(operands[0]).map(|_| operands[0]),
+    }
+}
+
+#[inline]
+fn bitwise(
+    vm: &mut Vm,
+    operands: &[Value],
+    unboxed: fn(i64, i64) -> i64,
+    boxed: fn(BigInt, BigInt) -> BigInt,
+) -> Pure {
+    match operands[0].scaled_integers(operands[1]) {
+        Some((left, right)) => Ok(Value::from_bits(unboxed(left, right) as u64)),
+        None => vm.checked_integer(&boxed(big(operands[0])?, big(operands[1])?)),
+    }
+}
+
+fn shift_left(vm: &mut Vm, value: Value, distance: i64) -> Pure {
+    match (value.integer(), distance) {
+        (Some(0), _) => Ok(value),
+        (Some(small), ..=0) => Ok(Value::small(small >> (-distance).min(63))),
+        (Some(small), ..64) if (small << distance) >> distance == small => {
+            Ok(vm.new_integer(small << distance))
+        }
+        (_, ..=0) => vm.checked_integer(&(big(value)? >> -distance)),
+        _ => {
+            let integer = big(value)?;
+            vm.spend_on_bits(integer.bits() + distance as u64)?;
+            vm.checked_integer(&(integer << distance))
+        }
+    }
+}
+
+fn power(vm: &mut Vm, operands: &[Value]) -> Pure {
+    let small = || operands[0].integer()?.checked_pow(operands[1].integer()?.try_into().ok()?);
+    if let Some(result) = small() {
+        return Ok(vm.new_integer(result));
+    }
+    let (base, exponent) = (big(operands[0])?, big(operands[1])?);
+    if exponent.is_negative() {
+        return Err(Refusal::BadType);
+    }
+    // 0, 1 and -1 stay small under any exponent.
+    let exponent = if base.bits() <= 1 { Some(2 + u32::from(exponent.bit(0))) } else { exponent.to_u32() };
+    let exponent = exponent.ok_or(Refusal::IntegerTooLarge)?;
+    vm.spend_on_bits(base.bits().saturating_sub(1).saturating_mul(exponent.into()))?;
+    vm.checked_integer(&base.pow(exponent))
+}
+
+fn print_in_base(vm: &mut Vm, value: Value, base: i64) -> Pure {
+    let text = match (value.integer(), base) {
+        (Some(small), 10) => small.to_string(),
+        (_, 2..=36) => {
+            let integer = big(value)?;
+            vm.spend_on_bits(integer.bits())?;
+            integer.to_str_radix(base as u32)
+        }
+        _ => return Err(Refusal::BadIndex),
+    };
+    Ok(vm.new_mutable_string(&text))
+}

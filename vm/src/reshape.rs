@@ -1,0 +1,354 @@
+//! Changing an object's slots, parents and cells, and telling everything that depends on them.
+
+use std::rc::Rc;
+
+use crate::heap::{Content, ENTRY_BYTES, Heap, Kind, Layout, Link, Object, Place, Slot, flag};
+use crate::host::{Call, CellKind};
+use crate::interpreter::Flow;
+use crate::process::Then;
+use crate::symbol::{Symbol, Symbols};
+use crate::value::Value;
+use crate::vm::Vm;
+
+#[derive(Clone, Copy)]
+pub enum Holding {
+    Constant(Value),
+    Method(Object),
+    Data(Value),
+    /// The setter of the data slot whose name lacks its colon.
+    Setter,
+}
+
+/// A slot apart from any object.
+#[derive(Clone)]
+pub struct Definition {
+    pub name: Symbol,
+    pub holding: Holding,
+    pub is_parent: bool,
+    pub annotation: Option<Rc<str>>,
+}
+
+impl Definition {
+    pub fn new(name: Symbol, holding: Holding) -> Self {
+        Self { name, holding, is_parent: false, annotation: None }
+    }
+}
+
+/// A change in progress. Until it ends, the object's shape says nothing.
+pub struct Edit<'a> {
+    heap: &'a mut Heap,
+    symbols: &'a mut Symbols,
+    object: Object,
+    pub layout: Layout,
+    variables: Vec<Value>,
+    is_standard: bool,
+    /// None once any lookup through the object may have changed.
+    selectors: Option<Vec<Symbol>>,
+}
+
+/// The chain that an object has before any cell is injected.
+pub fn plain_chain(layout: &Layout) -> Vec<Link> {
+    let own = layout.slots.iter().filter(|(_, slot)| !matches!(slot.content, Content::Setter(_)));
+    own.map(|(name, _)| bare_link(CellKind::Own, Some(name.clone())))
+        .chain([bare_link(CellKind::Parents, None)])
+        .collect()
+}
+
+fn bare_link(kind: CellKind, name: Option<Symbol>) -> Link {
+    Link { kind, name, payload: Value::NIL, place: None, identity: Value::NIL }
+}
+
+impl Edit<'_> {
+    fn affects(&mut self, name: &Symbol, is_parent: bool) {
+        match &mut self.selectors {
+            Some(selectors) if !is_parent && selectors.len() < 64 => selectors.push(name.clone()),
+            selectors => *selectors = None,
+        }
+    }
+
+    fn occupy(&mut self, value: Value, is_parent: bool) -> Place {
+        let in_field = self.object.kind() == Kind::Plain && !is_parent;
+        let vacant =
+            self.layout.vacant.iter().rposition(|place| matches!(place, Place::Field(_)) == in_field);
+        match vacant.map(|index| self.layout.vacant.remove(index)) {
+            Some(place) => {
+                self.write(place, value);
+                place
+            }
+            None if in_field => Place::Field(self.heap.push_field(self.object, value)),
+            None => {
+                self.variables.push(value);
+                Place::Variable(self.variables.len() as u32 - 1)
+            }
+        }
+    }
+
+    fn write(&mut self, place: Place, value: Value) {
+        match place {
+            Place::Field(index) => self.heap.store(self.object, index as usize, value),
+            Place::Variable(index) => self.variables[index as usize] = value,
+        }
+    }
+
+    fn vacate(&mut self, place: Place) {
+        match place {
+            // Not a write that a watch should report.
+            Place::Field(index) => {
+                self.heap.fill(self.object, index as usize..index as usize + 1, Value::NIL)
+            }
+            Place::Variable(_) => self.write(place, Value::NIL),
+        }
+        self.layout.vacant.push(place);
+    }
+
+    /// Gives up what a slot had, as it is replaced or removed.
+    fn retire(&mut self, name: &Symbol, old: &Slot) {
+        self.affects(name, old.is_parent);
+        if old.is_parent {
+            self.layout.parents.retain(|parent| parent != name);
+        }
+        if let Content::Data(place) = old.content {
+            self.vacate(place);
+            let setter = self.symbols.intern(&[name, ":"].concat());
+            if self.layout.slots.get(&setter).is_some_and(|slot| slot.content == Content::Setter(place)) {
+                self.layout.slots.shift_remove(&setter);
+                self.affects(&setter, false);
+            }
+        }
+    }
+
+    /// Adds a slot, or replaces the one of its name. A method takes as many arguments as the name.
+    pub fn define(&mut self, definition: Definition) {
+        let Definition { name, holding, is_parent, annotation } = definition;
+        let getter =
+            name.strip_suffix(':').and_then(|getter| self.layout.slots.get(&self.symbols.get(getter)?));
+        let getter = getter.map(|slot| slot.content);
+        if matches!(holding, Holding::Setter) && !matches!(getter, Some(Content::Data(_))) {
+            return;
+        }
+        let old = self.layout.slots.get(&name).cloned();
+        if let Some(old) = &old {
+            self.retire(&name, old);
+        }
+        let is_parent = is_parent && matches!(holding, Holding::Constant(_) | Holding::Data(_));
+        let content = match (holding, getter) {
+            (Holding::Constant(value), _) => {
+                self.heap.mark(value);
+                Content::Constant(value)
+            }
+            (Holding::Method(method), _) => {
+                self.heap.mark(method);
+                Content::Method(method)
+            }
+            (Holding::Data(value), _) => Content::Data(self.occupy(value, is_parent)),
+            (Holding::Setter, Some(Content::Data(place))) => Content::Setter(place),
+            (Holding::Setter, _) => return,
+        };
+        if is_parent {
+            self.layout.parents.push(name.clone());
+        }
+        let had_cell = old.is_some_and(|old| !matches!(old.content, Content::Setter(_)));
+        if let Some(chain) = &mut self.layout.chain {
+            match (had_cell, matches!(holding, Holding::Setter)) {
+                (false, false) => {
+                    let place =
+                        chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
+                    chain.insert(place, bare_link(CellKind::Own, Some(name.clone())));
+                }
+                (true, true) => {
+                    chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(&name))
+                }
+                _ => {}
+            }
+        }
+        self.affects(&name, is_parent);
+        self.heap.charge(ENTRY_BYTES);
+        self.layout
+            .slots
+            .insert(name, Slot { content, is_parent, is_standard: self.is_standard, annotation });
+    }
+
+    /// Adds a data slot with its setter.
+    pub fn define_assignable(&mut self, definition: Definition) {
+        let setter = Definition::new(self.symbols.intern(&[&definition.name, ":"].concat()), Holding::Setter);
+        self.define(definition);
+        self.define(setter);
+    }
+
+    pub fn remove(&mut self, name: &Symbol) {
+        if let Some(old) = self.layout.slots.shift_remove(name) {
+            self.retire(name, &old);
+            if let Some(chain) = &mut self.layout.chain {
+                chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(name));
+            }
+        }
+    }
+
+    pub fn clear(&mut self) {
+        (self.layout, self.variables, self.selectors) = (Layout::default(), Vec::new(), None);
+        if self.object.kind() == Kind::Plain {
+            self.heap.clear_fields(self.object);
+        }
+    }
+
+    pub fn chain(&mut self) -> &mut Vec<Link> {
+        self.selectors = None;
+        let chain = self.layout.chain.take().unwrap_or_else(|| plain_chain(&self.layout));
+        self.layout.chain.insert(chain)
+    }
+
+    /// Puts a cell into the chain. A slot cell's payload becomes its first value.
+    pub fn inject(&mut self, index: usize, mut link: Link) {
+        if link.kind == CellKind::Slot {
+            link.place = Some(self.occupy(std::mem::replace(&mut link.payload, Value::NIL), false));
+        }
+        self.heap.mark(link.payload);
+        self.heap.mark(link.identity);
+        self.heap.charge(ENTRY_BYTES);
+        self.chain().insert(index, link);
+    }
+
+    pub fn eject(&mut self, index: usize) {
+        match self.chain().remove(index) {
+            Link { kind: CellKind::Own, name: Some(name), .. } => self.remove(&name),
+            Link { place: Some(place), .. } => self.vacate(place),
+            _ => {}
+        }
+    }
+
+    /// Gives the object these slots and this chain in place of its own.
+    pub fn replace(
+        &mut self,
+        definitions: Vec<Definition>,
+        chain: Option<Vec<Link>>,
+        annotation: Option<Rc<str>>,
+    ) {
+        self.clear();
+        self.define_all(definitions);
+        self.layout.annotation = annotation;
+        if let Some(chain) = chain {
+            self.layout.chain = Some(Vec::new());
+            chain.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
+        }
+    }
+
+    pub fn define_all(&mut self, definitions: Vec<Definition>) {
+        definitions.into_iter().for_each(|definition| self.define(definition));
+    }
+}
+
+impl Vm {
+    /// What a data slot holds, or a method slot's method. A setter holds nil.
+    pub(crate) fn contents(&self, object: Object, slot: &Slot) -> Value {
+        match slot.content {
+            Content::Constant(value) => value,
+            Content::Method(method) => method.into(),
+            Content::Data(place) => self.heap.read(object, place),
+            Content::Setter(_) => Value::NIL,
+        }
+    }
+
+    pub(crate) fn own_slot(&self, object: Object, name: &str) -> Option<&Slot> {
+        self.heap.layout(object).slots.get(&self.symbols.get(name)?)
+    }
+
+    pub(crate) fn own_data(&self, value: Value, name: &str) -> Option<Value> {
+        let object = value.object()?;
+        self.own_slot(object, name).map(|slot| self.contents(object, slot))
+    }
+
+    /// An object's slots, with each setter after its data slot.
+    pub(crate) fn definitions(&self, object: Object) -> Vec<Definition> {
+        let slots = &self.heap.layout(object).slots;
+        let define = |(name, slot): (&Symbol, &Slot)| {
+            let holding = match slot.content {
+                Content::Constant(value) => Holding::Constant(value),
+                Content::Method(method) => Holding::Method(method),
+                Content::Data(place) => Holding::Data(self.heap.read(object, place)),
+                Content::Setter(_) => Holding::Setter,
+            };
+            Definition {
+                name: name.clone(),
+                holding,
+                is_parent: slot.is_parent,
+                annotation: slot.annotation.clone(),
+            }
+        };
+        let mut definitions: Vec<Definition> = slots.iter().map(define).collect();
+        let is_early = |(index, (name, slot)): (usize, (&Symbol, &Slot))| {
+            let getter = || slots.get_index_of(&self.symbols.get(name.strip_suffix(':')?)?);
+            matches!(slot.content, Content::Setter(_)) && getter() > Some(index)
+        };
+        if slots.iter().enumerate().any(is_early) {
+            definitions.sort_by_key(|definition| matches!(definition.holding, Holding::Setter));
+        }
+        definitions
+    }
+
+    /// An object's injected chain, with each slot cell's value as its payload.
+    pub(crate) fn links(&self, object: Object) -> Option<Vec<Link>> {
+        let with_value = |link: &Link| Link {
+            payload: link.place.map_or(link.payload, |place| self.heap.read(object, place)),
+            place: None,
+            ..link.clone()
+        };
+        self.heap.layout(object).chain.as_ref().map(|chain| chain.iter().map(with_value).collect())
+    }
+
+    pub(crate) fn edit(&mut self, object: Object, change: impl FnOnce(&mut Edit)) {
+        self.report_watched_writes();
+        let (layout, variables) = self.heap.take_layout(object);
+        let (heap, symbols, is_standard) = (&mut self.heap, &mut self.symbols, self.world.is_loading);
+        let mut edit =
+            Edit { heap, symbols, object, layout, variables, is_standard, selectors: Some(Vec::new()) };
+        change(&mut edit);
+        let Edit { layout, variables, selectors, .. } = edit;
+        let shape = self.heap.shape_for(object.kind(), layout, variables.into());
+        self.heap.set_shape(object, shape);
+        self.changed(object, selectors.as_deref());
+    }
+
+    /// Stores into an assignable slot, and gives the current instruction its result.
+    pub(crate) fn assign(&mut self, holder: Object, place: Place, value: Value, result: Value) -> Flow {
+        match place {
+            Place::Field(index) => self.heap.store(holder, index as usize, value),
+            Place::Variable(index) => {
+                let mut variables = self.heap.shape(holder.shape()).variables.clone();
+                variables[index as usize] = value;
+                let shape = self.heap.shape_with(holder.shape(), variables);
+                self.heap.set_shape(holder, shape);
+                self.changed(holder, None);
+            }
+        }
+        self.answer_once_revoked(result)
+    }
+
+    fn changed(&mut self, object: Object, selectors: Option<&[Symbol]>) {
+        self.cache.invalidate(object, selectors);
+        self.check_guards(object, selectors);
+        self.revoke(object, selectors);
+        self.report_reshaped(object);
+        if let Some(store) = &mut self.store {
+            store.reshaped(object, selectors);
+        }
+        // Other nodes may have used their own in its place.
+        if object.has(flag::STANDARD)
+            && let Some(path) = self.world.paths.get_mut(&object).filter(|path| !path.is_changed)
+        {
+            path.is_changed = true;
+            if let Some((holder, name)) = path.slot.clone() {
+                self.revoke(holder, Some(&[name]));
+            }
+        }
+    }
+
+    /// Ends an instruction that changed something, once no other node can see what was there before.
+    pub(crate) fn answer_once_revoked(&mut self, result: Value) -> Flow {
+        if self.unrevoked.is_empty() {
+            return self.answer(result);
+        }
+        let changes = std::mem::take(&mut self.unrevoked);
+        self.keep(result);
+        self.wait_for_host(Call::Revoke(changes), Then::Keep)
+    }
+}

@@ -1,0 +1,112 @@
+//! The least that a host can be: one VM, no peers, and a clock that jumps whenever the VM is idle.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use dself_vm::Vm;
+use dself_vm::host::*;
+
+pub const NODE: NodeId = NodeId(7);
+pub const LOBBY: Datum = Datum::Reference(Reference { node: NODE, object: ObjectId::LOBBY });
+
+#[derive(Clone, Default)]
+pub struct ManualClock(Rc<Cell<Duration>>);
+
+impl Clock for ManualClock {
+    fn now(&self) -> Duration {
+        self.0.get()
+    }
+
+    fn wall(&self) -> Duration {
+        Duration::from_secs(1_800_000_000) + self.now()
+    }
+
+    fn processor(&self) -> (Duration, Duration) {
+        (self.now(), Duration::ZERO)
+    }
+}
+
+pub struct Host {
+    pub vm: Vm,
+    pub output: String,
+    /// The effects that it had no use for.
+    pub unhandled: Vec<Effect>,
+    clock: ManualClock,
+}
+
+impl Host {
+    pub fn new() -> Self {
+        Self::with(|_| {}, Vm::new)
+    }
+
+    pub fn with(adjust: impl FnOnce(&mut Options), make: impl FnOnce(Options) -> Vm) -> Self {
+        let clock = ManualClock::default();
+        let mut options = Options {
+            node: NODE,
+            name: "here".into(),
+            clock: Box::new(clock.clone()),
+            limits: Limits::default(),
+            collect_always: false,
+        };
+        adjust(&mut options);
+        Self { vm: make(options), output: String::new(), unhandled: Vec::new(), clock }
+    }
+
+    pub fn request(&mut self, request: Request) -> Result<Parcel, Failure> {
+        let process = self.vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
+        let mut outcome = None;
+        loop {
+            let activity = self.vm.run();
+            let mut has_resumed = false;
+            while let Some(effect) = self.vm.next_effect() {
+                match effect {
+                    Effect::Output(_, text) => self.output.push_str(&text),
+                    Effect::Finished(finished, answer) if finished == process => {
+                        outcome = Some(answer.outcome)
+                    }
+                    Effect::Wait(ticket, Call::Drain) => {
+                        self.vm.resume(ticket, Datum::Nil.into());
+                        has_resumed = true;
+                    }
+                    other => self.unhandled.push(other),
+                }
+            }
+            match (outcome.take(), activity) {
+                (Some(Outcome::Value(parcel)), _) => return Ok(parcel),
+                (Some(Outcome::Failed(failure)), _) => return Err(*failure),
+                (Some(returning), _) => panic!("a request ended with {returning:?}"),
+                (None, _) if has_resumed => {}
+                (None, Activity::Busy) => {}
+                (None, Activity::Idle(due)) => {
+                    self.clock.0.set(due.expect("the request waits for ever").max(self.clock.now()))
+                }
+            }
+        }
+    }
+
+    pub fn run(&mut self, name: &str, text: &str, reply: Reply) -> Result<Parcel, Failure> {
+        let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
+        self.request(Request { receiver: LOBBY, work, parts: Vec::new(), reply })
+    }
+
+    /// The printString of the last statement.
+    #[track_caller]
+    pub fn show(&mut self, text: &str) -> String {
+        match self.run("test.self", text, Reply::Printed).map(|parcel| parcel.root) {
+            Ok(Datum::String(shown) | Datum::MutableString(shown)) => shown,
+            other => panic!("{text} gave {other:#?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn failure(&mut self, text: &str) -> Failure {
+        self.run("test.self", text, Reply::Printed).expect_err(text)
+    }
+}
+
+/// Runs a test on the native stack that a VM wants.
+pub fn on_large_stack(test: impl FnOnce() + Send + 'static) {
+    let thread = std::thread::Builder::new().stack_size(16 << 20).spawn(test).unwrap();
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+}

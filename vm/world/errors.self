@@ -1,0 +1,38 @@
+"Raising and catching errors, and cleaning up.
+
+ `_OnUnwind:` runs a block, and its handler if anything leaves that block early. The handler gets a
+ signal: an error, or a `^` on its way. `_Raise` sends the signal on."
+
+traits error _AddSlots: (|
+    parent* = traits clonable.
+
+    raise = (_Raise).
+    printString = ('error (', kind, '): ', message).
+
+    { 'Category: private'
+        isReturn = (_SlotKind: 'home' IfFail: [^ false]. true).
+
+        "A cancellation, and a time-out that has not reached its `timeout:`, cannot be caught."
+        isCatchable = (isReturn not && [nil _Eq: interrupt]).
+    }
+|)
+
+defaultBehavior _AddSlots: (|
+    error: text = ('user' _Raise: text).
+|)
+
+traits block _AddSlots: (|
+    onError: handler = (
+        _OnUnwind: [| :signal | signal isCatchable ifTrue: [handler value: signal] False: [signal _Raise]]).
+
+    onReturn: cleanUp = (| result |
+        result: _OnUnwind: [| :signal | cleanUp value. signal _Raise].
+        cleanUp value.
+        result).
+
+    "The handler's result replaces the value that is being returned."
+    onNonLocalReturn: handler = (
+        _OnUnwind: [| :signal |
+            signal isReturn ifTrue: [signal result: handler value: signal result].
+            signal _Raise]).
+|)

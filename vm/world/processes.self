@@ -1,0 +1,81 @@
+"Processes, futures, semaphores and time-outs."
+
+traits _AddSlots: (|
+    semaphore = (|
+        parent* = traits clonable.
+
+        copy = (copyCount: 0).
+        copyBinary = (copyCount: 1).
+        copyCount: n = (_Clone count: n).
+
+        "Waiting processes pass in the order of their arrival."
+        wait = (_SemaphoreWait).
+        signal = (_SemaphoreSignal).
+        protect: body = (wait. [body value] onReturn: [signal]).
+    |).
+
+    process = (|
+        parent* = traits clonable.
+
+        this = (_Clone id: _ThisProcess).
+        = other = ((other _Understands: 'isProcess') && [id = other id]).
+        hash = (id hash).
+
+        "Both act on the process that is running."
+        sleep: milliseconds = (milliseconds _Sleep. self).
+        yield = (sleep: 0).
+
+        abort = (id _Cancel. self).
+
+        { 'Category: private'
+            isProcess = true.
+        }
+    |).
+
+    "A future is its own semaphore, which opens for good when its process ends."
+    future = (|
+        parent* = traits clonable.
+
+        "Waits for the result. An error that ended the process is raised again here."
+        value = (
+            _SemaphoreWait.
+            (nil _Eq: failure) ifFalse: [failure _Raise].
+            result).
+
+        isDone = (true _Eq: count).
+
+        "A process that never ran has no handler to tell its future."
+        cancel = (
+            isDone ifTrue: [^ self].
+            id _Cancel ifTrue: [failWith: (['cancelled' _Raise: 'the process was cancelled'] onError: [| :e | e])].
+            self).
+
+        printString = (isDone ifTrue: ['a future (done)'] False: ['a future']).
+
+        { 'Category: private'
+            failWith: signal = (failure: (signal _Clone interrupt: nil). _SemaphoreOpen).
+        }
+    |).
+|)
+
+traits _AddSlots: (| { 'Category: private'
+    futurePrototype = (| parent* = traits future. count <- 0. id. result. failure |).
+} |)
+
+globals _AddSlots: (|
+    semaphore = (| parent* = traits semaphore. count <- 0 |).
+    process = (| parent* = traits process. id <- 0 |).
+|)
+
+traits block _AddSlots: (|
+    fork = (_ForkInto: traits futurePrototype _Clone).
+
+    timeout: milliseconds = (| alarm |
+        [| result | alarm: milliseconds _StartAlarm. result: self value. alarm _StopAlarm. result]
+            _OnUnwind: [| :signal |
+                alarm _StopAlarm.
+                signal isReturn not && [alarm _Eq: signal interrupt] ifTrue: [
+                    signal interrupt: nil.
+                    signal message: 'the block was cancelled after ', milliseconds printString, ' ms'].
+                signal _Raise]).
+|)
