@@ -1,6 +1,42 @@
-//! The `dself` command.
+//! The `dself` command: a node, a console, and tools for scripts.
+//!
+//! This library exists so that the tests can build the command; it is not an interface to depend on.
+//! To embed a node or a client, use `dself-node` or `dself-client`.
+
+mod commands;
+mod error;
+mod logging;
+mod repl;
+mod screen;
+mod script;
+mod session;
+mod signals;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Cli;
+use crate::error::Error;
+use crate::screen::Screen;
 
 /// Runs the command line of this process.
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    match start_runtime().and_then(|runtime| runtime.block_on(cli.run())) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => Screen::new().complain(error).status().into(),
+    }
+}
+
+/// Tasks get a thread of their own, so that links keep their heartbeat while a command is blocked on a
+/// slow reader of its output.
+fn start_runtime() -> Result<tokio::runtime::Handle, Error> {
+    let failed = |cause| Error::io("cannot start a thread", &cause);
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
+    let handle = runtime.handle().clone();
+    let drive = move || runtime.block_on(std::future::pending::<()>());
+    std::thread::Builder::new().name("links".into()).spawn(drive).map_err(failed)?;
+    Ok(handle)
 }

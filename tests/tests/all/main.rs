@@ -1,1 +1,4 @@
 //! The tests that cross crates. They are one binary, because each binary takes long to link.
+
+mod conformance;
+mod scenarios;

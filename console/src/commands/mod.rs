@@ -1,0 +1,79 @@
+//! The command line. Each command has a file with its arguments and a `run`.
+
+mod check;
+mod cluster;
+mod completions;
+mod console;
+mod eval;
+mod node;
+mod run;
+
+use clap::{Parser, Subcommand};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+
+use crate::error::Error;
+use crate::logging::Logging;
+
+/// A distributed Self: live objects shared between nodes. To try it, run `dself cluster`.
+#[derive(Parser)]
+#[command(name = "dself", bin_name = "dself", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start connected nodes on loopback, with a console on the first
+    Cluster(cluster::Cluster),
+    /// Run one node until it is stopped
+    Node(Box<node::Daemon>),
+    /// Evaluate what you type or pipe in, on a node or in a world of its own
+    Console(console::Console),
+    /// Run scripts in one world, and stop at the first error
+    Run(run::Run),
+    /// Print the value of an expression
+    Eval(eval::Eval),
+    /// Parse scripts without running them
+    Check(check::Check),
+    /// Print the script that completes `dself` in a shell
+    Completions(completions::Completions),
+}
+
+impl Cli {
+    pub async fn run(self) -> Result<(), Error> {
+        // Only the daemon logs unasked: the others share stderr with the user.
+        let is_daemon = matches!(self.command, Command::Node(_));
+        self.logging.start(is_daemon.then(|| Targets::new().with_default(Level::INFO)));
+        match self.command {
+            Command::Cluster(command) => command.run().await,
+            Command::Node(command) => command.run().await,
+            Command::Console(command) => command.run().await,
+            Command::Run(command) => command.run().await,
+            Command::Eval(command) => command.run().await,
+            Command::Check(command) => command.run(),
+            Command::Completions(command) => command.run(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn every_flag_has_help_and_a_variable() {
+        let cli = super::Cli::command();
+        cli.clone().debug_assert();
+        for argument in cli.get_subcommands().chain([&cli]).flat_map(clap::Command::get_arguments) {
+            assert!(argument.get_help().is_some(), "{argument:?}");
+            if let Some(flag) = argument.get_long() {
+                let variable = format!("DSELF_{}", flag.to_uppercase().replace('-', "_"));
+                assert_eq!(argument.get_env(), Some(variable.as_ref()), "--{flag}");
+            }
+        }
+    }
+}

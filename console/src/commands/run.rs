@@ -1,0 +1,32 @@
+//! `dself run`
+
+use std::path::PathBuf;
+
+use crate::error::Error;
+use crate::script;
+use crate::session::Place;
+
+#[derive(clap::Args)]
+pub struct Run {
+    #[command(flatten)]
+    place: Place,
+    /// The scripts, in order; `-` is the standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+}
+
+impl Run {
+    pub async fn run(self) -> Result<(), Error> {
+        // A misspelt last name should not be found after the first script has changed a node.
+        let scripts = self.files.iter().map(|file| script::read(file)).collect::<Result<Vec<_>, _>>()?;
+        let mut session = self.place.open().await?;
+        let outcome = async {
+            for script in scripts {
+                session.run(script).await?;
+            }
+            Ok(())
+        };
+        let outcome = outcome.await;
+        session.close(outcome).await
+    }
+}

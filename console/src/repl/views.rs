@@ -1,0 +1,98 @@
+//! Objects, peers and locks, laid out as text.
+
+use std::time::Duration;
+
+use dself_proto::v1::{CellKind, Description, Labelled, LockParty, SlotDescription, SlotKind, Status};
+
+/// How many characters of a method or a label are shown.
+const WIDEST: usize = 100;
+
+pub fn object(description: &Description) -> String {
+    let Description { label, node, slots, elements, cells, .. } = description;
+    let mut lines = vec![format!("{} on {node}", brief(label))];
+    lines.extend(description.source.lines().map(brief));
+    lines.extend(slots.iter().filter_map(slot));
+    lines.extend(remainder(description.slot_count, slots.len(), "slots"));
+    lines.extend(elements.iter().enumerate().map(|(index, it)| format!("{index}: {}", brief(&it.label))));
+    lines.extend(remainder(description.element_count, elements.len(), "elements"));
+    for cell in cells.iter().filter(|cell| !matches!(cell.kind(), CellKind::Own | CellKind::Parents)) {
+        let kind = format!("{:?}", cell.kind()).to_lowercase();
+        lines.push(brief(&format!("{kind} cell {} {}", cell.name, label_of(&cell.payload))));
+    }
+    lines.join("\n    ")
+}
+
+/// A slot as it would be declared. A setter goes without saying.
+fn slot(slot: &SlotDescription) -> Option<String> {
+    let sign = match slot.kind() {
+        SlotKind::Assignment => return None,
+        SlotKind::Method => return Some(brief(&slot.source)),
+        SlotKind::Constant => "=",
+        SlotKind::Assignable => "<-",
+    };
+    let star = if slot.is_parent { "*" } else { "" };
+    Some(brief(&format!("{}{star} {sign} {}", slot.name, label_of(&slot.contents))))
+}
+
+pub fn peers(status: &Status) -> String {
+    let mut peers: Vec<_> = status.peers.iter().collect();
+    peers.sort_by_key(|peer| (!peer.is_node, &peer.name));
+    let rows = peers.into_iter().map(|peer| {
+        let address = match (peer.is_node, peer.address.as_str()) {
+            (false, _) => "a client",
+            (true, "") => "no port",
+            (true, address) => address,
+        };
+        let link = match (peer.is_linked, peer.latency_micros) {
+            (false, _) => "down".into(),
+            (true, 0) => "up".into(),
+            (true, micros) => format!("up, {:.1?}", Duration::from_micros(micros)),
+        };
+        [peer.name.clone(), address.into(), link, peer.exports.to_string()]
+    });
+    table(["PEER", "ADDRESS", "LINK", "HOLDS"], rows)
+        .unwrap_or_else(|| format!("{} has no peers", status.name))
+}
+
+pub fn locks(status: &Status) -> String {
+    let party = |party: &LockParty| format!("{} for {:.1} s", party.node, party.age_millis as f64 / 1000.0);
+    let rows = status.locks.iter().map(|lock| {
+        let holder = lock.holder.as_ref().map(party).unwrap_or_default();
+        let waiters: Vec<_> = lock.waiters.iter().map(party).collect();
+        [brief(&lock.object), lock.token.to_string(), holder, brief(&waiters.join(", "))]
+    });
+    let Some(table) = table(["OBJECT", "TOKEN", "HELD BY", "WAITING"], rows) else {
+        return format!("no object of {} is locked", status.name);
+    };
+    let more = remainder(status.lock_count, status.locks.len(), "locks");
+    [table].into_iter().chain(more).collect::<Vec<_>>().join("\n")
+}
+
+/// Aligned columns under their headings, or none if there are no rows.
+fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {
+    let rows: Vec<_> = [headings.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        cells.trim_end().to_owned()
+    };
+    (rows.len() > 1).then(|| rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+}
+
+fn remainder(total: u64, shown: usize, things: &str) -> Option<String> {
+    (total > shown as u64).then(|| format!("… and {} more {things}", total - shown as u64))
+}
+
+fn label_of(value: &Option<Labelled>) -> &str {
+    value.as_ref().map_or("nil", |value| &value.label)
+}
+
+/// Text on one line of bounded length.
+fn brief(text: &str) -> String {
+    let mut line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
+    if let Some((cut, _)) = line.char_indices().nth(WIDEST) {
+        line.replace_range(cut.., "…");
+    }
+    line
+}

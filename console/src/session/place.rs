@@ -1,0 +1,34 @@
+//! Where a command's code runs.
+
+use std::sync::Arc;
+
+use dself_node::{Node, Url};
+use dself_proto::Tcp;
+
+use super::Session;
+use super::line::Route;
+use crate::error::Error;
+
+/// The name of the node that a command makes for itself.
+const EMBEDDED_NAME: &str = "local";
+
+#[derive(clap::Args)]
+pub struct Place {
+    /// The node, as //HOST[:PORT][/NAME]; without it, a new world that ends with the command
+    #[arg(long, env = "DSELF_NODE", value_name = "URL")]
+    pub node: Option<Url>,
+}
+
+impl Place {
+    pub async fn open(self) -> Result<Session, Error> {
+        match self.node {
+            Some(url) => Session::open(Route::Network(url, Arc::new(Tcp))).await,
+            None => {
+                let node = Node::builder(EMBEDDED_NAME).start().await?;
+                let mut session = Session::on(&node).await?;
+                session.embedded = Some(node);
+                Ok(session)
+            }
+        }
+    }
+}
