@@ -1,14 +1,14 @@
 //! Describes a node, checks the description, and starts it.
 
 use std::io;
-use std::net::{IpAddr, TcpListener, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use dself_proto::{Connection, Dialler, Url, UrlError, v1};
 use dself_vm::host::SourceText;
-use futures_util::{Stream, StreamExt};
+use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::runtime::LocalOptions;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -16,7 +16,7 @@ use crate::handle::{Phase, Remote};
 use crate::host::Host;
 use crate::server::{self, Connections};
 use crate::settings::Settings;
-use crate::{Limits, Node};
+use crate::{Limits, Node, http};
 
 const STACK_BYTES: usize = 16 << 20;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
@@ -63,12 +63,13 @@ enum Port {
 pub struct Builder {
     settings: Settings,
     port: Port,
+    http: Option<String>,
     is_insecure: bool,
 }
 
 impl Builder {
     pub(crate) fn new(name: String) -> Self {
-        Self { settings: Settings::new(name), port: Port::None, is_insecure: false }
+        Self { settings: Settings::new(name), port: Port::None, http: None, is_insecure: false }
     }
 
     /// Listens on `HOST:PORT`. Port 0 picks one.
@@ -80,6 +81,12 @@ impl Builder {
     /// The `HOST:PORT` that others should dial, if it is not the one that the node listens on.
     pub fn advertise(mut self, address: impl Into<String>) -> Self {
         self.settings.address = address.into();
+        self
+    }
+
+    /// Serves probes and metrics over HTTP on `HOST:PORT`. Port 0 picks one.
+    pub fn http(mut self, address: impl Into<String>) -> Self {
+        self.http = Some(address.into());
         self
     }
 
@@ -196,6 +203,7 @@ impl Builder {
     pub fn build(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
         let connections = self.open_port()?;
+        let http = self.http.as_deref().map(|address| bind(address, &resolve(address)?)).transpose()?;
         let name = self.settings.name.clone();
         let url = match self.settings.address.as_str() {
             "" => None,
@@ -206,8 +214,10 @@ impl Builder {
         let (announce, phase) = watch::channel(Phase::Loading);
         let remote = Remote { commands, published: Arc::default(), phase };
         let server = connections.map(|connections| server::serve(connections, remote.clone()));
+        let http_address = http.as_ref().map(|(_, address)| *address);
+        let http = http.map(|(listener, _)| http::serve(listener, remote.clone()).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
-        Ok((Node::new(host.uuid(), name, url, remote), host.run(inbox, server)))
+        Ok((Node::new(host.uuid(), name, url, http_address, remote), host.run(inbox, server, http)))
     }
 
     fn check(&mut self) -> Result<(), StartError> {
@@ -240,8 +250,7 @@ impl Builder {
             Port::Address(address) => address,
         };
         let mut url: Url = address.parse()?;
-        let failed = |cause: io::Error| StartError::Listen { address: address.clone(), cause: cause.into() };
-        let sockets: Vec<_> = (url.host.as_str(), url.port).to_socket_addrs().map_err(failed)?.collect();
+        let sockets = resolve(&address)?;
         if self.settings.address.is_empty() {
             advertised(&address)?;
         }
@@ -250,19 +259,34 @@ impl Builder {
                 "{address} is beyond loopback, where anyone could change this world: use --tls, or --insecure"
             )));
         }
-        let listener = TcpListener::bind(sockets.as_slice()).map_err(failed)?;
-        listener.set_nonblocking(true).map_err(failed)?;
-
-        let port = listener.local_addr().map_err(failed)?.port();
+        let (listener, bound) = bind(&address, &sockets)?;
         if !self.settings.address.is_empty() {
             url = advertised(&self.settings.address)?;
         }
         if url.port == 0 {
-            url.port = port;
+            url.port = bound.port();
         }
         self.settings.address = url.address();
         Ok(Some(server::accept(listener)))
     }
+}
+
+fn cannot_listen(address: &str, cause: io::Error) -> StartError {
+    StartError::Listen { address: address.to_owned(), cause: cause.into() }
+}
+
+fn resolve(address: &str) -> Result<Vec<SocketAddr>, StartError> {
+    let url: Url = address.parse()?;
+    let sockets = (url.host.as_str(), url.port).to_socket_addrs();
+    Ok(sockets.map_err(|cause| cannot_listen(address, cause))?.collect())
+}
+
+fn bind(address: &str, sockets: &[SocketAddr]) -> Result<(TcpListener, SocketAddr), StartError> {
+    let bound = TcpListener::bind(sockets).and_then(|listener| {
+        listener.set_nonblocking(true)?;
+        listener.local_addr().map(|socket| (listener, socket))
+    });
+    bound.map_err(|cause| cannot_listen(address, cause))
 }
 
 fn advertised(address: &str) -> Result<Url, StartError> {

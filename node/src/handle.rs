@@ -1,6 +1,7 @@
 //! A running node, as other tasks and threads see it.
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -96,6 +97,7 @@ struct Running {
     id: Uuid,
     name: String,
     url: Option<Url>,
+    http_address: Option<SocketAddr>,
     remote: Remote,
 }
 
@@ -111,8 +113,14 @@ impl Node {
         Builder::new(name.into())
     }
 
-    pub(crate) fn new(id: Uuid, name: String, url: Option<Url>, remote: Remote) -> Self {
-        Self(Arc::new(Running { id, name, url, remote }))
+    pub(crate) fn new(
+        id: Uuid,
+        name: String,
+        url: Option<Url>,
+        http_address: Option<SocketAddr>,
+        remote: Remote,
+    ) -> Self {
+        Self(Arc::new(Running { id, name, url, http_address, remote }))
     }
 
     pub(crate) fn remote(&self) -> &Remote {
@@ -132,6 +140,11 @@ impl Node {
     /// Where others reach it, if it has a port.
     pub fn url(&self) -> Option<Url> {
         self.0.url.clone()
+    }
+
+    /// Where it serves HTTP, if it does.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.0.http_address
     }
 
     /// An ungreeted link within this process, whose chains may run any script file that the process can read.

@@ -17,6 +17,7 @@ mod builder;
 mod clock;
 mod handle;
 mod host;
+mod http;
 mod server;
 mod settings;
 mod wire;

@@ -42,17 +42,22 @@ pub(super) struct Life {
     /// When the stage ends, finished or not.
     deadline: Option<Instant>,
     unopened_port: Option<BoxFuture<'static, ()>>,
-    server: Option<JoinHandle<()>>,
+    servers: Vec<JoinHandle<()>>,
 }
 
 impl Drop for Life {
     fn drop(&mut self) {
-        self.server.iter().for_each(JoinHandle::abort);
+        self.servers.iter().for_each(JoinHandle::abort);
     }
 }
 
 impl Host {
-    pub(super) fn begin(&mut self, server: Option<BoxFuture<'static, ()>>) {
+    pub(super) fn begin(
+        &mut self,
+        server: Option<BoxFuture<'static, ()>>,
+        http: Option<BoxFuture<'static, ()>>,
+    ) {
+        self.life.servers.extend(http.map(tokio::spawn));
         self.life.unopened_port = server;
         self.settings.loads.reverse();
         self.loaded(None);
@@ -78,13 +83,13 @@ impl Host {
 
     fn open_port(&mut self) {
         if let Some(server) = self.life.unopened_port.take() {
-            self.life.server = Some(tokio::spawn(server));
+            self.life.servers.push(tokio::spawn(server));
         }
     }
 
     /// Returns when the port is free for another node.
     pub(super) async fn close_port(&mut self) {
-        if let Some(server) = self.life.server.take() {
+        for server in std::mem::take(&mut self.life.servers) {
             server.abort();
             let _ = server.await;
         }
@@ -152,6 +157,15 @@ impl Host {
         self.links.retain(|_, linked| !linked.is_in_process);
         if self.links.is_empty() {
             self.life.stage = Stage::Stopped;
+        }
+    }
+
+    /// Why the node should be given no work now, if so.
+    pub fn unreadiness(&self) -> Option<String> {
+        match *self.phase.borrow() {
+            _ if self.is_draining() => Some("shutting down".into()),
+            Phase::Ready => None,
+            _ => Some("loading".into()),
         }
     }
 

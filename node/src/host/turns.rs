@@ -9,6 +9,7 @@ use std::time::Duration;
 use dself_proto::LinkError;
 use dself_proto::v1::frame::Kind;
 use dself_vm::host::Activity;
+use futures_util::future::BoxFuture;
 use futures_util::stream::{self, LocalBoxStream, SelectAll, StreamExt};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, Sleep, sleep};
@@ -48,8 +49,9 @@ impl Host {
         mut self,
         mut commands: mpsc::UnboundedReceiver<Command>,
         server: Option<impl Future<Output = ()> + Send + 'static>,
+        http: Option<BoxFuture<'static, ()>>,
     ) {
-        self.begin(server.map(|server| Box::pin(server) as _));
+        self.begin(server.map(|server| Box::pin(server) as _), http);
         let mut timer = pin!(sleep(Duration::ZERO));
         loop {
             let activity = self.work();
