@@ -8,7 +8,8 @@
         arity: name first isLetter ifTrue: [name occurrencesOf: ':'] False: [1].
         arity = 0
             ifTrue: [name, ' = 0']
-             False: [name, ' = (| ', (':a. :b. :c. :d. :e. :f. :g. ' copyAtMost: 4 * arity), '| 0)']].
+             False: [name, ' = (| ', (((vector copySize: arity) mapBy: [| :x. :i | ':a', i printString])
+                joinUsing: '. '), ' | 0)']].
     source: '_AddSlots: (| ', (source joinUsing: '. '), ' |)'.
 
     l: (3 & 1 & 2) asList.
