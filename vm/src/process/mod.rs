@@ -91,6 +91,11 @@ impl Process {
         Self::new(ProcessId(0), chain, Stack::new(root, heap), Job::default(), Duration::ZERO)
     }
 
+    /// A collection takes the running process off the list of those to scan, so parking must put it back.
+    pub fn rescan_when_parked(&mut self) {
+        self.is_scanned = true;
+    }
+
     /// Marks what it holds, and answers how many words that was.
     pub fn scan(&mut self, heap: &mut Heap) -> usize {
         self.job
