@@ -19,6 +19,7 @@ pub struct MethodText {
     pub source: Rc<Source>,
     pub author: Author,
     pub selector: Option<Symbol>,
+    pub has_brackets: bool,
     pub body: Rc<Body>,
     pub constants: Vec<Constant>,
 }
@@ -27,7 +28,7 @@ impl MethodText {
     pub fn new(source: Rc<Source>, author: Author, selector: Option<Symbol>, body: Rc<Body>) -> Self {
         let mut constants = Vec::new();
         crate::code::constants_of(&body, &mut constants);
-        Self { source, author, selector, body, constants }
+        Self { source, author, has_brackets: selector.is_some(), selector, body, constants }
     }
 }
 
@@ -111,7 +112,7 @@ impl Vm {
     }
 
     pub(crate) fn new_method(&mut self, id: u64, text: MethodText, constants: &[Value]) -> Object {
-        let MethodText { source, author, selector, body, constants: nodes } = text;
+        let MethodText { source, author, selector, has_brackets, body, constants: nodes } = text;
         let constants = nodes.iter().map(Constant::address).zip(constants.iter().copied()).collect();
         let free_selectors = Default::default();
         let declaration = Rc::new(Declaration {
@@ -119,6 +120,7 @@ impl Vm {
             source,
             author,
             selector,
+            has_brackets,
             body: body.clone(),
             constants,
             free_selectors,

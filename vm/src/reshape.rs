@@ -2,6 +2,9 @@
 
 use std::rc::Rc;
 
+use foldhash::HashMap;
+use indexmap::IndexSet;
+
 use crate::heap::{Content, ENTRY_BYTES, Heap, Kind, Layout, Link, Object, Place, Slot, flag};
 use crate::host::{Call, CellKind};
 use crate::interpreter::Flow;
@@ -83,7 +86,7 @@ impl Edit<'_> {
         }
     }
 
-    fn write(&mut self, place: Place, value: Value) {
+    pub fn write(&mut self, place: Place, value: Value) {
         match place {
             Place::Field(index) => self.heap.store(self.object, index as usize, value),
             Place::Variable(index) => self.variables[index as usize] = value,
@@ -226,14 +229,35 @@ impl Edit<'_> {
         self.clear();
         self.define_all(definitions);
         self.layout.annotation = annotation;
-        if let Some(chain) = chain {
-            self.layout.chain = Some(Vec::new());
-            chain.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
-        }
+        self.set_chain(chain);
     }
 
+    /// Gives a chain to an object that has none. Each slot gets one cell in it, whatever it lists.
+    pub fn set_chain(&mut self, chain: Option<Vec<Link>>) {
+        let Some(chain) = chain else { return };
+        let own = plain_chain(&self.layout).into_iter().filter_map(|link| link.name);
+        let mut unplaced: IndexSet<Symbol> = own.collect();
+        let mut is_wanted = |link: &Link| {
+            link.kind != CellKind::Own || link.name.as_ref().is_some_and(|name| unplaced.swap_remove(name))
+        };
+        let chain: Vec<Link> = chain.into_iter().filter(&mut is_wanted).collect();
+        let place = chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
+        self.layout.chain = Some(Vec::new());
+        chain.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
+        self.chain()
+            .splice(place..place, unplaced.into_iter().map(|name| bare_link(CellKind::Own, Some(name))));
+    }
+
+    /// A setter that comes before its data slot is defined after all the others.
     pub fn define_all(&mut self, definitions: Vec<Definition>) {
-        definitions.into_iter().for_each(|definition| self.define(definition));
+        let position_of: HashMap<&str, usize> =
+            definitions.iter().map(|definition| &*definition.name).zip(0..).collect();
+        let is_early = |(index, definition): &(usize, &Definition)| {
+            matches!(definition.holding, Holding::Setter)
+                && position_of.get(definition.name.trim_end_matches(':')) > Some(index)
+        };
+        let (early, others): (Vec<_>, Vec<_>) = definitions.iter().enumerate().partition(is_early);
+        others.into_iter().chain(early).for_each(|(_, definition)| self.define(definition.clone()));
     }
 }
 
@@ -257,7 +281,6 @@ impl Vm {
         self.own_slot(object, name).map(|slot| self.contents(object, slot))
     }
 
-    /// An object's slots, with each setter after its data slot.
     pub(crate) fn definitions(&self, object: Object) -> Vec<Definition> {
         let slots = &self.heap.layout(object).slots;
         let define = |(name, slot): (&Symbol, &Slot)| {
@@ -274,15 +297,7 @@ impl Vm {
                 annotation: slot.annotation.clone(),
             }
         };
-        let mut definitions: Vec<Definition> = slots.iter().map(define).collect();
-        let is_early = |(index, (name, slot)): (usize, (&Symbol, &Slot))| {
-            let getter = || slots.get_index_of(&self.symbols.get(name.strip_suffix(':')?)?);
-            matches!(slot.content, Content::Setter(_)) && getter() > Some(index)
-        };
-        if slots.iter().enumerate().any(is_early) {
-            definitions.sort_by_key(|definition| matches!(definition.holding, Holding::Setter));
-        }
-        definitions
+        slots.iter().map(define).collect()
     }
 
     /// An object's injected chain, with each slot cell's value as its payload.

@@ -38,21 +38,23 @@ traits _AddSlots: (|
 
         "Waits for the result. An error that ended the process is raised again here."
         value = (
-            _SemaphoreWait.
+            isDone ifFalse: [_SemaphoreWait].
             (nil _Eq: failure) ifFalse: [failure _Raise].
             result).
 
-        isDone = (true _Eq: count).
+        isDone = (
+            (true _Eq: count) || [id _IsAlive] || [true _Eq: count] ifFalse: [endWith: 'the process is gone'].
+            true _Eq: count).
 
-        "A process that never ran has no handler to tell its future."
         cancel = (
-            isDone ifTrue: [^ self].
-            id _Cancel ifTrue: [failWith: (['cancelled' _Raise: 'the process was cancelled'] onError: [| :e | e])].
+            isDone not && [id _Cancel] ifTrue: [endWith: 'the process was cancelled'].
             self).
 
         printString = (isDone ifTrue: ['a future (done)'] False: ['a future']).
 
         { 'Category: private'
+            "For a process that never ran, or that ran before a restart, and so cannot say so itself."
+            endWith: text = (failWith: (['cancelled' _Raise: text] onError: [| :e | e])).
             failWith: signal = (failure: (signal _Clone interrupt: nil). _SemaphoreOpen).
         }
     |).

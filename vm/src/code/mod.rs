@@ -48,8 +48,10 @@ pub struct Declaration {
     pub id: u64,
     pub source: Rc<Source>,
     pub author: Author,
-    /// None for a top-level statement or an initialiser, whose text has no brackets.
+    /// None for a top-level statement or an initialiser.
     pub selector: Option<Symbol>,
+    /// Such a statement has none, until it has been stored.
+    pub has_brackets: bool,
     pub body: Rc<Body>,
     /// By [`Constant::address`], in the order of the text.
     pub constants: IndexMap<usize, Value, foldhash::fast::RandomState>,

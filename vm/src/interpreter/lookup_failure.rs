@@ -109,12 +109,17 @@ impl Vm {
     /// `at:Put:` for the `put:` of `a at: 1 put: 2`.
     fn joined_keywords(&self, selector: &str) -> Option<String> {
         let site = self.process.stack.frame().site().filter(|site| *site.query.selector == *selector)?;
-        let mut joined = vec![selector.to_owned()];
+        let capitalised =
+            |text: &str| text.split_at_checked(1).map(|(first, rest)| first.to_uppercase() + rest);
+        let (mut inner, mut forms) = (selector.to_owned(), Vec::new());
         for outer in &site.outer_keywords {
-            let (first, rest) = joined.last()?.split_at_checked(1)?;
-            joined.push(format!("{outer}{}{rest}", first.to_uppercase()));
+            // Self also drops a word that the keywords share, as in ifTrue:False:.
+            let first_word = outer.trim_end_matches(':').split(char::is_uppercase).next()?;
+            let shorter = inner.strip_prefix(first_word).map(|rest| format!("{outer}{rest}"));
+            inner = format!("{outer}{}", capitalised(&inner)?);
+            forms.extend([inner.clone()].into_iter().chain(shorter));
         }
-        joined[1..].iter().find(|joined| self.symbols.get(joined).is_some()).or(joined.get(1)).cloned()
+        forms.iter().find(|form| self.symbols.get(form).is_some()).or(forms.first()).cloned()
     }
 
     /// The selectors of an object and its local ancestors, and whether the lobby may be one of them.

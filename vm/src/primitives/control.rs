@@ -46,6 +46,7 @@ pub const ALL: &[Primitive] = &[
     }),
     pure("_ThisProcess", |vm, _| Ok(vm.new_integer(vm.process.id.0 as i64))).here(),
     control("_Cancel", cancel),
+    pure("_IsAlive", |vm, v| process(v[0]).map(|id| (id == vm.process.id || vm.scheduler.has(id)).into())),
     control("_Sleep", |vm, v| {
         vm.sleep(milliseconds(v[0])?);
         Ok(vm.answer(v[0])?)
@@ -183,9 +184,13 @@ fn raise(vm: &mut Vm, operands: &[Value]) -> Control {
     Err(Box::new(Failure::new(kind, text.unwrap_or_else(|| vm.label(operands[1])))).into())
 }
 
+fn process(id: Value) -> Pure<ProcessId> {
+    id.big_integer().and_then(|id| id.to_u64()).map(ProcessId).ok_or(Refusal::BadType)
+}
+
 /// Answers whether the process had never run.
 fn cancel(vm: &mut Vm, operands: &[Value]) -> Control {
-    let process = ProcessId(operands[0].big_integer().and_then(|id| id.to_u64()).ok_or(Refusal::BadType)?);
+    let process = process(operands[0])?;
     let failure = Failure::new(ErrorKind::Cancelled, "the process was cancelled");
     if process == vm.process.id {
         vm.interrupt(failure, Interrupt::Cancel);

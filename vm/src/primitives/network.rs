@@ -20,8 +20,7 @@ pub const ALL: &[Primitive] = &[
     pure("_IsSlotName", |_, v| Ok(is_data_name(&string(v[0])?).into())),
     control("_Connect", |vm, v| Ok(vm.wait_for_host(Call::Connect(string(v[0])?), Then::Answer)?)),
     pure("_ConnectionTo:", |vm, v| {
-        let lobby = Some(v[1])
-            .filter(|lobby| lobby.of_kind(Kind::Proxy).is_some() || *lobby == vm.world.lobby.into());
+        let lobby = Some(v[1]).filter(|&lobby| vm.may_be_lobby(lobby));
         let (lobby, connection) = (lobby.ok_or(Refusal::BadType)?, vm.connection(&string(v[0])?));
         vm.point(connection, lobby);
         Ok(connection.into())

@@ -52,6 +52,10 @@ impl Scheduler {
         self.now
     }
 
+    pub fn has(&self, process: ProcessId) -> bool {
+        self.processes.contains_key(&process)
+    }
+
     pub fn count(&self) -> usize {
         self.processes.len()
     }

@@ -8,4 +8,4 @@ mod unpack;
 
 pub use pack::{Depth, Packer, method_source, primitive};
 pub use references::Network;
-pub use unpack::Unpacker;
+pub use unpack::{Template, Unpacker};

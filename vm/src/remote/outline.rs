@@ -273,7 +273,7 @@ impl Unpacker<'_> {
             OutlineStep::Assignment => {
                 return fail(ErrorKind::NotUnderstood, "a node offered a setter that takes no value");
             }
-            OutlineStep::Standard(path) => Step::Standard(self.standard(path)?),
+            OutlineStep::Standard(path) => Step::Standard(self.vm.standard(path)?),
             OutlineStep::Function(block) => slot(Response::Function(self.value(block)?)),
             OutlineStep::Lookup(block) => Step::Lookup(self.value(block)?),
             OutlineStep::Delegate(block) => Step::Delegate(self.value(block)?),

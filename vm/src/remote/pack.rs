@@ -294,11 +294,12 @@ pub fn method_source(method: Object) -> MethodCopy {
     let code = method.code();
     let declaration = &code.declaration;
     let first_line = declaration.source.line(code.body.span.start);
+    let text = if declaration.has_brackets { code.text().into() } else { format!("({}\n)", code.text()) };
     MethodCopy {
         id: declaration.id,
         selector: declaration.selector.as_deref().unwrap_or_default().into(),
         arguments: code.body.arguments.iter().map(|argument| argument.to_string()).collect(),
-        source: SourceText { name: declaration.source.name().into(), first_line, text: code.text().into() },
+        source: SourceText { name: declaration.source.name().into(), first_line, text },
         constants: Vec::new(),
     }
 }

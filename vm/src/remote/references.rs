@@ -60,6 +60,8 @@ pub struct Network {
     imports: HashMap<Reference, Object>,
     /// Weak.
     connections: HashMap<String, Object>,
+    /// The node that the host last found at each URL.
+    bindings: HashMap<String, NodeId>,
     pub(super) leases: HashMap<NodeId, Lease>,
 }
 
@@ -173,6 +175,7 @@ impl Vm {
             let text = self.new_string(url);
             let connection = self.new_pair(Kind::Connection, [Value::NIL, text]);
             self.network.connections.insert(url.to_owned(), connection);
+            self.network.bindings.get(url).copied().into_iter().for_each(|node| self.bind(url, node));
             connection
         });
         self.heap.mark(connection);
@@ -181,11 +184,17 @@ impl Vm {
 
     /// Says which node is now at a URL, spelled as the connections that name it spell it.
     pub fn bind(&mut self, url: &str, node: NodeId) {
+        self.network.bindings.insert(url.to_owned(), node);
         if let Some(&connection) = self.network.connections.get(url)
             && let Ok(lobby) = self.object_for(Reference { node, object: ObjectId::LOBBY })
         {
             self.point(connection, lobby.into());
         }
+    }
+
+    /// Whether a connection could point at this value.
+    pub(crate) fn may_be_lobby(&self, value: Value) -> bool {
+        value.of_kind(Kind::Proxy).is_some() || value == self.world.lobby.into()
     }
 
     pub(crate) fn point(&mut self, connection: Object, lobby: Value) {

@@ -10,6 +10,7 @@ use crate::host::{CellKind, Datum, Elements, ErrorKind, MethodCopy, ObjectCopy, 
 use crate::interpreter::{Flow, fail};
 use crate::make::MethodText;
 use crate::primitives::Refusal;
+use crate::reflect::shortened;
 use crate::reshape::{Definition, Holding};
 use crate::script::syntax_failure;
 use crate::syntax::{arity, parse_method};
@@ -75,16 +76,6 @@ impl<'a> Unpacker<'a> {
         (!self.maps.is_empty()).then(|| self.vm.new_vector(&self.maps))
     }
 
-    pub fn standard(&self, path: &str) -> Flow<Object> {
-        match self.vm.world.by_path.get(path) {
-            Some(&object) => Ok(object),
-            None => fail(
-                ErrorKind::StaleReference,
-                format!("the standard world of {} has no {path}", self.vm.name),
-            ),
-        }
-    }
-
     pub fn value(&mut self, datum: &Datum) -> Flow<Value> {
         if let Datum::String(text) | Datum::MutableString(text) = datum {
             self.reserve(text.len(), if text.is_ascii() { Kind::String } else { Kind::WideString })?;
@@ -106,7 +97,7 @@ impl<'a> Unpacker<'a> {
                 None => self.vm.object_for(*reference)?.into(),
             },
             Datum::Connection(url) => self.vm.connection(url).into(),
-            Datum::Standard(path) => self.vm.value_of(self.standard(path)?),
+            Datum::Standard(path) => self.vm.value_of(self.vm.standard(path)?),
             Datum::Part(index) => match self.objects.get(*index as usize) {
                 Some(Some(object)) => (*object).into(),
                 _ => return malformed("it refers to a part that is not an object"),
@@ -246,6 +237,16 @@ impl<'a> Unpacker<'a> {
 }
 
 impl Vm {
+    pub(crate) fn standard(&self, path: &str) -> Flow<Object> {
+        match self.world.by_path.get(path) {
+            Some(&object) => Ok(object),
+            None => fail(
+                ErrorKind::StaleReference,
+                format!("the standard world of {} has no {}", self.name, shortened(path)),
+            ),
+        }
+    }
+
     /// Parses a method that came as source.
     pub(crate) fn method_text(&mut self, copy: &MethodCopy, author: Author) -> Flow<MethodText> {
         let source = self.new_source(copy.source.clone())?;
@@ -253,7 +254,7 @@ impl Vm {
         let body = parse_method(source.text(), &arguments, self.limits.nesting)
             .map_err(|error| syntax_failure(&source, error))?;
         let selector = (!copy.selector.is_empty()).then(|| self.symbols.intern(&copy.selector));
-        let text = MethodText::new(source, author, selector, body);
+        let text = MethodText { has_brackets: true, ..MethodText::new(source, author, selector, body) };
         if text.constants.len() != copy.constants.len() {
             return malformed("a method came with the wrong number of constants");
         }

@@ -1,0 +1,90 @@
+//! Inlining never shows: redefinitions take effect, and variables behave as in real blocks.
+
+use crate::host::Host;
+
+/// Runs `expression` in a method until it is warm, makes a change, and answers what it gives before and after.
+fn before_and_after(expression: &str, change: &str) -> [String; 2] {
+    let mut host = Host::new();
+    host.show(&format!("_AddSlots: (| probe = (| n <- 0 | {expression}) |). 100 do: [probe]"));
+    let before = host.show("probe");
+    host.show(change);
+    let fresh = host.show(&format!("[| n <- 0 | {expression}] value"));
+    assert_eq!(host.show("probe"), fresh, "code compiled after the change disagrees");
+    [before, fresh]
+}
+
+#[test]
+fn redefined_arithmetic_takes_effect() {
+    let plus = "traits smallInt _AddSlots: (| + x = (_IntMul: x) |)";
+    assert_eq!(before_and_after("n: 5. n + 4", plus), ["9", "20"]);
+    assert_eq!(before_and_after("n: 5. n + n", plus), ["10", "25"]);
+    assert_eq!(
+        before_and_after("1.5 * 2", "traits float _AddSlots: (| * x = ('times') |)"),
+        ["3.0", "'times'"]
+    );
+    assert_eq!(
+        before_and_after("n > 1 ifTrue: [1] False: [2]", "traits number _AddSlots: (| > x = (true) |)"),
+        ["2", "1"]
+    );
+}
+
+#[test]
+fn redefined_conditionals_take_effect() {
+    let change = "true _AddSlots: (| ifTrue: b = (b value. b value. 'twice') |)";
+    assert_eq!(before_and_after("n < 1 ifTrue: [n: n + 1]. n", change), ["1", "2"]);
+}
+
+#[test]
+fn redefined_loops_take_effect() {
+    let counting = "traits smallInt _AddSlots: (| to: last Do: b = (b value: last) |)";
+    assert_eq!(before_and_after("1 to: 4 Do: [| :i | n: n + i]. n", counting), ["10", "4"]);
+    let repeating = "traits block _AddSlots: (| untilTrue: b = (self value) |)";
+    assert_eq!(before_and_after("[n: n + 1] untilTrue: [n = 3]. n", repeating), ["3", "1"]);
+    let each = "traits vector _AddSlots: (| do: b = (b value: 100) |)";
+    assert_eq!(
+        before_and_after("(vector copySize: 2 FillingWith: 1) do: [| :x | n: n + x]. n", each),
+        ["2", "100"]
+    );
+}
+
+#[test]
+fn a_redefinition_through_a_new_parent_takes_effect() {
+    let mut host = Host::new();
+    host.show(
+        "mixin <- (). _AddSlots: (| probe = (6 / 2) |). traits smallInt _AddSlots: (| mixin* = mixin |)",
+    );
+    assert_eq!(host.show("probe"), "3");
+    host.show("mixin _AddSlots: (| / x = (0) |)");
+    assert_eq!(host.failure("probe").kind.name(), "ambiguous");
+}
+
+#[test]
+fn a_redefinition_takes_effect_in_a_loop_that_is_running() {
+    let program = "[| sum <- 0 | 1 to: 4 Do: [| :i |
+        i = 3 ifTrue: [traits smallInt _AddSlots: (| * x = (0) |)]. sum: sum + (i * 10)]. sum] value";
+    assert_eq!(Host::new().show(program), "30");
+}
+
+#[test]
+fn each_turn_of_an_inlined_loop_has_its_own_variables() {
+    let program = "[| blocks | blocks: list copy.
+        1 to: 3 Do: [| :i. n | n: i * 10. blocks add: [n: n + i. n]].
+        blocks do: [| :each | each value].
+        (blocks copyMappedBy: [| :each | each value printString]) joinUsing: ' '] value";
+    assert_eq!(Host::new().show(program), "'12 24 36'");
+}
+
+#[test]
+fn a_receiver_is_read_before_its_argument_runs() {
+    assert_eq!(Host::new().show("[| n <- 1. bump | bump: [n: 10. 5]. n + bump value] value"), "6");
+}
+
+#[test]
+fn small_integers_overflow_into_big_ones_in_every_inlined_form() {
+    let mut host = Host::new();
+    assert_eq!(host.show("(maxSmallInt * 2) - maxSmallInt"), host.show("maxSmallInt"));
+    assert_eq!(host.show("minSmallInt / -1"), host.show("maxSmallInt + 1"));
+    assert_eq!(host.show("[| n <- 0 | maxSmallInt - 1 to: maxSmallInt + 1 Do: [n: n + 1]. n] value"), "3");
+    assert_eq!(host.show("[| n <- 0 | maxSmallInt - 1 to: maxSmallInt Do: [n: n + 1]. n] value"), "2");
+    assert_eq!(host.show("[| n <- 0 | minSmallInt upTo: minSmallInt Do: [n: n + 1]. n] value"), "0");
+}

@@ -1,0 +1,66 @@
+//! Forks, semaphores, time-outs and preemption.
+
+use dself_vm::host::ErrorKind;
+
+use crate::host::Host;
+
+#[test]
+fn a_spinning_process_does_not_starve_others() {
+    let mut host = Host::new();
+    assert_eq!(
+        host.show(
+            "stop <- false. spinner <- [[stop] whileFalse. 'stopped'] fork. [stop: true] fork. spinner value"
+        ),
+        "'stopped'"
+    );
+}
+
+#[test]
+fn a_request_of_a_hundred_thousand_sends_is_atomic() {
+    let program = "n <- 0. o <- (| step = (self). run = (| seen | seen: lobby n. 50000 do: [step]. lobby n: seen + 1). parent* = lobby |)
+        jobs <- list copy. 5 do: [jobs add: [o run] fork]. jobs do: [| :job | job value]. n";
+    assert_eq!(Host::new().show(program), "5");
+}
+
+#[test]
+fn a_future_gives_its_result_or_its_error() {
+    let mut host = Host::new();
+    assert_eq!(host.show("f <- [process this sleep: 5. 42] fork. f isDone printString, f value printString, f isDone printString"), "'false42true'");
+    assert_eq!(host.failure("[error: 'inside'] fork value").message, "inside");
+}
+
+#[test]
+fn cancelling_runs_clean_up_and_cannot_be_caught() {
+    let mut host = Host::new();
+    host.show("f <- [[[semaphore copy wait] onError: ['caught' print]] onReturn: ['cleaned' print]] fork. process this sleep: 1. f cancel");
+    assert_eq!(host.show("[f value] onError: [| :e | e kind]"), "'cancelled'");
+    assert_eq!(host.output, "cleaned");
+    assert_eq!(host.failure("['ran' print] fork cancel value").kind, ErrorKind::Cancelled);
+    assert_eq!(host.output, "cleaned");
+}
+
+#[test]
+fn a_time_out_passes_inner_handlers_and_inner_time_outs() {
+    let mut host = Host::new();
+    assert_eq!(host.show("[7] timeout: 10"), "7");
+    let failure = host.failure("[[[process this sleep: 100] timeout: 50] onError: ['inner']] timeout: 10");
+    assert_eq!(
+        (failure.kind, failure.message.as_str()),
+        (ErrorKind::Timeout, "the block was cancelled after 10 ms")
+    );
+    assert_eq!(
+        host.show("[[[process this sleep: 100] timeout: 10] onError: ['inner']] timeout: 50"),
+        "'inner'"
+    );
+    assert_eq!(host.show("process this sleep: 1000. 'no alarm is left'"), "'no alarm is left'");
+}
+
+#[test]
+fn a_semaphore_is_fair_and_loses_no_signal_to_a_cancelled_waiter() {
+    let mut host = Host::new();
+    host.show(
+        "gate <- semaphore copy. jobs <- list copy. 3 do: [| :i | jobs add: [gate wait. i print] fork]. process this sleep: 1
+         [gate signal. jobs first cancel. gate signal] value. process this sleep: 1",
+    );
+    assert_eq!(host.output, "12");
+}
