@@ -130,7 +130,7 @@ impl Vm {
 
     /// Marks about `budget` words, and ends the collection if that was all.
     fn collect_within(&mut self, mut budget: usize) {
-        self.process.rescan_when_parked();
+        self.process.unlist();
         while self.heap.trace(&mut budget) && budget > 0 {
             if let Some(process) = self.scheduler.next_unscanned() {
                 budget = budget.saturating_sub(process.scan(&mut self.heap));

@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
         while let Some(visit) = stack.last_mut() {
             if let Some(next) = visit.pending.pop() {
                 let object = self.resolve(vm, next, query)?;
-                self.is_particular |= object == first;
+                self.is_particular |= object.shape() == first.shape();
                 match self.seen.get(&object) {
                     Some(&has_found) => visit.has_found |= has_found,
                     None => {

@@ -60,7 +60,8 @@ pub struct Process {
     began: Duration,
     has_run: bool,
     is_queued: bool,
-    is_scanned: bool,
+    /// It is among those that the collector has yet to scan.
+    is_listed: bool,
 }
 
 impl Process {
@@ -81,7 +82,7 @@ impl Process {
             began,
             has_run: false,
             is_queued: false,
-            is_scanned: true,
+            is_listed: false,
         })
     }
 
@@ -91,9 +92,9 @@ impl Process {
         Self::new(ProcessId(0), chain, Stack::new(root, heap), Job::default(), Duration::ZERO)
     }
 
-    /// A collection takes the running process off the list of those to scan, so parking must put it back.
-    pub fn rescan_when_parked(&mut self) {
-        self.is_scanned = true;
+    /// The collector drops the running process from its list, so it must be listed again when it stops.
+    pub fn unlist(&mut self) {
+        self.is_listed = false;
     }
 
     /// Marks what it holds, and answers how many words that was.

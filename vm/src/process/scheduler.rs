@@ -65,7 +65,7 @@ impl Scheduler {
         if process.state == State::Finished {
             return;
         }
-        if std::mem::take(&mut process.is_scanned) {
+        if !std::mem::replace(&mut process.is_listed, true) {
             self.unscanned.push(process.id);
         }
         if process.state == State::Ready && !std::mem::replace(&mut process.is_queued, true) {
@@ -83,14 +83,14 @@ impl Scheduler {
     }
 
     pub fn rescan_all(&mut self) {
-        self.processes.values_mut().for_each(|process| process.is_scanned = false);
+        self.processes.values_mut().for_each(|process| process.is_listed = true);
         self.unscanned = self.processes.keys().copied().collect();
     }
 
     pub fn next_unscanned(&mut self) -> Option<&mut Process> {
         let id = std::iter::from_fn(|| self.unscanned.pop()).find(|id| self.processes.contains_key(id))?;
         let process = self.processes.get_mut(&id)?;
-        process.is_scanned = true;
+        process.unlist();
         Some(process)
     }
 

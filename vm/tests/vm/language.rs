@@ -58,7 +58,7 @@ fn mistakes_get_hints() {
         ("3 _IntAd: 4", "did you mean _IntAdd:?"),
         ("true ifTrue: [1] ifFalse: [2]", "write ifTrue:False:"),
         ("vector at: 0 put: 1", "write at:Put:"),
-        ("1 to: 9 by: 2 do: [3]", "to:By:Do:"),
+        ("1 to: 9 by: 2 do: [3]", "write to:By:"),
         ("(| x = 1 |) x: 2", "declare it with <-"),
         ("(| m = (list copy) |) m", "add parent* = traits clonable"),
     ] {

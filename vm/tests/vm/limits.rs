@@ -92,7 +92,7 @@ fn deep_and_cyclic_graphs_need_no_native_stack() {
     host.show("link <- (| up* <- (| base = 1 |) |). tip <- link. 100000 do: [tip: link _Clone up: tip]");
     assert_eq!(host.show("tip base"), "1");
     host.show("node <- (| next |). head <- nil. 100000 do: [head: node _Clone next: head]");
-    assert_eq!(host.show("(head _DeepCopyTo: lobby) next == head next"), "false");
+    assert_eq!(host.show("(head _DeepCopyTo: lobby) next _Eq: head next"), "false");
     host.vm.collect_garbage();
     assert_eq!(host.show("ring <- list copy. ring add: ring. ring printString size < 1000"), "true");
 }

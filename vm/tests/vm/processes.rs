@@ -1,5 +1,6 @@
 //! Forks, semaphores, time-outs and preemption.
 
+use dself_vm::Vm;
 use dself_vm::host::ErrorKind;
 
 use crate::host::Host;
@@ -63,4 +64,16 @@ fn a_semaphore_is_fair_and_loses_no_signal_to_a_cancelled_waiter() {
          [gate signal. jobs first cancel. gate signal] value. process this sleep: 1",
     );
     assert_eq!(host.output, "12");
+}
+
+#[test]
+fn what_waiting_and_preempted_processes_hold_survives_collections() {
+    let program = "jobs <- list copy
+        6 do: [| :n | jobs add: [| mine. sum <- 0 |
+            mine: list copy.
+            60 do: [| :i | mine add: [i @ n]. (i % 7) = 0 ifTrue: [process this sleep: n]].
+            mine do: [| :each | sum: sum + each value x + each value y].
+            sum] fork]
+        (jobs copyMappedBy: [| :job | job value]) sum";
+    assert_eq!(Host::with(|options| options.collect_always = true, Vm::new).show(program), "11520");
 }
