@@ -32,7 +32,7 @@ impl Watches {
 impl Vm {
     /// Reports a local object's own data slot with [`Effect::Watched`]: its value now, then each change.
     pub fn watch(&mut self, object: ObjectId, slot: &str) -> Result<WatchId, Failure> {
-        let object = self.exported(object).map_err(|failure| *failure)?;
+        let object = self.exported_object(object).map_err(|failure| *failure)?;
         let found = self
             .own_slot(object, slot)
             .filter(|slot| matches!(slot.content, Content::Constant(_) | Content::Data(_)));

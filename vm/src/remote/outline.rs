@@ -39,7 +39,7 @@ impl Vm {
     /// Answers a peer's lookup. Later changes to the objects in the answer wait on [`Call::Revoke`].
     pub fn outline(&mut self, object: ObjectId, question: &Question) -> Result<Outlines, Failure> {
         let outlines = |vm: &mut Self| {
-            let (first, query) = (vm.exported(object)?, vm.query_for(question)?);
+            let (first, query) = (vm.exported_object(object)?, vm.query_for(question)?);
             let (objects, parts) = Packer::pack(vm, |packer| packer.outlines(first, &query))?;
             Ok(Outlines { objects, parts })
         };

@@ -113,7 +113,7 @@ impl Vm {
         (id, true)
     }
 
-    pub(crate) fn exported(&self, id: ObjectId) -> Flow<Object> {
+    pub(crate) fn exported_object(&self, id: ObjectId) -> Flow<Object> {
         match self.network.export(id) {
             Some(object) => Ok(object),
             None => fail(ErrorKind::StaleReference, format!("{} no longer has object {}", self.name, id.0)),
@@ -139,7 +139,7 @@ impl Vm {
     /// The object itself if it lives here, or else its one proxy.
     pub(crate) fn object_for(&mut self, reference: Reference) -> Flow<Object> {
         if reference.node == self.node {
-            return self.exported(reference.object);
+            return self.exported_object(reference.object);
         }
         Ok(self.network.import(reference).unwrap_or_else(|| {
             let proxy = Proxy { reference, is_name_space: Cell::new(false), outlines: RefCell::default() };
@@ -152,6 +152,14 @@ impl Vm {
     /// Whether there is a proxy for this reference. If so, [`Effect::Dropped`] will follow its end.
     pub fn holds(&self, reference: Reference) -> bool {
         self.network.imports.contains_key(&reference)
+    }
+
+    /// Every export but the lobby, for a host that has just restored a world.
+    pub fn exported(&self) -> Vec<ObjectId> {
+        let mut ids: Vec<ObjectId> =
+            self.network.exports.keys().copied().filter(|&id| id != ObjectId::LOBBY).collect();
+        ids.sort_unstable();
+        ids
     }
 
     /// The reference of every proxy, for a host that has just restored a world.

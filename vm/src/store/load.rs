@@ -162,6 +162,10 @@ impl Loader<'_> {
         }
         (self.store.last_id, self.store.header, self.vm.network.last_export) =
             (last_id, records.header, last_export);
+        if records.header.version != 0 {
+            // These records may be a backup, and numbers given out since then must not come back.
+            self.vm.network.last_export = last_export.max(self.vm.serial);
+        }
         Ok(self.store)
     }
 

@@ -96,7 +96,9 @@ impl Saver<'_> {
             self.save(object, self.store.ids[&object], &BTreeSet::new(), 0..piece_count(object));
         }
         let header = Header { version: VERSION, last_export: self.vm.network.last_export };
-        if std::mem::replace(&mut self.store.header, header) != header {
+        if (self.store.header.version == 0 || !self.records.is_empty())
+            && std::mem::replace(&mut self.store.header, header) != header
+        {
             self.put(Key::Header, &header);
         }
     }
