@@ -1,1 +1,45 @@
 //! An async client for services that use live objects on dself nodes.
+//!
+//! ```no_run
+//! use dself_client::{Client, Object};
+//!
+//! # async fn example() -> dself_client::Result<()> {
+//! let client = Client::connect("//127.0.0.1:1099").await?;
+//! let account: Object = client.lobby().evaluate("(| balance <- 100 |)").await?;
+//!
+//! let guard = account.lock().await?;
+//! let balance: i64 = guard.get("balance").await?;
+//! guard.set("balance", balance - 30).await?;
+//! guard.unlock().await?;
+//!
+//! let double = client.callback(|n: i64| async move { Ok(n * 2) });
+//! let answer: i64 = client.lobby().evaluate("[| :f | f value: 21]").send("value:", double).await?;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! A [`Client`] leads to [`Object`]s. Their methods make [`Call`]s, whose arguments and results are any types
+//! that serde knows. A [`Native`] is an object of the service's own, for Self code to call.
+
+mod call;
+mod client;
+mod description;
+mod error;
+mod guard;
+mod native;
+mod object;
+mod session;
+mod value;
+mod watch;
+
+pub use call::Call;
+pub use client::{Builder, Client};
+pub use description::{Cell, Description, Labelled, Slot};
+pub use dself_proto::v1::{CellKind, SlotKind};
+pub use error::{Error, ErrorKind, Result};
+pub use guard::Guard;
+pub use native::{Handler, Native};
+pub use num_bigint::BigInt;
+pub use object::Object;
+pub use value::{Printed, Value};
+pub use watch::{Change, Watch};

@@ -79,12 +79,16 @@ traits kernel _AddSlots: (|
         emptyMap = vector _Clone _AddSlots: (| isMap = true |).
         deepestStructure = 200.
 
-        structureOf: object = (
-            object _IsRemote ifTrue: [^ (flatten: object _Structure Depth: 0) _Ship: 'plain'].
-            (flatten: object Depth: 0) _Ship: 'plain').
+        structureOf: object = (structureOf: object Levels: deepestStructure + 2).
 
-        flatten: object Depth: depth = (| plain. flat. next <- 0 |
+        "What lies below these levels stays a reference."
+        structureOf: object Levels: levels = (| near |
+            near: (object _IsRemote ifTrue: [object _Structure: levels] False: [object]).
+            (flatten: near Depth: 0 Of: levels) _Ship: 'plain').
+
+        flatten: object Depth: depth Of: levels = (| plain. flat. next <- 0 |
             object _IsRemote ifTrue: [^ object].
+            depth >= levels ifTrue: [^ object _Ship: 'reference'].
             (object _Kind = 'object') || [object _Kind = 'vector'] ifFalse: [^ object].
             depth > deepestStructure ifTrue: [
                 'limit' _Raise: 'this structure contains itself, or is nested more than 200 deep'].
@@ -93,13 +97,14 @@ traits kernel _AddSlots: (|
                  False: [object _Perform: 'asPlainData' DelegatingTo: defaultBehavior Arguments: vector].
             plain _Kind = 'vector' ifTrue: [
                 flat: vector _CloneSize: plain _Size Filler: nil.
-                0 upTo: plain _Size Do: [| :at | flat _At: at Put: (flatten: (plain _At: at) Depth: depth + 1)].
+                0 upTo: plain _Size Do: [| :at |
+                    flat _At: at Put: (flatten: (plain _At: at) Depth: depth + 1 Of: levels)].
                 ^ flat].
             plain _Kind = 'object' ifFalse: [^ plain].
             flat: emptyMap _CloneSize: 2 * plain size Filler: nil.
             plain do: [| :each. :key |
-                flat _At: next Put: (flatten: key Depth: depth + 1).
-                flat _At: next + 1 Put: (flatten: each Depth: depth + 1).
+                flat _At: next Put: (flatten: key Depth: depth + 1 Of: levels).
+                flat _At: next + 1 Put: (flatten: each Depth: depth + 1 Of: levels).
                 next: next + 2].
             flat).
 

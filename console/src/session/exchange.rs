@@ -180,7 +180,7 @@ impl Session {
     fn resume(&mut self, hello: Hello, sender: Sender) -> Option<String> {
         self.sender = Some(sender);
         let before = std::mem::replace(&mut self.home, hello).id?;
-        let hold = v1::Hold { references: Vec::new(), is_complete: true };
+        let hold = v1::Hold { is_complete: true, ..Default::default() };
         let _ = self.send_question(Datum::default(), Ask::Hold(hold));
         if self.home.id == Some(before) {
             return Some(format!("linked to {} again", self.home.name));

@@ -163,8 +163,8 @@ impl Host {
                 self.ledger.handovers.contains_key(reference) && self.keeper_of(reference.node) == peer
             };
             let handed_over: Vec<_> = chunk.iter().filter(is_handed_over).copied().collect();
-            let hold =
-                v1::Hold { references: chunk.convert(), is_complete: is_whole_list && frame == frames };
+            let is_complete = is_whole_list && frame == frames;
+            let hold = v1::Hold { references: chunk.convert(), is_complete, ends_other_holds: false };
             let id = self.ask_at_once(link, Purpose::Hold(handed_over.clone()), question::Kind::Hold(hold));
             for reference in handed_over {
                 self.ledger.handovers.entry(reference).and_modify(|handover| handover.question = id);

@@ -39,6 +39,9 @@ impl Host {
 
         let kind = match question.kind {
             Some(Kind::Hold(hold)) => {
+                if hold.ends_other_holds && !is_node {
+                    self.end_unclaimed_holds(peer, &question.claims);
+                }
                 self.hold(link, hold);
                 self.answer_at_once(link, id, Ok(value(Datum::Nil)));
                 return Ok(());

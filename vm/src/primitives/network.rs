@@ -34,7 +34,7 @@ pub const ALL: &[Primitive] = &[
     kernel("_CopyTo:", "copy:To:").here(),
     kernel("_DeepCopyTo:", "deepCopy:To:").here(),
     kernel("_Ship:To:", "ship:Depth:To:"),
-    kernel("_Structure", "structureOf:"),
+    kernel("_Structure:", "structureOf:Levels:"),
     pure("_Ship:", |vm, v| {
         Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
         let depth = vm.new_string(&string(v[1])?);

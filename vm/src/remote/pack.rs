@@ -30,11 +30,18 @@ pub enum Depth {
     Slots,
     /// A tree of vectors, which the kernel made from plain data.
     Plain,
+    /// None of it, even where a plain copy would take it in.
+    Reference,
 }
 
 impl Depth {
-    const NAMES: [(&str, Self); 4] =
-        [("shallow", Self::Shallow), ("deep", Self::Deep), ("slots", Self::Slots), ("plain", Self::Plain)];
+    const NAMES: [(&str, Self); 5] = [
+        ("shallow", Self::Shallow),
+        ("deep", Self::Deep),
+        ("slots", Self::Slots),
+        ("plain", Self::Plain),
+        ("reference", Self::Reference),
+    ];
 
     pub fn named(name: Value) -> Option<Self> {
         let name = name.string()?;
@@ -151,6 +158,7 @@ impl<'a> Packer<'a> {
     /// A copy of a value, if it is of a kind that can be copied.
     fn copy(&mut self, value: Value, depth: Depth) -> Flow<Datum> {
         match value.object().map(|object| (object, object.kind())) {
+            _ if depth == Depth::Reference => self.value(value),
             Some((object, Kind::Vector | Kind::Bytes)) => Ok(self.reserve(object, depth)),
             Some((object, Kind::Plain)) if depth != Depth::Plain => Ok(self.reserve(object, depth)),
             // Nil and the booleans have slots, but no node can have a second of them.

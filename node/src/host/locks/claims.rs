@@ -196,6 +196,14 @@ impl Host {
         self.end_holds_where(|_, answerable, _| answerable == peer);
     }
 
+    /// Ends the holds that a client, back on a new link, does not know that it has.
+    pub(in crate::host) fn end_unclaimed_holds(&mut self, client: NodeId, claims: &[v1::Claim]) {
+        let claimed: Set<_> = claims.iter().map(|claim| Claim::from(*claim).key()).collect();
+        let kept =
+            self.locks.kept.iter().filter(|(key, origin)| **origin == client && !claimed.contains(key));
+        self.end_entries(kept.map(|(key, _)| *key).collect());
+    }
+
     pub(in crate::host) fn end_holds_of_the_silent(&mut self) {
         let lease = self.settings.lease;
         self.end_holds_where(|host, answerable, asked| {

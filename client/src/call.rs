@@ -1,0 +1,190 @@
+//! Calls: messages that are gathered, and then sent in one round trip.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use dself_proto::v1::{self, Reply, answer::Outcome, question};
+use futures_util::future::BoxFuture;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::session::{Printer, Request};
+use crate::value::{Form, Packer};
+use crate::{Error, ErrorKind, Object, Result, Value};
+
+/// Messages to send, each to the result of the one before. Awaiting it sends them in one round trip, and
+/// dropping that future cancels them on every node.
+///
+/// The type of the result says what comes back:
+///
+/// | `T` | Result |
+/// |---|---|
+/// | `()` | nothing |
+/// | [`Object`] | a reference |
+/// | [`Printed`](crate::Printed) | its `printString` |
+/// | a list or map of [`Object`]s | a copy of the collection, with references to its members |
+/// | [`Value`], or anything else | a copy of its data |
+///
+/// ```no_run
+/// # async fn example(lobby: dself_client::Object) -> dself_client::Result<()> {
+/// #[derive(serde::Deserialize)]
+/// struct Order {
+///     total: u32,
+///     items: Vec<String>,
+/// }
+///
+/// let call = lobby.get("shop").send("orderNumbered:", 17);
+/// let order: Order = call.timeout(std::time::Duration::from_secs(2)).await?;
+/// # Ok(())
+/// # }
+/// ```
+#[must_use = "a call does nothing until it is awaited"]
+pub struct Call<T> {
+    target: Object,
+    /// The first mistake is kept for the await.
+    messages: Result<Vec<v1::Message>>,
+    packer: Packer,
+    timeout: Option<Duration>,
+    levels: Option<u32>,
+    printer: Option<Printer>,
+    result: PhantomData<fn() -> T>,
+}
+
+impl<T> Call<T> {
+    pub(crate) fn new(target: Object) -> Self {
+        let (messages, packer) = (Ok(Vec::new()), Packer::default());
+        Self { target, messages, packer, timeout: None, levels: None, printer: None, result: PhantomData }
+    }
+
+    /// Then sends the result a message, as [`Object::send`] does.
+    pub fn send(self, selector: &str, arguments: impl Serialize) -> Self {
+        let arguments = Value::encode(arguments).map(|arguments| match (arity(selector), arguments) {
+            (0, Value::Nil) => Vec::new(),
+            (2.., Value::List(arguments)) => arguments,
+            (_, argument) => vec![argument],
+        });
+        self.push(selector, arguments)
+    }
+
+    /// Then sends the result a message, as [`Object::perform`] does.
+    pub fn perform(self, selector: &str, arguments: Vec<Value>) -> Self {
+        self.push(selector, Ok(arguments))
+    }
+
+    /// Then reads a slot of the result.
+    pub fn get(self, slot: &str) -> Self {
+        self.push(slot, check_slot(slot).map(|()| Vec::new()))
+    }
+
+    /// Then assigns to a slot of the result.
+    pub fn set(self, slot: &str, value: impl Serialize) -> Self {
+        self.push(&format!("{slot}:"), check_slot(slot).and_then(|()| Ok(vec![Value::encode(value)?])))
+    }
+
+    /// Then runs source with the result as `self`.
+    pub fn evaluate(self, source: &str) -> Self {
+        self.send("_Evaluate:Named:Line:", (source, "<client>", 1))
+    }
+
+    /// Cancels the call if it takes longer than this.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Copies only this many levels of the result, and leaves what lies below as [`Object`]s.
+    pub fn depth(mut self, levels: u32) -> Self {
+        self.levels = Some(levels);
+        self
+    }
+
+    /// Hands over what the call prints, which otherwise goes to the log. The function must not block.
+    pub fn on_output(mut self, printer: impl FnMut(&str) + Send + 'static) -> Self {
+        self.printer = Some(Box::new(printer));
+        self
+    }
+
+    fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {
+        self.messages = self.messages.and_then(|mut messages| {
+            let (arguments, wanted) = (arguments?, arity(selector));
+            if arguments.len() != wanted {
+                let message = format!("{selector:.80} takes {wanted} argument(s), not {}", arguments.len());
+                return Err(Error::new(ErrorKind::Invalid, message));
+            }
+            let pack = |argument| self.packer.pack(argument, self.target.client());
+            let arguments = arguments.into_iter().map(pack).collect::<Result<_>>()?;
+            messages.push(v1::Message { selector: selector.to_owned(), arguments, has_fail_block: false });
+            Ok(messages)
+        });
+        self
+    }
+}
+
+impl<T: DeserializeOwned> Call<T> {
+    async fn run(mut self) -> Result<T> {
+        let form = Form::of::<T>().limited_to(self.levels);
+        let reply = match form {
+            Form::Nothing => Reply::Nothing,
+            Form::Printed => Reply::Printed,
+            Form::Whole => Reply::Structure,
+            Form::Levels(0) => Reply::Value,
+            Form::Levels(levels) => {
+                self = self.send("_Structure:", levels);
+                Reply::Value
+            }
+        };
+        let Self { target, messages, packer: Packer { parts, objects }, timeout, printer, .. } = self;
+        let run = v1::Run { messages: messages?, parts, reply: reply.into(), ..Default::default() };
+        let request = Request { objects, printer, ..Request::new(target, question::Kind::Run(run)) };
+        match request.ask(timeout).await? {
+            (Outcome::Value(parcel), objects) => objects.unpack(parcel)?.decode(),
+            (Outcome::Returning(_), _) => {
+                Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
+            }
+            _ => Err(Error::unfitting_answer()),
+        }
+    }
+}
+
+impl<T: DeserializeOwned + 'static> IntoFuture for Call<T> {
+    type Output = Result<T>;
+    type IntoFuture = BoxFuture<'static, Result<T>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(self.run())
+    }
+}
+
+impl<T> fmt::Debug for Call<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Call").field("target", &self.target).finish_non_exhaustive()
+    }
+}
+
+/// A value that came by reference as a `T`, copying it first if `T` needs that.
+pub(crate) async fn resolve<T: DeserializeOwned>(value: Value, levels: Option<u32>) -> Result<T> {
+    match (value, Form::of::<T>().limited_to(levels)) {
+        (Value::Object(object), form) if form != Form::Levels(0) => {
+            Call { levels, ..object.fetch() }.run().await
+        }
+        (value, _) => value.decode(),
+    }
+}
+
+pub(crate) fn arity(selector: &str) -> usize {
+    match selector.chars().next() {
+        Some(first) if first.is_alphabetic() || first == '_' => selector.matches(':').count(),
+        _ => 1,
+    }
+}
+
+/// Keeps a name that came from a user from being taken for a primitive or an operator.
+fn check_slot(name: &str) -> Result<()> {
+    let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if is_word && name.starts_with(|c: char| c.is_ascii_lowercase()) {
+        return Ok(());
+    }
+    let message = format!("'{name:.80}' cannot name a slot: use letters and digits, beginning in lower case");
+    Err(Error::new(ErrorKind::Invalid, message))
+}

@@ -1,0 +1,161 @@
+//! The client: how one is made, and what it offers besides the lobby.
+
+use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use dself_proto::v1::{Id, Reference};
+use dself_proto::{Dialler, Link, Tcp, Url, UrlError};
+use tokio::sync::{mpsc, watch};
+use uuid::Uuid;
+
+use crate::object::Place;
+use crate::session::{self, Command, Connector, Linkage};
+use crate::{Error, ErrorKind, Handler, Native, Object, Result};
+
+/// A session with one node, and through it with the whole network.
+///
+/// Clones share one link, which comes back by itself when it breaks. The session ends with
+/// [`Client::close`], or when the last client, object, guard and watch that came from it is dropped.
+#[derive(Clone)]
+pub struct Client(pub(crate) Arc<Shared>);
+
+pub(crate) struct Shared {
+    id: Id,
+    pub timeout: Option<Duration>,
+    commands: mpsc::UnboundedSender<Command>,
+    /// Its sender is dropped when the session has ended.
+    linkage: watch::Receiver<Linkage>,
+    last_serial: AtomicU64,
+}
+
+/// Lets the session's task make handles without keeping the session open.
+pub(crate) struct WeakClient(Weak<Shared>);
+
+impl WeakClient {
+    pub fn upgrade(&self) -> Option<Client> {
+        self.0.upgrade().map(Client)
+    }
+}
+
+/// The settings of a client.
+#[must_use]
+pub struct Builder {
+    name: String,
+    timeout: Option<Duration>,
+    dialler: Arc<dyn Dialler>,
+}
+
+impl Builder {
+    /// The name by which the node's status and errors know this client.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// The deadline of every call and lock that has none of its own. By default they wait for as long as the
+    /// node is alive.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Dials with this in place of plain TCP.
+    pub fn dialler(mut self, dialler: impl Dialler) -> Self {
+        self.dialler = Arc::new(dialler);
+        self
+    }
+
+    /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
+    pub async fn connect(self, url: impl ToString) -> Result<Client> {
+        let invalid = |error: UrlError| Error::new(ErrorKind::Invalid, error.to_string());
+        let url: Url = url.to_string().parse().map_err(invalid)?;
+        let connector = Connector::new(Uuid::new_v4().into(), self.name, Some((self.dialler, url)));
+        let greeted = connector.dial().await?;
+        Ok(Client::start(connector, greeted, self.timeout))
+    }
+
+    /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
+    pub async fn over(self, link: Link) -> Result<Client> {
+        let connector = Connector::new(Uuid::new_v4().into(), self.name, None);
+        let greeted = connector.greet(link).await?;
+        Ok(Client::start(connector, greeted, self.timeout))
+    }
+}
+
+impl Client {
+    /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
+    pub async fn connect(url: impl ToString) -> Result<Self> {
+        Self::builder().connect(url).await
+    }
+
+    /// Begins to describe a client.
+    pub fn builder() -> Builder {
+        Builder { name: String::new(), timeout: None, dialler: Arc::new(Tcp) }
+    }
+
+    fn start(connector: Connector, greeted: session::Greeted, timeout: Option<Duration>) -> Self {
+        let (commands, inbox) = mpsc::unbounded_channel();
+        let (announce, linkage) = watch::channel(greeted.linkage());
+        let shared = Arc::new(Shared { id: connector.id, timeout, commands, linkage, last_serial: 0.into() });
+        tokio::spawn(session::run(WeakClient(Arc::downgrade(&shared)), connector, greeted, inbox, announce));
+        Self(shared)
+    }
+
+    /// The node's lobby. If the node restarts with a new world, this handle follows to the new lobby.
+    pub fn lobby(&self) -> Object {
+        Object::new(self.clone(), Place::Lobby)
+    }
+
+    /// The name of the node.
+    pub fn node_name(&self) -> String {
+        self.0.linkage.borrow().name.clone()
+    }
+
+    /// Whether the link is up, as far as the client has noticed.
+    pub fn is_linked(&self) -> bool {
+        self.0.linkage.borrow().is_linked
+    }
+
+    /// Makes an object that Self code can send to, once it has been passed in a call.
+    /// It lives for as long as a handle or any node holds it, and the session lasts.
+    pub fn export(&self, native: Native) -> Object {
+        let reference = Reference { node: Some(self.0.id), object: self.next_serial() };
+        Object::new(self.clone(), Place::Export(reference, Arc::new(native)))
+    }
+
+    /// Exports a closure that Self code uses as it would a block: with `value`, `value:`, `value:With:`
+    /// and so on.
+    pub fn callback<Arguments>(&self, handler: impl Handler<Arguments>) -> Object {
+        self.export(Native::block(handler))
+    }
+
+    /// Ends the session for every clone: open calls are cancelled, and locks and references are given up.
+    /// It returns when the node has heard, or after a second.
+    pub async fn close(&self) {
+        self.tell(Command::Close);
+        let mut linkage = self.0.linkage.clone();
+        while linkage.changed().await.is_ok() {}
+    }
+
+    pub(crate) fn node(&self) -> Id {
+        self.0.linkage.borrow().node
+    }
+
+    /// A number for a question, a chain or an export.
+    pub(crate) fn next_serial(&self) -> u64 {
+        self.0.last_serial.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    /// Answers whether the session was still there to be told.
+    pub(crate) fn tell(&self, command: Command) -> bool {
+        self.0.commands.send(command).is_ok()
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client").field("node", &self.node_name()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,107 @@
+//! Lock guards.
+
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dself_proto::v1::{self, Claim, datum, question};
+use tokio::sync::oneshot;
+
+use crate::session::{Answered, Command, Request, Waiter};
+use crate::{Error, Object, Result};
+
+/// One taking of a lock, as the calls under it know it.
+pub(crate) struct Hold {
+    pub chain: u64,
+    pub claims: Vec<Claim>,
+    /// The hold under which this one was taken.
+    pub outer: Option<Arc<Hold>>,
+}
+
+/// A held lock, which is released when this is dropped. The client's heartbeats renew its lease.
+///
+/// It stands for the locked [`Object`], and calls made through it carry its token: once the hold has lapsed
+/// the node refuses them as [`LockLost`](crate::ErrorKind::LockLost), so they cannot land after a successor's.
+/// They all belong to one call chain whose lock owner is the object, so a method may use `withLock:` again.
+///
+/// ```no_run
+/// # async fn example(from: dself_client::Object, to: dself_client::Object) -> dself_client::Result<()> {
+/// let from = from.lock().await?;
+/// let to = from.with(&to).lock().await?;
+/// to.with(&from).send::<()>("withdraw:", 30).await?;
+/// to.send::<()>("deposit:", 30).await?;
+/// # Ok(())
+/// # }
+/// ```
+#[must_use = "the lock is released when the guard is dropped"]
+pub struct Guard {
+    object: Object,
+    token: u64,
+    is_released: bool,
+}
+
+impl Guard {
+    pub(crate) async fn take(object: &Object, timeout: Option<Duration>) -> Result<Self> {
+        let timeout = timeout.or(object.client().0.timeout);
+        let timeout_micros = timeout.map(|timeout| timeout.as_micros().try_into().unwrap_or(u64::MAX));
+        let lock = v1::Lock { owner: Some(object.datum()), timeout_micros };
+        // The lock's node keeps the time, so that a free lock is had even with none to spare.
+        Request::new(object.clone(), question::Kind::Lock(lock)).submit(Waiter::Lock).await
+    }
+
+    pub(crate) fn granted(object: Object, chain: u64, token: u64, claims: Vec<Claim>) -> Self {
+        let hold = Hold { chain, claims, outer: object.hold };
+        Self {
+            object: Object { handle: object.handle, hold: Some(Arc::new(hold)) },
+            token,
+            is_released: false,
+        }
+    }
+
+    /// Greater than any token granted for this object before, so other systems can refuse an older holder too.
+    pub fn token(&self) -> u64 {
+        self.token
+    }
+
+    /// A handle on another object whose calls are made under this hold. Locks taken through it join the same
+    /// chain, which lets the network detect deadlocks among them.
+    pub fn with(&self, other: &Object) -> Object {
+        Object { handle: other.handle.clone(), hold: self.object.hold.clone() }
+    }
+
+    /// Releases the lock, and fails if the hold had lapsed. If the link is down, the hold ends all the same.
+    pub async fn unlock(mut self) -> Result<()> {
+        self.release().await.map_err(|_| Error::closed())?.map(drop)
+    }
+
+    fn release(&mut self) -> oneshot::Receiver<Result<Answered>> {
+        let (reply, answer) = oneshot::channel();
+        if !std::mem::replace(&mut self.is_released, true) {
+            let key = Some(datum::Kind::Integer(self.token.cast_signed()).into());
+            let request = Request::new(self.object.clone(), question::Kind::Unlock(v1::Unlock { key }));
+            self.client().tell(Command::Unlock(Box::new(request), reply));
+        }
+        answer
+    }
+}
+
+impl Deref for Guard {
+    type Target = Object;
+
+    fn deref(&self) -> &Object {
+        &self.object
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        drop(self.release());
+    }
+}
+
+impl fmt::Debug for Guard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Guard").field("object", &self.object).field("token", &self.token).finish()
+    }
+}

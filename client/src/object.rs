@@ -1,0 +1,201 @@
+//! Handles on objects.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::ops::Range;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use dself_proto::v1::{self, Datum, Reference, answer::Outcome, control, datum, question};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use uuid::Uuid;
+
+use crate::guard::Hold;
+use crate::session::{Command, Request};
+use crate::{Call, Client, Description, Error, Guard, Native, Result, Value, Watch};
+
+/// How much [`Object::describe`] asks for, and how many processes and locks a status lists.
+const PAGE: u32 = 1000;
+
+/// An object on any node, or one that this client exports.
+///
+/// It is kept alive until the last clone is dropped, and stays good across reconnection. Two handles are equal
+/// if they stand for the same object. It may be passed in arguments and asked for in results, at any depth.
+#[derive(Clone)]
+pub struct Object {
+    pub(crate) handle: Arc<Handle>,
+    /// The lock under which calls through this handle are made.
+    pub(crate) hold: Option<Arc<Hold>>,
+}
+
+pub(crate) struct Handle {
+    pub client: Client,
+    pub place: Place,
+}
+
+pub(crate) enum Place {
+    /// The lobby of whichever world the client is linked to.
+    Lobby,
+    Import(Reference),
+    Export(Reference, Arc<Native>),
+    /// The lobby of whichever node is at this URL.
+    Connection(String),
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if let Place::Import(reference) = self.place {
+            self.client.tell(Command::Release(reference));
+        }
+    }
+}
+
+impl Object {
+    pub(crate) fn new(client: Client, place: Place) -> Self {
+        Self { handle: Arc::new(Handle { client, place }), hold: None }
+    }
+
+    pub(crate) fn revive(handle: &Weak<Handle>) -> Option<Self> {
+        Some(Self { handle: handle.upgrade()?, hold: None })
+    }
+
+    /// The client that it came from.
+    pub fn client(&self) -> &Client {
+        &self.handle.client
+    }
+
+    /// What identifies it across the network. A connected slot's lobby, known only by URL, has none.
+    pub fn reference(&self) -> Option<Reference> {
+        match self.handle.place {
+            Place::Lobby => Some(Reference::lobby(self.client().node())),
+            Place::Import(reference) | Place::Export(reference, _) => Some(reference),
+            Place::Connection(_) => None,
+        }
+    }
+
+    pub(crate) fn datum(&self) -> Datum {
+        match &self.handle.place {
+            Place::Connection(url) => datum::Kind::Connection(url.clone()).into(),
+            _ => self.reference().map(Datum::from).unwrap_or_default(),
+        }
+    }
+
+    /// Sends a message. `arguments` is `()` if the selector takes none, the argument itself if it takes one,
+    /// and otherwise a tuple.
+    ///
+    /// ```no_run
+    /// # async fn example(prices: dself_client::Object) -> dself_client::Result<()> {
+    /// prices.send::<()>("at:Put:", ("tea", 3)).await?;
+    /// let price: u32 = prices.send("at:", "tea").await?;
+    /// let size: usize = prices.send("size", ()).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn send<T>(&self, selector: &str, arguments: impl Serialize) -> Call<T> {
+        self.fetch().send(selector, arguments)
+    }
+
+    /// Sends a message whose arguments are known only at run time.
+    pub fn perform<T>(&self, selector: &str, arguments: Vec<Value>) -> Call<T> {
+        self.fetch().perform(selector, arguments)
+    }
+
+    /// Reads a slot, its own or inherited.
+    pub fn get<T>(&self, slot: &str) -> Call<T> {
+        self.fetch().get(slot)
+    }
+
+    /// Assigns to a slot, its own or inherited.
+    pub fn set(&self, slot: &str, value: impl Serialize) -> Call<()> {
+        self.fetch().set(slot, value)
+    }
+
+    /// Gives it an assignable slot, in place of any slot that it has of that name.
+    pub fn define(&self, slot: &str, value: impl Serialize) -> Call<()> {
+        self.send("_PutSlot:Kind:Contents:IsParent:", (slot, "assignable", value, false))
+    }
+
+    /// Runs source on its node, with it as `self`. To give the source values, let it answer a block and
+    /// chain a send to that.
+    pub fn evaluate<T>(&self, source: &str) -> Call<T> {
+        self.fetch().evaluate(source)
+    }
+
+    /// The object itself as a `T`: a copy of its data, or its [`Printed`](crate::Printed) form.
+    pub fn fetch<T>(&self) -> Call<T> {
+        Call::new(self.clone())
+    }
+
+    /// Its first thousand slots, elements and cells, read without running any Self code.
+    pub async fn describe(&self) -> Result<Description> {
+        self.describe_page(0..PAGE.into()).await
+    }
+
+    /// Its slots, elements and cells in this range. A node gives at most 10,000 of each.
+    pub async fn describe_page(&self, page: Range<u64>) -> Result<Description> {
+        let page = v1::Describe { first: page.start, count: page.end.saturating_sub(page.start) };
+        match Request::new(self.clone(), question::Kind::Describe(page)).ask(None).await? {
+            (Outcome::Description(description), objects) => Description::read(*description, &objects),
+            _ => Err(Error::unfitting_answer()),
+        }
+    }
+
+    /// The peers, processes and locks of the node where it lives.
+    pub async fn status(&self) -> Result<v1::Status> {
+        let control = v1::Control { kind: Some(control::Kind::Status(PAGE)) };
+        match Request::new(self.clone(), question::Kind::Control(control)).ask(None).await? {
+            (Outcome::Status(status), _) => Ok(*status),
+            _ => Err(Error::unfitting_answer()),
+        }
+    }
+
+    /// Waits its turn for the object's lock. Dropping the future leaves the queue.
+    pub async fn lock(&self) -> Result<Guard> {
+        Guard::take(self, None).await
+    }
+
+    /// As [`Object::lock`], but gives up with [`Timeout`](crate::ErrorKind::Timeout).
+    pub async fn lock_timeout(&self, timeout: Duration) -> Result<Guard> {
+        Guard::take(self, Some(timeout)).await
+    }
+
+    /// Follows one of its own data slots. The stream begins with the value as of this call.
+    pub async fn watch<T: DeserializeOwned + Send + 'static>(&self, slot: &str) -> Result<Watch<T>> {
+        Watch::start(self, slot, None).await
+    }
+
+    /// As [`Object::watch`], but copies each value as [`Call::depth`] does.
+    pub async fn watch_to_depth<T: DeserializeOwned + Send + 'static>(
+        &self,
+        slot: &str,
+        levels: u32,
+    ) -> Result<Watch<T>> {
+        Watch::start(self, slot, Some(levels)).await
+    }
+}
+
+impl PartialEq for Object {
+    fn eq(&self, other: &Self) -> bool {
+        self.datum() == other.datum()
+    }
+}
+
+impl Eq for Object {}
+
+/// Leaves the node out, because the lobby's may change.
+impl Hash for Object {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.reference().map(|reference| reference.object).hash(state);
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Place::Connection(url) = &self.handle.place {
+            return write!(f, "Object({url})");
+        }
+        let Reference { node, object } = self.reference().unwrap_or_default();
+        write!(f, "Object({object} of {})", Uuid::from(node.unwrap_or_default()))
+    }
+}

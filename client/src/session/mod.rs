@@ -1,0 +1,218 @@
+//! The task that owns a client's link. Handles talk to it through commands, so none of them takes a lock.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `request` | a question, as a handle makes it and waits for it |
+//! | `connector` | dialling and greeting |
+//! | `questions` | questions from when they are sent until they are answered |
+//! | `references` | the counts of imports and exports |
+//! | `serving` | the node's questions to this client |
+
+mod connector;
+mod questions;
+mod references;
+mod request;
+mod serving;
+
+use std::time::Duration;
+
+use dself_proto::v1::{Id, Reference, frame::Kind};
+use dself_proto::{Link, LinkError, Sender};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::sleep;
+
+use crate::client::WeakClient;
+use crate::{Error, Result};
+pub(crate) use connector::{Connector, Greeted};
+use questions::Questions;
+use references::References;
+pub(crate) use request::{Answered, Interest, Printer, Request, Waiter};
+use serving::Serving;
+
+const COMMANDS_PER_TURN: usize = 256;
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// A node with a short lease is dialled more often, so that holds can outlive the break.
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const PARTING_TIME: Duration = Duration::from_secs(1);
+
+pub(crate) enum Command {
+    Ask(Box<Request>, Waiter),
+    Unlock(Box<Request>, oneshot::Sender<Result<Answered>>),
+    Cancel(u64),
+    /// The last handle on this import has been dropped.
+    Release(Reference),
+    Close,
+}
+
+/// What handles may know of the link without asking.
+pub(crate) struct Linkage {
+    pub node: Id,
+    pub name: String,
+    pub is_linked: bool,
+}
+
+struct Session {
+    client: WeakClient,
+    connector: Connector,
+    inbox: mpsc::UnboundedReceiver<Command>,
+    linkage: watch::Sender<Linkage>,
+    sender: Sender,
+    is_linked: bool,
+    questions: Questions,
+    references: References,
+    serving: Serving,
+}
+
+/// Ends a session.
+struct Closed;
+
+pub(crate) async fn run(
+    client: WeakClient,
+    connector: Connector,
+    mut greeted: Greeted,
+    inbox: mpsc::UnboundedReceiver<Command>,
+    linkage: watch::Sender<Linkage>,
+) {
+    let (sender, (questions, references, serving)) = (greeted.link.sender(), Default::default());
+    let mut session = Session {
+        client,
+        connector,
+        inbox,
+        linkage,
+        sender,
+        is_linked: true,
+        questions,
+        references,
+        serving,
+    };
+    loop {
+        let Ok(cause) = session.converse(&mut greeted.link).await else {
+            session.lose_link(&LinkError::Broken("the client was closed".into()), &[]);
+            session.stop();
+            return greeted.link.leave(PARTING_TIME).await;
+        };
+        let unsent = session.sender.abort();
+        session.lose_link(&cause, &unsent);
+        let longest_pause = (Duration::from_millis(greeted.hello.lease_millis) / 5).min(LONGEST_PAUSE);
+        let Ok(again) = session.redial(longest_pause.max(FIRST_PAUSE)).await else { return session.stop() };
+        greeted = again;
+        session.resume(&greeted);
+    }
+}
+
+impl Session {
+    /// Works until the link ends, and answers why it did.
+    async fn converse(&mut self, link: &mut Link) -> Result<LinkError, Closed> {
+        let mut commands = Vec::new();
+        loop {
+            tokio::select! {
+                frames = link.receive() => match frames {
+                    Ok(frames) => frames.into_iter().for_each(|frame| self.receive(frame)),
+                    Err(cause) => return Ok(cause),
+                },
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
+                Some(finished) = self.serving.tasks.join_next_with_id() => self.finish_serving(finished),
+            }
+        }
+    }
+
+    fn receive(&mut self, frame: Kind) {
+        match frame {
+            Kind::Answer(answer) => self.receive_answer(*answer),
+            Kind::Changed(changed) => self.receive_change(*changed),
+            Kind::Output(output) => self.receive_output(&output),
+            Kind::Question(question) => self.serve(*question),
+            Kind::Cancel(cancel) => self.serving.cancel(cancel.question),
+            Kind::Release(release) => self.references.take_back(release),
+            _ => {}
+        }
+    }
+
+    /// With no commands, every handle is gone.
+    fn obey(&mut self, commands: &mut Vec<Command>) -> Result<(), Closed> {
+        let mut is_closed = commands.is_empty();
+        for command in commands.drain(..) {
+            match command {
+                Command::Ask(_, waiter) if is_closed => waiter.fail(Error::closed()),
+                Command::Ask(request, waiter) => self.ask(request, waiter),
+                Command::Unlock(request, reply) => self.unlock(request, reply),
+                Command::Cancel(question) => self.cancel(question),
+                Command::Release(reference) => self.references.release(reference),
+                Command::Close => is_closed = true,
+            }
+        }
+        if let Some(release) = self.references.take_releases() {
+            self.send(Kind::Release(release));
+        }
+        if is_closed { Err(Closed) } else { Ok(()) }
+    }
+
+    /// For frames that are too small to be refused. After a link has ended they are dropped.
+    fn send(&self, frame: Kind) {
+        let _ = self.sender.send(frame);
+    }
+
+    fn node_name(&self) -> String {
+        self.linkage.borrow().name.clone()
+    }
+
+    fn lose_link(&mut self, cause: &LinkError, unsent: &[u64]) {
+        tracing::debug!(node = self.node_name(), %cause, "a client's link has ended");
+        self.is_linked = false;
+        self.linkage.send_modify(|linkage| linkage.is_linked = false);
+        self.serving = Serving::default();
+        self.lose_questions(cause, unsent);
+    }
+
+    /// Dials until it works: at once whenever a call is waiting, and otherwise after longer and longer pauses.
+    async fn redial(&mut self, longest_pause: Duration) -> Result<Greeted, Closed> {
+        let (connector, mut pause) = (self.connector.clone(), FIRST_PAUSE);
+        if !connector.can_dial() {
+            return Err(Closed);
+        }
+        loop {
+            self.obey_until(sleep(pause), |session| session.questions.has_unsent_calls()).await?;
+            match self.obey_until(connector.dial(), |_| false).await? {
+                Some(Ok(greeted)) => return Ok(greeted),
+                Some(Err(error)) => self.fail_unsent_calls(&error),
+                None => {}
+            }
+            pause = (pause * 2).min(longest_pause);
+        }
+    }
+
+    /// Takes commands until the future is done, or until there is reason to stop waiting for it.
+    async fn obey_until<T>(
+        &mut self,
+        future: impl Future<Output = T>,
+        has_reason: impl Fn(&Self) -> bool,
+    ) -> Result<Option<T>, Closed> {
+        let (mut future, mut commands) = (std::pin::pin!(future), Vec::new());
+        while !has_reason(self) {
+            tokio::select! {
+                output = &mut future => return Ok(Some(output)),
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
+            }
+        }
+        Ok(None)
+    }
+
+    fn resume(&mut self, greeted: &Greeted) {
+        let linkage = greeted.linkage();
+        let is_same_world = linkage.node == self.linkage.borrow().node;
+        self.linkage.send_replace(linkage);
+        (self.sender, self.is_linked) = (greeted.link.sender(), true);
+        self.resume_questions(is_same_world);
+    }
+
+    /// Fails whatever is still waiting, which also lets go of the handles that it holds.
+    fn stop(&mut self) {
+        self.inbox.close();
+        while let Ok(command) = self.inbox.try_recv() {
+            if let Command::Ask(_, waiter) = command {
+                waiter.fail(Error::closed());
+            }
+        }
+        self.fail_unsent(&Error::closed());
+    }
+}

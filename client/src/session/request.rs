@@ -1,0 +1,106 @@
+//! A question, as a handle makes it and waits for it.
+
+use std::time::Duration;
+
+use dself_proto::v1::{Claim, answer::Outcome, question};
+use tokio::sync::{broadcast, oneshot};
+
+use super::Command;
+use crate::value::Arrivals;
+use crate::watch::Report;
+use crate::{Client, Error, ErrorKind, Guard, Object, Result};
+
+/// An outcome other than a failure, with the objects that it mentions.
+pub(crate) type Answered = (Outcome, Arrivals);
+
+pub(crate) type Printer = Box<dyn FnMut(&str) + Send>;
+
+pub(crate) struct Request {
+    pub id: u64,
+    pub target: Object,
+    /// Taken when it is sent.
+    pub kind: Option<question::Kind>,
+    /// What the arguments mention, which must not be released before the answer: a large frame can be overtaken.
+    pub objects: Vec<Object>,
+    pub printer: Option<Printer>,
+}
+
+/// Who gets the answer to a question.
+pub(crate) enum Waiter {
+    Call(oneshot::Sender<Result<Answered>>),
+    /// The guard is made before it is sent, so a grant that nobody receives is unlocked.
+    Lock(oneshot::Sender<Result<Guard>>),
+    Watch {
+        slot: String,
+        reporter: broadcast::Sender<Report>,
+        position: u64,
+    },
+}
+
+/// Cancels a question when it is dropped.
+pub(crate) struct Interest(Option<(Client, u64)>);
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        if let Some((client, question)) = &self.0 {
+            client.tell(Command::Cancel(*question));
+        }
+    }
+}
+
+impl Request {
+    pub fn new(target: Object, kind: question::Kind) -> Self {
+        let id = target.client().next_serial();
+        Self { id, target, kind: Some(kind), objects: Vec::new(), printer: None }
+    }
+
+    /// A call is a chain of its own, unless it is made under a lock.
+    pub fn chain(&self) -> u64 {
+        self.target.hold.as_ref().map_or(self.id, |hold| hold.chain)
+    }
+
+    /// Those of the guard that it is made through, and of the guards around that one.
+    pub fn claims(&self) -> Vec<Claim> {
+        let holds = std::iter::successors(self.target.hold.as_deref(), |hold| hold.outer.as_deref());
+        holds.flat_map(|hold| &hold.claims).copied().collect()
+    }
+
+    /// Those of the innermost guard alone.
+    pub fn own_claims(&self) -> &[Claim] {
+        self.target.hold.as_ref().map_or(&[], |hold| &hold.claims)
+    }
+
+    pub fn begin(self, waiter: Waiter) -> Result<Interest> {
+        let (client, id) = (self.target.client().clone(), self.id);
+        let is_open = client.tell(Command::Ask(Box::new(self), waiter));
+        if is_open { Ok(Interest(Some((client, id)))) } else { Err(Error::closed()) }
+    }
+
+    pub async fn submit<T>(self, waiter: fn(oneshot::Sender<Result<T>>) -> Waiter) -> Result<T> {
+        let (reply, answer) = oneshot::channel();
+        let mut interest = self.begin(waiter(reply))?;
+        let stopped = || Error::new(ErrorKind::OutcomeUnknown, "the client's task stopped before the answer");
+        let result = answer.await.unwrap_or_else(|_| Err(stopped()));
+        interest.0 = None;
+        result
+    }
+
+    /// Waits for the answer, under this deadline or else the client's.
+    pub async fn ask(self, timeout: Option<Duration>) -> Result<Answered> {
+        let Some(limit) = timeout.or(self.target.client().0.timeout) else {
+            return self.submit(Waiter::Call).await;
+        };
+        let late = || Error::new(ErrorKind::Timeout, format!("there was no answer within {limit:?}"));
+        tokio::time::timeout(limit, self.submit(Waiter::Call)).await.unwrap_or_else(|_| Err(late()))
+    }
+}
+
+impl Waiter {
+    pub fn fail(self, error: Error) {
+        match self {
+            Self::Call(reply) => drop(reply.send(Err(error))),
+            Self::Lock(reply) => drop(reply.send(Err(error))),
+            Self::Watch { reporter, .. } => drop(reporter.send(Err(error))),
+        }
+    }
+}
