@@ -14,6 +14,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::handle::{Phase, Remote};
 use crate::host::Host;
+use crate::inspector::Inspector;
 use crate::server::{self, Connections};
 use crate::settings::Settings;
 use crate::{Limits, Node, http};
@@ -84,7 +85,7 @@ impl Builder {
         self
     }
 
-    /// Serves probes and metrics over HTTP on `HOST:PORT`. Port 0 picks one.
+    /// Serves probes, metrics and the inspector over HTTP on `HOST:PORT`. Port 0 picks one.
     pub fn http(mut self, address: impl Into<String>) -> Self {
         self.http = Some(address.into());
         self
@@ -215,9 +216,17 @@ impl Builder {
         let remote = Remote { commands, published: Arc::default(), phase };
         let server = connections.map(|connections| server::serve(connections, remote.clone()));
         let http_address = http.as_ref().map(|(_, address)| *address);
-        let http = http.map(|(listener, _)| http::serve(listener, remote.clone()).boxed());
+        // Plain HTTP would show the inspector's secret to the network.
+        let inspector = (http_address.filter(|address| address.ip().is_loopback() || self.is_insecure))
+            .zip(self.http)
+            .map(|(address, given)| Inspector::new(remote.clone(), &given, address));
+        let inspector_url = inspector.as_ref().map(Inspector::url);
+        let http = http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
-        Ok((Node::new(host.uuid(), name, url, http_address, remote), host.run(inbox, server, http)))
+        Ok((
+            Node::new(host.uuid(), name, url, http_address, inspector_url, remote),
+            host.run(inbox, server, http),
+        ))
     }
 
     fn check(&mut self) -> Result<(), StartError> {

@@ -98,6 +98,7 @@ struct Running {
     name: String,
     url: Option<Url>,
     http_address: Option<SocketAddr>,
+    inspector_url: Option<String>,
     remote: Remote,
 }
 
@@ -118,9 +119,10 @@ impl Node {
         name: String,
         url: Option<Url>,
         http_address: Option<SocketAddr>,
+        inspector_url: Option<String>,
         remote: Remote,
     ) -> Self {
-        Self(Arc::new(Running { id, name, url, http_address, remote }))
+        Self(Arc::new(Running { id, name, url, http_address, inspector_url, remote }))
     }
 
     pub(crate) fn remote(&self) -> &Remote {
@@ -145,6 +147,12 @@ impl Node {
     /// Where it serves HTTP, if it does.
     pub fn http_address(&self) -> Option<SocketAddr> {
         self.0.http_address
+    }
+
+    /// The inspector's address, if it serves HTTP on loopback or is insecure.
+    /// It holds a secret, with which anyone can change the world.
+    pub fn inspector_url(&self) -> Option<&str> {
+        self.0.inspector_url.as_deref()
     }
 
     /// An ungreeted link within this process, whose chains may run any script file that the process can read.

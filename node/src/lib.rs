@@ -18,6 +18,7 @@ mod clock;
 mod handle;
 mod host;
 mod http;
+mod inspector;
 mod server;
 mod settings;
 mod wire;

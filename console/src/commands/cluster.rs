@@ -12,13 +12,19 @@ pub struct Cluster {
     /// The nodes' names, which are also the slots that lead to them
     #[arg(value_name = "NAME", value_parser = slot_name, default_values = ["alpha", "beta", "gamma"])]
     names: Vec<String>,
+    /// Where the first node serves the inspector; port 0 picks a free one
+    #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT", default_value = "127.0.0.1:0")]
+    http: String,
 }
 
 impl Cluster {
     pub async fn run(self) -> Result<(), Error> {
         let nodes = self.start().await?;
-        let greeting: Vec<_> =
-            nodes.iter().filter_map(Node::url).map(|url| format!("listening on {url}")).collect();
+        let Some(inspector) = nodes[0].inspector_url() else {
+            return Err(Error::usage(format!("--http {} is not on loopback, as a cluster is", self.http)));
+        };
+        let listening = nodes.iter().filter_map(Node::url).map(|url| format!("listening on {url}"));
+        let greeting: Vec<_> = listening.chain([format!("inspector at {inspector}")]).collect();
         let outcome = repl::run(Session::on(&nodes[0]).await?, &greeting).await;
         for node in nodes {
             node.shutdown().await;
@@ -32,7 +38,8 @@ impl Cluster {
             if nodes.iter().any(|node| node.name() == name) {
                 return Err(Error::usage(format!("two nodes cannot both be named {name}")));
             }
-            nodes.push(Node::builder(name).listen("127.0.0.1:0").start().await?);
+            let builder = Node::builder(name).listen("127.0.0.1:0");
+            nodes.push(if nodes.is_empty() { builder.http(&self.http) } else { builder }.start().await?);
         }
         for node in &nodes {
             let mut session = Session::on(node).await?;

@@ -21,6 +21,9 @@ pub struct Daemon {
     /// Where others reach this node, if not where it listens
     #[arg(long, env = "DSELF_ADVERTISE", value_name = "HOST:PORT")]
     advertise: Option<String>,
+    /// Where to serve probes, metrics and the inspector
+    #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT")]
+    http: Option<String>,
     /// Listen beyond loopback unencrypted, where anyone who can connect can change the world
     #[arg(long, env = "DSELF_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
@@ -53,6 +56,11 @@ impl Daemon {
         if let Some(url) = node.url() {
             Screen::new().line(&format!("listening on {url}"))?;
         }
+        match (node.inspector_url(), node.http_address()) {
+            (Some(url), _) => tracing::info!("inspector at {url}"),
+            (None, Some(_)) => tracing::info!("no inspector, since --http is not on loopback"),
+            (None, None) => {}
+        }
         tokio::select! {
             () = stop_request => node.shutdown().await,
             () = node.stopped() => return Err(Error::new("io", "the node has stopped; its log says why")),
@@ -68,6 +76,9 @@ impl Daemon {
             .reference_lease(self.reference_lease);
         if let Some(address) = self.advertise {
             builder = builder.advertise(address);
+        }
+        if let Some(address) = self.http {
+            builder = builder.http(address);
         }
         if let Some(folder) = self.scripts {
             builder = builder.scripts(folder);

@@ -1,0 +1,202 @@
+// One object, kept up to date. Looking at it runs none of its code.
+
+import { badge, homeOf, paint } from "./directory.js";
+import { arrange, fill, html } from "./dom.js";
+import { Editor } from "./editor.js";
+import { cellEntries, slotEntries } from "./entries.js";
+import { highlight } from "./highlight.js";
+import { ask } from "./link.js";
+import { PAGE, Pager } from "./pager.js";
+import { Row } from "./row.js";
+import { showFailure } from "./values.js";
+
+/** @import {Canceller} from "./link.js" */
+/** @import {Description, Failure} from "./protocol.js" */
+/** @import {Entry} from "./row.js" */
+/** @import {Workspace} from "./workspace.js" */
+
+/** Standard collections that keep their elements out of sight, in links or tables. */
+const COLLECTION = /^traits (list|sequence|array|sortedSequence|set|dictionary|priorityQueue|tree\w*)$/;
+
+export class Outliner {
+  #workspace;
+  /** @type {Description | undefined} */
+  #description;
+  #showsCells = false;
+  /** The page being fetched, if any. @type {{first: number, isOutdated: boolean} | undefined} */
+  #fetching;
+  #failure = "";
+  /** @type {Map<string, Row>} */
+  #rows = new Map();
+  /** @type {Editor | undefined} */
+  #adding;
+
+  #pager = new Pager(() => this.refresh(true));
+  #title = html("h2");
+  #home = html("span");
+  #problem = html("div");
+  #about = html("div", { class: "about" });
+  #list = html("ul", { class: "rows" });
+  #newSlots = html("div", { class: "detail" });
+  #cellsButton = this.#action("Cells", "Show the cell chain (c)", () => this.toggleCells());
+  #elementsButton = this.#action("Elements", "Send it asVector", () => this.#workspace.openElements(this));
+  head = html("header", { tabindex: 0 }, this.#title, this.#home);
+
+  /**
+   * @param {Workspace} workspace
+   * @param {string} target
+   * @param {string} name What to call it if it has no name of its own.
+   * @param {Row} [origin] The row that led here.
+   */
+  constructor(workspace, target, name, origin) {
+    this.#workspace = workspace;
+    this.target = target;
+    this.name = name;
+    this.label = name;
+    this.origin = origin;
+    this.node = homeOf(target);
+    const close = { class: "quiet", "aria-label": "Close", title: "Close (x)", click: () => workspace.close(this) };
+    this.head.append(html("button", close, "×"));
+    const footer = html(
+      "footer",
+      {},
+      this.#action("Evaluate", "Evaluate with this object as self (e)", () => workspace.evaluateIn(this)),
+      this.#action("Add slots", "Add or replace slots (a)", () => this.addSlots()),
+      this.#elementsButton,
+      this.#cellsButton,
+    );
+    const parts = [this.head, this.#problem, this.#about, this.#list, this.#pager.element, this.#newSlots, footer];
+    this.element = html("article", { class: "outliner", "data-target": target }, ...parts);
+    this.#render();
+  }
+
+  /**
+   * @param {string} text
+   * @param {string} title
+   * @param {() => void} click
+   */
+  #action(text, title, click) {
+    return html("button", { class: "quiet", title, click }, text);
+  }
+
+  get rows() {
+    return [...this.#rows.values()];
+  }
+
+  /** Whether an object that it showed has been let go, as happens when the link is lost. */
+  get isStale() {
+    return this.#failure.startsWith("staleReference");
+  }
+
+  /** @param {string} target */
+  retarget(target) {
+    this.target = this.element.dataset.target = target;
+    this.refresh(true);
+  }
+
+  /** @param {boolean} isUrgent Something has changed, so an answer that is on its way will not do. */
+  async refresh(isUrgent = false) {
+    if (this.#fetching) return void (this.#fetching.isOutdated ||= isUrgent);
+    const fetching = (this.#fetching = { first: this.#pager.first, isOutdated: false });
+    try {
+      const description = await ask({ ask: "describe", target: this.target, first: fetching.first, count: PAGE });
+      this.#fail(undefined);
+      if (fetching.first === this.#pager.first) {
+        this.#description = description;
+        this.#render();
+      }
+    } catch (failure) {
+      this.#fail(/** @type {Failure} */ (failure));
+    }
+    this.#fetching = undefined;
+    this.#workspace.noteChange();
+    if (fetching.isOutdated) this.refresh();
+  }
+
+  /** @param {Failure | undefined} failure */
+  #fail(failure) {
+    const shown = failure ? `${failure.kind} ${failure.message}` : "";
+    if (shown !== this.#failure) fill(this.#problem, failure && showFailure(failure));
+    this.#failure = shown;
+    this.element.classList.toggle("outdated", !!failure);
+  }
+
+  #render() {
+    const description = this.#description;
+    const isAnonymous = !description || /^an? /.test(description.label);
+    this.label = isAnonymous ? this.name : description.label;
+    this.node = description?.node ?? this.node;
+    const family = isAnonymous && description?.label !== this.name && description?.label;
+    fill(this.#title, this.label, family !== "an object" && !!family && html("small", {}, family));
+    fill(this.#home, badge(this.node));
+    paint(this.element, this.node).ariaLabel = `${this.label} on ${this.node}`;
+    this.#cellsButton.ariaPressed = `${this.#showsCells}`;
+    this.#list.classList.toggle("chain", this.#showsCells);
+    this.#elementsButton.hidden = !description?.slots.some((it) => it.isParent && COLLECTION.test(it.value.label));
+    if (!description) return;
+
+    const { annotation, source, cells, slotCount, elementCount } = description;
+    const comment = annotation.replaceAll("\x7f", "\n");
+    if (this.#about.textContent !== comment + source) {
+      fill(this.#about, !!comment && html("p", {}, comment), !!source && html("pre", {}, highlight(source)));
+    }
+    const { first } = this.#pager;
+    const cellCount = cells.length < PAGE ? first + cells.length : Infinity;
+    this.#pager.show(this.#showsCells ? cellCount : Math.max(slotCount, elementCount));
+    this.#showEntries((this.#showsCells ? cellEntries : slotEntries)(description, first));
+    this.#list.classList.add("loaded");
+  }
+
+  /** @param {Entry[]} entries */
+  #showEntries(entries) {
+    const before = this.#rows;
+    this.#rows = new Map(entries.map((entry) => [entry.key, before.get(entry.key) ?? new Row(this, entry)]));
+    for (const entry of entries) this.#rows.get(entry.key)?.show(entry);
+    // Text that has not been saved outlives its slot and its page.
+    for (const [key, row] of before) if (row.hasDraft) this.#rows.set(key, row);
+    arrange(this.#list, this.rows.map((row) => row.element));
+  }
+
+  toggleCells() {
+    this.#showsCells = !this.#showsCells;
+    if (this.#list.contains(document.activeElement)) this.head.focus();
+    if (this.#pager.first > 0) this.#pager.turnTo(0);
+    else this.#render();
+    this.#workspace.noteChange();
+  }
+
+  addSlots() {
+    const finish = () => {
+      if (this.#newSlots.contains(document.activeElement)) this.head.focus();
+      fill(this.#newSlots);
+      this.#adding = undefined;
+    };
+    this.#adding ??= new Editor(
+      "New slots",
+      {
+        save: (source, canceller) => this.define(source, canceller).then(finish),
+        leave: () => (this.#adding?.isChanged ? this.head.focus() : finish()),
+      },
+      "count <- 0. twice = (count * 2)",
+    );
+    arrange(this.#newSlots, [this.#adding.element]);
+    this.#adding.focus();
+  }
+
+  /**
+   * Adds or replaces slots, given as in a slot list.
+   * @param {string} source
+   * @param {Canceller} canceller
+   */
+  async define(source, canceller, annotation = "") {
+    await ask({ ask: "define", target: this.target, source, annotation }, { canceller });
+    this.#workspace.refresh(true);
+  }
+
+  /** @param {Row} row */
+  follow(row) {
+    const { value, name, key, tag } = row.entry;
+    const called = key.startsWith("element") ? `${this.label} at: ${name}` : name || tag;
+    if (value?.target) this.#workspace.open(value.target, called ?? value.label, this, row);
+  }
+}

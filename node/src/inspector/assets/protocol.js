@@ -1,0 +1,54 @@
+// What the node tells the page. `view.rs` writes these.
+
+/**
+ * @typedef {object} Value
+ * @property {string} label
+ * @property {"object" | "string" | "number" | "constant"} kind
+ * @property {string} [target] How to ask about an object: `UUID/NUMBER`, or a URL for a connected slot.
+ * @property {string} [text] More of a string than its label has.
+ */
+
+/**
+ * @typedef {object} Slot
+ * @property {string} name
+ * @property {"constant" | "assignable" | "method"} kind
+ * @property {boolean} isParent
+ * @property {boolean} isStandard
+ * @property {Value} value
+ * @property {string} source
+ * @property {string} annotation
+ */
+
+/** @typedef {{kind: string, name: string, value: Value}} Cell */
+
+/**
+ * @typedef {object} Description
+ * @property {string} label
+ * @property {string} node
+ * @property {string} source
+ * @property {string} annotation
+ * @property {number} slotCount Setters are counted, though they are not listed.
+ * @property {Slot[]} slots
+ * @property {number} elementCount
+ * @property {Value[]} elements
+ * @property {Cell[]} cells
+ */
+
+/** @typedef {{kind: string, message: string, node?: string, excerpt?: string, trace?: string[]}} Failure */
+/** @typedef {{id: string, name: string, address: string, isLinked: boolean, latencyMillis: number}} Peer */
+/** @typedef {{chain: string, node: string, ageMillis: number}} Party */
+/** @typedef {{object: string, token: string, holder: Party, waiters: Party[]}} Lock */
+
+/**
+ * @typedef {object} Status
+ * @property {string} id
+ * @property {string} name
+ * @property {string} address
+ * @property {Peer[]} peers Only the nodes.
+ * @property {Lock[]} locks
+ * @property {number} lockCount
+ * @property {number} processCount
+ * @property {number} heapBytes
+ */
+
+export {};

@@ -1,0 +1,59 @@
+// Lists the nodes, and the locks that are held on them.
+
+import { badge, paint } from "./directory.js";
+import { arrange, byId, fill, html } from "./dom.js";
+import { duration, several, size } from "./format.js";
+
+/** @import {Lock, Party} from "./protocol.js" */
+/** @import {Member} from "./survey.js" */
+
+/** Items are kept from one survey to the next, so that they keep the focus. @type {Map<string, HTMLElement>} */
+let items = new Map();
+
+/**
+ * @param {Member[]} members
+ * @param {(member: Member) => void} open
+ */
+export function listNodes(members, open) {
+  const before = items;
+  items = new Map();
+  for (const member of members) {
+    const { id, name, address, isUp, status } = member;
+    const button = { title: "Open its lobby", click: () => open(member) };
+    const item = before.get(id) ?? paint(html("li", {}, html("button", button, html("strong"), html("code"), html("small"))), name);
+    const load = status && `${size(status.heapBytes)} heap · ${several(status.processCount, "process", "processes")}`;
+    const texts = [name, address || "no port", load ?? (isUp ? "linked to a peer" : "no link")];
+    item.querySelectorAll("button > *").forEach((part, index) => (part.textContent = texts[index]));
+    item.classList.toggle("down", !isUp);
+    items.set(id, item);
+  }
+  arrange(byId("nodes"), [...items.values()]);
+}
+
+/**
+ * @param {string} role
+ * @param {Party} party
+ */
+function showParty(role, { node, chain, ageMillis }) {
+  const age = html("time", {}, duration(Math.max(ageMillis, 10)));
+  return html("p", { title: `Chain ${chain}` }, html("span", {}, role), badge(node), age);
+}
+
+/**
+ * @param {Lock} lock
+ * @param {string} node
+ */
+function showLock({ object, token, holder, waiters }, node) {
+  const head = html("h3", { title: `Token ${token}` }, html("code", {}, object), badge(node));
+  const queue = waiters.slice(0, 5).map((waiter) => showParty("awaited from", waiter));
+  const more = waiters.length > queue.length && html("p", {}, "and more");
+  return paint(html("li", {}, head, showParty("held from", holder), ...queue, more), node);
+}
+
+/** @param {Member[]} members */
+export function listLocks(members) {
+  const locks = members.flatMap(({ name, status }) => status?.locks.map((lock) => showLock(lock, name)) ?? []);
+  const total = members.reduce((sum, { status }) => sum + (status?.lockCount ?? 0), 0);
+  const note = total === 0 ? "None is held." : total > locks.length && `${several(total, "lock")} in all.`;
+  fill(byId("locks"), ...locks, note && html("li", { class: "note" }, note));
+}
