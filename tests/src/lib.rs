@@ -4,10 +4,14 @@
 
 mod console;
 mod node;
+mod page;
 mod process;
 mod scenario;
+mod terminal;
 
 pub use console::Console;
 pub use node::Node;
+pub use page::replay_page;
 pub use process::{Finished, PATIENCE, Process, dself, eventually, files, finish, repository};
 pub use scenario::{Network, run_scenario};
+pub use terminal::Terminal;

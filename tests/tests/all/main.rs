@@ -1,4 +1,7 @@
 //! The tests that cross crates. They are one binary, because each binary takes long to link.
 
+mod cli;
 mod conformance;
+mod readme;
 mod scenarios;
+mod terminal;

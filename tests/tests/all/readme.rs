@@ -1,0 +1,8 @@
+//! The transcripts in the documentation are true.
+
+use dself_tests::replay_page;
+
+#[test]
+fn the_console_page_replays() {
+    replay_page("docs/console.md");
+}
