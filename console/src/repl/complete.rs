@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use dself_proto::v1::{Datum, SlotDescription, SlotKind, datum};
+use dself_proto::v1::{Datum, Reference, SlotDescription, SlotKind, datum};
 use dself_vm::syntax::{Token, TokenKind, tokens};
 use reedline::{Span, Suggestion};
 
@@ -58,7 +58,7 @@ async fn candidates(session: &mut Session, before: &str, word: &str) -> Option<V
         Some(_) => return None,
     };
     let (literal, path) = receiver_of(code)?;
-    let mut receiver = literal.unwrap_or_else(|| session.lobby());
+    let mut receiver = literal.unwrap_or(session.lobby().await.ok()?);
     for name in path.into_iter().filter(|&name| name != "self") {
         let slot = visible_slots(session, receiver).await.remove(name)?;
         receiver = data_of(slot)?;
@@ -109,9 +109,15 @@ async fn visible_slots(session: &mut Session, object: Datum) -> BTreeMap<String,
 
 /// The lobby to which a slot of this name is connected.
 pub async fn connected_slot(session: &mut Session, name: &str) -> Result<Option<Datum>, Error> {
-    let slots = session.describe(session.lobby(), MOST_SLOTS).await?.slots;
+    let lobby = session.lobby().await?;
+    let slots = session.describe(lobby, MOST_SLOTS).await?.slots;
     let contents = slots.into_iter().find(|slot| slot.name == name).and_then(data_of);
-    Ok(contents.filter(|value| matches!(value.kind, Some(datum::Kind::Connection(_)))))
+    Ok(contents.filter(|value| {
+        matches!(
+            value.kind,
+            Some(datum::Kind::Connection(_) | datum::Kind::Reference(Reference { object: 0, .. }))
+        )
+    }))
 }
 
 fn data_of(slot: SlotDescription) -> Option<Datum> {

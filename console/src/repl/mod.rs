@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use dself_node::Url;
-use dself_proto::v1::{Reference, datum};
+use dself_proto::v1::{Datum, Reference, datum};
 use dself_vm::host::SourceText;
 use dself_vm::syntax::Source;
 
@@ -111,31 +111,34 @@ impl Console {
         self.session.screen.line(&harmless(&report))
     }
 
-    /// Moves to a URL, to where a connected slot leads, or to a peer of this name.
     async fn move_to(&mut self, place: &str) -> Result<(), Error> {
         if place.is_empty() || place == self.session.home_name() {
             self.session.come_home();
-            return Ok(());
+        } else if place != self.session.node_name() {
+            let lobby = self.lobby_at(place).await?;
+            self.session.move_to(lobby).await?;
         }
+        Ok(())
+    }
+
+    /// The lobby at a URL, of a peer of this name, or where a slot of this name leads.
+    async fn lobby_at(&mut self, place: &str) -> Result<Datum, Error> {
+        // Unlike a reference, a connection finds the node again after it has restarted.
         let connection = |url: String| datum::Kind::Connection(url).into();
-        let lobby = if !Url::is_name(place) {
-            connection(place.parse::<Url>().map_err(|error| Error::usage(error.to_string()))?.to_string())
-        } else if let Some(lobby) = complete::connected_slot(&mut self.session, place).await? {
-            lobby
-        } else {
-            let status = self.session.status(0).await?;
-            let peers = status.peers.iter().filter(|peer| peer.is_node && peer.name == place);
-            match peers.max_by_key(|peer| peer.is_linked) {
-                Some(peer) if peer.address.is_empty() => Reference::lobby(peer.id.unwrap_or_default()).into(),
-                Some(peer) => connection(format!("//{}/{place}", peer.address)),
-                None if status.name == place => return Ok(()),
-                None => {
-                    let advice = "`:peers` lists those that it does, and any node can be named by its URL";
-                    return Err(Error::usage(format!("{} knows no node {place}: {advice}", status.name)));
-                }
-            }
-        };
-        self.session.move_to(lobby).await
+        if !Url::is_name(place) {
+            let url = place.parse::<Url>().map_err(|error| Error::usage(error.to_string()))?;
+            return Ok(connection(url.to_string()));
+        }
+        let status = self.session.status(0).await?;
+        let peers = status.peers.iter().filter(|peer| peer.is_node && peer.name == place);
+        match peers.max_by_key(|peer| peer.is_linked) {
+            Some(peer) if peer.address.is_empty() => Ok(Reference::lobby(peer.id.unwrap_or_default()).into()),
+            Some(peer) => Ok(connection(format!("//{}/{place}", peer.address))),
+            None => complete::connected_slot(&mut self.session, place).await?.ok_or_else(|| {
+                let advice = "`:peers` lists those that it does, and any node can be named by its URL";
+                Error::usage(format!("{} knows no node {place}: {advice}", status.name))
+            }),
+        }
     }
 }
 

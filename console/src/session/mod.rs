@@ -79,12 +79,13 @@ impl Session {
         &self.home.name
     }
 
-    /// The lobby of the node where code runs.
-    pub fn lobby(&self) -> Datum {
-        match &self.away {
+    /// The lobby of the node where code runs. It takes a link to know, since the node may have restarted.
+    pub async fn lobby(&mut self) -> Result<Datum, Error> {
+        self.await_link().await?;
+        Ok(match &self.away {
             Some((lobby, _)) => lobby.clone(),
             None => Reference::lobby(self.home.id.unwrap_or_default()).into(),
-        }
+        })
     }
 
     /// Runs code in this lobby from now on, if its node answers.
@@ -121,7 +122,8 @@ impl Session {
         let message =
             v1::Message { selector: "_AddSlot:ConnectedTo:".into(), arguments, has_fail_block: false };
         let run = Run { messages: vec![message], reply: Reply::Nothing.into(), ..Run::default() };
-        self.ask(self.lobby(), Ask::Run(run)).await.map(drop)
+        let lobby = self.lobby().await?;
+        self.ask(lobby, Ask::Run(run)).await.map(drop)
     }
 
     /// An object's first slots, elements and cells, read without running any code.
@@ -134,7 +136,8 @@ impl Session {
 
     /// The state of the node where code runs, with at most this many processes and locks.
     pub async fn status(&mut self, most: u32) -> Result<Status, Error> {
-        self.status_of(self.lobby(), most).await
+        let lobby = self.lobby().await?;
+        self.status_of(lobby, most).await
     }
 
     /// Says goodbye, which ends the chain's holds, and passes `outcome` on.
@@ -150,7 +153,8 @@ impl Session {
     async fn evaluate(&mut self, source: SourceText, reply: Reply) -> Result<Datum, Error> {
         let SourceText { name, first_line, text } = source;
         let source = Some(v1::Source { name, first_line, text });
-        match self.ask(self.lobby(), Ask::Run(Run { source, reply: reply.into(), ..Run::default() })).await? {
+        let lobby = self.lobby().await?;
+        match self.ask(lobby, Ask::Run(Run { source, reply: reply.into(), ..Run::default() })).await? {
             Outcome::Value(parcel) => Ok(parcel.root.unwrap_or_default()),
             _ => Err(unexpected_answer()),
         }
