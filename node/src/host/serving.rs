@@ -61,7 +61,10 @@ impl Host {
                 self.answer_at_once(link, id, outlines);
                 return Ok(());
             }
-            Ok(Kind::Run(run)) => (self.start_process(task, wire::request(target, run)), None),
+            // Source is passed on whole, so that its result is printed as the target's node sees it.
+            Ok(Kind::Run(run)) if run.source.is_none() || self.destination_of(&target).is_none() => {
+                (self.start_process(task, wire::request(target, run)), None)
+            }
             kind => {
                 let wait = self.start_errand(task);
                 (wait.task, Some((wait, target, kind)))
@@ -121,12 +124,21 @@ impl Host {
         }
     }
 
+    /// Where a target lives, unless that is here.
+    fn destination_of(&self, target: &Datum) -> Option<Destination> {
+        match target {
+            Datum::Reference(reference) if reference.node != self.id => {
+                Some(Destination::Peer(reference.node))
+            }
+            Datum::Connection(url) => Some(Destination::Url(url.clone())),
+            _ => None,
+        }
+    }
+
     /// Does something to an object, wherever it lives.
     pub(super) fn perform(&mut self, wait: Wait, target: Datum, kind: Kind) {
-        let destination = match &target {
-            Datum::Reference(reference) if reference.node != self.id => Destination::Peer(reference.node),
-            Datum::Connection(url) => Destination::Url(url.clone()),
-            _ => return self.perform_here(wait, target, kind),
+        let Some(destination) = self.destination_of(&target) else {
+            return self.perform_here(wait, target, kind);
         };
         let purpose = match &kind {
             Kind::Run(_) | Kind::Lock(_) | Kind::Control(_) => Purpose::Change,

@@ -130,6 +130,7 @@ fn a_console_moves_between_nodes_as_one_chain() {
     for place in ["other", "beta", &beta.url()] {
         assert_eq!(console.evaluate(&format!(":on {place}")), "on beta\n");
         assert_eq!(console.value("lobby _Lock: 1. thisNode name"), "'beta'");
+        assert_eq!(console.value("lobby"), "lobby");
         assert!(console.evaluate(":locks").contains("alpha for"));
         assert_eq!(console.evaluate(":on"), "on alpha\n");
     }
