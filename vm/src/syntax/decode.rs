@@ -13,6 +13,9 @@ pub enum DecodeError {
     /// They begin in an encoding that they do not keep to.
     #[error("this text begins as {0} but is damaged or cut short: save it again as UTF-8")]
     Damaged(&'static str),
+    /// They are UTF-8 but for some bytes, the first of which is on this line.
+    #[error("line {0} is not UTF-8, though other text here is: retype it, and save the script as UTF-8")]
+    Mixed(usize),
 }
 
 const SIGNATURES: [(&[u8], &str); 5] = [
@@ -44,7 +47,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
         _ if looks_like_utf16(bytes, u16::from_le_bytes) => utf16(bytes, u16::from_le_bytes)?,
         _ if looks_like_utf16(bytes, u16::from_be_bytes) => utf16(bytes, u16::from_be_bytes)?,
-        _ => str::from_utf8(bytes).map_or_else(|_| windows_1252(bytes), str::to_owned),
+        _ => unmarked(bytes)?,
     };
     if is_binary(&text) {
         return Err(DecodeError::Binary);
@@ -71,6 +74,19 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, DecodeError> 
     let (quads, rest) = bytes.as_chunks();
     let text = quads.iter().copied().map(unit).map(char::from_u32).collect::<Option<_>>();
     text.filter(|_| rest.is_empty()).ok_or(DecodeError::Damaged("UTF-32"))
+}
+
+/// Windows-1252 is valid UTF-8 only by rare chance, so text that mostly is would be garbled by it.
+fn unmarked(bytes: &[u8]) -> Result<String, DecodeError> {
+    let first_fault = match str::from_utf8(bytes) {
+        Ok(text) => return Ok(text.to_owned()),
+        Err(error) => error.valid_up_to(),
+    };
+    let valid = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    if valid < bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count() || bytes.contains(&0) {
+        return Ok(windows_1252(bytes));
+    }
+    Err(DecodeError::Mixed(bytes[..first_fault].split(|&byte| byte == b'\n').count()))
 }
 
 fn windows_1252(bytes: &[u8]) -> String {

@@ -261,6 +261,7 @@ fn text_is_decoded_however_it_was_saved() {
     }
     assert_eq!(decode(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0"), Err(DecodeError::Binary));
     assert_eq!(decode(b"\xff\xfea\0b"), Err(DecodeError::Damaged("UTF-16")));
+    assert_eq!(decode(b"'\xc3\xa9'\n'\xe9'"), Err(DecodeError::Mixed(2)));
     assert!(matches!(decode(b"{\\rtf1 3 + 4}"), Err(DecodeError::Document(_))));
 }
 
