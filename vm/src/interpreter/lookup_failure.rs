@@ -40,11 +40,11 @@ impl LookupFailure {
 impl Vm {
     pub(crate) fn lookup_failed(&mut self, cause: LookupFailure, send: Dispatch) -> Flow {
         let query = Query::plain(self.symbols.intern(&cause.handler()));
+        // A wrong count is the one failure that is found before a message leaves for a remote receiver.
+        let may_handle = !send.receiver.is_indirect() || cause == LookupFailure::ArgumentCount;
         let (holder, response) = match self.target(send.receiver, &query) {
-            Target::Slot { holder, response } if !send.receiver.is_indirect() => (holder, response),
-            Target::Elsewhere { object, query } if !send.receiver.is_indirect() => {
-                return self.fetch_outlines(object, &query);
-            }
+            Target::Slot { holder, response } if may_handle => (holder, response),
+            Target::Elsewhere { object, query } if may_handle => return self.fetch_outlines(object, &query),
             _ => return self.lookup_error(cause, &send),
         };
         let (kind, delegatee, method_holder) = match &send.query.route {
@@ -57,7 +57,12 @@ impl Vm {
         };
         let (selector, kind) = (self.new_string(&send.query.selector), self.new_string(kind));
         let arguments = vec![selector, kind, delegatee, method_holder, self.new_vector(&send.arguments)];
-        self.respond(holder, response, Dispatch::to(send.receiver, query, arguments))
+        let handling = Dispatch::to(send.receiver, query, arguments);
+        if send.receiver.is_indirect() {
+            self.dispatch(handling, false)
+        } else {
+            self.respond(holder, response, handling)
+        }
     }
 
     fn lookup_error(&mut self, cause: LookupFailure, send: &Dispatch) -> Flow {
