@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use dself_proto::{Link, LinkError, Url};
-use dself_vm::host::{Datum, ErrorKind, Failure, NodeId};
+use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use tokio::time::Instant;
 
 use super::links::{LinkId, Opening};
@@ -50,8 +50,8 @@ struct Dial {
 struct Connection {
     url: Url,
     address: String,
-    /// What the VM has been told.
-    bound: Option<NodeId>,
+    /// The last node there that had the name in the URL.
+    checked: Option<NodeId>,
 }
 
 #[derive(Default)]
@@ -77,7 +77,7 @@ impl Host {
     fn note_url(&mut self, text: &str) -> Result<(), dself_proto::UrlError> {
         if !self.dials.connections.contains_key(text) {
             let url: Url = text.parse()?;
-            let connection = Connection { address: url.address(), url, bound: None };
+            let connection = Connection { address: url.address(), url, checked: None };
             self.dials.connections.insert(text.to_owned(), connection);
         }
         Ok(())
@@ -100,16 +100,22 @@ impl Host {
     pub(super) fn way_to_url(&mut self, text: &str) -> Result<(Way, Option<NodeId>), Failure> {
         let unreachable = |cause: String| Failure::new(ErrorKind::Unreachable, cause);
         self.note_url(text).map_err(|error| unreachable(error.to_string()))?;
-        let Connection { url, address, bound } = &self.dials.connections[text];
+        let Connection { url, address, checked } = &self.dials.connections[text];
         let Some(node) = self.occupant(address) else {
             let expected = self.dials.found.get(address).copied();
             return Ok((Way::Dial(Route { aim: Aim::Address(address.clone()), expected }), None));
         };
-        if *bound != Some(node) {
+        if *checked != Some(node) {
             url.check_name(&self.name_of(node)).map_err(|error| unreachable(error.to_string()))?;
-            self.vm.bind(text, node);
-            self.dials.connections.entry(text.to_owned()).and_modify(|known| known.bound = Some(node));
+            self.dials.connections.entry(text.to_owned()).and_modify(|known| known.checked = Some(node));
+            // A debt keeps the way to the node known for as long as its lobby's proxy lasts.
+            if node != self.id {
+                let lobby = Reference { node, object: ObjectId::LOBBY };
+                self.ledger.owe(node, lobby, 0);
+            }
         }
+        // Each time, since the world may have dropped the connection and made it again.
+        self.vm.bind(text, node);
         Ok((self.link_to(node).map_or(Way::Here, Way::Link), Some(node)))
     }
 

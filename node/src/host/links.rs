@@ -252,9 +252,7 @@ impl Host {
         let (node, name) = (linked.peer, self.name_of(linked.peer));
         let mut unsent = self.gate.discard(id);
         if let LinkError::Protocol(breach) = cause {
-            let refusal =
-                v1::Failure::new("limit", format!("{} closed the link: {breach}", self.settings.name));
-            linked.sender.close(Some(v1::Goodbye { refusal: Some(refusal) }));
+            linked.sender.reject(breach);
             tracing::warn!(peer = name, %cause, "closed a link");
         } else {
             unsent.extend(linked.sender.abort());

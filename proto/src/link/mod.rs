@@ -172,6 +172,9 @@ impl Link {
             };
             turn.made_progress();
             self.ending = step.err();
+            if let Some(LinkError::Protocol(breach)) = &self.ending {
+                self.sender.reject(breach);
+            }
         }
     }
 

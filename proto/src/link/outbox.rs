@@ -12,7 +12,7 @@ use tokio_stream::Stream;
 
 use super::DEFAULT_MESSAGE_BYTES;
 use crate::v1::frame::Kind;
-use crate::v1::{Batch, Chunk, Frame, Goodbye, answer};
+use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, answer};
 
 /// A larger frame goes in chunks of this size, and each lane puts about this much into a batch.
 const CHUNK_BYTES: usize = 64 << 10;
@@ -139,6 +139,13 @@ impl Sender {
         let mut state = self.state();
         state.is_closed = true;
         wake(state.writer.take(), state);
+    }
+
+    /// Closes the link on a peer that has broken the protocol, and tells it how.
+    pub fn reject(&self, breach: &str) {
+        let refusal =
+            Failure::new("limit", format!("it closed the link for a breach of the protocol: {breach}"));
+        self.close(Some(Goodbye { refusal: Some(refusal) }));
     }
 
     /// Ends the link now. Answers the ids of the questions that never left, and so did not run.
