@@ -2,6 +2,7 @@
 
 mod cli;
 mod conformance;
+mod network;
 mod readme;
 mod scenarios;
 mod terminal;
