@@ -3,6 +3,8 @@
 traits _AddSlots: (| boolean = (|
     parent* = traits oddball.
     ^^ other = (self !== other value).
+    and: other = (self && other).
+    or: other = (self || other).
 |) |)
 
 true _AddSlots: (|

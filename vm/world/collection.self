@@ -14,11 +14,12 @@ traits _AddSlots: (| collection = (|
     first = (firstIfAbsent: [failAsEmpty: 'first']).
     firstIfAbsent: none = (do: [| :each | ^ each]. none value).
     last = (isEmpty ifTrue: [failAsEmpty: 'last'] False: [asVector last]).
+    soleElement = (size = 1 ifTrue: [first] False: [error: 'expected one element in ', (shortLabelOf: self)]).
     at: key = (at: key IfAbsent: [failAsAbsentKey: key]).
     at: key IfAbsent: none = (do: [| :each. :k | k = key ifTrue: [^ each]]. none value).
     includesKey: key = (at: key IfAbsent: [^ false]. true).
-    keys = (gather: [| :each. :key | key]).
-    values = (gather: [| :each | each]).
+    keys = (vectorMappedBy: [| :each. :key | key]).
+    values = (vectorMappedBy: [| :each | each]).
 
     "Searching"
 
@@ -36,6 +37,7 @@ traits _AddSlots: (| collection = (|
         do: [| :each. :key | (test value: each With: key) ifTrue: [^ found value: each With: key]].
         none value).
 
+    findFirst: test IfPresent: found = (findFirst: test IfPresent: found IfAbsent: nil).
     anySatisfy: test = (do: [| :each. :key | (test value: each With: key) ifTrue: [^ true]]. false).
     allSatisfy: test = (do: [| :each. :key | (test value: each With: key) ifFalse: [^ false]]. true).
     noneSatisfy: test = ((anySatisfy: test) not).
@@ -55,7 +57,9 @@ traits _AddSlots: (| collection = (|
     removeLast = (removeLastIfAbsent: [failAsEmpty: 'removeLast']).
     removeAllOccurrences: element = (removeAllSatisfying: [| :each | each = element]).
     removeAllOccurences: element = (removeAllOccurrences: element).
-    removeAllSatisfying: test = (refillWith: (select: [| :each. :key | (test value: each With: key) not])).
+
+    removeAllSatisfying: test = (
+        refillWith: (vectorFilteredBy: [| :each. :key | (test value: each With: key) not])).
 
     "Copying and transforming"
 
@@ -63,11 +67,11 @@ traits _AddSlots: (| collection = (|
     copyContaining: other = (copyRemoveAll addAll: other).
     copyAddAll: other = (copyContaining: asVector, other).
     , other = (copyAddAll: other).
-    copyMappedBy: block = (copyContaining: (gather: block)).
-    copyFilteredBy: test = (copyContaining: (select: test)).
+    copyMappedBy: block = (copyContaining: (vectorMappedBy: block)).
+    copyFilteredBy: test = (copyContaining: (vectorFilteredBy: test)).
     filterBy: test = (copyFilteredBy: test).
     copyWithout: element = (copyFilteredBy: [| :each | each != element]).
-    mapBy: block = (refillWith: (gather: block)).
+    mapBy: block = (refillWith: (vectorMappedBy: block)).
 
     mapBy: block Into: target = (
         do: [| :each. :key | target add: (block value: each With: key) WithKey: key].
@@ -76,6 +80,12 @@ traits _AddSlots: (| collection = (|
     filterBy: test Into: target = (
         do: [| :each. :key | (test value: each With: key) ifTrue: [target add: each WithKey: key]].
         target).
+
+    "The elements of all the collections that the block answers."
+    gather: block = (| all |
+        all: lobby sequence copyRemoveAll.
+        do: [| :each. :key | all addAll: (block value: each With: key)].
+        all).
 
     "Converting"
 
@@ -146,12 +156,12 @@ traits _AddSlots: (| collection = (|
             found: other asVector.
             found _IsRemote ifTrue: [found _CopyTo: lobby] False: [found]).
 
-        gather: block = (| results |
+        vectorMappedBy: block = (| results |
             results: lobby sequence copyRemoveAll.
             do: [| :each. :key | results add: (block value: each With: key)].
             results asVector).
 
-        select: test = ((filterBy: test Into: lobby sequence copyRemoveAll) asVector).
+        vectorFilteredBy: test = ((filterBy: test Into: lobby sequence copyRemoveAll) asVector).
         refillWith: contents = (removeAll. addAll: contents).
 
         failAsEmpty: selector = (error: selector, ' needs an element, but the ', collectionName, ' is empty').

@@ -60,7 +60,9 @@ traits _AddSlots: (| setOrDictionary = (|
 
         "Agrees with the primitive, and scatters hashes that would otherwise crowd together."
         spreadHashOf: key = (
-            key _IsRemote || [key _Kind != 'string'] ifTrue: [key hash _NumberHash] False: [key _StringHash]).
+            key _IsRemote
+                ifTrue: [key hash _NumberHash]
+                 False: [key _StringHashIfFail: [key hash _NumberHash]]).
 
         "Adds a key that is absent, and answers its position."
         enter: key At: place = (

@@ -26,7 +26,7 @@ traits collection _AddSlots: (|
     doFirstMiddle: rest Last: tail = (doFirstMiddle: rest Last: tail IfEmpty: [self]).
 
     reverseDo: body = (| allKeys |
-        allKeys: gather: [| :each. :key | key].
+        allKeys: vectorMappedBy: [| :each. :key | key].
         asVector reverseDo: [| :each. :i | body value: each With: (allKeys at: i)].
         self).
 
@@ -65,4 +65,9 @@ traits collection _AddSlots: (|
         isEmpty ifTrue: [^ failAsEmpty: 'mean'].
         total: sum.
         total isInteger ifTrue: [total /~ size] False: [total / size]).
+
+    median = (| sorted |
+        isEmpty ifTrue: [^ failAsEmpty: 'median'].
+        sorted: asVector copySort.
+        size odd ifTrue: [sorted at: size / 2] False: [(sorted copyFrom: (size / 2) - 1 Size: 2) mean]).
 |)

@@ -1,7 +1,7 @@
 "Doubly linked lists. The key of an element is the element itself."
 
 traits _AddSlots: (| { 'Category: private'
-    listLink = (| element. previous. next |).
+    listLinkPrototype = (| element. previous. next |).
 } |)
 
 traits _AddSlots: (| list = (|
@@ -61,7 +61,7 @@ traits _AddSlots: (| list = (|
     asList = (self).
 
     { 'Category: private'
-        linkPrototype = traits listLink.
+        linkPrototype = traits listLinkPrototype.
 
         link: element After: left Before: right = (| new |
             new: ((linkPrototype _Clone element: element) previous: left) next: right.

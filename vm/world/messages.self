@@ -1,6 +1,9 @@
-"Sends whose selector is computed: a string sends itself, and a message object keeps a send for later."
+"Sends that are computed: a string runs as source or as a selector, and a message object keeps a
+ send for later."
 
 traits string _AddSlots: (|
+    eval = (lobby _Evaluate: self).
+
     sendTo: target = (target _Perform: self).
     sendTo: target With: a = (target _Perform: self With: a).
     sendTo: target With: a With: b = (target _Perform: self With: a With: b).

@@ -60,7 +60,7 @@ traits _AddSlots: (| mirror = (|
     isParentAt: slotName = ((at: slotName) isParent).
     isAssignableAt: slotName = ((at: slotName) isAssignable).
     isArgumentAt: slotName = (arguments includes: slotName).
-    parentSlots = (select: [| :each | each isParent]).
+    parentSlots = (vectorFilteredBy: [| :each | each isParent]).
     understands: selector = (reflectee _Understands: selector).
 
     "A slot that exists stays assignable or a parent; a new one is constant."

@@ -18,6 +18,16 @@ traits _AddSlots: (|
         parent* = traits clonable.
 
         this = (_Clone id: _ThisProcess).
+
+        "A process that makes the send once it is resumed."
+        copySend: send = ((_Clone id: 0) pendingSend: send copy).
+
+        resume = (| send |
+            send: pendingSend.
+            pendingSend: nil.
+            (nil _Eq: send) ifFalse: [id: send fork id].
+            self).
+
         = other = ((other _Understands: 'isProcess') && [id = other id]).
         hash = (id hash).
 
@@ -66,7 +76,7 @@ traits _AddSlots: (| { 'Category: private'
 
 globals _AddSlots: (|
     semaphore = (| parent* = traits semaphore. count <- 0 |).
-    process = (| parent* = traits process. id <- 0 |).
+    process = (| parent* = traits process. id <- 0. pendingSend |).
 |)
 
 traits block _AddSlots: (|

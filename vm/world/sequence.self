@@ -120,7 +120,7 @@ traits _AddSlots: (|
         sortBy: newOrder = (comparator: newOrder).
         copySortBy: newOrder = (copy comparator: newOrder).
         copyReversed = (asVector reverse).
-        mapBy: block = (refillWith: (gather: block)).
+        mapBy: block = (refillWith: (vectorMappedBy: block)).
         includes: element = (keyOf: element IfAbsent: [^ false]. true).
 
         keyOf: element IfAbsent: none = (| i. found |

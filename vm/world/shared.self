@@ -1,5 +1,5 @@
-"A set and a dictionary that several processes may use at once. Each operation holds the
- collection's lock, and `do:` walks a copy so that its body runs without it."
+"Collections that several processes may use at once. Each operation holds the collection's lock,
+ and `do:` walks a copy so that its body runs without it."
 
 traits _AddSlots: (|
     sharedSet = (|
@@ -31,9 +31,27 @@ traits _AddSlots: (|
         values = (withLock: [resend.values]).
         do: body = (| snapshot | snapshot: copy. snapshot walk: snapshot valueVector Do: body. self).
     |).
+
+    "Hands elements from producers to consumers. `stocked` counts those that nobody has claimed."
+    sharedQueue = (|
+        parent* = traits collection.
+        collectionName = 'sharedQueue'.
+        size = (waiting size).
+        do: body = ((withLock: [waiting copy]) do: body. self).
+        add: element = (checkIsCopy. withLock: [waiting add: element]. stocked signal. self).
+        remove = (checkIsCopy. stocked wait. withLock: [waiting removeFirst]).
+        removeFirst = (remove).
+        copy = (copyContaining: self).
+        copyRemoveAll = ((_Clone waiting: lobby list copyRemoveAll) stocked: lobby semaphore copy).
+
+        { 'Category: private'
+            checkIsCopy = (stocked ifNil: [error: 'sharedQueue is a prototype: use sharedQueue copy']).
+        }
+    |).
 |)
 
 globals _AddSlots: (|
     sharedSet = set _Clone _AddSlots: (| parent* = traits sharedSet |).
     sharedDictionary = dictionary _Clone _AddSlots: (| parent* = traits sharedDictionary |).
+    sharedQueue = (| parent* = traits sharedQueue. waiting <- vector. stocked |).
 |)

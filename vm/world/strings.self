@@ -38,6 +38,7 @@ traits _AddSlots: (| string = (|
     isDigit = (nonEmpty && [_IsDigit]).
     isWhiteSpace = (nonEmpty && [_IsSpace]).
     isAlphaNumeric = (isLetter || [isDigit]).
+    isPunctuation = (nonEmpty && [asByte between: 33 And: 126] && [isAlphaNumeric not]).
     isVowel = (nonEmpty && ['aeiouAEIOU' includes: first]).
     isCapital = (nonEmpty && [first != first _Lowercase]).
     isUppercase = (isCapital).

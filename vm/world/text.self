@@ -11,6 +11,17 @@ traits string _AddSlots: (|
 
     replace: old With: new = ((splitOn: old) joinUsing: new).
 
+    "A `*` in the pattern stands for any run of characters. Taking the earliest place for each part
+     between stars never loses a match, so nothing is tried twice."
+    matchesPattern: pattern = (| parts. start. tail |
+        parts: pattern splitOn: '*'.
+        parts size = 1 ifTrue: [^ self = pattern].
+        (parts first isPrefixOf: self) ifFalse: [^ false].
+        start: parts removeFirst size.
+        tail: parts removeLast.
+        parts do: [| :part | start: ((_Find: part From: start) ifNil: [^ false]) + part size].
+        ((start + tail size) <= size) && [tail isSuffixOf: self]).
+
     "Keeps empty pieces, so that `joinUsing:` gives the receiver back."
     splitOn: separator = (| pieces. start <- 0. end |
         separator = '' ifTrue: [^ error: 'cannot split a string at an empty separator'].

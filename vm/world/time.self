@@ -55,6 +55,7 @@ globals _AddSlots: (|
         user = (_UserTime asInteger).
         system = (_SystemTime asInteger).
         cpu = ((_UserTime + _SystemTime) asInteger).
+        delay: milliseconds = (process this sleep: milliseconds. self).
     |).
 |)
 

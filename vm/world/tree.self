@@ -3,7 +3,7 @@
  whatever order the keys arrive."
 
 traits _AddSlots: (| { 'Category: private'
-    treeNode = (| key. element. rank. left. right |).
+    treapNode = (| key. element. rank. left. right |).
 } |)
 
 traits _AddSlots: (| tree = (|
@@ -49,7 +49,7 @@ traits _AddSlots: (| tree = (|
         result).
 
     { 'Category: private'
-        nodePrototype = traits treeNode.
+        nodePrototype = traits treapNode.
 
         refillWith: contents = (
             keysAreElements ifFalse: [^ error: 'this would lose the keys of the ', collectionName].

@@ -32,7 +32,7 @@ traits _AddSlots: (| vectorish = (|
             contents do: [| :each. :i | _At: i Put: each].
             self).
 
-        gather: block = (| results |
+        vectorMappedBy: block = (| results |
             results: lobby vector _CloneSize: _Size Filler: nil.
             0 upTo: _Size Do: [| :i | results _At: i Put: (block value: (_At: i) With: i)].
             results).
@@ -54,7 +54,7 @@ traits byteVector _AddSlots: (|
     at: i PutByte: byte = (_ByteAt: i Put: byte).
 
     "Bytes that are not UTF-8 are read as Latin-1."
-    asString = (_Utf8StringIfFail: [(gather: [| :byte | byte asCharacter]) asString]).
+    asString = (_Utf8StringIfFail: [(vectorMappedBy: [| :byte | byte asCharacter]) asString]).
 
     { 'Category: private'
         defaultElement = 0.

@@ -15,6 +15,9 @@ v loopFrom: 1 Do: [| :x | x print]. '' printLine
 (v union: (2 & 7) asList) printLine
 ((1 & 2 & 1) asList removeAllOccurences: 1) printLine
 ((0 @ 0) & (4 @ 2)) mean printLine
+(v gather: [| :x | x & x]) printLine
+(v median @ (v copyAddLast: 0.5) median) printLine
+(v findFirst: [| :x | x even] IfPresent: [| :x | v copyAtMost: 1]) soleElement printLine
 (v = 3) printLine
 (v = v asSet) printLine
 (v hash = v asList hash) printLine

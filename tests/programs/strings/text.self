@@ -5,6 +5,11 @@ _AddSlots: (| report: block = ((block onError: [| :e | e message]) printLine) |)
 'one\r\ntwo\n' lines printLine
 ('a, b;c' asTokensSeparatedByCharactersIn: ',; ') printLine
 ('banana' findSubstring: 'an' StartingAt: 2 IfPresent: [| :i | i] IfAbsent: nil) printLine
+('report.self' matchesPattern: 'r*o*.self') printLine
+('aba' matchesPattern: 'ab*ba') printLine
+('' matchesPattern: '**') printLine
+('?' isPunctuation and: ['a' isPunctuation not]) printLine
+'6 * 7' eval printLine
 '   ' shrinkwrapped size printLine
 '' capitalize size printLine
 '' isDigit printLine

@@ -2,6 +2,7 @@
 
 mod cli;
 mod conformance;
+mod library;
 mod network;
 mod readme;
 mod scenarios;

@@ -1,0 +1,166 @@
+//! The standard world against its documentation, and in the cases that need a whole node.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use dself_tests::{Console, repository, run_scenario};
+
+/// `publicNamesIn:` leaves out state, parents, private slots and overrides.
+const INSPECTOR: &str = "inspector <- (| parent* = traits oddball.
+    publicNamesIn: object = (| mirror |
+        mirror: reflect: object.
+        ((mirror copyFilteredBy: [| :slot |
+            (slot isParent || slot isAssignable || slot isAssignment || (slot category = 'private')
+                || (mirror parentSlots anySatisfy: [| :up | up contents understands: slot name])) not
+        ]) copyMappedBy: [| :slot | slot name]) joinUsing: ' ') |)";
+
+/// A `###` heading of the reference, and the first column of its tables.
+struct Section {
+    objects: Vec<String>,
+    selectors: BTreeSet<String>,
+}
+
+fn page(name: &str) -> String {
+    fs::read_to_string(repository().join("docs").join(name)).unwrap()
+}
+
+fn code_spans(text: &str) -> impl Iterator<Item = String> {
+    text.split('`').skip(1).step_by(2).map(|span| span.replace("\\|", "|"))
+}
+
+fn sections() -> Vec<Section> {
+    let section = |text: &str| {
+        let mut lines = text.lines().take_while(|line| !line.starts_with("## "));
+        let objects = code_spans(lines.next().unwrap()).collect();
+        let first_cells = lines.filter_map(|line| line.strip_prefix("| ")?.split(" |").next());
+        Section { objects, selectors: first_cells.flat_map(code_spans).collect() }
+    };
+    page("library.md").split("\n### ").skip(1).map(section).collect()
+}
+
+fn public_names(console: &mut Console, object: &str) -> Vec<String> {
+    let names = console.value(&format!("inspector publicNamesIn: {object}"));
+    names.trim_matches('\'').split_whitespace().map(String::from).collect()
+}
+
+#[test]
+fn the_reference_lists_every_public_selector() {
+    let mut console = Console::start(&["console"]);
+    console.value(INSPECTOR);
+    let sections = sections();
+    let has_section =
+        |object: &str| sections.iter().flat_map(|each| &each.objects).any(|each| each == object);
+
+    let traits = public_names(&mut console, "traits").into_iter().map(|name| format!("traits {name}"));
+    let mut missing: Vec<String> = traits.filter(|object| !has_section(object)).collect();
+    for Section { objects, selectors } in &sections {
+        for object in objects {
+            let names = public_names(&mut console, object).into_iter();
+            let unlisted =
+                names.filter(|name| !(selectors.contains(name) || object == "globals" && has_section(name)));
+            missing.extend(unlisted.map(|name| format!("{object} {name}")));
+        }
+    }
+    assert!(missing.is_empty(), "docs/library.md lacks {missing:#?}");
+}
+
+#[test]
+fn the_reference_lists_only_selectors_that_exist() {
+    let mut console = Console::start(&["console"]);
+    let sections = sections();
+    assert!(!sections.is_empty());
+    for Section { objects, selectors } in &sections {
+        for selector in selectors {
+            let understands =
+                |object| console.value(&format!("{object} _Understands: '{selector}'")) == "true";
+            assert!(objects.iter().any(understands), "none of {objects:?} understands {selector}");
+        }
+    }
+}
+
+#[test]
+fn the_tour_answers_what_it_shows() {
+    let mut console = Console::start(&["console"]);
+    let tour = page("language.md");
+    let examples = tour.split("```self\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let mut source = String::new();
+    let mut answers = 0;
+    for line in examples.flat_map(str::lines) {
+        if let Some(shown) = line.strip_prefix("-> ") {
+            assert_eq!(console.value(&source), shown, "{source}");
+            source.clear();
+            answers += 1;
+        } else {
+            source = source + line + "\n";
+        }
+    }
+    assert!(answers > 0 && source.is_empty(), "the tour must end with an answer");
+}
+
+#[test]
+fn collections_take_remote_arguments() {
+    run_scenario(
+        "! nodes alpha beta
+beta> numbers <- (1 & 2 & 3) asList
+beta> spot <- 3 @ 4
+beta> stock <- dictionary copy at: 'tin' Put: numbers
+beta> descending <- [| :a. :b | a > b]
+alpha> lobby _AddSlot: 'beta' ConnectedTo: '$beta'
+alpha> mine <- (1 & 2 & 3) asVector
+alpha> mine, beta numbers asVector
+-> vector{1, 2, 3, 1, 2, 3}
+alpha> mine = beta numbers
+-> true
+alpha> (3 & 4) asSet difference: beta numbers
+-> set{4}
+alpha> mine copySortBy: beta descending
+-> vector{3, 2, 1}
+alpha> (dictionary copy at: beta spot Put: 'found') at: 3 @ 4
+-> 'found'
+alpha> 2 * beta spot
+-> 6@8(r)
+alpha> dictionary copy addAll: beta stock
+-> dictionary{'tin': list{1, 2, 3}(r)}
+alpha> (beta stock & beta spot) asJson
+-> '[{\"tin\":[1,2,3]},{\"x\":3,\"y\":4}]'
+alpha> (vector copyAddLast: beta stock) asJson
+-> '[{\"tin\":[1,2,3]}]'
+alpha> ((reflect: beta spot) contentsAt: 'y') reflectee
+-> 4
+alpha> (beta stock _DeepCopyTo: lobby) at: 'tin'
+-> list{1, 2, 3}
+",
+    );
+}
+
+#[test]
+fn preempted_processes_lose_nothing_from_shared_collections() {
+    let mut console = Console::start(&["console"]);
+    console.value(
+        "seen <- sharedSet copy. counts <- sharedDictionary copy
+        jobs <- (0 & 1 & 2) copyMappedBy: [| :job |
+            [3000 do: [| :i | seen add: job @ i. counts at: job @ i Put: 1]] fork]
+        jobs do: [| :job | job value]",
+    );
+    assert_eq!(console.value("seen size @ counts sum"), "9000@9000");
+}
+
+#[test]
+fn a_shared_queue_makes_its_consumer_wait() {
+    let mut console = Console::start(&["console"]);
+    console.value(
+        "queue <- sharedQueue copy
+        consumer <- [queue remove @ queue remove] fork
+        producer <- process copySend: (message copy receiver: queue Selector: 'addAll:' With: 1 & 2 & 3)
+        times delay: 1",
+    );
+    assert_eq!(console.value("consumer isDone"), "false");
+    assert_eq!(console.value("producer resume. consumer value"), "1@2");
+}
+
+/// The tree is held only by the stack of a process that is preempted while the heap is being marked.
+#[test]
+fn a_large_tree_survives_the_collections_that_its_growth_causes() {
+    let grow = "[| tree | tree: treeSet copy. 200000 do: [| :i | tree add: i]. tree sum] value";
+    assert_eq!(Console::start(&["console"]).value(grow), "19999900000");
+}
