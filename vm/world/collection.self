@@ -148,11 +148,14 @@ traits _AddSlots: (| collection = (|
                 && [other equalityFamily = equalityFamily]
                 && [other size = size]).
 
+        checkIsCollection: other = (
+            (other _Understands: 'asVector') ifFalse: [
+                error: 'expected a collection, not ', (shortLabelOf: other)]).
+
         "Another collection's elements in a local vector. A remote one is fetched whole, which
          spares a round trip for each element."
         elementsOf: other = (| found |
-            (other _Understands: 'asVector') ifFalse: [
-                ^ error: 'expected a collection, not ', (shortLabelOf: other)].
+            checkIsCollection: other.
             found: other asVector.
             found _IsRemote ifTrue: [found _CopyTo: lobby] False: [found]).
 

@@ -29,7 +29,8 @@ traits _AddSlots: (| dictionary = (|
     if: key IsPresentDo: found IfAbsent: none = (found value: (at: key IfAbsent: [^ none value]) With: key).
 
     add: element WithKey: key = (at: key Put: element).
-    addAll: other = (other do: [| :each. :key | at: key Put: each]. self).
+    add: element = (error: 'a dictionary needs a key for ', (shortLabelOf: element), ': use at:Put:').
+    addAll: other = (checkIsCollection: other. other do: [| :each. :key | at: key Put: each]. self).
     remove: element IfAbsent: none = (removeKey: (keyOf: element IfAbsent: [^ none value])).
     removeAll = (valueVector: lobby vector. resend.removeAll).
 

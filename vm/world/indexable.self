@@ -47,6 +47,8 @@ traits _AddSlots: (| indexable = (|
 
     { 'Category: private'
         failAsAbsentKey: i = (
+            i isInteger ifFalse: [
+                'primitiveFailed' _Raise: 'an index is an integer, not ', (shortLabelOf: i)].
             'primitiveFailed' _Raise: 'index ', (shortLabelOf: i), ' is outside the ',
                 collectionName, ' of size ', size printString).
     }

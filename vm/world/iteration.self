@@ -66,8 +66,9 @@ traits collection _AddSlots: (|
         total: sum.
         total isInteger ifTrue: [total /~ size] False: [total / size]).
 
-    median = (| sorted |
+    median = (| sorted. middle |
         isEmpty ifTrue: [^ failAsEmpty: 'median'].
         sorted: asVector copySort.
-        size odd ifTrue: [sorted at: size / 2] False: [(sorted copyFrom: (size / 2) - 1 Size: 2) mean]).
+        middle: sorted at: size / 2.
+        size odd ifTrue: [middle] False: [((sorted at: (size / 2) - 1) + middle) /= 2]).
 |)

@@ -5,11 +5,13 @@ traits _AddSlots: (| sequence = (|
     parent* = traits mutableIndexable.
     collectionName = 'sequence'.
 
-    at: i = ((i >= 0) && [i < size] ifTrue: [storage _At: offset + i] False: [failAsAbsentKey: i]).
+    at: i = (
+        (0 <= i) && [i < size] ifFalse: [^ failAsAbsentKey: i].
+        storage _At: offset + i IfFail: [failAsAbsentKey: i]).
 
     at: i Put: element = (
-        (i >= 0) && [i < size] ifFalse: [^ failAsAbsentKey: i].
-        storage _At: offset + i Put: element.
+        (0 <= i) && [i < size] ifFalse: [^ failAsAbsentKey: i].
+        storage _At: offset + i Put: element IfFail: [failAsAbsentKey: i].
         self).
 
     "Reads the size at every step, so the body may add and remove."
@@ -78,8 +80,9 @@ traits _AddSlots: (| sequence = (|
     asSequence = (self).
 
     copyFrom: start UpTo: end = (
-        (start >= 0) && [start <= end] ifFalse: [^ failAsAbsentKey: start].
-        end <= size ifFalse: [^ failAsAbsentKey: end].
+        (0 <= start) && [start <= end] && [end <= size] ifFalse: [
+            'primitiveFailed' _Raise: start printString, ' up to ', end printString, ' is not a part of the ',
+                collectionName, ' of size ', size printString].
         _Clone adopt: (storage _CopyFrom: offset + start UpTo: offset + end)).
 
     { 'Category: private'

@@ -7,7 +7,7 @@ traits _AddSlots: (| string = (|
     isString = true.
 
     = other = (_StringEQ: other).
-    < other = (_StringLT: other).
+    < other = (_StringLT: other IfFail: [failAsIncomparable: other]).
     hash = (_StringHash).
 
     canonicalize = (_Canonical).
@@ -70,6 +70,10 @@ traits _AddSlots: (| string = (|
     { 'Category: private'
         defaultElement = ' '.
         equalityFamily = 'string'.
+
+        failAsIncomparable: other = (
+            'primitiveFailed' _Raise:
+                'both sides must be strings: ', (shortLabelOf: self), ' < ', (shortLabelOf: other)).
     }
 |) |)
 

@@ -11,6 +11,12 @@ traits _AddSlots: (| vectorish = (|
     atAllPut: element = (_Fill: element From: 0 UpTo: _Size. self).
     add: element WithKey: i = (_At: i Put: element).
 
+    add: element = (failAsFixed).
+    remove: element IfAbsent: none = (failAsFixed).
+    removeFirstIfAbsent: none = (failAsFixed).
+    removeLastIfAbsent: none = (failAsFixed).
+    removeAll = (failAsFixed).
+
     copyFrom: start UpTo: end = (_CopyFrom: start UpTo: end).
     copySize: count = (_CloneSize: count Filler: defaultElement).
     copySize: count FillingWith: filler = (_CloneSize: count Filler: filler).
@@ -26,9 +32,10 @@ traits _AddSlots: (| vectorish = (|
 
     { 'Category: private'
         defaultElement = nil.
+        failAsFixed = (error: 'a ', collectionName, ' cannot change its size, but a sequence can').
 
         refillWith: contents = (
-            contents size = size ifFalse: [^ error: 'a ', collectionName, ' cannot change its size'].
+            contents size = size ifFalse: [^ failAsFixed].
             contents do: [| :each. :i | _At: i Put: each].
             self).
 
