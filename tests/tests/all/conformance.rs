@@ -35,6 +35,11 @@ fn programs_print_what_the_reference_printed() {
 }
 
 #[test]
+fn library_programs_print_what_is_expected() {
+    assert_all_match("tests/programs", &["run"]);
+}
+
+#[test]
 fn scripts_run_however_they_were_saved() {
     assert_all_match("tests/inputs", &["run"]);
 }
