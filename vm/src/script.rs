@@ -95,6 +95,10 @@ impl Vm {
             name if crate::world::KERNEL_FILES.iter().any(|&(kernel, _)| kernel == name) => Author::Kernel,
             _ => Author::Library,
         };
+        self.evaluate_as(author, receiver, text)
+    }
+
+    pub(crate) fn evaluate_as(&mut self, author: Author, receiver: Value, text: SourceText) -> Flow {
         let script =
             Script { source: self.new_source(text)?, author, receiver, progress: RefCell::default() };
         let script = self.heap.native(ShapeId::default(), Kind::Script, script).into();

@@ -44,7 +44,25 @@ pub(crate) const FILES: &[(&str, &str)] = embed![
     "processes.self",
     "network.self",
     "cells.self",
+    "cell_pictures.self",
+    "models.self",
 ];
 
 /// The files that stand in for parts of the VM. They load last, and traces leave their frames out.
 pub(crate) const KERNEL_FILES: &[(&str, &str)] = embed!["kernel.self", "cell_dispatch.self"];
+
+/// The files that are evaluated only when the library asks for them. What they make is not standard.
+const LATE_FILES: &[(&str, &str)] = embed![
+    "models/hello.self",
+    "models/dwemthy.self",
+    "models/celltalk.self",
+    "models/aliases.self",
+    "models/pepsi.self",
+    "models/prototalk.self",
+    "models/languages.self",
+];
+
+/// The full name and the text of a late file, given its path under `world/`.
+pub(crate) fn late_file(path: &str) -> Option<(&'static str, &'static str)> {
+    LATE_FILES.iter().copied().find(|(name, _)| name.strip_prefix("world/") == Some(path))
+}

@@ -23,7 +23,7 @@ fn mismatch(program: &Path, command: &[&str]) -> Option<String> {
 }
 
 #[track_caller]
-fn assert_all_match(folder: &str, command: &[&str]) {
+pub fn assert_all_match(folder: &str, command: &[&str]) {
     let mismatches: Vec<_> =
         files(folder, "self").iter().filter_map(|file| mismatch(file, command)).collect();
     assert!(mismatches.is_empty(), "{}", mismatches.join("\n"));

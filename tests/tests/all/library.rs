@@ -79,9 +79,12 @@ fn the_reference_lists_only_selectors_that_exist() {
 }
 
 #[test]
-fn the_tour_answers_what_it_shows() {
+fn the_tours_answer_what_they_show() {
+    ["language.md", "cells.md"].map(page).iter().for_each(|tour| replay(tour));
+}
+
+fn replay(tour: &str) {
     let mut console = Console::start(&["console"]);
-    let tour = page("language.md");
     let examples = tour.split("```self\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let mut source = String::new();
     let mut answers = 0;

@@ -3,6 +3,7 @@
 mod cli;
 mod conformance;
 mod library;
+mod models;
 mod network;
 mod readme;
 mod scenarios;

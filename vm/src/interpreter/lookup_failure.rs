@@ -42,7 +42,7 @@ impl Vm {
         let query = Query::plain(self.symbols.intern(&cause.handler()));
         // A wrong count is the one failure that is found before a message leaves for a remote receiver.
         let may_handle = !send.receiver.is_indirect() || cause == LookupFailure::ArgumentCount;
-        let (holder, response) = match self.target(send.receiver, &query) {
+        let (holder, response) = match self.fixed_target(send.receiver, &query) {
             Target::Slot { holder, response } if may_handle => (holder, response),
             Target::Elsewhere { object, query } if may_handle => return self.fetch_outlines(object, &query),
             _ => return self.lookup_error(cause, &send),
@@ -73,7 +73,12 @@ impl Vm {
                 let holders = self.ambiguous_holders(send.start, &send.query);
                 let holders: Vec<String> =
                     holders.into_iter().take(4).map(|holder| self.label(holder)).collect();
-                let message = format!("{receiver} inherits {selector} from both {}", holders.join(" and "));
+                let sources = match holders.len() {
+                    // Cells that run blocks, or a later response, made the ambiguity.
+                    0 | 1 => "more than one parent".into(),
+                    _ => format!("both {}", holders.join(" and ")),
+                };
+                let message = format!("{receiver} inherits {selector} from {sources}");
                 return fail(ErrorKind::Ambiguous, message);
             }
             (LookupFailure::MissingParent, Route::Directed(parent)) => {

@@ -79,7 +79,7 @@ impl Vm {
         }
         if !self.has_fail_block() && !operands[0].is_indirect() {
             let query = Query::plain(self.symbols.intern("primitiveFailedError:Name:"));
-            match self.target(operands[0], &query) {
+            match self.fixed_target(operands[0], &query) {
                 Target::Slot { holder, response } => {
                     let arguments = vec![self.new_string(reason), self.new_string(name)];
                     return self.respond(holder, response, Dispatch::to(operands[0], query, arguments));

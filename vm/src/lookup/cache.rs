@@ -111,8 +111,26 @@ impl Vm {
             return entry.target.clone();
         }
         let mut search = Search::default();
-        let target = match search.find(self, start, query, 0) {
-            Found::Elsewhere { object, query } => return Target::Elsewhere { object, query },
+        let target = self.search_for_target(&mut search, start, query);
+        if has_own_shape && !search.is_particular && !matches!(target, Target::Elsewhere { .. }) {
+            self.remember(key, &query.selector, target.clone(), &search.through);
+        }
+        target
+    }
+
+    /// The target if every custom lookup and delegate passes, for questions that must run no code.
+    pub(crate) fn fixed_target(&mut self, start: Value, query: &Query) -> Target {
+        match self.target(start, query) {
+            Target::Varying => self.search_for_target(&mut Search::asking_nothing(), start, query),
+            target => target,
+        }
+    }
+
+    fn search_for_target(&mut self, search: &mut Search, start: Value, query: &Query) -> Target {
+        let found = search.find(self, start, query, 0);
+        self.fuel -= search.through.len().min(1 << 20) as i32 / 16;
+        match found {
+            Found::Elsewhere { object, query } => Target::Elsewhere { object, query },
             Found::Ask { .. } => Target::Varying,
             Found::MissingParent => Target::MissingParent,
             Found::Slots(slots) => match slots[..] {
@@ -125,12 +143,7 @@ impl Vm {
                 }
                 _ => Target::Ambiguous,
             },
-        };
-        self.fuel -= search.through.len().min(1 << 20) as i32 / 16;
-        if has_own_shape && !search.is_particular {
-            self.remember(key, &query.selector, target.clone(), &search.through);
         }
-        target
     }
 
     fn remember(&mut self, key: Key, selector: &Symbol, target: Target, through: &[Object]) {
@@ -154,7 +167,7 @@ impl Vm {
     }
 
     pub(crate) fn ambiguous_holders(&mut self, start: Value, query: &Query) -> Vec<Value> {
-        match Search::default().find(self, start, query, 0) {
+        match Search::asking_nothing().find(self, start, query, 0) {
             Found::Slots(slots) => slots.into_iter().map(|(holder, _)| self.value_of(holder)).collect(),
             _ => Vec::new(),
         }

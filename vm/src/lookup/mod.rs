@@ -8,7 +8,7 @@ mod walk;
 pub use cache::Cache;
 pub use guards::Guards;
 pub use steps::Step;
-pub use walk::{Answered, Found, Search};
+pub use walk::{Found, Search};
 
 use crate::code::Query;
 use crate::heap::{Object, Place};

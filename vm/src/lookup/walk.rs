@@ -11,13 +11,8 @@ use crate::heap::{Kind, Object};
 use crate::value::Value;
 use crate::vm::Vm;
 
-/// What a custom lookup or a delegate said about this message.
-#[derive(Clone, Copy)]
-pub struct Answered {
-    pub holder: Value,
-    pub block: Value,
-    pub answer: Value,
-}
+/// What the custom lookups and delegates said about this message, by holder and block.
+pub type Answers = HashMap<(Value, Value), Value>;
 
 pub enum Found {
     /// None is a miss, and several are ambiguous.
@@ -45,8 +40,10 @@ struct Visit {
 }
 
 #[derive(Default)]
-pub struct Search<'a> {
-    answered: &'a [Answered],
+pub struct Search {
+    answers: Answers,
+    /// A block that has not answered is taken to pass.
+    asks_nothing: bool,
     /// The responses that were counted already: a holder and which of its steps.
     passed: HashSet<(Object, usize)>,
     /// Whether each object led to a slot; false while it is being searched, which cuts cycles.
@@ -58,9 +55,13 @@ pub struct Search<'a> {
     pub is_particular: bool,
 }
 
-impl<'a> Search<'a> {
-    pub fn knowing(answered: &'a [Answered]) -> Self {
-        Self { answered, ..Self::default() }
+impl Search {
+    pub fn knowing(answers: Answers) -> Self {
+        Self { answers, ..Self::default() }
+    }
+
+    pub fn asking_nothing() -> Self {
+        Self { asks_nothing: true, ..Self::default() }
     }
 
     /// The response that comes after `skipped` others.
@@ -192,14 +193,9 @@ impl<'a> Search<'a> {
     fn take_step(&mut self, vm: &Vm, visit: &mut Visit, query: &Query) -> Result<(), Found> {
         let (holder, index) = (visit.object, visit.next_step);
         visit.next_step += 1;
-        let answer = |block: Value| {
-            let known = self
-                .answered
-                .iter()
-                .find(|known| known.holder == vm.value_of(holder) && known.block == block);
-            known
-                .map(|known| Some(known.answer).filter(|&answer| answer != Value::NIL))
-                .ok_or(Found::Ask { holder, block })
+        let answer = |block: Value| match self.answers.get(&(vm.value_of(holder), block)) {
+            None if !self.asks_nothing => Err(Found::Ask { holder, block }),
+            answer => Ok(answer.copied().filter(|&answer| answer != Value::NIL)),
         };
         let found = match visit.steps[index] {
             Step::Slot { response, .. } => Some((holder, index, response)),

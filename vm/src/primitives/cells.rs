@@ -3,16 +3,16 @@
 use super::objects::change;
 use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, position, pure, string};
 use crate::code::{Query, Route};
-use crate::heap::{Kind, Link};
+use crate::heap::{Content, Kind, Link, Slot, flag};
 use crate::host::CellKind;
 use crate::interpreter::{Dispatch, LookupFailure};
-use crate::lookup::{Answered, Found, Response, Search};
+use crate::lookup::{Found, Response, Search};
 use crate::syntax::arity;
 use crate::value::Value;
 use crate::vm::Vm;
 
-const KINDS: [(&str, CellKind); 7] = [
-    ("own", CellKind::Own),
+/// The kinds that can be injected.
+const KINDS: [(&str, CellKind); 6] = [
     ("parents", CellKind::Parents),
     ("slot", CellKind::Slot),
     ("function", CellKind::Function),
@@ -24,11 +24,10 @@ const KINDS: [(&str, CellKind); 7] = [
 pub const ALL: &[Primitive] = &[
     kernel("_InjectionPoint", "injectionPointOf:"),
     pure("_Cells", cells),
+    pure("_IsSelector", |_, v| Ok(is_selector(&string(v[0])?).into())),
+    pure("_IsStandard", |vm, v| Ok(vm.slots_of(v[0]).has(flag::STANDARD).into())),
     control("_InsertCell:Kind:Name:Payload:At:", insert).keeping_from(4),
-    control("_RemoveCellAt:", |vm, v| {
-        let index = position(v[1], chain_length(vm, v[0]).checked_sub(1).ok_or(Refusal::BadIndex)?)?;
-        change(vm, v[0], |edit| edit.eject(index))
-    }),
+    control("_RemoveCell:Name:From:", remove),
     pure("_AliasWithNote:", |vm, v| Ok(vm.new_pair(Kind::Alias, [v[0], v[1]]).into())).here().keeping_from(1),
     pure("_AliasNote", |_, v| Ok(v[0].of_kind(Kind::Alias).ok_or(Refusal::BadType)?.values()[1]))
         .here()
@@ -38,11 +37,24 @@ pub const ALL: &[Primitive] = &[
     control("_Fail:Start:Route:IsAmbiguous:Arguments:", fail).here(),
 ];
 
-/// Each cell's kind, name, payload and identity, in one flat vector.
+/// Whether a cell can answer this name. A primitive's is never looked up.
+fn is_selector(name: &str) -> bool {
+    arity(name).is_some() && !name.starts_with('_')
+}
+
+/// Each cell's kind, name, payload and identity, in one flat vector. An ordinary slot's kind is `method`,
+/// `parent` or `data`. Its identity is nil, and so is that of the parents cell that every object starts with.
 fn cells(vm: &mut Vm, operands: &[Value]) -> Pure {
-    let mut values = Vec::new();
-    for link in vm.cells_of(vm.slots_of(operands[0])) {
-        let kind = KINDS.iter().find(|&&(_, kind)| kind == link.kind).map_or("", |&(name, _)| name);
+    let (object, mut values) = (vm.slots_of(operands[0]), Vec::new());
+    for link in vm.cells_of(object) {
+        let injected = KINDS.iter().find(|&&(_, kind)| kind == link.kind).map(|&(name, _)| name);
+        let kind = injected.unwrap_or_else(|| {
+            match link.name.as_ref().and_then(|name| vm.heap.layout(object).slots.get(name)) {
+                Some(Slot { content: Content::Method(_), .. }) => "method",
+                Some(Slot { is_parent: true, .. }) => "parent",
+                _ => "data",
+            }
+        });
         let name = link.name.map_or(Value::NIL, |name| vm.new_string(&name));
         values.extend([vm.new_string(kind), name, link.payload, link.identity]);
     }
@@ -55,19 +67,29 @@ fn chain_length(vm: &Vm, value: Value) -> usize {
     layout.chain.as_ref().map_or_else(|| crate::reshape::plain_chain(layout).len(), Vec::len)
 }
 
+/// Finds the cell and removes it in one step, since another process may move it.
+fn remove(vm: &mut Vm, operands: &[Value]) -> Control {
+    let (identity, name) = (operands[1], operands[2].string());
+    let chain = vm.cells_of(vm.slots_of(operands[0]));
+    let is_it = |link: &Link| link.identity == identity && link.name.as_deref() == name.as_deref();
+    let first = position(operands[3], chain.len())?;
+    let index = first + chain[first..].iter().position(is_it).ok_or(Refusal::BadIndex)?;
+    change(vm, operands[0], |edit| edit.eject(index))
+}
+
 /// An index of nil means the end.
 fn insert(vm: &mut Vm, operands: &[Value]) -> Control {
     let &[receiver, identity, kind, name, payload, index] = operands else {
         return Err(Refusal::BadType.into());
     };
     let kind = string(kind)?;
-    let &(_, kind) = KINDS[1..].iter().find(|&&(name, _)| name == kind).ok_or(Refusal::BadType)?;
+    let &(_, kind) = KINDS.iter().find(|&&(name, _)| name == kind).ok_or(Refusal::BadType)?;
     let name = match kind {
         CellKind::Slot => {
             Some(Some(string(name)?).filter(|name| is_data_name(name)).ok_or(Refusal::SlotName)?)
         }
         CellKind::Function => {
-            Some(Some(string(name)?).filter(|name| arity(name).is_some()).ok_or(Refusal::SlotName)?)
+            Some(Some(string(name)?).filter(|name| is_selector(name)).ok_or(Refusal::SlotName)?)
         }
         _ => None,
     };
@@ -99,13 +121,8 @@ fn find(vm: &mut Vm, operands: &[Value]) -> Control {
     let query = query(vm, operands[1], operands[2])?;
     let skipped = position(operands[3], u16::MAX.into())?.saturating_sub(1);
     let answered = elements(operands[4])?;
-    let answered: Vec<Answered> = answered
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&[holder, block, answer]| Answered { holder, block, answer })
-        .collect();
-    let mut search = Search::knowing(&answered);
+    let answers = answered.as_chunks().0.iter().map(|&[holder, block, answer]| ((holder, block), answer));
+    let mut search = Search::knowing(answers.collect());
     let (kind, payload, holder) = match search.find(vm, operands[0], &query, skipped) {
         Found::Elsewhere { object, query } => return Ok(vm.fetch_outlines(object, &query)?),
         Found::Ask { holder, block } => ("ask", block, Some(holder)),
@@ -120,7 +137,7 @@ fn find(vm: &mut Vm, operands: &[Value]) -> Control {
             _ => ("ambiguous", Value::NIL, None),
         },
     };
-    vm.spend(search.through.len() * 1024);
+    vm.spend((search.through.len() + skipped) * 1024);
     let found = [vm.new_string(kind), payload, holder.map_or(Value::NIL, |holder| vm.value_of(holder))];
     let found = vm.new_vector(&found);
     Ok(vm.answer(found)?)

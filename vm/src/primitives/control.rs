@@ -29,6 +29,11 @@ pub const ALL: &[Primitive] = &[
     control("_Understands:", understands),
     control("_Evaluate:", |vm, v| evaluate(vm, v[0], v[1], "evaluated text".into(), 1)),
     control("_Evaluate:Named:Line:", |vm, v| evaluate(vm, v[0], v[1], string(v[2])?, integer(v[3])?)),
+    control("_EvaluateLibraryFile:", |vm, v| {
+        let (name, text) = crate::world::late_file(&string(v[1])?).ok_or(Refusal::BadIndex)?;
+        let source = SourceText { name: name.into(), first_line: 1, text: text.into() };
+        Ok(vm.evaluate_as(Author::Library, v[0], source)?)
+    }),
     control("_Advance:", |vm, v| vm.advance(object(v[0])?, v[1])).keeping_from(1),
     kernel("_RunScript", "runScript:"),
     control("_ReadScript", |vm, v| Ok(vm.wait_for_host(Call::ReadScript(string(v[0])?), Then::Answer)?)),
@@ -155,7 +160,7 @@ fn understands(vm: &mut Vm, operands: &[Value]) -> Control {
         vm.process.stack.frame().code.is_none_or(|code| code.code().declaration.author != Author::User);
     let selector = vm.symbols.intern(&selector);
     let query = Query::new(&mut vm.symbols, selector, Route::Receiver, for_library);
-    let understands = match vm.target(operands[0], &query) {
+    let understands = match vm.fixed_target(operands[0], &query) {
         Target::Elsewhere { object, query } => return Ok(vm.fetch_outlines(object, &query)?),
         // A user's variable in the lobby does not make every object look like something to the library.
         Target::Slot { holder: Some(holder), .. } if vm.is_name_space(holder) => {
