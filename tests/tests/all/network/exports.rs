@@ -146,7 +146,11 @@ fn a_client_keeps_references_across_links_until_it_releases_them_or_leaves() {
         client.resume(rig.dial("alpha").await).await;
         client.ask(
             client.lobby,
-            question::Kind::Hold(v1::Hold { references: vec![first, second], is_complete: true }),
+            question::Kind::Hold(v1::Hold {
+                references: vec![first, second],
+                is_complete: true,
+                ..Default::default()
+            }),
         );
         let question = client.message(second, "n", Vec::new());
         assert_eq!(client.result(question).await, "2");

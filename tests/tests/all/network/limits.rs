@@ -94,7 +94,7 @@ fn a_client_cannot_use_an_object_that_it_was_never_given() {
         let mut other = rig.console("alpha").await;
         other.ask(
             other.lobby,
-            question::Kind::Hold(v1::Hold { references: vec![secret], is_complete: false }),
+            question::Kind::Hold(v1::Hold { references: vec![secret], ..Default::default() }),
         );
         let mentions = vec![v1::Mentions { reference: Some(secret), count: u64::MAX }];
         other.send(frame::Kind::Release(v1::Release { mentions }));
