@@ -328,10 +328,7 @@ impl Vm {
         match place {
             Place::Field(index) => self.heap.store(holder, index as usize, value),
             Place::Variable(index) => {
-                let mut variables = self.heap.shape(holder.shape()).variables.clone();
-                variables[index as usize] = value;
-                let shape = self.heap.shape_with(holder.shape(), variables);
-                self.heap.set_shape(holder, shape);
+                self.heap.assign_variable(holder, index, value);
                 self.changed(holder, None);
             }
         }

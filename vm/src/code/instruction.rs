@@ -112,6 +112,8 @@ pub enum Op {
     /// Reads the field `y` of the holder `x`.
     SendGetInherited,
     SendSetInherited,
+    /// Assigns the receiver's variable `y`, if that is a change of shape that was made before.
+    SendSetParent,
     /// Calls the entry `y`.
     SendMethod,
     /// Also passes the holder `x`, or the receiver if that is nil, for resends.
@@ -126,6 +128,11 @@ pub enum Op {
 
     /// Runs the primitive `x`, if it is not 0. Its jump, if it has one, goes to the fail block.
     Primitive,
+    // The same, with the commonest case done in the loop.
+    PrimitiveAt,
+    PrimitiveAtPut,
+    PrimitiveSize,
+    PrimitiveIdentical,
     /// Calls the block `b`, and jumps if anything unwinds through it.
     Protect,
     /// Sends the message that the process was started for.
@@ -135,6 +142,10 @@ pub enum Op {
 }
 
 impl Op {
+    pub fn is_primitive(self) -> bool {
+        (Self::Primitive as u8..=Self::PrimitiveIdentical as u8).contains(&(self as u8))
+    }
+
     /// Whether it is a send that is bound to one shape.
     pub fn is_inline_cache(self) -> bool {
         (Self::SendConstant as u8..=Self::SendIdentical as u8).contains(&(self as u8))

@@ -261,7 +261,14 @@ impl Compiler<'_> {
         site.query = Query::plain(site.query.selector.clone());
         site.primitive = primitives::named(name);
         let x = site.primitive.map_or(0, |primitive| primitive.pure_address());
-        let op = if is_protect { Op::Protect } else { Op::Primitive };
+        let op = match name {
+            _ if is_protect => Op::Protect,
+            "_At:" => Op::PrimitiveAt,
+            "_At:Put:" => Op::PrimitiveAtPut,
+            "_Size" => Op::PrimitiveSize,
+            "_Eq:" => Op::PrimitiveIdentical,
+            _ => Op::Primitive,
+        };
         let failed = handler.map(|_| self.assembler.label());
         let draft = Draft { op, x, jump: failed, site: Some(site), ..self.prepare(receiver, &arguments) };
         let details = [draft.c, draft.c + 1];

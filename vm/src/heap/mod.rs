@@ -106,6 +106,25 @@ impl Heap {
         self.find_shape(Identity::SameLayout(Rc::as_ptr(&layout), variables.clone()), layout, variables)
     }
 
+    /// Moves an object to the shape that has this value in one variable.
+    pub fn assign_variable(&mut self, object: Object, index: u32, value: Value) {
+        let mut variables = self.shape(object.shape()).variables.clone();
+        variables[index as usize] = value;
+        let shape = self.shape_with(object.shape(), variables);
+        self.shapes.changes.insert((object.shape(), index, value), shape);
+        self.set_shape(object, shape);
+    }
+
+    /// The same, but only if it was done before and nothing has to hear of it.
+    #[inline(never)]
+    pub fn try_known_change(&mut self, object: Object, index: u32, value: Value) -> bool {
+        let is_observed = object.has(
+            flag::INHERITED | flag::GUARDED | flag::LEASED | flag::STANDARD | flag::WATCHED | flag::SAVED,
+        );
+        let known = self.shapes.changes.get(&(object.shape(), index, value)).copied();
+        known.filter(|_| !is_observed).map(|shape| self.set_shape(object, shape)).is_some()
+    }
+
     /// The cells of an object, to be changed and given back through [`Heap::shape_for`].
     pub fn take_layout(&mut self, object: Object) -> (Layout, Vec<Value>) {
         let shape = self.shape_mut(object.shape());

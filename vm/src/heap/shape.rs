@@ -134,6 +134,8 @@ pub(super) struct Shapes {
     pub vacant: Vec<ShapeId>,
     /// Weak: it is cleared whenever shapes are freed.
     pub known: HashMap<Identity, ShapeId>,
+    /// Where assigning a variable has led from a shape. Weak in the same way.
+    pub changes: HashMap<(ShapeId, u32, Value), ShapeId>,
 }
 
 impl Shapes {
@@ -149,7 +151,7 @@ impl Shapes {
     }
 
     pub fn sweep(&mut self, epoch: u8) {
-        self.known = HashMap::default();
+        (self.known, self.changes) = Default::default();
         for (index, (shape, &mark)) in self.table.iter_mut().zip(&self.marks).enumerate() {
             if mark != epoch && shape.take().is_some() {
                 self.vacant.push(ShapeId(index as u32));

@@ -34,7 +34,7 @@ impl Vm {
         let stack = &self.process.stack;
         let (instruction, site) = (stack.current(), stack.frame().site().expect("a send has a site"));
         let (receiver, arguments) = (stack.get(instruction.b), stack.arguments());
-        if instruction.op.get() == Op::Primitive {
+        if instruction.op.get().is_primitive() {
             return self.call_primitive(&site.query.selector, site.primitive, receiver, arguments);
         }
         let start = if instruction.op.get() == Op::Resend { stack.get(instruction.c - 1) } else { receiver };

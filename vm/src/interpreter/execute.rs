@@ -3,9 +3,9 @@
 use std::convert::Infallible;
 
 use super::arithmetic::{add, compare, divide, multiply, remainder, subtract};
-use super::machine::{Exit, Machine, clone, field, index_in, known_object, set_field};
+use super::machine::{Exit, Machine, clone, element, field, known_object, put_element, set_field};
 use crate::code::{Binding, Instruction, Op};
-use crate::heap::ShapeId;
+use crate::heap::{Kind, ShapeId};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -57,8 +57,11 @@ impl Machine {
                 Op::Fallback => self.jump(i.fallback()),
                 Op::CountStart => self.start_counting(i),
                 Op::CountNext => {
-                    let [count, limit, step] =
-                        [i.b, i.d, i.e].map(|register| self.get(register).bits() as i64);
+                    let (count, limit, step) = (
+                        self.get(i.b).bits() as i64,
+                        self.get(i.d).bits() as i64,
+                        self.get(i.e).bits() as i64,
+                    );
                     if let Some(count) = count.checked_add(step)
                         && if step > 0 { count <= limit } else { count >= limit }
                     {
@@ -114,6 +117,7 @@ impl Machine {
                 Op::SendSet => self.cached(vm, i, Op::SendSet)?,
                 Op::SendGetInherited => self.cached(vm, i, Op::SendGetInherited)?,
                 Op::SendSetInherited => self.cached(vm, i, Op::SendSetInherited)?,
+                Op::SendSetParent => self.cached(vm, i, Op::SendSetParent)?,
                 Op::SendMethod => self.cached(vm, i, Op::SendMethod)?,
                 Op::SendResending => self.cached(vm, i, Op::SendResending)?,
                 Op::SendPrimitive => self.cached(vm, i, Op::SendPrimitive)?,
@@ -123,12 +127,31 @@ impl Machine {
                 Op::SendClone => self.cached(vm, i, Op::SendClone)?,
                 Op::SendIdentical => self.cached(vm, i, Op::SendIdentical)?,
 
-                Op::Primitive => {
-                    if i.x.get() == 0 || self.get(i.b).is_indirect() || !self.primitive(vm, i, i.x.get()) {
-                        return Err(Exit::Slow);
+                Op::Primitive => self.any_primitive(vm, i)?,
+                Op::PrimitiveAt => {
+                    let vector = self.get(i.b);
+                    if vector.of_kind(Kind::Vector).is_none()
+                        || !self.answer(i, element(vector, self.get(i.d)))
+                    {
+                        self.any_primitive(vm, i)?;
                     }
-                    vm.after_allocating()?;
                 }
+                Op::PrimitiveAtPut => {
+                    let vector = self.get(i.b);
+                    if vector.of_kind(Kind::Vector).is_none()
+                        || !self.answer(i, put_element(vm, vector, self.get(i.d), self.get(i.e)))
+                    {
+                        self.any_primitive(vm, i)?;
+                    }
+                }
+                Op::PrimitiveSize => match self.get(i.b).of_kind(Kind::Vector) {
+                    Some(vector) => self.set(i.a, vector.len().into()),
+                    None => self.any_primitive(vm, i)?,
+                },
+                Op::PrimitiveIdentical => match self.get(i.b).plainly_identical(self.get(i.d)) {
+                    Some(is_identical) => self.set(i.a, is_identical.into()),
+                    None => self.any_primitive(vm, i)?,
+                },
                 Op::Protect => {
                     if !self.call_block(vm, i, 0)? {
                         return Err(Exit::Slow);
@@ -142,6 +165,14 @@ impl Machine {
                 }
             }
         }
+    }
+
+    #[inline(always)]
+    fn any_primitive(&mut self, vm: &mut Vm, i: &Instruction) -> Result<(), Exit> {
+        if i.x.get() == 0 || self.get(i.b).is_indirect() || !self.primitive(vm, i, i.x.get()) {
+            return Err(Exit::Slow);
+        }
+        vm.after_allocating()
     }
 
     #[inline(always)]
@@ -172,9 +203,8 @@ impl Machine {
 
     #[inline(always)]
     fn start_counting(&mut self, i: &Instruction) {
-        let [first, limit, step] = [i.b, i.d, i.e].map(|register| self.get(register).integer());
         let excluded = i.x.get() as i64;
-        match (first, limit, step) {
+        match (self.get(i.b).integer(), self.get(i.d).integer(), self.get(i.e).integer()) {
             (Some(first), Some(limit), Some(step)) if step > 0 || step < 0 && excluded == 0 => {
                 let last = limit - excluded;
                 self.set(i.d, Value::small(last));
@@ -208,8 +238,10 @@ impl Machine {
     #[inline(always)]
     fn cached(&mut self, vm: &mut Vm, i: &Instruction, op: Op) -> Result<(), Exit> {
         let receiver = self.get(i.b);
-        let needs_object =
-            matches!(op, Op::SendGet | Op::SendSet | Op::SendAt | Op::SendAtPut | Op::SendClone);
+        let needs_object = matches!(
+            op,
+            Op::SendGet | Op::SendSet | Op::SendSetParent | Op::SendAt | Op::SendAtPut | Op::SendClone
+        );
         let is_hit = match receiver.object() {
             Some(object) => i.is_for(object.shape()),
             None => {
@@ -258,11 +290,14 @@ impl Machine {
                 set_field(vm, if op == Op::SendSet { receiver } else { constant }, y, self.get(i.d));
                 Some(receiver)
             }
-            Op::SendAt => index_in(receiver, self.get(i.d)).map(|index| field(receiver, index)),
-            Op::SendAtPut => index_in(receiver, self.get(i.d)).map(|index| {
-                set_field(vm, receiver, index, self.get(i.e));
-                receiver
-            }),
+            Op::SendAt => element(receiver, self.get(i.d)),
+            Op::SendAtPut => put_element(vm, receiver, self.get(i.d), self.get(i.e)),
+            Op::SendSetParent
+                if vm.heap.try_known_change(known_object(receiver), y as u32, self.get(i.d)) =>
+            {
+                Some(receiver)
+            }
+            Op::SendSetParent => return Err(Exit::Slow),
             Op::SendSize => Some(known_object(receiver).len().into()),
             Op::SendIdentical => receiver.plainly_identical(self.get(i.d)).map(Value::from),
             Op::SendClone if self.answer(i, clone(vm, receiver)) => return vm.after_allocating(),

@@ -23,7 +23,8 @@ pub enum Exit {
     SafePoint,
 }
 
-/// A copy of the top of the running process's stack.
+/// A copy of the top of the running process's stack. It stays in the processor's registers only so long as
+/// nothing borrows it that is not inlined, which rules out closures that mention it.
 ///
 /// Its methods rely on what the compiler and the caches guarantee: registers lie within the frame, whose
 /// size a call checks against `limit`; jumps stay within the code; and a cache matches only receivers
@@ -94,7 +95,9 @@ impl Machine {
     /// Stores a result, if there is one, and answers whether there was.
     #[inline(always)]
     pub fn answer(&mut self, instruction: &Instruction, result: Option<Value>) -> bool {
-        result.map(|value| self.set(instruction.a, value)).is_some()
+        let Some(value) = result else { return false };
+        self.set(instruction.a, value);
+        true
     }
 
     /// Takes the jump of a `Test` or skips its `Branch`, if there is an outcome, and answers whether there was.
@@ -194,10 +197,10 @@ impl Machine {
     /// Runs a primitive that needs no frame, and answers whether it succeeded.
     #[inline(always)]
     pub fn primitive(&mut self, vm: &mut Vm, send: &Instruction, function: u64) -> bool {
-        let operands = [self.get(send.b), self.get(send.d), self.get(send.e)];
-        for (register, operand) in (send.c..).zip(operands) {
-            self.set(register, operand);
-        }
+        let (window, operands) = (send.c as isize, [self.get(send.b), self.get(send.d), self.get(send.e)]);
+        self.set_word(window, operands[0]);
+        self.set_word(window + 1, operands[1]);
+        self.set_word(window + 2, operands[2]);
         // SAFETY: the compiler or a cache put the address of a `PureFunction` here, and such a function
         // leaves the stack alone, where the receiver and arguments now stand in a row.
         let result = unsafe {
@@ -292,10 +295,18 @@ pub(super) fn set_field(vm: &mut Vm, object: Value, index: u64, value: Value) {
     unsafe { vm.heap.store_unchecked(known_object(object), index as usize, value) };
 }
 
-/// An index that is within a vector.
 #[inline(always)]
-pub(super) fn index_in(vector: Value, index: Value) -> Option<u64> {
-    index.index().filter(|&index| index < known_object(vector).len()).map(|index| index as u64)
+pub(super) fn element(vector: Value, index: Value) -> Option<Value> {
+    let index = index.index()?;
+    if index < known_object(vector).len() { Some(field(vector, index as u64)) } else { None }
+}
+
+/// Answers the vector, if the index is within it.
+#[inline(always)]
+pub(super) fn put_element(vm: &mut Vm, vector: Value, index: Value, value: Value) -> Option<Value> {
+    element(vector, index)?;
+    set_field(vm, vector, index.address() as u64, value);
+    Some(vector)
 }
 
 /// A copy of a small plain object or vector.

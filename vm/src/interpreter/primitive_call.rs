@@ -51,7 +51,7 @@ impl Vm {
     pub(crate) fn has_fail_block(&self) -> bool {
         let instruction = self.process.stack.current();
         match instruction.op.get() {
-            Op::Primitive => instruction.jump() != 0,
+            op if op.is_primitive() => instruction.jump() != 0,
             Op::Request => self.process.job.has_fail_block(),
             _ => false,
         }

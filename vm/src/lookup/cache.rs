@@ -199,7 +199,7 @@ impl Vm {
                 instruction.y.set(binding.y);
                 return Ok(());
             }
-            (op, _) if op.is_inline_cache() => {
+            (op, _) if op.is_inline_cache() && !instruction.is_for(shape) => {
                 instruction.op.set(Op::Polymorphic);
                 instruction.y.set(key);
             }
@@ -225,6 +225,9 @@ impl Vm {
             (Response::Read(Place::Field(index)), _) => bind(Op::SendGetInherited, holder_bits, index.into()),
             (Response::Write(Place::Field(index)), _) => {
                 bind(Op::SendSetInherited, holder_bits, index.into())
+            }
+            (Response::Write(Place::Variable(index)), None) if receiver.is_some_and(Value::is_object) => {
+                bind(Op::SendSetParent, 0, index.into())
             }
             // Assigning a variable changes its holder's shape, which ends this binding.
             (Response::Read(place), _) => match holder.or(receiver.map(|receiver| self.slots_of(receiver))) {

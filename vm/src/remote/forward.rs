@@ -1,7 +1,7 @@
 //! Sends and primitives whose receiver lives on another node.
 
 use super::Packer;
-use crate::code::{Op, Operand};
+use crate::code::Operand;
 use crate::heap::Kind;
 use crate::host::{Call, Datum, Message, Reply, Request, Work};
 use crate::interpreter::{Dispatch, Flow};
@@ -31,7 +31,7 @@ impl Vm {
             Operand::Assignable(register) => (!stack.has_open_variables()).then(|| stack.get(register)),
             Operand::Captured(index) => Some(stack.capture(index)),
         };
-        while stack.current().op.get() != Op::Primitive
+        while !stack.current().op.get().is_primitive()
             && let Some(next) = frame.site_ahead(distance).and_then(|site| site.next.as_ref())
             && let Some(site) = frame.site_ahead(distance + next.distance)
             && self.own_method(self.world.proxy_traits, &site.query.selector).is_none()

@@ -1,0 +1,42 @@
+//! Measures dself and its peers in turn, checks what they answer, and prints medians and ratios.
+//!
+//! `cargo bench -p dself-tests` runs every group, and `cargo bench -p dself-tests -- calls memory` only those.
+//! The peers are Debian's `lua5.4`, `erlang-base` and `redis-server`.
+
+mod calls;
+mod durable;
+mod measure;
+mod memory;
+mod programs;
+mod scaling;
+mod start;
+
+use std::process::ExitCode;
+
+use measure::Table;
+
+type Group = fn(&mut Table);
+
+const GROUPS: [(&str, Group); 6] = [
+    ("programs", programs::measure),
+    ("calls", calls::measure),
+    ("memory", memory::measure),
+    ("scaling", scaling::measure),
+    ("start", start::measure),
+    ("durable", durable::measure),
+];
+
+fn main() -> ExitCode {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    if let Some(unknown) = wanted.iter().find(|name| GROUPS.iter().all(|(group, _)| group != name)) {
+        eprintln!("there is no group {unknown}; choose from {}", GROUPS.map(|(name, _)| name).join(", "));
+        return ExitCode::FAILURE;
+    }
+    let mut table = Table::new();
+    for (name, measure) in GROUPS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            measure(&mut table);
+        }
+    }
+    table.finish()
+}
