@@ -63,7 +63,7 @@ impl Vm {
         };
         let root_code = RootCode::new();
         let mut vm = Self {
-            fuel: 0,
+            fuel: 0.into(),
             process: Process::placeholder(&root_code, &mut heap),
             heap,
             cache: Cache::new(),

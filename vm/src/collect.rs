@@ -41,6 +41,7 @@ impl Vm {
 
     /// Collects between processes, where that is due.
     pub(crate) fn tidy(&mut self, now: Duration) {
+        self.heap.charge(self.symbols.take_new_bytes());
         if !self.heap.is_marking() && self.pacing.tidy_at.is_some_and(|due| due <= now) {
             self.begin_major();
         }
@@ -54,6 +55,7 @@ impl Vm {
         if self.pacing.collect_always {
             return self.collect_for_testing();
         }
+        self.heap.charge(self.symbols.take_new_bytes());
         if !self.heap.wants_collection {
             return;
         }

@@ -62,6 +62,7 @@ impl Vm {
         {
             return character;
         }
+        self.spend(text.len());
         let string = self.heap.string(self.shapes.canonical_string, text);
         string.set(flag::CANONICAL);
         string.into()

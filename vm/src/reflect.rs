@@ -115,6 +115,7 @@ impl Vm {
         let spaces = [(self.world.lobby, ""), (self.world.globals, ""), (self.world.traits, "traits ")];
         spaces.into_iter().find_map(|(space, prefix)| {
             let mut slots = self.heap.layout(space).slots.iter().take(NAMING_SLOTS);
+            self.spend(slots.len() * 64);
             let (name, _) = slots.find(|(_, slot)| self.contents(space, slot) == value)?;
             Some(format!("{prefix}{}", shortened(name)))
         })

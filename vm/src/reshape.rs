@@ -114,7 +114,7 @@ impl Edit<'_> {
             self.vacate(place);
             let setter = self.symbols.intern(&[name, ":"].concat());
             if self.layout.slots.get(&setter).is_some_and(|slot| slot.content == Content::Setter(place)) {
-                self.layout.slots.shift_remove(&setter);
+                self.layout.take_slot(&setter);
                 self.affects(&setter, false);
             }
         }
@@ -179,7 +179,7 @@ impl Edit<'_> {
     }
 
     pub fn remove(&mut self, name: &Symbol) {
-        if let Some(old) = self.layout.slots.shift_remove(name) {
+        if let Some(old) = self.layout.take_slot(name) {
             self.retire(name, &old);
             if let Some(chain) = &mut self.layout.chain {
                 chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(name));

@@ -1,5 +1,6 @@
 //! The state of one VM.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -20,7 +21,7 @@ use crate::watch::Watches;
 /// One node's world and its processes. It is not `Send`, and wants a native stack of 16 MiB.
 pub struct Vm {
     /// Steps left to the running process.
-    pub(crate) fuel: i32,
+    pub(crate) fuel: Cell<i32>,
     /// The running process, or a placeholder.
     pub(crate) process: Box<Process>,
     pub(crate) heap: Heap,
@@ -166,8 +167,19 @@ impl Vm {
 
     /// Counts bulk work as steps, so that a loop over large things is preempted in good time.
     #[inline]
-    pub(crate) fn spend(&mut self, bytes: usize) {
-        self.fuel = self.fuel.saturating_sub((bytes / 256).min(1 << 24) as i32).max(-1 << 28);
+    pub(crate) fn spend(&self, bytes: usize) {
+        self.fuel.update(|fuel| (fuel - (bytes / 256).min(1 << 24) as i32).max(-1 << 28));
+    }
+
+    /// Counts one pass over a string or a big integer.
+    #[inline]
+    pub(crate) fn spend_on(&self, value: Value) {
+        self.spend(
+            value
+                .object()
+                .filter(|object| !object.kind().holds_values())
+                .map_or(0, |object| object.len() * 8),
+        );
     }
 }
 

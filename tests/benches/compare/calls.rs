@@ -10,7 +10,8 @@ const CALLS_EACH: f64 = 3000.0;
 
 pub fn measure(table: &mut Table) {
     let mut pair = Pair::start();
-    pair.there.value("counter <- (| parent* = traits clonable. n <- 0. add: k = (n: n + k. n). itself = (self) |)");
+    pair.there
+        .value("counter <- (| parent* = traits clonable. n <- 0. add: k = (n: n + k. n). itself = (self) |)");
     pair.here.value("counter <- beta counter. 2000 do: [counter add: 0]");
     against_erlang(table, &mut pair);
     inherited(table, &mut pair);
@@ -29,8 +30,14 @@ fn against_erlang(table: &mut Table, pair: &mut Pair) {
         let together = milliseconds(&mut pair.here, &concurrent);
         assert_eq!(number(&mut pair.there, "counter n"), SERIAL_CALLS + CALLERS * CALLS_EACH);
         let (erlang, _) = timed(command("bash", &[&peers.to_string_lossy(), "erlang"]));
-        let (their_round_trip, their_rate) = (figure_after(&erlang, "round_trip_us="), figure_after(&erlang, "calls_per_s_64="));
-        [serial * 1000.0 / SERIAL_CALLS, CALLERS * CALLS_EACH * 1000.0 / together, their_round_trip, their_rate]
+        let (their_round_trip, their_rate) =
+            (figure_after(&erlang, "round_trip_us="), figure_after(&erlang, "calls_per_s_64="));
+        [
+            serial * 1000.0 / SERIAL_CALLS,
+            CALLERS * CALLS_EACH * 1000.0 / together,
+            their_round_trip,
+            their_rate,
+        ]
     });
     let measured = format!("{round_trip:.0} µs, Erlang {erlang_round_trip:.0} µs");
     table.row("One remote send, times Erlang", &measured, round_trip / erlang_round_trip, Goal::AtMost(1.0));
@@ -45,15 +52,24 @@ fn inherited(table: &mut Table, pair: &mut Pair) {
     pair.here.value(rules);
     pair.here.value("far <- (| parent* = beta rules. base <- 1 |). near <- (| parent* = rules. base <- 1 |)");
     assert_eq!(number(&mut pair.here, "(far fee: 1) + (near fee: 1)"), 10.0);
-    let [far, near] = medians(|| ["far", "near"].map(|heir| milliseconds(&mut pair.here, &format!("{SENDS} do: [| :i | {heir} fee: i]"))));
+    let [far, near] = medians(|| {
+        ["far", "near"]
+            .map(|heir| milliseconds(&mut pair.here, &format!("{SENDS} do: [| :i | {heir} fee: i]")))
+    });
     let measured = format!("{:.1} ns, local {:.1} ns", far * 1e6 / SENDS, near * 1e6 / SENDS);
-    table.row("A warm send inherited from a remote parent, times a local one", &measured, far / near, Goal::AtMost(1.2));
+    table.row(
+        "A warm send inherited from a remote parent, times a local one",
+        &measured,
+        far / near,
+        Goal::AtMost(1.2),
+    );
 }
 
 fn chained(table: &mut Table, pair: &mut Pair) {
     const SENDS: f64 = 10_000.0;
     let forms = ["counter itself itself add: 1", "counter add: 1"];
-    let [chain, single] = medians(|| forms.map(|form| milliseconds(&mut pair.here, &format!("{SENDS} do: [{form}]"))));
+    let [chain, single] =
+        medians(|| forms.map(|form| milliseconds(&mut pair.here, &format!("{SENDS} do: [{form}]"))));
     let measured = format!("{:.0} µs, one send {:.0} µs", chain * 1000.0 / SENDS, single * 1000.0 / SENDS);
     table.row("`remote a b c: 1`, in round trips", &measured, chain / single, Goal::AtMost(1.5));
 }

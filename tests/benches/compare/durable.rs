@@ -14,7 +14,18 @@ fn redis_rate() -> f64 {
     let folder = tempfile::tempdir().unwrap();
     let address = TcpListener::bind("127.0.0.1:0").and_then(|free| free.local_addr()).unwrap();
     let (port, path) = (address.port().to_string(), folder.path().to_string_lossy());
-    let flags = ["--bind", "127.0.0.1", "--port", &port, "--dir", &path, "--appendonly", "yes", "--appendfsync", "always"];
+    let flags = [
+        "--bind",
+        "127.0.0.1",
+        "--port",
+        &port,
+        "--dir",
+        &path,
+        "--appendonly",
+        "yes",
+        "--appendfsync",
+        "always",
+    ];
     let _server = Process::start(command("redis-server", &flags));
     eventually("Redis listens", || TcpStream::connect(address).is_ok());
     let (writers, writes) = (WRITERS.to_string(), (WRITERS * WRITES_EACH).to_string());
@@ -29,7 +40,9 @@ pub fn measure(table: &mut Table) {
     let mut writer = alpha.console();
     beta.console().value("counter <- (| parent* = traits clonable. n <- 0. next = (n: n + 1. n) |)");
     writer.value("counter <- beta counter");
-    let writes = format!("((vector copySize: {WRITERS}) mapBy: [[{WRITES_EACH} do: [counter next]] fork]) do: [| :each | each value]");
+    let writes = format!(
+        "((vector copySize: {WRITERS}) mapBy: [[{WRITES_EACH} do: [counter next]] fork]) do: [| :each | each value]"
+    );
     let [ours, redis] = medians(|| {
         writer.value("counter n: 0");
         let time = milliseconds(&mut writer, &writes);
@@ -37,7 +50,12 @@ pub fn measure(table: &mut Table) {
         [WRITERS * WRITES_EACH * 1000.0 / time, redis_rate()]
     });
     let measured = format!("{ours:.0} a second, Redis {redis:.0}");
-    table.row("64 durable writers, times Redis with `appendfsync always`", &measured, ours / redis, Goal::None);
+    table.row(
+        "64 durable writers, times Redis with `appendfsync always`",
+        &measured,
+        ours / redis,
+        Goal::None,
+    );
 
     beta.console().value("item <- (| parent* = traits clonable. a <- 1. b <- 2. c <- 'three' |). all <- (vector copySize: 1000000) mapBy: [item copy]. nil");
     let [opening] = medians(|| {
@@ -46,5 +64,10 @@ pub fn measure(table: &mut Table) {
         assert_eq!(beta.console().value("all last b"), "2");
         [start.elapsed().as_secs_f64()]
     });
-    table.row("Opening a million stored objects after kill -9", "seconds to the first answer", opening, Goal::AtMost(5.0));
+    table.row(
+        "Opening a million stored objects after kill -9",
+        "seconds to the first answer",
+        opening,
+        Goal::AtMost(5.0),
+    );
 }

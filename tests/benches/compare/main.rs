@@ -27,7 +27,8 @@ const GROUPS: [(&str, Group); 6] = [
 ];
 
 fn main() -> ExitCode {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|name| GROUPS.iter().all(|(group, _)| group != name)) {
         eprintln!("there is no group {unknown}; choose from {}", GROUPS.map(|(name, _)| name).join(", "));
         return ExitCode::FAILURE;

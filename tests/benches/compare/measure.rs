@@ -33,7 +33,10 @@ impl Table {
         };
         self.missed += usize::from(!is_met);
         let digits = if figure < 100.0 { 2 } else { 0 };
-        println!("| {work} | {measured} | {figure:.digits$} | {words}{} |", if is_met { "" } else { ": MISSED" });
+        println!(
+            "| {work} | {measured} | {figure:.digits$} | {words}{} |",
+            if is_met { "" } else { ": MISSED" }
+        );
     }
 
     pub fn finish(self) -> ExitCode {
@@ -87,7 +90,8 @@ pub fn milliseconds(console: &mut Console, code: &str) -> f64 {
 
 /// A figure in bytes from a process's status, such as `VmRSS`.
 pub fn status_bytes(process: u32, name: &str) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).expect("memory is read from Linux's /proc");
+    let status = std::fs::read_to_string(format!("/proc/{process}/status"))
+        .expect("memory is read from Linux's /proc");
     figure_after(&status, &format!("{name}:")) * 1024.0
 }
 

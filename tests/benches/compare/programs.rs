@@ -17,7 +17,12 @@ pub fn measure(table: &mut Table) {
             })
         });
         let name = program.file_stem().unwrap_or_default().to_string_lossy();
-        table.row(&format!("`{name}`, times Lua"), &format!("{ours:.0} ms, Lua {lua:.0} ms"), ours / lua, Goal::AtMost(2.0));
+        table.row(
+            &format!("`{name}`, times Lua"),
+            &format!("{ours:.0} ms, Lua {lua:.0} ms"),
+            ours / lua,
+            Goal::AtMost(2.0),
+        );
         ratios.push(ours / lua);
     }
     let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();

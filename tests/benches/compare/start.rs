@@ -10,12 +10,22 @@ pub fn measure(table: &mut Table) {
         assert_eq!(output, "7\n");
         time
     });
-    table.row("`dself eval '3 + 4'`", "ms, the median of 21", median(evaluations.collect()), Goal::AtMost(30.0));
+    table.row(
+        "`dself eval '3 + 4'`",
+        "ms, the median of 21",
+        median(evaluations.collect()),
+        Goal::AtMost(30.0),
+    );
 
     // A console on an embedded node does the same work, and stays to be measured.
     let mut console = Console::start(&["console"]);
     assert_eq!(console.value("3 + 4"), "7");
-    table.row("The same at a console", "peak resident MB", status_bytes(console.process.id(), "VmHWM") / 1e6, Goal::AtMost(20.0));
+    table.row(
+        "The same at a console",
+        "peak resident MB",
+        status_bytes(console.process.id(), "VmHWM") / 1e6,
+        Goal::AtMost(20.0),
+    );
 
     let module = std::fs::read_to_string(repository().join("tests/conformance/modules/pantry.self")).unwrap();
     let folder = tempfile::tempdir().unwrap();

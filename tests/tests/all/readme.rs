@@ -6,3 +6,8 @@ use dself_tests::replay_page;
 fn the_console_page_replays() {
     replay_page("docs/console.md");
 }
+
+#[test]
+fn the_readme_replays() {
+    replay_page("README.md");
+}

@@ -77,6 +77,15 @@ impl Layout {
         slots.chain(self.chain.iter().flatten().flat_map(|link| [link.payload, link.identity]))
     }
 
+    /// Keeping the order takes time in proportion to the slots, so a very large object gives it up.
+    pub fn take_slot(&mut self, name: &Symbol) -> Option<Slot> {
+        if self.slots.len() > ORDERED_SLOTS {
+            self.slots.swap_remove(name)
+        } else {
+            self.slots.shift_remove(name)
+        }
+    }
+
     pub fn entries(&self) -> usize {
         self.slots.len() + self.chain.as_ref().map_or(0, Vec::len)
     }
@@ -86,6 +95,7 @@ impl Layout {
     }
 }
 
+const ORDERED_SLOTS: usize = 1024;
 /// What one slot or cell costs, with its share of the table and of its name.
 pub const ENTRY_BYTES: usize = 112;
 

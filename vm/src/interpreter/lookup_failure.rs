@@ -145,6 +145,7 @@ impl Vm {
                 pending.extend(self.parents_of(object).map(|(_, parent)| self.slots_of(parent)));
             }
         }
+        self.spend(selectors.len() * 1024);
         (selectors, reaches_lobby)
     }
 }

@@ -323,8 +323,8 @@ pub(super) fn clone(vm: &mut Vm, original: Value) -> Option<Value> {
 impl Vm {
     #[inline(always)]
     pub(super) fn step(&mut self) -> Result<(), Exit> {
-        self.fuel -= 1;
-        if self.fuel < 0 {
+        *self.fuel.get_mut() -= 1;
+        if *self.fuel.get_mut() < 0 {
             std::hint::cold_path();
             return Err(Exit::SafePoint);
         }

@@ -50,7 +50,7 @@ impl Vm {
             if self.process.state == State::Ready {
                 self.safe_point();
             }
-            if self.process.state != State::Ready || self.fuel < 0 {
+            if self.process.state != State::Ready || self.fuel.get() < 0 {
                 return;
             }
         }
@@ -63,7 +63,7 @@ impl Vm {
     }
 
     fn slow_instruction(&mut self) -> Flow {
-        self.fuel -= 1;
+        *self.fuel.get_mut() -= 1;
         let stack = &self.process.stack;
         let instruction = stack.current();
         match instruction.op.get() {

@@ -68,6 +68,7 @@ impl Vm {
                 skipped += 1;
             }
         }
+        self.spend((failure.trace.len() + failure.message.len() / 64) * 8192 + skipped * 512);
         if skipped > 0 {
             failure.trace.push(format!("… {skipped} more on {}", self.name));
         }

@@ -138,7 +138,7 @@ impl Vm {
 
     /// The signal that an object made by [`Vm::signal_object`] stands for, as a program may have changed it.
     pub(crate) fn signal_of(&self, object: Value) -> Option<Signal> {
-        let text = |name| self.own_data(object, name)?.string();
+        let text = |name| self.own_data(object, name).inspect(|&text| self.spend_on(text))?.string();
         if let Some(home) = self.own_data(object, "home") {
             let node = NodeId(u128::from_str_radix(&text("node")?, 16).ok()?);
             return Some(Signal::Return {

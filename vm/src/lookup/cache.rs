@@ -128,7 +128,7 @@ impl Vm {
 
     fn search_for_target(&mut self, search: &mut Search, start: Value, query: &Query) -> Target {
         let found = search.find(self, start, query, 0);
-        self.fuel -= search.through.len().min(1 << 20) as i32 / 16;
+        self.spend(search.through.len() * 64);
         match found {
             Found::Elsewhere { object, query } => Target::Elsewhere { object, query },
             Found::Ask { .. } => Target::Varying,
@@ -162,7 +162,6 @@ impl Vm {
                 .or_default()
                 .push(key.clone());
         }
-        self.heap.charge(self.symbols.take_new_bytes());
         self.cache.entries.insert(key, Entry { target, sites: Vec::new() });
     }
 

@@ -24,7 +24,7 @@ const KINDS: [(&str, CellKind); 6] = [
 pub const ALL: &[Primitive] = &[
     kernel("_InjectionPoint", "injectionPointOf:"),
     pure("_Cells", cells),
-    pure("_IsSelector", |_, v| Ok(is_selector(&string(v[0])?).into())),
+    pure("_IsSelector", |vm, v| Ok(is_selector(&string(vm, v[0])?).into())),
     pure("_IsStandard", |vm, v| Ok(vm.slots_of(v[0]).has(flag::STANDARD).into())),
     control("_InsertCell:Kind:Name:Payload:At:", insert).keeping_from(4),
     control("_RemoveCell:Name:From:", remove),
@@ -82,14 +82,14 @@ fn insert(vm: &mut Vm, operands: &[Value]) -> Control {
     let &[receiver, identity, kind, name, payload, index] = operands else {
         return Err(Refusal::BadType.into());
     };
-    let kind = string(kind)?;
+    let kind = string(vm, kind)?;
     let &(_, kind) = KINDS.iter().find(|&&(name, _)| name == kind).ok_or(Refusal::BadType)?;
     let name = match kind {
         CellKind::Slot => {
-            Some(Some(string(name)?).filter(|name| is_data_name(name)).ok_or(Refusal::SlotName)?)
+            Some(Some(string(vm, name)?).filter(|name| is_data_name(name)).ok_or(Refusal::SlotName)?)
         }
         CellKind::Function => {
-            Some(Some(string(name)?).filter(|name| is_selector(name)).ok_or(Refusal::SlotName)?)
+            Some(Some(string(vm, name)?).filter(|name| is_selector(name)).ok_or(Refusal::SlotName)?)
         }
         _ => None,
     };
@@ -101,7 +101,7 @@ fn insert(vm: &mut Vm, operands: &[Value]) -> Control {
 
 fn query(vm: &mut Vm, selector: Value, route: Value) -> Pure<Query> {
     let selector =
-        Some(string(selector)?).filter(|selector| arity(selector).is_some()).ok_or(Refusal::SlotName)?;
+        Some(string(vm, selector)?).filter(|selector| arity(selector).is_some()).ok_or(Refusal::SlotName)?;
     let route = match route.string() {
         Some(parent) if is_data_name(&parent) => Route::Directed(vm.symbols.intern(&parent)),
         _ if route == Value::TRUE => Route::Resend,

@@ -28,15 +28,15 @@ pub const ALL: &[Primitive] = &[
         .here(),
     control("_Understands:", understands),
     control("_Evaluate:", |vm, v| evaluate(vm, v[0], v[1], "evaluated text".into(), 1)),
-    control("_Evaluate:Named:Line:", |vm, v| evaluate(vm, v[0], v[1], string(v[2])?, integer(v[3])?)),
+    control("_Evaluate:Named:Line:", |vm, v| evaluate(vm, v[0], v[1], string(vm, v[2])?, integer(v[3])?)),
     control("_EvaluateLibraryFile:", |vm, v| {
-        let (name, text) = crate::world::late_file(&string(v[1])?).ok_or(Refusal::BadIndex)?;
+        let (name, text) = crate::world::late_file(&string(vm, v[1])?).ok_or(Refusal::BadIndex)?;
         let source = SourceText { name: name.into(), first_line: 1, text: text.into() };
         Ok(vm.evaluate_as(Author::Library, v[0], source)?)
     }),
     control("_Advance:", |vm, v| vm.advance(object(v[0])?, v[1])).keeping_from(1),
     kernel("_RunScript", "runScript:"),
-    control("_ReadScript", |vm, v| Ok(vm.wait_for_host(Call::ReadScript(string(v[0])?), Then::Answer)?)),
+    control("_ReadScript", |vm, v| Ok(vm.wait_for_host(Call::ReadScript(string(vm, v[0])?), Then::Answer)?)),
     control("_Raise:", raise).here(),
     control("_Raise", |vm, v| {
         let signal = vm.signal_of(v[0]).ok_or(Refusal::BadType)?;
@@ -73,7 +73,7 @@ pub const ALL: &[Primitive] = &[
         vm.open(object(v[0])?)?;
         Ok(vm.answer(v[0])?)
     }),
-    control("_StringPrint", |vm, v| Ok(vm.print(&string(v[0])?, v[0])?)),
+    control("_StringPrint", |vm, v| Ok(vm.print(&string(vm, v[0])?, v[0])?)),
     control("_GarbageCollect", |vm, v| {
         vm.collect_keeping(v);
         Ok(vm.answer(v[0])?)
@@ -127,7 +127,7 @@ fn perform(
     arguments: Vec<Value>,
     from: Option<(Value, Route)>,
 ) -> Control {
-    let Some(selector) = selector.string() else {
+    let Ok(selector) = string(vm, selector) else {
         let query = Query::plain(vm.symbols.intern(&vm.label(selector)));
         return Ok(vm.lookup_failed(LookupFailure::SelectorType, Dispatch::to(receiver, query, arguments))?);
     };
@@ -152,7 +152,7 @@ fn perform_with(vm: &mut Vm, operands: &[Value], from: Option<(Value, Route)>) -
 }
 
 fn understands(vm: &mut Vm, operands: &[Value]) -> Control {
-    let selector = string(operands[1])?;
+    let selector = string(vm, operands[1])?;
     if arity(&selector).is_none() {
         return Ok(vm.answer(Value::FALSE)?);
     }
@@ -176,13 +176,13 @@ fn evaluate(vm: &mut Vm, receiver: Value, text: Value, name: String, line: i64) 
     let source = SourceText {
         name: name.chars().take(MAX_NAME_CHARACTERS).collect(),
         first_line: line.clamp(1, 1 << 30) as u32,
-        text: string(text)?,
+        text: string(vm, text)?,
     };
     Ok(vm.evaluate(receiver, source)?)
 }
 
 fn raise(vm: &mut Vm, operands: &[Value]) -> Control {
-    let kind = ErrorKind::named(&string(operands[0])?).ok_or(Refusal::BadType)?;
+    let kind = ErrorKind::named(&string(vm, operands[0])?).ok_or(Refusal::BadType)?;
     let text = operands[1]
         .object()
         .and_then(|text| Some(text.text()?.chars().take(MAX_MESSAGE_CHARACTERS).collect()));

@@ -204,9 +204,10 @@ fn probe(vm: &mut Vm, operands: &[Value]) -> Pure {
     let (index, key, keys) = (object(operands[0])?, operands[1], object(operands[2])?);
     let (places, keys, key_object) = (index.values(), keys.values(), key.object());
     let text = key_object.as_ref().and_then(Object::text);
+    vm.spend_on(key);
     let hash = match text {
         Some(text) => text.hash(),
-        None => numbers::hash(Value::small(integer(key)?))?,
+        None => numbers::hash(vm, Value::small(integer(key)?))?,
     };
     let mask = places.len().wrapping_sub(1);
     for step in 0..places.len() {

@@ -169,7 +169,8 @@ fn integer(value: Value) -> Pure<i64> {
     value.integer().ok_or(Refusal::BadType)
 }
 
-fn string(value: Value) -> Pure<String> {
+fn string(vm: &Vm, value: Value) -> Pure<String> {
+    vm.spend_on(value);
     value.string().ok_or(Refusal::BadType)
 }
 

@@ -17,16 +17,16 @@ pub const ALL: &[Primitive] = &[
     control("_NodeName", node_name).here(),
     kernel("_AddSlot:ConnectedTo:", "to:AddSlot:ConnectedTo:"),
     kernel("_AddSlotIfAbsent:ConnectedTo:", "to:AddSlotIfAbsent:ConnectedTo:"),
-    pure("_IsSlotName", |_, v| Ok(is_data_name(&string(v[0])?).into())),
-    control("_Connect", |vm, v| Ok(vm.wait_for_host(Call::Connect(string(v[0])?), Then::Answer)?)),
+    pure("_IsSlotName", |vm, v| Ok(is_data_name(&string(vm, v[0])?).into())),
+    control("_Connect", |vm, v| Ok(vm.wait_for_host(Call::Connect(string(vm, v[0])?), Then::Answer)?)),
     pure("_ConnectionTo:", |vm, v| {
         let lobby = Some(v[1]).filter(|&lobby| vm.may_be_lobby(lobby));
-        let (lobby, connection) = (lobby.ok_or(Refusal::BadType)?, vm.connection(&string(v[0])?));
+        let (lobby, connection) = (lobby.ok_or(Refusal::BadType)?, vm.connection(&string(vm, v[0])?));
         vm.point(connection, lobby);
         Ok(connection.into())
     }),
     control("_Forward:", |vm, v| match v[0].is_indirect() {
-        true => Ok(vm.forward(v[0], &string(v[1])?, &[], Then::Answer)?),
+        true => Ok(vm.forward(v[0], &string(vm, v[1])?, &[], Then::Answer)?),
         false => Err(Refusal::BadType.into()),
     })
     .here(),
@@ -36,8 +36,9 @@ pub const ALL: &[Primitive] = &[
     kernel("_Ship:To:", "ship:Depth:To:"),
     kernel("_Structure:", "structureOf:Levels:"),
     pure("_Ship:", |vm, v| {
+        vm.spend_on(v[1]);
         Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
-        let depth = vm.new_string(&string(v[1])?);
+        let depth = vm.new_string(&string(vm, v[1])?);
         Ok(vm.new_pair(Kind::Shipment, [v[0], depth]).into())
     }),
     control("_Receive:", |vm, v| {

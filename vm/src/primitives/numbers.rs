@@ -41,31 +41,31 @@ pub const ALL: &[Primitive] = &[
     pure("_NumberMul:", |vm, v| mixed(vm, v, arithmetic::multiply, |a, b| Ok(a * b))),
     pure("_NumberDiv:", |vm, v| mixed(vm, v, arithmetic::divide, |a, b| Ok(a / divisor(b)?))),
     pure("_NumberMod:", |vm, v| mixed(vm, v, arithmetic::remainder, |a, b| Ok(a % divisor(b)?))),
-    pure("_NumberLT:", |_, v| compare(v, LESS)),
-    pure("_NumberLE:", |_, v| compare(v, LESS | EQUAL)),
-    pure("_NumberEQ:", |_, v| compare(v, EQUAL)),
-    pure("_NumberNE:", |_, v| compare(v, ANY & !EQUAL)),
-    pure("_NumberGE:", |_, v| compare(v, GREATER | EQUAL)),
-    pure("_NumberGT:", |_, v| compare(v, GREATER)),
+    pure("_NumberLT:", |vm, v| compare(vm, v, LESS)),
+    pure("_NumberLE:", |vm, v| compare(vm, v, LESS | EQUAL)),
+    pure("_NumberEQ:", |vm, v| compare(vm, v, EQUAL)),
+    pure("_NumberNE:", |vm, v| compare(vm, v, ANY & !EQUAL)),
+    pure("_NumberGE:", |vm, v| compare(vm, v, GREATER | EQUAL)),
+    pure("_NumberGT:", |vm, v| compare(vm, v, GREATER)),
     pure("_NumberNegate", negate),
-    pure("_NumberHash", |_, v| hash(v[0]).map(|hash| Value::small(hash.into()))),
-    pure("_AsFloat", |_, v| any_float(v[0]).map(Value::from)),
+    pure("_NumberHash", |vm, v| hash(vm, v[0]).map(|hash| Value::small(hash.into()))),
+    pure("_AsFloat", |vm, v| any_float(vm, v[0]).map(Value::from)),
     pure("_AsInteger", as_integer),
-    pure("_Floor", |_, v| round(v[0], f64::floor)),
-    pure("_Ceil", |_, v| round(v[0], f64::ceil)),
-    pure("_Truncate", |_, v| round(v[0], f64::trunc)),
-    pure("_Round", |_, v| round(v[0], f64::round_ties_even)),
-    pure("_SquareRoot", |_, v| Ok(any_float(v[0])?.sqrt().into())),
-    pure("_Sin", |_, v| Ok(any_float(v[0])?.sin().into())),
-    pure("_Cos", |_, v| Ok(any_float(v[0])?.cos().into())),
-    pure("_Tan", |_, v| Ok(any_float(v[0])?.tan().into())),
-    pure("_ArcSin", |_, v| Ok(any_float(v[0])?.asin().into())),
-    pure("_ArcCos", |_, v| Ok(any_float(v[0])?.acos().into())),
-    pure("_ArcTan", |_, v| Ok(any_float(v[0])?.atan().into())),
-    pure("_ArcTan:", |_, v| Ok(any_float(v[0])?.atan2(any_float(v[1])?).into())),
-    pure("_Exp", |_, v| Ok(any_float(v[0])?.exp().into())),
-    pure("_NaturalLog", |_, v| Ok(any_float(v[0])?.ln().into())),
-    pure("_FloatPower:", |_, v| Ok(any_float(v[0])?.powf(any_float(v[1])?).into())),
+    pure("_Floor", |vm, v| round(vm, v[0], f64::floor)),
+    pure("_Ceil", |vm, v| round(vm, v[0], f64::ceil)),
+    pure("_Truncate", |vm, v| round(vm, v[0], f64::trunc)),
+    pure("_Round", |vm, v| round(vm, v[0], f64::round_ties_even)),
+    pure("_SquareRoot", |vm, v| Ok(any_float(vm, v[0])?.sqrt().into())),
+    pure("_Sin", |vm, v| Ok(any_float(vm, v[0])?.sin().into())),
+    pure("_Cos", |vm, v| Ok(any_float(vm, v[0])?.cos().into())),
+    pure("_Tan", |vm, v| Ok(any_float(vm, v[0])?.tan().into())),
+    pure("_ArcSin", |vm, v| Ok(any_float(vm, v[0])?.asin().into())),
+    pure("_ArcCos", |vm, v| Ok(any_float(vm, v[0])?.acos().into())),
+    pure("_ArcTan", |vm, v| Ok(any_float(vm, v[0])?.atan().into())),
+    pure("_ArcTan:", |vm, v| Ok(any_float(vm, v[0])?.atan2(any_float(vm, v[1])?).into())),
+    pure("_Exp", |vm, v| Ok(any_float(vm, v[0])?.exp().into())),
+    pure("_NaturalLog", |vm, v| Ok(any_float(vm, v[0])?.ln().into())),
+    pure("_FloatPower:", |vm, v| Ok(any_float(vm, v[0])?.powf(any_float(vm, v[1])?).into())),
     pure("_BitAnd:", |vm, v| bitwise(vm, v, |a, b| a & b, |a, b| a & b)),
     pure("_BitOr:", |vm, v| bitwise(vm, v, |a, b| a | b, |a, b| a | b)),
     pure("_BitXor:", |vm, v| bitwise(vm, v, |a, b| a ^ b, |a, b| a ^ b)),
@@ -79,7 +79,7 @@ pub const ALL: &[Primitive] = &[
     pure("_PrintStringBase:", |vm, v| print_in_base(vm, v[0], integer(v[1])?)),
     pure("_PrintStringPrecision:", |vm, v| match integer(v[1])? {
         digits @ 0..=MAX_PRECISION => {
-            Ok(vm.new_mutable_string(&format!("{:.*}", digits as usize, any_float(v[0])?)))
+            Ok(vm.new_mutable_string(&format!("{:.*}", digits as usize, any_float(vm, v[0])?)))
         }
         _ => Err(Refusal::BadIndex),
     }),
@@ -98,13 +98,14 @@ fn float(value: Value) -> Pure<f64> {
     value.float().ok_or(Refusal::BadType)
 }
 
-fn big(value: Value) -> Pure<BigInt> {
+fn big(vm: &Vm, value: Value) -> Pure<BigInt> {
+    vm.spend_on(value);
     value.big_integer().ok_or(Refusal::BadType)
 }
 
 #[inline]
-fn any_float(value: Value) -> Pure<f64> {
-    value.number().map_or_else(|| big(value)?.to_f64().ok_or(Refusal::Overflow), Ok)
+fn any_float(vm: &Vm, value: Value) -> Pure<f64> {
+    value.number().map_or_else(|| big(vm, value)?.to_f64().ok_or(Refusal::Overflow), Ok)
 }
 
 fn divisor(integer: BigInt) -> Pure<BigInt> {
@@ -147,17 +148,17 @@ fn mixed(
         return Ok(result);
     }
     if left.float().is_some() || right.float().is_some() {
-        return unboxed(any_float(left)?.into(), any_float(right)?.into()).ok_or(Refusal::BadType);
+        return unboxed(any_float(vm, left)?.into(), any_float(vm, right)?.into()).ok_or(Refusal::BadType);
     }
-    let (left, right) = (big(left)?, big(right)?);
+    let (left, right) = (big(vm, left)?, big(vm, right)?);
     vm.spend_on_bits(left.bits().max(right.bits()))?;
     vm.checked_integer(&boxed(left, right)?)
 }
 
-fn compare(operands: &[Value], mask: u16) -> Pure {
+fn compare(vm: &Vm, operands: &[Value], mask: u16) -> Pure {
     let (left, right) = (operands[0], operands[1]);
     let exact = |value: Value| {
-        value.float().map_or_else(|| big(value).map(Some), |float| Ok(BigInt::from_f64(float)))
+        value.float().map_or_else(|| big(vm, value).map(Some), |float| Ok(BigInt::from_f64(float)))
     };
     let outcome = match arithmetic::compare(left, right) {
         Some(outcome) => outcome,
@@ -169,7 +170,7 @@ fn compare(operands: &[Value], mask: u16) -> Pure {
                 EQUAL
             }
             Some(Ordering::Greater) => GREATER,
-            Some(Ordering::Equal) => compare_floats(any_float(left)?, any_float(right)?),
+            Some(Ordering::Equal) => compare_floats(any_float(vm, left)?, any_float(vm, right)?),
             None => compare_floats(left.float().unwrap_or(0.0), right.float().unwrap_or(0.0)),
         },
     };
@@ -186,14 +187,14 @@ fn negate(vm: &mut Vm, operands: &[Value]) -> Pure {
 }
 
 /// Equal numbers hash alike. Stored hash tables depend on it, so it can never change.
-pub(super) fn hash(value: Value) -> Pure<u32> {
+pub(super) fn hash(vm: &Vm, value: Value) -> Pure<u32> {
     let mix = |bits: u64| ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
     if let Some(integer) = value.integer() {
         return Ok(mix(integer as u64));
     }
     let whole = match value.float() {
         Some(float) => BigInt::from_f64(float).filter(|_| float.fract() == 0.0),
-        None => Some(big(value)?),
+        None => Some(big(vm, value)?),
     };
     Ok(match whole {
         Some(whole) => mix(whole.to_i64().map_or_else(
@@ -204,15 +205,15 @@ pub(super) fn hash(value: Value) -> Pure<u32> {
     })
 }
 
-fn round(value: Value, rounding: fn(f64) -> f64) -> Pure {
-    value.float().map_or_else(|| any_float(value).map(|_| value), |float| Ok(rounding(float).into()))
+fn round(vm: &Vm, value: Value, rounding: fn(f64) -> f64) -> Pure {
+    value.float().map_or_else(|| any_float(vm, value).map(|_| value), |float| Ok(rounding(float).into()))
 }
 
 fn as_integer(vm: &mut Vm, operands: &[Value]) -> Pure {
     match operands[0].float().map(f64::round_ties_even) {
         Some(whole) if whole.abs() < Value::MAX_INTEGER as f64 => Ok(Value::small(whole as i64)),
         Some(whole) => vm.checked_integer(&BigInt::from_f64(whole).ok_or(Refusal::Overflow)?),
-        None => any_float(operands[0]).map(|_| operands[0]),
+        None => any_float(vm, operands[0]).map(|_| operands[0]),
     }
 }
 
@@ -225,7 +226,7 @@ fn bitwise(
 ) -> Pure {
     match operands[0].scaled_integers(operands[1]) {
         Some((left, right)) => Ok(Value::from_bits(unboxed(left, right) as u64)),
-        None => vm.checked_integer(&boxed(big(operands[0])?, big(operands[1])?)),
+        None => vm.checked_integer(&boxed(big(vm, operands[0])?, big(vm, operands[1])?)),
     }
 }
 
@@ -236,9 +237,9 @@ fn shift_left(vm: &mut Vm, value: Value, distance: i64) -> Pure {
         (Some(small), ..64) if (small << distance) >> distance == small => {
             Ok(vm.new_integer(small << distance))
         }
-        (_, ..=0) => vm.checked_integer(&(big(value)? >> -distance)),
+        (_, ..=0) => vm.checked_integer(&(big(vm, value)? >> -distance)),
         _ => {
-            let integer = big(value)?;
+            let integer = big(vm, value)?;
             vm.spend_on_bits(integer.bits() + distance as u64)?;
             vm.checked_integer(&(integer << distance))
         }
@@ -250,7 +251,7 @@ fn power(vm: &mut Vm, operands: &[Value]) -> Pure {
     if let Some(result) = small() {
         return Ok(vm.new_integer(result));
     }
-    let (base, exponent) = (big(operands[0])?, big(operands[1])?);
+    let (base, exponent) = (big(vm, operands[0])?, big(vm, operands[1])?);
     if exponent.is_negative() {
         return Err(Refusal::BadType);
     }
@@ -265,7 +266,7 @@ fn print_in_base(vm: &mut Vm, value: Value, base: i64) -> Pure {
     let text = match (value.integer(), base) {
         (Some(small), 10) => small.to_string(),
         (_, 2..=36) => {
-            let integer = big(value)?;
+            let integer = big(vm, value)?;
             vm.spend_on_bits(integer.bits())?;
             integer.to_str_radix(base as u32)
         }

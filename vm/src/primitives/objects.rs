@@ -15,7 +15,7 @@ pub const ALL: &[Primitive] = &[
     pure("_IdentityHash", identity_hash),
     pure("_Kind", |vm, v| Ok(vm.new_string(kind_name(v[0])))),
     pure("_Name", |vm, v| Ok(vm.new_string(&vm.label(v[0])))),
-    pure("_Listing:", |vm, v| vm.checked_string(&vm.listing(v[0], &string(v[1])?))),
+    pure("_Listing:", |vm, v| vm.checked_string(&vm.listing(v[0], &string(vm, v[1])?))),
     kernel("_Print", "print:").here(),
     kernel("_PrintString", "printed:"),
     control("_AddSlots:", |vm, v| add_slots(vm, v, false)).calling_kernel(),
@@ -24,12 +24,14 @@ pub const ALL: &[Primitive] = &[
     control("_RemoveSlot:", remove_slot),
     control("_PutSlot:Kind:Contents:IsParent:", put_slot).keeping_from(3),
     control("_SetAnnotation:", |vm, v| {
-        let annotation = Some(string(v[1])?).filter(|text| !text.is_empty());
+        let annotation = Some(string(vm, v[1])?).filter(|text| !text.is_empty());
         change(vm, v[0], |edit| edit.layout.annotation = annotation.map(Into::into))
     }),
-    pure("_ReadSlot:", |vm, v| Ok(vm.heap.read(vm.slots_of(v[0]), data_place(vm, v[0], &string(v[1])?)?))),
+    pure("_ReadSlot:", |vm, v| {
+        Ok(vm.heap.read(vm.slots_of(v[0]), data_place(vm, v[0], &string(vm, v[1])?)?))
+    }),
     control("_WriteSlot:Put:", |vm, v| {
-        let place = data_place(vm, v[0], string(v[1])?.trim_end_matches(':'))?;
+        let place = data_place(vm, v[0], string(vm, v[1])?.trim_end_matches(':'))?;
         Ok(vm.assign(vm.slots_of(v[0]), place, v[2], v[0])?)
     })
     .keeping_from(2),
@@ -82,6 +84,7 @@ fn is_identical(vm: &Vm, one: Value, other: Value) -> bool {
     if let Some(is_identical) = one.plainly_identical(other) {
         return is_identical;
     }
+    vm.spend_on(one);
     let (one, other) = (vm.identity_of(one), vm.identity_of(other));
     match one.object().zip(other.object()) {
         _ if one == other => true,
@@ -96,6 +99,7 @@ fn is_identical(vm: &Vm, one: Value, other: Value) -> bool {
 }
 
 fn identity_hash(vm: &mut Vm, operands: &[Value]) -> Pure {
+    vm.spend_on(operands[0]);
     let hash = match operands[0].object() {
         Some(string) if string.has(flag::CANONICAL) => string.text().map_or(0, |text| text.hash()),
         // A standard object has the same hash on every node and after every restart.
@@ -105,7 +109,7 @@ fn identity_hash(vm: &mut Vm, operands: &[Value]) -> Pure {
             .get(&object)
             .map_or(0, |path| crate::heap::Text::Narrow(path.text.as_bytes()).hash()),
         Some(object) if object.kind() != Kind::BigInteger => vm.identity_hash(object),
-        _ => numbers::hash(operands[0]).unwrap_or(operands[0].immediate() as u32),
+        _ => numbers::hash(vm, operands[0]).unwrap_or(operands[0].immediate() as u32),
     };
     Ok(Value::small(hash.into()))
 }
@@ -117,7 +121,9 @@ pub(super) fn change(vm: &mut Vm, receiver: Value, work: impl FnOnce(&mut Edit))
     if !is_oddball && !matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes) {
         return Err(Refusal::Immutable.into());
     }
-    vm.spend(vm.heap.layout(object).entries().min(64) * 256 + 4096);
+    let shape = vm.heap.shape(object.shape());
+    let is_copied = shape.is_shared || shape.layout.chain.is_some();
+    vm.spend(4096 + if is_copied { shape.layout.entries() * 512 } else { 0 });
     vm.edit(object, work);
     Ok(vm.answer_once_revoked(receiver)?)
 }
@@ -154,11 +160,11 @@ fn define(vm: &mut Vm, operands: &[Value]) -> Control {
 }
 
 fn slot(vm: &Vm, operands: &[Value]) -> Pure<Slot> {
-    vm.own_slot(vm.slots_of(operands[0]), &string(operands[1])?).cloned().ok_or(Refusal::SlotName)
+    vm.own_slot(vm.slots_of(operands[0]), &string(vm, operands[1])?).cloned().ok_or(Refusal::SlotName)
 }
 
 fn slot_kind(vm: &mut Vm, operands: &[Value]) -> Pure {
-    let name = match vm.slot_kind(vm.slots_of(operands[0]), &string(operands[1])?, &slot(vm, operands)?) {
+    let name = match vm.slot_kind(vm.slots_of(operands[0]), &string(vm, operands[1])?, &slot(vm, operands)?) {
         SlotKind::Constant => "constant",
         SlotKind::Assignable => "assignable",
         SlotKind::Assignment => "assignment",
@@ -187,13 +193,13 @@ fn data_place(vm: &Vm, receiver: Value, name: &str) -> Pure<Place> {
 
 fn remove_slot(vm: &mut Vm, operands: &[Value]) -> Control {
     slot(vm, operands)?;
-    let name = vm.symbols.intern(&string(operands[1])?);
+    let name = vm.symbols.intern(&string(vm, operands[1])?);
     change(vm, operands[0], |edit| edit.remove(&name))
 }
 
 fn put_slot(vm: &mut Vm, operands: &[Value]) -> Control {
-    let (name, contents) = (string(operands[1])?, operands[3]);
-    let holding = match string(operands[2])?.as_str() {
+    let (name, contents) = (string(vm, operands[1])?, operands[3]);
+    let holding = match string(vm, operands[2])?.as_str() {
         "constant" | "assignable" if !is_data_name(&name) => return Err(Refusal::SlotName.into()),
         "constant" => Holding::Constant(contents),
         "assignable" => Holding::Data(contents),

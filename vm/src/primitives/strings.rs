@@ -15,15 +15,15 @@ pub const ALL: &[Primitive] = &[
     pure("_Canonical", canonical),
     pure("_MutableCopy", |vm, v| mutable_copy(vm, v[0]).map(Value::from)),
     pure("_Find:From:", find),
-    pure("_Uppercase", |vm, v| vm.checked_string(&string(v[0])?.to_uppercase())),
-    pure("_Lowercase", |vm, v| vm.checked_string(&string(v[0])?.to_lowercase())),
+    pure("_Uppercase", |vm, v| vm.checked_string(&string(vm, v[0])?.to_uppercase())),
+    pure("_Lowercase", |vm, v| vm.checked_string(&string(vm, v[0])?.to_lowercase())),
     pure("_IsLetter", |_, v| first_is(v[0], char::is_alphabetic)),
     pure("_IsDigit", |_, v| first_is(v[0], |character| character.is_ascii_digit())),
     pure("_IsSpace", |_, v| first_is(v[0], char::is_whitespace)),
     pure("_ParseIntegerBase:", parse_integer),
     pure("_ParseFloat", parse_float),
     pure("_Utf8Bytes", |vm, v| {
-        let text = string(v[0])?;
+        let text = string(vm, v[0])?;
         vm.heap.reserve(text.len(), Kind::Bytes)?;
         vm.spend(text.len());
         Ok(vm.heap.joined(vm.shapes.bytes, Kind::Bytes, &[text.as_bytes()]).into())
@@ -111,7 +111,7 @@ fn first_is(value: Value, test: fn(char) -> bool) -> Pure {
 }
 
 fn parse_integer(vm: &mut Vm, operands: &[Value]) -> Pure {
-    let text = string(operands[0])?;
+    let text = string(vm, operands[0])?;
     let base = u32::try_from(integer(operands[1])?)
         .ok()
         .filter(|base| (2..=36).contains(base))
@@ -128,7 +128,7 @@ fn parse_integer(vm: &mut Vm, operands: &[Value]) -> Pure {
 }
 
 fn parse_float(vm: &mut Vm, operands: &[Value]) -> Pure {
-    let text = string(operands[0])?;
+    let text = string(vm, operands[0])?;
     vm.spend(text.len() * 4);
     // Rust would also take "inf" and "nan".
     let has_digit = text.contains(|character: char| character.is_ascii_digit());

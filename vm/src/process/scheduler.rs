@@ -163,14 +163,14 @@ impl Vm {
             let process = &mut vm.process;
             let fuel = process.leftover.take().filter(|&fuel| fuel >= 0).unwrap_or(BUDGET);
             (process.is_queued, process.has_run, process.granted) = (false, true, Value::NIL);
-            vm.fuel = fuel;
+            vm.fuel.set(fuel);
             vm.interpret();
             if vm.process.state == State::Ready {
                 vm.process.leftover = Some(-1);
             }
             vm.flush_output();
             vm.report_watched_writes();
-            (fuel - vm.fuel).min(BUDGET)
+            (fuel - vm.fuel.get()).min(BUDGET)
         });
         self.plan_tidying(self.scheduler.now);
         self.scheduler.steps += steps.unwrap_or(0) as u64;

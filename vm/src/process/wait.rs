@@ -49,7 +49,7 @@ impl Vm {
         self.process.state = State::AtHost(then);
         match call {
             Call::Lock { .. } | Call::Unlock { .. } | Call::Revoke(_) => {
-                self.scheduler.suspended = Some((self.ticket(), self.fuel));
+                self.scheduler.suspended = Some((self.ticket(), self.fuel.get()));
             }
             Call::Send(_) => {
                 self.scheduler.calling.entry(self.process.chain).or_default().push(self.process.id)
@@ -173,7 +173,7 @@ impl Vm {
 
     pub(crate) fn sleep(&mut self, delay: Duration) {
         if delay.is_zero() {
-            self.fuel = self.fuel.min(-1);
+            self.fuel.update(|fuel| fuel.min(-1));
         } else {
             self.process.state = State::Sleeping(self.set_timer(delay, Timer::Wake));
         }

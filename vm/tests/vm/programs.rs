@@ -1,4 +1,4 @@
-//! The conformance programs and the library's own, with a collection at every safe point.
+//! The conformance programs, with a collection at every safe point.
 
 use std::path::{Path, PathBuf};
 
