@@ -201,3 +201,20 @@ alpha> template colour, ' ', window title, ' ', window proto title
 ",
     );
 }
+
+#[test]
+fn models_and_their_objects_survive_a_restart() {
+    run_scenario(
+        "
+! nodes durable alpha
+alpha> pointClass <- models aliases traced subclass: 'Point' Variables: 'x' Methods: (| twice = (x * 2) |)
+alpha> p <- pointClass new x: 21
+! kill alpha
+! start alpha
+alpha> (p isKindOf: models celltalk object) && [p twice = 42]
+-> true
+alpha> (models aliases ofVariable: 'x' In: p) replaced kind
+-> 'initialization'
+",
+    );
+}
