@@ -205,8 +205,8 @@ impl Object {
     pub fn text(&self) -> Option<Text<'_>> {
         match self.kind() {
             Kind::String => Some(Text::Narrow(self.bytes())),
-            // SAFETY: only valid characters are ever written into a wide string.
             Kind::WideString => {
+                // SAFETY: only valid characters are ever written into a wide string.
                 Some(Text::Wide(unsafe { slice::from_raw_parts(self.header().data.cast(), self.len()) }))
             }
             _ => None,

@@ -1,5 +1,6 @@
 //! From data that came from outside to values in the heap. Nothing in it is trusted.
 
+use std::collections::hash_map::Entry;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -185,11 +186,11 @@ impl<'a> Unpacker<'a> {
                     self.store_all(object, values.iter())?;
                 }
                 let key = (copy.shape, object.kind());
-                if !templates.contains_key(&key) {
+                if let Entry::Vacant(vacant) = templates.entry(key) {
                     let Some(Part::Shape(shape)) = parts.get(copy.shape as usize) else {
                         return malformed("an object has no shape");
                     };
-                    templates.insert(key, self.template(shape, object.kind())?);
+                    vacant.insert(self.template(shape, object.kind())?);
                 }
                 object.set_hash(copy.hash);
                 let values: Vec<Value> =
