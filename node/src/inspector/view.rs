@@ -94,6 +94,7 @@ pub(super) fn description(description: &v1::Description) -> Json {
     let slots = description.slots.iter().filter(|slot| slot.kind() != SlotKind::Assignment);
     json!({
         "label": description.label,
+        "kind": description.kind,
         "node": description.node,
         "source": description.source,
         "annotation": description.annotation,

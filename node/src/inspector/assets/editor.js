@@ -16,7 +16,11 @@ export class Editor {
   #saving;
   #note = html("span", { class: "note", role: "status" });
   #problem = html("div");
-  #saveButton = html("button", { class: "primary", title: "Ctrl+Enter", click: () => this.#submit() }, "Save");
+  #saveButton = html(
+    "button",
+    { class: "primary", title: "Ctrl+Enter", click: () => this.#submit() },
+    "Save",
+  );
   #revertButton = html("button", { click: () => (this.#saving ? this.#saving.cancel() : this.#revert()) });
 
   /**
@@ -54,7 +58,7 @@ export class Editor {
     const wasChanged = this.isChanged;
     this.#saved = current;
     if (!wasChanged) this.#field.text = current;
-    this.#report(this.isChanged ? "Changed on the node meanwhile" : this.#note.textContent);
+    this.#report(this.isChanged ? "Changed on the node meanwhile" : `${this.#note.textContent}`);
   }
 
   #revert() {
@@ -77,6 +81,7 @@ export class Editor {
       this.#saved = source;
     } catch (failure) {
       fill(this.#problem, showFailure(/** @type {Failure} */ (failure)));
+      this.element.scrollIntoView({ block: "nearest", inline: "nearest" });
       note = "Not saved";
     }
     this.#saving = undefined;

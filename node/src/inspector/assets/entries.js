@@ -1,8 +1,8 @@
 // What an outliner lists for one page of a description.
 
-import { count } from "./format.js";
+import { PAGE } from "./pager.js";
 
-/** @import {Description, Slot} from "./protocol.js" */
+/** @import {Description, Slot, Value} from "./protocol.js" */
 /** @import {Entry} from "./row.js" */
 
 /**
@@ -12,7 +12,25 @@ import { count } from "./format.js";
 function slotEntry({ name, kind, value, source, annotation, isParent, isStandard }) {
   const contents = kind === "method" ? { source } : { value };
   const sign = kind === "assignable" ? "<-" : "=";
-  return { key: `slot ${name}`, name, sign, annotation, isParent, isStandard, ...contents };
+  return {
+    key: `slot ${name}`,
+    role: isParent ? "parent" : "slot",
+    name,
+    sign,
+    annotation,
+    isParent,
+    isStandard,
+    ...contents,
+  };
+}
+
+/**
+ * @param {number} index
+ * @param {Value} value
+ * @returns {Entry}
+ */
+function elementEntry(index, value) {
+  return { key: `element ${index}`, role: "element", name: `${index}`, value };
 }
 
 /**
@@ -25,7 +43,7 @@ export function slotEntries({ slots, elements }, first) {
   const rank = (/** @type {Slot} */ slot) => (slot.isParent ? 0 : 1 + 2 * +slot.isStandard + +!!slot.source);
   return [
     ...slots.toSorted((a, b) => rank(a) - rank(b)).map(slotEntry),
-    ...elements.map((value, at) => ({ key: `element ${first + at}`, name: count(first + at), value })),
+    ...elements.map((value, at) => elementEntry(first + at, value)),
   ];
 }
 
@@ -35,15 +53,16 @@ export function slotEntries({ slots, elements }, first) {
  * @param {number} first
  * @returns {Entry[]}
  */
-export function cellEntries({ cells, slots, label }, first) {
-  const methods = new Set(slots.filter((slot) => slot.kind === "method").map((slot) => slot.name));
-  const parents = slots.filter((slot) => slot.isParent).map((slot) => `${slot.name}*`);
+export function cellEntries({ cells, slots, slotCount, label }, first) {
+  // One page of a longer object may not have all the parent slots.
+  const parents = slots.filter((slot) => slot.isParent && slotCount <= PAGE).map((slot) => `${slot.name}*`);
+  /** @type {Entry[]} */
   const chain = cells.map(({ kind, name, value }, at) => {
     const key = `cell ${first + at}`;
-    if (kind === "parents") return { key, tag: kind, name: parents.join(" "), isStandard: true };
-    if (kind !== "own") return { key, tag: kind, name, value };
-    const hasValue = !methods.has(name) && !name.endsWith(":");
-    return { key, name, isStandard: true, ...(hasValue ? { tag: "slot", value } : { tag: "function" }) };
+    if (kind === "parents") return { key, role: "cell", tag: kind, name: parents.join(" ") };
+    if (kind !== "own") return { key, role: "injected", tag: kind, name, sign: name && "=", value };
+    if (!value.target && value.label === "a method") return { key, role: "cell", tag: "function", name };
+    return { key, role: "cell", tag: "slot", name, sign: "=", value };
   });
-  return first === 0 ? [{ key: "head", tag: "head", name: label, isStandard: true }, ...chain] : chain;
+  return first === 0 ? [{ key: "head", role: "cell", tag: "head", name: label }, ...chain] : chain;
 }

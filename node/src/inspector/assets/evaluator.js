@@ -16,7 +16,8 @@ const MOST_ENTRIES = 100;
 const MOST_OUTPUT = 50_000;
 
 /** @param {Receiver} receiver */
-const showReceiver = ({ label, node }) => html("span", { class: "receiver" }, badge(node), html("span", {}, label));
+const showReceiver = ({ label, node }) =>
+  html("span", { class: "receiver" }, badge(node), html("span", {}, label));
 
 /**
  * @param {HTMLElement} output
@@ -37,12 +38,17 @@ export class Evaluator {
   #transcript = byId("transcript");
   #self = html("span", { id: "self", title: "The receiver. Press e in an outliner to change it." });
   #field = new CodeField("Expression", "Evaluate an expression");
-  #button = html("button", { click: () => (this.#running ? this.#running.cancel() : this.#submit(false)) }, "Evaluate");
+  #button = html(
+    "button",
+    { click: () => (this.#running ? this.#running.cancel() : this.#submit(false)) },
+    "Evaluate",
+  );
 
   /** @param {{open(target: string, name: string): void, changed(): void, leave(): void}} actions */
   constructor(actions) {
     this.#actions = actions;
-    fill(byId("prompt"), this.#self, this.#field.element, this.#button);
+    const clear = { class: "quiet", title: "Clear the transcript", click: () => fill(this.#transcript) };
+    fill(byId("prompt"), this.#self, this.#field.element, this.#button, html("button", clear, "Clear"));
     this.#field.input.addEventListener("keydown", (event) => this.#press(event) && event.preventDefault());
   }
 
@@ -113,7 +119,8 @@ export class Evaluator {
     const watchers = {
       canceller: this.#running,
       onOutput: (/** @type {string} */ text) => this.#keepAtEnd(() => appendOutput(output, text)),
-      onWaiting: (/** @type {string} */ what) => fill(outcome, html("span", { class: "running" }, `Waiting for ${what}…`)),
+      onWaiting: (/** @type {string} */ what) =>
+        fill(outcome, html("span", { class: "running" }, `Waiting for ${what}…`)),
     };
     try {
       /** @type {Value} */
@@ -138,7 +145,11 @@ export class Evaluator {
     const { target } = value;
     const shown = showValue(value, receiver.node);
     if (!target) return html("div", { class: "result" }, shown);
-    return html("button", { class: "result", title: "Open it", click: () => this.#actions.open(target, source) }, shown);
+    return html(
+      "button",
+      { class: "result", title: "Open it", click: () => this.#actions.open(target, source) },
+      shown,
+    );
   }
 
   /** @param {string} text What a fork printed. */
@@ -164,6 +175,7 @@ export class Evaluator {
   #keepAtEnd(change) {
     const { scrollTop, clientHeight, scrollHeight } = this.#transcript;
     change();
-    if (scrollTop + clientHeight > scrollHeight - 40) this.#transcript.scrollTop = this.#transcript.scrollHeight;
+    if (scrollTop + clientHeight > scrollHeight - 40)
+      this.#transcript.scrollTop = this.#transcript.scrollHeight;
   }
 }

@@ -5,17 +5,17 @@ import { html } from "./dom.js";
 const TOKEN = new RegExp(
   [
     /(?<comment>"[^"]*"?)/,
-    /(?<string>'(?:[^'\\]|\\[^]?)*'?)/,
+    /(?<string>'(?:[^'\\]|\\.?)*'?)/,
     /(?<number>\d+(?:[rR]\w+|(?:\.\d+)?(?:[eE][+-]?\d+)?))/,
     /(?<primitive>_[A-Z]\w*:?)/,
     /(?<constant>(?:self|resend|nil|true|false)(?![\w:])|\^)/,
     /(?<keyword>[A-Za-z_]\w*:)/,
     /(?<bracket>[()[\]{}|])/,
-    /\w+|\s+|[^]/,
+    /\w+|\s+|./,
   ]
     .map((pattern) => pattern.source)
     .join("|"),
-  "g",
+  "gs",
 );
 
 /** Colouring a longer text at each key press would make typing lag. */

@@ -23,7 +23,10 @@ export class History {
     this.#entries = [...this.#entries.filter((entry) => entry !== source), source].slice(-LONGEST);
     this.#position = this.#entries.length;
     try {
-      localStorage.setItem("history", JSON.stringify(this.#entries.filter((it) => it.length <= LONGEST_ENTRY)));
+      localStorage.setItem(
+        "history",
+        JSON.stringify(this.#entries.filter((it) => it.length <= LONGEST_ENTRY)),
+      );
     } catch {
       // Where storage is full or forbidden, history lasts for this visit.
     }

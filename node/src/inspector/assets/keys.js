@@ -21,7 +21,7 @@ function outlinerKeys(workspace, outliner, focused) {
     Home: () => rows[0]?.button.focus(),
     End: () => rows.at(-1)?.button.focus(),
     ArrowRight: () => rows[at]?.activate(false),
-    ArrowLeft: () => (origin?.button.isConnected ? origin.button : head).focus(),
+    ArrowLeft: () => (origin?.button ?? outliner.opener?.outliner.head ?? head).focus(),
     e: () => workspace.evaluateIn(outliner),
     c: () => outliner.toggleCells(),
     a: () => outliner.addSlots(),
@@ -41,7 +41,11 @@ export function listenForKeys(workspace, evaluator) {
     if (event.ctrlKey || event.metaKey || event.altKey || focused.closest("textarea, input, dialog")) return;
     const outliner = workspace.outliners.find(({ element }) => element.contains(focused));
     /** @type {Record<string, () => void>} */
-    const keys = { "/": () => evaluator.focus(), "?": showKeys, ...(outliner && outlinerKeys(workspace, outliner, focused)) };
+    const keys = {
+      "/": () => evaluator.focus(),
+      "?": showKeys,
+      ...(outliner && outlinerKeys(workspace, outliner, focused)),
+    };
     if (!Object.hasOwn(keys, event.key)) return;
     event.preventDefault();
     keys[event.key]();

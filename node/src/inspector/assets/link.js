@@ -103,7 +103,10 @@ function receive(message) {
 export function ask(question, watchers = {}) {
   if (!isOpen()) return Promise.reject({ kind: "unreachable", message: "this page has no link to the node" });
   if (`${question.source}`.length > LONGEST_SOURCE) {
-    return Promise.reject({ kind: "limit", message: `the inspector takes at most ${LONGEST_SOURCE} characters of source` });
+    return Promise.reject({
+      kind: "limit",
+      message: `the inspector takes at most ${LONGEST_SOURCE} characters of source`,
+    });
   }
   const id = ++lastQuestion;
   send({ ...question, id });
@@ -111,8 +114,7 @@ export function ask(question, watchers = {}) {
   return new Promise((resolve, reject) => questions.set(id, { ...watchers, resolve, reject }));
 }
 
-/** Lets the node release every object that the document no longer names in a `data-target`. */
-export function releaseUnshown() {
-  const shown = [...document.querySelectorAll("[data-target]")].map((it) => it.getAttribute("data-target"));
-  send({ ask: "keep", targets: [...new Set(shown)], received });
+/** @param {Set<string>} targets The node may release every other object that the page has heard of so far. */
+export function keepOnly(targets) {
+  send({ ask: "keep", targets: [...targets], received });
 }

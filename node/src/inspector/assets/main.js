@@ -3,6 +3,7 @@
 import { learn, lobbyOf } from "./directory.js";
 import { byId } from "./dom.js";
 import { Evaluator } from "./evaluator.js";
+import { renewGlances } from "./glances.js";
 import { listenForKeys } from "./keys.js";
 import * as link from "./link.js";
 import { drawMap } from "./map.js";
@@ -17,9 +18,11 @@ let home = "";
 
 /** @type {Evaluator} */
 const evaluator = new Evaluator({
-  open: (target, name) => workspace.open(target, name, evaluator.self && workspace.find(evaluator.self.target)),
+  open: (target, name) =>
+    workspace.open(target, name, evaluator.self && workspace.find(evaluator.self.target)),
   changed: () => refresh(true),
-  leave: () => ((evaluator.self && workspace.find(evaluator.self.target)) ?? workspace.outliners[0])?.head.focus(),
+  leave: () =>
+    ((evaluator.self && workspace.find(evaluator.self.target)) ?? workspace.outliners[0])?.head.focus(),
 });
 const workspace = new Workspace(evaluator);
 const openLobby = (/** @type {{id: string}} */ { id }) => workspace.open(lobbyOf(id), "lobby");
@@ -31,7 +34,12 @@ const survey = new Survey((network) => {
 
 function refresh(isUrgent = false) {
   if (document.hidden || !home || !link.isOpen()) return;
-  link.releaseUnshown();
+  // The document is the root set: whatever the user can reach has its target in an attribute.
+  const shown = new Set(
+    [...document.querySelectorAll("[data-target]")].map((it) => `${it.getAttribute("data-target")}`),
+  );
+  link.keepOnly(shown);
+  renewGlances(shown);
   survey.refresh(home);
   workspace.refresh(isUrgent);
 }
@@ -60,12 +68,19 @@ function greet(node) {
   refresh(true);
 }
 
-for (const [name, listener] of Object.entries({ hello: greet, lost: showNotice, output: evaluator.print.bind(evaluator) })) {
+for (const [name, listener] of Object.entries({
+  hello: greet,
+  lost: showNotice,
+  output: evaluator.print.bind(evaluator),
+})) {
   link.events.addEventListener(name, (event) => listener(/** @type {CustomEvent} */ (event).detail));
 }
 listenForKeys(workspace, evaluator);
 addEventListener("hashchange", link.connect);
-addEventListener("beforeunload", (event) => document.querySelector(".editor.changed") && event.preventDefault());
+addEventListener(
+  "beforeunload",
+  (event) => document.querySelector(".editor.changed") && event.preventDefault(),
+);
 document.addEventListener("visibilitychange", () => refresh());
 setInterval(refresh, REFRESH_MILLIS);
 link.connect();

@@ -28,14 +28,19 @@ export function drawMap({ members, edges }, open) {
     return svg("line", { class: !isLinked && "down", x1: a.x, y1: a.y, x2: b.x, y2: b.y });
   });
 
-  const isLabelled = (/** @type {Member} */ from) => length <= FEW || (length <= 2 * FEW && from === members[0]);
+  const isLabelled = (/** @type {Member} */ from) =>
+    length <= FEW || (length <= 2 * FEW && from === members[0]);
   const latencies = edges.map(({ from, to, isLinked, latencyMillis }) => {
     if (!isLabelled(from) || (isLinked && !latencyMillis)) return undefined;
     const [a, b] = [place(from), place(to)];
     // Off the middle, where the diagonals of a square would put two labels on one spot.
     const part = length > 3 ? 0.62 : 0.5;
     const at = { x: a.x + (b.x - a.x) * part, y: a.y + (b.y - a.y) * part };
-    return svg("text", { class: isLinked ? "latency" : "latency down", ...at }, isLinked ? duration(latencyMillis) : "no link");
+    return svg(
+      "text",
+      { class: isLinked ? "latency" : "latency down", ...at },
+      isLinked ? duration(latencyMillis) : "no link",
+    );
   });
 
   const discs = members.map((member) => {
@@ -44,13 +49,21 @@ export function drawMap({ members, edges }, open) {
     const locks = member.status?.lockCount ?? 0;
     const disc = svg(
       "g",
-      { class: member.isUp ? "member" : "member down", transform: `translate(${x} ${y})`, click: () => open(member) },
+      {
+        class: member.isUp ? "member" : "member down",
+        transform: `translate(${x} ${y})`,
+        click: () => open(member),
+      },
       svg("title", {}, member.name),
       member === members[0] && svg("circle", { class: "home", r: radius + 4 }),
       svg("circle", { class: "disc", r: radius }),
       radius > 10 && svg("text", { class: "initial" }, name[0]),
       length <= 3 * FEW &&
-        svg("text", { y: (y < 100 ? -1 : 1) * (radius + 15) }, name.length > 12 ? `${name.slice(0, 11).join("")}…` : member.name),
+        svg(
+          "text",
+          { y: (y < 100 ? -1 : 1) * (radius + 15) },
+          name.length > 12 ? `${name.slice(0, 11).join("")}…` : member.name,
+        ),
       locks > 0 && padlock(radius * 0.85),
     );
     return paint(disc, member.name);

@@ -4,6 +4,7 @@ import { badge, homeOf, paint } from "./directory.js";
 import { arrange, fill, html } from "./dom.js";
 import { Editor } from "./editor.js";
 import { cellEntries, slotEntries } from "./entries.js";
+import { familyOf, isAnonymous } from "./glances.js";
 import { highlight } from "./highlight.js";
 import { ask } from "./link.js";
 import { PAGE, Pager } from "./pager.js";
@@ -14,6 +15,7 @@ import { showFailure } from "./values.js";
 /** @import {Description, Failure} from "./protocol.js" */
 /** @import {Entry} from "./row.js" */
 /** @import {Workspace} from "./workspace.js" */
+/** @typedef {{outliner: Outliner, key: string}} Opener The row that was followed to an outliner. */
 
 /** Standard collections that keep their elements out of sight, in links or tables. */
 const COLLECTION = /^traits (list|sequence|array|sortedSequence|set|dictionary|priorityQueue|tree\w*)$/;
@@ -23,8 +25,8 @@ export class Outliner {
   /** @type {Description | undefined} */
   #description;
   #showsCells = false;
-  /** The page being fetched, if any. @type {{first: number, isOutdated: boolean} | undefined} */
-  #fetching;
+  #isFetching = false;
+  #isOutdated = false;
   #failure = "";
   /** @type {Map<string, Row>} */
   #rows = new Map();
@@ -46,16 +48,21 @@ export class Outliner {
    * @param {Workspace} workspace
    * @param {string} target
    * @param {string} name What to call it if it has no name of its own.
-   * @param {Row} [origin] The row that led here.
+   * @param {Opener} [opener]
    */
-  constructor(workspace, target, name, origin) {
+  constructor(workspace, target, name, opener) {
     this.#workspace = workspace;
     this.target = target;
     this.name = name;
     this.label = name;
-    this.origin = origin;
+    this.opener = opener;
     this.node = homeOf(target);
-    const close = { class: "quiet", "aria-label": "Close", title: "Close (x)", click: () => workspace.close(this) };
+    const close = {
+      class: "quiet",
+      "aria-label": "Close",
+      title: "Close (x)",
+      click: () => workspace.close(this),
+    };
     this.head.append(html("button", close, "×"));
     const footer = html(
       "footer",
@@ -65,7 +72,15 @@ export class Outliner {
       this.#elementsButton,
       this.#cellsButton,
     );
-    const parts = [this.head, this.#problem, this.#about, this.#list, this.#pager.element, this.#newSlots, footer];
+    const parts = [
+      this.head,
+      this.#problem,
+      this.#about,
+      this.#list,
+      this.#pager.element,
+      this.#newSlots,
+      footer,
+    ];
     this.element = html("article", { class: "outliner", "data-target": target }, ...parts);
     this.#render();
   }
@@ -83,6 +98,12 @@ export class Outliner {
     return [...this.#rows.values()];
   }
 
+  /** The row that led here, if it is in sight. */
+  get origin() {
+    const row = this.opener ? this.opener.outliner.#rows.get(this.opener.key) : undefined;
+    return row?.element.isConnected ? row : undefined;
+  }
+
   /** Whether an object that it showed has been let go, as happens when the link is lost. */
   get isStale() {
     return this.#failure.startsWith("staleReference");
@@ -96,21 +117,24 @@ export class Outliner {
 
   /** @param {boolean} isUrgent Something has changed, so an answer that is on its way will not do. */
   async refresh(isUrgent = false) {
-    if (this.#fetching) return void (this.#fetching.isOutdated ||= isUrgent);
-    const fetching = (this.#fetching = { first: this.#pager.first, isOutdated: false });
+    this.#isOutdated ||= isUrgent;
+    if (this.#isFetching) return;
+    this.#isFetching = true;
+    this.#isOutdated = false;
+    const { first } = this.#pager;
     try {
-      const description = await ask({ ask: "describe", target: this.target, first: fetching.first, count: PAGE });
+      const description = await ask({ ask: "describe", target: this.target, first, count: PAGE });
       this.#fail(undefined);
-      if (fetching.first === this.#pager.first) {
+      if (first === this.#pager.first) {
         this.#description = description;
         this.#render();
       }
     } catch (failure) {
       this.#fail(/** @type {Failure} */ (failure));
     }
-    this.#fetching = undefined;
+    this.#isFetching = false;
     this.#workspace.noteChange();
-    if (fetching.isOutdated) this.refresh();
+    if (this.#isOutdated) this.refresh();
   }
 
   /** @param {Failure | undefined} failure */
@@ -123,16 +147,16 @@ export class Outliner {
 
   #render() {
     const description = this.#description;
-    const isAnonymous = !description || /^an? /.test(description.label);
-    this.label = isAnonymous ? this.name : description.label;
+    this.label = !description || isAnonymous(description.label) ? this.name : description.label;
     this.node = description?.node ?? this.node;
-    const family = isAnonymous && description?.label !== this.name && description?.label;
-    fill(this.#title, this.label, family !== "an object" && !!family && html("small", {}, family));
+    fill(this.#title, this.label, description && html("small", {}, familyOf(description)));
     fill(this.#home, badge(this.node));
     paint(this.element, this.node).ariaLabel = `${this.label} on ${this.node}`;
     this.#cellsButton.ariaPressed = `${this.#showsCells}`;
     this.#list.classList.toggle("chain", this.#showsCells);
-    this.#elementsButton.hidden = !description?.slots.some((it) => it.isParent && COLLECTION.test(it.value.label));
+    this.#elementsButton.hidden = !description?.slots.some(
+      (it) => it.isParent && COLLECTION.test(it.value.label),
+    );
     if (!description) return;
 
     const { annotation, source, cells, slotCount, elementCount } = description;
@@ -154,7 +178,10 @@ export class Outliner {
     for (const entry of entries) this.#rows.get(entry.key)?.show(entry);
     // Text that has not been saved outlives its slot and its page.
     for (const [key, row] of before) if (row.hasDraft) this.#rows.set(key, row);
-    arrange(this.#list, this.rows.map((row) => row.element));
+    arrange(
+      this.#list,
+      this.rows.map((row) => row.element),
+    );
   }
 
   toggleCells() {
@@ -195,8 +222,9 @@ export class Outliner {
 
   /** @param {Row} row */
   follow(row) {
-    const { value, name, key, tag } = row.entry;
-    const called = key.startsWith("element") ? `${this.label} at: ${name}` : name || tag;
-    if (value?.target) this.#workspace.open(value.target, called ?? value.label, this, row);
+    const { value, name, key, role, tag } = row.entry;
+    const called = role === "element" ? `${this.label} at: ${name}` : name || tag;
+    if (value?.target)
+      this.#workspace.open(value.target, called ?? value.label, this, { outliner: this, key });
   }
 }

@@ -12,6 +12,7 @@ export class Pager {
   #range = html("span");
   #back = html("button", { "aria-label": "Previous page", click: () => this.turnTo(this.first - PAGE) }, "‹");
   #next = html("button", { "aria-label": "Next page", click: () => this.turnTo(this.first + PAGE) }, "›");
+  /** @type {HTMLInputElement} */
   #index = html("input", {
     type: "number",
     min: 0,
@@ -35,6 +36,8 @@ export class Pager {
   /** @param {number} total Infinity if there is more, but it is not known how much. */
   show(total) {
     this.#total = total;
+    // The object has shrunk from under this page.
+    if (this.first > 0 && this.first >= total) this.turnTo(total - PAGE);
     const end = Math.min(this.first + PAGE, total);
     this.element.hidden = this.first === 0 && total <= PAGE;
     if (document.activeElement !== this.#index) this.#index.valueAsNumber = this.first;

@@ -24,6 +24,7 @@
 /**
  * @typedef {object} Description
  * @property {string} label
+ * @property {string} kind `object`, `vector`, `byteVector`, `block` and so on.
  * @property {string} node
  * @property {string} source
  * @property {string} annotation

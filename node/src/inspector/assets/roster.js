@@ -7,8 +7,33 @@ import { duration, several, size } from "./format.js";
 /** @import {Lock, Party} from "./protocol.js" */
 /** @import {Member} from "./survey.js" */
 
-/** Items are kept from one survey to the next, so that they keep the focus. @type {Map<string, HTMLElement>} */
+/**
+ * Items are kept from one survey to the next, so that they keep the focus.
+ * @type {Map<string, HTMLElement>}
+ */
 let items = new Map();
+
+/**
+ * @param {Member} member
+ * @param {(member: Member) => void} open
+ */
+function newItem(member, open) {
+  const parts = [
+    html("strong", {}, member.name),
+    html("code", {}, member.address || "no port"),
+    html("small"),
+  ];
+  const button = html("button", { title: "Open its lobby", click: () => open(member) }, ...parts);
+  return paint(html("li", {}, button), member.name);
+}
+
+/** @param {Member} member */
+function condition({ isUp, status, latencyMillis }) {
+  const load = status
+    ? [`${size(status.heapBytes)} heap`, several(status.processCount, "process", "processes")]
+    : [isUp ? "linked" : "no link"];
+  return [...load, latencyMillis && duration(latencyMillis)].filter(Boolean).join(" · ");
+}
 
 /**
  * @param {Member[]} members
@@ -18,14 +43,11 @@ export function listNodes(members, open) {
   const before = items;
   items = new Map();
   for (const member of members) {
-    const { id, name, address, isUp, status } = member;
-    const button = { title: "Open its lobby", click: () => open(member) };
-    const item = before.get(id) ?? paint(html("li", {}, html("button", button, html("strong"), html("code"), html("small"))), name);
-    const load = status && `${size(status.heapBytes)} heap · ${several(status.processCount, "process", "processes")}`;
-    const texts = [name, address || "no port", load ?? (isUp ? "linked to a peer" : "no link")];
-    item.querySelectorAll("button > *").forEach((part, index) => (part.textContent = texts[index]));
-    item.classList.toggle("down", !isUp);
-    items.set(id, item);
+    const key = `${member.id} ${member.address}`;
+    const item = before.get(key) ?? newItem(member, open);
+    item.querySelector("small")?.replaceChildren(condition(member));
+    item.classList.toggle("down", !member.isUp);
+    items.set(key, item);
   }
   arrange(byId("nodes"), [...items.values()]);
 }
@@ -52,7 +74,9 @@ function showLock({ object, token, holder, waiters }, node) {
 
 /** @param {Member[]} members */
 export function listLocks(members) {
-  const locks = members.flatMap(({ name, status }) => status?.locks.map((lock) => showLock(lock, name)) ?? []);
+  const locks = members.flatMap(
+    ({ name, status }) => status?.locks.map((lock) => showLock(lock, name)) ?? [],
+  );
   const total = members.reduce((sum, { status }) => sum + (status?.lockCount ?? 0), 0);
   const note = total === 0 ? "None is held." : total > locks.length && `${several(total, "lock")} in all.`;
   fill(byId("locks"), ...locks, note && html("li", { class: "note" }, note));

@@ -3,6 +3,7 @@
 import { homeOf } from "./directory.js";
 import { fill, html } from "./dom.js";
 import { Editor } from "./editor.js";
+import { labelIn } from "./glances.js";
 import { highlight } from "./highlight.js";
 import { showValue } from "./values.js";
 
@@ -12,6 +13,7 @@ import { showValue } from "./values.js";
 /**
  * @typedef {object} Entry
  * @property {string} key Tells it from the others in its outliner.
+ * @property {"parent" | "slot" | "element" | "cell" | "injected"} role
  * @property {string} name
  * @property {string} [sign] What stands between the name and the value.
  * @property {string} [tag] The kind of a cell.
@@ -45,15 +47,17 @@ export class Row {
   }
 
   /** @param {Entry} entry */
-  show(entry) {
-    const { name, sign, tag, value, source, annotation, isParent, isStandard } = entry;
-    const shown = JSON.stringify([entry, value?.target && homeOf(value.target)]);
+  show(entry = this.entry) {
+    const { name, sign, tag, source, annotation, isParent, isStandard } = entry;
+    let { value } = entry;
+    if (value?.target && !isStandard) value = { ...value, label: labelIn(value.target, value.label, name) };
+    const shown = JSON.stringify([entry, value?.label, value?.target && homeOf(value.target)]);
     if (shown === this.#shown) return;
-    if (JSON.stringify(entry) !== JSON.stringify(this.entry)) this.flash();
+    if (JSON.stringify(entry) !== JSON.stringify(this.entry)) this.#flash();
     this.#shown = shown;
     this.entry = entry;
 
-    this.element.classList.toggle("parent", !!isParent);
+    this.element.dataset.role = entry.role;
     this.element.classList.toggle("standard", !!isStandard);
     this.button.title = annotation?.replaceAll("\x7f", "\n") ?? "";
     const body = source?.slice(source.indexOf(" = ") + 3, 300).replace(/\s+/g, " ");
@@ -62,13 +66,15 @@ export class Row {
       !!tag && html("span", { class: "tag" }, tag),
       html("span", { class: "name" }, name, isParent && html("b", {}, "*")),
       !!sign && html("span", { class: "sign" }, sign),
-      body ? html("span", { class: "body" }, highlight(body)) : value && showValue(value, this.#outliner.node),
+      body
+        ? html("span", { class: "body" }, highlight(body))
+        : value && showValue(value, this.#outliner.node),
     );
     if (source) this.#editor?.follow(source);
     this.#expand(!this.#detail.hidden);
   }
 
-  flash() {
+  #flash() {
     this.button.animate([{ backgroundColor: "var(--flash)" }, {}], { duration: 1400, easing: "ease-in" });
   }
 

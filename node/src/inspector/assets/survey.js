@@ -4,7 +4,17 @@ import { learn, lobbyOf } from "./directory.js";
 import { ask } from "./link.js";
 
 /** @import {Status} from "./protocol.js" */
-/** @typedef {{id: string, name: string, address: string, isUp: boolean, status?: Status}} Member */
+
+/**
+ * @typedef {object} Member
+ * @property {string} id
+ * @property {string} name
+ * @property {string} address
+ * @property {boolean} isUp
+ * @property {Status} [status]
+ * @property {number} [latencyMillis] From the page's node.
+ */
+
 /** @typedef {{from: Member, to: Member, isLinked: boolean, latencyMillis: number}} Edge */
 /** @typedef {{members: Member[], edges: Edge[]}} Network The page's own node comes first. */
 
@@ -67,8 +77,10 @@ export class Survey {
       for (const peer of status.peers) {
         const to = member(peer);
         to.isUp ||= peer.isLinked;
+        if (status === home && peer.isLinked) to.latencyMillis = peer.latencyMillis;
         const key = [from.id, to.id].sort().join();
-        if (!edges.has(key)) edges.set(key, { from, to, isLinked: peer.isLinked, latencyMillis: peer.latencyMillis });
+        if (!edges.has(key))
+          edges.set(key, { from, to, isLinked: peer.isLinked, latencyMillis: peer.latencyMillis });
       }
     }
     const [own, ...others] = members.values();

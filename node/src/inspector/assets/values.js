@@ -15,17 +15,36 @@ export function showValue({ label, kind, target }, here) {
   if (!target) return html("span", { class: "value" }, text);
   const home = homeOf(target);
   const port = html("span", { class: "port" });
-  return paint(html("span", { class: "value", "data-target": target }, text, home !== here && badge(home), port), home);
+  return paint(
+    html("span", { class: "value", "data-target": target }, text, home !== here && badge(home), port),
+    home,
+  );
+}
+
+/**
+ * Marks what the carets point at, so that a long line can wrap.
+ * @param {string} excerpt A place, a line of source and a line of carets.
+ */
+function showExcerpt(excerpt) {
+  const [place, line = "", carets = ""] = excerpt.split("\n");
+  const [start, end] = [carets.indexOf("^"), carets.length];
+  // Carets count columns, which are characters only in plain text.
+  if (start < 0 || /[^ -~…]/.test(line.slice(0, end))) return html("pre", { class: "columns" }, excerpt);
+  const before = line.slice(line.indexOf("|") + 1, start).trimStart();
+  const mark = html("mark", {}, line.slice(start, end) || " ");
+  return html("pre", {}, html("span", { class: "note" }, `${place}  `), before, mark, line.slice(end));
 }
 
 /** @param {Failure} failure */
 export function showFailure({ kind, message, node, excerpt, trace = [] }) {
-  const frames = html("pre", {}, trace.join("\n"));
+  const words = message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part));
+  const frames = html("pre", { class: "columns" }, trace.join("\n"));
   return html(
     "div",
     { class: "failure", role: "alert" },
-    html("p", {}, html("strong", {}, `error (${kind})`), " ", message, " ", !!node && badge(node)),
-    !!excerpt && html("pre", {}, excerpt),
-    trace.length > 0 && html("details", {}, html("summary", {}, `Trace of ${several(trace.length, "frame")}`), frames),
+    html("p", {}, html("strong", {}, `error (${kind})`), " ", ...words, " ", !!node && badge(node)),
+    !!excerpt && showExcerpt(excerpt),
+    trace.length > 0 &&
+      html("details", {}, html("summary", {}, `Trace of ${several(trace.length, "frame")}`), frames),
   );
 }

@@ -16,7 +16,7 @@ export function drawWires(outliners) {
       const { value, isParent } = row.entry;
       const to = value?.target ? open.get(identity(value.target)) : undefined;
       row.element.classList.toggle("open", !!to);
-      if (!to || to === from || !(isParent || to.origin === row)) continue;
+      if (!to || to === from || !(isParent || to.opener?.outliner === from)) continue;
 
       const start = row.button.getBoundingClientRect();
       const list = /** @type {Element} */ (row.element.parentElement).getBoundingClientRect();

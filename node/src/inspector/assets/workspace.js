@@ -2,16 +2,18 @@
 
 import { identity } from "./directory.js";
 import { byId, html } from "./dom.js";
+import { glanceEvents } from "./glances.js";
 import { Outliner } from "./outliner.js";
 import { drawWires } from "./wires.js";
 
 /** @import {Evaluator} from "./evaluator.js" */
-/** @import {Row} from "./row.js" */
+/** @import {Opener} from "./outliner.js" */
 
 export class Workspace {
   /** @type {Outliner[]} */
   outliners = [];
   #evaluator;
+  #relabelling = 0;
   #columns = byId("columns");
   #sizes = new ResizeObserver(() => this.#draw());
 
@@ -19,6 +21,12 @@ export class Workspace {
   constructor(evaluator) {
     this.#evaluator = evaluator;
     this.#columns.addEventListener("scroll", () => this.#draw(), { capture: true });
+    glanceEvents.addEventListener("change", () => {
+      cancelAnimationFrame(this.#relabelling);
+      this.#relabelling = requestAnimationFrame(() => {
+        for (const row of this.outliners.flatMap(({ rows }) => rows)) row.show();
+      });
+    });
   }
 
   /** @param {string} target */
@@ -31,13 +39,15 @@ export class Workspace {
    * @param {string} target
    * @param {string} name
    * @param {Outliner} [beside]
-   * @param {Row} [origin]
+   * @param {Opener} [opener]
    */
-  async open(target, name, beside, origin) {
+  async open(target, name, beside, opener) {
     const known = this.find(target);
-    const outliner = known ?? new Outliner(this, target, name, origin);
+    const outliner = known ?? new Outliner(this, target, name, opener);
     if (!known) {
-      const column = beside ? beside.element.parentElement?.nextElementSibling : this.#columns.querySelector(".column");
+      const column = beside
+        ? beside.element.parentElement?.nextElementSibling
+        : this.#columns.querySelector(".column");
       (column ?? this.#columns.appendChild(html("div", { class: "column" }))).append(outliner.element);
       this.outliners.push(outliner);
       this.#sizes.observe(outliner.element);
@@ -52,13 +62,17 @@ export class Workspace {
   /** @param {Outliner} outliner */
   close(outliner) {
     const { element, origin } = outliner;
-    if (element.querySelector(".editor.changed") && !confirm(`Discard the unsaved text in ${outliner.label}?`)) return;
+    if (
+      element.querySelector(".editor.changed") &&
+      !confirm(`Discard the unsaved text in ${outliner.label}?`)
+    )
+      return;
     const column = element.parentElement;
     this.#sizes.unobserve(element);
     element.remove();
     if (!column?.childElementCount) column?.remove();
     this.outliners = this.outliners.filter((other) => other !== outliner);
-    (origin?.button.isConnected ? origin.button : this.outliners.at(-1)?.head)?.focus();
+    (origin?.button ?? this.outliners.at(-1)?.head)?.focus();
     this.#draw();
   }
 
