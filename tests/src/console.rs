@@ -1,6 +1,6 @@
 //! A console with piped input.
 
-use crate::{Process, dself};
+use crate::{Process, dself, repository};
 
 /// A running console, which is killed when this is dropped.
 pub struct Console {
@@ -10,8 +10,16 @@ pub struct Console {
 
 impl Console {
     /// Starts `dself` with arguments that open a console, such as `["console"]` or `["cluster"]`.
+    /// It runs in the root of the repository, as the documentation's examples do.
     pub fn start(arguments: &[&str]) -> Self {
-        Self { process: Process::start_merged(dself(arguments)) }
+        let mut command = dself(arguments);
+        command.current_dir(repository());
+        let mut process = Process::start_merged(command);
+        if arguments.first() == Some(&"cluster") {
+            process.read_until("inspector at ");
+            process.read_until("\n");
+        }
+        Self { process }
     }
 
     /// All that the console prints, errors included, for this input.

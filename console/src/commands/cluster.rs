@@ -1,10 +1,13 @@
 //! `dself cluster`
 
+use std::io::{IsTerminal, stdin};
+
 use dself_node::Node;
 
 use super::node::slot_name;
 use crate::error::Error;
 use crate::repl;
+use crate::screen::Screen;
 use crate::session::Session;
 
 #[derive(clap::Args)]
@@ -23,8 +26,13 @@ impl Cluster {
         let Some(inspector) = nodes[0].inspector_url() else {
             return Err(Error::usage(format!("--http {} is not on loopback, as a cluster is", self.http)));
         };
+        let inspector = format!("inspector at {inspector}");
+        if !stdin().is_terminal() {
+            // Piped input gets no greeting, and the secret is known nowhere else.
+            Screen::new().notice(&inspector);
+        }
         let listening = nodes.iter().filter_map(Node::url).map(|url| format!("listening on {url}"));
-        let greeting: Vec<_> = listening.chain([format!("inspector at {inspector}")]).collect();
+        let greeting: Vec<_> = listening.chain([inspector]).collect();
         let outcome = repl::run(Session::on(&nodes[0]).await?, &greeting).await;
         for node in nodes {
             node.shutdown().await;
