@@ -20,6 +20,21 @@ impl Node {
         Self { process, name: name.into(), flags, address }
     }
 
+    /// Starts a node that serves the inspector, and answers that address too.
+    #[track_caller]
+    pub fn start_inspected(name: &str, flags: &[&str]) -> (Self, String) {
+        let mut node = Self::start(name, &[flags, &["--http", "127.0.0.1:0"]].concat());
+        let url = node.inspector_url();
+        (node, url)
+    }
+
+    /// Reads the inspector's address from its log.
+    #[track_caller]
+    pub fn inspector_url(&mut self) -> String {
+        self.process.read_until("inspector at ");
+        self.process.read_until("\n")
+    }
+
     /// Kills it, if it still runs, and starts it again on the same port with the same flags.
     #[track_caller]
     pub fn restart(&mut self) {

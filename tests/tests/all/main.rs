@@ -2,9 +2,11 @@
 
 mod cli;
 mod conformance;
+mod inspector;
 mod library;
 mod models;
 mod network;
 mod readme;
 mod scenarios;
 mod terminal;
+mod tutorial;
