@@ -2,7 +2,7 @@
 
 use std::io;
 
-use dself_node::StartError;
+use dself_node::{StartError, StoreError};
 use dself_proto::v1::Failure;
 use dself_vm::syntax::{Source, SyntaxError};
 
@@ -70,7 +70,14 @@ impl From<StartError> for Error {
     fn from(error: StartError) -> Self {
         match error {
             StartError::Load(failure) => Self::Failed(failure),
+            StartError::Store(error) => error.into(),
             _ => Self::new("start", error.to_string()),
         }
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        Self::new("storage", error.to_string())
     }
 }

@@ -5,12 +5,14 @@
 
 mod commands;
 mod error;
+mod identity;
 mod logging;
 mod repl;
 mod screen;
 mod script;
 mod session;
 mod signals;
+mod views;
 
 use std::process::ExitCode;
 

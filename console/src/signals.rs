@@ -15,14 +15,23 @@ mod platform {
     pub fn terminations() -> std::io::Result<tokio::signal::unix::Signal> {
         signal(SignalKind::terminate())
     }
+
+    /// Makes a write beyond `ulimit -f` fail as one to a full disk does, where it would end the process.
+    pub fn survive_file_size_limit() {
+        const SIGXFSZ: i32 = 25;
+        // The handler stays when the listener is dropped.
+        let _ = signal(SignalKind::from_raw(SIGXFSZ));
+    }
 }
 
 #[cfg(windows)]
 mod platform {
     pub use tokio::signal::windows::{CtrlC as Interrupts, ctrl_c as interrupts, ctrl_close as terminations};
+
+    pub fn survive_file_size_limit() {}
 }
 
-pub use platform::Interrupts;
+pub use platform::{Interrupts, survive_file_size_limit};
 
 /// Listens for Ctrl-C.
 pub fn interrupts() -> Result<Interrupts, Error> {

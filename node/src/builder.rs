@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use dself_proto::{Connection, Dialler, Url, UrlError, v1};
+use dself_proto::{Connection, Dialler, Tls, Url, UrlError, v1};
 use dself_vm::host::SourceText;
 use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::runtime::LocalOptions;
@@ -16,8 +16,9 @@ use crate::handle::{Phase, Remote};
 use crate::host::Host;
 use crate::inspector::Inspector;
 use crate::server::{self, Connections};
-use crate::settings::Settings;
-use crate::{Limits, Node, http};
+use crate::settings::{Data, Settings};
+use crate::trust::{self, Bounded};
+use crate::{Limits, Node, StoreError, http};
 
 const STACK_BYTES: usize = 16 << 20;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
@@ -44,6 +45,9 @@ pub enum StartError {
     /// A file to load failed.
     #[error("error ({}): {}", .0.kind, .0.message)]
     Load(Box<v1::Failure>),
+    /// The store is damaged, newer, open elsewhere or not to be written.
+    #[error(transparent)]
+    Store(#[from] StoreError),
     /// The system refused a thread.
     #[error("cannot start the node's thread: {0}")]
     Thread(Arc<io::Error>),
@@ -65,12 +69,21 @@ pub struct Builder {
     settings: Settings,
     port: Port,
     http: Option<String>,
+    tls: Option<Tls>,
+    allowed_peers: Vec<String>,
     is_insecure: bool,
 }
 
 impl Builder {
     pub(crate) fn new(name: String) -> Self {
-        Self { settings: Settings::new(name), port: Port::None, http: None, is_insecure: false }
+        Self {
+            settings: Settings::new(name),
+            port: Port::None,
+            http: None,
+            tls: None,
+            allowed_peers: Vec::new(),
+            is_insecure: false,
+        }
     }
 
     /// Listens on `HOST:PORT`. Port 0 picks one.
@@ -88,6 +101,33 @@ impl Builder {
     /// Serves probes, metrics and the inspector over HTTP on `HOST:PORT`. Port 0 picks one.
     pub fn http(mut self, address: impl Into<String>) -> Self {
         self.http = Some(address.into());
+        self
+    }
+
+    /// Keeps its world in this folder, and answers for a change only once it is on disk.
+    /// The files of [`Builder::load`] then run only if the world is new.
+    pub fn data(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.settings.data = Some(Data::Folder(folder.into()));
+        self
+    }
+
+    /// As [`Builder::data`], for a simulation: commits use no thread, and take this long on tokio's clock.
+    /// It is hidden because it ties its caller to this crate's version of redb.
+    #[doc(hidden)]
+    pub fn simulated_disk(mut self, disk: impl redb::StorageBackend, latency: Duration) -> Self {
+        self.settings.data = Some(Data::Simulated(Arc::new(disk), latency));
+        self
+    }
+
+    /// Lets in only callers with a certificate that this identity trusts, and dials with it.
+    pub fn tls(mut self, tls: Tls) -> Self {
+        self.tls = Some(tls.clone());
+        self.dialler(tls)
+    }
+
+    /// Lets it dial `HOST[:PORT]` or `*.DOMAIN[:PORT]`. Once any is given, it dials nowhere else.
+    pub fn allow_peer(mut self, pattern: impl Into<String>) -> Self {
+        self.allowed_peers.push(pattern.into());
         self
     }
 
@@ -203,7 +243,11 @@ impl Builder {
     /// with 16 MiB of stack. Dropping it is a crash.
     pub fn build(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
-        let connections = self.open_port()?;
+        self.bound_dialling()?;
+        let connections = match (self.open_port()?, self.tls.clone()) {
+            (Some(connections), Some(tls)) => Some(trust::admit(connections, tls)),
+            (connections, _) => connections,
+        };
         let http = self.http.as_deref().map(|address| bind(address, &resolve(address)?)).transpose()?;
         let name = self.settings.name.clone();
         let url = match self.settings.address.as_str() {
@@ -249,6 +293,25 @@ impl Builder {
         Ok(())
     }
 
+    fn bound_dialling(&mut self) -> Result<(), StartError> {
+        if self.allowed_peers.is_empty() {
+            return Ok(());
+        }
+        let patterns = self.allowed_peers.iter().map(|pattern| pattern.parse().map_err(StartError::Setting));
+        let bounded =
+            Bounded { patterns: patterns.collect::<Result<_, _>>()?, dialler: self.settings.dialler.clone() };
+        for (slot, url) in &self.settings.connections {
+            let url: Url = url.parse()?;
+            if !bounded.allows(&url.host, url.port) {
+                return Err(StartError::Setting(format!(
+                    "cannot connect {slot}: no --allow-peer covers {url}"
+                )));
+            }
+        }
+        self.settings.dialler = Arc::new(bounded);
+        Ok(())
+    }
+
     fn open_port(&mut self) -> Result<Option<Connections>, StartError> {
         let address = match std::mem::replace(&mut self.port, Port::None) {
             Port::None if self.settings.address.is_empty() => return Ok(None),
@@ -263,7 +326,8 @@ impl Builder {
         if self.settings.address.is_empty() {
             advertised(&address)?;
         }
-        if !self.is_insecure && sockets.iter().any(|socket| !socket.ip().is_loopback()) {
+        if !self.is_insecure && self.tls.is_none() && sockets.iter().any(|socket| !socket.ip().is_loopback())
+        {
             return Err(StartError::Setting(format!(
                 "{address} is beyond loopback, where anyone could change this world: use --tls, or --insecure"
             )));

@@ -21,10 +21,14 @@ mod http;
 mod inspector;
 mod server;
 mod settings;
+mod store;
+mod trust;
 mod wire;
 
 pub use builder::{Builder, StartError};
-pub use dself_proto::Url;
+pub use dself_proto::{Tls, Url};
 pub use dself_vm::host::Limits as VmLimits;
 pub use handle::{Node, Traffic};
 pub use settings::Limits;
+pub use store::StoreError;
+pub use store::backup::{back_up, restore};

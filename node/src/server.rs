@@ -46,9 +46,12 @@ async fn next_connection(listener: &TcpListener) -> Box<dyn Connection> {
 
 /// Serves until it is dropped.
 pub(crate) async fn serve(connections: Connections, node: Remote) {
+    let backups = crate::store::backup::service(node.clone());
     let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
     let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted(connection)));
-    if let Err(error) = dself_proto::server().add_service(links).serve_with_incoming(incoming).await {
+    if let Err(error) =
+        dself_proto::server().add_service(links).add_service(backups).serve_with_incoming(incoming).await
+    {
         tracing::error!(%error, "the server has stopped");
     }
 }

@@ -8,6 +8,7 @@ use dself_proto::{DEFAULT_MESSAGE_BYTES, Dialler, Tcp};
 use dself_vm::host::SourceText;
 
 use crate::VmLimits;
+use crate::store::Disk;
 
 /// The bounds on what programs and peers may use. Going over one is a `limit` error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +37,13 @@ impl Default for Limits {
     }
 }
 
+/// Where a durable node keeps its world.
+pub(crate) enum Data {
+    Folder(PathBuf),
+    /// With the time that each commit takes.
+    Simulated(Disk, Duration),
+}
+
 pub(crate) struct Settings {
     pub name: String,
     /// The `HOST:PORT` that travels with references; empty for a node with no port.
@@ -48,7 +56,8 @@ pub(crate) struct Settings {
     pub limits: Limits,
     pub scripts: Option<PathBuf>,
     pub dialler: Arc<dyn Dialler>,
-    pub is_durable: bool,
+    /// Until the store is opened.
+    pub data: Option<Data>,
     pub seed: Option<u64>,
     pub started_at: Option<SystemTime>,
 }
@@ -65,7 +74,7 @@ impl Settings {
             limits: Limits::default(),
             scripts: None,
             dialler: Arc::new(Tcp),
-            is_durable: false,
+            data: None,
             seed: None,
             started_at: None,
         }

@@ -2,13 +2,15 @@
 
 mod link;
 mod mentions;
+mod tls;
 mod transport;
 mod url;
 mod values;
 
 pub use link::{DEFAULT_MESSAGE_BYTES, Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
-pub use transport::{Connection, Dialler, Dialling, Tcp, links_service, server};
+pub use tls::Tls;
+pub use transport::{Connection, Dialler, Dialling, Tcp, channel, links_service, server};
 pub use url::{DEFAULT_PORT, Url, UrlError};
 
 /// The messages and services of the schema.

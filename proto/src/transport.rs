@@ -10,7 +10,7 @@ use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_stream::{Stream, StreamExt};
-use tonic::transport::{Endpoint, Server};
+use tonic::transport::{Channel, Endpoint, Server};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::v1::links_client::LinksClient;
@@ -54,23 +54,28 @@ impl Dialler for Tcp {
     }
 }
 
+/// One connection to a node, for any of its gRPC services. The caller sets the deadline.
+pub async fn channel(dialler: &dyn Dialler, url: &Url) -> Result<Channel, LinkError> {
+    let mut connection = Some(dialler.dial(&url.host, url.port).await.map_err(|error| explain(&error))?);
+    // The channel may not reconnect by itself: a new connection would have to be a new link.
+    let connector = tower::service_fn(move |_| {
+        ready(connection.take().map(TokioIo::new).ok_or(io::Error::from(io::ErrorKind::NotConnected)))
+    });
+    Endpoint::from_shared(format!("http://{}", url.address()))
+        .map_err(|error| explain(&error))?
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(WINDOW_BYTES)
+        .http2_keep_alive_interval(KEEP_ALIVE)
+        .connect_with_connector(connector)
+        .await
+        .map_err(|error| explain(&error))
+}
+
 impl Link {
     /// Opens a link, which has yet to be greeted. The caller sets the deadline.
     pub async fn dial(dialler: &dyn Dialler, url: &Url) -> Result<Self, LinkError> {
-        let mut connection = Some(dialler.dial(&url.host, url.port).await.map_err(|error| explain(&error))?);
-        // The channel may not reconnect by itself: a new connection has to be a new link.
-        let connector = tower::service_fn(move |_| {
-            ready(connection.take().map(TokioIo::new).ok_or(io::Error::from(io::ErrorKind::NotConnected)))
-        });
-        let channel = Endpoint::from_shared(format!("http://{}", url.address()))
-            .map_err(|error| explain(&error))?
-            .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(WINDOW_BYTES)
-            .http2_keep_alive_interval(KEEP_ALIVE)
-            .connect_with_connector(connector)
-            .await
-            .map_err(|error| explain(&error))?;
-        let mut client = LinksClient::new(channel).max_decoding_message_size(BATCH_BYTES);
+        let mut client =
+            LinksClient::new(channel(dialler, url).await?).max_decoding_message_size(BATCH_BYTES);
         let (sender, outgoing) = Sender::new();
         let response = client.open(outgoing).await.map_err(|status| match explain(&status) {
             LinkError::Broken(cause) => {

@@ -3,14 +3,18 @@
 //! Everything here panics when it is disappointed, and ends its processes when it is dropped.
 
 mod console;
+mod disk;
 mod node;
+mod operator;
 mod page;
 mod process;
 mod scenario;
 mod terminal;
 
 pub use console::Console;
+pub use disk::SimulatedDisk;
 pub use node::Node;
+pub use operator::{Folder, Http, fails, succeeds};
 pub use page::replay_page;
 pub use process::{Finished, PATIENCE, Process, dself, eventually, files, finish, repository};
 pub use scenario::{Network, run_scenario};

@@ -6,6 +6,8 @@ use crate::{Console, Process, dself};
 pub struct Node {
     /// For signals, and for its log, which follows the `listening on` line.
     pub process: Process,
+    /// What it logged before that line, when it last started.
+    pub first_words: String,
     name: String,
     flags: Vec<String>,
     address: String,
@@ -16,8 +18,8 @@ impl Node {
     #[track_caller]
     pub fn start(name: &str, flags: &[&str]) -> Self {
         let flags: Vec<_> = flags.iter().map(|flag| flag.to_string()).collect();
-        let (process, address) = launch(name, "127.0.0.1:0", &flags);
-        Self { process, name: name.into(), flags, address }
+        let (process, first_words, address) = launch(name, "127.0.0.1:0", &flags);
+        Self { process, first_words, name: name.into(), flags, address }
     }
 
     /// Starts a node that serves the inspector, and answers that address too.
@@ -39,7 +41,7 @@ impl Node {
     #[track_caller]
     pub fn restart(&mut self) {
         self.process.kill();
-        self.process = launch(&self.name, &self.address, &self.flags).0;
+        (self.process, self.first_words, _) = launch(&self.name, &self.address, &self.flags);
     }
 
     /// `HOST:PORT`
@@ -59,11 +61,11 @@ impl Node {
 }
 
 #[track_caller]
-fn launch(name: &str, listen: &str, flags: &[String]) -> (Process, String) {
+fn launch(name: &str, listen: &str, flags: &[String]) -> (Process, String, String) {
     let mut command = dself(&["node", "--name", name, "--listen", listen]);
     command.args(flags);
     let mut process = Process::start_merged(command);
-    process.read_until("listening on //");
+    let first_words = process.read_until("listening on //");
     let address = process.read_until("/");
-    (process, address)
+    (process, first_words, address)
 }

@@ -3,6 +3,7 @@
 use dself_node::Url;
 
 use crate::error::Error;
+use crate::identity::Identity;
 use crate::repl;
 use crate::session::Place;
 
@@ -11,10 +12,12 @@ pub struct Console {
     /// The node, as //HOST[:PORT][/NAME]; without it, a new world that ends with the console
     #[arg(env = "DSELF_NODE")]
     url: Option<Url>,
+    #[command(flatten)]
+    identity: Identity,
 }
 
 impl Console {
     pub async fn run(self) -> Result<(), Error> {
-        repl::run(Place { node: self.url }.open().await?, &[]).await
+        repl::run(Place { node: self.url, identity: self.identity }.open().await?, &[]).await
     }
 }

@@ -1,12 +1,20 @@
 //! The command line. Each command has a file with its arguments and a `run`.
 
+mod backup;
+mod break_lock;
+mod cancel;
+mod certs;
 mod check;
 mod cluster;
 mod completions;
 mod console;
 mod eval;
+mod forget;
+mod health;
 mod node;
+mod restore;
 mod run;
+mod status;
 
 use clap::{Parser, Subcommand};
 use tracing::Level;
@@ -39,6 +47,22 @@ enum Command {
     Eval(eval::Eval),
     /// Parse scripts without running them
     Check(check::Check),
+    /// Show a node's peers, processes and locks
+    Status(status::Status),
+    /// Exit with 0 if a node is ready for work, and 1 if not
+    Health(health::Health),
+    /// Cancel a process on a node
+    Cancel(cancel::Cancel),
+    /// End a hold on a lock; its holder gets `lockLost`
+    BreakLock(break_lock::BreakLock),
+    /// Let go of all that a node keeps for a dead peer
+    Forget(forget::Forget),
+    /// Copy a running node's world to a file
+    Backup(backup::Backup),
+    /// Make a data folder from a backup
+    Restore(restore::Restore),
+    /// Make the certificates for `--tls`
+    Certs(certs::Certs),
     /// Print the script that completes `dself` in a shell
     Completions(completions::Completions),
 }
@@ -55,6 +79,14 @@ impl Cli {
             Command::Run(command) => command.run().await,
             Command::Eval(command) => command.run().await,
             Command::Check(command) => command.run(),
+            Command::Status(command) => command.run().await,
+            Command::Health(command) => command.run().await,
+            Command::Cancel(command) => command.run().await,
+            Command::BreakLock(command) => command.run().await,
+            Command::Forget(command) => command.run().await,
+            Command::Backup(command) => command.run().await,
+            Command::Restore(command) => command.run(),
+            Command::Certs(command) => command.run(),
             Command::Completions(command) => command.run(),
         }
     }

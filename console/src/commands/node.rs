@@ -7,6 +7,7 @@ use dself_node::{Builder, Node, Url};
 use dself_vm::syntax::arity;
 
 use crate::error::Error;
+use crate::identity::Identity;
 use crate::screen::Screen;
 use crate::{script, signals};
 
@@ -21,16 +22,24 @@ pub struct Daemon {
     /// Where others reach this node, if not where it listens
     #[arg(long, env = "DSELF_ADVERTISE", value_name = "HOST:PORT")]
     advertise: Option<String>,
+    /// Keep the world in this folder; without it, the world ends with the process
+    #[arg(long, env = "DSELF_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
     /// Where to serve probes, metrics and the inspector
     #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT")]
     http: Option<String>,
+    #[command(flatten)]
+    identity: Identity,
+    /// Dial only here and at any others given; `*.DOMAIN` stands for the hosts under a domain
+    #[arg(long, env = "DSELF_ALLOW_PEER", value_name = "HOST[:PORT]", value_delimiter = ',')]
+    allow_peer: Vec<String>,
     /// Listen beyond loopback unencrypted, where anyone who can connect can change the world
     #[arg(long, env = "DSELF_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
     /// Give the lobby a slot for another node's lobby, which need not be up yet
     #[arg(long, env = "DSELF_CONNECT", value_name = "SLOT=URL", value_parser = connection, value_delimiter = ',')]
     connect: Vec<(String, Url)>,
-    /// Run a script before serving
+    /// Run a script before serving, if the world is new
     #[arg(long, env = "DSELF_LOAD", value_name = "FILE", value_delimiter = ',')]
     load: Vec<PathBuf>,
     /// Let `_RunScript` read the files under this folder
@@ -48,11 +57,15 @@ pub struct Daemon {
 impl Daemon {
     pub async fn run(self) -> Result<(), Error> {
         let builder = self.builder()?;
+        signals::survive_file_size_limit();
         let mut stop_request = std::pin::pin!(signals::stop_request()?);
         let node = tokio::select! {
             node = builder.start() => node?,
             () = &mut stop_request => return Err(Error::interrupted("stopped before the node was ready")),
         };
+        if let Some(address) = node.http_address() {
+            tracing::info!(%address, "serving HTTP");
+        }
         if let Some(url) = node.url() {
             Screen::new().line(&format!("listening on {url}"))?;
         }
@@ -77,9 +90,14 @@ impl Daemon {
         if let Some(address) = self.advertise {
             builder = builder.advertise(address);
         }
+        match self.data {
+            Some(folder) => builder = builder.data(folder),
+            None => tracing::warn!("the world is in memory, and ends with this process: --data DIR keeps it"),
+        }
         if let Some(address) = self.http {
             builder = builder.http(address);
         }
+        builder = self.allow_peer.into_iter().fold(self.identity.give_to(builder)?, Builder::allow_peer);
         if let Some(folder) = self.scripts {
             builder = builder.scripts(folder);
         }

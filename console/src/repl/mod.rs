@@ -7,7 +7,6 @@ mod entry;
 mod highlight;
 mod input;
 mod piped;
-mod views;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -23,6 +22,7 @@ use crate::error::Error;
 use crate::screen::harmless;
 use crate::script;
 use crate::session::Session;
+use crate::views;
 
 /// How many slots, elements or locks a colon command lists.
 const MOST_ROWS: u32 = 100;

@@ -4,6 +4,7 @@
 mod exchange;
 mod line;
 mod place;
+mod target;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -20,6 +21,7 @@ use dself_vm::host::SourceText;
 pub use self::exchange::News;
 use self::line::{Line, Route};
 pub use self::place::Place;
+pub use self::target::Target;
 use crate::error::Error;
 use crate::screen::Screen;
 use crate::signals::{self, Interrupts};
@@ -138,6 +140,12 @@ impl Session {
     pub async fn status(&mut self, most: u32) -> Result<Status, Error> {
         let lobby = self.lobby().await?;
         self.status_of(lobby, most).await
+    }
+
+    /// Carries out an operator's order on the node where code runs.
+    pub async fn order(&mut self, order: control::Kind) -> Result<(), Error> {
+        let lobby = self.lobby().await?;
+        self.ask(lobby, Ask::Control(v1::Control { kind: Some(order) })).await.map(drop)
     }
 
     /// Says goodbye, which ends the chain's holds, and passes `outcome` on.

@@ -1,13 +1,11 @@
 //! Where a command's code runs.
 
-use std::sync::Arc;
-
 use dself_node::{Node, Url};
-use dself_proto::Tcp;
 
 use super::Session;
 use super::line::Route;
 use crate::error::Error;
+use crate::identity::Identity;
 
 /// The name of the node that a command makes for itself.
 const EMBEDDED_NAME: &str = "local";
@@ -17,14 +15,16 @@ pub struct Place {
     /// The node, as //HOST[:PORT][/NAME]; without it, a new world that ends with the command
     #[arg(long, env = "DSELF_NODE", value_name = "URL")]
     pub node: Option<Url>,
+    #[command(flatten)]
+    pub identity: Identity,
 }
 
 impl Place {
     pub async fn open(self) -> Result<Session, Error> {
         match self.node {
-            Some(url) => Session::open(Route::Network(url, Arc::new(Tcp))).await,
+            Some(url) => Session::open(Route::Network(url, self.identity.dialler()?)).await,
             None => {
-                let node = Node::builder(EMBEDDED_NAME).start().await?;
+                let node = self.identity.give_to(Node::builder(EMBEDDED_NAME))?.start().await?;
                 let mut session = Session::on(&node).await?;
                 session.embedded = Some(node);
                 Ok(session)

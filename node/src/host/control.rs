@@ -67,7 +67,7 @@ impl Host {
             id: self.id.convert(),
             name: self.settings.name.clone(),
             address: self.settings.address.clone(),
-            is_durable: self.settings.is_durable,
+            is_durable: self.storage.is_some(),
             uptime_millis: self.clock.now().as_millis() as u64,
             peers,
             processes: processes.collect(),
@@ -80,6 +80,7 @@ impl Host {
             lock_count: held.len() as u64,
             heap_bytes: statistics.heap_bytes,
             exports: statistics.exports,
+            unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.ledger.debt_count() as u64,
         }
     }

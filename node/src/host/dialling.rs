@@ -74,7 +74,7 @@ impl Host {
         Ok(())
     }
 
-    fn note_url(&mut self, text: &str) -> Result<(), dself_proto::UrlError> {
+    pub(super) fn note_url(&mut self, text: &str) -> Result<(), dself_proto::UrlError> {
         if !self.dials.connections.contains_key(text) {
             let url: Url = text.parse()?;
             let connection = Connection { address: url.address(), url, checked: None };
@@ -277,6 +277,7 @@ impl Host {
         self.dials.found.insert(address.to_owned(), node);
         if let Some(peer) = self.peers.get_mut(&node) {
             peer.found_at = Some(address.to_owned());
+            self.touch_peer(node);
         }
         // A node that kept its world in memory, and has been replaced under the same name, is gone for good.
         let name = self.name_of(node);

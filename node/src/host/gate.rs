@@ -14,26 +14,39 @@ const SMALL_BYTES: usize = 4 << 10;
 /// Room for small frames beyond what large ones may fill.
 const SLACK_BYTES: usize = 64 << 20;
 
-/// Frames that wait for the end of the turn, in order.
+/// Frames that wait for the end of the turn, and on a durable node for a commit, in order.
 #[derive(Default)]
 pub(super) struct Gate {
+    /// Those that the commit under way is enough for.
+    committing: VecDeque<(LinkId, Kind)>,
     held: VecDeque<(LinkId, Kind)>,
 }
 
 impl Gate {
     pub fn is_empty(&self) -> bool {
-        self.held.is_empty()
+        self.held.is_empty() && self.committing.is_empty()
+    }
+
+    /// The frames so far may leave once the commit under way is done.
+    pub fn await_commit(&mut self) {
+        self.committing.append(&mut self.held);
+    }
+
+    pub fn take_first(&mut self) -> Option<(LinkId, Kind)> {
+        self.committing.pop_front().or_else(|| self.held.pop_front())
     }
 
     /// Drops the frames for a link that has ended, and answers the ids of the questions among them.
     pub fn discard(&mut self, ended: LinkId) -> Vec<u64> {
         let mut questions = Vec::new();
-        self.held.retain(|(link, frame)| {
-            if let (true, Kind::Question(question)) = (*link == ended, frame) {
-                questions.push(question.id);
-            }
-            *link != ended
-        });
+        for frames in [&mut self.committing, &mut self.held] {
+            frames.retain(|(link, frame)| {
+                if let (true, Kind::Question(question)) = (*link == ended, frame) {
+                    questions.push(question.id);
+                }
+                *link != ended
+            });
+        }
         questions
     }
 }
@@ -52,7 +65,14 @@ impl Host {
         self.gate.held.shrink_to(1024);
     }
 
-    fn let_out(&mut self, link: LinkId, frame: Kind) {
+    pub(super) fn let_out_committed(&mut self) {
+        while let Some((link, frame)) = self.gate.committing.pop_front() {
+            self.let_out(link, frame);
+        }
+        self.gate.committing.shrink_to(1024);
+    }
+
+    pub(super) fn let_out(&mut self, link: LinkId, frame: Kind) {
         let Some(linked) = self.links.get(&link) else { return };
         if linked.is_node {
             self.published.frames_sent.count();

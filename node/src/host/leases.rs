@@ -46,6 +46,8 @@ pub(super) struct Leases {
     grants: Map<LinkId, Grant>,
     cached: Map<ObjectId, Map<LinkId, Selectors>>,
     unconfirmed: Map<ObjectId, Vec<Unconfirmed>>,
+    /// Leases from before a restart, on objects unknown, each as a revocation that its peer has not seen.
+    inherited: Map<NodeId, (Duration, Unconfirmed)>,
     /// The changes that have not yet returned.
     waits: Vec<(Wait, Vec<Unconfirmed>)>,
 }
@@ -56,6 +58,12 @@ impl Leases {
         for link in self.cached.remove(&object).unwrap_or_default().into_keys() {
             self.grants.entry(link).and_modify(|grant| _ = grant.objects.remove(&object));
         }
+    }
+
+    /// For how long a peer may use what it has cached, once it stops hearing from this node.
+    pub fn granted_to(&self, peer: NodeId, lease: Duration) -> Duration {
+        let present = self.grants.values().any(|grant| grant.peer == peer).then_some(lease);
+        present.max(self.inherited.get(&peer).map(|(lease, _)| *lease)).unwrap_or_default()
     }
 
     pub fn trim(&mut self) {
@@ -94,6 +102,7 @@ impl Host {
         let question = vm::Question { selector: lookup.selector, for_library: lookup.for_library };
         let outlines = self.vm.outline(object, &question)?;
         let fresh = || Grant { peer: linked.peer, sender: linked.sender.clone(), objects: Set::default() };
+        let newcomer = (!self.leases.grants.contains_key(&link)).then_some(linked.peer);
         let grant = self.leases.grants.entry(link).or_insert_with(fresh);
         for outline in &outlines.objects {
             grant.objects.insert(outline.object);
@@ -105,13 +114,15 @@ impl Host {
                 selectors => *selectors = None,
             }
         }
+        newcomer.into_iter().for_each(|peer| self.touch_peer(peer));
         let outlines: v1::Outlines = outlines.convert();
         self.note_exports(&outlines);
         Ok(Outcome::Outlines(outlines))
     }
 
     pub(super) fn revoke(&mut self, wait: Wait, changes: Vec<Change>) {
-        let mut awaited = Vec::new();
+        let mut awaited: Vec<_> =
+            self.leases.inherited.values().map(|(_, unconfirmed)| *unconfirmed).collect();
         for change in changes {
             self.revoke_one(&change);
             // An earlier change that is unconfirmed has left the asker with an outline older still.
@@ -176,6 +187,7 @@ impl Host {
 
     /// A peer that speaks on a new link has dropped the outlines of its old ones.
     pub(super) fn end_earlier_grants(&mut self, peer: NodeId, present: LinkId) {
+        self.end_inherited_grant(peer);
         let earlier =
             self.leases.grants.iter().filter(|(link, grant)| grant.peer == peer && **link != present);
         for link in earlier.map(|(link, _)| *link).collect::<Vec<_>>() {
@@ -183,8 +195,23 @@ impl Host {
         }
     }
 
+    /// Makes changes wait for a peer that had a lease when this node last ran.
+    pub(super) fn inherit_grant(&mut self, peer: NodeId, lease: Duration) {
+        let (link, until) = (LinkId(self.serial()), later(Instant::now(), lease));
+        self.leases.inherited.insert(peer, (lease, Unconfirmed { link, serial: 0, until }));
+        self.at(until, move |host| host.end_inherited_grant(peer));
+    }
+
+    fn end_inherited_grant(&mut self, peer: NodeId) {
+        if let Some((_, Unconfirmed { link, .. })) = self.leases.inherited.remove(&peer) {
+            self.touch_peer(peer);
+            self.confirm(|revocation| revocation.link == link);
+        }
+    }
+
     fn drop_grant(&mut self, link: LinkId) {
         let Some(grant) = self.leases.grants.remove(&link) else { return };
+        self.touch_peer(grant.peer);
         for object in grant.objects {
             if self
                 .leases

@@ -21,6 +21,22 @@ pub(super) struct Handover {
     pub question: u64,
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Loan,
+    Debt,
+}
+
+/// The loans and debts that have begun or ended, if a store wants to know.
+#[derive(Default)]
+struct Journal(Option<Vec<(Side, NodeId, Reference)>>);
+
+impl Journal {
+    fn note(&mut self, side: Side, peer: NodeId, reference: Reference) {
+        self.0.iter_mut().for_each(|entries| entries.push((side, peer, reference)));
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Ledger {
     loans: Map<NodeId, Counts>,
@@ -30,9 +46,18 @@ pub(super) struct Ledger {
     pub handovers: Map<Reference, Handover>,
     /// References that may have lost their last use.
     loose: Vec<Reference>,
+    journal: Journal,
 }
 
 impl Ledger {
+    pub fn keep_journal(&mut self) {
+        self.journal = Journal(Some(Vec::new()));
+    }
+
+    pub fn take_journal(&mut self) -> Vec<(Side, NodeId, Reference)> {
+        self.journal.0.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
     pub fn pin(&mut self, reference: Reference) {
         *self.uses.entry(reference).or_default() += 1;
     }
@@ -66,6 +91,7 @@ impl Ledger {
             Entry::Occupied(mut count) => *count.get_mut() += 1,
             Entry::Vacant(count) => {
                 count.insert(1);
+                self.journal.note(Side::Loan, peer, reference);
                 self.pin(reference);
             }
         }
@@ -80,8 +106,13 @@ impl Ledger {
         *count.get_mut() = count.get().saturating_sub(mentions);
         if *count.get() == 0 {
             count.remove();
-            self.unpin(reference);
+            self.end_loan(peer, reference);
         }
+    }
+
+    fn end_loan(&mut self, peer: NodeId, reference: Reference) {
+        self.journal.note(Side::Loan, peer, reference);
+        self.unpin(reference);
     }
 
     pub fn has_lent(&self, peer: NodeId, reference: Reference) -> bool {
@@ -100,15 +131,23 @@ impl Ledger {
     pub fn drop_unclaimed_loans(&mut self, peer: NodeId) {
         let loans = self.loans.get_mut(&peer).into_iter();
         let unclaimed: Vec<_> = loans.flat_map(|loans| loans.extract_if(|_, count| *count == 0)).collect();
-        unclaimed.into_iter().for_each(|(reference, _)| self.unpin(reference));
+        unclaimed.into_iter().for_each(|(reference, _)| self.end_loan(peer, reference));
     }
 
     pub fn drop_loans(&mut self, peer: NodeId) {
-        self.loans.remove(&peer).unwrap_or_default().into_keys().for_each(|reference| self.unpin(reference));
+        self.loans
+            .remove(&peer)
+            .unwrap_or_default()
+            .into_keys()
+            .for_each(|reference| self.end_loan(peer, reference));
     }
 
     pub fn owe(&mut self, peer: NodeId, reference: Reference, mentions: u64) {
-        *self.debts.entry(peer).or_default().entry(reference).or_default() += mentions;
+        let begin = || {
+            self.journal.note(Side::Debt, peer, reference);
+            0
+        };
+        *self.debts.entry(peer).or_default().entry(reference).or_insert_with(begin) += mentions;
     }
 
     pub fn owes(&self, peer: NodeId, reference: Reference) -> bool {
@@ -117,7 +156,9 @@ impl Ledger {
 
     /// Ends a debt, and answers the mentions to give back.
     pub fn repay(&mut self, peer: NodeId, reference: Reference) -> Option<u64> {
-        self.debts.get_mut(&peer)?.remove(&reference)
+        let mentions = self.debts.get_mut(&peer)?.remove(&reference)?;
+        self.journal.note(Side::Debt, peer, reference);
+        Some(mentions)
     }
 
     pub fn debts_to(&self, peer: NodeId) -> impl Iterator<Item = Reference> {
@@ -125,7 +166,8 @@ impl Ledger {
     }
 
     pub fn drop_debts(&mut self, peer: NodeId) {
-        self.debts.remove(&peer);
+        let references = self.debts.remove(&peer).unwrap_or_default().into_keys();
+        references.for_each(|reference| self.journal.note(Side::Debt, peer, reference));
     }
 
     pub fn debt_count(&self) -> usize {

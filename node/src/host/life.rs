@@ -57,6 +57,7 @@ impl Host {
         server: Option<BoxFuture<'static, ()>>,
         http: Option<BoxFuture<'static, ()>>,
     ) {
+        self.meters.is_timing = http.is_some();
         self.life.servers.extend(http.map(tokio::spawn));
         self.life.unopened_port = server;
         self.settings.loads.reverse();
@@ -67,18 +68,28 @@ impl Host {
     /// Goes on to the next file after the outcome of one.
     pub(super) fn loaded(&mut self, outcome: Option<Outcome>) {
         if let Some(Outcome::Failure(failure)) = outcome {
-            self.phase.send_replace(Phase::Failed(StartError::Load(failure)));
-            return self.shut_down();
+            return self.fail_to_start(StartError::Load(failure));
         }
         let Some(source) = self.settings.loads.pop() else {
-            self.open_port();
-            self.phase.send_replace(Phase::Ready);
+            if !self.seal_seed() {
+                self.announce_ready();
+            }
             return;
         };
         let chain = Chain::begin(ChainId { origin: self.id, serial: FIRST_OWN_CHAIN }, self.id, None);
         let (receiver, work) = (lobby_of(self.id), Work::Evaluate(source));
         let request = Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing };
         self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
+    }
+
+    pub(super) fn announce_ready(&mut self) {
+        self.open_port();
+        self.phase.send_replace(Phase::Ready);
+    }
+
+    pub(super) fn fail_to_start(&mut self, error: StartError) {
+        self.phase.send_replace(Phase::Failed(error));
+        self.shut_down();
     }
 
     fn open_port(&mut self) {
@@ -144,6 +155,7 @@ impl Host {
     fn has_drained(&self) -> bool {
         let is_third_party = |node| node != self.id && self.peers.get(&node).is_some_and(|peer| peer.is_node);
         self.gate.is_empty()
+            && !self.is_committing()
             && self.links.values().all(|linked| {
                 let is_pinning = || self.ledger.loans_to(linked.peer).any(|lent| is_third_party(lent.node));
                 linked.answering.is_empty() && !(linked.is_node && is_pinning())
@@ -164,7 +176,7 @@ impl Host {
     pub fn unreadiness(&self) -> Option<String> {
         match *self.phase.borrow() {
             _ if self.is_draining() => Some("shutting down".into()),
-            Phase::Ready => None,
+            Phase::Ready => self.outage().map(str::to_owned),
             _ => Some("loading".into()),
         }
     }

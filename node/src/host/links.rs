@@ -95,7 +95,7 @@ impl Host {
             lease_millis: self.settings.lease.as_millis() as u64,
             message_bytes: self.settings.limits.message_bytes as u64,
             address: self.settings.address.clone(),
-            is_durable: self.settings.is_durable,
+            is_durable: self.storage.is_some(),
             incarnation: self.incarnation,
             link: opening.name,
             lost_link: opening.lost_link,
@@ -201,6 +201,7 @@ impl Host {
             tracing::info!(peer = peer.name, address = peer.address, "linked");
         }
         self.peers.insert(node, peer);
+        self.touch_peer(node);
         self.publish_peer(node);
 
         self.restart_counts(id, node);

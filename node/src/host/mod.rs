@@ -9,7 +9,8 @@
 //! | `ledger`, `references` | Who holds which references |
 //! | `leases` | Cached lookups |
 //! | `locks` | Holds, claims and deadlocks |
-//! | `output`, `watches`, `scripts`, `control` | What consoles and operators need |
+//! | `storage` | Commits, and coming back from them |
+//! | `output`, `watches`, `scripts`, `control`, `meters` | What consoles and operators need |
 //! | `upkeep`, `life` | Periodic work; starting and stopping |
 
 mod chain;
@@ -22,12 +23,14 @@ mod ledger;
 mod life;
 mod links;
 mod locks;
+mod meters;
 mod output;
 mod peers;
 mod questions;
 mod references;
 mod scripts;
 mod serving;
+mod storage;
 mod tasks;
 mod tunnels;
 mod turns;
@@ -82,13 +85,15 @@ pub(crate) struct Host {
     leases: leases::Leases,
     locks: locks::Locks,
     watches: watches::Watches,
+    storage: Option<Box<storage::Storage>>,
+    meters: meters::Meters,
     /// Last, so that the node is seen to stop only when all else has been dropped.
     phase: watch::Sender<Phase>,
 }
 
 impl Host {
     pub fn new(
-        settings: Settings,
+        mut settings: Settings,
         published: Arc<Published>,
         phase: watch::Sender<Phase>,
     ) -> Result<Self, StartError> {
@@ -96,15 +101,19 @@ impl Host {
         let mut random = fastrand::Rng::with_seed(settings.seed.unwrap_or(Uuid::new_v4().as_u64_pair().0));
         let id = NodeId(settings.seed.map_or(fresh.as_u128(), |_| random.u128(..)));
         let clock = Clock::new(settings.started_at);
-        let vm = Vm::new(Options {
+        let options = Options {
             node: id,
             name: settings.name.clone(),
             clock: Box::new(clock),
             limits: settings.limits.vm,
             collect_always: false,
-        });
+        };
+        let (vm, opened) = match settings.data.take() {
+            Some(data) => storage::Opened::open(data, options).map(|(vm, opened)| (vm, Some(opened)))?,
+            None => (Vm::new(options), None),
+        };
         let mut host = Self {
-            id,
+            id: opened.as_ref().map_or(id, |opened| opened.id),
             incarnation: random.u64(..),
             clock,
             random,
@@ -125,9 +134,12 @@ impl Host {
             leases: Default::default(),
             locks: locks::Locks::new(clock.wall()),
             watches: Default::default(),
+            storage: None,
+            meters: meters::Meters::new(),
             settings,
             phase,
         };
+        opened.into_iter().for_each(|opened| host.resume(opened));
         host.connect_slots()?;
         Ok(host)
     }

@@ -52,6 +52,17 @@ impl Peer {
         }
     }
 
+    pub fn route(&self, id: NodeId) -> v1::Route {
+        v1::Route {
+            id: id.convert(),
+            name: self.name.clone(),
+            is_node: self.is_node,
+            is_durable: self.is_durable,
+            address: self.address.clone(),
+            gateway: self.gateway.map(Convert::convert),
+        }
+    }
+
     pub fn is_silent_for(&self, duration: Duration) -> bool {
         self.link.is_none() && self.heard.elapsed() >= duration
     }
@@ -89,14 +100,7 @@ impl Host {
                 return;
             }
             let Some(peer) = self.peers.get(&node) else { return };
-            routes.push(v1::Route {
-                id: node.convert(),
-                name: peer.name.clone(),
-                is_node: peer.is_node,
-                is_durable: peer.is_durable,
-                address: peer.address.clone(),
-                gateway: peer.gateway.map(Convert::convert),
-            });
+            routes.push(peer.route(node));
             let Some(gateway) = peer.gateway else { return };
             node = gateway;
         }
@@ -114,9 +118,10 @@ impl Host {
                 Some(peer) if peer.link.is_none() && peer.lost_link == 0 => {
                     (peer.address, peer.gateway) = (heard_of.address, heard_of.gateway);
                 }
-                Some(_) => {}
+                Some(_) => continue,
                 None => drop(self.peers.insert(node, heard_of)),
             }
+            self.touch_peer(node);
         }
     }
 
@@ -126,6 +131,7 @@ impl Host {
             peer.unsent_output.iter().for_each(|output| super::output::log(&output.text));
         }
         self.published.peers.remove(&Uuid::from_u128(node.0));
+        self.touch_peer(node);
         self.ledger.drop_loans(node);
         self.ledger.drop_debts(node);
         self.end_holds_of(node);

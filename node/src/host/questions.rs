@@ -248,6 +248,9 @@ impl Host {
             self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);
         }
         let Some(asked) = asked else { return Ok(()) };
+        if let (Purpose::Change, Progress::Sent { at, .. }) = (&asked.purpose, &asked.progress) {
+            self.meters.answered(*at);
+        }
 
         let outcome = self.outcome(was_given.map(|()| answer.outcome.unwrap_or_else(|| value(Datum::Nil))));
         match (asked.purpose, asked.wait, asked.progress, outcome) {

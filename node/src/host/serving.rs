@@ -2,6 +2,7 @@
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
 use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+use tokio::time::Instant;
 
 use super::chain::{Chain, Console, TraceId};
 use super::links::LinkId;
@@ -52,7 +53,8 @@ impl Host {
         let target: Datum = question.target.convert();
         let mut task = Task::new(chain, Caller::Peer { link, question: id }, trust);
         task.claims = Claims::inherited(question.claims);
-        tracing::trace!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
+        task.arrived = self.meters.is_timing.then(Instant::now);
+        tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
         let kind = kind.and_then(|kind| self.check_claims(&mut task, &kind).map(|()| kind));
         let (task, errand) = match kind {
@@ -88,6 +90,7 @@ impl Host {
         if matches!(kind, Kind::Unlock(_) | Kind::Lookup(_)) {
             return Ok(());
         }
+        self.check_storage(kind)?;
         if calls >= limits.calls_per_peer {
             let message = format!("{name} has reached its limit of {calls} calls in flight from one peer");
             return Err(Failure::new(ErrorKind::Limit, message));

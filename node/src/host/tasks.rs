@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use dself_proto::v1::{self, answer::Outcome};
 use dself_vm::host::{self as vm, ChainId, Failure, ObjectId, ProcessId, Ticket, WatchId};
+use tokio::time::Instant;
 
 use super::chain::{Chain, TraceId};
 use super::links::LinkId;
@@ -70,6 +71,8 @@ pub(super) struct Task {
     pub trust: Trust,
     pub claims: Claims,
     pub is_cancelled: bool,
+    /// When it came from a peer, if it is timed.
+    pub arrived: Option<Instant>,
     /// The serial of its current wait.
     waiting: Option<u64>,
     pub pending: Pending,
@@ -78,7 +81,16 @@ pub(super) struct Task {
 impl Task {
     pub fn new(chain: Chain, caller: Caller, trust: Trust) -> Self {
         let claims = Claims::default();
-        Self { chain, caller, trust, claims, is_cancelled: false, waiting: None, pending: Pending::Nothing }
+        Self {
+            chain,
+            caller,
+            trust,
+            claims,
+            is_cancelled: false,
+            arrived: None,
+            waiting: None,
+            pending: Pending::Nothing,
+        }
     }
 
     /// Whether it is a whole evaluation, so that no caller can catch its failure.
@@ -222,6 +234,7 @@ impl Host {
         }
 
         let has_failed = matches!(answer.outcome, Some(Outcome::Failure(_)));
+        task.arrived.into_iter().for_each(|arrived| self.meters.served(arrived, has_failed));
         if let Some(Outcome::Failure(failure)) = &answer.outcome {
             let trace_id = TraceId(task.chain.id);
             tracing::debug!(%trace_id, kind = failure.kind, cause = ?failure.message, "a request failed");

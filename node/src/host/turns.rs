@@ -75,6 +75,7 @@ impl Host {
             .await;
         }
         self.close_port().await;
+        self.close_store().await;
     }
 
     fn take_news(&mut self, commands: &mut mpsc::UnboundedReceiver<Command>, context: &mut Context) -> bool {
@@ -115,7 +116,7 @@ impl Host {
             }
         }
         self.settle_references();
-        self.open_gate();
+        self.end_turn();
         activity
     }
 

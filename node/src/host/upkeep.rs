@@ -38,6 +38,7 @@ impl Host {
         if self.is_leaving() {
             return;
         }
+        self.store_soon();
         self.end_overflowing_links();
         self.end_holds_of_the_silent();
         self.expire_references();

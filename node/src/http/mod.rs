@@ -1,12 +1,11 @@
 //! The HTTP port: probes, metrics and the inspector.
 
-mod metrics;
-
 use std::net::TcpListener;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
 use axum::routing::get;
 
 use crate::handle::Remote;
@@ -17,7 +16,7 @@ pub(crate) async fn serve(listener: TcpListener, node: Remote, inspector: Option
     let routes = Router::new()
         .route("/livez", get(async || "live\n"))
         .route("/readyz", get(readiness))
-        .route("/metrics", get(metrics::page))
+        .route("/metrics", get(metrics))
         .with_state(node)
         .merge(inspector.map(Inspector::routes).unwrap_or_default());
     let served = async { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await };
@@ -31,4 +30,10 @@ async fn readiness(State(node): State<Remote>) -> (StatusCode, String) {
         None => (StatusCode::OK, "ready\n".into()),
         Some(cause) => (StatusCode::SERVICE_UNAVAILABLE, cause + "\n"),
     }
+}
+
+async fn metrics(State(node): State<Remote>) -> impl IntoResponse {
+    let format = [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")];
+    let page = node.ask(|host| host.metrics()).await;
+    page.map(|page| (format, page)).ok_or(StatusCode::SERVICE_UNAVAILABLE)
 }

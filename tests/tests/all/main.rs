@@ -2,11 +2,14 @@
 
 mod cli;
 mod conformance;
+mod durable;
 mod inspector;
 mod library;
 mod models;
 mod network;
+mod operations;
 mod readme;
 mod scenarios;
 mod terminal;
+mod tls;
 mod tutorial;

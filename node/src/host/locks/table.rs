@@ -84,6 +84,16 @@ impl Table {
         Self { holds, waiters, entries, lapsed, forgotten: start, last_entry: start }
     }
 
+    /// Goes on above the entries of earlier runs, even if the wall clock has been set back.
+    pub fn resume_above(&mut self, bound: u64) {
+        self.last_entry = self.last_entry.max(bound);
+        self.forgotten = self.last_entry;
+    }
+
+    pub fn waiter_count(&self) -> usize {
+        self.waiters.len()
+    }
+
     pub fn hold(&self, object: ObjectId) -> Option<&Hold> {
         self.holds.get(&object)
     }

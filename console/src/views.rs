@@ -1,8 +1,9 @@
-//! Objects, peers and locks, laid out as text.
+//! Objects and the state of nodes, laid out as text.
 
 use std::time::Duration;
 
 use dself_proto::v1::{CellKind, Description, Labelled, LockParty, SlotDescription, SlotKind, Status};
+use uuid::Uuid;
 
 /// How many characters of a method or a label are shown.
 const WIDEST: usize = 100;
@@ -34,6 +35,41 @@ fn slot(slot: &SlotDescription) -> Option<String> {
     Some(brief(&format!("{}{star} {sign} {}", slot.name, label_of(&slot.contents))))
 }
 
+pub fn node(status: &Status) -> String {
+    let Status { name, address, exports, imports, .. } = status;
+    let id = Uuid::from(status.id.unwrap_or_default());
+    let state = if status.unreadiness.is_empty() {
+        "ready".into()
+    } else {
+        format!("not ready: {}", status.unreadiness)
+    };
+    let kept = if status.is_durable { "on disk" } else { "in memory only" };
+    let megabytes = status.heap_bytes as f64 / 1e6;
+    format!(
+        "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports",
+        age(status.uptime_millis)
+    )
+}
+
+pub fn processes(status: &Status) -> String {
+    let rows = status.processes.iter().map(|it| {
+        [it.id.to_string(), it.state.clone(), age(it.age_millis), it.chain.clone(), brief(&it.place)]
+    });
+    let table = table(["PROCESS", "STATE", "AGE", "TRACE ID", "AT"], rows);
+    let lines: Vec<_> = table
+        .into_iter()
+        .chain(remainder(status.process_count, status.processes.len(), "processes"))
+        .collect();
+    if lines.is_empty() { format!("no process runs on {}", status.name) } else { lines.join("\n") }
+}
+
+fn age(millis: u64) -> String {
+    let seconds = millis as f64 / 1000.0;
+    let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min")];
+    let (length, unit) = units.into_iter().find(|(length, _)| seconds >= 2.0 * length).unwrap_or((1.0, "s"));
+    format!("{:.1} {unit}", seconds / length)
+}
+
 pub fn peers(status: &Status) -> String {
     let mut peers: Vec<_> = status.peers.iter().collect();
     peers.sort_by_key(|peer| (!peer.is_node, &peer.name));
@@ -55,7 +91,7 @@ pub fn peers(status: &Status) -> String {
 }
 
 pub fn locks(status: &Status) -> String {
-    let party = |party: &LockParty| format!("{} for {:.1} s", party.node, party.age_millis as f64 / 1000.0);
+    let party = |party: &LockParty| format!("{} for {}", party.node, age(party.age_millis));
     let rows = status.locks.iter().map(|lock| {
         let holder = lock.holder.as_ref().map(party).unwrap_or_default();
         let waiters: Vec<_> = lock.waiters.iter().map(party).collect();

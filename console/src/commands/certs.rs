@@ -1,0 +1,148 @@
+//! `dself certs`
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use rcgen::{
+    BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
+    KeyUsagePurpose, date_time_ymd,
+};
+
+use crate::error::Error;
+use crate::screen::Screen;
+
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+const AUTHORITY_DAYS: u32 = 7305;
+const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
+const PUBLIC: u32 = 0o644;
+const SECRET: u32 = 0o600;
+
+#[derive(clap::Args)]
+pub struct Certs {
+    /// The folder for `--tls`; one that has a certificate gets a fresh one for the same key
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// A name or address under which the certificate's node is dialled, besides loopback
+    #[arg(long, env = "DSELF_HOST", value_name = "HOST", value_delimiter = ',', value_parser = host)]
+    host: Vec<String>,
+    /// The folder of the authority that signs, which is made if it has none; without it, DIR
+    #[arg(long, env = "DSELF_AUTHORITY", value_name = "DIR")]
+    authority: Option<PathBuf>,
+    /// How long the certificate is good for
+    #[arg(long, env = "DSELF_DAYS", default_value = "730")]
+    #[arg(value_parser = clap::value_parser!(u32).range(..=i64::from(AUTHORITY_DAYS)))]
+    days: u32,
+}
+
+impl Certs {
+    pub fn run(self) -> Result<(), Error> {
+        let home = self.authority.as_ref().unwrap_or(&self.folder);
+        let (trusted, signing) = (read(&self.folder.join("ca.pem"))?, read(&home.join("ca.pem"))?);
+        if trusted.as_ref().is_some_and(|trusted| !signing.is_some_and(|it| trusted.contains(&it))) {
+            let (folder, home) = (self.folder.display(), home.display());
+            return Err(Error::usage(format!("{folder} trusts another authority than the one in {home}")));
+        }
+        let (issuer, authority) = authority_in(home)?;
+
+        let mut hosts = self.host;
+        hosts.extend(LOOPBACK.map(String::from));
+        let mut params = CertificateParams::new(hosts.clone()).map_err(cannot_sign)?;
+        params.distinguished_name.push(DnType::CommonName, "dself");
+        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+        params.extended_key_usages =
+            vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+        params.use_authority_key_identifier_extension = true;
+        params.serial_number = Some(uuid::Uuid::new_v4().as_bytes().to_vec().into());
+        make_valid(&mut params, self.days);
+        let certificate = params.signed_by(&key_in(&self.folder.join("key.pem"))?, &issuer);
+        write(&self.folder.join("cert.pem"), &certificate.map_err(cannot_sign)?.pem(), PUBLIC)?;
+        if trusted.is_none() {
+            write(&self.folder.join("ca.pem"), &authority, PUBLIC)?;
+        }
+        let (folder, hosts, end) = (self.folder.display(), hosts.join(", "), params.not_after.date());
+        Screen::new().line(&format!("{folder} has a certificate for {hosts}, good until {end}"))
+    }
+}
+
+/// The authority in a folder, made if need be, and its certificate.
+fn authority_in(folder: &Path) -> Result<(Issuer<'static, KeyPair>, String), Error> {
+    let (key_file, certificate_file) = (folder.join("authority-key.pem"), folder.join("ca.pem"));
+    let certificate = read(&certificate_file)?;
+    if certificate.is_some() && !key_file.exists() {
+        let missing = key_file.display();
+        return Err(Error::usage(format!(
+            "there is no {missing}: name the folder that has it with --authority"
+        )));
+    }
+    let key = key_in(&key_file)?;
+    // Its name follows from its key, so the key alone is enough to sign with, and no two share a name.
+    let mut params = CertificateParams::default();
+    let fingerprint: String =
+        params.key_identifier(&key)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
+    params.distinguished_name.push(DnType::CommonName, format!("dself authority {fingerprint}"));
+    params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+    make_valid(&mut params, AUTHORITY_DAYS);
+    let certificate = match certificate {
+        Some(certificate) => certificate,
+        None => {
+            let certificate = params.self_signed(&key).map_err(cannot_sign)?.pem();
+            write(&certificate_file, &certificate, PUBLIC)?;
+            certificate
+        }
+    };
+    Ok((Issuer::new(params, key), certificate))
+}
+
+/// The key in a file, made if need be.
+fn key_in(file: &Path) -> Result<KeyPair, Error> {
+    if let Some(text) = read(file)? {
+        let unusable = |cause| Error::usage(format!("cannot use the key in {}: {cause}", file.display()));
+        return KeyPair::from_pem(&text).map_err(unusable);
+    }
+    let key = KeyPair::generate().map_err(cannot_sign)?;
+    write(file, &key.serialize_pem(), SECRET)?;
+    Ok(key)
+}
+
+/// From yesterday, in case a peer's clock is behind.
+fn make_valid(params: &mut CertificateParams, days: u32) {
+    let now = date_time_ymd(1970, 1, 1) + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    (params.not_before, params.not_after) = (now - DAY, now + DAY * days);
+}
+
+fn cannot_sign(cause: rcgen::Error) -> Error {
+    Error::new("io", format!("cannot make a certificate: {cause}"))
+}
+
+fn host(text: &str) -> Result<String, &'static str> {
+    let name = text.strip_prefix("*.").unwrap_or(text);
+    let is_name = format!("//{name}").parse::<dself_node::Url>().is_ok_and(|url| url.host == name);
+    let is_host = is_name || text.parse::<std::net::IpAddr>().is_ok();
+    is_host.then(|| text.into()).ok_or("write a host name, *.DOMAIN or an IP address, with no port")
+}
+
+fn read(file: &Path) -> Result<Option<String>, Error> {
+    match fs::read_to_string(file) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+        text => text.map(Some).map_err(|cause| Error::io(format!("cannot read {}", file.display()), &cause)),
+    }
+}
+
+/// A node that starts meanwhile reads the old file or the new one, never a part.
+fn write(file: &Path, text: &str, mode: u32) -> Result<(), Error> {
+    let replace = || {
+        file.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let partial = file.with_added_extension("partial");
+        let mut options = File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
+        let mut output = options.create(true).write(true).truncate(true).open(&partial)?;
+        output.write_all(text.as_bytes())?;
+        output.sync_all()?;
+        fs::rename(partial, file)
+    };
+    replace().map_err(|cause| Error::io(format!("cannot write {}", file.display()), &cause))
+}

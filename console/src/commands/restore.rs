@@ -1,0 +1,22 @@
+//! `dself restore`
+
+use std::path::PathBuf;
+
+use crate::error::Error;
+use crate::screen::Screen;
+
+#[derive(clap::Args)]
+pub struct Restore {
+    /// The data folder, which must not hold a world
+    #[arg(long, env = "DSELF_DATA", value_name = "DIR")]
+    data: PathBuf,
+    /// A file that `dself backup` has made
+    file: PathBuf,
+}
+
+impl Restore {
+    pub fn run(self) -> Result<(), Error> {
+        dself_node::restore(&self.file, &self.data)?;
+        Screen::new().line(&format!("restored {} into {}", self.file.display(), self.data.display()))
+    }
+}

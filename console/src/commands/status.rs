@@ -1,0 +1,23 @@
+//! `dself status`
+
+use crate::error::Error;
+use crate::screen::{Screen, harmless};
+use crate::session::Target;
+use crate::views;
+
+#[derive(clap::Args)]
+pub struct Status {
+    #[command(flatten)]
+    target: Target,
+    /// The most processes, and locks, to list
+    #[arg(long, env = "DSELF_MOST", value_name = "COUNT", default_value = "50")]
+    most: u32,
+}
+
+impl Status {
+    pub async fn run(self) -> Result<(), Error> {
+        let status = self.target.status(self.most).await?;
+        let sections = [views::node, views::peers, views::processes, views::locks].map(|view| view(&status));
+        Screen::new().line(&harmless(&sections.join("\n\n")))
+    }
+}

@@ -1,0 +1,39 @@
+//! The running node that an operator's command is for.
+
+use dself_node::Url;
+use dself_proto::v1::{Status, control};
+
+use super::Place;
+use crate::error::Error;
+use crate::identity::Identity;
+use crate::screen::Screen;
+
+#[derive(clap::Args)]
+pub struct Target {
+    /// The node, as //HOST[:PORT][/NAME]
+    #[arg(long, env = "DSELF_NODE", value_name = "URL", default_value = "//127.0.0.1:1099")]
+    pub node: Url,
+    #[command(flatten)]
+    pub identity: Identity,
+}
+
+impl Target {
+    /// With at most this many processes and locks.
+    pub async fn status(self, most: u32) -> Result<Status, Error> {
+        let mut session = self.into_place().open().await?;
+        let status = session.status(most).await;
+        session.close(Ok(())).await.and(status)
+    }
+
+    /// Carries out an order, and says so.
+    pub async fn order(self, order: control::Kind, done: &str) -> Result<(), Error> {
+        let mut session = self.into_place().open().await?;
+        let outcome = session.order(order).await;
+        session.close(outcome).await?;
+        Screen::new().line(done)
+    }
+
+    fn into_place(self) -> Place {
+        Place { node: Some(self.node), identity: self.identity }
+    }
+}

@@ -1,0 +1,74 @@
+//! What commits cost, and what happens when the disk refuses them.
+
+use dself_tests::{Folder, Http, eventually, fails, succeeds};
+
+use super::{start, stop};
+
+#[test]
+fn a_commit_costs_what_changed_and_a_read_costs_none() {
+    let folder = Folder::default();
+    let node = start("alpha", &folder, &[]);
+    let (http, mut console) = (Http::of(&node), node.console());
+    console.value("all <- vector copySize: 20000. 20000 do: [| :i | all at: i Put: (| n <- 0 |) _Clone]. 1");
+    let whole = http.metric("committed_bytes_total");
+    console.value("(all at: 12345) n: 1. 1");
+    let change = http.metric("committed_bytes_total") - whole;
+    assert!(whole > 400_000.0 && (1.0..500.0).contains(&change), "{change} of {whole} bytes");
+
+    let commits = http.metric("commit_seconds_count");
+    assert_eq!(succeeds(&["eval", "--node", &node.url(), "(all at: 12345) n"]), "1");
+    assert_eq!(http.metric("commit_seconds_count"), commits);
+}
+
+#[test]
+fn what_a_fork_changes_is_stored_though_nobody_asks() {
+    let folder = Folder::default();
+    let mut node = start("alpha", &folder, &[]);
+    let (http, mut console) = (Http::of(&node), node.console());
+    console.value("text <- 'x'. [process this sleep: 200. 16 do: [text: text, text]] fork. 1");
+    eventually("the fork's change is written", || http.metric("committed_bytes_total") > 65536.0);
+    node.restart();
+    assert_eq!(node.console().value("text size"), "65536");
+}
+
+/// A limit on the size of a process's files is a full disk that needs no privilege.
+#[cfg(target_os = "linux")]
+fn limit_files(node: &dself_tests::Node, bytes: Option<u64>) {
+    use rustix::process::{Pid, Resource, Rlimit, prlimit};
+
+    let pid = Pid::from_raw(node.process.id().cast_signed());
+    prlimit(pid, Resource::Fsize, Rlimit { current: bytes, maximum: None }).unwrap();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_refuses_requests_and_loses_nothing() {
+    let folder = Folder::default();
+    let mut node = start("alpha", &folder, &[]);
+    let fill = |node: &dself_tests::Node| {
+        limit_files(node, Some(std::fs::metadata(folder.path("alpha/world.redb")).unwrap().len()));
+        let mut console = node.console();
+        let mut answers = (0..10_000).map(|_| console.evaluate("notes add: text, '!'. notes size"));
+        let (answered, refusal) = answers.by_ref().enumerate().find(|(_, it)| it.contains("error")).unwrap();
+        assert!(refusal.contains("error (storage): the request ran"), "{refusal}");
+        assert!(console.evaluate("refused: true").contains("error (storage): the request did not run"));
+        answered
+    };
+    node.console().value("refused <- false. notes <- list copy. text <- 'x'. 14 do: [text: text, text]. 1");
+
+    let answered = fill(&node);
+    let http = Http::of(&node);
+    assert_eq!((http.get("/livez").0, http.get("/readyz").0, http.metric("store_failing")), (200, 503, 1.0));
+    fails(&["health", "--node", &node.url()], &["not ready", "world.redb"]);
+    succeeds(&["backup", "--node", &node.url(), &folder.path("rescue")]);
+    limit_files(&node, None);
+    eventually("the node is ready again", || http.get("/readyz").0 == 200);
+    node.restart();
+    assert_eq!(node.console().value("notes size"), (answered + 1).to_string());
+
+    let answered = answered + 1 + fill(&node);
+    stop(&mut node);
+    node.restart();
+    assert_eq!(node.console().value("notes size"), answered.to_string());
+    assert_eq!(node.console().value("refused"), "false");
+}
