@@ -105,6 +105,12 @@ impl<T> Call<T> {
         self
     }
 
+    /// The same call with another type of result.
+    pub fn answering<U>(self) -> Call<U> {
+        let Self { target, messages, packer, timeout, levels, printer, .. } = self;
+        Call { target, messages, packer, timeout, levels, printer, result: PhantomData }
+    }
+
     fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {
         self.messages = self.messages.and_then(|mut messages| {
             let (arguments, wanted) = (arguments?, arity(selector));

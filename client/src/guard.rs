@@ -27,10 +27,10 @@ pub(crate) struct Hold {
 ///
 /// ```no_run
 /// # async fn example(from: dself_client::Object, to: dself_client::Object) -> dself_client::Result<()> {
-/// let from = from.lock().await?;
-/// let to = from.with(&to).lock().await?;
-/// to.with(&from).send::<()>("withdraw:", 30).await?;
-/// to.send::<()>("deposit:", 30).await?;
+/// let first = from.lock().await?;
+/// let both = first.with(&to).lock().await?;
+/// both.with(&from).send::<()>("withdraw:", 30).await?;
+/// both.send::<()>("deposit:", 30).await?;
 /// # Ok(())
 /// # }
 /// ```

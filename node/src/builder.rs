@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use dself_client::Native;
 use dself_proto::{Connection, Dialler, Tls, Url, UrlError, v1};
 use dself_vm::host::SourceText;
 use futures_util::{FutureExt, Stream, StreamExt};
@@ -143,6 +144,13 @@ impl Builder {
         self
     }
 
+    /// Gives the lobby a slot for an object whose methods are Rust closures, before any file is loaded.
+    /// Each start makes it anew, so what is stored should reach it through that slot.
+    pub fn native(mut self, slot: impl Into<String>, native: Native) -> Self {
+        self.settings.natives.push((slot.into(), native));
+        self
+    }
+
     /// Runs this source before the node is ready. What it prints goes to the log.
     pub fn load(mut self, name: impl Into<String>, text: impl Into<String>) -> Self {
         self.settings.loads.push(SourceText { name: name.into(), first_line: 1, text: text.into() });
@@ -258,7 +266,8 @@ impl Builder {
         let (commands, inbox) = mpsc::unbounded_channel();
         let (announce, phase) = watch::channel(Phase::Loading);
         let remote = Remote { commands, published: Arc::default(), phase };
-        let server = connections.map(|connections| server::serve(connections, remote.clone()));
+        let server =
+            connections.map(|connections| server::serve(connections, remote.clone(), &self.settings));
         let http_address = http.as_ref().map(|(_, address)| *address);
         // Plain HTTP would show the inspector's secret to the network.
         let inspector = (http_address.filter(|address| address.ip().is_loopback() || self.is_insecure))

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use dashmap::DashMap;
+use dself_client::Client;
 use dself_proto::{Link, Url, v1};
 use tokio::sync::{mpsc, oneshot, watch};
 use uuid::Uuid;
@@ -47,6 +48,7 @@ pub(crate) struct Published {
     pub questions_received: Counter,
     pub lookups_sent: Counter,
     pub frames_sent: Counter,
+    pub unary_calls: Counter,
     pub peers: DashMap<Uuid, v1::PeerStatus>,
 }
 
@@ -153,6 +155,11 @@ impl Node {
     /// It holds a secret, with which anyone can change the world.
     pub fn inspector_url(&self) -> Option<&str> {
         self.0.inspector_url.as_deref()
+    }
+
+    /// A new client of this node that needs no port. It has only the rights of one from the network.
+    pub async fn client(&self) -> dself_client::Result<Client> {
+        Client::builder().over(self.guest_link()).await
     }
 
     /// An ungreeted link within this process, whose chains may run any script file that the process can read.

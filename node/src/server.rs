@@ -14,6 +14,8 @@ use tonic::transport::server::Connected;
 
 use crate::handle::Remote;
 use crate::host::Trust;
+use crate::settings::Settings;
+use crate::{health, unary};
 
 /// Accepting fails when descriptors run out, which trying again at once would not mend.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -45,15 +47,30 @@ async fn next_connection(listener: &TcpListener) -> Box<dyn Connection> {
 }
 
 /// Serves until it is dropped.
-pub(crate) async fn serve(connections: Connections, node: Remote) {
+pub(crate) fn serve(
+    connections: Connections,
+    node: Remote,
+    settings: &Settings,
+) -> impl Future<Output = ()> + use<> {
+    let (objects, health) = (unary::service(node.clone(), settings), health::service(node.clone()));
     let backups = crate::store::backup::service(node.clone());
     let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
     let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted(connection)));
-    if let Err(error) =
-        dself_proto::server().add_service(links).add_service(backups).serve_with_incoming(incoming).await
-    {
-        tracing::error!(%error, "the server has stopped");
+    async move {
+        // Tools are split between the two versions of reflection.
+        let (reflection, older) = (schemas().build_v1().ok(), schemas().build_v1alpha().ok());
+        let router = dself_proto::server().add_service(links).add_service(objects).add_service(health);
+        let router = router.add_service(backups).add_optional_service(reflection).add_optional_service(older);
+        if let Err(error) = router.serve_with_incoming(incoming).await {
+            tracing::error!(%error, "the server has stopped");
+        }
     }
+}
+
+fn schemas() -> tonic_reflection::server::Builder<'static> {
+    tonic_reflection::server::Builder::configure()
+        .register_encoded_file_descriptor_set(dself_proto::v1::DESCRIPTORS)
+        .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
 }
 
 /// Any connection, in the form that tonic asks for.

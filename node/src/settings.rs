@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use dself_client::Native;
 use dself_proto::{DEFAULT_MESSAGE_BYTES, Dialler, Tcp};
 use dself_vm::host::SourceText;
 
@@ -50,6 +51,7 @@ pub(crate) struct Settings {
     pub address: String,
     /// Lobby slots, each with its URL.
     pub connections: Vec<(String, String)>,
+    pub natives: Vec<(String, Native)>,
     pub loads: Vec<SourceText>,
     pub lease: Duration,
     pub reference_lease: Duration,
@@ -68,6 +70,7 @@ impl Settings {
             name,
             address: String::new(),
             connections: Vec::new(),
+            natives: Vec::new(),
             loads: Vec::new(),
             lease: Duration::from_secs(10),
             reference_lease: Duration::from_secs(600),

@@ -10,6 +10,7 @@ mod page;
 mod process;
 mod scenario;
 mod terminal;
+mod throughput;
 
 pub use console::Console;
 pub use disk::SimulatedDisk;
@@ -19,3 +20,4 @@ pub use page::replay_page;
 pub use process::{Finished, PATIENCE, Process, dself, eventually, files, finish, repository};
 pub use scenario::{Network, run_scenario};
 pub use terminal::Terminal;
+pub use throughput::{Throughput, client_throughput};

@@ -20,6 +20,8 @@ use crate::handle::Phase;
 const DRAIN_TIME: Duration = Duration::from_secs(5);
 /// How long cancelled work then has to unwind, and after that how long peers have to hear the goodbye.
 const PARTING_TIME: Duration = Duration::from_secs(1);
+/// How long the last answers to unary calls have to get from this thread's other tasks to their sockets.
+const LAST_REPLIES_TIME: Duration = Duration::from_millis(50);
 /// The VM numbers the chains of forks below this.
 const FIRST_OWN_CHAIN: u64 = 1 << 62;
 
@@ -43,6 +45,8 @@ pub(super) struct Life {
     deadline: Option<Instant>,
     unopened_port: Option<BoxFuture<'static, ()>>,
     servers: Vec<JoinHandle<()>>,
+    /// The client that exports the native objects.
+    pub service: Option<dself_client::Client>,
 }
 
 impl Drop for Life {
@@ -61,7 +65,7 @@ impl Host {
         self.life.servers.extend(http.map(tokio::spawn));
         self.life.unopened_port = server;
         self.settings.loads.reverse();
-        self.loaded(None);
+        self.install_natives();
         self.tick();
     }
 
@@ -100,6 +104,9 @@ impl Host {
 
     /// Returns when the port is free for another node.
     pub(super) async fn close_port(&mut self) {
+        if self.published.unary_calls.get() > 0 {
+            tokio::time::sleep(LAST_REPLIES_TIME).await;
+        }
         for server in std::mem::take(&mut self.life.servers) {
             server.abort();
             let _ = server.await;

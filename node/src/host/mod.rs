@@ -11,7 +11,7 @@
 //! | `locks` | Holds, claims and deadlocks |
 //! | `storage` | Commits, and coming back from them |
 //! | `output`, `watches`, `scripts`, `control`, `meters` | What consoles and operators need |
-//! | `upkeep`, `life` | Periodic work; starting and stopping |
+//! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
 mod chain;
 mod control;
@@ -24,6 +24,7 @@ mod life;
 mod links;
 mod locks;
 mod meters;
+mod natives;
 mod output;
 mod peers;
 mod questions;

@@ -63,8 +63,7 @@ impl Host {
                 self.answer_at_once(link, id, outlines);
                 return Ok(());
             }
-            // Source is passed on whole, so that its result is printed as the target's node sees it.
-            Ok(Kind::Run(run)) if run.source.is_none() || self.destination_of(&target).is_none() => {
+            Ok(Kind::Run(run)) if !self.passes_on_whole(&target, &run, is_node) => {
                 (self.start_process(task, wire::request(target, run)), None)
             }
             kind => {
@@ -124,6 +123,18 @@ impl Host {
     pub(super) fn receive_cancel(&mut self, link: LinkId, question: u64) {
         if let Some(&task) = self.links.get(&link).and_then(|linked| linked.answering.get(&question)) {
             self.cancel(task, cancelled("its caller gave up"));
+        }
+    }
+
+    /// Whether work for a target elsewhere goes there as it is, and not send by send from a process here.
+    /// Then source is printed as the target's node sees it, a client's structures are built beside the object
+    /// that gets them, and a client's chain of sends takes one round trip.
+    fn passes_on_whole(&self, target: &Datum, run: &v1::Run, is_from_node: bool) -> bool {
+        let is_client = |id| self.peers.get(&id).is_some_and(|peer| !peer.is_node);
+        match self.destination_of(target) {
+            None => false,
+            Some(Destination::Peer(peer)) if is_client(peer) => false,
+            _ => run.source.is_some() || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty()),
         }
     }
 

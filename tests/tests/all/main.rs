@@ -1,8 +1,10 @@
 //! The tests that cross crates. They are one binary, because each binary takes long to link.
 
 mod cli;
+mod client;
 mod conformance;
 mod durable;
+mod embedding;
 mod inspector;
 mod library;
 mod models;
@@ -13,3 +15,4 @@ mod scenarios;
 mod terminal;
 mod tls;
 mod tutorial;
+mod unary;

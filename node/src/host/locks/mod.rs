@@ -175,7 +175,14 @@ impl Host {
             return Err(Failure::new(ErrorKind::NotLockOwner, message));
         };
         self.drop_claim(wait.task, Claim { object: self.own(object), entry });
-        self.end_entry(entry);
+        // Calls that the chain gave up on may still be unwinding here, and must not write after a successor.
+        let carriers = self.carriers(entry);
+        let is_unwinding = !carriers.is_empty() && carriers.iter().all(|(_, is_cancelled)| *is_cancelled);
+        if is_unwinding {
+            self.lapse(entry)
+        } else {
+            self.end_entry(entry)
+        }
         Ok(value(Datum::Nil))
     }
 

@@ -1,0 +1,56 @@
+//! Errors as gRPC statuses.
+
+use dself_client::{Error, ErrorKind};
+use tonic::metadata::{MetadataMap, MetadataValue};
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+// Common clients drop trailers of over 8 KiB, and the status with them. The message goes twice, once
+// percent-encoded, and the details go in base 64.
+const MESSAGE_BYTES: usize = 700;
+const EXCERPT_BYTES: usize = 500;
+const FRAME_BYTES: usize = 120;
+const FRAMES: usize = 16;
+
+pub(super) fn of(error: Error) -> Status {
+    let kind = error.kind();
+    let node = error.node().map(|node| ("node".to_owned(), cut(node, FRAME_BYTES)));
+    let mut details =
+        ErrorDetails::with_error_info(kind.name(), "dself", std::collections::HashMap::from_iter(node));
+    let trace: Vec<_> = error.trace().iter().take(FRAMES).map(|frame| cut(frame, FRAME_BYTES)).collect();
+    details.set_debug_info(trace, cut(error.excerpt().unwrap_or_default(), EXCERPT_BYTES));
+    let mut trailers = MetadataMap::new();
+    trailers.insert("dself-error-kind", MetadataValue::from_static(kind.name()));
+    Status::with_error_details_and_metadata(
+        code(kind),
+        cut(error.message(), MESSAGE_BYTES),
+        details,
+        trailers,
+    )
+}
+
+fn cut(text: &str, bytes: usize) -> String {
+    let ellipsis = if text.len() > bytes { "..." } else { "" };
+    format!("{}{ellipsis}", &text[..text.floor_char_boundary(bytes)])
+}
+
+/// As objects.proto lists them.
+fn code(kind: ErrorKind) -> Code {
+    use ErrorKind::*;
+    match kind {
+        Syntax | Invalid => Code::InvalidArgument,
+        NotUnderstood => Code::Unimplemented,
+        User | PrimitiveFailed | Ambiguous | DeadReturn | NotLockOwner | Conversion => {
+            Code::FailedPrecondition
+        }
+        StaleReference => Code::NotFound,
+        LockLost | Deadlock => Code::Aborted,
+        Limit | OutOfMemory | StackOverflow => Code::ResourceExhausted,
+        Timeout => Code::DeadlineExceeded,
+        Cancelled => Code::Cancelled,
+        Unreachable => Code::Unavailable,
+        Unauthenticated => Code::Unauthenticated,
+        Storage => Code::Internal,
+        _ => Code::Unknown,
+    }
+}
