@@ -107,9 +107,9 @@ fn sigterm_finishes_work_under_way_refuses_more_and_gives_up_its_locks() {
     let mut other = beta.console();
     late.value("1");
     other.value("o <- (| |). gate <- semaphore copy. pass <- [gate wait]. 1");
-    endless.process.write("beta o _Lock: 1. 'locked' printLine. [process this sleep: 100] loop\n");
+    endless.process.write("[beta o _Lock: 1. 'locked' printLine. [process this sleep: 100] loop] value\n");
     endless.process.read_until("locked");
-    quick.process.write("'begun' printLine. beta pass value. 'finished'\n");
+    quick.process.write("['begun' printLine. beta pass value. 'finished'] value\n");
     quick.process.read_until("begun");
 
     alpha.process.terminate();

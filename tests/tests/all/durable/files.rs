@@ -162,11 +162,12 @@ fn a_store_of_format_1_opens() {
     let folder = Folder::default();
     fs::create_dir(folder.path("alpha")).unwrap();
     folder.file("alpha/world.redb", fs::read(repository().join("tests/fixtures/format_1.redb")).unwrap());
-    let node = start("alpha", &folder, &[]);
+    // The store remembers a peer, whose address is not this test's to dial.
+    let node = start("alpha", &folder, &["--allow-peer", "nobody.invalid"]);
     let mut console = node.console();
     for (source, value) in [
         ("(savings deposit: 1) balance", "101"),
-        ("ring next == ring", "true"),
+        ("ring next _Eq: ring", "true"),
         ("counter value. counter value", "12"),
         ("numbers", "1267650600228229401496703205376@1.5"),
         ("prices at: 'thé'", "3"),

@@ -46,17 +46,22 @@ fn a_full_disk_refuses_requests_and_loses_nothing() {
     let folder = Folder::default();
     let mut node = start("alpha", &folder, &[]);
     let fill = |node: &dself_tests::Node| {
-        limit_files(node, Some(std::fs::metadata(folder.path("alpha/world.redb")).unwrap().len()));
-        let mut console = node.console();
-        let mut answers = (0..10_000).map(|_| console.evaluate("notes add: text, '!'. notes size"));
-        let (answered, refusal) = answers.by_ref().enumerate().find(|(_, it)| it.contains("error")).unwrap();
-        assert!(refusal.contains("error (storage): the request ran"), "{refusal}");
-        assert!(console.evaluate("refused: true").contains("error (storage): the request did not run"));
-        answered
+        let eval = ["eval", "--node", &node.url()];
+        succeeds(&[eval.as_slice(), &["notes add: 'answered'. 1"]].concat());
+        limit_files(node, Some(4096));
+        fails(
+            &[eval.as_slice(), &["notes add: 'in doubt'. 1"]].concat(),
+            &["error (storage): the request ran"],
+        );
+        fails(
+            &[eval.as_slice(), &["notes add: 'refused'. 1"]].concat(),
+            &["(storage): the request did not run"],
+        );
     };
-    node.console().value("refused <- false. notes <- list copy. text <- 'x'. 14 do: [text: text, text]. 1");
+    node.console()
+        .value("notes <- list copy. joined <- [| all <- '' | notes do: [| :it | all: all, it, ';']. all]. 1");
 
-    let answered = fill(&node);
+    fill(&node);
     let http = Http::of(&node);
     assert_eq!((http.get("/livez").0, http.get("/readyz").0, http.metric("store_failing")), (200, 503, 1.0));
     fails(&["health", "--node", &node.url()], &["not ready", "world.redb"]);
@@ -64,11 +69,10 @@ fn a_full_disk_refuses_requests_and_loses_nothing() {
     limit_files(&node, None);
     eventually("the node is ready again", || http.get("/readyz").0 == 200);
     node.restart();
-    assert_eq!(node.console().value("notes size"), (answered + 1).to_string());
+    assert_eq!(node.console().value("joined value"), "'answered;in doubt;'");
 
-    let answered = answered + 1 + fill(&node);
+    fill(&node);
     stop(&mut node);
     node.restart();
-    assert_eq!(node.console().value("notes size"), answered.to_string());
-    assert_eq!(node.console().value("refused"), "false");
+    assert_eq!(node.console().value("joined value"), "'answered;in doubt;answered;'");
 }
