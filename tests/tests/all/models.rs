@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use dself_tests::{Finished, Network, Node, dself, files, finish};
+use dself_tests::{Finished, Network, Node, dself, files, finish, run_scenario};
 
 use crate::conformance::assert_all_match;
 
