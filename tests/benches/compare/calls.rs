@@ -1,6 +1,6 @@
 //! Sends between two nodes on loopback, against Erlang.
 
-use dself_tests::repository;
+use dself_tests::{client_throughput, repository};
 
 use crate::measure::{Goal, Pair, Table, command, figure_after, medians, milliseconds, number, timed};
 
@@ -24,17 +24,19 @@ fn against_erlang(table: &mut Table, pair: &mut Pair) {
         "((vector copySize: {CALLERS}) mapBy: [[{CALLS_EACH} do: [counter add: 1]] fork]) do: [| :each | each value]"
     );
     let peers = repository().join("tests/bench/peers/run");
-    let [round_trip, rate, erlang_round_trip, erlang_rate] = medians(|| {
+    let [round_trip, rate, client_rate, erlang_round_trip, erlang_rate] = medians(|| {
         pair.there.value("counter n: 0");
         let serial = milliseconds(&mut pair.here, &format!("{SERIAL_CALLS} do: [counter add: 1]"));
         let together = milliseconds(&mut pair.here, &concurrent);
         assert_eq!(number(&mut pair.there, "counter n"), SERIAL_CALLS + CALLERS * CALLS_EACH);
+        let client_rate = client_throughput(&pair.nodes[1].url()).calls_per_second;
         let (erlang, _) = timed(command("bash", &[&peers.to_string_lossy(), "erlang"]));
         let (their_round_trip, their_rate) =
             (figure_after(&erlang, "round_trip_us="), figure_after(&erlang, "calls_per_s_64="));
         [
             serial * 1000.0 / SERIAL_CALLS,
             CALLERS * CALLS_EACH * 1000.0 / together,
+            client_rate,
             their_round_trip,
             their_rate,
         ]
@@ -43,6 +45,13 @@ fn against_erlang(table: &mut Table, pair: &mut Pair) {
     table.row("One remote send, times Erlang", &measured, round_trip / erlang_round_trip, Goal::AtMost(1.0));
     let measured = format!("{rate:.0} a second, Erlang {erlang_rate:.0}");
     table.row("64 processes sending, times Erlang", &measured, rate / erlang_rate, Goal::AtLeast(5.0));
+    let measured = format!("{client_rate:.0} a second");
+    table.row(
+        "64 tasks sharing one Rust client, times Erlang",
+        &measured,
+        client_rate / erlang_rate,
+        Goal::AtLeast(5.0),
+    );
 }
 
 fn inherited(table: &mut Table, pair: &mut Pair) {
