@@ -204,7 +204,7 @@ alpha> template colour, ' ', window title, ' ', window proto title
 
 #[test]
 fn models_and_their_objects_survive_a_restart() {
-    run_scenario(
+    dself_tests::run_scenario(
         "
 ! nodes durable alpha
 alpha> pointClass <- models aliases traced subclass: 'Point' Variables: 'x' Methods: (| twice = (x * 2) |)
