@@ -7,7 +7,8 @@ x-container: &container
   build:
     context: ..
     dockerfile: deploy/Dockerfile
-    args: [BUILDER]
+    args:
+      BUILDER: ${BUILDER:-rust:1.95-bookworm}
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -106,7 +106,7 @@ fn sigterm_finishes_work_under_way_refuses_more_and_gives_up_its_locks() {
     let (mut quick, mut endless, mut late) = (alpha.console(), alpha.console(), alpha.console());
     let mut other = beta.console();
     late.value("1");
-    other.value("o <- (| |). gate <- semaphore copy. pass <- [gate wait]. 1");
+    other.value("o <- (| parent* = traits clonable |). gate <- semaphore copy. pass <- [gate wait]. 1");
     endless.process.write("[beta o _Lock: 1. 'locked' printLine. [process this sleep: 100] loop] value\n");
     endless.process.read_until("locked");
     quick.process.write("['begun' printLine. beta pass value. 'finished'] value\n");
