@@ -6,6 +6,7 @@
 mod commands;
 mod error;
 mod identity;
+mod limits;
 mod logging;
 mod repl;
 mod screen;

@@ -8,6 +8,7 @@ use dself_vm::syntax::arity;
 
 use crate::error::Error;
 use crate::identity::Identity;
+use crate::limits::LimitFlags;
 use crate::screen::Screen;
 use crate::{script, signals};
 
@@ -52,6 +53,8 @@ pub struct Daemon {
     #[arg(long, env = "DSELF_REFERENCE_LEASE", value_name = "SECONDS", value_parser = seconds)]
     #[arg(default_value = "600")]
     reference_lease: Duration,
+    #[command(flatten)]
+    limits: LimitFlags,
 }
 
 impl Daemon {
@@ -85,6 +88,7 @@ impl Daemon {
         let mut builder = Node::builder(self.name)
             .listen(self.listen)
             .insecure(self.insecure)
+            .limits(self.limits.into())
             .lease(self.lease)
             .reference_lease(self.reference_lease);
         if let Some(address) = self.advertise {
