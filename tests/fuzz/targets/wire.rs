@@ -1,0 +1,129 @@
+//! Whatever frames a client or a node sends, the node that gets them goes on answering others.
+#![no_main]
+
+use std::cell::RefCell;
+use std::io;
+
+use dself_fuzz::frames::Maker;
+use dself_fuzz::{INPUTS_PER_WORLD, world};
+use dself_node::{Limits, Node};
+use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
+use dself_proto::{Dialler, Dialling, Link};
+use futures_util::FutureExt;
+use libfuzzer_sys::arbitrary::{Result, Unstructured};
+use tokio::runtime::LocalRuntime;
+use tokio::task::{JoinHandle, yield_now};
+
+/// Each makes the node ask the peer something, so that answers have a question to go with.
+const PROMPTS: [&str; 6] = ["inherit:", "ask:", "copy:", "lock:", "home:", "take:"];
+const METHODS: &str = "_AddSlots: (| kept <- list copy. x <- 1.
+    inherit: o = (| heir = (| p* <- nil |) | kept: heir _Clone p: o. kept x. kept x: 2. kept printString).
+    ask: o = (kept: o x. kept x. kept printString).
+    copy: o = (kept: o _DeepCopyTo: lobby. kept _Clone printString. kept x).
+    lock: o = (o withLock: [o x]).
+    home: o = (o value: [| :a | ^ a]).
+    take: o = ((| |) _Clone _AddSlots: o) |)";
+
+/// Frames name addresses, and none of them is dialled.
+struct NoNetwork;
+
+impl Dialler for NoNetwork {
+    fn dial(&self, _: &str, _: u16) -> Dialling {
+        Box::pin(async { Err(io::ErrorKind::ConnectionRefused.into()) })
+    }
+}
+
+struct Subject {
+    node: Node,
+    running: JoinHandle<()>,
+    inputs: u32,
+    runtime: LocalRuntime,
+}
+
+impl Subject {
+    fn new() -> Self {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder.enable_time().start_paused(true).build_local(Default::default()).unwrap();
+        let (node, running) = runtime.block_on(async {
+            let limits = Limits { vm: world::limits(), ..Limits::default() };
+            let node = Node::builder("fuzz").seed(1).limits(limits).dialler(NoNetwork);
+            let (node, running) = node.load("methods.self", METHODS).build().unwrap();
+            let running = tokio::task::spawn_local(running);
+            node.ready().await.unwrap();
+            (node, running)
+        });
+        Self { node, running, inputs: 0, runtime }
+    }
+}
+
+fn prompt(selector: &str, node: v1::Id, peer: v1::Id) -> v1::Question {
+    let arguments = vec![v1::Reference { node: Some(peer), object: 1 }.into()];
+    let messages = vec![v1::Message { selector: selector.into(), arguments, has_fail_block: false }];
+    let kind = Some(question::Kind::Run(v1::Run { messages, ..Default::default() }));
+    v1::Question { target: Some(v1::Reference::lobby(node).into()), kind, ..Default::default() }
+}
+
+/// Lets the node work, and notes what it asks. Answers whether the link is still up.
+async fn listen(link: &mut Link, asked: &mut Vec<u64>) -> bool {
+    for _ in 0..3 {
+        yield_now().await;
+    }
+    while let Some(frames) = link.receive().now_or_never() {
+        let Ok(frames) = frames else { return false };
+        asked.extend(frames.iter().filter_map(|frame| match frame {
+            Kind::Question(question) => Some(question.id),
+            _ => None,
+        }));
+    }
+    true
+}
+
+async fn converse(node: &Node, mut input: Unstructured<'_>) -> Result<()> {
+    let (own, is_node) = (v1::Id { high: u64::MAX, low: 1 }, input.ratio(3, 4)?);
+    let mut link = node.guest_link();
+    let hello = v1::Hello { id: Some(own), is_node, lease_millis: 10_000, ..Default::default() };
+    link.greet(hello).await.unwrap();
+    let mut maker = Maker { input, ids: [node.id().into(), own, v1::Id { high: 3, low: 3 }] };
+    let (mut asked, mut id) = (Vec::new(), 0);
+    while !maker.input.is_empty() && listen(&mut link, &mut asked).await {
+        id += 1;
+        let ask = |question| Kind::Question(Box::new(v1::Question { id, ..question }));
+        let frame = match maker.input.int_in_range(0..=7)? {
+            0 | 1 => Some(ask(prompt(maker.input.choose(&PROMPTS)?, node.id().into(), own))),
+            2 => Some(ask(maker.make("Question")?)),
+            3 => {
+                let run = v1::Run { source: None, ..maker.make("Run")? };
+                let kind = Some(question::Kind::Run(run));
+                Some(ask(v1::Question { target: Some(maker.make("Datum")?), kind, ..Default::default() }))
+            }
+            step @ 4..=6 if let Some(question) = asked.pop() => {
+                let given = |outcome| v1::Answer { sent: 1, outcome: Some(outcome), ..Default::default() };
+                let answer = match step {
+                    4 => given(Outcome::Value(maker.make("Parcel")?)),
+                    5 => given(Outcome::Outlines(maker.make("Outlines")?)),
+                    _ => maker.make("Answer")?,
+                };
+                Some(Kind::Answer(Box::new(v1::Answer { question, ..answer })))
+            }
+            _ => maker.make::<v1::Frame>("Frame")?.kind,
+        };
+        let _ = frame.map(|frame| link.sender().send(frame));
+    }
+    listen(&mut link, &mut asked).await;
+    Ok(())
+}
+
+thread_local! {
+    static SUBJECT: RefCell<Option<Subject>> = const { RefCell::new(None) };
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut subject = SUBJECT.take().unwrap_or_else(Subject::new);
+    subject.runtime.block_on(async {
+        let _ = converse(&subject.node, Unstructured::new(bytes)).await;
+        tokio::time::advance(std::time::Duration::from_secs(1)).await;
+        assert!(subject.node.status().await.is_some() && !subject.running.is_finished());
+    });
+    subject.inputs += 1;
+    SUBJECT.set(Some(subject).filter(|subject| subject.inputs < INPUTS_PER_WORLD));
+});
