@@ -42,6 +42,7 @@ impl WeakClient {
 /// The settings of a client.
 #[must_use]
 pub struct Builder {
+    id: Uuid,
     name: String,
     timeout: Option<Duration>,
     dialler: Arc<dyn Dialler>,
@@ -67,18 +68,25 @@ impl Builder {
         self
     }
 
+    /// Takes this id in place of a random one, so that a simulation replays. No two sessions may share one.
+    #[doc(hidden)]
+    pub fn id(mut self, id: Uuid) -> Self {
+        self.id = id;
+        self
+    }
+
     /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
     pub async fn connect(self, url: impl ToString) -> Result<Client> {
         let invalid = |error: UrlError| Error::new(ErrorKind::Invalid, error.to_string());
         let url: Url = url.to_string().parse().map_err(invalid)?;
-        let connector = Connector::new(Uuid::new_v4().into(), self.name, Some((self.dialler, url)));
+        let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, url)));
         let greeted = connector.dial().await?;
         Ok(Client::start(connector, greeted, self.timeout))
     }
 
     /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
     pub async fn over(self, link: Link) -> Result<Client> {
-        let connector = Connector::new(Uuid::new_v4().into(), self.name, None);
+        let connector = Connector::new(self.id.into(), self.name, None);
         let greeted = connector.greet(link).await?;
         Ok(Client::start(connector, greeted, self.timeout))
     }
@@ -92,7 +100,7 @@ impl Client {
 
     /// Begins to describe a client.
     pub fn builder() -> Builder {
-        Builder { name: String::new(), timeout: None, dialler: Arc::new(Tcp) }
+        Builder { id: Uuid::new_v4(), name: String::new(), timeout: None, dialler: Arc::new(Tcp) }
     }
 
     fn start(connector: Connector, greeted: session::Greeted, timeout: Option<Duration>) -> Self {

@@ -51,7 +51,9 @@ impl State {
     fn settle(&mut self) {
         self.synced.resize(self.cached.len(), 0);
         for (offset, bytes) in self.unsynced.drain(..) {
-            self.synced.iter_mut().skip(offset).zip(bytes).for_each(|(place, byte)| *place = byte);
+            let room = self.synced.get_mut(offset..).unwrap_or_default();
+            let length = bytes.len().min(room.len());
+            room[..length].copy_from_slice(&bytes[..length]);
         }
     }
 

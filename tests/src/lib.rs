@@ -9,6 +9,7 @@ mod operator;
 mod page;
 mod process;
 mod scenario;
+pub mod simulation;
 mod terminal;
 mod throughput;
 

@@ -105,13 +105,19 @@ impl Session {
     async fn converse(&mut self, link: &mut Link) -> Result<LinkError, Closed> {
         let mut commands = Vec::new();
         loop {
+            // A fixed order lets a simulation replay. Commands still get a turn after each batch of frames.
+            commands.extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(COMMANDS_PER_TURN));
+            if !commands.is_empty() {
+                self.obey(&mut commands)?;
+            }
             tokio::select! {
+                biased;
+                Some(finished) = self.serving.tasks.join_next_with_id() => self.finish_serving(finished),
                 frames = link.receive() => match frames {
                     Ok(frames) => frames.into_iter().for_each(|frame| self.receive(frame)),
                     Err(cause) => return Ok(cause),
                 },
                 _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
-                Some(finished) = self.serving.tasks.join_next_with_id() => self.finish_serving(finished),
             }
         }
     }
@@ -190,6 +196,7 @@ impl Session {
         let (mut future, mut commands) = (std::pin::pin!(future), Vec::new());
         while !has_reason(self) {
             tokio::select! {
+                biased;
                 output = &mut future => return Ok(Some(output)),
                 _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
             }

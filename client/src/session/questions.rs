@@ -37,7 +37,7 @@ pub(super) struct Questions {
     open: HashMap<u64, Question>,
     /// Those that wait for a link, oldest first.
     unsent: BTreeMap<u64, Question>,
-    unwinding: HashMap<u64, Unwinding>,
+    unwinding: BTreeMap<u64, Unwinding>,
     /// The claims of the guards that are alive.
     claims: HashSet<Claim>,
 }
@@ -165,7 +165,8 @@ impl Session {
     pub(super) fn lose_questions(&mut self, cause: &LinkError, unsent: &[u64]) {
         let (node, unsent): (_, HashSet<_>) = (self.node_name(), unsent.iter().collect());
         let unreachable = Error::unreachable(&node, cause);
-        for (id, mut question) in std::mem::take(&mut self.questions.open) {
+        let oldest_first: BTreeMap<_, _> = self.questions.open.drain().collect();
+        for (id, mut question) in oldest_first {
             if let Waiter::Watch { slot, position: position @ 1.., .. } = &mut question.waiter
                 && !question.is_cancelled
             {

@@ -1,0 +1,187 @@
+//! The guarantees, as judgements of a history.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use dself_client::ErrorKind;
+
+use super::history::{Call, Event, Purpose};
+use super::wires::Host;
+
+const OPENING_BALANCE: i64 = 1000;
+
+/// A guarantee that a history can break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Guarantee {
+    /// No holder of a lock writes after its successor has, and no two share a token.
+    Exclusion,
+    /// A send runs at most once.
+    AtMostOnce,
+    /// A send that failed as `unreachable` did not run.
+    UnreachableNeverRan,
+    /// No send sees a slot older than a change that had returned before it began.
+    Freshness,
+    /// A reference that is held gives its own object, for as long as that object's world lasts.
+    HeldReferences,
+    /// A write that was answered for is there, and no request is stored in part.
+    Durability,
+    /// Each account ends with what its transfers add up to, so the total holds.
+    Bank,
+    /// A call fails only as the network or a lock makes it.
+    ErrorKinds,
+    /// Once the faults stop, every call ends and no process, lock or export is left.
+    Draining,
+}
+
+/// How often each guarantee was put to the test, and how it was broken.
+#[derive(Debug, Default)]
+pub struct Verdict {
+    /// How many facts each check judged.
+    pub judged: BTreeMap<Guarantee, u64>,
+    /// Each with what shows it.
+    pub violations: Vec<(Guarantee, String)>,
+}
+
+impl Verdict {
+    fn require(&mut self, guarantee: Guarantee, holds: bool, evidence: impl FnOnce() -> String) {
+        *self.judged.entry(guarantee).or_default() += 1;
+        if !holds {
+            self.violations.push((guarantee, evidence()));
+        }
+    }
+}
+
+struct Judge<'a> {
+    events: &'a [Event],
+    verdict: Verdict,
+}
+
+pub fn judge(events: &[Event]) -> Verdict {
+    let mut judge = Judge { events, verdict: Verdict::default() };
+    judge.registers();
+    judge.journals();
+    judge.versions();
+    judge.references();
+    judge.balances();
+    judge.endings();
+    judge.verdict
+}
+
+impl<'a> Judge<'a> {
+    /// Each with the number of the event that ended it.
+    fn calls(&self) -> impl Iterator<Item = (usize, &'a Call)> + use<'a> {
+        self.events.iter().enumerate().filter_map(|(index, event)| match event {
+            Event::Call(call) => Some((index, call)),
+            _ => None,
+        })
+    }
+
+    fn answers(&self) -> impl Iterator<Item = (usize, &'a Call, &'a [i64])> + use<'a> {
+        self.calls().filter_map(|(index, call)| Some((index, call, call.result.as_deref().ok()?)))
+    }
+
+    fn has_ended(&self, world: Host, from: usize, to: usize) -> bool {
+        self.events[from..to].iter().any(|event| matches!(event, Event::WorldEnded(node) if *node == world))
+    }
+
+    fn registers(&mut self) {
+        for (_, call, numbers) in self.answers() {
+            let Purpose::ReadRegister(node) = call.purpose else { continue };
+            for [earlier @ [old_token, _], later @ [token, _]] in numbers.as_chunks().0.array_windows() {
+                self.verdict.require(Guarantee::Exclusion, token > old_token || later == earlier, || {
+                    format!("on {node}, the [token, writer] {later:?} wrote after {earlier:?}")
+                });
+            }
+        }
+    }
+
+    fn journals(&mut self) {
+        for (read, call, numbers) in self.answers() {
+            let (Purpose::ReadJournal(node), [journal @ .., count]) = (call.purpose, numbers) else {
+                continue;
+            };
+            self.verdict.require(Guarantee::Durability, *count == journal.len() as i64, || {
+                format!("{node} counts {count} records, and has {}", journal.len())
+            });
+            for (index, call) in self.calls() {
+                let Purpose::Record { id, on } = call.purpose else { continue };
+                if on != node {
+                    continue;
+                }
+                let runs = journal.iter().filter(|recorded| **recorded == id).count();
+                let evidence = || format!("#{index} is in the journal of {node} {runs} times");
+                self.verdict.require(Guarantee::AtMostOnce, runs <= 1, evidence);
+                match &call.result {
+                    Ok(_) if !self.has_ended(node, call.began, read) => {
+                        self.verdict.require(Guarantee::Durability, runs > 0, evidence);
+                    }
+                    Err(error) if error.kind() == ErrorKind::Unreachable => {
+                        self.verdict.require(Guarantee::UnreachableNeverRan, runs == 0, evidence);
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn versions(&mut self) {
+        for (index, read, numbers) in self.answers().filter(|(_, call, _)| call.purpose == Purpose::Inherit) {
+            let returned = self.answers().take_while(|(index, ..)| *index < read.began);
+            let floor = returned.fold(0, |floor, (_, call, _)| match call.purpose {
+                Purpose::Publish { version } => version,
+                _ => floor,
+            });
+            self.verdict.require(Guarantee::Freshness, matches!(numbers, [seen] if *seen >= floor), || {
+                format!("#{index} saw {numbers:?} after the change to {floor} had returned")
+            });
+        }
+    }
+
+    fn references(&mut self) {
+        for (index, call, numbers) in self.answers() {
+            let (Purpose::Use, &[wanted, found]) = (call.purpose, numbers) else { continue };
+            let is_world_gone = self.calls().any(|(_, making)| {
+                matches!(making.purpose, Purpose::Make { id, on } if id == wanted && self.has_ended(on, making.began, index))
+            });
+            self.verdict.require(
+                Guarantee::HeldReferences,
+                found == wanted || found == 0 && is_world_gone,
+                || format!("#{index} held object {wanted}, and found {found}"),
+            );
+        }
+    }
+
+    fn balances(&mut self) {
+        let (mut gains, mut done) = (BTreeMap::<Host, i64>::new(), BTreeSet::new());
+        for (_, call, numbers) in self.answers() {
+            match call.purpose {
+                Purpose::Transfer { id, amount, from, to } if done.insert(id) => {
+                    *gains.entry(from).or_default() -= amount;
+                    *gains.entry(to).or_default() += amount;
+                }
+                Purpose::ReadBalance(node) => {
+                    let due = OPENING_BALANCE + gains.get(node).unwrap_or(&0);
+                    let evidence = || format!("{node} has {numbers:?}, and should have {due}");
+                    self.verdict.require(Guarantee::Bank, numbers == [due], evidence);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn endings(&mut self) {
+        use ErrorKind::*;
+        for (index, event) in self.events.iter().enumerate() {
+            let evidence = || format!("#{index} {event}");
+            self.verdict.require(Guarantee::Draining, !matches!(event, Event::Trouble(_)), evidence);
+            let Event::Call(Call { result: Err(error), purpose, .. }) = event else { continue };
+            let is_explained = match error.kind() {
+                Unreachable | OutcomeUnknown | StaleReference | Timeout | Cancelled | Storage => true,
+                LockLost | Deadlock | NotLockOwner => {
+                    matches!(purpose, Purpose::Write { .. } | Purpose::Transfer { .. })
+                }
+                _ => false,
+            };
+            self.verdict.require(Guarantee::ErrorKinds, is_explained, evidence);
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The machines of a run: real nodes on one thread, each with its own disk and wall clock.
+
+use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
+use std::rc::Rc;
+use std::task::ready;
+use std::time::{Duration, SystemTime};
+
+use dself_client::Client;
+use dself_node::Node;
+use fastrand::Rng;
+use tokio::task::{JoinHandle, spawn_local};
+use tokio::time::{Instant, sleep_until};
+use uuid::Uuid;
+
+use super::history::{Event, History};
+use super::sabotage::{Sabotage, Sabotaged};
+use super::wires::{Host, Wires};
+use super::{LEASE, REFERENCE_LEASE};
+use crate::SimulatedDisk;
+
+const NAMES: [Host; 5] = ["alpha", "beta", "gamma", "delta", "epsilon"];
+/// The host of the one client that is not within a node's process.
+pub const OUTSIDER: Host = "outsider";
+
+pub struct Machine {
+    pub name: Host,
+    pub has_port: bool,
+    pub disk: Option<RefCell<SimulatedDisk>>,
+    clock_offset: Duration,
+    running: RefCell<Option<Running>>,
+    frozen_until: Rc<Cell<Instant>>,
+}
+
+struct Running {
+    node: Node,
+    client: Client,
+    task: JoinHandle<()>,
+}
+
+impl Machine {
+    pub fn node(&self) -> Option<Node> {
+        self.running.borrow().as_ref().map(|running| running.node.clone())
+    }
+
+    /// Stops its process, as SIGSTOP does, while its connections go on taking what is sent.
+    pub fn freeze(&self, time: Duration) {
+        self.frozen_until.set(Instant::now() + time);
+    }
+}
+
+pub struct Cluster {
+    pub machines: Vec<Machine>,
+    pub wires: Wires,
+    pub history: History,
+    outsider: RefCell<Option<Client>>,
+    sabotage: Option<Sabotage>,
+    random: RefCell<Rng>,
+}
+
+fn url(name: Host) -> String {
+    format!("//{name}:1099/{name}")
+}
+
+impl Cluster {
+    /// Three to five nodes. The first two are durable, and a fourth or fifth may have no port.
+    pub async fn start(mut random: Rng, sabotage: Option<Sabotage>) -> Self {
+        let names = &NAMES[..random.usize(3..=NAMES.len())];
+        let machines = names.iter().enumerate().map(|(index, name)| Machine {
+            name,
+            has_port: index < 3 || random.bool(),
+            disk: (index < 2 || random.u8(..3) == 0).then(RefCell::default),
+            clock_offset: Duration::from_millis(random.u64(..60_000)),
+            running: RefCell::default(),
+            frozen_until: Rc::new(Cell::new(Instant::now())),
+        });
+        let cluster = Self {
+            machines: machines.collect(),
+            wires: Wires::new(random.fork()),
+            history: History::new(),
+            outsider: RefCell::default(),
+            sabotage,
+            random: RefCell::new(random),
+        };
+        for machine in &cluster.machines {
+            let (name, has_port, is_durable) = (machine.name, machine.has_port, machine.disk.is_some());
+            cluster.history.note(Event::Fault(format!("start {name}: port {has_port}, disk {is_durable}")));
+            cluster.boot(machine).await;
+        }
+        let gateway = url(NAMES[cluster.random().usize(..3)]);
+        let outsider = cluster.new_client().dialler(cluster.dialler(OUTSIDER)).connect(gateway).await;
+        cluster.outsider.replace(Some(outsider.expect("a node that is up")));
+        cluster
+    }
+
+    /// A generator of its own, so that what one task draws does not shift what others do.
+    pub fn random(&self) -> Rng {
+        self.random.borrow_mut().fork()
+    }
+
+    fn dialler(&self, host: Host) -> impl dself_proto::Dialler + use<> {
+        Sabotaged(self.wires.socket(host), self.sabotage)
+    }
+
+    fn new_client(&self) -> dself_client::Builder {
+        Client::builder().id(Uuid::from_u128(self.random().u128(..)))
+    }
+
+    pub fn names(&self, test: impl Fn(&Machine) -> bool) -> Vec<Host> {
+        self.machines.iter().filter(|machine| test(machine)).map(|machine| machine.name).collect()
+    }
+
+    pub fn hosts(&self) -> Vec<Host> {
+        [self.names(|_| true), vec![OUTSIDER]].concat()
+    }
+
+    /// The client on a host, unless its node is down.
+    pub fn client(&self, host: Host) -> Option<Client> {
+        match self.machines.iter().find(|machine| machine.name == host) {
+            Some(machine) => machine.running.borrow().as_ref().map(|running| running.client.clone()),
+            None => self.outsider.borrow().clone(),
+        }
+    }
+
+    pub async fn boot(&self, machine: &Machine) {
+        let (name, mut random) = (machine.name, self.random());
+        let epoch = SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000);
+        let mut builder = Node::builder(name)
+            .lease(LEASE)
+            .reference_lease(REFERENCE_LEASE)
+            .seed(random.u64(..))
+            .wall_clock(epoch + machine.clock_offset + self.history.elapsed())
+            .dialler(self.dialler(name))
+            .load("node.self", include_str!("node.self"));
+        for other in self.names(|other| other.has_port) {
+            builder = builder.connect(other, url(other));
+        }
+        if machine.has_port {
+            builder = builder.listener(format!("{name}:1099"), self.wires.listen(name));
+        }
+        if let Some(disk) = &machine.disk {
+            builder = builder.simulated_disk(disk.borrow().clone(), Duration::from_millis(random.u64(2..60)));
+        }
+        let (node, running) =
+            builder.build().unwrap_or_else(|error| panic!("{name} does not start: {error}"));
+        let (mut running, frozen_until) = (Box::pin(running), machine.frozen_until.clone());
+        let mut thaw = Box::pin(sleep_until(Instant::now()));
+        let task = spawn_local(poll_fn(move |context| {
+            if frozen_until.get() > Instant::now() {
+                thaw.as_mut().reset(frozen_until.get());
+                ready!(thaw.as_mut().poll(context));
+            }
+            running.as_mut().poll(context)
+        }));
+        node.ready().await.unwrap_or_else(|error| panic!("{name} does not get ready: {error}"));
+        let client = self.new_client().over(node.guest_link()).await.expect("a node that is up");
+        machine.running.replace(Some(Running { node, client, task }));
+    }
+
+    /// Ends a node with no goodbye, and loses some of what it had not synced.
+    pub async fn crash(&self, machine: &Machine, are_peers_told: bool) {
+        self.wires.sever(machine.name, |host| are_peers_told || host == machine.name);
+        if let Some(disk) = &machine.disk {
+            let mut random = self.random();
+            disk.replace_with(|disk| disk.cut_power(|| random.bool()));
+        }
+        self.stop(machine, async |running| running.task.abort()).await;
+    }
+
+    pub async fn shut_down(&self, machine: &Machine) {
+        self.stop(machine, async |running| running.node.shutdown().await).await;
+        self.wires.sever(machine.name, |_| true);
+    }
+
+    async fn stop(&self, machine: &Machine, end: impl AsyncFnOnce(&Running)) {
+        let Some(running) = machine.running.take() else { return };
+        let name = machine.name;
+        if running.task.is_finished() {
+            self.history.note(Event::Trouble(format!("{name} stopped by itself")));
+        }
+        // Its objects may be gone at any moment of a shutdown, and new ones be made until its end.
+        let note_end = || machine.disk.is_none().then(|| self.history.note(Event::WorldEnded(name)));
+        note_end();
+        end(&running).await;
+        if running.task.await.is_err_and(|error| error.is_panic()) {
+            self.history.note(Event::Trouble(format!("{name} panicked")));
+        }
+        note_end();
+    }
+}

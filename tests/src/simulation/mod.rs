@@ -1,0 +1,91 @@
+//! Real nodes and clients under faults, on one thread and a clock that moves only when all are idle. A seed
+//! fixes everything, so a run replays.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `wires`, `cluster` | The network, and the machines on it |
+//! | `workload`, `node.self`, `faults` | What the clients do, and what goes wrong meanwhile |
+//! | `calm` | What is read and waited for afterwards |
+//! | `history`, `checks` | The record, and the guarantees that it must keep |
+//! | `sabotage` | Breakages that the checks must catch |
+
+mod calm;
+mod checks;
+mod cluster;
+mod faults;
+mod history;
+mod sabotage;
+mod wires;
+mod workload;
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use fastrand::Rng;
+use futures_util::future::join;
+use tokio::time::timeout;
+
+pub use checks::{Guarantee, Verdict};
+use cluster::Cluster;
+use history::{Event, Purpose};
+pub use sabotage::Sabotage;
+
+const LEASE: Duration = Duration::from_secs(2);
+/// Calls and faults begin within this time.
+const STORM: Duration = Duration::from_secs(10);
+/// No fault keeps a live holder away for so long.
+const REFERENCE_LEASE: Duration = Duration::from_secs(40);
+const LONGEST_RUN: Duration = Duration::from_secs(200);
+
+/// What came of one seed.
+#[derive(Debug, Default)]
+pub struct Run {
+    /// One line for each call and each fault.
+    pub history: Vec<String>,
+    /// What the checks made of it.
+    pub verdict: Verdict,
+}
+
+/// Runs one seed.
+pub fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Run {
+    let (sender, result) = mpsc::channel();
+    let thread = std::thread::Builder::new().name(format!("seed {seed}")).stack_size(32 << 20);
+    let running = thread.spawn(move || {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder.enable_time().start_paused(true).build_local(Default::default());
+        sender.send(runtime.expect("a runtime").block_on(run(Rng::with_seed(seed), sabotage)))
+    });
+    running.expect("a thread");
+    result.recv_timeout(4 * crate::PATIENCE).unwrap_or_else(|error| {
+        let fate = if error == RecvTimeoutError::Timeout { "spins" } else { "panicked" };
+        let violations = vec![(Guarantee::Draining, format!("the run {fate}"))];
+        Run { history: Vec::new(), verdict: Verdict { violations, ..Verdict::default() } }
+    })
+}
+
+async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
+    let cluster = Cluster::start(random, sabotage).await;
+    let course = async {
+        workload::evaluate(&cluster, "beta", Purpose::Move, "middle up: alpha base. nil").await;
+        join(workload::work(&cluster), faults::inflict(&cluster)).await;
+        calm::read_back(&cluster).await;
+        calm::drain(&cluster).await;
+    };
+    if timeout(LONGEST_RUN, course).await.is_err() {
+        cluster.history.note(Event::Trouble("some call never ended".into()));
+    }
+    let (times, events): (Vec<_>, Vec<_>) = cluster.history.take().into_iter().unzip();
+    let line = |(index, (time, event))| format!("#{index} {time:.3?} {event}");
+    Run {
+        history: times.iter().zip(&events).enumerate().map(line).collect(),
+        verdict: checks::judge(&events),
+    }
+}
+
+fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
+    choices[random.usize(..choices.len())].clone()
+}
+
+fn up_to(random: &mut Rng, longest: Duration) -> Duration {
+    longest.mul_f64(random.f64())
+}
