@@ -74,6 +74,13 @@ fn programs_are_limited_in_stack_processes_and_integers() {
 }
 
 #[test]
+fn what_one_step_passes_over_is_limited_whatever_the_heap() {
+    let mut limited = Limited::by(&[]);
+    limited.refuses(&on_beta("'' copySize: 200000000 FillingWith: 'x'"), "limit", "characters in a string");
+    limited.refuses(&on_beta("(byteVector copySize: 150000000) _DeepCopyTo: lobby"), "limit", "one copy");
+}
+
+#[test]
 fn source_is_limited_in_size_and_nesting() {
     let mut limited = Limited::by(&["--max-source", "64KiB", "--max-nesting", "50"]);
     limited.refuses("beta _Evaluate: '' copySize: 70000 FillingWith: ' '", "limit", "65536");

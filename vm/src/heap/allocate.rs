@@ -5,7 +5,7 @@ use std::slice;
 
 use super::object::{HEADER_BYTES, Header};
 use super::pages::MAX_CELL_BYTES;
-use super::{Full, Heap, Kind, Native, Object, ShapeId, flag};
+use super::{Heap, Kind, MAX_STRING_CHARACTERS, Native, NoRoom, Object, ShapeId, flag};
 use crate::value::Value;
 
 const MAX_INLINE_BYTES: usize = MAX_CELL_BYTES - HEADER_BYTES;
@@ -24,11 +24,16 @@ fn capacity(object: Object) -> usize {
 impl Heap {
     /// Checks, before it is made, that an object whose size a program chose would fit.
     #[inline]
-    pub fn reserve(&self, elements: usize, kind: Kind) -> Result<(), Full> {
+    pub fn reserve(&self, elements: usize, kind: Kind) -> Result<(), NoRoom> {
         let fits = || {
             u32::try_from(elements).is_ok() && self.bytes() + elements * kind.element_bytes() <= self.limit
         };
-        if elements < MAX_INLINE_BYTES || fits() { Ok(()) } else { Err(Full) }
+        match elements {
+            ..MAX_INLINE_BYTES => Ok(()),
+            _ if !fits() => Err(NoRoom::Full),
+            _ if elements > MAX_STRING_CHARACTERS && kind.is_string() => Err(NoRoom::StringTooLong),
+            _ => Ok(()),
+        }
     }
 
     /// The caller initialises every element before the next safe point.

@@ -24,9 +24,16 @@ use crate::value::Value;
 /// Equal layouts up to this size are found and shared. A larger one is changed in place instead.
 const SHARED_LAYOUT_ENTRIES: usize = 24;
 
-/// The heap has no room for an allocation, at least until it is collected.
+/// Some primitives pass over a whole string in one step, which for a longer one could outlast a lease.
+pub const MAX_STRING_CHARACTERS: usize = 1 << 27;
+
+/// Why an object cannot be made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Full;
+pub enum NoRoom {
+    /// At least until the heap is collected.
+    Full,
+    StringTooLong,
+}
 
 pub struct Heap {
     pages: Pages,

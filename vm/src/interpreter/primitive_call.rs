@@ -3,7 +3,7 @@
 use super::lookup_failure::nearest;
 use super::{Dispatch, Flow};
 use crate::code::{Author, Op, Query};
-use crate::heap::Kind;
+use crate::heap::{Kind, MAX_STRING_CHARACTERS};
 use crate::host::{ErrorKind, Failure};
 use crate::lookup::Target;
 use crate::primitives::{self, Body, Primitive, Refusal, Stop};
@@ -115,6 +115,11 @@ impl Vm {
             Refusal::IntegerTooLarge => {
                 let message =
                     format!("{name} would pass the limit of {} bits in an integer", self.limits.integer_bits);
+                return Failure::new(ErrorKind::Limit, message).into();
+            }
+            Refusal::StringTooLong => {
+                let message =
+                    format!("{name} would pass the limit of {MAX_STRING_CHARACTERS} characters in a string");
                 return Failure::new(ErrorKind::Limit, message).into();
             }
             Refusal::BadType if arguments.is_empty() => format!("it does not apply to {receiver}"),

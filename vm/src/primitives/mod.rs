@@ -15,7 +15,7 @@ use foldhash::HashMap;
 pub use numbers::float_text;
 pub use objects::is_data_name;
 
-use crate::heap::{Full, Object};
+use crate::heap::{NoRoom, Object};
 use crate::host::Failure;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -33,6 +33,7 @@ pub enum Refusal {
     Finished,
     OutOfMemory,
     IntegerTooLarge,
+    StringTooLong,
 }
 
 impl Refusal {
@@ -47,14 +48,17 @@ impl Refusal {
             Self::Immutable => "immutableError",
             Self::Undefined => "primitiveNotDefinedError",
             Self::Finished => "endOfInputError",
-            Self::OutOfMemory | Self::IntegerTooLarge => return None,
+            Self::OutOfMemory | Self::IntegerTooLarge | Self::StringTooLong => return None,
         })
     }
 }
 
-impl From<Full> for Refusal {
-    fn from(_: Full) -> Self {
-        Self::OutOfMemory
+impl From<NoRoom> for Refusal {
+    fn from(cause: NoRoom) -> Self {
+        match cause {
+            NoRoom::Full => Self::OutOfMemory,
+            NoRoom::StringTooLong => Self::StringTooLong,
+        }
     }
 }
 

@@ -17,7 +17,8 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 /// Copying is one step, so these bound how long it holds the node.
-const MAX_PARTS: usize = 4_000_000;
+/// A copy is made in one step, which has to end well within a lease.
+const MAX_PARTS: usize = 2_000_000;
 const MAX_BYTES: usize = 512 << 20;
 
 /// How much of an object a shipment copies.

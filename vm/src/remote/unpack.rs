@@ -69,7 +69,7 @@ impl<'a> Unpacker<'a> {
         self.vm
             .heap
             .reserve(elements, kind)
-            .map_err(|_| self.vm.refusal_failure(Refusal::OutOfMemory, "a value that arrived", &[]))
+            .map_err(|cause| self.vm.refusal_failure(cause.into(), "a value that arrived", &[]))
     }
 
     /// The dictionaries that the kernel has yet to fill, since hashing their keys runs Self code.

@@ -10,8 +10,8 @@ use crate::Outcome;
 
 const LEASE: Duration = Duration::from_secs(10);
 const HUGE: &str = "(3 power: 1300000)";
-const TEXT: &str = "('' copySize: 200000000 FillingWith: 'x')";
-const CHAIN: &str = "[| head. link = (| next |) | 3000000 do: [head: link _Clone next: head]. head] value";
+const TEXT: &str = "('' copySize: 134000000 FillingWith: 'x')";
+const CHAIN: &str = "[| head. link = (| next |) | 1990000 do: [head: link _Clone next: head]. head] value";
 
 fn operations() -> Vec<(&'static str, String)> {
     vec![
@@ -23,9 +23,9 @@ fn operations() -> Vec<(&'static str, String)> {
             "((vector copySize: 2000000) mapBy: [| :e. :i | (i * 7919) % 100003]) copySort size".into(),
         ),
         ("filling a vector of 1.6 GB", "(vector copySize: 200000000 FillingWith: 1) size".into()),
-        ("capitalising 200 MB of text", format!("({TEXT}, 'é') _Uppercase size")),
-        ("joining it to a wide string", format!("({TEXT}, '€') size")),
-        ("printing a chain of 3 million objects", CHAIN.into()),
+        ("capitalising 134 million characters", format!("({TEXT}, 'é') _Uppercase size")),
+        ("joining them to a wide string", format!("({TEXT}, '€') size")),
+        ("printing a chain of 2 million objects", CHAIN.into()),
         ("copying it deeply", format!("({CHAIN} _DeepCopyTo: lobby) _IsRemote")),
         (
             "compiling 15 MB of source",
