@@ -62,11 +62,11 @@ beta> pup speak
 -> 'Bit on beta'
 beta> (cells of: alpha dog) remove: loud
 error user
-# An object's own method is a function cell too, so it runs where it was made.
+# An object's own method is a function cell too, and its sends to self go to the new receiver.
 beta> cat <- (| parent* = traits clonable. name = 'Tom' |)
 beta> (cells of: cat) insert: ((cells of: alpha dog) before: [| :cell | cell name = 'speak']) next
 beta> cat speak
--> 'Tom on alpha'
+-> 'Tom on beta'
 ",
     );
 }
@@ -204,7 +204,7 @@ alpha> template colour, ' ', window title, ' ', window proto title
 
 #[test]
 fn models_and_their_objects_survive_a_restart() {
-    dself_tests::run_scenario(
+    run_scenario(
         "
 ! nodes durable alpha
 alpha> pointClass <- models aliases traced subclass: 'Point' Variables: 'x' Methods: (| twice = (x * 2) |)
