@@ -228,7 +228,8 @@ impl Builder {
         runtime.map_err(|cause| StartError::Thread(cause.into()))?.block_on(self.start())
     }
 
-    fn run_thread(self, reply: oneshot::Sender<Result<Node, StartError>>) {
+    fn run_thread(mut self, reply: oneshot::Sender<Result<Node, StartError>>) {
+        self.settings.has_own_thread = true;
         let mut builder = tokio::runtime::Builder::new_current_thread();
         let runtime = match builder.enable_all().build_local(LocalOptions::default()) {
             Ok(runtime) => runtime,

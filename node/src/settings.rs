@@ -62,6 +62,7 @@ pub(crate) struct Settings {
     pub data: Option<Data>,
     pub seed: Option<u64>,
     pub started_at: Option<SystemTime>,
+    pub has_own_thread: bool,
 }
 
 impl Settings {
@@ -80,6 +81,7 @@ impl Settings {
             data: None,
             seed: None,
             started_at: None,
+            has_own_thread: false,
         }
     }
 }

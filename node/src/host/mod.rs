@@ -2,7 +2,7 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `turns`, `effects` | The event loop, and what the VM asks for |
+//! | `turns`, `linger`, `effects` | The event loop, and what the VM asks for |
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `peers`, `dialling`, `links`, `tunnels`, `gate` | Who the peers are, and the way to each |
@@ -21,6 +21,7 @@ mod gate;
 mod leases;
 mod ledger;
 mod life;
+mod linger;
 mod links;
 mod locks;
 mod meters;

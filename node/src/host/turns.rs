@@ -14,6 +14,7 @@ use futures_util::stream::{self, LocalBoxStream, SelectAll, StreamExt};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, Sleep, sleep};
 
+use super::linger::Linger;
 use super::links::LinkId;
 use super::{Command, Host};
 
@@ -53,6 +54,7 @@ impl Host {
     ) {
         self.begin(server.map(|server| Box::pin(server) as _), http);
         let mut timer = pin!(sleep(Duration::ZERO));
+        let mut linger = Linger::new(self.settings.has_own_thread);
         loop {
             let activity = self.work();
             self.advance_life(activity);
@@ -64,13 +66,14 @@ impl Host {
                 tokio::task::yield_now().await;
             }
             self.set_timer(timer.as_mut(), activity);
+            linger.begin();
             poll_fn(|context| {
                 let has_rung = timer.as_mut().poll(context).is_ready();
                 if has_rung {
                     self.ring_alarms();
                 }
                 let has_news = self.take_news(&mut commands, context);
-                if has_news || has_rung || is_busy { Poll::Ready(()) } else { Poll::Pending }
+                linger.poll(has_news || has_rung || is_busy, context)
             })
             .await;
         }

@@ -11,7 +11,7 @@ use crate::value::Value;
 const MIN_NURSERY_BYTES: usize = 1 << 20;
 const MIN_MAJOR_BYTES: usize = 8 << 20;
 /// While marking, a step follows each time that this much was allocated.
-const STEP_BYTES: usize = 256 << 10;
+const STEP_BYTES: usize = 64 << 10;
 const SCAN_ELEMENTS: usize = CHUNK_ELEMENTS * 16;
 
 pub(super) struct Collector {

@@ -16,6 +16,9 @@ use crate::vm::Vm;
 
 /// The steps of one turn: calls, turns of loops, and bulk work by its size.
 const BUDGET: i32 = 120_000;
+/// A process that has outrun its budget is not atomic any more, so its next turns can be short.
+const LATER_BUDGET: i32 = 8_000;
+const PREEMPTED_TIME: Duration = Duration::from_micros(500);
 /// What a turn costs however little it does.
 const TURN_COST: i32 = 100;
 
@@ -128,7 +131,7 @@ impl Vm {
             unscanned.retain(|id| processes.contains_key(id));
         }
 
-        let is_owed = self.scheduler.woken_steps >= BUDGET && !self.scheduler.preempted.is_empty();
+        let is_owed = self.scheduler.woken_steps >= LATER_BUDGET && !self.scheduler.preempted.is_empty();
         let goes_on = self
             .scheduler
             .woken
@@ -137,7 +140,7 @@ impl Vm {
             .is_some_and(|next| next.leftover.is_some());
         if self.scheduler.woken.is_empty() || is_owed && !goes_on {
             self.scheduler.woken_steps = 0;
-            self.scheduler.preempted.pop_front().into_iter().for_each(|id| _ = self.turn(id));
+            self.run_preempted(now);
         } else {
             let mut steps = 0;
             while steps < BUDGET
@@ -157,11 +160,24 @@ impl Vm {
         Activity::Idle(next_timer.into_iter().chain(self.pacing.tidy_at()).min())
     }
 
+    /// Gives short turns until there is something better to do, or the host is owed a look at the network.
+    fn run_preempted(&mut self, began: Duration) {
+        for _ in 0..BUDGET / LATER_BUDGET {
+            let Some(id) = self.scheduler.preempted.pop_front() else { return };
+            self.turn(id);
+            let is_late = self.clock.now().saturating_sub(began) > PREEMPTED_TIME;
+            if is_late || !self.scheduler.woken.is_empty() || self.scheduler.suspended.is_some() {
+                return;
+            }
+        }
+    }
+
     /// Gives a process its turn, and answers how many steps it took.
     fn turn(&mut self, id: ProcessId) -> i32 {
         let steps = self.with_process(id, |vm| {
             let process = &mut vm.process;
-            let fuel = process.leftover.take().filter(|&fuel| fuel >= 0).unwrap_or(BUDGET);
+            let fuel =
+                process.leftover.take().map_or(BUDGET, |fuel| if fuel < 0 { LATER_BUDGET } else { fuel });
             (process.is_queued, process.has_run, process.granted) = (false, true, Value::NIL);
             vm.fuel.set(fuel);
             vm.interpret();
