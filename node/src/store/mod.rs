@@ -165,11 +165,13 @@ fn write(database: &Database, changes: &[Change]) -> Result<(), Fault> {
     Ok(transaction.commit()?)
 }
 
+type KeyAndBytes = (Vec<u8>, Vec<u8>);
+
 /// The records whose keys begin with this byte, each with the rest of its key.
 pub(crate) fn tagged(
     snapshot: &Snapshot,
     tag: u8,
-) -> Result<impl Iterator<Item = Result<(Vec<u8>, Vec<u8>), Fault>>, Fault> {
+) -> Result<impl Iterator<Item = Result<KeyAndBytes, Fault>>, Fault> {
     let records = snapshot.range([tag].as_slice()..[tag + 1].as_slice())?;
     Ok(records.map(|record| Ok(record.map(|(key, value)| (key.value()[1..].into(), value.value().into()))?)))
 }
