@@ -286,7 +286,12 @@ impl Host {
             **id != node && is_there && peer.name == name && peer.link.is_none() && !peer.is_durable
         });
         for old in replaced.map(|(id, _)| *id).collect::<Vec<_>>() {
-            self.forget_peer(old);
+            // What it held may be on its way to another holder, so it is kept as for any silent peer.
+            if self.ledger.loans_to(old).any(|lent| lent.object != ObjectId::LOBBY) {
+                self.end_holds_of(old);
+            } else {
+                self.forget_peer(old);
+            }
         }
         self.seek_connections();
     }

@@ -12,7 +12,7 @@ use super::chain::Chain;
 use super::questions::{Progress, Purpose};
 use super::serving::lobby_of;
 use super::tasks::{Caller, Pending, Task, cancelled};
-use super::{Host, Trust};
+use super::{Host, Set, Trust};
 use crate::StartError;
 use crate::handle::Phase;
 
@@ -171,7 +171,14 @@ impl Host {
 
     fn leave(&mut self) {
         self.enter(Stage::Leaving, PARTING_TIME);
-        self.links.values().for_each(|linked| linked.sender.close(Some(v1::Goodbye::default())));
+        // A goodbye would free the objects that are still on their way from here to another node.
+        let receivers = self.peers.iter().filter(|(_, peer)| peer.is_node && self.storage.is_none());
+        let passing = receivers.flat_map(|(id, _)| self.ledger.loans_to(*id));
+        let keepers: Set<_> = passing.filter_map(|lent| self.keeper_of(lent.node)).collect();
+        for linked in self.links.values() {
+            let is_keeper = linked.is_node && keepers.contains(&linked.peer);
+            linked.sender.close((!is_keeper).then(v1::Goodbye::default));
+        }
         // The other end of a link in this process can read its goodbye after the node has gone.
         self.links.retain(|_, linked| !linked.is_in_process);
         if self.links.is_empty() {

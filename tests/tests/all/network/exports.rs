@@ -72,6 +72,33 @@ fn a_reference_in_flight_is_pinned_until_its_owner_has_heard_of_the_new_holder()
 }
 
 #[test]
+fn a_reference_in_flight_outlasts_a_passer_that_is_replaced_or_leaves() {
+    for is_replaced in [true, false] {
+        simulate(async move |rig| {
+            let [mut alpha, mut beta, mut gamma] = rig.cluster(["alpha", "beta", "gamma"]).await;
+            alpha.run(MAKER).await;
+            gamma.run("kept <- nil").await;
+            beta.run("passing <- alpha make: 7").await;
+            rig.stall("alpha");
+            beta.run("gamma kept: passing. nil").await;
+            rig.stall("gamma");
+            rig.heal("alpha");
+
+            if is_replaced {
+                rig.crash("beta").await;
+                rig.start("beta", |node| node).await;
+            } else {
+                rig.node("beta").shutdown().await;
+            }
+            sleep(LEASE).await;
+            rig.heal("gamma");
+            sleep(LEASE).await;
+            gamma.is("kept n", "7").await;
+        });
+    }
+}
+
+#[test]
 fn a_release_that_crosses_a_new_mention_frees_nothing() {
     simulate(async |rig| {
         let [mut alpha, mut beta] = rig.cluster(["alpha", "beta"]).await;
