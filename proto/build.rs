@@ -4,6 +4,23 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::{env, fs};
 
+use prost_types::field_descriptor_proto::{Label, Type};
+use prost_types::{DescriptorProto, FieldDescriptorProto};
+
+/// Boxing the large variants keeps frames cheap to move.
+const BOXED: [(&str, &str, &str); 10] = [
+    ("Frame", "kind", "question"),
+    ("Frame", "kind", "answer"),
+    ("Frame", "kind", "hello"),
+    ("Frame", "kind", "goodbye"),
+    ("Frame", "kind", "probe"),
+    ("Frame", "kind", "changed"),
+    ("Answer", "outcome", "failure"),
+    ("Answer", "outcome", "description"),
+    ("Answer", "outcome", "status"),
+    ("Part", "kind", "method"),
+];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=schema");
     let mut files = Vec::new();
@@ -14,25 +31,49 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let mut compiler = protox::Compiler::new(["schema"])?;
     compiler.include_source_info(true).include_imports(true).open_files(files)?;
-    let descriptors = PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin");
-    fs::write(descriptors, compiler.encode_file_descriptor_set())?;
+    let (schema, out) = (compiler.file_descriptor_set(), PathBuf::from(env::var("OUT_DIR")?));
+    fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
+    let messages = schema.file.iter().flat_map(|file| &file.message_type);
+    fs::write(out.join("layouts.rs"), messages.map(layout).collect::<String>())?;
 
-    let mut builder = tonic_prost_build::configure().bytes(".dself.v1.Chunk").bytes(".dself.v1.Tunnel");
-    // Boxing the large variants keeps frames cheap to move.
-    for field in [
-        "Frame.kind.question",
-        "Frame.kind.answer",
-        "Frame.kind.hello",
-        "Frame.kind.goodbye",
-        "Frame.kind.probe",
-        "Frame.kind.changed",
-        "Answer.outcome.failure",
-        "Answer.outcome.description",
-        "Answer.outcome.status",
-        "Part.kind.method",
-    ] {
-        builder = builder.boxed(format!(".dself.v1.{field}"));
+    let mut builder = tonic_prost_build::configure()
+        .codec_path("crate::footprint::Codec")
+        .bytes(".dself.v1.Chunk")
+        .bytes(".dself.v1.Tunnel");
+    for (message, oneof, field) in BOXED {
+        builder = builder.boxed(format!(".dself.v1.{message}.{oneof}.{field}"));
     }
-    builder.compile_fds(compiler.file_descriptor_set())?;
+    builder.compile_fds(schema)?;
     Ok(())
+}
+
+/// The message's implementation of `footprint::Layout`.
+fn layout(message: &DescriptorProto) -> String {
+    let name = message.name();
+    let arms: String = message.field.iter().filter_map(|field| layout_arm(name, field)).collect();
+    let body = match arms.as_str() {
+        "" => "fn field(_: u32) -> Field { Field::default() }".to_owned(),
+        arms => {
+            format!("fn field(number: u32) -> Field {{ match number {{ {arms} _ => Field::default() }} }}")
+        }
+    };
+    format!("impl Layout for v1::{name} {{ {body} }}\n")
+}
+
+fn layout_arm(message: &str, field: &FieldDescriptorProto) -> Option<String> {
+    let is_boxed = BOXED.iter().any(|(owner, _, name)| (*owner, *name) == (message, field.name()));
+    let allocates = is_boxed || field.label() == Label::Repeated;
+    let (element, inner) = match field.r#type() {
+        Type::Message => {
+            let element = field.type_name().replace(".dself.v1.", "v1::");
+            let inner = format!("Some({element}::field)");
+            (element, inner)
+        }
+        _ if !allocates => return None,
+        Type::String | Type::Bytes => ("String".into(), "None".into()),
+        _ => ("u64".into(), "None".into()),
+    };
+    let bytes = if allocates { format!("size_of::<{element}>()") } else { "0".into() };
+    let (number, is_packed) = (field.number(), element == "u64");
+    Some(format!("{number} => Field {{ bytes: {bytes}, is_packed: {is_packed}, inner: {inner} }},"))
 }

@@ -1,5 +1,6 @@
 //! The dself.v1 gRPC schema and the link that nodes and clients share.
 
+mod footprint;
 mod link;
 mod mentions;
 mod tls;
@@ -10,7 +11,7 @@ mod values;
 pub use link::{DEFAULT_MESSAGE_BYTES, Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
 pub use tls::Tls;
-pub use transport::{Connection, Dialler, Dialling, Tcp, channel, links_service, server};
+pub use transport::{Connection, Dialler, Dialling, Tcp, channel, decode_batch, links_service, server};
 pub use url::{DEFAULT_PORT, Url, UrlError};
 
 /// The messages and services of the schema.

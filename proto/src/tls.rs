@@ -15,7 +15,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::{Connection, Dialler, Dialling, Tcp};
 
-/// An identity and the authorities that it trusts. As a [`Dialler`], it dials TCP under TLS.
+/// An identity and the authorities that it trusts.
 #[derive(Clone)]
 pub struct Tls {
     connector: TlsConnector,
@@ -67,6 +67,7 @@ impl Tls {
     }
 
     /// Answers a caller's handshake. A caller that is refused is told why. Whoever calls this sets the deadline.
+    #[doc(hidden)]
     pub async fn accept(&self, connection: impl Connection) -> io::Result<Box<dyn Connection>> {
         match self.acceptor.accept(connection).into_fallible().await {
             Ok(stream) => Ok(Box::new(stream)),

@@ -6,7 +6,9 @@ use std::io;
 use std::pin::Pin;
 use std::time::Duration;
 
+use bytes::Bytes;
 use hyper_util::rt::TokioIo;
+use prost::Message;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_stream::{Stream, StreamExt};
@@ -89,6 +91,14 @@ impl Link {
     fn over_grpc(sender: Sender, incoming: Streaming<Batch>) -> Self {
         Self::new(sender, incoming.map(|batch| batch.map_err(|status| explain(&status))))
     }
+}
+
+/// Reads a batch that came some other way than over gRPC, under the same bound.
+pub fn decode_batch(encoded: Bytes) -> Result<Batch, LinkError> {
+    if encoded.len() > BATCH_BYTES {
+        return Err(LinkError::Protocol(format!("a batch is longer than {BATCH_BYTES} bytes")));
+    }
+    Batch::decode(encoded).map_err(|error| LinkError::Protocol(error.to_string()))
 }
 
 /// The innermost cause, since the layers above it say only "transport error".

@@ -69,8 +69,7 @@ impl Host {
         } else if tunnel.closes {
             self.tunnels.remove(&(peer, name)).is_some()
         } else {
-            let batch =
-                v1::Batch::decode(tunnel.batch).map_err(|error| LinkError::Protocol(error.to_string()));
+            let batch = dself_proto::decode_batch(tunnel.batch);
             self.tunnels.get(&(peer, name)).is_some_and(|end| end.incoming.send(batch).is_ok())
         };
         if !is_delivered && !tunnel.closes {

@@ -13,6 +13,7 @@ use prost::Message;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_stream::{Stream, StreamExt};
 
+use crate::footprint;
 use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, Hello, Ping, Pong};
 pub use outbox::{Outgoing, Sender, TooLarge};
@@ -252,14 +253,15 @@ impl Link {
     fn join(&mut self, chunk: Chunk) -> Result<Option<Kind>, LinkError> {
         let bytes = self.partial.len() + chunk.bytes.len();
         if bytes > self.limit {
-            return Err(LinkError::Protocol(TooLarge { bytes, limit: self.limit }.to_string()));
+            return Err(LinkError::Protocol(TooLarge::Encoded { bytes, limit: self.limit }.to_string()));
         }
         self.partial.extend_from_slice(&chunk.bytes);
         if !chunk.is_last {
             return Ok(None);
         }
-        let whole = Frame::decode(std::mem::take(&mut self.partial).as_slice());
-        Ok(whole.map_err(|error| LinkError::Protocol(error.to_string()))?.kind)
+        let whole = std::mem::take(&mut self.partial);
+        footprint::check::<Frame>(&whole).map_err(|unfit| LinkError::Protocol(unfit.to_string()))?;
+        Ok(Frame::decode(whole.as_slice()).map_err(|error| LinkError::Protocol(error.to_string()))?.kind)
     }
 }
 

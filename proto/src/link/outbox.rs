@@ -11,20 +11,27 @@ use tokio::time::Instant;
 use tokio_stream::Stream;
 
 use super::DEFAULT_MESSAGE_BYTES;
+use crate::footprint::{self, Unfit};
 use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, answer};
 
 /// A larger frame goes in chunks of this size, and each lane puts about this much into a batch.
 const CHUNK_BYTES: usize = 64 << 10;
 
-/// A frame is larger than the other end accepts. Nothing was sent.
+/// A frame is more than the other end accepts. Nothing was sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("a message of {bytes} bytes is over the limit of {limit} on message size")]
-pub struct TooLarge {
-    /// Its encoded size.
-    pub bytes: usize,
-    /// The other end's limit.
-    pub limit: usize,
+pub enum TooLarge {
+    /// It is too long.
+    #[error("a message of {bytes} bytes is over the limit of {limit} on message size")]
+    Encoded {
+        /// Its length.
+        bytes: usize,
+        /// The other end's limit.
+        limit: usize,
+    },
+    /// It would take too much memory.
+    #[error(transparent)]
+    Decoded(#[from] Unfit),
 }
 
 enum Queued {
@@ -85,7 +92,9 @@ impl Sender {
         let queued = if is_large {
             self.check_size(bytes)?;
             let question = question_id(&frame);
-            Queued::Chunks { rest: Frame { kind: Some(frame) }.encode_to_vec().into(), question }
+            let encoded = Frame { kind: Some(frame) }.encode_to_vec();
+            footprint::check::<Frame>(&encoded)?;
+            Queued::Chunks { rest: encoded.into(), question }
         } else {
             Queued::Whole { frame, bytes }
         };
@@ -110,7 +119,7 @@ impl Sender {
             return Ok(());
         }
         let limit = self.state().limit;
-        if bytes > limit { Err(TooLarge { bytes, limit }) } else { Ok(()) }
+        if bytes > limit { Err(TooLarge::Encoded { bytes, limit }) } else { Ok(()) }
     }
 
     /// How much the transport has not yet taken.

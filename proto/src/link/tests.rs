@@ -35,10 +35,25 @@ async fn small_frames_overtake_a_large_one_unless_they_must_keep_their_turn() {
 #[tokio::test]
 async fn a_frame_over_the_limit_is_refused_before_it_leaves() {
     let (here, mut there) = linked(100_000).await;
-    assert_eq!(here.sender().send(output(200_000)).unwrap_err().limit, 100_000);
+    assert!(matches!(here.sender().send(output(200_000)), Err(TooLarge::Encoded { limit: 100_000, .. })));
     here.sender().state().limit = usize::MAX;
     here.sender().send(output(200_000)).unwrap();
     assert!(matches!(there.receive().await, Err(LinkError::Protocol(_))));
+}
+
+#[tokio::test]
+async fn a_short_frame_of_countless_parts_is_refused_before_it_is_decoded() {
+    let (here, mut there) = linked(0).await;
+    // Empty routes, inside an answer.
+    let mut frame = Vec::new();
+    prost::encoding::bytes::encode(2, &b"\x4a\0".repeat(16_000_000), &mut frame);
+    let mut pieces = frame.chunks(60_000).peekable();
+    while let Some(piece) = pieces.next() {
+        let chunk = Chunk { bytes: piece.to_vec().into(), is_last: pieces.peek().is_none() };
+        here.sender().send(Kind::Chunk(chunk)).unwrap();
+    }
+    let ending = there.receive().await.err();
+    assert_eq!(ending, Some(LinkError::Protocol(footprint::Unfit::Crowded.to_string())));
 }
 
 #[tokio::test(start_paused = true)]
