@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use dself_proto::v1::{Id, Reference};
-use dself_proto::{Dialler, Link, Tcp, Url, UrlError};
+use dself_proto::{Dialler, Link, Tcp, Tls, Url, UrlError};
 use tokio::sync::{mpsc, watch};
 use uuid::Uuid;
 
@@ -62,7 +62,13 @@ impl Builder {
         self
     }
 
+    /// Dials under mutual TLS, with this identity.
+    pub fn tls(self, tls: Tls) -> Self {
+        self.dialler(tls)
+    }
+
     /// Dials with this in place of plain TCP.
+    #[doc(hidden)]
     pub fn dialler(mut self, dialler: impl Dialler) -> Self {
         self.dialler = Arc::new(dialler);
         self
@@ -85,6 +91,7 @@ impl Builder {
     }
 
     /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
+    #[doc(hidden)]
     pub async fn over(self, link: Link) -> Result<Client> {
         let connector = Connector::new(self.id.into(), self.name, None);
         let greeted = connector.greet(link).await?;

@@ -20,6 +20,8 @@
 //!
 //! A [`Client`] leads to [`Object`]s. Their methods make [`Call`]s, whose arguments and results are any types
 //! that serde knows. A [`Native`] is an object of the service's own, for Self code to call.
+//!
+//! Items that this documentation hides serve `dself-node` and the tests, and may change in any release.
 
 mod call;
 mod client;
@@ -35,6 +37,7 @@ mod watch;
 pub use call::Call;
 pub use client::{Builder, Client};
 pub use description::{Cell, Description, Labelled, Slot};
+pub use dself_proto::Tls;
 pub use dself_proto::v1::{CellKind, SlotKind};
 pub use error::{Error, ErrorKind, Result};
 pub use guard::Guard;

@@ -66,6 +66,7 @@ impl Object {
     }
 
     /// What identifies it across the network. A connected slot's lobby, known only by URL, has none.
+    #[doc(hidden)]
     pub fn reference(&self) -> Option<Reference> {
         match self.handle.place {
             Place::Lobby => Some(Reference::lobby(self.client().node())),

@@ -69,7 +69,7 @@ impl From<Failure> for Error {
 impl From<StartError> for Error {
     fn from(error: StartError) -> Self {
         match error {
-            StartError::Load(failure) => Self::Failed(failure),
+            StartError::Load(error) => Failure::from(error).into(),
             StartError::Store(error) => error.into(),
             _ => Self::new("start", error.to_string()),
         }

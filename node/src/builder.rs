@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use dself_client::Native;
-use dself_proto::{Connection, Dialler, Tls, Url, UrlError, v1};
+use dself_proto::{Connection, Dialler, Tls, Url, UrlError};
 use dself_vm::host::SourceText;
 use futures_util::{FutureExt, Stream, StreamExt};
 use tokio::runtime::LocalOptions;
@@ -44,8 +44,8 @@ pub enum StartError {
         cause: Arc<io::Error>,
     },
     /// A file to load failed.
-    #[error("error ({}): {}", .0.kind, .0.message)]
-    Load(Box<v1::Failure>),
+    #[error(transparent)]
+    Load(dself_client::Error),
     /// The store is damaged, newer, open elsewhere or not to be written.
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -113,7 +113,6 @@ impl Builder {
     }
 
     /// As [`Builder::data`], for a simulation: commits use no thread, and take this long on tokio's clock.
-    /// It is hidden because it ties its caller to this crate's version of redb.
     #[doc(hidden)]
     pub fn simulated_disk(mut self, disk: impl redb::StorageBackend, latency: Duration) -> Self {
         self.settings.data = Some(Data::Simulated(Arc::new(disk), latency));
@@ -182,12 +181,14 @@ impl Builder {
     }
 
     /// Dials with this in place of plain TCP.
+    #[doc(hidden)]
     pub fn dialler(mut self, dialler: impl Dialler) -> Self {
         self.settings.dialler = Arc::new(dialler);
         self
     }
 
     /// Serves these connections in place of a TCP port. Others reach them at `HOST:PORT`.
+    #[doc(hidden)]
     pub fn listener(
         mut self,
         address: impl Into<String>,
@@ -198,12 +199,14 @@ impl Builder {
     }
 
     /// Draws its ids from this seed, so that a simulation replays. Each start needs a seed of its own.
+    #[doc(hidden)]
     pub fn seed(mut self, seed: u64) -> Self {
         self.settings.seed = Some(seed);
         self
     }
 
     /// Starts its wall clock at this time, to run with tokio's clock in a simulation.
+    #[doc(hidden)]
     pub fn wall_clock(mut self, now: SystemTime) -> Self {
         self.settings.started_at = Some(now);
         self
@@ -250,6 +253,7 @@ impl Builder {
 
     /// Makes the node without starting a thread. The future is the node: run it on a current-thread runtime
     /// with 16 MiB of stack. Dropping it is a crash.
+    #[doc(hidden)]
     pub fn build(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
         self.bound_dialling()?;
@@ -284,13 +288,16 @@ impl Builder {
     }
 
     fn check(&mut self) -> Result<(), StartError> {
-        let Settings { name, lease, connections, scripts, .. } = &mut self.settings;
+        let Settings { name, lease, connections, scripts, limits, .. } = &mut self.settings;
         if !Url::is_name(name) {
             let rule = "a node's name has 1 to 255 letters, digits, '-', '_' and '.'";
             return Err(StartError::Setting(format!("{name:?} cannot be a name: {rule}")));
         }
         if !(SHORTEST_LEASE..=LONGEST_LEASE).contains(lease) {
             return Err(StartError::Setting(format!("a lease of {lease:?} is not between 10 ms and a day")));
+        }
+        if limits.nesting > Limits::DEEPEST_NESTING {
+            return Err(StartError::Setting(format!("nesting cannot go past {}", Limits::DEEPEST_NESTING)));
         }
         for (_, url) in connections {
             url.parse::<Url>()?;

@@ -163,16 +163,19 @@ impl Node {
     }
 
     /// An ungreeted link within this process, whose chains may run any script file that the process can read.
+    #[doc(hidden)]
     pub fn link(&self) -> Link {
         self.remote().link(Trust::Owner)
     }
 
     /// An ungreeted link within this process, with only the rights of one from the network.
+    #[doc(hidden)]
     pub fn guest_link(&self) -> Link {
         self.remote().link(Trust::Guest)
     }
 
     /// Counters of its messages.
+    #[doc(hidden)]
     pub fn traffic(&self) -> Traffic {
         let published = &self.remote().published;
         Traffic {
@@ -184,6 +187,7 @@ impl Node {
     }
 
     /// The other nodes that it knows, by name, as of their last heartbeat. It does not wait for the node.
+    #[doc(hidden)]
     pub fn peers(&self) -> Vec<v1::PeerStatus> {
         let mut peers: Vec<_> = self.remote().published.peers.iter().map(|peer| peer.clone()).collect();
         peers.sort_by(|a, b| a.name.cmp(&b.name));
@@ -196,11 +200,13 @@ impl Node {
     }
 
     /// Collects its whole heap now, so that it gives back the references that it no longer has.
+    #[doc(hidden)]
     pub async fn collect_garbage(&self) {
         self.remote().ask(Host::collect_garbage).await;
     }
 
     /// Waits until its files are loaded.
+    #[doc(hidden)]
     pub async fn ready(&self) -> Result<(), StartError> {
         let mut phase = self.remote().phase.clone();
         match phase.wait_for(|phase| !matches!(phase, Phase::Loading)).await.as_deref() {

@@ -20,6 +20,8 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! Items that this documentation hides serve the `dself` command and the tests, and may change in any release.
 
 mod builder;
 mod clock;
@@ -28,6 +30,7 @@ mod health;
 mod host;
 mod http;
 mod inspector;
+mod limits;
 mod server;
 mod settings;
 mod store;
@@ -38,8 +41,8 @@ mod wire;
 pub use builder::{Builder, StartError};
 pub use dself_client as client;
 pub use dself_proto::{Tls, Url};
-pub use dself_vm::host::Limits as VmLimits;
-pub use handle::{Node, Traffic};
-pub use settings::Limits;
+pub use handle::Node;
+pub use limits::Limits;
 pub use store::StoreError;
+#[doc(hidden)]
 pub use store::backup::{back_up, restore};

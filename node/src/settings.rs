@@ -5,38 +5,11 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use dself_client::Native;
-use dself_proto::{DEFAULT_MESSAGE_BYTES, Dialler, Tcp};
+use dself_proto::{Dialler, Tcp};
 use dself_vm::host::SourceText;
 
-use crate::VmLimits;
+use crate::Limits;
 use crate::store::Disk;
-
-/// The bounds on what programs and peers may use. Going over one is a `limit` error.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
-    /// The bounds on programs.
-    pub vm: VmLimits,
-    /// Bytes of one message, in or out. A peer's queue holds a few times as much.
-    pub message_bytes: usize,
-    /// Calls from one peer in flight at once.
-    pub calls_per_peer: usize,
-    /// References kept for one peer.
-    pub exports_per_peer: usize,
-    /// Links that one chain of nested calls may cross.
-    pub call_depth: u32,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            vm: VmLimits::default(),
-            message_bytes: DEFAULT_MESSAGE_BYTES,
-            calls_per_peer: 250_000,
-            exports_per_peer: 10_000_000,
-            call_depth: 10_000,
-        }
-    }
-}
 
 /// Where a durable node keeps its world.
 pub(crate) enum Data {

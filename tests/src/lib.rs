@@ -15,7 +15,7 @@ mod throughput;
 
 pub use console::Console;
 pub use disk::SimulatedDisk;
-pub use node::Node;
+pub use node::{Node, limits};
 pub use operator::{Folder, Http, fails, succeeds};
 pub use page::replay_page;
 pub use process::{Finished, PATIENCE, Process, dself, eventually, files, finish, repository};

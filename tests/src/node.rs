@@ -1,6 +1,15 @@
 //! A `dself node` process on loopback.
 
+use dself_node::Limits;
+
 use crate::{Console, Process, dself};
+
+/// The default limits, with one change.
+pub fn limits(change: impl FnOnce(&mut Limits)) -> Limits {
+    let mut limits = Limits::default();
+    change(&mut limits);
+    limits
+}
 
 /// A running node, which is killed when this is dropped.
 pub struct Node {

@@ -72,7 +72,7 @@ impl Host {
     /// Goes on to the next file after the outcome of one.
     pub(super) fn loaded(&mut self, outcome: Option<Outcome>) {
         if let Some(Outcome::Failure(failure)) = outcome {
-            return self.fail_to_start(StartError::Load(failure));
+            return self.fail_to_start(StartError::Load((*failure).into()));
         }
         let Some(source) = self.settings.loads.pop() else {
             if !self.seal_seed() {

@@ -107,7 +107,7 @@ impl Host {
             node: id,
             name: settings.name.clone(),
             clock: Box::new(clock),
-            limits: settings.limits.vm,
+            limits: settings.limits.of_programs(),
             collect_always: false,
         };
         let (vm, opened) = match settings.data.take() {

@@ -69,7 +69,9 @@ impl Host {
             bytes + routes.iter().map(|route| route.encoded_len() + 4).sum::<usize>() + ENVELOPE_BYTES;
         linked.sender.check_size(bytes).map_err(|too_large| limit(too_large.to_string()))?;
         if bytes > limits.message_bytes {
-            return Err(limit(dself_proto::TooLarge { bytes, limit: limits.message_bytes }.to_string()));
+            return Err(limit(
+                dself_proto::TooLarge::Encoded { bytes, limit: limits.message_bytes }.to_string(),
+            ));
         }
         if !lent.is_empty() {
             let room = limits.exports_per_peer.saturating_sub(self.ledger.loan_count(peer));

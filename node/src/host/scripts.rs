@@ -12,7 +12,7 @@ use super::{Host, Trust, value};
 impl Host {
     pub(super) fn read_script(&mut self, wait: Wait, path: String) {
         let trust = self.tasks.get(wait.task).map_or(Trust::Guest, |task| task.trust);
-        let (folder, most) = (self.settings.scripts.clone(), self.settings.limits.vm.source_bytes);
+        let (folder, most) = (self.settings.scripts.clone(), self.settings.limits.source_bytes);
         let reading = tokio::task::spawn_blocking(move || {
             let text = locate(Path::new(&path), trust, folder.as_deref()).and_then(|file| read(&file, most));
             text.map_err(|cause| format!("cannot run the script {path:?}: {cause}"))

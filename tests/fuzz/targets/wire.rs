@@ -45,7 +45,9 @@ impl Subject {
         let mut builder = tokio::runtime::Builder::new_current_thread();
         let runtime = builder.enable_time().start_paused(true).build_local(Default::default()).unwrap();
         let (node, running) = runtime.block_on(async {
-            let limits = Limits { vm: world::limits(), ..Limits::default() };
+            let (mut limits, small) = (Limits::default(), world::limits());
+            (limits.heap_bytes, limits.stack_bytes) = (small.heap_bytes, small.stack_bytes);
+            (limits.processes, limits.integer_bits) = (small.processes, small.integer_bits);
             let node = Node::builder("fuzz").seed(1).limits(limits).dialler(NoNetwork);
             let (node, running) = node.load("methods.self", METHODS).build().unwrap();
             let running = tokio::task::spawn_local(running);

@@ -30,6 +30,19 @@ async fn natives_are_there_for_files_and_for_other_nodes() {
 }
 
 #[tokio::test]
+async fn stored_methods_reach_the_native_of_each_start() {
+    let folder = dself_tests::Folder::default();
+    for rate in [5, 10] {
+        let tax = Native::new("a tax").method("on:", move |cents: i64| async move { Ok(cents / rate) });
+        let rules = "_AddSlots: (| gross: net = (net + (tax on: net)) |)";
+        let node = Node::builder("service").data(folder.path("data")).native("tax", tax).load("rules", rules);
+        let node = node.start().await.unwrap();
+        assert_eq!(node.client().await.unwrap().lobby().send("gross:", 100).await, Ok(100 + 100 / rate));
+        node.shutdown().await;
+    }
+}
+
+#[tokio::test]
 async fn a_native_runs_on_the_runtime_of_the_service() {
     let here = std::thread::current().id();
     let probe = Native::new("a probe")

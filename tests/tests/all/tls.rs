@@ -3,6 +3,8 @@
 use std::fs;
 use std::net::TcpStream;
 
+use dself_client::{Client, ErrorKind, Tls};
+use dself_proto::v1::{self, objects_client::ObjectsClient};
 use dself_tests::{Console, Folder, Node, dself, eventually, fails, finish, succeeds};
 
 /// Makes a certificate under the folder's authority, and answers the folder for `--tls`.
@@ -28,6 +30,20 @@ fn peers_consoles_and_backups_work_under_one_authority() {
     let embedded = format!("lobby _AddSlot: 'b' ConnectedTo: '{}'. b _NodeName", beta.url());
     assert_eq!(succeeds(&["eval", "--tls", &me, &embedded]), "'beta'");
     succeeds(&["backup", "--node", &beta.url(), "--tls", &me, &folder.path("backup")]);
+}
+
+#[tokio::test]
+async fn services_call_under_tls_by_the_client_and_by_the_unary_service() {
+    let folder = Folder::default();
+    let node = Node::start("alpha", &["--tls", &certify(&folder, "alpha", &[])]);
+    let tls = Tls::from_folder(certify(&folder, "me", &[])).unwrap();
+    let client = Client::builder().tls(tls.clone()).connect(node.url()).await.unwrap();
+    assert_eq!(client.lobby().evaluate("3 + 4").await, Ok(7));
+    assert_eq!(Client::connect(node.url()).await.unwrap_err().kind(), ErrorKind::Unauthenticated);
+
+    let channel = dself_proto::channel(&tls, &node.url().parse().unwrap()).await.unwrap();
+    let request = v1::EvaluateRequest { source: "'sealed' print".into(), ..Default::default() };
+    assert_eq!(ObjectsClient::new(channel).evaluate(request).await.unwrap().get_ref().output, "sealed");
 }
 
 #[test]

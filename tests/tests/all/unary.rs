@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use dself_node::{Limits, Node};
+use dself_node::Node;
 use dself_proto::v1::objects_client::ObjectsClient;
 use dself_proto::v1::{self, Reply, value::Kind};
+use dself_tests::limits;
 use tonic::transport::Channel;
 use tonic::{Code, Request, Status};
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -155,7 +156,7 @@ async fn a_lock_that_lapses_passes_on_and_fences_its_holder() {
 
 #[tokio::test]
 async fn failures_have_codes_and_details() {
-    let alpha = builder("alpha").limits(Limits { exports_per_peer: 3, ..Limits::default() });
+    let alpha = builder("alpha").limits(limits(|most| most.exports_per_peer = 3));
     let alpha = alpha.start().await.unwrap();
     let mut caller = Caller::of(&alpha).await;
     for (source, code, kind) in [

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use dself_client::{BigInt, Client, ErrorKind, Guard, Object, Printed, SlotKind, Value};
-use dself_node::Limits;
+use dself_tests::limits;
 use serde::{Deserialize, Serialize};
 
 use super::{COUNTER, builder, connect, kind, one_node, two_nodes, until_status};
@@ -203,7 +203,7 @@ async fn handles_work_from_any_thread_until_the_client_is_closed() {
 
 #[tokio::test]
 async fn a_large_value_goes_and_one_over_the_limit_is_refused() {
-    let alpha = builder("alpha").limits(Limits { message_bytes: 6 << 20, ..Limits::default() });
+    let alpha = builder("alpha").limits(limits(|most| most.message_bytes = 6 << 20));
     let alpha = alpha.start().await.unwrap();
     let (lobby, text) = (connect(&alpha).await.lobby(), "x".repeat(5 << 20));
     lobby.define("text", &text).await.unwrap();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use dself_node::VmLimits;
+use dself_node::Limits;
 use dself_vm::syntax::next_statement;
 use tokio::time::{Instant, sleep};
 
@@ -107,7 +107,7 @@ const KEPT_TO_ONE_NODE: [&str; 2] = ["slots/initialisers.self", "lookup/hot_pare
 /// Each top-level statement, and whether it adds slots to the lobby.
 fn statements(program: &str) -> Vec<(&str, bool)> {
     let (mut statements, mut start, mut end) = (Vec::new(), 0, 0);
-    while next_statement(program, &mut end, VmLimits::default().nesting).unwrap().is_some() {
+    while next_statement(program, &mut end, Limits::default().nesting).unwrap().is_some() {
         statements.push((&program[start..end], program[start..end].contains("\n_AddSlots:")));
         start = end;
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use dself_node::Limits;
 use dself_proto::LinkError;
 use dself_proto::v1::{self, datum, frame, question};
+use dself_tests::limits;
 use tokio::time::sleep;
 
 use super::rig::{Rig, simulate, url};
@@ -25,8 +26,7 @@ async fn is_refused(alpha: &mut Terminal, source: &str, limit: &str) {
 #[test]
 fn a_message_over_the_limit_is_refused_in_either_direction() {
     simulate(async |rig| {
-        let [mut alpha, mut beta] =
-            limited(rig, Limits { message_bytes: 1 << 20, ..Limits::default() }).await;
+        let [mut alpha, mut beta] = limited(rig, limits(|most| most.message_bytes = 1 << 20)).await;
         let big = "big <- '' copySize: 2000000 FillingWith: 'x'";
         tokio::join!(alpha.run(big), beta.run(big));
         is_refused(&mut alpha, "beta big: big", "message size").await;
@@ -37,7 +37,7 @@ fn a_message_over_the_limit_is_refused_in_either_direction() {
 #[test]
 fn recursion_between_nodes_stops_at_the_call_depth() {
     simulate(async |rig| {
-        let [mut alpha, mut beta] = limited(rig, Limits { call_depth: 100, ..Limits::default() }).await;
+        let [mut alpha, mut beta] = limited(rig, limits(|most| most.call_depth = 100)).await;
         alpha.run("_AddSlots: (| ping = (beta pong) |)").await;
         beta.run("_AddSlots: (| pong = (alpha ping) |)").await;
         is_refused(&mut alpha, "ping", "call depth").await;
@@ -47,7 +47,7 @@ fn recursion_between_nodes_stops_at_the_call_depth() {
 #[test]
 fn a_peer_may_have_only_so_many_calls_in_flight() {
     simulate(async |rig| {
-        let [mut alpha, mut beta] = limited(rig, Limits { calls_per_peer: 10, ..Limits::default() }).await;
+        let [mut alpha, mut beta] = limited(rig, limits(|most| most.calls_per_peer = 10)).await;
         alpha
             .run("10 do: [[beta _Evaluate: 'process this sleep: 1000'] fork]. process this sleep: 100")
             .await;
@@ -61,7 +61,7 @@ fn a_peer_may_have_only_so_many_calls_in_flight() {
 #[test]
 fn a_peer_may_hold_only_so_many_exports() {
     simulate(async |rig| {
-        let [mut alpha, _beta] = limited(rig, Limits { exports_per_peer: 100, ..Limits::default() }).await;
+        let [mut alpha, _beta] = limited(rig, limits(|most| most.exports_per_peer = 100)).await;
         alpha.run("kept <- list copyRemoveAll").await;
         is_refused(&mut alpha, "200 do: [kept add: beta list copy]", "exports").await;
         assert!(rig.status("beta").await.exports <= 100);
@@ -74,7 +74,7 @@ fn a_peer_may_hold_only_so_many_exports() {
 #[test]
 fn callers_wait_while_the_queue_to_their_peer_is_full() {
     simulate(async |rig| {
-        let [_alpha, mut beta] = limited(rig, Limits { message_bytes: 1 << 20, ..Limits::default() }).await;
+        let [_alpha, mut beta] = limited(rig, limits(|most| most.message_bytes = 1 << 20)).await;
         beta.run("big <- '' copySize: 500000 FillingWith: 'x'. jobs <- list copyRemoveAll").await;
         beta.run("alpha _AddSlots: (| sizeOf: s = (s size) |)").await;
         let before = rig.node("beta").traffic().questions_sent;
