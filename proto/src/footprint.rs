@@ -23,7 +23,7 @@ const DEEPEST: u32 = 100;
 pub enum Unfit {
     #[error("a message has so many parts that it is over the limit of {MOST_BYTES} bytes once decoded")]
     Crowded,
-    #[error("a message is malformed, or nests more than {DEEPEST} deep")]
+    #[error("a message cannot be decoded: it is malformed, or nests more than {DEEPEST} deep")]
     Malformed,
 }
 
