@@ -7,13 +7,13 @@ use std::time::Duration;
 use dself_proto::v1::{self, frame::Kind};
 use dself_proto::{Link, LinkError, Sender};
 use dself_vm::host::NodeId;
-use futures_util::stream;
+use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
 
 use super::dialling::Aim;
 use super::peers::Peer;
 use super::tasks::{TaskId, cancelled};
-use super::turns::Event;
+use super::turns::{Event, NEWS_PER_TURN};
 use super::{Host, Map};
 use crate::wire::Convert;
 
@@ -178,13 +178,7 @@ impl Host {
             revocations_seen: 0,
         };
         self.links.insert(id, linked);
-        let mut link = Some(link);
-        self.listen_to(stream::poll_fn(move |context| {
-            let Some(open) = &mut link else { return Poll::Ready(None) };
-            let frames = std::task::ready!(open.poll_receive(context));
-            link.take_if(|_| frames.is_err());
-            Poll::Ready(Some(Event::Frames(id, frames)))
-        }));
+        self.listen_to(helpings(link).map(move |frames| Event::Frames(id, frames)));
 
         let v1::Hello { name, is_node, is_durable, address, .. } = hello;
         let address = if is_node { address } else { String::new() };
@@ -286,6 +280,24 @@ impl Host {
         }
         linked.waiting_for_room.into_iter().for_each(|question| self.dispatch_again(question));
     }
+}
+
+/// A link's frames, a turn's worth at a time, and last of all why it ended.
+fn helpings(link: Link) -> impl Stream<Item = Result<Vec<Kind>, LinkError>> {
+    let (mut link, mut rest) = (Some(link), Vec::new().into_iter());
+    stream::poll_fn(move |context| {
+        let Some(open) = &mut link else { return Poll::Ready(None) };
+        if rest.len() == 0 {
+            match std::task::ready!(open.poll_receive(context)) {
+                Ok(frames) if frames.len() > NEWS_PER_TURN => rest = frames.into_iter(),
+                whole => {
+                    link.take_if(|_| whole.is_err());
+                    return Poll::Ready(Some(whole));
+                }
+            }
+        }
+        Poll::Ready(Some(Ok(rest.by_ref().take(NEWS_PER_TURN).collect())))
+    })
 }
 
 async fn await_verdict(link: &mut Link) -> Result<bool, LinkError> {

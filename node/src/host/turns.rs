@@ -18,8 +18,9 @@ use super::linger::Linger;
 use super::links::LinkId;
 use super::{Command, Host};
 
-/// The most news handled before the VM gets its turn.
-const NEWS_PER_TURN: usize = 64;
+/// The frames and other news handled before the VM runs and the answers leave. If a large batch were
+/// answered all at once, each end of the link would stand idle while the other worked.
+pub(super) const NEWS_PER_TURN: usize = 32;
 /// How long processes that only wait for things that are ready may keep the network waiting.
 const LONGEST_TURN: Duration = Duration::from_millis(2);
 /// The same bound for a simulation, whose clock stands still during a turn.
@@ -55,6 +56,7 @@ impl Host {
         self.begin(server.map(|server| Box::pin(server) as _), http);
         let mut timer = pin!(sleep(Duration::ZERO));
         let mut linger = Linger::new(self.settings.has_own_thread);
+        let mut has_backlog = false;
         loop {
             let activity = self.work();
             self.advance_life(activity);
@@ -62,7 +64,7 @@ impl Host {
                 break;
             }
             let is_busy = !self.is_leaving() && (activity == Activity::Busy || self.agenda.is_stirred);
-            if is_busy {
+            if is_busy || has_backlog {
                 tokio::task::yield_now().await;
             }
             self.set_timer(timer.as_mut(), activity);
@@ -72,8 +74,9 @@ impl Host {
                 if has_rung {
                     self.ring_alarms();
                 }
-                let has_news = self.take_news(&mut commands, context);
-                linger.poll(has_news || has_rung || is_busy, context)
+                let news = self.take_news(&mut commands, context);
+                has_backlog = news >= NEWS_PER_TURN;
+                linger.poll(news > 0 || has_rung || is_busy, context)
             })
             .await;
         }
@@ -81,26 +84,28 @@ impl Host {
         self.close_store().await;
     }
 
-    fn take_news(&mut self, commands: &mut mpsc::UnboundedReceiver<Command>, context: &mut Context) -> bool {
-        let mut taken = 0;
-        while taken < NEWS_PER_TURN
+    fn take_news(&mut self, commands: &mut mpsc::UnboundedReceiver<Command>, context: &mut Context) -> usize {
+        let mut commands_taken = 0;
+        while commands_taken < NEWS_PER_TURN
             && let Poll::Ready(Some(command)) = commands.poll_recv(context)
         {
             command(self);
             self.take_effects();
-            taken += 1;
+            commands_taken += 1;
         }
-        for _ in 0..NEWS_PER_TURN {
-            match self.agenda.sources.poll_next_unpin(context) {
-                Poll::Ready(Some(Event::Frames(link, Ok(frames)))) => self.receive_frames(link, frames),
-                Poll::Ready(Some(Event::Frames(link, Err(cause)))) => self.end_link(link, &cause),
-                Poll::Ready(Some(Event::Action(action))) => action(self),
-                Poll::Ready(None) | Poll::Pending => break,
+        let mut taken = 0;
+        while taken < NEWS_PER_TURN
+            && let Poll::Ready(Some(event)) = self.agenda.sources.poll_next_unpin(context)
+        {
+            taken += if let Event::Frames(_, Ok(frames)) = &event { frames.len() } else { 1 };
+            match event {
+                Event::Frames(link, Ok(frames)) => self.receive_frames(link, frames),
+                Event::Frames(link, Err(cause)) => self.end_link(link, &cause),
+                Event::Action(action) => action(self),
             }
             self.take_effects();
-            taken += 1;
         }
-        taken > 0
+        commands_taken + taken
     }
 
     fn work(&mut self) -> Activity {
