@@ -85,10 +85,14 @@ impl Host {
         }
     }
 
-    /// Forgets the peers that nothing here has had to do with for the reference lease.
+    /// Forgets the peers that nothing here has had to do with for the reference lease. Another node's client
+    /// goes sooner: it cannot come back here, and each of its references brings its route again.
     fn sweep_peers(&mut self) {
-        let lease = self.settings.reference_lease;
-        let idle = self.peers_where(|id, peer| peer.is_silent_for(lease) && !self.ledger.has_dealings(id));
+        let idle = self.peers_where(|id, peer| {
+            let is_hearsay = !peer.is_node && peer.gateway != Some(self.id);
+            let patience = if is_hearsay { self.settings.lease } else { self.settings.reference_lease };
+            peer.is_silent_for(patience) && !self.ledger.has_dealings(id)
+        });
         if idle.is_empty() {
             return;
         }
@@ -109,6 +113,7 @@ impl Host {
         self.leases.trim();
         self.locks.table.trim();
         trim(&mut self.questions);
+        trim(&mut self.peers);
         self.links.values_mut().for_each(|linked| trim(&mut linked.answering));
     }
 }

@@ -188,3 +188,26 @@ fn a_client_keeps_references_across_links_until_it_releases_them_or_leaves() {
         assert_eq!(exports(rig, "beta").await, before);
     });
 }
+
+#[test]
+fn a_client_of_another_node_is_remembered_only_while_its_objects_are_held() {
+    simulate(async |rig| {
+        let [_alpha, mut beta] = rig.cluster(["alpha", "beta"]).await;
+        beta.run("kept <- nil").await;
+        let known = async || {
+            rig.collect_garbage().await;
+            sleep(LEASE * 5).await;
+            rig.status("beta").await.peers.len()
+        };
+        let before = known().await;
+        let client = rig.node("alpha").client().await.unwrap();
+        for _ in 0..2 {
+            let double = client.callback(|n: i64| async move { Ok(2 * n) });
+            client.lobby().get::<()>("beta").send("kept:", double).await.unwrap();
+            assert_eq!(known().await, before + 1);
+            beta.is("kept value: 21", "42").await;
+            beta.run("kept: nil").await;
+            assert_eq!(known().await, before);
+        }
+    });
+}
