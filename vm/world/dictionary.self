@@ -5,17 +5,16 @@ traits _AddSlots: (| dictionary = (|
     collectionName = 'dictionary'.
 
     at: key = (| position |
-        position: hashIndex _At: (hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key]).
-        (nil _Eq: position) ifTrue: [failAsAbsentKey: key] False: [valueVector _At: position]).
+        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
+        position < 0 ifTrue: [failAsAbsentKey: key] False: [valueVector _At: position]).
 
     at: key IfAbsent: none = (| position |
-        position: hashIndex _At: (hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key]).
-        (nil _Eq: position) ifTrue: [none value] False: [valueVector _At: position]).
+        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
+        position < 0 ifTrue: [none value] False: [valueVector _At: position]).
 
-    at: key Put: element = (| place. position |
-        place: hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key].
-        position: hashIndex _At: place.
-        (nil _Eq: position) ifTrue: [position: enter: key At: place].
+    at: key Put: element = (| position |
+        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
+        position < 0 ifTrue: [position: enter: key At: -1 - position].
         valueVector _At: position Put: element.
         self).
 

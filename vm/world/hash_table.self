@@ -12,17 +12,18 @@ traits _AddSlots: (| { 'Category: private'
 traits _AddSlots: (| setOrDictionary = (|
     parent* = traits collection.
 
-    includesKey: key = ((nil _Eq: (hashIndex _At: (placeOf: key))) not).
+    includesKey: key = ((hashIndex _Position: key Keys: keyVector IfFail: [locate: key]) >= 0).
 
     removeKey: key IfAbsent: none = (| place. position |
-        place: placeOf: key.
+        place: hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key].
         position: hashIndex _At: place.
         (nil _Eq: position) ifTrue: [^ none value].
         hashIndex _At: place Put: -1.
         vacate: position.
         size: size - 1.
-        [(firstUsed < used) && [removedKey _Eq: (keyVector _At: firstUsed)]]
-            whileTrue: [firstUsed: firstUsed + 1].
+        position = firstUsed ifTrue: [
+            [firstUsed: firstUsed + 1]
+                untilFalse: [(firstUsed < used) && [removedKey _Eq: (keyVector _At: firstUsed)]]].
         ((size + 4) * 8) < keyVector _Size ifTrue: [rebuild].
         self).
 
@@ -48,6 +49,12 @@ traits _AddSlots: (| setOrDictionary = (|
         "The place in `hashIndex` that leads to the key, or else the free place where it belongs.
          The primitive knows integers and strings."
         placeOf: key = (hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key]).
+
+        "As `_Position:Keys:`, for any key: its position, or else -1 less its free place."
+        locate: key = (| place. position |
+            place: searchFor: key.
+            position: hashIndex _At: place.
+            (nil _Eq: position) ifTrue: [-1 - place] False: [position]).
 
         searchFor: key = (| mask. place. position |
             mask: hashIndex _Size - 1.

@@ -4,9 +4,9 @@ traits _AddSlots: (| set = (|
     parent* = traits setOrDictionary.
     collectionName = 'set'.
 
-    add: element = (| place |
-        place: hashIndex _Probe: element Keys: keyVector IfFail: [searchFor: element].
-        (nil _Eq: (hashIndex _At: place)) ifTrue: [enter: element At: place].
+    add: element = (| position |
+        position: hashIndex _Position: element Keys: keyVector IfFail: [locate: element].
+        position < 0 ifTrue: [enter: element At: -1 - position].
         self).
 
     includes: element = (includesKey: element).

@@ -124,10 +124,24 @@ pub enum Op {
     SendAtPut,
     SendSize,
     SendClone,
+    // The standard methods of small integers.
+    /// Adds `x`.
+    SendOffset,
+    /// Answers whether the lowest bit is that of `x`.
+    SendParity,
+    SendMinimum,
+    SendMaximum,
+    SendBitAnd,
+    SendBitOr,
+    SendBitXor,
+    SendShiftLeft,
+    SendShiftRight,
     SendIdentical,
 
     /// Runs the primitive `x`, if it is not 0. Its jump, if it has one, goes to the fail block.
     Primitive,
+    /// The same, where the fail block ignores the reason.
+    Attempt,
     // The same, with the commonest case done in the loop.
     PrimitiveAt,
     PrimitiveAtPut,

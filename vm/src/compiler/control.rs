@@ -5,8 +5,8 @@
 
 use super::assembler::{Draft, Label};
 use super::send::{Argument, unevaluated};
-use super::{Compiler, Destination, SELF};
-use crate::code::{Op, Register, outcome};
+use super::{Compiler, Destination};
+use crate::code::{Op, Register};
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
 use crate::value::Value;
 
@@ -58,25 +58,12 @@ impl Compiler<'_> {
     }
 
     /// An instruction that leaves for the fallback once the send's selector is redefined.
-    fn guarded(&mut self, op: Op, send: &Send) -> (Draft, Label) {
+    pub(super) fn guarded(&mut self, op: Op, send: &Send) -> (Draft, Label) {
         let fallback = self.assembler.label();
         (
             Draft { fallback: Some(fallback), site: Some(self.site(send, &send.selector)), ..Draft::of(op) },
             fallback,
         )
-    }
-
-    /// Emits a `Branch` on `condition` that jumps when it is `sense`, fused with the comparison that made it.
-    fn branch(&mut self, draft: Draft, condition: Register, start: usize, sense: bool, target: Label) {
-        if let Some(last) = self.assembler.last().filter(|&last| last >= start) {
-            let comparison = self.assembler.at(last);
-            if matches!(comparison.op, Op::Compare | Op::CompareConstant) && comparison.a == condition {
-                comparison.op = if comparison.op == Op::Compare { Op::Test } else { Op::TestConstant };
-                comparison.e ^= if sense { 0 } else { outcome::ALL };
-                comparison.jump = Some(target);
-            }
-        }
-        self.emit(Draft { b: condition, x: Value::from(sense).bits(), jump: Some(target), ..draft });
     }
 
     fn try_conditional(&mut self, send: &Send, destination: Destination) -> Option<()> {
@@ -90,14 +77,8 @@ impl Compiler<'_> {
             "||" => (false, run(0)?, Arm::Answer(Value::TRUE)),
             _ => return None,
         };
-        let start = self.assembler.position();
-        let condition = match &send.receiver {
-            Receiver::Explicit(receiver) => self.operand(receiver, true),
-            _ => SELF,
-        };
         let (otherwise, end) = (self.assembler.label(), self.assembler.label());
-        let (draft, fallback) = self.guarded(Op::Branch, send);
-        self.branch(draft, condition, start, !sense, otherwise);
+        let (condition, fallback) = self.branch_on_receiver(send, None, sense, otherwise);
 
         self.arm(first, destination);
         let second_is_empty = matches!((second, destination), (Arm::Answer(_), Destination::Discard));
@@ -118,7 +99,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn fall_back(
+    pub(super) fn fall_back(
         &mut self,
         entry: Label,
         send: &Send,
@@ -164,15 +145,7 @@ impl Compiler<'_> {
     }
 
     fn loop_test(&mut self, send: &Send, test: &Body, goes_on: bool, end: Label) {
-        let (start, condition, other) = (self.assembler.position(), self.temporary(), self.assembler.label());
-        self.inline(test, &[], Destination::Temporary(condition));
-        self.branch(
-            Draft { fallback: Some(other), ..Draft::of(Op::Branch) },
-            condition,
-            start,
-            !goes_on,
-            end,
-        );
+        let (condition, other) = self.branch_on_block(test, goes_on, end);
         // Anything else is asked which boolean it stands for.
         self.rarely(other, Destination::Discard, |compiler| {
             let booleans = [true, false].map(|boolean| {

@@ -1,6 +1,7 @@
 //! From a tree to register bytecode, one method or block at a time, when it is first needed.
 
 mod assembler;
+mod condition;
 mod control;
 mod scope;
 mod send;

@@ -267,6 +267,12 @@ impl Compiler<'_> {
             "_At:Put:" => Op::PrimitiveAtPut,
             "_Size" => Op::PrimitiveSize,
             "_Eq:" => Op::PrimitiveIdentical,
+            _ if x != 0
+                && arguments.len() <= 2
+                && literal.is_some_and(|block| block.arguments.is_empty()) =>
+            {
+                Op::Attempt
+            }
             _ => Op::Primitive,
         };
         let failed = handler.map(|_| self.assembler.label());

@@ -59,6 +59,48 @@ pub fn remainder(left: Value, right: Value) -> Option<Value> {
     }
 }
 
+#[inline(always)]
+pub fn bit_and(left: Value, right: Value) -> Option<Value> {
+    left.scaled_integers(right).map(|(left, right)| scaled(left & right))
+}
+
+#[inline(always)]
+pub fn bit_or(left: Value, right: Value) -> Option<Value> {
+    left.scaled_integers(right).map(|(left, right)| scaled(left | right))
+}
+
+#[inline(always)]
+pub fn bit_xor(left: Value, right: Value) -> Option<Value> {
+    left.scaled_integers(right).map(|(left, right)| scaled(left ^ right))
+}
+
+#[inline(always)]
+pub fn shift_left(value: Value, distance: Value) -> Option<Value> {
+    let (value, _) = value.scaled_integers(distance)?;
+    let distance = distance.index().filter(|&distance| distance < 64)?;
+    ((value << distance) >> distance == value).then(|| scaled(value << distance))
+}
+
+#[inline(always)]
+pub fn shift_right(value: Value, distance: Value) -> Option<Value> {
+    Some(Value::small(value.integer()? >> distance.index().filter(|&distance| distance < 64)?))
+}
+
+#[inline(always)]
+pub fn has_parity(value: Value, example: Value) -> Option<Value> {
+    Some(((value.integer()? ^ example.integer()?) & 1 == 0).into())
+}
+
+#[inline(always)]
+pub fn minimum(left: Value, right: Value) -> Option<Value> {
+    compare(left, right).map(|order| if order == outcome::GREATER { right } else { left })
+}
+
+#[inline(always)]
+pub fn maximum(left: Value, right: Value) -> Option<Value> {
+    compare(left, right).map(|order| if order == outcome::LESS { right } else { left })
+}
+
 /// The bit of [`outcome`] that holds.
 #[inline(always)]
 pub fn compare(left: Value, right: Value) -> Option<u16> {

@@ -2,10 +2,11 @@
 
 use std::convert::Infallible;
 
-use super::arithmetic::{add, compare, divide, multiply, remainder, subtract};
+use super::arithmetic::{self, add, compare, divide, multiply, remainder, subtract};
 use super::machine::{Exit, Machine, clone, element, field, known_object, put_element, set_field};
 use crate::code::{Binding, Instruction, Op};
 use crate::heap::{Kind, ShapeId};
+use crate::primitives::Refusal;
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -126,8 +127,18 @@ impl Machine {
                 Op::SendSize => self.cached(vm, i, Op::SendSize)?,
                 Op::SendClone => self.cached(vm, i, Op::SendClone)?,
                 Op::SendIdentical => self.cached(vm, i, Op::SendIdentical)?,
+                Op::SendOffset => self.on_integer(i, x(), add)?,
+                Op::SendParity => self.on_integer(i, x(), arithmetic::has_parity)?,
+                Op::SendMinimum => self.on_integer(i, self.get(i.d), arithmetic::minimum)?,
+                Op::SendMaximum => self.on_integer(i, self.get(i.d), arithmetic::maximum)?,
+                Op::SendBitAnd => self.on_integer(i, self.get(i.d), arithmetic::bit_and)?,
+                Op::SendBitOr => self.on_integer(i, self.get(i.d), arithmetic::bit_or)?,
+                Op::SendBitXor => self.on_integer(i, self.get(i.d), arithmetic::bit_xor)?,
+                Op::SendShiftLeft => self.on_integer(i, self.get(i.d), arithmetic::shift_left)?,
+                Op::SendShiftRight => self.on_integer(i, self.get(i.d), arithmetic::shift_right)?,
 
                 Op::Primitive => self.any_primitive(vm, i)?,
+                Op::Attempt => self.attempt(vm, i)?,
                 Op::PrimitiveAt => {
                     let vector = self.get(i.b);
                     if vector.of_kind(Kind::Vector).is_none()
@@ -169,10 +180,42 @@ impl Machine {
 
     #[inline(always)]
     fn any_primitive(&mut self, vm: &mut Vm, i: &Instruction) -> Result<(), Exit> {
-        if i.x.get() == 0 || self.get(i.b).is_indirect() || !self.primitive(vm, i, i.x.get()) {
+        if i.x.get() == 0 || self.get(i.b).is_indirect() || self.primitive(vm, i, i.x.get()).is_err() {
             return Err(Exit::Slow);
         }
         vm.after_allocating()
+    }
+
+    #[inline(always)]
+    fn attempt(&mut self, vm: &mut Vm, i: &Instruction) -> Result<(), Exit> {
+        if self.get(i.b).is_indirect() {
+            return Err(Exit::Slow);
+        }
+        match self.primitive(vm, i, i.x.get()) {
+            Ok(()) => {}
+            // The primitive might have taken what an alias stands for.
+            Err(Refusal::BadType) if !self.get(i.d).is_indirect() && !self.get(i.e).is_indirect() => {
+                self.jump(i.jump());
+            }
+            Err(_) => return Err(Exit::Slow),
+        }
+        vm.after_allocating()
+    }
+
+    /// A send whose inline cache is for small integers.
+    #[inline(always)]
+    fn on_integer(
+        &mut self,
+        i: &Instruction,
+        argument: Value,
+        operation: impl FnOnce(Value, Value) -> Option<Value>,
+    ) -> Result<(), Exit> {
+        let receiver = self.get(i.b);
+        if receiver.is_integer() && self.answer(i, operation(receiver, argument)) {
+            return Ok(());
+        }
+        std::hint::cold_path();
+        Err(Exit::Slow)
     }
 
     #[inline(always)]
@@ -301,7 +344,16 @@ impl Machine {
             Op::SendSize => Some(known_object(receiver).len().into()),
             Op::SendIdentical => receiver.plainly_identical(self.get(i.d)).map(Value::from),
             Op::SendClone if self.answer(i, clone(vm, receiver)) => return vm.after_allocating(),
-            Op::SendPrimitive if self.primitive(vm, i, x) => return vm.after_allocating(),
+            Op::SendBitAnd
+            | Op::SendBitOr
+            | Op::SendBitXor
+            | Op::SendShiftLeft
+            | Op::SendShiftRight
+            | Op::SendPrimitive
+                if self.primitive(vm, i, x).is_ok() =>
+            {
+                return vm.after_allocating();
+            }
             _ => None,
         };
         if self.answer(i, result) {

@@ -5,7 +5,7 @@ use std::ptr;
 use super::stack::{CALLEE, HAS_OPEN, MARKS, RETURN_ADDRESS, close_variables};
 use crate::code::{Instruction, Op, Register, block};
 use crate::heap::{Kind, Object, ShapeId};
-use crate::primitives::PureFunction;
+use crate::primitives::{PureFunction, Refusal};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -194,9 +194,9 @@ impl Machine {
         }
     }
 
-    /// Runs a primitive that needs no frame, and answers whether it succeeded.
+    /// Runs a primitive that needs no frame.
     #[inline(always)]
-    pub fn primitive(&mut self, vm: &mut Vm, send: &Instruction, function: u64) -> bool {
+    pub fn primitive(&mut self, vm: &mut Vm, send: &Instruction, function: u64) -> Result<(), Refusal> {
         let (window, operands) = (send.c as isize, [self.get(send.b), self.get(send.d), self.get(send.e)]);
         self.set_word(window, operands[0]);
         self.set_word(window + 1, operands[1]);
@@ -212,7 +212,8 @@ impl Machine {
                 std::slice::from_raw_parts(self.base.add(send.c.into()), usize::from(send.arguments) + 1),
             )
         };
-        self.answer(send, result.ok())
+        self.set(send.a, result?);
+        Ok(())
     }
 
     #[inline(always)]

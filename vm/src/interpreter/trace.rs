@@ -10,7 +10,7 @@ use crate::vm::Vm;
 
 const INNERMOST_FRAMES: usize = 20;
 const OUTERMOST_FRAMES: usize = 8;
-const MAX_TRACE_LINES: usize = 200;
+const MAX_TRACE_LINES: usize = 64;
 
 impl Frame {
     fn author(&self) -> Author {

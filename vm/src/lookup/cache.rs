@@ -241,7 +241,12 @@ impl Vm {
                     let is_ambiguous = holder.is_some() && holder_bits == Value::NIL.bits();
                     return if is_ambiguous { Ok(None) } else { bind(Op::SendResending, holder_bits, entry) };
                 }
-                let (op, x) = self.shortcut(method.code(), receiver).unwrap_or((Op::SendMethod, 0));
+                let (op, x) = self
+                    .guards
+                    .shortcut(method)
+                    .filter(|_| receiver.is_some_and(Value::is_integer))
+                    .or_else(|| self.shortcut(method.code(), receiver))
+                    .unwrap_or((Op::SendMethod, 0));
                 bind(op, x, entry)
             }
             _ => Ok(None),
@@ -282,6 +287,11 @@ impl Vm {
                         self.heap.share(self.shape_of(receiver));
                         Op::SendClone
                     }
+                    ("_BitAnd:", _) if receiver.is_integer() => Op::SendBitAnd,
+                    ("_BitOr:", _) if receiver.is_integer() => Op::SendBitOr,
+                    ("_BitXor:", _) if receiver.is_integer() => Op::SendBitXor,
+                    ("_ShiftLeft:", _) if receiver.is_integer() => Op::SendShiftLeft,
+                    ("_ShiftRight:", _) if receiver.is_integer() => Op::SendShiftRight,
                     ("_Eq:", _) => Op::SendIdentical,
                     _ => Op::SendPrimitive,
                 };

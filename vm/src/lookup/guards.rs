@@ -15,6 +15,15 @@ const OPERATORS: &str = "+ - * / % < <= > >= = !=";
 const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
 const CONDITIONALS: &str = "ifTrue: ifFalse: ifTrue:False: ifFalse:True: && ||";
 const REPEATS: &str = "whileTrue: whileFalse: whileTrue whileFalse untilTrue: untilFalse: loop";
+/// Methods of small integers that need no frame, for as long as all that they send keeps its meaning.
+const SHORTCUTS: [(&str, Op, i64); 6] = [
+    ("succ", Op::SendOffset, 1),
+    ("pred", Op::SendOffset, -1),
+    ("even", Op::SendParity, 0),
+    ("odd", Op::SendParity, 1),
+    ("min:", Op::SendMinimum, 0),
+    ("max:", Op::SendMaximum, 0),
+];
 
 struct Guard {
     example: Value,
@@ -26,10 +35,12 @@ struct Guard {
 pub struct Guards {
     holding: Vec<Guard>,
     redefined: HashSet<Symbol>,
+    shortcuts: Vec<(Object, Op, Value)>,
 }
 
 impl Guards {
     pub fn trace(&self, found: &mut Vec<Value>) {
+        found.extend(self.shortcuts.iter().map(|&(method, ..)| Value::from(method)));
         for guard in &self.holding {
             found.push(guard.example);
             found.extend(if let Some(Response::Method(method)) = guard.expected {
@@ -38,6 +49,11 @@ impl Guards {
                 None
             });
         }
+    }
+
+    /// How to run a method on a small integer without a frame.
+    pub fn shortcut(&self, method: Object) -> Option<(Op, u64)> {
+        self.shortcuts.iter().find(|shortcut| shortcut.0 == method).map(|&(_, op, x)| (op, x.bits()))
     }
 
     /// Takes the redefined selectors out of some code.
@@ -82,6 +98,12 @@ impl Vm {
                 self.guards.holding.push(Guard { example, query, expected });
             }
         }
+        for (selector, op, x) in SHORTCUTS {
+            let query = Query::plain(self.symbols.intern(selector));
+            if let Some(Response::Method(method)) = self.guarded_response(Value::ZERO, &query) {
+                self.guards.shortcuts.push((method, op, Value::small(x)));
+            }
+        }
     }
 
     fn guarded_response(&mut self, example: Value, query: &Query) -> Option<Response> {
@@ -110,6 +132,10 @@ impl Vm {
             }
         }
         if self.guards.redefined.len() > redefined {
+            // These jump straight into the arms of the conditional around them.
+            self.guards.redefined.extend(["&&", "||"].map(|selector| self.symbols.intern(selector)));
+            self.guards.shortcuts.clear();
+            self.cache.clear();
             for owner in self.heap.owners() {
                 owner
                     .native::<Code>()

@@ -1,8 +1,8 @@
-//! Vectors, byte vectors and strings: what they have in common, and the probe of hash tables.
+//! Vectors, byte vectors and strings: what they have in common.
 
 use std::ops::Range;
 
-use super::{Primitive, Pure, Refusal, integer, numbers, object, position, pure};
+use super::{Primitive, Pure, Refusal, integer, position, pure};
 use crate::heap::{Kind, Object, ShapeId, flag};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -21,7 +21,6 @@ pub const ALL: &[Primitive] = &[
         fill(vm, mutable(v[0])?, range(indexed(v[0])?, v[2], v[3])?, v[1]).map(|()| v[0])
     })
     .keeping_from(1),
-    pure("_Probe:Keys:", probe),
 ];
 
 #[inline]
@@ -196,35 +195,4 @@ fn copy_range(vm: &mut Vm, source: Object, range: Range<usize>, destination: Obj
         vm.heap.fill_code(destination, to..to + 1, character);
     }
     Ok(())
-}
-
-/// The place in a hash index that leads to a key, or else the first free place, where the key is a small
-/// integer or a string. An index holds nil, -1 for a removed key, or a position among the keys.
-fn probe(vm: &mut Vm, operands: &[Value]) -> Pure {
-    let (index, key, keys) = (object(operands[0])?, operands[1], object(operands[2])?);
-    let (places, keys, key_object) = (index.values(), keys.values(), key.object());
-    let text = key_object.as_ref().and_then(Object::text);
-    vm.spend_on(key);
-    let hash = match text {
-        Some(text) => text.hash(),
-        None => numbers::hash(vm, Value::small(integer(key)?))?,
-    };
-    let mask = places.len().wrapping_sub(1);
-    for step in 0..places.len() {
-        let place = (hash as usize + step) & mask;
-        let Some(position) = places[place].index() else { return Ok(place.into()) };
-        let Some(&stored) = keys.get(position) else { continue };
-        let is_equal = match (stored.object().as_ref().and_then(Object::text), text) {
-            _ if stored == key => true,
-            (Some(stored), Some(text)) => stored.equals(text),
-            (Some(_), None) => false,
-            (None, _) if stored.is_integer() => false,
-            (None, _) => return Err(Refusal::BadType),
-        };
-        if is_equal {
-            return Ok(place.into());
-        }
-        vm.spend(256 * usize::from(step % 64 == 63));
-    }
-    Err(Refusal::BadIndex)
 }

@@ -2,6 +2,7 @@
 
 mod cells;
 mod control;
+mod hashing;
 mod indexed;
 mod network;
 mod numbers;
@@ -150,8 +151,16 @@ impl Primitive {
     }
 }
 
-const TOPICS: [&[Primitive]; 7] =
-    [cells::ALL, control::ALL, indexed::ALL, network::ALL, numbers::ALL, objects::ALL, strings::ALL];
+const TOPICS: [&[Primitive]; 8] = [
+    cells::ALL,
+    control::ALL,
+    hashing::ALL,
+    indexed::ALL,
+    network::ALL,
+    numbers::ALL,
+    objects::ALL,
+    strings::ALL,
+];
 
 pub fn names<'a>() -> impl Iterator<Item = &'a str> {
     TOPICS.into_iter().flatten().map(|primitive| primitive.name)

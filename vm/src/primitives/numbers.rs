@@ -66,9 +66,9 @@ pub const ALL: &[Primitive] = &[
     pure("_Exp", |vm, v| Ok(any_float(vm, v[0])?.exp().into())),
     pure("_NaturalLog", |vm, v| Ok(any_float(vm, v[0])?.ln().into())),
     pure("_FloatPower:", |vm, v| Ok(any_float(vm, v[0])?.powf(any_float(vm, v[1])?).into())),
-    pure("_BitAnd:", |vm, v| bitwise(vm, v, |a, b| a & b, |a, b| a & b)),
-    pure("_BitOr:", |vm, v| bitwise(vm, v, |a, b| a | b, |a, b| a | b)),
-    pure("_BitXor:", |vm, v| bitwise(vm, v, |a, b| a ^ b, |a, b| a ^ b)),
+    pure("_BitAnd:", |vm, v| bitwise(vm, v, arithmetic::bit_and, |a, b| a & b)),
+    pure("_BitOr:", |vm, v| bitwise(vm, v, arithmetic::bit_or, |a, b| a | b)),
+    pure("_BitXor:", |vm, v| bitwise(vm, v, arithmetic::bit_xor, |a, b| a ^ b)),
     pure("_ShiftLeft:", |vm, v| shift_left(vm, v[0], integer(v[1])?)),
     pure("_ShiftRight:", |vm, v| shift_left(vm, v[0], -integer(v[1])?)),
     pure("_IntegerPower:", power),
@@ -186,9 +186,14 @@ fn negate(vm: &mut Vm, operands: &[Value]) -> Pure {
     }
 }
 
-/// Equal numbers hash alike. Stored hash tables depend on it, so it can never change.
+/// Stored hash tables depend on it, so it can never change.
+#[inline]
+pub(super) fn mix(bits: u64) -> u32 {
+    ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+}
+
+/// Equal numbers hash alike.
 pub(super) fn hash(vm: &Vm, value: Value) -> Pure<u32> {
-    let mix = |bits: u64| ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
     if let Some(integer) = value.integer() {
         return Ok(mix(integer as u64));
     }
@@ -221,11 +226,11 @@ fn as_integer(vm: &mut Vm, operands: &[Value]) -> Pure {
 fn bitwise(
     vm: &mut Vm,
     operands: &[Value],
-    unboxed: fn(i64, i64) -> i64,
+    unboxed: fn(Value, Value) -> Option<Value>,
     boxed: fn(BigInt, BigInt) -> BigInt,
 ) -> Pure {
-    match operands[0].scaled_integers(operands[1]) {
-        Some((left, right)) => Ok(Value::from_bits(unboxed(left, right) as u64)),
+    match unboxed(operands[0], operands[1]) {
+        Some(result) => Ok(result),
         None => vm.checked_integer(&boxed(big(vm, operands[0])?, big(vm, operands[1])?)),
     }
 }

@@ -35,6 +35,65 @@ fn redefined_conditionals_take_effect() {
 }
 
 #[test]
+fn a_short_circuit_reaches_a_redefined_conditional() {
+    let change = "false _AddSlots: (| ifTrue: a False: b = ('asked') |)";
+    assert_eq!(before_and_after("(n > 0) && [n > 1] ifTrue: [1] False: [2]", change), ["2", "'asked'"]);
+    let change = "false _AddSlots: (| && b = (true) |)";
+    assert_eq!(before_and_after("(n > 0) && [n > 1] ifTrue: [1] False: [2]", change), ["2", "1"]);
+}
+
+#[test]
+fn nested_short_circuits_run_and_answer_as_their_sends_do() {
+    let mut host = Host::new();
+    host.show("seen <- ''. _AddSlots: (| see: name = (seen: seen, name. true) |)");
+    // Not a boolean, so it takes every fallback.
+    host.show(
+        "maybe <- (| && b = (b value). || b = (self). ifTrue: a False: b = (a value). ifFalse: b True: a = (a value) |)",
+    );
+    let shapes = ["(A X [B]) Y [C]", "A X [B Y [C]]", "A X [| t | t: B. t Y [C]]"];
+    let operands = ["1 < 2", "2 < 1", "maybe"];
+    for case in 0..shapes.len() * 4 * 27 {
+        let operator = |bit: usize| ["&&", "||"][case >> bit & 1];
+        let mut test = shapes[case / 108].replace('X', operator(0)).replace('Y', operator(1));
+        for (name, place) in [("A", 4), ("B", 12), ("C", 36)] {
+            let operand = operands[case / place % 3];
+            test = test.replace(name, &format!("((see: '{}') && [{operand}])", name.to_lowercase()));
+        }
+        let mut outcome = |form: &str| host.show(&format!("[| r | seen: ''. r: {form}. seen, r] value"));
+        let sent = outcome(&format!("[| v | v: {test}. v ifTrue: ['y'] False: ['n']] value"));
+        assert_eq!(outcome(&format!("({test}) ifTrue: ['y'] False: ['n']")), sent, "{test}");
+        assert_eq!(outcome(&format!("({test}) ifFalse: ['n'] True: ['y']")), sent, "{test}");
+        let looped = format!("[| :exit | [{test}] whileTrue: [exit value: 'y']. 'n'] exitValue");
+        assert_eq!(outcome(&looped), sent, "{test}");
+    }
+}
+
+#[test]
+fn integer_shortcuts_follow_what_their_methods_send() {
+    let plus = "traits smallInt _AddSlots: (| + x = (7) |)";
+    assert_eq!(before_and_after("n succ", plus), ["1", "7"]);
+    assert_eq!(before_and_after("n max: 3", "traits number _AddSlots: (| < x = (false) |)"), ["3", "0"]);
+    assert_eq!(
+        before_and_after("n even", "traits smallInt _AddSlots: (| even = ('own') |)"),
+        ["true", "'own'"]
+    );
+}
+
+#[test]
+fn integer_shortcuts_answer_as_a_cold_send_does() {
+    let mut host = Host::new();
+    let numbers = ["0", "-3", "4", "70", "maxSmallInt", "minSmallInt", "(2 power: 70)", "2.5", "nil"];
+    let binary = ["min:", "max:", "&&", "||", "^^", "<<", ">>"].map(|selector| format!("{selector} b"));
+    for message in binary.iter().map(String::as_str).chain(["succ", "pred", "even", "odd"]) {
+        let block = format!("[| :a. :b | [a {message}] onError: [| :e | e kind]]");
+        for (a, b) in numbers.iter().flat_map(|a| numbers.map(|b| (a, b))) {
+            let warm = format!("[| f | f: {block}. f value: 1 With: 1. f value: {a} With: {b}] value");
+            assert_eq!(host.show(&warm), host.show(&format!("{block} value: {a} With: {b}")), "{warm}");
+        }
+    }
+}
+
+#[test]
 fn redefined_loops_take_effect() {
     let counting = "traits smallInt _AddSlots: (| to: last Do: b = (b value: last) |)";
     assert_eq!(before_and_after("1 to: 4 Do: [| :i | n: n + i]. n", counting), ["10", "4"]);
