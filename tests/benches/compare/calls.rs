@@ -2,7 +2,9 @@
 
 use dself_tests::{client_throughput, repository};
 
-use crate::measure::{Goal, Pair, Table, command, figure_after, medians, milliseconds, number, timed};
+use crate::measure::{
+    Goal, Pair, Table, command, figure_after, medians, milliseconds, number, paired, timed,
+};
 
 const SERIAL_CALLS: f64 = 20_000.0;
 const CALLERS: f64 = 64.0;
@@ -55,13 +57,13 @@ fn against_erlang(table: &mut Table, pair: &mut Pair) {
 }
 
 fn inherited(table: &mut Table, pair: &mut Pair) {
-    const SENDS: f64 = 10_000_000.0;
+    const SENDS: f64 = 1_000_000.0;
     let rules = "rules <- (| parent* = traits clonable. rate = 3. fee: n = (n + rate + base) |)";
     pair.there.value(rules);
     pair.here.value(rules);
     pair.here.value("far <- (| parent* = beta rules. base <- 1 |). near <- (| parent* = rules. base <- 1 |)");
     assert_eq!(number(&mut pair.here, "(far fee: 1) + (near fee: 1)"), 10.0);
-    let [far, near] = medians(|| {
+    let [far, near, ratio] = paired(|| {
         ["far", "near"]
             .map(|heir| milliseconds(&mut pair.here, &format!("{SENDS} do: [| :i | {heir} fee: i]")))
     });
@@ -69,18 +71,18 @@ fn inherited(table: &mut Table, pair: &mut Pair) {
     table.row(
         "A warm send inherited from a remote parent, times a local one",
         &measured,
-        far / near,
+        ratio,
         Goal::AtMost(1.2),
     );
 }
 
 fn chained(table: &mut Table, pair: &mut Pair) {
-    const SENDS: f64 = 10_000.0;
+    const SENDS: f64 = 1000.0;
     let forms = ["counter itself itself add: 1", "counter add: 1"];
-    let [chain, single] =
-        medians(|| forms.map(|form| milliseconds(&mut pair.here, &format!("{SENDS} do: [{form}]"))));
+    let [chain, single, ratio] =
+        paired(|| forms.map(|form| milliseconds(&mut pair.here, &format!("{SENDS} do: [{form}]"))));
     let measured = format!("{:.0} µs, one send {:.0} µs", chain * 1000.0 / SENDS, single * 1000.0 / SENDS);
-    table.row("`remote a b c: 1`, in round trips", &measured, chain / single, Goal::AtMost(1.5));
+    table.row("`remote a b c: 1`, in round trips", &measured, ratio, Goal::AtMost(1.5));
 }
 
 fn beside_busy_process(table: &mut Table, pair: &mut Pair) {

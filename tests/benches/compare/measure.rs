@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use dself_tests::{Console, Node};
 
-pub const RUNS: usize = 5;
+const RUNS: usize = 5;
+const PAIRS: usize = 51;
 
 #[derive(Clone, Copy)]
 pub enum Goal {
@@ -54,6 +55,12 @@ pub fn median(mut samples: Vec<f64>) -> f64 {
 pub fn medians<const N: usize>(mut run: impl FnMut() -> [f64; N]) -> [f64; N] {
     let runs: Vec<[f64; N]> = (0..RUNS).map(|_| run()).collect();
     std::array::from_fn(|figure| median(runs.iter().map(|run| run[figure]).collect()))
+}
+
+/// The medians of two figures and of their ratio. Many short pairs show a small difference through a changing load.
+pub fn paired(mut run: impl FnMut() -> [f64; 2]) -> [f64; 3] {
+    let pairs: Vec<_> = (0..PAIRS).map(|_| run()).map(|[ours, base]| [ours, base, ours / base]).collect();
+    std::array::from_fn(|figure| median(pairs.iter().map(|pair| pair[figure]).collect()))
 }
 
 /// Runs a command that must succeed, and answers its output and its time in milliseconds.
