@@ -13,6 +13,8 @@ use tempfile::TempDir;
 
 /// Chromium wants the pipe on descriptors 3 and 4, and a shell can put it there without `unsafe`.
 const LAUNCH: &str = r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >&2"#;
+/// The error for a script whose page was replaced while it ran.
+const PAGE_GONE: i64 = -32000;
 const FLAGS: &[&str] = &[
     "--headless",
     "--remote-debugging-pipe",
@@ -86,7 +88,8 @@ impl Chromium {
                 panic!("Chromium did not answer {method}. It logged:\n{log}");
             };
             if message["id"] == self.last_call {
-                assert!(message["error"].is_null(), "{call} gave {message}");
+                let has_lost_page = method == "Runtime.evaluate" && message["error"]["code"] == PAGE_GONE;
+                assert!(message["error"].is_null() || has_lost_page, "{call} gave {message}");
                 return message["result"].take();
             }
             let event = &message["params"];
@@ -106,7 +109,7 @@ impl Chromium {
         self.await_truth("!window.isOld");
     }
 
-    /// The value of an expression, or null if it throws.
+    /// The value of an expression, or null if it throws or the page is being replaced.
     pub fn script(&mut self, expression: &str) -> Value {
         let parameters = json!({ "expression": expression, "returnByValue": true });
         self.call("Runtime.evaluate", parameters)["result"]["value"].take()
@@ -137,16 +140,24 @@ impl Chromium {
     /// Clicks with the mouse, so the element must really be in reach.
     #[track_caller]
     pub fn click(&mut self, selector: &str, text: &str) {
+        self.click_slowly(selector, text, |_| {});
+    }
+
+    /// Does something while the button is down.
+    #[track_caller]
+    pub fn click_slowly(&mut self, selector: &str, text: &str, meanwhile: impl FnOnce(&mut Self)) {
         let element = self.see(selector, text);
+        // Chromium drops input to a page that it has not painted yet.
+        self.await_truth("performance.getEntriesByName('first-contentful-paint').length");
         self.script(&format!("{element}.scrollIntoView({{ block: 'nearest', inline: 'nearest' }})"));
         let area = self.script(&format!("{element}.getBoundingClientRect().toJSON()"));
         let middle =
             |start: &str, end: &str| area[start].as_f64().zip(area[end].as_f64()).map(|(a, b)| a.midpoint(b));
         let (x, y) = (middle("left", "right"), middle("top", "bottom"));
-        for event in ["mousePressed", "mouseReleased"] {
-            let click = json!({ "type": event, "x": x, "y": y, "button": "left", "clickCount": 1 });
-            self.call("Input.dispatchMouseEvent", click);
-        }
+        let mouse = |event| json!({ "type": event, "x": x, "y": y, "button": "left", "clickCount": 1 });
+        self.call("Input.dispatchMouseEvent", mouse("mousePressed"));
+        meanwhile(self);
+        self.call("Input.dispatchMouseEvent", mouse("mouseReleased"));
         self.call("Input.dispatchMouseEvent", json!({ "type": "mouseMoved", "x": 0, "y": 0 }));
     }
 

@@ -147,6 +147,32 @@ fn markup_in_the_world_is_shown_as_text() {
 }
 
 #[test]
+fn a_slot_can_be_clicked_while_its_value_changes() {
+    let (alpha, url) = Node::start_inspected("alpha", &[]);
+    let mut console = alpha.console();
+    console.value("live <- 3");
+    let mut browser = open(&url);
+    browser.click_slowly(&slot("lobby on alpha"), "live", |browser| {
+        console.value("live: (| inside = 4 |)");
+        browser.see(&within("lobby on alpha", ".row"), "inside");
+    });
+    browser.see(&slot("live on alpha"), "inside");
+}
+
+#[test]
+fn a_node_can_be_clicked_while_the_map_is_drawn_again() {
+    let beta = Node::start("beta", &[]);
+    let (_alpha, url) = Node::start_inspected("alpha", &[&connection("beta", &beta)]);
+    let mut browser = open(&url);
+    browser.see("#map .latency", "s");
+    browser.click_slowly("#map .member .initial", "b", |browser| {
+        browser.script("window.oldDisc = document.querySelector('#map .member')");
+        browser.await_truth("!window.oldDisc.isConnected");
+    });
+    browser.see(&slot("lobby on beta"), "globals");
+}
+
+#[test]
 fn a_large_collection_is_paged() {
     let (alpha, url) = Node::start_inspected("alpha", &[]);
     alpha

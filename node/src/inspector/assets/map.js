@@ -52,7 +52,12 @@ export function drawMap({ members, edges }, open) {
       {
         class: member.isUp ? "member" : "member down",
         transform: `translate(${x} ${y})`,
-        click: () => open(member),
+        // The map may be drawn again before the release, so it cannot wait for a click.
+        mousedown: (/** @type {MouseEvent} */ event) => {
+          if (event.button !== 0) return;
+          event.preventDefault();
+          open(member);
+        },
       },
       svg("title", {}, member.name),
       member === members[0] && svg("circle", { class: "home", r: radius + 4 }),
