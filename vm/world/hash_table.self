@@ -15,7 +15,7 @@ traits _AddSlots: (| setOrDictionary = (|
     includesKey: key = ((hashIndex _Position: key Keys: keyVector IfFail: [locate: key]) >= 0).
 
     removeKey: key IfAbsent: none = (| place. position |
-        place: hashIndex _Probe: key Keys: keyVector IfFail: [searchFor: key].
+        place: placeOf: key.
         position: hashIndex _At: place.
         (nil _Eq: position) ifTrue: [^ none value].
         hashIndex _At: place Put: -1.

@@ -52,15 +52,21 @@ pub fn median(mut samples: Vec<f64>) -> f64 {
 }
 
 /// The median of each figure. One run takes them all, so that a change in the machine's load touches them alike.
-pub fn medians<const N: usize>(mut run: impl FnMut() -> [f64; N]) -> [f64; N] {
-    let runs: Vec<[f64; N]> = (0..RUNS).map(|_| run()).collect();
+pub fn medians<const N: usize>(run: impl FnMut() -> [f64; N]) -> [f64; N] {
+    medians_of(RUNS, run)
+}
+
+pub fn medians_of<const N: usize>(count: usize, mut run: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let runs: Vec<[f64; N]> = (0..count).map(|_| run()).collect();
     std::array::from_fn(|figure| median(runs.iter().map(|run| run[figure]).collect()))
 }
 
 /// The medians of two figures and of their ratio. Many short pairs show a small difference through a changing load.
 pub fn paired(mut run: impl FnMut() -> [f64; 2]) -> [f64; 3] {
-    let pairs: Vec<_> = (0..PAIRS).map(|_| run()).map(|[ours, base]| [ours, base, ours / base]).collect();
-    std::array::from_fn(|figure| median(pairs.iter().map(|pair| pair[figure]).collect()))
+    medians_of(PAIRS, || {
+        let [ours, base] = run();
+        [ours, base, ours / base]
+    })
 }
 
 /// Runs a command that must succeed, and answers its output and its time in milliseconds.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::measure::{Goal, Pair, Table, median, status_bytes};
+use crate::measure::{Goal, Pair, Table, medians_of, status_bytes};
 
 /// Ten times, with room for a heap that outgrows the processor's caches. Quadratic growth would be 100.
 const GOAL: Goal = Goal::AtMost(25.0);
@@ -45,10 +45,7 @@ fn run(job: Job, size: usize) -> [f64; 2] {
 
 pub fn measure(table: &mut Table) {
     for (name, size, job) in JOBS {
-        let [small, large] = [size, size * 10].map(|size| {
-            let runs = [(); 3].map(|()| run(job, size));
-            [0, 1].map(|figure| median(runs.iter().map(|run| run[figure]).collect()))
-        });
+        let [small, large] = [size, size * 10].map(|size| medians_of(3, || run(job, size)));
         let measured =
             format!("{:.0} to {:.0} ms, {:.0} to {:.0} MB", small[0], large[0], small[1], large[1]);
         let growth = (large[0] / small[0]).max(large[1] / small[1]);

@@ -18,16 +18,14 @@ type Found = (usize, Option<usize>);
 #[inline(always)]
 fn probe(vm: &mut Vm, operands: &[Value]) -> Pure<Found> {
     let (index, key, keys) = (object(operands[0])?, operands[1], object(operands[2])?);
-    let is_string = |value: Value| value.object().is_some_and(|object| object.kind().is_string());
-    if !is_string(key) {
-        let hash = numbers::mix(integer(key)? as u64);
-        return search(vm, index, keys, hash, |stored| {
+    let key_object = key.object();
+    let Some(text) = key_object.as_ref().and_then(Object::text) else {
+        let is_string = |value: Value| value.object().is_some_and(|object| object.kind().is_string());
+        return search(vm, index, keys, numbers::mix(integer(key)? as u64), |stored| {
             (stored.is_integer() || is_string(stored)).then_some(stored == key)
         });
-    }
+    };
     vm.spend_on(key);
-    let key_object = object(key)?;
-    let text = key_object.text().ok_or(Refusal::BadType)?;
     search(vm, index, keys, text.hash(), |stored| match stored.object().as_ref().and_then(Object::text) {
         Some(other) => Some(stored == key || other.equals(text)),
         None => stored.is_integer().then_some(false),

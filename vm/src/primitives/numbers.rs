@@ -236,14 +236,12 @@ fn bitwise(
 }
 
 fn shift_left(vm: &mut Vm, value: Value, distance: i64) -> Pure {
-    match (value.integer(), distance) {
-        (Some(0), _) => Ok(value),
-        (Some(small), ..=0) => Ok(Value::small(small >> (-distance).min(63))),
-        (Some(small), ..64) if (small << distance) >> distance == small => {
-            Ok(vm.new_integer(small << distance))
-        }
-        (_, ..=0) => vm.checked_integer(&(big(vm, value)? >> -distance)),
-        _ => {
+    let unboxed = if distance > 0 { arithmetic::shift_left } else { arithmetic::shift_right };
+    match Value::try_small(distance.abs()).and_then(|places| unboxed(value, places)) {
+        Some(result) => Ok(result),
+        None if value == Value::ZERO => Ok(value),
+        None if distance <= 0 => vm.checked_integer(&(big(vm, value)? >> -distance)),
+        None => {
             let integer = big(vm, value)?;
             vm.spend_on_bits(integer.bits() + distance as u64)?;
             vm.checked_integer(&(integer << distance))
