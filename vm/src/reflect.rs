@@ -188,7 +188,6 @@ impl Vm {
 
     /// Describes a local object or a primitive. Each local object that the result mentions is now exported.
     pub fn describe(&mut self, object: &Datum, page: Range<usize>) -> Result<Description, Failure> {
-        let page = page.start..page.end.min(page.start.saturating_add(MAX_PAGE));
         let describe = |vm: &mut Self| {
             let value = Unpacker::new(vm, &[])?.value(object)?;
             let value = vm.unaliased(value);
