@@ -36,6 +36,13 @@ impl SimulatedDisk {
         Self { state: self.state.clone(), life: state.life }
     }
 
+    /// Another disk with all that has been written to this one.
+    pub fn copy(&self) -> Self {
+        let cached = self.state.lock().expect("an unpoisoned disk").cached.clone();
+        let state = State { synced: cached.clone(), cached, ..State::default() };
+        Self { state: Arc::new(Mutex::new(state)), life: 0 }
+    }
+
     /// While it is full, every write fails.
     pub fn set_full(&self, is_full: bool) {
         self.state.lock().expect("an unpoisoned disk").is_full = is_full;

@@ -33,17 +33,28 @@ impl Host {
     }
 
     fn forget_node(&mut self, name: &str) -> Result<(), String> {
+        let nodes = || self.peers.iter().filter(|(_, peer)| peer.is_node);
         let uuid = name.parse::<Uuid>().ok().map(|uuid| uuid.as_u128());
-        let named =
-            self.peers.iter().filter(|(id, peer)| peer.is_node && (peer.name == name || Some(id.0) == uuid));
-        let (linked, dead): (Vec<_>, Vec<_>) =
-            named.map(|(id, _)| *id).partition(|id| self.link_to(*id).is_some());
-        match (linked.is_empty(), dead.is_empty()) {
-            (true, true) => return Err(format!("no node {name:?} is known here")),
-            (false, true) => {
+        let mut named: Vec<_> = nodes().filter(|(id, _)| Some(id.0) == uuid).collect();
+        if named.is_empty() {
+            named.extend(nodes().filter(|(_, peer)| peer.name == name));
+        }
+        match named[..] {
+            [] => return Err(format!("no node {name:?} is known here")),
+            [(_, peer)] if peer.link.is_some() => {
                 return Err(format!("{name} is linked, and only a node that is down can be forgotten"));
             }
-            (_, false) => dead.into_iter().for_each(|node| self.forget_peer(node)),
+            [(node, _)] => self.forget_peer(*node),
+            _ => {
+                named.sort_by_key(|(id, _)| **id);
+                let choices = named.iter().map(|(id, peer)| {
+                    let state = if peer.link.is_some() { "linked" } else { "down" };
+                    let address = if peer.address.is_empty() { "no port" } else { &peer.address };
+                    format!("{} ({state}, {address})", Uuid::from_u128(id.0))
+                });
+                let (count, choices) = (named.len(), choices.collect::<Vec<_>>().join(", "));
+                return Err(format!("{count} nodes are named {name}, so give a UUID: {choices}"));
+            }
         }
         tracing::info!(peer = name, "forgot a node");
         Ok(())

@@ -7,7 +7,7 @@ use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use tokio::time::Instant;
 
 use super::links::{LinkId, Opening};
-use super::peers::MOST_HOPS;
+use super::peers::{MOST_HOPS, Peer};
 use super::questions::Progress;
 use super::{Host, Map, Set, Trust};
 use crate::StartError;
@@ -15,6 +15,8 @@ use crate::wire::Convert;
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
+/// How long an address may be silent before a relay is tried beside it.
+const HEAD_START: Duration = Duration::from_millis(500);
 /// A dial can succeed and still leave no link, when the two ends race. A question outlasts this many.
 const MOST_DIALS: u8 = 5;
 
@@ -22,7 +24,7 @@ const MOST_DIALS: u8 = 5;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Aim {
     Address(String),
-    /// A node with no port, through its gateway.
+    /// A node, through its gateway or a relay.
     Tunnel(NodeId),
 }
 
@@ -30,6 +32,12 @@ pub(super) struct Route {
     aim: Aim,
     /// Who was there last.
     expected: Option<NodeId>,
+}
+
+impl Route {
+    fn tunnel(node: NodeId) -> Self {
+        Self { aim: Aim::Tunnel(node), expected: Some(node) }
+    }
 }
 
 pub(super) enum Way {
@@ -41,7 +49,10 @@ pub(super) enum Way {
 struct Dial {
     /// When the attempt that is under way began.
     began: Option<Instant>,
+    /// Who it hopes to find.
+    expected: Option<NodeId>,
     failures: u32,
+    last_failure: Option<LinkError>,
     not_before: Instant,
     /// Each waiting question, and whether it came after the attempt began.
     questions: Vec<(u64, bool)>,
@@ -140,20 +151,15 @@ impl Host {
             let Some(other) = self.occupant(address) else {
                 return Ok(Way::Dial(Route { aim: Aim::Address(address.clone()), expected: Some(node) }));
             };
-            // A durable world may yet come back at another address.
-            let (name, other) = (&peer.name, self.name_of(other));
-            let may_return = peer.is_durable && other != *name;
-            let kind = if may_return { ErrorKind::Unreachable } else { ErrorKind::StaleReference };
-            return Err(Failure::new(
-                kind,
-                format!("{name} is no longer at {address}: a new {other} is there"),
-            ));
+            // An address such as `localhost` can mean one node there and another here.
+            if peer.name != self.name_of(other) && self.relay_for(node, 0).is_some() {
+                return Ok(Way::Dial(Route::tunnel(node)));
+            }
+            return Err(self.displacement(peer, address, other));
         }
         match peer.gateway {
             Some(gateway) if gateway != self.id && hops > 0 => match self.way_within(gateway, hops - 1)? {
-                Way::Link(_) if peer.is_node => {
-                    Ok(Way::Dial(Route { aim: Aim::Tunnel(node), expected: Some(node) }))
-                }
+                Way::Link(_) if peer.is_node => Ok(Way::Dial(Route::tunnel(node))),
                 way => Ok(way),
             },
             _ => {
@@ -162,6 +168,37 @@ impl Host {
                 Err(Failure::new(ErrorKind::Unreachable, message))
             }
         }
+    }
+
+    fn displacement(&self, peer: &Peer, address: &str, other: NodeId) -> Failure {
+        // A durable world may yet come back at another address.
+        let (name, other) = (&peer.name, self.name_of(other));
+        let may_return = peer.is_durable && other != *name;
+        let kind = if may_return { ErrorKind::Unreachable } else { ErrorKind::StaleReference };
+        Failure::new(kind, format!("{name} is no longer at {address}: a new {other} is there"))
+    }
+
+    /// The route to a node's own address, unless another is known to be there.
+    fn direct_route(&self, node: NodeId) -> Option<Route> {
+        let peer = self.peers.get(&node)?;
+        let address = peer.found_at.as_ref().unwrap_or(&peer.address);
+        let is_free = self.occupant(address).is_none_or(|occupant| occupant == node);
+        is_free.then(|| Route { aim: Aim::Address(address.clone()), expected: Some(node) })
+    }
+
+    pub(super) fn seek_directly(&mut self, node: NodeId) {
+        self.direct_route(node).into_iter().for_each(|route| self.dial_in_background(Way::Dial(route)));
+    }
+
+    /// Dials a node's address for a link that is to take the place of the one of this name.
+    pub(super) fn replace_link(&mut self, node: NodeId, name: u64) {
+        self.direct_route(node).into_iter().for_each(|route| self.dial_replacing(route, name));
+    }
+
+    /// The route through a relay to the node that a dial of an address is for, if that is still unlinked.
+    fn relayed_route(&self, aim: &Aim) -> Option<Route> {
+        let node = self.dials.attempts.get(aim)?.expected.filter(|_| matches!(aim, Aim::Address(_)))?;
+        (self.link_to(node).is_none() && self.relay_for(node, 0).is_some()).then(|| Route::tunnel(node))
     }
 
     /// Dials at once, whatever the back-off.
@@ -197,13 +234,25 @@ impl Host {
         }
     }
 
-    fn dial(&mut self, Route { aim, expected }: Route) {
+    fn dial(&mut self, route: Route) {
+        let lost_link =
+            route.expected.and_then(|node| self.peers.get(&node)).map_or(0, |peer| peer.lost_link);
+        self.dial_replacing(route, lost_link);
+    }
+
+    fn dial_replacing(&mut self, Route { aim, expected }: Route, lost_link: u64) {
         let dial = self.dials.attempt(&aim);
         if dial.began.is_some() {
             return;
         }
-        dial.began = Some(Instant::now());
-        let lost_link = expected.and_then(|node| self.peers.get(&node)).map_or(0, |peer| peer.lost_link);
+        let (began, failures) = (Instant::now(), dial.failures);
+        (dial.began, dial.expected) = (Some(began), expected);
+        let slow = aim.clone();
+        self.at(began + HEAD_START, move |host| {
+            if host.dials.attempts.get(&slow).is_some_and(|dial| dial.began == Some(began)) {
+                host.relayed_route(&slow).into_iter().for_each(|route| host.dial(route));
+            }
+        });
         let name = self.random.u64(1..);
         let mut opening =
             Opening { aim: Some(aim.clone()), name, lost_link, ..Opening::accepted(Trust::Guest) };
@@ -216,7 +265,7 @@ impl Host {
                 });
             }
             Aim::Tunnel(node) => {
-                opening.gateway = self.peers.get(&node).and_then(|peer| peer.gateway);
+                opening.gateway = self.relay_for(node, failures);
                 let link = self.open_tunnel(node, &opening);
                 self.greet(opening, async { link });
             }
@@ -232,14 +281,23 @@ impl Host {
             (None, if result.is_ok() { 0 } else { dial.failures.saturating_add(1) });
         let back_off = FIRST_BACK_OFF.saturating_mul(1 << dial.failures.min(16)).min(longest);
         dial.not_before = Instant::now() + back_off.mul_f64(jitter);
+        dial.last_failure = result.as_ref().err().cloned();
         let (questions, failures) = (std::mem::take(&mut dial.questions), dial.failures);
+        // A refusal is no fault of the route, so it is not worked around.
+        let is_relayable = !matches!(result, Ok(_) | Err(LinkError::Refused(_)));
 
         match (&result, &aim) {
-            (Ok(node), Aim::Address(address)) => self.found(address, *node),
+            (Ok(node), Aim::Address(address)) => {
+                self.found(address, *node);
+                self.leave_relay(*node);
+            }
             (Err(cause), _) if failures == 1 => {
                 tracing::info!(peer = self.describe_aim(&aim), %cause, "cannot reach a peer");
             }
             _ => {}
+        }
+        if let Some(route) = self.relayed_route(&aim).filter(|_| is_relayable) {
+            self.dial_in_background(Way::Dial(route));
         }
         for (id, came_late) in questions {
             let Some(Progress::Parked { dials, .. }) =
@@ -255,22 +313,41 @@ impl Host {
                 Err(LinkError::Broken(_)) if came_late && *dials == 1 => None,
                 Err(cause) => Some(cause.clone()),
             };
-            match cause {
-                None => self.dispatch_again(id),
-                Some(cause) => self.fail_dial(id, &aim, cause),
+            match (cause, self.relayed_route(&aim).filter(|_| is_relayable)) {
+                (None, _) => self.dispatch_again(id),
+                (Some(_), Some(route)) => self.wait_for_dial(route, id),
+                (Some(cause), None) => self.fail_dial(id, &aim, cause),
             }
         }
     }
 
     fn fail_dial(&mut self, question: u64, aim: &Aim, cause: LinkError) {
-        let kind = match &cause {
-            LinkError::Refused(refusal) => refusal.kind.clone().convert(),
-            _ => ErrorKind::Unreachable,
-        };
-        let failure = Failure::new(kind, format!("cannot reach {}: {cause}", self.describe_aim(aim)));
+        let failure = self.dial_failure(aim, &cause);
         if let Some(asked) = self.unpark(question) {
             self.fail_question(asked, failure);
         }
+    }
+
+    /// If a relay has failed too, what is wrong with the node's own address says more.
+    fn dial_failure(&self, aim: &Aim, cause: &LinkError) -> Failure {
+        if let Aim::Tunnel(node) = aim
+            && let Some(peer) = self.peers.get(node)
+        {
+            let address = peer.found_at.as_ref().unwrap_or(&peer.address);
+            let direct = Aim::Address(address.clone());
+            if let Some(other) = self.occupant(address) {
+                return self.displacement(peer, address, other);
+            } else if let Some(cause) =
+                self.dials.attempts.get(&direct).and_then(|it| it.last_failure.as_ref())
+            {
+                return self.dial_failure(&direct, cause);
+            }
+        }
+        let kind = match cause {
+            LinkError::Refused(refusal) => refusal.kind.clone().convert(),
+            _ => ErrorKind::Unreachable,
+        };
+        Failure::new(kind, format!("cannot reach {}: {cause}", self.describe_aim(aim)))
     }
 
     fn found(&mut self, address: &str, node: NodeId) {
@@ -335,8 +412,19 @@ impl Host {
 }
 
 impl Dials {
+    pub fn back_off(&mut self, aim: &Aim) {
+        self.attempt(aim).not_before = Instant::now() + LONGEST_BACK_OFF;
+    }
+
     fn attempt(&mut self, aim: &Aim) -> &mut Dial {
-        let fresh = || Dial { began: None, failures: 0, not_before: Instant::now(), questions: Vec::new() };
+        let fresh = || Dial {
+            began: None,
+            expected: None,
+            failures: 0,
+            last_failure: None,
+            not_before: Instant::now(),
+            questions: Vec::new(),
+        };
         self.attempts.entry(aim.clone()).or_insert_with(fresh)
     }
 }

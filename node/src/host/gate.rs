@@ -95,7 +95,10 @@ impl Host {
 
     /// Whether questions must wait. One message of the largest size does not hold up the rest.
     pub(super) fn is_congested(&self, link: LinkId) -> bool {
-        self.queued_bytes(link) > self.settings.limits.message_bytes
+        self.links.get(&link).is_some_and(|linked| {
+            linked.sender.queued_bytes() > self.settings.limits.message_bytes
+                || linked.relayed.as_ref().is_some_and(|relayed| relayed.is_paused())
+        })
     }
 
     /// An answer cannot wait, since its process has ended, so a large one is refused by a full queue.

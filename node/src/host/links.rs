@@ -12,8 +12,10 @@ use tokio::time::{Instant, timeout};
 
 use super::dialling::Aim;
 use super::peers::Peer;
+use super::relays::Relayed;
 use super::tasks::{TaskId, cancelled};
 use super::turns::{Event, NEWS_PER_TURN};
+use super::twins::{Rival, is_twin, twin_refusal};
 use super::{Host, Map};
 use crate::wire::Convert;
 
@@ -49,11 +51,11 @@ impl Opening {
     }
 }
 
-struct Greeted {
-    link: Link,
-    hello: v1::Hello,
+pub(super) struct Greeted {
+    pub link: Link,
+    pub hello: v1::Hello,
     /// Whether to keep it, if the other node has decided that.
-    verdict: Option<bool>,
+    pub verdict: Option<bool>,
 }
 
 pub(super) struct Linked {
@@ -64,8 +66,13 @@ pub(super) struct Linked {
     pub sender: Sender,
     pub opened: Instant,
     /// The name that its dialler gave it.
-    name: u64,
-    incarnation: u64,
+    pub name: u64,
+    pub incarnation: u64,
+    /// What this node dialled, if it did.
+    aim: Option<Aim>,
+    pub rivals: Vec<Rival>,
+    /// Set if it is a tunnel to a node that has a port.
+    pub relayed: Option<Relayed>,
     pub answering: Map<u64, TaskId>,
     pub waiting_for_room: VecDeque<u64>,
     /// How long the peer lets its outlines be cached, and until when they now are.
@@ -111,17 +118,38 @@ impl Host {
         let patience = self.settings.lease.clamp(GREETING_TIME.0, GREETING_TIME.1);
         let limit = if opening.is_in_process { Duration::MAX } else { patience };
         self.after(timeout(limit, greeting), move |host, greeted| {
-            let result = greeted.unwrap_or(Err(LinkError::Silent(patience)));
-            let result = result.and_then(|greeted| host.greeted(&opening, greeted));
-            match (opening.aim, result) {
-                (Some(aim), result) => host.dialled(aim, result),
-                (None, Err(cause)) => tracing::debug!(%cause, "a link failed its greeting"),
-                (None, Ok(_)) => {}
+            match greeted.unwrap_or(Err(LinkError::Silent(patience))) {
+                Ok(greeted) => host.greeted(opening, greeted),
+                Err(cause) => host.end_greeting(opening, Err(cause)),
             }
         });
     }
 
-    fn greeted(
+    pub(super) fn greeted(&mut self, opening: Opening, greeted: Greeted) {
+        if let Some(present) = self.contested_link(&greeted) {
+            return self.contest(present, opening, greeted);
+        }
+        let result = self.adopt(&opening, greeted);
+        self.end_greeting(opening, result);
+    }
+
+    pub(super) fn end_greeting(&mut self, opening: Opening, result: Result<NodeId, LinkError>) {
+        result.as_ref().err().into_iter().for_each(|cause| self.log_twin(cause));
+        match (opening.aim, result) {
+            (Some(aim), result) => self.dialled(aim, result),
+            (None, Err(cause)) => tracing::debug!(%cause, "a link failed its greeting"),
+            (None, Ok(_)) => {}
+        }
+    }
+
+    /// Keeps the link open until the other end has read why it is refused.
+    pub(super) fn turn_away(&mut self, link: Link, refusal: v1::Failure) -> LinkError {
+        link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()) }));
+        self.after(link.leave(GREETING_TIME.0), |_, ()| {});
+        LinkError::Refused(refusal.into())
+    }
+
+    fn adopt(
         &mut self,
         opening: &Opening,
         Greeted { link, hello, verdict }: Greeted,
@@ -130,22 +158,19 @@ impl Host {
         if node == self.id && hello.is_node && hello.incarnation == self.incarnation {
             return Ok(node);
         }
-        let refusal = if self.is_leaving() {
-            Some(format!("{} is shutting down", self.settings.name))
-        } else if node == self.id || self.peers.get(&node).is_some_and(|peer| peer.is_node != hello.is_node) {
-            Some("its id is in use: two nodes may have been started from copies of one world".to_owned())
-        } else {
-            None
-        };
-        if let Some(refusal) = refusal {
-            let refusal = v1::Failure::new("unreachable", refusal);
-            link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()) }));
-            return Err(LinkError::Refused(refusal.into()));
+        let name = &self.settings.name;
+        if self.is_leaving() {
+            let refusal = v1::Failure::new("unreachable", format!("{name} is shutting down"));
+            return Err(self.turn_away(link, refusal));
+        }
+        if node == self.id || self.peers.get(&node).is_some_and(|peer| peer.is_node != hello.is_node) {
+            let refusal = twin_refusal(&hello, &format!("at {name}"));
+            return Err(self.turn_away(link, refusal));
         }
 
         let old = self.link_to(node);
         let keep = verdict.unwrap_or_else(|| match old.and_then(|old| self.links.get(&old)) {
-            Some(old) if hello.is_node => old.incarnation != hello.incarnation || old.name == hello.lost_link,
+            Some(old) if hello.is_node => [hello.lost_link, opening.lost_link].contains(&old.name),
             _ => true,
         });
         if hello.is_node && verdict.is_none() {
@@ -171,6 +196,9 @@ impl Host {
             opened: link.opened(),
             name: opening.name.max(hello.link).max(1),
             incarnation: hello.incarnation,
+            aim: opening.aim.clone(),
+            rivals: Vec::new(),
+            relayed: (opening.gateway.is_some() && !hello.address.is_empty()).then(Relayed::new),
             answering: Map::default(),
             waiting_for_room: VecDeque::new(),
             lease: Duration::from_millis(hello.lease_millis),
@@ -189,12 +217,13 @@ impl Host {
         let mut unsent_output = Vec::new();
         if let Some(known) = self.peers.remove(&node) {
             peer.found_at = known.found_at.filter(|_| known.address == peer.address);
-            unsent_output = known.unsent_output;
+            (peer.relays, unsent_output) = (known.relays, known.unsent_output);
         }
         if is_node {
             tracing::info!(peer = peer.name, address = peer.address, "linked");
         }
         self.peers.insert(node, peer);
+        opening.gateway.into_iter().for_each(|relay| self.note_relay(node, relay));
         self.touch_peer(node);
         self.publish_peer(node);
 
@@ -229,13 +258,17 @@ impl Host {
             Kind::Waiting(waiting) => self.receive_waiting(link, waiting),
             Kind::Changed(changed) => self.receive_change(link, *changed),
             Kind::Release(release) => self.receive_release(peer, release),
-            Kind::Pong(pong) => self.receive_pong(link, pong),
+            Kind::Pong(pong) => {
+                self.refuse_rivals(link, &pong);
+                self.receive_pong(link, pong);
+            }
             Kind::Revoke(revoke) if is_node => self.receive_revoke(link, revoke)?,
             Kind::Revoked(revoked) if is_node => self.receive_revoked(link, revoked.serial),
             Kind::EndClaims(end) if is_node => end.entries.into_iter().for_each(|entry| self.lapse(entry)),
             Kind::Audit(audit) if is_node => self.receive_audit(peer, audit),
             Kind::Probe(probe) if is_node => self.receive_probe(link, *probe),
             Kind::Tunnel(tunnel) if is_node => self.receive_tunnel(link, peer, tunnel),
+            Kind::Pause(pause) if is_node => self.receive_pause(link, pause),
             Kind::Hello(_) | Kind::Verdict(_) => return Err("it greeted twice".into()),
             _ => return Err("a client sent a frame that only nodes may".into()),
         }
@@ -257,6 +290,8 @@ impl Host {
         }
         if linked.is_node {
             tracing::info!(peer = name, %cause, "lost a link");
+            self.log_twin(cause);
+            linked.aim.filter(|_| is_twin(cause)).into_iter().for_each(|aim| self.dials.back_off(&aim));
             self.vm.forget_outlines(node);
         }
         let has_left = *cause == LinkError::Left || linked.is_in_process;
@@ -279,6 +314,7 @@ impl Host {
             (false, _) => self.end_holds_of_the_silent(),
         }
         linked.waiting_for_room.into_iter().for_each(|question| self.dispatch_again(question));
+        self.admit_rivals(linked.rivals);
     }
 }
 

@@ -5,7 +5,7 @@
 //! | `turns`, `linger`, `effects` | The event loop, and what the VM asks for |
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
-//! | `peers`, `dialling`, `links`, `tunnels`, `gate` | Who the peers are, and the way to each |
+//! | `peers`, `dialling`, `links`, `twins`, `tunnels`, `relays`, `gate` | Who the peers are, and the way to each |
 //! | `ledger`, `references` | Who holds which references |
 //! | `leases` | Cached lookups |
 //! | `locks` | Holds, claims and deadlocks |
@@ -30,12 +30,14 @@ mod output;
 mod peers;
 mod questions;
 mod references;
+mod relays;
 mod scripts;
 mod serving;
 mod storage;
 mod tasks;
 mod tunnels;
 mod turns;
+mod twins;
 mod upkeep;
 mod watches;
 
@@ -80,6 +82,7 @@ pub(crate) struct Host {
     links: Map<links::LinkId, links::Linked>,
     dials: dialling::Dials,
     tunnels: Map<(NodeId, u64), tunnels::Tunnel>,
+    twin_logged: Option<tokio::time::Instant>,
     gate: gate::Gate,
     tasks: tasks::Tasks,
     questions: Map<u64, questions::Asked>,
@@ -129,6 +132,7 @@ impl Host {
             links: Map::default(),
             dials: Default::default(),
             tunnels: Map::default(),
+            twin_logged: None,
             gate: Default::default(),
             tasks: Default::default(),
             questions: Map::default(),

@@ -24,6 +24,8 @@ pub(super) struct Peer {
     pub found_at: Option<String>,
     /// Who relays for it, if it has no port. That may be this node.
     pub gateway: Option<NodeId>,
+    /// The nodes that have told of it, and so may reach it if its address does not work from here.
+    pub relays: Vec<NodeId>,
     pub link: Option<LinkId>,
     /// The name of its last link, or 0 if it never had one.
     pub lost_link: u64,
@@ -44,6 +46,7 @@ impl Peer {
             address: route.address.parse::<Url>().map(|url| url.address()).unwrap_or_default(),
             found_at: None,
             gateway: route.gateway.map(Convert::convert),
+            relays: Vec::new(),
             link: None,
             lost_link: 0,
             heard: Instant::now(),
@@ -107,7 +110,7 @@ impl Host {
     }
 
     /// Hearsay never replaces what a peer has said of itself.
-    pub(super) fn learn_routes(&mut self, routes: Vec<v1::Route>) {
+    pub(super) fn learn_routes(&mut self, teller: NodeId, routes: Vec<v1::Route>) {
         for route in routes {
             let node: NodeId = route.id.convert();
             if node == self.id || route.gateway == self.id.convert() {
@@ -118,9 +121,13 @@ impl Host {
                 Some(peer) if peer.link.is_none() && peer.lost_link == 0 => {
                     (peer.address, peer.gateway) = (heard_of.address, heard_of.gateway);
                 }
-                Some(_) => continue,
+                Some(_) => {
+                    self.note_relay(node, teller);
+                    continue;
+                }
                 None => drop(self.peers.insert(node, heard_of)),
             }
+            self.note_relay(node, teller);
             self.touch_peer(node);
         }
     }

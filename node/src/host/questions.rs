@@ -12,6 +12,7 @@ use super::dialling::Way;
 use super::links::LinkId;
 use super::serving::lobby_of;
 use super::tasks::{Pending, Wait};
+use super::twins::is_twin;
 use super::{Host, Set, bad_type, value};
 use crate::wire::Convert;
 
@@ -284,8 +285,9 @@ impl Host {
         let mut questions: Vec<_> = self.questions.extract_if(is_lost).collect();
         questions.sort_by_key(|(id, _)| *id);
         for (id, asked) in questions {
-            let may_have_run =
-                matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && !unsent.contains(&id);
+            // Nothing is read from the link of a twin.
+            let has_left = !unsent.contains(&id) && !is_twin(cause);
+            let may_have_run = matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && has_left;
             let failure = if may_have_run {
                 let message = format!("lost {peer} before it answered, so the send may have run: {cause}");
                 Failure::new(ErrorKind::OutcomeUnknown, message)

@@ -96,7 +96,7 @@ impl Host {
         let Some(linked) = self.links.get(&link) else { return Ok(()) };
         let (peer, is_node) = (linked.peer, linked.is_node);
         if is_node {
-            self.learn_routes(routes);
+            self.learn_routes(peer, routes);
         }
         let mut stranger = None;
         let mut passed_on = Vec::new();

@@ -1,4 +1,4 @@
-//! Links to nodes that have no port, carried in frames by a node that they are linked to.
+//! Links to nodes that cannot be dialled, carried in frames by a node that they are linked to.
 //!
 //! The two ends speak the whole protocol to each other, so leases, locks and counts need nothing of the
 //! relay, which keeps no state for them.
@@ -60,6 +60,10 @@ impl Host {
         let (peer, name) = (tunnel.peer.convert(), tunnel.link);
         let is_delivered = if !tunnel.is_relayed {
             let onward = self.link_to(peer).filter(|onward| self.links[onward].is_node);
+            if onward.is_none() && tunnel.opens {
+                // The next attempt may then get through.
+                self.seek(peer);
+            }
             let passed = v1::Tunnel { peer: from.convert(), is_relayed: true, ..tunnel.clone() };
             onward.map(|onward| self.relay(onward, passed)).is_some()
         } else if tunnel.opens {
@@ -78,6 +82,10 @@ impl Host {
                 v1::Tunnel { closes: true, is_relayed: !tunnel.is_relayed, ..frame(peer, name) },
             );
         }
+    }
+
+    pub(super) fn has_tunnels_through(&self, gateway: NodeId) -> bool {
+        self.tunnels.values().any(|tunnel| tunnel.gateway == gateway)
     }
 
     pub(super) fn close_tunnels_through(&mut self, gateway: NodeId) {

@@ -60,14 +60,23 @@ impl Host {
         self.peers.iter().filter(|(id, peer)| test(**id, peer)).map(|(id, _)| *id).collect()
     }
 
+    /// The relays for the nodes that are needed and not linked.
+    fn needed_relays(&self) -> impl Iterator<Item = NodeId> {
+        let lost =
+            self.peers.iter().filter(|(id, peer)| peer.link.is_none() && self.ledger.has_dealings(**id));
+        lost.flat_map(|(_, peer)| peer.relays.iter().copied())
+    }
+
     /// Brings back the links that references, holds and connected slots depend on.
     fn redial(&mut self) {
         let homes = self.homes_of_holds();
-        let is_needed = |id| self.ledger.has_dealings(id) || homes.contains(&id);
+        let relays: Set<_> = self.needed_relays().collect();
+        let is_needed = |id| self.ledger.has_dealings(id) || homes.contains(&id) || relays.contains(&id);
         for node in self.peers_where(|id, peer| peer.is_node && peer.link.is_none() && is_needed(id)) {
             self.seek(node);
         }
         self.seek_connections();
+        self.seek_direct_links();
     }
 
     fn expire_references(&mut self) {
@@ -99,6 +108,7 @@ impl Host {
         let mut needed = self.homes_of_holds();
         needed.extend(self.tasks.iter().flat_map(|(_, task)| task.chain.nodes()));
         needed.extend(self.peers.values().filter_map(|peer| peer.gateway));
+        needed.extend(self.needed_relays());
         let relays: Set<_> =
             idle.iter().filter_map(|id| self.keeper_of(*id).filter(|keeper| keeper != id)).collect();
         needed.extend(

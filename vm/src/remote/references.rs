@@ -125,6 +125,11 @@ impl Vm {
         self.network.exports.contains_key(&object)
     }
 
+    /// The identity hash of an export. Unlike its number, that stays the same when it is exported again.
+    pub fn hash_of_export(&mut self, object: ObjectId) -> Option<u32> {
+        self.network.export(object).map(|object| self.identity_hash(object))
+    }
+
     /// Ends an export that nobody holds. The object gets a new number if it leaves again.
     pub fn unexport(&mut self, object: ObjectId) {
         if object != ObjectId::LOBBY

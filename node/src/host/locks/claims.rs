@@ -85,7 +85,7 @@ impl Claims {
 impl Host {
     /// Refuses to run code for a chain whose hold here has lapsed.
     pub(in crate::host) fn check_claims(
-        &self,
+        &mut self,
         task: &mut Task,
         kind: &question::Kind,
     ) -> Result<(), Failure> {
@@ -95,6 +95,7 @@ impl Host {
                 Standing::Released => task.claims.remove(claim),
                 Standing::Lapsed if matches!(kind, question::Kind::Run(_)) => {
                     task.claims.note_lapsed(claim.into());
+                    self.note_loss(claim.object.object, task.chain.id);
                     verdict = Err(self.lock_lost());
                 }
                 Standing::Held | Standing::Lapsed => {}

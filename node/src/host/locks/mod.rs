@@ -5,13 +5,14 @@
 
 mod claims;
 mod deadlock;
+mod former;
 mod table;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use dself_proto::v1::{self, answer::Outcome};
-use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId};
+use dself_vm::host::{ChainId, Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId};
 use tokio::time::Instant;
 
 use super::serving::lobby_of;
@@ -22,6 +23,7 @@ use crate::clock::later;
 use crate::wire::Convert;
 use claims::Claim;
 pub(super) use claims::Claims;
+use former::{FormerHolders, Holder};
 use table::{Standing, Table, Waiter};
 
 /// The share of a lease that cancelled work has to clean up in, before the lock passes on.
@@ -35,6 +37,7 @@ pub(super) struct Locks {
     kept: BTreeMap<(NodeId, u64), NodeId>,
     /// The homes that may believe that they have claims here.
     homes: Set<NodeId>,
+    former: FormerHolders,
 }
 
 impl Locks {
@@ -44,6 +47,7 @@ impl Locks {
             ending: Map::default(),
             kept: BTreeMap::new(),
             homes: Set::default(),
+            former: FormerHolders::default(),
         }
     }
 }
@@ -162,8 +166,9 @@ impl Host {
         let key = self.identity(unlock.key.convert());
         let token = if let Datum::Integer(token) = key { u64::try_from(token).ok() } else { None };
         let hold = self.locks.table.hold(object);
-        let Some(entry) =
-            hold.filter(|hold| hold.owner == key || Some(hold.token) == token).map(|hold| hold.last_entry())
+        let Some((entry, holder, is_by_token)) = hold
+            .filter(|hold| hold.owner == key || Some(hold.token) == token)
+            .map(|hold| (hold.last_entry(), hold.chain.id, Some(hold.token) == token))
         else {
             let message = match hold {
                 _ if token.is_some_and(|token| self.locks.table.is_known_to_have_lapsed(token)) => {
@@ -174,6 +179,16 @@ impl Host {
             };
             return Err(Failure::new(ErrorKind::NotLockOwner, message));
         };
+        let chain = self.tasks.get(wait.task).map_or(holder, |task| task.chain.id);
+        if chain != holder {
+            if !is_by_token && self.holder(object, chain).is_some_and(|it| self.locks.former.contains(it)) {
+                let message = "this chain's hold has ended, and the lock is now another chain's";
+                return Err(Failure::new(ErrorKind::LockLost, message));
+            }
+            self.note_loss(object, holder);
+        } else if !is_by_token && let Some(holder) = self.holder(object, holder) {
+            self.locks.former.unlocked.insert(holder);
+        }
         self.drop_claim(wait.task, Claim { object: self.own(object), entry });
         // Calls that the chain gave up on may still be unwinding here, and must not write after a successor.
         let carriers = self.carriers(entry);
@@ -197,7 +212,23 @@ impl Host {
         };
         let lapsed: Vec<_> = claims.filter(has_lapsed).take(most).collect();
         lapsed.iter().for_each(|claim| self.drop_claim(task, *claim));
-        if lapsed.is_empty() { Ok(()) } else { Err(self.lock_lost()) }
+        if lapsed.is_empty() {
+            return Ok(());
+        }
+        if let Some(chain) = self.tasks.get(task).map(|task| task.chain.id) {
+            self.note_loss(object.object, chain);
+        }
+        Err(self.lock_lost())
+    }
+
+    fn holder(&mut self, object: ObjectId, chain: ChainId) -> Option<Holder> {
+        Some((self.vm.hash_of_export(object)?, chain))
+    }
+
+    fn note_loss(&mut self, object: ObjectId, chain: ChainId) {
+        if let Some(holder) = self.holder(object, chain) {
+            self.locks.former.lost.insert(holder);
+        }
     }
 
     fn lock_lost(&self) -> Failure {
@@ -213,6 +244,9 @@ impl Host {
     pub(super) fn lapse(&mut self, entry: u64) {
         if !self.locks.table.mark_lapsed(entry) {
             return;
+        }
+        if let Some((object, hold)) = self.locks.table.hold_of(entry) {
+            self.note_loss(object, hold.chain.id);
         }
         for (task, is_cancelled) in self.carriers(entry) {
             if !is_cancelled {

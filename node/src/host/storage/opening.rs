@@ -13,6 +13,7 @@ use crate::host::peers::Peer;
 use crate::host::{Host, Map};
 use crate::settings::Data;
 use crate::store::{Change, Fault, Shared, Snapshot, Store, StoreError, tagged};
+use crate::wire::Convert;
 
 /// A store that has been read and found good.
 pub(in crate::host) struct Opened {
@@ -132,7 +133,10 @@ impl Host {
                 self.inherit_grant(id, Duration::from_millis(stored.lease_millis));
             }
             if let Some(route) = stored.route {
-                self.peers.insert(id, Peer { found_at: stored.found_at, ..Peer::new(route) });
+                self.peers.insert(
+                    id,
+                    Peer { found_at: stored.found_at, relays: stored.relays.convert(), ..Peer::new(route) },
+                );
                 self.publish_peer(id);
             }
         }

@@ -7,6 +7,7 @@ use prost::Message;
 use crate::host::Host;
 use crate::host::ledger::Side;
 use crate::store::Change;
+use crate::wire::Convert;
 
 // The first byte of each key.
 pub(super) const DEBT: u8 = b'd';
@@ -28,6 +29,8 @@ pub(super) struct StoredPeer {
     /// For how long it may go on using lookups that it has cached; 0 if it has none.
     #[prost(uint64, tag = "3")]
     pub lease_millis: u64,
+    #[prost(message, repeated, tag = "4")]
+    pub relays: Vec<v1::Id>,
 }
 
 pub(super) fn id_key(tag: u8, id: u128) -> Vec<u8> {
@@ -94,8 +97,9 @@ impl Host {
         let peer = self.peers.get(&id).filter(|peer| !is_own_client(peer) || self.ledger.has_dealings(id));
         let route = peer.map(|peer| peer.route(id));
         let found_at = peer.and_then(|peer| peer.found_at.clone());
+        let relays = peer.map(|peer| peer.relays.clone().convert()).unwrap_or_default();
         (route.is_some() || lease_millis > 0)
-            .then(|| StoredPeer { route, found_at, lease_millis }.encode_to_vec())
+            .then(|| StoredPeer { route, found_at, lease_millis, relays }.encode_to_vec())
     }
 
     /// All that has changed since the last call. The VM must be between steps, with no effects left to give.

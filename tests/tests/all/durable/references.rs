@@ -135,3 +135,20 @@ fn after_a_restore_a_later_reference_is_stale_and_never_another_object() {
     console.value("other <- owner _Evaluate: '(| n = 3 |) _Clone'. 1");
     assert!(console.evaluate("late n").contains("error (staleReference)"));
 }
+
+#[test]
+fn a_twin_and_the_peer_that_refuses_it_both_log_an_error() {
+    let folder = Folder::default();
+    let mut owner = start("owner", &folder, &[]);
+    let first = connected("holder", &folder, &owner, &[]);
+    first.console().value("kept <- owner _Evaluate: '(| n = 5 |) _Clone'. 1");
+    let copies = Folder::default();
+    succeeds(&["backup", "--node", &first.url(), &copies.path("backup")]);
+    succeeds(&["restore", "--data", &copies.path("holder"), &copies.path("backup")]);
+    let mut twin = connected("holder", &copies, &owner, &[]);
+    if !twin.first_words.contains("a twin was refused") {
+        twin.process.read_until("a twin was refused");
+    }
+    owner.process.read_until("a twin was refused");
+    assert_eq!(first.console().value("kept n"), "5");
+}

@@ -150,6 +150,37 @@ fn a_silent_client_loses_its_hold_and_is_told_when_it_returns() {
 }
 
 #[test]
+fn a_chain_whose_hold_has_ended_cannot_release_its_successor_by_owner() {
+    for ending in ["failure", "silence", "operator", "another chain", "its own unlock"] {
+        simulate(async move |rig| {
+            let [mut alpha, mut beta, mut gamma] = shared_doc(rig).await;
+            let token = if ending == "failure" {
+                alpha.fails("doc _Lock: 'job'. error: 'no'", "user").await;
+                0
+            } else {
+                alpha.value("doc _Lock: 'job'").await.parse().unwrap()
+            };
+            match ending {
+                "silence" => rig.stall("alpha"),
+                "operator" => _ = gamma.control(control::Kind::BreakLock(token)).await,
+                "another chain" => gamma.run("doc _Unlock: 'job'").await,
+                "its own unlock" => alpha.run("doc _Unlock: 'job'").await,
+                _ => {}
+            }
+            beta.run("doc _Lock: 'job'").await;
+            rig.heal("alpha");
+            sleep(LEASE).await;
+            for _ in 0..3 {
+                alpha.fails("doc _Unlock: 'job'", "lockLost").await;
+            }
+            assert!(is_locked(rig).await, "{ending}");
+            rig.console("alpha").await.run("doc _Unlock: 'job'").await;
+            assert!(!is_locked(rig).await, "{ending}");
+        });
+    }
+}
+
+#[test]
 fn a_lock_never_goes_to_a_waiter_that_has_expired() {
     simulate(async |rig| {
         let [mut alpha, mut beta, mut gamma] = shared_doc(rig).await;

@@ -7,6 +7,8 @@ mod failures;
 mod inheritance;
 mod limits;
 mod locks;
+mod relays;
 mod rig;
 mod starting;
 mod terminal;
+mod twins;

@@ -48,11 +48,20 @@ pub async fn soon(what: &str, mut condition: impl AsyncFnMut() -> bool) {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum Detour {
+    Refused,
+    Silent,
+    To(&'static str),
+}
+
 #[derive(Clone, Default)]
 struct Faults {
     stalled: BTreeSet<String>,
     /// How often each host's connections have been cut.
     cuts: BTreeMap<String, u32>,
+    /// Where a dial from one host to another ends up, if not there.
+    detours: BTreeMap<(String, String), Detour>,
     /// How long a pipe takes to carry what it holds.
     delay: Duration,
 }
@@ -71,6 +80,12 @@ struct Socket {
 
 impl Dialler for Socket {
     fn dial(&self, host: &str, _: u16) -> Dialling {
+        let host = match self.wires.faults.borrow().detours.get(&(self.host.clone(), host.to_owned())) {
+            None => host,
+            Some(Detour::Refused) => "nowhere",
+            Some(Detour::Silent) => return Box::pin(std::future::pending()),
+            Some(Detour::To(other)) => other,
+        };
         let ((near, near_wire), (far, far_wire)) = (duplex(PIPE_BYTES), duplex(PIPE_BYTES));
         let is_open = self.wires.ports.lock().unwrap().get(host).is_some_and(|port| port.send(far).is_ok());
         let (ends, mut faults) = ([self.host.clone(), host.to_owned()], self.wires.faults.subscribe());
@@ -205,6 +220,14 @@ impl Rig {
 
     pub fn heal(&self, host: &str) {
         self.wires.faults.send_modify(|faults| _ = faults.stalled.remove(host));
+    }
+
+    /// Leads one host's dials of another astray, or with none lets them through again.
+    pub fn divert(&self, from: &str, to: &str, detour: Option<Detour>) {
+        self.wires.faults.send_modify(|faults| match detour {
+            Some(detour) => _ = faults.detours.insert((from.to_owned(), to.to_owned()), detour),
+            None => _ = faults.detours.remove(&(from.to_owned(), to.to_owned())),
+        });
     }
 
     /// Makes every pipe take this long over each 64 KiB or less.
