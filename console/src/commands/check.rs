@@ -17,7 +17,7 @@ pub struct Check {
 }
 
 impl Check {
-    /// Reports the first error of each file.
+    /// Reports the warnings and the first error of each file.
     pub fn run(self) -> Result<(), Error> {
         let mut verdict = Ok(());
         for error in self.files.iter().filter_map(|file| parse(file).err()) {
@@ -28,7 +28,9 @@ impl Check {
 }
 
 fn parse(file: &Path) -> Result<(), Error> {
-    let source = Source::new(script::read(file)?);
+    let script = script::read(file)?;
+    script::warn(&script);
+    let source = Source::new(script);
     let mut offset = 0;
     let mut next = || next_statement(source.text(), &mut offset, Limits::default().nesting);
     while next().map_err(|error| Error::syntax(&source, error))?.is_some() {}

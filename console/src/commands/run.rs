@@ -19,6 +19,7 @@ impl Run {
     pub async fn run(self) -> Result<(), Error> {
         // A misspelt last name should not be found after the first script has changed a node.
         let scripts = self.files.iter().map(|file| script::read(file)).collect::<Result<Vec<_>, _>>()?;
+        scripts.iter().for_each(script::warn);
         let mut session = self.place.open().await?;
         let outcome = async {
             for script in scripts {

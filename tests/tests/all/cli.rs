@@ -72,6 +72,15 @@ fn check_runs_nothing_and_reports_each_faulty_file() {
 }
 
 #[test]
+fn check_and_run_warn_of_an_indented_line_that_is_a_statement_of_its_own() {
+    for (command, stdout) in [("check", ""), ("run", "4\n")] {
+        let run = among(&[("a.self", "x <- 3\nlobby\n    x: 4\nx printLine")], &[command, "a.self"]);
+        assert_fails(&run, 0, &["warning: this indented line", "a.self:3:5", "move `x:`"]);
+        assert_eq!(run.stdout, stdout);
+    }
+}
+
+#[test]
 fn the_deepest_nesting_is_refused_without_a_crash() {
     for opener in ["(", "[", "(| a = ", "(| a: b = (", "1 + a: "] {
         let deep = opener.repeat(100_000);

@@ -4,6 +4,7 @@ pub mod ast;
 mod decode;
 mod error;
 mod expression;
+mod indentation;
 mod lexer;
 mod literal;
 mod parser;
@@ -14,6 +15,7 @@ mod tests;
 
 pub use decode::{DecodeError, decode};
 pub use error::SyntaxError;
+pub use indentation::{Warning, warnings};
 pub use lexer::{Token, TokenKind, arity, tokens};
 pub use parser::{next_statement, parse_method};
 pub use source::Source;

@@ -4,7 +4,8 @@ use std::rc::Rc;
 
 use super::ast::{Body, Expression, Name, Span, Statement};
 use super::error::{Parsed, SyntaxError, malformed, quoted};
-use super::lexer::{Token, TokenKind, significant};
+use super::indentation::indentation;
+use super::lexer::{Token, TokenKind, significant, tokens};
 use super::slots::SlotList;
 
 /// A level of nesting weighs as much as this many links of a chain such as `1 & 2 & 3`.
@@ -13,7 +14,8 @@ const LINKS_PER_LEVEL: usize = 8;
 /// Parses the top-level statement at `offset`, and moves `offset` past it unless it is faulty.
 ///
 /// A period or the end of a line ends the statement. It goes on after a line that ends in a keyword
-/// or an operator, and into a line that begins with a capitalised keyword. A fault in a later
+/// or an operator, and into a line that begins with a capitalised keyword. If it is only names, it also
+/// goes on into a further indented line that begins with a keyword primitive. A fault in a later
 /// statement is not reported, so each can run before the next is parsed.
 pub fn next_statement(
     text: &str,
@@ -115,12 +117,27 @@ impl<'a> Parser<'a> {
         let returns = defines.is_none() && self.eat_return();
         // The line break before a statement does not end it.
         self.token.starts_line = false;
-        let expression = self.expression()?;
+        let mut expression = self.expression()?;
+        if defines.is_none() && self.at_primitive_for_names(start) {
+            self.token.starts_line = false;
+            expression = self.messages_to(expression)?;
+        }
         let body = self.body_of(expression, start, returns);
         if !(self.at_line_end() || self.token.kind == TokenKind::End || self.eat(".")) {
             return Err(self.expected("a period or a new line"));
         }
         Ok(Statement { defines, body })
+    }
+
+    /// Whether only names stand since `start`, and an indented keyword primitive follows. Sent to the
+    /// lobby instead, one such as `_Define:` would wipe the world.
+    fn at_primitive_for_names(&self, start: Span) -> bool {
+        let is_name = |token: Token| matches!(token.kind, TokenKind::Identifier | TokenKind::Comment);
+        self.at_line_end()
+            && self.token.kind == TokenKind::Keyword
+            && self.current().starts_with('_')
+            && indentation(self.text, self.token.span.start) > indentation(self.text, start.start)
+            && tokens(self.slice(self.since(start))).all(is_name)
     }
 
     /// Consumes the `name <-` of a top-level definition, if there is one.

@@ -134,6 +134,35 @@ fn a_line_ends_a_statement_unless_it_plainly_goes_on() {
 }
 
 #[test]
+fn an_indented_keyword_primitive_goes_on_with_a_statement_of_names() {
+    assert_trees(&[
+        ("a\n  _Define: b\nc", "{a _Define: b}; c"),
+        ("  a \"x\" b \"y\"\n\n\t_At: 1\n Put: 2", "{{a b} _At:Put: 1 2}"),
+        ("a\n_Define: b", "a; {_Define: b}"),
+        ("  a\n  _Define: b", "a; {_Define: b}"),
+        ("a.\n  _Define: b", "a; {_Define: b}"),
+        ("a\n  define: b", "a; {define: b}"),
+        ("a\n  _Clone", "a; _Clone"),
+        ("3 a\n  _Define: b", "{3 a}; {_Define: b}"),
+        ("a: b\n  _Define: c", "{a: b}; {_Define: c}"),
+        ("x <- a\n  _Define: b", "x <- a; {_Define: b}"),
+    ]);
+}
+
+#[test]
+fn any_other_indented_keyword_or_operator_is_warned_of() {
+    for (text, expected) in [
+        ("a\n  at: 1\n  + 2\n  b\nat: 3", &["at:", "+"][..]),
+        ("a.\n  _Define: b\nx <- a\n\t_AddSlots: b\n)\n  at: 1", &["_Define:", "_AddSlots:"]),
+        ("a\n  _Define: b\nc at: 1\n  Put: (d\n  + 2). e: 3", &[]),
+        ("  at: 1\n  at: 2", &[]),
+    ] {
+        let marked = |warning: &Warning| &text[warning.span.start as usize..warning.span.end as usize];
+        assert_eq!(warnings(text, NESTING).iter().map(marked).collect::<Vec<_>>(), expected, "{text}");
+    }
+}
+
+#[test]
 fn a_fault_is_not_reported_before_its_statement() {
     for fault in ["'open", "\"open", "‘curly’", ")", "3x"] {
         let text = format!("3 printLine\n{fault}");
