@@ -15,9 +15,10 @@ pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register, outcome}
 pub use site::{Continuation, Operand, Query, Route, Site};
 
 use crate::heap::{Native, Object};
+use crate::host::SourceText;
 use crate::symbol::Symbol;
 use crate::syntax::Source;
-use crate::syntax::ast::{Body, Name};
+use crate::syntax::ast::{Body, Name, Span};
 use crate::value::Value;
 
 /// The elements of a block object.
@@ -57,6 +58,30 @@ pub struct Declaration {
     pub constants: IndexMap<usize, Value, foldhash::fast::RandomState>,
     /// What each nested body uses from outside it, by the body's address.
     pub free_selectors: RefCell<HashMap<usize, Rc<[Name]>>>,
+}
+
+impl Declaration {
+    /// What goes before the body in [`Declaration::standalone_source`].
+    fn preamble(&self) -> String {
+        let padding = self.source.padding(self.body.span.start);
+        if self.has_brackets { padding } else { format!("(\n{padding}") }
+    }
+
+    /// The method as a text of its own, for the wire and the store. It keeps its lines and columns.
+    pub fn standalone_source(&self) -> SourceText {
+        let Span { start, end } = self.body.span;
+        let body = &self.source.text()[start as usize..end as usize];
+        SourceText {
+            name: self.source.name().into(),
+            first_line: self.source.line(start).saturating_sub((!self.has_brackets).into()),
+            text: self.preamble() + body + if self.has_brackets { "" } else { "\n)" },
+        }
+    }
+
+    /// Where one of its blocks begins in [`Declaration::standalone_source`].
+    pub fn standalone_offset(&self, block: &Body) -> u32 {
+        self.preamble().len() as u32 + block.span.start - self.body.span.start
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

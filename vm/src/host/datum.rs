@@ -195,7 +195,7 @@ pub struct MethodCopy {
     pub selector: String,
     /// The names of its arguments.
     pub arguments: Vec<String>,
-    /// Its text, from one parenthesis to the other.
+    /// Its text, from one parenthesis to the other, after spaces that keep it in its column.
     pub source: SourceText,
     /// The values of its initialisers, and its object literals, in the order of the text.
     pub constants: Vec<Datum>,

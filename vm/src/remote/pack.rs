@@ -9,7 +9,7 @@ use crate::code::{Constant, constants_of};
 use crate::heap::{Content, Kind, Object, ShapeId, flag};
 use crate::host::{
     CellCopy, Datum, Elements, ErrorKind, MethodCopy, ObjectCopy, ObjectId, Parcel, Part, Reference,
-    ShapeCopy, SlotCopy, SlotKind, SourceText,
+    ShapeCopy, SlotCopy, SlotKind,
 };
 use crate::interpreter::{Flow, fail};
 use crate::reshape::{Definition, Holding};
@@ -302,13 +302,11 @@ impl<'a> Packer<'a> {
 pub fn method_source(method: Object) -> MethodCopy {
     let code = method.code();
     let declaration = &code.declaration;
-    let first_line = declaration.source.line(code.body.span.start);
-    let text = if declaration.has_brackets { code.text().into() } else { format!("({}\n)", code.text()) };
     MethodCopy {
         id: declaration.id,
         selector: declaration.selector.as_deref().unwrap_or_default().into(),
         arguments: code.body.arguments.iter().map(|argument| argument.to_string()).collect(),
-        source: SourceText { name: declaration.source.name().into(), first_line, text },
+        source: declaration.standalone_source(),
         constants: Vec::new(),
     }
 }

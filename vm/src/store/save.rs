@@ -199,8 +199,7 @@ impl Saver<'_> {
         let code = object.code();
         let declaration = &code.declaration;
         if let Some(nesting) = &code.nesting {
-            let offset =
-                code.body.span.start - declaration.body.span.start + u32::from(!declaration.has_brackets);
+            let offset = declaration.standalone_offset(&code.body);
             let captures = nesting
                 .captures
                 .iter()

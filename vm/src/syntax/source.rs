@@ -10,6 +10,8 @@ use crate::host::SourceText;
 /// How many characters of a long line an excerpt shows before the fault, and from it on.
 const SHOWN_BEFORE: usize = 80;
 const SHOWN_AFTER: usize = 80;
+/// Without a limit, the methods of one long line would take room in proportion to its square.
+const MAX_PADDING: usize = 1000;
 
 /// Source code with its name and line numbers.
 #[derive(Debug)]
@@ -37,6 +39,12 @@ impl Source {
     /// The line of the file on which the byte at `offset` lies.
     pub fn line(&self, offset: u32) -> u32 {
         self.source.first_line.saturating_add(self.locate(offset as usize).0 as u32)
+    }
+
+    /// A space for each character that stands before `offset` in its line, up to a limit.
+    pub(crate) fn padding(&self, offset: u32) -> String {
+        let before = &self.text()[self.locate(offset as usize).1..offset as usize];
+        before.chars().take(MAX_PADDING).map(|_| ' ').collect()
     }
 
     /// Three lines, without a final line break: `name:line:column`, the source line, and carets.

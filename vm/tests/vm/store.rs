@@ -116,6 +116,19 @@ fn conformance_programs_pass_with_a_restart_after_every_statement() {
 }
 
 #[test]
+fn errors_keep_their_columns_across_restarts() {
+    let mut world = Durable::with("o <- (| m = ([1 foo] value) |). b <- [2 bar]\n[lobby b: [3 baz]] value");
+    world.run("c <- [4 qux]");
+    for _ in 0..2 {
+        let host = world.restart();
+        for (source, place) in [("o m", ":1:17\n"), ("b value", ":2:14\n"), ("c value", ":1:9\n")] {
+            let excerpt = host.failure(source).excerpt;
+            assert!(excerpt.contains(place), "{excerpt}");
+        }
+    }
+}
+
+#[test]
 fn a_commit_costs_what_changed() {
     let mut world = Durable::with(
         "many <- vector copySize: 50000. many mapBy: [(| parent* = traits clonable. n <- 0 |) copy]

@@ -36,6 +36,17 @@ fn a_warm_inherited_send_costs_no_message_however_many_leases_pass() {
 }
 
 #[test]
+fn an_error_in_an_inherited_method_has_the_column_that_it_has_at_home() {
+    simulate(async |rig| {
+        let [mut alpha, mut beta, _] = heirs(rig).await;
+        beta.run("rules _AddSlots: (| faulty = (3 frobnicate) |)").await;
+        let place = |object| format!("[{object} faulty] onError: [| :e | e excerpt copyFrom: 0 UpTo: 9]");
+        beta.is(&place("rules"), "'test:1:33'").await;
+        alpha.is(&place("heir"), "'test:1:33'").await;
+    });
+}
+
+#[test]
 fn a_change_is_seen_by_every_node_when_it_returns() {
     simulate(async |rig| {
         let [mut alpha, mut beta, mut gamma] = heirs(rig).await;
