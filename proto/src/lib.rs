@@ -3,6 +3,7 @@
 mod footprint;
 mod link;
 mod mentions;
+mod tcp;
 mod tls;
 mod transport;
 mod url;
@@ -10,8 +11,9 @@ mod values;
 
 pub use link::{DEFAULT_MESSAGE_BYTES, Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
+pub use tcp::Tcp;
 pub use tls::Tls;
-pub use transport::{Connection, Dialler, Dialling, Tcp, channel, decode_batch, links_service, server};
+pub use transport::{Connection, Dialler, Dialling, channel, decode_batch, links_service, server};
 pub use url::{DEFAULT_PORT, Url, UrlError};
 
 /// The messages and services of the schema.

@@ -10,7 +10,6 @@ use bytes::Bytes;
 use hyper_util::rt::TokioIo;
 use prost::Message;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::transport::{Channel, Endpoint, Server};
 use tonic::{Code, Request, Response, Status, Streaming};
@@ -39,21 +38,6 @@ pub trait Dialler: Send + Sync + 'static {
     /// Connects, resolving the host afresh. An error of kind `PermissionDenied` means that one end would not
     /// let the other in.
     fn dial(&self, host: &str, port: u16) -> Dialling;
-}
-
-/// Dials plain TCP.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tcp;
-
-impl Dialler for Tcp {
-    fn dial(&self, host: &str, port: u16) -> Dialling {
-        let host = host.to_owned();
-        Box::pin(async move {
-            let stream = TcpStream::connect((host.as_str(), port)).await?;
-            stream.set_nodelay(true)?;
-            Ok(Box::new(stream) as Box<dyn Connection>)
-        })
-    }
 }
 
 /// One connection to a node, for any of its gRPC services. The caller sets the deadline.
