@@ -2,16 +2,21 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::Range;
 use std::time::Duration;
 
-use dself_proto::v1::{self, Reply, answer::Outcome, question};
+use dself_proto::v1::{self, Parcel, Reply, answer::Outcome, datum, question};
 use futures_util::future::BoxFuture;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::session::{Printer, Request};
-use crate::value::{Form, Packer};
-use crate::{Error, ErrorKind, Object, Result, Value};
+use crate::events::Tag;
+use crate::object::Identity;
+use crate::session::{OutputHandler, Request};
+use crate::value::{Form, Handles, Packer};
+use crate::{Description, Error, ErrorKind, Object, Result, Value};
+
+const EVALUATE: &str = "_Evaluate:Named:Line:";
 
 /// Messages to send, each to the result of the one before. Awaiting it sends them in one round trip, and
 /// dropping that future cancels them on every node.
@@ -45,16 +50,29 @@ pub struct Call<T> {
     /// The first mistake is kept for the await.
     messages: Result<Vec<v1::Message>>,
     packer: Packer,
+    options: Options,
+    result: PhantomData<fn() -> T>,
+}
+
+#[derive(Default)]
+struct Options {
+    /// Runs before the messages.
+    source: Option<Box<v1::Source>>,
     timeout: Option<Duration>,
     levels: Option<u32>,
-    printer: Option<Printer>,
-    result: PhantomData<fn() -> T>,
+    on_output: Option<OutputHandler>,
+    tag: Option<u64>,
 }
 
 impl<T> Call<T> {
     pub(crate) fn new(target: Object) -> Self {
         let (messages, packer) = (Ok(Vec::new()), Packer::default());
-        Self { target, messages, packer, timeout: None, levels: None, printer: None, result: PhantomData }
+        Self { target, messages, packer, options: Options::default(), result: PhantomData }
+    }
+
+    pub(crate) fn beginning_with(mut self, source: v1::Source) -> Self {
+        self.options.source = Some(Box::new(source));
+        self
     }
 
     /// Then sends the result a message, as [`Object::send`] does.
@@ -84,31 +102,68 @@ impl<T> Call<T> {
 
     /// Then runs source with the result as `self`.
     pub fn evaluate(self, source: &str) -> Self {
-        self.send("_Evaluate:Named:Line:", (source, "<client>", 1))
+        self.send(EVALUATE, (source, "<client>", 1))
     }
 
     /// Cancels the call if it takes longer than this.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = Some(timeout);
+        self.options.timeout = Some(timeout);
         self
     }
 
     /// Copies only this many levels of the result, and leaves what lies below as [`Object`]s.
     pub fn depth(mut self, levels: u32) -> Self {
-        self.levels = Some(levels);
+        self.options.levels = Some(levels);
         self
     }
 
-    /// Hands over what the call prints, which otherwise goes to the log. The function must not block.
-    pub fn on_output(mut self, printer: impl FnMut(&str) + Send + 'static) -> Self {
-        self.printer = Some(Box::new(printer));
+    /// Hands over what the call prints, which otherwise goes to the client's [`Events`](crate::Events) or to
+    /// the log. The function must not block.
+    pub fn on_output(mut self, handler: impl FnMut(&str) + Send + 'static) -> Self {
+        self.options.on_output = Some(Box::new(handler));
+        self
+    }
+
+    /// Gives it a number of the caller's choosing, which its [`Event`](crate::Event)s carry and
+    /// [`Client::cancel`](crate::Client::cancel) takes.
+    pub fn tag(mut self, tag: u64) -> Self {
+        self.options.tag = Some(tag);
         self
     }
 
     /// The same call with another type of result.
     pub fn answering<U>(self) -> Call<U> {
-        let Self { target, messages, packer, timeout, levels, printer, .. } = self;
-        Call { target, messages, packer, timeout, levels, printer, result: PhantomData }
+        let Self { target, messages, packer, options, .. } = self;
+        Call { target, messages, packer, options, result: PhantomData }
+    }
+
+    /// Sends it, and then describes the result as [`Object::describe_page`] does, even if that is a primitive.
+    pub async fn describe_page(self, page: Range<u64>) -> Result<Description> {
+        let (result, handles) = self.ask(Reply::Value).await?;
+        // If it is a reference after all, `handles` keeps it alive meanwhile.
+        let result =
+            Object::new(handles.client.clone(), Identity::Primitive(result.root.unwrap_or_default()));
+        result.describe_page(page).await
+    }
+
+    async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
+        let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
+        let Options { source, timeout, on_output, tag, .. } = options;
+        let tag = tag.map(|number| Tag { number, client: target.client().clone() });
+        let mut run = v1::Run { messages: messages?, parts, reply: reply.into(), ..Default::default() };
+        // The schema has source or messages, and not both.
+        match source {
+            Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
+            source => run.source = source.map(|source| *source),
+        }
+        let request = Request { objects, on_output, tag, ..Request::new(target, question::Kind::Run(run)) };
+        match request.ask(timeout).await? {
+            (Outcome::Value(parcel), handles) => Ok((parcel, handles)),
+            (Outcome::Returning(_), _) => {
+                Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
+            }
+            _ => Err(Error::unfitting_answer()),
+        }
     }
 
     fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {
@@ -129,7 +184,7 @@ impl<T> Call<T> {
 
 impl<T: DeserializeOwned> Call<T> {
     async fn run(mut self) -> Result<T> {
-        let form = Form::of::<T>().limited_to(self.levels);
+        let form = Form::of::<T>().limited_to(self.options.levels);
         let reply = match form {
             Form::Nothing => Reply::Nothing,
             Form::Printed => Reply::Printed,
@@ -140,16 +195,8 @@ impl<T: DeserializeOwned> Call<T> {
                 Reply::Value
             }
         };
-        let Self { target, messages, packer: Packer { parts, objects }, timeout, printer, .. } = self;
-        let run = v1::Run { messages: messages?, parts, reply: reply.into(), ..Default::default() };
-        let request = Request { objects, printer, ..Request::new(target, question::Kind::Run(run)) };
-        match request.ask(timeout).await? {
-            (Outcome::Value(parcel), objects) => objects.unpack(parcel)?.decode(),
-            (Outcome::Returning(_), _) => {
-                Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
-            }
-            _ => Err(Error::unfitting_answer()),
-        }
+        let (result, handles) = self.ask(reply).await?;
+        handles.unpack(result)?.decode()
     }
 }
 
@@ -172,9 +219,19 @@ impl<T> fmt::Debug for Call<T> {
 pub(crate) async fn resolve<T: DeserializeOwned>(value: Value, levels: Option<u32>) -> Result<T> {
     match (value, Form::of::<T>().limited_to(levels)) {
         (Value::Object(object), form) if form != Form::Levels(0) => {
-            Call { levels, ..object.fetch() }.run().await
+            Call { options: Options { levels, ..Options::default() }, ..object.fetch() }.run().await
         }
         (value, _) => value.decode(),
+    }
+}
+
+fn evaluation(v1::Source { name, first_line, text }: v1::Source) -> v1::Message {
+    let arguments =
+        [datum::Kind::String(text), datum::Kind::String(name), datum::Kind::Integer(first_line.into())];
+    v1::Message {
+        selector: EVALUATE.into(),
+        arguments: arguments.map(Into::into).into(),
+        has_fail_block: false,
     }
 }
 

@@ -10,9 +10,11 @@ use dself_proto::{Dialler, Link, Tcp, Tls, Url, UrlError};
 use tokio::sync::{mpsc, watch};
 use uuid::Uuid;
 
-use crate::object::Place;
-use crate::session::{self, Command, Connector, Linkage};
-use crate::{Error, ErrorKind, Handler, Native, Object, Result};
+use crate::events::Queued;
+use crate::object::Identity;
+use crate::session::{self, Command, Connector, LinkState};
+use crate::value::Packer;
+use crate::{Error, ErrorKind, Events, Handler, Native, Object, Result, Value};
 
 /// A session with one node, and through it with the whole network.
 ///
@@ -26,7 +28,9 @@ pub(crate) struct Shared {
     pub timeout: Option<Duration>,
     commands: mpsc::UnboundedSender<Command>,
     /// Its sender is dropped when the session has ended.
-    linkage: watch::Receiver<Linkage>,
+    link_state: watch::Receiver<LinkState>,
+    /// Weak, so that the events end with the session.
+    pub events: Option<mpsc::WeakUnboundedSender<Queued>>,
     last_serial: AtomicU64,
 }
 
@@ -46,6 +50,7 @@ pub struct Builder {
     name: String,
     timeout: Option<Duration>,
     dialler: Arc<dyn Dialler>,
+    events: Option<mpsc::UnboundedSender<Queued>>,
 }
 
 impl Builder {
@@ -60,6 +65,12 @@ impl Builder {
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = Some(timeout);
         self
+    }
+
+    /// Also answers the client's events. Without this, output goes to the log and the rest is not reported.
+    pub fn with_events(self) -> (Self, Events) {
+        let (sender, events) = Events::new();
+        (Self { events: Some(sender), ..self }, events)
     }
 
     /// Dials under mutual TLS, with this identity.
@@ -83,11 +94,9 @@ impl Builder {
 
     /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
     pub async fn connect(self, url: impl ToString) -> Result<Client> {
-        let invalid = |error: UrlError| Error::new(ErrorKind::Invalid, error.to_string());
-        let url: Url = url.to_string().parse().map_err(invalid)?;
-        let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, url)));
+        let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, parse(url)?)));
         let greeted = connector.dial().await?;
-        Ok(Client::start(connector, greeted, self.timeout))
+        Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
 
     /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
@@ -95,7 +104,7 @@ impl Builder {
     pub async fn over(self, link: Link) -> Result<Client> {
         let connector = Connector::new(self.id.into(), self.name, None);
         let greeted = connector.greet(link).await?;
-        Ok(Client::start(connector, greeted, self.timeout))
+        Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
 }
 
@@ -107,37 +116,95 @@ impl Client {
 
     /// Begins to describe a client.
     pub fn builder() -> Builder {
-        Builder { id: Uuid::new_v4(), name: String::new(), timeout: None, dialler: Arc::new(Tcp) }
+        Builder {
+            id: Uuid::new_v4(),
+            name: String::new(),
+            timeout: None,
+            dialler: Arc::new(Tcp),
+            events: None,
+        }
     }
 
-    fn start(connector: Connector, greeted: session::Greeted, timeout: Option<Duration>) -> Self {
+    fn start(
+        connector: Connector,
+        greeted: session::Greeted,
+        timeout: Option<Duration>,
+        events: Option<mpsc::UnboundedSender<Queued>>,
+    ) -> Self {
         let (commands, inbox) = mpsc::unbounded_channel();
-        let (announce, linkage) = watch::channel(greeted.linkage());
-        let shared = Arc::new(Shared { id: connector.id, timeout, commands, linkage, last_serial: 0.into() });
-        tokio::spawn(session::run(WeakClient(Arc::downgrade(&shared)), connector, greeted, inbox, announce));
+        let (announce, link_state) = watch::channel(greeted.link_state());
+        let shared = Arc::new(Shared {
+            id: connector.id,
+            timeout,
+            commands,
+            link_state,
+            events: events.as_ref().map(mpsc::UnboundedSender::downgrade),
+            last_serial: 0.into(),
+        });
+        tokio::spawn(session::run(
+            WeakClient(Arc::downgrade(&shared)),
+            connector,
+            greeted,
+            inbox,
+            announce,
+            events,
+        ));
         Self(shared)
     }
 
     /// The node's lobby. If the node restarts with a new world, this handle follows to the new lobby.
     pub fn lobby(&self) -> Object {
-        Object::new(self.clone(), Place::Lobby)
+        Object::new(self.clone(), Identity::Lobby)
+    }
+
+    /// The lobby of whichever node is at this URL when a call is made. The client's node passes calls on.
+    pub fn lobby_at(&self, url: impl ToString) -> Result<Object> {
+        Ok(Object::new(self.clone(), Identity::Connection(parse(url)?.to_string())))
+    }
+
+    /// The lobby of the world that has this id, which the client's node must know as a peer.
+    pub fn lobby_of(&self, node: Uuid) -> Object {
+        Object::new(self.clone(), Identity::Import(Reference::lobby(node.into())))
+    }
+
+    /// A handle through which a value is sent messages or described. A number, a string, a boolean or nil is
+    /// taken to the client's node each time. A collection is refused, since a copy lives nowhere.
+    pub fn receiver(&self, value: Value) -> Result<Object> {
+        match value {
+            Value::Object(object) => Ok(object),
+            Value::Bytes(_) | Value::List(_) | Value::Map(_) => {
+                Err(Error::new(ErrorKind::Invalid, "a copy of a collection cannot be a receiver"))
+            }
+            _ => Ok(Object::new(self.clone(), Identity::Primitive(Packer::default().pack(value, self)?))),
+        }
+    }
+
+    /// Cancels the running calls that have this [tag](crate::Call::tag). Unlike dropping them, it lets their
+    /// futures tell how they ended, after their cleanup has run. A second time, it cancels the cleanup too.
+    pub fn cancel(&self, tag: u64) {
+        self.tell(Command::CancelTagged(tag));
+    }
+
+    /// The id of the node's world.
+    pub fn node_id(&self) -> Uuid {
+        self.node().into()
     }
 
     /// The name of the node.
     pub fn node_name(&self) -> String {
-        self.0.linkage.borrow().name.clone()
+        self.0.link_state.borrow().name.clone()
     }
 
     /// Whether the link is up, as far as the client has noticed.
     pub fn is_linked(&self) -> bool {
-        self.0.linkage.borrow().is_linked
+        self.0.link_state.borrow().is_linked
     }
 
     /// Makes an object that Self code can send to, once it has been passed in a call.
     /// It lives for as long as a handle or any node holds it, and the session lasts.
     pub fn export(&self, native: Native) -> Object {
         let reference = Reference { node: Some(self.0.id), object: self.next_serial() };
-        Object::new(self.clone(), Place::Export(reference, Arc::new(native)))
+        Object::new(self.clone(), Identity::Export(reference, Arc::new(native)))
     }
 
     /// Exports a closure that Self code uses as it would a block: with `value`, `value:`, `value:With:`
@@ -150,12 +217,12 @@ impl Client {
     /// It returns when the node has heard, or after a second.
     pub async fn close(&self) {
         self.tell(Command::Close);
-        let mut linkage = self.0.linkage.clone();
-        while linkage.changed().await.is_ok() {}
+        let mut link_state = self.0.link_state.clone();
+        while link_state.changed().await.is_ok() {}
     }
 
     pub(crate) fn node(&self) -> Id {
-        self.0.linkage.borrow().node
+        self.0.link_state.borrow().node
     }
 
     /// A number for a question, a chain or an export.
@@ -167,6 +234,10 @@ impl Client {
     pub(crate) fn tell(&self, command: Command) -> bool {
         self.0.commands.send(command).is_ok()
     }
+}
+
+fn parse(url: impl ToString) -> Result<Url> {
+    url.to_string().parse().map_err(|error: UrlError| Error::new(ErrorKind::Invalid, error.to_string()))
 }
 
 impl fmt::Debug for Client {

@@ -2,7 +2,7 @@
 
 use dself_proto::v1::{self, CellKind, SlotKind};
 
-use crate::value::Arrivals;
+use crate::value::Handles;
 use crate::{Result, Value};
 
 /// One page of an object.
@@ -27,7 +27,7 @@ pub struct Description {
     pub element_count: u64,
     /// What it holds by index.
     pub elements: Vec<Labelled>,
-    /// Its chain of cells.
+    /// Its cells, in the order of lookup.
     pub cells: Vec<Cell>,
 }
 
@@ -74,9 +74,9 @@ pub struct Cell {
 }
 
 impl Description {
-    pub(crate) fn read(page: v1::Description, arrivals: &Arrivals) -> Result<Self> {
+    pub(crate) fn read(page: v1::Description, handles: &Handles) -> Result<Self> {
         let labelled = |v1::Labelled { value, label }| {
-            Ok(Labelled { value: arrivals.unpack(value.unwrap_or_default().into())?, label })
+            Ok(Labelled { value: handles.unpack(value.unwrap_or_default().into())?, label })
         };
         let slot = |slot: v1::SlotDescription| {
             let kind = slot.kind();

@@ -8,16 +8,9 @@ use std::time::Duration;
 use dself_proto::v1::{self, Claim, datum, question};
 use tokio::sync::oneshot;
 
+use crate::chain::Scope;
 use crate::session::{Answered, Command, Request, Waiter};
 use crate::{Error, Object, Result};
-
-/// One taking of a lock, as the calls under it know it.
-pub(crate) struct Hold {
-    pub chain: u64,
-    pub claims: Vec<Claim>,
-    /// The hold under which this one was taken.
-    pub outer: Option<Arc<Hold>>,
-}
 
 /// A held lock, which is released when this is dropped. The client's heartbeats renew its lease.
 ///
@@ -51,9 +44,10 @@ impl Guard {
     }
 
     pub(crate) fn granted(object: Object, chain: u64, token: u64, claims: Vec<Claim>) -> Self {
-        let hold = Hold { chain, claims, outer: object.hold };
+        let keeps_locks = object.scope.as_ref().is_some_and(|outer| outer.keeps_locks);
+        let scope = Scope { chain, keeps_locks, claims, outer: object.scope };
         Self {
-            object: Object { handle: object.handle, hold: Some(Arc::new(hold)) },
+            object: Object { handle: object.handle, scope: Some(Arc::new(scope)) },
             token,
             is_released: false,
         }
@@ -67,7 +61,7 @@ impl Guard {
     /// A handle on another object whose calls are made under this hold. Locks taken through it join the same
     /// chain, which lets the network detect deadlocks among them.
     pub fn with(&self, other: &Object) -> Object {
-        Object { handle: other.handle.clone(), hold: self.object.hold.clone() }
+        Object { handle: other.handle.clone(), scope: self.object.scope.clone() }
     }
 
     /// Releases the lock, and fails if the hold had lapsed. If the link is down, the hold ends all the same.

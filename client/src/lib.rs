@@ -19,30 +19,42 @@
 //! ```
 //!
 //! A [`Client`] leads to [`Object`]s. Their methods make [`Call`]s, whose arguments and results are any types
-//! that serde knows. A [`Native`] is an object of the service's own, for Self code to call.
+//! that serde knows. A [`Native`] is an object of the service's own, for Self code to call. A tool that
+//! a person watches, such as the console, also uses a [`Chain`] and the client's [`Events`].
 //!
 //! Items that this documentation hides serve `dself-node` and the tests, and may change in any release.
 
 mod call;
+mod chain;
 mod client;
 mod description;
 mod error;
+mod events;
 mod guard;
 mod native;
 mod object;
+mod operator;
 mod session;
 mod value;
 mod watch;
 
 pub use call::Call;
+pub use chain::Chain;
 pub use client::{Builder, Client};
 pub use description::{Cell, Description, Labelled, Slot};
 pub use dself_proto::Tls;
 pub use dself_proto::v1::{CellKind, SlotKind};
 pub use error::{Error, ErrorKind, Result};
+pub use events::{Event, Events};
 pub use guard::Guard;
 pub use native::{Handler, Native};
 pub use num_bigint::BigInt;
 pub use object::Object;
+pub use uuid::Uuid;
 pub use value::{Printed, Value};
 pub use watch::{Change, Watch};
+
+/// What [`Object::status`] answers. These are messages of the `dself.v1` schema, and gain fields as it does.
+pub mod status {
+    pub use dself_proto::v1::{Id, LockParty, LockStatus, PeerStatus, ProcessStatus, Status};
+}

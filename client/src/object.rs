@@ -6,17 +6,17 @@ use std::ops::Range;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use dself_proto::v1::{self, Datum, Reference, answer::Outcome, control, datum, question};
+use dself_proto::v1::{self, Datum, Reference, answer::Outcome, datum, question};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
-use crate::guard::Hold;
+use crate::chain::Scope;
 use crate::session::{Command, Request};
 use crate::{Call, Client, Description, Error, Guard, Native, Result, Value, Watch};
 
-/// How much [`Object::describe`] asks for, and how many processes and locks a status lists.
-const PAGE: u32 = 1000;
+/// How much [`Object::describe`] asks for.
+const PAGE: u64 = 1000;
 
 /// An object on any node, or one that this client exports.
 ///
@@ -25,39 +25,41 @@ const PAGE: u32 = 1000;
 #[derive(Clone)]
 pub struct Object {
     pub(crate) handle: Arc<Handle>,
-    /// The lock under which calls through this handle are made.
-    pub(crate) hold: Option<Arc<Hold>>,
+    /// None if each call through this handle is a chain of its own.
+    pub(crate) scope: Option<Arc<Scope>>,
 }
 
 pub(crate) struct Handle {
     pub client: Client,
-    pub place: Place,
+    pub identity: Identity,
 }
 
-pub(crate) enum Place {
+pub(crate) enum Identity {
     /// The lobby of whichever world the client is linked to.
     Lobby,
     Import(Reference),
     Export(Reference, Arc<Native>),
     /// The lobby of whichever node is at this URL.
     Connection(String),
+    /// A number, a string, a boolean or nil, which goes with each question.
+    Primitive(Datum),
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        if let Place::Import(reference) = self.place {
+        if let Identity::Import(reference) = self.identity {
             self.client.tell(Command::Release(reference));
         }
     }
 }
 
 impl Object {
-    pub(crate) fn new(client: Client, place: Place) -> Self {
-        Self { handle: Arc::new(Handle { client, place }), hold: None }
+    pub(crate) fn new(client: Client, identity: Identity) -> Self {
+        Self { handle: Arc::new(Handle { client, identity }), scope: None }
     }
 
     pub(crate) fn revive(handle: &Weak<Handle>) -> Option<Self> {
-        Some(Self { handle: handle.upgrade()?, hold: None })
+        Some(Self { handle: handle.upgrade()?, scope: None })
     }
 
     /// The client that it came from.
@@ -68,16 +70,27 @@ impl Object {
     /// What identifies it across the network. A connected slot's lobby, known only by URL, has none.
     #[doc(hidden)]
     pub fn reference(&self) -> Option<Reference> {
-        match self.handle.place {
-            Place::Lobby => Some(Reference::lobby(self.client().node())),
-            Place::Import(reference) | Place::Export(reference, _) => Some(reference),
-            Place::Connection(_) => None,
+        match self.handle.identity {
+            Identity::Lobby => Some(Reference::lobby(self.client().node())),
+            Identity::Import(reference) | Identity::Export(reference, _) => Some(reference),
+            Identity::Connection(_) | Identity::Primitive(_) => None,
         }
     }
 
+    /// The URL of a lobby that is known only by that, as a connected slot's is.
+    pub fn url(&self) -> Option<&str> {
+        if let Identity::Connection(url) = &self.handle.identity { Some(url) } else { None }
+    }
+
+    /// Whether it is the lobby of some node.
+    pub fn is_lobby(&self) -> bool {
+        self.url().is_some() || self.reference().is_some_and(|reference| reference.object == 0)
+    }
+
     pub(crate) fn datum(&self) -> Datum {
-        match &self.handle.place {
-            Place::Connection(url) => datum::Kind::Connection(url.clone()).into(),
+        match &self.handle.identity {
+            Identity::Connection(url) => datum::Kind::Connection(url.clone()).into(),
+            Identity::Primitive(datum) => datum.clone(),
             _ => self.reference().map(Datum::from).unwrap_or_default(),
         }
     }
@@ -118,9 +131,14 @@ impl Object {
     }
 
     /// Runs source on its node, with it as `self`. To give the source values, let it answer a block and
-    /// chain a send to that.
+    /// send to that in the same call.
     pub fn evaluate<T>(&self, source: &str) -> Call<T> {
         self.fetch().evaluate(source)
+    }
+
+    /// As [`Object::evaluate`], for source that errors should place in a file, from this line on.
+    pub fn evaluate_file<T>(&self, name: &str, first_line: u32, source: impl Into<String>) -> Call<T> {
+        self.fetch().beginning_with(v1::Source { name: name.to_owned(), first_line, text: source.into() })
     }
 
     /// The object itself as a `T`: a copy of its data, or its [`Printed`](crate::Printed) form.
@@ -130,7 +148,7 @@ impl Object {
 
     /// Its first thousand slots, elements and cells, read without running any Self code.
     pub async fn describe(&self) -> Result<Description> {
-        self.describe_page(0..PAGE.into()).await
+        self.describe_page(0..PAGE).await
     }
 
     /// Its slots, elements and cells in this range. A node gives at most 10,000 of each.
@@ -138,15 +156,6 @@ impl Object {
         let page = v1::Describe { first: page.start, count: page.end.saturating_sub(page.start) };
         match Request::new(self.clone(), question::Kind::Describe(page)).ask(None).await? {
             (Outcome::Description(description), objects) => Description::read(*description, &objects),
-            _ => Err(Error::unfitting_answer()),
-        }
-    }
-
-    /// The peers, processes and locks of the node where it lives.
-    pub async fn status(&self) -> Result<v1::Status> {
-        let control = v1::Control { kind: Some(control::Kind::Status(PAGE)) };
-        match Request::new(self.clone(), question::Kind::Control(control)).ask(None).await? {
-            (Outcome::Status(status), _) => Ok(*status),
             _ => Err(Error::unfitting_answer()),
         }
     }
@@ -193,10 +202,12 @@ impl Hash for Object {
 
 impl fmt::Debug for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Place::Connection(url) = &self.handle.place {
-            return write!(f, "Object({url})");
+        match (self.reference(), self.url()) {
+            (Some(Reference { node, object }), _) => {
+                write!(f, "Object({object} of {})", Uuid::from(node.unwrap_or_default()))
+            }
+            (None, Some(url)) => write!(f, "Object({url})"),
+            (None, None) => write!(f, "Object({:?})", self.datum().kind),
         }
-        let Reference { node, object } = self.reference().unwrap_or_default();
-        write!(f, "Object({object} of {})", Uuid::from(node.unwrap_or_default()))
     }
 }

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use tokio::sync::broadcast::{self, error::RecvError};
 
 use crate::call::resolve;
-use crate::session::{Interest, Request, Waiter};
+use crate::session::{CancelOnDrop, Request, Waiter};
 use crate::{Error, Object, Result, Value};
 
 /// How many changes wait for a slow reader before the oldest are dropped.
@@ -40,7 +40,7 @@ struct Reader {
     reports: broadcast::Receiver<Report>,
     first: Option<Report>,
     position: u64,
-    _interest: Interest,
+    _cancel: CancelOnDrop,
     _object: Object,
 }
 
@@ -72,10 +72,10 @@ impl Reader {
 impl<T: DeserializeOwned + Send + 'static> Watch<T> {
     pub(crate) async fn start(object: &Object, slot: &str, levels: Option<u32>) -> Result<Self> {
         let (reporter, reports) = broadcast::channel(BACKLOG);
-        let object = Object { hold: None, ..object.clone() };
+        let object = Object { scope: None, ..object.clone() };
         let request = Request::new(object.clone(), question::Kind::Watch(v1::Watch { slot: slot.into() }));
-        let _interest = request.begin(Waiter::Watch { slot: slot.into(), reporter, position: 0 })?;
-        let mut reader = Reader { reports, first: None, position: 0, _interest, _object: object };
+        let _cancel = request.begin(Waiter::Watch { slot: slot.into(), reporter, position: 0 })?;
+        let mut reader = Reader { reports, first: None, position: 0, _cancel, _object: object };
         reader.first = Some(Ok(reader.report().await.ok_or_else(Error::closed)??));
         let next = move |mut reader: Reader| async move { Some((reader.change(levels).await?, reader)) };
         Ok(Self(stream::unfold(reader, next).fuse().boxed()))

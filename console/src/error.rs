@@ -6,9 +6,10 @@ use dself_node::{StartError, StoreError};
 use dself_proto::v1::Failure;
 use dself_vm::syntax::{Source, SyntaxError};
 
-/// What shells report for a command that Ctrl-C or a closed pipe has ended.
+/// What shells report for a command that Ctrl-C, a closed pipe or SIGTERM has ended.
 const INTERRUPTED_STATUS: u8 = 130;
 const BROKEN_PIPE_STATUS: u8 = 141;
+pub const TERMINATED_STATUS: u8 = 143;
 
 #[derive(Debug)]
 pub enum Error {
@@ -66,10 +67,16 @@ impl From<Failure> for Error {
     }
 }
 
+impl From<dself_client::Error> for Error {
+    fn from(error: dself_client::Error) -> Self {
+        Failure::from(error).into()
+    }
+}
+
 impl From<StartError> for Error {
     fn from(error: StartError) -> Self {
         match error {
-            StartError::Load(error) => Failure::from(error).into(),
+            StartError::Load(error) => error.into(),
             StartError::Store(error) => error.into(),
             _ => Self::new("start", error.to_string()),
         }

@@ -16,7 +16,7 @@ pub struct Identity {
 }
 
 impl Identity {
-    fn read(&self) -> Result<Option<Tls>, Error> {
+    pub fn read(&self) -> Result<Option<Tls>, Error> {
         self.tls
             .as_ref()
             .map(Tls::from_folder)

@@ -6,6 +6,9 @@ use bytesize::ByteSize;
 use clap::builder::RangedU64ValueParser;
 use dself_node::Limits;
 
+/// The most that `--max-source` can be.
+pub const LARGEST_SOURCE: usize = 1 << 30;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub struct LimitFlags {
@@ -22,7 +25,7 @@ pub struct LimitFlags {
     #[arg(default_value_t = Limits::default().processes)]
     max_processes: usize,
     /// Length of one source text
-    #[arg(long, env = "DSELF_MAX_SOURCE", value_name = "SIZE", value_parser = size(ByteSize::kib(64)..=ByteSize::gib(1)))]
+    #[arg(long, env = "DSELF_MAX_SOURCE", value_name = "SIZE", value_parser = size(ByteSize::kib(64)..=bytes(LARGEST_SOURCE)))]
     #[arg(default_value_t = bytes(Limits::default().source_bytes))]
     max_source: ByteSize,
     /// How deeply expressions may nest

@@ -38,15 +38,20 @@ pub fn interrupts() -> Result<Interrupts, Error> {
     platform::interrupts().map_err(|cause| Error::io("cannot catch Ctrl-C", &cause))
 }
 
-/// Resolves at the first Ctrl-C or SIGTERM.
-pub fn stop_request() -> Result<impl Future<Output = ()>, Error> {
-    let mut interrupts = interrupts()?;
+/// Resolves at the first SIGTERM.
+pub fn termination() -> Result<impl Future<Output = ()>, Error> {
     let mut terminations =
         platform::terminations().map_err(|cause| Error::io("cannot catch SIGTERM", &cause))?;
+    Ok(async move { _ = terminations.recv().await })
+}
+
+/// Resolves at the first Ctrl-C or SIGTERM.
+pub fn stop_request() -> Result<impl Future<Output = ()>, Error> {
+    let (mut interrupts, termination) = (interrupts()?, termination()?);
     Ok(async move {
         tokio::select! {
             _ = interrupts.recv() => {}
-            _ = terminations.recv() => {}
+            () = termination => {}
         }
     })
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use dself_proto::v1::{CellKind, Description, Labelled, LockParty, SlotDescription, SlotKind, Status};
-use uuid::Uuid;
+use dself_client::status::{LockParty, Status};
+use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
 
 /// How many characters of a method or a label are shown.
 const WIDEST: usize = 100;
@@ -16,16 +16,16 @@ pub fn object(description: &Description) -> String {
     lines.extend(remainder(description.slot_count, slots.len(), "slots"));
     lines.extend(elements.iter().enumerate().map(|(index, it)| format!("{index}: {}", brief(&it.label))));
     lines.extend(remainder(description.element_count, elements.len(), "elements"));
-    for cell in cells.iter().filter(|cell| !matches!(cell.kind(), CellKind::Own | CellKind::Parents)) {
-        let kind = format!("{:?}", cell.kind()).to_lowercase();
+    for cell in cells.iter().filter(|cell| !matches!(cell.kind, CellKind::Own | CellKind::Parents)) {
+        let kind = format!("{:?}", cell.kind).to_lowercase();
         lines.push(brief(&format!("{kind} cell {} {}", cell.name, label_of(&cell.payload))));
     }
     lines.join("\n    ")
 }
 
 /// A slot as it would be declared. A setter goes without saying.
-fn slot(slot: &SlotDescription) -> Option<String> {
-    let sign = match slot.kind() {
+fn slot(slot: &Slot) -> Option<String> {
+    let sign = match slot.kind {
         SlotKind::Assignment => return None,
         SlotKind::Method => return Some(brief(&slot.source)),
         SlotKind::Constant => "=",

@@ -9,6 +9,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::termios::{LocalModes, tcgetattr};
+
 use crate::process::read_in_background;
 use crate::{PATIENCE, eventually};
 
@@ -70,6 +73,17 @@ impl Terminal {
             screen.cell(row, line[..line.rfind(text)?].chars().count() as u16).map(|cell| cell.fgcolor())
         });
         places.last().expect("the text is on the screen") != vt100::Color::Default
+    }
+
+    /// Whether keys go to the command one by one and unechoed, as a shell would not expect to find it.
+    pub fn is_raw(&self) -> bool {
+        let modes = tcgetattr(&self.keyboard).expect("a terminal").local_modes;
+        !modes.contains(LocalModes::ICANON | LocalModes::ECHO)
+    }
+
+    /// Sends SIGTERM.
+    pub fn terminate(&self) {
+        kill_process(Pid::from_child(&self.child), Signal::TERM).expect("the process exists");
     }
 
     /// Waits for the command to end by itself.

@@ -7,7 +7,7 @@ use dself_proto::v1::{Hello, Id};
 use dself_proto::{Dialler, Link, LinkError, Url};
 use tokio::time::timeout;
 
-use super::Linkage;
+use super::LinkState;
 use crate::{Error, ErrorKind, Result};
 
 const GREETING_TIME: Duration = Duration::from_secs(5);
@@ -25,8 +25,8 @@ pub(crate) struct Greeted {
 }
 
 impl Greeted {
-    pub fn linkage(&self) -> Linkage {
-        Linkage { node: self.hello.id.unwrap_or_default(), name: self.hello.name.clone(), is_linked: true }
+    pub fn link_state(&self) -> LinkState {
+        LinkState { node: self.hello.id.unwrap_or_default(), name: self.hello.name.clone(), is_linked: true }
     }
 }
 

@@ -22,11 +22,12 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::sleep;
 
 use crate::client::WeakClient;
-use crate::{Error, Result};
+use crate::events::Queued;
+use crate::{Error, Event, Result};
 pub(crate) use connector::{Connector, Greeted};
 use questions::Questions;
 use references::References;
-pub(crate) use request::{Answered, Interest, Printer, Request, Waiter};
+pub(crate) use request::{Answered, CancelOnDrop, OutputHandler, Request, Waiter};
 use serving::Serving;
 
 const COMMANDS_PER_TURN: usize = 256;
@@ -38,14 +39,16 @@ const PARTING_TIME: Duration = Duration::from_secs(1);
 pub(crate) enum Command {
     Ask(Box<Request>, Waiter),
     Unlock(Box<Request>, oneshot::Sender<Result<Answered>>),
-    Cancel(u64),
+    /// Nobody waits for this question any more.
+    Abandon(u64),
+    CancelTagged(u64),
     /// The last handle on this import has been dropped.
     Release(Reference),
     Close,
 }
 
 /// What handles may know of the link without asking.
-pub(crate) struct Linkage {
+pub(crate) struct LinkState {
     pub node: Id,
     pub name: String,
     pub is_linked: bool,
@@ -55,7 +58,8 @@ struct Session {
     client: WeakClient,
     connector: Connector,
     inbox: mpsc::UnboundedReceiver<Command>,
-    linkage: watch::Sender<Linkage>,
+    link_state: watch::Sender<LinkState>,
+    events: Option<mpsc::UnboundedSender<Queued>>,
     sender: Sender,
     is_linked: bool,
     questions: Questions,
@@ -71,14 +75,16 @@ pub(crate) async fn run(
     connector: Connector,
     mut greeted: Greeted,
     inbox: mpsc::UnboundedReceiver<Command>,
-    linkage: watch::Sender<Linkage>,
+    link_state: watch::Sender<LinkState>,
+    events: Option<mpsc::UnboundedSender<Queued>>,
 ) {
     let (sender, (questions, references, serving)) = (greeted.link.sender(), Default::default());
     let mut session = Session {
         client,
         connector,
         inbox,
-        linkage,
+        link_state,
+        events,
         sender,
         is_linked: true,
         questions,
@@ -86,12 +92,13 @@ pub(crate) async fn run(
         serving,
     };
     loop {
-        let Ok(cause) = session.converse(&mut greeted.link).await else {
+        let Ok(cause) = session.run_link(&mut greeted.link).await else {
             session.lose_link(&LinkError::Broken("the client was closed".into()), &[]);
             session.stop();
             return greeted.link.leave(PARTING_TIME).await;
         };
         let unsent = session.sender.abort();
+        session.report(Event::Unlinked { cause: cause.to_string() });
         session.lose_link(&cause, &unsent);
         let longest_pause = (Duration::from_millis(greeted.hello.lease_millis) / 5).min(LONGEST_PAUSE);
         let Ok(again) = session.redial(longest_pause.max(FIRST_PAUSE)).await else { return session.stop() };
@@ -102,13 +109,13 @@ pub(crate) async fn run(
 
 impl Session {
     /// Works until the link ends, and answers why it did.
-    async fn converse(&mut self, link: &mut Link) -> Result<LinkError, Closed> {
+    async fn run_link(&mut self, link: &mut Link) -> Result<LinkError, Closed> {
         let mut commands = Vec::new();
         loop {
             // A fixed order lets a simulation replay. Commands still get a turn after each batch of frames.
             commands.extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(COMMANDS_PER_TURN));
             if !commands.is_empty() {
-                self.obey(&mut commands)?;
+                self.run_commands(&mut commands)?;
             }
             tokio::select! {
                 biased;
@@ -117,7 +124,7 @@ impl Session {
                     Ok(frames) => frames.into_iter().for_each(|frame| self.receive(frame)),
                     Err(cause) => return Ok(cause),
                 },
-                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.run_commands(&mut commands)?,
             }
         }
     }
@@ -126,7 +133,8 @@ impl Session {
         match frame {
             Kind::Answer(answer) => self.receive_answer(*answer),
             Kind::Changed(changed) => self.receive_change(*changed),
-            Kind::Output(output) => self.receive_output(&output),
+            Kind::Output(output) => self.receive_output(output),
+            Kind::Waiting(waiting) => self.receive_waiting(waiting),
             Kind::Question(question) => self.serve(*question),
             Kind::Cancel(cancel) => self.serving.cancel(cancel.question),
             Kind::Release(release) => self.references.take_back(release),
@@ -135,14 +143,15 @@ impl Session {
     }
 
     /// With no commands, every handle is gone.
-    fn obey(&mut self, commands: &mut Vec<Command>) -> Result<(), Closed> {
+    fn run_commands(&mut self, commands: &mut Vec<Command>) -> Result<(), Closed> {
         let mut is_closed = commands.is_empty();
         for command in commands.drain(..) {
             match command {
                 Command::Ask(_, waiter) if is_closed => waiter.fail(Error::closed()),
                 Command::Ask(request, waiter) => self.ask(request, waiter),
                 Command::Unlock(request, reply) => self.unlock(request, reply),
-                Command::Cancel(question) => self.cancel(question),
+                Command::Abandon(question) => self.abandon(question),
+                Command::CancelTagged(tag) => self.cancel_tagged(tag),
                 Command::Release(reference) => self.references.release(reference),
                 Command::Close => is_closed = true,
             }
@@ -158,14 +167,25 @@ impl Session {
         let _ = self.sender.send(frame);
     }
 
+    fn report(&self, event: Event) {
+        self.enqueue(Queued::Event(event));
+    }
+
+    /// With nobody to read the events, it is dropped at once.
+    fn enqueue(&self, queued: Queued) {
+        if let Some(events) = &self.events {
+            let _ = events.send(queued);
+        }
+    }
+
     fn node_name(&self) -> String {
-        self.linkage.borrow().name.clone()
+        self.link_state.borrow().name.clone()
     }
 
     fn lose_link(&mut self, cause: &LinkError, unsent: &[u64]) {
         tracing::debug!(node = self.node_name(), %cause, "a client's link has ended");
         self.is_linked = false;
-        self.linkage.send_modify(|linkage| linkage.is_linked = false);
+        self.link_state.send_modify(|link_state| link_state.is_linked = false);
         self.serving = Serving::default();
         self.lose_questions(cause, unsent);
     }
@@ -177,8 +197,8 @@ impl Session {
             return Err(Closed);
         }
         loop {
-            self.obey_until(sleep(pause), |session| session.questions.has_unsent_calls()).await?;
-            match self.obey_until(connector.dial(), |_| false).await? {
+            self.run_until(sleep(pause), |session| session.questions.has_unsent_calls()).await?;
+            match self.run_until(connector.dial(), |_| false).await? {
                 Some(Ok(greeted)) => return Ok(greeted),
                 Some(Err(error)) => self.fail_unsent_calls(&error),
                 None => {}
@@ -188,7 +208,7 @@ impl Session {
     }
 
     /// Takes commands until the future is done, or until there is reason to stop waiting for it.
-    async fn obey_until<T>(
+    async fn run_until<T>(
         &mut self,
         future: impl Future<Output = T>,
         has_reason: impl Fn(&Self) -> bool,
@@ -198,17 +218,18 @@ impl Session {
             tokio::select! {
                 biased;
                 output = &mut future => return Ok(Some(output)),
-                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.obey(&mut commands)?,
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.run_commands(&mut commands)?,
             }
         }
         Ok(None)
     }
 
     fn resume(&mut self, greeted: &Greeted) {
-        let linkage = greeted.linkage();
-        let is_same_world = linkage.node == self.linkage.borrow().node;
-        self.linkage.send_replace(linkage);
+        let link_state = greeted.link_state();
+        let is_same_world = link_state.node == self.link_state.borrow().node;
+        self.link_state.send_replace(link_state);
         (self.sender, self.is_linked) = (greeted.link.sender(), true);
+        self.report(Event::Relinked { is_new_world: !is_same_world });
         self.resume_questions(is_same_world);
     }
 

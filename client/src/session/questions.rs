@@ -3,28 +3,28 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use dself_proto::LinkError;
-use dself_proto::v1::{self, Claim, answer::Outcome, datum, frame::Kind, question};
+use dself_proto::v1::{self, Claim, answer::Outcome, control, datum, frame::Kind, question};
 use tokio::sync::oneshot;
 
 use super::{Answered, Request, Session, Waiter};
-use crate::{Error, ErrorKind, Guard, Result};
+use crate::{Error, ErrorKind, Event, Guard, Result};
 
-struct Question {
+struct Pending {
     request: Box<Request>,
     waiter: Waiter,
     /// Whether it matters that it may have run.
     has_effects: bool,
-    is_cancelled: bool,
+    is_abandoned: bool,
 }
 
-impl Question {
+impl Pending {
     /// Whether it is a watch that has begun, which waits for a link for as long as that takes.
-    fn is_resting(&self) -> bool {
+    fn is_begun_watch(&self) -> bool {
         matches!(self.waiter, Waiter::Watch { position: 1.., .. })
     }
 }
 
-/// The cancelled calls of one chain that are not yet answered, and the unlocks that wait for them, so that
+/// The abandoned calls of one chain that are not yet answered, and the unlocks that wait for them, so that
 /// none of their writes can land under the next holder.
 #[derive(Default)]
 struct Unwinding {
@@ -34,17 +34,29 @@ struct Unwinding {
 
 #[derive(Default)]
 pub(super) struct Questions {
-    open: HashMap<u64, Question>,
+    open: HashMap<u64, Pending>,
     /// Those that wait for a link, oldest first.
-    unsent: BTreeMap<u64, Question>,
+    unsent: BTreeMap<u64, Pending>,
     unwinding: BTreeMap<u64, Unwinding>,
     /// The claims of the guards that are alive.
     claims: HashSet<Claim>,
+    /// The claims that Self code has taken, for each `Chain` that has any.
+    kept: BTreeMap<u64, Vec<Claim>>,
 }
 
 impl Questions {
     pub fn has_unsent_calls(&self) -> bool {
-        self.unsent.values().rev().any(|question| !question.is_resting())
+        self.unsent.values().rev().any(|question| !question.is_begun_watch())
+    }
+
+    /// Takes in what an answer says of a chain's claims. A guard's own are not the chain's to keep.
+    fn update_kept(&mut self, chain: u64, answer: &v1::Answer, is_for_guard: bool) {
+        let mut kept = self.kept.remove(&chain).unwrap_or_default();
+        kept.retain(|claim| !answer.ended.contains(claim) && !answer.lapsed.contains(claim));
+        kept.extend(answer.taken.iter().filter(|_| !is_for_guard));
+        if !kept.is_empty() {
+            self.kept.insert(chain, kept);
+        }
     }
 }
 
@@ -57,22 +69,28 @@ fn token_in(parcel: &v1::Parcel) -> Option<u64> {
 
 impl Session {
     pub(super) fn ask(&mut self, request: Box<Request>, waiter: Waiter) {
-        let has_effects = matches!(request.kind, Some(question::Kind::Run(_) | question::Kind::Unlock(_)));
-        self.dispatch(Question { request, waiter, has_effects, is_cancelled: false });
+        let has_effects = match &request.kind {
+            Some(question::Kind::Control(control)) => !matches!(control.kind, Some(control::Kind::Status(_))),
+            kind => matches!(kind, Some(question::Kind::Run(_) | question::Kind::Unlock(_))),
+        };
+        self.dispatch(Pending { request, waiter, has_effects, is_abandoned: false });
     }
 
-    fn dispatch(&mut self, mut question: Question) {
+    fn dispatch(&mut self, mut question: Pending) {
         let request = &mut question.request;
         if !self.is_linked {
             self.questions.unsent.insert(request.id, question);
             return;
         }
         let is_unlock = matches!(request.kind, Some(question::Kind::Unlock(_)));
-        let claims = if is_unlock { request.own_claims().to_vec() } else { request.claims() };
+        let mut claims = if is_unlock { request.own_claims().to_vec() } else { request.claims() };
         // A node would run it, taking a released claim for one that the chain has merely forgotten to drop.
         if !is_unlock && !claims.iter().all(|claim| self.questions.claims.contains(claim)) {
             let message = "the hold that this call was made under has ended, or is another client's";
             return question.waiter.fail(Error::new(ErrorKind::LockLost, message));
+        }
+        if request.keeps_locks() && !is_unlock {
+            claims.extend(self.questions.kept.get(&request.chain()).into_iter().flatten());
         }
         let frame = v1::Question {
             id: request.id,
@@ -103,10 +121,20 @@ impl Session {
         }
     }
 
-    pub(super) fn cancel(&mut self, id: u64) {
+    pub(super) fn cancel_tagged(&mut self, tag: u64) {
+        let is_tagged = |question: &Pending| question.request.tag() == Some(tag);
+        for (_, question) in self.questions.unsent.extract_if(.., |_, question| is_tagged(question)) {
+            question.waiter.fail(Error::new(ErrorKind::Cancelled, "it was cancelled before it was sent"));
+        }
+        for (&question, _) in self.questions.open.iter().filter(|(_, question)| is_tagged(question)) {
+            self.send(Kind::Cancel(v1::Cancel { question }));
+        }
+    }
+
+    pub(super) fn abandon(&mut self, id: u64) {
         self.questions.unsent.remove(&id);
         if let Some(question) = self.questions.open.get_mut(&id) {
-            question.is_cancelled = true;
+            question.is_abandoned = true;
             self.questions.unwinding.entry(question.request.chain()).or_default().calls += 1;
             self.send(Kind::Cancel(v1::Cancel { question: id }));
         }
@@ -122,43 +150,54 @@ impl Session {
     }
 
     pub(super) fn receive_answer(&mut self, answer: v1::Answer) {
-        let Some(arrivals) = self.take_in(&answer) else { return };
-        let Some(Question { request, waiter, is_cancelled, .. }) =
+        let Some(handles) = self.take_in(&answer) else { return };
+        let Some(Pending { request, waiter, is_abandoned, .. }) =
             self.questions.open.remove(&answer.question)
         else {
             return;
         };
         let chain = request.chain();
+        if request.keeps_locks() {
+            self.questions.update_kept(chain, &answer, matches!(waiter, Waiter::Lock(_)));
+        }
         match (answer.outcome, waiter) {
             (Some(Outcome::Failure(failure)), waiter) => waiter.fail((*failure).into()),
-            (Some(outcome), Waiter::Call(reply)) => drop(reply.send(Ok((outcome, arrivals)))),
+            (Some(outcome), Waiter::Call(reply)) => drop(reply.send(Ok((outcome, handles)))),
             (Some(Outcome::Value(parcel)), Waiter::Lock(reply)) if let Some(token) = token_in(&parcel) => {
                 self.questions.claims.extend(&answer.taken);
                 drop(reply.send(Ok(Guard::granted(request.target, chain, token, answer.taken))));
             }
             (_, waiter) => waiter.fail(Error::unfitting_answer()),
         }
-        if is_cancelled {
+        if is_abandoned {
             self.end_unwinding(chain);
         }
     }
 
     pub(super) fn receive_change(&mut self, changed: v1::Changed) {
-        let Some(arrivals) = self.take_in(&changed) else { return };
-        if let Some(Question { waiter: Waiter::Watch { reporter, position, .. }, .. }) =
+        let Some(handles) = self.take_in(&changed) else { return };
+        if let Some(Pending { waiter: Waiter::Watch { reporter, position, .. }, .. }) =
             self.questions.open.get_mut(&changed.question)
         {
             *position = position.saturating_add(changed.missed).saturating_add(1);
-            let value = arrivals.unpack(changed.value.unwrap_or_default());
+            let value = handles.unpack(changed.value.unwrap_or_default());
             drop(reporter.send(value.map(|value| (*position, value))));
         }
     }
 
-    pub(super) fn receive_output(&mut self, output: &v1::Output) {
-        let question = self.questions.open.get_mut(&output.question);
-        match question.and_then(|question| question.request.printer.as_mut()) {
-            Some(printer) => printer(&output.text),
+    pub(super) fn receive_output(&mut self, output: v1::Output) {
+        let request = self.questions.open.get_mut(&output.question).map(|question| &mut question.request);
+        let tag = request.as_ref().and_then(|request| request.tag());
+        match request.and_then(|request| request.on_output.as_mut()) {
+            Some(handler) => handler(&output.text),
+            None if self.events.is_some() => self.report(Event::Output { tag, text: output.text }),
             None => tracing::info!(target: "dself::output", text = ?output.text),
+        }
+    }
+
+    pub(super) fn receive_waiting(&self, waiting: v1::Waiting) {
+        if let Some(question) = self.questions.open.get(&waiting.question).filter(|it| !it.is_abandoned) {
+            self.report(Event::Waiting { tag: question.request.tag(), what: waiting.what });
         }
     }
 
@@ -168,7 +207,7 @@ impl Session {
         let oldest_first: BTreeMap<_, _> = self.questions.open.drain().collect();
         for (id, mut question) in oldest_first {
             if let Waiter::Watch { slot, position: position @ 1.., .. } = &mut question.waiter
-                && !question.is_cancelled
+                && !question.is_abandoned
             {
                 *position += 1;
                 question.request.kind = Some(question::Kind::Watch(v1::Watch { slot: slot.clone() }));
@@ -185,7 +224,7 @@ impl Session {
     }
 
     pub(super) fn fail_unsent_calls(&mut self, error: &Error) {
-        let calls = self.questions.unsent.extract_if(.., |_, question| !question.is_resting());
+        let calls = self.questions.unsent.extract_if(.., |_, question| !question.is_begun_watch());
         calls.for_each(|(_, question)| question.waiter.fail(error.clone()));
     }
 
@@ -194,11 +233,12 @@ impl Session {
         unsent.into_values().for_each(|question| question.waiter.fail(error.clone()));
     }
 
-    /// Begins a new link. The node ends every hold that no guard claims, so a grant or an unlock that was lost
-    /// with the old link leaves nothing locked.
+    /// Begins a new link. The node ends every hold that no guard or chain claims, so a grant or an unlock that
+    /// was lost with the old link leaves nothing locked.
     pub(super) fn resume_questions(&mut self, is_same_world: bool) {
         if !is_same_world {
             self.questions.claims.clear();
+            self.questions.kept.clear();
         }
         let Some(client) = self.client.upgrade() else { return };
         let unsent = std::mem::take(&mut self.questions.unsent);
@@ -207,7 +247,9 @@ impl Session {
             .map(|question| &question.request)
             .filter(|request| matches!(request.kind, Some(question::Kind::Unlock(_))));
         let to_be_unlocked = unlocks.flat_map(|request| request.own_claims());
-        let mut claims: Vec<_> = self.questions.claims.iter().chain(to_be_unlocked).copied().collect();
+        let kept = self.questions.kept.values().flatten();
+        let mut claims: Vec<_> =
+            self.questions.claims.iter().chain(kept).chain(to_be_unlocked).copied().collect();
         for hold in self.references.restart(is_same_world) {
             let claims = if hold.is_complete { std::mem::take(&mut claims) } else { Vec::new() };
             let kind = Some(question::Kind::Hold(v1::Hold { ends_other_holds: hold.is_complete, ..hold }));

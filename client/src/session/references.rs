@@ -8,8 +8,8 @@ use dself_proto::Mentioning;
 use dself_proto::v1::{self, Reference};
 
 use super::Session;
-use crate::object::{Handle, Place};
-use crate::value::Arrivals;
+use crate::object::{Handle, Identity};
+use crate::value::Handles;
 use crate::{Native, Object};
 
 /// A list of this many references is never chunked, so nothing overtakes it.
@@ -37,7 +37,7 @@ impl References {
     /// Counts one mention of each that is an export.
     pub fn lend<'a>(&mut self, objects: impl IntoIterator<Item = &'a Object>) {
         for object in objects {
-            if let Place::Export(reference, native) = &object.handle.place {
+            if let Identity::Export(reference, native) = &object.handle.identity {
                 let export = || Export { mentions: 0, native: native.clone() };
                 self.exports.entry(*reference).or_insert_with(export).mentions += 1;
             }
@@ -55,8 +55,8 @@ impl References {
         }
     }
 
-    /// Takes the node's word for what it still holds, at the start of a link.
-    pub fn hold(&mut self, hold: v1::Hold) {
+    /// Takes the node's word for what it still has, at the start of a link.
+    pub fn retain(&mut self, hold: v1::Hold) {
         for reference in hold.references {
             self.exports.entry(reference).and_modify(|export| export.mentions += 1);
         }
@@ -79,7 +79,7 @@ impl References {
         (!self.releases.is_empty()).then(|| v1::Release { mentions: std::mem::take(&mut self.releases) })
     }
 
-    /// Restarts every count for a new link, and answers the holds with which it must begin.
+    /// Restarts every count for a new link, and answers the lists of imports with which it must begin.
     pub fn restart(&mut self, is_same_world: bool) -> Vec<v1::Hold> {
         self.exports.values_mut().for_each(|export| export.mentions = 0);
         let mut held = Vec::new();
@@ -97,22 +97,22 @@ impl References {
 impl Session {
     /// Counts the references in a frame and makes handles for them, which give them back if nobody wants them.
     /// Answers none if the session is about to end for want of handles.
-    pub(super) fn take_in(&mut self, frame: &impl Mentioning) -> Option<Arrivals> {
+    pub(super) fn take_in(&mut self, frame: &impl Mentioning) -> Option<Handles> {
         let (client, mut objects) = (self.client.upgrade()?, HashMap::new());
         let References { imports, exports, .. } = &mut self.references;
         frame.each_reference(&mut |reference| {
             let object = if reference.node == Some(self.connector.id) {
                 let Some(export) = exports.get(&reference) else { return };
-                Object::new(client.clone(), Place::Export(reference, export.native.clone()))
+                Object::new(client.clone(), Identity::Export(reference, export.native.clone()))
             } else {
                 let import = imports.entry(reference).or_default();
                 let object = Object::revive(&import.handle)
-                    .unwrap_or_else(|| Object::new(client.clone(), Place::Import(reference)));
+                    .unwrap_or_else(|| Object::new(client.clone(), Identity::Import(reference)));
                 *import = Import { mentions: import.mentions + 1, handle: Arc::downgrade(&object.handle) };
                 object
             };
             objects.insert(reference, object);
         });
-        Some(Arrivals { client, objects })
+        Some(Handles { client, objects })
     }
 }

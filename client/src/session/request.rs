@@ -6,14 +6,16 @@ use dself_proto::v1::{Claim, answer::Outcome, question};
 use tokio::sync::{broadcast, oneshot};
 
 use super::Command;
-use crate::value::Arrivals;
+use crate::chain::Scope;
+use crate::events::Tag;
+use crate::value::Handles;
 use crate::watch::Report;
 use crate::{Client, Error, ErrorKind, Guard, Object, Result};
 
 /// An outcome other than a failure, with the objects that it mentions.
-pub(crate) type Answered = (Outcome, Arrivals);
+pub(crate) type Answered = (Outcome, Handles);
 
-pub(crate) type Printer = Box<dyn FnMut(&str) + Send>;
+pub(crate) type OutputHandler = Box<dyn FnMut(&str) + Send>;
 
 pub(crate) struct Request {
     pub id: u64,
@@ -22,7 +24,8 @@ pub(crate) struct Request {
     pub kind: Option<question::Kind>,
     /// What the arguments mention, which must not be released before the answer: a large frame can be overtaken.
     pub objects: Vec<Object>,
-    pub printer: Option<Printer>,
+    pub on_output: Option<OutputHandler>,
+    pub tag: Option<Tag>,
 }
 
 /// Who gets the answer to a question.
@@ -38,12 +41,12 @@ pub(crate) enum Waiter {
 }
 
 /// Cancels a question when it is dropped.
-pub(crate) struct Interest(Option<(Client, u64)>);
+pub(crate) struct CancelOnDrop(Option<(Client, u64)>);
 
-impl Drop for Interest {
+impl Drop for CancelOnDrop {
     fn drop(&mut self) {
         if let Some((client, question)) = &self.0 {
-            client.tell(Command::Cancel(*question));
+            client.tell(Command::Abandon(*question));
         }
     }
 }
@@ -51,37 +54,49 @@ impl Drop for Interest {
 impl Request {
     pub fn new(target: Object, kind: question::Kind) -> Self {
         let id = target.client().next_serial();
-        Self { id, target, kind: Some(kind), objects: Vec::new(), printer: None }
+        Self { id, target, kind: Some(kind), objects: Vec::new(), on_output: None, tag: None }
     }
 
-    /// A call is a chain of its own, unless it is made under a lock.
+    /// A call is a chain of its own, unless it is made through a guard or a `Chain`.
     pub fn chain(&self) -> u64 {
-        self.target.hold.as_ref().map_or(self.id, |hold| hold.chain)
+        self.scope().map_or(self.id, |scope| scope.chain)
+    }
+
+    pub fn keeps_locks(&self) -> bool {
+        self.scope().is_some_and(|scope| scope.keeps_locks)
+    }
+
+    pub fn tag(&self) -> Option<u64> {
+        self.tag.as_ref().map(|tag| tag.number)
+    }
+
+    fn scope(&self) -> Option<&Scope> {
+        self.target.scope.as_deref()
     }
 
     /// Those of the guard that it is made through, and of the guards around that one.
     pub fn claims(&self) -> Vec<Claim> {
-        let holds = std::iter::successors(self.target.hold.as_deref(), |hold| hold.outer.as_deref());
-        holds.flat_map(|hold| &hold.claims).copied().collect()
+        let scopes = std::iter::successors(self.scope(), |scope| scope.outer.as_deref());
+        scopes.flat_map(|scope| &scope.claims).copied().collect()
     }
 
     /// Those of the innermost guard alone.
     pub fn own_claims(&self) -> &[Claim] {
-        self.target.hold.as_ref().map_or(&[], |hold| &hold.claims)
+        self.scope().map_or(&[], |scope| &scope.claims)
     }
 
-    pub fn begin(self, waiter: Waiter) -> Result<Interest> {
+    pub fn begin(self, waiter: Waiter) -> Result<CancelOnDrop> {
         let (client, id) = (self.target.client().clone(), self.id);
         let is_open = client.tell(Command::Ask(Box::new(self), waiter));
-        if is_open { Ok(Interest(Some((client, id)))) } else { Err(Error::closed()) }
+        if is_open { Ok(CancelOnDrop(Some((client, id)))) } else { Err(Error::closed()) }
     }
 
     pub async fn submit<T>(self, waiter: fn(oneshot::Sender<Result<T>>) -> Waiter) -> Result<T> {
         let (reply, answer) = oneshot::channel();
-        let mut interest = self.begin(waiter(reply))?;
+        let mut cancel = self.begin(waiter(reply))?;
         let stopped = || Error::new(ErrorKind::OutcomeUnknown, "the client's task stopped before the answer");
         let result = answer.await.unwrap_or_else(|_| Err(stopped()));
-        interest.0 = None;
+        cancel.0 = None;
         result
     }
 

@@ -6,8 +6,9 @@ use dself_proto::v1::{self, Datum, Parcel, answer::Outcome, frame::Kind, questio
 use tokio::task::{self, AbortHandle, JoinError, JoinSet};
 
 use super::Session;
-use crate::object::Place;
-use crate::value::{Arrivals, Packer};
+use crate::events::{Drain, Queued};
+use crate::object::Identity;
+use crate::value::{Handles, Packer};
 use crate::{Error, ErrorKind, Result, Value};
 
 /// The sends that are running. Dropping it aborts them.
@@ -24,15 +25,15 @@ impl Serving {
     }
 }
 
-fn nil() -> Outcome {
-    Outcome::Value(Parcel::default())
-}
-
 impl Session {
     pub(super) fn serve(&mut self, question: v1::Question) {
         let id = question.id;
+        if let Some(question::Kind::Drain(_)) = question.kind {
+            return self
+                .enqueue(Queued::Drain { _answer: Drain { link: self.sender.clone(), question: id } });
+        }
         let outcome = match self.take_in(&question) {
-            Some(arrivals) => self.begin_serving(question, arrivals).transpose(),
+            Some(handles) => self.begin_serving(question, handles).transpose(),
             None => Some(Err(Error::closed())),
         };
         if let Some(outcome) = outcome {
@@ -41,7 +42,7 @@ impl Session {
     }
 
     /// Answers the outcome, unless a task will have it later.
-    fn begin_serving(&mut self, question: v1::Question, arrivals: Arrivals) -> Result<Option<Outcome>> {
+    fn begin_serving(&mut self, question: v1::Question, handles: Handles) -> Result<Option<Outcome>> {
         let refusal = || {
             let message =
                 "a client's object only takes sends: it cannot be a parent, or be locked or watched";
@@ -49,16 +50,15 @@ impl Session {
         };
         let kind = match question.kind {
             Some(question::Kind::Hold(hold)) => {
-                self.references.hold(hold);
-                return Ok(Some(nil()));
+                self.references.retain(hold);
+                return Ok(Some(Outcome::Value(Parcel::default())));
             }
-            Some(question::Kind::Drain(_)) => return Ok(Some(nil())),
             kind => kind.ok_or_else(refusal)?,
         };
-        let Value::Object(this) = arrivals.unpack(question.target.unwrap_or_default().into())? else {
+        let Value::Object(this) = handles.unpack(question.target.unwrap_or_default().into())? else {
             return Err(refusal());
         };
-        let Place::Export(_, native) = &this.handle.place else { return Err(refusal()) };
+        let Identity::Export(_, native) = &this.handle.identity else { return Err(refusal()) };
         let run = match kind {
             question::Kind::Run(run) => run,
             question::Kind::Describe(page) => {
@@ -69,11 +69,11 @@ impl Session {
 
         let is_wanted = run.reply() != v1::Reply::Nothing;
         let message = run.messages.into_iter().next().ok_or_else(refusal)?;
-        let arguments = arrivals.unpack_all(message.arguments, run.parts)?;
+        let arguments = handles.unpack_all(message.arguments, run.parts)?;
         let running = native.receive(this.clone(), &message.selector, arguments);
         let packing = async move {
             let (value, mut packer) = (running.await?, Packer::default());
-            Ok((packer.pack(if is_wanted { value } else { Value::Nil }, &arrivals.client)?, packer))
+            Ok((packer.pack(if is_wanted { value } else { Value::Nil }, &handles.client)?, packer))
         };
         let task = match &native.runtime {
             Some(runtime) => self.serving.tasks.spawn_on(packing, runtime),

@@ -2,6 +2,13 @@
 //!
 //! They pass as a newtype with a reserved name, while the value itself waits in a thread-local for the length
 //! of that one call. So no other format can write a reference, and no text from outside can be read as one.
+//!
+//! Nothing safe can take the thread-local's place. `Serialize` and `Deserialize` are generic over the format, and
+//! neither it nor the visitor is `'static`, so they cannot be downcast to hand over a Rust value. What passes
+//! between them is only numbers, strings and bytes. A key in place of the object would need a table that
+//! `Object::deserialize` can find with no argument, which is this same state made global, and any format could
+//! forge the key. `DeserializeSeed` does carry state, but `derive` does not pass it down to the fields of users'
+//! structs. No user code and no `await` comes between [`offer`] and [`take`] in this crate's own format.
 
 use std::cell::Cell;
 use std::fmt;
@@ -56,7 +63,7 @@ impl Serialize for Foreign<'_> {
 
 impl Serialize for Object {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let object = Self { hold: None, ..self.clone() };
+        let object = Self { scope: None, ..self.clone() };
         offer(Value::Object(object), || serializer.serialize_newtype_struct(VALUE, &Foreign(None)))
     }
 }

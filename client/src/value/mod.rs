@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Object, Result};
 pub(crate) use form::Form;
-pub(crate) use wire::{Arrivals, Packer};
+pub(crate) use wire::{Handles, Packer};
 
 /// Above the 200 levels that a node copies, and low enough for any thread's stack.
 const DEEPEST: usize = 256;

@@ -7,7 +7,7 @@ use dself_proto::v1::{self, Datum, Parcel, Part, Reference, datum, part};
 use num_bigint::BigInt;
 
 use super::DEEPEST;
-use crate::object::Place;
+use crate::object::Identity;
 use crate::{Client, Error, ErrorKind, Object, Result, Value};
 
 /// A table may mention one byte vector many times, and a tree needs a copy for each.
@@ -70,25 +70,25 @@ impl Packer {
 }
 
 /// Handles on the objects that one frame mentions.
-pub(crate) struct Arrivals {
+pub(crate) struct Handles {
     pub client: Client,
     pub objects: HashMap<Reference, Object>,
 }
 
-impl Arrivals {
+impl Handles {
     pub fn unpack(&self, parcel: Parcel) -> Result<Value> {
         let mut values = self.unpack_all(vec![parcel.root.unwrap_or_default()], parcel.parts)?;
         Ok(values.pop().unwrap_or_default())
     }
 
     pub fn unpack_all(&self, data: Vec<Datum>, parts: Vec<Part>) -> Result<Vec<Value>> {
-        let mut unpacker = Unpacker { arrivals: self, parts, bytes_copied: 0 };
+        let mut unpacker = Unpacker { handles: self, parts, bytes_copied: 0 };
         data.into_iter().map(|datum| unpacker.value(datum, 0)).collect()
     }
 }
 
 struct Unpacker<'a> {
-    arrivals: &'a Arrivals,
+    handles: &'a Handles,
     parts: Vec<Part>,
     bytes_copied: usize,
 }
@@ -108,10 +108,10 @@ impl Unpacker<'_> {
             datum::Kind::String(text) | datum::Kind::MutableString(text) => Value::String(text),
             datum::Kind::Reference(reference) => {
                 let stale = || Error::new(ErrorKind::StaleReference, "this client no longer has that object");
-                Value::Object(self.arrivals.objects.get(&reference).ok_or_else(stale)?.clone())
+                Value::Object(self.handles.objects.get(&reference).ok_or_else(stale)?.clone())
             }
             datum::Kind::Connection(url) => {
-                Value::Object(Object::new(self.arrivals.client.clone(), Place::Connection(url)))
+                Value::Object(Object::new(self.handles.client.clone(), Identity::Connection(url)))
             }
             datum::Kind::Part(index) if depth < DEEPEST => self.part(index as usize, depth + 1)?,
             datum::Kind::Part(_) | datum::Kind::Standard(_) => return not_plain(),

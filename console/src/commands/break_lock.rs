@@ -1,7 +1,5 @@
 //! `dself break-lock`
 
-use dself_proto::v1::control::Kind;
-
 use crate::error::Error;
 use crate::session::Target;
 
@@ -16,6 +14,6 @@ pub struct BreakLock {
 impl BreakLock {
     pub async fn run(self) -> Result<(), Error> {
         let done = format!("broke the hold with token {}", self.token);
-        self.target.order(Kind::BreakLock(self.token), &done).await
+        self.target.order(async |lobby| lobby.break_lock(self.token).await, &done).await
     }
 }

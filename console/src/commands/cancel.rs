@@ -1,7 +1,5 @@
 //! `dself cancel`
 
-use dself_proto::v1::control::Kind;
-
 use crate::error::Error;
 use crate::session::Target;
 
@@ -16,6 +14,6 @@ pub struct Cancel {
 impl Cancel {
     pub async fn run(self) -> Result<(), Error> {
         let done = format!("cancelled process {}", self.process);
-        self.target.order(Kind::CancelProcess(self.process), &done).await
+        self.target.order(async |lobby| lobby.cancel_process(self.process).await, &done).await
     }
 }

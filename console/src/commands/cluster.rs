@@ -50,13 +50,16 @@ impl Cluster {
             nodes.push(if nodes.is_empty() { builder.http(&self.http) } else { builder }.start().await?);
         }
         for node in &nodes {
-            let mut session = Session::on(node).await?;
+            let client = node.client().await?;
             for other in nodes.iter().filter(|other| other.id() != node.id()) {
                 if let Some(url) = other.url() {
-                    session.connect(other.name(), &url.to_string()).await?;
+                    client
+                        .lobby()
+                        .send::<()>("_AddSlot:ConnectedTo:", (other.name(), url.to_string()))
+                        .await?;
                 }
             }
-            session.close(Ok(())).await?;
+            client.close().await;
         }
         Ok(nodes)
     }

@@ -1,7 +1,5 @@
 //! `dself forget`
 
-use dself_proto::v1::control::Kind;
-
 use crate::error::Error;
 use crate::session::Target;
 
@@ -16,6 +14,6 @@ pub struct Forget {
 impl Forget {
     pub async fn run(self) -> Result<(), Error> {
         let done = format!("forgot {}", self.peer);
-        self.target.order(Kind::ForgetNode(self.peer), &done).await
+        self.target.order(async |lobby| lobby.forget_node(&self.peer).await, &done).await
     }
 }

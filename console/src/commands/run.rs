@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
+use dself_node::Limits;
+
 use crate::error::Error;
+use crate::limits::LARGEST_SOURCE;
 use crate::script;
 use crate::session::Place;
 
@@ -18,7 +21,9 @@ pub struct Run {
 impl Run {
     pub async fn run(self) -> Result<(), Error> {
         // A misspelt last name should not be found after the first script has changed a node.
-        let scripts = self.files.iter().map(|file| script::read(file)).collect::<Result<Vec<_>, _>>()?;
+        let most = if self.place.node.is_some() { LARGEST_SOURCE } else { Limits::default().source_bytes };
+        let scripts =
+            self.files.iter().map(|file| script::read_up_to(file, most)).collect::<Result<Vec<_>, _>>()?;
         scripts.iter().for_each(script::warn);
         let mut session = self.place.open().await?;
         let outcome = async {

@@ -19,7 +19,7 @@ pub enum Directive {
 pub const DIRECTIVES: [(Directive, &str, &str, &str); 8] = [
     (Directive::Help, ":help", "", "show this"),
     (Directive::Load, ":load", "FILE", "run a script from this machine"),
-    (Directive::On, ":on", "[NODE]", "move to a peer, by name or URL; alone, come back"),
+    (Directive::On, ":on", "[NODE]", "move to a peer, by name, UUID or URL; alone, come back"),
     (Directive::Inspect, ":inspect", "EXPR", "show an object's slots and elements"),
     (Directive::Peers, ":peers", "", "list the nodes and clients that this node knows"),
     (Directive::Locks, ":locks", "", "list this node's locks, their holders and waiters"),

@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::io::{self, stdout};
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 use std::{env, fs};
 
 use reedline::{
@@ -18,6 +21,8 @@ use crate::screen::{Backlog, Screen, harmless, wants_colour};
 
 const HISTORY_ENTRIES: usize = 10_000;
 const MENU: &str = "completions";
+/// Longer than the editor waits for a terminal that does not say where its cursor is.
+const STOPPING_TIME: Duration = Duration::from_secs(5);
 
 /// An entry, or none at the end of input.
 type Typed = io::Result<Option<String>>;
@@ -33,6 +38,7 @@ pub struct Editor {
     prompts: mpsc::UnboundedSender<Prompt>,
     requests: mpsc::UnboundedReceiver<Request>,
     backlog: Backlog,
+    is_stopping: Arc<AtomicBool>,
 }
 
 impl Editor {
@@ -42,14 +48,24 @@ impl Editor {
         let (prompts, mut prompted) = mpsc::unbounded_channel();
         let (console, requests) = mpsc::unbounded_channel();
         let backlog = Backlog::default();
+        let is_stopping = Arc::new(AtomicBool::new(false));
         let mut editor = line_editor(history.unwrap_or_default(), backlog.clone())
+            .with_break_signal(is_stopping.clone())
             .with_completer(Box::new(Completions(console.clone())));
         std::thread::spawn(move || {
             while let Some(prompt) = prompted.blocking_recv() {
                 let _ = console.send(Request::Entered(read_entry(&mut editor, &prompt)));
             }
         });
-        Self { prompts, requests, backlog }
+        Self { prompts, requests, backlog, is_stopping }
+    }
+
+    /// Returns when the terminal is as it was found.
+    pub async fn stop(mut self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        drop(self.prompts);
+        let thread_ends = async { while self.requests.recv().await.is_some() {} };
+        let _ = tokio::time::timeout(STOPPING_TIME, thread_ends).await;
     }
 
     /// Hands the terminal to the editor, until it tells what was entered.
@@ -76,7 +92,7 @@ fn read_entry(editor: &mut Reedline, prompt: &Prompt) -> Typed {
                 let _ = editor.sync_history();
                 return Ok(Some(entry + "\n"));
             }
-            Signal::CtrlD => return Ok(None),
+            Signal::CtrlD | Signal::ExternalBreak(_) => return Ok(None),
             _ => {}
         }
     }

@@ -1,6 +1,7 @@
 //! Gathers lines into entries, and splits an entry into its statements.
 
-use dself_vm::host::{Limits, SourceText};
+use dself_node::Limits;
+use dself_vm::host::SourceText;
 use dself_vm::syntax::{Source, TokenKind, next_statement, tokens};
 
 use crate::error::Error;
@@ -65,16 +66,19 @@ impl Entry {
 }
 
 /// Each statement of a source as a source of its own, up to and including the first syntax error.
+/// How deep is too deep is for the node to say, which parses each statement again.
 pub fn statements(source: &Source) -> impl Iterator<Item = Result<SourceText, Error>> {
     let text = source.text();
     let mut position = Some(0);
     std::iter::from_fn(move || {
         let after_last = position.take()?;
         let mut end = after_last;
-        if let Err(error) = next_statement(text, &mut end, Limits::default().nesting).transpose()? {
-            return Some(Err(Error::syntax(source, error)));
+        match next_statement(text, &mut end, Limits::DEEPEST_NESTING).transpose()? {
+            Ok(_) => position = Some(end),
+            // Every node refuses it, and names its own limit.
+            Err(error) if error.message.contains("nested too deeply") => end = text.len(),
+            Err(error) => return Some(Err(Error::syntax(source, error))),
         }
-        position = Some(end);
         let indent = text[..after_last].chars().rev().take(WIDEST_INDENT).take_while(|&c| c != '\n').count();
         Some(Ok(SourceText {
             name: source.name().into(),

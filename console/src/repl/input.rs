@@ -1,6 +1,6 @@
 //! Waits for the next entry, and meanwhile passes on what forks print and what becomes of the link.
 
-use std::io::{IsTerminal, stdin, stdout};
+use std::io::{IsTerminal, stderr, stdin, stdout};
 
 use tokio::sync::mpsc::Receiver;
 
@@ -20,12 +20,15 @@ pub enum Input {
 }
 
 impl Input {
+    pub fn wants_editor() -> bool {
+        stdin().is_terminal() && stdout().is_terminal() && stderr().is_terminal() && !is_dumb_terminal()
+    }
+
     pub fn open(screen: &mut Screen) -> Self {
-        let is_terminal = stdin().is_terminal();
-        if is_terminal && stdout().is_terminal() && std::io::stderr().is_terminal() && !is_dumb_terminal() {
+        if Self::wants_editor() {
             Self::Editor(Editor::start(screen))
         } else {
-            Self::Lines { entries: piped::entries(), is_terminal }
+            Self::Lines { entries: piped::entries(), is_terminal: stdin().is_terminal() }
         }
     }
 
@@ -39,7 +42,7 @@ impl Input {
             Self::Editor(editor) => edit(editor, session).await,
             Self::Lines { entries, is_terminal } => {
                 if *is_terminal {
-                    session.screen.prompt(&harmless(session.node_name()))?;
+                    session.screen.prompt(&harmless(&session.node_name()))?;
                 }
                 loop {
                     tokio::select! {
@@ -57,7 +60,7 @@ impl Input {
 
 async fn edit(editor: &mut Editor, session: &mut Session) -> Result<Option<String>, Error> {
     session.screen.finish_line()?;
-    editor.prompt(session.node_name());
+    editor.prompt(&session.node_name());
     // The editor owns the terminal, so all else is shown through it.
     session.screen.divert(Some(editor.backlog()));
     let typed = loop {

@@ -6,23 +6,23 @@ mod editor;
 mod entry;
 mod highlight;
 mod input;
+mod nodes;
 mod piped;
 
 use std::path::PathBuf;
 use std::time::Instant;
 
-use dself_node::Url;
-use dself_proto::v1::{Datum, Reference, datum};
 use dself_vm::host::SourceText;
 use dself_vm::syntax::Source;
 
 use self::directive::Directive;
 use self::input::Input;
-use crate::error::Error;
+use crate::error::{Error, TERMINATED_STATUS};
+use crate::limits::LARGEST_SOURCE;
 use crate::screen::harmless;
 use crate::script;
 use crate::session::Session;
-use crate::views;
+use crate::{signals, views};
 
 /// How many slots, elements or locks a colon command lists.
 const MOST_ROWS: u32 = 100;
@@ -30,7 +30,19 @@ const MOST_ROWS: u32 = 100;
 /// Runs a console to the end of its input. Only a person at a terminal is shown the greeting.
 pub async fn run(session: Session, greeting: &[String]) -> Result<(), Error> {
     let mut console = Console { session, next_line: 1 };
-    let outcome = console.converse(greeting).await;
+    let termination = Input::wants_editor().then(signals::termination).transpose()?;
+    let mut input = Input::open(&mut console.session.screen);
+    let outcome = match termination {
+        // SIGTERM would otherwise end the process while the editor has the terminal in raw mode.
+        Some(termination) => tokio::select! {
+            outcome = console.run_entries(&mut input, greeting) => outcome,
+            () = termination => Err(Error::Silent(TERMINATED_STATUS)),
+        },
+        None => console.run_entries(&mut input, greeting).await,
+    };
+    if let Input::Editor(editor) = input {
+        editor.stop().await;
+    }
     console.session.close(outcome).await
 }
 
@@ -41,8 +53,7 @@ struct Console {
 }
 
 impl Console {
-    async fn converse(&mut self, greeting: &[String]) -> Result<(), Error> {
-        let mut input = Input::open(&mut self.session.screen);
+    async fn run_entries(&mut self, input: &mut Input, greeting: &[String]) -> Result<(), Error> {
         if input.is_interactive() {
             greeting.iter().try_for_each(|line| self.session.screen.line(line))?;
             let (version, node) = (env!("CARGO_PKG_VERSION"), self.session.node_name());
@@ -52,7 +63,7 @@ impl Console {
         while let Some(entry) = input.next_entry(&mut self.session).await? {
             let outcome = match Directive::split(&entry) {
                 Some((Directive::Quit, _)) => break,
-                Some((directive, argument)) => self.obey(directive, argument).await,
+                Some((directive, argument)) => self.run_directive(directive, argument).await,
                 None => self.evaluate(&entry).await,
             };
             match outcome {
@@ -63,7 +74,6 @@ impl Console {
                 }
                 Err(error) => return Err(error),
             }
-            self.session.release_references();
             self.next_line = self.next_line.saturating_add(entry.matches('\n').count() as u32);
         }
         Ok(())
@@ -83,21 +93,21 @@ impl Console {
         SourceText { name: "console".into(), first_line: self.next_line, text: code.into() }
     }
 
-    async fn obey(&mut self, directive: Directive, argument: &str) -> Result<(), Error> {
+    async fn run_directive(&mut self, directive: Directive, argument: &str) -> Result<(), Error> {
         directive.check(argument)?;
         let report = match directive {
             Directive::Help => Directive::help(),
             Directive::Load => {
-                self.session.run(script::read(&typed_path(argument))?).await?;
+                self.session.run(script::read_up_to(&typed_path(argument), LARGEST_SOURCE)?).await?;
                 format!("loaded {argument}")
             }
             Directive::On => {
-                self.move_to(argument).await?;
+                nodes::move_to(&mut self.session, argument).await?;
                 format!("on {}", self.session.node_name())
             }
             Directive::Inspect => {
-                let object = self.session.value(self.source(argument)).await?;
-                views::object(&self.session.describe(object, MOST_ROWS.into()).await?)
+                let call = self.session.evaluation::<()>(self.source(argument));
+                views::object(&self.session.call(call, |call| call.describe_page(0..MOST_ROWS.into())).await?)
             }
             Directive::Peers => views::peers(&self.session.status(0).await?),
             Directive::Locks => views::locks(&self.session.status(MOST_ROWS).await?),
@@ -109,36 +119,6 @@ impl Console {
             Directive::Quit | Directive::Unknown => return Ok(()),
         };
         self.session.screen.line(&harmless(&report))
-    }
-
-    async fn move_to(&mut self, place: &str) -> Result<(), Error> {
-        if place.is_empty() || place == self.session.home_name() {
-            self.session.come_home();
-        } else if place != self.session.node_name() {
-            let lobby = self.lobby_at(place).await?;
-            self.session.move_to(lobby).await?;
-        }
-        Ok(())
-    }
-
-    /// The lobby at a URL, of a peer of this name, or where a slot of this name leads.
-    async fn lobby_at(&mut self, place: &str) -> Result<Datum, Error> {
-        // Unlike a reference, a connection finds the node again after it has restarted.
-        let connection = |url: String| datum::Kind::Connection(url).into();
-        if !Url::is_name(place) {
-            let url = place.parse::<Url>().map_err(|error| Error::usage(error.to_string()))?;
-            return Ok(connection(url.to_string()));
-        }
-        let status = self.session.status(0).await?;
-        let peers = status.peers.iter().filter(|peer| peer.is_node && peer.name == place);
-        match peers.max_by_key(|peer| peer.is_linked) {
-            Some(peer) if peer.address.is_empty() => Ok(Reference::lobby(peer.id.unwrap_or_default()).into()),
-            Some(peer) => Ok(connection(format!("//{}/{place}", peer.address))),
-            None => complete::connected_slot(&mut self.session, place).await?.ok_or_else(|| {
-                let advice = "`:peers` lists those that it does, and any node can be named by its URL";
-                Error::usage(format!("{} knows no node {place}: {advice}", status.name))
-            }),
-        }
     }
 }
 

@@ -1,9 +1,9 @@
 //! Where a command's code runs.
 
+use dself_client::Builder;
 use dself_node::{Node, Url};
 
 use super::Session;
-use super::line::Route;
 use crate::error::Error;
 use crate::identity::Identity;
 
@@ -22,7 +22,10 @@ pub struct Place {
 impl Place {
     pub async fn open(self) -> Result<Session, Error> {
         match self.node {
-            Some(url) => Session::open(Route::Network(url, self.identity.dialler()?)).await,
+            Some(url) => {
+                let tls = self.identity.read()?;
+                Session::open(|client| tls.into_iter().fold(client, Builder::tls).connect(url)).await
+            }
             None => {
                 let node = self.identity.give_to(Node::builder(EMBEDDED_NAME))?.start().await?;
                 let mut session = Session::on(&node).await?;

@@ -1,7 +1,8 @@
 //! The running node that an operator's command is for.
 
+use dself_client::Object;
+use dself_client::status::Status;
 use dself_node::Url;
-use dself_proto::v1::{Status, control};
 
 use super::Place;
 use crate::error::Error;
@@ -25,10 +26,14 @@ impl Target {
         session.close(Ok(())).await.and(status)
     }
 
-    /// Carries out an order, and says so.
-    pub async fn order(self, order: control::Kind, done: &str) -> Result<(), Error> {
+    /// Gives an order to the node's lobby, and says that it is done.
+    pub async fn order(
+        self,
+        order: impl AsyncFnOnce(Object) -> dself_client::Result<()>,
+        done: &str,
+    ) -> Result<(), Error> {
         let mut session = self.into_place().open().await?;
-        let outcome = session.order(order).await;
+        let outcome = session.wait(order(session.lobby())).await;
         session.close(outcome).await?;
         Screen::new().line(done)
     }

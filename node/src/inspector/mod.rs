@@ -1,12 +1,11 @@
 //! The inspector: a web page that shows and changes the objects of a network.
 //!
 //! The page's files are public and hold nothing of the world. All else passes over one WebSocket, which
-//! `admission` guards. Behind it, `page` turns each `request` into a question on an in-process link and each
-//! answer into a `view`, while `holdings` keeps the objects that the page shows.
+//! `admission` guards. Behind it, `page` turns each `request` into a call of `dself-client` and each answer
+//! into a `view`, and keeps the objects that the page shows.
 
 mod admission;
 mod assets;
-mod holdings;
 mod page;
 mod request;
 mod socket;

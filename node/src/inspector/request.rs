@@ -1,14 +1,11 @@
 //! What a page may ask.
 
-use dself_proto::Url;
-use dself_proto::v1::{self, Datum, Reference, datum, question};
-use serde::Deserialize;
-use uuid::Uuid;
+use std::collections::HashSet;
+use std::fmt;
 
-/// The most slots, elements and cells in one description.
-const LONGEST_PAGE: u64 = 100;
-/// The most locks in one status, and the most waiters for each.
-const LONGEST_LIST: u32 = 20;
+use dself_client::{Uuid, Value};
+use dself_proto::Url;
+use serde::Deserialize;
 
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "lowercase")]
@@ -41,25 +38,26 @@ pub(super) enum Request {
     },
     /// Names all that the page shows, now that it has read this many messages.
     Keep {
-        targets: Vec<Target>,
+        targets: HashSet<Target>,
         received: u64,
     },
 }
 
 /// An object as a page names it: `UUID/NUMBER`, or the URL of a connected slot.
-#[derive(Deserialize)]
+#[derive(Deserialize, PartialEq, Eq, Hash)]
 #[serde(try_from = "String")]
-pub(super) struct Target(pub Datum);
+pub(super) enum Target {
+    Object(Uuid, u64),
+    Url(String),
+}
 
 impl Target {
     /// The name of a value, if it is an object.
-    pub fn name_of(value: &Datum) -> Option<String> {
-        match value.kind.as_ref()? {
-            datum::Kind::Reference(Reference { node, object }) => {
-                Some(format!("{}/{object}", Uuid::from((*node)?)))
-            }
-            datum::Kind::Connection(url) => Some(url.parse::<Url>().ok()?.to_string()),
-            _ => None,
+    pub fn of(value: &Value) -> Option<Self> {
+        let Value::Object(object) = value else { return None };
+        match object.reference() {
+            Some(reference) => Some(Self::Object(reference.node?.into(), reference.object)),
+            None => Some(Self::Url(object.url()?.parse::<Url>().ok()?.to_string())),
         }
     }
 }
@@ -69,41 +67,30 @@ impl TryFrom<String> for Target {
 
     fn try_from(name: String) -> Result<Self, Self::Error> {
         if name.starts_with("//") {
-            return Ok(Self(datum::Kind::Connection(name).into()));
+            return Ok(Self::Url(name));
         }
-        let reference = |(node, object): (&str, &str)| {
-            Some(Reference { node: Some(node.parse::<Uuid>().ok()?.into()), object: object.parse().ok()? })
-        };
-        let reference = name.split_once('/').and_then(reference).ok_or("a target is UUID/NUMBER or a URL")?;
-        Ok(Self(reference.into()))
+        let object =
+            |(node, number): (&str, &str)| Some(Self::Object(node.parse().ok()?, number.parse().ok()?));
+        name.split_once('/').and_then(object).ok_or("a target is UUID/NUMBER or a URL")
     }
 }
 
-pub(super) fn describe(first: u64, count: u64) -> question::Kind {
-    question::Kind::Describe(v1::Describe { first, count: count.min(LONGEST_PAGE) })
-}
-
-pub(super) fn status() -> question::Kind {
-    question::Kind::Control(v1::Control { kind: Some(v1::control::Kind::Status(LONGEST_LIST)) })
-}
-
-pub(super) fn evaluate(text: String, reply: v1::Reply) -> question::Kind {
-    let source = Some(v1::Source { name: "inspector".into(), first_line: 1, text });
-    question::Kind::Run(v1::Run { source, reply: reply.into(), ..v1::Run::default() })
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Object(node, number) => write!(f, "{node}/{number}"),
+            Self::Url(url) => f.write_str(url),
+        }
+    }
 }
 
 /// The slots begin on the first line, so that the line numbers in errors are the editor's.
-pub(super) fn define(slots: &str, annotation: &str) -> question::Kind {
-    let text = if annotation.is_empty() {
+pub(super) fn definition(slots: &str, annotation: &str) -> String {
+    if annotation.is_empty() {
         format!("_AddSlots: (| {slots}\n|)")
     } else {
         format!("_AddSlots: (| {{ {} {slots}\n}} |)", string_literal(annotation))
-    };
-    evaluate(text, v1::Reply::Nothing)
-}
-
-pub(super) fn print_string() -> question::Kind {
-    question::Kind::Run(v1::Run { reply: v1::Reply::Printed.into(), ..v1::Run::default() })
+    }
 }
 
 fn string_literal(text: &str) -> String {

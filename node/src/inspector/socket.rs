@@ -3,35 +3,32 @@
 use std::time::Duration;
 
 use axum::extract::ws::{Message, WebSocket};
+use dself_client::{Client, Events};
 use dself_proto::Link;
-use dself_proto::v1::Hello;
 use tokio::time::{Instant, interval, timeout};
-use uuid::Uuid;
 
 use super::page::Page;
 
 /// A browser answers pings even for a tab that it has put to sleep.
 const PING_INTERVAL: Duration = Duration::from_secs(5);
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
-const PARTING_TIME: Duration = Duration::from_secs(5);
 
-pub(super) async fn serve(socket: WebSocket, mut link: Link) {
-    let hello = Hello { id: Some(Uuid::new_v4().into()), name: "inspector".into(), ..Hello::default() };
-    let Ok(node) = link.greet(hello).await else { return };
-    converse(socket, Page::new(link.sender(), &node), &mut link).await;
+pub(super) async fn serve(socket: WebSocket, link: Link) {
+    let (builder, events) = Client::builder().name("inspector").with_events();
+    let Ok(client) = builder.over(link).await else { return };
+    relay(socket, Page::new(client.clone()), events).await;
     // The goodbye cancels the page's work, ends its holds on locks and releases its references.
-    link.leave(PARTING_TIME).await;
+    client.close().await;
 }
 
 /// Returns when either end has gone.
-async fn converse(mut socket: WebSocket, mut page: Page, link: &mut Link) -> Option<()> {
+async fn relay(mut socket: WebSocket, mut page: Page, mut events: Events) -> Option<()> {
     let mut pings = interval(PING_INTERVAL);
     let mut heard = Instant::now();
     loop {
         for message in page.take_messages() {
             send(&mut socket, Message::text(message)).await?;
         }
-        page.confirm_output();
         tokio::select! {
             message = socket.recv() => {
                 heard = Instant::now();
@@ -39,7 +36,12 @@ async fn converse(mut socket: WebSocket, mut page: Page, link: &mut Link) -> Opt
                     page.take_request(&text);
                 }
             }
-            frames = link.receive() => frames.ok()?.into_iter().for_each(|frame| page.take_frame(frame)),
+            // None is read while the page is being written to, so a slow page holds back what prints.
+            event = events.next() => page.take_event(event?),
+            Some(answer) = page.next_answer() => {
+                events.take_ready().into_iter().for_each(|event| page.take_event(event));
+                page.take_answer(answer);
+            }
             _ = pings.tick() => {
                 if heard.elapsed() > LONGEST_SILENCE {
                     return None;

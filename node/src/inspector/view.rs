@@ -1,10 +1,8 @@
 //! The node's answers as a page reads them. `assets/protocol.js` has their types.
 
-use dself_proto::v1::answer::Outcome;
-use dself_proto::v1::datum::Kind;
-use dself_proto::v1::{self, Datum, SlotKind};
+use dself_client::status::{Id, LockParty, LockStatus, PeerStatus, Status};
+use dself_client::{Cell, Description, Error, Labelled, Printed, Result, Slot, SlotKind, Uuid, Value};
 use serde_json::{Value as Json, json};
-use uuid::Uuid;
 
 use super::request::Target;
 
@@ -18,68 +16,62 @@ fn cut(text: &str) -> String {
     }
 }
 
-fn text_of(value: &Datum) -> Option<&str> {
-    match &value.kind {
-        Some(Kind::String(text) | Kind::MutableString(text)) => Some(text),
-        _ => None,
-    }
-}
-
 /// A result without what would not be shown of it.
-pub(super) fn abridged(result: Datum) -> Datum {
-    text_of(&result).map(|text| Kind::String(cut(text)).into()).unwrap_or(result)
+pub(super) fn abridged(result: Value) -> Value {
+    if let Value::String(text) = result { Value::String(cut(&text)) } else { result }
 }
 
-pub(super) fn id(id: Option<v1::Id>) -> String {
+fn id(id: Option<Id>) -> String {
     Uuid::from(id.unwrap_or_default()).to_string()
 }
 
-fn value(value: &Datum, label: &str) -> Json {
-    let target = Target::name_of(value);
-    let kind = match value.kind {
-        Some(Kind::Reference(_) | Kind::Connection(_)) => "object",
-        Some(Kind::String(_) | Kind::MutableString(_)) => "string",
-        Some(Kind::Integer(_) | Kind::BigInteger(_) | Kind::Float(_)) => "number",
-        _ => "constant",
+fn value(value: &Value, label: &str) -> Json {
+    let target = Target::of(value).map(|target| target.to_string());
+    let (kind, text) = match value {
+        Value::Object(_) => ("object", None),
+        Value::String(text) => ("string", Some(text).filter(|text| text.len() > 20 || text.contains('\n'))),
+        Value::Integer(_) | Value::BigInteger(_) | Value::Float(_) => ("number", None),
+        _ => ("constant", None),
     };
     // The page says where an object lives, which is more than the mark does.
     let label = label.strip_suffix("(r)").filter(|_| target.is_some()).unwrap_or(label);
-    let text = text_of(value).filter(|text| text.len() > 20 || text.contains('\n'));
     json!({ "label": label, "kind": kind, "target": target, "text": text })
 }
 
-fn labelled(labelled: Option<&v1::Labelled>) -> Json {
-    let contents = labelled.and_then(|it| it.value.as_ref());
-    value(contents.unwrap_or(&Datum::default()), labelled.map_or("nil", |it| &it.label))
+fn labelled(labelled: Option<&Labelled>) -> Json {
+    labelled.map_or_else(|| value(&Value::Nil, "nil"), |it| value(&it.value, &it.label))
 }
 
 /// A result that fails to print can still be opened.
-pub(super) fn result(result: &Datum, printed: Option<Outcome>) -> Json {
+pub(super) fn result(result: &Value, printed: Result<Printed>) -> Json {
     let label = match printed {
-        Some(Outcome::Value(parcel)) => parcel.root.as_ref().and_then(text_of).map(cut),
-        Some(Outcome::Failure(failure)) => {
-            Some(format!("an object whose printString failed ({}): {}", failure.kind, cut(&failure.message)))
+        Ok(Printed(text)) => cut(&text),
+        Err(error) => {
+            format!("an object whose printString failed ({}): {}", error.kind(), cut(error.message()))
         }
-        _ => None,
     };
-    value(result, label.as_deref().unwrap_or("an object"))
+    value(result, &label)
 }
 
-pub(super) fn failure(failure: &v1::Failure) -> Json {
-    let v1::Failure { kind, message, node, excerpt, trace, .. } = failure;
-    json!({ "kind": kind, "message": cut(message), "node": node, "excerpt": excerpt, "trace": trace })
+pub(super) fn failure(error: &Error) -> Json {
+    json!({
+        "kind": error.kind().name(),
+        "message": cut(error.message()),
+        "node": error.node().unwrap_or_default(),
+        "excerpt": error.excerpt().unwrap_or_default(),
+        "trace": error.trace(),
+    })
 }
 
-/// `SLOT_KIND_METHOD` is `method`.
-fn last_word(constant: &str) -> String {
-    constant.rsplit('_').next().unwrap_or_default().to_lowercase()
+fn lower_case(variant: impl std::fmt::Debug) -> String {
+    format!("{variant:?}").to_lowercase()
 }
 
-pub(super) fn description(description: &v1::Description) -> Json {
-    let slot = |slot: &v1::SlotDescription| {
+pub(super) fn description(description: &Description) -> Json {
+    let slot = |slot: &Slot| {
         json!({
             "name": slot.name,
-            "kind": last_word(slot.kind().as_str_name()),
+            "kind": lower_case(slot.kind),
             "isParent": slot.is_parent,
             "isStandard": slot.is_standard,
             "value": labelled(slot.contents.as_ref()),
@@ -87,11 +79,8 @@ pub(super) fn description(description: &v1::Description) -> Json {
             "annotation": slot.annotation,
         })
     };
-    let cell = |cell: &v1::CellDescription| {
-        let kind = last_word(cell.kind().as_str_name());
-        json!({ "kind": kind, "name": cell.name, "value": labelled(cell.payload.as_ref()) })
-    };
-    let slots = description.slots.iter().filter(|slot| slot.kind() != SlotKind::Assignment);
+    let cell = |cell: &Cell| json!({ "kind": lower_case(cell.kind), "name": cell.name, "value": labelled(cell.payload.as_ref()) });
+    let slots = description.slots.iter().filter(|slot| slot.kind != SlotKind::Assignment);
     json!({
         "label": description.label,
         "kind": description.kind,
@@ -106,8 +95,8 @@ pub(super) fn description(description: &v1::Description) -> Json {
     })
 }
 
-pub(super) fn status(status: &v1::Status) -> Json {
-    let peer = |peer: &v1::PeerStatus| {
+pub(super) fn status(status: &Status) -> Json {
+    let peer = |peer: &PeerStatus| {
         json!({
             "id": id(peer.id),
             "name": peer.name,
@@ -116,9 +105,8 @@ pub(super) fn status(status: &v1::Status) -> Json {
             "latencyMillis": peer.latency_micros as f64 / 1000.0,
         })
     };
-    let party =
-        |it: &v1::LockParty| json!({ "chain": it.chain, "node": it.node, "ageMillis": it.age_millis });
-    let lock = |lock: &v1::LockStatus| {
+    let party = |it: &LockParty| json!({ "chain": it.chain, "node": it.node, "ageMillis": it.age_millis });
+    let lock = |lock: &LockStatus| {
         json!({
             "object": lock.object,
             // As text, since JavaScript would round it.

@@ -3,6 +3,7 @@
 mod cli;
 mod client;
 mod conformance;
+mod console;
 mod durable;
 mod embedding;
 mod inspector;

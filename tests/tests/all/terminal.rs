@@ -208,3 +208,15 @@ fn a_dumb_terminal_gets_a_plain_prompt() {
     terminal.press(CTRL_D);
     assert!(terminal.wait().success());
 }
+
+#[test]
+fn sigterm_at_the_prompt_gives_the_terminal_back() {
+    let user = User::new();
+    let mut terminal = user.open(&["console"]);
+    terminal.expect_line("local> ");
+    assert!(terminal.is_raw());
+    terminal.terminate();
+    let status = terminal.wait();
+    assert!(!terminal.is_raw());
+    assert_eq!(status.code(), Some(143));
+}

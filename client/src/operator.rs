@@ -1,0 +1,46 @@
+//! What an operator can ask of a node.
+
+use dself_proto::v1::{self, answer::Outcome, control, question};
+
+use crate::session::Request;
+use crate::status::Status;
+use crate::{Error, Object, Result};
+
+/// How many processes and locks [`Object::status`] lists.
+const LISTED: u32 = 1000;
+
+/// Each of these goes to the node where the object lives.
+impl Object {
+    /// Its node's peers and sizes, and the first thousand processes and locks.
+    pub async fn status(&self) -> Result<Status> {
+        self.status_listing(LISTED).await
+    }
+
+    /// As [`Object::status`], with at most this many processes and as many locks.
+    pub async fn status_listing(&self, most: u32) -> Result<Status> {
+        match self.control(control::Kind::Status(most)).await? {
+            Outcome::Status(status) => Ok(*status),
+            _ => Err(Error::unfitting_answer()),
+        }
+    }
+
+    /// Cancels the process that has this id in its node's status.
+    pub async fn cancel_process(&self, id: u64) -> Result<()> {
+        self.control(control::Kind::CancelProcess(id)).await.map(drop)
+    }
+
+    /// Ends the hold that has this token in its node's status. The holder gets `lockLost`.
+    pub async fn break_lock(&self, token: u64) -> Result<()> {
+        self.control(control::Kind::BreakLock(token)).await.map(drop)
+    }
+
+    /// Has its node let go of all that it keeps for a dead peer, given by name or UUID.
+    pub async fn forget_node(&self, peer: &str) -> Result<()> {
+        self.control(control::Kind::ForgetNode(peer.to_owned())).await.map(drop)
+    }
+
+    async fn control(&self, kind: control::Kind) -> Result<Outcome> {
+        let control = question::Kind::Control(v1::Control { kind: Some(kind) });
+        Ok(Request::new(self.clone(), control).ask(None).await?.0)
+    }
+}
