@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use dself_proto::v1::{Id, Reference};
-use dself_proto::{Dialler, Link, Tcp, Tls, Url, UrlError};
+use dself_proto::{Dialler, Tcp, Tls, Url, UrlError};
 use tokio::sync::{mpsc, watch};
 use uuid::Uuid;
 
@@ -46,11 +46,11 @@ impl WeakClient {
 /// The settings of a client.
 #[must_use]
 pub struct Builder {
-    id: Uuid,
-    name: String,
-    timeout: Option<Duration>,
-    dialler: Arc<dyn Dialler>,
-    events: Option<mpsc::UnboundedSender<Queued>>,
+    pub(crate) id: Uuid,
+    pub(crate) name: String,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) dialler: Arc<dyn Dialler>,
+    pub(crate) events: Option<mpsc::UnboundedSender<Queued>>,
 }
 
 impl Builder {
@@ -75,35 +75,13 @@ impl Builder {
 
     /// Dials under mutual TLS, with this identity.
     pub fn tls(self, tls: Tls) -> Self {
-        self.dialler(tls)
-    }
-
-    /// Dials with this in place of plain TCP.
-    #[doc(hidden)]
-    pub fn dialler(mut self, dialler: impl Dialler) -> Self {
-        self.dialler = Arc::new(dialler);
-        self
-    }
-
-    /// Takes this id in place of a random one, so that a simulation replays. No two sessions may share one.
-    #[doc(hidden)]
-    pub fn id(mut self, id: Uuid) -> Self {
-        self.id = id;
-        self
+        Self { dialler: Arc::new(tls), ..self }
     }
 
     /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
     pub async fn connect(self, url: impl ToString) -> Result<Client> {
         let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, parse(url)?)));
         let greeted = connector.dial().await?;
-        Ok(Client::start(connector, greeted, self.timeout, self.events))
-    }
-
-    /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
-    #[doc(hidden)]
-    pub async fn over(self, link: Link) -> Result<Client> {
-        let connector = Connector::new(self.id.into(), self.name, None);
-        let greeted = connector.greet(link).await?;
         Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
 }
@@ -125,7 +103,7 @@ impl Client {
         }
     }
 
-    fn start(
+    pub(crate) fn start(
         connector: Connector,
         greeted: session::Greeted,
         timeout: Option<Duration>,

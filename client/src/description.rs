@@ -80,7 +80,8 @@ impl Description {
         };
         let slot = |slot: v1::SlotDescription| {
             let kind = slot.kind();
-            let v1::SlotDescription { name, is_parent, is_standard, contents, source, annotation, .. } = slot;
+            let v1::SlotDescription { name, is_parent, is_standard, contents, source, annotation, kind: _ } =
+                slot;
             let is_data = matches!(kind, SlotKind::Constant | SlotKind::Assignable);
             let contents = contents.filter(|_| is_data).map(labelled).transpose()?;
             Ok(Slot { name, kind, is_parent, is_standard, contents, source, annotation })

@@ -21,8 +21,6 @@
 //! A [`Client`] leads to [`Object`]s. Their methods make [`Call`]s, whose arguments and results are any types
 //! that serde knows. A [`Native`] is an object of the service's own, for Self code to call. A tool that
 //! a person watches, such as the console, also uses a [`Chain`] and the client's [`Events`].
-//!
-//! Items that this documentation hides serve `dself-node` and the tests, and may change in any release.
 
 mod call;
 mod chain;
@@ -31,6 +29,8 @@ mod description;
 mod error;
 mod events;
 mod guard;
+#[cfg(feature = "internals")]
+mod internals;
 mod native;
 mod object;
 mod operator;
@@ -42,9 +42,10 @@ pub use call::Call;
 pub use chain::Chain;
 pub use client::{Builder, Client};
 pub use description::{Cell, Description, Labelled, Slot};
+pub use dself_common::ErrorKind;
 pub use dself_proto::Tls;
 pub use dself_proto::v1::{CellKind, SlotKind};
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, Result};
 pub use events::{Event, Events};
 pub use guard::Guard;
 pub use native::{Handler, Native};

@@ -15,12 +15,18 @@ use crate::{Error, ErrorKind, Object, Result, Value};
 
 /// An async closure of up to six arguments that serde can read, whose result is a [`Result`] of something
 /// that serde can write. An argument that arrives as an object is copied if its type asks for that.
-pub trait Handler<Arguments>: Send + Sync + 'static {
-    #[doc(hidden)]
-    const ARITY: usize;
+pub trait Handler<Arguments>: sealed::Run<Arguments> {}
 
-    #[doc(hidden)]
-    fn run(self: Arc<Self>, arguments: Vec<Value>) -> BoxFuture<'static, Result<Value>>;
+impl<Arguments, Function: sealed::Run<Arguments>> Handler<Arguments> for Function {}
+
+mod sealed {
+    use super::{Arc, BoxFuture, Result, Value};
+
+    pub trait Run<Arguments>: Send + Sync + 'static {
+        const ARITY: usize;
+
+        fn run(self: Arc<Self>, arguments: Vec<Value>) -> BoxFuture<'static, Result<Value>>;
+    }
 }
 
 async fn argument<T: DeserializeOwned>(value: Option<Value>) -> Result<T> {
@@ -34,7 +40,7 @@ async fn argument<T: DeserializeOwned>(value: Option<Value>) -> Result<T> {
 
 macro_rules! handlers {
     ($($arity:literal: $($argument:ident)*;)*) => {$(
-        impl<Function, Running, Answer, $($argument),*> Handler<($($argument,)*)> for Function
+        impl<Function, Running, Answer, $($argument),*> sealed::Run<($($argument,)*)> for Function
         where
             Function: Fn($($argument),*) -> Running + Send + Sync + 'static,
             Running: Future<Output = Result<Answer>> + Send,
@@ -135,7 +141,7 @@ impl Native {
             "_Structure:" | "_Ship:" => Ok(Value::Object(this)),
             "isNil" => Ok(Value::Boolean(false)),
             "=" | "!=" => Ok(Value::Boolean((arguments == [Value::Object(this)]) == (own == "="))),
-            "hash" => Value::encode(this.reference().map(|reference| reference.object)),
+            "hash" => Value::encode(this.handle.reference().map(|reference| reference.object)),
             _ => Err(self.refusal(selector)),
         }))
     }

@@ -45,6 +45,16 @@ pub(crate) enum Identity {
     Primitive(Datum),
 }
 
+impl Handle {
+    pub fn reference(&self) -> Option<Reference> {
+        match self.identity {
+            Identity::Lobby => Some(Reference::lobby(self.client.node())),
+            Identity::Import(reference) | Identity::Export(reference, _) => Some(reference),
+            Identity::Connection(_) | Identity::Primitive(_) => None,
+        }
+    }
+}
+
 impl Drop for Handle {
     fn drop(&mut self) {
         if let Identity::Import(reference) = self.identity {
@@ -67,16 +77,6 @@ impl Object {
         &self.handle.client
     }
 
-    /// What identifies it across the network. A connected slot's lobby, known only by URL, has none.
-    #[doc(hidden)]
-    pub fn reference(&self) -> Option<Reference> {
-        match self.handle.identity {
-            Identity::Lobby => Some(Reference::lobby(self.client().node())),
-            Identity::Import(reference) | Identity::Export(reference, _) => Some(reference),
-            Identity::Connection(_) | Identity::Primitive(_) => None,
-        }
-    }
-
     /// The URL of a lobby that is known only by that, as a connected slot's is.
     pub fn url(&self) -> Option<&str> {
         if let Identity::Connection(url) = &self.handle.identity { Some(url) } else { None }
@@ -84,14 +84,14 @@ impl Object {
 
     /// Whether it is the lobby of some node.
     pub fn is_lobby(&self) -> bool {
-        self.url().is_some() || self.reference().is_some_and(|reference| reference.object == 0)
+        self.url().is_some() || self.handle.reference().is_some_and(|reference| reference.object == 0)
     }
 
     pub(crate) fn datum(&self) -> Datum {
         match &self.handle.identity {
             Identity::Connection(url) => datum::Kind::Connection(url.clone()).into(),
             Identity::Primitive(datum) => datum.clone(),
-            _ => self.reference().map(Datum::from).unwrap_or_default(),
+            _ => self.handle.reference().map(Datum::from).unwrap_or_default(),
         }
     }
 
@@ -196,13 +196,13 @@ impl Eq for Object {}
 /// Leaves the node out, because the lobby's may change.
 impl Hash for Object {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.reference().map(|reference| reference.object).hash(state);
+        self.handle.reference().map(|reference| reference.object).hash(state);
     }
 }
 
 impl fmt::Debug for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.reference(), self.url()) {
+        match (self.handle.reference(), self.url()) {
             (Some(Reference { node, object }), _) => {
                 write!(f, "Object({object} of {})", Uuid::from(node.unwrap_or_default()))
             }

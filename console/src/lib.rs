@@ -24,7 +24,6 @@ use crate::error::Error;
 use crate::screen::Screen;
 
 /// Runs the command line of this process.
-#[doc(hidden)]
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     match start_runtime().and_then(|runtime| runtime.block_on(cli.run())) {

@@ -36,7 +36,7 @@ pub fn read_from(name: &str, input: impl Read, most: usize) -> Result<SourceText
 /// Shows what in a script probably does not mean what it seems to.
 pub fn warn(script: &SourceText) {
     let source = Source::new(script.clone());
-    for warning in warnings(source.text(), dself_node::Limits::DEEPEST_NESTING) {
+    for warning in warnings(source.text(), Limits::DEEPEST_NESTING) {
         let excerpt = source.excerpt(warning.span).replace('\n', "\n  ");
         Screen::new().notice(&format!("warning: {}\n  {excerpt}", warning.message));
     }

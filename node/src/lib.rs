@@ -30,7 +30,6 @@ mod health;
 mod host;
 mod http;
 mod inspector;
-mod limits;
 mod server;
 mod settings;
 mod store;
@@ -41,8 +40,8 @@ mod wire;
 pub use builder::{Builder, StartError};
 pub use dself_client as client;
 pub use dself_proto::{Tls, Url};
+pub use dself_vm::host::Limits;
 pub use handle::Node;
-pub use limits::Limits;
 pub use store::StoreError;
 #[doc(hidden)]
 pub use store::backup::{back_up, restore};

@@ -9,7 +9,8 @@ mod transport;
 mod url;
 mod values;
 
-pub use link::{DEFAULT_MESSAGE_BYTES, Link, LinkError, Outgoing, Sender, TooLarge};
+pub use dself_common::DEFAULT_MESSAGE_BYTES;
+pub use link::{Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
 pub use tcp::Tcp;
 pub use tls::Tls;

@@ -27,9 +27,9 @@ impl Tls {
     pub fn from_folder(folder: impl AsRef<Path>) -> io::Result<Self> {
         let folder = folder.as_ref();
         let authorities = read_pem::<CertificateDer>(&folder.join("ca.pem"), "certificate")?;
-        let chain = read_pem::<CertificateDer>(&folder.join("cert.pem"), "certificate")?;
+        let certificates = read_pem::<CertificateDer>(&folder.join("cert.pem"), "certificate")?;
         let key = read_pem::<PrivateKeyDer>(&folder.join("key.pem"), "private key")?.swap_remove(0);
-        Self::new(authorities, chain, key).map_err(|cause| {
+        Self::new(authorities, certificates, key).map_err(|cause| {
             let cause = match cause {
                 rustls::Error::InconsistentKeys(_) => "key.pem is not the key of cert.pem".into(),
                 other => other.to_string(),
@@ -41,7 +41,7 @@ impl Tls {
 
     fn new(
         authorities: Vec<CertificateDer<'static>>,
-        chain: Vec<CertificateDer<'static>>,
+        certificates: Vec<CertificateDer<'static>>,
         key: PrivateKeyDer<'static>,
     ) -> Result<Self, rustls::Error> {
         // It lacks post-quantum key exchange, but the other provider is a far heavier build.
@@ -55,11 +55,11 @@ impl Tls {
         let mut client = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&[&version::TLS13])?
             .with_root_certificates(roots)
-            .with_client_auth_cert(chain.clone(), key.clone_key())?;
+            .with_client_auth_cert(certificates.clone(), key.clone_key())?;
         let mut server = ServerConfig::builder_with_provider(provider)
             .with_protocol_versions(&[&version::TLS13])?
             .with_client_cert_verifier(verifier.map_err(|cause| rustls::Error::General(cause.to_string()))?)
-            .with_single_cert(chain, key)?;
+            .with_single_cert(certificates, key)?;
         (client.alpn_protocols, server.alpn_protocols) = (vec![b"h2".into()], vec![b"h2".into()]);
         // A resumed session would outlive the certificate that began it.
         server.send_tls13_tickets = 0;

@@ -7,6 +7,7 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use bytes::Bytes;
+use dself_common::ErrorKind;
 use hyper_util::rt::TokioIo;
 use prost::Message;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -93,7 +94,7 @@ fn explain(mut error: &(dyn Error + 'static)) -> LinkError {
         if error.downcast_ref::<io::Error>().is_some_and(|io| io.kind() == io::ErrorKind::PermissionDenied)
             || status.is_some_and(|status| status.code() == Code::Unauthenticated)
         {
-            return LinkError::Refused(Failure::new("unauthenticated", message()).into());
+            return LinkError::Refused(Failure::new(ErrorKind::Unauthenticated.name(), message()).into());
         }
         match error.source() {
             Some(source) => error = source,

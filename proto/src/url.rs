@@ -50,7 +50,6 @@ impl Url {
     }
 
     /// Fails if the URL names another node than the one that answered.
-    #[doc(hidden)]
     pub fn check_name(&self, found: &str) -> Result<(), UrlError> {
         match &self.name {
             Some(expected) if expected != found => Err(UrlError::WrongName {
@@ -63,7 +62,6 @@ impl Url {
     }
 
     /// Whether a node may have this name.
-    #[doc(hidden)]
     pub fn is_name(name: &str) -> bool {
         (1..=255).contains(&name.len()) && name.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c))
     }

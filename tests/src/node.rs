@@ -6,9 +6,7 @@ use crate::{Console, Process, dself};
 
 /// The default limits, with one change.
 pub fn limits(change: impl FnOnce(&mut Limits)) -> Limits {
-    let mut limits = Limits::default();
-    change(&mut limits);
-    limits
+    Limits::default().with(change)
 }
 
 /// A running node, which is killed when this is dropped.

@@ -41,7 +41,7 @@ impl Connector {
 
     pub async fn dial(&self) -> Result<Greeted> {
         let (dialler, url) = self.route.as_ref().ok_or_else(Error::closed)?;
-        let greeting = async { self.exchange_hellos(Link::dial(dialler.as_ref(), url).await?).await };
+        let greeting = async { self.greet(Link::dial(dialler.as_ref(), url).await?).await };
         let greeted = timeout(GREETING_TIME, greeting).await.unwrap_or(Err(LinkError::Silent(GREETING_TIME)));
         let greeted = greeted.map_err(|cause| Error::unreachable(&url.to_string(), &cause))?;
         url.check_name(&greeted.hello.name)
@@ -49,11 +49,7 @@ impl Connector {
         Ok(greeted)
     }
 
-    pub async fn greet(&self, link: Link) -> Result<Greeted> {
-        self.exchange_hellos(link).await.map_err(|cause| Error::unreachable("the node", &cause))
-    }
-
-    async fn exchange_hellos(&self, mut link: Link) -> Result<Greeted, LinkError> {
+    pub async fn greet(&self, mut link: Link) -> Result<Greeted, LinkError> {
         let hello =
             link.greet(Hello { id: Some(self.id), name: self.name.clone(), ..Hello::default() }).await?;
         Ok(Greeted { link, hello })

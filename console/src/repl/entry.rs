@@ -1,7 +1,6 @@
 //! Gathers lines into entries, and splits an entry into its statements.
 
-use dself_node::Limits;
-use dself_vm::host::SourceText;
+use dself_vm::host::{Limits, SourceText};
 use dself_vm::syntax::{Source, TokenKind, next_statement, tokens};
 
 use crate::error::Error;

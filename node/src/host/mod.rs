@@ -110,7 +110,7 @@ impl Host {
             node: id,
             name: settings.name.clone(),
             clock: Box::new(clock),
-            limits: settings.limits.of_programs(),
+            limits: settings.limits,
             collect_always: false,
         };
         let (vm, opened) = match settings.data.take() {

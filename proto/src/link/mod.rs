@@ -9,6 +9,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use dself_common::DEFAULT_MESSAGE_BYTES;
 use prost::Message;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_stream::{Stream, StreamExt};
@@ -17,9 +18,6 @@ use crate::footprint;
 use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, Hello, Ping, Pong};
 pub use outbox::{Outgoing, Sender, TooLarge};
-
-/// The largest frame that an end accepts unless it says otherwise.
-pub const DEFAULT_MESSAGE_BYTES: usize = 128 << 20;
 
 const BEATS_PER_LEASE: u32 = 5;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
@@ -48,7 +46,7 @@ pub enum LinkError {
 
 type Incoming = Pin<Box<dyn Stream<Item = Result<Batch, LinkError>> + Send>>;
 
-struct Heart {
+struct Heartbeat {
     lease: Duration,
     interval: Duration,
     timer: Pin<Box<Sleep>>,
@@ -62,7 +60,7 @@ pub struct Link {
     sender: Sender,
     opened: Instant,
     is_in_process: bool,
-    heart: Option<Heart>,
+    heartbeat: Option<Heartbeat>,
     limit: usize,
     partial: Vec<u8>,
     /// Frames that have arrived and not been handed out; then `ending`, if the link is over.
@@ -81,7 +79,7 @@ impl Link {
             sender,
             opened: Instant::now(),
             is_in_process: false,
-            heart: None,
+            heartbeat: None,
             limit: 0,
             partial: Vec::new(),
             frames: Vec::new(),
@@ -133,7 +131,7 @@ impl Link {
             let (own, other) = (lease(own_lease, theirs.lease_millis), lease(theirs.lease_millis, own_lease));
             let interval = own.min(other) / BEATS_PER_LEASE;
             let timer = Box::pin(sleep(Duration::ZERO));
-            self.heart = Some(Heart { lease: own, interval, timer, next_ping: Instant::now() });
+            self.heartbeat = Some(Heartbeat { lease: own, interval, timer, next_ping: Instant::now() });
         }
         Ok(theirs)
     }
@@ -151,9 +149,9 @@ impl Link {
     }
 
     /// Says goodbye, and waits at most this long for the other end to have seen it.
-    pub async fn leave(mut self, patience: Duration) {
+    pub async fn leave(mut self, longest: Duration) {
         self.sender.close(Some(Goodbye::default()));
-        let _ = timeout(patience, async { while self.receive().await.is_ok() {} }).await;
+        let _ = timeout(longest, async { while self.receive().await.is_ok() {} }).await;
     }
 
     /// As [`Link::receive`].
@@ -167,7 +165,7 @@ impl Link {
             }
             // A long run of chunks must not keep the thread from its other work.
             let turn = ready!(tokio::task::coop::poll_proceed(context));
-            let step = match self.poll_heart(context) {
+            let step = match self.poll_heartbeat(context) {
                 Ok(()) => ready!(self.poll_batch(context)).and_then(|batch| self.unpack(batch)),
                 silent => silent,
             };
@@ -200,24 +198,24 @@ impl Link {
         }
     }
 
-    fn poll_heart(&mut self, context: &mut Context<'_>) -> Result<(), LinkError> {
-        let Some(heart) = &mut self.heart else { return Ok(()) };
-        while heart.timer.as_mut().poll(context).is_ready() {
+    fn poll_heartbeat(&mut self, context: &mut Context<'_>) -> Result<(), LinkError> {
+        let Some(heartbeat) = &mut self.heartbeat else { return Ok(()) };
+        while heartbeat.timer.as_mut().poll(context).is_ready() {
             let now = Instant::now();
-            let mut limit = self.sender.heard() + heart.lease;
+            let mut limit = self.sender.heard() + heartbeat.lease;
             // If this end was the one held up, what the other sent meanwhile has yet to be read.
-            if now > heart.timer.deadline() + heart.interval {
-                limit = limit.max(now + heart.interval);
+            if now > heartbeat.timer.deadline() + heartbeat.interval {
+                limit = limit.max(now + heartbeat.interval);
             }
             if now >= limit {
-                return Err(LinkError::Silent(heart.lease));
+                return Err(LinkError::Silent(heartbeat.lease));
             }
-            if now >= heart.next_ping {
-                heart.next_ping = now + heart.interval;
+            if now >= heartbeat.next_ping {
+                heartbeat.next_ping = now + heartbeat.interval;
                 let sent_micros = (now - self.opened).as_micros() as u64;
                 let _ = self.sender.send(Kind::Ping(Ping { sent_micros }));
             }
-            heart.timer.as_mut().reset(heart.next_ping.min(limit));
+            heartbeat.timer.as_mut().reset(heartbeat.next_ping.min(limit));
         }
         Ok(())
     }

@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
+use dself_common::{DEFAULT_MESSAGE_BYTES, ErrorKind};
 use prost::Message;
 use tokio::time::Instant;
 use tokio_stream::Stream;
 
-use super::DEFAULT_MESSAGE_BYTES;
 use crate::footprint::{self, Unfit};
 use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, answer};
@@ -152,8 +152,10 @@ impl Sender {
 
     /// Closes the link on a peer that has broken the protocol, and tells it how.
     pub fn reject(&self, breach: &str) {
-        let refusal =
-            Failure::new("limit", format!("it closed the link for a breach of the protocol: {breach}"));
+        let refusal = Failure::new(
+            ErrorKind::Limit.name(),
+            format!("it closed the link for a breach of the protocol: {breach}"),
+        );
         self.close(Some(Goodbye { refusal: Some(refusal) }));
     }
 

@@ -26,13 +26,10 @@ impl Clock for StoppedClock {
 }
 
 pub fn limits() -> Limits {
-    Limits {
-        heap_bytes: 32 << 20,
-        stack_bytes: 1 << 18,
-        processes: 100,
-        integer_bits: 1 << 14,
-        ..Limits::default()
-    }
+    Limits::default().with(|most| {
+        (most.heap_bytes, most.stack_bytes) = (32 << 20, 1 << 18);
+        (most.processes, most.integer_bits) = (100, 1 << 14);
+    })
 }
 
 pub fn options() -> Options {

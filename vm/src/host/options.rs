@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use dself_common::DEFAULT_MESSAGE_BYTES;
+
 use super::NodeId;
 
 /// The host's sense of time.
@@ -28,8 +30,9 @@ pub struct Options {
     pub collect_always: bool,
 }
 
-/// The bounds on what programs may use.
+/// The bounds on what programs and peers may use. Start from the default, and set the fields that differ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Limits {
     /// Bytes of objects, strings, big integers, code and stacks.
     pub heap_bytes: usize,
@@ -39,10 +42,30 @@ pub struct Limits {
     pub processes: usize,
     /// Bytes of one source text.
     pub source_bytes: usize,
-    /// How deeply expressions may nest.
+    /// How deeply expressions may nest, up to [`Limits::DEEPEST_NESTING`].
     pub nesting: usize,
     /// Bits of one integer.
     pub integer_bits: u64,
+    // The rest are for the VM's host to enforce.
+    /// Bytes of one message, in or out. A peer's queue holds a few times as much.
+    pub message_bytes: usize,
+    /// Calls from one peer in flight at once.
+    pub calls_per_peer: usize,
+    /// References kept for one peer.
+    pub exports_per_peer: usize,
+    /// Links that one chain of nested calls may cross.
+    pub call_depth: u32,
+}
+
+impl Limits {
+    /// The parser and the compiler recurse, and this much fits on a node's native stack.
+    pub const DEEPEST_NESTING: usize = 1000;
+
+    /// These limits with a change: `Limits::default().with(|limits| limits.processes = 100)`.
+    pub fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
 }
 
 impl Default for Limits {
@@ -54,6 +77,10 @@ impl Default for Limits {
             source_bytes: 16 << 20,
             nesting: 500,
             integer_bits: 1 << 21,
+            message_bytes: DEFAULT_MESSAGE_BYTES,
+            calls_per_peer: 250_000,
+            exports_per_peer: 10_000_000,
+            call_depth: 10_000,
         }
     }
 }

@@ -15,7 +15,7 @@ fn refuses(limits: Limits, program: &str, kind: ErrorKind, words: &str) {
 }
 
 fn small_heap() -> Limits {
-    Limits { heap_bytes: 24 << 20, ..Limits::default() }
+    Limits::default().with(|most| most.heap_bytes = 24 << 20)
 }
 
 #[test]
@@ -41,7 +41,7 @@ fn garbage_does_not_count_against_the_heap() {
 
 #[test]
 fn the_stack_is_limited() {
-    let limits = Limits { stack_bytes: 1 << 20, ..Limits::default() };
+    let limits = Limits::default().with(|most| most.stack_bytes = 1 << 20);
     refuses(limits, "_AddSlots: (| down = (down + 1) |). down", ErrorKind::StackOverflow, "1048576 bytes");
     refuses(
         limits,
@@ -53,7 +53,7 @@ fn the_stack_is_limited() {
 
 #[test]
 fn processes_are_limited() {
-    let limits = Limits { processes: 50, ..Limits::default() };
+    let limits = Limits::default().with(|most| most.processes = 50);
     let program = "jobs <- list copy. [[jobs add: [process this sleep: 1000] fork] loop] onReturn: [jobs do: [| :job | job cancel]]";
     refuses(limits, program, ErrorKind::Limit, "50 processes");
 }
@@ -62,7 +62,7 @@ fn processes_are_limited() {
 fn integers_are_limited() {
     for program in ["10 power: 1000000000", "1 <+ 1000000000000", "[| n <- 3 | [n: n * n] loop] value"] {
         refuses(
-            Limits { integer_bits: 100_000, ..Limits::default() },
+            Limits::default().with(|most| most.integer_bits = 100_000),
             program,
             ErrorKind::Limit,
             "100000 bits",
@@ -74,7 +74,7 @@ fn integers_are_limited() {
 fn source_is_limited_in_size_and_nesting() {
     on_large_stack(|| {
         refuses(
-            Limits { source_bytes: 100, ..Limits::default() },
+            Limits::default().with(|most| most.source_bytes = 100),
             &"1. ".repeat(100),
             ErrorKind::Limit,
             "300 bytes",
