@@ -14,14 +14,14 @@ use crate::handle::Remote;
 const WATCH_PAUSE: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
-pub(crate) struct Doctor(Remote);
+pub(crate) struct HealthService(Remote);
 
-pub(crate) fn service(node: Remote) -> HealthServer<Doctor> {
-    HealthServer::new(Doctor(node))
+pub(crate) fn service(node: Remote) -> HealthServer<HealthService> {
+    HealthServer::new(HealthService(node))
 }
 
-impl Doctor {
-    async fn examine(&self, service: &str) -> ServingStatus {
+impl HealthService {
+    async fn status_of(&self, service: &str) -> ServingStatus {
         if !["", links_server::SERVICE_NAME, objects_server::SERVICE_NAME].contains(&service) {
             return ServingStatus::ServiceUnknown;
         }
@@ -33,12 +33,12 @@ impl Doctor {
 }
 
 #[tonic::async_trait]
-impl Health for Doctor {
+impl Health for HealthService {
     async fn check(
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<HealthCheckResponse>, Status> {
-        match self.examine(&request.get_ref().service).await {
+        match self.status_of(&request.get_ref().service).await {
             ServingStatus::ServiceUnknown => Err(Status::not_found("this node has no such service")),
             status => Ok(Response::new(HealthCheckResponse { status: status.into() })),
         }
@@ -50,12 +50,12 @@ impl Health for Doctor {
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<Self::WatchStream>, Status> {
-        let next = |(doctor, service, last): (Self, String, Option<ServingStatus>)| async move {
+        let next = |(health, service, last): (Self, String, Option<ServingStatus>)| async move {
             loop {
-                let status = doctor.examine(&service).await;
+                let status = health.status_of(&service).await;
                 if Some(status) != last {
                     let response = HealthCheckResponse { status: status.into() };
-                    return Some((Ok(response), (doctor, service, Some(status))));
+                    return Some((Ok(response), (health, service, Some(status))));
                 }
                 tokio::time::sleep(WATCH_PAUSE).await;
             }

@@ -23,6 +23,7 @@
 //!
 //! Items that this documentation hides serve the `dself` command and the tests, and may change in any release.
 
+mod backup;
 mod builder;
 mod clock;
 mod handle;
@@ -30,6 +31,7 @@ mod health;
 mod host;
 mod http;
 mod inspector;
+mod parts;
 mod server;
 mod settings;
 mod store;
@@ -37,11 +39,11 @@ mod trust;
 mod unary;
 mod wire;
 
+#[doc(hidden)]
+pub use backup::{back_up, restore};
 pub use builder::{Builder, StartError};
 pub use dself_client as client;
 pub use dself_proto::{Tls, Url};
 pub use dself_vm::host::Limits;
 pub use handle::Node;
 pub use store::StoreError;
-#[doc(hidden)]
-pub use store::backup::{back_up, restore};

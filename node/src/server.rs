@@ -53,7 +53,7 @@ pub(crate) fn serve(
     settings: &Settings,
 ) -> impl Future<Output = ()> + use<> {
     let (objects, health) = (unary::service(node.clone(), settings), health::service(node.clone()));
-    let backups = crate::store::backup::service(node.clone());
+    let backups = crate::backup::service(node.clone());
     let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
     let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted(connection)));
     async move {

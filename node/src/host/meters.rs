@@ -9,7 +9,6 @@ use prometheus_client::registry::Registry;
 use tokio::time::Instant;
 
 use super::Host;
-use crate::store::Change;
 
 /// What is counted only to be shown.
 pub(super) struct Meters {
@@ -49,10 +48,9 @@ impl Meters {
         }
     }
 
-    pub fn committed(&mut self, began: Instant, changes: &[Change]) {
+    pub fn committed(&mut self, began: Instant, bytes: usize) {
         self.commits.observe(began.elapsed().as_secs_f64());
-        let bytes = changes.iter().map(|(key, value)| key.len() + value.as_ref().map_or(0, Vec::len));
-        self.committed_bytes += bytes.sum::<usize>() as u64;
+        self.committed_bytes += bytes as u64;
     }
 }
 

@@ -90,7 +90,7 @@ pub(crate) struct Host {
     leases: leases::Leases,
     locks: locks::Locks,
     watches: watches::Watches,
-    storage: Option<Box<storage::Storage>>,
+    storage: Option<Box<storage::Durable>>,
     meters: meters::Meters,
     /// Last, so that the node is seen to stop only when all else has been dropped.
     phase: watch::Sender<Phase>,

@@ -1,4 +1,4 @@
-//! The files of a data folder.
+//! The files of a data folder, and the locks that keep other processes out of them.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -7,28 +7,72 @@ use std::sync::Arc;
 
 use redb::backends::FileBackend;
 
-use super::{Disk, Fault, Store};
+use super::{Disk, Fault, FileStore, Store, StoreError};
 
-pub(super) fn store_in(folder: &Path) -> PathBuf {
+/// It ends when this is dropped, though a snapshot may still have the file open.
+pub(super) struct Lock(File);
+
+impl Lock {
+    fn take(file: &File, try_lock: fn(&File) -> Result<(), TryLockError>) -> Result<Self, Fault> {
+        match try_lock(file) {
+            Ok(()) => Ok(Self(file.try_clone()?)),
+            Err(TryLockError::WouldBlock) => Err(Fault::Open),
+            Err(TryLockError::Error(cause)) => Err(cause.into()),
+        }
+    }
+
+    /// Makes the folder if need be. Its lock covers the making of a store, and is all that 0.1 looks at.
+    fn of_folder(folder: &Path) -> Result<Self, Fault> {
+        if !folder.try_exists()? {
+            fs::create_dir_all(folder)?;
+            sync_parent(folder)?;
+        }
+        // Windows cannot lock a file that is open only for appending.
+        let file = File::options().create(true).truncate(false).write(true).open(folder.join("lock"))?;
+        Self::take(&file, File::try_lock)
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+impl FileStore {
+    /// Opens the store in a folder, making both if need be.
+    pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
+        let path = store_in(folder);
+        let open = || {
+            let folder_lock = Lock::of_folder(folder)?;
+            if !path.try_exists()? {
+                Draft::begin(&path, None)?.publish()?;
+            }
+            let file = File::options().read(true).write(true).open(&path)?;
+            // The folder's lock is not enough, since people delete such files.
+            let locks = vec![Lock::take(&file, File::try_lock)?, folder_lock];
+            Self::open(disk(file), path.display().to_string(), locks)
+        };
+        open().map_err(|fault| fault.of(path.display()))
+    }
+
+    /// Opens a backup, for reading alone.
+    pub fn in_backup(path: &Path) -> Result<Self, StoreError> {
+        let open = || {
+            let file = File::open(path)?;
+            let lock = Lock::take(&file, File::try_lock_shared)?;
+            Self::open(disk(file), path.display().to_string(), vec![lock])
+        };
+        open().map_err(|fault| fault.of(path.display()))
+    }
+}
+
+fn store_in(folder: &Path) -> PathBuf {
     folder.join("world.redb")
 }
 
-pub(super) fn disk(file: File) -> Disk {
+fn disk(file: File) -> Disk {
     Arc::new(FileBackend::new(file))
-}
-
-/// Makes the folder if need be, and keeps other processes out of it until the file is dropped.
-pub(super) fn lock(folder: &Path) -> Result<File, Fault> {
-    if !folder.try_exists()? {
-        fs::create_dir_all(folder)?;
-        sync_parent(folder)?;
-    }
-    let lock = File::options().create(true).append(true).open(folder.join("lock"))?;
-    match lock.try_lock() {
-        Ok(()) => Ok(lock),
-        Err(TryLockError::WouldBlock) => Err(Fault::Open),
-        Err(TryLockError::Error(cause)) => Err(cause.into()),
-    }
 }
 
 /// A new name is safe from a power cut only when its folder has been synced.
@@ -38,34 +82,58 @@ fn sync_parent(path: &Path) -> io::Result<()> {
 }
 
 /// A new store, which gets its name only when it is whole.
-pub(super) struct Draft {
-    pub store: Store,
+pub(crate) struct Draft {
+    pub store: Box<dyn Store>,
     partial: Partial,
     whole: PathBuf,
+    _folder_lock: Option<Lock>,
 }
 
-struct Partial(PathBuf);
+struct Partial {
+    path: PathBuf,
+    _lock: Lock,
+}
 
 impl Drop for Partial {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.0);
+        let _ = fs::remove_file(&self.path);
     }
 }
 
 impl Draft {
-    pub fn new(whole: &Path) -> Result<Self, Fault> {
+    pub fn of_backup(path: &Path) -> Result<Self, StoreError> {
+        Self::begin(path, None).map_err(|fault| fault.of(path.display()))
+    }
+
+    pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
+        let path = store_in(folder);
+        let draft = Lock::of_folder(folder).and_then(|lock| Self::begin(&path, Some(lock)));
+        draft.map_err(|fault| fault.of(path.display()))
+    }
+
+    fn begin(whole: &Path, _folder_lock: Option<Lock>) -> Result<Self, Fault> {
+        if whole.try_exists()? {
+            return Err(Fault::Exists);
+        }
         let path = whole.with_added_extension("partial");
         let mut options = File::options();
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let file = options.create(true).truncate(true).read(true).write(true).open(&path)?;
-        let partial = Partial(path);
-        Ok(Self { store: Store::create(disk(file))?, partial, whole: whole.into() })
+        let file = options.create(true).truncate(false).read(true).write(true).open(&path)?;
+        let partial = Partial { _lock: Lock::take(&file, File::try_lock)?, path };
+        file.set_len(0)?;
+        let store = Box::new(FileStore::create(disk(file), whole.display().to_string(), Vec::new())?);
+        Ok(Self { store, partial, whole: whole.into(), _folder_lock })
     }
 
-    pub fn finish(mut self) -> Result<(), Fault> {
+    pub fn finish(self) -> Result<(), StoreError> {
+        let name = self.store.name().to_owned();
+        self.publish().map_err(|fault| fault.of(name))
+    }
+
+    fn publish(self) -> Result<(), Fault> {
         self.store.close()?;
-        fs::rename(&self.partial.0, &self.whole)?;
+        fs::rename(&self.partial.path, &self.whole)?;
         Ok(sync_parent(&self.whole)?)
     }
 }

@@ -8,6 +8,7 @@ mod options;
 mod outline;
 mod request;
 
+pub use crate::store::Detacher;
 pub use datum::*;
 pub use description::*;
 pub use effect::*;

@@ -3,6 +3,7 @@
 //! An object gets a number and a record when something that is stored first refers to it. From then on
 //! the write barrier reports its changes, and the collector its end.
 
+mod detach;
 mod format;
 mod load;
 mod save;
@@ -11,6 +12,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
+pub use self::detach::Detacher;
 use self::format::{Header, Key, TEXT_PIECE};
 use crate::heap::{CHUNK_ELEMENTS, Content, Heap, Kind, Object, Place, ShapeId, Slot};
 use crate::host::ObjectId;

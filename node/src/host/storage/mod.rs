@@ -1,73 +1,28 @@
-//! Group commit. A frame leaves only when every change made before it is on disk.
-//!
-//! One commit is under way at a time, off the VM's thread. The changes and frames of the turns that pass
-//! meanwhile gather, and share the next.
+//! Tells the storage part what has changed, and runs the commits that it asks for, off the VM's thread.
 
 mod opening;
 mod outage;
-mod records;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use dself_vm::host::NodeId;
-use tokio::task::spawn_blocking;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, timeout};
 
-use super::{Host, Map, Set};
-use crate::store::{Change, Fault, Shared, Store};
+use super::Host;
+use super::ledger::Side;
+use super::peers::Peer;
+use crate::parts::storage::{Action, Committed, Storage, StoredPeer};
+use crate::store::{Change, Fault, Shared};
+use crate::wire::Convert;
 pub(super) use opening::Opened;
 
 /// How long a stopping node waits for its disk.
 const CLOSING_TIME: Duration = Duration::from_secs(10);
 
-pub(super) struct Storage {
+/// What only a node with a store has.
+pub(super) struct Durable {
+    part: Storage,
     store: Shared,
-    name: String,
-    /// How long a commit takes on a simulated disk, which needs no thread.
-    simulated_latency: Option<Duration>,
-    /// The node's own records that wait for the next commit. The VM keeps track of the world's.
-    pending: BTreeMap<Vec<u8>, Option<Vec<u8>>>,
-    commit: Commit,
-    /// Changes that no frame waits for are written too, by the clock.
-    is_due: bool,
-    /// Why commits fail, while they do.
-    outage: Option<String>,
-    /// Whether a commit has finished that holds all that the loaded files did.
-    is_seeded: bool,
-    touched_peers: Set<NodeId>,
-    stored_peers: Map<NodeId, Vec<u8>>,
-    /// No lock entry above this has been told to anyone.
-    entry_bound: u64,
-}
-
-enum Commit {
-    None,
-    UnderWay,
-    /// These come before any later changes, or the store would have a gap.
-    Failed(Vec<Change>),
-}
-
-impl Storage {
-    /// Runs a job on the store, away from the VM's thread.
-    fn run<T: Send + 'static, J: FnOnce(&Shared) -> T + Send + 'static>(
-        &self,
-        job: J,
-    ) -> impl Future<Output = T> + use<T, J> {
-        let (store, latency) = (self.store.clone(), self.simulated_latency);
-        async move {
-            let Some(latency) = latency else {
-                let done = spawn_blocking(move || job(&store)).await;
-                // To go on after a panic in the store would be to guess at what is on disk.
-                return done.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()));
-            };
-            // A crash can fall before the write, or between it and the frames that waited for it.
-            sleep(latency / 2).await;
-            let result = job(&store);
-            sleep(latency / 2).await;
-            result
-        }
-    }
 }
 
 impl Host {
@@ -76,76 +31,107 @@ impl Host {
         self.storage.as_ref().map(|storage| storage.store.clone())
     }
 
-    /// Ends a turn: lets out the frames that may go, and starts the commit that the rest wait for.
-    pub(super) fn end_turn(&mut self) {
-        self.note_changes();
-        let Some(storage) = &mut self.storage else { return self.open_gate() };
-        let has_changes = !storage.pending.is_empty() || self.vm.has_records();
-        match storage.commit {
-            _ if storage.outage.is_some() => self.refuse_held_frames(),
-            Commit::None if !has_changes => self.open_gate(),
-            Commit::None if storage.is_due || !self.gate.is_empty() => {
-                storage.is_due = false;
-                let changes = self.take_changes();
-                self.gate.await_commit();
-                self.commit(changes);
-            }
-            Commit::UnderWay if !has_changes => self.gate.await_commit(),
-            _ => {}
-        }
+    pub(super) fn touch_peer(&mut self, peer: NodeId) {
+        self.storage.iter_mut().for_each(|storage| storage.part.touch_peer(peer));
     }
 
     pub(super) fn store_soon(&mut self) {
-        self.storage.iter_mut().for_each(|storage| storage.is_due = true);
+        self.storage.iter_mut().for_each(|storage| storage.part.tick());
+    }
+
+    pub(super) fn seal_seed(&mut self) -> bool {
+        self.storage.as_mut().is_some_and(|storage| storage.part.seal_seed(self.id))
+    }
+
+    pub(super) fn is_committing(&self) -> bool {
+        self.storage.as_ref().is_some_and(|storage| storage.part.is_committing())
+    }
+
+    /// Ends a turn: lets out the frames that may go, and starts the commit that the rest wait for.
+    /// The VM must be between steps, with no effects left to give.
+    pub(super) fn end_turn(&mut self) {
+        self.note_changes();
+        let Some(storage) = &mut self.storage else { return self.open_gate() };
+        match storage.part.end_turn(self.vm.has_records(), !self.gate.is_empty()) {
+            Action::Release => self.open_gate(),
+            Action::Commit => {
+                let changes = storage.part.begin_commit(self.vm.take_records());
+                self.gate.await_commit();
+                self.commit(changes);
+            }
+            Action::JoinCommit => self.gate.await_commit(),
+            Action::Hold => {}
+            Action::Refuse => self.refuse_held_frames(),
+        }
+    }
+
+    /// Passes on what has happened to references, peers and locks.
+    fn note_changes(&mut self) {
+        let Some(mut storage) = self.storage.take() else { return };
+        let part = &mut storage.part;
+        for (side, peer, reference) in self.ledger.take_journal() {
+            part.touch_peer(peer);
+            match side {
+                Side::Loan => part.note_loan(peer, reference, self.ledger.has_lent(peer, reference)),
+                // What is owed to a keeper follows from the world and the loans, so it costs no commit.
+                Side::Debt if self.keeper_of(reference.node) == Some(peer) => {}
+                Side::Debt => part.note_debt(peer, reference, self.ledger.owes(peer, reference)),
+            }
+        }
+        for peer in part.take_touched_peers() {
+            part.note_peer(peer, self.peer_record(peer));
+        }
+        part.note_lock_entry(self.locks.table.last_entry);
+        self.storage = Some(storage);
+    }
+
+    /// None for a client that neither holds a reference nor has given one, so that reading costs no commit.
+    fn peer_record(&self, id: NodeId) -> Option<StoredPeer> {
+        let lease_millis = self.leases.granted_to(id, self.settings.lease).as_millis() as u64;
+        let is_own_client = |peer: &Peer| !peer.is_node && peer.gateway == Some(self.id);
+        let peer = self.peers.get(&id).filter(|peer| !is_own_client(peer) || self.ledger.has_dealings(id));
+        let route = peer.map(|peer| peer.route(id));
+        let found_at = peer.and_then(|peer| peer.found_at.clone());
+        let relays = peer.map(|peer| peer.relays.clone().convert()).unwrap_or_default();
+        (route.is_some() || lease_millis > 0).then_some(StoredPeer { route, found_at, lease_millis, relays })
     }
 
     fn commit(&mut self, changes: Vec<Change>) {
-        let Some(storage) = &mut self.storage else { return };
-        storage.commit = Commit::UnderWay;
+        let Some(store) = self.store() else { return };
         let began = Instant::now();
-        let job = storage.run(|store| (store.with(|store| store.commit(&changes)), changes));
-        self.after(job, move |host, (result, changes)| match result {
-            Ok(()) => host.committed(began, &changes),
-            Err(fault) => host.commit_failed(changes, &fault),
+        self.after(store.run(|store| store.commit(changes)), move |host, result| match result {
+            Ok(()) => host.committed(began),
+            Err(fault) => host.commit_failed(&fault),
         });
     }
 
-    fn committed(&mut self, began: Instant, changes: &[Change]) {
+    fn committed(&mut self, began: Instant) {
         let Some(storage) = &mut self.storage else { return };
-        storage.commit = Commit::None;
-        if storage.outage.take().is_some() {
-            tracing::info!(store = storage.name, "the store takes commits again");
+        let Committed { bytes, ends_outage, ends_seeding } = storage.part.committed();
+        if ends_outage {
+            tracing::info!(store = storage.store.name(), "the store takes commits again");
         }
-        self.meters.committed(began, changes);
-        if !storage.is_seeded && changes.iter().any(|(key, _)| key == &[records::IDENTITY]) {
-            storage.is_seeded = true;
+        self.meters.committed(began, bytes);
+        if ends_seeding {
             self.announce_ready();
         }
         self.let_out_committed();
     }
 
-    pub(super) fn is_committing(&self) -> bool {
-        self.storage.as_ref().is_some_and(|storage| matches!(storage.commit, Commit::UnderWay))
-    }
-
-    /// Writes what is left, and lets go of the data folder.
+    /// Writes what is left, and lets go of the store.
     pub(super) async fn close_store(&mut self) {
+        self.note_changes();
+        let Some(Durable { mut part, store }) = self.storage.take().map(|storage| *storage) else { return };
         // It would overtake the commit before it, and nothing in it has been answered for.
-        let rest = if self.is_committing() { Vec::new() } else { self.take_changes() };
-        let Some(mut storage) = self.storage.take() else { return };
-        let mut changes = match std::mem::replace(&mut storage.commit, Commit::None) {
-            Commit::Failed(changes) => changes,
-            _ => Vec::new(),
+        let rest = if part.is_committing() { Vec::new() } else { part.begin_commit(self.vm.take_records()) };
+        let closing = async {
+            let written = store.clone().run(|store| store.commit(rest)).await;
+            written.and(store.clone().close().await)
         };
-        changes.extend(rest);
-        let closing = storage.run(move |store| {
-            let write = |store: &mut Store| if changes.is_empty() { Ok(()) } else { store.commit(&changes) };
-            store.with(write).and(store.close())
-        });
         let closed = timeout(CLOSING_TIME, closing).await;
         if let Err(fault) = closed.unwrap_or_else(|_| Err(Fault::Unusable("its disk does not answer".into())))
         {
-            let cause = fault.of(&storage.name);
+            let cause = fault.of(store.name());
             tracing::error!(%cause, "stopped without storing changes that were never answered for");
         }
     }

@@ -1,134 +1,50 @@
 //! Brings a node back from its store.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use dself_vm::Vm;
 use dself_vm::host::{NodeId, Options, Reference};
-use prost::Message;
 
-use super::records::{DEBT, IDENTITY, LOAN, PEER, StoredPeer, TOKENS, WORLD, read_dealing, read_id};
-use super::{Commit, Storage};
+use super::Durable;
+use crate::host::Host;
 use crate::host::peers::Peer;
-use crate::host::{Host, Map};
+use crate::parts::storage::{Past, Storage, read_world};
 use crate::settings::Data;
-use crate::store::{Change, Fault, Shared, Snapshot, Store, StoreError, tagged};
+use crate::store::{FileStore, Shared, Store, StoreError};
 use crate::wire::Convert;
 
 /// A store that has been read and found good.
 pub(in crate::host) struct Opened {
     pub id: NodeId,
-    storage: Storage,
+    store: Shared,
     past: Past,
-}
-
-/// What the node knew when it last committed.
-#[derive(Default)]
-struct Past {
-    peers: Vec<(NodeId, StoredPeer)>,
-    loans: Vec<(NodeId, Reference)>,
-    debts: Vec<(NodeId, Reference)>,
-    entry_bound: u64,
 }
 
 impl Opened {
     /// A new world gets the identity in `options`.
     pub fn open(data: Data, options: Options) -> Result<(Vm, Self), StoreError> {
-        let (store, simulated_latency) = match data {
-            Data::Folder(folder) => (Store::in_folder(&folder)?, None),
-            Data::Simulated(disk, latency) => (Store::on_disk(disk)?, Some(latency)),
+        let (mut store, simulated_latency): (Box<dyn Store>, _) = match data {
+            Data::Folder(folder) => (Box::new(FileStore::in_folder(&folder)?), None),
+            Data::Simulated(disk, latency) => (Box::new(FileStore::on_disk(disk)?), Some(latency)),
         };
-        let name = store.name.clone();
-        Self::read(store, simulated_latency, options).map_err(|fault| fault.of(name))
+        let fresh_id = options.node;
+        let (vm, past) = read_world(store.as_mut(), options).map_err(|fault| fault.of(store.name()))?;
+        let store = Shared::new(store, simulated_latency);
+        Ok((vm, Self { id: past.identity.unwrap_or(fresh_id), store, past }))
     }
-
-    fn read(
-        mut store: Store,
-        simulated_latency: Option<Duration>,
-        mut options: Options,
-    ) -> Result<(Vm, Self), Fault> {
-        let identity = read_all(&store.snapshot()?, IDENTITY, |_, value| read_id(&value))?.pop();
-        if identity.is_none() {
-            // The node was never ready, so its files will be loaded again from the start.
-            let leftovers = leftovers(&store.snapshot()?)?;
-            store.accept()?;
-            store.commit(&leftovers)?;
-        }
-        let id = identity.map_or(options.node, NodeId);
-        options.node = id;
-
-        let snapshot = store.snapshot()?;
-        let bound = |_, value: Vec<u8>| value.try_into().ok().map(i64::from_be_bytes)?.try_into().ok();
-        let peer = |key: Vec<u8>, value: Vec<u8>| {
-            Some((NodeId(read_id(&key)?), StoredPeer::decode(value.as_slice()).ok()?))
-        };
-        let past = Past {
-            peers: read_all(&snapshot, PEER, peer)?,
-            loans: read_all(&snapshot, LOAN, |key, _| read_dealing(&key))?,
-            debts: read_all(&snapshot, DEBT, |key, _| read_dealing(&key))?,
-            entry_bound: read_all(&snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
-        };
-        let vm = read_world(&snapshot, options)?;
-        store.accept()?;
-
-        let storage = Storage {
-            name: store.name.clone(),
-            store: Shared::new(store),
-            simulated_latency,
-            pending: BTreeMap::new(),
-            commit: Commit::None,
-            is_due: false,
-            outage: None,
-            is_seeded: identity.is_some(),
-            touched_peers: Default::default(),
-            stored_peers: Map::default(),
-            entry_bound: 0,
-        };
-        Ok((vm, Self { id, storage, past }))
-    }
-}
-
-fn malformed(tag: u8) -> Fault {
-    Fault::Damaged(format!("a record of kind '{}' is malformed", char::from(tag)))
-}
-
-fn read_all<T>(
-    snapshot: &Snapshot,
-    tag: u8,
-    read: impl Fn(Vec<u8>, Vec<u8>) -> Option<T>,
-) -> Result<Vec<T>, Fault> {
-    let read = |(key, value)| read(key, value).ok_or_else(|| malformed(tag));
-    tagged(snapshot, tag)?.map(|record| record.and_then(read)).collect()
-}
-
-fn leftovers(snapshot: &Snapshot) -> Result<Vec<Change>, Fault> {
-    let mut deletions = Vec::new();
-    for tag in [DEBT, LOAN, PEER, TOKENS, WORLD] {
-        deletions.extend(read_all(snapshot, tag, |key, _| Some(([vec![tag], key].concat(), None)))?);
-    }
-    Ok(deletions)
-}
-
-fn read_world(snapshot: &Snapshot, options: Options) -> Result<Vm, Fault> {
-    let mut fault = None;
-    let read = |(key, value): (Vec<u8>, _)| Ok((read_id(&key).ok_or_else(|| malformed(WORLD))?, value));
-    let records = tagged(snapshot, WORLD)?;
-    let records = records.map_while(|record| record.and_then(read).map_err(|found| fault = Some(found)).ok());
-    let vm = Vm::restore(options, records).map_err(|failure| Fault::Unusable(failure.message));
-    fault.map_or(vm, Err)
 }
 
 impl Host {
-    pub(in crate::host) fn resume(&mut self, Opened { mut storage, past, .. }: Opened) {
-        if storage.is_seeded && !std::mem::take(&mut self.settings.loads).is_empty() {
+    pub(in crate::host) fn resume(&mut self, Opened { store, past, .. }: Opened) {
+        let mut part = Storage::resume(&past);
+        if past.identity.is_some() && !std::mem::take(&mut self.settings.loads).is_empty() {
             tracing::info!("the world is not new, so no files are loaded into it");
         }
         self.locks.table.resume_above(past.entry_bound);
-        storage.entry_bound = self.locks.table.last_entry;
+        part.begin_entries_at(self.locks.table.last_entry);
 
         let is_leased = past.peers.iter().any(|(_, stored)| stored.lease_millis > 0);
         for (id, stored) in past.peers {
-            storage.stored_peers.insert(id, stored.encode_to_vec());
             if stored.lease_millis > 0 {
                 self.inherit_grant(id, Duration::from_millis(stored.lease_millis));
             }
@@ -152,7 +68,7 @@ impl Host {
             let _ = self.note_url(&url);
         }
         self.ledger.keep_journal();
-        self.storage = Some(Box::new(storage));
+        self.storage = Some(Box::new(Durable { part, store }));
     }
 
     /// The counts do not matter, since each link starts them again.

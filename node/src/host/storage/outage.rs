@@ -3,44 +3,37 @@
 //! Its heap is then ahead of its store, so any answer could tell of something that a crash would undo. It
 //! runs no new request, fails what waits at the gate, and tries the commit again until there is room.
 
-use std::time::Duration;
-
 use dself_proto::Mentioning;
 use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
 use dself_vm::host::{ErrorKind, Failure};
 use tokio::time::Instant;
 
-use super::Commit;
+use super::Durable;
 use crate::host::Host;
 use crate::host::links::LinkId;
 use crate::host::output;
 use crate::host::questions::Purpose;
-use crate::store::{Change, Fault};
+use crate::parts::storage::Failed;
+use crate::store::Fault;
 use crate::wire::Convert;
-
-const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 impl Host {
     /// Why commits fail, while they do.
     pub(in crate::host) fn outage(&self) -> Option<&str> {
-        self.storage.as_ref()?.outage.as_deref()
+        self.storage.as_ref()?.part.outage()
     }
 
-    pub(super) fn commit_failed(&mut self, changes: Vec<Change>, fault: &Fault) {
-        let Some(storage) = &mut self.storage else { return };
+    pub(super) fn commit_failed(&mut self, fault: &Fault) {
+        let Some(Durable { part, store }) = self.storage.as_deref_mut() else { return };
         self.meters.failed_commits += 1;
-        storage.commit = Commit::Failed(changes);
-        let cause = fault.of(&storage.name);
-        if storage.outage.replace(cause.to_string()).is_none() {
+        let cause = fault.of(store.name());
+        let Failed { begins_outage, retry_after } = part.failed(cause.to_string());
+        if begins_outage {
             tracing::error!(%cause, "a commit failed, so requests are refused until one succeeds");
         }
-        if !storage.is_seeded {
-            return self.fail_to_start(cause.into());
-        }
-        self.at(Instant::now() + RETRY_PAUSE, |host| {
-            let commit =
-                host.storage.as_mut().map(|storage| std::mem::replace(&mut storage.commit, Commit::None));
-            if let Some(Commit::Failed(changes)) = commit {
+        let Some(pause) = retry_after else { return self.fail_to_start(cause.into()) };
+        self.at(Instant::now() + pause, |host| {
+            if let Some(changes) = host.storage.as_mut().map(|storage| storage.part.retry()) {
                 host.commit(changes);
             }
         });

@@ -1,7 +1,5 @@
 //! Copies a store out of a live node, and back into a folder. A backup is itself a store.
 
-use std::fs::File;
-use std::ops::Bound;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,28 +7,29 @@ use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
 use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
 use dself_proto::{Dialler, Url};
-use redb::ReadableTable;
+use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
+use uuid::Uuid;
 
-use super::folder::{self, Draft};
-use super::{Fault, Snapshot, Store, StoreError};
 use crate::handle::Remote;
+use crate::parts::storage::new_identity;
+use crate::store::{Draft, Fault, FileStore, Record, Snapshot, Store, StoreError};
 
 const PAGE_BYTES: usize = 1 << 20;
 /// An open snapshot keeps the store from reusing space, so neither end waits for the other for ever.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// The records that follow a key.
-fn read_page(snapshot: &Snapshot, after: &[u8]) -> Result<BackupPage, Fault> {
+/// The records from a key on.
+fn read_page(snapshot: &dyn Snapshot, start: &[u8]) -> Result<BackupPage, Fault> {
     let (mut records, mut bytes) = (Vec::new(), 0);
-    for record in snapshot.range((Bound::Excluded(after), Bound::Unbounded))? {
+    for record in snapshot.records_from(start)? {
         let (key, value) = record?;
-        bytes += key.value().len() + value.value().len();
-        records.push(StoredRecord { key: key.value().into(), value: value.value().into() });
+        bytes += key.len() + value.len();
+        records.push(StoredRecord { key, value });
         if bytes >= PAGE_BYTES {
             return Ok(BackupPage { records, is_last: false });
         }
@@ -39,20 +38,20 @@ fn read_page(snapshot: &Snapshot, after: &[u8]) -> Result<BackupPage, Fault> {
 }
 
 /// Every page of a snapshot, or those up to the first that fails.
-fn pages(snapshot: Snapshot) -> impl Iterator<Item = Result<BackupPage, Fault>> {
-    let mut after = Some(Vec::new());
+fn pages(snapshot: Box<dyn Snapshot>) -> impl Iterator<Item = Result<BackupPage, Fault>> {
+    let mut start = Some(Vec::new());
     std::iter::from_fn(move || {
-        let page = read_page(&snapshot, &after.take()?);
+        let page = read_page(snapshot.as_ref(), &start.take()?);
         if let Ok(BackupPage { records, is_last: false }) = &page {
-            after = records.last().map(|record| record.key.clone());
+            start = records.last().map(|record| [record.key.as_slice(), &[0]].concat());
         }
         Some(page)
     })
 }
 
-fn write_page(draft: &mut Draft, page: BackupPage) -> Result<(), Fault> {
-    let changes: Vec<_> = page.records.into_iter().map(|record| (record.key, Some(record.value))).collect();
-    draft.store.commit(&changes)
+fn write(store: &mut dyn Store, records: impl IntoIterator<Item = Record>) -> Result<(), StoreError> {
+    let changes = records.into_iter().map(|(key, value)| (key, Some(value))).collect();
+    store.commit(changes).map_err(|fault| fault.of(store.name()))
 }
 
 pub(crate) fn service(node: Remote) -> BackupsServer<impl Backups> {
@@ -76,8 +75,7 @@ impl Backups for Service {
         }
         let store =
             store.ok_or(Status::failed_precondition("it keeps its world in memory, with no --data"))?;
-        let snapshot = spawn_blocking(move || store.with(Store::snapshot)).await.map_err(|_| stopped())?;
-        let mut pages = pages(snapshot.map_err(failed)?);
+        let mut pages = pages(store.run(|store| store.snapshot()).await.map_err(failed)?);
         let (sender, stream) = mpsc::channel(1);
         tokio::spawn(async move {
             while let Ok((Some(page), rest)) = spawn_blocking(move || (pages.next(), pages)).await
@@ -95,7 +93,6 @@ impl Backups for Service {
 /// It writes on the calling thread.
 pub async fn back_up(dialler: &dyn Dialler, url: &Url, file: &Path) -> Result<(), StoreError> {
     let failed = |cause: &str| StoreError(format!("cannot back up {url}: {cause}"));
-    let unwritable = |fault: Fault| fault.of(file.display());
     if file.exists() {
         return Err(failed(&format!("{} exists already", file.display())));
     }
@@ -108,33 +105,35 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Url, file: &Path) -> Result<()
             .await
             .map_err(silent)?;
     let mut stream = response.map_err(|status| failed(status.message()))?.into_inner();
-    let mut draft = Draft::new(file).map_err(unwritable)?;
+    let mut draft = Draft::of_backup(file)?;
     loop {
         let page = timeout(PATIENCE, stream.message()).await.map_err(silent)?;
         let page = page.map_err(|status| failed(status.message()))?;
         let page = page.ok_or_else(|| failed("it stopped before the end"))?;
-        let is_last = page.is_last;
-        write_page(&mut draft, page).map_err(unwritable)?;
-        if is_last {
-            return draft.finish().map_err(unwritable);
+        write(draft.store.as_mut(), page.records.into_iter().map(|record| (record.key, record.value)))?;
+        if page.is_last {
+            return draft.finish();
         }
     }
 }
 
-/// Checks a backup, and makes it the store of a data folder that has none.
-pub fn restore(backup: &Path, data: &Path) -> Result<(), StoreError> {
-    let file = folder::store_in(data);
+/// Checks a backup, and makes it the store of a data folder that has none. With a new identity it is another
+/// node, which knows of no peer and shares no reference with any.
+pub fn restore(backup: &Path, data: &Path, has_new_identity: bool) -> Result<(), StoreError> {
     let unreadable = |fault: Fault| fault.of(backup.display());
-    let unwritable = |fault: Fault| fault.of(file.display());
-    let disk = folder::disk(File::open(backup).map_err(|cause| unreadable(cause.into()))?);
-    let mut source = Store::open(disk, String::new(), None).map_err(unreadable)?;
-    let _lock = folder::lock(data).map_err(unwritable)?;
-    if file.exists() {
-        return Err(StoreError(format!("the store {} exists already: move it away first", file.display())));
+    let mut source = FileStore::in_backup(backup)?;
+    let snapshot = source.snapshot().map_err(unreadable)?;
+    let detach = has_new_identity.then(|| new_identity(snapshot.as_ref(), NodeId(Uuid::new_v4().as_u128())));
+    let detach = detach.transpose().map_err(unreadable)?;
+    let copy = |StoredRecord { key, value }| match &detach {
+        Some(detach) => detach((key, value)).transpose(),
+        None => Some(Ok((key, value))),
+    };
+    let mut draft = Draft::in_folder(data)?;
+    for page in pages(snapshot) {
+        let records =
+            page.and_then(|page| page.records.into_iter().filter_map(copy).collect::<Result<Vec<_>, _>>());
+        write(draft.store.as_mut(), records.map_err(unreadable)?)?;
     }
-    let mut draft = Draft::new(&file).map_err(unwritable)?;
-    for page in pages(source.snapshot().map_err(unreadable)?) {
-        write_page(&mut draft, page.map_err(unreadable)?).map_err(unwritable)?;
-    }
-    draft.finish().map_err(unwritable)
+    draft.finish()
 }
