@@ -1,84 +1,26 @@
 //! Makes a world from records. They are checked like anything else that comes from outside.
 
 use std::cell::OnceCell;
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 use num_bigint::BigInt;
-use serde::de::DeserializeOwned;
 
-use super::format::{
-    self, AUTHORS, Body, CELL_KINDS, Cells, Header, Key, Piece, Slots, Stored, VARIABLE_KINDS, VERSION,
-};
+use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Key, Piece, Slots, Stored, VARIABLE_KINDS};
+use super::read::{Records, damaged, required};
 use super::{OwnSlots, Store};
 use crate::code::{Capture, Code, Nesting, VariableKind, block, nested_body_at};
 use crate::heap::{Content, Kind, Link, Object, ShapeId, flag};
 use crate::host::{
     CellKind, Datum, ErrorKind, Failure, Limits, MethodCopy, NodeId, ObjectId, Options, Reference, SourceText,
 };
-use crate::interpreter::{Flow, fail};
+use crate::interpreter::Flow;
 use crate::remote::Template;
 use crate::reshape::{Definition, Holding};
 use crate::symbol::Symbol;
 use crate::syntax::arity;
 use crate::value::Value;
 use crate::vm::Vm;
-
-fn damaged<T>(what: &str) -> Flow<T> {
-    fail(ErrorKind::Storage, format!("the store is damaged: {what}"))
-}
-
-fn required<T>(found: Option<T>, what: &str) -> Flow<T> {
-    found.map_or_else(|| damaged(what), Ok)
-}
-
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Flow<T> {
-    required(postcard::from_bytes(bytes).ok(), "a record cannot be read")
-}
-
-#[derive(Default)]
-struct Records {
-    header: Header,
-    shapes: HashMap<u64, format::Shape>,
-    objects: Vec<(u64, format::Object)>,
-    pieces: HashMap<u64, Vec<Piece>>,
-    slots: HashMap<u64, Vec<(u32, format::Slot)>>,
-    exports: BTreeMap<u64, Stored>,
-}
-
-impl Records {
-    fn read(records: impl Iterator<Item = (u128, Vec<u8>)>) -> Flow<Self> {
-        let mut read = Self::default();
-        for (key, bytes) in records {
-            match required(Key::from_bits(key), "a record has an unknown key")? {
-                Key::Header if decode::<u32>(&bytes)? > VERSION => {
-                    let version = decode::<u32>(&bytes)?;
-                    return fail(
-                        ErrorKind::Storage,
-                        format!("the store is newer (format {version}) than this dself (format {VERSION})"),
-                    );
-                }
-                Key::Header => read.header = decode(&bytes)?,
-                _ if read.header.version == 0 => return damaged("it has no header"),
-                Key::Shape(id) => _ = read.shapes.insert(id, decode(&bytes)?),
-                Key::Object(id) => read.objects.push((id, decode(&bytes)?)),
-                Key::Piece(id, _) => read.pieces.entry(id).or_default().push(decode(&bytes)?),
-                Key::Slot(id, number) => read.slots.entry(id).or_default().push((number, decode(&bytes)?)),
-                Key::Export(id) => _ = read.exports.insert(id, decode(&bytes)?),
-            }
-        }
-        Ok(read)
-    }
-
-    fn pieces(&self, id: u64) -> impl Iterator<Item = &Piece> {
-        self.pieces.get(&id).into_iter().flatten()
-    }
-
-    fn elements(&self, id: u64) -> impl Iterator<Item = &Stored> {
-        self.pieces(id).flat_map(|piece| if let Piece::Values(values) = piece { &values[..] } else { &[] })
-    }
-}
 
 struct Loader<'a> {
     vm: &'a mut Vm,
@@ -119,17 +61,24 @@ impl Loader<'_> {
     /// Goes over the objects several times, since they refer to each other in any order.
     fn load(mut self) -> Flow<Store> {
         let records = self.records;
-        for (id, record) in &records.objects {
-            let object = self.allocate(*id, &record.body)?;
-            self.objects.extend(object.map(|object| (*id, object)));
+        self.objects.reserve(records.object_count());
+        self.store.ids.reserve(records.object_count());
+        let mut code = Vec::new();
+        for record in records.objects() {
+            let (id, format::Object { body, .. }) = record?;
+            match self.allocate(id, &body)? {
+                Some(object) => _ = self.objects.insert(id, object),
+                None => code.push((id, body)),
+            }
         }
-        self.load_code()?;
-        for (id, record) in &records.objects {
-            let object = self.objects[id];
-            self.fill(*id, object, &record.body)?;
+        self.load_code(&code)?;
+        for record in records.objects() {
+            let (id, record) = record?;
+            let object = self.objects[&id];
+            self.fill(id, object, &record.body)?;
             object.set_hash(record.hash);
             self.vm.heap.mark(object);
-            if self.store.ids.insert(object, *id).is_some() {
+            if self.store.ids.insert(object, id).is_some() {
                 return damaged("two records are of one object");
             }
         }
@@ -198,7 +147,7 @@ impl Loader<'_> {
 
     /// An object with the right kind and length, and whatever contents refer to nothing else.
     fn allocate(&mut self, id: u64, body: &Body) -> Flow<Option<Object>> {
-        let (vm, pieces) = (&mut *self.vm, self.records.pieces(id));
+        let (vm, pieces) = (&mut *self.vm, || self.records.pieces(id).collect::<Flow<Vec<_>>>());
         let mut values = |shape, kind, len| vm.heap.values(shape, kind, len, |_| Value::NIL);
         let (object, len) = match body {
             Body::Method(_) | Body::BlockCode { .. } => return Ok(None),
@@ -210,7 +159,8 @@ impl Loader<'_> {
             }
             Body::Plain(_) => (values(ShapeId::default(), Kind::Plain, 0), None),
             Body::Vector(_, len) => {
-                (values(ShapeId::default(), Kind::Vector, self.records.elements(id).count()), Some(len))
+                let count = self.records.elements(id).map(|piece| Ok(piece?.len())).sum::<Flow<_>>()?;
+                (values(ShapeId::default(), Kind::Vector, count), Some(len))
             }
             Body::Block { captures, .. } => {
                 (values(ShapeId::default(), Kind::Block, block::CAPTURES + captures.len()), None)
@@ -219,14 +169,18 @@ impl Loader<'_> {
             Body::Alias(..) => (values(ShapeId::default(), Kind::Alias, 2), None),
             Body::Connection { url, .. } => (vm.connection(url), None),
             Body::Bytes(_, len) => {
+                let pieces = pieces()?;
                 let runs: Vec<&[u8]> = pieces
+                    .iter()
                     .map(|piece| if let Piece::Bytes(bytes) = piece { &bytes[..] } else { &[] })
                     .collect();
                 (vm.heap.joined(ShapeId::default(), Kind::Bytes, &runs), Some(len))
             }
             Body::String { is_canonical, len } => {
-                let text: String =
-                    pieces.map(|piece| if let Piece::Text(text) = piece { &text[..] } else { "" }).collect();
+                let text: String = pieces()?
+                    .iter()
+                    .map(|piece| if let Piece::Text(text) = piece { &text[..] } else { "" })
+                    .collect();
                 let string = vm.heap.string(
                     if *is_canonical { vm.shapes.canonical_string } else { vm.shapes.mutable_string },
                     &text,
@@ -242,8 +196,8 @@ impl Loader<'_> {
     }
 
     /// Methods come after their constants, which may be methods too, and blocks' code after its method.
-    fn load_code(&mut self) -> Flow {
-        let bodies = || self.records.objects.iter().map(|(id, record)| (*id, &record.body));
+    fn load_code(&mut self, code: &[(u64, Body)]) -> Flow {
+        let bodies = || code.iter().map(|(id, body)| (*id, body));
         let methods: HashMap<u64, &format::Method> = bodies()
             .filter_map(
                 |(id, body)| if let Body::Method(method) = body { Some((id, &**method)) } else { None },
@@ -326,8 +280,10 @@ impl Loader<'_> {
         match body {
             Body::Plain(slots) | Body::Bytes(slots, _) => return self.slots(id, object, slots),
             Body::Vector(slots, _) => {
-                let elements: Vec<Value> =
-                    self.records.elements(id).map(|element| self.value(element)).collect::<Flow<_>>()?;
+                let mut elements = Vec::with_capacity(object.values().len());
+                for piece in self.records.elements(id) {
+                    elements.extend(self.values(&piece?)?);
+                }
                 // A standard vector may have another length in this library.
                 self.store_all(object, elements.into_iter().take(object.values().len()));
                 return self.slots(id, object, slots);

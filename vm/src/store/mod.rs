@@ -6,6 +6,7 @@
 mod detach;
 mod format;
 mod load;
+mod read;
 mod save;
 
 use std::collections::BTreeSet;
