@@ -9,6 +9,8 @@ use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose, date_time_ymd,
 };
+use rustls_pki_types::pem::PemObject;
+use rustls_pki_types::{CertificateDer, DnsName};
 
 use crate::error::Error;
 use crate::screen::Screen;
@@ -81,12 +83,20 @@ fn authority_in(folder: &Path) -> Result<(Issuer<'static, KeyPair>, String), Err
     let mut params = CertificateParams::default();
     let fingerprint: String =
         params.key_identifier(&key)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
-    params.distinguished_name.push(DnType::CommonName, format!("dself authority {fingerprint}"));
+    let name = format!("dself authority {fingerprint}");
+    params.distinguished_name.push(DnType::CommonName, &name);
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     make_valid(&mut params, AUTHORITY_DAYS);
     let certificate = match certificate {
-        Some(certificate) => certificate,
+        Some(certificate) if has_name(&certificate, &name) => certificate,
+        Some(_) => {
+            let (certificate, key) = (certificate_file.display(), key_file.display());
+            return Err(Error::usage(format!(
+                "{certificate} is not an authority that `dself certs` made with {key}, so nothing would trust \
+                 the certificate: sign with that authority's own tools, for both server and client use"
+            )));
+        }
         None => {
             let certificate = params.self_signed(&key).map_err(cannot_sign)?.pem();
             write(&certificate_file, &certificate, PUBLIC)?;
@@ -94,6 +104,11 @@ fn authority_in(folder: &Path) -> Result<(Issuer<'static, KeyPair>, String), Err
         }
     };
     Ok((Issuer::new(params, key), certificate))
+}
+
+fn has_name(certificates: &str, name: &str) -> bool {
+    let mut certificates = CertificateDer::pem_slice_iter(certificates.as_bytes()).flatten();
+    certificates.any(|certificate| certificate.windows(name.len()).any(|bytes| bytes == name.as_bytes()))
 }
 
 /// The key in a file, made if need be.
@@ -117,11 +132,20 @@ fn cannot_sign(cause: rcgen::Error) -> Error {
     Error::new("io", format!("cannot make a certificate: {cause}"))
 }
 
+/// Takes only what rustls can match in a certificate.
 fn host(text: &str) -> Result<String, &'static str> {
-    let name = text.strip_prefix("*.").unwrap_or(text);
-    let is_name = format!("//{name}").parse::<dself_node::Url>().is_ok_and(|url| url.host == name);
-    let is_host = is_name || text.parse::<std::net::IpAddr>().is_ok();
-    is_host.then(|| text.into()).ok_or("write a host name, *.DOMAIN or an IP address, with no port")
+    let domain = text.strip_prefix("*.");
+    let name = domain.unwrap_or(text);
+    let is_name = DnsName::try_from(name).is_ok() && !name.ends_with('.');
+    if !is_name && text.parse::<std::net::IpAddr>().is_err() {
+        return Err("write a host name, *.DOMAIN or an IP address, with no port and no final dot");
+    }
+    if domain.is_some_and(|domain| !domain.contains('.')) {
+        return Err(
+            "TLS refuses a wildcard with only one label after it: list the hosts, or give a longer domain",
+        );
+    }
+    Ok(text.into())
 }
 
 fn read(file: &Path) -> Result<Option<String>, Error> {

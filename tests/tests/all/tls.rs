@@ -143,3 +143,33 @@ fn a_node_dials_only_the_peers_that_it_is_allowed() {
     fails(&[start.as_slice(), &[beta.address()]].concat(), &["no --allow-peer covers"]);
     fails(&[start.as_slice(), &["a b"]].concat(), &["HOST[:PORT]"]);
 }
+
+#[test]
+fn a_host_that_tls_cannot_match_is_refused() {
+    let folder = Folder::default();
+    for (host, why) in [
+        ("*.dself", "only one label"),
+        ("*.10.0.0.1", "write a host name"),
+        ("alpha.example.", "no final dot"),
+        ("-alpha.example", "write a host name"),
+        ("alpha..example", "write a host name"),
+    ] {
+        let finished = finish(dself(&["certs", &folder.path("me"), &format!("--host={host}")]), "");
+        assert!(finished.status == Some(2) && finished.stderr.contains(why), "{host}: {finished:?}");
+    }
+    certify(&folder, "me", &["--host", "*.dself.svc,dself-0.dself,my_host,10.0.0.1,fd00::1"]);
+}
+
+#[test]
+fn an_authority_that_dself_did_not_make_is_refused() {
+    let folder = Folder::default();
+    let (mine, other) = (folder.path("mine"), folder.path("other"));
+    [&mine, &other].iter().for_each(|authority| drop(succeeds(&["certs", authority])));
+    // As with a foreign authority, the name in ca.pem is not the one that follows from the key.
+    fs::copy(folder.path("other/ca.pem"), folder.path("mine/ca.pem")).unwrap();
+    fails(
+        &["certs", &folder.path("me"), "--authority", &mine],
+        &["mine/ca.pem is not an authority", "own tools"],
+    );
+    assert!(!fs::exists(folder.path("me")).unwrap());
+}
