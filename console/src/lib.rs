@@ -26,7 +26,9 @@ use crate::screen::Screen;
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    match start_runtime().and_then(|runtime| runtime.block_on(cli.run())) {
+    let outcome = start_runtime().and_then(|runtime| runtime.block_on(cli.run()));
+    logging::flush();
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => Screen::new().complain(error).status().into(),
     }

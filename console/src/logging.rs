@@ -1,11 +1,27 @@
 //! The log of the nodes in this process, on stderr.
+//!
+//! A thread of its own writes it, so that a node goes on when nobody reads. Lines that find no room are dropped.
 
-use std::io::stderr;
+use std::collections::VecDeque;
+use std::io::{self, Write, stderr};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::error::Error;
 use crate::screen::wants_colour;
+
+const QUEUE_BYTES: usize = 4 << 20;
+/// How long a flush waits for a reader that takes nothing.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// How many lines found no room.
+pub static DROPPED_LINES: LazyLock<Arc<AtomicU64>> = LazyLock::new(Arc::default);
+static QUEUE: Mutex<Queue> = Mutex::new(Queue { lines: VecDeque::new(), bytes: 0, ever_written: 0 });
+static QUEUE_CHANGED: Condvar = Condvar::new();
 
 #[derive(clap::Args)]
 pub struct Logging {
@@ -26,14 +42,85 @@ enum Format {
 
 impl Logging {
     /// Starts the log, with this filter unless the user gave one.
-    pub fn start(self, usual: Option<Targets>) {
+    pub fn start(self, usual: Option<Targets>) -> Result<(), Error> {
         if let Some(filter) = self.log.or(usual) {
-            let lines = tracing_subscriber::fmt::layer().with_writer(stderr).log_internal_errors(false);
+            let writer = std::thread::Builder::new().name("log".into()).spawn(write_lines);
+            writer.map_err(|cause| Error::io("cannot start a thread", &cause))?;
+            let lines =
+                tracing_subscriber::fmt::layer().with_writer(|| QueueWriter).log_internal_errors(false);
             let lines = match self.log_format {
                 Format::Text => lines.with_ansi(wants_colour(&stderr())).boxed(),
                 Format::Json => lines.json().flatten_event(true).boxed(),
             };
             tracing_subscriber::registry().with(lines).with(filter).init();
+        }
+        Ok(())
+    }
+}
+
+struct Queue {
+    lines: VecDeque<Vec<u8>>,
+    /// Of those lines, and of the one that is being written.
+    bytes: usize,
+    ever_written: usize,
+}
+
+fn queue() -> MutexGuard<'static, Queue> {
+    QUEUE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// It is given each line in one write.
+struct QueueWriter;
+
+impl Write for QueueWriter {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let mut queue = queue();
+        if queue.bytes < QUEUE_BYTES {
+            queue.bytes += line.len();
+            queue.lines.push_back(line.into());
+            QUEUE_CHANGED.notify_all();
+        } else {
+            DROPPED_LINES.fetch_add(1, Ordering::Relaxed);
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn write_lines() {
+    let mut reported = 0;
+    loop {
+        let waited = QUEUE_CHANGED.wait_while(queue(), |queue| queue.lines.is_empty());
+        let line = waited.unwrap_or_else(PoisonError::into_inner).lines.pop_front().unwrap_or_default();
+        // There is nowhere to tell of a failure.
+        let _ = stderr().write_all(&line);
+        let mut queue = queue();
+        queue.bytes -= line.len();
+        queue.ever_written += line.len();
+        let has_room = queue.bytes < QUEUE_BYTES / 2;
+        drop(queue);
+        let dropped = DROPPED_LINES.load(Ordering::Relaxed);
+        if has_room && dropped > reported {
+            tracing::warn!(lines = dropped - reported, "dropped lines of the log, since stderr was not read");
+            reported = dropped;
+        }
+        QUEUE_CHANGED.notify_all();
+    }
+}
+
+/// Waits until what has been logged so far is written, unless nobody reads it.
+pub fn flush() {
+    let mut queue = queue();
+    let goal = queue.ever_written + queue.bytes;
+    while queue.ever_written < goal {
+        let before = queue.ever_written;
+        let waited = QUEUE_CHANGED.wait_timeout_while(queue, PATIENCE, |queue| queue.ever_written == before);
+        match waited {
+            Ok((changed, waited)) if !waited.timed_out() => queue = changed,
+            _ => return,
         }
     }
 }

@@ -4,6 +4,7 @@ use std::io;
 use std::net::{IpAddr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
 use dself_client::Native;
@@ -70,6 +71,7 @@ pub struct Builder {
     settings: Settings,
     port: Port,
     http: Option<String>,
+    counters: Vec<http::Counter>,
     tls: Option<Tls>,
     allowed_peers: Vec<String>,
     is_insecure: bool,
@@ -81,6 +83,7 @@ impl Builder {
             settings: Settings::new(name),
             port: Port::None,
             http: None,
+            counters: Vec::new(),
             tls: None,
             allowed_peers: Vec::new(),
             is_insecure: false,
@@ -102,6 +105,17 @@ impl Builder {
     /// Serves probes, metrics and the inspector over HTTP on `HOST:PORT`. Port 0 picks one.
     pub fn http(mut self, address: impl Into<String>) -> Self {
         self.http = Some(address.into());
+        self
+    }
+
+    /// Shows a count of the caller's own among the metrics of [`Builder::http`], as `dself_NAME_total`.
+    pub fn counter(
+        mut self,
+        name: impl Into<String>,
+        help: impl Into<String>,
+        count: Arc<AtomicU64>,
+    ) -> Self {
+        self.counters.push(http::Counter { name: name.into(), help: help.into(), count });
         self
     }
 
@@ -279,7 +293,8 @@ impl Builder {
             .zip(self.http)
             .map(|(address, given)| Inspector::new(remote.clone(), &given, address));
         let inspector_url = inspector.as_ref().map(Inspector::url);
-        let http = http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector).boxed());
+        let http =
+            http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
         Ok((
             Node::new(host.uuid(), name, url, http_address, inspector_url, remote),

@@ -3,14 +3,16 @@
 use std::convert::Infallible;
 use std::io;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use dself_proto::Connection;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpListener;
+use tokio::time::{Sleep, sleep};
 use tonic::transport::server::Connected;
+use tower::layer::layer_fn;
 
 use crate::handle::Remote;
 use crate::host::Trust;
@@ -19,6 +21,10 @@ use crate::{health, unary};
 
 /// Accepting fails when descriptors run out, which trying again at once would not mend.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// How long a connection may take to say what it wants. Each holds a descriptor that another could use.
+pub(crate) const GREETING_TIME: Duration = Duration::from_secs(10);
+/// An HTTP/2 client begins with this many bytes. After them, the server's pings find out whether it is alive.
+const PREFACE_BYTES: usize = 24;
 
 pub(crate) type Connections = BoxStream<'static, Box<dyn Connection>>;
 
@@ -55,11 +61,12 @@ pub(crate) fn serve(
     let (objects, health) = (unary::service(node.clone(), settings), health::service(node.clone()));
     let backups = crate::backup::service(node.clone());
     let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
-    let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted(connection)));
+    let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted::new(connection)));
     async move {
         // Tools are split between the two versions of reflection.
         let (reflection, older) = (schemas().build_v1().ok(), schemas().build_v1alpha().ok());
-        let router = dself_proto::server().add_service(links).add_service(objects).add_service(health);
+        let mut server = dself_proto::server().layer(layer_fn(unary::enforce));
+        let router = server.add_service(links).add_service(objects).add_service(health);
         let router = router.add_service(backups).add_optional_service(reflection).add_optional_service(older);
         if let Err(error) = router.serve_with_incoming(incoming).await {
             tracing::error!(%error, "the server has stopped");
@@ -73,8 +80,18 @@ fn schemas() -> tonic_reflection::server::Builder<'static> {
         .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
 }
 
-/// Any connection, in the form that tonic asks for.
-struct Accepted(Box<dyn Connection>);
+/// Any connection, in the form that tonic asks for. It fails if its caller does not begin in time.
+struct Accepted {
+    connection: Box<dyn Connection>,
+    preface_left: usize,
+    patience: Pin<Box<Sleep>>,
+}
+
+impl Accepted {
+    fn new(connection: Box<dyn Connection>) -> Self {
+        Self { connection, preface_left: PREFACE_BYTES, patience: Box::pin(sleep(GREETING_TIME)) }
+    }
+}
 
 impl Connected for Accepted {
     type ConnectInfo = ();
@@ -84,20 +101,27 @@ impl Connected for Accepted {
 
 impl AsyncRead for Accepted {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_read(cx, buffer)
+        let before = buffer.filled().len();
+        let read = Pin::new(&mut self.connection).poll_read(cx, buffer);
+        self.preface_left = self.preface_left.saturating_sub(buffer.filled().len() - before);
+        if read.is_pending() && self.preface_left > 0 {
+            ready!(self.patience.as_mut().poll(cx));
+            return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));
+        }
+        read
     }
 }
 
 impl AsyncWrite for Accepted {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.0).poll_write(cx, bytes)
+        Pin::new(&mut self.connection).poll_write(cx, bytes)
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_flush(cx)
+        Pin::new(&mut self.connection).poll_flush(cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_shutdown(cx)
+        Pin::new(&mut self.connection).poll_shutdown(cx)
     }
 }

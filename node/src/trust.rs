@@ -4,7 +4,6 @@ use std::io;
 use std::net::IpAddr;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use dself_proto::{Connection, Dialler, Dialling, Tls, Url};
 use futures_util::StreamExt;
@@ -12,9 +11,8 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::time::timeout;
 use tonic::Status;
 
-use crate::server::Connections;
+use crate::server::{Connections, GREETING_TIME};
 
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 const HANDSHAKES_AT_ONCE: usize = 4096;
 /// The first byte of every TLS handshake.
 const HANDSHAKE_RECORD: u8 = 0x16;
@@ -22,7 +20,7 @@ const HANDSHAKE_RECORD: u8 = 0x16;
 /// Those of the connections whose caller shows a good certificate.
 pub(crate) fn admit(connections: Connections, tls: Tls) -> Connections {
     let handshakes =
-        connections.map(move |connection| timeout(HANDSHAKE_TIME, shake_hands(connection, tls.clone())));
+        connections.map(move |connection| timeout(GREETING_TIME, shake_hands(connection, tls.clone())));
     let admitted = handshakes.buffer_unordered(HANDSHAKES_AT_ONCE).filter_map(async |outcome| {
         let outcome = outcome.unwrap_or_else(|_| Err(io::Error::other("its handshake took too long")));
         outcome.inspect_err(|cause| tracing::warn!(%cause, "refused a caller")).ok().flatten()

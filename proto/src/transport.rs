@@ -23,8 +23,9 @@ use crate::{Link, LinkError, Sender, Url};
 const BATCH_BYTES: usize = 1 << 20;
 /// Also the most that a heartbeat can find ahead of it.
 const WINDOW_BYTES: u32 = 1 << 20;
-/// Links have heartbeats of their own; this only reaps a connection that outlives its link.
-const KEEP_ALIVE: Duration = Duration::from_secs(60);
+/// Links have heartbeats of their own. This reaps dead connections, and keeps a quiet call from a proxy's
+/// time-out, which is commonly a minute.
+const KEEP_ALIVE: Duration = Duration::from_secs(20);
 
 /// A byte stream to another process.
 pub trait Connection: AsyncRead + AsyncWrite + Send + Unpin + 'static {}

@@ -59,6 +59,11 @@ impl Http {
         Self(rest.lines().next().unwrap_or_default().into())
     }
 
+    /// `HOST:PORT`
+    pub fn address(&self) -> &str {
+        &self.0
+    }
+
     /// The status and the body at a path.
     pub fn get(&self, path: &str) -> (u16, String) {
         let mut stream = TcpStream::connect(&self.0).expect("an open HTTP port");

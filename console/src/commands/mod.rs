@@ -71,7 +71,7 @@ impl Cli {
     pub async fn run(self) -> Result<(), Error> {
         // Only the daemon logs unasked: the others share stderr with the user.
         let is_daemon = matches!(self.command, Command::Node(_));
-        self.logging.start(is_daemon.then(|| Targets::new().with_default(Level::INFO)));
+        self.logging.start(is_daemon.then(|| Targets::new().with_default(Level::INFO)))?;
         match self.command {
             Command::Cluster(command) => command.run().await,
             Command::Node(command) => command.run().await,

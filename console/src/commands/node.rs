@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::identity::Identity;
 use crate::limits::LimitFlags;
 use crate::screen::Screen;
-use crate::{script, signals};
+use crate::{logging, script, signals};
 
 #[derive(clap::Args)]
 pub struct Daemon {
@@ -61,6 +61,7 @@ impl Daemon {
     pub async fn run(self) -> Result<(), Error> {
         let builder = self.builder()?;
         signals::survive_file_size_limit();
+        raise_descriptor_limit();
         let mut stop_request = std::pin::pin!(signals::stop_request()?);
         let node = tokio::select! {
             node = builder.start() => node?,
@@ -70,6 +71,7 @@ impl Daemon {
             tracing::info!(%address, "serving HTTP");
         }
         if let Some(url) = node.url() {
+            logging::flush();
             Screen::new().line(&format!("listening on {url}"))?;
         }
         match (node.inspector_url(), node.http_address()) {
@@ -89,6 +91,7 @@ impl Daemon {
             .listen(self.listen)
             .insecure(self.insecure)
             .limits(self.limits.into())
+            .counter("dropped_log_lines", "Lines that stderr had no room for", logging::DROPPED_LINES.clone())
             .lease(self.lease)
             .reference_lease(self.reference_lease);
         if let Some(address) = self.advertise {
@@ -113,6 +116,24 @@ impl Daemon {
             builder = builder.load(script.name, script.text);
         }
         Ok(builder)
+    }
+}
+
+/// Each connection takes a descriptor. The usual soft limit of 1,024 is for programs that use `select`.
+fn raise_descriptor_limit() {
+    #[cfg(unix)]
+    {
+        use nix::sys::resource::{Resource::RLIMIT_NOFILE, getrlimit, setrlimit};
+
+        /// macOS reports no hard limit, yet may refuse a soft one above this.
+        const OPEN_MAX: u64 = 10_240;
+        let raised = getrlimit(RLIMIT_NOFILE).and_then(|(soft, hard)| {
+            setrlimit(RLIMIT_NOFILE, hard, hard)
+                .or_else(|_| setrlimit(RLIMIT_NOFILE, soft.max(OPEN_MAX), hard))
+        });
+        if let Err(cause) = raised {
+            tracing::warn!(%cause, "cannot raise the limit on open files");
+        }
     }
 }
 

@@ -1,27 +1,54 @@
 //! The HTTP port: probes, metrics and the inspector.
 
 use std::net::TcpListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use axum::Router;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::get;
+use futures_util::StreamExt;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use prometheus_client::encoding::text::encode_registry;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::registry::Registry;
 
 use crate::handle::Remote;
 use crate::inspector::Inspector;
+use crate::server::{self, GREETING_TIME};
+
+/// Something that the program around a node counts, to be shown among the node's metrics.
+pub(crate) struct Counter {
+    pub name: String,
+    pub help: String,
+    pub count: Arc<AtomicU64>,
+}
 
 /// Serves until it is dropped. It runs on the node's thread, so any answer shows that the thread turns.
-pub(crate) async fn serve(listener: TcpListener, node: Remote, inspector: Option<Inspector>) {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    node: Remote,
+    inspector: Option<Inspector>,
+    counters: Vec<Counter>,
+) {
+    let counters = Arc::new(counters);
     let routes = Router::new()
         .route("/livez", get(async || "live\n"))
         .route("/readyz", get(readiness))
-        .route("/metrics", get(metrics))
+        .route("/metrics", get(move |node| metrics(node, counters)))
         .with_state(node)
         .merge(inspector.map(Inspector::routes).unwrap_or_default());
-    let served = async { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await };
-    if let Err(error) = served.await {
-        tracing::error!(%error, "the HTTP server has stopped");
+    // This time-out also ends a connection that is idle between requests. axum's own server has none.
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new()).header_read_timeout(GREETING_TIME);
+    let mut connections = server::accept(listener);
+    while let Some(connection) = connections.next().await {
+        let service = TowerToHyperService::new(routes.clone());
+        tokio::spawn(http.serve_connection(TokioIo::new(connection), service).with_upgrades());
     }
 }
 
@@ -32,8 +59,15 @@ async fn readiness(State(node): State<Remote>) -> (StatusCode, String) {
     }
 }
 
-async fn metrics(State(node): State<Remote>) -> impl IntoResponse {
+async fn metrics(State(node): State<Remote>, counters: Arc<Vec<Counter>>) -> impl IntoResponse {
     let format = [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")];
-    let page = node.ask(|host| host.metrics()).await;
-    page.map(|page| (format, page)).ok_or(StatusCode::SERVICE_UNAVAILABLE)
+    let mut registry = Registry::with_prefix("dself");
+    for Counter { name, help, count } in counters.iter() {
+        registry.register(name, help, ConstCounter::new(count.load(Ordering::Relaxed)));
+    }
+    let mut page = String::new();
+    // Writing to a string cannot fail.
+    let _ = encode_registry(&mut page, &registry);
+    let rest = node.ask(|host| host.metrics()).await;
+    rest.map(|rest| (format, page + &rest)).ok_or(StatusCode::SERVICE_UNAVAILABLE)
 }

@@ -1,9 +1,11 @@
 //! The `Objects` service, for languages that have no client of their own. It is a client of the node, in the
 //! same process, that keeps handles and lock guards under leases on behalf of its callers.
 
+mod bounds;
 mod leases;
 mod status;
 mod values;
+mod watch;
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
@@ -11,14 +13,18 @@ use std::time::Duration;
 use dself_client::{Call, Client, Error, ErrorKind, Guard, Object, Printed, Result, Value};
 use dself_proto::v1::objects_server::{Objects, ObjectsServer};
 use dself_proto::v1::{self, Reply};
-use futures_util::stream::{BoxStream, StreamExt};
+use futures_util::stream::{self, BoxStream, StreamExt};
+use prost::Message;
 use tokio::sync::OnceCell;
 use tonic::{Request, Response, Status};
 
 use crate::handle::Remote;
 use crate::host::Trust;
 use crate::settings::Settings;
+use bounds::Deadline;
+pub(crate) use bounds::enforce;
 use leases::Leases;
+use watch::PacedWatch;
 
 const MOST_OUTPUT: usize = 1 << 20;
 const PAGE: u64 = 1000;
@@ -32,6 +38,7 @@ pub(crate) struct Unary {
     lock_lease: Duration,
     reference_lease: Duration,
     most_leases: usize,
+    message_bytes: usize,
     /// Begun by the first call, so that a node which has no such callers pays nothing.
     session: OnceCell<Arc<Session>>,
 }
@@ -39,20 +46,22 @@ pub(crate) struct Unary {
 struct Session {
     client: Client,
     reference_lease: Duration,
+    message_bytes: usize,
     handles: Leases<Object>,
     locks: Leases<Arc<Guard>>,
 }
 
 pub(crate) fn service(node: Remote, settings: &Settings) -> ObjectsServer<Unary> {
+    let message_bytes = settings.limits.message_bytes;
     let unary = Unary {
         node,
         lock_lease: settings.lease,
         reference_lease: settings.reference_lease,
         most_leases: settings.limits.exports_per_peer,
+        message_bytes,
         session: OnceCell::new(),
     };
-    let bytes = settings.limits.message_bytes;
-    ObjectsServer::new(unary).max_decoding_message_size(bytes).max_encoding_message_size(bytes)
+    ObjectsServer::new(unary).max_decoding_message_size(message_bytes)
 }
 
 impl Unary {
@@ -70,6 +79,7 @@ impl Unary {
         let session = Arc::new(Session {
             client: Client::builder().name("the Objects service").over(self.node.link(Trust::Guest)).await?,
             reference_lease: self.reference_lease,
+            message_bytes: self.message_bytes,
             handles: Leases::new(self.most_leases),
             locks: Leases::new(self.most_leases),
         });
@@ -133,7 +143,18 @@ impl Session {
         let value = finish(call, options.reply(), options.depth).await;
         self.locks.renew(&options.lock);
         let output = std::mem::take(&mut *output.lock().unwrap_or_else(PoisonError::into_inner));
-        Ok(v1::CallResponse { value: Some(self.write(value?)?), output })
+        self.within_limit(v1::CallResponse { value: Some(self.write(value?)?), output })
+    }
+
+    /// The limit that tonic can set would fail with a status that objects.proto does not list.
+    fn within_limit<T: Message>(&self, response: T) -> Result<T> {
+        let (bytes, limit) = (response.encoded_len(), self.message_bytes);
+        if bytes > limit {
+            let message =
+                format!("the call ran, but its response of {bytes} bytes is over the limit of {limit}");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok(response)
     }
 
     async fn change(&self, value: Value, reply: Reply, depth: u32) -> Result<v1::Value> {
@@ -184,7 +205,7 @@ impl Objects for Unary {
     async fn describe(&self, request: Request<v1::DescribeRequest>) -> Answer<v1::DescribeResponse> {
         self.respond(request, |session, v1::DescribeRequest { target, first, count }| async move {
             let end = first.saturating_add(if count == 0 { PAGE } else { count });
-            session.object(&target)?.describe_page(first..end).await.map(values::summary)
+            session.within_limit(values::summary(session.object(&target)?.describe_page(first..end).await?))
         })
         .await
     }
@@ -218,18 +239,14 @@ impl Objects for Unary {
     type WatchStream = BoxStream<'static, Result<v1::WatchResponse, Status>>;
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Answer<Self::WatchStream> {
+        let deadline = request.extensions().get::<Deadline>().copied().unwrap_or_default();
         self.respond(request, |session, request| async move {
-            let changes = session.object(&request.target)?.watch_to_depth::<Value>(&request.slot, 0).await?;
-            let (reply, depth) = (request.reply(), request.depth);
-            let report = move |change: Result<dself_client::Change<Value>>| {
-                let session = session.clone();
-                async move {
-                    let change = change.map_err(status::of)?;
-                    let value = session.change(change.value, reply, depth).await.map_err(status::of)?;
-                    Ok(v1::WatchResponse { value: Some(value), missed: change.missed })
-                }
-            };
-            Ok(changes.then(report).boxed())
+            let watch = PacedWatch::start(session, request).await?;
+            let responses = stream::try_unfold(watch, move |mut watch| async move {
+                let response = deadline.bound(watch.next()).await?.map_err(status::of)?;
+                Ok(response.map(|response| (response, watch)))
+            });
+            Ok(responses.boxed())
         })
         .await
     }

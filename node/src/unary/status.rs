@@ -5,22 +5,33 @@ use tonic::metadata::{MetadataMap, MetadataValue};
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-// Common clients drop trailers of over 8 KiB, and the status with them. The message goes twice, once
-// percent-encoded, and the details go in base 64.
-const MESSAGE_BYTES: usize = 700;
-const EXCERPT_BYTES: usize = 500;
+/// nginx makes a 502 of trailers over 4 KiB. This leaves room for their names, and for the other headers.
+const TRAILER_BYTES: usize = 3700;
+const MESSAGE_BYTES: usize = 600;
+const EXCERPT_BYTES: usize = 400;
 const FRAME_BYTES: usize = 120;
 const FRAMES: usize = 16;
 
+pub(super) const KIND_TRAILER: &str = "dself-error-kind";
+
+/// With as much of the trace as fits.
 pub(super) fn of(error: Error) -> Status {
+    // At worst, each byte of the message is percent-encoded. The details go in base 64.
+    let fits = |status: &Status| 3 * status.message().len() + status.details().len() * 4 / 3 <= TRAILER_BYTES;
+    let mut longest_first =
+        (1..=FRAMES.min(error.trace().len())).rev().map(|frames| with_frames(&error, frames));
+    longest_first.find(fits).unwrap_or_else(|| with_frames(&error, 0))
+}
+
+fn with_frames(error: &Error, frames: usize) -> Status {
     let kind = error.kind();
     let node = error.node().map(|node| ("node".to_owned(), cut(node, FRAME_BYTES)));
     let mut details =
         ErrorDetails::with_error_info(kind.name(), "dself", std::collections::HashMap::from_iter(node));
-    let trace: Vec<_> = error.trace().iter().take(FRAMES).map(|frame| cut(frame, FRAME_BYTES)).collect();
+    let trace: Vec<_> = error.trace().iter().take(frames).map(|frame| cut(frame, FRAME_BYTES)).collect();
     details.set_debug_info(trace, cut(error.excerpt().unwrap_or_default(), EXCERPT_BYTES));
     let mut trailers = MetadataMap::new();
-    trailers.insert("dself-error-kind", MetadataValue::from_static(kind.name()));
+    trailers.insert(KIND_TRAILER, MetadataValue::from_static(kind.name()));
     Status::with_error_details_and_metadata(
         code(kind),
         cut(error.message(), MESSAGE_BYTES),

@@ -1,6 +1,9 @@
 //! Watching, steering and stopping a daemon.
 
-use dself_tests::{Http, Node, eventually, fails, succeeds};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+
+use dself_tests::{Folder, Http, Node, PATIENCE, Process, dself, eventually, fails, succeeds};
 
 fn pair(flags: &[&str]) -> (Node, Node) {
     let beta = Node::start("beta", flags);
@@ -138,4 +141,60 @@ fn json_logs_give_a_chain_one_trace_id_on_every_node() {
         }
     });
     assert_eq!((trace_ids[0].len(), &trace_ids[0]), (32, &trace_ids[1]));
+}
+
+#[test]
+fn a_log_that_nobody_reads_loses_lines_and_counts_them() {
+    let folder = Folder::default();
+    let chatter = "line <- 'x'. 13 do: [line: line, line]. 1000 do: [line printLine. process this sleep: 1]";
+    let (log, stderr) = std::io::pipe().unwrap();
+    let seed = folder.file("chatter.self", chatter);
+    let mut command = dself(&["node", "--name", "alpha", "--listen", "127.0.0.1:0", "--load", &seed]);
+    command.stderr(stderr);
+    let mut node = Process::start(command);
+    node.read_until("listening on ");
+    assert_eq!(succeeds(&["eval", "--node", &node.read_until("\n"), "3 + 4"]), "7");
+    let mut lines = BufReader::new(log).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.contains("dropped lines of the log") && line.contains("lines=")));
+    node.terminate();
+    assert!(node.wait().success());
+    assert_eq!(Http::of(&Node::start("beta", &Http::FLAGS)).metric("dropped_log_lines_total"), 0.0);
+}
+
+#[test]
+fn connections_that_do_not_speak_are_closed_and_quiet_links_are_not() {
+    let node = Node::start("alpha", &[Http::FLAGS.as_slice(), &["--lease", "600"]].concat());
+    let (mut console, http) = (node.console(), Http::of(&node));
+    console.value("lobby _Lock: 1");
+    let sockets = [
+        (node.address(), ""),
+        (node.address(), "PRI * HT"),
+        (http.address(), ""),
+        (http.address(), "GET /livez HT"),
+        (http.address(), "GET /livez HTTP/1.1\r\nHost: alpha\r\n\r\n"),
+    ];
+    let sockets = sockets.map(|(address, words)| {
+        let mut socket = TcpStream::connect(address).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.write_all(words.as_bytes()).unwrap();
+        (socket, words)
+    });
+    for (mut socket, words) in sockets {
+        assert!(socket.read_to_end(&mut Vec::new()).is_ok(), "still open after {words:?}");
+    }
+    assert_eq!(http.metric("clients"), 1.0);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_node_raises_its_limit_on_open_files() {
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", "ulimit -Sn 40 && exec \"$0\" node --name alpha --listen 127.0.0.1:0"]);
+    command.arg(dself(&[]).get_program());
+    let mut node = Process::start_merged(command);
+    node.read_until("listening on ");
+    let limits = std::fs::read_to_string(format!("/proc/{}/limits", node.id())).unwrap();
+    let files = limits.lines().find_map(|line| line.strip_prefix("Max open files")).unwrap();
+    let [soft, hard, _] = files.split_whitespace().collect::<Vec<_>>()[..] else { panic!("{files}") };
+    assert_eq!(soft, hard);
 }

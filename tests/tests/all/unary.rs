@@ -253,3 +253,104 @@ async fn reflection_lists_the_services() {
         assert!(list.service.iter().any(|service| service.name == name), "{name} is missing");
     }
 }
+
+#[track_caller]
+fn assert_status(status: &Status, code: Code, kind: &str) {
+    let trailer = status.metadata().get("dself-error-kind").map(|kind| kind.to_str().unwrap());
+    assert_eq!((status.code(), trailer), (code, Some(kind)), "{status:?}");
+}
+
+#[tokio::test]
+async fn a_deadline_is_exceeded_and_not_cancelled() {
+    let (alpha, lobby) = one_node().await;
+    // The header goes in below tonic's channel, whose own timer would race the node's.
+    let socket = tokio::net::TcpStream::connect(alpha.url().unwrap().address()).await.unwrap();
+    let (mut sender, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    lobby.define("mood", "calm").await.unwrap();
+    for (method, text, timeout) in
+        [("Evaluate", "[] loop", "50m"), ("Evaluate", "[] loop", "1n"), ("Watch", "mood", "1S")]
+    {
+        let request = axum::http::Request::post(format!("http://alpha/dself.v1.Objects/{method}"));
+        let request = request.header("content-type", "application/grpc").header("grpc-timeout", timeout);
+        sender = sender.ready().await.unwrap();
+        let (response, mut body) = sender.send_request(request.body(()).unwrap(), false).unwrap();
+        let length = text.len() as u8;
+        body.send_data([&[0, 0, 0, 0, length + 2, 0x12, length], text.as_bytes()].concat().into(), true)
+            .unwrap();
+        let (head, mut body) = response.await.unwrap().into_parts();
+        let mut status = Status::from_header_map(&head.headers);
+        if status.is_none() {
+            while body.data().await.is_some() {}
+            status = Status::from_header_map(&body.trailers().await.unwrap().unwrap());
+        }
+        assert_status(&status.unwrap(), Code::DeadlineExceeded, "timeout");
+    }
+}
+
+#[tokio::test]
+async fn a_message_over_the_limit_is_a_limit_either_way() {
+    let alpha = builder("alpha").limits(limits(|most| most.message_bytes = 256 << 10)).start().await.unwrap();
+    let mut caller = Caller::of(&alpha).await;
+    let chatter = "s <- 'x'. 16 do: [s: s, s]. 5 do: [s print]. 1";
+    for source in [" ".repeat(300_000).as_str(), chatter] {
+        assert_status(&caller.evaluate("", source).await.unwrap_err(), Code::ResourceExhausted, "limit");
+    }
+}
+
+#[tokio::test]
+async fn a_watch_ends_as_unavailable_when_a_node_on_its_way_stops() {
+    let (alpha, beta, lobby) = two_nodes().await;
+    lobby.define("count", 0).await.unwrap();
+    let mut caller = Caller::of(&alpha).await;
+    let remote = caller.handle("", &format!("beta _Evaluate: '{COUNTER}'")).await.id;
+    for (node, target) in [(beta, remote), (alpha, String::new())] {
+        let request = v1::WatchRequest { target, slot: "count".into(), ..Default::default() };
+        let mut changes = caller.0.watch(request).await.unwrap().into_inner();
+        changes.message().await.unwrap();
+        node.shutdown().await;
+        assert_status(&changes.message().await.unwrap_err(), Code::Unavailable, "unreachable");
+    }
+}
+
+#[tokio::test]
+async fn a_slow_reader_gets_few_old_values_and_the_count_of_the_rest() {
+    let (alpha, lobby) = one_node().await;
+    lobby.define("count", 0).await.unwrap();
+    let request = v1::WatchRequest { slot: "count".into(), ..Default::default() };
+    let mut changes = Caller::of(&alpha).await.0.watch(request).await.unwrap().into_inner();
+    let began = std::time::Instant::now();
+    for _ in 0..100 {
+        lobby.evaluate::<()>("50 do: [count: count + 1]").await.unwrap();
+    }
+    let (mut last, mut responses) = (-1, 0);
+    while last < 5000 {
+        let change = changes.message().await.unwrap().unwrap();
+        last += change.missed.cast_signed() + 1;
+        responses += 1;
+        assert_eq!(change.value, Some(value(Kind::Integer(last))));
+    }
+    assert!(responses <= 102 + began.elapsed().as_millis() / 100, "{responses} responses");
+}
+
+#[tokio::test]
+async fn the_trailers_of_a_long_error_fit_in_4_kb() {
+    let (alpha, _lobby) = one_node().await;
+    let (name, euros) = ("m".repeat(200), "€".repeat(2000));
+    let source = format!(
+        "(| parent* = lobby. {name}: n = (n = 0 ifTrue: [error: '{euros}']. ({name}: n - 1) + 1) |) {name}: 40"
+    );
+    let status = Caller::of(&alpha).await.evaluate("", &source).await.unwrap_err();
+    assert_status(&status, Code::FailedPrecondition, "user");
+    assert!(!status.get_details_debug_info().unwrap().stack_entries.is_empty());
+    let response = status.into_http::<()>();
+    let bytes: usize = response.headers().iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    assert!(bytes < 4000, "{bytes}");
+}
+
+#[test]
+fn every_schema_names_a_go_package() {
+    for file in dself_tests::files("proto/schema", "proto") {
+        assert!(std::fs::read_to_string(&file).unwrap().contains("\noption go_package = "), "{file:?}");
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use dself_tests::{Folder, Node, eventually, fails, repository, succeeds};
+use dself_tests::{Folder, Http, Node, eventually, fails, repository, succeeds};
 
 use super::{start, stop};
 
@@ -184,4 +184,59 @@ fn a_store_of_format_1_opens() {
     // It was taken while a durable peer held one of its objects, and it held one of that peer's.
     assert!(succeeds(&["status", "--node", &node.url()]).contains("1 exports"));
     assert_eq!(console.value("theirs _NodeName"), "'beta'");
+}
+
+#[test]
+fn a_store_that_is_open_is_refused_though_its_lock_file_is_gone() {
+    let folder = Folder::default();
+    let node = start("alpha", &folder, &[]);
+    fs::remove_file(folder.path("alpha/lock")).unwrap();
+    is_refused_untouched(&folder.path("alpha"), &["already open"]);
+    fails(&["restore", "--data", &folder.path("copy"), &folder.path("alpha/world.redb")], &["already open"]);
+    assert_eq!(node.console().value("x <- 3"), "3");
+}
+
+#[test]
+fn a_copy_with_a_new_identity_dials_nobody_and_shares_no_reference() {
+    let folder = Folder::default();
+    let beta = start("beta", &folder, &[]);
+    let connect = ["--connect", &format!("beta={}", beta.url())];
+    let alpha = start("alpha", &folder, &connect);
+    let mut there = beta.console();
+    there.value("counter <- (| n <- 0 |). kept <- nil. 1");
+    let mut here = alpha.console();
+    here.value("mine <- (| n <- 7 |). beta kept: mine. theirs <- beta counter. 1");
+    here.value(
+        "listed <- vector copySize: 300 FillingWith: theirs. closure <- [| :it | [it n]] value: theirs. 1",
+    );
+    here.value("holder <- (| peer |) _Clone. holder peer: beta. 1");
+    succeeds(&["backup", "--node", &alpha.url(), &folder.path("backup")]);
+    succeeds(&["restore", "--new-identity", "--data", &folder.path("copy"), &folder.path("backup")]);
+
+    let is_cut_off = |copy: &Node, sources: &[&str]| {
+        let mut console = copy.console();
+        assert_eq!(console.value("mine n"), "7");
+        for source in sources {
+            let output = console.evaluate(source);
+            assert!(output.contains("error (staleReference)"), "{source}: {output}");
+        }
+    };
+    let references = ["theirs n: 1", "listed last n", "closure value", "holder peer counter"];
+    let mut copy = start("copy", &folder, &[]);
+    is_cut_off(&copy, &[references.as_slice(), &["beta counter"]].concat());
+    let http = Http::of(&copy);
+    for name in ["questions_sent_total", "peers{state=\"linked\"}", "peers{state=\"down\"}"] {
+        assert_eq!(http.metric(name), 0.0, "{name}");
+    }
+    stop(&mut copy);
+
+    // Told to, it links as any other node, beside its original.
+    let mut copy = start("copy", &folder, &connect);
+    assert_eq!(copy.console().value("beta counter n"), "0");
+    copy.restart();
+    assert_eq!(copy.console().value("beta counter n"), "0");
+    is_cut_off(&copy, &references);
+    assert_eq!(Http::of(&beta).metric("peers{state=\"linked\"}"), 2.0);
+    there.value("kept n: 8. 1");
+    assert_eq!([here.value("mine n"), copy.console().value("mine n")], ["8", "7"]);
 }

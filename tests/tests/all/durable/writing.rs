@@ -76,3 +76,31 @@ fn a_full_disk_refuses_requests_and_loses_nothing() {
     node.restart();
     assert_eq!(node.console().value("joined value"), "'answered;in doubt;answered;'");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_backup_on_a_full_disk_outlasts_the_retries_of_the_commit() {
+    use dself_proto::v1::{BackupRequest, backups_client::BackupsClient};
+
+    let folder = Folder::default();
+    let node = start("alpha", &folder, &[]);
+    let http = Http::of(&node);
+    node.console().value("bytes <- byteVector copySize: 12000000. n <- 0. 1");
+    limit_files(&node, Some(4096));
+    fails(&["eval", "--node", &node.url(), "n: 1. 1"], &["error (storage)"]);
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let backed_up = runtime.block_on(async {
+        let channel = dself_proto::channel(&dself_proto::Tcp, &node.url().parse().unwrap()).await.unwrap();
+        let mut pages =
+            BackupsClient::new(channel).take(BackupRequest::default()).await.unwrap().into_inner();
+        let failures = http.metric("failed_commits_total");
+        eventually("the commit has failed again", || http.metric("failed_commits_total") > failures + 1.0);
+        let mut bytes = 0;
+        while let Some(page) = pages.message().await.unwrap() {
+            bytes += page.records.iter().map(|record| record.value.len()).sum::<usize>();
+        }
+        bytes
+    });
+    assert!(backed_up > 12_000_000);
+}
