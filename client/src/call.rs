@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::events::Tag;
-use crate::object::Identity;
+use crate::object::Referent;
 use crate::session::{OutputHandler, Request};
 use crate::value::{Form, Handles, Packer};
 use crate::{Description, Error, ErrorKind, Object, Result, Value};
@@ -142,7 +142,7 @@ impl<T> Call<T> {
         let (result, handles) = self.ask(Reply::Value).await?;
         // If it is a reference after all, `handles` keeps it alive meanwhile.
         let result =
-            Object::new(handles.client.clone(), Identity::Primitive(result.root.unwrap_or_default()));
+            Object::new(handles.client.clone(), Referent::Primitive(result.root.unwrap_or_default()));
         result.describe_page(page).await
     }
 
@@ -162,7 +162,7 @@ impl<T> Call<T> {
             (Outcome::Returning(_), _) => {
                 Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
             }
-            _ => Err(Error::unfitting_answer()),
+            _ => Err(Error::unexpected_answer()),
         }
     }
 

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, watch};
 use uuid::Uuid;
 
 use crate::events::Queued;
-use crate::object::Identity;
+use crate::object::Referent;
 use crate::session::{self, Command, Connector, LinkState};
 use crate::value::Packer;
 use crate::{Error, ErrorKind, Events, Handler, Native, Object, Result, Value};
@@ -132,17 +132,17 @@ impl Client {
 
     /// The node's lobby. If the node restarts with a new world, this handle follows to the new lobby.
     pub fn lobby(&self) -> Object {
-        Object::new(self.clone(), Identity::Lobby)
+        Object::new(self.clone(), Referent::Lobby)
     }
 
     /// The lobby of whichever node is at this URL when a call is made. The client's node passes calls on.
     pub fn lobby_at(&self, url: impl ToString) -> Result<Object> {
-        Ok(Object::new(self.clone(), Identity::Connection(parse(url)?.to_string())))
+        Ok(Object::new(self.clone(), Referent::Connection(parse(url)?.to_string())))
     }
 
     /// The lobby of the world that has this id, which the client's node must know as a peer.
     pub fn lobby_of(&self, node: Uuid) -> Object {
-        Object::new(self.clone(), Identity::Import(Reference::lobby(node.into())))
+        Object::new(self.clone(), Referent::Import(Reference::lobby(node.into())))
     }
 
     /// A handle through which a value is sent messages or described. A number, a string, a boolean or nil is
@@ -153,7 +153,7 @@ impl Client {
             Value::Bytes(_) | Value::List(_) | Value::Map(_) => {
                 Err(Error::new(ErrorKind::Invalid, "a copy of a collection cannot be a receiver"))
             }
-            _ => Ok(Object::new(self.clone(), Identity::Primitive(Packer::default().pack(value, self)?))),
+            _ => Ok(Object::new(self.clone(), Referent::Primitive(Packer::default().pack(value, self)?))),
         }
     }
 
@@ -182,7 +182,7 @@ impl Client {
     /// It lives for as long as a handle or any node holds it, and the session lasts.
     pub fn export(&self, native: Native) -> Object {
         let reference = Reference { node: Some(self.0.id), object: self.next_serial() };
-        Object::new(self.clone(), Identity::Export(reference, Arc::new(native)))
+        Object::new(self.clone(), Referent::Export(reference, Arc::new(native)))
     }
 
     /// Exports a closure that Self code uses as it would a block: with `value`, `value:`, `value:With:`

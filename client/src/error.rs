@@ -57,7 +57,7 @@ impl Error {
         Self::new(ErrorKind::Unreachable, "the client is closed")
     }
 
-    pub(crate) fn unfitting_answer() -> Self {
+    pub(crate) fn unexpected_answer() -> Self {
         Self::new(ErrorKind::OutcomeUnknown, "the node's answer does not fit the question")
     }
 

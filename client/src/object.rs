@@ -31,10 +31,10 @@ pub struct Object {
 
 pub(crate) struct Handle {
     pub client: Client,
-    pub identity: Identity,
+    pub referent: Referent,
 }
 
-pub(crate) enum Identity {
+pub(crate) enum Referent {
     /// The lobby of whichever world the client is linked to.
     Lobby,
     Import(Reference),
@@ -47,25 +47,25 @@ pub(crate) enum Identity {
 
 impl Handle {
     pub fn reference(&self) -> Option<Reference> {
-        match self.identity {
-            Identity::Lobby => Some(Reference::lobby(self.client.node())),
-            Identity::Import(reference) | Identity::Export(reference, _) => Some(reference),
-            Identity::Connection(_) | Identity::Primitive(_) => None,
+        match self.referent {
+            Referent::Lobby => Some(Reference::lobby(self.client.node())),
+            Referent::Import(reference) | Referent::Export(reference, _) => Some(reference),
+            Referent::Connection(_) | Referent::Primitive(_) => None,
         }
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        if let Identity::Import(reference) = self.identity {
+        if let Referent::Import(reference) = self.referent {
             self.client.tell(Command::Release(reference));
         }
     }
 }
 
 impl Object {
-    pub(crate) fn new(client: Client, identity: Identity) -> Self {
-        Self { handle: Arc::new(Handle { client, identity }), scope: None }
+    pub(crate) fn new(client: Client, referent: Referent) -> Self {
+        Self { handle: Arc::new(Handle { client, referent }), scope: None }
     }
 
     pub(crate) fn revive(handle: &Weak<Handle>) -> Option<Self> {
@@ -79,7 +79,7 @@ impl Object {
 
     /// The URL of a lobby that is known only by that, as a connected slot's is.
     pub fn url(&self) -> Option<&str> {
-        if let Identity::Connection(url) = &self.handle.identity { Some(url) } else { None }
+        if let Referent::Connection(url) = &self.handle.referent { Some(url) } else { None }
     }
 
     /// Whether it is the lobby of some node.
@@ -88,9 +88,9 @@ impl Object {
     }
 
     pub(crate) fn datum(&self) -> Datum {
-        match &self.handle.identity {
-            Identity::Connection(url) => datum::Kind::Connection(url.clone()).into(),
-            Identity::Primitive(datum) => datum.clone(),
+        match &self.handle.referent {
+            Referent::Connection(url) => datum::Kind::Connection(url.clone()).into(),
+            Referent::Primitive(datum) => datum.clone(),
             _ => self.handle.reference().map(Datum::from).unwrap_or_default(),
         }
     }
@@ -156,7 +156,7 @@ impl Object {
         let page = v1::Describe { first: page.start, count: page.end.saturating_sub(page.start) };
         match Request::new(self.clone(), question::Kind::Describe(page)).ask(None).await? {
             (Outcome::Description(description), objects) => Description::read(*description, &objects),
-            _ => Err(Error::unfitting_answer()),
+            _ => Err(Error::unexpected_answer()),
         }
     }
 

@@ -20,7 +20,7 @@ impl Object {
     pub async fn status_listing(&self, most: u32) -> Result<Status> {
         match self.control(control::Kind::Status(most)).await? {
             Outcome::Status(status) => Ok(*status),
-            _ => Err(Error::unfitting_answer()),
+            _ => Err(Error::unexpected_answer()),
         }
     }
 

@@ -30,7 +30,7 @@ pub fn main() -> ExitCode {
     logging::flush();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) => Screen::new().complain(error).status().into(),
+        Err(error) => Screen::new().show_error(error).status().into(),
     }
 }
 

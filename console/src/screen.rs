@@ -23,7 +23,7 @@ pub fn is_dumb_terminal() -> bool {
 }
 
 /// Text from a node, with whatever would steer a terminal written as an escape.
-pub fn harmless(text: &str) -> String {
+pub fn escape_controls(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
         if character.is_control() && !matches!(character, '\n' | '\t') {
@@ -99,23 +99,25 @@ impl Screen {
             0 => String::new(),
             count => format!("… ({count} more characters; `printLine` shows all)"),
         };
-        self.line(&format!("{arrow} {}{rest}", harmless(&shown)))
+        self.line(&format!("{arrow} {}{rest}", escape_controls(&shown)))
     }
 
     /// Says something about the console itself.
     pub fn notice(&mut self, text: &str) {
-        self.aside(&style_for(&stderr(), Style::new().dimmed()).paint(harmless(text)).to_string());
+        self.write_stderr(
+            &style_for(&stderr(), Style::new().dimmed()).paint(escape_controls(text)).to_string(),
+        );
     }
 
     /// Shows an error, and answers what is left of it: its exit status.
-    pub fn complain(&mut self, error: Error) -> Error {
+    pub fn show_error(&mut self, error: Error) -> Error {
         if let Error::Failed(failure) | Error::Interrupted(failure) = &error {
-            self.aside(&report(failure));
+            self.write_stderr(&report(failure));
         }
         Error::Silent(error.status())
     }
 
-    fn aside(&mut self, text: &str) {
+    fn write_stderr(&mut self, text: &str) {
         if let Some(backlog) = &self.diversion {
             return backlog.push(&format!("{text}\n"));
         }
@@ -155,14 +157,14 @@ fn style_for(stream: &impl IsTerminal, style: Style) -> Style {
 
 fn report(failure: &Failure) -> String {
     let heading =
-        style_for(&stderr(), Color::Red.bold()).paint(format!("error ({}):", harmless(&failure.kind)));
-    let mut report = format!("{heading} {}", harmless(&failure.message));
+        style_for(&stderr(), Color::Red.bold()).paint(format!("error ({}):", escape_controls(&failure.kind)));
+    let mut report = format!("{heading} {}", escape_controls(&failure.message));
     for line in failure.excerpt.lines() {
-        report += &format!("\n  {}", harmless(line));
+        report += &format!("\n  {}", escape_controls(line));
     }
     let dimmed = style_for(&stderr(), Style::new().dimmed());
     for frame in &failure.trace {
-        report += &format!("\n  {}", dimmed.paint(harmless(frame)));
+        report += &format!("\n  {}", dimmed.paint(escape_controls(frame)));
     }
     report
 }

@@ -10,15 +10,15 @@ const WIDEST: usize = 100;
 
 pub fn object(description: &Description) -> String {
     let Description { label, node, slots, elements, cells, .. } = description;
-    let mut lines = vec![format!("{} on {node}", brief(label))];
-    lines.extend(description.source.lines().map(brief));
+    let mut lines = vec![format!("{} on {node}", one_line(label))];
+    lines.extend(description.source.lines().map(one_line));
     lines.extend(slots.iter().filter_map(slot));
     lines.extend(remainder(description.slot_count, slots.len(), "slots"));
-    lines.extend(elements.iter().enumerate().map(|(index, it)| format!("{index}: {}", brief(&it.label))));
+    lines.extend(elements.iter().enumerate().map(|(index, it)| format!("{index}: {}", one_line(&it.label))));
     lines.extend(remainder(description.element_count, elements.len(), "elements"));
     for cell in cells.iter().filter(|cell| !matches!(cell.kind, CellKind::Own | CellKind::Parents)) {
         let kind = format!("{:?}", cell.kind).to_lowercase();
-        lines.push(brief(&format!("{kind} cell {} {}", cell.name, label_of(&cell.payload))));
+        lines.push(one_line(&format!("{kind} cell {} {}", cell.name, label_of(&cell.payload))));
     }
     lines.join("\n    ")
 }
@@ -27,12 +27,12 @@ pub fn object(description: &Description) -> String {
 fn slot(slot: &Slot) -> Option<String> {
     let sign = match slot.kind {
         SlotKind::Assignment => return None,
-        SlotKind::Method => return Some(brief(&slot.source)),
+        SlotKind::Method => return Some(one_line(&slot.source)),
         SlotKind::Constant => "=",
         SlotKind::Assignable => "<-",
     };
     let star = if slot.is_parent { "*" } else { "" };
-    Some(brief(&format!("{}{star} {sign} {}", slot.name, label_of(&slot.contents))))
+    Some(one_line(&format!("{}{star} {sign} {}", slot.name, label_of(&slot.contents))))
 }
 
 pub fn node(status: &Status) -> String {
@@ -53,7 +53,7 @@ pub fn node(status: &Status) -> String {
 
 pub fn processes(status: &Status) -> String {
     let rows = status.processes.iter().map(|it| {
-        [it.id.to_string(), it.state.clone(), age(it.age_millis), it.chain.clone(), brief(&it.place)]
+        [it.id.to_string(), it.state.clone(), age(it.age_millis), it.chain.clone(), one_line(&it.place)]
     });
     let table = table(["PROCESS", "STATE", "AGE", "TRACE ID", "AT"], rows);
     let lines: Vec<_> = table
@@ -95,7 +95,7 @@ pub fn locks(status: &Status) -> String {
     let rows = status.locks.iter().map(|lock| {
         let holder = lock.holder.as_ref().map(party).unwrap_or_default();
         let waiters: Vec<_> = lock.waiters.iter().map(party).collect();
-        [brief(&lock.object), lock.token.to_string(), holder, brief(&waiters.join(", "))]
+        [one_line(&lock.object), lock.token.to_string(), holder, one_line(&waiters.join(", "))]
     });
     let Some(table) = table(["OBJECT", "TOKEN", "HELD BY", "WAITING"], rows) else {
         return format!("no object of {} is locked", status.name);
@@ -125,7 +125,7 @@ fn label_of(value: &Option<Labelled>) -> &str {
 }
 
 /// Text on one line of bounded length.
-fn brief(text: &str) -> String {
+fn one_line(text: &str) -> String {
     let mut line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
     if let Some((cut, _)) = line.char_indices().nth(WIDEST) {
         line.replace_range(cut.., "…");

@@ -20,9 +20,9 @@ const DEEPEST: u32 = 100;
 
 /// Why a message is not to be decoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unfit {
+pub enum Undecodable {
     #[error("a message has so many parts that it is over the limit of {MOST_BYTES} bytes once decoded")]
-    Crowded,
+    TooManyParts,
     #[error("a message cannot be decoded: it is malformed, or nests more than {DEEPEST} deep")]
     Malformed,
 }
@@ -43,18 +43,23 @@ pub trait Layout {
 
 include!(concat!(env!("OUT_DIR"), "/layouts.rs"));
 
-pub fn check<M: Layout>(encoded: &[u8]) -> Result<(), Unfit> {
+pub fn check<M: Layout>(encoded: &[u8]) -> Result<(), Undecodable> {
     spend(encoded, M::field, DEEPEST, &mut { MOST_BYTES })
 }
 
-fn spend(mut encoded: &[u8], fields: fn(u32) -> Field, depth: u32, room: &mut usize) -> Result<(), Unfit> {
+fn spend(
+    mut encoded: &[u8],
+    fields: fn(u32) -> Field,
+    depth: u32,
+    room: &mut usize,
+) -> Result<(), Undecodable> {
     while !encoded.is_empty() {
-        let (number, contents) = next_field(&mut encoded).ok_or(Unfit::Malformed)?;
+        let (number, contents) = next_field(&mut encoded).ok_or(Undecodable::Malformed)?;
         let field = fields(number);
         let count = if field.is_packed { contents.len().max(1) } else { 1 };
-        *room = room.checked_sub(field.bytes.saturating_mul(count)).ok_or(Unfit::Crowded)?;
+        *room = room.checked_sub(field.bytes.saturating_mul(count)).ok_or(Undecodable::TooManyParts)?;
         if let Some(inner) = field.inner {
-            spend(contents, inner, depth.checked_sub(1).ok_or(Unfit::Malformed)?, room)?;
+            spend(contents, inner, depth.checked_sub(1).ok_or(Undecodable::Malformed)?, room)?;
         }
     }
     Ok(())
@@ -109,8 +114,8 @@ impl<Out, In: Message + Layout + Default> tonic::codec::Decoder for Codec<Out, I
         // The usual message is too short to be crowded, and is spared the second pass.
         if encoded.len() > MOST_BYTES >> 10 {
             check::<In>(&encoded).map_err(|unfit| match unfit {
-                Unfit::Crowded => Status::resource_exhausted(unfit.to_string()),
-                Unfit::Malformed => Status::invalid_argument(unfit.to_string()),
+                Undecodable::TooManyParts => Status::resource_exhausted(unfit.to_string()),
+                Undecodable::Malformed => Status::invalid_argument(unfit.to_string()),
             })?;
         }
         In::decode(encoded).map(Some).map_err(|error| Status::invalid_argument(error.to_string()))
@@ -121,7 +126,7 @@ impl<Out, In: Message + Layout + Default> tonic::codec::Decoder for Codec<Out, I
 mod tests {
     use super::*;
 
-    fn footprint<M: Layout>(encoded: &[u8]) -> Result<usize, Unfit> {
+    fn footprint<M: Layout>(encoded: &[u8]) -> Result<usize, Undecodable> {
         let mut room = MOST_BYTES;
         spend(encoded, M::field, DEEPEST, &mut room).map(|()| MOST_BYTES - room)
     }
@@ -141,6 +146,6 @@ mod tests {
     #[test]
     fn a_field_may_not_run_past_the_message_that_holds_it() {
         // A part of two bytes, whose list claims the four that follow. Prost notices only after decoding them.
-        assert_eq!(footprint::<v1::Parcel>(b"\x12\x02\x0a\x04\x0a\0\x0a\0"), Err(Unfit::Malformed));
+        assert_eq!(footprint::<v1::Parcel>(b"\x12\x02\x0a\x04\x0a\0\x0a\0"), Err(Undecodable::Malformed));
     }
 }

@@ -30,7 +30,7 @@ use references::References;
 pub(crate) use request::{Answered, CancelOnDrop, OutputHandler, Request, Waiter};
 use serving::Serving;
 
-const COMMANDS_PER_TURN: usize = 256;
+const COMMANDS_PER_BATCH: usize = 256;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 /// A node with a short lease is dialled more often, so that holds can outlive the break.
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
@@ -113,7 +113,7 @@ impl Session {
         let mut commands = Vec::new();
         loop {
             // A fixed order lets a simulation replay. Commands still get a turn after each batch of frames.
-            commands.extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(COMMANDS_PER_TURN));
+            commands.extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(COMMANDS_PER_BATCH));
             if !commands.is_empty() {
                 self.run_commands(&mut commands)?;
             }
@@ -124,7 +124,7 @@ impl Session {
                     Ok(frames) => frames.into_iter().for_each(|frame| self.receive(frame)),
                     Err(cause) => return Ok(cause),
                 },
-                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.run_commands(&mut commands)?,
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_BATCH) => self.run_commands(&mut commands)?,
             }
         }
     }
@@ -218,7 +218,7 @@ impl Session {
             tokio::select! {
                 biased;
                 output = &mut future => return Ok(Some(output)),
-                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_TURN) => self.run_commands(&mut commands)?,
+                _ = self.inbox.recv_many(&mut commands, COMMANDS_PER_BATCH) => self.run_commands(&mut commands)?,
             }
         }
         Ok(None)

@@ -150,7 +150,7 @@ impl Session {
     }
 
     pub(super) fn receive_answer(&mut self, answer: v1::Answer) {
-        let Some(handles) = self.take_in(&answer) else { return };
+        let Some(handles) = self.import(&answer) else { return };
         let Some(Pending { request, waiter, is_abandoned, .. }) =
             self.questions.open.remove(&answer.question)
         else {
@@ -167,7 +167,7 @@ impl Session {
                 self.questions.claims.extend(&answer.taken);
                 drop(reply.send(Ok(Guard::granted(request.target, chain, token, answer.taken))));
             }
-            (_, waiter) => waiter.fail(Error::unfitting_answer()),
+            (_, waiter) => waiter.fail(Error::unexpected_answer()),
         }
         if is_abandoned {
             self.end_unwinding(chain);
@@ -175,7 +175,7 @@ impl Session {
     }
 
     pub(super) fn receive_change(&mut self, changed: v1::Changed) {
-        let Some(handles) = self.take_in(&changed) else { return };
+        let Some(handles) = self.import(&changed) else { return };
         if let Some(Pending { waiter: Waiter::Watch { reporter, position, .. }, .. }) =
             self.questions.open.get_mut(&changed.question)
         {

@@ -8,7 +8,7 @@ use dself_proto::Mentioning;
 use dself_proto::v1::{self, Reference};
 
 use super::Session;
-use crate::object::{Handle, Identity};
+use crate::object::{Handle, Referent};
 use crate::value::Handles;
 use crate::{Native, Object};
 
@@ -37,7 +37,7 @@ impl References {
     /// Counts one mention of each that is an export.
     pub fn lend<'a>(&mut self, objects: impl IntoIterator<Item = &'a Object>) {
         for object in objects {
-            if let Identity::Export(reference, native) = &object.handle.identity {
+            if let Referent::Export(reference, native) = &object.handle.referent {
                 let export = || Export { mentions: 0, native: native.clone() };
                 self.exports.entry(*reference).or_insert_with(export).mentions += 1;
             }
@@ -97,17 +97,17 @@ impl References {
 impl Session {
     /// Counts the references in a frame and makes handles for them, which give them back if nobody wants them.
     /// Answers none if the session is about to end for want of handles.
-    pub(super) fn take_in(&mut self, frame: &impl Mentioning) -> Option<Handles> {
+    pub(super) fn import(&mut self, frame: &impl Mentioning) -> Option<Handles> {
         let (client, mut objects) = (self.client.upgrade()?, HashMap::new());
         let References { imports, exports, .. } = &mut self.references;
         frame.each_reference(&mut |reference| {
             let object = if reference.node == Some(self.connector.id) {
                 let Some(export) = exports.get(&reference) else { return };
-                Object::new(client.clone(), Identity::Export(reference, export.native.clone()))
+                Object::new(client.clone(), Referent::Export(reference, export.native.clone()))
             } else {
                 let import = imports.entry(reference).or_default();
                 let object = Object::revive(&import.handle)
-                    .unwrap_or_else(|| Object::new(client.clone(), Identity::Import(reference)));
+                    .unwrap_or_else(|| Object::new(client.clone(), Referent::Import(reference)));
                 *import = Import { mentions: import.mentions + 1, handle: Arc::downgrade(&object.handle) };
                 object
             };

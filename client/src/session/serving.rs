@@ -7,7 +7,7 @@ use tokio::task::{self, AbortHandle, JoinError, JoinSet};
 
 use super::Session;
 use crate::events::{Drain, Queued};
-use crate::object::Identity;
+use crate::object::Referent;
 use crate::value::{Handles, Packer};
 use crate::{Error, ErrorKind, Result, Value};
 
@@ -32,7 +32,7 @@ impl Session {
             return self
                 .enqueue(Queued::Drain { _answer: Drain { link: self.sender.clone(), question: id } });
         }
-        let outcome = match self.take_in(&question) {
+        let outcome = match self.import(&question) {
             Some(handles) => self.begin_serving(question, handles).transpose(),
             None => Some(Err(Error::closed())),
         };
@@ -58,7 +58,7 @@ impl Session {
         let Value::Object(this) = handles.unpack(question.target.unwrap_or_default().into())? else {
             return Err(refusal());
         };
-        let Identity::Export(_, native) = &this.handle.identity else { return Err(refusal()) };
+        let Referent::Export(_, native) = &this.handle.referent else { return Err(refusal()) };
         let run = match kind {
             question::Kind::Run(run) => run,
             question::Kind::Describe(page) => {

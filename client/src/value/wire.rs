@@ -7,7 +7,7 @@ use dself_proto::v1::{self, Datum, Parcel, Part, Reference, datum, part};
 use num_bigint::BigInt;
 
 use super::DEEPEST;
-use crate::object::Identity;
+use crate::object::Referent;
 use crate::{Client, Error, ErrorKind, Object, Result, Value};
 
 /// A table may mention one byte vector many times, and a tree needs a copy for each.
@@ -111,7 +111,7 @@ impl Unpacker<'_> {
                 Value::Object(self.handles.objects.get(&reference).ok_or_else(stale)?.clone())
             }
             datum::Kind::Connection(url) => {
-                Value::Object(Object::new(self.handles.client.clone(), Identity::Connection(url)))
+                Value::Object(Object::new(self.handles.client.clone(), Referent::Connection(url)))
             }
             datum::Kind::Part(index) if depth < DEEPEST => self.part(index as usize, depth + 1)?,
             datum::Kind::Part(_) | datum::Kind::Standard(_) => return not_plain(),

@@ -21,7 +21,7 @@ impl Check {
     pub fn run(self) -> Result<(), Error> {
         let mut verdict = Ok(());
         for error in self.files.iter().filter_map(|file| parse(file).err()) {
-            verdict = Err(Screen::new().complain(error));
+            verdict = Err(Screen::new().show_error(error));
         }
         verdict
     }

@@ -1,7 +1,7 @@
 //! `dself health`
 
 use crate::error::Error;
-use crate::screen::{Screen, harmless};
+use crate::screen::{Screen, escape_controls};
 use crate::session::Target;
 
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ impl Health {
     pub async fn run(self) -> Result<(), Error> {
         let status = self.target.status(0).await?;
         match status.unreadiness.as_str() {
-            "" => Screen::new().line(&harmless(&format!("{} is ready", status.name))),
+            "" => Screen::new().line(&escape_controls(&format!("{} is ready", status.name))),
             cause => Err(Error::new("unreachable", format!("{} is not ready: {cause}", status.name))),
         }
     }

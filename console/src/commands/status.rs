@@ -1,7 +1,7 @@
 //! `dself status`
 
 use crate::error::Error;
-use crate::screen::{Screen, harmless};
+use crate::screen::{Screen, escape_controls};
 use crate::session::Target;
 use crate::views;
 
@@ -18,6 +18,6 @@ impl Status {
     pub async fn run(self) -> Result<(), Error> {
         let status = self.target.status(self.most).await?;
         let sections = [views::node, views::peers, views::processes, views::locks].map(|view| view(&status));
-        Screen::new().line(&harmless(&sections.join("\n\n")))
+        Screen::new().line(&escape_controls(&sections.join("\n\n")))
     }
 }

@@ -8,25 +8,25 @@ use dself_client::{Object, Slot, Value};
 use dself_vm::syntax::{Token, TokenKind, tokens};
 use reedline::{Span, Suggestion};
 
-use super::directive::{DIRECTIVES, Directive};
+use super::colon::{COLON_COMMANDS, ColonCommand};
 use crate::session::Session;
 
 /// The editor is frozen meanwhile, so a slow node gets no longer than this.
-const PATIENCE: Duration = Duration::from_secs(2);
+const LONGEST_WAIT: Duration = Duration::from_secs(2);
 const SLOTS_PER_PAGE: u64 = 1000;
 const MOST_ANCESTORS: usize = 64;
 
 /// What might replace the word with which `line` ends.
 pub async fn suggestions(session: &Session, line: &str) -> Vec<Suggestion> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    let before = match Directive::split(line) {
-        Some((directive, _)) if !directive.takes_code() || !line.contains(' ') => {
+    let before = match ColonCommand::split(line) {
+        Some((command, _)) if !command.takes_code() || !line.contains(' ') => {
             line.trim_end_matches(|c| c != ' ')
         }
         _ => line.trim_end_matches(is_word),
     };
     let word = &line[before.len()..];
-    let candidates = tokio::time::timeout(PATIENCE, candidates(session, before, word)).await;
+    let candidates = tokio::time::timeout(LONGEST_WAIT, candidates(session, before, word)).await;
     let mut candidates = candidates.ok().flatten().unwrap_or_default();
     candidates.retain(|name| name.starts_with(word) && !name.contains(char::is_control));
     let suggest = |name: String| {
@@ -44,15 +44,15 @@ pub async fn suggestions(session: &Session, line: &str) -> Vec<Suggestion> {
 }
 
 async fn candidates(session: &Session, before: &str, word: &str) -> Option<Vec<String>> {
-    let code = match Directive::split(before) {
-        None if word.starts_with(':') => return Some(DIRECTIVES.map(|row| row.1.into()).into()),
+    let code = match ColonCommand::split(before) {
+        None if word.starts_with(':') => return Some(COLON_COMMANDS.map(|row| row.1.into()).into()),
         None => before,
-        Some((directive, code)) if directive.takes_code() => code,
-        Some((Directive::On, _)) => {
+        Some((command, code)) if command.takes_code() => code,
+        Some((ColonCommand::On, _)) => {
             let peers = session.lobby().status_listing(0).await.ok()?.peers.into_iter();
             return Some(peers.filter(|peer| peer.is_node).map(|peer| peer.name).collect());
         }
-        Some((Directive::Load, _)) => return files(word),
+        Some((ColonCommand::Load, _)) => return files(word),
         Some(_) => return None,
     };
     let (literal, path) = receiver_of(code)?;

@@ -17,7 +17,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::entry::Entry;
 use super::highlight::Colours;
-use crate::screen::{Backlog, Screen, harmless, wants_colour};
+use crate::screen::{Backlog, Screen, escape_controls, wants_colour};
 
 const HISTORY_ENTRIES: usize = 10_000;
 const MENU: &str = "completions";
@@ -70,7 +70,7 @@ impl Editor {
 
     /// Hands the terminal to the editor, until it tells what was entered.
     pub fn prompt(&self, node: &str) {
-        let _ = self.prompts.send(Prompt(harmless(node)));
+        let _ = self.prompts.send(Prompt(escape_controls(node)));
     }
 
     /// It is safe to cancel.

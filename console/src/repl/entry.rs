@@ -56,7 +56,7 @@ impl Entry {
     /// so that the inside of a method is never run as top-level code.
     pub fn is_complete(&self) -> bool {
         let is_open = self.open_brackets > 0 || self.open_quote.is_some() || self.wants_operand;
-        !is_open || super::Directive::split(&self.text).is_some_and(|(directive, _)| !directive.takes_code())
+        !is_open || super::ColonCommand::split(&self.text).is_some_and(|(command, _)| !command.takes_code())
     }
 
     pub fn text(&self) -> &str {

@@ -7,7 +7,7 @@ use tokio::sync::mpsc::Receiver;
 use super::editor::{Editor, Request};
 use super::{complete, piped};
 use crate::error::Error;
-use crate::screen::{Screen, harmless, is_dumb_terminal};
+use crate::screen::{escape_controls, is_dumb_terminal};
 use crate::session::{News, Session};
 
 pub enum Input {
@@ -24,11 +24,14 @@ impl Input {
         stdin().is_terminal() && stdout().is_terminal() && stderr().is_terminal() && !is_dumb_terminal()
     }
 
-    pub fn open(screen: &mut Screen) -> Self {
+    pub fn open(session: &mut Session) -> Self {
         if Self::wants_editor() {
-            Self::Editor(Editor::start(screen))
+            Self::Editor(Editor::start(&mut session.screen))
         } else {
-            Self::Lines { entries: piped::entries(), is_terminal: stdin().is_terminal() }
+            Self::Lines {
+                entries: piped::entries(session.largest_source),
+                is_terminal: stdin().is_terminal(),
+            }
         }
     }
 
@@ -42,7 +45,7 @@ impl Input {
             Self::Editor(editor) => edit(editor, session).await,
             Self::Lines { entries, is_terminal } => {
                 if *is_terminal {
-                    session.screen.prompt(&harmless(&session.node_name()))?;
+                    session.screen.prompt(&escape_controls(&session.node_name()))?;
                 }
                 loop {
                     tokio::select! {

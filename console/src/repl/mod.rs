@@ -1,7 +1,7 @@
 //! The console: reads entries, evaluates them, and shows what came of them.
 
+mod colon;
 mod complete;
-mod directive;
 mod editor;
 mod entry;
 mod highlight;
@@ -15,11 +15,10 @@ use std::time::Instant;
 use dself_vm::host::SourceText;
 use dself_vm::syntax::Source;
 
-use self::directive::Directive;
+use self::colon::ColonCommand;
 use self::input::Input;
 use crate::error::{Error, TERMINATED_STATUS};
-use crate::limits::LARGEST_SOURCE;
-use crate::screen::harmless;
+use crate::screen::escape_controls;
 use crate::script;
 use crate::session::Session;
 use crate::{signals, views};
@@ -31,7 +30,7 @@ const MOST_ROWS: u32 = 100;
 pub async fn run(session: Session, greeting: &[String]) -> Result<(), Error> {
     let mut console = Console { session, next_line: 1 };
     let termination = Input::wants_editor().then(signals::termination).transpose()?;
-    let mut input = Input::open(&mut console.session.screen);
+    let mut input = Input::open(&mut console.session);
     let outcome = match termination {
         // SIGTERM would otherwise end the process while the editor has the terminal in raw mode.
         Some(termination) => tokio::select! {
@@ -61,16 +60,16 @@ impl Console {
             self.session.screen.notice(&welcome);
         }
         while let Some(entry) = input.next_entry(&mut self.session).await? {
-            let outcome = match Directive::split(&entry) {
-                Some((Directive::Quit, _)) => break,
-                Some((directive, argument)) => self.run_directive(directive, argument).await,
+            let outcome = match ColonCommand::split(&entry) {
+                Some((ColonCommand::Quit, _)) => break,
+                Some((command, argument)) => self.run_command(command, argument).await,
                 None => self.evaluate(&entry).await,
             };
             match outcome {
                 Ok(()) => {}
-                Err(error @ Error::Failed(_)) => drop(self.session.screen.complain(error)),
+                Err(error @ Error::Failed(_)) => drop(self.session.screen.show_error(error)),
                 Err(error @ Error::Interrupted(_)) if input.is_interactive() => {
-                    self.session.screen.complain(error);
+                    self.session.screen.show_error(error);
                 }
                 Err(error) => return Err(error),
             }
@@ -93,32 +92,34 @@ impl Console {
         SourceText { name: "console".into(), first_line: self.next_line, text: code.into() }
     }
 
-    async fn run_directive(&mut self, directive: Directive, argument: &str) -> Result<(), Error> {
-        directive.check(argument)?;
-        let report = match directive {
-            Directive::Help => Directive::help(),
-            Directive::Load => {
-                self.session.run(script::read_up_to(&typed_path(argument), LARGEST_SOURCE)?).await?;
+    async fn run_command(&mut self, command: ColonCommand, argument: &str) -> Result<(), Error> {
+        command.check(argument)?;
+        let report = match command {
+            ColonCommand::Help => ColonCommand::help(),
+            ColonCommand::Load => {
+                self.session
+                    .run(script::read_up_to(&typed_path(argument), self.session.largest_source)?)
+                    .await?;
                 format!("loaded {argument}")
             }
-            Directive::On => {
+            ColonCommand::On => {
                 nodes::move_to(&mut self.session, argument).await?;
                 format!("on {}", self.session.node_name())
             }
-            Directive::Inspect => {
+            ColonCommand::Inspect => {
                 let call = self.session.evaluation::<()>(self.source(argument));
                 views::object(&self.session.call(call, |call| call.describe_page(0..MOST_ROWS.into())).await?)
             }
-            Directive::Peers => views::peers(&self.session.status(0).await?),
-            Directive::Locks => views::locks(&self.session.status(MOST_ROWS).await?),
-            Directive::Time => {
+            ColonCommand::Peers => views::peers(&self.session.status(0).await?),
+            ColonCommand::Locks => views::locks(&self.session.status(MOST_ROWS).await?),
+            ColonCommand::Time => {
                 let start = Instant::now();
                 self.evaluate(argument).await?;
                 format!("took {:.2?}", start.elapsed())
             }
-            Directive::Quit | Directive::Unknown => return Ok(()),
+            ColonCommand::Quit | ColonCommand::Unknown => return Ok(()),
         };
-        self.session.screen.line(&harmless(&report))
+        self.session.screen.line(&escape_controls(&report))
     }
 }
 

@@ -7,13 +7,14 @@ mod waiting;
 
 use dself_client::status::Status;
 use dself_client::{Builder, Call, Chain, Client, Events, Object, Printed};
-use dself_node::Node;
+use dself_node::{Limits, Node};
 use dself_vm::host::SourceText;
 
 pub use self::place::Place;
 pub use self::target::Target;
 pub use self::waiting::News;
 use crate::error::Error;
+use crate::limits::LARGEST_SOURCE;
 use crate::screen::Screen;
 use crate::signals::{self, Interrupts};
 
@@ -26,6 +27,8 @@ pub struct Session {
     last_tag: u64,
     /// The lobby and name of the node that the console has moved to. The client's node passes the calls on.
     away: Option<(Object, String)>,
+    /// How much source is worth reading: a node of this process has the default limit.
+    pub largest_source: usize,
     /// A node that lives only for this session.
     embedded: Option<Node>,
 }
@@ -33,7 +36,8 @@ pub struct Session {
 impl Session {
     /// A session on a node of this process.
     pub async fn on(node: &Node) -> Result<Self, Error> {
-        Self::open(|client| client.over(node.link())).await
+        let session = Self::open(|client| client.over(node.link())).await?;
+        Ok(Self { largest_source: Limits::default().source_bytes, ..session })
     }
 
     async fn open<Linking>(link: impl FnOnce(Builder) -> Linking) -> Result<Self, Error>
@@ -47,7 +51,17 @@ impl Session {
             _ = interrupts.recv() => return Err(Error::interrupted("interrupted")),
         };
         let (screen, chain) = (Screen::new(), client.chain());
-        Ok(Self { screen, client, events, interrupts, chain, last_tag: 0, away: None, embedded: None })
+        Ok(Self {
+            screen,
+            client,
+            events,
+            interrupts,
+            chain,
+            last_tag: 0,
+            away: None,
+            largest_source: LARGEST_SOURCE,
+            embedded: None,
+        })
     }
 
     /// The name of the node where code runs.
@@ -92,6 +106,6 @@ impl Session {
             node.shutdown().await;
         }
         // Only this screen knows whether the output has left a line open.
-        outcome.map_err(|error| self.screen.complain(error))
+        outcome.map_err(|error| self.screen.show_error(error))
     }
 }

@@ -258,7 +258,7 @@ impl Link {
             return Ok(None);
         }
         let whole = std::mem::take(&mut self.partial);
-        footprint::check::<Frame>(&whole).map_err(|unfit| LinkError::Protocol(unfit.to_string()))?;
+        footprint::check::<Frame>(&whole).map_err(|cause| LinkError::Protocol(cause.to_string()))?;
         Ok(Frame::decode(whole.as_slice()).map_err(|error| LinkError::Protocol(error.to_string()))?.kind)
     }
 }

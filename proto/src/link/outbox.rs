@@ -11,7 +11,7 @@ use prost::Message;
 use tokio::time::Instant;
 use tokio_stream::Stream;
 
-use crate::footprint::{self, Unfit};
+use crate::footprint::{self, Undecodable};
 use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, answer};
 
@@ -31,7 +31,7 @@ pub enum TooLarge {
     },
     /// It would take too much memory.
     #[error(transparent)]
-    Decoded(#[from] Unfit),
+    Decoded(#[from] Undecodable),
 }
 
 enum Queued {
@@ -88,7 +88,7 @@ impl Sender {
         let bytes = frame.encoded_len();
         // A tunnel carries batches, which are bounded already and must stay in order.
         let is_large = bytes > CHUNK_BYTES && !matches!(frame, Kind::Tunnel(_));
-        let keeps_turn = keeps_turn(&frame);
+        let keeps_order = keeps_order(&frame);
         let queued = if is_large {
             self.check_size(bytes)?;
             let question = question_id(&frame);
@@ -104,7 +104,7 @@ impl Sender {
             return Ok(());
         }
         state.bytes += bytes;
-        if is_large || (keeps_turn && !state.slow.is_empty()) {
+        if is_large || (keeps_order && !state.slow.is_empty()) {
             state.slow.push_back(queued);
         } else {
             state.quick.push_back(queued);
@@ -186,7 +186,7 @@ fn question_id(frame: &Kind) -> Option<u64> {
 }
 
 /// Whether a frame's meaning depends on all that was sent before it.
-fn keeps_turn(frame: &Kind) -> bool {
+fn keeps_order(frame: &Kind) -> bool {
     match frame {
         Kind::Answer(answer) => matches!(answer.outcome, Some(answer::Outcome::Outlines(_))),
         Kind::Cancel(_) | Kind::Release(_) | Kind::Changed(_) | Kind::Revoke(_) | Kind::Goodbye(_) => true,

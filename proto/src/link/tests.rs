@@ -53,7 +53,7 @@ async fn a_short_frame_of_countless_parts_is_refused_before_it_is_decoded() {
         here.sender().send(Kind::Chunk(chunk)).unwrap();
     }
     let ending = there.receive().await.err();
-    assert_eq!(ending, Some(LinkError::Protocol(footprint::Unfit::Crowded.to_string())));
+    assert_eq!(ending, Some(LinkError::Protocol(footprint::Undecodable::TooManyParts.to_string())));
 }
 
 #[tokio::test(start_paused = true)]

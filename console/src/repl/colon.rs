@@ -3,7 +3,7 @@
 use crate::error::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Directive {
+pub enum ColonCommand {
     Help,
     Load,
     On,
@@ -15,33 +15,33 @@ pub enum Directive {
     Unknown,
 }
 
-/// Each directive with its name, its argument and what it does.
-pub const DIRECTIVES: [(Directive, &str, &str, &str); 8] = [
-    (Directive::Help, ":help", "", "show this"),
-    (Directive::Load, ":load", "FILE", "run a script from this machine"),
-    (Directive::On, ":on", "[NODE]", "move to a peer, by name, UUID or URL; alone, come back"),
-    (Directive::Inspect, ":inspect", "EXPR", "show an object's slots and elements"),
-    (Directive::Peers, ":peers", "", "list the nodes and clients that this node knows"),
-    (Directive::Locks, ":locks", "", "list this node's locks, their holders and waiters"),
-    (Directive::Time, ":time", "EXPR", "evaluate, and say how long it took"),
-    (Directive::Quit, ":quit", "", "leave, as Ctrl-D does"),
+/// Each command with its name, its argument and what it does.
+pub const COLON_COMMANDS: [(ColonCommand, &str, &str, &str); 8] = [
+    (ColonCommand::Help, ":help", "", "show this"),
+    (ColonCommand::Load, ":load", "FILE", "run a script from this machine"),
+    (ColonCommand::On, ":on", "[NODE]", "move to a peer, by name, UUID or URL; alone, come back"),
+    (ColonCommand::Inspect, ":inspect", "EXPR", "show an object's slots and elements"),
+    (ColonCommand::Peers, ":peers", "", "list the nodes and clients that this node knows"),
+    (ColonCommand::Locks, ":locks", "", "list this node's locks, their holders and waiters"),
+    (ColonCommand::Time, ":time", "EXPR", "evaluate, and say how long it took"),
+    (ColonCommand::Quit, ":quit", "", "leave, as Ctrl-D does"),
 ];
 
 const KEYS: &str = "Tab completes a message, Ctrl-R searches the history, Ctrl-C cancels.
 An entry goes on while a bracket is open. `name <- expression` defines a lobby slot.";
 
-impl Directive {
-    /// The directive with which an entry begins, and the rest. No Self statement begins with a colon.
+impl ColonCommand {
+    /// The command with which an entry begins, and the rest. No Self statement begins with a colon.
     pub fn split(entry: &str) -> Option<(Self, &str)> {
         let entry = Some(entry.trim()).filter(|entry| entry.starts_with(':'))?;
         let (name, rest) = entry.split_once(char::is_whitespace).unwrap_or((entry, ""));
-        let known = DIRECTIVES.iter().find(|row| row.1 == name);
+        let known = COLON_COMMANDS.iter().find(|row| row.1 == name);
         Some(known.map_or((Self::Unknown, name), |row| (row.0, rest.trim_start())))
     }
 
-    /// Refuses an unknown directive, and an argument that is missing or not wanted.
+    /// Refuses an unknown command, and an argument that is missing or not wanted.
     pub fn check(self, argument: &str) -> Result<(), Error> {
-        let Some((_, name, wanted, _)) = DIRECTIVES.iter().find(|row| row.0 == self) else {
+        let Some((_, name, wanted, _)) = COLON_COMMANDS.iter().find(|row| row.0 == self) else {
             return Err(Error::usage(format!("there is no command {argument}: `:help` lists them")));
         };
         if wanted.starts_with('[') || wanted.is_empty() == argument.is_empty() {
@@ -55,7 +55,7 @@ impl Directive {
     }
 
     pub fn help() -> String {
-        let rows = DIRECTIVES
+        let rows = COLON_COMMANDS
             .map(|(_, name, argument, purpose)| format!("{:<15}{purpose}\n", format!("{name} {argument}")));
         format!("{}\n{KEYS}", rows.concat())
     }
