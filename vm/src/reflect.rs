@@ -3,9 +3,7 @@
 use std::ops::Range;
 
 use crate::heap::{Content, Kind, Link, Object, Slot};
-use crate::host::{
-    CellDescription, CellKind, Datum, Description, Failure, Labelled, SlotDescription, SlotKind,
-};
+use crate::host::{self, CellKind, Datum, Description, Failure, Labelled, SlotKind};
 use crate::interpreter::Flow;
 use crate::primitives::float_text;
 use crate::remote::{Packer, Unpacker};
@@ -224,11 +222,12 @@ impl Packer<'_> {
         };
         let cell = |packer: &mut Self, link: Link| {
             let name = link.name.as_deref().unwrap_or_default().into();
-            Ok(CellDescription { kind: link.kind, name, payload: packer.labelled(link.payload)? })
+            Ok(host::Cell { kind: link.kind, name, payload: packer.labelled(link.payload)? })
         };
         Ok(Description {
             label: vm.label(value),
             kind: kind_name(value).into(),
+            node: vm.name.to_string(),
             source: code_of(value).map(|code| code.code().text().into()).unwrap_or_default(),
             annotation: layout.annotation.as_deref().unwrap_or_default().into(),
             slot_count: layout.slots.len() as u64,
@@ -244,8 +243,8 @@ impl Packer<'_> {
         })
     }
 
-    fn slot_description(&mut self, object: Object, name: &str, slot: &Slot) -> Flow<SlotDescription> {
-        Ok(SlotDescription {
+    fn slot_description(&mut self, object: Object, name: &str, slot: &Slot) -> Flow<host::Slot> {
+        Ok(host::Slot {
             name: name.into(),
             kind: self.vm.slot_kind(object, name, slot),
             is_parent: slot.is_parent,

@@ -188,7 +188,7 @@ impl Host {
     fn describe(&mut self, target: &Datum, page: v1::Describe) -> Result<Outcome, Failure> {
         let index = |index: u64| usize::try_from(index).unwrap_or(usize::MAX);
         let page = index(page.first)..index(page.first.saturating_add(page.count.min(PAGE)));
-        let description = wire::description(self.vm.describe(target, page)?, &self.settings.name);
+        let description: v1::Description = self.vm.describe(target, page)?.convert();
         self.note_exports(&description);
         Ok(Outcome::Description(Box::new(description)))
     }

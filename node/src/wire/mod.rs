@@ -84,4 +84,4 @@ macro_rules! same_variants {
 mod values;
 mod work;
 
-pub(crate) use work::{description, request, run};
+pub(crate) use work::{request, run};

@@ -9,9 +9,10 @@ same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason);
 same_fields!(vm::Outlines, v1::Outlines: objects parts);
 same_fields!(vm::Outline, v1::Outline: object is_name_space steps);
+same_fields!(vm::Description => v1::Description: label kind node source annotation slot_count slots element_count elements cells);
 same_fields!(vm::Labelled, v1::Labelled: value label);
-same_fields!(vm::SlotDescription => v1::SlotDescription: name kind is_parent is_standard contents source annotation);
-same_fields!(vm::CellDescription => v1::CellDescription: kind name payload);
+same_fields!(vm::Slot => v1::SlotDescription: name kind is_parent is_standard contents source annotation);
+same_fields!(vm::Cell => v1::CellDescription: kind name payload);
 same_variants!(Reply: Value Structure Printed Nothing);
 
 impl Convert<String> for ErrorKind {
@@ -44,21 +45,6 @@ pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
         None => Work::Send(run.messages.convert()),
     };
     vm::Request { receiver, work, parts: run.parts.convert(), reply: run.reply.convert() }
-}
-
-pub(crate) fn description(description: vm::Description, node: &str) -> v1::Description {
-    v1::Description {
-        label: description.label,
-        kind: description.kind,
-        source: description.source,
-        annotation: description.annotation,
-        slot_count: description.slot_count,
-        slots: description.slots.convert(),
-        element_count: description.element_count,
-        elements: description.elements.convert(),
-        cells: description.cells.convert(),
-        node: node.to_owned(),
-    }
 }
 
 impl Convert<answer::Outcome> for Outcome {
