@@ -11,7 +11,7 @@ use crate::host::{
     SourceText, Work,
 };
 use crate::interpreter::RootCode;
-use crate::lookup::Cache;
+use crate::lookup::{Cache, Guards};
 use crate::make::MethodText;
 use crate::process::Process;
 use crate::reshape::{Definition, Holding};
@@ -24,8 +24,18 @@ use crate::world::{FILES, KERNEL_FILES};
 impl Vm {
     /// A new standard world.
     pub fn new(options: Options) -> Self {
+        Self::boot(options, Guards::default())
+    }
+
+    /// The same, with a compiler that inlines nothing. It is slow, and is what tests compare the other with.
+    pub fn without_inlining(options: Options) -> Self {
+        Self::boot(options, Guards::forbidding_inlining())
+    }
+
+    fn boot(options: Options, guards: Guards) -> Self {
         let (limits, collect_always) = (options.limits, options.collect_always);
         let mut vm = Self::empty(Options { limits: Limits::default(), ..options });
+        vm.guards = guards;
         vm.make_roots();
         for (name, text) in FILES.iter().chain(KERNEL_FILES) {
             vm.load(name, text);

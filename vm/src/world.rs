@@ -49,7 +49,7 @@ pub(crate) const FILES: &[(&str, &str)] = embed![
 ];
 
 /// The files that stand in for parts of the VM. They load last, and traces leave their frames out.
-pub(crate) const KERNEL_FILES: &[(&str, &str)] = embed!["kernel.self", "cell_dispatch.self"];
+pub(crate) const KERNEL_FILES: &[(&str, &str)] = embed!["kernel.self", "loops.self", "cell_dispatch.self"];
 
 /// The files that are evaluated only when the library asks for them. What they make is not standard.
 const LATE_FILES: &[(&str, &str)] = embed![

@@ -4,12 +4,12 @@ traits block _AddSlots: (|
     parent* = traits oddball.
 
     loop = (self value. _Restart).
-    whileTrue = (self value ifFalse: [^ nil]. _Restart).
-    whileFalse = (self value ifTrue: [^ nil]. _Restart).
-    whileTrue: body = (self value ifFalse: [^ nil]. body value. _Restart).
-    whileFalse: body = (self value ifTrue: [^ nil]. body value. _Restart).
-    untilTrue: test = (self value. test value ifTrue: [^ nil]. _Restart).
-    untilFalse: test = (self value. test value ifFalse: [^ nil]. _Restart).
+    whileTrue = (self value ifTrue: [] False: [^ nil]. _Restart).
+    whileFalse = (self value ifTrue: [^ nil] False: []. _Restart).
+    whileTrue: body = (self value ifTrue: [] False: [^ nil]. body value. _Restart).
+    whileFalse: body = (self value ifTrue: [^ nil] False: []. body value. _Restart).
+    untilTrue: test = (self value. test value ifTrue: [^ nil] False: []. _Restart).
+    untilFalse: test = (self value. test value ifTrue: [] False: [^ nil]. _Restart).
 
     "These hand the receiver a block that leaves it."
     exit = (self value: [^ nil]).

@@ -54,8 +54,6 @@ pub enum Op {
     Jump,
     /// A jump back, which takes a step.
     Loop,
-    /// Jumps if `b` is `x`.
-    JumpIfSame,
     /// Jumps if `b` is the boolean `x`, and to the fallback `y` if it is no boolean.
     Branch,
     /// Does nothing until its selector is redefined.
@@ -149,6 +147,8 @@ pub enum Op {
     PrimitiveIdentical,
     /// Calls the block `b`, and jumps if anything unwinds through it.
     Protect,
+    /// Calls the kernel's method for its site's selector.
+    CallKernel,
     /// Sends the message that the process was started for.
     Request,
     /// The process has its result.
@@ -202,7 +202,7 @@ impl Instruction {
     pub fn without_inlining(&self) -> Option<Op> {
         use Op::*;
         match self.op.get() {
-            Branch | Guard | CountStart | EachStart => Some(Fallback),
+            Branch | Guard | CountStart | CountNext | EachStart | EachNext => Some(Fallback),
             Add | Subtract | Multiply | Divide | Remainder | Compare | Test => Some(Polymorphic),
             AddConstant | SubtractConstant | MultiplyConstant | DivideConstant | RemainderConstant => {
                 Some(PolymorphicConstant)

@@ -56,6 +56,14 @@ pub struct Site {
     pub next: Option<Box<Continuation>>,
 }
 
+impl Site {
+    /// The site of an instruction that looks nothing up.
+    pub fn at(span: Span, name: Symbol) -> Self {
+        let query = Query::plain(name);
+        Self { query, span, is_implicit: false, primitive: None, outer_keywords: Vec::new(), next: None }
+    }
+}
+
 /// A send whose receiver is the result of the one before, and whose arguments cost nothing to find,
 /// so that both can go to another node together.
 #[derive(Debug)]

@@ -45,18 +45,25 @@ impl Compiler<'_> {
             }),
             _ => SELF,
         };
-        let (draft, fallback) = self.guarded(Op::Branch, send);
+        let (draft, fallback) = self.guarded(Op::Branch, send, &send.selector);
         self.branch(draft, condition, start, fork);
         (condition, fallback)
     }
 
-    /// The same for what a block answers.
-    pub(super) fn branch_on_block(&mut self, body: &Body, sense: bool, away: Label) -> (Register, Label) {
+    /// The same for what the test of a loop answers, which the library's loops send `ifTrue:False:`.
+    pub(super) fn branch_on_test(
+        &mut self,
+        send: &Send,
+        test: &Body,
+        condition: Register,
+        sense: bool,
+        away: Label,
+    ) -> Label {
         let (start, fork) = (self.assembler.position(), Fork { sense, ahead: self.assembler.label(), away });
-        let (condition, fallback) = (self.temporary(), self.assembler.label());
-        self.decide_by_block(body, condition, fork);
-        self.branch(Draft { fallback: Some(fallback), ..Draft::of(Op::Branch) }, condition, start, fork);
-        (condition, fallback)
+        self.with_temporaries(|compiler| compiler.decide_by_block(test, condition, fork));
+        let (draft, fallback) = self.guarded(Op::Branch, send, "ifTrue:False:");
+        self.branch(draft, condition, start, fork);
+        fallback
     }
 
     /// Leaves an expression's value in a register, unless it can take the fork sooner.
@@ -74,7 +81,9 @@ impl Compiler<'_> {
     fn decide_by_block(&mut self, body: &Body, register: Register, fork: Fork) {
         match &body.statements[..] {
             // A jump must not leave a scope that may have variables to close.
-            [only] if body.locals.is_empty() && !body.returns => self.decide(only, register, fork),
+            [only] if body.locals.is_empty() && !body.returns => {
+                self.restartable(|compiler| compiler.decide(only, register, fork))
+            }
             _ => self.inline(body, &[], Destination::Temporary(register)),
         }
     }

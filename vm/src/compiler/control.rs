@@ -1,7 +1,8 @@
 //! Compiles conditionals and loops in place.
 //!
 //! Each keeps a fallback that makes real blocks and sends the message, for a receiver of another
-//! kind and for when the selector is redefined.
+//! kind and for when the selector is redefined. A loop that meets either while it runs leaves its
+//! remaining turns to `world/loops.self`.
 
 use super::assembler::{Draft, Label};
 use super::send::{Argument, unevaluated};
@@ -25,16 +26,15 @@ enum Arm<'a> {
     Answer(Value),
 }
 
+impl Arm<'_> {
+    fn does_nothing(self, destination: Destination) -> bool {
+        destination == Destination::Discard && !matches!(self, Self::Run(body) if !body.statements.is_empty())
+    }
+}
+
 enum Stride<'a> {
     Fixed(i64),
     Given(&'a Expression),
-}
-
-/// A loop on a block: the blocks that run before its test, the test, and the block that runs after it.
-struct Repeat<'a> {
-    before: Option<&'a Body>,
-    test: Option<(&'a Body, bool)>,
-    after: Option<&'a Body>,
 }
 
 impl Compiler<'_> {
@@ -57,13 +57,10 @@ impl Compiler<'_> {
         self.assembler.end_rare(interrupted);
     }
 
-    /// An instruction that leaves for the fallback once the send's selector is redefined.
-    pub(super) fn guarded(&mut self, op: Op, send: &Send) -> (Draft, Label) {
+    /// An instruction that leaves for the fallback once a selector is redefined.
+    pub(super) fn guarded(&mut self, op: Op, send: &Send, selector: &str) -> (Draft, Label) {
         let fallback = self.assembler.label();
-        (
-            Draft { fallback: Some(fallback), site: Some(self.site(send, &send.selector)), ..Draft::of(op) },
-            fallback,
-        )
+        (Draft { fallback: Some(fallback), site: Some(self.site(send, selector)), ..Draft::of(op) }, fallback)
     }
 
     fn try_conditional(&mut self, send: &Send, destination: Destination) -> Option<()> {
@@ -77,12 +74,13 @@ impl Compiler<'_> {
             "||" => (false, run(0)?, Arm::Answer(Value::TRUE)),
             _ => return None,
         };
+        let (sense, first, second) =
+            if first.does_nothing(destination) { (!sense, second, first) } else { (sense, first, second) };
         let (otherwise, end) = (self.assembler.label(), self.assembler.label());
         let (condition, fallback) = self.branch_on_receiver(send, None, sense, otherwise);
 
         self.arm(first, destination);
-        let second_is_empty = matches!((second, destination), (Arm::Answer(_), Destination::Discard));
-        if !second_is_empty && destination != Destination::Return {
+        if !second.does_nothing(destination) && destination != Destination::Return {
             self.emit(Draft::jump(Op::Jump, end));
         }
         self.assembler.place(otherwise);
@@ -112,71 +110,72 @@ impl Compiler<'_> {
         });
     }
 
+    fn leave_to_kernel(
+        &mut self,
+        entry: Label,
+        send: &Send,
+        selector: &str,
+        arguments: &[Argument],
+        to: Destination,
+    ) {
+        self.rarely(entry, to, |compiler| compiler.call_kernel(send, selector, arguments, to));
+    }
+
     fn try_repeat(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let Receiver::Explicit(receiver) = &send.receiver else { return None };
-        let block = literal_block(receiver, 0)?;
-        let argument = || literal_block(send.arguments.first()?, 0);
-        let repeat = match &*send.selector {
-            "whileTrue:" => Repeat { before: None, test: Some((block, true)), after: Some(argument()?) },
-            "whileFalse:" => Repeat { before: None, test: Some((block, false)), after: Some(argument()?) },
-            "whileTrue" => Repeat { before: None, test: Some((block, true)), after: None },
-            "whileFalse" => Repeat { before: None, test: Some((block, false)), after: None },
-            "untilTrue:" => Repeat { before: Some(block), test: Some((argument()?, false)), after: None },
-            "untilFalse:" => Repeat { before: Some(block), test: Some((argument()?, true)), after: None },
-            "loop" => Repeat { before: Some(block), test: None, after: None },
+        let argument = send.arguments.first();
+        // What runs before the test, the test with the answer on which the loop goes on, and what runs after.
+        let (before, test, after) = match &*send.selector {
+            "whileTrue:" | "whileTrue" => (None, Some((receiver, true)), argument),
+            "whileFalse:" | "whileFalse" => (None, Some((receiver, false)), argument),
+            "untilTrue:" => (Some(receiver), Some((argument?, false)), None),
+            "untilFalse:" => (Some(receiver), Some((argument?, true)), None),
+            "loop" => (Some(receiver), None, None),
             _ => return None,
         };
-        let (guard, fallback) = self.guarded(Op::Guard, send);
-        self.emit(guard);
-        let (top, end) = (self.assembler.here(), self.assembler.label());
-        repeat.before.into_iter().for_each(|body| self.inline(body, &[], Destination::Discard));
-        if let Some((test, goes_on)) = repeat.test {
-            self.with_temporaries(|compiler| compiler.loop_test(send, test, goes_on, end));
+        if ![receiver].into_iter().chain(argument).all(|block| literal_block(block, 0).is_some()) {
+            return None;
         }
-        repeat.after.into_iter().for_each(|body| self.inline(body, &[], Destination::Discard));
+        let code = |block| literal_block(block, 0).expect("each is a block");
+
+        let (guard, fallback) = self.guarded(Op::Guard, send, &send.selector);
+        self.emit(guard);
+        let (top, end, condition) = (self.assembler.here(), self.assembler.label(), self.temporary());
+        before.into_iter().for_each(|block| self.inline(code(block), &[], Destination::Discard));
+        let undecided =
+            test.map(|(test, sense)| self.branch_on_test(send, code(test), condition, sense, end));
+        after.into_iter().for_each(|block| self.inline(code(block), &[], Destination::Discard));
         self.emit(Draft::jump(Op::Loop, top));
         self.assembler.place(end);
         self.deliver_constant(Value::NIL, destination);
+
         self.rarely(fallback, destination, |compiler| {
             let receiver = compiler.in_temporary(receiver);
             compiler.plain_send(send, &send.selector, receiver, &unevaluated(&send.arguments), destination);
         });
+        if let (Some(undecided), Some((test, sense))) = (undecided, test) {
+            let mut arguments = vec![Argument::Ready(condition), Argument::Unevaluated(test)];
+            arguments.extend(before.or(after).map(Argument::Unevaluated));
+            let rest = match (sense, before.or(after)) {
+                (true, Some(_)) => "after:WhileTrue:Do:",
+                (false, Some(_)) => "after:WhileFalse:Do:",
+                (true, None) => "after:WhileTrue:",
+                (false, None) => "after:WhileFalse:",
+            };
+            self.leave_to_kernel(undecided, send, rest, &arguments, destination);
+        }
         Some(())
-    }
-
-    fn loop_test(&mut self, send: &Send, test: &Body, goes_on: bool, end: Label) {
-        let (condition, other) = self.branch_on_block(test, goes_on, end);
-        // Anything else is asked which boolean it stands for.
-        self.rarely(other, Destination::Discard, |compiler| {
-            let booleans = [true, false].map(|boolean| {
-                let register = compiler.temporary();
-                compiler.emit(Draft::load(register, boolean.into()));
-                Argument::Ready(register)
-            });
-            compiler.plain_send(
-                send,
-                "ifTrue:False:",
-                condition,
-                &booleans,
-                Destination::Temporary(condition),
-            );
-            compiler.emit(Draft {
-                b: condition,
-                x: Value::from(!goes_on).bits(),
-                ..Draft::jump(Op::JumpIfSame, end)
-            });
-        });
     }
 
     fn try_counting(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let (block, bounds) = send.arguments.split_last()?;
-        let (stride, excludes_limit) = match &*send.selector {
+        let (stride, excludes_limit, rest) = match &*send.selector {
             "do:" => return literal_block(block, 2).map(|body| self.each(send, body, destination)),
-            "to:Do:" => (Stride::Fixed(1), false),
-            "upTo:Do:" => (Stride::Fixed(1), true),
-            "downTo:Do:" => (Stride::Fixed(-1), false),
-            "to:By:Do:" => (Stride::Given(&bounds[1]), false),
-            "upTo:By:Do:" => (Stride::Given(&bounds[1]), true),
+            "to:Do:" => (Stride::Fixed(1), false, "after:To:Do:"),
+            "upTo:Do:" => (Stride::Fixed(1), true, "after:UpTo:Do:"),
+            "downTo:Do:" => (Stride::Fixed(-1), false, "after:DownTo:Do:"),
+            "to:By:Do:" => (Stride::Given(&bounds[1]), false, "after:To:By:Do:"),
+            "upTo:By:Do:" => (Stride::Given(&bounds[1]), true, "after:UpTo:By:Do:"),
             _ => return None,
         };
         let body = literal_block(block, 1)?;
@@ -193,28 +192,35 @@ impl Compiler<'_> {
         arguments.push(Argument::Unevaluated(block));
 
         let end = self.assembler.label();
-        let (start, fallback) = self.guarded(Op::CountStart, send);
+        let (start, fallback) = self.guarded(Op::CountStart, send, &send.selector);
         self.emit(Draft { b, d, e, x: excludes_limit.into(), jump: Some(end), ..start });
         let top = self.assembler.here();
         self.inline(body, &[b], Destination::Discard);
-        self.emit(Draft { b, d, e, ..Draft::jump(Op::CountNext, top) });
+        let (next, redefined) = self.guarded(Op::CountNext, send, &send.selector);
+        self.emit(Draft { b, d, e, jump: Some(top), ..next });
         self.assembler.place(end);
         self.deliver_constant(Value::NIL, destination);
         self.fall_back(fallback, send, b, &arguments, destination);
+        arguments.insert(0, Argument::Ready(b));
+        self.leave_to_kernel(redefined, send, rest, &arguments, destination);
         Some(())
     }
 
     fn each(&mut self, send: &Send, body: &Body, destination: Destination) {
         let (b, a, d) = (self.receiver_in_temporary(send), self.temporary(), self.temporary());
         let next = self.assembler.label();
-        let (start, fallback) = self.guarded(Op::EachStart, send);
+        let (start, fallback) = self.guarded(Op::EachStart, send, &send.selector);
         self.emit(Draft { b, d, x: self.vm.shapes.vector.0.into(), jump: Some(next), ..start });
         let top = self.assembler.here();
         self.inline(body, &[a, d], Destination::Discard);
         self.assembler.place(next);
-        self.emit(Draft { a, b, d, ..Draft::jump(Op::EachNext, top) });
+        let (next, redefined) = self.guarded(Op::EachNext, send, &send.selector);
+        self.emit(Draft { a, b, d, jump: Some(top), ..next });
         self.deliver(b, destination);
-        self.fall_back(fallback, send, b, &unevaluated(&send.arguments), destination);
+        let block = Argument::Unevaluated(&send.arguments[0]);
+        self.fall_back(fallback, send, b, &[block], destination);
+        let arguments = [Argument::Ready(d), Argument::Ready(b), block];
+        self.leave_to_kernel(redefined, send, "after:In:Do:", &arguments, destination);
     }
 
     fn receiver_in_temporary(&mut self, send: &Send) -> Register {

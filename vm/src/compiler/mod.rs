@@ -14,7 +14,7 @@ use foldhash::HashMap;
 use self::assembler::{Assembler, Draft, Label};
 use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of};
 use crate::code::{
-    Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, Register, VariableKind, literal_of, oddball,
+    Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, Register, Site, VariableKind, literal_of, oddball,
 };
 use crate::heap::Object;
 use crate::host::{ErrorKind, Failure};
@@ -47,8 +47,11 @@ struct Compiler<'a> {
     literals: Vec<Value>,
     first_free: usize,
     frame_size: usize,
+    /// Where `_Restart` goes: the start of the innermost block, whether or not that is inlined.
     restart: Label,
-    /// For [`Site::outer_keywords`](crate::code::Site), by where a send stands in the text.
+    /// False makes every block real and every send a send, which is what inlined code must agree with.
+    may_inline: bool,
+    /// For [`Site::outer_keywords`], by where a send stands in the text.
     outer_keywords: HashMap<u32, Vec<Name>>,
     exceeded: Option<&'static str>,
 }
@@ -63,6 +66,7 @@ impl Vm {
         let mut assembler = Assembler::default();
         let restart = assembler.label();
         let compiler = Compiler {
+            may_inline: self.guards.may_inline(),
             vm: self,
             object: *object,
             code,
@@ -173,7 +177,9 @@ impl Compiler<'_> {
         let assigned = assigned_first(&self.code.declaration, body);
         for (local, &register) in body.locals.iter().zip(&registers) {
             let is_assigned = kind_of(local) == VariableKind::Assignable && assigned.contains(&*local.name);
-            if !is_assigned && let Some(value) = self.first_value(local) {
+            if !(is_assigned && self.may_inline)
+                && let Some(value) = self.first_value(local)
+            {
                 self.emit(Draft::load(register, value));
             }
         }
@@ -201,12 +207,19 @@ impl Compiler<'_> {
     fn inline(&mut self, body: &Body, arguments: &[Register], destination: Destination) {
         let (outer_variables, first_register) = (self.scope.len(), self.first_free);
         self.open_scope(body, arguments);
-        self.statements(body, destination);
+        self.restartable(|compiler| compiler.statements(body, destination));
         let is_shared = self.scope.drain(outer_variables..).any(|variable| variable.is_shared);
         if is_shared && !body.returns && destination != Destination::Return {
             self.emit(Draft { a: first_register as Register, ..Draft::of(Op::Close) });
         }
         self.first_free = first_register;
+    }
+
+    /// Makes a `_Restart` in what `emit` emits come back to here, so that it never jumps out of a scope.
+    fn restartable(&mut self, emit: impl FnOnce(&mut Self)) {
+        let outer = std::mem::replace(&mut self.restart, self.assembler.here());
+        emit(self);
+        self.restart = outer;
     }
 
     fn statements(&mut self, body: &Body, destination: Destination) {
@@ -219,7 +232,9 @@ impl Compiler<'_> {
             None => self.expression(last, destination),
             Some(Some(Location::Captured(d))) => self.with_temporaries(|compiler| {
                 let b = compiler.operand(last, true);
-                compiler.emit(Draft { b, d, ..Draft::of(Op::ReturnFar) });
+                // A `^` that fails is blamed on its own block, even if that is inlined.
+                let site = Some(Box::new(Site::at(body.span, compiler.vm.symbols.intern(HOME))));
+                compiler.emit(Draft { b, d, site, ..Draft::of(Op::ReturnFar) });
             }),
             Some(_) => self.expression(last, Destination::Return),
         }
@@ -269,7 +284,7 @@ impl Compiler<'_> {
         match (expression, self.variable(expression)) {
             (Expression::Receiver, _) => Some(SELF),
             (_, Some(&Variable { kind, location: Location::Register(register), .. })) => {
-                (used_at_once || kind == VariableKind::Constant).then_some(register)
+                (used_at_once && self.may_inline || kind == VariableKind::Constant).then_some(register)
             }
             _ => None,
         }

@@ -69,13 +69,13 @@ impl Compiler<'_> {
         if matches!(send.receiver, Receiver::Resend | Receiver::Directed(_)) {
             return self.resend(send, destination);
         }
-        if self.inline_control(send, destination) {
+        if self.may_inline && self.inline_control(send, destination) {
             return;
         }
         let start = self.assembler.position();
         let receiver = self.receiver(send, destination);
         let previous = self.assembler.last().filter(|&last| last >= start);
-        match arithmetic(&send.selector) {
+        match arithmetic(&send.selector).filter(|_| self.may_inline) {
             Some(operator) => self.operator(send, operator, receiver, destination),
             None => {
                 let position = self.plain_send(
@@ -184,6 +184,19 @@ impl Compiler<'_> {
         self.finish_send(Draft { op, site, ..draft }, destination)
     }
 
+    /// Calls a method of the kernel, which no program can redefine.
+    pub(super) fn call_kernel(
+        &mut self,
+        send: &Send,
+        selector: &str,
+        arguments: &[Argument],
+        destination: Destination,
+    ) {
+        let site = Some(Box::new(Site::at(send.span, self.vm.symbols.intern(selector))));
+        let draft = self.prepare(SELF, arguments);
+        self.finish_send(Draft { op: Op::CallKernel, site, ..draft }, destination);
+    }
+
     /// Tells the send that made a receiver about the send that uses it, if the two could travel together.
     fn chain(&mut self, previous: usize, position: usize, arguments: &[Expression]) {
         if !matches!(self.assembler.at(previous).op, Op::Send | Op::CallBlock) {
@@ -234,6 +247,7 @@ impl Compiler<'_> {
 
     fn primitive(&mut self, send: &Send, destination: Destination) {
         if &*send.selector == "_Restart" {
+            self.receiver(send, Destination::Discard);
             return self.emit(Draft::jump(Op::Loop, self.restart));
         }
         let is_protect = &*send.selector == "_OnUnwind:";
@@ -246,7 +260,8 @@ impl Compiler<'_> {
         let receiver = self.receiver(send, destination);
 
         // A literal handler is compiled in place. Any other is evaluated now, after the arguments.
-        let literal = handler.and_then(|handler| super::control::literal_block(handler, 2));
+        let literal =
+            handler.and_then(|handler| super::control::literal_block(handler, 2)).filter(|_| self.may_inline);
         let mut arguments = unevaluated(arguments);
         let evaluated = handler.filter(|_| literal.is_none()).map(|handler| {
             for argument in &mut arguments {
@@ -260,9 +275,10 @@ impl Compiler<'_> {
         let mut site = self.site(send, name);
         site.query = Query::plain(site.query.selector.clone());
         site.primitive = primitives::named(name);
-        let x = site.primitive.map_or(0, |primitive| primitive.pure_address());
+        let x = site.primitive.filter(|_| self.may_inline).map_or(0, |primitive| primitive.pure_address());
         let op = match name {
             _ if is_protect => Op::Protect,
+            _ if !self.may_inline => Op::Primitive,
             "_At:" => Op::PrimitiveAt,
             "_At:Put:" => Op::PrimitiveAtPut,
             "_Size" => Op::PrimitiveSize,

@@ -37,6 +37,9 @@ impl Vm {
         if instruction.op.get().is_primitive() {
             return self.call_primitive(&site.query.selector, site.primitive, receiver, arguments);
         }
+        if instruction.op.get() == Op::CallKernel {
+            return self.call_kernel(&site.query.selector, &arguments);
+        }
         let start = if instruction.op.get() == Op::Resend { stack.get(instruction.c - 1) } else { receiver };
         let query = site.query.clone();
         self.dispatch(Dispatch { receiver, arguments, query, start, is_implicit: site.is_implicit }, true)

@@ -45,7 +45,6 @@ impl Machine {
                     self.jump(i.jump());
                     vm.step()?;
                 }
-                Op::JumpIfSame => self.jump(if self.get(i.b) == x() { i.jump() } else { 0 }),
                 Op::Branch => match self.get(i.b) {
                     condition if condition == x() => self.jump(i.jump()),
                     Value::TRUE | Value::FALSE => {}
@@ -168,7 +167,7 @@ impl Machine {
                         return Err(Exit::Slow);
                     }
                 }
-                Op::MakeBlock | Op::Send | Op::ReturnFar | Op::Request | Op::Finish => {
+                Op::MakeBlock | Op::Send | Op::ReturnFar | Op::CallKernel | Op::Request | Op::Finish => {
                     return Err(Exit::Slow);
                 }
                 Op::Header | Op::CaptureValue | Op::CaptureVariable | Op::CaptureOuter | Op::CaptureHome => {

@@ -241,6 +241,9 @@ impl Vm {
                     let is_ambiguous = holder.is_some() && holder_bits == Value::NIL.bits();
                     return if is_ambiguous { Ok(None) } else { bind(Op::SendResending, holder_bits, entry) };
                 }
+                if !self.guards.may_inline() {
+                    return bind(Op::SendMethod, 0, entry);
+                }
                 let (op, x) = self
                     .guards
                     .shortcut(method)

@@ -1,6 +1,7 @@
 //! Keeps inlining honest. The compiler inlines some selectors on numbers, booleans, blocks and vectors
 //! with no check at run time. When a change makes lookup find another method for one of them, every
-//! instruction that inlines it is turned into a real send.
+//! instruction that inlines it is turned into a real send, and so is every one that inlines a method
+//! which sends it.
 
 use foldhash::HashSet;
 
@@ -13,6 +14,8 @@ use crate::vm::Vm;
 
 const OPERATORS: &str = "+ - * / % < <= > >= = !=";
 const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
+/// What the library's counting loops send.
+const SENT_BY_COUNTING: &str = "+ - < <= > >= = ifTrue: ifTrue:False: whileTrue: upTo:Do: risesBy:";
 const CONDITIONALS: &str = "ifTrue: ifFalse: ifTrue:False: ifFalse:True: && ||";
 const REPEATS: &str = "whileTrue: whileFalse: whileTrue whileFalse untilTrue: untilFalse: loop";
 /// Methods of small integers that need no frame, for as long as all that they send keeps its meaning.
@@ -36,9 +39,19 @@ pub struct Guards {
     holding: Vec<Guard>,
     redefined: HashSet<Symbol>,
     shortcuts: Vec<(Object, Op, Value)>,
+    forbids_inlining: bool,
 }
 
 impl Guards {
+    pub fn forbidding_inlining() -> Self {
+        Self { forbids_inlining: true, ..Self::default() }
+    }
+
+    /// Whether any code may be inlined, and any method run without a frame.
+    pub fn may_inline(&self) -> bool {
+        !self.forbids_inlining
+    }
+
     pub fn trace(&self, found: &mut Vec<Value>) {
         found.extend(self.shortcuts.iter().map(|&(method, ..)| Value::from(method)));
         for guard in &self.holding {
@@ -85,6 +98,9 @@ impl Vm {
             (Value::ZERO, OPERATORS),
             (Value::from(0.0), OPERATORS),
             (Value::ZERO, COUNTING),
+            (Value::ZERO, "risesBy:"),
+            // A count may step past the small integers before it is compared.
+            (self.new_integer(i64::MAX), "< <= >="),
             (Value::TRUE, CONDITIONALS),
             (Value::FALSE, CONDITIONALS),
             (block, REPEATS),
@@ -134,6 +150,12 @@ impl Vm {
         if self.guards.redefined.len() > redefined {
             // These jump straight into the arms of the conditional around them.
             self.guards.redefined.extend(["&&", "||"].map(|selector| self.symbols.intern(selector)));
+            let is_sent = |selector: &Symbol| SENT_BY_COUNTING.split(' ').any(|sent| sent == &**selector);
+            if self.guards.redefined.iter().any(is_sent) {
+                self.guards
+                    .redefined
+                    .extend(COUNTING.split(' ').map(|selector| self.symbols.intern(selector)));
+            }
             self.guards.shortcuts.clear();
             self.cache.clear();
             for owner in self.heap.owners() {

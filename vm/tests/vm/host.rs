@@ -1,4 +1,4 @@
-//! The least that a host can be: one VM, no peers, and a clock that jumps whenever the VM is idle.
+//! The least that a host can be: one VM, no peers, and a clock that creeps, or jumps when the VM is idle.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -77,7 +77,7 @@ impl Host {
                 (Some(Outcome::Failed(failure)), _) => return Err(*failure),
                 (Some(returning), _) => panic!("a request ended with {returning:?}"),
                 (None, _) if has_resumed => {}
-                (None, Activity::Busy) => {}
+                (None, Activity::Busy) => self.clock.0.update(|now| now + Duration::from_millis(1)),
                 (None, Activity::Idle(due)) => {
                     self.clock.0.set(due.expect("the request waits for ever").max(self.clock.now()))
                 }

@@ -134,6 +134,25 @@ fn each_turn_of_an_inlined_loop_has_its_own_variables() {
 }
 
 #[test]
+fn restart_begins_the_innermost_block_again_whether_or_not_it_is_inlined() {
+    let block = "[| k <- 0 | k: k + 1. k = 3 ifTrue: [^ (entries * 10) + k]. _Restart]";
+    let uses = [
+        "B value",
+        "true ifTrue: B",
+        "true && B",
+        "B whileTrue",
+        "1 to: 2 Do: B",
+        "2 do: B",
+        "1 _IntAdd: nil IfFail: B",
+    ];
+    let mut host = Host::new();
+    for using in uses.map(|using| using.replace('B', block)) {
+        let method = format!("| entries <- 0 | entries: entries + 1. entries > 1 ifTrue: [^ 0]. {using}");
+        assert_eq!(host.show(&format!("(| m = ({method}) |) m")), "13", "{using}");
+    }
+}
+
+#[test]
 fn a_receiver_is_read_before_its_argument_runs() {
     assert_eq!(Host::new().show("[| n <- 1. bump | bump: [n: 10. 5]. n + bump value] value"), "6");
 }

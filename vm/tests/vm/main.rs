@@ -1,10 +1,13 @@
 //! The VM on its own, with no node around it.
 
+mod generator;
 mod host;
 mod inlining;
 mod language;
 mod limits;
 mod lookup_model;
+mod oracle;
+mod pair;
 mod processes;
 mod programs;
 mod store;
