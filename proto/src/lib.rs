@@ -1,8 +1,10 @@
 //! The dself.v1 gRPC schema and the link that nodes and clients share.
 
+mod feature;
 mod footprint;
 mod link;
 mod mentions;
+mod search;
 mod tcp;
 mod tls;
 mod transport;
@@ -10,12 +12,14 @@ mod url;
 mod values;
 
 pub use dself_common::DEFAULT_MESSAGE_BYTES;
+pub use feature::Feature;
 pub use link::{Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
+pub use search::Patience;
 pub use tcp::Tcp;
 pub use tls::Tls;
 pub use transport::{Connection, Dialler, Dialling, channel, decode_batch, links_service, server};
-pub use url::{DEFAULT_PORT, Url, UrlError};
+pub use url::{DEFAULT_PORT, Url, UrlError, Urls};
 
 /// The messages and services of the schema.
 #[allow(missing_docs, clippy::large_enum_variant)]

@@ -6,6 +6,8 @@ use std::str::FromStr;
 
 /// The port of a URL that gives none.
 pub const DEFAULT_PORT: u16 = 1099;
+/// Each host of a node is dialled, so a peer may not list them without end.
+const MOST_HOSTS: usize = 16;
 
 /// `//HOST[:PORT][/NAME]`, also with a `dself:` prefix or as bare `HOST:PORT`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -17,6 +19,10 @@ pub struct Url {
     /// The name that the node must have.
     pub name: Option<String>,
 }
+
+/// A URL that may list the hosts of one node's processes: `//one:1099,two:1099/alpha`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Urls(Vec<Url>);
 
 /// Why a URL leads to no node.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -109,8 +115,7 @@ impl FromStr for Url {
     type Err = UrlError;
 
     fn from_str(text: &str) -> Result<Self, UrlError> {
-        Self::parse(text.trim())
-            .map_err(|problem| UrlError::Malformed { text: text.chars().take(200).collect(), problem })
+        Self::parse(text.trim()).map_err(|problem| malformed(text, problem))
     }
 }
 
@@ -119,6 +124,68 @@ impl fmt::Display for Url {
         write!(f, "//{}", self.address())?;
         self.name.iter().try_for_each(|name| write!(f, "/{name}"))
     }
+}
+
+impl Urls {
+    /// The URL of the first host. Each has the same name.
+    pub fn first(&self) -> &Url {
+        &self.0[0]
+    }
+
+    /// The URL of each host.
+    pub fn iter(&self) -> impl Iterator<Item = &Url> {
+        self.0.iter()
+    }
+
+    /// `HOST:PORT,HOST:PORT`, which is itself read as a URL with no name.
+    pub fn addresses(&self) -> String {
+        self.iter().map(Url::address).collect::<Vec<_>>().join(",")
+    }
+
+    /// Adds a `HOST:PORT` that a node has told of, unless it is malformed, known, or one too many.
+    pub fn learn(&mut self, address: &str) -> Option<&Url> {
+        let url = Url { name: self.first().name.clone(), ..address.parse().ok()? };
+        if self.0.len() >= MOST_HOSTS || self.0.contains(&url) {
+            return None;
+        }
+        self.0.push(url);
+        self.0.last()
+    }
+
+    fn parse(text: &str) -> Result<Self, &'static str> {
+        let (scheme, rest) = text.split_at(text.find("//").map_or(0, |start| start + 2));
+        let (hosts, name) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+        if hosts.split(',').count() > MOST_HOSTS {
+            return Err("it lists more than 16 hosts");
+        }
+        let urls = hosts.split(',').map(|host| Url::parse(&format!("{scheme}{host}{name}")));
+        urls.collect::<Result<_, _>>().map(Self)
+    }
+}
+
+impl From<Url> for Urls {
+    fn from(url: Url) -> Self {
+        Self(vec![url])
+    }
+}
+
+impl FromStr for Urls {
+    type Err = UrlError;
+
+    fn from_str(text: &str) -> Result<Self, UrlError> {
+        Self::parse(text.trim()).map_err(|problem| malformed(text, problem))
+    }
+}
+
+impl fmt::Display for Urls {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "//{}", self.addresses())?;
+        self.first().name.iter().try_for_each(|name| write!(f, "/{name}"))
+    }
+}
+
+fn malformed(text: &str, problem: &'static str) -> UrlError {
+    UrlError::Malformed { text: text.chars().take(200).collect(), problem }
 }
 
 #[cfg(test)]
@@ -136,6 +203,19 @@ mod tests {
             ("//[::1]/a", "//[::1]:1099/a"),
         ] {
             assert_eq!(text.parse::<Url>().unwrap().to_string(), meaning);
+            assert_eq!(text.parse::<Urls>().unwrap().to_string(), meaning);
+        }
+    }
+
+    #[test]
+    fn a_url_may_list_hosts() {
+        let mut urls: Urls = "dself://one,[::1]:7/alpha".parse().unwrap();
+        assert_eq!(urls.to_string(), "//one:1099,[::1]:7/alpha");
+        assert_eq!(urls.addresses().parse::<Urls>().unwrap().to_string(), "//one:1099,[::1]:7");
+        assert_eq!(urls.learn("two:8").unwrap().to_string(), "//two:8/alpha");
+        assert_eq!([urls.learn("two:8").is_none(), urls.learn("no port").is_none()], [true; 2]);
+        for (text, problem) in [("//a,/x", "no host"), ("a:1,b", "nor a port"), (&"a:1,".repeat(16), "16")] {
+            assert!(text.parse::<Urls>().unwrap_err().to_string().contains(problem), "{text}");
         }
     }
 

@@ -22,6 +22,9 @@ use crate::wire::Convert;
 /// A greeting may take a lease, within these bounds.
 const GREETING_TIME: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
 
+/// The names of the [`dself_proto::Feature`]s that this node has.
+pub(super) const FEATURES: &[&str] = &[];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct LinkId(pub u64);
 
@@ -68,6 +71,7 @@ pub(super) struct Linked {
     /// The name that its dialler gave it.
     pub name: u64,
     pub incarnation: u64,
+    pub features: Vec<String>,
     /// What this node dialled, if it did.
     aim: Option<Aim>,
     pub rivals: Vec<Rival>,
@@ -106,6 +110,8 @@ impl Host {
             incarnation: self.incarnation,
             link: opening.name,
             lost_link: opening.lost_link,
+            features: FEATURES.iter().map(|&name| name.into()).collect(),
+            ..Default::default()
         };
         let me = self.id;
         let greeting = async move {
@@ -144,7 +150,7 @@ impl Host {
 
     /// Keeps the link open until the other end has read why it is refused.
     pub(super) fn turn_away(&mut self, link: Link, refusal: v1::Failure) -> LinkError {
-        link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()) }));
+        link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()), ..Default::default() }));
         self.after(link.leave(GREETING_TIME.0), |_, ()| {});
         LinkError::Refused(refusal.into())
     }
@@ -196,6 +202,7 @@ impl Host {
             opened: link.opened(),
             name: opening.name.max(hello.link).max(1),
             incarnation: hello.incarnation,
+            features: hello.features.clone(),
             aim: opening.aim.clone(),
             rivals: Vec::new(),
             relayed: (opening.gateway.is_some() && !hello.address.is_empty()).then(Relayed::new),
@@ -210,7 +217,7 @@ impl Host {
 
         let v1::Hello { name, is_node, is_durable, address, .. } = hello;
         let address = if is_node { address } else { String::new() };
-        let mut peer = Peer::new(v1::Route { id: None, name, is_node, is_durable, address, gateway: None });
+        let mut peer = Peer::new(v1::Route { name, is_node, is_durable, address, ..Default::default() });
         peer.link = Some(id);
         peer.gateway = peer.address.is_empty().then(|| opening.gateway.unwrap_or(self.id));
 

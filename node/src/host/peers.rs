@@ -63,6 +63,7 @@ impl Peer {
             is_durable: self.is_durable,
             address: self.address.clone(),
             gateway: self.gateway.map(Convert::convert),
+            standbys: Vec::new(),
         }
     }
 

@@ -163,6 +163,11 @@ impl Host {
         {
             return self.fail_question(asked, bad_type("a client's object has no slots to inherit"));
         }
+        if let (Some(feature), Some(linked)) = (question.needs(), self.links.get(&link))
+            && let Err(lacking) = feature.require(&self.name_of(linked.peer), &linked.features)
+        {
+            return self.fail_question(asked, (*lacking).convert());
+        }
         let chain = asked.wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
         match self.give_out(link, question.as_ref(), question.encoded_len(), chain) {
             Ok(routes) => question.routes = routes,

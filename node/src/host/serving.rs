@@ -5,7 +5,7 @@ use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, NodeId, ObjectId, Refer
 use tokio::time::Instant;
 
 use super::chain::{Chain, Console, TraceId};
-use super::links::LinkId;
+use super::links::{FEATURES, LinkId};
 use super::locks::Claims;
 use super::questions::{Destination, Purpose};
 use super::tasks::{Caller, Pending, Task, Wait, cancelled};
@@ -36,7 +36,10 @@ impl Host {
             Chain::begin(id, self.id, Some(Console { client: peer, node: self.id }))
         };
         let routes = std::mem::take(&mut question.routes);
-        let was_given = self.take_in(link, &question, routes);
+        let was_given = self.take_in(link, &question, routes).and_then(|()| match question.needs() {
+            Some(feature) => feature.require(&self.settings.name, FEATURES).map_err(|it| (*it).convert()),
+            None => Ok(()),
+        });
 
         let kind = match question.kind {
             Some(Kind::Hold(hold)) => {

@@ -6,7 +6,7 @@ use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 use super::Convert;
 
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
-same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason);
+same_fields!(v1::Failure => vm::Failure: kind message node excerpt trace reason);
 same_fields!(vm::Outlines, v1::Outlines: objects parts);
 same_fields!(vm::Outline, v1::Outline: object is_name_space steps);
 same_fields!(vm::Description => v1::Description: label kind node source annotation slot_count slots element_count elements cells);
@@ -14,6 +14,13 @@ same_fields!(vm::Labelled, v1::Labelled: value label);
 same_fields!(vm::Slot => v1::SlotDescription: name kind is_parent is_standard contents source annotation);
 same_fields!(vm::Cell => v1::CellDescription: kind name payload);
 same_variants!(Reply: Value Structure Printed Nothing);
+
+impl Convert<v1::Failure> for vm::Failure {
+    fn convert(self) -> v1::Failure {
+        let Self { kind, message, node, excerpt, trace, reason } = self;
+        v1::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, ..Default::default() }
+    }
+}
 
 impl Convert<String> for ErrorKind {
     fn convert(self) -> String {
@@ -35,7 +42,7 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
         Work::Evaluate(source) => (Vec::new(), source.convert()),
     };
     let (parts, reply) = (request.parts.convert(), request.reply.convert());
-    (request.receiver, v1::Run { messages, source, parts, reply, is_pipeline })
+    (request.receiver, v1::Run { messages, source, parts, reply, is_pipeline, key: String::new() })
 }
 
 pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {

@@ -36,12 +36,34 @@ pub enum LinkError {
     /// The other end said goodbye.
     #[error("it has shut down")]
     Left,
+    /// The other end said goodbye, and has run none of the questions that it left unanswered.
+    #[error("it has handed over to a standby")]
+    HandedOver,
+    /// The other end is not the active process of its node.
+    #[error("{message}")]
+    Standby {
+        /// What it said.
+        message: String,
+        /// `HOST:PORT` of the active one, or empty.
+        active: String,
+    },
     /// One end would not have the other.
     #[error("{}", .0.message)]
     Refused(Box<Failure>),
     /// The other end broke the protocol.
     #[error("it broke the protocol: {0}")]
     Protocol(String),
+}
+
+impl From<Goodbye> for LinkError {
+    fn from(Goodbye { refusal, active, is_handover }: Goodbye) -> Self {
+        match (refusal, active) {
+            (Some(refusal), Some(active)) => Self::Standby { message: refusal.message, active },
+            (Some(refusal), None) => Self::Refused(refusal.into()),
+            (None, _) if is_handover => Self::HandedOver,
+            (None, _) => Self::Left,
+        }
+    }
 }
 
 type Incoming = Pin<Box<dyn Stream<Item = Result<Batch, LinkError>> + Send>>;
@@ -148,6 +170,12 @@ impl Link {
         Ok(self.frames.remove(0))
     }
 
+    /// Waits until the other end has spoken, and leaves what it said to be received.
+    pub(crate) async fn peek(&mut self) -> Result<(), LinkError> {
+        self.frames = self.receive().await?;
+        Ok(())
+    }
+
     /// Says goodbye, and waits at most this long for the other end to have seen it.
     pub async fn leave(mut self, longest: Duration) {
         self.sender.close(Some(Goodbye::default()));
@@ -232,11 +260,7 @@ impl Link {
                 None => {}
                 Some(Kind::Chunk(_)) => return Err(LinkError::Protocol("a chunk holds a chunk".into())),
                 Some(Kind::Ping(ping)) => last_ping = Some(ping),
-                Some(Kind::Goodbye(goodbye)) => {
-                    return Err(goodbye
-                        .refusal
-                        .map_or(LinkError::Left, |why| LinkError::Refused(why.into())));
-                }
+                Some(Kind::Goodbye(goodbye)) => return Err((*goodbye).into()),
                 Some(frame) => self.frames.push(frame),
             }
         }

@@ -156,7 +156,7 @@ impl Sender {
             ErrorKind::Limit.name(),
             format!("it closed the link for a breach of the protocol: {breach}"),
         );
-        self.close(Some(Goodbye { refusal: Some(refusal) }));
+        self.close(Some(Goodbye { refusal: Some(refusal), ..Goodbye::default() }));
     }
 
     /// Ends the link now. Answers the ids of the questions that never left, and so did not run.

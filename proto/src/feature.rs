@@ -1,0 +1,62 @@
+//! What an end of a link can do that the first release could not.
+
+use dself_common::ErrorKind;
+
+use crate::v1::{Failure, Question, question};
+
+/// Something that a `Hello` may list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Feature {
+    /// Work that carries a key runs once.
+    Keys,
+    /// Questions that a handover leaves unanswered are sent again, so they need not be refused.
+    Handover,
+}
+
+impl Feature {
+    /// As a hello spells it.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Keys => "keys",
+            Self::Handover => "handover",
+        }
+    }
+
+    /// Fails unless the node of this name has the feature among those that its hello lists.
+    pub fn require(self, node: &str, listed: &[impl AsRef<str>]) -> Result<(), Box<Failure>> {
+        if listed.iter().any(|name| name.as_ref() == self.name()) {
+            return Ok(());
+        }
+        let message = format!("{node} runs a release of dself that has no {}, so nothing ran", self.name());
+        Err(Failure::new(ErrorKind::NotUnderstood.name(), message).into())
+    }
+}
+
+impl Question {
+    /// The feature without which its receiver would misread it.
+    pub fn needs(&self) -> Option<Feature> {
+        match &self.kind {
+            Some(question::Kind::Run(run)) if !run.key.is_empty() => Some(Feature::Keys),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::v1::Run;
+
+    #[test]
+    fn a_key_is_refused_by_name_where_it_would_be_ignored() {
+        let run = |key: &str| question::Kind::Run(Run { key: key.into(), ..Run::default() });
+        let needs = |key| Question { kind: Some(run(key)), ..Question::default() }.needs();
+        assert_eq!((needs(""), needs("order-17")), (None, Some(Feature::Keys)));
+
+        assert_eq!(Feature::Keys.require("alpha", &["other", "keys"]), Ok(()));
+        let failure = Feature::Keys.require("alpha", &["other"]).unwrap_err();
+        assert_eq!(failure.kind, "notUnderstood");
+        assert!(failure.message.contains("alpha runs a release of dself that has no keys"));
+    }
+}
