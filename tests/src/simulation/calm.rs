@@ -1,24 +1,27 @@
 //! After the faults have stopped: reads what the nodes have kept, and waits for all else to drain.
 
+use std::collections::BTreeMap;
+
 use dself_proto::v1::Status;
 use tokio::time::{Instant, sleep};
 
 use super::cluster::Cluster;
-use super::history::{Event, Purpose};
+use super::history::{Event, InUse, Purpose};
+use super::wires::Host;
 use super::workload::{SHELF_PLACES, evaluate};
 use super::{LEASE, REFERENCE_LEASE};
 
 /// A link that is dead may go unnoticed for a lease, and its back-off take half of another.
 const ATTEMPTS: u32 = 8;
 
-async fn insist(cluster: &Cluster, by: &'static str, purpose: Purpose, source: &str) {
+async fn insist(cluster: &Cluster, by: Host, purpose: Purpose, source: &str) {
     for _ in 0..ATTEMPTS {
         if evaluate(cluster, by, purpose, source).await {
             return;
         }
         sleep(LEASE / 4).await;
     }
-    cluster.history.note(Event::Trouble(format!("{by} still fails at {source}")));
+    cluster.history.note(Event::Stuck(format!("{by} still fails at {source}")));
 }
 
 pub async fn read_back(cluster: &Cluster) {
@@ -36,31 +39,38 @@ pub async fn read_back(cluster: &Cluster) {
 
 /// Drops every reference between nodes. No process, lock or export may then be left.
 pub async fn drain(cluster: &Cluster) {
+    let mut before = in_use(cluster).await;
     for name in cluster.names(|_| true) {
         let source = "shelf mapBy: [nil]. heir up: nil. middle up: nil. nil";
         insist(cluster, name, Purpose::Move, source).await;
     }
     let deadline = Instant::now() + REFERENCE_LEASE + 4 * LEASE;
     let mut pause = LEASE / 8;
-    loop {
-        let mut left = Vec::new();
-        for node in cluster.machines.iter().filter_map(|machine| machine.node()) {
-            node.collect_garbage().await;
-            left.extend(node.status().await.map_or(Some(format!("{} has stopped", node.name())), leftovers));
-        }
-        if left.is_empty() || Instant::now() > deadline {
-            return left.into_iter().for_each(|left| cluster.history.note(Event::Trouble(left)));
-        }
+    let mut left = in_use(cluster).await;
+    while !left.values().all(InUse::is_empty) && Instant::now() <= deadline {
         sleep(pause).await;
         pause = (pause * 2).min(2 * LEASE);
+        left = in_use(cluster).await;
+    }
+    for node in cluster.names(|_| true) {
+        cluster.history.note(match before.remove(node).zip(left.remove(node)) {
+            Some((before, after)) => Event::Drained { node, before, after },
+            None => Event::Breakdown(format!("{node} has stopped")),
+        });
     }
 }
 
-fn leftovers(Status { name, process_count, lock_count, exports, peers, .. }: Status) -> Option<String> {
-    let holders: Vec<_> = peers.iter().filter(|peer| peer.exports > 0).map(|peer| &peer.name).collect();
-    (process_count + lock_count + exports > 0).then(|| {
-        format!(
-            "{name} keeps {process_count} processes, {lock_count} locks and {exports} exports for {holders:?}"
-        )
-    })
+/// Of each node that is up, after a collection.
+async fn in_use(cluster: &Cluster) -> BTreeMap<Host, InUse> {
+    let mut found = BTreeMap::new();
+    for machine in &cluster.machines {
+        let Some(node) = machine.node() else { continue };
+        node.collect_garbage().await;
+        let Some(Status { process_count, lock_count, exports, peers, .. }) = node.status().await else {
+            continue;
+        };
+        let holders = peers.into_iter().filter(|peer| peer.exports > 0).map(|peer| peer.name).collect();
+        found.insert(machine.name, InUse { processes: process_count, locks: lock_count, exports, holders });
+    }
+    found
 }

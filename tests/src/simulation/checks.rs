@@ -10,7 +10,7 @@ use super::wires::Host;
 const OPENING_BALANCE: i64 = 1000;
 
 /// A guarantee that a history can break.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Guarantee {
     /// No holder of a lock writes after its successor has, and no two share a token.
     Exclusion,
@@ -35,15 +35,33 @@ pub enum Guarantee {
 /// How often each guarantee was put to the test, and how it was broken.
 #[derive(Debug, Default)]
 pub struct Verdict {
-    /// How many facts each check judged.
-    pub judged: BTreeMap<Guarantee, u64>,
+    /// How often the case arose that each guarantee is there for. One whose case never did is left out.
+    pub covered: BTreeMap<Guarantee, u64>,
     /// Each with what shows it.
     pub violations: Vec<(Guarantee, String)>,
+    /// Panics, and nodes that spin or stop by themselves. No check gets the credit for these.
+    pub breakdowns: Vec<String>,
 }
 
 impl Verdict {
+    /// One line for each breakdown and each violation. A run with none has passed.
+    pub fn failures(&self) -> Vec<String> {
+        let broken = self.violations.iter().map(|(it, evidence)| format!("{it:?} is broken: {evidence}"));
+        self.breakdowns.iter().cloned().chain(broken).collect()
+    }
+
+    /// Whether the check of this guarantee failed.
+    pub fn is_broken(&self, guarantee: Guarantee) -> bool {
+        self.violations.iter().any(|(broken, _)| *broken == guarantee)
+    }
+
+    fn cover(&mut self, guarantee: Guarantee, was_at_stake: bool) {
+        if was_at_stake {
+            *self.covered.entry(guarantee).or_default() += 1;
+        }
+    }
+
     fn require(&mut self, guarantee: Guarantee, holds: bool, evidence: impl FnOnce() -> String) {
-        *self.judged.entry(guarantee).or_default() += 1;
         if !holds {
             self.violations.push((guarantee, evidence()));
         }
@@ -62,6 +80,7 @@ pub fn judge(events: &[Event]) -> Verdict {
     judge.versions();
     judge.references();
     judge.balances();
+    judge.errors();
     judge.endings();
     judge.verdict
 }
@@ -79,14 +98,27 @@ impl<'a> Judge<'a> {
         self.calls().filter_map(|(index, call)| Some((index, call, call.result.as_deref().ok()?)))
     }
 
+    /// Whether a node stopped between two events, and if so whether its world outlived that.
+    fn stop(&self, host: Host, from: usize, to: usize) -> Option<bool> {
+        self.events[from..to].iter().find_map(|event| match event {
+            Event::Stopped { node, is_durable } if *node == host => Some(*is_durable),
+            _ => None,
+        })
+    }
+
     fn has_ended(&self, world: Host, from: usize, to: usize) -> bool {
-        self.events[from..to].iter().any(|event| matches!(event, Event::WorldEnded(node) if *node == world))
+        self.stop(world, from, to) == Some(false)
+    }
+
+    fn has_restarted(&self, world: Host, from: usize, to: usize) -> bool {
+        self.stop(world, from, to) == Some(true)
     }
 
     fn registers(&mut self) {
         for (_, call, numbers) in self.answers() {
             let Purpose::ReadRegister(node) = call.purpose else { continue };
             for [earlier @ [old_token, _], later @ [token, _]] in numbers.as_chunks().0.array_windows() {
+                self.verdict.cover(Guarantee::Exclusion, later != earlier);
                 self.verdict.require(Guarantee::Exclusion, token > old_token || later == earlier, || {
                     format!("on {node}, the [token, writer] {later:?} wrote after {earlier:?}")
                 });
@@ -109,12 +141,17 @@ impl<'a> Judge<'a> {
                 }
                 let runs = journal.iter().filter(|recorded| **recorded == id).count();
                 let evidence = || format!("#{index} is in the journal of {node} {runs} times");
+                // It ran, and its caller was not told so: just when a send might be made again.
+                self.verdict.cover(Guarantee::AtMostOnce, runs > 0 && call.result.is_err());
                 self.verdict.require(Guarantee::AtMostOnce, runs <= 1, evidence);
+                let is_world_gone = self.has_ended(node, call.began, read);
                 match &call.result {
-                    Ok(_) if !self.has_ended(node, call.began, read) => {
+                    Ok(_) if !is_world_gone => {
+                        self.verdict.cover(Guarantee::Durability, self.has_restarted(node, index, read));
                         self.verdict.require(Guarantee::Durability, runs > 0, evidence);
                     }
                     Err(error) if error.kind() == ErrorKind::Unreachable => {
+                        self.verdict.cover(Guarantee::UnreachableNeverRan, !is_world_gone);
                         self.verdict.require(Guarantee::UnreachableNeverRan, runs == 0, evidence);
                     }
                     _ => {}
@@ -130,6 +167,7 @@ impl<'a> Judge<'a> {
                 Purpose::Publish { version } => version,
                 _ => floor,
             });
+            self.verdict.cover(Guarantee::Freshness, floor > 0);
             self.verdict.require(Guarantee::Freshness, matches!(numbers, [seen] if *seen >= floor), || {
                 format!("#{index} saw {numbers:?} after the change to {floor} had returned")
             });
@@ -142,6 +180,7 @@ impl<'a> Judge<'a> {
             let is_world_gone = self.calls().any(|(_, making)| {
                 matches!(making.purpose, Purpose::Make { id, on } if id == wanted && self.has_ended(on, making.began, index))
             });
+            self.verdict.cover(Guarantee::HeldReferences, !is_world_gone);
             self.verdict.require(
                 Guarantee::HeldReferences,
                 found == wanted || found == 0 && is_world_gone,
@@ -161,6 +200,7 @@ impl<'a> Judge<'a> {
                 Purpose::ReadBalance(node) => {
                     let due = OPENING_BALANCE + gains.get(node).unwrap_or(&0);
                     let evidence = || format!("{node} has {numbers:?}, and should have {due}");
+                    self.verdict.cover(Guarantee::Bank, gains.contains_key(node));
                     self.verdict.require(Guarantee::Bank, numbers == [due], evidence);
                 }
                 _ => {}
@@ -168,20 +208,35 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn endings(&mut self) {
+    fn errors(&mut self) {
         use ErrorKind::*;
-        for (index, event) in self.events.iter().enumerate() {
-            let evidence = || format!("#{index} {event}");
-            self.verdict.require(Guarantee::Draining, !matches!(event, Event::Trouble(_)), evidence);
-            let Event::Call(Call { result: Err(error), purpose, .. }) = event else { continue };
+        for (index, call) in self.calls() {
+            let Err(error) = &call.result else { continue };
             let is_explained = match error.kind() {
                 Unreachable | OutcomeUnknown | StaleReference | Timeout | Cancelled | Storage => true,
                 LockLost | Deadlock | NotLockOwner => {
-                    matches!(purpose, Purpose::Write { .. } | Purpose::Transfer { .. })
+                    matches!(call.purpose, Purpose::Write { .. } | Purpose::Transfer { .. })
                 }
                 _ => false,
             };
-            self.verdict.require(Guarantee::ErrorKinds, is_explained, evidence);
+            self.verdict.cover(Guarantee::ErrorKinds, true);
+            self.verdict
+                .require(Guarantee::ErrorKinds, is_explained, || format!("#{index} {}", self.events[index]));
+        }
+    }
+
+    fn endings(&mut self) {
+        for (index, event) in self.events.iter().enumerate() {
+            let evidence = || format!("#{index} {event}");
+            match event {
+                Event::Drained { before, after, .. } => {
+                    self.verdict.cover(Guarantee::Draining, !before.is_empty());
+                    self.verdict.require(Guarantee::Draining, after.is_empty(), evidence);
+                }
+                Event::Stuck(_) => self.verdict.require(Guarantee::Draining, false, evidence),
+                Event::Breakdown(_) => self.verdict.breakdowns.push(evidence()),
+                _ => {}
+            }
         }
     }
 }

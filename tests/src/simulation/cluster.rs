@@ -14,9 +14,9 @@ use tokio::time::{Instant, sleep_until};
 use uuid::Uuid;
 
 use super::history::{Event, History};
-use super::sabotage::{Sabotage, Sabotaged};
+use super::relay::Sabotaged;
 use super::wires::{Host, Wires};
-use super::{LEASE, REFERENCE_LEASE};
+use super::{LEASE, REFERENCE_LEASE, Sabotage};
 use crate::SimulatedDisk;
 
 const NAMES: [Host; 5] = ["alpha", "beta", "gamma", "delta", "epsilon"];
@@ -36,6 +36,8 @@ struct Running {
     node: Node,
     client: Client,
     task: JoinHandle<()>,
+    /// What a crash leaves of a disk that only pretends to sync.
+    disk_at_start: Option<SimulatedDisk>,
 }
 
 impl Machine {
@@ -154,7 +156,9 @@ impl Cluster {
         }));
         node.ready().await.unwrap_or_else(|error| panic!("{name} does not get ready: {error}"));
         let client = self.new_client().over(node.guest_link()).await.expect("a node that is up");
-        machine.running.replace(Some(Running { node, client, task }));
+        let lying_disk = machine.disk.as_ref().filter(|_| self.sabotage == Some(Sabotage::Syncs));
+        let disk_at_start = lying_disk.map(|disk| disk.borrow().copy());
+        machine.running.replace(Some(Running { node, client, task, disk_at_start }));
     }
 
     /// Ends a node with no goodbye, and loses some of what it had not synced.
@@ -163,6 +167,11 @@ impl Cluster {
         if let Some(disk) = &machine.disk {
             let mut random = self.random();
             disk.replace_with(|disk| disk.cut_power(|| random.bool()));
+            if let Some(earlier) =
+                machine.running.borrow_mut().as_mut().and_then(|it| it.disk_at_start.take())
+            {
+                disk.replace(earlier);
+            }
         }
         self.stop(machine, async |running| running.task.abort()).await;
     }
@@ -176,14 +185,15 @@ impl Cluster {
         let Some(running) = machine.running.take() else { return };
         let name = machine.name;
         if running.task.is_finished() {
-            self.history.note(Event::Trouble(format!("{name} stopped by itself")));
+            self.history.note(Event::Breakdown(format!("{name} stopped by itself")));
         }
         // Its objects may be gone at any moment of a shutdown, and new ones be made until its end.
-        let note_end = || machine.disk.is_none().then(|| self.history.note(Event::WorldEnded(name)));
+        let note_end =
+            || self.history.note(Event::Stopped { node: name, is_durable: machine.disk.is_some() });
         note_end();
         end(&running).await;
         if running.task.await.is_err_and(|error| error.is_panic()) {
-            self.history.note(Event::Trouble(format!("{name} panicked")));
+            self.history.note(Event::Breakdown(format!("{name} panicked")));
         }
         note_end();
     }

@@ -58,14 +58,40 @@ pub struct Call {
     pub result: Result<Vec<i64>, Error>,
 }
 
+/// What a node keeps for work that is under way, and for others.
+pub struct InUse {
+    pub processes: u64,
+    pub locks: u64,
+    pub exports: u64,
+    /// The peers that the exports are kept for.
+    pub holders: Vec<String>,
+}
+
+impl InUse {
+    pub fn is_empty(&self) -> bool {
+        self.processes + self.locks + self.exports == 0
+    }
+}
+
 pub enum Event {
     /// A call has ended.
     Call(Call),
     Fault(String),
-    /// A node that keeps its world in memory has stopped.
-    WorldEnded(Host),
-    /// Something has not drained, or a node has not kept running.
-    Trouble(String),
+    /// A node has stopped. Unless it is durable, its world is gone.
+    Stopped {
+        node: Host,
+        is_durable: bool,
+    },
+    /// What a node had in use when the faults were over, and what it still had once all references were dropped.
+    Drained {
+        node: Host,
+        before: InUse,
+        after: InUse,
+    },
+    /// A call has not ended, or still fails, long after the last fault.
+    Stuck(String),
+    /// A node has panicked, or has stopped by itself.
+    Breakdown(String),
 }
 
 pub struct History {
@@ -116,8 +142,17 @@ impl fmt::Display for Event {
                 }
             }
             Self::Fault(fault) => write!(f, "* {fault}"),
-            Self::WorldEnded(node) => write!(f, "* the world of {node} is gone"),
-            Self::Trouble(trouble) => write!(f, "! {trouble}"),
+            Self::Stopped { node, is_durable: true } => write!(f, "* {node} is down"),
+            Self::Stopped { node, is_durable: false } => write!(f, "* the world of {node} is gone"),
+            Self::Drained { node, before, after } => write!(f, "{node} went from {before} to {after}"),
+            Self::Stuck(trouble) | Self::Breakdown(trouble) => write!(f, "! {trouble}"),
         }
+    }
+}
+
+impl fmt::Display for InUse {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { processes, locks, exports, holders } = self;
+        write!(f, "{processes} processes, {locks} locks and {exports} exports for {holders:?}")
     }
 }

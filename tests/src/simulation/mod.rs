@@ -7,13 +7,18 @@
 //! | `workload`, `node.self`, `faults` | What the clients do, and what goes wrong meanwhile |
 //! | `calm` | What is read and waited for afterwards |
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
-//! | `sabotage` | Breakages that the checks must catch |
+//! | `sabotage`, `relay` | Breakages that the checks must catch |
+//!
+//! A new guarantee takes a [`Guarantee`], errands in `workload` that note their calls in the history, a
+//! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
+//! guarantee and its check catches the sabotage.
 
 mod calm;
 mod checks;
 mod cluster;
 mod faults;
 mod history;
+mod relay;
 mod sabotage;
 mod wires;
 mod workload;
@@ -58,8 +63,8 @@ pub fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Run {
     running.expect("a thread");
     result.recv_timeout(4 * crate::PATIENCE).unwrap_or_else(|error| {
         let fate = if error == RecvTimeoutError::Timeout { "spins" } else { "panicked" };
-        let violations = vec![(Guarantee::Draining, format!("the run {fate}"))];
-        Run { history: Vec::new(), verdict: Verdict { violations, ..Verdict::default() } }
+        let breakdowns = vec![format!("the run {fate}")];
+        Run { history: Vec::new(), verdict: Verdict { breakdowns, ..Verdict::default() } }
     })
 }
 
@@ -72,7 +77,7 @@ async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
         calm::drain(&cluster).await;
     };
     if timeout(LONGEST_RUN, course).await.is_err() {
-        cluster.history.note(Event::Trouble("some call never ended".into()));
+        cluster.history.note(Event::Stuck("some call never ended".into()));
     }
     let (times, events): (Vec<_>, Vec<_>) = cluster.history.take().into_iter().unzip();
     let line = |(index, (time, event))| format!("#{index} {time:.3?} {event}");

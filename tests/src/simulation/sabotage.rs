@@ -1,80 +1,110 @@
-//! Breaks a guarantee on purpose, to show that its check can fail. A relay in each connection rewrites frames,
-//! so the product needs no switch for it.
+//! Breaks a guarantee on purpose, to show that its check can fail. The network or a disk does it, so the product
+//! needs no switch for it.
 
-use std::convert::Infallible;
-use std::future::ready;
-use std::io;
-use std::pin::Pin;
+use dself_proto::v1::{Failure, Question, Reply, Run, answer::Outcome, frame::Kind, question};
 
-use dself_proto::v1::links_client::LinksClient;
-use dself_proto::v1::links_server::{Links, LinksServer};
-use dself_proto::v1::{Batch, frame, question};
-use dself_proto::{Connection, Dialler, Dialling};
-use hyper_util::rt::TokioIo;
-use tokio_stream::{Stream, StreamExt};
-use tonic::transport::{Channel, Endpoint, Server};
-use tonic::{Request, Response, Status, Streaming};
+use super::Guarantee;
+
+/// Set in the id of a question, so that its answer can be told from others.
+const MARK: u64 = 1 << 62;
 
 /// What to break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Sabotage {
     /// Sends lose their lock tokens, so that no node can check them.
     Tokens,
+    /// A send that adds to a journal arrives twice.
+    Repetition,
+    /// A send that has added to a journal is answered as `unreachable`.
+    Denial,
     /// Revocations name the wrong object, so that they are confirmed and outdate nothing.
     Invalidation,
+    /// A node that is passed a reference never tells its owner.
+    Holds,
+    /// A disk only pretends to sync: a crash loses all that was written since its node started.
+    Syncs,
+    /// A send that sets a balance is answered, but does nothing.
+    Updates,
+    /// A send that makes an object loses its selector.
+    Selectors,
+    /// References are never given back.
+    Releases,
 }
 
 impl Sabotage {
-    fn rewrite(self, mut batch: Batch) -> Batch {
-        for frame in batch.frames.iter_mut().filter_map(|frame| frame.kind.as_mut()) {
-            match (self, frame) {
-                (Self::Tokens, frame::Kind::Question(question))
-                    if matches!(question.kind, Some(question::Kind::Run(_))) =>
-                {
+    /// The guarantee whose check must catch it.
+    pub fn breaks(self) -> Guarantee {
+        match self {
+            Self::Tokens => Guarantee::Exclusion,
+            Self::Repetition => Guarantee::AtMostOnce,
+            Self::Denial => Guarantee::UnreachableNeverRan,
+            Self::Invalidation => Guarantee::Freshness,
+            Self::Holds => Guarantee::HeldReferences,
+            Self::Syncs => Guarantee::Durability,
+            Self::Updates => Guarantee::Bank,
+            Self::Selectors => Guarantee::ErrorKinds,
+            Self::Releases => Guarantee::Draining,
+        }
+    }
+
+    /// What arrives in place of a frame.
+    pub(super) fn rewrite(self, mut frame: Kind) -> Vec<Kind> {
+        match (self, &mut frame) {
+            (Self::Tokens, Kind::Question(question)) => {
+                if let Some(question::Kind::Run(_)) = question.kind {
                     question.claims.clear();
                 }
-                (Self::Invalidation, frame::Kind::Revoke(revoke)) => revoke.object = u64::MAX,
-                _ => {}
             }
+            (Self::Repetition, Kind::Question(question)) if is_record(question) => {
+                let again = Question { id: question.id | MARK, ..*question.clone() };
+                return vec![frame, Kind::Question(Box::new(again))];
+            }
+            (Self::Repetition, Kind::Answer(answer)) if answer.question & MARK != 0 => return Vec::new(),
+            (Self::Denial, Kind::Question(question)) if is_record(question) => {
+                question.id |= MARK;
+            }
+            (Self::Denial, Kind::Answer(answer)) if answer.question & MARK != 0 => {
+                let failure = Failure { kind: "unreachable".into(), ..Failure::default() };
+                answer.question &= !MARK;
+                answer.outcome = Some(Outcome::Failure(failure.into()));
+            }
+            (Self::Invalidation, Kind::Revoke(revoke)) => revoke.object = u64::MAX,
+            (Self::Holds, Kind::Question(question)) => {
+                if let Some(question::Kind::Hold(hold)) = &mut question.kind
+                    && !hold.is_complete
+                {
+                    hold.references.clear();
+                }
+            }
+            (Self::Updates, Kind::Question(question)) => {
+                if let Some(run) = send_of(question, "apply:Balance:") {
+                    run.messages[0].selector = "hasApplied:".into();
+                    run.messages[0].arguments.truncate(1);
+                    run.set_reply(Reply::Nothing);
+                }
+            }
+            (Self::Selectors, Kind::Question(question)) => {
+                if let Some(run) = send_of(question, "make:") {
+                    run.messages[0].selector = "garbled:".into();
+                }
+            }
+            (Self::Releases, Kind::Release(release)) => release.mentions.clear(),
+            _ => {}
         }
-        batch
+        vec![frame]
     }
 }
 
-/// A dialler whose connections go through a relay, if there is anything to break.
-pub struct Sabotaged<D>(pub D, pub Option<Sabotage>);
-
-impl<D: Dialler> Dialler for Sabotaged<D> {
-    fn dial(&self, host: &str, port: u16) -> Dialling {
-        let dialling = self.0.dial(host, port);
-        let Some(sabotage) = self.1 else { return dialling };
-        Box::pin(async move {
-            let mut onward = Some(TokioIo::new(dialling.await?));
-            let connector =
-                tower::service_fn(move |_| ready(onward.take().ok_or("the connection is used up")));
-            let onward = Endpoint::from_static("http://relay").connect_with_connector(connector).await;
-            let relay = LinksServer::new(Relay { onward: onward.map_err(io::Error::other)?, sabotage });
-            let (near, far) = tokio::io::duplex(1 << 16);
-            let incoming = tokio_stream::once(Ok::<_, Infallible>(far));
-            tokio::spawn(Server::builder().add_service(relay).serve_with_incoming(incoming));
-            Ok(Box::new(near) as Box<dyn Connection>)
-        })
-    }
+fn is_record(question: &Question) -> bool {
+    matches!(&question.kind, Some(question::Kind::Run(run)) if sends(run, "record:Padding:"))
 }
 
-struct Relay {
-    onward: Channel,
-    sabotage: Sabotage,
+fn sends(run: &Run, selector: &str) -> bool {
+    run.messages.first().is_some_and(|message| message.selector == selector)
 }
 
-#[tonic::async_trait]
-impl Links for Relay {
-    type OpenStream = Pin<Box<dyn Stream<Item = Result<Batch, Status>> + Send>>;
-
-    async fn open(&self, request: Request<Streaming<Batch>>) -> Result<Response<Self::OpenStream>, Status> {
-        let sabotage = self.sabotage;
-        let outward = request.into_inner().map_while(move |batch| Some(sabotage.rewrite(batch.ok()?)));
-        let inward = LinksClient::new(self.onward.clone()).open(outward).await?.into_inner();
-        Ok(Response::new(Box::pin(inward.map(move |batch| Ok(sabotage.rewrite(batch?))))))
-    }
+/// The work of a question whose first message has this selector.
+fn send_of<'a>(question: &'a mut Question, selector: &str) -> Option<&'a mut Run> {
+    let Some(question::Kind::Run(run)) = &mut question.kind else { return None };
+    sends(run, selector).then_some(run)
 }

@@ -5,7 +5,8 @@ use std::num::NonZero;
 use std::sync::mpsc;
 use std::thread;
 
-use dself_tests::simulation::{Sabotage, simulate};
+use clap::ValueEnum;
+use dself_tests::simulation::{Guarantee, Sabotage, simulate};
 
 use crate::Outcome;
 
@@ -28,6 +29,14 @@ pub struct Simulate {
     twice: bool,
 }
 
+/// What many seeds made of one guarantee.
+#[derive(Default)]
+struct Tally {
+    cases: u64,
+    covering: u64,
+    breaking: u64,
+}
+
 impl Simulate {
     pub fn run(self) -> Outcome {
         let jobs = self.jobs.map_or_else(thread::available_parallelism, Ok)?.get();
@@ -44,20 +53,25 @@ impl Simulate {
         }
         drop(sender);
 
-        let (mut judged, mut failures) = (BTreeMap::<_, u64>::new(), 0);
+        let (mut tallies, mut failures) = (BTreeMap::<Guarantee, Tally>::new(), 0);
         for (seed, verdict, replays) in runs {
-            verdict
-                .judged
-                .iter()
-                .for_each(|(guarantee, count)| *judged.entry(*guarantee).or_default() += count);
-            match verdict.violations.first() {
-                Some((guarantee, evidence)) => println!("seed {seed} breaks {guarantee:?}: {evidence}"),
+            for &guarantee in Guarantee::value_variants() {
+                let tally = tallies.entry(guarantee).or_default();
+                let cases = verdict.covered.get(&guarantee).copied().unwrap_or(0);
+                tally.cases += cases;
+                tally.covering += u64::from(cases > 0);
+                tally.breaking += u64::from(verdict.is_broken(guarantee));
+            }
+            match verdict.failures().first() {
+                Some(failure) => println!("seed {seed}: {failure}"),
                 None if !replays => println!("seed {seed} does not replay"),
                 None => continue,
             }
             failures += 1;
         }
-        judged.iter().for_each(|(guarantee, count)| println!("{count:>9} judged for {guarantee:?}"));
+        for (guarantee, Tally { cases, covering, breaking }) in tallies {
+            println!("{guarantee:?}: {cases} cases in {covering} seeds, broken in {breaking}");
+        }
         println!("{} of {} seeds pass", self.seeds - failures, self.seeds);
         if failures == 0 { Ok(()) } else { Err("`campaign replay SEED` shows what happened".into()) }
     }
@@ -75,10 +89,8 @@ pub struct Replay {
 impl Replay {
     pub fn run(self) -> Outcome {
         let run = simulate(self.seed, self.sabotage);
-        run.history.iter().for_each(|line| println!("{line}"));
-        for (guarantee, evidence) in &run.verdict.violations {
-            println!("{guarantee:?} is broken: {evidence}");
-        }
-        if run.verdict.violations.is_empty() { Ok(()) } else { Err("the seed fails".into()) }
+        let failures = run.verdict.failures();
+        run.history.iter().chain(&failures).for_each(|line| println!("{line}"));
+        if failures.is_empty() { Ok(()) } else { Err("the seed fails".into()) }
     }
 }
