@@ -37,14 +37,16 @@ pub fn options() -> Options {
     Options { node: NODE, name: "fuzz".into(), clock, limits: limits(), collect_always: false }
 }
 
-/// Runs source for a few turns, then cancels whatever is left of it and of its forks.
-pub fn evaluate(vm: &mut Vm, text: &str, reply: Reply) {
+/// Runs source for a few turns, then cancels whatever is left of it and of its forks. Answers whether it
+/// ended with a value.
+pub fn evaluate(vm: &mut Vm, text: &str, reply: Reply) -> bool {
     let work = Work::Evaluate(SourceText { name: "fuzz.self".into(), first_line: 1, text: text.into() });
     let request = Request { receiver: LOBBY, work, parts: Vec::new(), reply };
-    let mut alive = vec![vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request)];
+    let first = vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
+    let (mut alive, mut has_value) = (vec![first], false);
     for run in 0..MOST_RUNS + 2 {
         if alive.is_empty() {
-            return;
+            break;
         }
         if run >= MOST_RUNS {
             alive.iter().for_each(|process| vm.cancel(*process, Failure::new(ErrorKind::Cancelled, "")));
@@ -53,11 +55,15 @@ pub fn evaluate(vm: &mut Vm, text: &str, reply: Reply) {
         while let Some(effect) = vm.next_effect() {
             match effect {
                 Effect::Forked { child, .. } => alive.push(child),
-                Effect::Finished(finished, _) => alive.retain(|process| *process != finished),
+                Effect::Finished(finished, answer) => {
+                    has_value |= finished == first && matches!(answer.outcome, Outcome::Value(_));
+                    alive.retain(|process| *process != finished);
+                }
                 Effect::Wait(ticket, Call::Drain) => vm.resume(ticket, Datum::Nil.into()),
                 Effect::Wait(ticket, _) => vm.resume(ticket, Failure::new(ErrorKind::Unreachable, "").into()),
                 _ => {}
             }
         }
     }
+    has_value
 }

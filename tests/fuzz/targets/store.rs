@@ -64,7 +64,7 @@ libfuzzer_sys::fuzz_target!(|blows: &[u8]| {
     match Vm::restore(world::options(), damaged(blows).into_iter()) {
         Err(failure) => assert_eq!(failure.kind, ErrorKind::Storage),
         Ok(mut vm) => {
-            USES.iter().for_each(|source| world::evaluate(&mut vm, source, Reply::Printed));
+            USES.iter().for_each(|source| _ = world::evaluate(&mut vm, source, Reply::Printed));
             drop(vm.describe(&world::LOBBY, 0..100));
             vm.collect_garbage();
             vm.take_records();

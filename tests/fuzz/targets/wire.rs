@@ -1,11 +1,11 @@
 //! Whatever frames a client or a node sends, the node that gets them goes on answering others.
 #![no_main]
 
-use std::cell::RefCell;
 use std::io;
+use std::time::Duration;
 
 use dself_fuzz::frames::Maker;
-use dself_fuzz::{INPUTS_PER_WORLD, world};
+use dself_fuzz::{Reused, world};
 use dself_node::{Limits, Node};
 use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
 use dself_proto::{Dialler, Dialling, Link};
@@ -14,6 +14,8 @@ use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use tokio::runtime::LocalRuntime;
 use tokio::task::{JoinHandle, yield_now};
 
+/// Between inputs. A node collects its whole heap a second after any work, which costs more than most inputs do.
+const PAUSE: Duration = Duration::from_millis(50);
 /// Each makes the node ask the peer something, so that answers have a question to go with.
 const PROMPTS: [&str; 6] = ["inherit:", "ask:", "copy:", "lock:", "home:", "take:"];
 const METHODS: &str = "_AddSlots: (| kept <- list copy. x <- 1.
@@ -36,7 +38,6 @@ impl Dialler for NoNetwork {
 struct Subject {
     node: Node,
     running: JoinHandle<()>,
-    inputs: u32,
     runtime: LocalRuntime,
 }
 
@@ -54,7 +55,7 @@ impl Subject {
             node.ready().await.unwrap();
             (node, running)
         });
-        Self { node, running, inputs: 0, runtime }
+        Self { node, running, runtime }
     }
 }
 
@@ -116,16 +117,15 @@ async fn converse(node: &Node, mut input: Unstructured<'_>) -> Result<()> {
 }
 
 thread_local! {
-    static SUBJECT: RefCell<Option<Subject>> = const { RefCell::new(None) };
+    static SUBJECT: Reused<Subject> = const { Reused::new(1024, Subject::new) };
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut subject = SUBJECT.take().unwrap_or_else(Subject::new);
-    subject.runtime.block_on(async {
-        let _ = converse(&subject.node, Unstructured::new(bytes)).await;
-        tokio::time::advance(std::time::Duration::from_secs(1)).await;
-        assert!(subject.node.status().await.is_some() && !subject.running.is_finished());
+    Reused::serve(&SUBJECT, |Subject { node, running, runtime }| {
+        runtime.block_on(async {
+            let _ = converse(node, Unstructured::new(bytes)).await;
+            tokio::time::advance(PAUSE).await;
+            assert!(node.status().await.is_some() && !running.is_finished());
+        });
     });
-    subject.inputs += 1;
-    SUBJECT.set(Some(subject).filter(|subject| subject.inputs < INPUTS_PER_WORLD));
 });

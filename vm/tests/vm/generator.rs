@@ -1,5 +1,5 @@
 //! Makes programs that mix all that the compiler inlines. Any bytes give one, and it always ends.
-//! The `program` fuzz target shares this file.
+//! The `inlining` and `collector` fuzz targets share this file.
 
 /// Must be evaluated once in a world before any program.
 pub const HARNESS: &str = include_str!("harness.self");

@@ -1,45 +1,18 @@
 //! Inlined code does just what it does under a compiler that inlines nothing, and the collector changes nothing.
 
+mod twins;
+
 use std::path::{Path, PathBuf};
 
-use dself_vm::Vm;
-use dself_vm::host::{ErrorKind, Failure, Options, Reply};
+use dself_vm::host::ErrorKind;
 use dself_vm::syntax::decode;
 use proptest::prelude::*;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
-use crate::generator::{HARNESS, program, redefinitions};
-use crate::host::{Host, on_large_stack};
+use self::twins::Twins;
+use crate::generator::{program, redefinitions};
+use crate::host::on_large_stack;
 use crate::pair;
-
-/// A world under each compiler.
-struct Twins([Host; 2]);
-
-impl Twins {
-    fn new(adjust: fn(&mut Options)) -> Self {
-        Self([Vm::new, Vm::without_inlining].map(|make| Host::with(adjust, make)))
-    }
-
-    fn with_harness() -> Self {
-        let mut twins = Self::new(|options| options.limits.integer_bits = 1 << 10);
-        assert_eq!(twins.agree_on(HARNESS, "").1, None);
-        twins
-    }
-
-    /// Answers the output and the error, which may differ only in its trace.
-    #[track_caller]
-    fn agree_on(&mut self, source: &str, context: &str) -> (String, Option<Failure>) {
-        let [inlined, plain] = self.0.each_mut().map(|host| {
-            let failure = host.run("test.self", source, Reply::Nothing).err();
-            (
-                std::mem::take(&mut host.output),
-                failure.map(|failure| Failure { trace: Vec::new(), ..failure }),
-            )
-        });
-        assert_eq!(inlined, plain, "inlined on the left, in {source}\n{context}");
-        inlined
-    }
-}
 
 fn programs_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -157,9 +130,7 @@ fn a_collection_at_every_safe_point_changes_nothing_for_the_store_or_the_network
         for _ in 0..6 {
             let mut choices = [0; 600];
             random.fill_bytes(&mut choices);
-            let transcript = pair::transcript(&choices, false);
-            assert_eq!(pair::transcript(&choices, true), transcript, "{}", program(&choices, false)[0]);
-            printed += transcript.len();
+            printed += pair::agreed_transcript(&choices).len();
         }
         assert!(printed > 1000);
     });

@@ -57,8 +57,14 @@ fn lobby(side: usize) -> Datum {
     Datum::Reference(Reference { node: NODES[side], object: ObjectId::LOBBY })
 }
 
-/// All that the program of these choices prints and raises.
-pub fn transcript(choices: &[u8], collect_always: bool) -> String {
+/// All that the program of these choices prints and raises, which a collection at every safe point must not change.
+pub fn agreed_transcript(choices: &[u8]) -> String {
+    let usual = transcript(choices, false);
+    assert_eq!(transcript(choices, true), usual, "collected on the left, in {}", program(choices, false)[0]);
+    usual
+}
+
+fn transcript(choices: &[u8], collect_always: bool) -> String {
     let mut pair = Pair { collect_always, ..Pair::default() };
     pair.vms = vec![pair.boot(0), pair.boot(1)];
     pair.vms[0].define("far", lobby(1)).unwrap();
