@@ -5,60 +5,29 @@ use std::net::{IpAddr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use dself_client::Native;
-use dself_proto::{Connection, Dialler, Tls, Url, UrlError};
-use dself_vm::host::SourceText;
-use futures_util::{FutureExt, Stream, StreamExt};
+use dself_proto::{Tls, Url};
+use dself_vm::host::{Limits, SourceText};
+use futures_util::FutureExt;
 use tokio::runtime::LocalOptions;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::handle::{Phase, Remote};
-use crate::host::Host;
-use crate::inspector::Inspector;
-use crate::server::{self, Connections};
+use crate::error::StartError;
+use crate::handle::Node;
+use crate::host::{Host, Phase, Remote};
+use crate::services::http;
+use crate::services::inspector::Inspector;
+use crate::services::server::{self, Connections};
+use crate::services::trust::{self, Bounded};
 use crate::settings::{Data, Settings};
-use crate::trust::{self, Bounded};
-use crate::{Limits, Node, StoreError, http};
 
 const STACK_BYTES: usize = 16 << 20;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
 const LONGEST_LEASE: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// Why a node did not start.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// A setting makes no sense.
-    #[error("{0}")]
-    Setting(String),
-    /// A URL or an address is malformed.
-    #[error(transparent)]
-    Url(#[from] UrlError),
-    /// The port cannot be had.
-    #[error("cannot listen on {address}: {cause}")]
-    Listen {
-        /// What was asked for.
-        address: String,
-        /// What the system said.
-        cause: Arc<io::Error>,
-    },
-    /// A file to load failed.
-    #[error(transparent)]
-    Load(dself_client::Error),
-    /// The store is damaged, newer, open elsewhere or not to be written.
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    /// The system refused a thread.
-    #[error("cannot start the node's thread: {0}")]
-    Thread(Arc<io::Error>),
-    /// It was stopped before it was ready.
-    #[error("the node stopped before it was ready")]
-    Stopped,
-}
-
-enum Port {
+pub(crate) enum Port {
     None,
     Address(String),
     Given(Connections),
@@ -68,8 +37,8 @@ enum Port {
 /// links that it opens.
 #[must_use]
 pub struct Builder {
-    settings: Settings,
-    port: Port,
+    pub(crate) settings: Settings,
+    pub(crate) port: Port,
     http: Option<String>,
     counters: Vec<http::Counter>,
     tls: Option<Tls>,
@@ -77,8 +46,15 @@ pub struct Builder {
     is_insecure: bool,
 }
 
+impl Node {
+    /// Begins to describe a node of this name.
+    pub fn builder(name: impl Into<String>) -> Builder {
+        Builder::new(name.into())
+    }
+}
+
 impl Builder {
-    pub(crate) fn new(name: String) -> Self {
+    fn new(name: String) -> Self {
         Self {
             settings: Settings::new(name),
             port: Port::None,
@@ -126,17 +102,11 @@ impl Builder {
         self
     }
 
-    /// As [`Builder::data`], for a simulation: commits use no thread, and take this long on tokio's clock.
-    #[doc(hidden)]
-    pub fn simulated_disk(mut self, disk: impl redb::StorageBackend, latency: Duration) -> Self {
-        self.settings.data = Some(Data::Simulated(Arc::new(disk), latency));
-        self
-    }
-
     /// Lets in only callers with a certificate that this identity trusts, and dials with it.
     pub fn tls(mut self, tls: Tls) -> Self {
         self.tls = Some(tls.clone());
-        self.dialler(tls)
+        self.settings.dialler = Arc::new(tls);
+        self
     }
 
     /// Lets it dial `HOST[:PORT]` or `*.DOMAIN[:PORT]`. Once any is given, it dials nowhere else.
@@ -194,45 +164,13 @@ impl Builder {
         self
     }
 
-    /// Dials with this in place of plain TCP.
-    #[doc(hidden)]
-    pub fn dialler(mut self, dialler: impl Dialler) -> Self {
-        self.settings.dialler = Arc::new(dialler);
-        self
-    }
-
-    /// Serves these connections in place of a TCP port. Others reach them at `HOST:PORT`.
-    #[doc(hidden)]
-    pub fn listener(
-        mut self,
-        address: impl Into<String>,
-        connections: impl Stream<Item = impl Connection> + Send + 'static,
-    ) -> Self {
-        self.port = Port::Given(connections.map(|stream| Box::new(stream) as Box<dyn Connection>).boxed());
-        self.advertise(address)
-    }
-
-    /// Draws its ids from this seed, so that a simulation replays. Each start needs a seed of its own.
-    #[doc(hidden)]
-    pub fn seed(mut self, seed: u64) -> Self {
-        self.settings.seed = Some(seed);
-        self
-    }
-
-    /// Starts its wall clock at this time, to run with tokio's clock in a simulation.
-    #[doc(hidden)]
-    pub fn wall_clock(mut self, now: SystemTime) -> Self {
-        self.settings.started_at = Some(now);
-        self
-    }
-
     /// Starts the node on a thread of its own, and waits until it is ready.
     pub async fn start(self) -> Result<Node, StartError> {
         let (reply, built) = oneshot::channel();
         let thread = std::thread::Builder::new().name("dself-node".into()).stack_size(STACK_BYTES);
         thread.spawn(move || self.run_thread(reply)).map_err(|cause| StartError::Thread(cause.into()))?;
         let node = built.await.map_err(|_| StartError::Stopped)??;
-        if let Err(error) = node.ready().await {
+        if let Err(error) = node.remote().ready().await {
             node.stopped().await;
             return Err(error);
         }
@@ -253,7 +191,7 @@ impl Builder {
             Err(cause) => return drop(reply.send(Err(StartError::Thread(cause.into())))),
         };
         runtime.block_on(async {
-            match self.build() {
+            match self.assemble() {
                 Ok((node, running)) => {
                     drop(reply.send(Ok(node)));
                     // As a task it runs straight after the connection that woke it, with no system call between.
@@ -265,10 +203,7 @@ impl Builder {
         runtime.shutdown_background();
     }
 
-    /// Makes the node without starting a thread. The future is the node: run it on a current-thread runtime
-    /// with 16 MiB of stack. Dropping it is a crash.
-    #[doc(hidden)]
-    pub fn build(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
+    pub(crate) fn assemble(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
         self.bound_dialling()?;
         let connections = match (self.open_port()?, self.tls.clone()) {

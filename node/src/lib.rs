@@ -20,30 +20,27 @@
 //! # Ok(())
 //! # }
 //! ```
-//!
-//! Items that this documentation hides serve the `dself` command and the tests, and may change in any release.
 
-mod backup;
+// Some of the inside is there only for that feature.
+#![cfg_attr(not(feature = "internals"), allow(dead_code))]
+
+mod base;
 mod builder;
-mod clock;
+mod error;
 mod handle;
-mod health;
 mod host;
-mod http;
-mod inspector;
+#[cfg(feature = "internals")]
+pub mod internals;
 mod parts;
-mod server;
+mod services;
 mod settings;
 mod store;
-mod trust;
-mod unary;
 mod wire;
 
-#[doc(hidden)]
-pub use backup::{back_up, restore};
-pub use builder::{Builder, StartError};
+pub use builder::Builder;
 pub use dself_client as client;
 pub use dself_proto::{Tls, Url};
 pub use dself_vm::host::Limits;
+pub use error::StartError;
 pub use handle::Node;
 pub use store::StoreError;

@@ -6,9 +6,8 @@ use std::time::{Duration, SystemTime};
 
 use dself_client::Native;
 use dself_proto::{Dialler, Tcp};
-use dself_vm::host::SourceText;
+use dself_vm::host::{Limits, SourceText};
 
-use crate::Limits;
 use crate::store::Disk;
 
 /// Where a durable node keeps its world.

@@ -65,18 +65,17 @@ impl Tls {
         server.send_tls13_tickets = 0;
         Ok(Self { connector: Arc::new(client).into(), acceptor: Arc::new(server).into() })
     }
+}
 
-    /// Answers a caller's handshake. A caller that is refused is told why. Whoever calls this sets the deadline.
-    #[doc(hidden)]
-    pub async fn accept(&self, connection: impl Connection) -> io::Result<Box<dyn Connection>> {
-        match self.acceptor.accept(connection).into_fallible().await {
-            Ok(stream) => Ok(Box::new(stream)),
-            Err((error, mut connection)) => {
-                // To close with bytes unread would reset the connection, and the alert could be lost.
-                let _ = tokio::io::AsyncWriteExt::shutdown(&mut connection).await;
-                let _ = tokio::io::copy(&mut connection, &mut tokio::io::sink()).await;
-                Err(explain(error))
-            }
+/// Answers a caller's handshake. A caller that is refused is told why. Whoever calls this sets the deadline.
+pub async fn accept_tls(tls: &Tls, connection: impl Connection) -> io::Result<Box<dyn Connection>> {
+    match tls.acceptor.accept(connection).into_fallible().await {
+        Ok(stream) => Ok(Box::new(stream)),
+        Err((error, mut connection)) => {
+            // To close with bytes unread would reset the connection, and the alert could be lost.
+            let _ = tokio::io::AsyncWriteExt::shutdown(&mut connection).await;
+            let _ = tokio::io::copy(&mut connection, &mut tokio::io::sink()).await;
+            Err(explain(error))
         }
     }
 }

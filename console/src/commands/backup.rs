@@ -21,7 +21,7 @@ impl Backup {
         let dialler = identity.dialler()?;
         // The copy is dropped and not killed, so that it removes its partial file.
         tokio::select! {
-            copied = dself_node::back_up(dialler.as_ref(), node, &self.file) => copied?,
+            copied = dself_node::internals::back_up(dialler.as_ref(), node, &self.file) => copied?,
             () = signals::stop_request()? => return Err(Error::interrupted("stopped before the backup was whole")),
         }
         Screen::new().line(&format!("backed up {node} to {}", self.file.display()))

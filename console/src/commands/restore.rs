@@ -19,7 +19,7 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self) -> Result<(), Error> {
-        dself_node::restore(&self.file, &self.data, self.new_identity)?;
+        dself_node::internals::restore(&self.file, &self.data, self.new_identity)?;
         Screen::new().line(&format!("restored {} into {}", self.file.display(), self.data.display()))
     }
 }

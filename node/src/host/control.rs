@@ -5,9 +5,8 @@ use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId}
 use tokio::time::Instant;
 use uuid::Uuid;
 
-use super::chain::{Chain, TraceId};
-use super::tasks::{TaskId, cancelled};
-use super::{Host, value};
+use super::Host;
+use crate::base::{Chain, TaskId, TraceId, cancelled, value};
 use crate::wire::Convert;
 
 /// The most processes, locks and waiters for one lock in a status.
@@ -18,7 +17,7 @@ impl Host {
         let done = match control.kind.unwrap_or(Kind::Status(0)) {
             Kind::Status(most) => return Ok(Outcome::Status(Box::new(self.status(most as usize)))),
             Kind::CancelProcess(id) => self.cancel_process(id),
-            Kind::BreakLock(token) if self.break_lock(token) => Ok(()),
+            Kind::BreakLock(token) if self.locks.break_lock(token) => Ok(()),
             Kind::BreakLock(token) => Err(format!("no lock is held under the token {token}")),
             Kind::ForgetNode(name) => self.forget_node(&name),
         };
@@ -44,9 +43,9 @@ impl Host {
             [(_, peer)] if peer.link.is_some() => {
                 return Err(format!("{name} is linked, and only a node that is down can be forgotten"));
             }
-            [(node, _)] => self.forget_peer(*node),
+            [(node, _)] => self.forget_peer(node),
             _ => {
-                named.sort_by_key(|(id, _)| **id);
+                named.sort_by_key(|(id, _)| *id);
                 let choices = named.iter().map(|(id, peer)| {
                     let state = if peer.link.is_some() { "linked" } else { "down" };
                     let address = if peer.address.is_empty() { "no port" } else { &peer.address };
@@ -62,7 +61,7 @@ impl Host {
 
     pub fn status(&mut self, most: usize) -> v1::Status {
         let most = most.min(LONGEST_LIST);
-        let mut peers: Vec<_> = self.peers.iter().map(|(id, peer)| self.peer_status(*id, peer)).collect();
+        let mut peers: Vec<_> = self.peers.iter().map(|(id, peer)| self.peer_status(id, peer)).collect();
         peers.sort_by(|a, b| (b.is_node, &a.name).cmp(&(a.is_node, &b.name)));
         let processes = self.vm.processes(most).into_iter().map(|process| v1::ProcessStatus {
             id: process.id.0,
@@ -71,7 +70,8 @@ impl Host {
             place: process.place,
             age_millis: process.age.as_millis() as u64,
         });
-        let mut held: Vec<_> = self.locks.table.holds().map(|(object, hold)| (hold.token, object)).collect();
+        let mut held: Vec<_> =
+            self.locks.table().holds().map(|(object, hold)| (hold.token, object)).collect();
         held.sort_unstable();
         let statistics = self.vm.statistics();
         v1::Status {
@@ -92,7 +92,7 @@ impl Host {
             heap_bytes: statistics.heap_bytes,
             exports: statistics.exports,
             unreadiness: self.unreadiness().unwrap_or_default(),
-            imports: self.ledger.debt_count() as u64,
+            imports: self.references.ledger().debt_count() as u64,
         }
     }
 
@@ -100,15 +100,15 @@ impl Host {
         let description = self.vm.describe(&Datum::Reference(self.own(object)), 0..0);
         let party = |chain: &Chain, since: Instant| v1::LockParty {
             chain: TraceId(chain.id).to_string(),
-            node: self.name_of(chain.home),
+            node: self.peers.name_of(chain.home),
             age_millis: since.elapsed().as_millis() as u64,
         };
-        let waiters = self.locks.table.waiters_for(object).take(most);
+        let waiters = self.locks.table().waiters_for(object).take(most);
         v1::LockStatus {
             object: description.map(|description| description.label).unwrap_or_default(),
             token,
-            holder: self.locks.table.hold(object).map(|hold| party(&hold.chain, hold.since)),
-            waiters: waiters.map(|(_, waiter)| party(&waiter.chain, waiter.since)).collect(),
+            holder: self.locks.table().hold(object).map(|hold| party(&hold.chain, hold.since)),
+            waiters: waiters.map(|(_, waiter)| party(&waiter.party.chain, waiter.since)).collect(),
         }
     }
 }

@@ -1,16 +1,16 @@
 //! Carries out what the VM asks for.
 
-use dself_proto::Mentioning;
 use dself_proto::v1::{self, answer::Outcome, question::Kind};
 use dself_vm::host::{Call, ChainId, Datum, Effect, ProcessId};
 
-use super::chain::Chain;
-use super::tasks::{Caller, Task, TaskId, Wait};
-use super::{Host, Trust};
+use super::Host;
+use super::state::tasks::{Caller, Task};
+use crate::base::{Chain, TaskId, Trust, Wait};
 use crate::wire::{self, Convert};
 
 impl Host {
     pub(super) fn take_effects(&mut self) {
+        self.act();
         while let Some(first) = self.vm.next_effect() {
             // The VM must not be called while it has effects to give.
             let rest: Vec<_> = std::iter::from_fn(|| self.vm.next_effect()).collect();
@@ -26,16 +26,18 @@ impl Host {
             Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
             Effect::Forked { parent, child, chain } => self.fork(parent, child, chain),
             Effect::TimedOut { process, first_wait } => {
-                self.end_claims_since(TaskId::Process(process), first_wait)
+                let party = self.tasks.party(TaskId::Process(process));
+                party.into_iter().for_each(|party| self.locks.end_claims_since(party, first_wait));
             }
             Effect::Finished(process, answer) => {
                 let outcome: Outcome = answer.outcome.convert();
-                self.note_exports(&outcome);
+                self.references.note_exports(&outcome);
                 self.finish(TaskId::Process(process), answer.sent, outcome);
             }
-            Effect::Dropped(reference) => self.ledger.loosen(reference),
+            Effect::Dropped(reference) => self.references.loosen(reference),
             Effect::Watched { watch, value, missed } => self.watched(watch, value.convert(), missed),
         }
+        self.act();
     }
 
     fn call(&mut self, wait: Wait, call: Call) {
@@ -57,16 +59,16 @@ impl Host {
             }
             Call::Connect(url) => return self.connect(wait, url),
             Call::NodeName(object) => return self.name_node(wait, object),
-            Call::Revoke(changes) => return self.revoke(wait, changes),
+            Call::Revoke(changes) => return self.leases.revoke(wait, changes),
             Call::ReadScript(path) => return self.read_script(wait, path),
             Call::Drain => return self.drain(wait, wait.task),
         };
         if let Datum::Reference(reference) = target
             && reference.node == self.id
         {
-            self.ledger.loosen(reference);
+            self.references.loosen(reference);
         }
-        self.note_exports(&kind);
+        self.references.note_exports(&kind);
         self.perform(wait, target, kind);
     }
 
@@ -75,14 +77,5 @@ impl Host {
         let chain = Chain::begin(chain, self.id, parent.and_then(|parent| parent.chain.console));
         let trust = parent.map_or(Trust::Guest, |parent| parent.trust);
         self.tasks.insert(TaskId::Process(child), Task::new(chain, Caller::Nobody, trust));
-    }
-
-    /// The VM has exported each local object that a message mentions, though nobody may come to hold it.
-    pub(super) fn note_exports(&mut self, message: &impl Mentioning) {
-        message.each_reference(&mut |reference| {
-            if reference.node == self.id.convert() {
-                self.ledger.loosen(reference.convert());
-            }
-        });
     }
 }

@@ -5,16 +5,14 @@ use std::time::Duration;
 use dself_proto::v1::{self, answer::Outcome};
 use dself_vm::host::{Activity, ChainId, Reply, Request, Work};
 use futures_util::future::BoxFuture;
-use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
-use super::chain::Chain;
-use super::questions::{Progress, Purpose};
-use super::serving::lobby_of;
-use super::tasks::{Caller, Pending, Task, cancelled};
-use super::{Host, Set, Trust};
-use crate::StartError;
-use crate::handle::Phase;
+use super::Host;
+use super::state::life::{Phase, Stage};
+use super::state::questions::{Progress, Purpose};
+use super::state::tasks::{Caller, Pending, Task};
+use crate::base::{Chain, Set, Trust, cancelled, lobby_of};
+use crate::error::StartError;
 
 /// How long work under way has to finish when the node shuts down.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
@@ -24,36 +22,6 @@ const PARTING_TIME: Duration = Duration::from_secs(1);
 const LAST_REPLIES_TIME: Duration = Duration::from_millis(50);
 /// The VM numbers the chains of forks below this.
 const FIRST_OWN_CHAIN: u64 = 1 << 62;
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-enum Stage {
-    #[default]
-    Serving,
-    /// New work is refused.
-    Draining,
-    /// What work remained has been cancelled.
-    Unwinding,
-    /// The VM has stopped, and the goodbyes are out.
-    Leaving,
-    Stopped,
-}
-
-#[derive(Default)]
-pub(super) struct Life {
-    stage: Stage,
-    /// When the stage ends, finished or not.
-    deadline: Option<Instant>,
-    unopened_port: Option<BoxFuture<'static, ()>>,
-    servers: Vec<JoinHandle<()>>,
-    /// The client that exports the native objects.
-    pub service: Option<dself_client::Client>,
-}
-
-impl Drop for Life {
-    fn drop(&mut self) {
-        self.servers.iter().for_each(JoinHandle::abort);
-    }
-}
 
 impl Host {
     pub(super) fn begin(
@@ -66,7 +34,7 @@ impl Host {
         self.life.unopened_port = server;
         self.settings.loads.reverse();
         self.install_natives();
-        self.tick();
+        self.begin_upkeep();
     }
 
     /// Goes on to the next file after the outcome of one.
@@ -88,11 +56,11 @@ impl Host {
 
     pub(super) fn announce_ready(&mut self) {
         self.open_port();
-        self.phase.send_replace(Phase::Ready);
+        self.life.phase.send_replace(Phase::Ready);
     }
 
     pub(super) fn fail_to_start(&mut self, error: StartError) {
-        self.phase.send_replace(Phase::Failed(error));
+        self.life.phase.send_replace(Phase::Failed(error));
         self.shut_down();
     }
 
@@ -104,7 +72,7 @@ impl Host {
 
     /// Returns when the port is free for another node.
     pub(super) async fn close_port(&mut self) {
-        if self.published.unary_calls.get() > 0 {
+        if self.meters.published.unary_calls.get() > 0 {
             tokio::time::sleep(LAST_REPLIES_TIME).await;
         }
         for server in std::mem::take(&mut self.life.servers) {
@@ -116,6 +84,7 @@ impl Host {
     pub fn shut_down(&mut self) {
         if self.life.stage == Stage::Serving {
             self.enter(Stage::Draining, DRAIN_TIME);
+            self.peers.drain();
             // These could wait for ever, and have done nothing yet.
             let is_idle = |host: &Self, task: &Task| match task.pending {
                 Pending::Watch(_) | Pending::Lock { .. } => true,
@@ -139,7 +108,7 @@ impl Host {
     fn enter(&mut self, stage: Stage, time: Duration) {
         let deadline = Instant::now() + time;
         (self.life.stage, self.life.deadline) = (stage, Some(deadline));
-        self.at(deadline, |_| {});
+        self.agenda.at(deadline, |_| {});
     }
 
     pub(super) fn advance_life(&mut self, activity: Activity) {
@@ -160,11 +129,12 @@ impl Host {
 
     /// Whether no peer waits for an answer, or relies on this node to pin a reference that it passed on.
     fn has_drained(&self) -> bool {
-        let is_third_party = |node| node != self.id && self.peers.get(&node).is_some_and(|peer| peer.is_node);
-        self.gate.is_empty()
+        let is_third_party = |node| node != self.id && self.peers.get(node).is_some_and(|peer| peer.is_node);
+        self.wires.gate.is_empty()
             && !self.is_committing()
             && self.links.values().all(|linked| {
-                let is_pinning = || self.ledger.loans_to(linked.peer).any(|lent| is_third_party(lent.node));
+                let is_pinning =
+                    || self.references.ledger().loans_to(linked.peer).any(|lent| is_third_party(lent.node));
                 linked.answering.is_empty() && !(linked.is_node && is_pinning())
             })
     }
@@ -173,8 +143,8 @@ impl Host {
         self.enter(Stage::Leaving, PARTING_TIME);
         // A goodbye would free the objects that are still on their way from here to another node.
         let receivers = self.peers.iter().filter(|(_, peer)| peer.is_node && self.storage.is_none());
-        let passing = receivers.flat_map(|(id, _)| self.ledger.loans_to(*id));
-        let keepers: Set<_> = passing.filter_map(|lent| self.keeper_of(lent.node)).collect();
+        let passing = receivers.flat_map(|(id, _)| self.references.ledger().loans_to(id));
+        let keepers: Set<_> = passing.filter_map(|lent| self.peers.keeper_of(lent.node)).collect();
         for linked in self.links.values() {
             let is_keeper = linked.is_node && keepers.contains(&linked.peer);
             linked.sender.close((!is_keeper).then(v1::Goodbye::default));
@@ -188,22 +158,10 @@ impl Host {
 
     /// Why the node should be given no work now, if so.
     pub fn unreadiness(&self) -> Option<String> {
-        match *self.phase.borrow() {
-            _ if self.is_draining() => Some("shutting down".into()),
+        match *self.life.phase.borrow() {
+            _ if self.life.is_draining() => Some("shutting down".into()),
             Phase::Ready => self.outage().map(str::to_owned),
             _ => Some("loading".into()),
         }
-    }
-
-    pub(super) fn is_draining(&self) -> bool {
-        self.life.stage >= Stage::Draining
-    }
-
-    pub(super) fn is_leaving(&self) -> bool {
-        self.life.stage >= Stage::Leaving
-    }
-
-    pub(super) fn has_stopped(&self) -> bool {
-        self.life.stage == Stage::Stopped
     }
 }

@@ -5,85 +5,21 @@ use std::task::Poll;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Link, LinkError, Sender};
+use dself_proto::{Link, LinkError, Url};
 use dself_vm::host::NodeId;
 use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
 
-use super::dialling::Aim;
-use super::peers::Peer;
-use super::relays::Relayed;
-use super::tasks::{TaskId, cancelled};
-use super::turns::{Event, NEWS_PER_TURN};
-use super::twins::{Rival, is_twin, twin_refusal};
-use super::{Host, Map};
+use super::Host;
+use super::state::agenda::{Event, NEWS_PER_TURN};
+use super::state::links::{FEATURES, Greeted, Linked, Opening, Relayed};
+use super::twins::{is_twin, twin_refusal};
+use crate::base::{LinkId, Map, Trust, cancelled, later};
+use crate::parts::peers::{Aim, Dial};
 use crate::wire::Convert;
 
 /// A greeting may take a lease, within these bounds.
 const GREETING_TIME: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
-
-/// The names of the [`dself_proto::Feature`]s that this node has.
-pub(super) const FEATURES: &[&str] = &[];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct LinkId(pub u64);
-
-/// Whether chains may read any script that the node's process can.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Trust {
-    Owner,
-    Guest,
-}
-
-/// How a link came about.
-pub(super) struct Opening {
-    /// What this node dialled, if it did.
-    pub aim: Option<Aim>,
-    /// As `link` and `lost_link` in this node's hello.
-    pub name: u64,
-    pub lost_link: u64,
-    /// Who relays it, if it is a tunnel.
-    pub gateway: Option<NodeId>,
-    pub trust: Trust,
-    pub is_in_process: bool,
-}
-
-impl Opening {
-    pub fn accepted(trust: Trust) -> Self {
-        Self { aim: None, name: 0, lost_link: 0, gateway: None, trust, is_in_process: false }
-    }
-}
-
-pub(super) struct Greeted {
-    pub link: Link,
-    pub hello: v1::Hello,
-    /// Whether to keep it, if the other node has decided that.
-    pub verdict: Option<bool>,
-}
-
-pub(super) struct Linked {
-    pub peer: NodeId,
-    pub is_node: bool,
-    pub trust: Trust,
-    pub is_in_process: bool,
-    pub sender: Sender,
-    pub opened: Instant,
-    /// The name that its dialler gave it.
-    pub name: u64,
-    pub incarnation: u64,
-    pub features: Vec<String>,
-    /// What this node dialled, if it did.
-    aim: Option<Aim>,
-    pub rivals: Vec<Rival>,
-    /// Set if it is a tunnel to a node that has a port.
-    pub relayed: Option<Relayed>,
-    pub answering: Map<u64, TaskId>,
-    pub waiting_for_room: VecDeque<u64>,
-    /// How long the peer lets its outlines be cached, and until when they now are.
-    pub lease: Duration,
-    pub leased_until: Instant,
-    pub revocations_seen: u64,
-}
 
 impl Host {
     pub fn accept(&mut self, link: Link, trust: Trust) {
@@ -92,6 +28,24 @@ impl Host {
 
     pub fn accept_in_process(&mut self, link: Link, trust: Trust) {
         self.greet(Opening { is_in_process: true, ..Opening::accepted(trust) }, async { Ok(link) });
+    }
+
+    pub(super) fn dial(&mut self, Dial { aim, name, lost_link, gateway }: Dial) {
+        let opening =
+            Opening { aim: Some(aim.clone()), name, lost_link, gateway, ..Opening::accepted(Trust::Guest) };
+        match aim {
+            Aim::Address(address) => {
+                let dialler = self.settings.dialler.clone();
+                self.greet(opening, async move {
+                    let url = address.parse::<Url>().map_err(|error| LinkError::Broken(error.to_string()))?;
+                    Link::dial(dialler.as_ref(), &url).await
+                });
+            }
+            Aim::Tunnel(node) => {
+                let link = self.open_tunnel(node, &opening);
+                self.greet(opening, async { link });
+            }
+        }
     }
 
     pub(super) fn greet(
@@ -107,7 +61,7 @@ impl Host {
             message_bytes: self.settings.limits.message_bytes as u64,
             address: self.settings.address.clone(),
             is_durable: self.storage.is_some(),
-            incarnation: self.incarnation,
+            incarnation: self.wires.incarnation,
             link: opening.name,
             lost_link: opening.lost_link,
             features: FEATURES.iter().map(|&name| name.into()).collect(),
@@ -123,7 +77,7 @@ impl Host {
         };
         let patience = self.settings.lease.clamp(GREETING_TIME.0, GREETING_TIME.1);
         let limit = if opening.is_in_process { Duration::MAX } else { patience };
-        self.after(timeout(limit, greeting), move |host, greeted| {
+        self.agenda.after(timeout(limit, greeting), move |host, greeted| {
             match greeted.unwrap_or(Err(LinkError::Silent(patience))) {
                 Ok(greeted) => host.greeted(opening, greeted),
                 Err(cause) => host.end_greeting(opening, Err(cause)),
@@ -142,16 +96,17 @@ impl Host {
     pub(super) fn end_greeting(&mut self, opening: Opening, result: Result<NodeId, LinkError>) {
         result.as_ref().err().into_iter().for_each(|cause| self.log_twin(cause));
         match (opening.aim, result) {
-            (Some(aim), result) => self.dialled(aim, result),
+            (Some(aim), result) => self.peers.dialled(aim, result),
             (None, Err(cause)) => tracing::debug!(%cause, "a link failed its greeting"),
             (None, Ok(_)) => {}
         }
+        self.act();
     }
 
     /// Keeps the link open until the other end has read why it is refused.
     pub(super) fn turn_away(&mut self, link: Link, refusal: v1::Failure) -> LinkError {
         link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()), ..Default::default() }));
-        self.after(link.leave(GREETING_TIME.0), |_, ()| {});
+        self.agenda.after(link.leave(GREETING_TIME.0), |_, ()| {});
         LinkError::Refused(refusal.into())
     }
 
@@ -161,20 +116,20 @@ impl Host {
         Greeted { link, hello, verdict }: Greeted,
     ) -> Result<NodeId, LinkError> {
         let node: NodeId = hello.id.convert();
-        if node == self.id && hello.is_node && hello.incarnation == self.incarnation {
+        if node == self.id && hello.is_node && hello.incarnation == self.wires.incarnation {
             return Ok(node);
         }
         let name = &self.settings.name;
-        if self.is_leaving() {
+        if self.life.is_leaving() {
             let refusal = v1::Failure::new("unreachable", format!("{name} is shutting down"));
             return Err(self.turn_away(link, refusal));
         }
-        if node == self.id || self.peers.get(&node).is_some_and(|peer| peer.is_node != hello.is_node) {
+        if node == self.id || self.peers.get(node).is_some_and(|peer| peer.is_node != hello.is_node) {
             let refusal = twin_refusal(&hello, &format!("at {name}"));
             return Err(self.turn_away(link, refusal));
         }
 
-        let old = self.link_to(node);
+        let old = self.peers.link_to(node);
         let keep = verdict.unwrap_or_else(|| match old.and_then(|old| self.links.get(&old)) {
             Some(old) if hello.is_node => [hello.lost_link, opening.lost_link].contains(&old.name),
             _ => true,
@@ -192,7 +147,7 @@ impl Host {
     }
 
     fn begin_link(&mut self, opening: &Opening, link: Link, hello: v1::Hello) {
-        let (id, node) = (LinkId(self.serial()), hello.id.convert());
+        let (id, node) = (LinkId(self.agenda.serial()), hello.id.convert());
         let linked = Linked {
             peer: node,
             is_node: hello.is_node,
@@ -208,45 +163,26 @@ impl Host {
             relayed: (opening.gateway.is_some() && !hello.address.is_empty()).then(Relayed::new),
             answering: Map::default(),
             waiting_for_room: VecDeque::new(),
-            lease: Duration::from_millis(hello.lease_millis),
-            leased_until: link.opened(),
-            revocations_seen: 0,
         };
         self.links.insert(id, linked);
-        self.listen_to(helpings(link).map(move |frames| Event::Frames(id, frames)));
-
-        let v1::Hello { name, is_node, is_durable, address, .. } = hello;
-        let address = if is_node { address } else { String::new() };
-        let mut peer = Peer::new(v1::Route { name, is_node, is_durable, address, ..Default::default() });
-        peer.link = Some(id);
-        peer.gateway = peer.address.is_empty().then(|| opening.gateway.unwrap_or(self.id));
-
-        let mut unsent_output = Vec::new();
-        if let Some(known) = self.peers.remove(&node) {
-            peer.found_at = known.found_at.filter(|_| known.address == peer.address);
-            (peer.relays, unsent_output) = (known.relays, known.unsent_output);
+        if hello.is_node {
+            self.leases.link_began(id, node, Duration::from_millis(hello.lease_millis), link.opened());
         }
-        if is_node {
-            tracing::info!(peer = peer.name, address = peer.address, "linked");
-        }
-        self.peers.insert(node, peer);
-        opening.gateway.into_iter().for_each(|relay| self.note_relay(node, relay));
-        self.touch_peer(node);
-        self.publish_peer(node);
+        self.agenda.listen_to(turns_of_frames(link).map(move |frames| Event::Frames(id, frames)));
 
-        self.restart_counts(id, node);
+        let unsent_output = self.peers.link_began(id, hello, opening.gateway);
+        self.references.link_began(node, |owner| self.peers.keeper_of(owner));
+        self.act();
         unsent_output.into_iter().for_each(|output| self.send(id, Kind::Output(output)));
-        if is_node {
-            self.retry_dialling_questions();
-        }
     }
 
     pub(super) fn receive_frames(&mut self, link: LinkId, frames: Vec<Kind>) {
         for frame in frames {
-            let Some(linked) = self.links.get(&link).filter(|_| !self.is_leaving()) else { return };
+            let Some(linked) = self.links.get(&link).filter(|_| !self.life.is_leaving()) else { return };
             if let Err(breach) = self.receive_frame(link, linked.peer, linked.is_node, frame) {
                 return self.end_link(link, &LinkError::Protocol(breach));
             }
+            self.act();
         }
     }
 
@@ -264,15 +200,14 @@ impl Host {
             Kind::Output(output) => self.receive_output(link, is_node, output),
             Kind::Waiting(waiting) => self.receive_waiting(link, waiting),
             Kind::Changed(changed) => self.receive_change(link, *changed),
-            Kind::Release(release) => self.receive_release(peer, release),
-            Kind::Pong(pong) => {
-                self.refuse_rivals(link, &pong);
-                self.receive_pong(link, pong);
+            Kind::Release(release) => self.references.receive_release(peer, release),
+            Kind::Pong(pong) => self.receive_pong(link, pong),
+            Kind::Revoke(revoke) if is_node => self.leases.receive_revoke(link, revoke)?,
+            Kind::Revoked(revoked) if is_node => self.leases.receive_revoked(link, revoked.serial),
+            Kind::EndClaims(end) if is_node => end.entries.into_iter().for_each(|it| self.locks.lapse(it)),
+            Kind::Audit(audit) if is_node => {
+                self.locks.receive_audit(peer, audit, |question| self.questions.contains_key(&question));
             }
-            Kind::Revoke(revoke) if is_node => self.receive_revoke(link, revoke)?,
-            Kind::Revoked(revoked) if is_node => self.receive_revoked(link, revoked.serial),
-            Kind::EndClaims(end) if is_node => end.entries.into_iter().for_each(|entry| self.lapse(entry)),
-            Kind::Audit(audit) if is_node => self.receive_audit(peer, audit),
             Kind::Probe(probe) if is_node => self.receive_probe(link, *probe),
             Kind::Tunnel(tunnel) if is_node => self.receive_tunnel(link, peer, tunnel),
             Kind::Pause(pause) if is_node => self.receive_pause(link, pause),
@@ -282,34 +217,41 @@ impl Host {
         Ok(())
     }
 
+    fn receive_pong(&mut self, link: LinkId, pong: v1::Pong) {
+        self.refuse_rivals(link, &pong);
+        let Some(linked) = self.links.get(&link) else { return };
+        let sent = later(linked.opened, Duration::from_micros(pong.sent_micros)).min(Instant::now());
+        self.leases.receive_pong(link, sent, pong.revocations);
+        self.peers.measured(linked.peer, sent.elapsed());
+        self.publish_peer(linked.peer);
+    }
+
     pub(super) fn end_link(&mut self, id: LinkId, cause: &LinkError) {
         let Some(linked) = self.links.remove(&id) else { return };
-        let (node, name) = (linked.peer, self.name_of(linked.peer));
-        let mut unsent = self.gate.discard(id);
+        let (node, name) = (linked.peer, self.peers.name_of(linked.peer));
+        let mut unsent = self.wires.gate.discard(id);
         if let LinkError::Protocol(breach) = cause {
             linked.sender.reject(breach);
             tracing::warn!(peer = name, %cause, "closed a link");
         } else {
             unsent.extend(linked.sender.abort());
         }
-        if self.is_leaving() {
+        if self.life.is_leaving() {
             return;
         }
         if linked.is_node {
             tracing::info!(peer = name, %cause, "lost a link");
             self.log_twin(cause);
-            linked.aim.filter(|_| is_twin(cause)).into_iter().for_each(|aim| self.dials.back_off(&aim));
+            linked.aim.filter(|_| is_twin(cause)).into_iter().for_each(|aim| self.peers.back_off(&aim));
             self.vm.forget_outlines(node);
         }
         let has_left = *cause == LinkError::Left || linked.is_in_process;
-        let mut is_durable = false;
-        if let Some(peer) = self.peers.get_mut(&node) {
-            (peer.link, peer.lost_link, peer.heard) = (None, linked.name, linked.sender.heard());
-            is_durable = peer.is_durable;
-        }
+        let is_durable = self.peers.get(node).is_some_and(|peer| peer.is_durable);
+        self.peers.link_ended(node, linked.name, linked.sender.heard());
         self.publish_peer(node);
         self.close_tunnels_through(node);
-        self.end_grant(id, has_left);
+        self.leases.link_ended(id, has_left);
+        self.locks.link_ended(id);
 
         let mut tasks: Vec<_> = linked.answering.into_values().collect();
         tasks.sort_unstable();
@@ -317,16 +259,17 @@ impl Host {
         self.lose_questions(id, &name, cause, unsent);
         match (has_left, is_durable) {
             (true, false) => self.forget_peer(node),
-            (true, true) => self.end_holds_of(node),
+            (true, true) => self.locks.end_holds_of(node),
             (false, _) => self.end_holds_of_the_silent(),
         }
         linked.waiting_for_room.into_iter().for_each(|question| self.dispatch_again(question));
+        self.act();
         self.admit_rivals(linked.rivals);
     }
 }
 
 /// A link's frames, a turn's worth at a time, and last of all why it ended.
-fn helpings(link: Link) -> impl Stream<Item = Result<Vec<Kind>, LinkError>> {
+fn turns_of_frames(link: Link) -> impl Stream<Item = Result<Vec<Kind>, LinkError>> {
     let (mut link, mut rest) = (Some(link), Vec::new().into_iter());
     stream::poll_fn(move |context| {
         let Some(open) = &mut link else { return Poll::Ready(None) };

@@ -1,38 +1,37 @@
-//! The VM's host: one state machine, on the VM's thread, for all that a node does beyond its heap.
+//! The VM's host. It runs on the VM's thread, and routes events between the VM, the links and the parts.
 //!
 //! | File | Job |
 //! |---|---|
-//! | `turns`, `linger`, `effects` | The event loop, and what the VM asks for |
+//! | `state` | The tables that it routes by |
+//! | `turns`, `effects`, `remote` | The event loop, what the VM asks for, and what other threads do |
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
-//! | `peers`, `dialling`, `links`, `twins`, `tunnels`, `relays`, `gate` | Who the peers are, and the way to each |
-//! | `ledger`, `references` | Who holds which references |
-//! | `leases` | Cached lookups |
-//! | `locks` | Holds, claims and deadlocks |
-//! | `storage` | Commits, and coming back from them |
-//! | `output`, `watches`, `scripts`, `control`, `meters` | What consoles and operators need |
+//! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
+//! | `peers`, `references`, `leases`, `locks`, `watches` | Events for the part of that name, and its actions |
+//! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
+//! | `output`, `scripts`, `control`, `metrics` | What consoles and operators need |
 //! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
-mod chain;
 mod control;
-mod dialling;
 mod effects;
 mod gate;
 mod leases;
-mod ledger;
 mod life;
-mod linger;
 mod links;
 mod locks;
-mod meters;
+mod metrics;
 mod natives;
+mod opening;
+mod outage;
 mod output;
 mod peers;
 mod questions;
 mod references;
 mod relays;
+mod remote;
 mod scripts;
 mod serving;
+mod state;
 mod storage;
 mod tasks;
 mod tunnels;
@@ -41,59 +40,50 @@ mod twins;
 mod upkeep;
 mod watches;
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use dself_proto::v1::{self, answer::Outcome};
+use dself_proto::v1::answer::Outcome;
 use dself_vm::Vm;
-use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, NodeId, Options};
-use foldhash::fast::FixedState;
+use dself_vm::host::{Failure, NodeId, Options};
 use tokio::sync::watch;
 use uuid::Uuid;
 
-use crate::StartError;
-use crate::clock::Clock;
-use crate::handle::{Phase, Published};
+use crate::base::{Clock, Map};
+use crate::error::StartError;
+use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
 use crate::settings::Settings;
 use crate::wire::Convert;
-pub(crate) use links::Trust;
-
-/// The hasher is fixed so that a simulation iterates in the same order each time.
-type Map<K, V> = HashMap<K, V, FixedState>;
-type Set<K> = HashSet<K, FixedState>;
-
-/// Something that another thread wants done on the node's.
-pub(crate) type Command = Box<dyn FnOnce(&mut Host) + Send>;
+pub(crate) use remote::Remote;
+use state::agenda::Agenda;
+use state::durable::{Durable, Opened};
+use state::life::Life;
+pub(crate) use state::life::Phase;
+use state::links::{Links, Wires};
+use state::meters::{Meters, Published};
+use state::questions::Asked;
+use state::tasks::Tasks;
 
 pub(crate) struct Host {
     id: NodeId,
-    /// Differs at each start, even when `id` does not.
-    incarnation: u64,
     settings: Settings,
     clock: Clock,
-    random: fastrand::Rng,
-    last_serial: u64,
-    published: Arc<Published>,
     vm: Vm,
-    agenda: turns::Agenda,
-    life: life::Life,
-    upkeep: upkeep::Upkeep,
-    peers: Map<NodeId, peers::Peer>,
-    links: Map<links::LinkId, links::Linked>,
-    dials: dialling::Dials,
-    tunnels: Map<(NodeId, u64), tunnels::Tunnel>,
-    twin_logged: Option<tokio::time::Instant>,
-    gate: gate::Gate,
-    tasks: tasks::Tasks,
-    questions: Map<u64, questions::Asked>,
-    ledger: ledger::Ledger,
-    leases: leases::Leases,
-    locks: locks::Locks,
-    watches: watches::Watches,
-    storage: Option<Box<storage::Durable>>,
-    meters: meters::Meters,
+
+    peers: Peers,
+    references: References,
+    leases: Leases,
+    locks: Locks,
+    watches: Watches,
+    storage: Option<Box<Durable>>,
+
+    agenda: Agenda<Self>,
+    links: Links,
+    wires: Wires,
+    tasks: Tasks,
+    questions: Map<u64, Asked>,
+    meters: Meters,
     /// Last, so that the node is seen to stop only when all else has been dropped.
-    phase: watch::Sender<Phase>,
+    life: Life,
 }
 
 impl Host {
@@ -105,45 +95,37 @@ impl Host {
         let fresh = Uuid::new_v4();
         let mut random = fastrand::Rng::with_seed(settings.seed.unwrap_or(Uuid::new_v4().as_u64_pair().0));
         let id = NodeId(settings.seed.map_or(fresh.as_u128(), |_| random.u128(..)));
-        let clock = Clock::new(settings.started_at);
+        let (clock, name, lease) = (Clock::new(settings.started_at), settings.name.clone(), settings.lease);
         let options = Options {
             node: id,
-            name: settings.name.clone(),
+            name: name.clone(),
             clock: Box::new(clock),
             limits: settings.limits,
             collect_always: false,
         };
         let (vm, opened) = match settings.data.take() {
-            Some(data) => storage::Opened::open(data, options).map(|(vm, opened)| (vm, Some(opened)))?,
+            Some(data) => Opened::open(data, options).map(|(vm, opened)| (vm, Some(opened)))?,
             None => (Vm::new(options), None),
         };
+        let id = opened.as_ref().map_or(id, |opened| opened.id);
         let mut host = Self {
-            id: opened.as_ref().map_or(id, |opened| opened.id),
-            incarnation: random.u64(..),
+            id,
             clock,
-            random,
-            last_serial: 0,
-            published,
             vm,
-            agenda: Default::default(),
-            life: Default::default(),
-            upkeep: upkeep::Upkeep::new(),
-            peers: Map::default(),
-            links: Map::default(),
-            dials: Default::default(),
-            tunnels: Map::default(),
-            twin_logged: None,
-            gate: Default::default(),
-            tasks: Default::default(),
-            questions: Map::default(),
-            ledger: Default::default(),
-            leases: Default::default(),
-            locks: locks::Locks::new(clock.wall()),
-            watches: Default::default(),
+            wires: Wires { incarnation: random.u64(..), ..Wires::default() },
+            peers: Peers::new(id, name.clone(), lease, random),
+            references: References::new(id, settings.limits.exports_per_peer),
+            leases: Leases::new(lease),
+            locks: Locks::new(id, name, lease, clock),
+            watches: Watches::default(),
             storage: None,
-            meters: meters::Meters::new(),
+            agenda: Agenda::new(),
+            links: Links::default(),
+            tasks: Tasks::default(),
+            questions: Map::default(),
+            meters: Meters::new(published),
+            life: Life::new(phase),
             settings,
-            phase,
         };
         opened.into_iter().for_each(|opened| host.resume(opened));
         host.connect_slots()?;
@@ -158,10 +140,24 @@ impl Host {
         self.vm.collect_garbage();
     }
 
-    /// A number above 0 that has not been given before in this run.
-    fn serial(&mut self) -> u64 {
-        self.last_serial += 1;
-        self.last_serial
+    /// Carries out what the parts have asked for, until they ask no more. It follows every frame, effect and
+    /// alarm. References go first, since a link must begin with theirs.
+    fn act(&mut self) {
+        loop {
+            if let Some(action) = self.references.next_action() {
+                self.act_for_references(action);
+            } else if let Some(action) = self.peers.next_action() {
+                self.act_for_peers(action);
+            } else if let Some(action) = self.leases.next_action() {
+                self.act_for_leases(action);
+            } else if let Some(action) = self.locks.next_action() {
+                self.act_for_locks(action);
+            } else if let Some(action) = self.watches.next_action() {
+                self.act_for_watches(action);
+            } else {
+                return;
+            }
+        }
     }
 
     /// A failure as the outcome of a question, raised here unless it says otherwise.
@@ -174,22 +170,5 @@ impl Host {
 
     fn outcome(&self, result: Result<Outcome, Failure>) -> Outcome {
         result.unwrap_or_else(|failure| self.failed(failure))
-    }
-}
-
-fn value(datum: Datum) -> Outcome {
-    let root: v1::Datum = datum.convert();
-    Outcome::Value(root.into())
-}
-
-/// The failure of a primitive that was given the wrong kind of object.
-fn bad_type(message: impl Into<String>) -> Failure {
-    Failure { reason: "badTypeError".into(), ..Failure::new(ErrorKind::PrimitiveFailed, message) }
-}
-
-/// Gives back the memory of a table that has mostly emptied.
-fn trim<K: Eq + std::hash::Hash, V>(map: &mut Map<K, V>) {
-    if map.capacity() > 1024 && map.capacity() > 8 * map.len() {
-        map.shrink_to(2 * map.len());
     }
 }

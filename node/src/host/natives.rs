@@ -3,8 +3,9 @@
 use dself_client::{Client, Native, Result};
 use dself_proto::Link;
 
-use super::{Host, Trust};
-use crate::StartError;
+use super::Host;
+use crate::base::Trust;
+use crate::error::StartError;
 
 impl Host {
     /// Then goes on to the files, which may use them.
@@ -16,8 +17,8 @@ impl Host {
         let (ours, theirs) = Link::pair();
         self.accept_in_process(ours, Trust::Guest);
         let name = format!("the service of {}", self.settings.name);
-        self.after(install(theirs, name, natives), |host, installed| match installed {
-            _ if host.is_draining() => {}
+        self.agenda.after(install(theirs, name, natives), |host, installed| match installed {
+            _ if host.life.is_draining() => {}
             Ok(client) => {
                 host.life.service = Some(client);
                 host.loaded(None);

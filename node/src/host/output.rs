@@ -6,17 +6,15 @@ use dself_proto::v1::{self, frame::Kind, question};
 use dself_vm::host::{Datum, NodeId};
 use tokio::time::Instant;
 
-use super::chain::Console;
-use super::links::LinkId;
-use super::questions::{Destination, Progress, Purpose};
-use super::tasks::{Caller, TaskId, Wait};
-use super::{Host, Set, value};
+use super::Host;
+use super::state::links::Linked;
+use super::state::questions::{Destination, Progress, Purpose};
+use super::state::tasks::Caller;
+use crate::base::{Console, LinkId, Set, TaskId, Wait, value};
 use crate::wire::Convert;
 
 /// Output goes in frames that are never chunked, so that no answer overtakes it.
 const PIECE_BYTES: usize = 32 << 10;
-/// The most pieces kept for a console's node while it is being dialled.
-const MOST_UNSENT: usize = 1024;
 /// A wait is explained once it has lasted this long.
 const LONG_WAIT: Duration = Duration::from_millis(750);
 
@@ -75,16 +73,9 @@ impl Host {
     fn print_for_fork(&mut self, console: Console, text: String) {
         let output = v1::Output { question: 0, client: console.client.convert(), text };
         let next = self.next_hop(console);
-        match self.peers.get_mut(&next) {
-            Some(peer) => match peer.link {
-                Some(link) => self.send(link, Kind::Output(output)),
-                None if peer.is_node && peer.lost_link == 0 && peer.unsent_output.len() < MOST_UNSENT => {
-                    peer.unsent_output.push(output);
-                    self.seek(next);
-                }
-                None => log(&output.text),
-            },
-            None => log(&output.text),
+        match self.peers.link_to(next) {
+            Some(link) => self.send(link, Kind::Output(output)),
+            None => self.peers.keep_output(next, output),
         }
     }
 
@@ -119,7 +110,7 @@ impl Host {
     pub(super) fn pass_drain(&mut self, wait: Wait, link: LinkId, drain: v1::Drain) {
         match (self.asker(link, drain.question), drain.client) {
             (Some(printer), _) => self.drain(wait, printer),
-            (None, Some(client)) if self.peers.get(&client.convert()).is_some_and(|peer| !peer.is_node) => {
+            (None, Some(client)) if self.peers.is_client(client.convert()) => {
                 let client = Destination::Peer(client.convert());
                 self.ask(wait, client, Purpose::Drain, Datum::Nil, question::Kind::Drain(drain));
             }
@@ -141,19 +132,14 @@ impl Host {
 
     pub(super) fn announce_long_waits(&mut self) {
         let Some(long_ago) = Instant::now().checked_sub(LONG_WAIT) else { return };
-        let waiters = self.locks.table.waiters_mut().filter(|(_, waiter)| waiter.since < long_ago);
-        let unannounced = waiters.filter_map(|((object, _), waiter)| {
-            (!std::mem::replace(&mut waiter.is_announced, true)).then_some((object, waiter.wait.task))
-        });
-        for (object, task) in unannounced.collect::<Vec<_>>() {
-            let holder = self.locks.table.hold(object).map_or(self.id, |hold| hold.chain.home);
-            let (here, holder) = (&self.settings.name, self.name_of(holder));
+        for (task, holder) in self.locks.take_long_waits(long_ago) {
+            let (here, holder) = (&self.settings.name, self.peers.name_of(holder));
             self.announce(task, format!("a lock on {here}, held by a chain from {holder}"));
         }
 
-        let mut slow = self.slow_dials(long_ago);
+        let mut slow = self.peers.slow_dials(long_ago);
         // A peer that has missed two heartbeats is in trouble, and not just busy with the call.
-        let is_quiet = |link: &super::links::Linked| {
+        let is_quiet = |link: &Linked| {
             !link.is_in_process && link.sender.heard().elapsed() > self.settings.lease * 2 / 5
         };
         let quiet: Set<_> =
@@ -161,7 +147,7 @@ impl Host {
         if !quiet.is_empty() {
             slow.extend(self.questions.iter().filter_map(|(id, asked)| match asked.progress {
                 Progress::Sent { link, .. } if quiet.contains(&link) && !asked.is_announced => {
-                    Some((*id, self.name_of(self.links[&link].peer)))
+                    Some((*id, self.peers.name_of(self.links[&link].peer)))
                 }
                 _ => None,
             }));

@@ -1,69 +1,19 @@
 //! Questions to peers. Each is sent at most once, and fails by what is known of its fate.
 
-use std::time::Duration;
-
 use dself_proto::LinkError;
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+use dself_vm::host::{Datum, ErrorKind, Failure};
 use prost::Message;
 use tokio::time::Instant;
 
-use super::dialling::Way;
-use super::links::LinkId;
-use super::serving::lobby_of;
-use super::tasks::{Pending, Wait};
+use super::Host;
+use super::state::links::CONGESTION_PAUSE;
+use super::state::questions::{Asked, Destination, Progress, Purpose};
+use super::state::tasks::Pending;
 use super::twins::is_twin;
-use super::{Host, Set, bad_type, value};
+use crate::base::{LinkId, Set, Wait, bad_type, lobby_of, value};
+use crate::parts::peers::{Waiting, Way};
 use crate::wire::Convert;
-
-/// How often a link with a full queue is looked at again.
-pub(super) const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
-
-#[derive(Clone)]
-pub(super) enum Destination {
-    Peer(NodeId),
-    /// Whichever node is at this URL.
-    Url(String),
-}
-
-/// What becomes of a question's answer, and of its loss.
-pub(super) enum Purpose {
-    /// It may change something, so a lost answer leaves the outcome unknown.
-    Change,
-    Unlock,
-    Read,
-    /// It only takes time, and succeeds however it ends.
-    Drain,
-    Lookup,
-    /// It only finds who is there, to answer that node's lobby or its name.
-    Connect,
-    Name,
-    /// It makes these references safe without whoever passed them on.
-    Hold(Vec<Reference>),
-}
-
-pub(super) enum Progress {
-    /// It waits for a link, or for room on one. Its references are pinned.
-    Parked {
-        destination: Destination,
-        question: Box<v1::Question>,
-        dials: u8,
-    },
-    Sent {
-        link: LinkId,
-        at: Instant,
-    },
-}
-
-pub(super) struct Asked {
-    pub wait: Option<Wait>,
-    pub purpose: Purpose,
-    pub progress: Progress,
-    /// The object that it concerns, if it is an unlock.
-    unlocks: Option<Reference>,
-    /// Its console has been told what it waits for.
-    pub is_announced: bool,
-}
 
 impl Host {
     pub(super) fn ask(
@@ -74,13 +24,13 @@ impl Host {
         target: Datum,
         kind: Kind,
     ) {
-        let id = self.serial();
+        let id = self.agenda.serial();
         let Some(task) = self.tasks.waiting(wait) else { return };
         task.pending = Pending::Question(id);
         let question = Box::new(v1::Question {
             id,
             chain: Some(task.chain.onward(id).into()),
-            claims: task.claims.carried(),
+            claims: self.locks.carried(task.party(wait.task)),
             routes: Vec::new(),
             target: target.convert(),
             kind: Some(kind),
@@ -90,16 +40,15 @@ impl Host {
     }
 
     /// Sends a question that no task waits for, ahead of any that wait for room.
-    pub(super) fn ask_at_once(&mut self, link: LinkId, purpose: Purpose, kind: Kind) -> u64 {
-        let id = self.serial();
+    pub(super) fn ask_at_once(&mut self, link: LinkId, purpose: Purpose, kind: Kind) {
+        let id = self.agenda.serial();
         let progress = Progress::Sent { link, at: Instant::now() };
         self.questions.insert(id, Asked { wait: None, purpose, progress, unlocks: None, is_announced: true });
         let question = v1::Question { id, kind: Some(kind), ..Default::default() };
         self.send(link, frame::Kind::Question(Box::new(question)));
-        id
     }
 
-    /// `_AddSlot:ConnectedTo:` wants to hear from the node itself, so an empty hold makes the round trip.
+    /// `_AddSlot:ConnectedTo:` wants to hear from the node itself, so an empty `Hold` makes the round trip.
     pub(super) fn connect(&mut self, wait: Wait, url: String) {
         self.ask(wait, Destination::Url(url), Purpose::Connect, Datum::Nil, Kind::Hold(v1::Hold::default()));
     }
@@ -116,15 +65,15 @@ impl Host {
             },
             _ => self.id,
         };
-        self.conclude(wait, Ok(value(Datum::String(self.name_of(node)))));
+        self.conclude(wait, Ok(value(Datum::String(self.peers.name_of(node)))));
     }
 
     /// Sends a question if it can go now, and otherwise parks it or fails it.
     fn dispatch(&mut self, mut asked: Asked) {
-        let Progress::Parked { destination, question, .. } = &mut asked.progress else { return };
+        let Progress::Parked { destination, question, dials } = &mut asked.progress else { return };
         let id = question.id;
         let way = match destination {
-            Destination::Peer(peer) => self.way_to(*peer).map(|way| (way, None)),
+            Destination::Peer(peer) => self.peers.way_to(*peer).map(|way| (way, None)),
             Destination::Url(url) => self.way_to_url(url),
         };
         if let Ok((_, Some(node))) = way {
@@ -138,7 +87,9 @@ impl Host {
             Ok((Way::Here, _)) => return self.dispatch_here(asked),
             Ok((Way::Link(link), _)) if !self.is_congested(link) => return self.transmit(link, asked),
             Ok((Way::Link(link), _)) => self.wait_for_room(link, id),
-            Ok((Way::Dial(route), _)) => self.wait_for_dial(route, id),
+            Ok((Way::Dial(route), _)) => {
+                self.peers.wait_for_dial(route, Waiting { question: id, dials: *dials })
+            }
         }
         self.pin(question.as_ref());
         self.questions.insert(id, asked);
@@ -159,12 +110,12 @@ impl Host {
             return;
         };
         if let (Purpose::Lookup, Datum::Reference(parent)) = (&asked.purpose, target_of(&question))
-            && self.peers.get(&parent.node).is_some_and(|peer| !peer.is_node)
+            && self.peers.is_client(parent.node)
         {
             return self.fail_question(asked, bad_type("a client's object has no slots to inherit"));
         }
         if let (Some(feature), Some(linked)) = (question.needs(), self.links.get(&link))
-            && let Err(lacking) = feature.require(&self.name_of(linked.peer), &linked.features)
+            && let Err(lacking) = feature.require(&self.peers.name_of(linked.peer), &linked.features)
         {
             return self.fail_question(asked, (*lacking).convert());
         }
@@ -193,11 +144,21 @@ impl Host {
         }
     }
 
+    /// A dial that the question waited for has ended.
+    pub(super) fn retry(&mut self, waiting: Waiting) {
+        if let Some(Asked { progress: Progress::Parked { dials, .. }, .. }) =
+            self.questions.get_mut(&waiting.question)
+        {
+            *dials = waiting.dials;
+        }
+        self.dispatch_again(waiting.question);
+    }
+
     fn wait_for_room(&mut self, link: LinkId, id: u64) {
         let Some(linked) = self.links.get_mut(&link) else { return };
         linked.waiting_for_room.push_back(id);
         if linked.waiting_for_room.len() == 1 {
-            self.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
+            self.agenda.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
         }
     }
 
@@ -210,15 +171,14 @@ impl Host {
         let Some(linked) = self.links.get_mut(&link) else { return };
         linked.waiting_for_room.retain(|id| self.questions.contains_key(id));
         if !linked.waiting_for_room.is_empty() {
-            self.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
+            self.agenda.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
         }
     }
 
     pub(super) fn fail_question(&mut self, asked: Asked, failure: Failure) {
         let Some(wait) = asked.wait else { return };
-        // The chain has let go of the lock, so the hold must not outlive a lost unlock.
-        if let Some(object) = asked.unlocks {
-            self.end_last_claim(wait.task, object);
+        if let (Some(object), Some(party)) = (asked.unlocks, self.tasks.party(wait.task)) {
+            self.locks.end_last_claim(party, object);
         }
         let is_drain = matches!(asked.purpose, Purpose::Drain);
         self.conclude(wait, if is_drain { Ok(value(Datum::Nil)) } else { Err(failure) });
@@ -243,7 +203,7 @@ impl Host {
     pub(super) fn receive_answer(&mut self, link: LinkId, mut answer: v1::Answer) -> Result<(), String> {
         let id = answer.question;
         let is_wanted = self.asked_on(link, id).is_some();
-        if !is_wanted && (id == 0 || id > self.last_serial || self.questions.contains_key(&id)) {
+        if !is_wanted && (id == 0 || id > self.agenda.last_serial || self.questions.contains_key(&id)) {
             return Err(format!("it answered question {id}, which it was never asked"));
         }
         let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
@@ -260,20 +220,21 @@ impl Host {
 
         let outcome = self.outcome(was_given.map(|()| answer.outcome.unwrap_or_else(|| value(Datum::Nil))));
         match (asked.purpose, asked.wait, asked.progress, outcome) {
-            (Purpose::Hold(references), _, _, Outcome::Value(_)) => self.held(id, references),
+            (Purpose::Retain(receipt), _, _, Outcome::Value(_)) => self.references.retained(receipt),
             (_, None, ..) => {}
             (Purpose::Drain, Some(wait), ..) => self.conclude(wait, Ok(value(Datum::Nil))),
             (_, Some(wait), _, outcome @ Outcome::Failure(_)) => {
                 self.complete(wait, answer.sent.max(1), outcome)
             }
             (Purpose::Connect, Some(wait), ..) => {
-                // A debt keeps the way to the peer known for as long as the proxy lasts.
-                self.ledger.owe(peer, Reference { node: peer, object: ObjectId::LOBBY }, 0);
+                self.references.connected(peer);
                 self.conclude(wait, Ok(value(lobby_of(peer))));
             }
             (Purpose::Name, Some(wait), ..) => self.name_node(wait, lobby_of(peer)),
             (Purpose::Lookup, Some(wait), Progress::Sent { at, .. }, Outcome::Outlines(outlines)) => {
-                self.receive_outlines(link, wait, at, outlines);
+                self.leases.renew(link, at);
+                self.act();
+                self.resume_lookup(wait, peer, outlines.convert());
             }
             (Purpose::Lookup, Some(wait), ..) => {
                 self.conclude(wait, Err(bad_type("the peer answered a lookup with no outlines")));

@@ -6,8 +6,8 @@ use std::path::{Component, Path, PathBuf};
 
 use dself_vm::host::{Datum, ErrorKind, Failure};
 
-use super::tasks::Wait;
-use super::{Host, Trust, value};
+use super::Host;
+use crate::base::{Trust, Wait, value};
 
 impl Host {
     pub(super) fn read_script(&mut self, wait: Wait, path: String) {
@@ -17,7 +17,7 @@ impl Host {
             let text = locate(Path::new(&path), trust, folder.as_deref()).and_then(|file| read(&file, most));
             text.map_err(|cause| format!("cannot run the script {path:?}: {cause}"))
         });
-        self.after(reading, move |host, text| {
+        self.agenda.after(reading, move |host, text| {
             let text = text.unwrap_or_else(|panic| Err(panic.to_string()));
             let failure = |message| Failure::new(ErrorKind::PrimitiveFailed, message);
             host.conclude(wait, text.map(|text| value(Datum::String(text))).map_err(failure));

@@ -1,15 +1,15 @@
 //! Admits the questions of peers, and does those whose target is here.
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference};
 use tokio::time::Instant;
 
-use super::chain::{Chain, Console, TraceId};
-use super::links::{FEATURES, LinkId};
-use super::locks::Claims;
-use super::questions::{Destination, Purpose};
-use super::tasks::{Caller, Pending, Task, Wait, cancelled};
-use super::{Host, bad_type, value};
+use super::Host;
+use super::state::links::FEATURES;
+use super::state::questions::{Destination, Purpose};
+use super::state::tasks::{Caller, Pending, Task};
+use crate::base::{Chain, Console, LinkId, TraceId, Wait, bad_type, cancelled, value};
+use crate::parts::locks::Party;
 use crate::wire::{self, Convert};
 
 /// The most slots, elements and cells in one description.
@@ -29,7 +29,7 @@ impl Host {
         }
         let calls = linked.answering.len();
         let chain = if is_node {
-            self.published.questions_received.count();
+            self.meters.published.questions_received.count();
             question.chain.unwrap_or_default().into()
         } else {
             let id = ChainId { origin: peer, serial: question.chain.map_or(0, |chain| chain.serial) };
@@ -42,11 +42,11 @@ impl Host {
         });
 
         let kind = match question.kind {
-            Some(Kind::Hold(hold)) => {
-                if hold.ends_other_holds && !is_node {
-                    self.end_unclaimed_holds(peer, &question.claims);
+            Some(Kind::Hold(retain)) => {
+                if retain.ends_other_holds && !is_node {
+                    self.locks.end_unclaimed_holds(peer, &question.claims);
                 }
-                self.hold(link, hold);
+                self.retain(link, (peer, is_node), retain);
                 self.answer_at_once(link, id, Ok(value(Datum::Nil)));
                 return Ok(());
             }
@@ -55,12 +55,12 @@ impl Host {
         };
         let target: Datum = question.target.convert();
         let mut task = Task::new(chain, Caller::Peer { link, question: id }, trust);
-        task.claims = Claims::inherited(question.claims);
         task.arrived = self.meters.is_timing.then(Instant::now);
         tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
-        let kind = kind.and_then(|kind| self.check_claims(&mut task, &kind).map(|()| kind));
-        let (task, errand) = match kind {
+        let mut claims = self.locks.check_claims(chain.id, question.claims, matches!(kind, Ok(Kind::Run(_))));
+        let kind = claims.refusal.take().map_or(kind, Err);
+        let (task, operation) = match kind {
             Ok(Kind::Lookup(lookup)) => {
                 let outlines = self.outline(link, &target, lookup);
                 self.answer_at_once(link, id, outlines);
@@ -70,14 +70,15 @@ impl Host {
                 (self.start_process(task, wire::request(target, run)), None)
             }
             kind => {
-                let wait = self.start_errand(task);
+                let wait = self.start_operation(task);
                 (wait.task, Some((wait, target, kind)))
             }
         };
         if let Some(linked) = self.links.get_mut(&link) {
             linked.answering.insert(id, task);
         }
-        match errand {
+        self.locks.task_began(Party { task, chain, is_cancelled: false }, claims);
+        match operation {
             Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
             Some((wait, target, Ok(kind))) => self.perform(wait, target, kind),
             Some((wait, _, Err(refusal))) => self.conclude(wait, Err(refusal)),
@@ -101,7 +102,7 @@ impl Host {
             let message = format!("calls between nodes nest past the call depth of {}", limits.call_depth);
             return Err(Failure::new(ErrorKind::Limit, message));
         }
-        if self.is_draining() && self.tasks.of_chain(chain.id).next().is_none() {
+        if self.life.is_draining() && self.tasks.of_chain(chain.id).next().is_none() {
             return Err(Failure::new(ErrorKind::Unreachable, format!("{name} is shutting down")));
         }
         Ok(())
@@ -133,10 +134,9 @@ impl Host {
     /// Then source is printed as the target's node sees it, a client's structures are built beside the object
     /// that gets them, and a client's chain of sends takes one round trip.
     fn passes_on_whole(&self, target: &Datum, run: &v1::Run, is_from_node: bool) -> bool {
-        let is_client = |id| self.peers.get(&id).is_some_and(|peer| !peer.is_node);
         match self.destination_of(target) {
             None => false,
-            Some(Destination::Peer(peer)) if is_client(peer) => false,
+            Some(Destination::Peer(peer)) if self.peers.is_client(peer) => false,
             _ => run.source.is_some() || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty()),
         }
     }
@@ -182,9 +182,10 @@ impl Host {
 
     fn run_here(&mut self, wait: Wait, target: Datum, run: v1::Run) {
         let Some(caller) = self.tasks.get(wait.task) else { return };
-        let mut task = Task::new(caller.chain, Caller::Local(wait), caller.trust);
-        task.claims = Claims::inherited(caller.claims.carried());
+        let (party, task) =
+            (caller.party(wait.task), Task::new(caller.chain, Caller::Local(wait), caller.trust));
         let task = self.start_process(task, wire::request(target, run));
+        self.locks.task_called(party, Party { task, is_cancelled: false, ..party });
         self.set_pending(wait, Pending::Task(task));
     }
 
@@ -192,7 +193,7 @@ impl Host {
         let index = |index: u64| usize::try_from(index).unwrap_or(usize::MAX);
         let page = index(page.first)..index(page.first.saturating_add(page.count.min(PAGE)));
         let description: v1::Description = self.vm.describe(target, page)?.convert();
-        self.note_exports(&description);
+        self.references.note_exports(&description);
         Ok(Outcome::Description(Box::new(description)))
     }
 
@@ -207,8 +208,4 @@ impl Host {
     pub(super) fn own(&self, object: ObjectId) -> Reference {
         Reference { node: self.id, object }
     }
-}
-
-pub(super) fn lobby_of(node: NodeId) -> Datum {
-    Datum::Reference(Reference { node, object: ObjectId::LOBBY })
 }

@@ -1,160 +1,24 @@
-//! Tasks: the stretches of call chains that are on this node. Each waits for one thing at a time.
-
-use std::collections::BTreeSet;
+//! Starts, resumes, cancels and ends tasks.
 
 use dself_proto::v1::{self, answer::Outcome};
-use dself_vm::host::{self as vm, ChainId, Failure, ObjectId, ProcessId, Ticket, WatchId};
-use tokio::time::Instant;
+use dself_vm::host::{self as vm, Failure};
 
-use super::chain::{Chain, TraceId};
-use super::links::LinkId;
-use super::locks::Claims;
-use super::{Host, Map, Trust, trim};
+use super::Host;
+use super::state::tasks::{Caller, Pending, Task};
+use crate::base::{TaskId, TraceId, Wait, cancelled};
 use crate::wire::Convert;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum TaskId {
-    Process(ProcessId),
-    /// Work that runs no Self code, such as taking a lock for a peer.
-    Errand(u64),
-}
-
-/// One wait of one task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Wait {
-    pub task: TaskId,
-    pub serial: u64,
-}
-
-impl From<Ticket> for Wait {
-    fn from(ticket: Ticket) -> Self {
-        Self { task: TaskId::Process(ticket.process), serial: ticket.serial }
-    }
-}
-
-impl Wait {
-    pub fn ticket(self) -> Option<Ticket> {
-        match self.task {
-            TaskId::Process(process) => Some(Ticket { process, serial: self.serial }),
-            TaskId::Errand(_) => None,
-        }
-    }
-}
-
-/// Who gets a task's outcome.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Caller {
-    Peer {
-        link: LinkId,
-        question: u64,
-    },
-    /// A task that sent to a URL which leads back to this node.
-    Local(Wait),
-    Loader,
-    /// It is a fork, whose future has the outcome.
-    Nobody,
-}
-
-/// What has to be undone if a task stops waiting.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Pending {
-    Nothing,
-    Question(u64),
-    Lock { object: ObjectId, place: u64 },
-    Watch(WatchId),
-    Task(TaskId),
-}
-
-pub(super) struct Task {
-    pub chain: Chain,
-    pub caller: Caller,
-    pub trust: Trust,
-    pub claims: Claims,
-    pub is_cancelled: bool,
-    /// When it came from a peer, if it is timed.
-    pub arrived: Option<Instant>,
-    /// The serial of its current wait.
-    waiting: Option<u64>,
-    pub pending: Pending,
-}
-
-impl Task {
-    pub fn new(chain: Chain, caller: Caller, trust: Trust) -> Self {
-        let claims = Claims::default();
-        Self {
-            chain,
-            caller,
-            trust,
-            claims,
-            is_cancelled: false,
-            arrived: None,
-            waiting: None,
-            pending: Pending::Nothing,
-        }
-    }
-
-    /// Whether it is a whole evaluation, so that no caller can catch its failure.
-    fn is_root(&self) -> bool {
-        self.chain.is_at_home() && !matches!(self.caller, Caller::Local(_))
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Tasks {
-    all: Map<TaskId, Task>,
-    by_chain: BTreeSet<(ChainId, TaskId)>,
-}
-
-impl Tasks {
-    pub fn get(&self, id: TaskId) -> Option<&Task> {
-        self.all.get(&id)
-    }
-
-    pub fn get_mut(&mut self, id: TaskId) -> Option<&mut Task> {
-        self.all.get_mut(&id)
-    }
-
-    /// The task, if this is the wait that it is in.
-    pub fn waiting(&mut self, wait: Wait) -> Option<&mut Task> {
-        self.get_mut(wait.task).filter(|task| task.waiting == Some(wait.serial))
-    }
-
-    pub fn insert(&mut self, id: TaskId, task: Task) {
-        self.by_chain.insert((task.chain.id, id));
-        self.all.insert(id, task);
-    }
-
-    fn remove(&mut self, id: TaskId) -> Option<Task> {
-        let task = self.all.remove(&id)?;
-        self.by_chain.remove(&(task.chain.id, id));
-        Some(task)
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (TaskId, &Task)> {
-        self.all.iter().map(|(id, task)| (*id, task))
-    }
-
-    pub fn of_chain(&self, chain: ChainId) -> impl Iterator<Item = (TaskId, &Task)> {
-        let range = (chain, TaskId::Process(ProcessId(0)))..=(chain, TaskId::Errand(u64::MAX));
-        self.by_chain.range(range).filter_map(|(_, id)| Some((*id, self.get(*id)?)))
-    }
-
-    pub fn trim(&mut self) {
-        trim(&mut self.all);
-    }
-}
 
 impl Host {
     pub(super) fn start_process(&mut self, task: Task, request: vm::Request) -> TaskId {
         let id = TaskId::Process(self.vm.start(task.chain.id, request));
-        self.agenda.is_stirred = true;
+        self.agenda.has_work = true;
         self.tasks.insert(id, task);
         id
     }
 
-    /// An errand is one wait long.
-    pub(super) fn start_errand(&mut self, task: Task) -> Wait {
-        let wait = Wait { task: TaskId::Errand(self.serial()), serial: 0 };
+    /// An operation is one wait long.
+    pub(super) fn start_operation(&mut self, task: Task) -> Wait {
+        let wait = Wait { task: TaskId::Operation(self.agenda.serial()), serial: 0 };
         self.tasks.insert(wait.task, Task { waiting: Some(wait.serial), ..task });
         wait
     }
@@ -185,7 +49,7 @@ impl Host {
         match wait.ticket() {
             Some(ticket) => {
                 self.vm.resume(ticket, vm::Answer { sent, outcome: outcome.convert() });
-                self.agenda.is_stirred = true;
+                self.agenda.has_work = true;
             }
             None => self.finish(wait.task, sent, outcome),
         }
@@ -200,7 +64,7 @@ impl Host {
         match self.end_wait(wait) {
             None | Some(Pending::Nothing) => {}
             Some(Pending::Question(id)) => self.withdraw(id),
-            Some(Pending::Lock { object, place }) => self.leave_queue(object, place),
+            Some(Pending::Lock { object, place }) => _ = self.locks.leave_queue(object, place),
             Some(Pending::Watch(watch)) => self.unwatch(watch),
             Some(Pending::Task(task)) => self.cancel(task, cancelled("its caller gave up")),
         }
@@ -209,12 +73,13 @@ impl Host {
     pub(super) fn cancel(&mut self, id: TaskId, failure: Failure) {
         let Some(task) = self.tasks.get_mut(id) else { return };
         task.is_cancelled = true;
+        self.locks.task_cancelled(task.party(id));
         match id {
             TaskId::Process(process) => {
                 self.vm.cancel(process, failure);
-                self.agenda.is_stirred = true;
+                self.agenda.has_work = true;
             }
-            TaskId::Errand(_) => {
+            TaskId::Operation(_) => {
                 self.abandon(Wait { task: id, serial: 0 });
                 self.finish(id, 1, self.failed(failure));
             }
@@ -225,8 +90,8 @@ impl Host {
         if let Some(serial) = self.tasks.get(id).and_then(|task| task.waiting) {
             self.abandon(Wait { task: id, serial });
         }
-        let Some(mut task) = self.tasks.remove(id) else { return };
-        self.forget_unsent_change(id);
+        let Some(task) = self.tasks.remove(id) else { return };
+        self.watches.task_ended(id);
         let mut answer = Box::new(v1::Answer { sent, outcome: Some(outcome), ..Default::default() });
         if let Caller::Peer { link, question } = task.caller {
             answer.question = question;
@@ -240,7 +105,7 @@ impl Host {
             tracing::debug!(%trace_id, kind = failure.kind, cause = ?failure.message, "a request failed");
         }
         let keeps_claims = !(task.is_cancelled || has_failed && task.is_root());
-        self.close_claims(&mut task.claims, keeps_claims, &mut answer);
+        self.locks.task_ended(task.party(id), keeps_claims, &mut answer);
 
         match task.caller {
             Caller::Peer { link, question } => {
@@ -259,8 +124,4 @@ impl Host {
             Caller::Nobody => {}
         }
     }
-}
-
-pub(super) fn cancelled(why: &str) -> Failure {
-    Failure::new(vm::ErrorKind::Cancelled, format!("the work was cancelled: {why}"))
 }

@@ -10,20 +10,15 @@ use futures_util::stream::{self, StreamExt};
 use prost::Message;
 use tokio::sync::mpsc;
 
-use super::links::{LinkId, Opening};
-use super::turns::Event;
-use super::{Host, Trust};
+use super::Host;
+use super::state::agenda::Event;
+use super::state::links::{Opening, Tunnel};
+use crate::base::{LinkId, Trust};
 use crate::wire::Convert;
-
-pub(super) struct Tunnel {
-    gateway: NodeId,
-    /// The link drains this in the next turn, so it stays short.
-    incoming: mpsc::UnboundedSender<Result<v1::Batch, LinkError>>,
-}
 
 impl Host {
     pub(super) fn open_tunnel(&mut self, peer: NodeId, opening: &Opening) -> Result<Link, LinkError> {
-        let carrier = opening.gateway.and_then(|gateway| Some((gateway, self.link_to(gateway)?)));
+        let carrier = opening.gateway.and_then(|gateway| Some((gateway, self.peers.link_to(gateway)?)));
         let (gateway, carrier) =
             carrier.ok_or(LinkError::Broken("the node that relays for it is down".into()))?;
         self.relay(carrier, v1::Tunnel { opens: true, ..frame(peer, opening.name) });
@@ -32,14 +27,14 @@ impl Host {
 
     fn tunnel(&mut self, peer: NodeId, name: u64, gateway: NodeId, carrier: LinkId) -> Link {
         let (incoming, mut batches) = mpsc::unbounded_channel();
-        self.tunnels.insert((peer, name), Tunnel { gateway, incoming });
+        self.wires.tunnels.insert((peer, name), Tunnel { gateway, incoming });
         let (sender, outgoing) = Sender::new();
-        self.listen_to(outgoing.map(Some).chain(stream::iter([None])).map(move |batch| {
-            Event::Action(Box::new(move |host| {
+        self.agenda.listen_to(outgoing.map(Some).chain(stream::iter([None])).map(move |batch| {
+            Event::Job(Box::new(move |host: &mut Self| {
                 let tunnel = match batch {
                     Some(batch) => v1::Tunnel { batch: batch.encode_to_vec().into(), ..frame(peer, name) },
                     None => {
-                        host.tunnels.remove(&(peer, name));
+                        host.wires.tunnels.remove(&(peer, name));
                         v1::Tunnel { closes: true, ..frame(peer, name) }
                     }
                 };
@@ -59,10 +54,10 @@ impl Host {
     pub(super) fn receive_tunnel(&mut self, link: LinkId, from: NodeId, tunnel: v1::Tunnel) {
         let (peer, name) = (tunnel.peer.convert(), tunnel.link);
         let is_delivered = if !tunnel.is_relayed {
-            let onward = self.link_to(peer).filter(|onward| self.links[onward].is_node);
+            let onward = self.peers.link_to(peer).filter(|onward| self.links[onward].is_node);
             if onward.is_none() && tunnel.opens {
                 // The next attempt may then get through.
-                self.seek(peer);
+                self.peers.seek(peer);
             }
             let passed = v1::Tunnel { peer: from.convert(), is_relayed: true, ..tunnel.clone() };
             onward.map(|onward| self.relay(onward, passed)).is_some()
@@ -71,10 +66,10 @@ impl Host {
             self.greet(Opening { gateway: Some(from), ..Opening::accepted(Trust::Guest) }, async { Ok(end) });
             true
         } else if tunnel.closes {
-            self.tunnels.remove(&(peer, name)).is_some()
+            self.wires.tunnels.remove(&(peer, name)).is_some()
         } else {
             let batch = dself_proto::decode_batch(tunnel.batch);
-            self.tunnels.get(&(peer, name)).is_some_and(|end| end.incoming.send(batch).is_ok())
+            self.wires.tunnels.get(&(peer, name)).is_some_and(|end| end.incoming.send(batch).is_ok())
         };
         if !is_delivered && !tunnel.closes {
             self.relay(
@@ -85,11 +80,11 @@ impl Host {
     }
 
     pub(super) fn has_tunnels_through(&self, gateway: NodeId) -> bool {
-        self.tunnels.values().any(|tunnel| tunnel.gateway == gateway)
+        self.wires.tunnels.values().any(|tunnel| tunnel.gateway == gateway)
     }
 
     pub(super) fn close_tunnels_through(&mut self, gateway: NodeId) {
-        self.tunnels.retain(|_, tunnel| tunnel.gateway != gateway);
+        self.wires.tunnels.retain(|_, tunnel| tunnel.gateway != gateway);
     }
 }
 

@@ -10,7 +10,8 @@ use tokio::time::Instant;
 use uuid::Uuid;
 
 use super::Host;
-use super::links::{Greeted, LinkId, Opening};
+use super::state::links::{Greeted, Opening, Rival};
+use crate::base::LinkId;
 use crate::wire::Convert;
 
 /// How long the present link has to answer. It is shorter than the rival's patience with its greeting.
@@ -19,13 +20,6 @@ const PING_TIME: Duration = Duration::from_secs(1);
 const LOG_PAUSE: Duration = Duration::from_secs(60);
 /// The `reason` of a refusal that both ends log.
 const TWIN: &str = "twin";
-
-/// A new link that waits for the ping on the present one.
-pub(super) struct Rival {
-    pinged_micros: u64,
-    opening: Opening,
-    greeted: Greeted,
-}
 
 pub(super) fn is_twin(cause: &LinkError) -> bool {
     matches!(cause, LinkError::Refused(refusal) if refusal.reason == TWIN)
@@ -43,7 +37,7 @@ pub(super) fn twin_refusal(hello: &v1::Hello, place: &str) -> v1::Failure {
 impl Host {
     /// The link that a greeting would take from another incarnation of its node.
     pub(super) fn contested_link(&self, greeted: &Greeted) -> Option<LinkId> {
-        let link = self.link_to(greeted.hello.id.convert())?;
+        let link = self.peers.link_to(greeted.hello.id.convert())?;
         let linked = self.links.get(&link)?;
         let is_contested = linked.is_node && greeted.hello.is_node && greeted.verdict != Some(false);
         (is_contested && linked.incarnation != greeted.hello.incarnation).then_some(link)
@@ -55,7 +49,7 @@ impl Host {
         let _ = linked.sender.send(Kind::Ping(v1::Ping { sent_micros: pinged_micros }));
         let patience = PING_TIME.min(Duration::from_millis(greeted.hello.lease_millis) / 2);
         linked.rivals.push(Rival { pinged_micros, opening, greeted });
-        self.at(Instant::now() + patience, move |host| {
+        self.agenda.at(Instant::now() + patience, move |host| {
             let first = host.links.get(&link).and_then(|linked| linked.rivals.first());
             if first.is_some_and(|rival| rival.pinged_micros <= pinged_micros) {
                 host.end_link(link, &LinkError::Broken("it has restarted".into()));
@@ -69,7 +63,8 @@ impl Host {
         let twins: Vec<_> = linked.rivals.extract_if(.., |it| it.pinged_micros <= pong.sent_micros).collect();
         let peer = linked.peer;
         for Rival { opening, greeted, .. } in twins {
-            let place = format!("by the {} that {} is linked to", self.name_of(peer), self.settings.name);
+            let place =
+                format!("by the {} that {} is linked to", self.peers.name_of(peer), self.settings.name);
             let cause = self.turn_away(greeted.link, twin_refusal(&greeted.hello, &place));
             self.end_greeting(opening, Err(cause));
         }
@@ -81,8 +76,8 @@ impl Host {
     }
 
     pub(super) fn log_twin(&mut self, cause: &LinkError) {
-        if is_twin(cause) && self.twin_logged.is_none_or(|logged| logged.elapsed() >= LOG_PAUSE) {
-            self.twin_logged = Some(Instant::now());
+        if is_twin(cause) && self.wires.twin_logged.is_none_or(|logged| logged.elapsed() >= LOG_PAUSE) {
+            self.wires.twin_logged = Some(Instant::now());
             tracing::error!(%cause, "a twin was refused");
         }
     }

@@ -1,3 +1,12 @@
-//! The parts of the host. Each owns its state, takes events and answers actions, and names no other.
+//! The parts of the host. Each owns its state, names no other, and does no I/O.
+//!
+//! A part's methods are its events. It answers with actions, which the host takes and carries out in order.
+//! What an event must know of another part comes as an argument. A part that has work by the clock gives its
+//! `next_deadline`, and is then told to `expire`.
 
+pub(crate) mod leases;
+pub(crate) mod locks;
+pub(crate) mod peers;
+pub(crate) mod references;
 pub(crate) mod storage;
+pub(crate) mod watches;

@@ -193,7 +193,8 @@ fn beyond_loopback_it_is_served_only_by_an_insecure_node() {
 #[test]
 fn every_asset_is_served_under_the_policy_and_without_the_secret() {
     let (_node, site) = Site::start(&[]);
-    let assets = ["js", "css", "svg"].into_iter().flat_map(|kind| files("node/src/inspector/assets", kind));
+    let assets =
+        ["js", "css", "svg"].into_iter().flat_map(|kind| files("node/src/services/inspector/assets", kind));
     let paths = assets.map(|file| format!("/inspector/{}", file.file_name().expect("a name").display()));
     for path in paths.chain(["/".into()]) {
         let response = site.get(&path, &site.address);

@@ -60,7 +60,7 @@ pub(crate) enum Action {
     /// The commit under way is enough for them.
     JoinCommit,
     /// They wait for a later commit.
-    Hold,
+    Wait,
     /// They tell of what a crash would undo, and no commit succeeds.
     Refuse,
 }
@@ -162,7 +162,7 @@ impl Storage {
             (false, false) => Action::Release,
             (false, true) if self.is_due || are_frames_waiting => Action::Commit,
             (true, false) => Action::JoinCommit,
-            (_, true) => Action::Hold,
+            (_, true) => Action::Wait,
         }
     }
 

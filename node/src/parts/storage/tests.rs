@@ -25,7 +25,7 @@ fn a_frame_waits_for_exactly_the_changes_made_before_it() {
     storage.begin_commit(one_record());
     assert_eq!(storage.end_turn(false, true), Action::JoinCommit);
     storage.note_loan(THERE, Reference { node: HERE, object: ObjectId(5) }, true);
-    assert_eq!(storage.end_turn(false, true), Action::Hold);
+    assert_eq!(storage.end_turn(false, true), Action::Wait);
     assert_eq!(storage.committed(), Committed { bytes: 20, ends_outage: false, ends_seeding: false });
     assert_eq!(storage.end_turn(false, true), Action::Commit);
     assert_eq!(tags(&storage.begin_commit(one_record())), [LOAN, WORLD]);
@@ -34,12 +34,12 @@ fn a_frame_waits_for_exactly_the_changes_made_before_it() {
 #[test]
 fn a_change_that_nobody_waits_for_is_written_at_the_next_tick() {
     let mut storage = resumed();
-    assert_eq!(storage.end_turn(true, false), Action::Hold);
+    assert_eq!(storage.end_turn(true, false), Action::Wait);
     storage.tick();
     assert_eq!(storage.end_turn(true, false), Action::Commit);
     storage.begin_commit(one_record());
     storage.committed();
-    assert_eq!(storage.end_turn(true, false), Action::Hold);
+    assert_eq!(storage.end_turn(true, false), Action::Wait);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use dself_tests::{Folder, Http, Node, eventually, run_scenario, succeeds};
 use super::{start, stop};
 
 #[test]
-fn a_reference_that_was_passed_on_outlives_its_passer_and_both_ends() {
+fn a_reference_that_was_passed_on_outlives_its_introducer_and_both_ends() {
     run_scenario(
         "
 ! nodes alpha beta gamma durable

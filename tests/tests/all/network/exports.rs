@@ -72,7 +72,7 @@ fn a_reference_in_flight_is_pinned_until_its_owner_has_heard_of_the_new_holder()
 }
 
 #[test]
-fn a_reference_in_flight_outlasts_a_passer_that_is_replaced_or_leaves() {
+fn a_reference_in_flight_outlasts_an_introducer_that_is_replaced_or_leaves() {
     for is_replaced in [true, false] {
         simulate(async move |rig| {
             let [mut alpha, mut beta, mut gamma] = rig.cluster(["alpha", "beta", "gamma"]).await;

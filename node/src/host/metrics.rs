@@ -1,0 +1,68 @@
+//! The node's figures, in the text form that Prometheus reads.
+
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+
+use super::Host;
+
+impl Host {
+    pub fn metrics(&self) -> String {
+        let mut registry = Registry::with_prefix("dself");
+        let (meters, vm, published) = (&self.meters, self.vm.statistics(), &self.meters.published);
+        for (name, help, histogram) in [
+            ("request_seconds", "From a request's arrival to the end of its work", &meters.requests),
+            ("remote_send_seconds", "Round trips of sends and locks to other nodes", &meters.remote_sends),
+            ("commit_seconds", "Commits to the store", &meters.commits),
+        ] {
+            registry.register(name, help, histogram.clone());
+        }
+        for (name, help, count) in [
+            ("steps", "Local sends that made a frame, and turns of loops", vm.steps),
+            ("failed_requests", "Requests that ended in an error", meters.failed_requests),
+            (
+                "questions_sent",
+                "Round trips that this node began with others",
+                published.questions_sent.get(),
+            ),
+            ("questions_received", "Round trips that other nodes began", published.questions_received.get()),
+            ("lookups_sent", "Lookups in remote parents that missed the cache", published.lookups_sent.get()),
+            ("minor_collections", "Collections of the young objects", vm.minor_collections),
+            ("major_collections", "Collections of the whole heap", vm.major_collections),
+            ("failed_commits", "Commits that the disk refused", meters.failed_commits),
+            ("committed_bytes", "Bytes of the records in commits", meters.committed_bytes),
+        ] {
+            registry.register(name, help, ConstCounter::new(count));
+        }
+        let clients = self.links.values().filter(|linked| !linked.is_node).count();
+        for (name, help, level) in [
+            ("heap_bytes", "Bytes in use, garbage included", vm.heap_bytes),
+            ("processes", "Processes alive", vm.processes),
+            ("exports", "Objects that others can refer to", vm.exports),
+            ("imports", "References to objects elsewhere", self.references.ledger().debt_count() as u64),
+            ("locks_held", "Locks that are held", self.locks.table().holds().len() as u64),
+            ("lock_waiters", "Chains that wait for a lock", self.locks.table().waiter_count() as u64),
+            ("clients", "Consoles and clients that are linked", clients as u64),
+            ("store_failing", "1 while the disk refuses commits", self.outage().is_some().into()),
+        ] {
+            registry.register(name, help, ConstGauge::new(level.cast_signed()));
+        }
+        let peers = Family::<[(&str, &str); 1], Gauge>::default();
+        for (state, is_linked) in [("linked", true), ("down", false)] {
+            let count = self
+                .peers
+                .iter()
+                .filter(|(_, peer)| peer.is_node && peer.link.is_some() == is_linked)
+                .count();
+            peers.get_or_create(&[("state", state)]).set(count as i64);
+        }
+        registry.register("peers", "Other nodes that this one knows", peers);
+
+        let mut page = String::new();
+        // Writing to a string cannot fail.
+        let _ = encode(&mut page, &registry);
+        page
+    }
+}

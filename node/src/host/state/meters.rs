@@ -1,0 +1,79 @@
+//! What is counted only to be shown.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use dashmap::DashMap;
+use dself_proto::v1;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use tokio::time::Instant;
+use uuid::Uuid;
+
+#[derive(Default)]
+pub(crate) struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn count(&self) {
+        self.0.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// What the node's thread publishes, to be read without waiting for it.
+#[derive(Default)]
+pub(crate) struct Published {
+    pub questions_sent: Counter,
+    pub questions_received: Counter,
+    pub lookups_sent: Counter,
+    pub frames_sent: Counter,
+    pub unary_calls: Counter,
+    pub peers: DashMap<Uuid, v1::PeerStatus>,
+}
+
+pub struct Meters {
+    pub published: Arc<Published>,
+    /// Timing a call costs two readings of the clock, so it is done only where someone can look.
+    pub is_timing: bool,
+    pub requests: Histogram,
+    pub remote_sends: Histogram,
+    pub commits: Histogram,
+    pub failed_requests: u64,
+    pub failed_commits: u64,
+    pub committed_bytes: u64,
+}
+
+impl Meters {
+    pub fn new(published: Arc<Published>) -> Self {
+        // From 25 µs to 26 s.
+        let latencies = || Histogram::new(exponential_buckets(25e-6, 4.0, 11));
+        Self {
+            published,
+            is_timing: false,
+            requests: latencies(),
+            remote_sends: latencies(),
+            commits: latencies(),
+            failed_requests: 0,
+            failed_commits: 0,
+            committed_bytes: 0,
+        }
+    }
+
+    pub fn served(&mut self, arrived: Instant, has_failed: bool) {
+        self.requests.observe(arrived.elapsed().as_secs_f64());
+        self.failed_requests += u64::from(has_failed);
+    }
+
+    pub fn answered(&self, sent: Instant) {
+        if self.is_timing {
+            self.remote_sends.observe(sent.elapsed().as_secs_f64());
+        }
+    }
+
+    pub fn committed(&mut self, began: Instant, bytes: usize) {
+        self.commits.observe(began.elapsed().as_secs_f64());
+        self.committed_bytes += bytes as u64;
+    }
+}

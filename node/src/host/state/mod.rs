@@ -1,0 +1,10 @@
+//! The host's own tables, by which it routes. None of them names the host.
+
+pub mod agenda;
+pub mod durable;
+pub mod life;
+pub mod linger;
+pub mod links;
+pub mod meters;
+pub mod questions;
+pub mod tasks;

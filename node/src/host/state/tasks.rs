@@ -1,0 +1,118 @@
+//! Tasks: the stretches of call chains that are on this node. Each waits for one thing at a time.
+
+use std::collections::BTreeSet;
+
+use dself_vm::host::{ChainId, ObjectId, WatchId};
+use tokio::time::Instant;
+
+use crate::base::{Chain, LinkId, Map, TaskId, Trust, Wait, trim};
+use crate::parts::locks::Party;
+
+/// Who gets a task's outcome.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Caller {
+    Peer {
+        link: LinkId,
+        question: u64,
+    },
+    /// A task that sent to a URL which leads back to this node.
+    Local(Wait),
+    Loader,
+    /// It is a fork, whose future has the outcome.
+    Nobody,
+}
+
+/// What has to be undone if a task stops waiting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pending {
+    Nothing,
+    Question(u64),
+    Lock { object: ObjectId, place: u64 },
+    Watch(WatchId),
+    Task(TaskId),
+}
+
+pub struct Task {
+    pub chain: Chain,
+    pub caller: Caller,
+    pub trust: Trust,
+    pub is_cancelled: bool,
+    /// When it came from a peer, if it is timed.
+    pub arrived: Option<Instant>,
+    /// The serial of its current wait.
+    pub waiting: Option<u64>,
+    pub pending: Pending,
+}
+
+impl Task {
+    pub fn new(chain: Chain, caller: Caller, trust: Trust) -> Self {
+        Self {
+            chain,
+            caller,
+            trust,
+            is_cancelled: false,
+            arrived: None,
+            waiting: None,
+            pending: Pending::Nothing,
+        }
+    }
+
+    pub fn party(&self, task: TaskId) -> Party {
+        Party { task, chain: self.chain, is_cancelled: self.is_cancelled }
+    }
+
+    /// Whether it is a whole evaluation, so that no caller can catch its failure.
+    pub fn is_root(&self) -> bool {
+        self.chain.is_at_home() && !matches!(self.caller, Caller::Local(_))
+    }
+}
+
+#[derive(Default)]
+pub struct Tasks {
+    all: Map<TaskId, Task>,
+    by_chain: BTreeSet<(ChainId, TaskId)>,
+}
+
+impl Tasks {
+    pub fn get(&self, id: TaskId) -> Option<&Task> {
+        self.all.get(&id)
+    }
+
+    pub fn get_mut(&mut self, id: TaskId) -> Option<&mut Task> {
+        self.all.get_mut(&id)
+    }
+
+    /// The task as the locks know it.
+    pub fn party(&self, id: TaskId) -> Option<Party> {
+        Some(self.get(id)?.party(id))
+    }
+
+    /// The task, if this is the wait that it is in.
+    pub fn waiting(&mut self, wait: Wait) -> Option<&mut Task> {
+        self.get_mut(wait.task).filter(|task| task.waiting == Some(wait.serial))
+    }
+
+    pub fn insert(&mut self, id: TaskId, task: Task) {
+        self.by_chain.insert((task.chain.id, id));
+        self.all.insert(id, task);
+    }
+
+    pub fn remove(&mut self, id: TaskId) -> Option<Task> {
+        let task = self.all.remove(&id)?;
+        self.by_chain.remove(&(task.chain.id, id));
+        Some(task)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (TaskId, &Task)> {
+        self.all.iter().map(|(id, task)| (*id, task))
+    }
+
+    pub fn of_chain(&self, chain: ChainId) -> impl Iterator<Item = (TaskId, &Task)> {
+        let range = (chain, TaskId::FIRST)..=(chain, TaskId::LAST);
+        self.by_chain.range(range).filter_map(|(_, id)| Some((*id, self.get(*id)?)))
+    }
+
+    pub fn trim(&mut self) {
+        trim(&mut self.all);
+    }
+}

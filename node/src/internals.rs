@@ -1,0 +1,112 @@
+//! The feature `internals`: what the `dself` command and the tests need of a node. It is no part of the API,
+//! and may change in any release.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use dself_proto::{Connection, Dialler, Link, v1};
+use futures_util::{Stream, StreamExt};
+
+use crate::base::Trust;
+use crate::builder::{Builder, Port};
+use crate::error::StartError;
+use crate::handle::Node;
+use crate::host::Host;
+pub use crate::services::backup::{back_up, restore};
+use crate::settings::Data;
+
+/// What a node has said to other nodes. Clients and heartbeats are not counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Round trips that it began.
+    pub questions_sent: u64,
+    /// Round trips that others began.
+    pub questions_received: u64,
+    /// Those of its round trips that were lookups.
+    pub lookups_sent: u64,
+    /// Frames of every kind.
+    pub frames_sent: u64,
+}
+
+impl Builder {
+    /// As [`Builder::data`], for a simulation: commits use no thread, and take this long on tokio's clock.
+    pub fn simulated_disk(mut self, disk: impl redb::StorageBackend, latency: Duration) -> Self {
+        self.settings.data = Some(Data::Simulated(Arc::new(disk), latency));
+        self
+    }
+
+    /// Dials with this in place of plain TCP.
+    pub fn dialler(mut self, dialler: impl Dialler) -> Self {
+        self.settings.dialler = Arc::new(dialler);
+        self
+    }
+
+    /// Serves these connections in place of a TCP port. Others reach them at `HOST:PORT`.
+    pub fn listener(
+        mut self,
+        address: impl Into<String>,
+        connections: impl Stream<Item = impl Connection> + Send + 'static,
+    ) -> Self {
+        self.port = Port::Given(connections.map(|stream| Box::new(stream) as Box<dyn Connection>).boxed());
+        self.advertise(address)
+    }
+
+    /// Draws its ids from this seed, so that a simulation replays. Each start needs a seed of its own.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = Some(seed);
+        self
+    }
+
+    /// Starts its wall clock at this time, to run with tokio's clock in a simulation.
+    pub fn wall_clock(mut self, now: SystemTime) -> Self {
+        self.settings.started_at = Some(now);
+        self
+    }
+
+    /// Makes the node without starting a thread. The future is the node: run it on a current-thread runtime
+    /// with 16 MiB of stack. Dropping it is a crash.
+    pub fn build(self) -> Result<(Node, impl Future<Output = ()>), StartError> {
+        self.assemble()
+    }
+}
+
+impl Node {
+    /// An ungreeted link within this process, whose chains may run any script file that the process can read.
+    pub fn link(&self) -> Link {
+        self.remote().link(Trust::Owner)
+    }
+
+    /// An ungreeted link within this process, with only the rights of one from the network.
+    pub fn guest_link(&self) -> Link {
+        self.remote().link(Trust::Guest)
+    }
+
+    /// Counters of its messages.
+    pub fn traffic(&self) -> Traffic {
+        let published = &self.remote().published;
+        Traffic {
+            questions_sent: published.questions_sent.get(),
+            questions_received: published.questions_received.get(),
+            lookups_sent: published.lookups_sent.get(),
+            frames_sent: published.frames_sent.get(),
+        }
+    }
+
+    /// The other nodes that it knows, by name, as of their last heartbeat. It does not wait for the node.
+    pub fn peers(&self) -> Vec<v1::PeerStatus> {
+        let mut peers: Vec<_> = self.remote().published.peers.iter().map(|peer| peer.clone()).collect();
+        peers.sort_by(|a, b| a.name.cmp(&b.name));
+        peers
+    }
+
+    /// Collects its whole heap now, so that it gives back the references that it no longer has.
+    pub async fn collect_garbage(&self) {
+        self.remote().ask(Host::collect_garbage).await;
+    }
+
+    /// Waits until its files are loaded.
+    pub async fn ready(&self) -> Result<(), StartError> {
+        self.remote().ready().await
+    }
+}

@@ -1,0 +1,132 @@
+//! Streams of a slot's changes. A watcher that falls behind gets the latest value and a count of the rest.
+
+use std::time::Duration;
+
+use dself_proto::{Mentioning, v1};
+use dself_vm::host::{Reference, WatchId};
+use tokio::time::Instant;
+
+use crate::base::{Actions, Map, TaskId};
+use crate::wire::Convert;
+
+/// With this much still queued on its link, a watcher has fallen behind.
+const BEHIND_BYTES: usize = 1 << 20;
+/// How often the links of those that are behind are looked at again.
+const CATCH_UP_PAUSE: Duration = Duration::from_millis(10);
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Action {
+    Pin(Reference),
+    Unpin(Reference),
+    /// Send this to the task's caller.
+    Report(TaskId, Box<v1::Changed>),
+}
+
+#[derive(Default)]
+pub(crate) struct Watches {
+    watchers: Map<WatchId, (TaskId, Reference)>,
+    /// The latest change for each watcher that is behind.
+    unsent: Map<TaskId, v1::Changed>,
+    next_try: Option<Instant>,
+    actions: Actions<Action>,
+}
+
+impl Watches {
+    pub fn next_action(&mut self) -> Option<Action> {
+        self.actions.next()
+    }
+
+    pub fn begin(&mut self, watch: WatchId, task: TaskId, object: Reference) {
+        self.watchers.insert(watch, (task, object));
+        self.actions.push(Action::Pin(object));
+    }
+
+    pub fn end(&mut self, watch: WatchId) {
+        self.actions.extend(self.watchers.remove(&watch).map(|(_, object)| Action::Unpin(object)));
+    }
+
+    pub fn watcher(&self, watch: WatchId) -> Option<TaskId> {
+        self.watchers.get(&watch).map(|(task, _)| *task)
+    }
+
+    /// A slot has changed, here or elsewhere, and so many bytes wait on the link to the task's caller.
+    pub fn changed(&mut self, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
+        if let Some(earlier) = self.take_unsent(task) {
+            changed.missed = changed.missed.saturating_add(earlier.missed).saturating_add(1);
+        }
+        if queued_bytes <= BEHIND_BYTES {
+            return self.actions.push(Action::Report(task, changed.into()));
+        }
+        changed.each_reference(&mut |reference| self.actions.push(Action::Pin(reference.convert())));
+        self.unsent.insert(task, changed);
+        self.next_try.get_or_insert_with(|| Instant::now() + CATCH_UP_PAUSE);
+    }
+
+    pub fn task_ended(&mut self, task: TaskId) {
+        self.take_unsent(task);
+    }
+
+    fn take_unsent(&mut self, task: TaskId) -> Option<v1::Changed> {
+        let changed = self.unsent.remove(&task)?;
+        changed.each_reference(&mut |reference| self.actions.push(Action::Unpin(reference.convert())));
+        Some(changed)
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.next_try
+    }
+
+    pub fn expire(&mut self, now: Instant, queued_bytes: impl Fn(TaskId) -> usize) {
+        if self.next_try.take_if(|due| *due <= now).is_none() {
+            return;
+        }
+        for task in self.unsent.keys().copied().collect::<Vec<_>>() {
+            self.take_unsent(task).into_iter().for_each(|it| self.changed(task, it, queued_bytes(task)));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dself_vm::host::{Datum, NodeId, ObjectId};
+
+    use super::*;
+
+    const TASK: TaskId = TaskId::Operation(1);
+
+    fn object(number: u64) -> Reference {
+        Reference { node: NodeId(1), object: ObjectId(number) }
+    }
+
+    fn change(number: u64, missed: u64) -> v1::Changed {
+        let root: v1::Datum = Datum::Reference(object(number)).convert();
+        v1::Changed { value: Some(root.into()), missed, ..Default::default() }
+    }
+
+    #[test]
+    fn a_watcher_that_is_behind_gets_the_latest_value_and_a_count() {
+        use Action::{Pin, Report, Unpin};
+        let mut watches = Watches::default();
+        watches.changed(TASK, change(1, 0), 0);
+        assert_eq!(watches.actions.take(), [Report(TASK, change(1, 0).into())]);
+
+        watches.changed(TASK, change(2, 3), BEHIND_BYTES + 1);
+        watches.changed(TASK, change(3, 0), BEHIND_BYTES + 1);
+        assert_eq!(watches.actions.take(), [Pin(object(2)), Unpin(object(2)), Pin(object(3))]);
+        watches.expire(watches.next_deadline().unwrap(), |_| 0);
+        assert_eq!(watches.actions.take(), [Unpin(object(3)), Report(TASK, change(3, 4).into())]);
+        assert_eq!(watches.next_deadline(), None);
+    }
+
+    #[test]
+    fn a_watch_that_ends_lets_go_of_its_object_and_its_unsent_value() {
+        let mut watches = Watches::default();
+        watches.begin(WatchId(7), TASK, object(1));
+        watches.changed(TASK, change(2, 0), usize::MAX);
+        watches.actions.take();
+        watches.end(WatchId(7));
+        watches.task_ended(TASK);
+        assert_eq!(watches.actions.take(), [Action::Unpin(object(1)), Action::Unpin(object(2))]);
+        assert_eq!(watches.watcher(WatchId(7)), None);
+    }
+}

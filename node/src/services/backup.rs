@@ -1,0 +1,139 @@
+//! Copies a store out of a live node, and back into a folder. A backup is itself a store.
+
+use std::path::Path;
+use std::time::Duration;
+
+use dself_proto::v1::backups_client::BackupsClient;
+use dself_proto::v1::backups_server::{Backups, BackupsServer};
+use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
+use dself_proto::{Dialler, Url};
+use dself_vm::host::NodeId;
+use tokio::sync::mpsc;
+use tokio::task::spawn_blocking;
+use tokio::time::timeout;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status};
+use uuid::Uuid;
+
+use crate::host::Remote;
+use crate::parts::storage::new_identity;
+use crate::store::{Draft, Fault, FileStore, Record, Snapshot, Store, StoreError};
+
+const PAGE_BYTES: usize = 1 << 20;
+/// An open snapshot keeps the store from reusing space, so neither end waits for the other for ever.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// The records from a key on.
+fn read_page(snapshot: &dyn Snapshot, start: &[u8]) -> Result<BackupPage, Fault> {
+    let (mut records, mut bytes) = (Vec::new(), 0);
+    for record in snapshot.records_from(start)? {
+        let (key, value) = record?;
+        bytes += key.len() + value.len();
+        records.push(StoredRecord { key, value });
+        if bytes >= PAGE_BYTES {
+            return Ok(BackupPage { records, is_last: false });
+        }
+    }
+    Ok(BackupPage { records, is_last: true })
+}
+
+/// Every page of a snapshot, or those up to the first that fails.
+fn pages(snapshot: Box<dyn Snapshot>) -> impl Iterator<Item = Result<BackupPage, Fault>> {
+    let mut start = Some(Vec::new());
+    std::iter::from_fn(move || {
+        let page = read_page(snapshot.as_ref(), &start.take()?);
+        if let Ok(BackupPage { records, is_last: false }) = &page {
+            start = records.last().map(|record| [record.key.as_slice(), &[0]].concat());
+        }
+        Some(page)
+    })
+}
+
+fn write(store: &mut dyn Store, records: impl IntoIterator<Item = Record>) -> Result<(), StoreError> {
+    let changes = records.into_iter().map(|(key, value)| (key, Some(value))).collect();
+    store.commit(changes).map_err(|fault| fault.of(store.name()))
+}
+
+pub(crate) fn service(node: Remote) -> BackupsServer<impl Backups> {
+    BackupsServer::new(Service(node))
+}
+
+struct Service(Remote);
+
+#[tonic::async_trait]
+impl Backups for Service {
+    type TakeStream = ReceiverStream<Result<BackupPage, Status>>;
+
+    async fn take(&self, request: Request<BackupRequest>) -> Result<Response<Self::TakeStream>, Status> {
+        let stopped = || Status::unavailable("the node has stopped");
+        let failed = |fault: Fault| Status::internal(format!("its store {fault}"));
+        let (name, store) =
+            self.0.ask(|host| (host.status(0).name, host.store())).await.ok_or_else(stopped)?;
+        let expected = request.into_inner().name;
+        if !expected.is_empty() && expected != name {
+            return Err(Status::not_found(format!("the node there is named '{name}', not '{expected}'")));
+        }
+        let store =
+            store.ok_or(Status::failed_precondition("it keeps its world in memory, with no --data"))?;
+        let mut pages = pages(store.run(|store| store.snapshot()).await.map_err(failed)?);
+        let (sender, stream) = mpsc::channel(1);
+        tokio::spawn(async move {
+            while let Ok((Some(page), rest)) = spawn_blocking(move || (pages.next(), pages)).await
+                && sender.send_timeout(page.map_err(failed), PATIENCE).await.is_ok()
+            {
+                pages = rest;
+            }
+        });
+        Ok(Response::new(stream.into()))
+    }
+}
+
+/// Copies the store of the node at `url`, with all that it has answered for, to a file that must be new.
+///
+/// It writes on the calling thread.
+pub async fn back_up(dialler: &dyn Dialler, url: &Url, file: &Path) -> Result<(), StoreError> {
+    let failed = |cause: &str| StoreError(format!("cannot back up {url}: {cause}"));
+    if file.exists() {
+        return Err(failed(&format!("{} exists already", file.display())));
+    }
+    let silent = |_| failed("it has fallen silent");
+    let channel = timeout(PATIENCE, dself_proto::channel(dialler, url)).await.map_err(silent)?;
+    let client = BackupsClient::new(channel.map_err(|cause| failed(&cause.to_string()))?);
+    let mut client = client.max_decoding_message_size(usize::MAX);
+    let response =
+        timeout(PATIENCE, client.take(BackupRequest { name: url.name.clone().unwrap_or_default() }))
+            .await
+            .map_err(silent)?;
+    let mut stream = response.map_err(|status| failed(status.message()))?.into_inner();
+    let mut draft = Draft::of_backup(file)?;
+    loop {
+        let page = timeout(PATIENCE, stream.message()).await.map_err(silent)?;
+        let page = page.map_err(|status| failed(status.message()))?;
+        let page = page.ok_or_else(|| failed("it stopped before the end"))?;
+        write(draft.store.as_mut(), page.records.into_iter().map(|record| (record.key, record.value)))?;
+        if page.is_last {
+            return draft.finish();
+        }
+    }
+}
+
+/// Checks a backup, and makes it the store of a data folder that has none. With a new identity it is another
+/// node, which knows of no peer and shares no reference with any.
+pub fn restore(backup: &Path, data: &Path, has_new_identity: bool) -> Result<(), StoreError> {
+    let unreadable = |fault: Fault| fault.of(backup.display());
+    let mut source = FileStore::in_backup(backup)?;
+    let snapshot = source.snapshot().map_err(unreadable)?;
+    let detach = has_new_identity.then(|| new_identity(snapshot.as_ref(), NodeId(Uuid::new_v4().as_u128())));
+    let detach = detach.transpose().map_err(unreadable)?;
+    let copy = |StoredRecord { key, value }| match &detach {
+        Some(detach) => detach((key, value)).transpose(),
+        None => Some(Ok((key, value))),
+    };
+    let mut draft = Draft::in_folder(data)?;
+    for page in pages(snapshot) {
+        let records =
+            page.and_then(|page| page.records.into_iter().filter_map(copy).collect::<Result<Vec<_>, _>>());
+        write(draft.store.as_mut(), records.map_err(unreadable)?)?;
+    }
+    draft.finish()
+}
