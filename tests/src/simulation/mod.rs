@@ -9,7 +9,7 @@
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
 //! | `sabotage`, `relay` | Breakages that the checks must catch |
 //!
-//! A new guarantee takes a [`Guarantee`], errands in `workload` that note their calls in the history, a
+//! A new guarantee takes a [`Guarantee`], jobs in `workload` that note their calls in the history, a
 //! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
 //! guarantee and its check catches the sabotage.
 

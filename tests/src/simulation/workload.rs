@@ -10,7 +10,7 @@ use super::history::Purpose;
 use super::wires::Host;
 use super::{LEASE, STORM, pick, up_to};
 
-const ERRANDS: i64 = 80;
+const JOBS: i64 = 80;
 const VERSIONS: i64 = 6;
 pub const SHELF_PLACES: usize = 4;
 /// Enough to go in chunks, which other frames overtake.
@@ -24,11 +24,11 @@ pub async fn evaluate(cluster: &Cluster, by: Host, purpose: Purpose, source: &st
 }
 
 pub async fn work(cluster: &Cluster) {
-    let errands = (1..=ERRANDS).map(|id| {
+    let jobs = (1..=JOBS).map(|id| {
         let mut random = cluster.random();
-        Errand { cluster, id, by: pick(&mut random, &cluster.hosts()), random }.run()
+        Job { cluster, id, by: pick(&mut random, &cluster.hosts()), random }.run()
     });
-    join(join_all(errands), publish(cluster, cluster.random())).await;
+    join(join_all(jobs), publish(cluster, cluster.random())).await;
 }
 
 /// Changes the inherited slot in each way that a cache can be outdated, and asks every node at once.
@@ -56,14 +56,14 @@ async fn publish(cluster: &Cluster, mut random: Rng) {
     }
 }
 
-struct Errand<'a> {
+struct Job<'a> {
     cluster: &'a Cluster,
     id: i64,
     by: Host,
     random: Rng,
 }
 
-impl Errand<'_> {
+impl Job<'_> {
     async fn run(mut self) {
         sleep(up_to(&mut self.random, STORM)).await;
         match self.random.u8(..20) {

@@ -36,7 +36,7 @@ pub struct Soak {
     /// How many clients are connected at once
     #[arg(long, default_value_t = 1000)]
     clients: u64,
-    /// Each client's mean pause between errands, in milliseconds
+    /// Each client's mean pause between jobs, in milliseconds
     #[arg(long, default_value_t = 2000)]
     pause: u64,
 }
@@ -44,7 +44,7 @@ pub struct Soak {
 #[derive(Default)]
 struct Tally {
     sessions: Cell<u64>,
-    errands: Cell<u64>,
+    jobs: Cell<u64>,
     increments: Cell<u64>,
 }
 
@@ -67,11 +67,9 @@ impl Soak {
         for lobby in &lobbies {
             counted += lobby.evaluate::<u64>("counter n").await?;
         }
-        let [sessions, errands, increments] =
-            [tally.sessions, tally.errands, tally.increments].map(Cell::into_inner);
-        println!(
-            "{sessions} clients ran {errands} errands; {increments} increments under locks left {counted}"
-        );
+        let [sessions, jobs, increments] =
+            [tally.sessions, tally.jobs, tally.increments].map(Cell::into_inner);
+        println!("{sessions} clients ran {jobs} jobs; {increments} increments under locks left {counted}");
         let mut holds = counted == increments;
         for (index, name) in NAMES.iter().enumerate() {
             let peak = |third: &[Vec<f64>]| third.iter().map(|sample| sample[index]).fold(0.0, f64::max);
@@ -96,8 +94,8 @@ impl Soak {
                     Client::connect(nodes[random.usize(..nodes.len())].url()).await?
                 }
             };
-            run_errand(client.insert(session), &mut random, tally).await?;
-            tally.errands.update(|count| count + 1);
+            run_job(client.insert(session), &mut random, tally).await?;
+            tally.jobs.update(|count| count + 1);
         }
     }
 }
@@ -116,7 +114,7 @@ async fn connect(nodes: &[Node]) -> Result<Vec<Object>, Box<dyn Error>> {
 }
 
 /// Each kind fills a table that has to empty again: holds, exports, code, outlines, processes or watches.
-async fn run_errand(client: &Client, random: &mut Rng, tally: &Tally) -> Outcome {
+async fn run_job(client: &Client, random: &mut Rng, tally: &Tally) -> Outcome {
     let (lobby, place, number) = (client.lobby(), NAMES[random.usize(..NAMES.len())], random.u32(..));
     let source = match random.u8(..10) {
         0 => {
