@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use crate::objects::oddball;
 use crate::syntax::ast::{Body, Contents, Expression, Literal, Receiver};
-use crate::value::Value;
 
 #[derive(Clone)]
 pub enum Constant {
@@ -18,16 +18,6 @@ impl Constant {
             Self::Initialiser(body) => Rc::as_ptr(body).addr(),
             Self::Literal(literal) => Rc::as_ptr(literal).addr(),
         }
-    }
-}
-
-/// The value of `nil`, `true` or `false`, unless a variable hides it.
-pub fn oddball(name: &str) -> Option<Value> {
-    match name {
-        "nil" => Some(Value::NIL),
-        "true" => Some(Value::TRUE),
-        "false" => Some(Value::FALSE),
-        _ => None,
     }
 }
 

@@ -6,21 +6,12 @@
 
 use std::cell::Cell;
 
-use crate::heap::ShapeId;
+use crate::objects::ShapeId;
 
 pub type Register = u16;
 
 /// The words below a frame's registers: its marks, its return address and its method or block.
 pub const FRAME_HEADER: usize = 3;
-
-/// The outcomes of comparing two numbers, as bits of a mask.
-pub mod outcome {
-    pub const LESS: u16 = 1;
-    pub const EQUAL: u16 = 2;
-    pub const GREATER: u16 = 4;
-    pub const UNORDERED: u16 = 8;
-    pub const ALL: u16 = 15;
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(u8)]

@@ -2,6 +2,7 @@
 
 mod constants;
 mod instruction;
+mod method;
 mod site;
 
 use std::cell::{OnceCell, RefCell};
@@ -10,16 +11,15 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use indexmap::IndexMap;
 
-pub use constants::{Constant, constants_of, literal_of, nested_body_at, oddball};
-pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register, outcome};
-pub use site::{Continuation, Operand, Query, Route, Site};
+pub use constants::{Constant, constants_of, literal_of, nested_body_at};
+pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register};
+pub use method::{MethodText, checked_source, syntax_failure};
+pub use site::{Continuation, Operand, PrimitiveId, Query, Route, Site};
 
-use crate::heap::{Native, Object};
 use crate::host::SourceText;
-use crate::symbol::Symbol;
-use crate::syntax::Source;
+use crate::objects::{Kind, Native, Object, Objects, Symbol, Value};
 use crate::syntax::ast::{Body, Name, Span};
-use crate::value::Value;
+use crate::syntax::{Source, arity};
 
 /// The elements of a block object.
 pub mod block {
@@ -141,6 +141,13 @@ impl Code {
     pub fn text(&self) -> &str {
         &self.declaration.source.text()[self.body.span.start as usize..self.body.span.end as usize]
     }
+
+    /// Code is never young, since the caches that point into it are emptied only by major collections.
+    pub fn into_object(self, objects: &mut Objects) -> Object {
+        let object = objects.heap.native(objects.shapes.method, Kind::Code, self);
+        objects.heap.mark(object);
+        object
+    }
 }
 
 /// Roughly what the tree of one byte of source takes.
@@ -166,6 +173,12 @@ impl Object {
     pub fn code(&self) -> &Code {
         self.native().expect("the object holds code")
     }
+
+    /// Whether it is a method that a slot of this name could hold.
+    pub fn is_method_for(self, selector: &str) -> bool {
+        let code = self.native::<Code>();
+        code.is_some_and(|code| code.nesting.is_none() && arity(selector) == Some(code.body.arguments.len()))
+    }
 }
 
 /// Whether a selector is the one by which a block takes this many arguments.
@@ -175,4 +188,9 @@ pub fn is_block_selector(selector: &str) -> bool {
         Some(rest) => rest.strip_prefix(':').is_some_and(|rest| rest.trim_start_matches("With:").is_empty()),
         None => false,
     }
+}
+
+/// The code of a method or a block.
+pub fn code_of(value: Value) -> Option<Object> {
+    value.of_kind(Kind::Block).map_or(value, |block| block.values()[block::CODE]).of_kind(Kind::Code)
 }

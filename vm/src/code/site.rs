@@ -1,10 +1,9 @@
 //! What the slow paths need to know about a send.
 
 use super::Register;
-use crate::primitives::Primitive;
-use crate::symbol::{Symbol, Symbols};
+
+use crate::objects::{Symbol, Symbols, Value};
 use crate::syntax::ast::{Name, Span};
-use crate::value::Value;
 
 /// Where a lookup starts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,12 +43,27 @@ impl Query {
     }
 }
 
+/// A primitive, as code knows it.
+#[derive(Clone, Copy, Debug)]
+pub struct PrimitiveId {
+    pub number: u16,
+    /// It needs no process, so an instruction can call it directly.
+    pub is_pure: bool,
+}
+
+impl PrimitiveId {
+    /// What an instruction that calls it directly holds, or 0 if none can.
+    pub fn operand(self) -> u64 {
+        if self.is_pure { u64::from(self.number) + 1 } else { 0 }
+    }
+}
+
 #[derive(Debug)]
 pub struct Site {
     pub query: Query,
     pub span: Span,
     pub is_implicit: bool,
-    pub primitive: Option<&'static Primitive>,
+    pub primitive: Option<PrimitiveId>,
     /// The keyword messages whose last argument this send is, innermost first, for the hint that `put:`
     /// should be `Put:`.
     pub outer_keywords: Vec<Name>,

@@ -1,7 +1,7 @@
 //! Lays instructions out and resolves their jumps. Rare paths go after all the common ones.
 
 use crate::code::{Instruction, Op, Register, Site};
-use crate::value::Value;
+use crate::objects::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label(usize);

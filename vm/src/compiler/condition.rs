@@ -4,9 +4,10 @@ use super::assembler::{Draft, Label};
 use super::control::literal_block;
 use super::send::unevaluated;
 use super::{Compiler, Destination, SELF};
-use crate::code::{Op, Register, outcome};
+use crate::code::{Op, Register};
+use crate::objects::Value;
+use crate::objects::arithmetic::outcome;
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
-use crate::value::Value;
 
 /// Where a test leads: on to `ahead` if it gives `sense`, and otherwise to `away`.
 #[derive(Clone, Copy)]

@@ -9,7 +9,8 @@ use super::send::{Argument, unevaluated};
 use super::{Compiler, Destination};
 use crate::code::{Op, Register};
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
-use crate::value::Value;
+
+use crate::objects::Value;
 
 /// The code of a block literal that takes at most this many arguments.
 pub(super) fn literal_block(expression: &Expression, most_arguments: usize) -> Option<&Body> {
@@ -210,7 +211,7 @@ impl Compiler<'_> {
         let (b, a, d) = (self.receiver_in_temporary(send), self.temporary(), self.temporary());
         let next = self.assembler.label();
         let (start, fallback) = self.guarded(Op::EachStart, send, &send.selector);
-        self.emit(Draft { b, d, x: self.vm.shapes.vector.0.into(), jump: Some(next), ..start });
+        self.emit(Draft { b, d, x: self.objects.shapes.vector.0.into(), jump: Some(next), ..start });
         let top = self.assembler.here();
         self.inline(body, &[a, d], Destination::Discard);
         self.assembler.place(next);

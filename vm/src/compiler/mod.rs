@@ -13,14 +13,14 @@ use foldhash::HashMap;
 
 use self::assembler::{Assembler, Draft, Label};
 use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of};
-use crate::code::{
-    Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, Register, Site, VariableKind, literal_of, oddball,
-};
-use crate::heap::Object;
-use crate::host::{ErrorKind, Failure};
 use crate::syntax::ast::{Body, Contents, Expression, Name, Receiver, Slot};
-use crate::value::Value;
-use crate::vm::Vm;
+
+use crate::code::{
+    Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind, literal_of,
+};
+use crate::host::{ErrorKind, Failure, Flow};
+use crate::lookup::Guards;
+use crate::objects::{Object, Objects, Value, oddball};
 
 const SELF: Register = 0;
 const MAX_REGISTERS: usize = 60_000;
@@ -39,7 +39,8 @@ enum Destination {
 }
 
 struct Compiler<'a> {
-    vm: &'a mut Vm,
+    objects: &'a mut Objects,
+    find_primitive: FindPrimitive,
     object: Object,
     code: &'a Code,
     assembler: Assembler,
@@ -56,38 +57,45 @@ struct Compiler<'a> {
     exceeded: Option<&'static str>,
 }
 
-impl Vm {
-    /// The bytecode of a method or a block, which is compiled now if it never was.
-    pub fn compiled<'a>(&mut self, object: &'a Object) -> Result<&'a Compiled, Box<Failure>> {
-        let code = object.code();
-        if let Some(compiled) = code.compiled.get() {
-            return Ok(compiled);
-        }
-        let mut assembler = Assembler::default();
-        let restart = assembler.label();
-        let compiler = Compiler {
-            may_inline: self.guards.may_inline(),
-            vm: self,
-            object: *object,
-            code,
-            assembler,
-            scope: Vec::new(),
-            literals: Vec::new(),
-            first_free: 1,
-            frame_size: 0,
-            restart,
-            outer_keywords: HashMap::default(),
-            exceeded: None,
-        };
-        let compiled = compiler.compile().map_err(|what| {
-            let excerpt = code.declaration.source.excerpt(code.body.span);
-            Failure { excerpt, ..Failure::new(ErrorKind::Limit, format!("this code has too many {what}")) }
-        })?;
-        self.guards.enforce(&compiled);
-        self.heap.charge(compiled.bytes());
-        self.heap.touch(*object);
-        Ok(code.compiled.get_or_init(|| compiled))
+/// The primitives belong to the interpreter, which says what each name stands for.
+pub type FindPrimitive = fn(&str) -> Option<PrimitiveId>;
+
+/// The bytecode of a method or a block, which is compiled now if it never was.
+pub fn compiled<'a>(
+    objects: &mut Objects,
+    guards: &Guards,
+    find_primitive: FindPrimitive,
+    object: &'a Object,
+) -> Flow<&'a Compiled> {
+    let code = object.code();
+    if let Some(compiled) = code.compiled.get() {
+        return Ok(compiled);
     }
+    let mut assembler = Assembler::default();
+    let restart = assembler.label();
+    let compiler = Compiler {
+        may_inline: guards.may_inline(),
+        objects,
+        find_primitive,
+        object: *object,
+        code,
+        assembler,
+        scope: Vec::new(),
+        literals: Vec::new(),
+        first_free: 1,
+        frame_size: 0,
+        restart,
+        outer_keywords: HashMap::default(),
+        exceeded: None,
+    };
+    let compiled = compiler.compile().map_err(|what| {
+        let excerpt = code.declaration.source.excerpt(code.body.span);
+        Failure { excerpt, ..Failure::new(ErrorKind::Limit, format!("this code has too many {what}")) }
+    })?;
+    guards.enforce(&compiled);
+    objects.heap.charge(compiled.bytes());
+    objects.heap.touch(*object);
+    Ok(code.compiled.get_or_init(|| compiled))
 }
 
 impl Compiler<'_> {
@@ -233,7 +241,7 @@ impl Compiler<'_> {
             Some(Some(Location::Captured(d))) => self.with_temporaries(|compiler| {
                 let b = compiler.operand(last, true);
                 // A `^` that fails is blamed on its own block, even if that is inlined.
-                let site = Some(Box::new(Site::at(body.span, compiler.vm.symbols.intern(HOME))));
+                let site = Some(Box::new(Site::at(body.span, compiler.objects.symbols.intern(HOME))));
                 compiler.emit(Draft { b, d, site, ..Draft::of(Op::ReturnFar) });
             }),
             Some(_) => self.expression(last, Destination::Return),
@@ -241,7 +249,7 @@ impl Compiler<'_> {
     }
 
     fn literal(&mut self, expression: &Expression) -> Option<Value> {
-        let value = self.vm.literal(expression)?;
+        let value = self.objects.literal(expression)?;
         if value.is_object() {
             self.literals.push(value);
         }
@@ -377,12 +385,13 @@ impl Compiler<'_> {
         let captures =
             captures.map(|variable| Capture { name: variable.name.clone(), kind: variable.kind }).collect();
         let method = self.code.nesting.as_ref().map_or(self.object, |nesting| nesting.method);
-        let template = self.vm.new_code(Code {
+        let template = Code {
             declaration: self.code.declaration.clone(),
             body: body.clone(),
             nesting: Some(Nesting { method, captures, is_local_method }),
             compiled: OnceCell::new(),
-        });
+        }
+        .into_object(self.objects);
         self.literals.push(template.into());
         self.emit(Draft {
             a,

@@ -3,13 +3,14 @@
 use super::assembler::Draft;
 use super::scope::Location;
 use super::{Compiler, Destination, SELF};
+
 use crate::code::{
-    Author, Continuation, FRAME_HEADER, HOLDER, Op, Operand, Query, Register, Route, Site, VariableKind,
-    is_block_selector, outcome,
+    Author, Continuation, FRAME_HEADER, HOLDER, Op, Operand, PrimitiveId, Query, Register, Route, Site,
+    VariableKind, is_block_selector,
 };
-use crate::primitives;
+use crate::objects::Value;
+use crate::objects::arithmetic::outcome;
 use crate::syntax::ast::{Expression, Receiver, Send};
-use crate::value::Value;
 
 #[derive(Clone, Copy)]
 pub(super) enum Argument<'a> {
@@ -43,7 +44,7 @@ fn arithmetic(selector: &str) -> Option<(Op, Op, u16)> {
 
 impl Compiler<'_> {
     pub(super) fn site(&mut self, send: &Send, selector: &str) -> Box<Site> {
-        let symbols = &mut self.vm.symbols;
+        let symbols = &mut self.objects.symbols;
         let route = match &send.receiver {
             Receiver::Resend => Route::Resend,
             Receiver::Directed(parent) => Route::Directed(symbols.intern(parent)),
@@ -192,7 +193,7 @@ impl Compiler<'_> {
         arguments: &[Argument],
         destination: Destination,
     ) {
-        let site = Some(Box::new(Site::at(send.span, self.vm.symbols.intern(selector))));
+        let site = Some(Box::new(Site::at(send.span, self.objects.symbols.intern(selector))));
         let draft = self.prepare(SELF, arguments);
         self.finish_send(Draft { op: Op::CallKernel, site, ..draft }, destination);
     }
@@ -274,8 +275,8 @@ impl Compiler<'_> {
 
         let mut site = self.site(send, name);
         site.query = Query::plain(site.query.selector.clone());
-        site.primitive = primitives::named(name);
-        let x = site.primitive.filter(|_| self.may_inline).map_or(0, |primitive| primitive.pure_address());
+        site.primitive = (self.find_primitive)(name);
+        let x = site.primitive.filter(|_| self.may_inline).map_or(0, PrimitiveId::operand);
         let op = match name {
             _ if is_protect => Op::Protect,
             _ if !self.may_inline => Op::Primitive,

@@ -27,3 +27,10 @@ impl Failure {
         Self { kind, message: message.into(), node, excerpt, trace, reason }
     }
 }
+
+/// The end of work inside the VM: it goes on, or an error is raised where it stands.
+pub(crate) type Flow<T = ()> = Result<T, Box<Failure>>;
+
+pub(crate) fn fail<T>(kind: ErrorKind, message: impl Into<String>) -> Flow<T> {
+    Err(Box::new(Failure::new(kind, message)))
+}

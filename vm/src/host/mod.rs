@@ -8,7 +8,6 @@ mod options;
 mod outline;
 mod request;
 
-pub use crate::store::Detacher;
 pub use datum::*;
 pub use description::*;
 pub use effect::*;

@@ -5,15 +5,9 @@
 
 use foldhash::HashMap;
 
-use super::{Found, Response, Search, Target};
-use crate::code::{Binding, Code, Op, Query, Route, literal_of};
-use crate::heap::{Kind, Object, Place, ShapeId, flag};
-use crate::interpreter::Flow;
-use crate::primitives;
-use crate::symbol::Symbol;
-use crate::syntax::ast::{Expression, Receiver};
-use crate::value::Value;
-use crate::vm::Vm;
+use super::Target;
+use crate::code::{Binding, Instruction, Op, Query};
+use crate::objects::{Heap, Object, ShapeId, Symbol, flag};
 
 const TABLE_ROWS: usize = 2048;
 /// When this many results and dependencies were added, everything is forgotten instead.
@@ -74,7 +68,7 @@ impl Cache {
     }
 
     /// Forgets the lookups of these selectors, or of all, that went through an object.
-    pub fn invalidate(&mut self, ancestor: Object, selectors: Option<&[Symbol]>) {
+    pub(super) fn invalidate(&mut self, ancestor: Object, selectors: Option<&[Symbol]>) {
         let Some(dependents) = self.dependents.get_mut(&ancestor).filter(|_| ancestor.has(flag::INHERITED))
         else {
             return;
@@ -100,94 +94,48 @@ impl Cache {
         self.dependents = HashMap::default();
         self.additions = 0;
     }
-}
 
-impl Vm {
-    pub(crate) fn target(&mut self, start: Value, query: &Query) -> Target {
-        let key = (self.shape_of(start), query.key.clone());
-        // Proxies without outlines, aliases and connections all have the one empty shape.
-        let has_own_shape = key.0 != ShapeId::default();
-        if let Some(entry) = self.cache.entries.get(&key) {
-            return entry.target.clone();
-        }
-        let mut search = Search::default();
-        let target = self.search_for_target(&mut search, start, query);
-        if has_own_shape && !search.is_particular && !matches!(target, Target::Elsewhere { .. }) {
-            self.remember(key, &query.selector, target.clone(), &search.through);
-        }
-        target
+    pub(super) fn get(&self, key: &Key) -> Option<Target> {
+        self.entries.get(key).map(|entry| entry.target.clone())
     }
 
-    /// The target if every custom lookup and delegate passes, for questions that must run no code.
-    pub(crate) fn fixed_target(&mut self, start: Value, query: &Query) -> Target {
-        match self.target(start, query) {
-            Target::Varying => self.search_for_target(&mut Search::asking_nothing(), start, query),
-            target => target,
+    pub(super) fn remember(
+        &mut self,
+        heap: &mut Heap,
+        key: Key,
+        selector: &Symbol,
+        target: Target,
+        through: &[Object],
+    ) {
+        if self.additions > MAX_ADDITIONS {
+            self.clear();
         }
-    }
-
-    fn search_for_target(&mut self, search: &mut Search, start: Value, query: &Query) -> Target {
-        let found = search.find(self, start, query, 0);
-        self.spend(search.through.len() * 64);
-        match found {
-            Found::Elsewhere { object, query } => Target::Elsewhere { object, query },
-            Found::Ask { .. } => Target::Varying,
-            Found::MissingParent => Target::MissingParent,
-            Found::Slots(slots) => match slots[..] {
-                [] => Target::Missing,
-                [(holder, response)] => {
-                    let is_start = holder == self.slots_of(start)
-                        && query.route == Route::Receiver
-                        && !start.is_indirect();
-                    Target::Slot { holder: (!is_start).then_some(holder), response }
-                }
-                _ => Target::Ambiguous,
-            },
-        }
-    }
-
-    fn remember(&mut self, key: Key, selector: &Symbol, target: Target, through: &[Object]) {
-        if self.cache.additions > MAX_ADDITIONS {
-            self.cache.clear();
-        }
-        self.cache.additions += through.len() + 1;
+        self.additions += through.len() + 1;
         for &ancestor in through {
             ancestor.set(flag::INHERITED);
-            self.heap.mark(ancestor);
-            self.cache
-                .dependents
+            heap.mark(ancestor);
+            self.dependents
                 .entry(ancestor)
                 .or_default()
                 .entry(selector.clone())
                 .or_default()
                 .push(key.clone());
         }
-        self.cache.entries.insert(key, Entry { target, sites: Vec::new() });
+        self.entries.insert(key, Entry { target, sites: Vec::new() });
     }
 
-    pub(crate) fn ambiguous_holders(&mut self, start: Value, query: &Query) -> Vec<Value> {
-        match Search::asking_nothing().find(self, start, query, 0) {
-            Found::Slots(slots) => slots.into_iter().map(|(holder, _)| self.value_of(holder)).collect(),
-            _ => Vec::new(),
-        }
-    }
-
-    /// Lets the current instruction do the same for this shape without leaving the loop.
-    pub(crate) fn link_site(
+    /// Lets an instruction of this code do the same for this shape without leaving the loop.
+    pub fn link(
         &mut self,
-        start: Value,
+        code: Option<Object>,
+        instruction: &Instruction,
+        shape: ShapeId,
         query: &Query,
-        holder: Option<Object>,
-        response: Response,
-    ) -> Flow {
-        let (instruction, shape) = (self.process.stack.current(), self.shape_of(start));
-        let is_resend = instruction.op.get() == Op::Resend;
-        let Some(binding) = self.binding((!is_resend).then_some(start), holder, response)? else {
-            return Ok(());
-        };
-        let Some(entry) = self.cache.entries.get_mut(&(shape, query.key.clone())) else { return Ok(()) };
+        binding: Binding,
+    ) {
+        let Some(entry) = self.entries.get_mut(&(shape, query.key.clone())) else { return };
         let key = query.key.address();
-        match (instruction.op.get(), self.process.stack.frame().code) {
+        match (instruction.op.get(), code) {
             (Op::Send, Some(code)) => {
                 entry.sites.extend(
                     code.code().compiled.get().map(|compiled| (code, compiled.index_of(instruction))),
@@ -196,7 +144,7 @@ impl Vm {
                 instruction.extra.set(shape.0);
                 instruction.x.set(binding.x);
                 instruction.y.set(binding.y);
-                return Ok(());
+                return;
             }
             (op, _) if op.is_inline_cache() && !instruction.is_for(shape) => {
                 instruction.op.set(Op::Polymorphic);
@@ -204,103 +152,6 @@ impl Vm {
             }
             _ => {}
         }
-        self.cache.table[row_of(shape, key)] = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };
-        Ok(())
-    }
-
-    /// `receiver` is none for a resend, whose cache knows the holder's shape but not the receiver's.
-    fn binding(
-        &mut self,
-        receiver: Option<Value>,
-        holder: Option<Object>,
-        response: Response,
-    ) -> Flow<Option<Binding>> {
-        let holder_bits = holder.map_or(Value::NIL, |holder| self.value_of(holder)).bits();
-        let bind = |op, x, y| Ok(Some(Binding { op, x, y }));
-        match (response, holder) {
-            (Response::Constant(value), _) => bind(Op::SendConstant, value.bits(), 0),
-            (Response::Read(Place::Field(index)), None) => bind(Op::SendGet, 0, index.into()),
-            (Response::Write(Place::Field(index)), None) => bind(Op::SendSet, 0, index.into()),
-            (Response::Read(Place::Field(index)), _) => bind(Op::SendGetInherited, holder_bits, index.into()),
-            (Response::Write(Place::Field(index)), _) => {
-                bind(Op::SendSetInherited, holder_bits, index.into())
-            }
-            (Response::Write(Place::Variable(index)), None) if receiver.is_some_and(Value::is_object) => {
-                bind(Op::SendSetParent, 0, index.into())
-            }
-            // Assigning a variable changes its holder's shape, which ends this binding.
-            (Response::Read(place), _) => match holder.or(receiver.map(|receiver| self.slots_of(receiver))) {
-                Some(holder) => bind(Op::SendConstant, self.heap.read(holder, place).bits(), 0),
-                None => Ok(None),
-            },
-            (Response::Method(method), _) => {
-                let compiled = self.compiled(&method)?;
-                let entry = compiled.entry() as u64;
-                if compiled.needs_holder {
-                    // Nil would stand for the receiver.
-                    let is_ambiguous = holder.is_some() && holder_bits == Value::NIL.bits();
-                    return if is_ambiguous { Ok(None) } else { bind(Op::SendResending, holder_bits, entry) };
-                }
-                if !self.guards.may_inline() {
-                    return bind(Op::SendMethod, 0, entry);
-                }
-                let (op, x) = self
-                    .guards
-                    .shortcut(method)
-                    .filter(|_| receiver.is_some_and(Value::is_integer))
-                    .or_else(|| self.shortcut(method.code(), receiver))
-                    .unwrap_or((Op::SendMethod, 0));
-                bind(op, x, entry)
-            }
-            _ => Ok(None),
-        }
-    }
-
-    /// How to run, without a frame, a method that is one constant or one primitive.
-    fn shortcut(&mut self, code: &Code, receiver: Option<Value>) -> Option<(Op, u64)> {
-        let body = Some(&code.body).filter(|body| body.locals.is_empty())?;
-        let is_argument = |name: &str| body.arguments.iter().any(|argument| **argument == *name);
-        match (literal_of(body), &body.statements[..]) {
-            (Some(Expression::Send(send)), _) if is_argument(&send.selector) => None,
-            (Some(literal), _) => self
-                .literal(literal)
-                .filter(|value| !value.is_object())
-                .map(|value| (Op::SendConstant, value.bits())),
-            (None, [Expression::Send(send)]) => {
-                let name = send.selector.strip_suffix("IfFail:").unwrap_or(&send.selector);
-                let function = primitives::named(name)
-                    .map(|primitive| primitive.pure_address())
-                    .filter(|&address| address != 0)?;
-                let passes = |(given, argument): (&Expression, &crate::syntax::ast::Name)| matches!(given, Expression::Send(read) if matches!(read.receiver, Receiver::Implicit) && read.selector == *argument);
-                let is_plain =
-                    matches!(send.receiver, Receiver::Implicit | Receiver::Explicit(Expression::Receiver))
-                        && name.matches(':').count() == body.arguments.len()
-                        && send.arguments.iter().zip(&body.arguments).all(passes)
-                        && send.arguments[body.arguments.len()..]
-                            .iter()
-                            .all(|handler| matches!(handler, Expression::Block(_)));
-                let receiver = receiver.filter(|_| is_plain)?;
-                let op = match (name, receiver.object().map(Object::kind)) {
-                    ("_At:", Some(Kind::Vector)) => Op::SendAt,
-                    ("_At:Put:", Some(Kind::Vector)) => Op::SendAtPut,
-                    ("_Size", Some(Kind::Vector | Kind::Bytes | Kind::String | Kind::WideString)) => {
-                        Op::SendSize
-                    }
-                    ("_Clone", Some(Kind::Plain | Kind::Vector)) => {
-                        self.heap.share(self.shape_of(receiver));
-                        Op::SendClone
-                    }
-                    ("_BitAnd:", _) if receiver.is_integer() => Op::SendBitAnd,
-                    ("_BitOr:", _) if receiver.is_integer() => Op::SendBitOr,
-                    ("_BitXor:", _) if receiver.is_integer() => Op::SendBitXor,
-                    ("_ShiftLeft:", _) if receiver.is_integer() => Op::SendShiftLeft,
-                    ("_ShiftRight:", _) if receiver.is_integer() => Op::SendShiftRight,
-                    ("_Eq:", _) => Op::SendIdentical,
-                    _ => Op::SendPrimitive,
-                };
-                Some((op, function))
-            }
-            _ => None,
-        }
+        self.table[row_of(shape, key)] = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };
     }
 }

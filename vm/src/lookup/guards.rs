@@ -7,10 +7,7 @@ use foldhash::HashSet;
 
 use super::{Found, Response, Search};
 use crate::code::{Code, Compiled, Op, Query};
-use crate::heap::{Kind, Object, flag};
-use crate::symbol::Symbol;
-use crate::value::Value;
-use crate::vm::Vm;
+use crate::objects::{Kind, Object, Objects, Symbol, Value, flag};
 
 const OPERATORS: &str = "+ - * / % < <= > >= = !=";
 const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
@@ -87,45 +84,47 @@ impl Guards {
             }
         }
     }
-}
 
-impl Vm {
     /// Takes the standard world's methods as the ones that were inlined.
-    pub(crate) fn set_guards(&mut self) {
+    pub fn set(&mut self, objects: &mut Objects) {
         // Only its shape is ever looked at.
-        let block = self.heap.values(self.shapes.block, Kind::Block, 0, |_| Value::NIL).into();
+        let block = objects.heap.values(objects.shapes.block, Kind::Block, 0, |_| Value::NIL).into();
         let families = [
             (Value::ZERO, OPERATORS),
             (Value::from(0.0), OPERATORS),
             (Value::ZERO, COUNTING),
             (Value::ZERO, "risesBy:"),
             // A count may step past the small integers before it is compared.
-            (self.new_integer(i64::MAX), "< <= >="),
+            (objects.new_integer(i64::MAX), "< <= >="),
             (Value::TRUE, CONDITIONALS),
             (Value::FALSE, CONDITIONALS),
             (block, REPEATS),
-            (self.new_vector(&[]), "do:"),
+            (objects.new_vector(&[]), "do:"),
         ];
         for (example, selectors) in families {
-            self.heap.mark(example);
+            objects.heap.mark(example);
             for selector in selectors.split(' ') {
-                let query = Query::plain(self.symbols.intern(selector));
-                let expected = self.guarded_response(example, &query);
-                self.guards.holding.push(Guard { example, query, expected });
+                let query = Query::plain(objects.symbols.intern(selector));
+                let expected = Self::guarded_response(objects, example, &query);
+                self.holding.push(Guard { example, query, expected });
             }
         }
         for (selector, op, x) in SHORTCUTS {
-            let query = Query::plain(self.symbols.intern(selector));
-            if let Some(Response::Method(method)) = self.guarded_response(Value::ZERO, &query) {
-                self.guards.shortcuts.push((method, op, Value::small(x)));
+            let query = Query::plain(objects.symbols.intern(selector));
+            if let Some(Response::Method(method)) = Self::guarded_response(objects, Value::ZERO, &query) {
+                self.shortcuts.push((method, op, Value::small(x)));
             }
         }
     }
 
-    fn guarded_response(&mut self, example: Value, query: &Query) -> Option<Response> {
+    fn guarded_response(objects: &mut Objects, example: Value, query: &Query) -> Option<Response> {
         let mut search = Search::default();
-        let found = search.find(self, example, query, 0);
-        search.through.iter().chain([&self.slots_of(example)]).for_each(|object| object.set(flag::GUARDED));
+        let found = search.find(objects, example, query, 0);
+        search
+            .through
+            .iter()
+            .chain([&objects.slots_of(example)])
+            .for_each(|object| object.set(flag::GUARDED));
         let is_local = search.through.iter().all(|object| !object.kind().is_indirect());
         match found {
             Found::Slots(slots) if slots.len() == 1 && is_local => Some(slots[0].1),
@@ -133,38 +132,42 @@ impl Vm {
         }
     }
 
-    /// Follows a change to these selectors of an object, or to all of them.
-    pub(crate) fn check_guards(&mut self, changed: Object, selectors: Option<&[Symbol]>) {
+    /// Follows a change to these selectors of an object, or to all of them, and answers whether a guard broke.
+    pub(super) fn check(
+        &mut self,
+        objects: &mut Objects,
+        changed: Object,
+        selectors: Option<&[Symbol]>,
+    ) -> bool {
         if !changed.has(flag::GUARDED) {
-            return;
+            return false;
         }
-        let redefined = self.guards.redefined.len();
-        for guard in std::mem::take(&mut self.guards.holding) {
+        let redefined = self.redefined.len();
+        for guard in std::mem::take(&mut self.holding) {
             let is_affected = selectors.is_none_or(|selectors| selectors.contains(&guard.query.selector));
-            if is_affected && self.guarded_response(guard.example, &guard.query) != guard.expected {
-                self.guards.redefined.insert(guard.query.selector);
+            if is_affected && Self::guarded_response(objects, guard.example, &guard.query) != guard.expected {
+                self.redefined.insert(guard.query.selector);
             } else {
-                self.guards.holding.push(guard);
+                self.holding.push(guard);
             }
         }
-        if self.guards.redefined.len() > redefined {
+        if self.redefined.len() > redefined {
             // These jump straight into the arms of the conditional around them.
-            self.guards.redefined.extend(["&&", "||"].map(|selector| self.symbols.intern(selector)));
+            self.redefined.extend(["&&", "||"].map(|selector| objects.symbols.intern(selector)));
             let is_sent = |selector: &Symbol| SENT_BY_COUNTING.split(' ').any(|sent| sent == &**selector);
-            if self.guards.redefined.iter().any(is_sent) {
-                self.guards
-                    .redefined
-                    .extend(COUNTING.split(' ').map(|selector| self.symbols.intern(selector)));
+            if self.redefined.iter().any(is_sent) {
+                self.redefined.extend(COUNTING.split(' ').map(|selector| objects.symbols.intern(selector)));
             }
-            self.guards.shortcuts.clear();
-            self.cache.clear();
-            for owner in self.heap.owners() {
+            self.shortcuts.clear();
+
+            for owner in objects.heap.owners() {
                 owner
                     .native::<Code>()
                     .and_then(|code| code.compiled.get())
                     .into_iter()
-                    .for_each(|code| self.guards.enforce(code));
+                    .for_each(|code| self.enforce(code));
             }
         }
+        self.redefined.len() > redefined
     }
 }

@@ -2,17 +2,20 @@
 
 mod cache;
 mod guards;
+mod proxy;
 mod steps;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 pub use cache::Cache;
 pub use guards::Guards;
-pub use steps::Step;
+pub use proxy::{CachedOutline, Proxy};
+pub use steps::{Step, own_slot_step, steps};
 pub use walk::{Found, Search};
 
-use crate::code::Query;
-use crate::heap::{Object, Place};
-use crate::value::Value;
+use crate::code::{Query, Route};
+use crate::objects::{Object, Objects, Place, Reshape, ShapeId, Value};
 
 /// How a cell answers a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,4 +49,77 @@ pub enum Target {
     Missing,
     Ambiguous,
     MissingParent,
+}
+
+/// What a node knows of lookups that it has made.
+pub struct Lookup {
+    pub cache: Cache,
+    pub guards: Guards,
+}
+
+impl Lookup {
+    /// Forgets what the changes in the log have outdated.
+    #[inline]
+    pub fn catch_up(&mut self, objects: &mut Objects) {
+        if !objects.heap.log.has_outdated() {
+            return;
+        }
+        for Reshape { object, selectors } in objects.heap.log.take_outdated() {
+            self.cache.invalidate(object, selectors.as_deref());
+            if self.guards.check(objects, object, selectors.as_deref()) {
+                self.cache.clear();
+            }
+        }
+    }
+
+    pub fn target(&mut self, objects: &mut Objects, start: Value, query: &Query) -> Target {
+        self.catch_up(objects);
+        let key = (objects.shape_of(start), query.key.clone());
+        // Proxies without outlines, aliases and connections all have the one empty shape.
+        let has_own_shape = key.0 != ShapeId::default();
+        if let Some(target) = self.cache.get(&key) {
+            return target;
+        }
+        let mut search = Search::default();
+        let target = Self::search_for_target(objects, &mut search, start, query);
+        if has_own_shape && !search.is_particular && !matches!(target, Target::Elsewhere { .. }) {
+            self.cache.remember(&mut objects.heap, key, &query.selector, target.clone(), &search.through);
+        }
+        target
+    }
+
+    /// The target if every custom lookup and delegate passes, for questions that must run no code.
+    pub fn fixed_target(&mut self, objects: &mut Objects, start: Value, query: &Query) -> Target {
+        match self.target(objects, start, query) {
+            Target::Varying => Self::search_for_target(objects, &mut Search::asking_nothing(), start, query),
+            target => target,
+        }
+    }
+
+    fn search_for_target(objects: &mut Objects, search: &mut Search, start: Value, query: &Query) -> Target {
+        let found = search.find(objects, start, query, 0);
+        objects.spend(search.through.len() * 64);
+        match found {
+            Found::Elsewhere { object, query } => Target::Elsewhere { object, query },
+            Found::Ask { .. } => Target::Varying,
+            Found::MissingParent => Target::MissingParent,
+            Found::Slots(slots) => match slots[..] {
+                [] => Target::Missing,
+                [(holder, response)] => {
+                    let is_start = holder == objects.slots_of(start)
+                        && query.route == Route::Receiver
+                        && !start.is_indirect();
+                    Target::Slot { holder: (!is_start).then_some(holder), response }
+                }
+                _ => Target::Ambiguous,
+            },
+        }
+    }
+
+    pub fn ambiguous_holders(objects: &mut Objects, start: Value, query: &Query) -> Vec<Value> {
+        match Search::asking_nothing().find(objects, start, query, 0) {
+            Found::Slots(slots) => slots.into_iter().map(|(holder, _)| objects.value_of(holder)).collect(),
+            _ => Vec::new(),
+        }
+    }
 }

@@ -4,11 +4,8 @@ use std::rc::Rc;
 
 use super::Response;
 use crate::code::Query;
-use crate::heap::{Content, Kind, Layout, Object, Slot};
 use crate::host::CellKind;
-use crate::symbol::Symbol;
-use crate::value::Value;
-use crate::vm::Vm;
+use crate::objects::{Content, Kind, Layout, Object, Objects, Slot, Symbol, Value};
 
 #[derive(Clone, Debug)]
 pub enum Step {
@@ -53,60 +50,51 @@ fn accesses(selector: &str, name: &str) -> bool {
     selector.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest == ":")
 }
 
-impl Vm {
-    pub(crate) fn parents_of(&self, object: Object) -> impl Iterator<Item = (Symbol, Value)> {
-        let layout = self.heap.layout(object);
-        layout.parents.iter().map(move |name| (name.clone(), self.contents(object, &layout.slots[name])))
+/// The object whose slots a query sees in place of this one's.
+fn as_seen_by(objects: &Objects, object: Object, query: &Query) -> Object {
+    match objects.world.as_loaded.iter().find(|&&(live, _)| live == object) {
+        Some(&(_, loaded)) if query.for_library => loaded,
+        _ => object,
     }
+}
 
-    /// The object whose slots a query sees in place of this one's.
-    fn as_seen_by(&self, object: Object, query: &Query) -> Object {
-        match self.world.as_loaded.iter().find(|&&(live, _)| live == object) {
-            Some(&(_, loaded)) if query.for_library => loaded,
-            _ => object,
-        }
+pub fn own_slot_step(objects: &Objects, object: Object, query: &Query) -> Option<Step> {
+    objects.heap.layout(as_seen_by(objects, object, query)).slots.get(&query.selector).map(slot_step)
+}
+
+/// None for a proxy whose outline is not here. The query's route is [`Route::Receiver`](crate::code::Route).
+pub fn steps(objects: &Objects, object: Object, query: &Query) -> Option<Rc<[Step]>> {
+    if object.kind() == Kind::Proxy {
+        return object.outline_steps(query);
     }
-
-    pub(crate) fn own_slot_step(&self, object: Object, query: &Query) -> Option<Step> {
-        self.heap.layout(self.as_seen_by(object, query)).slots.get(&query.selector).map(slot_step)
-    }
-
-    /// None for a proxy whose outline is not here. The query's route is [`Route::Receiver`](crate::code::Route).
-    pub(crate) fn steps(&self, object: Object, query: &Query) -> Option<Rc<[Step]>> {
-        if object.kind() == Kind::Proxy {
-            return self.outline_steps(object, query);
-        }
-        let object = self.as_seen_by(object, query);
-        let layout: &Layout = self.heap.layout(object);
-        let own = layout.slots.get(&query.selector);
-        let parents = || Step::Parents(self.parents_of(object).collect());
-        let Some(chain) = &layout.chain else {
-            return Some(own.map(slot_step).into_iter().chain([parents()]).collect());
-        };
-        let is_setter = own.is_some_and(|slot| matches!(slot.content, Content::Setter(_)));
-        let own_name = if is_setter { &query.selector[..query.selector.len() - 1] } else { &query.selector };
-        let injected = |response| Some(Step::Slot { response, is_standard: false });
-        let steps = chain.iter().filter_map(|link| {
-            let name = link.name.as_deref().unwrap_or_default();
-            match (link.kind, link.place) {
-                (CellKind::Own, _) if name == own_name => own.map(slot_step),
-                (CellKind::Slot, Some(place)) if accesses(&query.selector, name) => {
-                    injected(if *name == *query.selector {
-                        Response::Read(place)
-                    } else {
-                        Response::Write(place)
-                    })
-                }
-                (CellKind::Function, _) if *name == *query.selector => {
-                    injected(Response::Function(link.payload))
-                }
-                (CellKind::Parents, _) => Some(parents()),
-                (CellKind::Branch, _) => Some(Step::Branch(link.payload)),
-                (CellKind::Lookup, _) => Some(Step::Lookup(link.payload)),
-                (CellKind::Delegate, _) => Some(Step::Delegate(link.payload)),
-                _ => None,
+    let object = as_seen_by(objects, object, query);
+    let layout: &Layout = objects.heap.layout(object);
+    let own = layout.slots.get(&query.selector);
+    let parents = || Step::Parents(objects.parents_of(object).collect());
+    let Some(chain) = &layout.chain else {
+        return Some(own.map(slot_step).into_iter().chain([parents()]).collect());
+    };
+    let is_setter = own.is_some_and(|slot| matches!(slot.content, Content::Setter(_)));
+    let own_name = if is_setter { &query.selector[..query.selector.len() - 1] } else { &query.selector };
+    let injected = |response| Some(Step::Slot { response, is_standard: false });
+    let steps = chain.iter().filter_map(|link| {
+        let name = link.name.as_deref().unwrap_or_default();
+        match (link.kind, link.place) {
+            (CellKind::Own, _) if name == own_name => own.map(slot_step),
+            (CellKind::Slot, Some(place)) if accesses(&query.selector, name) => {
+                injected(if *name == *query.selector {
+                    Response::Read(place)
+                } else {
+                    Response::Write(place)
+                })
             }
-        });
-        Some(steps.collect())
-    }
+            (CellKind::Function, _) if *name == *query.selector => injected(Response::Function(link.payload)),
+            (CellKind::Parents, _) => Some(parents()),
+            (CellKind::Branch, _) => Some(Step::Branch(link.payload)),
+            (CellKind::Lookup, _) => Some(Step::Lookup(link.payload)),
+            (CellKind::Delegate, _) => Some(Step::Delegate(link.payload)),
+            _ => None,
+        }
+    });
+    Some(steps.collect())
 }

@@ -5,11 +5,9 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Response, Step};
+use super::{Response, Step, own_slot_step, steps};
 use crate::code::{Query, Route};
-use crate::heap::{Kind, Object};
-use crate::value::Value;
-use crate::vm::Vm;
+use crate::objects::{Kind, Object, Objects, Symbol, Value};
 
 /// What the custom lookups and delegates said about this message, by holder and block.
 pub type Answers = HashMap<(Value, Value), Value>;
@@ -65,22 +63,28 @@ impl Search {
     }
 
     /// The response that comes after `skipped` others.
-    pub fn find(&mut self, vm: &mut Vm, start: Value, query: &Query, skipped: usize) -> Found {
-        match self.find_as_asked(vm, start, query, skipped) {
+    pub fn find(&mut self, objects: &mut Objects, start: Value, query: &Query, skipped: usize) -> Found {
+        match self.find_as_asked(objects, start, query, skipped) {
             // What a user added to the lobby is not hidden from the library, only ranked below its own.
             Found::Slots(slots) if slots.is_empty() && query.for_library => {
-                let query = Query::new(&mut vm.symbols, query.selector.clone(), query.route.clone(), false);
-                self.find_as_asked(vm, start, &query, skipped)
+                let query =
+                    Query::new(&mut objects.symbols, query.selector.clone(), query.route.clone(), false);
+                self.find_as_asked(objects, start, &query, skipped)
             }
             found => found,
         }
     }
 
-    pub fn find_as_asked(&mut self, vm: &mut Vm, start: Value, query: &Query, skipped: usize) -> Found {
+    pub fn find_as_asked(
+        &mut self,
+        objects: &mut Objects,
+        start: Value,
+        query: &Query,
+        skipped: usize,
+    ) -> Found {
         let for_library = query.for_library;
-        let mut plain = |name: &crate::symbol::Symbol| {
-            Query::new(&mut vm.symbols, name.clone(), Route::Receiver, for_library)
-        };
+        let mut plain =
+            |name: &Symbol| Query::new(&mut objects.symbols, name.clone(), Route::Receiver, for_library);
         let wanted = plain(&query.selector);
         let parent = if let Route::Directed(parent) = &query.route { Some(plain(parent)) } else { None };
         self.passed.clear();
@@ -89,14 +93,14 @@ impl Search {
             self.matches.clear();
             let walked = match &parent {
                 Some(parent) => self
-                    .delegatee(vm, start, parent)
-                    .and_then(|delegatee| self.walk(vm, delegatee, &wanted, None)),
-                None => self.walk(vm, start, &wanted, Some(&query.route)),
+                    .delegatee(objects, start, parent)
+                    .and_then(|delegatee| self.walk(objects, delegatee, &wanted, None)),
+                None => self.walk(objects, start, &wanted, Some(&query.route)),
             };
             if let Err(needed) = walked {
                 return needed;
             }
-            self.prefer_local_name_spaces(vm);
+            self.prefer_local_name_spaces(objects);
             match self.matches[..] {
                 [(holder, step, _)] if self.passed.len() < skipped => self.passed.insert((holder, step)),
                 _ => {
@@ -109,28 +113,28 @@ impl Search {
     }
 
     /// The object that a value stands for in a search.
-    fn resolve(&mut self, vm: &Vm, value: Value, query: &Query) -> Result<Object, Found> {
-        let mut object = vm.slots_of(vm.unaliased(value));
+    fn resolve(&mut self, objects: &Objects, value: Value, query: &Query) -> Result<Object, Found> {
+        let mut object = objects.slots_of(objects.unaliased(value));
         if object.kind() == Kind::Connection {
             self.through.push(object);
             let asked = object;
             object = asked.values()[0].object().unwrap_or(asked);
             // Asking by URL lets the connection follow to a new node.
-            if object.kind().is_indirect() && vm.outline_steps(object, query).is_none() {
+            if object.kind().is_indirect() && object.outline_steps(query).is_none() {
                 return Err(Found::Elsewhere { object: asked, query: query.clone() });
             }
         }
         Ok(object)
     }
 
-    fn steps(&mut self, vm: &Vm, object: Object, query: &Query) -> Result<Rc<[Step]>, Found> {
-        vm.steps(object, query).ok_or_else(|| Found::Elsewhere { object, query: query.clone() })
+    fn steps(&mut self, objects: &Objects, object: Object, query: &Query) -> Result<Rc<[Step]>, Found> {
+        steps(objects, object, query).ok_or_else(|| Found::Elsewhere { object, query: query.clone() })
     }
 
     /// What the holder's slot for a directed resend holds.
-    fn delegatee(&mut self, vm: &Vm, holder: Value, parent: &Query) -> Result<Value, Found> {
-        let holder = self.resolve(vm, holder, parent)?;
-        let steps = self.steps(vm, holder, parent)?;
+    fn delegatee(&mut self, objects: &Objects, holder: Value, parent: &Query) -> Result<Value, Found> {
+        let holder = self.resolve(objects, holder, parent)?;
+        let steps = self.steps(objects, holder, parent)?;
         self.through.extend((holder.kind() == Kind::Proxy).then_some(holder));
         let parents = steps
             .iter()
@@ -141,36 +145,42 @@ impl Search {
         self.is_particular = true;
         let value = steps.iter().find_map(|step| match *step {
             Step::Slot { response: Response::Constant(value), .. } => Some(value),
-            Step::Slot { response: Response::Read(place), .. } => Some(vm.heap.read(holder, place)),
+            Step::Slot { response: Response::Read(place), .. } => Some(objects.heap.read(holder, place)),
             _ => None,
         });
         value.ok_or(Found::MissingParent)
     }
 
     /// `route` is how the send came to `start`, if that is the object that it began in.
-    fn walk(&mut self, vm: &Vm, start: Value, query: &Query, route: Option<&Route>) -> Result<(), Found> {
-        let first = self.resolve(vm, start, query)?;
+    fn walk(
+        &mut self,
+        objects: &Objects,
+        start: Value,
+        query: &Query,
+        route: Option<&Route>,
+    ) -> Result<(), Found> {
+        let first = self.resolve(objects, start, query)?;
         if route.is_none() || first.kind() == Kind::Proxy || start.is_indirect() {
             self.through.push(first);
         }
-        let mut stack = vec![self.visit(vm, first, query)?];
+        let mut stack = vec![self.visit(objects, first, query)?];
         if route == Some(&Route::Resend) {
             let parents = stack[0].steps.iter().position(|step| matches!(step, Step::Parents(_)));
             stack[0].next_step = parents.unwrap_or(usize::MAX);
         }
         while let Some(visit) = stack.last_mut() {
             if let Some(next) = visit.pending.pop() {
-                let object = self.resolve(vm, next, query)?;
+                let object = self.resolve(objects, next, query)?;
                 self.is_particular |= object.shape() == first.shape();
                 match self.seen.get(&object) {
                     Some(&has_found) => visit.has_found |= has_found,
                     None => {
                         self.through.push(object);
-                        stack.push(self.visit(vm, object, query)?);
+                        stack.push(self.visit(objects, object, query)?);
                     }
                 }
             } else if !visit.has_found && visit.next_step < visit.steps.len() {
-                self.take_step(vm, visit, query)?;
+                self.take_step(objects, visit, query)?;
             } else if let Some(Visit { object, has_found: true, .. }) = stack.pop() {
                 self.seen.insert(object, true);
                 stack.last_mut().into_iter().for_each(|heir| heir.has_found = true);
@@ -179,21 +189,21 @@ impl Search {
         Ok(())
     }
 
-    fn visit(&mut self, vm: &Vm, object: Object, query: &Query) -> Result<Visit, Found> {
+    fn visit(&mut self, objects: &Objects, object: Object, query: &Query) -> Result<Visit, Found> {
         self.seen.insert(object, false);
         Ok(Visit {
             object,
-            steps: self.steps(vm, object, query)?,
+            steps: self.steps(objects, object, query)?,
             next_step: 0,
             pending: Vec::new(),
             has_found: false,
         })
     }
 
-    fn take_step(&mut self, vm: &Vm, visit: &mut Visit, query: &Query) -> Result<(), Found> {
+    fn take_step(&mut self, objects: &Objects, visit: &mut Visit, query: &Query) -> Result<(), Found> {
         let (holder, index) = (visit.object, visit.next_step);
         visit.next_step += 1;
-        let answer = |block: Value| match self.answers.get(&(vm.value_of(holder), block)) {
+        let answer = |block: Value| match self.answers.get(&(objects.value_of(holder), block)) {
             None if !self.asks_nothing => Err(Found::Ask { holder, block }),
             answer => Ok(answer.copied().filter(|&answer| answer != Value::NIL)),
         };
@@ -201,7 +211,7 @@ impl Search {
             Step::Slot { response, .. } => Some((holder, index, response)),
             Step::Standard(local) => {
                 self.through.push(local);
-                match vm.own_slot_step(local, query) {
+                match own_slot_step(objects, local, query) {
                     Some(Step::Slot { response, .. }) => Some((local, 0, response)),
                     _ => None,
                 }
@@ -229,9 +239,9 @@ impl Search {
         Ok(())
     }
 
-    fn prefer_local_name_spaces(&mut self, vm: &Vm) {
-        if self.matches.len() > 1 && self.matches.iter().any(|&(holder, ..)| vm.is_name_space(holder)) {
-            self.matches.retain(|&(holder, ..)| !vm.is_remote_name_space(holder));
+    fn prefer_local_name_spaces(&mut self, objects: &Objects) {
+        if self.matches.len() > 1 && self.matches.iter().any(|&(holder, ..)| objects.is_name_space(holder)) {
+            self.matches.retain(|&(holder, ..)| !holder.is_remote_name_space());
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Reads a node's records back.
 
+use dself_vm::Detacher;
 use dself_vm::Vm;
-use dself_vm::host::{Detacher, NodeId, Options, Reference};
+use dself_vm::host::{NodeId, Options, Reference};
 use prost::Message;
 
 use super::records::{DEBT, IDENTITY, LOAN, PEER, StoredPeer, TOKENS, WORLD, read_dealing, read_id};

@@ -1,0 +1,77 @@
+//! Making a method from its text.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use crate::code::{Author, Code, Constant, Declaration};
+use crate::host::{ErrorKind, Failure, Flow, Limits, MethodCopy, SourceText, fail};
+use crate::objects::{Object, Objects, Symbol, Value};
+use crate::syntax::ast::Body;
+use crate::syntax::{Source, SyntaxError, parse_method};
+
+/// What a method is made from, apart from the values of its constants.
+pub struct MethodText {
+    pub source: Rc<Source>,
+    pub author: Author,
+    pub selector: Option<Symbol>,
+    pub has_brackets: bool,
+    pub body: Rc<Body>,
+    pub constants: Vec<Constant>,
+}
+
+impl MethodText {
+    pub fn new(source: Rc<Source>, author: Author, selector: Option<Symbol>, body: Rc<Body>) -> Self {
+        let mut constants = Vec::new();
+        super::constants_of(&body, &mut constants);
+        Self { source, author, has_brackets: selector.is_some(), selector, body, constants }
+    }
+
+    /// Parses a method that came as source.
+    pub fn parse(objects: &mut Objects, copy: &MethodCopy, author: Author) -> Flow<Self> {
+        let source = checked_source(copy.source.clone(), &objects.limits)?;
+        let arguments: Vec<_> = copy.arguments.iter().map(|argument| argument.as_str().into()).collect();
+        let body = parse_method(source.text(), &arguments, objects.limits.nesting)
+            .map_err(|error| syntax_failure(&source, error))?;
+        let selector = (!copy.selector.is_empty()).then(|| objects.symbols.intern(&copy.selector));
+        let text = Self { has_brackets: true, ..Self::new(source, author, selector, body) };
+        if text.constants.len() != copy.constants.len() {
+            return fail(
+                ErrorKind::PrimitiveFailed,
+                "a method is malformed: it has the wrong number of constants",
+            );
+        }
+        Ok(text)
+    }
+
+    pub fn into_method(self, objects: &mut Objects, id: u64, constants: &[Value]) -> Object {
+        let Self { source, author, selector, has_brackets, body, constants: nodes } = self;
+        let constants = nodes.iter().map(Constant::address).zip(constants.iter().copied()).collect();
+        let free_selectors = Default::default();
+        let declaration = Rc::new(Declaration {
+            id,
+            source,
+            author,
+            selector,
+            has_brackets,
+            body: body.clone(),
+            constants,
+            free_selectors,
+        });
+        Code { declaration, body, nesting: None, compiled: OnceCell::new() }.into_object(objects)
+    }
+}
+
+pub fn syntax_failure(source: &Source, error: SyntaxError) -> Box<Failure> {
+    Box::new(Failure {
+        excerpt: source.excerpt(error.span),
+        ..Failure::new(ErrorKind::Syntax, error.message)
+    })
+}
+
+pub fn checked_source(text: SourceText, limits: &Limits) -> Flow<Rc<Source>> {
+    let (bytes, most) = (text.text.len(), limits.source_bytes.min(u32::MAX as usize));
+    if bytes > most {
+        return fail(ErrorKind::Limit, format!("this source has {bytes} bytes, and the limit is {most}"));
+    }
+    Ok(Rc::new(Source::new(text)))
+}

@@ -1,0 +1,285 @@
+//! Changing an object's slots, parents and cells.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use indexmap::IndexSet;
+
+use super::heap::ENTRY_BYTES;
+use crate::host::CellKind;
+use crate::objects::{
+    Content, Heap, Kind, Layout, Link, Object, Objects, Place, Slot, Symbol, Symbols, Value,
+};
+
+#[derive(Clone, Copy)]
+pub enum Holding {
+    Constant(Value),
+    Method(Object),
+    Data(Value),
+    /// The setter of the data slot whose name lacks its colon.
+    Setter,
+}
+
+/// A slot apart from any object.
+#[derive(Clone)]
+pub struct Definition {
+    pub name: Symbol,
+    pub holding: Holding,
+    pub is_parent: bool,
+    pub annotation: Option<Rc<str>>,
+}
+
+impl Definition {
+    pub fn new(name: Symbol, holding: Holding) -> Self {
+        Self { name, holding, is_parent: false, annotation: None }
+    }
+}
+
+/// A change in progress. Until it ends, the object's shape says nothing.
+pub struct Edit<'a> {
+    heap: &'a mut Heap,
+    symbols: &'a mut Symbols,
+    object: Object,
+    pub layout: Layout,
+    variables: Vec<Value>,
+    is_standard: bool,
+    /// None once any lookup through the object may have changed.
+    selectors: Option<Vec<Symbol>>,
+}
+
+/// The chain that an object has before any cell is injected.
+pub fn plain_chain(layout: &Layout) -> Vec<Link> {
+    let own = layout.slots.iter().filter(|(_, slot)| !matches!(slot.content, Content::Setter(_)));
+    own.map(|(name, _)| bare_link(CellKind::Own, Some(name.clone())))
+        .chain([bare_link(CellKind::Parents, None)])
+        .collect()
+}
+
+fn bare_link(kind: CellKind, name: Option<Symbol>) -> Link {
+    Link { kind, name, payload: Value::NIL, place: None, identity: Value::NIL }
+}
+
+impl Edit<'_> {
+    fn affects(&mut self, name: &Symbol, is_parent: bool) {
+        match &mut self.selectors {
+            Some(selectors) if !is_parent && selectors.len() < 64 => selectors.push(name.clone()),
+            selectors => *selectors = None,
+        }
+    }
+
+    fn occupy(&mut self, value: Value, is_parent: bool) -> Place {
+        let in_field = self.object.kind() == Kind::Plain && !is_parent;
+        let vacant =
+            self.layout.vacant.iter().rposition(|place| matches!(place, Place::Field(_)) == in_field);
+        match vacant.map(|index| self.layout.vacant.remove(index)) {
+            Some(place) => {
+                self.write(place, value);
+                place
+            }
+            None if in_field => Place::Field(self.heap.push_field(self.object, value)),
+            None => {
+                self.variables.push(value);
+                Place::Variable(self.variables.len() as u32 - 1)
+            }
+        }
+    }
+
+    pub fn write(&mut self, place: Place, value: Value) {
+        match place {
+            // The log has all the fields from before the edit, and a watch hears of the edit as a whole.
+            Place::Field(index) => self.heap.overwrite(self.object, index as usize, &[value]),
+            Place::Variable(index) => self.variables[index as usize] = value,
+        }
+    }
+
+    fn vacate(&mut self, place: Place) {
+        self.write(place, Value::NIL);
+        self.layout.vacant.push(place);
+    }
+
+    /// Gives up what a slot had, as it is replaced or removed.
+    fn retire(&mut self, name: &Symbol, old: &Slot) {
+        self.affects(name, old.is_parent);
+        if old.is_parent {
+            self.layout.parents.retain(|parent| parent != name);
+        }
+        if let Content::Data(place) = old.content {
+            self.vacate(place);
+            let setter = self.symbols.intern(&[name, ":"].concat());
+            if self.layout.slots.get(&setter).is_some_and(|slot| slot.content == Content::Setter(place)) {
+                self.layout.take_slot(&setter);
+                self.affects(&setter, false);
+            }
+        }
+    }
+
+    /// Adds a slot, or replaces the one of its name. A method takes as many arguments as the name.
+    pub fn define(&mut self, definition: Definition) {
+        let Definition { name, holding, is_parent, annotation } = definition;
+        let getter =
+            name.strip_suffix(':').and_then(|getter| self.layout.slots.get(&self.symbols.get(getter)?));
+        let getter = getter.map(|slot| slot.content);
+        if matches!(holding, Holding::Setter) && !matches!(getter, Some(Content::Data(_))) {
+            return;
+        }
+        let old = self.layout.slots.get(&name).cloned();
+        if let Some(old) = &old {
+            self.retire(&name, old);
+        }
+        let is_parent = is_parent && matches!(holding, Holding::Constant(_) | Holding::Data(_));
+        let content = match (holding, getter) {
+            (Holding::Constant(value), _) => {
+                self.heap.mark(value);
+                Content::Constant(value)
+            }
+            (Holding::Method(method), _) => {
+                self.heap.mark(method);
+                Content::Method(method)
+            }
+            (Holding::Data(value), _) => Content::Data(self.occupy(value, is_parent)),
+            (Holding::Setter, Some(Content::Data(place))) => Content::Setter(place),
+            (Holding::Setter, _) => return,
+        };
+        if is_parent {
+            self.layout.parents.push(name.clone());
+        }
+        let had_cell = old.is_some_and(|old| !matches!(old.content, Content::Setter(_)));
+        if let Some(chain) = &mut self.layout.chain {
+            match (had_cell, matches!(holding, Holding::Setter)) {
+                (false, false) => {
+                    let place =
+                        chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
+                    chain.insert(place, bare_link(CellKind::Own, Some(name.clone())));
+                }
+                (true, true) => {
+                    chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(&name))
+                }
+                _ => {}
+            }
+        }
+        self.affects(&name, is_parent);
+        self.heap.charge(ENTRY_BYTES);
+        self.layout
+            .slots
+            .insert(name, Slot { content, is_parent, is_standard: self.is_standard, annotation });
+    }
+
+    /// Adds a data slot with its setter.
+    pub fn define_assignable(&mut self, definition: Definition) {
+        let setter = Definition::new(self.symbols.intern(&[&definition.name, ":"].concat()), Holding::Setter);
+        self.define(definition);
+        self.define(setter);
+    }
+
+    pub fn remove(&mut self, name: &Symbol) {
+        if let Some(old) = self.layout.take_slot(name) {
+            self.retire(name, &old);
+            if let Some(chain) = &mut self.layout.chain {
+                chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(name));
+            }
+        }
+    }
+
+    pub fn clear(&mut self) {
+        (self.layout, self.variables, self.selectors) = (Layout::default(), Vec::new(), None);
+        if self.object.kind() == Kind::Plain {
+            self.heap.clear_fields(self.object);
+        }
+    }
+
+    pub fn chain(&mut self) -> &mut Vec<Link> {
+        self.selectors = None;
+        let chain = self.layout.chain.take().unwrap_or_else(|| plain_chain(&self.layout));
+        self.layout.chain.insert(chain)
+    }
+
+    /// Puts a cell into the chain. A slot cell's payload becomes its first value.
+    pub fn inject(&mut self, index: usize, mut link: Link) {
+        if link.kind == CellKind::Slot {
+            link.place = Some(self.occupy(std::mem::replace(&mut link.payload, Value::NIL), false));
+        }
+        self.heap.mark(link.payload);
+        self.heap.mark(link.identity);
+        self.heap.charge(ENTRY_BYTES);
+        self.chain().insert(index, link);
+    }
+
+    pub fn eject(&mut self, index: usize) {
+        match self.chain().remove(index) {
+            Link { kind: CellKind::Own, name: Some(name), .. } => self.remove(&name),
+            Link { place: Some(place), .. } => self.vacate(place),
+            _ => {}
+        }
+    }
+
+    /// Gives the object these slots and this chain in place of its own.
+    pub fn replace(
+        &mut self,
+        definitions: Vec<Definition>,
+        chain: Option<Vec<Link>>,
+        annotation: Option<Rc<str>>,
+    ) {
+        self.clear();
+        self.define_all(definitions);
+        self.layout.annotation = annotation;
+        self.set_chain(chain);
+    }
+
+    /// Gives a chain to an object that has none. Each slot gets one cell in it, whatever it lists.
+    pub fn set_chain(&mut self, chain: Option<Vec<Link>>) {
+        let Some(chain) = chain else { return };
+        let own = plain_chain(&self.layout).into_iter().filter_map(|link| link.name);
+        let mut unplaced: IndexSet<Symbol> = own.collect();
+        let mut is_wanted = |link: &Link| {
+            link.kind != CellKind::Own || link.name.as_ref().is_some_and(|name| unplaced.swap_remove(name))
+        };
+        let chain: Vec<Link> = chain.into_iter().filter(&mut is_wanted).collect();
+        let place = chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
+        self.layout.chain = Some(Vec::new());
+        chain.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
+        self.chain()
+            .splice(place..place, unplaced.into_iter().map(|name| bare_link(CellKind::Own, Some(name))));
+    }
+
+    /// A setter that comes before its data slot is defined after all the others.
+    pub fn define_all(&mut self, definitions: Vec<Definition>) {
+        let position_of: HashMap<&str, usize> =
+            definitions.iter().map(|definition| &*definition.name).zip(0..).collect();
+        let is_early = |(index, definition): &(usize, &Definition)| {
+            matches!(definition.holding, Holding::Setter)
+                && position_of.get(definition.name.trim_end_matches(':')) > Some(index)
+        };
+        let (early, others): (Vec<_>, Vec<_>) = definitions.iter().enumerate().partition(is_early);
+        others.into_iter().chain(early).for_each(|(_, definition)| self.define(definition.clone()));
+    }
+}
+
+impl Objects {
+    pub fn edit(&mut self, object: Object, change: impl FnOnce(&mut Edit)) {
+        let (layout, variables) = self.heap.take_layout(object);
+        let (heap, symbols, is_standard) = (&mut self.heap, &mut self.symbols, self.world.is_loading);
+        let mut edit =
+            Edit { heap, symbols, object, layout, variables, is_standard, selectors: Some(Vec::new()) };
+        change(&mut edit);
+        let Edit { layout, variables, selectors, .. } = edit;
+        let shape = self.heap.shape_for(object.kind(), layout, variables.into());
+        self.heap.set_shape(object, shape);
+        self.heap.reshaped(object, selectors.as_deref());
+    }
+
+    /// Stores into an assignable slot.
+    pub fn assign(&mut self, holder: Object, place: Place, value: Value) {
+        match place {
+            Place::Field(index) => self.heap.store(holder, index as usize, value),
+            Place::Variable(index) => self.heap.assign_variable(holder, index, value),
+        }
+    }
+
+    /// Makes a connection stand for this lobby.
+    pub fn point(&mut self, connection: Object, lobby: Value) {
+        if connection.values()[0] != lobby {
+            self.heap.store(connection, 0, lobby);
+            self.heap.outdate(connection, None);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Every write to an object passes here: one barrier serves the collector and the log.
+
+use std::ops::Range;
+use std::slice;
+
+use super::{Heap, Kind, Object, ShapeId, flag};
+use crate::objects::Value;
+
+/// An object with more elements than this is rescanned and stored piece by piece.
+pub const CHUNK_ELEMENTS: usize = 256;
+const NOTED: u16 = flag::SAVED | flag::WATCHED;
+
+impl Heap {
+    #[inline(always)]
+    pub fn store(&mut self, object: Object, index: usize, value: Value) {
+        assert!(index < object.values().len());
+        // SAFETY: just checked.
+        unsafe { self.store_unchecked(object, index, value) };
+    }
+
+    /// # Safety
+    /// The object's kind holds values, and `index` is below its length.
+    #[inline(always)]
+    pub unsafe fn store_unchecked(&mut self, object: Object, index: usize, value: Value) {
+        let flags = object.header().flags | self.log.forced_flags();
+        if flags & (flag::REMEMBER | NOTED) != 0 && (value.is_object() || flags & NOTED != 0) {
+            return self.store_noticed(object, index, value);
+        }
+        // SAFETY: the caller's obligations put the address inside the elements.
+        unsafe { object.header().data.cast::<Value>().add(index).write(value) };
+    }
+
+    #[cold]
+    fn store_noticed(&mut self, object: Object, index: usize, value: Value) {
+        self.log.before_writing(object, index..index + 1);
+        self.elements_mut(object)[index] = value;
+        if value.is_object() || object.has(flag::SAVED) {
+            self.changed_elements(object, index..index + 1);
+        }
+        if object.has(flag::WATCHED) {
+            self.mark(value);
+            self.log.assigned(object, index, value);
+        }
+    }
+
+    /// A write that is no news: it cannot be rolled back, and no watch hears of it.
+    pub(in crate::objects) fn overwrite(&mut self, object: Object, at: usize, values: &[Value]) {
+        assert!(object.kind().holds_values());
+        self.elements_mut(object)[at..at + values.len()].copy_from_slice(values);
+        self.changed_elements(object, at..at + values.len());
+    }
+
+    /// The same for a byte vector or a string, whose elements were of this kind.
+    pub(super) fn overwrite_bytes(&mut self, object: Object, kind: Kind, at: usize, bytes: &[u8]) {
+        assert!(kind == object.kind() || kind == Kind::String && bytes.len() == object.len());
+        object.header().kind = kind;
+        let range = at..at + bytes.len() / kind.element_bytes();
+        assert!(range.end <= object.len());
+        // SAFETY: the range was just checked, and a string that was widened has room to be narrow again.
+        unsafe { object.header().data.add(at * kind.element_bytes()).copy_from(bytes.as_ptr(), bytes.len()) };
+        self.changed_elements(object, range);
+    }
+
+    #[inline]
+    fn changed_elements(&mut self, object: Object, range: Range<usize>) {
+        if object.len() <= CHUNK_ELEMENTS {
+            return self.touch(object);
+        }
+        if object.has(flag::REMEMBER) && object.kind().holds_values() {
+            object.values()[range.clone()].iter().for_each(|&value| self.mark(value));
+        }
+        if object.has(flag::SAVED) {
+            let chunks = range.start / CHUNK_ELEMENTS..range.end.div_ceil(CHUNK_ELEMENTS);
+            self.log.unsaved.chunks.extend(chunks.map(|chunk| (object, chunk)));
+        }
+    }
+
+    /// Notes a change to an object as a whole.
+    #[inline]
+    pub fn touch(&mut self, object: Object) {
+        if object.has(flag::REMEMBER) && object.len() <= CHUNK_ELEMENTS {
+            object.clear(flag::REMEMBER);
+            self.collector.remembered.push(object);
+        }
+        if object.has(flag::SAVED) {
+            self.log.unsaved.objects.insert(object);
+            if object.len() < CHUNK_ELEMENTS {
+                object.clear(flag::SAVED);
+            }
+        }
+    }
+
+    pub fn set_shape(&mut self, object: Object, shape: ShapeId) {
+        self.log.before_reshaping(object);
+        object.header().shape = shape;
+        self.mark_shape(shape);
+        self.touch(object);
+    }
+
+    fn elements_mut<T>(&mut self, object: Object) -> &mut [T] {
+        assert_eq!(object.kind().element_bytes(), size_of::<T>());
+        // SAFETY: the elements are of this size, and callers write only what the kind allows.
+        unsafe { slice::from_raw_parts_mut(object.header().data.cast(), object.len()) }
+    }
+
+    pub fn fill(&mut self, vector: Object, range: Range<usize>, value: Value) {
+        assert!(vector.kind().holds_values());
+        self.log.before_writing(vector, range.clone());
+        self.elements_mut(vector)[range.clone()].fill(value);
+        self.changed_elements(vector, range);
+    }
+
+    /// Fills part of a byte vector or a string, which is widened if it must be.
+    pub fn fill_code(&mut self, object: Object, range: Range<usize>, code: char) {
+        self.log.before_writing(object, range.clone());
+        match u8::try_from(code) {
+            Ok(byte) if object.kind() != Kind::WideString => {
+                self.elements_mut(object)[range.clone()].fill(byte)
+            }
+            _ => {
+                if object.kind() != Kind::WideString {
+                    self.widen(object);
+                }
+                self.elements_mut(object)[range.clone()].fill(code);
+            }
+        }
+        self.changed_elements(object, range);
+    }
+
+    /// Copies elements between objects of one kind, or within one object.
+    pub fn copy_elements(&mut self, source: Object, range: Range<usize>, destination: Object, at: usize) {
+        assert!(source.kind() == destination.kind() && range.start <= range.end);
+        assert!(range.end <= source.len() && at + range.len() <= destination.len());
+        self.log.before_writing(destination, at..at + range.len());
+        let size = source.kind().element_bytes();
+        // SAFETY: both ranges were just checked, and `copy_to` allows them to overlap.
+        unsafe {
+            let from = source.header().data.add(range.start * size);
+            from.copy_to(destination.header().data.add(at * size), range.len() * size);
+        }
+        self.changed_elements(destination, at..at + range.len());
+    }
+}

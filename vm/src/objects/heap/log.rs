@@ -1,0 +1,131 @@
+//! The log of changes. The barrier writes it, and whatever depends on objects reads it.
+//!
+//! | Reader | Takes | When |
+//! |---|---|---|
+//! | caches and guards | [`Log::take_outdated`] | before the next lookup |
+//! | leases, watches and the store | [`Log::take_entries`] | once no savepoint is open |
+//! | the store | [`Log::unsaved`] | at a commit |
+//! | rollback | the old values, backwards | when a savepoint is given up |
+//!
+//! A reader sets a flag on each object that it cares about, so a change to any other is not written down.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::rollback::Rollback;
+use super::{Heap, Object, flag};
+use crate::objects::{Symbol, Value};
+
+pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED;
+pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::WATCHED | flag::STORED;
+/// Past this many entries, the assignments of one field are counted in one.
+const MAX_SEPARATE_ENTRIES: usize = 1024;
+
+/// A change to an object's slots, parents or cells.
+#[derive(Clone)]
+pub struct Reshape {
+    pub object: Object,
+    /// The selectors that it may now answer differently, or none for all of them.
+    pub selectors: Option<Rc<[Symbol]>>,
+}
+
+pub enum Entry {
+    /// A watched object's field got this value, after `missed` others that are not listed.
+    Assigned {
+        object: Object,
+        field: usize,
+        value: Value,
+        missed: u64,
+    },
+    Reshaped(Reshape),
+}
+
+/// What has changed since the store took it. Both sets are weak.
+#[derive(Default)]
+pub struct Unsaved {
+    /// Small objects, and large ones whose shape or length changed.
+    pub objects: HashSet<Object>,
+    /// Pieces of large objects.
+    pub chunks: HashSet<(Object, usize)>,
+}
+
+#[derive(Default)]
+pub struct Log {
+    outdated: Vec<Reshape>,
+    pub(super) entries: Vec<Entry>,
+    /// Where each field's assignments are counted.
+    pub(super) counted: HashMap<(Object, usize), usize>,
+    has_reshapes: bool,
+    pub unsaved: Unsaved,
+    pub(super) rollback: Rollback,
+}
+
+impl Log {
+    pub(super) fn assigned(&mut self, object: Object, field: usize, value: Value) {
+        let mut entry = Entry::Assigned { object, field, value, missed: 0 };
+        if self.entries.len() >= MAX_SEPARATE_ENTRIES {
+            let index = *self.counted.entry((object, field)).or_insert(self.entries.len());
+            if let (Some(Entry::Assigned { missed: earlier, .. }), Entry::Assigned { missed, .. }) =
+                (self.entries.get(index), &mut entry)
+            {
+                *missed = earlier + 1;
+                return self.entries[index] = entry;
+            }
+        }
+        self.entries.push(entry);
+    }
+
+    #[inline(always)]
+    pub fn has_outdated(&self) -> bool {
+        !self.outdated.is_empty()
+    }
+
+    pub fn take_outdated(&mut self) -> Vec<Reshape> {
+        std::mem::take(&mut self.outdated)
+    }
+
+    /// Whether [`Log::take_entries`] may have a change of shape to give, which cannot wait for the turn's end.
+    pub fn has_reshapes(&self) -> bool {
+        self.has_reshapes && !self.is_recording()
+    }
+
+    /// Nothing while a savepoint is open, since that may yet be rolled back.
+    pub fn take_entries(&mut self) -> Vec<Entry> {
+        if self.is_recording() || self.entries.is_empty() {
+            return Vec::new();
+        }
+        self.has_reshapes = false;
+        self.counted.clear();
+        std::mem::take(&mut self.entries)
+    }
+
+    pub(super) fn trace(&self, found: &mut Vec<Value>) {
+        found.extend(self.outdated.iter().map(|reshape| Value::from(reshape.object)));
+        for entry in &self.entries {
+            match *entry {
+                Entry::Assigned { object, value, .. } => found.extend([object.into(), value]),
+                Entry::Reshaped(Reshape { object, .. }) => found.push(object.into()),
+            }
+        }
+    }
+}
+
+impl Heap {
+    /// Notes that lookups through an object may now end differently.
+    pub fn outdate(&mut self, object: Object, selectors: Option<&[Symbol]>) {
+        if object.has(LOOKED_INTO) {
+            self.mark(object);
+            self.log.outdated.push(Reshape { object, selectors: selectors.map(Rc::from) });
+        }
+    }
+
+    pub(in crate::objects) fn reshaped(&mut self, object: Object, selectors: Option<&[Symbol]>) {
+        self.outdate(object, selectors);
+        if object.has(FOLLOWED) {
+            self.mark(object);
+            self.log.has_reshapes = true;
+            self.log.entries.push(Entry::Reshaped(Reshape { object, selectors: selectors.map(Rc::from) }));
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! The layout of an object in memory, and the handle that reads it.
+
+use std::any::Any;
+use std::ptr;
+use std::slice;
+
+use super::{ShapeId, Text};
+use crate::objects::Value;
+
+/// What the elements of an object are. The order groups the kinds that are treated alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(u8)]
+pub enum Kind {
+    Bytes,
+    /// One byte a character.
+    String,
+    /// Four bytes a character.
+    WideString,
+    /// The magnitude, as little-endian bytes.
+    BigInteger,
+    /// Holds the slots of nil, a boolean, all small integers or all floats.
+    StandIn,
+    Code,
+    Script,
+    /// The values of its assignable slots.
+    Plain,
+    Vector,
+    Block,
+    /// One captured variable. While its frame lives, `data` points into the stack.
+    Variable,
+    /// An object and a depth: it turns into a copy of that object as it leaves the node.
+    Shipment,
+    /// A target and a note.
+    Alias,
+    /// The lobby that is now at a URL, or nil, and the URL.
+    Connection,
+    Proxy,
+}
+
+impl Kind {
+    pub fn holds_values(self) -> bool {
+        (Self::Plain..=Self::Connection).contains(&self)
+    }
+
+    pub fn is_native(self) -> bool {
+        matches!(self, Self::Code | Self::Script | Self::Proxy)
+    }
+
+    pub fn is_string(self) -> bool {
+        matches!(self, Self::String | Self::WideString)
+    }
+
+    /// Whether it stands for another object, so that primitives must not look inside it.
+    #[inline(always)]
+    pub fn is_indirect(self) -> bool {
+        self >= Self::Alias
+    }
+
+    #[inline(always)]
+    pub fn element_bytes(self) -> usize {
+        match self {
+            Self::Bytes | Self::String | Self::BigInteger => 1,
+            Self::WideString => 4,
+            _ => 8,
+        }
+    }
+}
+
+/// The bits of an object's header.
+pub mod flag {
+    /// It is marked, so the collector must hear of a pointer stored into it.
+    pub const REMEMBER: u16 = 1;
+    /// The store has it as it is, and must hear of any change.
+    pub const SAVED: u16 = 1 << 1;
+    /// Someone watches one of its slots.
+    pub const WATCHED: u16 = 1 << 2;
+    /// Its elements are outside its cell.
+    pub const EXTERNAL: u16 = 1 << 3;
+    pub const CANONICAL: u16 = 1 << 4;
+    pub const NEGATIVE: u16 = 1 << 5;
+    /// A cached lookup went through it.
+    pub const INHERITED: u16 = 1 << 6;
+    /// The lookup of an inlined selector goes through it.
+    pub const GUARDED: u16 = 1 << 7;
+    /// Another node may have cached its outline.
+    pub const LEASED: u16 = 1 << 8;
+    /// It has a path in the standard world.
+    pub const STANDARD: u16 = 1 << 9;
+    /// The store has records of it, which may be out of date.
+    pub const STORED: u16 = 1 << 10;
+    /// The latest savepoint can restore all its elements, or is older than it.
+    pub const ELEMENTS_LOGGED: u16 = 1 << 11;
+    /// The same for its layout.
+    pub const LAYOUT_LOGGED: u16 = 1 << 12;
+}
+
+#[repr(C)]
+pub(super) struct Header {
+    pub shape: ShapeId,
+    pub kind: Kind,
+    /// The collector's epoch when it was last found alive; 0 while it is young.
+    pub mark: u8,
+    pub flags: u16,
+    pub len: u32,
+    pub hash: u32,
+    /// The elements, which follow the header unless they are many or have grown.
+    pub data: *mut u8,
+}
+
+pub(super) const HEADER_BYTES: usize = size_of::<Header>();
+
+/// The Rust half of an object.
+pub trait Native: Any {
+    /// Adds every value that it holds. Whoever gives it another must call [`Heap::touch`](super::Heap::touch).
+    fn trace(&self, found: &mut Vec<Value>);
+    /// Roughly how much memory it holds.
+    fn bytes(&self) -> usize;
+}
+
+/// A handle on an object. Objects never move, and are freed only at the safe points between
+/// instructions. Every method here relies on two obligations of the rest of the crate:
+///
+/// - a handle that is kept across a safe point is reachable from the roots;
+/// - a slice borrowed from a handle is not kept across a change to that object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Object(*mut Header);
+
+impl Object {
+    /// # Safety
+    /// A cell of the heap begins at the address.
+    #[inline(always)]
+    pub unsafe fn at(address: usize) -> Self {
+        Self(ptr::with_exposed_provenance_mut(address))
+    }
+
+    #[inline(always)]
+    pub fn address(self) -> usize {
+        self.0.expose_provenance()
+    }
+
+    #[inline(always)]
+    pub(super) fn header<'a>(self) -> &'a mut Header {
+        // SAFETY: the object is alive, by the handle's contract, and callers use the borrow at once.
+        unsafe { &mut *self.0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn inline_data(self) -> *mut u8 {
+        self.0.wrapping_add(1).cast()
+    }
+
+    #[inline(always)]
+    pub fn shape(self) -> ShapeId {
+        self.header().shape
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Kind {
+        self.header().kind
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.header().len as usize
+    }
+
+    #[inline(always)]
+    pub fn has(self, flags: u16) -> bool {
+        self.header().flags & flags != 0
+    }
+
+    pub fn set(self, flags: u16) {
+        self.header().flags |= flags;
+    }
+
+    pub fn clear(self, flags: u16) {
+        self.header().flags &= !flags;
+    }
+
+    /// 0 until one is given.
+    pub fn hash(self) -> u32 {
+        self.header().hash
+    }
+
+    pub fn set_hash(self, hash: u32) {
+        self.header().hash = hash;
+    }
+
+    /// Empty unless its kind holds values.
+    #[inline(always)]
+    pub fn values(&self) -> &[Value] {
+        let len = if self.kind().holds_values() { self.len() } else { 0 };
+        // SAFETY: an object of these kinds has `len` initialised values at `data`, which is aligned in all.
+        unsafe { slice::from_raw_parts(self.header().data.cast(), len) }
+    }
+
+    /// # Safety
+    /// Its kind holds values, and `index` is below its length.
+    #[inline(always)]
+    pub unsafe fn value_unchecked(self, index: usize) -> Value {
+        // SAFETY: the caller's obligations put the address inside the elements.
+        unsafe { *self.header().data.cast::<Value>().add(index) }
+    }
+
+    /// The memory of its elements, whatever their kind.
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: `data` has `len` initialised elements; a native object has length 0.
+        unsafe { slice::from_raw_parts(self.header().data, self.len() * self.kind().element_bytes()) }
+    }
+
+    #[inline(always)]
+    pub fn text(&self) -> Option<Text<'_>> {
+        match self.kind() {
+            Kind::String => Some(Text::Narrow(self.bytes())),
+            Kind::WideString => {
+                // SAFETY: only valid characters are ever written into a wide string.
+                Some(Text::Wide(unsafe { slice::from_raw_parts(self.header().data.cast(), self.len()) }))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn any_native(&self) -> Option<&dyn Native> {
+        // SAFETY: `data` of a native object is the box that `Heap::native` made.
+        self.kind().is_native().then(|| unsafe { &**self.header().data.cast::<Box<dyn Native>>() })
+    }
+
+    pub fn native<T: Native>(&self) -> Option<&T> {
+        (self.any_native()? as &dyn Any).downcast_ref()
+    }
+}
+
+impl Value {
+    #[inline(always)]
+    pub fn of_kind(self, kind: Kind) -> Option<Object> {
+        self.object().filter(|object| object.kind() == kind)
+    }
+
+    #[inline(always)]
+    pub fn is_indirect(self) -> bool {
+        self.object().is_some_and(|object| object.kind().is_indirect())
+    }
+
+    pub fn string(self) -> Option<String> {
+        Some(self.object()?.text()?.to_string())
+    }
+}

@@ -1,0 +1,206 @@
+//! Savepoints. While one is open the log keeps what each change replaced, and can be read backwards.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::{Entry, Heap, Kind, Log, Object, Reshape, ShapeId, flag};
+use crate::objects::Value;
+
+const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
+/// Up to this many words, writing each old value down is cheaper than copying whole objects.
+const FEW_WORDS: usize = 64;
+const WORDS_PER_CHANGE: usize = size_of::<(Object, Old)>() / size_of::<Value>();
+
+/// What a change replaced. An index is where the elements begin.
+enum Old {
+    Value(usize, Value),
+    Values(usize, Box<[Value]>),
+    Bytes(usize, Kind, Box<[u8]>),
+    /// All of a plain object's, whose number may change.
+    Fields(Box<[Value]>),
+    Shape(ShapeId),
+}
+
+/// How long the log was.
+#[derive(Clone, Copy)]
+struct Savepoint {
+    changes: usize,
+    words: usize,
+    entries: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Rollback {
+    /// Outermost first.
+    savepoints: Vec<Savepoint>,
+    changes: Vec<(Object, Old)>,
+    pub words: usize,
+    /// The objects that have either of the [`LOGGED`] flags. Weak.
+    pub exempt: Vec<Object>,
+    /// How many of the changes the collector has marked.
+    pub marked: usize,
+    forced_flags: u16,
+}
+
+impl Log {
+    #[inline(always)]
+    pub fn is_recording(&self) -> bool {
+        self.rollback.forced_flags != 0
+    }
+
+    /// Flags that the barrier takes every object to have, so that it needs no test of its own for savepoints.
+    #[inline(always)]
+    pub(super) fn forced_flags(&self) -> u16 {
+        self.rollback.forced_flags
+    }
+
+    pub(super) fn exempt(&mut self, object: Object, flags: u16) {
+        if !object.has(LOGGED) {
+            self.rollback.exempt.push(object);
+        }
+        object.set(flags);
+    }
+
+    #[inline]
+    fn record(&mut self, object: Object, old: Old, words: usize) {
+        self.rollback.words += words + WORDS_PER_CHANGE;
+        self.rollback.changes.push((object, old));
+    }
+
+    #[inline]
+    pub(super) fn before_writing(&mut self, object: Object, range: Range<usize>) {
+        let Some(savepoint) = self.rollback.savepoints.last().filter(|_| !object.has(flag::ELEMENTS_LOGGED))
+        else {
+            return;
+        };
+        // A loop could go on writing to one object, so the log never takes much more for it than a copy would.
+        if self.rollback.words - savepoint.words > FEW_WORDS + object.len() {
+            self.exempt(object, flag::ELEMENTS_LOGGED);
+            return self.record_range(object, 0..object.len());
+        }
+        match object.values().get(range.clone()) {
+            Some(&[old]) => self.record(object, Old::Value(range.start, old), 0),
+            _ => self.record_range(object, range),
+        }
+    }
+
+    fn record_range(&mut self, object: Object, range: Range<usize>) {
+        let (at, size) = (range.start, object.kind().element_bytes());
+        let old = match object.kind() {
+            kind if kind.holds_values() => Old::Values(at, object.values()[range.clone()].into()),
+            kind => Old::Bytes(at, kind, object.bytes()[at * size..range.end * size].into()),
+        };
+        self.record(object, old, range.len() * size / size_of::<Value>());
+    }
+
+    pub(super) fn before_reshaping(&mut self, object: Object) {
+        if self.is_recording() && !object.has(flag::LAYOUT_LOGGED) {
+            self.record(object, Old::Shape(object.shape()), 0);
+        }
+    }
+
+    /// Answers whether the object's layout must stay as it is, for a savepoint to go back to.
+    pub(super) fn before_editing(&mut self, object: Object) -> bool {
+        if !self.is_recording() || object.has(flag::LAYOUT_LOGGED) {
+            return false;
+        }
+        self.before_reshaping(object);
+        self.exempt(object, flag::LAYOUT_LOGGED);
+        if object.kind() == Kind::Plain {
+            self.record(object, Old::Fields(object.values().into()), object.len());
+            object.set(flag::ELEMENTS_LOGGED);
+        }
+        true
+    }
+
+    /// Opens a savepoint, inside any that is open.
+    #[inline]
+    pub fn begin(&mut self) {
+        let Rollback { changes, words, .. } = &self.rollback;
+        let savepoint = Savepoint { changes: changes.len(), words: *words, entries: self.entries.len() };
+        self.rollback.savepoints.push(savepoint);
+        self.start_afresh();
+    }
+
+    /// Closes the latest savepoint and keeps its changes, which the one around it may still roll back.
+    #[inline]
+    pub fn commit(&mut self) {
+        self.rollback.savepoints.pop();
+        self.start_afresh();
+    }
+
+    /// Makes the assignments since the latest savepoint look like one change to whoever watches them.
+    #[inline]
+    pub fn merge_assignments(&mut self) {
+        let first = self.rollback.savepoints.last().map_or(0, |savepoint| savepoint.entries);
+        for entry in &mut self.entries[first..] {
+            if let Entry::Assigned { object, .. } = *entry {
+                *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
+            }
+        }
+    }
+
+    #[inline]
+    fn start_afresh(&mut self) {
+        let rollback = &mut self.rollback;
+        rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
+        rollback.forced_flags = flag::SAVED;
+        if rollback.savepoints.is_empty() {
+            (rollback.forced_flags, rollback.words, rollback.marked) = (0, 0, 0);
+            rollback.changes.clear();
+            rollback.changes.shrink_to(1024);
+            rollback.exempt.shrink_to(1024);
+        }
+        if !self.counted.is_empty() {
+            self.counted.clear();
+        }
+    }
+}
+
+impl Heap {
+    /// Closes the latest savepoint and undoes every change since it.
+    pub fn roll_back(&mut self) {
+        let Some(&savepoint) = self.log.rollback.savepoints.last() else { return };
+        for (object, old) in self.log.rollback.changes.split_off(savepoint.changes).into_iter().rev() {
+            match old {
+                Old::Value(at, value) => self.overwrite(object, at, &[value]),
+                Old::Values(at, values) => self.overwrite(object, at, &values),
+                Old::Bytes(at, kind, bytes) => self.overwrite_bytes(object, kind, at, &bytes),
+                Old::Fields(values) => {
+                    self.clear_fields(object);
+                    values.iter().for_each(|&value| _ = self.push_field(object, value));
+                }
+                Old::Shape(shape) => {
+                    self.log.exempt(object, flag::LAYOUT_LOGGED);
+                    self.set_shape(object, shape);
+                    self.outdate(object, None);
+                }
+            }
+            if object.kind() == Kind::Connection {
+                self.outdate(object, None);
+            }
+        }
+        self.log.entries.truncate(savepoint.entries);
+        let rollback = &mut self.log.rollback;
+        (rollback.words, rollback.marked) = (savepoint.words, rollback.marked.min(savepoint.changes));
+        self.log.commit();
+    }
+
+    /// Most savepoints close before the collector runs, so old values are not marked as they are written down.
+    pub(super) fn mark_old_values(&mut self) {
+        let changes = std::mem::take(&mut self.log.rollback.changes);
+        for (object, old) in &changes[self.log.rollback.marked..] {
+            self.mark(*object);
+            match old {
+                Old::Value(_, value) => self.mark(*value),
+                Old::Values(_, values) | Old::Fields(values) => {
+                    values.iter().for_each(|&value| self.mark(value))
+                }
+                Old::Shape(shape) => self.mark_shape(*shape),
+                Old::Bytes(..) => {}
+            }
+        }
+        self.log.rollback.marked = changes.len();
+        self.log.rollback.changes = changes;
+    }
+}

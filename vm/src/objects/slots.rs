@@ -1,0 +1,95 @@
+//! Reading an object's own slots and cells.
+
+use crate::host::{CellKind, SlotKind};
+use crate::objects::{Content, Definition, Holding, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
+
+impl Objects {
+    /// What a data slot holds, or a method slot's method. A setter holds nil.
+    pub fn contents(&self, object: Object, slot: &Slot) -> Value {
+        match slot.content {
+            Content::Constant(value) => value,
+            Content::Method(method) => method.into(),
+            Content::Data(place) => self.heap.read(object, place),
+            Content::Setter(_) => Value::NIL,
+        }
+    }
+
+    pub fn own_slot(&self, object: Object, name: &str) -> Option<&Slot> {
+        self.heap.layout(object).slots.get(&self.symbols.get(name)?)
+    }
+
+    pub fn own_data(&self, value: Value, name: &str) -> Option<Value> {
+        let object = value.object()?;
+        self.own_slot(object, name).map(|slot| self.contents(object, slot))
+    }
+
+    pub fn definitions(&self, object: Object) -> Vec<Definition> {
+        let slots = &self.heap.layout(object).slots;
+        let define = |(name, slot): (&Symbol, &Slot)| {
+            let holding = match slot.content {
+                Content::Constant(value) => Holding::Constant(value),
+                Content::Method(method) => Holding::Method(method),
+                Content::Data(place) => Holding::Data(self.heap.read(object, place)),
+                Content::Setter(_) => Holding::Setter,
+            };
+            Definition {
+                name: name.clone(),
+                holding,
+                is_parent: slot.is_parent,
+                annotation: slot.annotation.clone(),
+            }
+        };
+        slots.iter().map(define).collect()
+    }
+
+    /// An object's injected chain, with each slot cell's value as its payload.
+    pub fn links(&self, object: Object) -> Option<Vec<Link>> {
+        let with_value = |link: &Link| Link {
+            payload: link.place.map_or(link.payload, |place| self.heap.read(object, place)),
+            place: None,
+            ..link.clone()
+        };
+        self.heap.layout(object).chain.as_ref().map(|chain| chain.iter().map(with_value).collect())
+    }
+
+    pub fn parents_of(&self, object: Object) -> impl Iterator<Item = (Symbol, Value)> {
+        let layout = self.heap.layout(object);
+        layout.parents.iter().map(move |name| (name.clone(), self.contents(object, &layout.slots[name])))
+    }
+
+    /// The method in one of an object's own slots.
+    pub fn own_method(&self, object: Object, selector: &str) -> Option<Object> {
+        match self.heap.layout(object).slots.get(&self.symbols.get(selector)?)?.content {
+            Content::Method(method) => Some(method),
+            _ => None,
+        }
+    }
+
+    /// A data slot whose setter is gone counts as constant.
+    pub fn slot_kind(&self, object: Object, name: &str, slot: &Slot) -> SlotKind {
+        let has_setter = |place| {
+            self.own_slot(object, &[name, ":"].concat())
+                .is_some_and(|setter| setter.content == Content::Setter(place))
+        };
+        match slot.content {
+            Content::Data(place) if has_setter(place) => SlotKind::Assignable,
+            Content::Constant(_) | Content::Data(_) => SlotKind::Constant,
+            Content::Method(_) => SlotKind::Method,
+            Content::Setter(_) => SlotKind::Assignment,
+        }
+    }
+
+    /// An object's whole chain, with what each slot holds as its payload.
+    pub fn cells_of(&self, object: Object) -> Vec<Link> {
+        let mut chain = self.links(object).unwrap_or_else(|| plain_chain(self.heap.layout(object)));
+        for link in chain.iter_mut().filter(|link| link.kind == CellKind::Own) {
+            link.payload =
+                link.name.as_ref().and_then(|name| self.own_data_of(object, name)).unwrap_or(Value::NIL);
+        }
+        chain
+    }
+
+    fn own_data_of(&self, object: Object, name: &Symbol) -> Option<Value> {
+        self.heap.layout(object).slots.get(name).map(|slot| self.contents(object, slot))
+    }
+}

@@ -1,0 +1,60 @@
+//! Giving many new objects one shape, as they arrive from another node or from the store.
+
+use std::rc::Rc;
+
+use crate::objects::{Content, Definition, Kind, Link, Object, Objects, Place, ShapeId, Value};
+
+/// A shape, and where each value of an object with it goes.
+pub struct Template {
+    shape: ShapeId,
+    places: Vec<Place>,
+    fields: usize,
+}
+
+impl Objects {
+    pub fn template(
+        &mut self,
+        kind: Kind,
+        slots: Vec<Definition>,
+        chain: Option<Vec<Link>>,
+        annotation: Option<Rc<str>>,
+    ) -> Template {
+        let example = self.heap.joined(ShapeId::default(), kind, &[]);
+        self.edit(example, |edit| edit.replace(slots, chain, annotation));
+        let shape = self.heap.share(example.shape());
+        Template {
+            shape,
+            places: self.places(example),
+            fields: if kind == Kind::Plain { example.len() } else { 0 },
+        }
+    }
+
+    /// Where an object keeps the value of each assignable slot, then of each slot cell.
+    pub fn places(&self, object: Object) -> Vec<Place> {
+        let layout = self.heap.layout(object);
+        let slots = layout
+            .slots
+            .values()
+            .filter_map(|slot| if let Content::Data(place) = slot.content { Some(place) } else { None });
+        slots.chain(layout.chain.iter().flatten().filter_map(|link| link.place)).collect()
+    }
+
+    /// Gives an object that nothing has looked into yet its shape and state, if they fit each other.
+    pub fn apply(&mut self, template: &Template, object: Object, values: &[Value]) -> Option<()> {
+        (values.len() == template.places.len()).then_some(())?;
+        if object.kind() == Kind::Plain && object.len() != template.fields {
+            self.heap.clear_fields(object);
+            (0..template.fields).for_each(|_| _ = self.heap.push_field(object, Value::NIL));
+        }
+        let mut variables = self.heap.shape(template.shape).variables.clone();
+        for (&place, &value) in template.places.iter().zip(values) {
+            match place {
+                Place::Field(index) => self.heap.store(object, index as usize, value),
+                Place::Variable(index) => variables[index as usize] = value,
+            }
+        }
+        let shape = self.heap.shape_with(template.shape, variables);
+        self.heap.set_shape(object, shape);
+        Some(())
+    }
+}

@@ -1,0 +1,198 @@
+//! Version 1 of the records, which `docs/storage.md` describes. They are encoded with postcard, which
+//! writes fields by position and variants by number: variants may be added at the end, and nothing else
+//! may change without a new version.
+
+use serde::{Deserialize, Serialize};
+
+pub const VERSION: u32 = 1;
+/// Elements in one piece of a byte vector or a string. A vector's piece has [`CHUNK_ELEMENTS`](crate::objects::CHUNK_ELEMENTS).
+pub const TEXT_PIECE: usize = 4096;
+
+/// What a record is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Key {
+    Header,
+    Shape(u64),
+    Object(u64),
+    /// An object, and which piece of its elements.
+    Piece(u64, u32),
+    /// An object, and the number that orders one of its slots.
+    Slot(u64, u32),
+    Export(u64),
+}
+
+impl Key {
+    pub fn bits(self) -> u128 {
+        let (space, id, part) = match self {
+            Self::Header => (0, 0, 0),
+            Self::Shape(id) => (1, id, 0),
+            Self::Object(id) => (2, id, 0),
+            Self::Piece(id, piece) => (3, id, piece),
+            Self::Slot(id, number) => (4, id, number),
+            Self::Export(id) => (5, id, 0),
+        };
+        space << 96 | u128::from(id) << 32 | u128::from(part)
+    }
+
+    pub fn from_bits(bits: u128) -> Option<Self> {
+        let (id, part) = ((bits >> 32) as u64, bits as u32);
+        let keys = [
+            Self::Header,
+            Self::Shape(id),
+            Self::Object(id),
+            Self::Piece(id, part),
+            Self::Slot(id, part),
+            Self::Export(id),
+        ];
+        keys.into_iter().find(|key| key.bits() == bits)
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Header {
+    pub version: u32,
+    pub last_export: u64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Stored {
+    Nil,
+    Boolean(bool),
+    Integer(i64),
+    Float(f64),
+    /// Two's complement, little-endian.
+    BigInteger(Vec<u8>),
+    /// A short canonical string.
+    Text(String),
+    Object(u64),
+    Standard(String),
+    Remote {
+        node: u128,
+        object: u64,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Holding {
+    Constant(Stored),
+    Method(Stored),
+    /// In a shape the value is nil, and each object has its own.
+    Data(Stored),
+    Setter,
+    /// A slot of the standard world that a program took away.
+    Removed,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Slot {
+    pub name: String,
+    pub holding: Holding,
+    pub is_parent: bool,
+    pub annotation: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Cell {
+    /// An index into [`CELL_KINDS`].
+    pub kind: u8,
+    pub name: Option<String>,
+    pub payload: Stored,
+    pub identity: Stored,
+}
+
+pub const CELL_KINDS: [crate::host::CellKind; 7] = {
+    use crate::host::CellKind::*;
+    [Own, Parents, Slot, Function, Branch, Lookup, Delegate]
+};
+
+/// What a shape has besides slots.
+#[derive(Serialize, Deserialize)]
+pub struct Cells {
+    pub chain: Option<Vec<Cell>>,
+    pub annotation: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Shape {
+    pub slots: Vec<Slot>,
+    pub cells: Cells,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Slots {
+    /// A shape that many objects may have, and the values of its data slots and slot cells in order.
+    Shared { shape: u64, values: Vec<Stored> },
+    /// Each slot is a record of its own.
+    Own(Cells),
+    /// Each slot that differs from the standard object of this path is a record of its own.
+    Standard(String, Cells),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Piece {
+    Values(Vec<Stored>),
+    Bytes(Vec<u8>),
+    Text(String),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Method {
+    pub id: u64,
+    /// An index into [`AUTHORS`].
+    pub author: u8,
+    /// Empty for a top-level statement.
+    pub selector: String,
+    pub arguments: Vec<String>,
+    pub file: String,
+    pub first_line: u32,
+    /// With its parentheses.
+    pub text: String,
+    pub constants: Vec<Stored>,
+}
+
+pub const AUTHORS: [crate::code::Author; 3] = {
+    use crate::code::Author::*;
+    [User, Library, Kernel]
+};
+
+pub const VARIABLE_KINDS: [crate::code::VariableKind; 3] = {
+    use crate::code::VariableKind::*;
+    [Constant, Assignable, LocalMethod]
+};
+
+#[derive(Serialize, Deserialize)]
+pub enum Body {
+    Plain(Slots),
+    /// These have their length here and their elements in pieces.
+    Vector(Slots, u32),
+    Bytes(Slots, u32),
+    String {
+        is_canonical: bool,
+        len: u32,
+    },
+    Method(Box<Method>),
+    /// The block or local method at an offset in a method's text, and the name and kind of each capture.
+    BlockCode {
+        method: u64,
+        offset: u32,
+        is_local_method: bool,
+        captures: Vec<(String, u8)>,
+    },
+    Block {
+        code: u64,
+        receiver: Stored,
+        captures: Vec<Stored>,
+    },
+    Variable(Stored),
+    Alias(Stored, Stored),
+    Connection {
+        url: String,
+        lobby: Stored,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Object {
+    pub hash: u32,
+    pub body: Body,
+}

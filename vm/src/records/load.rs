@@ -1,0 +1,453 @@
+//! Makes a world from records. They are checked like anything else that comes from outside.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use num_bigint::BigInt;
+
+use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Key, Piece, Slots, Stored, VARIABLE_KINDS};
+use super::read::{Records, damaged, required};
+use super::{OwnSlots, Store};
+use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block, nested_body_at};
+use crate::host::{
+    CellKind, Datum, ErrorKind, Failure, Flow, Limits, MethodCopy, NodeId, ObjectId, Reference, SourceText,
+};
+use crate::objects::{
+    Content, Definition, Holding, Kind, Link, Object, ShapeId, Symbol, Template, Value, flag,
+};
+use crate::runtime::Runtime;
+use crate::syntax::arity;
+use crate::travel::Network;
+
+struct Loader<'a> {
+    runtime: &'a mut Runtime,
+    network: &'a mut Network,
+    records: &'a Records,
+    store: Store,
+    objects: HashMap<u64, Object>,
+    templates: HashMap<(u64, Kind), Template>,
+}
+
+impl Store {
+    /// Puts what the records hold into a world that is new.
+    pub fn load(runtime: &mut Runtime, network: &mut Network, records: &Records) -> Flow<Self> {
+        // What was within the limits when it was stored must open whatever they are now.
+        let limits = runtime.objects.limits;
+        let nesting = limits.nesting.max(Limits::default().nesting) + 2;
+        runtime.objects.limits = Limits { source_bytes: usize::MAX, nesting, ..limits };
+        let (store, objects, templates) = Default::default();
+        let store = Loader { runtime, network, records, store, objects, templates }.load();
+        runtime.objects.limits = limits;
+        runtime.objects.heap.log.unsaved = Default::default();
+        network.unsaved_exports = Some(Default::default());
+        store.map_err(|failure| Failure::new(ErrorKind::Storage, failure.message).into())
+    }
+}
+
+impl Loader<'_> {
+    /// Goes over the objects several times, since they refer to each other in any order.
+    fn load(mut self) -> Flow<Store> {
+        let records = self.records;
+        self.objects.reserve(records.object_count());
+        self.store.ids.reserve(records.object_count());
+        let mut code = Vec::new();
+        for record in records.objects() {
+            let (id, format::Object { body, .. }) = record?;
+            match self.allocate(id, &body)? {
+                Some(object) => _ = self.objects.insert(id, object),
+                None => code.push((id, body)),
+            }
+        }
+        self.load_code(&code)?;
+        for record in records.objects() {
+            let (id, record) = record?;
+            let object = self.objects[&id];
+            self.fill(id, object, &record.body)?;
+            object.set_hash(record.hash);
+            self.runtime.objects.heap.mark(object);
+            if self.store.ids.insert(object, id).is_some() {
+                return damaged("two records are of one object");
+            }
+        }
+        for (&id, stored) in &records.exports {
+            let object =
+                self.value(stored)?.object().filter(|object| !object.kind().is_indirect() && id != 0);
+            self.network.export_as(ObjectId(id), required(object, "an export is not an object")?);
+        }
+        self.finish()
+    }
+
+    fn finish(mut self) -> Flow<Store> {
+        let records = self.records;
+        for object in self.runtime.objects.world.paths.keys().copied().collect::<Vec<_>>() {
+            if !self.store.ids.contains_key(&object) {
+                self.remember_slots(object, &[]);
+            }
+        }
+        let saved = self.store.ids.keys().chain(self.store.own_slots.keys());
+        saved
+            .filter(|object| object.kind() != Kind::Code)
+            .for_each(|object| object.set(flag::SAVED | flag::STORED));
+        let kept: foldhash::HashSet<u64> = self.templates.keys().map(|&(id, _)| id).collect();
+        let mut unused: Vec<u64> = records.shapes.keys().copied().filter(|id| !kept.contains(id)).collect();
+        unused.sort_unstable();
+        self.store.deleted.extend(unused.into_iter().map(Key::Shape));
+
+        let last_id = self.objects.keys().chain(records.shapes.keys()).copied().max().unwrap_or(0);
+        let last_export = records.exports.keys().copied().fold(records.header.last_export, u64::max);
+        if last_id.max(last_export) > u64::MAX / 2 {
+            return damaged("a number is out of range");
+        }
+        (self.store.last_id, self.store.header, self.network.last_export) =
+            (last_id, records.header, last_export);
+        if records.header.version != 0 {
+            // These records may be a backup, and numbers given out since then must not come back.
+            self.network.last_export = last_export.max(self.runtime.next_serial());
+        }
+        Ok(self.store)
+    }
+
+    fn value(&mut self, stored: &Stored) -> Flow<Value> {
+        Ok(match stored {
+            Stored::Nil => Value::NIL,
+            Stored::Boolean(boolean) => (*boolean).into(),
+            Stored::Integer(integer) => self.runtime.objects.new_integer(*integer),
+            Stored::Float(float) => (*float).into(),
+            Stored::BigInteger(bytes) => {
+                self.runtime.objects.new_big_integer(&BigInt::from_signed_bytes_le(bytes))
+            }
+            Stored::Text(text) => self.runtime.objects.new_string(text),
+            Stored::Object(id) => self.runtime.objects.value_of(self.object(*id)?),
+            Stored::Standard(path) => {
+                self.runtime.objects.value_of(self.network.standard(&self.runtime.objects, path)?)
+            }
+            Stored::Remote { node, .. } if *node == self.network.node().0 => {
+                return damaged("it belongs to another node");
+            }
+            Stored::Remote { node, object } => self
+                .network
+                .object_for(
+                    &mut self.runtime.objects,
+                    Reference { node: NodeId(*node), object: ObjectId(*object) },
+                )?
+                .into(),
+        })
+    }
+
+    fn values(&mut self, stored: &[Stored]) -> Flow<Vec<Value>> {
+        stored.iter().map(|stored| self.value(stored)).collect()
+    }
+
+    fn object(&self, id: u64) -> Flow<Object> {
+        required(self.objects.get(&id).copied(), "a record refers to one that is missing")
+    }
+
+    /// An object with the right kind and length, and whatever contents refer to nothing else.
+    fn allocate(&mut self, id: u64, body: &Body) -> Flow<Option<Object>> {
+        let (objects, pieces) =
+            (&mut self.runtime.objects, || self.records.pieces(id).collect::<Flow<Vec<_>>>());
+        let mut values = |shape, kind, len| objects.heap.values(shape, kind, len, |_| Value::NIL);
+        let (object, len) = match body {
+            Body::Method(_) | Body::BlockCode { .. } => return Ok(None),
+            Body::Plain(Slots::Standard(path, _))
+            | Body::Vector(Slots::Standard(path, _), _)
+            | Body::Bytes(Slots::Standard(path, _), _) => (self.network.standard(objects, path)?, None),
+            Body::Plain(Slots::Shared { values: fields, .. }) => {
+                (values(ShapeId::default(), Kind::Plain, fields.len()), None)
+            }
+            Body::Plain(_) => (values(ShapeId::default(), Kind::Plain, 0), None),
+            Body::Vector(_, len) => {
+                let count = self.records.elements(id).map(|piece| Ok(piece?.len())).sum::<Flow<_>>()?;
+                (values(ShapeId::default(), Kind::Vector, count), Some(len))
+            }
+            Body::Block { captures, .. } => {
+                (values(ShapeId::default(), Kind::Block, block::CAPTURES + captures.len()), None)
+            }
+            Body::Variable(_) => (values(ShapeId::default(), Kind::Variable, 1), None),
+            Body::Alias(..) => (values(ShapeId::default(), Kind::Alias, 2), None),
+            Body::Connection { url, .. } => (self.network.connection(objects, url), None),
+            Body::Bytes(_, len) => {
+                let pieces = pieces()?;
+                let runs: Vec<&[u8]> = pieces
+                    .iter()
+                    .map(|piece| if let Piece::Bytes(bytes) = piece { &bytes[..] } else { &[] })
+                    .collect();
+                (objects.heap.joined(ShapeId::default(), Kind::Bytes, &runs), Some(len))
+            }
+            Body::String { is_canonical, len } => {
+                let text: String = pieces()?
+                    .iter()
+                    .map(|piece| if let Piece::Text(text) = piece { &text[..] } else { "" })
+                    .collect();
+                let string = objects.heap.string(
+                    if *is_canonical {
+                        objects.shapes.canonical_string
+                    } else {
+                        objects.shapes.mutable_string
+                    },
+                    &text,
+                );
+                string.set(if *is_canonical { flag::CANONICAL } else { 0 });
+                (string, Some(len))
+            }
+        };
+        required(
+            len.is_none_or(|&len| len as usize == object.len()).then_some(Some(object)),
+            "an object lacks some of its elements",
+        )
+    }
+
+    /// Methods come after their constants, which may be methods too, and blocks' code after its method.
+    fn load_code(&mut self, code: &[(u64, Body)]) -> Flow {
+        let bodies = || code.iter().map(|(id, body)| (*id, body));
+        let methods: HashMap<u64, &format::Method> = bodies()
+            .filter_map(
+                |(id, body)| if let Body::Method(method) = body { Some((id, &**method)) } else { None },
+            )
+            .collect();
+        for (id, _) in bodies().filter(|(id, _)| methods.contains_key(id)) {
+            let mut pending = vec![id];
+            while let Some(&id) = pending.last() {
+                let is_unmade = |id: &u64| methods.contains_key(id) && !self.objects.contains_key(id);
+                let needed = methods[&id]
+                    .constants
+                    .iter()
+                    .filter_map(|constant| if let Stored::Object(id) = constant { Some(*id) } else { None });
+                match needed.into_iter().find(is_unmade) {
+                    Some(_) if pending.len() > methods.len() => {
+                        return damaged("a method is its own constant");
+                    }
+                    Some(needed) => pending.push(needed),
+                    None if is_unmade(&id) => {
+                        _ = self.method(methods[&id]).map(|method| self.objects.insert(id, method))?
+                    }
+                    None => _ = pending.pop(),
+                }
+            }
+        }
+        for (id, body) in bodies() {
+            if let Body::BlockCode { method, offset, is_local_method, captures } = body {
+                let code = self.block_code(self.object(*method)?, *offset, *is_local_method, captures);
+                self.objects.insert(id, required(code, "a block is not in its method")?);
+            }
+        }
+        Ok(())
+    }
+
+    fn method(&mut self, method: &format::Method) -> Flow<Object> {
+        let copy = MethodCopy {
+            id: method.id,
+            selector: method.selector.clone(),
+            arguments: method.arguments.clone(),
+            source: SourceText {
+                name: method.file.clone(),
+                first_line: method.first_line,
+                text: method.text.clone(),
+            },
+            constants: vec![Datum::Nil; method.constants.len()],
+        };
+        let text = MethodText::parse(
+            &mut self.runtime.objects,
+            &copy,
+            *required(AUTHORS.get(usize::from(method.author)), "a method has no author")?,
+        )?;
+        let constants = self.values(&method.constants)?;
+        Ok(text.into_method(&mut self.runtime.objects, method.id, &constants))
+    }
+
+    fn block_code(
+        &mut self,
+        method: Object,
+        offset: u32,
+        is_local_method: bool,
+        captures: &[(String, u8)],
+    ) -> Option<Object> {
+        let declaration = method.native::<Code>().filter(|code| code.nesting.is_none())?.declaration.clone();
+        let capture = |(name, kind): &(String, u8)| {
+            Some(Capture { name: name.as_str().into(), kind: *VARIABLE_KINDS.get(usize::from(*kind))? })
+        };
+        let nesting = Some(Nesting {
+            method,
+            captures: captures.iter().map(capture).collect::<Option<_>>()?,
+            is_local_method,
+        });
+        let body = nested_body_at(&declaration.body, offset)?;
+        Some(
+            Code { declaration, body, nesting, compiled: OnceCell::new() }
+                .into_object(&mut self.runtime.objects),
+        )
+    }
+
+    fn store_all(&mut self, object: Object, values: impl IntoIterator<Item = Value>) {
+        values
+            .into_iter()
+            .enumerate()
+            .for_each(|(index, value)| self.runtime.objects.heap.store(object, index, value));
+    }
+
+    fn fill(&mut self, id: u64, object: Object, body: &Body) -> Flow {
+        match body {
+            Body::Plain(slots) | Body::Bytes(slots, _) => return self.slots(id, object, slots),
+            Body::Vector(slots, _) => {
+                let mut elements = Vec::with_capacity(object.values().len());
+                for piece in self.records.elements(id) {
+                    elements.extend(self.values(&piece?)?);
+                }
+                // A standard vector may have another length in this library.
+                self.store_all(object, elements.into_iter().take(object.values().len()));
+                return self.slots(id, object, slots);
+            }
+            Body::Block { code, receiver, captures } => {
+                let (code, receiver, captures) =
+                    (self.object(*code)?, self.value(receiver)?, self.values(captures)?);
+                let fits = |(capture, value): (&Capture, &Value)| {
+                    (capture.kind != VariableKind::Constant) == value.of_kind(Kind::Variable).is_some()
+                };
+                let nesting = code.native::<Code>().and_then(|code| code.nesting.as_ref());
+                let nesting = nesting.filter(|nesting| {
+                    nesting.captures.len() == captures.len()
+                        && nesting.captures.iter().zip(&captures).all(fits)
+                });
+                required(nesting, "a block does not fit its code")?;
+                let entry = Value::from_address(self.runtime.compiled(&code)?.entry());
+                self.store_all(object, [code.into(), entry, receiver].into_iter().chain(captures));
+                self.runtime.objects.heap.set_shape(object, self.runtime.objects.shapes.block);
+            }
+            Body::Variable(value) => {
+                let value = self.value(value)?;
+                self.store_all(object, [value]);
+            }
+            Body::Alias(target, note) => {
+                let target = Some(self.value(target)?).filter(|target| target.of_kind(Kind::Alias).is_none());
+                let pair = [required(target, "an alias stands for an alias")?, self.value(note)?];
+                self.store_all(object, pair);
+            }
+            Body::Connection { lobby, .. } => {
+                let lobby =
+                    Some(self.value(lobby)?).filter(|&lobby| self.runtime.objects.may_be_lobby(lobby));
+                self.store_all(object, lobby);
+            }
+            Body::String { .. } | Body::Method(_) | Body::BlockCode { .. } => {}
+        }
+        Ok(())
+    }
+
+    /// None for a slot that was removed.
+    fn definition(&mut self, slot: &format::Slot) -> Flow<Option<Definition>> {
+        let holding = match (&slot.holding, arity(&slot.name)) {
+            (format::Holding::Removed, _) => return Ok(None),
+            (format::Holding::Constant(value), Some(0)) => Holding::Constant(self.value(value)?),
+            (format::Holding::Data(value), Some(0)) => Holding::Data(self.value(value)?),
+            (format::Holding::Setter, Some(1)) => Holding::Setter,
+            (format::Holding::Method(method), _) => {
+                let method = self.value(method)?.object().filter(|method| method.is_method_for(&slot.name));
+                Holding::Method(required(method, "a method does not fit its selector")?)
+            }
+            _ => return damaged("a slot's name does not fit its kind"),
+        };
+        let (name, annotation) =
+            (self.runtime.objects.symbols.intern(&slot.name), slot.annotation.as_deref().map(Rc::from));
+        Ok(Some(Definition { name, holding, is_parent: slot.is_parent, annotation }))
+    }
+
+    fn definitions<'s>(&mut self, slots: impl Iterator<Item = &'s format::Slot>) -> Flow<Vec<Definition>> {
+        slots.filter_map(|slot| self.definition(slot).transpose()).collect()
+    }
+
+    fn chain(&mut self, cells: &Cells) -> Flow<Option<Vec<Link>>> {
+        let link = |cell: &format::Cell| {
+            let kind = *required(CELL_KINDS.get(usize::from(cell.kind)), "a cell is of an unknown kind")?;
+            if kind == CellKind::Slot && cell.name.as_deref().and_then(arity) != Some(0) {
+                return damaged("a slot cell has no name");
+            }
+            let name = cell.name.as_deref().map(|name| self.runtime.objects.symbols.intern(name));
+            Ok(Link {
+                kind,
+                name,
+                payload: self.value(&cell.payload)?,
+                place: None,
+                identity: self.value(&cell.identity)?,
+            })
+        };
+        cells.chain.as_ref().map(|chain| chain.iter().map(link).collect()).transpose()
+    }
+
+    fn slots(&mut self, id: u64, object: Object, slots: &Slots) -> Flow {
+        let (shape_id, values) = match slots {
+            Slots::Own(cells) | Slots::Standard(_, cells) => return self.own_slots(id, object, cells),
+            Slots::Shared { shape, values } => (*shape, self.values(values)?),
+        };
+        let key = (shape_id, object.kind());
+        if !self.templates.contains_key(&key) {
+            let shape = required(self.records.shapes.get(&shape_id), "an object's shape is missing")?;
+            let (slots, chain) = (self.definitions(shape.slots.iter())?, self.chain(&shape.cells)?);
+            let template = self.runtime.objects.template(
+                object.kind(),
+                slots,
+                chain,
+                shape.cells.annotation.as_deref().map(Rc::from),
+            );
+            self.templates.insert(key, template);
+        }
+        required(
+            self.runtime.objects.apply(&self.templates[&key], object, &values),
+            "an object does not fit its shape",
+        )?;
+        // Shapes that differed only in the order of their fields are one now, and keep all their records.
+        let ids = self.store.shape_ids.entry(object.shape()).or_default();
+        if !ids.contains(&shape_id) {
+            ids.push(shape_id);
+        }
+        Ok(())
+    }
+
+    fn own_slots(&mut self, id: u64, object: Object, cells: &Cells) -> Flow {
+        let records = self.records.slots.get(&id).map_or(&[][..], Vec::as_slice);
+        let (mut definitions, chain) =
+            (self.definitions(records.iter().map(|(_, slot)| slot))?, self.chain(cells)?);
+        let removed = records.iter().filter(|(_, slot)| matches!(slot.holding, format::Holding::Removed));
+        let removed: Vec<Symbol> =
+            removed.map(|(_, slot)| self.runtime.objects.symbols.intern(&slot.name)).collect();
+        // A standard data slot that was only assigned keeps its place and its setter.
+        let mut assigned = Vec::new();
+        definitions.retain(|definition| {
+            match (definition.holding, self.runtime.objects.heap.layout(object).slots.get(&definition.name)) {
+                (Holding::Data(value), Some(slot))
+                    if slot.is_parent == definition.is_parent && slot.annotation == definition.annotation =>
+                {
+                    assigned.extend(if let Content::Data(place) = slot.content {
+                        Some((place, value))
+                    } else {
+                        None
+                    });
+                    !matches!(slot.content, Content::Data(_))
+                }
+                _ => true,
+            }
+        });
+        self.runtime.objects.edit(object, |edit| {
+            assigned.into_iter().for_each(|(place, value)| edit.write(place, value));
+            removed.iter().for_each(|name| edit.remove(name));
+            edit.define_all(definitions);
+            edit.layout.annotation = cells.annotation.as_deref().map(Rc::from);
+            edit.set_chain(chain);
+        });
+        self.remember_slots(object, records);
+        Ok(())
+    }
+
+    fn remember_slots(&mut self, object: Object, records: &[(u32, format::Slot)]) {
+        let next_number = records.last().map_or(0, |(number, _)| number.saturating_add(1).min(u32::MAX / 2));
+        let mut own = OwnSlots { next_number, ..OwnSlots::default() };
+        for (number, slot) in records {
+            own.note(&self.runtime.objects.symbols.intern(&slot.name), Some(*number), None);
+        }
+        for (name, slot) in self.runtime.objects.heap.shape(object.shape()).layout.clone().slots.iter() {
+            let value = self.runtime.objects.contents(object, slot);
+            self.runtime.objects.heap.mark(value);
+            own.note(name, own.slots.get(name).and_then(|saved| saved.number), Some((slot.clone(), value)));
+        }
+        self.store.own_slots.insert(object, own);
+    }
+}

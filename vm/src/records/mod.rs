@@ -1,0 +1,135 @@
+//! The world as records that a host can keep: what has changed since the last commit, and back again.
+//!
+//! An object gets a number and a record when something that is stored first refers to it. From then on
+//! the write barrier reports its changes, and the collector its end.
+
+mod detach;
+mod format;
+mod load;
+mod read;
+mod save;
+
+use foldhash::HashMap;
+
+pub use self::detach::Detacher;
+use self::format::{Header, Key, TEXT_PIECE};
+pub use self::read::Records;
+use crate::objects::{
+    CHUNK_ELEMENTS, Content, Heap, Kind, Object, Place, Reshape, ShapeId, Slot, Symbol, Value,
+};
+use crate::travel::Network;
+
+/// What the store has of one slot.
+struct SavedSlot {
+    /// None while it is as the standard world has it.
+    number: Option<u32>,
+    /// The slot and its contents, or none if it is removed or what it held is gone.
+    state: Option<(Slot, Value)>,
+}
+
+/// The slots of an object that has a record for each, so that changing one of many costs only that one.
+#[derive(Default)]
+struct OwnSlots {
+    slots: HashMap<Symbol, SavedSlot>,
+    field_names: HashMap<u32, Symbol>,
+    next_number: u32,
+    /// The names that were defined or removed since the last commit.
+    changed: Vec<Symbol>,
+    has_changed_throughout: bool,
+}
+
+impl OwnSlots {
+    fn note(&mut self, name: &Symbol, number: Option<u32>, state: Option<(Slot, Value)>) {
+        if let Some((Slot { content: Content::Data(Place::Field(field)), .. }, _)) = state {
+            self.field_names.insert(field, name.clone());
+        }
+        self.slots.insert(name.clone(), SavedSlot { number, state });
+    }
+}
+
+#[derive(Default)]
+pub struct Store {
+    ids: HashMap<Object, u64>,
+    shape_ids: HashMap<ShapeId, Vec<u64>>,
+    last_id: u64,
+    own_slots: HashMap<Object, OwnSlots>,
+    /// Stored variables that are still in a register, where no barrier sees them, with their stored values.
+    open_variables: HashMap<Object, Value>,
+
+    deleted: Vec<Key>,
+    header: Header,
+}
+
+fn piece_elements(kind: Kind) -> Option<usize> {
+    match kind {
+        Kind::Vector => Some(CHUNK_ELEMENTS),
+        Kind::Bytes | Kind::String | Kind::WideString => Some(TEXT_PIECE),
+        _ => None,
+    }
+}
+
+fn piece_count(object: Object) -> usize {
+    piece_elements(object.kind()).map_or(0, |elements| object.len().div_ceil(elements))
+}
+
+impl Store {
+    /// Whether [`Store::take_records`] has anything to give.
+    pub fn has_records(&self, heap: &Heap, network: &Network) -> bool {
+        let unsaved = &heap.log.unsaved;
+        !unsaved.objects.is_empty()
+            || !unsaved.chunks.is_empty()
+            || self.changed_variables().next().is_some()
+            || network.unsaved_exports.as_ref().is_some_and(|exports| !exports.is_empty())
+            || !self.deleted.is_empty()
+            || self.header.version == 0
+    }
+
+    pub fn follow(&mut self, reshape: &Reshape) {
+        let (object, selectors) = (reshape.object, reshape.selectors.as_deref());
+        if let Some(own) = self.own_slots.get_mut(&object) {
+            own.changed.extend(selectors.into_iter().flatten().cloned());
+            own.has_changed_throughout |= selectors.is_none() || own.changed.len() > own.slots.len() + 64;
+            if own.has_changed_throughout {
+                own.changed.clear();
+            }
+        }
+    }
+
+    /// Deletes what a major collection is about to free.
+    pub fn forget_unmarked(&mut self, heap: &mut Heap) {
+        for (object, id) in self.ids.extract_if(|&object, _| !heap.is_marked(object)) {
+            let slots = self.own_slots.remove(&object).into_iter().flat_map(|own| own.slots.into_values());
+            self.deleted.extend(slots.filter_map(|slot| Some(Key::Slot(id, slot.number?))));
+            self.deleted.extend((0..piece_count(object)).map(|piece| Key::Piece(id, piece as u32)));
+            self.deleted.push(Key::Object(id));
+        }
+        self.ids.shrink_to(self.ids.len() * 2);
+        let dead_shapes = self.shape_ids.extract_if(|&shape, _| !heap.is_shape_marked(shape));
+        self.deleted.extend(dead_shapes.flat_map(|(_, ids)| ids).map(Key::Shape));
+        self.open_variables.retain(|&variable, _| heap.is_marked(variable));
+
+        // A new object at a freed address must not pass for the value that was saved.
+        let is_dead = |value: Value| value.object().is_some_and(|object| !heap.is_marked(object));
+        for slot in self.own_slots.values_mut().flat_map(|own| own.slots.values_mut()) {
+            slot.state.take_if(|&mut (_, value)| is_dead(value));
+        }
+        let outdated: Vec<Object> = self
+            .open_variables
+            .extract_if(|_, &mut value| is_dead(value))
+            .map(|(variable, _)| variable)
+            .collect();
+
+        let mut unsaved = std::mem::take(&mut heap.log.unsaved);
+        unsaved.objects.retain(|&object| heap.is_marked(object));
+        unsaved.objects.extend(outdated);
+        unsaved.chunks.retain(|&(object, _)| heap.is_marked(object));
+        heap.log.unsaved = unsaved;
+    }
+
+    fn changed_variables(&self) -> impl Iterator<Item = Object> {
+        self.open_variables
+            .iter()
+            .filter(|&(variable, &saved)| variable.values()[0] != saved)
+            .map(|(&variable, _)| variable)
+    }
+}

@@ -1,0 +1,100 @@
+//! The records of a world while it is loaded.
+//!
+//! Objects and their pieces are decoded each time that they are needed. Decoded all at once they would take
+//! several times the memory of the heap, in small blocks that the allocator could not give back.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use serde::de::DeserializeOwned;
+
+use super::format::{self, Header, Key, Piece, Stored, VERSION};
+use crate::host::{ErrorKind, Flow, fail};
+
+pub fn damaged<T>(what: &str) -> Flow<T> {
+    fail(ErrorKind::Storage, format!("the store is damaged: {what}"))
+}
+
+pub fn required<T>(found: Option<T>, what: &str) -> Flow<T> {
+    found.map_or_else(|| damaged(what), Ok)
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Flow<T> {
+    required(postcard::from_bytes(bytes).ok(), "a record cannot be read")
+}
+
+/// Records as they were stored, in order of their objects' numbers.
+#[derive(Default)]
+struct Encoded {
+    bytes: Vec<u8>,
+    /// Each record's number, and where its bytes end.
+    ends: Vec<(u64, usize)>,
+}
+
+impl Encoded {
+    fn push(&mut self, id: u64, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+        self.ends.push((id, self.bytes.len()));
+    }
+
+    /// Those from this number on.
+    fn since(&self, first: u64) -> impl Iterator<Item = (u64, &[u8])> {
+        (self.ends.partition_point(|(id, _)| *id < first)..self.ends.len()).map(|index| {
+            let (start, (id, end)) =
+                (index.checked_sub(1).map_or(0, |before| self.ends[before].1), self.ends[index]);
+            (id, &self.bytes[start..end])
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Records {
+    pub header: Header,
+    pub shapes: HashMap<u64, format::Shape>,
+    objects: Encoded,
+    pieces: Encoded,
+    pub slots: HashMap<u64, Vec<(u32, format::Slot)>>,
+    pub exports: BTreeMap<u64, Stored>,
+}
+
+impl Records {
+    pub fn read(records: impl Iterator<Item = (u128, Vec<u8>)>) -> Flow<Self> {
+        let mut read = Self::default();
+        for (key, bytes) in records {
+            match required(Key::from_bits(key), "a record has an unknown key")? {
+                Key::Header if decode::<u32>(&bytes)? > VERSION => {
+                    let version = decode::<u32>(&bytes)?;
+                    return fail(
+                        ErrorKind::Storage,
+                        format!("the store is newer (format {version}) than this dself (format {VERSION})"),
+                    );
+                }
+                Key::Header => read.header = decode(&bytes)?,
+                _ if read.header.version == 0 => return damaged("it has no header"),
+                Key::Shape(id) => _ = read.shapes.insert(id, decode(&bytes)?),
+                Key::Object(id) => read.objects.push(id, &bytes),
+                Key::Piece(id, _) => read.pieces.push(id, &bytes),
+                Key::Slot(id, number) => read.slots.entry(id).or_default().push((number, decode(&bytes)?)),
+                Key::Export(id) => _ = read.exports.insert(id, decode(&bytes)?),
+            }
+        }
+        Ok(read)
+    }
+
+    pub fn object_count(&self) -> usize {
+        self.objects.ends.len()
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = Flow<(u64, format::Object)>> {
+        self.objects.since(0).map(|(id, bytes)| Ok((id, decode(bytes)?)))
+    }
+
+    pub fn pieces(&self, id: u64) -> impl Iterator<Item = Flow<Piece>> {
+        self.pieces.since(id).take_while(move |(owner, _)| *owner == id).map(|(_, bytes)| decode(bytes))
+    }
+
+    /// A vector's elements, a piece at a time.
+    pub fn elements(&self, id: u64) -> impl Iterator<Item = Flow<Vec<Stored>>> {
+        self.pieces(id).map(|piece| Ok(if let Piece::Values(values) = piece? { values } else { Vec::new() }))
+    }
+}

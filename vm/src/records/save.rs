@@ -1,0 +1,362 @@
+//! Turns what has changed into records.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+use serde::Serialize;
+
+use super::format::{
+    self, AUTHORS, Body, CELL_KINDS, Cells, Header, Holding, Key, Piece, Slots, Stored, VARIABLE_KINDS,
+    VERSION,
+};
+use super::{OwnSlots, Store, piece_count, piece_elements};
+use crate::code::{HOME, block};
+use crate::host::{Datum, Record};
+use crate::objects::{CHUNK_ELEMENTS, Content, Kind, Link, Object, Objects, Slot, Symbol, Value, flag};
+use crate::travel::{Network, method_source, primitive};
+
+/// A longer canonical string is stored once, as an object.
+const INLINE_CHARACTERS: usize = 64;
+
+struct Saver<'a> {
+    objects: &'a mut Objects,
+    network: &'a mut Network,
+    store: &'a mut Store,
+    records: Vec<Record>,
+    /// Objects that have just got a number.
+    new: Vec<Object>,
+}
+
+fn index_in<T: PartialEq>(table: &[T], item: T) -> u8 {
+    table.iter().position(|known| *known == item).expect("the table has every variant") as u8
+}
+
+impl Store {
+    pub fn take_records(&mut self, objects: &mut Objects, network: &mut Network) -> Vec<Record> {
+        let records = self.deleted.drain(..).map(|key| Record { key: key.bits(), bytes: None }).collect();
+        let mut saver = Saver { objects, network, store: self, records, new: Vec::new() };
+        saver.save_changes();
+        let mut records = saver.records;
+        records.sort_by_key(|record| record.key);
+        records
+    }
+}
+
+impl Saver<'_> {
+    fn put(&mut self, key: Key, record: &impl Serialize) {
+        let bytes = postcard::to_allocvec(record).expect("a record has only plain data");
+        self.records.push(Record { key: key.bits(), bytes: Some(bytes) });
+    }
+
+    fn delete(&mut self, key: Key) {
+        self.records.push(Record { key: key.bits(), bytes: None });
+    }
+
+    fn save_changes(&mut self) {
+        let unsaved = &mut self.objects.heap.log.unsaved;
+        let mut changed: HashMap<Object, BTreeSet<usize>> = HashMap::default();
+        for object in std::mem::take(&mut unsaved.objects).into_iter().chain(self.store.changed_variables()) {
+            // The barrier does not say which element of a small object changed.
+            changed.entry(object).or_default().extend((object.len() <= CHUNK_ELEMENTS + 1).then_some(0));
+        }
+        for (object, chunk) in std::mem::take(&mut unsaved.chunks) {
+            changed.entry(object).or_default().insert(chunk);
+        }
+        // In a fixed order, so that the same run gives the same store.
+        let mut changed: Vec<_> = changed.into_iter().collect();
+        changed.sort_by_cached_key(|(object, _)| {
+            (
+                self.store.ids.get(object).copied(),
+                self.objects.world.paths.get(object).map(|path| path.text.clone()),
+            )
+        });
+        for (object, chunks) in changed {
+            let id = self.number(object).0;
+            let pieces = piece_elements(object.kind())
+                .into_iter()
+                .flat_map(|elements| chunks.iter().map(move |chunk| chunk * CHUNK_ELEMENTS / elements));
+            let pieces: BTreeSet<usize> = pieces.filter(|&piece| piece < piece_count(object)).collect();
+            self.save(object, id, &chunks, pieces);
+        }
+        for export in self.network.unsaved_exports.replace(BTreeSet::new()).unwrap_or_default() {
+            match self.network.exports().get(&export).copied() {
+                Some(object) => {
+                    let stored = self.value(object.into());
+                    self.put(Key::Export(export.0), &stored);
+                }
+                None => self.delete(Key::Export(export.0)),
+            }
+        }
+        while let Some(object) = self.new.pop() {
+            self.save(object, self.store.ids[&object], &BTreeSet::new(), 0..piece_count(object));
+        }
+        let header = Header { version: VERSION, last_export: self.network.last_export };
+        if (self.store.header.version == 0 || !self.records.is_empty())
+            && std::mem::replace(&mut self.store.header, header) != header
+        {
+            self.put(Key::Header, &header);
+        }
+    }
+
+    /// An object's number, and whether it is new.
+    fn number(&mut self, object: Object) -> (u64, bool) {
+        let last = self.store.last_id;
+        let id = *self.store.ids.entry(object).or_insert(last + 1);
+        self.store.last_id = last.max(id);
+        // Only a major collection tells the store what has died.
+        self.objects.heap.mark(object);
+        (id, id > last)
+    }
+
+    fn id(&mut self, object: Object) -> u64 {
+        let (id, is_new) = self.number(object);
+        self.new.extend(is_new.then_some(object));
+        id
+    }
+
+    fn value(&mut self, value: Value) -> Stored {
+        let is_copied = |object: Object| {
+            object.kind() == Kind::BigInteger
+                || object.has(flag::CANONICAL) && object.len() <= INLINE_CHARACTERS
+        };
+        let Some(object) = value.object().filter(|&object| !is_copied(object)) else {
+            return match primitive(value) {
+                Some(Datum::Boolean(boolean)) => Stored::Boolean(boolean),
+                Some(Datum::Integer(integer)) => Stored::Integer(integer),
+                Some(Datum::BigInteger(integer)) => Stored::BigInteger(integer.to_signed_bytes_le()),
+                Some(Datum::Float(float)) => Stored::Float(float),
+                Some(Datum::String(text)) => Stored::Text(text),
+                _ => Stored::Nil,
+            };
+        };
+        if let Some(proxy) = object.proxy() {
+            return Stored::Remote { node: proxy.reference.node.0, object: proxy.reference.object.0 };
+        }
+        match object.has(flag::STANDARD).then(|| self.objects.world.paths.get(&object)).flatten() {
+            Some(path) => Stored::Standard(path.text.to_string()),
+            // These belong to a process.
+            None if matches!(object.kind(), Kind::Script | Kind::Shipment | Kind::StandIn) => Stored::Nil,
+            None => Stored::Object(self.id(object)),
+        }
+    }
+
+    fn values(&mut self, values: &[Value]) -> Vec<Stored> {
+        values.iter().map(|&value| self.value(value)).collect()
+    }
+
+    fn save(
+        &mut self,
+        object: Object,
+        id: u64,
+        chunks: &BTreeSet<usize>,
+        pieces: impl IntoIterator<Item = usize>,
+    ) {
+        object.set(flag::SAVED | flag::STORED);
+        let (len, values) = (object.len() as u32, object.values());
+        let body = match object.kind() {
+            Kind::Vector => Body::Vector(self.slots(object, id, chunks), len),
+            Kind::Bytes => Body::Bytes(self.slots(object, id, chunks), len),
+            Kind::String | Kind::WideString => {
+                Body::String { is_canonical: object.has(flag::CANONICAL), len }
+            }
+            Kind::Code => self.code(object),
+            Kind::Block => self.block(values),
+            Kind::Variable => {
+                self.store.open_variables.remove(&object);
+                if object.is_open_variable() {
+                    self.objects.heap.mark(values[0]);
+                    self.store.open_variables.insert(object, values[0]);
+                }
+                Body::Variable(self.value(values[0]))
+            }
+            Kind::Alias => Body::Alias(self.value(values[0]), self.value(values[1])),
+            Kind::Connection => {
+                Body::Connection { url: values[1].string().unwrap_or_default(), lobby: self.value(values[0]) }
+            }
+            _ => Body::Plain(self.slots(object, id, chunks)),
+        };
+        self.put(Key::Object(id), &format::Object { hash: object.hash(), body });
+        // Code never changes, though compiling it touches it.
+        object.clear(if object.kind() == Kind::Code { flag::SAVED } else { 0 });
+        for piece in pieces {
+            let elements = piece_elements(object.kind()).unwrap_or_default();
+            let range = piece * elements..((piece + 1) * elements).min(object.len());
+            let record = match (object.kind(), object.text()) {
+                (_, Some(text)) => Piece::Text(range.filter_map(|index| text.get(index)).collect()),
+                (Kind::Bytes, _) => Piece::Bytes(object.bytes()[range].to_vec()),
+                _ => Piece::Values(self.values(&values[range])),
+            };
+            self.put(Key::Piece(id, piece as u32), &record);
+        }
+    }
+
+    fn code(&mut self, object: Object) -> Body {
+        let code = object.code();
+        let declaration = &code.declaration;
+        if let Some(nesting) = &code.nesting {
+            let offset = declaration.standalone_offset(&code.body);
+            let captures = nesting
+                .captures
+                .iter()
+                .map(|capture| (capture.name.to_string(), index_in(&VARIABLE_KINDS, capture.kind)));
+            let is_local_method = nesting.is_local_method;
+            return Body::BlockCode {
+                method: self.id(nesting.method),
+                offset,
+                is_local_method,
+                captures: captures.collect(),
+            };
+        }
+        let copy = method_source(object);
+        Body::Method(Box::new(format::Method {
+            id: copy.id,
+            author: index_in(&AUTHORS, declaration.author),
+            selector: copy.selector,
+            arguments: copy.arguments,
+            file: copy.source.name,
+            first_line: copy.source.first_line,
+            text: copy.source.text,
+            constants: declaration.constants.values().map(|&constant| self.value(constant)).collect(),
+        }))
+    }
+
+    fn block(&mut self, values: &[Value]) -> Body {
+        let code = self.objects.slots_of(values[block::CODE]);
+        let captures =
+            code.code().nesting.iter().flat_map(|nesting| &nesting.captures).zip(&values[block::CAPTURES..]);
+        // No activation survives, so neither does the home of a `^`.
+        let captures: Vec<Value> = captures
+            .map(|(capture, &value)| if &*capture.name == HOME { Value::ZERO } else { value })
+            .collect();
+        Body::Block {
+            code: self.id(code),
+            receiver: self.value(values[block::RECEIVER]),
+            captures: self.values(&captures),
+        }
+    }
+
+    fn slots(&mut self, object: Object, id: u64, chunks: &BTreeSet<usize>) -> Slots {
+        if !self.store.own_slots.contains_key(&object) && self.objects.heap.shape(object.shape()).is_shared {
+            let values: Vec<Value> = self
+                .objects
+                .places(object)
+                .into_iter()
+                .map(|place| self.objects.heap.read(object, place))
+                .collect();
+            return Slots::Shared { shape: self.shape(object), values: self.values(&values) };
+        }
+        let own = self.store.own_slots.remove(&object);
+        let mut own = own.unwrap_or_else(|| OwnSlots { has_changed_throughout: true, ..OwnSlots::default() });
+        for name in self.suspects(object, &mut own, chunks) {
+            self.own_slot(object, id, &mut own, &name);
+        }
+        self.store.own_slots.insert(object, own);
+        let cells = self.cells(object, self.objects.links(object));
+        match self.objects.world.paths.get(&object) {
+            Some(path) => Slots::Standard(path.text.to_string(), cells),
+            None => Slots::Own(cells),
+        }
+    }
+
+    /// The slots that may differ from their records.
+    fn suspects(&self, object: Object, own: &mut OwnSlots, chunks: &BTreeSet<usize>) -> Vec<Symbol> {
+        let mut names = std::mem::take(&mut own.changed);
+        if std::mem::take(&mut own.has_changed_throughout) {
+            let slots = &self.objects.heap.layout(object).slots;
+            names.extend(
+                slots.keys().chain(own.slots.keys().filter(|name| !slots.contains_key(*name))).cloned(),
+            );
+        } else {
+            // It may have been small when it was written to.
+            let fields = chunks
+                .iter()
+                .chain([&0])
+                .flat_map(|chunk| chunk * CHUNK_ELEMENTS..((chunk + 1) * CHUNK_ELEMENTS).min(object.len()));
+            names.extend(fields.filter_map(|field| own.field_names.get(&(field as u32))).cloned());
+        }
+        names
+    }
+
+    fn own_slot(&mut self, object: Object, id: u64, own: &mut OwnSlots, name: &Symbol) {
+        let state = self
+            .objects
+            .heap
+            .layout(object)
+            .slots
+            .get(name)
+            .map(|slot| (slot.clone(), self.objects.contents(object, slot)));
+        let saved = own.slots.get(name);
+        if saved.is_none() && state.is_none()
+            || state.is_some() && saved.is_some_and(|saved| saved.state == state)
+        {
+            return;
+        }
+        let number = saved.and_then(|saved| saved.number).unwrap_or(own.next_number);
+        own.next_number = own.next_number.max(number + 1);
+        let record = match &state {
+            Some((slot, value)) => {
+                self.objects.heap.mark(*value);
+                self.slot(name, slot, *value)
+            }
+            None if object.has(flag::STANDARD) => format::Slot {
+                name: name.to_string(),
+                holding: Holding::Removed,
+                is_parent: false,
+                annotation: None,
+            },
+            None => {
+                own.slots.remove(name);
+                return self.delete(Key::Slot(id, number));
+            }
+        };
+        self.put(Key::Slot(id, number), &record);
+        own.note(name, Some(number), state);
+    }
+
+    fn slot(&mut self, name: &str, slot: &Slot, value: Value) -> format::Slot {
+        let holding = match slot.content {
+            Content::Constant(_) => Holding::Constant(self.value(value)),
+            Content::Method(_) => Holding::Method(self.value(value)),
+            Content::Data(_) => Holding::Data(self.value(value)),
+            Content::Setter(_) => Holding::Setter,
+        };
+        format::Slot {
+            name: name.into(),
+            holding,
+            is_parent: slot.is_parent,
+            annotation: slot.annotation.as_deref().map(Into::into),
+        }
+    }
+
+    fn cells(&mut self, object: Object, chain: Option<Vec<Link>>) -> Cells {
+        let cell = |link: Link| format::Cell {
+            kind: index_in(&CELL_KINDS, link.kind),
+            name: link.name.as_deref().map(Into::into),
+            payload: self.value(link.payload),
+            identity: self.value(link.identity),
+        };
+        let chain = chain.map(|chain| chain.into_iter().map(cell).collect());
+        Cells { chain, annotation: self.objects.heap.layout(object).annotation.as_deref().map(Into::into) }
+    }
+
+    fn shape(&mut self, object: Object) -> u64 {
+        if let Some(&id) = self.store.shape_ids.get(&object.shape()).and_then(|ids| ids.first()) {
+            return id;
+        }
+        self.store.last_id += 1;
+        let (id, layout) = (self.store.last_id, self.objects.heap.shape(object.shape()).layout.clone());
+        self.store.shape_ids.insert(object.shape(), vec![id]);
+        let slot = |(name, slot): (&Symbol, &Slot)| {
+            let value = if let Content::Data(_) = slot.content {
+                Value::NIL
+            } else {
+                self.objects.contents(object, slot)
+            };
+            self.slot(name, slot, value)
+        };
+        let slots = layout.slots.iter().map(slot).collect();
+        let shape = format::Shape { slots, cells: self.cells(object, layout.chain.clone()) };
+        self.put(Key::Shape(id), &shape);
+        id
+    }
+}

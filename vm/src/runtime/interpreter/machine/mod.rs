@@ -1,0 +1,363 @@
+//! The registers of the interpreter loop, and the steps that its instructions share.
+//!
+//! The loop checks nothing that the compiler and the caches guarantee, so all that is unchecked is private to
+//! this module. What they guarantee:
+//!
+//! - registers lie within the frame, whose size a call checks against `limit`, and jumps stay within the code;
+//! - an operand that is used as a value or an entry is one, and its code or its cache keeps it alive;
+//! - a cache matches only receivers whose shape, and so whose kind and fields, it was made for.
+
+mod execute;
+
+use std::ptr;
+
+use super::stack::{CALLEE, HAS_OPEN, MARKS, RETURN_ADDRESS, close_variables};
+use crate::code::{Instruction, Op, Register, block};
+use crate::objects::{Kind, Object, Refusal, Value};
+use crate::runtime::Runtime;
+
+/// Larger objects are cloned by the primitive, which checks the heap's limit.
+const MAX_INLINE_CLONE: usize = 60;
+
+/// Why the loop stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// The current instruction needs more than the loop can do.
+    Slow,
+    /// The current instruction is a call that needs a larger stack.
+    StackFull,
+    /// The budget is spent, or the heap wants collecting.
+    SafePoint,
+}
+
+/// A copy of the top of the running process's stack. It stays in the processor's registers only so long as
+/// nothing borrows it that is not inlined, which rules out closures that mention it.
+struct Machine {
+    next: *const Instruction,
+    base: *mut Value,
+    limit: *mut Value,
+}
+
+impl Machine {
+    #[inline(always)]
+    fn load(runtime: &mut Runtime) -> Self {
+        let stack = &mut runtime.process.stack;
+        let words = stack.words.as_mut_ptr_range();
+        Self { next: stack.next, base: words.start.wrapping_add(stack.base), limit: words.end }
+    }
+
+    #[inline(always)]
+    fn save(&self, runtime: &mut Runtime) {
+        let stack = &mut runtime.process.stack;
+        stack.next = self.next;
+        stack.base = (self.base.addr() - stack.words.as_ptr().addr()) / size_of::<Value>();
+    }
+
+    /// For a call that is not inlined: lending it the machine itself would keep that out of registers.
+    #[inline(always)]
+    fn copy(&self) -> Self {
+        Self { ..*self }
+    }
+
+    #[inline(always)]
+    fn fetch<'a>(&mut self) -> &'a Instruction {
+        // SAFETY: code never runs past its end.
+        unsafe {
+            self.next = self.next.add(1);
+            &*self.next.sub(1)
+        }
+    }
+
+    #[inline(always)]
+    fn jump(&mut self, distance: isize) {
+        self.next = self.next.wrapping_offset(distance);
+    }
+
+    #[inline(always)]
+    fn word(&self, index: isize) -> Value {
+        // SAFETY: it is a register or the header of the frame.
+        unsafe { *self.base.offset(index) }
+    }
+
+    #[inline(always)]
+    fn set_word(&mut self, index: isize, value: Value) {
+        // SAFETY: it is a register or the header of the frame.
+        unsafe { *self.base.offset(index) = value };
+    }
+
+    #[inline(always)]
+    fn get(&self, register: Register) -> Value {
+        self.word(register as isize)
+    }
+
+    #[inline(always)]
+    fn set(&mut self, register: Register, value: Value) {
+        self.set_word(register as isize, value);
+    }
+
+    /// Stores a result, if there is one, and answers whether there was.
+    #[inline(always)]
+    fn answer(&mut self, instruction: &Instruction, result: Option<Value>) -> bool {
+        let Some(value) = result else { return false };
+        self.set(instruction.a, value);
+        true
+    }
+
+    /// Takes the jump of a `Test` or skips its `Branch`, if there is an outcome, and answers whether there was.
+    #[inline(always)]
+    fn test(&mut self, test: &Instruction, outcome: Option<u16>) -> bool {
+        let Some(outcome) = outcome else { return false };
+        if outcome & test.e != 0 {
+            self.jump(test.jump());
+            // A conditional move here would make every later instruction wait for the comparison.
+            std::hint::black_box(());
+        } else {
+            self.jump(1);
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn capture(&self, index: u16) -> Value {
+        field(self.word(CALLEE), (block::CAPTURES + usize::from(index)) as u64)
+    }
+
+    /// Calls `entry` with the send's first two arguments; the rest are in place.
+    #[inline(always)]
+    fn enter(&mut self, send: &Instruction, entry: u64, callee: Value, receiver: Value) -> Result<(), Exit> {
+        let window = self.base.wrapping_add(send.c.into());
+        if window.wrapping_add(header_of(entry).a.into()) > self.limit {
+            std::hint::cold_path();
+            return Err(Exit::StackFull);
+        }
+        let (first, second) = (self.get(send.d), self.get(send.e));
+        self.base = window;
+        self.set_word(MARKS, Value::ZERO);
+        self.set_word(RETURN_ADDRESS, Value::from_address(self.next.expose_provenance()));
+        self.set_word(CALLEE, callee);
+        self.set(0, receiver);
+        self.set(1, first);
+        self.set(2, second);
+        self.next = ptr::with_exposed_provenance(entry as usize);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn call(
+        &mut self,
+        runtime: &mut Runtime,
+        send: &Instruction,
+        receiver: Value,
+        entry: u64,
+    ) -> Result<(), Exit> {
+        self.enter(send, entry, constant(header_of(entry).x.get()), receiver)?;
+        runtime.step()
+    }
+
+    #[inline(always)]
+    fn call_resending(
+        &mut self,
+        runtime: &mut Runtime,
+        send: &Instruction,
+        holder: u64,
+        entry: u64,
+    ) -> Result<(), Exit> {
+        let (receiver, holder) = (self.get(send.b), constant(holder));
+        self.enter(send, entry, constant(header_of(entry).x.get()), receiver)?;
+        self.set(Register::from(send.arguments) + 1, if holder == Value::NIL { receiver } else { holder });
+        runtime.step()
+    }
+
+    /// Answers false if the receiver is not a block that takes these arguments.
+    #[inline(always)]
+    fn call_block(&mut self, runtime: &mut Runtime, send: &Instruction, arguments: u8) -> Result<bool, Exit> {
+        let receiver = self.get(send.b);
+        if receiver.of_kind(Kind::Block).is_none() {
+            return Ok(false);
+        }
+        let entry = field(receiver, block::ENTRY as u64).address() as u64;
+        if header_of(entry).arguments > arguments {
+            return Ok(false);
+        }
+        self.enter(send, entry, receiver, field(receiver, block::RECEIVER as u64))?;
+        runtime.step().map(|()| true)
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, runtime: &mut Runtime, result: Value) {
+        if self.word(MARKS) != Value::ZERO {
+            std::hint::cold_path();
+            self.close(runtime, 0);
+        }
+        self.next = ptr::with_exposed_provenance(self.word(RETURN_ADDRESS).address());
+        // SAFETY: a return address follows the instruction that made the call.
+        let call = unsafe { &*self.next.sub(1) };
+        self.base = self.base.wrapping_sub(call.c.into());
+        self.set(call.a, result);
+    }
+
+    #[inline(always)]
+    fn close(&mut self, runtime: &mut Runtime, from: Register) {
+        if self.word(MARKS) != Value::ZERO {
+            close_variables(
+                &mut runtime.process.stack.open,
+                self.base.wrapping_add(from.into()),
+                &mut runtime.objects.heap,
+            );
+        }
+    }
+
+    /// Runs a primitive that needs no frame.
+    #[inline(always)]
+    fn primitive(&mut self, runtime: &mut Runtime, send: &Instruction, function: u64) -> Result<(), Refusal> {
+        let (window, operands) = (send.c as isize, [self.get(send.b), self.get(send.d), self.get(send.e)]);
+        self.set_word(window, operands[0]);
+        self.set_word(window + 1, operands[1]);
+        self.set_word(window + 2, operands[2]);
+        // SAFETY: the receiver and arguments now stand in a row, and a pure function cannot reach the stack.
+        let operands = unsafe {
+            std::slice::from_raw_parts(self.base.add(send.c.into()), usize::from(send.arguments) + 1)
+        };
+        let result = runtime.pure_functions[function as usize](&mut runtime.objects, operands);
+        self.set(send.a, result?);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn make_block(&mut self, runtime: &mut Runtime, instruction: &Instruction) {
+        let head =
+            [constant(instruction.x.get()), Value::from_address(instruction.y.get() as usize), self.get(0)];
+        let len = block::CAPTURES + usize::from(instruction.d);
+        let block =
+            runtime.objects.heap.values(runtime.objects.shapes.block, Kind::Block, len, |_| Value::ZERO);
+        for (index, value) in head.into_iter().enumerate() {
+            set_field(runtime, block.into(), index as u64, value);
+        }
+        for index in block::CAPTURES..len {
+            let capture = self.fetch();
+            let value = match capture.op.get() {
+                Op::CaptureValue => self.get(capture.b),
+                Op::CaptureOuter => self.capture(capture.b),
+                Op::CaptureVariable => self.share_variable(runtime, capture.b).into(),
+                _ => self.home(runtime),
+            };
+            set_field(runtime, block.into(), index as u64, value);
+        }
+        self.set(instruction.a, block.into());
+    }
+
+    #[inline(always)]
+    fn marks(&self) -> i64 {
+        self.word(MARKS).address() as i64
+    }
+
+    #[inline(always)]
+    fn share_variable(&mut self, runtime: &mut Runtime, register: Register) -> Object {
+        self.set_word(MARKS, Value::small(self.marks() | HAS_OPEN));
+        let register = self.base.wrapping_add(register.into());
+        let open = &mut runtime.process.stack.open;
+        let above =
+            open.iter().rposition(|variable| variable.register() <= register).map_or(0, |below| below + 1);
+        if let Some(&variable) = open[..above].last().filter(|variable| variable.register() == register) {
+            return variable;
+        }
+        // SAFETY: leaving the frame closes it, and resizing the stack moves it.
+        let variable = unsafe { runtime.objects.heap.open_variable(register) };
+        open.insert(above, variable);
+        variable
+    }
+
+    #[inline(always)]
+    fn home(&mut self, runtime: &mut Runtime) -> Value {
+        if self.marks() >> 1 == 0 {
+            runtime.homes += 1;
+            self.set_word(MARKS, Value::small(self.marks() | runtime.homes << 1));
+        }
+        Value::small(self.marks() >> 1)
+    }
+}
+
+#[inline(always)]
+fn header_of<'a>(entry: u64) -> &'a Instruction {
+    // SAFETY: a header precedes every entry, and a cache or a block keeps its code alive.
+    unsafe { &*ptr::with_exposed_provenance::<Instruction>(entry as usize).sub(1) }
+}
+
+/// The object of a value that a shape or the compiler has shown to be one.
+#[inline(always)]
+fn known_object(value: Value) -> Object {
+    // SAFETY: as above.
+    unsafe { Object::at(value.address()) }
+}
+
+#[inline(always)]
+fn constant(operand: u64) -> Value {
+    // SAFETY: the compiler or a cache put a value here, or a counting loop made a small integer.
+    unsafe { Value::from_bits(operand) }
+}
+
+/// The code that a `MakeBlock` makes a block of.
+pub fn block_template(instruction: &Instruction) -> Object {
+    assert_eq!(instruction.op.get(), Op::MakeBlock);
+    known_object(constant(instruction.x.get()))
+}
+
+#[inline(always)]
+fn field(object: Value, index: u64) -> Value {
+    // SAFETY: the object's shape, or the compiler, has shown that it has this field.
+    unsafe { known_object(object).value_unchecked(index as usize) }
+}
+
+#[inline(always)]
+fn set_field(runtime: &mut Runtime, object: Value, index: u64, value: Value) {
+    // SAFETY: as for `field`.
+    unsafe { runtime.objects.heap.store_unchecked(known_object(object), index as usize, value) };
+}
+
+#[inline(always)]
+fn element(vector: Value, index: Value) -> Option<Value> {
+    let index = index.index()?;
+    if index < known_object(vector).len() { Some(field(vector, index as u64)) } else { None }
+}
+
+/// Answers the vector, if the index is within it.
+#[inline(always)]
+fn put_element(runtime: &mut Runtime, vector: Value, index: Value, value: Value) -> Option<Value> {
+    element(vector, index)?;
+    set_field(runtime, vector, index.address() as u64, value);
+    Some(vector)
+}
+
+/// A copy of a small plain object or vector.
+#[inline(always)]
+fn clone(runtime: &mut Runtime, original: Value) -> Option<Value> {
+    let object = known_object(original);
+    (object.len() <= MAX_INLINE_CLONE).then(|| {
+        runtime
+            .objects
+            .heap
+            .values(object.shape(), object.kind(), object.len(), |index| field(original, index as u64))
+            .into()
+    })
+}
+
+impl Runtime {
+    #[inline(always)]
+    fn step(&mut self) -> Result<(), Exit> {
+        *self.objects.fuel.get_mut() -= 1;
+        if *self.objects.fuel.get_mut() < 0 {
+            std::hint::cold_path();
+            return Err(Exit::SafePoint);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn after_allocating(&self) -> Result<(), Exit> {
+        if self.objects.heap.wants_collection {
+            std::hint::cold_path();
+            return Err(Exit::SafePoint);
+        }
+        Ok(())
+    }
+}

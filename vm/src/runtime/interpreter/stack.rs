@@ -1,0 +1,262 @@
+//! One process's frames, all in one run of words.
+//!
+//! ```text
+//! … caller's registers | marks | return address | callee | self | arguments | locals | temporaries …
+//!                                                          ^ base
+//! ```
+//!
+//! A frame begins at the window of the instruction that called it, so the return address is all that
+//! is needed to find the caller. `marks` is 0 unless a block has captured something of the frame.
+
+use crate::code::{Compiled, FRAME_HEADER, Instruction, Op, Register, Site, block};
+use crate::objects::{Heap, Kind, Object, Value};
+
+pub(super) const MARKS: isize = -3;
+pub(super) const RETURN_ADDRESS: isize = -2;
+pub(super) const CALLEE: isize = -1;
+/// In the marks: one of the frame's variables may be open. The other bits number it as a home.
+pub(super) const HAS_OPEN: i64 = 1;
+
+const FIRST_WORDS: usize = 48;
+const ROOT_WINDOW: Register = 1 + FRAME_HEADER as Register;
+
+/// The code at the bottom of every stack.
+pub struct RootCode(Box<[Instruction; 3]>);
+
+impl RootCode {
+    pub fn new() -> Self {
+        let instruction = |op: Op| Instruction { op: op.into(), c: ROOT_WINDOW, ..Instruction::default() };
+        Self(Box::new([Op::Header, Op::Request, Op::Finish].map(instruction)))
+    }
+}
+
+/// Callers keep these obligations: registers and jumps come from the instructions of the running code,
+/// and every frame's callee stays alive, which scanning the stack sees to.
+pub struct Stack {
+    pub(super) words: Vec<Value>,
+    pub(super) base: usize,
+    /// The instruction after the current one.
+    pub(super) next: *const Instruction,
+    /// The captured variables that are still in registers, lowest first.
+    pub(super) open: Vec<Object>,
+}
+
+/// One activation, as unwinding and traces see it.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    /// None at the root.
+    pub code: Option<Object>,
+    home: u64,
+    current: *const Instruction,
+}
+
+impl Frame {
+    /// Which home it is, or 0 if no block can return from it.
+    pub fn home(&self) -> u64 {
+        self.home
+    }
+
+    pub fn site<'a>(&self) -> Option<&'a Site> {
+        self.site_ahead(0)
+    }
+
+    /// The site of the instruction this far past the current one.
+    pub fn site_ahead<'a>(&self, distance: usize) -> Option<&'a Site> {
+        let code = self.code?;
+        let compiled = code.code().compiled.get()?;
+        let site = compiled.sites.get(compiled.index_of(self.current) + distance)?.as_deref()?;
+        // SAFETY: code is freed only at a safe point, and no caller keeps a site across one.
+        Some(unsafe { &*std::ptr::from_ref(site) })
+    }
+}
+
+impl Stack {
+    pub fn new(root: &RootCode, heap: &mut Heap) -> Self {
+        heap.stack_bytes += FIRST_WORDS * size_of::<Value>();
+        Self {
+            words: vec![Value::ZERO; FIRST_WORDS],
+            base: FRAME_HEADER,
+            next: root.0[1..].as_ptr(),
+            open: Vec::new(),
+        }
+    }
+
+    /// Gives up the stack of a process that is back at its root.
+    pub fn release(&mut self, heap: &mut Heap) {
+        self.close(0, heap);
+        heap.stack_bytes -= std::mem::take(&mut self.words).len() * size_of::<Value>();
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.words.len() * size_of::<Value>()
+    }
+
+    /// The instruction that is being carried out.
+    pub fn current<'a>(&self) -> &'a Instruction {
+        // SAFETY: a header precedes every entry, so there is always an instruction before `next`.
+        unsafe { &*self.next.sub(1) }
+    }
+
+    pub fn get(&self, register: Register) -> Value {
+        self.words[self.base + usize::from(register)]
+    }
+
+    pub fn set(&mut self, register: Register, value: Value) {
+        self.words[self.base + usize::from(register)] = value;
+    }
+
+    /// The arguments of the current send.
+    pub fn arguments(&self) -> Vec<Value> {
+        let send = self.current();
+        let registers = [send.d, send.e].into_iter().chain(send.c + 3..);
+        registers.take(send.arguments.into()).map(|register| self.get(register)).collect()
+    }
+
+    /// Gives the current instruction its result.
+    pub fn answer(&mut self, value: Value) {
+        self.set(self.current().a, value);
+    }
+
+    fn jump(&mut self, distance: isize) {
+        self.next = self.next.wrapping_offset(distance);
+    }
+
+    /// Goes to the fail block or the handler of the current instruction.
+    pub fn enter_handler(&mut self) {
+        let instruction = self.current();
+        assert!(instruction.op.get().is_primitive() || instruction.op.get() == Op::Protect);
+        self.jump(instruction.jump());
+    }
+
+    /// Moves past a send that another node has made for the current one.
+    pub fn skip_pipelined(&mut self) {
+        let next = self.frame().site().and_then(|site| site.next.as_ref());
+        self.jump(next.map_or(0, |next| next.distance as isize));
+    }
+
+    /// Goes from the end of one stage of a job to the start of the next.
+    pub fn next_stage(&mut self) {
+        assert_eq!(self.current().op.get(), Op::Finish);
+        self.jump(-2);
+    }
+
+    /// Makes the current instruction run again.
+    pub fn retry(&mut self) {
+        assert_ne!(self.current().op.get(), Op::Header);
+        self.jump(-1);
+    }
+
+    fn header(&self, base: usize, word: isize) -> Value {
+        self.words[base.wrapping_add_signed(word)]
+    }
+
+    /// What the running block captured.
+    pub fn capture(&self, index: u16) -> Value {
+        let block = self.header(self.base, CALLEE).of_kind(Kind::Block).expect("only a block has captures");
+        block.values()[block::CAPTURES + usize::from(index)]
+    }
+
+    pub fn has_open_variables(&self) -> bool {
+        self.header(self.base, MARKS).integer().is_some_and(|marks| marks & HAS_OPEN != 0)
+    }
+
+    fn caller(&self, base: usize) -> Option<(usize, *const Instruction)> {
+        (base > FRAME_HEADER).then(|| {
+            let next =
+                std::ptr::with_exposed_provenance::<Instruction>(self.header(base, RETURN_ADDRESS).address());
+            // SAFETY: a return address follows the instruction that made the call.
+            (base - usize::from(unsafe { &*next.sub(1) }.c), next)
+        })
+    }
+
+    fn frame_at(&self, base: usize, next: *const Instruction) -> Frame {
+        let callee = self.header(base, CALLEE).object();
+        let code = callee.and_then(|callee| match callee.kind() {
+            Kind::Block => callee.values()[block::CODE].object(),
+            _ => Some(callee),
+        });
+        let home = self.header(base, MARKS).integer().map_or(0, |marks| marks as u64 >> 1);
+        Frame { code, home, current: next.wrapping_sub(1) }
+    }
+
+    pub fn frame(&self) -> Frame {
+        self.frame_at(self.base, self.next)
+    }
+
+    /// Innermost first.
+    pub fn frames(&self) -> impl Iterator<Item = Frame> {
+        std::iter::successors(Some((self.base, self.next)), |&(base, _)| self.caller(base))
+            .map(|(base, next)| self.frame_at(base, next))
+    }
+
+    /// The words that a call from the current instruction to this code needs.
+    pub fn words_for(&self, code: &Compiled, arguments: usize) -> usize {
+        self.base + usize::from(self.current().c) + usize::from(code.instructions[0].a).max(arguments + 2)
+    }
+
+    /// Calls a method or a block, which has this code, from the current instruction.
+    pub fn push(&mut self, callee: Object, code: &Compiled, registers: impl IntoIterator<Item = Value>) {
+        assert!(self.words_for(code, 0) <= self.words.len());
+        self.base += usize::from(self.current().c);
+        let header = [Value::ZERO, Value::from_address(self.next.expose_provenance()), callee.into()];
+        for (index, value) in header.into_iter().chain(registers).enumerate() {
+            self.words[self.base - FRAME_HEADER + index] = value;
+        }
+        self.next = std::ptr::with_exposed_provenance(code.entry());
+    }
+
+    /// Leaves the top frame, so that the call to it is the current instruction. Fails at the root.
+    pub fn pop(&mut self, heap: &mut Heap) -> bool {
+        let Some(caller) = self.caller(self.base) else { return false };
+        self.close(self.base, heap);
+        (self.base, self.next) = caller;
+        true
+    }
+
+    fn close(&mut self, from: usize, heap: &mut Heap) {
+        close_variables(&mut self.open, self.words.as_mut_ptr().wrapping_add(from), heap);
+    }
+
+    pub fn resize(&mut self, words: usize, heap: &mut Heap) {
+        let old = self.words.as_ptr().addr();
+        heap.stack_bytes = heap.stack_bytes + words * size_of::<Value>() - self.bytes();
+        self.words.reserve_exact(words.saturating_sub(self.words.len()));
+        self.words.resize(words, Value::ZERO);
+        self.words.shrink_to_fit();
+        for variable in &self.open {
+            let index = (variable.register().addr() - old) / size_of::<Value>();
+            // SAFETY: it is the same register, in the stack's new place.
+            unsafe { variable.move_variable(self.words.as_mut_ptr().add(index)) };
+        }
+    }
+
+    fn end_of(&self, base: usize, next: *const Instruction) -> usize {
+        let size = self
+            .frame_at(base, next)
+            .code
+            .and_then(|code| Some(code.code().compiled.get()?.instructions[0].a));
+        base + usize::from(size.unwrap_or(ROOT_WINDOW + 2))
+    }
+
+    /// Marks what the frames hold, and answers how many words that was. The rest is cleared, so that no
+    /// frame ever starts with a pointer to something freed.
+    pub fn scan(&mut self, heap: &mut Heap) -> usize {
+        let used = self.end_of(self.base, self.next);
+        self.words[..used].iter().for_each(|&value| heap.mark(value));
+        self.open.iter().for_each(|&variable| heap.mark(variable));
+        self.words[used..].fill(Value::ZERO);
+        if self.words.len() > used * 8 + 4096 {
+            let frames = std::iter::successors(Some((self.base, self.next)), |&(base, _)| self.caller(base));
+            let needed = frames.map(|(base, next)| self.end_of(base, next)).fold(used, usize::max);
+            self.resize((needed * 2).min(self.words.len()), heap);
+        }
+        used
+    }
+}
+
+#[inline]
+pub(super) fn close_variables(open: &mut Vec<Object>, from: *mut Value, heap: &mut Heap) {
+    while let Some(variable) = open.pop_if(|variable| variable.register() >= from) {
+        heap.close_variable(variable);
+    }
+}

@@ -1,0 +1,81 @@
+//! Where a process is, in words.
+
+use std::collections::VecDeque;
+
+use super::{Frame, Stack};
+use crate::code::Author;
+use crate::host::Failure;
+use crate::runtime::Runtime;
+use crate::syntax::ast::Span;
+
+const INNERMOST_FRAMES: usize = 20;
+const OUTERMOST_FRAMES: usize = 8;
+const MAX_TRACE_LINES: usize = 64;
+
+impl Frame {
+    fn author(&self) -> Author {
+        self.code.map_or(Author::Kernel, |code| code.code().declaration.author)
+    }
+
+    fn span(&self) -> Option<Span> {
+        Some(self.site().map_or(self.code?.code().body.span, |site| site.span))
+    }
+
+    fn excerpt(&self) -> Option<String> {
+        Some(self.code?.code().declaration.source.excerpt(self.span()?))
+    }
+
+    fn line(&self, node: &str) -> Option<String> {
+        let object = self.code?;
+        let code = object.code();
+        let source = &code.declaration.source;
+        let block = if code.nesting.is_some() { "[] in " } else { "" };
+        let method = code.declaration.selector.as_deref().unwrap_or("top level");
+        Some(format!("{block}{method} ({}:{}) on {node}", source.name(), source.line(self.span()?.start)))
+    }
+}
+
+impl Stack {
+    /// The innermost frame of a user's code.
+    pub fn place(&self, node: &str) -> String {
+        self.frames()
+            .find(|frame| frame.author() == Author::User)
+            .and_then(|frame| frame.line(node))
+            .unwrap_or_default()
+    }
+}
+
+impl Runtime {
+    /// Adds the current process's frames to an error that was raised here or has come back to here.
+    pub(super) fn locate(&self, failure: &mut Failure) {
+        if failure.node.is_empty() {
+            failure.node.clone_from(&self.name);
+        }
+        let stack = &self.process.stack;
+        if failure.excerpt.is_empty() {
+            let users = stack.frames().find(|frame| frame.author() == Author::User);
+            failure.excerpt = users.and_then(|frame| frame.excerpt()).unwrap_or_default();
+        }
+        let mut frames = stack.frames().filter(|frame| frame.author() != Author::Kernel);
+        failure
+            .trace
+            .extend(frames.by_ref().take(INNERMOST_FRAMES).filter_map(|frame| frame.line(&self.name)));
+        let (mut outermost, mut skipped) = (VecDeque::new(), 0);
+        for frame in frames {
+            outermost.push_back(frame);
+            if outermost.len() > OUTERMOST_FRAMES {
+                outermost.pop_front();
+                skipped += 1;
+            }
+        }
+        self.objects.spend((failure.trace.len() + failure.message.len() / 64) * 8192 + skipped * 512);
+        if skipped > 0 {
+            failure.trace.push(format!("… {skipped} more on {}", self.name));
+        }
+        failure.trace.extend(outermost.iter().filter_map(|frame| frame.line(&self.name)));
+        if failure.trace.len() > MAX_TRACE_LINES {
+            let end = failure.trace.len() - MAX_TRACE_LINES / 4;
+            failure.trace.splice(MAX_TRACE_LINES / 2..end, ["… more".to_owned()]);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Leaving frames early: errors, cancellation and `^`.
+//!
+//! Unwinding stops at each `_OnUnwind:`, whose handler gets the signal as an object and may send it
+//! on with `_Raise`. The library builds `onError:`, `onReturn:` and `timeout:` from that.
+
+use super::{Flow, Stack, fail};
+use crate::code::{Author, Op};
+use crate::host::{ErrorKind, Failure, NodeId};
+use crate::objects::Value;
+use crate::runtime::Runtime;
+use crate::runtime::primitives::{self, Body};
+
+/// Why an error is one that `onError:` must let pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interrupt {
+    Cancel,
+    Alarm(u64),
+}
+
+pub enum Signal {
+    Error(Box<Failure>, Option<Interrupt>),
+    Return { node: NodeId, home: u64, value: Value },
+}
+
+/// What a primitive's `IfFail:` block is told of an error, if that is its business.
+fn fail_block_reason(failure: &Failure) -> Option<&str> {
+    use ErrorKind::*;
+    match failure.kind {
+        _ if !failure.reason.is_empty() => Some(&failure.reason),
+        Unreachable | OutcomeUnknown | StaleReference | Unauthenticated => Some(failure.kind.name()),
+        Timeout | NotLockOwner | LockLost | Deadlock => Some(failure.kind.name()),
+        _ => None,
+    }
+}
+
+impl Runtime {
+    pub fn raise(&mut self, mut failure: Box<Failure>, interrupt: Option<Interrupt>) {
+        self.locate(&mut failure);
+        self.unwind(Signal::Error(failure, interrupt));
+    }
+
+    /// Raises the error that a wait ended with, unless the primitive that waited has a fail block.
+    pub fn wait_failed(&mut self, failure: Box<Failure>) {
+        if !fail_block_reason(&failure).is_some_and(|reason| self.enter_fail_block(reason)) {
+            self.raise(failure, None);
+        }
+    }
+
+    pub(super) fn return_far(&mut self, home: Value, value: Value) -> Flow {
+        let home = home.integer().unwrap_or(0) as u64;
+        let has_home = |stack: &Stack| stack.frames().any(|frame| frame.home() == home);
+        if home == 0
+            || !has_home(&self.process.stack) && !self.scheduler.callers(self.process.chain).any(has_home)
+        {
+            return fail(
+                ErrorKind::DeadReturn,
+                "^ cannot return from a method that has returned, or is in another process",
+            );
+        }
+        self.unwind(Signal::Return { node: self.node, home, value });
+        Ok(())
+    }
+
+    pub fn unwind(&mut self, mut signal: Signal) {
+        loop {
+            let frame = self.process.stack.frame();
+            if !self.process.stack.pop(&mut self.objects.heap) {
+                return self.finish(Err(signal));
+            }
+            let call = self.process.stack.current();
+            match &mut signal {
+                Signal::Return { node, home, value }
+                    if *node == self.node && *home == frame.home() && *home != 0 =>
+                {
+                    return self.process.stack.answer(*value);
+                }
+                _ if call.op.get() == Op::Protect => {
+                    let signal = self.signal_object(signal);
+                    self.process.stack.set(call.c, signal);
+                    self.process.stack.set(call.c + 1, Value::NIL);
+                    return self.process.stack.enter_handler();
+                }
+                Signal::Error(failure, None) => {
+                    if frame.code.is_some_and(|code| code.code().declaration.author != Author::Kernel) {
+                        failure.reason.clear();
+                    } else if self.is_at_kernel_primitive()
+                        && fail_block_reason(failure).is_some_and(|reason| self.enter_fail_block(reason))
+                    {
+                        return;
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn is_at_kernel_primitive(&self) -> bool {
+        let primitive =
+            self.process.stack.frame().site().and_then(|site| site.primitive).map(primitives::get);
+        primitive
+            .is_some_and(|primitive| matches!(primitive.body, Body::Kernel(_)) || primitive.may_call_kernel)
+    }
+
+    fn signal_object(&mut self, signal: Signal) -> Value {
+        match signal {
+            Signal::Error(failure, interrupt) => {
+                let interrupt = match interrupt {
+                    None => Value::NIL,
+                    Some(Interrupt::Cancel) => Value::TRUE,
+                    Some(Interrupt::Alarm(alarm)) => Value::small(alarm as i64),
+                };
+                let texts = [
+                    failure.kind.name(),
+                    &failure.message,
+                    &failure.node,
+                    &failure.excerpt,
+                    &failure.trace.join("\n"),
+                ];
+                let [kind, message, node, excerpt, trace] = texts.map(|text| self.objects.new_string(text));
+                self.objects
+                    .new_record(self.objects.shapes.error, &[kind, message, node, excerpt, trace, interrupt])
+            }
+            Signal::Return { node, home, value } => {
+                let node = self.objects.new_string(&format!("{:x}", node.0));
+                self.objects
+                    .new_record(self.objects.shapes.returning, &[node, Value::small(home as i64), value])
+            }
+        }
+    }
+
+    /// The signal that an object made by [`Runtime::signal_object`] stands for, as a program may have changed it.
+    pub(in crate::runtime) fn signal_of(&self, object: Value) -> Option<Signal> {
+        let text =
+            |name| self.objects.own_data(object, name).inspect(|&text| self.objects.spend_on(text))?.string();
+        if let Some(home) = self.objects.own_data(object, "home") {
+            let node = NodeId(u128::from_str_radix(&text("node")?, 16).ok()?);
+            return Some(Signal::Return {
+                node,
+                home: home.integer()? as u64,
+                value: self.objects.own_data(object, "result")?,
+            });
+        }
+        let interrupt = match self.objects.own_data(object, "interrupt")? {
+            Value::NIL => None,
+            other => Some(other.integer().map_or(Interrupt::Cancel, |alarm| Interrupt::Alarm(alarm as u64))),
+        };
+        let failure = Failure {
+            node: text("node")?,
+            excerpt: text("excerpt")?,
+            trace: text("trace")?.lines().map(str::to_owned).collect(),
+            ..Failure::new(ErrorKind::named(&text("kind")?)?, text("message")?)
+        };
+        Some(Signal::Error(failure.into(), interrupt))
+    }
+}

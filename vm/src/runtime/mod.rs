@@ -1,0 +1,97 @@
+//! Processes, the interpreter that runs them, and the primitives. This layer knows nothing of exports, copies or
+//! stores: a process that must reach beyond the heap states a [`Need`].
+
+mod forward;
+mod interpreter;
+mod need;
+mod primitives;
+mod process;
+mod script;
+
+use std::collections::VecDeque;
+
+pub use interpreter::{Interrupt, Signal};
+pub use need::{Ending, Need, Wait};
+pub use primitives::is_data_name;
+pub use process::{Job, Scheduler, Stage, Then};
+pub use script::DRIVER;
+
+use self::interpreter::RootCode;
+use self::primitives::PureFunction;
+use self::process::Process;
+use crate::code::{Author, Compiled, Query};
+use crate::host::{Clock, Effect, Flow, NodeId, Options};
+use crate::lookup::{Cache, Guards, Lookup, Target};
+use crate::objects::{Object, Objects, Value};
+
+/// The name and the text of each file that the library evaluates only when it is asked to.
+pub type LateFiles = &'static [(&'static str, &'static str)];
+
+pub struct Runtime {
+    pub objects: Objects,
+    /// The running process, or a placeholder.
+    process: Box<Process>,
+    pub lookup: Lookup,
+    /// By [`PrimitiveId::operand`].
+    pure_functions: Box<[PureFunction]>,
+    /// How many activations have been numbered as the home of a `^`.
+    homes: i64,
+    pub scheduler: Scheduler,
+    root_code: RootCode,
+    need: Option<Need>,
+    endings: VecDeque<Ending>,
+    pub effects: VecDeque<Effect>,
+    /// The last number given to a process or a declaration. It starts at the time in microseconds,
+    /// so that none comes back after a restart.
+    serial: u64,
+    /// Whose source is being evaluated.
+    pub author: Author,
+    late_files: LateFiles,
+    node: NodeId,
+    name: String,
+    pub clock: Box<dyn Clock>,
+}
+
+impl Runtime {
+    pub fn new(options: Options, guards: Guards, late_files: LateFiles) -> Self {
+        let Options { node, name, clock, limits, .. } = options;
+        let mut objects = Objects::new(limits, clock.wall().subsec_nanos() ^ node.0 as u32);
+        let root_code = RootCode::new();
+        Self {
+            process: Process::placeholder(&root_code, &mut objects.heap),
+            objects,
+            lookup: Lookup { cache: Cache::new(), guards },
+            pure_functions: primitives::pure_functions(),
+            homes: 0,
+            scheduler: Scheduler::default(),
+            root_code,
+            need: None,
+            endings: VecDeque::new(),
+            effects: VecDeque::new(),
+            serial: clock.wall().as_micros() as u64,
+            author: Author::User,
+            late_files,
+            node,
+            name,
+            clock,
+        }
+    }
+
+    pub fn next_serial(&mut self) -> u64 {
+        self.serial += 1;
+        self.serial
+    }
+
+    /// The bytecode of a method or a block, which is compiled now if it never was.
+    pub fn compiled<'a>(&mut self, code: &'a Object) -> Flow<&'a Compiled> {
+        crate::compiler::compiled(&mut self.objects, &self.lookup.guards, primitives::find, code)
+    }
+
+    fn target(&mut self, start: Value, query: &Query) -> Target {
+        self.lookup.target(&mut self.objects, start, query)
+    }
+
+    fn fixed_target(&mut self, start: Value, query: &Query) -> Target {
+        self.lookup.fixed_target(&mut self.objects, start, query)
+    }
+}

@@ -1,0 +1,72 @@
+//! What processes ask of the layers above. It holds values that are not roots, so it must be taken before the
+//! next safe point.
+
+use std::time::Duration;
+
+use crate::code::Query;
+use crate::host::{Flow, ProcessId};
+use crate::objects::{Object, Value};
+use crate::runtime::{Runtime, Signal, Then};
+
+/// What the current instruction cannot end without.
+pub enum Need {
+    Host(Wait),
+    /// The copy that a shipment would become on another node, made here.
+    Copy(Value),
+    /// The connection to a URL, which now reaches this lobby.
+    Connection(String, Value),
+    /// A collection of the whole heap that keeps these values, and then the rest of the instruction.
+    Collection(Vec<Value>, Box<dyn FnOnce(&mut Runtime) -> Flow>),
+}
+
+/// A [`Call`] whose operands have yet to be packed.
+pub enum Wait {
+    /// Each message is sent to the result of the one before.
+    Send {
+        receiver: Value,
+        messages: Vec<(String, Vec<Value>)>,
+        has_fail_block: bool,
+        then: Then,
+    },
+    /// Of a proxy or a connection.
+    Outline(Object, Query),
+    NodeName(Value),
+    Lock {
+        object: Value,
+        owner: Value,
+        timeout: Option<Duration>,
+    },
+    Unlock {
+        object: Value,
+        key: Value,
+    },
+}
+
+/// A process that is over.
+pub struct Ending {
+    pub process: ProcessId,
+    /// How many of its messages were begun.
+    pub sent: u32,
+    pub result: Result<Value, Signal>,
+}
+
+impl Runtime {
+    pub(super) fn ask_for(&mut self, need: Need) -> Flow {
+        self.need = Some(need);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn take_need(&mut self) -> Option<Need> {
+        self.need.take()
+    }
+
+    #[inline]
+    pub fn next_ending(&mut self) -> Option<Ending> {
+        self.endings.pop_front()
+    }
+
+    pub(super) fn wait_for(&mut self, wait: Wait) -> Flow {
+        self.ask_for(Need::Host(wait))
+    }
+}

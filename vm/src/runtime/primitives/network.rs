@@ -1,0 +1,89 @@
+//! Location, connections, copies and locks.
+
+use super::control::milliseconds;
+use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, pure, query, string};
+use crate::code::{Author, Query};
+use crate::host::Call;
+use crate::lookup::{Response, Target};
+use crate::objects::{Depth, Kind, Value};
+use crate::runtime::{Need, Runtime, Then, Wait};
+
+pub const ALL: &[Primitive] = &[
+    pure("_IsRemote", |_, v| Ok(v[0].is_indirect().into())).here(),
+    control("_NodeName", node_name).here(),
+    kernel("_AddSlot:ConnectedTo:", "to:AddSlot:ConnectedTo:"),
+    kernel("_AddSlotIfAbsent:ConnectedTo:", "to:AddSlotIfAbsent:ConnectedTo:"),
+    pure("_IsSlotName", |objects, v| Ok(is_data_name(&string(objects, v[0])?).into())),
+    control("_Connect", |runtime, v| {
+        Ok(runtime.wait_for_host(Call::Connect(string(&runtime.objects, v[0])?), Then::Answer)?)
+    }),
+    control("_ConnectionTo:", |runtime, v| {
+        let lobby =
+            Some(v[1]).filter(|&lobby| runtime.objects.may_be_lobby(lobby)).ok_or(Refusal::BadType)?;
+        Ok(runtime.ask_for(Need::Connection(string(&runtime.objects, v[0])?, lobby))?)
+    }),
+    control("_Forward:", |runtime, v| match v[0].is_indirect() {
+        true => Ok(runtime.forward(v[0], &string(&runtime.objects, v[1])?, &[], Then::Answer)?),
+        false => Err(Refusal::BadType.into()),
+    })
+    .here(),
+    query("_HasStandardPrinting", has_standard_printing),
+    kernel("_CopyTo:", "copy:To:").here(),
+    kernel("_DeepCopyTo:", "deepCopy:To:").here(),
+    kernel("_Ship:To:", "ship:Depth:To:"),
+    kernel("_Structure:", "structureOf:Levels:"),
+    pure("_Ship:", |objects, v| {
+        objects.spend_on(v[1]);
+        Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
+        let depth = objects.new_string(&string(objects, v[1])?);
+        Ok(objects.new_pair(Kind::Shipment, [v[0], depth]).into())
+    }),
+    control("_Receive:", |runtime, v| match v[1].of_kind(Kind::Shipment) {
+        Some(_) => Ok(runtime.ask_for(Need::Copy(v[1]))?),
+        None => Ok(runtime.answer(v[1])?),
+    }),
+    kernel("_WithLock:", "holding:Do:").here(),
+    control("_Lock:", |runtime, v| lock(runtime, v, Wait::Lock { object: v[0], owner: v[1], timeout: None }))
+        .here(),
+    control("_Lock:Timeout:", |runtime, v| {
+        let timeout = Some(milliseconds(v[2])?);
+        lock(runtime, v, Wait::Lock { object: v[0], owner: v[1], timeout })
+    })
+    .here(),
+    control("_Unlock:", |runtime, v| lock(runtime, v, Wait::Unlock { object: v[0], key: v[1] })).here(),
+];
+
+/// Whether `print` and `printLine` are the library's, or missing.
+fn has_standard_printing(runtime: &mut Runtime, operands: &[Value]) -> Pure {
+    let is_standard = |selector| {
+        let query = Query::plain(runtime.objects.symbols.intern(selector));
+        match runtime.target(operands[0], &query) {
+            Target::Slot { response: Response::Method(method), .. } => {
+                method.code().declaration.author != Author::User
+            }
+            Target::Slot { .. } | Target::Varying => false,
+            _ => true,
+        }
+    };
+    Ok(["print", "printLine"].into_iter().all(is_standard).into())
+}
+
+fn node_name(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    if operands[0].is_indirect() {
+        return Ok(runtime.wait_for(Wait::NodeName(operands[0]))?);
+    }
+    let name = runtime.objects.new_string(&runtime.name.clone());
+    Ok(runtime.answer(name)?)
+}
+
+fn lock(runtime: &mut Runtime, operands: &[Value], wait: Wait) -> Control {
+    if operands[0]
+        .object()
+        .is_none_or(|object| object.kind().is_string() || object.kind() == Kind::BigInteger)
+        || operands[..2].iter().any(|operand| operand.of_kind(Kind::Shipment).is_some())
+    {
+        return Err(Refusal::BadType.into());
+    }
+    runtime.keep(operands[0]);
+    Ok(runtime.wait_for(wait)?)
+}

@@ -1,0 +1,108 @@
+//! Green processes: their jobs, their waits and their turns.
+
+mod job;
+mod scheduler;
+mod wait;
+
+use std::time::Duration;
+
+pub use job::{Job, Stage};
+pub use scheduler::Scheduler;
+pub use wait::Then;
+
+use crate::code::Query;
+use crate::host::{ChainId, NodeId, ProcessId};
+use crate::objects::{Heap, Object, Value};
+use crate::runtime::interpreter::{RootCode, Stack};
+
+/// A timer: when it is due, and a number that tells it from others.
+type TimerKey = (Duration, u64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Ready,
+    Sleeping(TimerKey),
+    /// The semaphore's address, and the process's place in its queue.
+    AtSemaphore((usize, u64)),
+    /// For the ticket whose serial is [`Process::waits`].
+    AtHost(Then),
+    Finished,
+}
+
+/// A `timeout:` that has not ended.
+struct Alarm {
+    timer: TimerKey,
+    first_wait: u64,
+    has_rung: bool,
+}
+
+pub struct Process {
+    pub stack: Stack,
+    pub state: State,
+    pub id: ProcessId,
+    pub chain: ChainId,
+    pub job: Job,
+    /// The lookup that it waits for, and the proxy or connection that it asked.
+    pub lookup: Option<Box<(Query, Object)>>,
+    /// How many times it has waited for the host.
+    waits: u64,
+    /// Outermost first.
+    alarms: Vec<Alarm>,
+    /// Printed, and not yet handed to the host.
+    output: String,
+    /// Bytes printed since its console last caught up.
+    undrained: usize,
+    /// A semaphore that let it pass, until it runs.
+    granted: Value,
+    /// What is left of its budget, if its turn was only suspended.
+    leftover: Option<i32>,
+    began: Duration,
+    has_run: bool,
+    is_queued: bool,
+    /// It is among those that the collector has yet to scan.
+    is_listed: bool,
+}
+
+impl Process {
+    fn new(id: ProcessId, chain: ChainId, stack: Stack, job: Job, began: Duration) -> Box<Self> {
+        Box::new(Self {
+            stack,
+            state: State::Ready,
+            id,
+            chain,
+            job,
+            lookup: None,
+            waits: 0,
+            alarms: Vec::new(),
+            output: String::new(),
+            undrained: 0,
+            granted: Value::NIL,
+            leftover: None,
+            began,
+            has_run: false,
+            is_queued: false,
+            is_listed: false,
+        })
+    }
+
+    /// What stands in for the running process between turns.
+    pub fn placeholder(root: &RootCode, heap: &mut Heap) -> Box<Self> {
+        let chain = ChainId { origin: NodeId(0), serial: 0 };
+        Self::new(ProcessId(0), chain, Stack::new(root, heap), Job::default(), Duration::ZERO)
+    }
+
+    /// The collector drops the running process from its list, so it must be listed again when it stops.
+    pub fn unlist(&mut self) {
+        self.is_listed = false;
+    }
+
+    /// Marks what it holds, and answers how many words that was.
+    pub fn scan(&mut self, heap: &mut Heap) -> usize {
+        self.job
+            .values()
+            .chain([self.granted])
+            .chain(self.lookup.iter().map(|lookup| lookup.1.into()))
+            .for_each(|value| heap.mark(value));
+        self.stack.scan(heap)
+    }
+}

@@ -1,0 +1,249 @@
+//! Whose turn it is.
+//!
+//! A process that is new or has just been woken goes before those that used up their last turn, so a
+//! small request never waits for more than one long one. Each queue gets a budget in turn.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::{Process, State, TimerKey};
+use crate::host::{Activity, ChainId, ProcessId, ProcessStatus, Ticket};
+use crate::objects::Value;
+use crate::runtime::Runtime;
+use crate::runtime::interpreter::Stack;
+
+/// The steps of one turn: calls, turns of loops, and bulk work by its size.
+const BUDGET: i32 = 120_000;
+/// A process that has outrun its budget is not atomic any more, so its next turns can be short.
+const LATER_BUDGET: i32 = 8_000;
+const PREEMPTED_TIME: Duration = Duration::from_micros(500);
+/// What a turn costs however little it does.
+const TURN_COST: i32 = 100;
+
+#[derive(Clone, Copy)]
+pub(super) enum Timer {
+    Wake,
+    Alarm,
+}
+
+/// One run gives turns from one of the two queues, for about one budget in all.
+#[derive(Clone, Copy, Default)]
+struct Run {
+    is_for_preempted: bool,
+    turns: i32,
+    steps: i32,
+}
+
+/// A turn that has begun.
+pub struct Turn {
+    placeholder: Box<Process>,
+    fuel: i32,
+}
+
+#[derive(Default)]
+pub struct Scheduler {
+    /// All but the current one.
+    processes: HashMap<ProcessId, Box<Process>>,
+    woken: VecDeque<ProcessId>,
+    preempted: VecDeque<ProcessId>,
+    /// Steps that woken processes took since a preempted one ran.
+    woken_steps: i32,
+    pub(super) timers: BTreeMap<TimerKey, (ProcessId, Timer)>,
+    pub(super) semaphores: BTreeMap<(usize, u64), ProcessId>,
+    /// The processes that wait for a send to another node, which may call back.
+    pub(super) calling: HashMap<ChainId, Vec<ProcessId>>,
+    /// The wait that need not end its process's turn, with the fuel that was left.
+    pub(super) suspended: Option<(Ticket, i32)>,
+    /// Those that changed since the collector scanned them.
+    unscanned: Vec<ProcessId>,
+    /// What the current run has done so far.
+    run: Run,
+    pub(super) sequence: u64,
+    pub(super) now: Duration,
+    pub steps: u64,
+}
+
+impl Scheduler {
+    /// The time when the VM last ran.
+    pub fn now(&self) -> Duration {
+        self.now
+    }
+
+    pub fn has(&self, process: ProcessId) -> bool {
+        self.processes.contains_key(&process)
+    }
+
+    pub fn count(&self) -> usize {
+        self.processes.len()
+    }
+
+    /// Takes a process that is not running, and queues it if it is ready.
+    pub(super) fn park(&mut self, mut process: Box<Process>) {
+        if process.state == State::Finished {
+            return;
+        }
+        if !std::mem::replace(&mut process.is_listed, true) {
+            self.unscanned.push(process.id);
+        }
+        if process.state == State::Ready && !std::mem::replace(&mut process.is_queued, true) {
+            match process.leftover {
+                Some(..0) => self.preempted.push_back(process.id),
+                Some(_) => self.woken.push_front(process.id),
+                None => self.woken.push_back(process.id),
+            }
+        }
+        self.processes.insert(process.id, process);
+    }
+
+    pub fn callers(&self, chain: ChainId) -> impl Iterator<Item = &Stack> {
+        self.calling.get(&chain).into_iter().flatten().filter_map(|id| Some(&self.processes.get(id)?.stack))
+    }
+
+    pub fn rescan_all(&mut self) {
+        self.processes.values_mut().for_each(|process| process.is_listed = true);
+        self.unscanned = self.processes.keys().copied().collect();
+    }
+
+    fn next_unscanned(&mut self) -> Option<&mut Process> {
+        let id = std::iter::from_fn(|| self.unscanned.pop()).find(|id| self.processes.contains_key(id))?;
+        let process = self.processes.get_mut(&id)?;
+        process.unlist();
+        Some(process)
+    }
+
+    pub fn shrink(&mut self) {
+        self.processes.shrink_to(self.processes.len() * 2);
+        self.unscanned.shrink_to(1024);
+        self.woken.shrink_to(1024);
+    }
+
+    pub fn activity(&self) -> Activity {
+        match self.woken.is_empty() && self.preempted.is_empty() {
+            true => Activity::Idle(self.timers.first_key_value().map(|(&(due, _), _)| due)),
+            false => Activity::Busy,
+        }
+    }
+}
+
+impl Runtime {
+    /// Makes a process the current one for the length of `work`.
+    pub(super) fn with_process<T>(&mut self, id: ProcessId, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        let process = self.scheduler.processes.remove(&id)?;
+        let outer = std::mem::replace(&mut self.process, process);
+        let result = work(self);
+        let process = std::mem::replace(&mut self.process, outer);
+        self.scheduler.park(process);
+        Some(result)
+    }
+
+    /// Rings the timers that are due, and chooses the queue that the next turns come from.
+    pub fn begin_run(&mut self, now: Duration) {
+        (self.scheduler.now, self.scheduler.suspended) = (now, None);
+        self.ring_timers(now);
+        let scheduler = &mut self.scheduler;
+        if scheduler.unscanned.len() > scheduler.processes.len() * 2 + 4096 {
+            scheduler.unscanned.retain(|id| scheduler.processes.contains_key(id));
+        }
+        let is_owed = scheduler.woken_steps >= LATER_BUDGET && !scheduler.preempted.is_empty();
+        let next = scheduler.woken.front().and_then(|id| scheduler.processes.get(id));
+        let goes_on = next.is_some_and(|next| next.leftover.is_some());
+        let is_for_preempted = scheduler.woken.is_empty() || is_owed && !goes_on;
+        scheduler.run = Run { is_for_preempted, ..Run::default() };
+        if is_for_preempted {
+            scheduler.woken_steps = 0;
+        }
+    }
+
+    /// Preempted processes get short turns until there is something better to do, or the host is owed a look at
+    /// the network.
+    fn next_in_run(&mut self) -> Option<ProcessId> {
+        let scheduler = &mut self.scheduler;
+        let Run { is_for_preempted, turns, steps } = scheduler.run;
+        if scheduler.suspended.is_some() || steps >= BUDGET {
+            return None;
+        }
+        scheduler.run.turns += 1;
+        if !is_for_preempted {
+            return scheduler.woken.pop_front();
+        }
+        let is_late = || self.clock.now().saturating_sub(scheduler.now) > PREEMPTED_TIME;
+        let may_go_on =
+            turns == 0 || turns < BUDGET / LATER_BUDGET && scheduler.woken.is_empty() && !is_late();
+        if may_go_on { scheduler.preempted.pop_front() } else { None }
+    }
+
+    /// Makes the next process the current one, unless the run is over.
+    pub fn begin_turn(&mut self) -> Option<Turn> {
+        let mut process = loop {
+            let id = self.next_in_run()?;
+            if let Some(process) = self.scheduler.processes.remove(&id) {
+                break process;
+            }
+        };
+        let fuel = process.leftover.take().map_or(BUDGET, |fuel| if fuel < 0 { LATER_BUDGET } else { fuel });
+        (process.is_queued, process.has_run, process.granted) = (false, true, Value::NIL);
+        self.objects.fuel.set(fuel);
+        Some(Turn { placeholder: std::mem::replace(&mut self.process, process), fuel })
+    }
+
+    /// Whether the current process neither waits nor has ended.
+    #[inline]
+    pub fn is_running(&self) -> bool {
+        self.process.state == State::Ready
+    }
+
+    #[inline]
+    pub fn is_turn_over(&self) -> bool {
+        !self.is_running() || self.objects.fuel.get() < 0
+    }
+
+    pub fn end_turn(&mut self, turn: Turn) {
+        if self.is_running() {
+            self.process.leftover = Some(-1);
+        }
+        self.flush_output();
+        let (scheduler, steps) = (&mut self.scheduler, (turn.fuel - self.objects.fuel.get()).min(BUDGET));
+        scheduler.park(std::mem::replace(&mut self.process, turn.placeholder));
+        scheduler.steps += steps as u64;
+        scheduler.run.steps += steps + TURN_COST;
+        if !scheduler.run.is_for_preempted {
+            scheduler.woken_steps = scheduler.woken_steps.saturating_add(steps + TURN_COST);
+        }
+    }
+
+    /// Marks what one process holds that the collector has yet to scan, and answers how many words that was.
+    pub fn scan_next(&mut self) -> Option<usize> {
+        Some(self.scheduler.next_unscanned()?.scan(&mut self.objects.heap))
+    }
+
+    /// The same for the current process.
+    pub fn scan_current(&mut self) -> usize {
+        self.process.scan(&mut self.objects.heap)
+    }
+
+    pub fn unlist_current(&mut self) {
+        self.process.unlist();
+    }
+
+    /// At most `most` processes, oldest first.
+    pub fn processes(&self, most: usize) -> Vec<ProcessStatus> {
+        let mut processes: Vec<&Process> =
+            self.scheduler.processes.values().map(|process| &**process).collect();
+        processes.sort_unstable_by_key(|process| process.id);
+        let status = |process: &Process| ProcessStatus {
+            id: process.id,
+            chain: process.chain,
+            state: match process.state {
+                State::Ready | State::Finished => "ready",
+                State::Sleeping(_) => "sleeping",
+                State::AtSemaphore(_) => "semaphore",
+                State::AtHost(_) => "waiting",
+            },
+            place: process.stack.place(&self.name),
+            age: self.clock.now().saturating_sub(process.began),
+        };
+        processes.into_iter().take(most).map(status).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! Requests and answers: from the host's data to a process's values, and back.
+
+use std::collections::VecDeque;
+
+use crate::host::{Answer, Call, Datum, Effect, Flow, Message, Outcome, Question, Reply, Request, Work};
+use crate::objects::{Objects, Value};
+use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
+use crate::travel::{Network, Packer, Unpacker};
+
+impl Network {
+    /// The receiver and the job of a request.
+    pub fn plan(&mut self, objects: &mut Objects, request: Request) -> Flow<(Value, Job)> {
+        let mut unpacker = Unpacker::new(objects, self, &request.parts)?;
+        let receiver = unpacker.value(&request.receiver)?;
+        let is_pipeline = matches!(request.work, Work::Pipeline(_));
+        let mut stages = VecDeque::new();
+        match request.work {
+            Work::Send(messages) | Work::Pipeline(messages) => {
+                for message in messages {
+                    let arguments = message
+                        .arguments
+                        .iter()
+                        .map(|argument| unpacker.value(argument))
+                        .collect::<Flow<_>>()?;
+                    stages.push_back(Stage::Send {
+                        selector: message.selector,
+                        arguments,
+                        has_fail_block: message.has_fail_block,
+                    });
+                }
+            }
+            Work::Evaluate(source) => {
+                let arguments = [
+                    Datum::String(source.text),
+                    Datum::String(source.name),
+                    Datum::Integer(source.first_line.into()),
+                ];
+                let arguments =
+                    arguments.iter().map(|argument| unpacker.value(argument)).collect::<Flow<_>>()?;
+                stages.push_back(Stage::Send {
+                    selector: "_Evaluate:Named:Line:".into(),
+                    arguments,
+                    has_fail_block: false,
+                });
+            }
+        }
+        if let Some(maps) = unpacker.unfilled_maps() {
+            stages.push_front(Stage::Kernel("answer:AfterFilling:", vec![maps]));
+        }
+        match request.reply {
+            Reply::Printed => stages.push_back(Stage::Kernel("printed:", Vec::new())),
+            Reply::Structure => stages.push_back(Stage::Kernel("structureOf:", Vec::new())),
+            Reply::Value | Reply::Nothing => {}
+        }
+        Ok((receiver, Job::new(stages, is_pipeline, request.reply != Reply::Nothing)))
+    }
+
+    /// Makes the current process wait for the host.
+    pub fn call(&mut self, runtime: &mut Runtime, wait: Wait) -> Flow {
+        let ((call, then), parts) = Packer::pack(&mut runtime.objects, self, |packer| packer.call(wait))?;
+        let call =
+            if let Call::Send(request) = call { Call::Send(Request { parts, ..request }) } else { call };
+        runtime.wait_for_host(call, then)
+    }
+
+    /// Gives the current process the answer that it waited for.
+    pub fn deliver(&mut self, runtime: &mut Runtime, then: Then, answer: Answer) -> Flow {
+        runtime.skip_pipelined(then, answer.sent);
+        match answer.outcome {
+            Outcome::Failed(failure) => runtime.wait_failed(failure),
+            Outcome::Returning { node, home, value } => {
+                let value = Unpacker::new(&mut runtime.objects, self, &value.parts)?.value(&value.root)?;
+                runtime.unwind(Signal::Return { node, home, value });
+            }
+            Outcome::Value(parcel) => runtime.proceed(then, |runtime| {
+                let mut unpacker = Unpacker::new(&mut runtime.objects, self, &parcel.parts)?;
+                let value = unpacker.value(&parcel.root)?;
+                match unpacker.unfilled_maps() {
+                    Some(maps) => runtime.call_kernel("answer:AfterFilling:", &[value, maps]),
+                    None => runtime.answer(value),
+                }
+            })?,
+        }
+        Ok(())
+    }
+
+    pub fn answer(&mut self, objects: &mut Objects, ending: Ending) -> Effect {
+        let outcome = match ending.result {
+            Ok(value) => self.pack(objects, value).map(Outcome::Value),
+            Err(Signal::Return { node, home, value }) => {
+                self.pack(objects, value).map(|value| Outcome::Returning { node, home, value })
+            }
+            Err(Signal::Error(failure, _)) => Err(failure),
+        };
+        let outcome = outcome.unwrap_or_else(|mut failure| {
+            if failure.node.is_empty() {
+                failure.node.clone_from(&self.name);
+            }
+            Outcome::Failed(failure)
+        });
+        Effect::Finished(ending.process, Answer { sent: ending.sent, outcome })
+    }
+}
+
+impl Packer<'_> {
+    fn call(&mut self, wait: Wait) -> Flow<(Call, Then)> {
+        Ok(match wait {
+            Wait::Send { receiver, messages, has_fail_block, then } => {
+                let pack = |(selector, arguments): (String, Vec<Value>)| {
+                    let arguments =
+                        arguments.iter().map(|&argument| self.value(argument)).collect::<Flow<_>>()?;
+                    Ok(Message { selector, arguments, has_fail_block })
+                };
+                let messages: Vec<Message> = messages.into_iter().map(pack).collect::<Flow<_>>()?;
+                let work = if messages.len() > 1 { Work::Pipeline(messages) } else { Work::Send(messages) };
+                let reply = if then == Then::Keep { Reply::Nothing } else { Reply::Value };
+                (
+                    Call::Send(Request { receiver: self.target(receiver)?, work, parts: Vec::new(), reply }),
+                    then,
+                )
+            }
+            Wait::Outline(object, query) => {
+                let question =
+                    Question { selector: query.selector.to_string(), for_library: query.for_library };
+                (Call::Lookup { object: self.target(object.into())?, question }, Then::Retry)
+            }
+            Wait::NodeName(object) => (Call::NodeName(self.target(object)?), Then::Answer),
+            Wait::Lock { object, owner, timeout } => (
+                Call::Lock { object: self.target(object)?, owner: self.owner(owner)?, timeout },
+                Then::Answer,
+            ),
+            Wait::Unlock { object, key } => {
+                (Call::Unlock { object: self.target(object)?, key: self.owner(key)? }, Then::Keep)
+            }
+        })
+    }
+
+    /// Equal strings are one owner.
+    fn owner(&mut self, owner: Value) -> Flow<Datum> {
+        Ok(match self.value(owner)? {
+            Datum::MutableString(owner) => Datum::String(owner),
+            owner => owner,
+        })
+    }
+}

@@ -1,0 +1,236 @@
+//! From data that came from outside to values in the heap. Nothing in it is trusted.
+
+use std::collections::hash_map::Entry;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::code::{Author, MethodText};
+use crate::host::{
+    CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Part, ShapeCopy, SlotKind, fail,
+};
+use crate::objects::{Definition, Holding, Kind, Link, Object, Objects, Refusal, Template, Value};
+use crate::syntax::arity;
+use crate::travel::Network;
+
+fn malformed<T>(what: &str) -> Flow<T> {
+    fail(ErrorKind::PrimitiveFailed, format!("a value from another node is malformed: {what}"))
+}
+
+pub struct Unpacker<'a> {
+    pub(super) objects: &'a mut Objects,
+    pub(super) network: &'a mut Network,
+    /// The object of each part.
+    made: Vec<Option<Object>>,
+    borrowed: Option<Vec<Value>>,
+    /// Each placeholder for a dictionary, and a vector of its keys and values.
+    maps: Vec<Value>,
+}
+
+impl<'a> Unpacker<'a> {
+    pub fn new(objects: &'a mut Objects, network: &'a mut Network, parts: &[Part]) -> Flow<Self> {
+        Self::borrowing(objects, network, parts, None)
+    }
+
+    /// Makes every part: first empty objects, so that cycles have something to refer to.
+    pub(super) fn borrowing(
+        objects: &'a mut Objects,
+        network: &'a mut Network,
+        parts: &[Part],
+        borrowed: Option<Vec<Value>>,
+    ) -> Flow<Self> {
+        let mut unpacker = Self { objects, network, made: Vec::new(), borrowed, maps: Vec::new() };
+        if parts.is_empty() {
+            return Ok(unpacker);
+        }
+        unpacker.reserve(parts.len() * 8, Kind::Vector)?;
+        unpacker.made = parts.iter().map(|part| unpacker.allocate(part, parts)).collect::<Flow<_>>()?;
+        for (index, part) in parts.iter().enumerate() {
+            if let Part::Method(method) = part {
+                unpacker.made[index] = Some(unpacker.method(method)?);
+            }
+        }
+        let mut templates = HashMap::default();
+        for (index, part) in parts.iter().enumerate() {
+            if let Some(object) = unpacker.made[index] {
+                unpacker.fill(object, part, parts, &mut templates)?;
+            }
+        }
+        Ok(unpacker)
+    }
+
+    fn reserve(&self, elements: usize, kind: Kind) -> Flow {
+        self.objects
+            .heap
+            .reserve(elements, kind)
+            .map_err(|cause| self.objects.refusal_failure(cause.into(), "a value that arrived", &[]))
+    }
+
+    /// The dictionaries that the kernel has yet to fill, since hashing their keys runs Self code.
+    pub fn unfilled_maps(self) -> Option<Value> {
+        (!self.maps.is_empty()).then(|| self.objects.new_vector(&self.maps))
+    }
+
+    pub fn value(&mut self, datum: &Datum) -> Flow<Value> {
+        if let Datum::String(text) | Datum::MutableString(text) = datum {
+            self.reserve(text.len(), if text.is_ascii() { Kind::String } else { Kind::WideString })?;
+            self.objects.spend(text.len());
+        }
+        Ok(match datum {
+            Datum::Nil => Value::NIL,
+            Datum::Boolean(boolean) => (*boolean).into(),
+            Datum::Integer(integer) => self.objects.new_integer(*integer),
+            Datum::BigInteger(integer) if integer.bits() > self.objects.limits.integer_bits => {
+                return Err(self.objects.refusal_failure(
+                    Refusal::IntegerTooLarge,
+                    "a value that arrived",
+                    &[],
+                ));
+            }
+            Datum::BigInteger(integer) => self.objects.new_big_integer(integer),
+            Datum::Float(float) => (*float).into(),
+            Datum::String(text) => self.objects.new_string(text),
+            Datum::MutableString(text) => self.objects.new_mutable_string(text),
+            Datum::Reference(reference) => match &self.borrowed {
+                Some(borrowed) => borrowed[reference.object.0 as usize],
+                None => self.network.object_for(self.objects, *reference)?.into(),
+            },
+            Datum::Connection(url) => self.network.connection(self.objects, url).into(),
+            Datum::Standard(path) => self.objects.value_of(self.network.standard(self.objects, path)?),
+            Datum::Part(index) => match self.made.get(*index as usize) {
+                Some(Some(object)) => (*object).into(),
+                _ => return malformed("it refers to a part that is not an object"),
+            },
+        })
+    }
+
+    /// A method that takes as many arguments as this selector.
+    pub fn method_for(&mut self, selector: &str, datum: &Datum) -> Flow<Object> {
+        let method = self.value(datum)?.object().filter(|method| method.is_method_for(selector));
+        method.map_or_else(|| malformed("a method does not fit its selector"), Ok)
+    }
+
+    fn vector(&mut self, len: usize) -> Flow<Object> {
+        self.reserve(len, Kind::Vector)?;
+        Ok(self.objects.heap.values(self.objects.shapes.vector, Kind::Vector, len, |_| Value::NIL))
+    }
+
+    fn allocate(&mut self, part: &Part, parts: &[Part]) -> Flow<Option<Object>> {
+        Ok(Some(match part {
+            Part::Shape(_) | Part::Method(_) => return Ok(None),
+            Part::List(values) | Part::Object(ObjectCopy { elements: Elements::Values(values), .. }) => {
+                self.vector(values.len())?
+            }
+            Part::Bytes(bytes) | Part::Object(ObjectCopy { elements: Elements::Bytes(bytes), .. }) => {
+                self.reserve(bytes.len(), Kind::Bytes)?;
+                self.objects.heap.joined(self.objects.shapes.bytes, Kind::Bytes, &[bytes])
+            }
+            Part::Object(copy) => {
+                let Some(Part::Shape(shape)) = parts.get(copy.shape as usize) else {
+                    return malformed("an object has no shape");
+                };
+                let parents =
+                    shape.slots.iter().filter(|slot| slot.is_parent && slot.kind == SlotKind::Assignable);
+                // The count is only a guess that saves growing it later, so it must not take long.
+                let fields = if shape.slots.len() > 256 {
+                    0
+                } else {
+                    copy.values.len().saturating_sub(parents.count())
+                };
+                self.objects.heap.values(self.objects.shapes.object, Kind::Plain, fields, |_| Value::NIL)
+            }
+            Part::Map(_) => self.objects.new_object(),
+            Part::Alias { .. } => self.objects.new_pair(Kind::Alias, [Value::NIL; 2]),
+        }))
+    }
+
+    fn method(&mut self, copy: &MethodCopy) -> Flow<Object> {
+        let text = MethodText::parse(self.objects, copy, Author::User)?;
+        let constants: Vec<Value> =
+            copy.constants.iter().map(|constant| self.value(constant)).collect::<Flow<_>>()?;
+        Ok(text.into_method(self.objects, copy.id, &constants))
+    }
+
+    fn store_all<'d>(&mut self, object: Object, data: impl Iterator<Item = &'d Datum>) -> Flow {
+        for (index, datum) in data.enumerate() {
+            let value = self.value(datum)?;
+            self.objects.heap.store(object, index, value);
+        }
+        Ok(())
+    }
+
+    fn fill(
+        &mut self,
+        object: Object,
+        part: &Part,
+        parts: &[Part],
+        templates: &mut HashMap<(u32, Kind), Template>,
+    ) -> Flow {
+        match part {
+            Part::List(values) => self.store_all(object, values.iter()),
+            Part::Map(entries) => {
+                let pairs = self.vector(entries.len() * 2)?;
+                self.maps.extend([Value::from(object), pairs.into()]);
+                self.store_all(pairs, entries.iter().flat_map(|(key, value)| [key, value]))
+            }
+            Part::Alias { target, note } => {
+                if self.value(target)?.of_kind(Kind::Alias).is_some() {
+                    return malformed("an alias stands for an alias");
+                }
+                self.store_all(object, [target, note].into_iter())
+            }
+            Part::Object(copy) => {
+                if let Elements::Values(values) = &copy.elements {
+                    self.store_all(object, values.iter())?;
+                }
+                let key = (copy.shape, object.kind());
+                if let Entry::Vacant(vacant) = templates.entry(key) {
+                    let Some(Part::Shape(shape)) = parts.get(copy.shape as usize) else {
+                        return malformed("an object has no shape");
+                    };
+                    vacant.insert(self.template(shape, object.kind())?);
+                }
+                object.set_hash(copy.hash);
+                let values: Vec<Value> =
+                    copy.values.iter().map(|datum| self.value(datum)).collect::<Flow<_>>()?;
+                self.objects
+                    .apply(&templates[&key], object, &values)
+                    .map_or_else(|| malformed("an object does not fit its shape"), Ok)
+            }
+            Part::Bytes(_) | Part::Shape(_) | Part::Method(_) => Ok(()),
+        }
+    }
+
+    fn template(&mut self, shape: &ShapeCopy, kind: Kind) -> Flow<Template> {
+        let annotation = |text: &str| (!text.is_empty()).then(|| Rc::from(text));
+        let mut definitions = Vec::new();
+        for slot in &shape.slots {
+            let holding = match (slot.kind, arity(&slot.name)) {
+                (SlotKind::Method, _) => Holding::Method(self.method_for(&slot.name, &slot.value)?),
+                (SlotKind::Constant, Some(0)) => Holding::Constant(self.value(&slot.value)?),
+                (SlotKind::Assignable, Some(0)) => Holding::Data(Value::NIL),
+                (SlotKind::Assignment, Some(1)) => Holding::Setter,
+                _ => return malformed("a slot's name does not fit its kind"),
+            };
+            let name = self.objects.symbols.intern(&slot.name);
+            definitions.push(Definition {
+                name,
+                holding,
+                is_parent: slot.is_parent,
+                annotation: annotation(&slot.annotation),
+            });
+        }
+        let mut chain = shape.chain.as_ref().map(|_| Vec::new());
+        for cell in shape.chain.iter().flatten() {
+            if cell.kind == CellKind::Slot && arity(&cell.name) != Some(0) {
+                return malformed("a slot cell's name is not a unary selector");
+            }
+            let name = (!cell.name.is_empty()).then(|| self.objects.symbols.intern(&cell.name));
+            let (payload, identity) = (self.value(&cell.payload)?, self.value(&cell.identity)?);
+            chain.iter_mut().for_each(|chain| {
+                chain.push(Link { kind: cell.kind, name: name.clone(), payload, place: None, identity })
+            });
+        }
+        Ok(self.objects.template(kind, definitions, chain, annotation(&shape.annotation)))
+    }
+}

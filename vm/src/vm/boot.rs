@@ -1,0 +1,75 @@
+//! Loads the standard world.
+
+use std::rc::Rc;
+
+use super::library::{FILES, KERNEL_FILES, LATE_FILES};
+use super::{Pacing, Vm};
+use crate::code::{Author, MethodText};
+use crate::host::{
+    Activity, ChainId, Datum, Effect, Limits, ObjectId, Options, Outcome, Reference, Reply, Request,
+    SourceText, Work,
+};
+use crate::lookup::Guards;
+use crate::runtime::{DRIVER, Runtime};
+use crate::syntax::{Source, parse_method};
+use crate::travel::{Network, Watches};
+
+impl Vm {
+    /// A new standard world.
+    pub fn new(options: Options) -> Self {
+        Self::boot(options, Guards::default())
+    }
+
+    /// The same, with a compiler that inlines nothing. It is slow, and is what tests compare the other with.
+    pub fn without_inlining(options: Options) -> Self {
+        Self::boot(options, Guards::forbidding_inlining())
+    }
+
+    fn boot(options: Options, guards: Guards) -> Self {
+        let (limits, collect_always) = (options.limits, options.collect_always);
+        let (node, name) = (options.node, options.name.clone());
+        let runtime = Runtime::new(Options { limits: Limits::default(), ..options }, guards, LATE_FILES);
+        let network = Network::new(node, name, runtime.objects.world.lobby);
+        let mut vm =
+            Self { runtime, network, watches: Watches::default(), store: None, pacing: Pacing::new(false) };
+        vm.runtime.objects.make_roots();
+        vm.make_driver();
+        vm.mark_roots();
+        for (author, files) in [(Author::Library, FILES), (Author::Kernel, KERNEL_FILES)] {
+            vm.runtime.author = author;
+            files.iter().for_each(|(name, text)| vm.load(name, text));
+        }
+        let Runtime { objects, lookup, author, .. } = &mut vm.runtime;
+        objects.keep_as_loaded();
+        objects.name_standard_objects();
+        lookup.cache.clear();
+        lookup.guards.set(objects);
+        (*author, objects.world.is_loading) = (Author::User, false);
+        (objects.limits, objects.heap.limit) = (limits, limits.heap_bytes);
+        vm.mark_roots();
+        vm.pacing = Pacing::new(collect_always);
+        vm
+    }
+
+    fn make_driver(&mut self) {
+        let objects = &mut self.runtime.objects;
+        let source =
+            Rc::new(Source::new(SourceText { name: "kernel".into(), first_line: 1, text: DRIVER.into() }));
+        let body = parse_method(DRIVER, &[], objects.limits.nesting).expect("the driver parses");
+        objects.world.driver =
+            MethodText::new(source, Author::Kernel, None, body).into_method(objects, 0, &[]).into();
+    }
+
+    fn load(&mut self, name: &str, text: &str) {
+        let receiver = Datum::Reference(Reference { node: self.network.node(), object: ObjectId::LOBBY });
+        let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
+        self.start(
+            ChainId { origin: self.network.node(), serial: 0 },
+            Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing },
+        );
+        while self.run() == Activity::Busy {}
+        let effects: Vec<Effect> = self.runtime.effects.drain(..).collect();
+        let has_loaded = matches!(&effects[..], [Effect::Finished(_, answer)] if matches!(answer.outcome, Outcome::Value(_)));
+        assert!(has_loaded, "the embedded {name} does not load: {effects:#?}");
+    }
+}

@@ -1,0 +1,165 @@
+//! When to collect, what the roots are, and which tables are weak.
+
+use std::any::Any;
+use std::time::Duration;
+
+use super::Vm;
+use crate::host::{Effect, ErrorKind, Failure};
+use crate::lookup::Proxy;
+use crate::objects::Value;
+use crate::runtime::Interrupt;
+
+/// After any work, a major collection follows within this time, and longer for a large heap. Other
+/// nodes can free what this one has dropped only then.
+const TIDY_DELAY: Duration = Duration::from_secs(1);
+const TIDY_DELAY_PER_MIB: Duration = Duration::from_millis(50);
+
+pub struct Pacing {
+    collect_always: bool,
+    tidy_at: Option<Duration>,
+    pub minor_collections: u64,
+    pub major_collections: u64,
+}
+
+impl Pacing {
+    pub fn new(collect_always: bool) -> Self {
+        Self { collect_always, tidy_at: None, minor_collections: 0, major_collections: 0 }
+    }
+
+    pub fn tidy_at(&self) -> Option<Duration> {
+        self.tidy_at
+    }
+}
+
+impl Vm {
+    /// Notes that something may have become garbage.
+    pub(super) fn plan_tidying(&mut self, now: Duration) {
+        if self.pacing.tidy_at.is_none() {
+            self.pacing.tidy_at = Some(
+                now + TIDY_DELAY + TIDY_DELAY_PER_MIB * (self.runtime.objects.heap.bytes() >> 20) as u32,
+            );
+        }
+    }
+
+    /// Collects between processes, where that is due.
+    pub(super) fn tidy(&mut self, now: Duration) {
+        self.runtime.objects.heap.charge(self.runtime.objects.symbols.take_new_bytes());
+        if !self.runtime.objects.heap.is_marking() && self.pacing.tidy_at.is_some_and(|due| due <= now) {
+            self.begin_major();
+        }
+        if self.runtime.objects.heap.is_marking() || self.runtime.objects.heap.wants_collection {
+            self.collect_some();
+        }
+    }
+
+    /// Collects between two instructions of the running process, which fails if the heap is still too full.
+    pub(super) fn safe_point(&mut self) {
+        if self.pacing.collect_always {
+            return self.collect_for_testing();
+        }
+        self.runtime.objects.heap.charge(self.runtime.objects.symbols.take_new_bytes());
+        if !self.runtime.objects.heap.wants_collection {
+            return;
+        }
+        self.collect_some();
+        let limit = self.runtime.objects.heap.limit;
+        if self.runtime.objects.heap.bytes() <= limit {
+            return;
+        }
+        self.collect_garbage();
+        // Going on with next to no room would only collect again at once.
+        if self.runtime.objects.heap.bytes() > limit - limit / 16 {
+            let failure =
+                Failure::new(ErrorKind::OutOfMemory, format!("the heap is at its limit of {limit} bytes"));
+            let was_ignored = self.runtime.objects.heap.bytes() > limit + limit / 16;
+            self.runtime.raise(failure.into(), was_ignored.then_some(Interrupt::Cancel));
+            self.answer_endings();
+        }
+    }
+
+    fn collect_for_testing(&mut self) {
+        if !self.runtime.objects.heap.is_marking() && self.pacing.minor_collections % 64 == 63 {
+            self.pacing.minor_collections += 1;
+            self.begin_major();
+        }
+        self.collect_within(if self.runtime.objects.heap.is_marking() { 4000 } else { usize::MAX });
+        self.runtime.objects.heap.wants_collection = true;
+    }
+
+    fn collect_some(&mut self) {
+        let budget = self.runtime.objects.heap.step_budget();
+        if !self.runtime.objects.heap.is_marking() && self.runtime.objects.heap.wants_major() {
+            self.begin_major();
+        }
+        self.collect_within(if self.runtime.objects.heap.is_marking() { budget } else { usize::MAX });
+    }
+
+    /// Collects the whole heap now. The VM also does so by itself, in steps, when it is busy or has gone idle.
+    pub fn collect_garbage(&mut self) {
+        self.collect_keeping(&[]);
+    }
+
+    pub(super) fn collect_keeping(&mut self, values: &[Value]) {
+        if self.runtime.objects.heap.is_marking() {
+            values.iter().for_each(|&value| self.runtime.objects.heap.mark(value));
+            self.collect_within(usize::MAX);
+        }
+        self.begin_major();
+        values.iter().for_each(|&value| self.runtime.objects.heap.mark(value));
+        self.collect_within(usize::MAX);
+        self.runtime.objects.spend(self.runtime.objects.heap.bytes());
+    }
+
+    fn begin_major(&mut self) {
+        self.pacing.tidy_at = None;
+        self.runtime.objects.heap.begin_major();
+        self.mark_roots();
+        self.runtime.scheduler.rescan_all();
+    }
+
+    /// Every root but the processes.
+    pub(super) fn mark_roots(&mut self) {
+        let mut roots: Vec<Value> = self.network.exports().values().map(|&object| object.into()).collect();
+        self.runtime.lookup.guards.trace(&mut roots);
+        self.watches.trace(&mut roots);
+        roots.into_iter().for_each(|root| self.runtime.objects.heap.mark(root));
+        self.runtime.objects.mark_roots();
+    }
+
+    /// Marks about `budget` words, and ends the collection if that was all.
+    fn collect_within(&mut self, mut budget: usize) {
+        self.runtime.unlist_current();
+        while self.runtime.objects.heap.trace(&mut budget) && budget > 0 {
+            if let Some(words) = self.runtime.scan_next() {
+                budget = budget.saturating_sub(words);
+                continue;
+            }
+            let root_words = self.runtime.scan_current();
+            if self.runtime.objects.heap.trace(&mut budget) {
+                return self.finish_collection(root_words * size_of::<Value>());
+            }
+        }
+        self.runtime.objects.heap.pause_marking();
+    }
+
+    fn finish_collection(&mut self, root_bytes: usize) {
+        if self.runtime.objects.heap.is_marking() {
+            self.pacing.major_collections += 1;
+            self.runtime.lookup.cache.clear();
+            self.network.forget_unmarked(&self.runtime.objects.heap);
+            if let Some(store) = &mut self.store {
+                store.forget_unmarked(&mut self.runtime.objects.heap);
+            }
+            self.runtime.scheduler.shrink();
+            self.runtime.objects.symbols.sweep();
+        } else {
+            self.pacing.minor_collections += 1;
+        }
+        for native in self.runtime.objects.heap.finish_collection(root_bytes) {
+            if let Ok(proxy) = (native as Box<dyn Any>).downcast::<Proxy>() {
+                self.network.drop_proxy(proxy.reference);
+                self.runtime.effects.push_back(Effect::Dropped(proxy.reference));
+            }
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The face that a host sees. It owns the layers, and carries news from each to those that must hear it.
+
+mod boot;
+mod collect;
+mod library;
+mod network;
+mod turns;
+
+use std::ops::Range;
+
+use self::collect::Pacing;
+use crate::host::{
+    Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessStatus, Record, Statistics,
+    WatchId,
+};
+use crate::objects::{Definition, Holding};
+use crate::records::{Records, Store};
+use crate::runtime::{Runtime, is_data_name};
+use crate::travel::{Network, Unpacker, Watches};
+
+/// One node's world and its processes. It is not `Send`, and wants a native stack of 16 MiB.
+pub struct Vm {
+    runtime: Runtime,
+    network: Network,
+    watches: Watches,
+    store: Option<Store>,
+    pacing: Pacing,
+}
+
+impl Vm {
+    /// The world that these records hold, in ascending order of key, with its exports; a new one if there
+    /// are none. From now on the VM notes what changes.
+    pub fn restore(
+        options: Options,
+        records: impl Iterator<Item = (u128, Vec<u8>)>,
+    ) -> Result<Self, Failure> {
+        let records = Records::read(records).map_err(|failure| *failure)?;
+        let mut vm = Self::new(options);
+        let store = Store::load(&mut vm.runtime, &mut vm.network, &records).map_err(|failure| *failure)?;
+        vm.follow_log();
+        vm.store = Some(store);
+        vm.plan_tidying(vm.runtime.clock.now());
+        Ok(vm)
+    }
+
+    /// Whether [`Vm::take_records`] has anything to give.
+    pub fn has_records(&self) -> bool {
+        self.store.as_ref().is_some_and(|store| store.has_records(&self.runtime.objects.heap, &self.network))
+    }
+
+    /// What has changed since the last call, to be written in order and in one transaction.
+    pub fn take_records(&mut self) -> Vec<Record> {
+        let Self { runtime, network, store, .. } = self;
+        store.as_mut().map(|store| store.take_records(&mut runtime.objects, network)).unwrap_or_default()
+    }
+
+    /// The oldest effect that the host has not taken. Each local object that it mentions is now exported.
+    pub fn next_effect(&mut self) -> Option<Effect> {
+        self.runtime.effects.pop_front()
+    }
+
+    /// Puts a constant slot into the lobby, before any peer has been let in.
+    pub fn define(&mut self, name: &str, value: Datum) -> Result<(), Failure> {
+        if !is_data_name(name) {
+            let message =
+                format!("'{name}' cannot name a slot: use letters and digits, beginning in lower case");
+            return Err(Failure::new(ErrorKind::Syntax, message));
+        }
+        let objects = &mut self.runtime.objects;
+        let value = Unpacker::new(objects, &mut self.network, &[])
+            .and_then(|mut unpacker| unpacker.value(&value))
+            .map_err(|failure| *failure)?;
+        let definition = Definition::new(objects.symbols.intern(name), Holding::Constant(value));
+        objects.edit(objects.world.lobby, |edit| edit.define(definition));
+        self.follow_log();
+        Ok(())
+    }
+
+    /// Describes a local object or a primitive. Each local object that the result mentions is now exported.
+    pub fn describe(&mut self, object: &Datum, page: Range<usize>) -> Result<Description, Failure> {
+        self.plan_tidying(self.runtime.scheduler.now());
+        self.network.describe(&mut self.runtime.objects, object, page).map_err(|failure| *failure)
+    }
+
+    /// Reports a local object's own data slot with [`Effect::Watched`]: its value now, then each change.
+    pub fn watch(&mut self, object: ObjectId, slot: &str) -> Result<WatchId, Failure> {
+        self.watches.add(&mut self.runtime, &mut self.network, object, slot).map_err(|failure| *failure)
+    }
+
+    /// Ends a watch.
+    pub fn unwatch(&mut self, watch: WatchId) {
+        self.watches.remove(watch);
+    }
+
+    /// At most `most` processes, oldest first.
+    pub fn processes(&self, most: usize) -> Vec<ProcessStatus> {
+        self.runtime.processes(most)
+    }
+
+    /// Counters for metrics.
+    pub fn statistics(&self) -> Statistics {
+        Statistics {
+            heap_bytes: self.runtime.objects.heap.bytes() as u64,
+            minor_collections: self.pacing.minor_collections,
+            major_collections: self.pacing.major_collections,
+            steps: self.runtime.scheduler.steps,
+            processes: self.runtime.scheduler.count() as u64,
+            exports: self.network.exports().len() as u64 - 1,
+            proxies: self.network.imports().len() as u64,
+        }
+    }
+}

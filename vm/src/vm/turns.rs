@@ -1,0 +1,134 @@
+//! Running processes, and what follows each of their steps.
+
+use super::Vm;
+use crate::host::{Activity, Answer, Call, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
+use crate::objects::Entry;
+use crate::runtime::{Ending, Need, Signal, Then};
+
+impl Vm {
+    /// Begins a request in a new process, which will end with [`Effect::Finished`], even if it is refused.
+    /// A receiver that lives elsewhere is forwarded to, like any send to a proxy.
+    pub fn start(&mut self, chain: ChainId, request: Request) -> ProcessId {
+        let Self { runtime, network, .. } = self;
+        let process = ProcessId(runtime.next_serial());
+        let planned = network.plan(&mut runtime.objects, request);
+        if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
+        {
+            let refusal = Ending { process, sent: 1, result: Err(Signal::Error(failure, None)) };
+            runtime.effects.push_back(network.answer(&mut runtime.objects, refusal));
+        }
+        process
+    }
+
+    /// Ends a wait.
+    pub fn resume(&mut self, ticket: Ticket, answer: Answer) {
+        self.runtime.end_wait(ticket, |runtime, then| self.network.deliver(runtime, then, answer));
+        self.answer_endings();
+    }
+
+    /// Unwinds a process with this error, which `onError:` does not catch. Its `onReturn:` blocks run,
+    /// unless it is cancelled again.
+    pub fn cancel(&mut self, process: ProcessId, failure: Failure) {
+        self.runtime.cancel(process, failure);
+        self.answer_endings();
+    }
+
+    /// Runs processes for about one step budget in all. Take every effect before any other call.
+    ///
+    /// It returns as soon as a process waits to lock, unlock or revoke. If the host resumes that ticket
+    /// before the next run, the process goes on first, as if it had never waited.
+    pub fn run(&mut self) -> Activity {
+        let now = self.runtime.clock.now();
+        self.network.expire_leases(&mut self.runtime.objects, now);
+        self.runtime.begin_run(now);
+        self.answer_endings();
+        self.tidy(now);
+        while let Some(turn) = self.runtime.begin_turn() {
+            self.interpret();
+            self.follow_log();
+            self.runtime.end_turn(turn);
+            self.plan_tidying(now);
+        }
+        match self.runtime.scheduler.activity() {
+            Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => {
+                Activity::Idle(timer.into_iter().chain(self.pacing.tidy_at()).min())
+            }
+            _ => Activity::Busy,
+        }
+    }
+
+    /// Runs the current process until it waits, ends or has no fuel.
+    fn interpret(&mut self) {
+        loop {
+            self.runtime.interpret();
+            while let Some(need) = self.runtime.take_need() {
+                let flow = self.meet(need);
+                self.runtime.settle(flow);
+            }
+            if self.runtime.objects.heap.log.has_reshapes() {
+                self.revoke();
+            }
+            self.answer_endings();
+            if self.runtime.is_running() {
+                self.safe_point();
+            }
+            if self.runtime.is_turn_over() {
+                return;
+            }
+        }
+    }
+
+    fn meet(&mut self, need: Need) -> Flow {
+        let Self { runtime, network, .. } = self;
+        match need {
+            Need::Host(wait) => network.call(runtime, wait),
+            Need::Copy(shipment) => {
+                let copy = network.copy_here(&mut runtime.objects, shipment)?;
+                runtime.answer(copy)
+            }
+            Need::Connection(url, lobby) => {
+                let connection = network.connection(&mut runtime.objects, &url);
+                runtime.objects.point(connection, lobby);
+                runtime.answer(connection.into())
+            }
+            Need::Collection(kept, rest) => {
+                self.collect_keeping(&kept);
+                rest(&mut self.runtime)
+            }
+        }
+    }
+
+    /// An instruction that has changed something is over once no other node can see what was there before.
+    fn revoke(&mut self) {
+        let changes = self.follow_log();
+        if !changes.is_empty() {
+            let flow = self.runtime.wait_for_host(Call::Revoke(changes), Then::Proceed);
+            self.runtime.settle(flow);
+        }
+    }
+
+    /// Hands the log to the store and the watches, and answers the changes that outdate other nodes' outlines.
+    pub(super) fn follow_log(&mut self) -> Vec<Change> {
+        let (entries, mut changes) = (self.runtime.objects.heap.log.take_entries(), Vec::new());
+        if entries.is_empty() {
+            return changes;
+        }
+        for entry in &entries {
+            if let Entry::Reshaped(reshape) = entry {
+                self.network.revocations(&mut self.runtime.objects.world, reshape, &mut changes);
+                self.store.iter_mut().for_each(|store| store.follow(reshape));
+            }
+        }
+        self.watches.follow(&mut self.runtime, &mut self.network, &entries);
+        changes
+    }
+
+    #[inline]
+    pub(super) fn answer_endings(&mut self) {
+        while let Some(ending) = self.runtime.next_ending() {
+            let finished = self.network.answer(&mut self.runtime.objects, ending);
+            self.follow_log();
+            self.runtime.effects.push_back(finished);
+        }
+    }
+}
