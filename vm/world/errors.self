@@ -1,7 +1,10 @@
 "Raising and catching errors, and cleaning up.
 
  `_OnUnwind:` runs a block, and its handler if anything leaves that block early. The handler gets a
- signal: an error, or a `^` on its way. `_Raise` sends the signal on."
+ signal: an error, or a `^` on its way. `_Raise` sends the signal on.
+
+ `_Indivisible` marks library code that neither the end of a turn nor a time-out may stop half way, unless it waits
+ or calls a program's code."
 
 traits error _AddSlots: (|
     parent* = traits clonable.
@@ -23,12 +26,21 @@ defaultBehavior _AddSlots: (|
 
 traits block _AddSlots: (|
     onError: handler = (
-        _OnUnwind: [| :signal | signal isCatchable ifTrue: [handler value: signal] False: [signal _Raise]]).
+        _OnUnwind: [| :signal |
+            _Indivisible.
+            signal isCatchable ifTrue: [handler value: signal] False: [signal _Raise]]).
 
     onReturn: cleanUp = (| result |
-        result: _OnUnwind: [| :signal | cleanUp value. signal _Raise].
-        cleanUp value.
+        _Indivisible.
+        result: _OnUnwind: [| :signal | runCleanUp: cleanUp. _TakeInterrupt. signal _Raise].
+        runCleanUp: cleanUp.
+        _TakeInterrupt.
         result).
+
+    { 'Category: private'
+        "The VM knows this frame by its name, and keeps time-outs and a first cancellation out of it."
+        runCleanUp: action = (action value).
+    }
 
     "The handler's result replaces the value that is being returned."
     onNonLocalReturn: handler = (

@@ -19,12 +19,15 @@ traits kernel _AddSlots: (|
         runScript: path = (lobby _Evaluate: path _ReadScript Named: path Line: 1).
 
         fork: body Into: future = (
+            _Indivisible.
             future id: [
-                [future result: body value. future _SemaphoreOpen]
-                    _OnUnwind: [| :signal | future failWith: signal. signal _Raise]] _Fork).
+                _Indivisible.
+                [_Indivisible. future result: body value. future _SemaphoreOpen]
+                    _OnUnwind: [| :signal | _Indivisible. future failWith: signal. signal _Raise]] _Fork).
 
         "A hold that was lost or ended while the body failed is no news."
         holding: object Do: body = (| token. result |
+            _Indivisible.
             token: object _Lock: object.
             result: [body value] _OnUnwind: [| :signal | object _Unlock: token IfFail: [nil]. signal _Raise].
             object _Unlock: token.

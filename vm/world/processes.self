@@ -9,9 +9,15 @@ traits _AddSlots: (|
         copyCount: n = (_Clone count: n).
 
         "Waiting processes pass in the order of their arrival."
-        wait = (_SemaphoreWait).
+        wait = (_Indivisible. _SemaphoreWait).
         signal = (_SemaphoreSignal).
-        protect: body = (wait. [body value] onReturn: [signal]).
+
+        "A signal that is borrowed is stored as if it had been given back, since the process is not stored."
+        protect: body = (
+            _Indivisible.
+            wait.
+            _SemaphoreBorrow.
+            [body value] onReturn: [_Indivisible. _SemaphoreRepay. signal]).
     |).
 
     process = (|
@@ -57,6 +63,7 @@ traits _AddSlots: (|
             true _Eq: count).
 
         cancel = (
+            _Indivisible.
             isDone not && [id _Cancel] ifTrue: [endWith: 'the process was cancelled'].
             self).
 
@@ -83,8 +90,9 @@ traits block _AddSlots: (|
     fork = (_ForkInto: traits futurePrototype _Clone).
 
     timeout: milliseconds = (| alarm |
-        [| result | alarm: milliseconds _StartAlarm. result: self value. alarm _StopAlarm. result]
+        [| result | _Indivisible. alarm: milliseconds _StartAlarm. result: self value. alarm _StopAlarm. result]
             _OnUnwind: [| :signal |
+                _Indivisible.
                 alarm _StopAlarm.
                 signal isReturn not && [alarm _Eq: signal interrupt] ifTrue: [
                     signal interrupt: nil.

@@ -38,8 +38,16 @@ traits _AddSlots: (|
         collectionName = 'sharedQueue'.
         size = (waiting size).
         do: body = ((withLock: [waiting copy]) do: body. self).
-        add: element = (checkIsCopy. withLock: [waiting add: element]. stocked signal. self).
-        remove = (checkIsCopy. stocked wait. withLock: [waiting removeFirst]).
+        add: element = (checkIsCopy. withLock: [_Indivisible. waiting add: element. stocked signal]. self).
+
+        "Whatever may wait comes before the element is taken, so a time-out only has to give the claim back."
+        remove = (
+            _Indivisible.
+            checkIsCopy.
+            stocked wait.
+            [withLock: [nil]] _OnUnwind: [| :signal | stocked signal. signal _Raise].
+            waiting removeFirst).
+
         removeFirst = (remove).
         copy = (copyContaining: self).
         copyRemoveAll = ((_Clone waiting: lobby list copyRemoveAll) stocked: lobby semaphore copy).

@@ -121,6 +121,8 @@ pub struct Compiled {
     /// The objects that the instructions refer to.
     pub literals: Vec<Value>,
     pub needs_holder: bool,
+    /// It has the mark `_Indivisible`.
+    pub is_indivisible: bool,
 }
 
 impl Compiled {

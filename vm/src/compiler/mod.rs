@@ -13,14 +13,13 @@ use foldhash::HashMap;
 
 use self::assembler::{Assembler, Draft, Label};
 use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of};
-use crate::syntax::ast::{Body, Contents, Expression, Name, Receiver, Slot};
-
 use crate::code::{
     Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind, literal_of,
 };
 use crate::host::{ErrorKind, Failure, Flow};
 use crate::lookup::Guards;
 use crate::objects::{Object, Objects, Value, oddball};
+use crate::syntax::ast::{Body, Contents, Expression, Name, Receiver, Slot};
 
 const SELF: Register = 0;
 const MAX_REGISTERS: usize = 60_000;
@@ -54,6 +53,7 @@ struct Compiler<'a> {
     may_inline: bool,
     /// For [`Site::outer_keywords`], by where a send stands in the text.
     outer_keywords: HashMap<u32, Vec<Name>>,
+    is_indivisible: bool,
     exceeded: Option<&'static str>,
 }
 
@@ -86,6 +86,7 @@ pub fn compiled<'a>(
         frame_size: 0,
         restart,
         outer_keywords: HashMap::default(),
+        is_indivisible: false,
         exceeded: None,
     };
     let compiled = compiler.compile().map_err(|what| {
@@ -129,6 +130,7 @@ impl Compiler<'_> {
             sites: sites.into(),
             literals: self.literals,
             needs_holder,
+            is_indivisible: self.is_indivisible,
         };
         self.exceeded.map_or(Ok(compiled), Err)
     }

@@ -251,6 +251,12 @@ impl Compiler<'_> {
             self.receiver(send, Destination::Discard);
             return self.emit(Draft::jump(Op::Loop, self.restart));
         }
+        if &*send.selector == "_Indivisible"
+            && destination == Destination::Discard
+            && matches!(send.receiver, Receiver::Implicit)
+        {
+            return self.is_indivisible = true;
+        }
         let is_protect = &*send.selector == "_OnUnwind:";
         let name = send.selector.strip_suffix("IfFail:").filter(|name| *name != "_");
         let (arguments, handler) = match send.arguments.split_last() {

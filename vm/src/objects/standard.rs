@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use crate::objects::{
-    Content, Definition, Holding, Kind, Object, Objects, Path, ShapeId, Value, World, flag,
+    Content, Definition, Holding, Kind, Object, Objects, Path, ShapeId, Symbol, Value, World, flag,
 };
 
 impl Objects {
@@ -128,6 +128,22 @@ impl Objects {
             }
             self.world.by_path.insert(text.clone(), object);
             self.world.paths.insert(object, Path { text, slot, is_changed: false });
+        }
+    }
+
+    /// Takes out of the standard objects the slots and cells that programs have put there.
+    pub fn remove_additions(&mut self) {
+        let changed = self.world.paths.iter().filter(|(_, path)| path.is_changed);
+        for object in changed.map(|(&object, _)| object).collect::<Vec<_>>() {
+            self.edit(object, |edit| {
+                let added = edit.layout.slots.iter().filter(|(_, slot)| !slot.is_standard);
+                let added: Vec<Symbol> = added.map(|(name, _)| name.clone()).collect();
+                added.iter().for_each(|name| edit.remove(name));
+                if edit.layout.chain.is_some() {
+                    edit.chain();
+                    edit.layout.chain = None;
+                }
+            });
         }
     }
 }

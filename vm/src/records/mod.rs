@@ -14,6 +14,7 @@ use foldhash::HashMap;
 pub use self::detach::Detacher;
 use self::format::{Header, Key, TEXT_PIECE};
 pub use self::read::Records;
+
 use crate::objects::{
     CHUNK_ELEMENTS, Content, Heap, Kind, Object, Place, Reshape, ShapeId, Slot, Symbol, Value,
 };

@@ -36,6 +36,8 @@ pub struct Runtime {
     pure_functions: Box<[PureFunction]>,
     /// How many activations have been numbered as the home of a `^`.
     homes: i64,
+    /// The loop last stopped at a call or at a turn of a loop.
+    has_stepped: bool,
     pub scheduler: Scheduler,
     root_code: RootCode,
     need: Option<Need>,
@@ -63,6 +65,7 @@ impl Runtime {
             lookup: Lookup { cache: Cache::new(), guards },
             pure_functions: primitives::pure_functions(),
             homes: 0,
+            has_stepped: false,
             scheduler: Scheduler::default(),
             root_code,
             need: None,

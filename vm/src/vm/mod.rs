@@ -36,11 +36,27 @@ impl Vm {
     ) -> Result<Self, Failure> {
         let records = Records::read(records).map_err(|failure| *failure)?;
         let mut vm = Self::new(options);
-        let store = Store::load(&mut vm.runtime, &mut vm.network, &records).map_err(|failure| *failure)?;
-        vm.follow_log();
-        vm.store = Some(store);
-        vm.plan_tidying(vm.runtime.clock.now());
+        vm.load_records(&records)?;
         Ok(vm)
+    }
+
+    /// For fuzzing, which cannot wait for a new standard world each time: loads these records in place of the
+    /// last. No process may be alive, and after a failure the world is fit only to be reloaded. A standard slot
+    /// that was replaced or removed does not come back.
+    pub fn reload(&mut self, records: impl Iterator<Item = (u128, Vec<u8>)>) -> Result<(), Failure> {
+        let records = Records::read(records).map_err(|failure| *failure)?;
+        self.store = None;
+        self.exported().into_iter().for_each(|id| self.unexport(id));
+        self.runtime.objects.remove_additions();
+        self.load_records(&records)
+    }
+
+    fn load_records(&mut self, records: &Records) -> Result<(), Failure> {
+        let store = Store::load(&mut self.runtime, &mut self.network, records);
+        self.follow_log();
+        self.store = Some(store.map_err(|failure| *failure)?);
+        self.plan_tidying(self.runtime.clock.now());
+        Ok(())
     }
 
     /// Whether [`Vm::take_records`] has anything to give.
@@ -51,7 +67,8 @@ impl Vm {
     /// What has changed since the last call, to be written in order and in one transaction.
     pub fn take_records(&mut self) -> Vec<Record> {
         let Self { runtime, network, store, .. } = self;
-        store.as_mut().map(|store| store.take_records(&mut runtime.objects, network)).unwrap_or_default()
+        let Some(store) = store else { return Vec::new() };
+        runtime.without_loans(|objects| store.take_records(objects, network))
     }
 
     /// The oldest effect that the host has not taken. Each local object that it mentions is now exported.

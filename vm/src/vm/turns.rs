@@ -47,6 +47,7 @@ impl Vm {
             self.interpret();
             self.follow_log();
             self.runtime.end_turn(turn);
+            self.answer_endings();
             self.plan_tidying(now);
         }
         match self.runtime.scheduler.activity() {

@@ -77,3 +77,57 @@ fn what_waiting_and_preempted_processes_hold_survives_collections() {
         (jobs copyMappedBy: [| :job | job value]) sum";
     assert_eq!(Host::with(|options| options.collect_always = true, Vm::new).show(program), "11520");
 }
+
+/// Runs `work` in a fork that is preempted after each number of its steps in turn, and is then stopped as `stop`
+/// says. Answers the numbers after which `is_sound` did not hold.
+fn stopped_at_every_step(setup: &str, work: &str, stop: &str, is_sound: &str) -> String {
+    let program = format!(
+        "unsound <- list copy
+        119940 to: 120000 Do: [| :spent. s. log. job |
+            {setup}. log: list copy.
+            job: [[spent do: []. [{work}] loop] timeout: {stop}] fork.
+            process this sleep: 1.
+            {stop} > 1 ifTrue: [job cancel].
+            [job value] onError: [nil].
+            ([{is_sound}] onError: [false]) ifFalse: [unsound add: spent]].
+        unsound"
+    );
+    Host::new().show(&program)
+}
+
+#[test]
+fn a_time_out_or_a_cancellation_at_any_step_leaves_nothing_taken() {
+    let is_free = "[s wait. true] timeout: 5";
+    for stop in ["1", "1000"] {
+        for work in ["s protect: [3 + 4]", "s wait. [log add: 1] onReturn: [3 do: [log add: 2]. s signal]"] {
+            assert_eq!(
+                stopped_at_every_step("s: semaphore copyBinary", work, stop, is_free),
+                "list{}",
+                "{work}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_clean_up_that_waits_is_finished_before_the_time_out_is_raised() {
+    let mut host = Host::new();
+    let program = "[[1] onReturn: [process this sleep: 50. 'cleaned' print]. 'too far' print] timeout: 10";
+    assert_eq!(host.failure(program).kind, ErrorKind::Timeout);
+    assert_eq!(host.output, "cleaned");
+    assert_eq!(host.show("[1] onReturn: [[[semaphore copy wait] timeout: 5] onError: [nil]]"), "1");
+}
+
+#[test]
+fn a_second_cancellation_or_time_out_ends_a_clean_up_that_hangs() {
+    let mut host = Host::new();
+    host.show("hang <- [[semaphore copy wait] onReturn: ['began ' print. semaphore copy wait]]");
+    assert_eq!(
+        host.show("f <- hang fork. process this sleep: 1. f cancel. process this sleep: 5000. f isDone"),
+        "false"
+    );
+    assert_eq!(host.show("f cancel. process this sleep: 1. f isDone"), "true");
+    host.show("f <- hang fork. process this sleep: 1. [f cancel. f cancel] value. [f value] onError: [nil]");
+    assert_eq!(host.failure("[hang timeout: 10] timeout: 20").kind, ErrorKind::Timeout);
+    assert_eq!(host.output, "began began began ");
+}

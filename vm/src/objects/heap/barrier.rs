@@ -50,7 +50,14 @@ impl Heap {
         self.changed_elements(object, at..at + values.len());
     }
 
-    /// The same for a byte vector or a string, whose elements were of this kind.
+    /// Adds to a field that holds an integer, without telling anyone, so it must be taken back at once.
+    pub fn add_unseen(&mut self, object: Object, field: usize, amount: i64) {
+        if let Some(integer) = object.values()[field].integer() {
+            self.elements_mut(object)[field] = Value::small(integer + amount);
+        }
+    }
+
+    /// [`Heap::overwrite`] for a byte vector or a string, whose elements were of this kind.
     pub(super) fn overwrite_bytes(&mut self, object: Object, kind: Kind, at: usize, bytes: &[u8]) {
         assert!(kind == object.kind() || kind == Kind::String && bytes.len() == object.len());
         object.header().kind = kind;

@@ -27,15 +27,17 @@ impl Runtime {
     #[inline]
     pub fn interpret(&mut self) {
         self.lookup.catch_up(&mut self.objects);
-        let flow = match self.execute() {
+        let exit = self.execute();
+        let flow = match exit {
             Exit::Slow => self.slow_instruction(),
             Exit::StackFull => {
                 let words = self.process.stack.bytes() / size_of::<Value>() + 1;
                 self.grow_stack(words).map(|()| self.process.stack.retry())
             }
-            Exit::SafePoint => Ok(()),
+            Exit::OutOfFuel | Exit::SafePoint => Ok(()),
         };
         self.settle(flow);
+        self.has_stepped = exit == Exit::OutOfFuel || self.process.stack.current().op.get() == Op::Header;
     }
 
     pub fn settle(&mut self, flow: Flow) {

@@ -8,7 +8,7 @@
 //! A frame begins at the window of the instruction that called it, so the return address is all that
 //! is needed to find the caller. `marks` is 0 unless a block has captured something of the frame.
 
-use crate::code::{Compiled, FRAME_HEADER, Instruction, Op, Register, Site, block};
+use crate::code::{Author, Compiled, FRAME_HEADER, Instruction, Op, Register, Site, block};
 use crate::objects::{Heap, Kind, Object, Value};
 
 pub(super) const MARKS: isize = -3;
@@ -17,6 +17,10 @@ pub(super) const CALLEE: isize = -1;
 /// In the marks: one of the frame's variables may be open. The other bits number it as a home.
 pub(super) const HAS_OPEN: i64 = 1;
 
+/// The library method through which every clean-up runs.
+const CLEAN_UP: &str = "runCleanUp:";
+/// `_Indivisible` reaches through this many calls.
+const INDIVISIBLE_FRAMES: usize = 32;
 const FIRST_WORDS: usize = 48;
 const ROOT_WINDOW: Register = 1 + FRAME_HEADER as Register;
 
@@ -47,6 +51,7 @@ pub struct Frame {
     /// None at the root.
     pub code: Option<Object>,
     home: u64,
+    depth: usize,
     current: *const Instruction,
 }
 
@@ -176,7 +181,7 @@ impl Stack {
             _ => Some(callee),
         });
         let home = self.header(base, MARKS).integer().map_or(0, |marks| marks as u64 >> 1);
-        Frame { code, home, current: next.wrapping_sub(1) }
+        Frame { code, home, depth: base, current: next.wrapping_sub(1) }
     }
 
     pub fn frame(&self) -> Frame {
@@ -187,6 +192,37 @@ impl Stack {
     pub fn frames(&self) -> impl Iterator<Item = Frame> {
         std::iter::successors(Some((self.base, self.next)), |&(base, _)| self.caller(base))
             .map(|(base, next)| self.frame_at(base, next))
+    }
+
+    /// Grows with each call.
+    pub fn depth(&self) -> usize {
+        self.base
+    }
+
+    /// Whether library code that is marked `_Indivisible` is running, or other library code on its behalf.
+    pub fn is_indivisible(&self) -> bool {
+        for (index, frame) in self.frames().take(INDIVISIBLE_FRAMES).enumerate() {
+            let Some(code) = frame.code.filter(|code| code.code().declaration.author != Author::User) else {
+                break;
+            };
+            // SAFETY: a frame's current instruction is in its code, which the frame keeps alive.
+            if index > 0 && unsafe { &*frame.current }.op.get() == Op::Protect {
+                break;
+            }
+            if code.code().compiled.get().is_some_and(|compiled| compiled.is_indivisible) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// The depth at which the latest clean-up that is still running began.
+    pub fn innermost_clean_up(&self) -> Option<usize> {
+        let cleans_up = |code: Object| {
+            let declaration = &code.code().declaration;
+            declaration.author != Author::User && declaration.selector.as_deref() == Some(CLEAN_UP)
+        };
+        self.frames().find(|frame| frame.code.is_some_and(cleans_up)).map(|frame| frame.depth)
     }
 
     /// The words that a call from the current instruction to this code needs.

@@ -10,8 +10,8 @@ use crate::objects::Value;
 use crate::runtime::Runtime;
 use crate::runtime::primitives::{self, Body};
 
-/// Why an error is one that `onError:` must let pass.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why an error is one that `onError:` must let pass. The lesser of two unwinds further.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Interrupt {
     Cancel,
     Alarm(u64),

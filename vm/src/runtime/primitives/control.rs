@@ -75,6 +75,17 @@ pub const ALL: &[Primitive] = &[
         runtime.stop_alarm(v[0].integer().unwrap_or(0) as u64);
         Ok(runtime.answer(v[0])?)
     }),
+    control("_TakeInterrupt", |runtime, v| match runtime.take_interrupt() {
+        true => Ok(()),
+        false => Ok(runtime.answer(v[0])?),
+    })
+    .here(),
+    query("_SemaphoreBorrow", |runtime, v| {
+        object(v[0]).map(|semaphore| runtime.borrow(semaphore)).map(|()| v[0])
+    }),
+    query("_SemaphoreRepay", |runtime, v| {
+        object(v[0]).map(|semaphore| runtime.repay(semaphore)).map(|()| v[0])
+    }),
     control("_SemaphoreWait", |runtime, v| Ok(runtime.wait_at(object(v[0])?)?)),
     control("_SemaphoreSignal", |runtime, v| {
         runtime.signal(object(v[0])?)?;
@@ -214,7 +225,7 @@ fn cancel(runtime: &mut Runtime, operands: &[Value]) -> Control {
     let process = process(operands[0])?;
     let failure = Failure::new(ErrorKind::Cancelled, "the process was cancelled");
     if process == runtime.process.id {
-        runtime.interrupt(failure, Interrupt::Cancel);
+        runtime.raise_interrupt(failure, Interrupt::Cancel);
         return Ok(());
     }
     let had_never_run = runtime.cancel(process, failure);

@@ -114,6 +114,9 @@ impl Runtime {
         for alarm in process.alarms.drain(..) {
             self.scheduler.timers.remove(&alarm.timer);
         }
+        if !self.scheduler.borrowers.is_empty() {
+            self.scheduler.borrowers.remove(&process.id);
+        }
         process.state = State::Finished;
         process.stack.release(&mut self.objects.heap);
         let sent =

@@ -1,7 +1,9 @@
 //! Green processes: their jobs, their waits and their turns.
 
+mod interrupts;
 mod job;
 mod scheduler;
+mod semaphore;
 mod wait;
 
 use std::time::Duration;
@@ -10,6 +12,7 @@ pub use job::{Job, Stage};
 pub use scheduler::Scheduler;
 pub use wait::Then;
 
+use self::interrupts::{Alarm, Deferred};
 use crate::code::Query;
 use crate::host::{ChainId, NodeId, ProcessId};
 use crate::objects::{Heap, Object, Value};
@@ -29,13 +32,6 @@ pub enum State {
     Finished,
 }
 
-/// A `timeout:` that has not ended.
-struct Alarm {
-    timer: TimerKey,
-    first_wait: u64,
-    has_rung: bool,
-}
-
 pub struct Process {
     pub stack: Stack,
     pub state: State,
@@ -48,6 +44,15 @@ pub struct Process {
     waits: u64,
     /// Outermost first.
     alarms: Vec<Alarm>,
+    deferred: Vec<Deferred>,
+    is_cancelled: bool,
+    /// It has asked for its turn to end.
+    yields: bool,
+    /// The steps that this turn has taken past its budget, and how many of them were in indivisible code.
+    overrun: i32,
+    extra_steps: u32,
+    /// The semaphores whose `protect:` it is in.
+    borrowed: Vec<Object>,
     /// Printed, and not yet handed to the host.
     output: String,
     /// Bytes printed since its console last caught up.
@@ -74,6 +79,12 @@ impl Process {
             lookup: None,
             waits: 0,
             alarms: Vec::new(),
+            deferred: Vec::new(),
+            is_cancelled: false,
+            yields: false,
+            overrun: 0,
+            extra_steps: 0,
+            borrowed: Vec::new(),
             output: String::new(),
             undrained: 0,
             granted: Value::NIL,
@@ -101,6 +112,7 @@ impl Process {
         self.job
             .values()
             .chain([self.granted])
+            .chain(self.borrowed.iter().map(|&semaphore| semaphore.into()))
             .chain(self.lookup.iter().map(|lookup| lookup.1.into()))
             .for_each(|value| heap.mark(value));
         self.stack.scan(heap)

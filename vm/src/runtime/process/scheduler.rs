@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Process, State, TimerKey};
 use crate::host::{Activity, ChainId, ProcessId, ProcessStatus, Ticket};
@@ -45,13 +45,15 @@ pub struct Turn {
 #[derive(Default)]
 pub struct Scheduler {
     /// All but the current one.
-    processes: HashMap<ProcessId, Box<Process>>,
+    pub(super) processes: HashMap<ProcessId, Box<Process>>,
     woken: VecDeque<ProcessId>,
     preempted: VecDeque<ProcessId>,
     /// Steps that woken processes took since a preempted one ran.
     woken_steps: i32,
     pub(super) timers: BTreeMap<TimerKey, (ProcessId, Timer)>,
     pub(super) semaphores: BTreeMap<(usize, u64), ProcessId>,
+    /// The processes that may owe a semaphore a signal.
+    pub(super) borrowers: HashSet<ProcessId>,
     /// The processes that wait for a send to another node, which may call back.
     pub(super) calling: HashMap<ChainId, Vec<ProcessId>>,
     /// The wait that need not end its process's turn, with the fuel that was left.
@@ -183,7 +185,11 @@ impl Runtime {
             }
         };
         let fuel = process.leftover.take().map_or(BUDGET, |fuel| if fuel < 0 { LATER_BUDGET } else { fuel });
-        (process.is_queued, process.has_run, process.granted) = (false, true, Value::NIL);
+        (process.is_queued, process.has_run, process.yields) = (false, true, false);
+        (process.overrun, process.extra_steps) = (0, 0);
+        if let Some(semaphore) = std::mem::replace(&mut process.granted, Value::NIL).object() {
+            self.objects.heap.touch(semaphore);
+        }
         self.objects.fuel.set(fuel);
         Some(Turn { placeholder: std::mem::replace(&mut self.process, process), fuel })
     }
@@ -194,17 +200,14 @@ impl Runtime {
         self.process.state == State::Ready
     }
 
-    #[inline]
-    pub fn is_turn_over(&self) -> bool {
-        !self.is_running() || self.objects.fuel.get() < 0
-    }
-
     pub fn end_turn(&mut self, turn: Turn) {
         if self.is_running() {
             self.process.leftover = Some(-1);
         }
+        self.take_interrupt_if_stopped();
         self.flush_output();
-        let (scheduler, steps) = (&mut self.scheduler, (turn.fuel - self.objects.fuel.get()).min(BUDGET));
+        let steps = (turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun).min(BUDGET);
+        let scheduler = &mut self.scheduler;
         scheduler.park(std::mem::replace(&mut self.process, turn.placeholder));
         scheduler.steps += steps as u64;
         scheduler.run.steps += steps + TURN_COST;

@@ -1,12 +1,12 @@
-//! The ways that a process stops and goes on: the host, timers, semaphores and interrupts.
+//! The ways that a process stops and goes on: the host and timers.
 
 use std::time::Duration;
 
+use super::State;
 use super::scheduler::Timer;
-use super::{Alarm, State};
-use crate::host::{Call, Effect, ErrorKind, Failure, Flow, ProcessId, Ticket};
-use crate::objects::{Content, Object, Place, Refusal, Value};
-use crate::runtime::{Interrupt, Runtime};
+use crate::host::{Call, Effect, Flow, Ticket};
+use crate::objects::Value;
+use crate::runtime::Runtime;
 
 /// After printing this much, a process waits for its console.
 const DRAIN_BYTES: usize = 256 << 10;
@@ -32,12 +32,12 @@ impl Runtime {
         self.process.stack.set(self.process.stack.current().c, result);
     }
 
-    fn answer_kept(&mut self) {
+    pub(super) fn answer_kept(&mut self) {
         let stack = &mut self.process.stack;
         stack.answer(stack.get(stack.current().c));
     }
 
-    fn ticket(&self) -> Ticket {
+    pub(super) fn ticket(&self) -> Ticket {
         Ticket { process: self.process.id, serial: self.process.waits }
     }
 
@@ -59,7 +59,7 @@ impl Runtime {
     }
 
     /// Takes the current process out of whatever it waits for.
-    fn stop_waiting(&mut self) -> State {
+    pub(super) fn stop_waiting(&mut self) -> State {
         let (scheduler, process) = (&mut self.scheduler, &mut self.process);
         match process.state {
             State::Sleeping(timer) => _ = scheduler.timers.remove(&timer),
@@ -110,32 +110,7 @@ impl Runtime {
         Ok(())
     }
 
-    /// Unwinds a process that is not the current one. Answers whether it had never run, and so had no handler to
-    /// hear of it.
-    pub fn cancel(&mut self, process: ProcessId, failure: Failure) -> bool {
-        let cancel = |runtime: &mut Self| {
-            runtime.interrupt(failure, Interrupt::Cancel);
-            !runtime.process.has_run
-        };
-        self.with_process(process, cancel).unwrap_or(false)
-    }
-
-    pub(in crate::runtime) fn interrupt(&mut self, failure: Failure, interrupt: Interrupt) {
-        if let State::AtHost(_) = self.stop_waiting() {
-            self.effects.push_back(Effect::Abandoned(self.ticket()));
-        }
-        if let Some(semaphore) = std::mem::replace(&mut self.process.granted, Value::NIL).object() {
-            _ = self.signal(semaphore);
-        }
-        // An inner alarm must not replace this signal while it passes through clean-up blocks.
-        let is_outside = |alarm: &&Alarm| matches!(interrupt, Interrupt::Alarm(rung) if alarm.timer.1 < rung);
-        for alarm in self.process.alarms.iter().filter(|alarm| !is_outside(alarm)) {
-            self.scheduler.timers.remove(&alarm.timer);
-        }
-        self.raise(failure.into(), Some(interrupt));
-    }
-
-    fn set_timer(&mut self, delay: Duration, timer: Timer) -> super::TimerKey {
+    pub(super) fn set_timer(&mut self, delay: Duration, timer: Timer) -> super::TimerKey {
         self.scheduler.sequence += 1;
         let key = (self.clock.now().saturating_add(delay), self.scheduler.sequence);
         self.scheduler.timers.insert(key, (self.process.id, timer));
@@ -147,98 +122,18 @@ impl Runtime {
             let (key, (process, timer)) = due.remove_entry();
             self.with_process(process, |runtime| match timer {
                 Timer::Wake => _ = runtime.stop_waiting(),
-                Timer::Alarm => {
-                    runtime.process.alarms.iter_mut().for_each(|alarm| alarm.has_rung |= alarm.timer == key);
-                    runtime.interrupt(
-                        Failure::new(ErrorKind::Timeout, "the time is up"),
-                        Interrupt::Alarm(key.1),
-                    );
-                }
+                Timer::Alarm => runtime.ring_alarm(key.1),
             });
         }
     }
 
     pub(in crate::runtime) fn sleep(&mut self, delay: Duration) {
         if delay.is_zero() {
+            self.process.yields = true;
             self.objects.fuel.update(|fuel| fuel.min(-1));
         } else {
             self.process.state = State::Sleeping(self.set_timer(delay, Timer::Wake));
         }
-    }
-
-    pub(in crate::runtime) fn start_alarm(&mut self, delay: Duration) -> u64 {
-        let timer = self.set_timer(delay, Timer::Alarm);
-        self.process.alarms.push(Alarm { timer, first_wait: self.process.waits + 1, has_rung: false });
-        timer.1
-    }
-
-    pub(in crate::runtime) fn stop_alarm(&mut self, number: u64) {
-        let Some(index) = self.process.alarms.iter().rposition(|alarm| alarm.timer.1 == number) else {
-            return;
-        };
-        let Alarm { timer, first_wait, has_rung } = self.process.alarms.remove(index);
-        self.scheduler.timers.remove(&timer);
-        if has_rung {
-            self.effects.push_back(Effect::TimedOut { process: self.process.id, first_wait });
-        }
-    }
-
-    /// The field with a semaphore's count: how many may pass, or true once all may.
-    fn count_field(&self, semaphore: Object) -> Result<usize, Refusal> {
-        match self.objects.own_slot(semaphore, "count").map(|slot| slot.content) {
-            Some(Content::Data(Place::Field(index))) => Ok(index as usize),
-            _ => Err(Refusal::BadType),
-        }
-    }
-
-    pub(in crate::runtime) fn wait_at(&mut self, semaphore: Object) -> Result<(), Refusal> {
-        let field = self.count_field(semaphore)?;
-        let count = semaphore.values()[field];
-        match count.integer() {
-            Some(count @ 1..) => self.objects.heap.store(semaphore, field, Value::small(count - 1)),
-            Some(_) => {
-                self.scheduler.sequence += 1;
-                let place = (semaphore.address(), self.scheduler.sequence);
-                self.scheduler.semaphores.insert(place, self.process.id);
-                self.process.state = State::AtSemaphore(place);
-                self.keep(semaphore.into());
-                return Ok(());
-            }
-            None if count == Value::TRUE => {}
-            None => return Err(Refusal::BadType),
-        }
-        self.process.stack.answer(semaphore.into());
-        Ok(())
-    }
-
-    fn wake_first_at(&mut self, semaphore: Object) -> bool {
-        let address = semaphore.address();
-        let first =
-            self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).next().map(|(_, &first)| first);
-        let wake = |runtime: &mut Self| {
-            runtime.stop_waiting();
-            runtime.answer_kept();
-            runtime.process.granted = semaphore.into();
-        };
-        first.and_then(|first| self.with_process(first, wake)).is_some()
-    }
-
-    pub(in crate::runtime) fn signal(&mut self, semaphore: Object) -> Result<(), Refusal> {
-        let field = self.count_field(semaphore)?;
-        if !self.wake_first_at(semaphore)
-            && let Some(count) = semaphore.values()[field].integer()
-        {
-            self.objects.heap.store(semaphore, field, Value::try_small(count + 1).ok_or(Refusal::Overflow)?);
-        }
-        Ok(())
-    }
-
-    /// Lets every process pass, now and later.
-    pub(in crate::runtime) fn open(&mut self, semaphore: Object) -> Result<(), Refusal> {
-        let field = self.count_field(semaphore)?;
-        self.objects.heap.store(semaphore, field, Value::TRUE);
-        while self.wake_first_at(semaphore) {}
-        Ok(())
     }
 
     pub(in crate::runtime) fn print(&mut self, text: &str, result: Value) -> Flow {

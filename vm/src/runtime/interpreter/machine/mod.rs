@@ -26,7 +26,9 @@ pub enum Exit {
     Slow,
     /// The current instruction is a call that needs a larger stack.
     StackFull,
-    /// The budget is spent, or the heap wants collecting.
+    /// A call or a turn of a loop has spent the budget.
+    OutOfFuel,
+    /// The heap wants collecting.
     SafePoint,
 }
 
@@ -347,7 +349,7 @@ impl Runtime {
         *self.objects.fuel.get_mut() -= 1;
         if *self.objects.fuel.get_mut() < 0 {
             std::hint::cold_path();
-            return Err(Exit::SafePoint);
+            return Err(Exit::OutOfFuel);
         }
         Ok(())
     }

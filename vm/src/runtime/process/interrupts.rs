@@ -1,0 +1,147 @@
+//! Where a process may be stopped against its will: by the end of its turn, a time-out or a cancellation.
+//!
+//! That is only at a call, at a turn of a loop, or while it waits. It is never in library code that is marked
+//! `_Indivisible`, unless that waits, and a time-out or a cancellation also lets a clean-up finish.
+
+use std::time::Duration;
+
+use super::scheduler::Timer;
+use super::{State, TimerKey};
+use crate::host::{Effect, ErrorKind, Failure, ProcessId};
+use crate::objects::Value;
+use crate::runtime::{Interrupt, Runtime};
+
+/// Library code that has run this many steps past the end of its turn is stopped whatever it is doing.
+const MAX_EXTRA_STEPS: u32 = 1_000_000;
+/// The same for bulk work that comes to no call or loop, in steps.
+const MAX_OVERRUN: i32 = 1_000_000;
+/// How long a second time-out gives a clean-up that the first has started or waits for.
+const CLEAN_UP_GRACE: Duration = Duration::from_secs(1);
+
+/// A `timeout:` that has not ended.
+pub struct Alarm {
+    pub timer: TimerKey,
+    first_wait: u64,
+    /// How deep the stack was.
+    depth: usize,
+    has_rung: bool,
+}
+
+/// An interrupt that has to wait.
+pub struct Deferred {
+    failure: Failure,
+    interrupt: Interrupt,
+    /// It may end the clean-ups that began at this depth of the stack or nearer its root.
+    depth: usize,
+}
+
+impl Runtime {
+    #[inline]
+    pub fn is_turn_over(&mut self) -> bool {
+        !self.is_running() || self.objects.fuel.get() < 0 && self.may_preempt()
+    }
+
+    fn may_preempt(&mut self) -> bool {
+        let process = &mut self.process;
+        process.overrun = process.overrun.saturating_sub(self.objects.fuel.replace(0));
+        if !process.yields && process.stack.is_indivisible() {
+            process.extra_steps += 1;
+            return process.extra_steps > MAX_EXTRA_STEPS;
+        }
+        process.yields || self.has_stepped || process.overrun > MAX_OVERRUN
+    }
+
+    /// Unwinds a process that is not the current one. Answers whether it had never run, and so had no handler to
+    /// hear of it.
+    pub fn cancel(&mut self, process: ProcessId, failure: Failure) -> bool {
+        let cancel = |runtime: &mut Self| {
+            let is_second = std::mem::replace(&mut runtime.process.is_cancelled, true);
+            runtime.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
+            !runtime.process.has_run
+        };
+        self.with_process(process, cancel).unwrap_or(false)
+    }
+
+    fn interrupt(&mut self, failure: Failure, interrupt: Interrupt, depth: usize) {
+        self.process.deferred.retain(|deferred| deferred.interrupt != interrupt);
+        self.process.deferred.push(Deferred { failure, interrupt, depth });
+        self.take_interrupt_if_stopped();
+    }
+
+    pub(super) fn take_interrupt_if_stopped(&mut self) {
+        let process = &self.process;
+        if process.deferred.is_empty() || process.state == State::Finished {
+            return;
+        }
+        let waits = process.state != State::Ready || process.granted != Value::NIL;
+        if waits || process.extra_steps > MAX_EXTRA_STEPS || !process.stack.is_indivisible() {
+            self.take_interrupt();
+        }
+    }
+
+    /// Raises the outermost interrupt that no clean-up holds back, and answers whether there was one.
+    pub(in crate::runtime) fn take_interrupt(&mut self) -> bool {
+        let process = &mut self.process;
+        if process.deferred.is_empty() {
+            return false;
+        }
+        let clean_up = process.stack.innermost_clean_up();
+        let due = process.deferred.iter().enumerate();
+        let due = due.filter(|(_, deferred)| clean_up.is_none_or(|depth| depth <= deferred.depth));
+        let Some((index, _)) = due.min_by_key(|(_, deferred)| deferred.interrupt) else { return false };
+        let Deferred { failure, interrupt, .. } = process.deferred.remove(index);
+        self.raise_interrupt(failure, interrupt);
+        true
+    }
+
+    pub(in crate::runtime) fn raise_interrupt(&mut self, failure: Failure, interrupt: Interrupt) {
+        if let State::AtHost(_) = self.stop_waiting() {
+            self.effects.push_back(Effect::Abandoned(self.ticket()));
+        }
+        if let Some(semaphore) = std::mem::replace(&mut self.process.granted, Value::NIL).object() {
+            _ = self.signal(semaphore);
+        }
+        // An inner alarm must not replace this signal while it passes through clean-up blocks.
+        self.process.deferred.retain(|deferred| deferred.interrupt < interrupt);
+        for alarm in &mut self.process.alarms {
+            let own = Interrupt::Alarm(alarm.timer.1);
+            alarm.has_rung |= own == interrupt;
+            if own >= interrupt {
+                self.scheduler.timers.remove(&alarm.timer);
+            }
+        }
+        self.raise(failure.into(), Some(interrupt));
+    }
+
+    pub(in crate::runtime) fn start_alarm(&mut self, delay: Duration) -> u64 {
+        let (timer, process) = (self.set_timer(delay, Timer::Alarm), &mut self.process);
+        let (first_wait, depth) = (process.waits + 1, process.stack.depth());
+        process.alarms.push(Alarm { timer, first_wait, depth, has_rung: false });
+        timer.1
+    }
+
+    pub(super) fn ring_alarm(&mut self, number: u64) {
+        let (process, interrupt) = (&mut self.process, Interrupt::Alarm(number));
+        let rings_again = process.deferred.iter().any(|deferred| deferred.interrupt == interrupt);
+        let is_second = !process.deferred.is_empty() || process.alarms.iter().any(|alarm| alarm.has_rung);
+        let Some(alarm) = process.alarms.iter_mut().rfind(|alarm| alarm.timer.1 == number) else { return };
+        if is_second && !rings_again {
+            alarm.timer.0 = self.scheduler.now + CLEAN_UP_GRACE;
+            self.scheduler.timers.insert(alarm.timer, (process.id, Timer::Alarm));
+        }
+        let depth = if rings_again { usize::MAX } else { alarm.depth };
+        self.interrupt(Failure::new(ErrorKind::Timeout, "the time is up"), interrupt, depth);
+    }
+
+    pub(in crate::runtime) fn stop_alarm(&mut self, number: u64) {
+        let Some(index) = self.process.alarms.iter().rposition(|alarm| alarm.timer.1 == number) else {
+            return;
+        };
+        let Alarm { timer, first_wait, has_rung, .. } = self.process.alarms.remove(index);
+        self.scheduler.timers.remove(&timer);
+        self.process.deferred.retain(|deferred| deferred.interrupt != Interrupt::Alarm(number));
+        if has_rung {
+            self.effects.push_back(Effect::TimedOut { process: self.process.id, first_wait });
+        }
+    }
+}
