@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use dself_fuzz::world;
+use dself_fuzz::{Reused, world};
 use dself_vm::Vm;
 use dself_vm::host::{ErrorKind, Reply};
 
@@ -60,14 +60,28 @@ fn damaged(blows: &[u8]) -> BTreeMap<u128, Vec<u8>> {
     records.into_iter().collect()
 }
 
+/// Whole records must be of use when they replace others, or no input would get far.
+fn proven_world() -> Vm {
+    let mut vm = Vm::new(world::options());
+    for _ in 0..2 {
+        vm.reload(RECORDS.iter().cloned()).unwrap();
+        USES.iter().for_each(|source| assert!(world::evaluate(&mut vm, source, Reply::Printed), "{source}"));
+    }
+    vm
+}
+
+thread_local! {
+    static VM: Reused<Vm> = const { Reused::new(1024, proven_world) };
+}
+
 libfuzzer_sys::fuzz_target!(|blows: &[u8]| {
-    match Vm::restore(world::options(), damaged(blows).into_iter()) {
+    Reused::serve(&VM, |vm| match vm.reload(damaged(blows).into_iter()) {
         Err(failure) => assert_eq!(failure.kind, ErrorKind::Storage),
-        Ok(mut vm) => {
-            USES.iter().for_each(|source| _ = world::evaluate(&mut vm, source, Reply::Printed));
+        Ok(()) => {
+            USES.iter().for_each(|source| _ = world::evaluate(vm, source, Reply::Printed));
             drop(vm.describe(&world::LOBBY, 0..100));
             vm.collect_garbage();
             vm.take_records();
         }
-    }
+    });
 });
