@@ -62,6 +62,7 @@ struct Options {
     levels: Option<u32>,
     on_output: Option<OutputHandler>,
     tag: Option<u64>,
+    key: String,
 }
 
 impl<T> Call<T> {
@@ -111,6 +112,19 @@ impl<T> Call<T> {
         self
     }
 
+    /// Makes the call take effect once, however often it is sent with this key: a repeat ends as the first did.
+    /// The key belongs to the target and the selectors, whatever the arguments.
+    ///
+    /// When a link breaks, the client sends the call again by itself until its deadline, and only to the same
+    /// world. The work goes on even if the call is cancelled.
+    pub fn once(mut self, key: impl Into<String>) -> Self {
+        self.options.key = key.into();
+        if self.options.key.is_empty() {
+            self.messages = self.messages.and(Err(Error::new(ErrorKind::Invalid, "a key cannot be empty")));
+        }
+        self
+    }
+
     /// Copies only this many levels of the result, and leaves what lies below as [`Object`]s.
     pub fn depth(mut self, levels: u32) -> Self {
         self.options.levels = Some(levels);
@@ -148,9 +162,9 @@ impl<T> Call<T> {
 
     async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, timeout, on_output, tag, .. } = options;
+        let Options { source, timeout, on_output, tag, key, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
-        let mut run = v1::Run { messages: messages?, parts, reply: reply.into(), ..Default::default() };
+        let mut run = v1::Run { messages: messages?, parts, key, reply: reply.into(), ..Default::default() };
         // The schema has source or messages, and not both.
         match source {
             Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
@@ -190,6 +204,17 @@ impl<T: DeserializeOwned> Call<T> {
             Form::Printed => Reply::Printed,
             Form::Whole => Reply::Structure,
             Form::Levels(0) => Reply::Value,
+            // One more selector would make it another key, and so let the type of the result run it again.
+            Form::Levels(levels) if !self.options.key.is_empty() => {
+                let timeout = self.options.timeout;
+                let (result, handles) = self.ask(Reply::Value).await?;
+                self = match handles.unpack(result)? {
+                    Value::Object(object) => object.send("_Structure:", levels),
+                    primitive => return primitive.decode(),
+                };
+                self.options.timeout = timeout;
+                Reply::Value
+            }
             Form::Levels(levels) => {
                 self = self.send("_Structure:", levels);
                 Reply::Value

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use dself_proto::v1::{Id, Reference};
-use dself_proto::{Dialler, Tcp, Tls, Url, UrlError};
+use dself_proto::{Dialler, Tcp, Tls, UrlError, Urls};
 use tokio::sync::{mpsc, watch};
 use uuid::Uuid;
 
@@ -24,7 +24,7 @@ use crate::{Error, ErrorKind, Events, Handler, Native, Object, Result, Value};
 pub struct Client(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
-    id: Id,
+    pub id: Id,
     pub timeout: Option<Duration>,
     commands: mpsc::UnboundedSender<Command>,
     /// Its sender is dropped when the session has ended.
@@ -78,16 +78,17 @@ impl Builder {
         Self { dialler: Arc::new(tls), ..self }
     }
 
-    /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
+    /// As [`Client::connect`].
     pub async fn connect(self, url: impl ToString) -> Result<Client> {
         let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, parse(url)?)));
-        let greeted = connector.dial().await?;
+        let greeted = connector.dial(None).await?;
         Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
 }
 
 impl Client {
-    /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
+    /// Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up. A node that has standbys is
+    /// found at any of the hosts in `//one:1099,two:1099/alpha`.
     pub async fn connect(url: impl ToString) -> Result<Self> {
         Self::builder().connect(url).await
     }
@@ -214,7 +215,7 @@ impl Client {
     }
 }
 
-fn parse(url: impl ToString) -> Result<Url> {
+fn parse(url: impl ToString) -> Result<Urls> {
     url.to_string().parse().map_err(|error: UrlError| Error::new(ErrorKind::Invalid, error.to_string()))
 }
 

@@ -5,6 +5,10 @@ use std::fmt;
 use dself_common::ErrorKind;
 use dself_proto::LinkError;
 use dself_proto::v1::Failure;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::Value;
 
 /// The result of anything that a client does.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -19,6 +23,22 @@ impl Error {
         Failure::new(kind.name(), message).into()
     }
 
+    /// The same error with a code, which Self code sees as `e code`.
+    pub fn with_code(mut self, code: impl Into<String>) -> Self {
+        self.0.code = code.into();
+        self
+    }
+
+    /// The same error with details, which Self code sees as `e details`. They must be data and hold no
+    /// [`Object`](crate::Object); otherwise they are left out, and the message says why.
+    pub fn with_details(mut self, details: impl Serialize) -> Self {
+        match Value::encode(details).and_then(Value::into_data) {
+            Ok(details) => self.0.details = Some(details),
+            Err(why) => self.0.message += &format!(" (its details are left out: {})", why.message()),
+        }
+        self
+    }
+
     /// What went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind.as_str().into()
@@ -27,6 +47,16 @@ impl Error {
     /// The cause, in words.
     pub fn message(&self) -> &str {
         &self.0.message
+    }
+
+    /// What tells it from other `user` errors, as given to `error:Code:`.
+    pub fn code(&self) -> Option<&str> {
+        Some(self.0.code.as_str()).filter(|code| !code.is_empty())
+    }
+
+    /// A copy of what was given to `error:Code:Details:`, which is nil if nothing was.
+    pub fn details<T: DeserializeOwned>(&self) -> Result<T> {
+        Value::from_data(self.0.details.clone().unwrap_or_default())?.decode()
     }
 
     /// The name of the node where it was raised, unless the client raised it.
@@ -89,6 +119,7 @@ impl fmt::Display for Error {
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{self}")?;
+        self.code().iter().try_for_each(|code| write!(f, " (code {code})"))?;
         self.excerpt().iter().try_for_each(|excerpt| write!(f, "\n{excerpt}"))?;
         self.trace().iter().try_for_each(|frame| write!(f, "\n  {frame}"))
     }

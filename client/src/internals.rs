@@ -1,14 +1,18 @@
-//! The feature `internals`: what `dself-node`, the `dself` command and the tests need of a client. It is no
-//! part of the API, and may change in any release.
+//! The feature `internals`: what `dself-node`, the `dself` command, the Python package and the tests need of a
+//! client. It is no part of the API, and may change in any release.
 
 use std::sync::Arc;
 
-use dself_proto::v1::Reference;
+use dself_proto::v1::{self, Datum, Part, Reference, SlotKind, datum, part};
 use dself_proto::{Dialler, Link};
+use futures_util::future::BoxFuture;
 use uuid::Uuid;
 
+use crate::call::arity;
+use crate::native::Method;
+use crate::object::Referent;
 use crate::session::Connector;
-use crate::{Builder, Client, Error, Object, Result};
+use crate::{Builder, Client, Error, Native, Object, Result, Value};
 
 impl Builder {
     /// Dials with this in place of plain TCP.
@@ -29,7 +33,69 @@ impl Builder {
     }
 }
 
+impl Client {
+    /// As [`Client::export`], but under a number of the caller's choosing, so that an object which is exported
+    /// again keeps its identity. A client must number all of its exports or none.
+    pub fn export_numbered(&self, number: u64, native: Native) -> Object {
+        let reference = Reference { node: Some(self.0.id), object: number };
+        Object::new(self.clone(), Referent::Export(reference, Arc::new(native)))
+    }
+
+    /// An argument that arrives as the `time` so many microseconds after the start of 1970. It is no receiver.
+    pub fn time(&self, microseconds: i64) -> Object {
+        Object::new(self.clone(), Referent::Time(microseconds))
+    }
+}
+
+/// A `time` counts milliseconds. What lies below one goes in a slot of its own.
+pub(crate) fn pack_time(microseconds: i64, parts: &mut Vec<Part>) -> Datum {
+    let slot = |name, kind: SlotKind| v1::SlotCopy { name, kind: kind.into(), ..Default::default() };
+    let traits = Some(datum::Kind::Standard("traits time".into()).into());
+    let parent = v1::SlotCopy { is_parent: true, value: traits, ..slot("parent".into(), SlotKind::Constant) };
+    let (mut slots, mut values) = (vec![parent], Vec::new());
+    let rest = Some(("microseconds", microseconds.rem_euclid(1000))).filter(|(_, rest)| *rest > 0);
+    for (name, value) in [("milliseconds", microseconds.div_euclid(1000))].into_iter().chain(rest) {
+        slots.extend([
+            slot(name.into(), SlotKind::Assignable),
+            slot(format!("{name}:"), SlotKind::Assignment),
+        ]);
+        values.push(datum::Kind::Integer(value).into());
+    }
+    let shape = parts.len() as u32;
+    let copies = [
+        part::Kind::Shape(v1::ShapeCopy { slots, ..Default::default() }),
+        part::Kind::Object(v1::ObjectCopy { shape, values, ..Default::default() }),
+    ];
+    parts.extend(copies.map(|kind| Part { kind: Some(kind) }));
+    datum::Kind::Part(shape + 1).into()
+}
+
+impl Native {
+    /// An object that hands each of these selectors, with its arguments as they came, to one function. With a
+    /// `block_arity` it is also a block of at least so many arguments, whose sends have the empty selector.
+    pub fn untyped(
+        label: String,
+        selectors: Vec<String>,
+        block_arity: Option<usize>,
+        run: impl Fn(Arc<str>, Vec<Value>) -> BoxFuture<'static, Result<Value>> + Clone + Send + Sync + 'static,
+    ) -> Self {
+        let method = |selector: &str, arity| {
+            let (selector, run) = (Arc::<str>::from(selector), run.clone());
+            Method { arity, run: Box::new(move |arguments| run(selector.clone(), arguments)) }
+        };
+        let mut native = Self::new(label);
+        native.body = block_arity.map(|arity| method("", arity));
+        native.methods = selectors.iter().map(|it| (it.clone(), method(it, arity(it)))).collect();
+        native
+    }
+}
+
 impl Object {
+    /// A handle on the other object, whose calls are made under the same holds as this one's.
+    pub fn in_same_scope(&self, other: &Self) -> Self {
+        Self { handle: other.handle.clone(), scope: self.scope.clone() }
+    }
+
     /// What identifies it across the network. A lobby that is known only by its URL has none.
     pub fn reference(&self) -> Option<Reference> {
         self.handle.reference()

@@ -62,9 +62,9 @@ macro_rules! handlers {
 
 handlers! { 0: ; 1: A; 2: A B; 3: A B C; 4: A B C D; 5: A B C D E; 6: A B C D E F; }
 
-struct Method {
-    arity: usize,
-    run: Box<dyn Fn(Vec<Value>) -> BoxFuture<'static, Result<Value>> + Send + Sync>,
+pub(crate) struct Method {
+    pub arity: usize,
+    pub run: Box<dyn Fn(Vec<Value>) -> BoxFuture<'static, Result<Value>> + Send + Sync>,
 }
 
 impl Method {
@@ -92,9 +92,9 @@ impl Method {
 #[must_use]
 pub struct Native {
     label: String,
-    methods: BTreeMap<String, Method>,
+    pub(crate) methods: BTreeMap<String, Method>,
     /// Answers `value`, `value:` and the rest.
-    body: Option<Method>,
+    pub(crate) body: Option<Method>,
     pub(crate) runtime: Option<runtime::Handle>,
 }
 

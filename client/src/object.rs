@@ -43,6 +43,9 @@ pub(crate) enum Referent {
     Connection(String),
     /// A number, a string, a boolean or nil, which goes with each question.
     Primitive(Datum),
+    /// Microseconds since 1970, which arrive as a `time`.
+    #[cfg(feature = "internals")]
+    Time(i64),
 }
 
 impl Handle {
@@ -50,7 +53,7 @@ impl Handle {
         match self.referent {
             Referent::Lobby => Some(Reference::lobby(self.client.node())),
             Referent::Import(reference) | Referent::Export(reference, _) => Some(reference),
-            Referent::Connection(_) | Referent::Primitive(_) => None,
+            _ => None,
         }
     }
 }

@@ -4,19 +4,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_proto::v1::{Hello, Id};
-use dself_proto::{Dialler, Link, LinkError, Url};
+use dself_proto::{Dialler, Feature, Link, LinkError, Patience, Urls};
 use tokio::time::timeout;
 
 use super::LinkState;
 use crate::{Error, ErrorKind, Result};
 
 const GREETING_TIME: Duration = Duration::from_secs(5);
+/// How long the first dial waits for a takeover. Later ones wait for the node's lease.
+const FIRST_TAKEOVER: Duration = Duration::from_secs(10);
 
 #[derive(Clone)]
 pub(crate) struct Connector {
     pub id: Id,
     pub name: String,
-    route: Option<(Arc<dyn Dialler>, Url)>,
+    route: Option<(Arc<dyn Dialler>, Urls)>,
 }
 
 pub(crate) struct Greeted {
@@ -31,7 +33,7 @@ impl Greeted {
 }
 
 impl Connector {
-    pub fn new(id: Id, name: String, route: Option<(Arc<dyn Dialler>, Url)>) -> Self {
+    pub fn new(id: Id, name: String, route: Option<(Arc<dyn Dialler>, Urls)>) -> Self {
         Self { id, name, route }
     }
 
@@ -39,19 +41,29 @@ impl Connector {
         self.route.is_some()
     }
 
-    pub async fn dial(&self) -> Result<Greeted> {
-        let (dialler, url) = self.route.as_ref().ok_or_else(Error::closed)?;
-        let greeting = async { self.greet(Link::dial(dialler.as_ref(), url).await?).await };
-        let greeted = timeout(GREETING_TIME, greeting).await.unwrap_or(Err(LinkError::Silent(GREETING_TIME)));
-        let greeted = greeted.map_err(|cause| Error::unreachable(&url.to_string(), &cause))?;
+    /// Dials the hosts of the URL, and those that the node told of in its last hello.
+    pub async fn dial(&self, last: Option<&Hello>) -> Result<Greeted> {
+        let (dialler, given) = self.route.as_ref().ok_or_else(Error::closed)?;
+        let mut urls = given.clone();
+        for hello in last.iter().filter(|hello| hello.epoch > 0) {
+            hello.standbys.iter().chain([&hello.address]).for_each(|address| _ = urls.learn(address));
+        }
+        let takeover = last.map_or(FIRST_TAKEOVER, |hello| Duration::from_millis(hello.lease_millis));
+        let patience = Patience { silence: GREETING_TIME, takeover };
+
+        let unreachable = |cause| Error::unreachable(&given.to_string(), &cause);
+        let (link, url) = Link::search(dialler.as_ref(), &urls, patience).await.map_err(unreachable)?;
+        let greeted = timeout(GREETING_TIME, self.greet(link)).await;
+        let greeted = greeted.unwrap_or(Err(LinkError::Silent(GREETING_TIME))).map_err(unreachable)?;
         url.check_name(&greeted.hello.name)
             .map_err(|error| Error::new(ErrorKind::Unreachable, error.to_string()))?;
         Ok(greeted)
     }
 
     pub async fn greet(&self, mut link: Link) -> Result<Greeted, LinkError> {
-        let hello =
-            link.greet(Hello { id: Some(self.id), name: self.name.clone(), ..Hello::default() }).await?;
+        let features = self.can_dial().then(|| Feature::Handover.name().into()).into_iter().collect();
+        let own = Hello { id: Some(self.id), name: self.name.clone(), features, ..Hello::default() };
+        let hello = link.greet(own).await?;
         Ok(Greeted { link, hello })
     }
 }

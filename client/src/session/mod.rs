@@ -5,18 +5,20 @@
 //! | `request` | a question, as a handle makes it and waits for it |
 //! | `connector` | dialling and greeting |
 //! | `questions` | questions from when they are sent until they are answered |
+//! | `repeats` | which questions outlive a link, and are sent again |
 //! | `references` | the counts of imports and exports |
 //! | `serving` | the node's questions to this client |
 
 mod connector;
 mod questions;
 mod references;
+mod repeats;
 mod request;
 mod serving;
 
 use std::time::Duration;
 
-use dself_proto::v1::{Id, Reference, frame::Kind};
+use dself_proto::v1::{Hello, Id, Reference, frame::Kind};
 use dself_proto::{Link, LinkError, Sender};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::sleep;
@@ -42,6 +44,8 @@ pub(crate) enum Command {
     /// Nobody waits for this question any more.
     Abandon(u64),
     CancelTagged(u64),
+    /// It is time to send this keyed call again.
+    Repeat(u64),
     /// The last handle on this import has been dropped.
     Release(Reference),
     Close,
@@ -60,6 +64,8 @@ struct Session {
     inbox: mpsc::UnboundedReceiver<Command>,
     link_state: watch::Sender<LinkState>,
     events: Option<mpsc::UnboundedSender<Queued>>,
+    /// The node's, on the latest link.
+    hello: Hello,
     sender: Sender,
     is_linked: bool,
     questions: Questions,
@@ -85,6 +91,7 @@ pub(crate) async fn run(
         inbox,
         link_state,
         events,
+        hello: greeted.hello.clone(),
         sender,
         is_linked: true,
         questions,
@@ -138,6 +145,7 @@ impl Session {
             Kind::Question(question) => self.serve(*question),
             Kind::Cancel(cancel) => self.serving.cancel(cancel.question),
             Kind::Release(release) => self.references.take_back(release),
+            Kind::Standbys(standbys) => self.hello.standbys = standbys.addresses,
             _ => {}
         }
     }
@@ -152,6 +160,7 @@ impl Session {
                 Command::Unlock(request, reply) => self.unlock(request, reply),
                 Command::Abandon(question) => self.abandon(question),
                 Command::CancelTagged(tag) => self.cancel_tagged(tag),
+                Command::Repeat(question) => self.repeat(question),
                 Command::Release(reference) => self.references.release(reference),
                 Command::Close => is_closed = true,
             }
@@ -192,13 +201,13 @@ impl Session {
 
     /// Dials until it works: at once whenever a call is waiting, and otherwise after longer and longer pauses.
     async fn redial(&mut self, longest_pause: Duration) -> Result<Greeted, Closed> {
-        let (connector, mut pause) = (self.connector.clone(), FIRST_PAUSE);
+        let (connector, hello, mut pause) = (self.connector.clone(), self.hello.clone(), FIRST_PAUSE);
         if !connector.can_dial() {
             return Err(Closed);
         }
         loop {
-            self.run_until(sleep(pause), |session| session.questions.has_unsent_calls()).await?;
-            match self.run_until(connector.dial(), |_| false).await? {
+            self.run_until(sleep(pause), |session| session.questions.has_reason_to_dial()).await?;
+            match self.run_until(connector.dial(Some(&hello)), |_| false).await? {
                 Some(Ok(greeted)) => return Ok(greeted),
                 Some(Err(error)) => self.fail_unsent_calls(&error),
                 None => {}
@@ -228,7 +237,7 @@ impl Session {
         let link_state = greeted.link_state();
         let is_same_world = link_state.node == self.link_state.borrow().node;
         self.link_state.send_replace(link_state);
-        (self.sender, self.is_linked) = (greeted.link.sender(), true);
+        (self.hello, self.sender, self.is_linked) = (greeted.hello.clone(), greeted.link.sender(), true);
         self.report(Event::Relinked { is_new_world: !is_same_world });
         self.resume_questions(is_same_world);
     }

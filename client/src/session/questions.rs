@@ -2,53 +2,60 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use dself_proto::LinkError;
 use dself_proto::v1::{self, Claim, answer::Outcome, control, datum, frame::Kind, question};
 use tokio::sync::oneshot;
 
 use super::{Answered, Request, Session, Waiter};
 use crate::{Error, ErrorKind, Event, Guard, Result};
 
-struct Pending {
-    request: Box<Request>,
-    waiter: Waiter,
+pub(super) struct Pending {
+    pub request: Box<Request>,
+    pub waiter: Waiter,
     /// Whether it matters that it may have run.
-    has_effects: bool,
-    is_abandoned: bool,
+    pub has_effects: bool,
+    pub is_abandoned: bool,
+    /// Whether it has been sent before, with no word of how that ended.
+    pub may_have_run: bool,
+    /// Whether it is a keyed call that has found the node down, and so is no more reason to dial at once.
+    pub is_patient: bool,
 }
 
 impl Pending {
-    /// Whether it is a watch that has begun, which waits for a link for as long as that takes.
-    fn is_begun_watch(&self) -> bool {
-        matches!(self.waiter, Waiter::Watch { position: 1.., .. })
+    /// An error that says that this sending did not run may not be true of an earlier one.
+    pub fn fail(self, error: Error) {
+        let may_be_untrue = error.node().is_none() || error.kind() == ErrorKind::Unreachable;
+        self.waiter.fail(match self.may_have_run && may_be_untrue {
+            true => {
+                let message =
+                    format!("the call may have run before a link broke, and then: {}", error.message());
+                Error::new(ErrorKind::OutcomeUnknown, message)
+            }
+            false => error,
+        });
     }
 }
 
 /// The abandoned calls of one chain that are not yet answered, and the unlocks that wait for them, so that
 /// none of their writes can land under the next holder.
 #[derive(Default)]
-struct Unwinding {
+pub(super) struct Unwinding {
     calls: usize,
-    unlocks: Vec<(Box<Request>, Waiter)>,
+    pub unlocks: Vec<(Box<Request>, Waiter)>,
 }
 
 #[derive(Default)]
 pub(super) struct Questions {
-    open: HashMap<u64, Pending>,
-    /// Those that wait for a link, oldest first.
-    unsent: BTreeMap<u64, Pending>,
-    unwinding: BTreeMap<u64, Unwinding>,
+    pub open: HashMap<u64, Pending>,
+    /// Those that wait for a link or to be repeated, oldest first.
+    pub unsent: BTreeMap<u64, Pending>,
+    pub unwinding: BTreeMap<u64, Unwinding>,
     /// The claims of the guards that are alive.
-    claims: HashSet<Claim>,
+    pub claims: HashSet<Claim>,
     /// The claims that Self code has taken, for each `Chain` that has any.
-    kept: BTreeMap<u64, Vec<Claim>>,
+    pub kept: BTreeMap<u64, Vec<Claim>>,
 }
 
 impl Questions {
-    pub fn has_unsent_calls(&self) -> bool {
-        self.unsent.values().rev().any(|question| !question.is_begun_watch())
-    }
-
     /// Takes in what an answer says of a chain's claims. A guard's own are not the chain's to keep.
     fn update_kept(&mut self, chain: u64, answer: &v1::Answer, is_for_guard: bool) {
         let mut kept = self.kept.remove(&chain).unwrap_or_default();
@@ -73,10 +80,11 @@ impl Session {
             Some(question::Kind::Control(control)) => !matches!(control.kind, Some(control::Kind::Status(_))),
             kind => matches!(kind, Some(question::Kind::Run(_) | question::Kind::Unlock(_))),
         };
-        self.dispatch(Pending { request, waiter, has_effects, is_abandoned: false });
+        let (is_abandoned, may_have_run, is_patient) = Default::default();
+        self.dispatch(Pending { request, waiter, has_effects, is_abandoned, may_have_run, is_patient });
     }
 
-    fn dispatch(&mut self, mut question: Pending) {
+    pub(super) fn dispatch(&mut self, mut question: Pending) {
         let request = &mut question.request;
         if !self.is_linked {
             self.questions.unsent.insert(request.id, question);
@@ -87,7 +95,7 @@ impl Session {
         // A node would run it, taking a released claim for one that the chain has merely forgotten to drop.
         if !is_unlock && !claims.iter().all(|claim| self.questions.claims.contains(claim)) {
             let message = "the hold that this call was made under has ended, or is another client's";
-            return question.waiter.fail(Error::new(ErrorKind::LockLost, message));
+            return question.fail(Error::new(ErrorKind::LockLost, message));
         }
         if request.keeps_locks() && !is_unlock {
             claims.extend(self.questions.kept.get(&request.chain()).into_iter().flatten());
@@ -98,8 +106,16 @@ impl Session {
             claims,
             routes: Vec::new(),
             target: Some(request.target.datum()),
-            kind: request.kind.take(),
+            // One that may be sent again is kept: it has a key, or its node may hand over.
+            kind: if request.is_keyed() || self.hello.epoch > 0 {
+                request.kind.clone()
+            } else {
+                request.kind.take()
+            },
         };
+        if let Some(Err(lack)) = frame.needs().map(|it| it.require(&self.hello.name, &self.hello.features)) {
+            return question.fail((*lack).into());
+        }
         // The target is lent once more as the owner of its own lock.
         let owner = matches!(question.waiter, Waiter::Lock(_)).then_some(&request.target);
         match self.sender.send(Kind::Question(Box::new(frame))) {
@@ -107,7 +123,7 @@ impl Session {
                 self.references.lend([&request.target].into_iter().chain(owner).chain(&request.objects));
                 self.questions.open.insert(request.id, question);
             }
-            Err(too_large) => question.waiter.fail(Error::new(ErrorKind::Limit, too_large.to_string())),
+            Err(too_large) => question.fail(Error::new(ErrorKind::Limit, too_large.to_string())),
         }
     }
 
@@ -124,17 +140,19 @@ impl Session {
     pub(super) fn cancel_tagged(&mut self, tag: u64) {
         let is_tagged = |question: &Pending| question.request.tag() == Some(tag);
         for (_, question) in self.questions.unsent.extract_if(.., |_, question| is_tagged(question)) {
-            question.waiter.fail(Error::new(ErrorKind::Cancelled, "it was cancelled before it was sent"));
+            question.fail(Error::new(ErrorKind::Cancelled, "it was cancelled before it was sent"));
         }
-        for (&question, _) in self.questions.open.iter().filter(|(_, question)| is_tagged(question)) {
-            self.send(Kind::Cancel(v1::Cancel { question }));
+        for (&id, question) in self.questions.open.iter_mut().filter(|(_, question)| is_tagged(question)) {
+            // What has been cancelled is never sent again.
+            question.request.kind = None;
+            let _ = self.sender.send(Kind::Cancel(v1::Cancel { question: id }));
         }
     }
 
     pub(super) fn abandon(&mut self, id: u64) {
         self.questions.unsent.remove(&id);
         if let Some(question) = self.questions.open.get_mut(&id) {
-            question.is_abandoned = true;
+            (question.is_abandoned, question.request.kind) = (true, None);
             self.questions.unwinding.entry(question.request.chain()).or_default().calls += 1;
             self.send(Kind::Cancel(v1::Cancel { question: id }));
         }
@@ -151,23 +169,23 @@ impl Session {
 
     pub(super) fn receive_answer(&mut self, answer: v1::Answer) {
         let Some(handles) = self.import(&answer) else { return };
-        let Some(Pending { request, waiter, is_abandoned, .. }) =
-            self.questions.open.remove(&answer.question)
-        else {
-            return;
-        };
-        let chain = request.chain();
-        if request.keeps_locks() {
-            self.questions.update_kept(chain, &answer, matches!(waiter, Waiter::Lock(_)));
+        let Some(question) = self.questions.open.remove(&answer.question) else { return };
+        let (chain, is_abandoned) = (question.request.chain(), question.is_abandoned);
+        if question.request.keeps_locks() {
+            self.questions.update_kept(chain, &answer, matches!(question.waiter, Waiter::Lock(_)));
         }
-        match (answer.outcome, waiter) {
-            (Some(Outcome::Failure(failure)), waiter) => waiter.fail((*failure).into()),
-            (Some(outcome), Waiter::Call(reply)) => drop(reply.send(Ok((outcome, handles)))),
-            (Some(Outcome::Value(parcel)), Waiter::Lock(reply)) if let Some(token) = token_in(&parcel) => {
+        match (answer.outcome, question) {
+            (Some(Outcome::Failure(failure)), question) => self.fail_or_repeat(question, (*failure).into()),
+            (Some(outcome), Pending { waiter: Waiter::Call(reply), .. }) => {
+                drop(reply.send(Ok((outcome, handles))))
+            }
+            (Some(Outcome::Value(parcel)), Pending { waiter: Waiter::Lock(reply), request, .. })
+                if let Some(token) = token_in(&parcel) =>
+            {
                 self.questions.claims.extend(&answer.taken);
                 drop(reply.send(Ok(Guard::granted(request.target, chain, token, answer.taken))));
             }
-            (_, waiter) => waiter.fail(Error::unexpected_answer()),
+            (_, question) => question.fail(Error::unexpected_answer()),
         }
         if is_abandoned {
             self.end_unwinding(chain);
@@ -199,63 +217,5 @@ impl Session {
         if let Some(question) = self.questions.open.get(&waiting.question).filter(|it| !it.is_abandoned) {
             self.report(Event::Waiting { tag: question.request.tag(), what: waiting.what });
         }
-    }
-
-    pub(super) fn lose_questions(&mut self, cause: &LinkError, unsent: &[u64]) {
-        let (node, unsent): (_, HashSet<_>) = (self.node_name(), unsent.iter().collect());
-        let unreachable = Error::unreachable(&node, cause);
-        let oldest_first: BTreeMap<_, _> = self.questions.open.drain().collect();
-        for (id, mut question) in oldest_first {
-            if let Waiter::Watch { slot, position: position @ 1.., .. } = &mut question.waiter
-                && !question.is_abandoned
-            {
-                *position += 1;
-                question.request.kind = Some(question::Kind::Watch(v1::Watch { slot: slot.clone() }));
-                self.questions.unsent.insert(id, question);
-            } else if question.has_effects && !unsent.contains(&id) {
-                let message = format!("lost {node} before it answered, so the call may have run: {cause}");
-                question.waiter.fail(Error::new(ErrorKind::OutcomeUnknown, message));
-            } else {
-                question.waiter.fail(unreachable.clone());
-            }
-        }
-        let unwinding = std::mem::take(&mut self.questions.unwinding).into_values();
-        unwinding.flat_map(|chain| chain.unlocks).for_each(|(_, waiter)| waiter.fail(unreachable.clone()));
-    }
-
-    pub(super) fn fail_unsent_calls(&mut self, error: &Error) {
-        let calls = self.questions.unsent.extract_if(.., |_, question| !question.is_begun_watch());
-        calls.for_each(|(_, question)| question.waiter.fail(error.clone()));
-    }
-
-    pub(super) fn fail_unsent(&mut self, error: &Error) {
-        let unsent = std::mem::take(&mut self.questions.unsent);
-        unsent.into_values().for_each(|question| question.waiter.fail(error.clone()));
-    }
-
-    /// Begins a new link. The node ends every hold that no guard or chain claims, so a grant or an unlock that
-    /// was lost with the old link leaves nothing locked.
-    pub(super) fn resume_questions(&mut self, is_same_world: bool) {
-        if !is_same_world {
-            self.questions.claims.clear();
-            self.questions.kept.clear();
-        }
-        let Some(client) = self.client.upgrade() else { return };
-        let unsent = std::mem::take(&mut self.questions.unsent);
-        let unlocks = unsent
-            .values()
-            .map(|question| &question.request)
-            .filter(|request| matches!(request.kind, Some(question::Kind::Unlock(_))));
-        let to_be_unlocked = unlocks.flat_map(|request| request.own_claims());
-        let kept = self.questions.kept.values().flatten();
-        let mut claims: Vec<_> =
-            self.questions.claims.iter().chain(kept).chain(to_be_unlocked).copied().collect();
-        for hold in self.references.restart(is_same_world) {
-            let claims = if hold.is_complete { std::mem::take(&mut claims) } else { Vec::new() };
-            let kind = Some(question::Kind::Hold(v1::Hold { ends_other_holds: hold.is_complete, ..hold }));
-            let question = v1::Question { id: client.next_serial(), claims, kind, ..Default::default() };
-            self.send(Kind::Question(Box::new(question)));
-        }
-        unsent.into_values().for_each(|question| self.dispatch(question));
     }
 }

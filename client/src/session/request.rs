@@ -20,7 +20,7 @@ pub(crate) type OutputHandler = Box<dyn FnMut(&str) + Send>;
 pub(crate) struct Request {
     pub id: u64,
     pub target: Object,
-    /// Taken when it is sent.
+    /// Taken when it is sent, unless it may be sent again.
     pub kind: Option<question::Kind>,
     /// What the arguments mention, which must not be released before the answer: a large frame can be overtaken.
     pub objects: Vec<Object>,
@@ -64,6 +64,10 @@ impl Request {
 
     pub fn keeps_locks(&self) -> bool {
         self.scope().is_some_and(|scope| scope.keeps_locks)
+    }
+
+    pub fn is_keyed(&self) -> bool {
+        matches!(&self.kind, Some(question::Kind::Run(run)) if !run.key.is_empty())
     }
 
     pub fn tag(&self) -> Option<u64> {

@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::Form;
-use crate::{BigInt, ErrorKind, Object, Printed, Value};
+use crate::{BigInt, Error, ErrorKind, Object, Printed, Value};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 enum Shape {
@@ -59,4 +59,15 @@ fn the_type_chooses_the_form_of_the_reply() {
     for form in [Form::of::<Value>(), Form::of::<Vec<u8>>(), Form::of::<Shape>(), Form::of::<Nest>()] {
         assert_eq!(form, Form::Whole);
     }
+}
+
+#[test]
+fn an_error_keeps_its_code_and_details() {
+    let plain = Error::new(ErrorKind::User, "none left");
+    assert_eq!((plain.code(), plain.details()), (None, Ok(Value::Nil)));
+    let error = plain.clone().with_code("outOfStock").with_details([("tea", 3)]);
+    assert_eq!((error.code(), error.details()), (Some("outOfStock"), Ok(vec![("tea".to_owned(), 3)])));
+
+    let error = plain.with_details((0..300).fold(Nest(Vec::new()), |inner, _| Nest(vec![inner])));
+    assert!(error.message().starts_with("none left (its details are left out: "), "{error}");
 }

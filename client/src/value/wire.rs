@@ -13,6 +13,18 @@ use crate::{Client, Error, ErrorKind, Object, Result, Value};
 /// A table may mention one byte vector many times, and a tree needs a copy for each.
 const MOST_BYTES_COPIED: usize = 1 << 30;
 
+impl Value {
+    /// Packs a value that holds no object, and so needs no client.
+    pub(crate) fn into_data(self) -> Result<Parcel> {
+        let mut packer = Packer::default();
+        Ok(Parcel { root: Some(packer.member(self, None, 0)?), parts: packer.parts })
+    }
+
+    pub(crate) fn from_data(Parcel { root, parts }: Parcel) -> Result<Self> {
+        Unpacker { handles: None, parts, bytes_copied: 0 }.value(root.unwrap_or_default(), 0)
+    }
+}
+
 /// Gathers the table that goes with some values.
 #[derive(Default)]
 pub(crate) struct Packer {
@@ -23,10 +35,10 @@ pub(crate) struct Packer {
 
 impl Packer {
     pub fn pack(&mut self, value: Value, client: &Client) -> Result<Datum> {
-        self.member(value, client, 0)
+        self.member(value, Some(client), 0)
     }
 
-    fn member(&mut self, value: Value, client: &Client, depth: usize) -> Result<Datum> {
+    fn member(&mut self, value: Value, client: Option<&Client>, depth: usize) -> Result<Datum> {
         if depth > DEEPEST {
             return Err(Error::new(
                 ErrorKind::Invalid,
@@ -56,12 +68,17 @@ impl Packer {
         Ok(datum::Kind::Part(self.parts.len() as u32 - 1).into())
     }
 
-    fn mention(&mut self, object: Object, client: &Client) -> Result<Datum> {
+    fn mention(&mut self, object: Object, client: Option<&Client>) -> Result<Datum> {
+        let client = client.ok_or_else(|| Error::new(ErrorKind::Invalid, "an object is not data"))?;
         if !Arc::ptr_eq(&object.client().0, &client.0) {
             return Err(Error::new(
                 ErrorKind::Invalid,
                 "an object can be passed only through its own client",
             ));
+        }
+        #[cfg(feature = "internals")]
+        if let Referent::Time(microseconds) = object.handle.referent {
+            return Ok(crate::internals::pack_time(microseconds, &mut self.parts));
         }
         let datum = object.datum();
         self.objects.push(object);
@@ -82,13 +99,13 @@ impl Handles {
     }
 
     pub fn unpack_all(&self, data: Vec<Datum>, parts: Vec<Part>) -> Result<Vec<Value>> {
-        let mut unpacker = Unpacker { handles: self, parts, bytes_copied: 0 };
+        let mut unpacker = Unpacker { handles: Some(self), parts, bytes_copied: 0 };
         data.into_iter().map(|datum| unpacker.value(datum, 0)).collect()
     }
 }
 
 struct Unpacker<'a> {
-    handles: &'a Handles,
+    handles: Option<&'a Handles>,
     parts: Vec<Part>,
     bytes_copied: usize,
 }
@@ -106,15 +123,15 @@ impl Unpacker<'_> {
             datum::Kind::BigInteger(bytes) => BigInt::from_signed_bytes_be(&bytes).into(),
             datum::Kind::Float(float) => Value::Float(float),
             datum::Kind::String(text) | datum::Kind::MutableString(text) => Value::String(text),
-            datum::Kind::Reference(reference) => {
+            datum::Kind::Reference(reference) if let Some(handles) = self.handles => {
                 let stale = || Error::new(ErrorKind::StaleReference, "this client no longer has that object");
-                Value::Object(self.handles.objects.get(&reference).ok_or_else(stale)?.clone())
+                Value::Object(handles.objects.get(&reference).ok_or_else(stale)?.clone())
             }
-            datum::Kind::Connection(url) => {
-                Value::Object(Object::new(self.handles.client.clone(), Referent::Connection(url)))
+            datum::Kind::Connection(url) if let Some(handles) = self.handles => {
+                Value::Object(Object::new(handles.client.clone(), Referent::Connection(url)))
             }
             datum::Kind::Part(index) if depth < DEEPEST => self.part(index as usize, depth + 1)?,
-            datum::Kind::Part(_) | datum::Kind::Standard(_) => return not_plain(),
+            _ => return not_plain(),
         })
     }
 

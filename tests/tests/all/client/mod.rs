@@ -5,6 +5,7 @@ mod calls;
 mod locks;
 mod reconnection;
 mod relay;
+mod released;
 mod tools;
 mod watches;
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dself_client::{ErrorKind, Object};
+use dself_client::{Client, ErrorKind, Object};
 
 use super::relay::Relay;
 use super::{COUNTER, builder, connect, kind, one_node, until, until_status};
@@ -88,4 +88,21 @@ async fn only_the_lobby_follows_to_a_new_world() {
     assert_eq!(kind(counter.send::<()>("add:", 1).await), ErrorKind::StaleReference);
     assert_eq!(kind(guard.evaluate::<()>("1").await), ErrorKind::LockLost);
     assert_eq!(fresh.get("count").await, Ok(0));
+}
+
+#[tokio::test]
+async fn a_node_is_found_at_whichever_of_its_hosts_is_up() {
+    let first = builder("alpha").start().await.unwrap();
+    let second = builder("alpha").start().await.unwrap();
+    let [one, two] = [&first, &second].map(|node| node.url().unwrap().address());
+    second.shutdown().await;
+    let client = Client::connect(format!("//{two},{one}/alpha")).await.unwrap();
+    assert_eq!(client.lobby().evaluate("3 + 4").await, Ok(7));
+
+    first.shutdown().await;
+    until("the client notices", async || !client.is_linked()).await;
+    let error = client.lobby().evaluate::<()>("1").await.unwrap_err();
+    assert!(error.message().contains(&format!("cannot reach //{two},{one}/alpha")), "{error}");
+    let _second = builder("alpha").listen(two).start().await.unwrap();
+    assert_eq!(client.lobby().evaluate("3 + 4").await, Ok(7));
 }

@@ -1,0 +1,131 @@
+//! Which questions outlive a link, and are sent again.
+//!
+//! | Question | It is sent again |
+//! |---|---|
+//! | a watch that has begun | however long that takes |
+//! | a keyed call | until its caller gives up, and if it may have run, only to the same world |
+//! | any other | if it has not run, its node has standbys, and the next dial finds one |
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
+
+use dself_proto::LinkError;
+use dself_proto::v1::{self, frame::Kind, question};
+
+use super::questions::{Pending, Questions};
+use super::{Command, Session, Waiter};
+use crate::{Error, ErrorKind};
+
+/// Between two tries of a keyed call that the client's node could not pass on.
+const PAUSE: Duration = Duration::from_millis(200);
+
+impl Pending {
+    fn is_begun_watch(&self) -> bool {
+        matches!(self.waiter, Waiter::Watch { position: 1.., .. })
+    }
+}
+
+impl Questions {
+    pub fn has_reason_to_dial(&self) -> bool {
+        self.unsent.values().rev().any(|question| !question.is_begun_watch() && !question.is_patient)
+    }
+}
+
+impl Session {
+    pub(super) fn lose_questions(&mut self, cause: &LinkError, unsent: &[u64]) {
+        let (node, unsent): (_, HashSet<_>) = (self.node_name(), unsent.iter().collect());
+        let unreachable = Error::unreachable(&node, cause);
+        let oldest_first: BTreeMap<_, _> = self.questions.open.drain().collect();
+        for (id, mut question) in oldest_first {
+            let may_have_run =
+                question.has_effects && !unsent.contains(&id) && *cause != LinkError::HandedOver;
+            if let Waiter::Watch { slot, position: position @ 1.., .. } = &mut question.waiter
+                && !question.is_abandoned
+            {
+                *position += 1;
+                question.request.kind = Some(question::Kind::Watch(v1::Watch { slot: slot.clone() }));
+                self.questions.unsent.insert(id, question);
+            } else if question.request.is_keyed() || (question.request.kind.is_some() && !may_have_run) {
+                question.may_have_run |= may_have_run;
+                self.questions.unsent.insert(id, question);
+            } else if may_have_run {
+                let message = format!("lost {node} before it answered, so the call may have run: {cause}");
+                question.waiter.fail(Error::new(ErrorKind::OutcomeUnknown, message));
+            } else {
+                question.fail(unreachable.clone());
+            }
+        }
+        let unwinding = std::mem::take(&mut self.questions.unwinding).into_values();
+        unwinding.flat_map(|chain| chain.unlocks).for_each(|(_, waiter)| waiter.fail(unreachable.clone()));
+    }
+
+    /// A keyed call is tried again if the link that failed is the one from the client's node to the target's. Any
+    /// other failure may be how the work itself ended, and a repeat would end in the same way.
+    pub(super) fn fail_or_repeat(&mut self, mut question: Pending, error: Error) {
+        let target = &question.request.target;
+        let is_repeated = question.request.is_keyed()
+            && matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::OutcomeUnknown)
+            && error.node().is_none_or(|node| node == self.hello.name)
+            && target.handle.reference().is_some_and(|reference| reference.node != self.hello.id);
+        if !is_repeated {
+            return question.fail(error);
+        }
+        let (client, id) = (target.client().clone(), question.request.id);
+        question.may_have_run |= error.kind() == ErrorKind::OutcomeUnknown;
+        self.questions.unsent.insert(id, question);
+        tokio::spawn(async move {
+            tokio::time::sleep(PAUSE).await;
+            client.tell(Command::Repeat(id));
+        });
+    }
+
+    pub(super) fn repeat(&mut self, id: u64) {
+        if let Some(question) = self.questions.unsent.remove(&id) {
+            self.dispatch(question);
+        }
+    }
+
+    /// A dial has failed. To be turned away will not pass, as an outage may.
+    pub(super) fn fail_unsent_calls(&mut self, error: &Error) {
+        let is_outage = error.kind() == ErrorKind::Unreachable;
+        let calls = self.questions.unsent.extract_if(.., |_, question| {
+            question.is_patient = is_outage && question.request.is_keyed();
+            !question.is_patient && !question.is_begun_watch()
+        });
+        calls.for_each(|(_, question)| question.fail(error.clone()));
+    }
+
+    pub(super) fn fail_unsent(&mut self, error: &Error) {
+        let unsent = std::mem::take(&mut self.questions.unsent);
+        unsent.into_values().for_each(|question| question.fail(error.clone()));
+    }
+
+    /// Begins a new link. The node ends every hold that no guard or chain claims, so a grant or an unlock that
+    /// was lost with the old link leaves nothing locked.
+    pub(super) fn resume_questions(&mut self, is_same_world: bool) {
+        if !is_same_world {
+            self.questions.claims.clear();
+            self.questions.kept.clear();
+            for (_, question) in self.questions.unsent.extract_if(.., |_, question| question.may_have_run) {
+                question.fail(Error::new(ErrorKind::Unreachable, "the node came back with a new world"));
+            }
+        }
+        let Some(client) = self.client.upgrade() else { return };
+        let unsent = std::mem::take(&mut self.questions.unsent);
+        let unlocks = unsent
+            .values()
+            .map(|question| &question.request)
+            .filter(|request| matches!(request.kind, Some(question::Kind::Unlock(_))));
+        let to_be_unlocked = unlocks.flat_map(|request| request.own_claims());
+        let kept = self.questions.kept.values().flatten();
+        let mut claims: Vec<_> =
+            self.questions.claims.iter().chain(kept).chain(to_be_unlocked).copied().collect();
+        for hold in self.references.restart(is_same_world) {
+            let claims = if hold.is_complete { std::mem::take(&mut claims) } else { Vec::new() };
+            let kind = Some(question::Kind::Hold(v1::Hold { ends_other_holds: hold.is_complete, ..hold }));
+            let question = v1::Question { id: client.next_serial(), claims, kind, ..Default::default() };
+            self.send(Kind::Question(Box::new(question)));
+        }
+        unsent.into_values().for_each(|question| self.dispatch(question));
+    }
+}
