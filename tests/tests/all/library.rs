@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use dself_tests::{Console, repository, run_scenario};
+use dself_tests::{Console, files, repository, run_scenario};
 
 /// `publicNamesIn:` leaves out state, parents, private slots and overrides.
 const INSPECTOR: &str = "inspector <- (| parent* = traits oddball.
@@ -14,7 +14,7 @@ const INSPECTOR: &str = "inspector <- (| parent* = traits oddball.
                 || (mirror parentSlots anySatisfy: [| :up | up contents understands: slot name])) not
         ]) copyMappedBy: [| :slot | slot name]) joinUsing: ' ') |)";
 
-/// A `###` heading of the reference, and the first column of its tables.
+/// A `##` heading of the reference, and the first column of its tables.
 struct Section {
     objects: Vec<String>,
     selectors: BTreeSet<String>,
@@ -30,12 +30,14 @@ fn code_spans(text: &str) -> impl Iterator<Item = String> {
 
 fn sections() -> Vec<Section> {
     let section = |text: &str| {
-        let mut lines = text.lines().take_while(|line| !line.starts_with("## "));
+        let mut lines = text.lines();
         let objects = code_spans(lines.next().unwrap()).collect();
         let first_cells = lines.filter_map(|line| line.strip_prefix("| ")?.split(" |").next());
         Section { objects, selectors: first_cells.flat_map(code_spans).collect() }
     };
-    page("library.md").split("\n### ").skip(1).map(section).collect()
+    let pages: Vec<String> =
+        files("docs/library", "md").iter().map(|path| fs::read_to_string(path).unwrap()).collect();
+    pages.iter().flat_map(|page| page.split("\n## ").skip(1)).map(section).collect()
 }
 
 fn public_names(console: &mut Console, object: &str) -> Vec<String> {
@@ -61,7 +63,7 @@ fn the_reference_lists_every_public_selector() {
             missing.extend(unlisted.map(|name| format!("{object} {name}")));
         }
     }
-    assert!(missing.is_empty(), "docs/library.md lacks {missing:#?}");
+    assert!(missing.is_empty(), "docs/library/ lacks {missing:#?}");
 }
 
 #[test]
