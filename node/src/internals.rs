@@ -1,6 +1,7 @@
 //! The feature `internals`: what the `dself` command and the tests need of a node. It is no part of the API,
 //! and may change in any release.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -64,6 +65,12 @@ impl Builder {
         self
     }
 
+    /// Lets every chain's `_RunScript` read any file, with paths that are relative to this folder.
+    pub fn working_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.settings.working_folder = Some(folder.into());
+        self
+    }
+
     /// Makes the node without starting a thread. The future is the node: run it on a current-thread runtime
     /// with 16 MiB of stack. Dropping it is a crash.
     pub fn build(self) -> Result<(Node, impl Future<Output = ()>), StartError> {
@@ -103,6 +110,16 @@ impl Node {
     /// Collects its whole heap now, so that it gives back the references that it no longer has.
     pub async fn collect_garbage(&self) {
         self.remote().ask(Host::collect_garbage).await;
+    }
+
+    /// How much time [`Node::skip`] can pass over before a process is due. None if no process ever will be.
+    pub async fn idle_time(&self) -> Option<Duration> {
+        self.remote().ask(Host::idle_time).await.flatten()
+    }
+
+    /// Puts forward the clocks that its programs see. Links and leases notice nothing.
+    pub fn skip(&self, time: Duration) {
+        self.remote().tell(move |host| host.skip(time));
     }
 
     /// Waits until its files are loaded.

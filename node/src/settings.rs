@@ -29,6 +29,7 @@ pub(crate) struct Settings {
     pub reference_lease: Duration,
     pub limits: Limits,
     pub scripts: Option<PathBuf>,
+    pub working_folder: Option<PathBuf>,
     pub dialler: Arc<dyn Dialler>,
     /// Until the store is opened.
     pub data: Option<Data>,
@@ -49,6 +50,7 @@ impl Settings {
             reference_lease: Duration::from_secs(600),
             limits: Limits::default(),
             scripts: None,
+            working_folder: None,
             dialler: Arc::new(Tcp),
             data: None,
             seed: None,

@@ -1,5 +1,7 @@
 //! The node's time, taken from tokio so that a simulation can drive it.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
 use tokio::time::Instant;
@@ -7,26 +9,32 @@ use tokio::time::Instant;
 /// Far enough to mean never, and near enough that adding it to an instant cannot overflow.
 const FOREVER: Duration = Duration::from_secs(30 * 365 * 24 * 60 * 60);
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Clock {
     start: Instant,
     /// The wall clock at `start`, if it is simulated.
     started_at: Option<SystemTime>,
+    /// Time that has passed for programs, and not for links and leases.
+    skipped: Rc<Cell<Duration>>,
 }
 
 impl Clock {
     pub fn new(started_at: Option<SystemTime>) -> Self {
-        Self { start: Instant::now(), started_at }
+        Self { start: Instant::now(), started_at, skipped: Rc::default() }
+    }
+
+    pub fn skip(&self, time: Duration) {
+        self.skipped.update(|skipped| skipped + time);
     }
 
     /// What the VM's clock reads at an instant.
     pub fn reading(&self, instant: Instant) -> Duration {
-        instant.saturating_duration_since(self.start)
+        instant.saturating_duration_since(self.start) + self.skipped.get()
     }
 
     /// When the VM's clock will read this.
     pub fn instant(&self, reading: Duration) -> Instant {
-        later(self.start, reading)
+        later(self.start, reading.saturating_sub(self.skipped.get()))
     }
 }
 
@@ -37,7 +45,7 @@ pub(crate) fn later(instant: Instant, duration: Duration) -> Instant {
 
 impl dself_vm::host::Clock for Clock {
     fn now(&self) -> Duration {
-        self.start.elapsed()
+        self.reading(Instant::now())
     }
 
     fn wall(&self) -> Duration {

@@ -99,7 +99,7 @@ impl Host {
         let options = Options {
             node: id,
             name: name.clone(),
-            clock: Box::new(clock),
+            clock: Box::new(clock.clone()),
             limits: settings.limits,
             collect_always: false,
         };
@@ -110,7 +110,7 @@ impl Host {
         let id = opened.as_ref().map_or(id, |opened| opened.id);
         let mut host = Self {
             id,
-            clock,
+            clock: clock.clone(),
             vm,
             wires: Wires { incarnation: random.u64(..), ..Wires::default() },
             peers: Peers::new(id, name.clone(), lease, random),

@@ -31,7 +31,7 @@ enum Outlet {
 }
 
 pub(super) fn log(text: &str) {
-    tracing::info!(target: "dself::output", ?text);
+    tracing::info!(target: "dself::output", text);
 }
 
 impl Host {

@@ -13,8 +13,10 @@ impl Host {
     pub(super) fn read_script(&mut self, wait: Wait, path: String) {
         let trust = self.tasks.get(wait.task).map_or(Trust::Guest, |task| task.trust);
         let (folder, most) = (self.settings.scripts.clone(), self.settings.limits.source_bytes);
+        let anywhere = self.settings.working_folder.as_ref().map(|folder| folder.join(&path));
         let reading = tokio::task::spawn_blocking(move || {
-            let text = locate(Path::new(&path), trust, folder.as_deref()).and_then(|file| read(&file, most));
+            let file = anywhere.map_or_else(|| locate(Path::new(&path), trust, folder.as_deref()), Ok);
+            let text = file.and_then(|file| read(&file, most));
             text.map_err(|cause| format!("cannot run the script {path:?}: {cause}"))
         });
         self.agenda.after(reading, move |host, text| {

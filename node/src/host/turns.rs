@@ -5,7 +5,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use dself_vm::host::Activity;
+use dself_vm::host::{Activity, Clock as _};
 use futures_util::future::BoxFuture;
 use futures_util::stream::StreamExt;
 use tokio::sync::mpsc;
@@ -14,6 +14,7 @@ use tokio::time::{Instant, Sleep, sleep};
 use super::Host;
 use super::state::agenda::{Event, NEWS_PER_TURN};
 use super::state::linger::Linger;
+use super::state::questions::Progress;
 use super::watches::queued_for_caller;
 
 /// How long processes that only wait for things that are ready may keep the network waiting.
@@ -125,6 +126,23 @@ impl Host {
         {
             timer.reset(next);
         }
+    }
+
+    /// How far the VM's clock could be put forward with no process missing anything, if there is a bound.
+    pub fn idle_time(&mut self) -> Option<Duration> {
+        let activity = self.work();
+        let is_dialling =
+            self.questions.values().any(|asked| matches!(asked.progress, Progress::Parked { .. }));
+        match activity {
+            Activity::Idle(due) if !is_dialling && self.locks.next_deadline().is_none() => {
+                Some(due?.saturating_sub(self.clock.now()))
+            }
+            _ => Some(Duration::ZERO),
+        }
+    }
+
+    pub fn skip(&mut self, time: Duration) {
+        self.clock.skip(time);
     }
 
     fn ring_alarms(&mut self) {
