@@ -13,6 +13,7 @@ mod screen;
 mod script;
 mod session;
 mod signals;
+pub mod testing;
 mod views;
 
 use std::process::ExitCode;

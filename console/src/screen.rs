@@ -112,7 +112,7 @@ impl Screen {
     /// Shows an error, and answers what is left of it: its exit status.
     pub fn show_error(&mut self, error: Error) -> Error {
         if let Error::Failed(failure) | Error::Interrupted(failure) = &error {
-            self.write_stderr(&report(failure));
+            self.write_stderr(&report(failure, wants_colour(&stderr())));
         }
         Error::Silent(error.status())
     }
@@ -151,18 +151,19 @@ impl Backlog {
     }
 }
 
-fn style_for(stream: &impl IsTerminal, style: Style) -> Style {
+pub fn style_for(stream: &impl IsTerminal, style: Style) -> Style {
     if wants_colour(stream) { style } else { Style::new() }
 }
 
-fn report(failure: &Failure) -> String {
-    let heading =
-        style_for(&stderr(), Color::Red.bold()).paint(format!("error ({}):", escape_controls(&failure.kind)));
+/// An error with its source and its trace.
+pub fn report(failure: &Failure, in_colour: bool) -> String {
+    let styled = |style| if in_colour { style } else { Style::new() };
+    let heading = styled(Color::Red.bold()).paint(format!("error ({}):", escape_controls(&failure.kind)));
     let mut report = format!("{heading} {}", escape_controls(&failure.message));
     for line in failure.excerpt.lines() {
         report += &format!("\n  {}", escape_controls(line));
     }
-    let dimmed = style_for(&stderr(), Style::new().dimmed());
+    let dimmed = styled(Style::new().dimmed());
     for frame in &failure.trace {
         report += &format!("\n  {}", dimmed.paint(escape_controls(frame)));
     }

@@ -3,7 +3,6 @@
 //! Everything here panics when it is disappointed, and ends its processes when it is dropped.
 
 mod console;
-mod disk;
 mod node;
 mod operator;
 mod page;
@@ -13,8 +12,8 @@ pub mod simulation;
 mod terminal;
 mod throughput;
 
+pub use ::dself::testing::SimulatedDisk;
 pub use console::Console;
-pub use disk::SimulatedDisk;
 pub use node::{Node, limits};
 pub use operator::{Folder, Http, fails, succeeds};
 pub use page::replay_page;

@@ -15,11 +15,13 @@ mod node;
 mod restore;
 mod run;
 mod status;
+mod test;
 
 use clap::{Parser, Subcommand};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 
+pub use self::node::slot_name;
 use crate::error::Error;
 use crate::logging::Logging;
 
@@ -47,6 +49,8 @@ enum Command {
     Eval(eval::Eval),
     /// Parse scripts without running them
     Check(check::Check),
+    /// Run the tests in files named `*_test.self`, each in a new world
+    Test(test::Test),
     /// Show a node's peers, processes and locks
     Status(status::Status),
     /// Exit with 0 if a node is ready for work, and 1 if not
@@ -79,6 +83,7 @@ impl Cli {
             Command::Run(command) => command.run().await,
             Command::Eval(command) => command.run().await,
             Command::Check(command) => command.run(),
+            Command::Test(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,
             Command::Cancel(command) => command.run().await,

@@ -10,7 +10,7 @@ use dself_client::{Builder, Call, Chain, Client, Events, Object, Printed};
 use dself_node::{Limits, Node};
 use dself_vm::host::SourceText;
 
-pub use self::place::Place;
+pub use self::place::{EMBEDDED_NAME, Place};
 pub use self::target::Target;
 pub use self::waiting::News;
 use crate::error::Error;

@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::identity::Identity;
 
 /// The name of the node that a command makes for itself.
-const EMBEDDED_NAME: &str = "local";
+pub const EMBEDDED_NAME: &str = "local";
 
 #[derive(clap::Args)]
 pub struct Place {

@@ -6,8 +6,8 @@ use dself_proto::v1::Status;
 use tokio::time::{Instant, sleep};
 
 use super::cluster::Cluster;
+use super::cluster::Host;
 use super::history::{Event, InUse, Purpose};
-use super::wires::Host;
 use super::workload::{SHELF_PLACES, evaluate};
 use super::{LEASE, REFERENCE_LEASE};
 

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use dself_client::ErrorKind;
 
+use super::cluster::Host;
 use super::history::{Call, Event, Purpose};
-use super::wires::Host;
 
 const OPENING_BALANCE: i64 = 1000;
 

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::task::ready;
 use std::time::{Duration, SystemTime};
 
+use dself::testing::Wires;
 use dself_client::Client;
 use dself_node::Node;
 use fastrand::Rng;
@@ -15,10 +16,12 @@ use uuid::Uuid;
 
 use super::history::{Event, History};
 use super::relay::Sabotaged;
-use super::wires::{Host, Wires};
 use super::{LEASE, REFERENCE_LEASE, Sabotage};
 use crate::SimulatedDisk;
 
+pub type Host = &'static str;
+
+const USUAL_DELAY: Duration = Duration::from_millis(8);
 const NAMES: [Host; 5] = ["alpha", "beta", "gamma", "delta", "epsilon"];
 /// The host of the one client that is not within a node's process.
 pub const OUTSIDER: Host = "outsider";
@@ -78,7 +81,7 @@ impl Cluster {
         });
         let cluster = Self {
             machines: machines.collect(),
-            wires: Wires::new(random.fork()),
+            wires: Wires::new(random.fork(), USUAL_DELAY),
             history: History::new(),
             outsider: RefCell::default(),
             sabotage,

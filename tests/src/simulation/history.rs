@@ -7,7 +7,7 @@ use std::time::Duration;
 use dself_client::Error;
 use tokio::time::Instant;
 
-use super::wires::Host;
+use super::cluster::Host;
 
 /// What a call was for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

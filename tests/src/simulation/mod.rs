@@ -3,7 +3,7 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `wires`, `cluster` | The network, and the machines on it |
+//! | `cluster` | The machines, on the wires and disks of `dself::testing` |
 //! | `workload`, `node.self`, `faults` | What the clients do, and what goes wrong meanwhile |
 //! | `calm` | What is read and waited for afterwards |
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
@@ -20,7 +20,6 @@ mod faults;
 mod history;
 mod relay;
 mod sabotage;
-mod wires;
 mod workload;
 
 use std::sync::mpsc::{self, RecvTimeoutError};

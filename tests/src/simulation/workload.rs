@@ -5,9 +5,9 @@ use fastrand::Rng;
 use futures_util::future::{join, join_all};
 use tokio::time::sleep;
 
+use super::cluster::Host;
 use super::cluster::{Cluster, OUTSIDER};
 use super::history::Purpose;
-use super::wires::Host;
 use super::{LEASE, STORM, pick, up_to};
 
 const JOBS: i64 = 80;

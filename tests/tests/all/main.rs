@@ -16,6 +16,7 @@ mod readme;
 mod scenarios;
 mod simulation;
 mod terminal;
+mod test_runner;
 mod tls;
 mod tutorial;
 mod unary;
