@@ -137,8 +137,8 @@ impl Native {
         }
         Box::pin(ready(match own {
             "printString" | "_Name" | "_Listing:" => Ok(Value::String(self.label.clone())),
-            "_HasStandardPrinting" => Ok(Value::Boolean(true)),
-            "_Structure:" | "_Ship:" => Ok(Value::Object(this)),
+            "_HasStandardPrinting" | "isNotNil" => Ok(Value::Boolean(true)),
+            "_Structure:" | "_Ship:" | "ifNil:" => Ok(Value::Object(this)),
             "isNil" => Ok(Value::Boolean(false)),
             "=" | "!=" => Ok(Value::Boolean((arguments == [Value::Object(this)]) == (own == "="))),
             "hash" => Value::encode(this.handle.reference().map(|reference| reference.object)),

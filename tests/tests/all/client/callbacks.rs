@@ -17,6 +17,8 @@ async fn a_closure_stands_in_for_a_block_on_another_node() {
     let call = lobby.get("beta").evaluate("[| :f | (1 & 2 & 3) asVector copy mapBy: f]");
     assert_eq!(call.send("value:", &square).await, Ok(vec![1, 4, 9]));
     assert_eq!(square.send("value:", 5).await, Ok(25));
+    assert_eq!(square.send("isNotNil", ()).await, Ok(true));
+    assert_eq!(square.send("ifNil:", 0).await, Ok(square.clone()));
     assert_eq!(square.fetch().await, Ok(square.clone()));
     assert_eq!(kind(square.send::<i64>("value", ()).await), ErrorKind::NotUnderstood);
     assert_eq!(kind(square.send::<i64>("value:", "x").await), ErrorKind::PrimitiveFailed);
