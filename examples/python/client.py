@@ -9,16 +9,20 @@ from dself.v1 import link_pb2, objects_pb2_grpc
 from dself.v1 import objects_pb2 as pb
 
 TIMEOUT_SECONDS = 60
+# A node's default limit. gRPC's own is 4 MiB.
+MESSAGE_BYTES = 128 << 20
 
 
 class DselfError(Exception):
-    """A failed call. `kind` is as Self's `e kind` names it, or empty if gRPC itself failed."""
+    """A failed call. `kind` is as Self's `e kind` names it."""
 
     def __init__(self, error: grpc.RpcError) -> None:
         super().__init__(error.details())
         self.code = error.code()
         trailers = error.trailing_metadata() or ()
-        self.kind = next((str(it.value) for it in trailers if it.key == "dself-error-kind"), "")
+        # A status with no kind was made by gRPC itself or a proxy, and the call may have run.
+        unnamed = "timeout" if self.code == grpc.StatusCode.DEADLINE_EXCEEDED else "outcomeUnknown"
+        self.kind = next((str(it.value) for it in trailers if it.key == "dself-error-kind"), unnamed)
 
 
 @contextmanager
@@ -37,7 +41,7 @@ class Remote:
     handle: str = ""
     lock: str = ""
 
-    def evaluate(self, source: str, *arguments: object) -> object:
+    def evaluate(self, source: str, *arguments: object, timeout: float = TIMEOUT_SECONDS) -> object:
         """Runs source with this object as self. With arguments, the source is a block."""
         request = pb.EvaluateRequest(
             target=self.handle,
@@ -46,7 +50,7 @@ class Remote:
             options=pb.CallOptions(lock=self.lock),
         )
         with explained():
-            return self.decode(self.stub.Evaluate(request, timeout=TIMEOUT_SECONDS).value)
+            return self.decode(self.stub.Evaluate(request, timeout=timeout).value)
 
     def send(self, selector: str, *arguments: object, copy: bool = False) -> object:
         """Sends a message. With `copy`, the result comes as lists and dicts, not as a handle."""
@@ -134,4 +138,5 @@ def encode(value: object) -> pb.Value:
 
 def lobby_at(address: str) -> Remote:
     """The lobby of the node at `HOST:PORT`."""
-    return Remote(objects_pb2_grpc.ObjectsStub(grpc.insecure_channel(address)))
+    channel = grpc.insecure_channel(address, options=[("grpc.max_receive_message_length", MESSAGE_BYTES)])
+    return Remote(objects_pb2_grpc.ObjectsStub(channel))

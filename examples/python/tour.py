@@ -37,6 +37,12 @@ def main(address: str) -> None:
             lobby.evaluate(source)
         except DselfError as error:
             print("failed:", error.code.name, error.kind)
+    for seconds in [0.5, 0]:
+        try:
+            lobby.evaluate("process this sleep: 60000", timeout=seconds)
+        except DselfError as error:
+            print("too slow:", error.kind)
+    print("a large result:", len(str(lobby.evaluate("[| :text | text, text]", "x" * 3_000_000))))
     account.release()
     try:
         account.send("balance")
