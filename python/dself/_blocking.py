@@ -1,0 +1,174 @@
+"""The client whose calls wait for their results."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from . import _native
+from ._errors import Error, Unreachable
+from ._exports import Export, object_of
+from ._objects import BaseClient, BaseObject, Change
+from ._session import Session
+from ._values import lift
+from ._workers import Workers
+
+
+def connect(
+    url: str = "//127.0.0.1",
+    *,
+    tls: str | os.PathLike[str] | None = None,
+    name: str = "",
+    timeout: float | None = None,
+    on_output: Callable[[str], object] | None = None,
+) -> Client:
+    """Links to the node at `//HOST[:PORT][/NAME]`. It fails if the node is not up.
+
+    `tls` is a folder of certificates, and `name` is how the node's status shows this client. `timeout` is for each
+    call and lock that has none of its own, in seconds. `on_output` is given what Self code prints, in order.
+    """
+    session = _Session(url, tls, name, timeout, on_output)
+    session.workers = Workers()
+    session.linked(session.wait(session.linking))
+    if on_output is not None:
+        session.workers.wake(session)
+    return Client(session)
+
+
+class _Session(Session[Any]):
+    workers: Workers
+
+    def wait(self, operation: _native.Operation) -> Any:
+        outcome = operation.wait()
+        if type(outcome) is _native.Failure:
+            raise self.error_of(outcome)
+        return outcome
+
+    def run(self, operation: _native.Operation) -> Any:
+        return lift(self.wait(operation), self.adopt)
+
+    def adopt(self, handle: _native.Handle) -> Object:
+        return Object(handle, self)
+
+    def lend(self, export: Export) -> _native.Handle:
+        if any(map(inspect.iscoroutinefunction, export.methods.values())):
+            raise TypeError("a coroutine can be a callback only for a client of dself.aio")
+        handle = super().lend(export)
+        if not self.workers.wake(self):
+            raise RuntimeError("cannot start a thread for callbacks")
+        return handle
+
+
+class Client(BaseClient[Any]):
+    """A session with one node, and through it with the whole network. Threads may share it."""
+
+    _session: _Session
+
+    @property
+    def lobby(self) -> Object:
+        """The node's lobby. If the node restarts with a new world, it follows to the new lobby."""
+        return Object(self._session.client.lobby(), self._session)
+
+    def export(self, target: object) -> Object:
+        """An object for Self code to send to, which has those of the target's methods that `expose` has marked."""
+        return Object(self._session.lend(object_of(target)), self._session)
+
+    def close(self) -> None:
+        """Cancels open calls, and gives up locks and objects. It returns when the node has heard, or after a second."""
+        self._session.is_closed = True
+        with suppress(Error):
+            self._session.client.close().wait()
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Object(BaseObject[Any]):
+    """An object on any node, which is kept alive until Python collects this. Threads may share it."""
+
+    __slots__ = ()
+    _session: _Session
+
+    def __setitem__(self, slot: str, value: object) -> None:
+        self.set(slot, value)
+
+    def lock(self, *, timeout: float | None = None) -> Guard:
+        """Waits its turn for the object's lock."""
+        return Guard(self._session.wait(self._handle.lock(timeout)), self._session)
+
+    def watch(self, slot: str) -> Watch:
+        """Follows one of its own data slots, beginning with the value that it has now."""
+        return Watch(self._session.wait(self._handle.watch(slot)), self._session)
+
+
+class Guard(Object):
+    """A locked object. Once the hold has ended or lapsed, calls through it fail as `LockLost`."""
+
+    __slots__ = ("_guard",)
+    _guard: _native.Guard
+
+    def __init__(self, guard: _native.Guard, session: _Session) -> None:
+        super().__init__(guard.handle(), session)
+        object.__setattr__(self, "_guard", guard)
+
+    @property
+    def token(self) -> int:
+        """Greater than any token granted for this object before."""
+        return self._guard.token
+
+    def with_(self, other: Object) -> Object:
+        """The other object, with its calls and locks made under this hold."""
+        return Object(self._handle.join(other._handle), other._session)
+
+    def unlock(self) -> None:
+        """Releases the lock, and fails if the hold had lapsed."""
+        self._session.wait(self._guard.unlock())
+
+    def __enter__(self) -> Guard:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *rest: object) -> None:
+        if failure is None:
+            self.unlock()
+        else:
+            # To drop the operation unlocks too, and neither keeps Ctrl-C waiting nor hides the exception.
+            with suppress(Error):
+                self._guard.unlock()
+
+
+class Watch:
+    """The changes of one slot, in order. A slow reader misses some, but always gets the latest."""
+
+    def __init__(self, watch: _native.Watch, session: _Session) -> None:
+        self._watch = watch
+        self._session = session
+
+    def __iter__(self) -> Watch:
+        return self
+
+    def __next__(self) -> Change:
+        try:
+            change = self._session.wait(self._watch.next())
+        except Unreachable:
+            if not self._session.is_closed:
+                raise
+            change = None
+        if change is None:
+            raise StopIteration
+        return Change(lift(change[0], self._session.adopt), change[1])
+
+    def close(self) -> None:
+        """Ends it, also for a thread that is waiting for a change."""
+        self._watch.close()
+
+    def __enter__(self) -> Watch:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

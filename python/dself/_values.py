@@ -1,0 +1,139 @@
+"""Between Python's values and the plain ones that `_native` takes and gives, where a dictionary is a tuple of pairs."""
+
+from __future__ import annotations
+
+import dataclasses
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime, timedelta, timezone
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ._errors import Conversion
+from ._native import Handle
+
+if TYPE_CHECKING:
+    from ._native import _Plain as Plain
+
+DEEPEST = 200
+"""As deep as a node copies."""
+
+_AS_THEY_ARE = frozenset({type(None), bool, int, float, bytes})
+_HOLDING_OTHERS = frozenset({list, tuple, Handle})
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+class Refusal(Exception):
+    """A value cannot travel. Each collection that it passes on the way out adds to the path."""
+
+    def __init__(self, why: str) -> None:
+        self.why = why
+        self.path: list[str] = []
+
+    def within(self, step: str) -> Refusal:
+        self.path.insert(0, step)
+        return self
+
+    def as_type_error(self, whole: str) -> TypeError:
+        path = "".join(self.path) if len(self.path) <= 12 else "".join(self.path[:12]) + "…"
+        return TypeError(f"{whole}{', at ' + path + ',' if path else ''} cannot be sent: {self.why}")
+
+
+class References(Protocol):
+    """What gives the handles for all that is not copied."""
+
+    def time(self, microseconds: int) -> Handle: ...
+
+    def handle_of(self, value: object) -> Handle | None: ...
+
+
+def lower_arguments(selector: str, arguments: Iterable[object], references: References) -> list[Plain]:
+    lowered: list[Plain] = []
+    try:
+        for argument in arguments:
+            lowered.append(lower(argument, references))
+    except Refusal as refusal:
+        raise refusal.as_type_error(f"argument {len(lowered) + 1} of {selector}") from None
+    return lowered
+
+
+def lower(value: Any, references: References | None, depth: int = 0) -> Plain:
+    """Without `references`, only data is accepted."""
+    if type(value) in _AS_THEY_ARE:
+        return value  # type: ignore[no-any-return]
+    if isinstance(value, str):
+        return _lower_text(value)
+    if depth >= DEEPEST:
+        raise Refusal(f"it contains itself, or is nested more than {DEEPEST} deep")
+
+    if isinstance(value, list | tuple):
+        items: list[Plain] = []
+        try:
+            for item in value:
+                items.append(lower(item, references, depth + 1))
+        except Refusal as refusal:
+            raise refusal.within(f"[{len(items)}]") from None
+        return items
+    if isinstance(value, Mapping):
+        return _lower_pairs(list(value.items()), "[{!r:.40}]", references, depth + 1)
+    if dataclasses.is_dataclass(type(value)):
+        fields = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+        return _lower_pairs(fields, ".{}", references, depth + 1)
+
+    if isinstance(value, Integral):
+        return operator.index(value)
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    if references is None:
+        raise Refusal(f"only data can go there, and not the type {type(value).__qualname__}")
+    if isinstance(value, datetime):
+        if value.utcoffset() is None:
+            raise Refusal("a datetime needs a time zone")
+        return references.time((value - _EPOCH) // timedelta(microseconds=1))
+    if handle := references.handle_of(value):
+        return handle
+    raise Refusal(f"Self has nothing for the type {type(value).__qualname__}; send data, or use client.export")
+
+
+def _lower_text(text: str) -> str:
+    text = str.__str__(text)
+    if not text.isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError as error:
+            raise Refusal(f"the string has a lone surrogate at index {error.start}") from None
+    return text
+
+
+def _lower_pairs(pairs: list[tuple[Any, Any]], step: str, references: References | None, depth: int) -> Plain:
+    lowered = []
+    for key, value in pairs:
+        try:
+            lowered.append((lower(key, references, depth), lower(value, references, depth)))
+        except Refusal as refusal:
+            raise refusal.within(step.format(key)) from None
+    return tuple(lowered)
+
+
+def lift(plain: Any, adopt: Callable[[Handle], object]) -> Any:
+    kind = type(plain)
+    if kind is Handle:
+        return adopt(plain)
+    if kind is list:
+        return [lift(item, adopt) if type(item) in _HOLDING_OTHERS else item for item in plain]
+    if kind is tuple:
+        lifted = {_lift_key(key, adopt): lift(value, adopt) for key, value in plain}
+        if len(lifted) < len(plain):
+            raise Conversion("a dictionary has keys that Python takes for the same, as it does 1 and true")
+        return lifted
+    return plain
+
+
+def _lift_key(plain: Any, adopt: Callable[[Handle], object]) -> object:
+    if type(plain) is list:
+        return tuple(_lift_key(item, adopt) for item in plain)
+    if type(plain) is tuple:
+        raise Conversion("a dictionary has keys that are copied as dicts: fetch it with depth=1")
+    return lift(plain, adopt)

@@ -1,0 +1,91 @@
+import enum
+import math
+from collections import OrderedDict, namedtuple
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+
+import pytest
+
+import dself
+
+ECHO = "[| :x | x]"
+
+
+@dataclass
+class Order:
+    item: object
+    quantities: object = ()
+
+
+def copy_of(client, value):
+    return client.lobby.pipeline().evaluate(ECHO, value).fetch()
+
+
+def test_primitives_come_back_as_they_went(client):
+    values = [None, True, False, 0, -1, 2**62, 2**63, -(2**63) - 1, -(7**2000), 1.5, -0.0, math.inf, math.nan]
+    for value in [*values, "", "é€😀\0'"]:
+        assert repr(client.evaluate(ECHO, value)) == repr(value)
+    assert client.evaluate("[| :x | x * x]", 2**100) == 2**200
+
+
+def test_collections_go_as_copies_and_come_back_as_objects(client):
+    value = {"a": [1, None, {2: b"\0\xff"}], (1, ("b",)): [], "large": bytes(range(256)) * 20000}
+    assert isinstance(client.evaluate(ECHO, value), dself.Object)
+    assert copy_of(client, value) == value
+    assert copy_of(client, Order("tea", (1, client.lobby["vector"].size()))) == {"item": "tea", "quantities": [1, 0]}
+
+
+def test_subclasses_go_as_their_values(client):
+    size = enum.IntEnum("Size", "SMALL").SMALL
+    colour = enum.Enum("Colour", {"RED": "red"}, type=str).RED
+    point = namedtuple("Point", "x y")(1, 2)
+    values = [size, colour, point, OrderedDict(a=1), bytearray(b"a"), memoryview(b"b")]
+    assert copy_of(client, values) == [1, "red", [1, 2], {"a": 1}, b"a", b"b"]
+
+
+@pytest.mark.parametrize("year", [1, 1969, 2031])
+def test_an_aware_datetime_is_a_time(client, year):
+    moment = datetime(year, 3, 4, 5, 6, 7, 123456, timezone(timedelta(hours=2)))
+    time = client.evaluate(ECHO, moment)
+    assert [time.year(), time.hour(), time.millisecond(), time["microseconds"]] == [year, 3, 123, 456]
+    assert client.evaluate("[| :a. :b | b - a]", moment, moment + timedelta(seconds=1)) == 1000
+    assert copy_of(client, [moment.replace(microsecond=0)]) == [f"{year:04}-03-04T03:06:07.000Z"]
+
+
+def cycle():
+    items = []
+    items.append(items)
+    return items
+
+
+@pytest.mark.parametrize(
+    "value, message",
+    [
+        ({1}, "argument 2 of at:Put: cannot be sent: Self has nothing for the type set"),
+        ({"orders": [1, Order(Decimal(1))]}, "argument 2 of at:Put:, at ['orders'][1].item, cannot be sent"),
+        ([datetime(2031, 1, 1)], "at [0], cannot be sent: a datetime needs a time zone"),
+        (["a\ud800"], "lone surrogate at index 1"),
+        (Order, "the type type"),
+        (cycle(), "[0][0]…, cannot be sent: it contains itself"),
+    ],
+)
+def test_what_cannot_travel_is_named_and_nothing_is_sent(client, value, message):
+    dictionary = client.evaluate("dictionary copyRemoveAll")
+    with pytest.raises(TypeError) as caught:
+        dictionary.pipeline().at(0, Put=0).at(1, Put=value).run()
+    assert message in str(caught.value)
+    assert dictionary.size() == 0
+
+
+def test_the_deepest_value_travels_both_ways(client):
+    value = 1
+    for _ in range(200):
+        value = {"a": value}
+    assert copy_of(client, value) == value
+
+
+def test_a_copy_never_drops_a_key(client):
+    dictionary = client.evaluate("(dictionary copyRemoveAll at: 1 Put: 'a') at: true Put: 'b'")
+    with pytest.raises(dself.Conversion, match="takes for the same"):
+        dictionary.fetch()
