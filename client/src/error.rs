@@ -76,8 +76,11 @@ impl Error {
 
     pub(crate) fn unreachable(node: &str, cause: &LinkError) -> Self {
         match cause {
-            LinkError::Refused(failure) if failure.kind == ErrorKind::Unauthenticated.name() => {
-                Self::new(ErrorKind::Unauthenticated, format!("cannot link to {node}: {cause}"))
+            LinkError::Refused(failure)
+                if let kind @ (ErrorKind::Unauthenticated | ErrorKind::Storage) =
+                    failure.kind.as_str().into() =>
+            {
+                Self::new(kind, format!("cannot link to {node}: {cause}"))
             }
             _ => Self::new(ErrorKind::Unreachable, format!("cannot reach {node}: {cause}")),
         }

@@ -81,7 +81,7 @@ impl Native {
     ) -> Self {
         let method = |selector: &str, arity| {
             let (selector, run) = (Arc::<str>::from(selector), run.clone());
-            Method { arity, run: Box::new(move |arguments| run(selector.clone(), arguments)) }
+            Method { arity, run: Arc::new(move |arguments| run(selector.clone(), arguments)) }
         };
         let mut native = Self::new(label);
         native.body = block_arity.map(|arity| method("", arity));

@@ -62,15 +62,16 @@ macro_rules! handlers {
 
 handlers! { 0: ; 1: A; 2: A B; 3: A B C; 4: A B C D; 5: A B C D E; 6: A B C D E F; }
 
+#[derive(Clone)]
 pub(crate) struct Method {
     pub arity: usize,
-    pub run: Box<dyn Fn(Vec<Value>) -> BoxFuture<'static, Result<Value>> + Send + Sync>,
+    pub run: Arc<dyn Fn(Vec<Value>) -> BoxFuture<'static, Result<Value>> + Send + Sync>,
 }
 
 impl Method {
     fn new<Arguments, H: Handler<Arguments>>(handler: H) -> Self {
         let handler = Arc::new(handler);
-        Self { arity: H::ARITY, run: Box::new(move |arguments| handler.clone().run(arguments)) }
+        Self { arity: H::ARITY, run: Arc::new(move |arguments| handler.clone().run(arguments)) }
     }
 }
 
@@ -89,6 +90,7 @@ impl Method {
 ///     }
 /// });
 /// ```
+#[derive(Clone)]
 #[must_use]
 pub struct Native {
     label: String,

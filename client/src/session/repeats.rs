@@ -87,7 +87,7 @@ impl Session {
 
     /// A dial has failed. To be turned away will not pass, as an outage may.
     pub(super) fn fail_unsent_calls(&mut self, error: &Error) {
-        let is_outage = error.kind() == ErrorKind::Unreachable;
+        let is_outage = matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::Storage);
         let calls = self.questions.unsent.extract_if(.., |_, question| {
             question.is_patient = is_outage && question.request.is_keyed();
             !question.is_patient && !question.is_begun_watch()
