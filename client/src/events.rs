@@ -17,6 +17,11 @@ pub enum Event {
         /// What it printed.
         text: String,
     },
+    /// A fork has failed, and nobody has asked for its value.
+    Warning {
+        /// Its error and trace, in lines.
+        text: String,
+    },
     /// A call has been waiting for a while.
     Waiting {
         /// Which call.

@@ -54,6 +54,8 @@ error_kinds! {
     LockLost "lockLost" "The hold that the call was made under has ended."
     Deadlock "deadlock" "The wait for a lock would never end."
     Storage "storage" "A node's store refused a write."
+    NotAtomic "notAtomic" "An atomic block tried something that cannot be undone."
+    Conflict "conflict" "A change of definitions cannot be made, or taken back, as the world now is."
     Other "other" "A kind that is newer than this client."
 }
 

@@ -1,6 +1,7 @@
 //! The flags for a node's limits.
 
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::builder::RangedU64ValueParser;
@@ -53,6 +54,17 @@ pub struct LimitFlags {
     #[arg(long, env = "DSELF_MAX_EXPORTS", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
     #[arg(default_value_t = Limits::default().exports_per_peer)]
     max_exports: usize,
+    /// Steps of one atomic block; the default is about a second's work
+    #[arg(long, env = "DSELF_MAX_ATOMIC_STEPS", value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(default_value_t = Limits::default().atomic_steps)]
+    max_atomic_steps: u64,
+    /// Keys of `once:` kept at once
+    #[arg(long, env = "DSELF_MAX_KEYS", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
+    #[arg(default_value_t = Limits::default().keys)]
+    max_keys: usize,
+    /// How long a key of `once:` is kept
+    #[arg(long, env = "DSELF_ONCE_HOURS", value_name = "HOURS", value_parser = hours, default_value = "24")]
+    once_hours: Duration,
 }
 
 impl From<LimitFlags> for Limits {
@@ -69,6 +81,9 @@ impl From<LimitFlags> for Limits {
         limits.calls_per_peer = flags.max_calls;
         limits.exports_per_peer = flags.max_exports;
         limits.call_depth = flags.max_call_depth;
+        limits.atomic_steps = flags.max_atomic_steps;
+        limits.keys = flags.max_keys;
+        limits.key_lifetime = flags.once_hours;
         limits
     }
 }
@@ -86,4 +101,11 @@ fn size(range: RangeInclusive<ByteSize>) -> impl Fn(&str) -> Result<ByteSize, St
         let size = text.parse().ok().filter(|size| range.contains(size));
         size.ok_or_else(|| format!("give a size from {} to {}, with its unit", range.start(), range.end()))
     }
+}
+
+fn hours(text: &str) -> Result<Duration, &'static str> {
+    let hours = text.parse::<f64>().ok().filter(|hours| *hours > 0.0 && *hours <= 1e6);
+    hours
+        .map(|hours| Duration::from_secs_f64(hours * 3600.0))
+        .ok_or("give a number of hours, above 0 and up to a million")
 }

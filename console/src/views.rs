@@ -46,9 +46,27 @@ pub fn node(status: &Status) -> String {
     let kept = if status.is_durable { "on disk" } else { "in memory only" };
     let megabytes = status.heap_bytes as f64 / 1e6;
     format!(
-        "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports",
-        age(status.uptime_millis)
+        "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}",
+        age(status.uptime_millis),
+        work(status)
     )
+}
+
+/// Nothing, or a line of the counts that are not 0.
+fn work(status: &Status) -> String {
+    let counts = [
+        (status.reminders, "reminders pending"),
+        (status.failing_reminders, "reminders failing"),
+        (status.keys, "keys"),
+        (status.rollbacks, "rollbacks"),
+        (status.failed_forks, "forks failed"),
+    ];
+    let counts =
+        counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}"));
+    Some(counts.collect::<Vec<_>>().join(", "))
+        .filter(|line| !line.is_empty())
+        .map(|line| format!("\n{line}"))
+        .unwrap_or_default()
 }
 
 pub fn processes(status: &Status) -> String {

@@ -10,6 +10,12 @@ traits error _AddSlots: (|
     parent* = traits clonable.
 
     raise = (_Raise).
+    details = (flatDetails _Unflatten).
+
+    "For an error that was stored before errors had these."
+    code = nil.
+    { 'Category: private' flatDetails = nil }
+
     printString = ('error (', kind, '): ', message).
 
     { 'Category: private'
@@ -22,6 +28,13 @@ traits error _AddSlots: (|
 
 defaultBehavior _AddSlots: (|
     error: text = ('user' _Raise: text).
+    error: text Code: code = (error: text Code: code Details: nil).
+
+    "The details are copied now, as plain data."
+    error: text Code: code Details: details = (
+        code _IsRemote not && [code _Kind = 'string'] && [code _Size > 0] ifFalse: [
+            'primitiveFailed' _Raise: 'the code of an error must be a string that is not empty, and not ', code _Name].
+        'user' _Raise: text Code: code Details: details _Flatten).
 |)
 
 traits block _AddSlots: (|

@@ -111,6 +111,29 @@ traits kernel _AddSlots: (|
                 next: next + 2].
             flat).
 
+        flatten: object = (flatten: object Depth: 0 Of: deepestStructure + 2).
+
+        unflatten: flat = (| elements. map |
+            flat _IsRemote || [flat _Kind != 'vector'] ifTrue: [^ flat].
+            elements: vector _CloneSize: flat _Size Filler: nil.
+            0 upTo: flat _Size Do: [| :at | elements _At: at Put: (unflatten: (flat _At: at))].
+            flat _SlotKind: 'isMap' IfFail: [^ elements].
+            map: dictionary copyRemoveAll.
+            0 upTo: elements _Size By: 2 Do: [| :at | map at: (elements _At: at) Put: (elements _At: at + 1)].
+            map).
+
+        "A client's call with a key. Its messages are selectors and vectors of arguments, in turn."
+        to: receiver Send: messages Once: key = (| selectors <- '' |
+            0 upTo: messages _Size By: 2 Do: [| :at | selectors: selectors, '.', (messages _At: at)].
+            traits keyTable for: receiver Named: selectors Once: key Do: [| result |
+                _Indivisible.
+                result: receiver.
+                0 upTo: messages _Size By: 2 Do: [| :at |
+                    result: result _Perform: (messages _At: at) Arguments: (messages _At: at + 1)].
+                result]).
+
+        ringRemindersAtStart: isStart SetBack: milliseconds = (reminders ringAtStart: isStart SetBack: milliseconds).
+
         injectionPointOf: object = (traits injectionPointPrototype _Clone object: object).
     }
 |)

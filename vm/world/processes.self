@@ -12,6 +12,10 @@ traits _AddSlots: (|
         wait = (_Indivisible. _SemaphoreWait).
         signal = (_SemaphoreSignal).
 
+        "Answers whether it got a signal in time."
+        waitTimeOut: milliseconds = (
+            [_Indivisible. [wait] timeout: milliseconds. true] onError: [| :e | e kind = 'timeout' ifTrue: [false] False: [e raise]]).
+
         "A signal that is borrowed is stored as if it had been given back, since the process is not stored."
         protect: body = (
             _Indivisible.
@@ -55,7 +59,7 @@ traits _AddSlots: (|
         "Waits for the result. An error that ended the process is raised again here."
         value = (
             isDone ifFalse: [_SemaphoreWait].
-            (nil _Eq: failure) ifFalse: [failure _Raise].
+            (nil _Eq: failure) ifFalse: [id _Heard. failure _Raise].
             result).
 
         isDone = (

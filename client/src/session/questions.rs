@@ -208,6 +208,10 @@ impl Session {
         let tag = request.as_ref().and_then(|request| request.tag());
         match request.and_then(|request| request.on_output.as_mut()) {
             Some(handler) => handler(&output.text),
+            None if output.is_warning && self.events.is_some() => {
+                self.report(Event::Warning { text: output.text })
+            }
+            None if output.is_warning => tracing::warn!(text = ?output.text),
             None if self.events.is_some() => self.report(Event::Output { tag, text: output.text }),
             None => tracing::info!(target: "dself::output", text = ?output.text),
         }

@@ -121,6 +121,7 @@ impl Session {
         match news {
             News::Interrupt => return Err(Error::interrupted("interrupted")),
             News::Event(Event::Output { text, .. }) => self.screen.print(&text)?,
+            News::Event(Event::Warning { text }) => text.lines().for_each(|line| self.screen.notice(line)),
             News::Event(Event::Unlinked { cause }) => self.screen.notice(&self.loss(&cause)),
             News::Event(Event::Relinked { is_new_world }) => {
                 let change = if is_new_world { "; it has restarted with a new world" } else { "" };

@@ -53,6 +53,10 @@ impl dself_vm::host::Clock for Clock {
         now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
     }
 
+    fn can_be_set(&self) -> bool {
+        self.started_at.is_none()
+    }
+
     #[cfg(unix)]
     fn processor(&self) -> (Duration, Duration) {
         use nix::sys::resource::{UsageWho, getrusage};

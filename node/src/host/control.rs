@@ -91,6 +91,11 @@ impl Host {
             lock_count: held.len() as u64,
             heap_bytes: statistics.heap_bytes,
             exports: statistics.exports,
+            reminders: statistics.reminders,
+            failing_reminders: statistics.failing_reminders,
+            keys: statistics.keys,
+            rollbacks: statistics.rollbacks,
+            failed_forks: self.forks.failed_count(),
             unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.references.ledger().debt_count() as u64,
         }

@@ -1,11 +1,10 @@
 //! Carries out what the VM asks for.
 
 use dself_proto::v1::{self, answer::Outcome, question::Kind};
-use dself_vm::host::{Call, ChainId, Datum, Effect, ProcessId};
+use dself_vm::host::{Call, Datum, Effect};
 
 use super::Host;
-use super::state::tasks::{Caller, Task};
-use crate::base::{Chain, TaskId, Trust, Wait};
+use crate::base::{TaskId, Wait};
 use crate::wire::{self, Convert};
 
 impl Host {
@@ -25,11 +24,13 @@ impl Host {
             Effect::Abandoned(ticket) => self.abandon(ticket.into()),
             Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
             Effect::Forked { parent, child, chain } => self.fork(parent, child, chain),
-            Effect::TimedOut { process, first_wait } => {
+            Effect::Heard(fork) => _ = self.forks.heard(fork),
+            Effect::HoldsEnded { process, waits } => {
                 let party = self.tasks.party(TaskId::Process(process));
-                party.into_iter().for_each(|party| self.locks.end_claims_since(party, first_wait));
+                party.into_iter().for_each(|party| self.locks.end_claims_in(party, waits.clone()));
             }
             Effect::Finished(process, answer) => {
+                self.note_end(process, &answer.outcome);
                 let outcome: Outcome = answer.outcome.convert();
                 self.references.note_exports(&outcome);
                 self.finish(TaskId::Process(process), answer.sent, outcome);
@@ -70,12 +71,5 @@ impl Host {
         }
         self.references.note_exports(&kind);
         self.perform(wait, target, kind);
-    }
-
-    fn fork(&mut self, parent: ProcessId, child: ProcessId, chain: ChainId) {
-        let parent = self.tasks.get(TaskId::Process(parent));
-        let chain = Chain::begin(chain, self.id, parent.and_then(|parent| parent.chain.console));
-        let trust = parent.map_or(Trust::Guest, |parent| parent.trust);
-        self.tasks.insert(TaskId::Process(child), Task::new(chain, Caller::Nobody, trust));
     }
 }

@@ -50,7 +50,7 @@ impl Host {
         };
         let chain = Chain::begin(ChainId { origin: self.id, serial: FIRST_OWN_CHAIN }, self.id, None);
         let (receiver, work) = (lobby_of(self.id), Work::Evaluate(source));
-        let request = Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing };
+        let request = Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing, key: None };
         self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
     }
 

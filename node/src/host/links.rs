@@ -254,6 +254,8 @@ impl Host {
         self.locks.link_ended(id);
 
         let mut tasks: Vec<_> = linked.answering.into_values().collect();
+        // Only somebody who asks twice ends a clean-up, or work under a key.
+        tasks.retain(|&task| self.tasks.get(task).is_some_and(|task| !task.is_cancelled));
         tasks.sort_unstable();
         tasks.into_iter().for_each(|task| self.cancel(task, cancelled("its caller has gone")));
         self.lose_questions(id, &name, cause, unsent);

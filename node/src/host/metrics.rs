@@ -29,6 +29,12 @@ impl Host {
             ),
             ("questions_received", "Round trips that other nodes began", published.questions_received.get()),
             ("lookups_sent", "Lookups in remote parents that missed the cache", published.lookups_sent.get()),
+            (
+                "failed_forks",
+                "Forks and reminders that ended in an error which nobody asked for",
+                self.forks.failed_count(),
+            ),
+            ("rollbacks", "Atomic blocks that were undone", vm.rollbacks),
             ("minor_collections", "Collections of the young objects", vm.minor_collections),
             ("major_collections", "Collections of the whole heap", vm.major_collections),
             ("failed_commits", "Commits that the disk refused", meters.failed_commits),
@@ -40,6 +46,9 @@ impl Host {
         for (name, help, level) in [
             ("heap_bytes", "Bytes in use, garbage included", vm.heap_bytes),
             ("processes", "Processes alive", vm.processes),
+            ("reminders", "Reminders that are pending", vm.reminders),
+            ("failing_reminders", "Pending reminders whose last run failed", vm.failing_reminders),
+            ("keys", "Keys of once: that are kept", vm.keys),
             ("exports", "Objects that others can refer to", vm.exports),
             ("imports", "References to objects elsewhere", self.references.ledger().debt_count() as u64),
             ("locks_held", "Locks that are held", self.locks.table().holds().len() as u64),

@@ -7,13 +7,14 @@
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
-//! | `peers`, `references`, `leases`, `locks`, `watches` | Events for the part of that name, and its actions |
+//! | `peers`, `references`, `leases`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
 //! | `output`, `scripts`, `control`, `metrics` | What consoles and operators need |
 //! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
 mod control;
 mod effects;
+mod forks;
 mod gate;
 mod leases;
 mod life;
@@ -50,6 +51,7 @@ use uuid::Uuid;
 
 use crate::base::{Clock, Map};
 use crate::error::StartError;
+use crate::parts::forks::Forks;
 use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
 use crate::settings::Settings;
 use crate::wire::Convert;
@@ -74,6 +76,7 @@ pub(crate) struct Host {
     leases: Leases,
     locks: Locks,
     watches: Watches,
+    forks: Forks,
     storage: Option<Box<Durable>>,
 
     agenda: Agenda<Self>,
@@ -118,6 +121,7 @@ impl Host {
             leases: Leases::new(lease),
             locks: Locks::new(id, name, lease, clock),
             watches: Watches::default(),
+            forks: Forks::default(),
             storage: None,
             agenda: Agenda::new(),
             links: Links::default(),
@@ -154,6 +158,8 @@ impl Host {
                 self.act_for_locks(action);
             } else if let Some(action) = self.watches.next_action() {
                 self.act_for_watches(action);
+            } else if let Some(action) = self.forks.next_action() {
+                self.act_for_forks(action);
             } else {
                 return;
             }

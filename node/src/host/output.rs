@@ -57,21 +57,23 @@ impl Host {
                 Outlet::Caller { link, question } => {
                     self.send(
                         link,
-                        Kind::Output(v1::Output { question, client: None, text: piece.to_owned() }),
+                        Kind::Output(v1::Output { question, text: piece.to_owned(), ..Default::default() }),
                     );
                 }
-                Outlet::Console(console) => self.print_for_fork(console, piece.to_owned()),
+                Outlet::Console(console) => {
+                    self.send_for_fork(console, v1::Output { text: piece.to_owned(), ..Default::default() })
+                }
                 Outlet::Log => log(piece),
             }
         }
     }
 
-    fn next_hop(&self, console: Console) -> NodeId {
+    pub(super) fn next_hop(&self, console: Console) -> NodeId {
         if console.node == self.id { console.client } else { console.node }
     }
 
-    fn print_for_fork(&mut self, console: Console, text: String) {
-        let output = v1::Output { question: 0, client: console.client.convert(), text };
+    pub(super) fn send_for_fork(&mut self, console: Console, output: v1::Output) {
+        let output = v1::Output { question: 0, client: console.client.convert(), ..output };
         let next = self.next_hop(console);
         match self.peers.link_to(next) {
             Some(link) => self.send(link, Kind::Output(output)),
@@ -87,7 +89,7 @@ impl Host {
         match (self.asker(link, output.question), output.client) {
             (Some(task), _) => self.print(task, &output.text),
             (None, Some(client)) if is_from_node => {
-                self.print_for_fork(Console { client: client.convert(), node: self.id }, output.text);
+                self.send_for_fork(Console { client: client.convert(), node: self.id }, output);
             }
             (None, _) => log(&output.text),
         }

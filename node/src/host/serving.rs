@@ -137,7 +137,11 @@ impl Host {
         match self.destination_of(target) {
             None => false,
             Some(Destination::Peer(peer)) if self.peers.is_client(peer) => false,
-            _ => run.source.is_some() || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty()),
+            _ => {
+                run.source.is_some()
+                    || !run.key.is_empty()
+                    || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty())
+            }
         }
     }
 

@@ -121,7 +121,7 @@ impl Host {
                 }
             }
             Caller::Loader => self.loaded(answer.outcome),
-            Caller::Nobody => {}
+            Caller::Forker(_) => {}
         }
     }
 }

@@ -5,9 +5,9 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use dself_vm::host::{Activity, Clock as _};
+use dself_proto::v1::frame::Kind;
+use dself_vm::host::{Activity, Clock as _, ProcessId};
 use futures_util::future::BoxFuture;
-use futures_util::stream::StreamExt;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, Sleep, sleep};
 
@@ -16,6 +16,7 @@ use super::state::agenda::{Event, NEWS_PER_TURN};
 use super::state::linger::Linger;
 use super::state::questions::Progress;
 use super::watches::queued_for_caller;
+use crate::base::{TaskId, cancelled};
 
 /// How long processes that only wait for things that are ready may keep the network waiting.
 const LONGEST_TURN: Duration = Duration::from_millis(2);
@@ -38,6 +39,10 @@ impl Host {
         let mut has_backlog = false;
         loop {
             let activity = self.work();
+            if let Activity::Exclusive(process) = activity {
+                self.put_news_aside(process).await;
+                continue;
+            }
             self.advance_life(activity);
             if self.life.has_stopped() {
                 break;
@@ -74,7 +79,7 @@ impl Host {
         }
         let mut taken = 0;
         while taken < NEWS_PER_TURN
-            && let Poll::Ready(Some(event)) = self.agenda.sources.poll_next_unpin(context)
+            && let Some(event) = self.agenda.next_event(context)
         {
             taken += if let Event::Frames(_, Ok(frames)) = &event { frames.len() } else { 1 };
             match event {
@@ -85,6 +90,25 @@ impl Host {
             self.take_effects();
         }
         commands_taken + taken
+    }
+
+    /// Nobody may see an atomic block half done. The links go on meanwhile, but only a cancellation of it is heard.
+    async fn put_news_aside(&mut self, process: ProcessId) {
+        tokio::task::yield_now().await;
+        while let Some(mut event) = poll_fn(|context| Poll::Ready(self.agenda.fresh_event(context))).await {
+            if let Event::Frames(link, Ok(frames)) = &mut event {
+                let answering = self.links.get(link).map(|linked| &linked.answering);
+                let is_it = |question: &u64| {
+                    answering.and_then(|tasks| tasks.get(question)) == Some(&TaskId::Process(process))
+                };
+                let cancels = frames
+                    .extract_if(.., |frame| matches!(frame, Kind::Cancel(cancel) if is_it(&cancel.question)));
+                for _ in 0..cancels.count() {
+                    self.cancel(TaskId::Process(process), cancelled("its caller gave up"));
+                }
+            }
+            self.agenda.put_aside(event);
+        }
     }
 
     fn work(&mut self) -> Activity {
@@ -102,8 +126,10 @@ impl Host {
                 break;
             }
         }
-        self.settle_references();
-        self.end_turn();
+        if !matches!(activity, Activity::Exclusive(_)) {
+            self.settle_references();
+            self.end_turn();
+        }
         activity
     }
 
@@ -120,6 +146,7 @@ impl Host {
             self.leases.next_deadline(),
             self.locks.next_deadline(),
             self.watches.next_deadline(),
+            self.forks.next_deadline(),
         ];
         if let Some(next) = deadlines.into_iter().flatten().min()
             && (timer.is_elapsed() || next < timer.deadline())
@@ -150,6 +177,7 @@ impl Host {
         self.peers.expire(now);
         self.leases.expire(now);
         self.locks.expire(now);
+        self.forks.expire(now);
         self.watches.expire(now, |task| queued_for_caller(&self.tasks, &self.links, task));
         self.take_effects();
         while let Some(job) = self.agenda.take_due(now) {

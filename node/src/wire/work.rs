@@ -6,7 +6,7 @@ use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 use super::Convert;
 
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
-same_fields!(v1::Failure => vm::Failure: kind message node excerpt trace reason);
+
 same_fields!(vm::Outlines, v1::Outlines: objects parts);
 same_fields!(vm::Outline, v1::Outline: object is_name_space steps);
 same_fields!(vm::Description => v1::Description: label kind node source annotation slot_count slots element_count elements cells);
@@ -17,8 +17,17 @@ same_variants!(Reply: Value Structure Printed Nothing);
 
 impl Convert<v1::Failure> for vm::Failure {
     fn convert(self) -> v1::Failure {
-        let Self { kind, message, node, excerpt, trace, reason } = self;
-        v1::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, ..Default::default() }
+        let Self { kind, message, node, excerpt, trace, reason, code, details } = self;
+        let details = details.map(|details| (*details).convert());
+        v1::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, code, details }
+    }
+}
+
+impl Convert<vm::Failure> for v1::Failure {
+    fn convert(self) -> vm::Failure {
+        let Self { kind, message, node, excerpt, trace, reason, code, details } = self;
+        let details = details.map(|details| Box::new(details.convert()));
+        vm::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, code, details }
     }
 }
 
@@ -42,7 +51,10 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
         Work::Evaluate(source) => (Vec::new(), source.convert()),
     };
     let (parts, reply) = (request.parts.convert(), request.reply.convert());
-    (request.receiver, v1::Run { messages, source, parts, reply, is_pipeline, key: String::new() })
+    (
+        request.receiver,
+        v1::Run { messages, source, parts, reply, is_pipeline, key: request.key.unwrap_or_default() },
+    )
 }
 
 pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
@@ -51,7 +63,13 @@ pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
         None if run.is_pipeline => Work::Pipeline(run.messages.convert()),
         None => Work::Send(run.messages.convert()),
     };
-    vm::Request { receiver, work, parts: run.parts.convert(), reply: run.reply.convert() }
+    vm::Request {
+        receiver,
+        work,
+        parts: run.parts.convert(),
+        reply: run.reply.convert(),
+        key: Some(run.key).filter(|key| !key.is_empty()),
+    }
 }
 
 impl Convert<answer::Outcome> for Outcome {

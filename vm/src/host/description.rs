@@ -38,4 +38,12 @@ pub struct Statistics {
     pub exports: u64,
     /// Proxies alive.
     pub proxies: u64,
+    /// Atomic blocks that were undone.
+    pub rollbacks: u64,
+    /// Reminders that are pending.
+    pub reminders: u64,
+    /// Those of them whose last run failed.
+    pub failing_reminders: u64,
+    /// Keys of `once:` that are kept.
+    pub keys: u64,
 }

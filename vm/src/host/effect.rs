@@ -1,5 +1,6 @@
 //! What the VM hands to its host.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::{Answer, ChainId, Datum, ObjectId, Parcel, Question, Reference, Request};
@@ -32,20 +33,22 @@ pub enum Effect {
     Output(ProcessId, String),
     /// A process began another, in a chain of its own.
     Forked {
-        /// Who ran `fork`.
+        /// Who ran `fork`, or the new process itself if the VM began it for a reminder.
         parent: ProcessId,
         /// The new process.
         child: ProcessId,
         /// The new chain.
         chain: ChainId,
     },
-    /// A `timeout:` cancelled its block, which ends the holds that the block took.
-    TimedOut {
+    /// A block was cut short, or will run again, which ends the holds that it took.
+    HoldsEnded {
         /// Who ran the block.
         process: ProcessId,
-        /// The block's waits are those of this process whose ticket has this serial or a later one.
-        first_wait: u64,
+        /// The serials of the block's waits.
+        waits: Range<u64>,
     },
+    /// Somebody has been given the error with which this fork ended.
+    Heard(ProcessId),
     /// A process is over. Every process, started or forked, ends with exactly one of these.
     Finished(ProcessId, Answer),
     /// The proxy for this reference was collected.
@@ -116,6 +119,9 @@ pub struct Change {
 pub enum Activity {
     /// Run it again soon.
     Busy,
+    /// This process is in an atomic block that has outlasted its turn. Run the VM again soon, and meanwhile call
+    /// nothing else but to carry out its effects or to cancel.
+    Exclusive(ProcessId),
     /// Run it again when the host has news, or when its clock reaches this time.
     Idle(Option<Duration>),
 }

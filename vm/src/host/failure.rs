@@ -2,8 +2,10 @@
 
 pub use dself_common::ErrorKind;
 
+use super::Parcel;
+
 /// An error, with what is needed to find its cause.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("error ({kind}): {message}")]
 pub struct Failure {
     /// What went wrong.
@@ -18,13 +20,17 @@ pub struct Failure {
     pub trace: Vec<String>,
     /// What an `IfFail:` block gets, such as `badIndexError`, if the request itself was a primitive.
     pub reason: String,
+    /// What tells one `user` error from another; empty if it has none.
+    pub code: String,
+    /// Plain data that goes with the code.
+    pub details: Option<Box<Parcel>>,
 }
 
 impl Failure {
     /// A failure that has no place in any source yet.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let (node, excerpt, trace, reason) = Default::default();
-        Self { kind, message: message.into(), node, excerpt, trace, reason }
+        let (node, excerpt, trace, reason, code, details) = Default::default();
+        Self { kind, message: message.into(), node, excerpt, trace, reason, code, details }
     }
 }
 

@@ -12,6 +12,10 @@ pub trait Clock {
     fn now(&self) -> Duration;
     /// Time since the Unix epoch.
     fn wall(&self) -> Duration;
+    /// Whether the wall clock may jump. If not, a VM that waits for it need not keep looking.
+    fn can_be_set(&self) -> bool {
+        true
+    }
     /// Processor time spent so far, in user code and in the kernel.
     fn processor(&self) -> (Duration, Duration);
 }
@@ -46,6 +50,12 @@ pub struct Limits {
     pub nesting: usize,
     /// Bits of one integer.
     pub integer_bits: u64,
+    /// Steps of one atomic block.
+    pub atomic_steps: u64,
+    /// Keys of `once:` kept at once.
+    pub keys: usize,
+    /// How long a key is kept.
+    pub key_lifetime: Duration,
     // The rest are for the VM's host to enforce.
     /// Bytes of one message, in or out. A peer's queue holds a few times as much.
     pub message_bytes: usize,
@@ -77,6 +87,9 @@ impl Default for Limits {
             source_bytes: 16 << 20,
             nesting: 500,
             integer_bits: 1 << 21,
+            atomic_steps: 30_000_000,
+            keys: 10_000_000,
+            key_lifetime: Duration::from_secs(24 * 3600),
             message_bytes: DEFAULT_MESSAGE_BYTES,
             calls_per_peer: 250_000,
             exports_per_peer: 10_000_000,

@@ -22,6 +22,8 @@ pub struct Request {
     pub parts: Vec<Part>,
     /// The form that the result should take.
     pub reply: Reply,
+    /// With a key, the work is done once for this receiver and these selectors.
+    pub key: Option<String>,
 }
 
 /// What a [`Request`] runs.

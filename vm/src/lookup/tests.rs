@@ -103,7 +103,7 @@ impl Sample {
     /// Makes the changes in savepoints nested this deep, of which every other one is kept.
     fn change_and_roll_back(&mut self, actions: &[Action], depth: usize) {
         let (before, count) = (self.picture(), self.all.len());
-        self.objects.heap.log.begin();
+        self.objects.heap.log.begin(true);
         let (own, inner) = actions.split_at(actions.len() / (depth + 1));
         for &action in own {
             self.act(action);
@@ -114,7 +114,7 @@ impl Sample {
             }
         }
         if depth > 0 {
-            self.objects.heap.log.begin();
+            self.objects.heap.log.begin(true);
             self.change_and_roll_back(inner, depth - 1);
             inner.iter().for_each(|&action| self.act(action));
             self.objects.heap.log.commit();

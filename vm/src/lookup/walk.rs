@@ -101,6 +101,7 @@ impl Search {
                 return needed;
             }
             self.prefer_local_name_spaces(objects);
+            self.prefer_programs_to_new_names(objects, &wanted);
             match self.matches[..] {
                 [(holder, step, _)] if self.passed.len() < skipped => self.passed.insert((holder, step)),
                 _ => {
@@ -242,6 +243,17 @@ impl Search {
     fn prefer_local_name_spaces(&mut self, objects: &Objects) {
         if self.matches.len() > 1 && self.matches.iter().any(|&(holder, ..)| objects.is_name_space(holder)) {
             self.matches.retain(|&(holder, ..)| !holder.is_remote_name_space());
+        }
+    }
+
+    /// What the library has gained must not make the send of an older program ambiguous.
+    fn prefer_programs_to_new_names(&mut self, objects: &Objects, query: &Query) {
+        let is_new = |&(holder, ..): &(Object, usize, Response)| {
+            matches!(own_slot_step(objects, holder, query), Some(Step::Slot { is_standard: true, .. }))
+                && objects.world.is_new(holder, &query.selector)
+        };
+        if self.matches.len() > 1 && !self.matches.iter().all(is_new) {
+            self.matches.retain(|found| !is_new(found));
         }
     }
 }

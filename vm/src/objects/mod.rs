@@ -68,6 +68,7 @@ impl Objects {
             paths: Default::default(),
             by_path: Default::default(),
             is_loading: true,
+            first_release: "",
         };
         let shapes = BuiltInShapes { object, ..BuiltInShapes::default() };
         Self { fuel: 0.into(), heap, shapes, world, symbols: Symbols::default(), limits, hashes: hash_seed }

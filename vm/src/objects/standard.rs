@@ -62,7 +62,16 @@ impl Objects {
         self.shapes.big_integer = self.built_in(Kind::BigInteger, "bigInt").1;
         self.shapes.block = self.built_in(Kind::Block, "block").1;
         self.shapes.method = self.built_in(Kind::StandIn, "method").1;
-        self.shapes.error = self.record_shape(&["kind", "message", "node", "excerpt", "trace", "interrupt"]);
+        self.shapes.error = self.record_shape(&[
+            "kind",
+            "message",
+            "node",
+            "excerpt",
+            "trace",
+            "interrupt",
+            "code",
+            "flatDetails",
+        ]);
         self.shapes.returning = self.record_shape(&["node", "home", "result"]);
 
         let limits = [Value::MIN_INTEGER, Value::MAX_INTEGER].map(Value::small);

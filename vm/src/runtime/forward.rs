@@ -2,7 +2,8 @@
 
 use crate::code::{Operand, Query};
 use crate::host::Flow;
-use crate::objects::{Object, Value};
+use crate::lookup::{Response, Target};
+use crate::objects::{Object, Symbol, Value};
 use crate::runtime::interpreter::Dispatch;
 use crate::runtime::{Runtime, Then, Wait};
 
@@ -11,6 +12,9 @@ impl Runtime {
         let traits = self.objects.world.proxy_traits;
         if let Some(method) = self.objects.own_method(traits, &send.query.selector) {
             return self.call_method(method, send.receiver, &send.arguments, traits.into());
+        }
+        if self.is_atomic() {
+            return self.read_from_proxy(send);
         }
         let mut messages = vec![(send.query.selector.to_string(), send.arguments)];
         self.add_pipelined(&mut messages);
@@ -56,7 +60,33 @@ impl Runtime {
     /// Waits for the outline of a proxy or a connection, then runs the current instruction again.
     pub(in crate::runtime) fn fetch_outlines(&mut self, object: Object, query: &Query) -> Flow {
         self.process.lookup = Some(Box::new((query.clone(), object)));
-        self.wait_for(Wait::Outline(object, query.clone()))
+        self.wait_to_read((object, query.key.clone()), |then| {
+            Wait::Outline(object, query.clone(), then.unwrap_or(Then::Retry))
+        })
+    }
+
+    /// Answers a data slot that an object on another node holds itself.
+    pub(in crate::runtime) fn read_remote_slot(&mut self, holder: Object, selector: &Symbol) -> Flow {
+        let messages = vec![("_ReadSlot:".to_owned(), vec![self.objects.new_string(selector)])];
+        let asked = (holder, self.objects.symbols.intern(&format!("_ReadSlot: {selector}")));
+        self.wait_to_read(asked, |then| Wait::Send {
+            receiver: holder.into(),
+            messages,
+            has_fail_block: false,
+            then: then.unwrap_or(Then::Answer),
+        })
+    }
+
+    /// An atomic block can send a proxy only what turns out to be the name of a data slot.
+    fn read_from_proxy(&mut self, send: Dispatch) -> Flow {
+        let query = Query::plain(send.query.selector.clone());
+        match self.target(send.receiver, &query) {
+            Target::Elsewhere { object, query } => self.fetch_outlines(object, &query),
+            Target::Slot { holder, response: response @ (Response::Constant(_) | Response::RemoteRead) } => {
+                self.respond(holder, response, send)
+            }
+            _ => self.forward(send.receiver, &query.selector, &send.arguments, Then::Answer),
+        }
     }
 
     /// What the current process asked for with [`Wait::Outline`].

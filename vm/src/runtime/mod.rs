@@ -18,7 +18,7 @@ pub use script::DRIVER;
 
 use self::interpreter::RootCode;
 use self::primitives::PureFunction;
-use self::process::Process;
+use self::process::{Process, Transaction};
 use crate::code::{Author, Compiled, Query};
 use crate::host::{Clock, Effect, Flow, NodeId, Options};
 use crate::lookup::{Cache, Guards, Lookup, Target};
@@ -39,6 +39,7 @@ pub struct Runtime {
     /// The loop last stopped at a call or at a turn of a loop.
     has_stepped: bool,
     pub scheduler: Scheduler,
+    pub transaction: Transaction,
     root_code: RootCode,
     need: Option<Need>,
     endings: VecDeque<Ending>,
@@ -67,6 +68,7 @@ impl Runtime {
             homes: 0,
             has_stepped: false,
             scheduler: Scheduler::default(),
+            transaction: Transaction::default(),
             root_code,
             need: None,
             endings: VecDeque::new(),

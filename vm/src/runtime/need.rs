@@ -29,7 +29,7 @@ pub enum Wait {
         then: Then,
     },
     /// Of a proxy or a connection.
-    Outline(Object, Query),
+    Outline(Object, Query, Then),
     NodeName(Value),
     Lock {
         object: Value,
@@ -66,7 +66,19 @@ impl Runtime {
         self.endings.pop_front()
     }
 
+    /// Makes a wait that may have an effect elsewhere.
     pub(super) fn wait_for(&mut self, wait: Wait) -> Flow {
+        match &wait {
+            Wait::Send { messages, .. } => {
+                let selector = messages.first().map_or("", |(selector, _)| selector);
+                self.before_waiting(format_args!("send {selector:.120} to another node"))?;
+                self.note_send();
+            }
+            Wait::Lock { .. } | Wait::Unlock { .. } => {
+                self.before_waiting("lock an object on another node")?
+            }
+            Wait::Outline(..) | Wait::NodeName(_) => self.before_waiting("ask another node")?,
+        }
         self.ask_for(Need::Host(wait))
     }
 }

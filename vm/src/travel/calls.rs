@@ -1,7 +1,5 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
-use std::collections::VecDeque;
-
 use crate::host::{Answer, Call, Datum, Effect, Flow, Message, Outcome, Question, Reply, Request, Work};
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
@@ -13,7 +11,7 @@ impl Network {
         let mut unpacker = Unpacker::new(objects, self, &request.parts)?;
         let receiver = unpacker.value(&request.receiver)?;
         let is_pipeline = matches!(request.work, Work::Pipeline(_));
-        let mut stages = VecDeque::new();
+        let mut stages = Vec::new();
         match request.work {
             Work::Send(messages) | Work::Pipeline(messages) => {
                 for message in messages {
@@ -22,7 +20,7 @@ impl Network {
                         .iter()
                         .map(|argument| unpacker.value(argument))
                         .collect::<Flow<_>>()?;
-                    stages.push_back(Stage::Send {
+                    stages.push(Stage::Send {
                         selector: message.selector,
                         arguments,
                         has_fail_block: message.has_fail_block,
@@ -37,19 +35,28 @@ impl Network {
                 ];
                 let arguments =
                     arguments.iter().map(|argument| unpacker.value(argument)).collect::<Flow<_>>()?;
-                stages.push_back(Stage::Send {
+                stages.push(Stage::Send {
                     selector: "_Evaluate:Named:Line:".into(),
                     arguments,
                     has_fail_block: false,
                 });
             }
         }
-        if let Some(maps) = unpacker.unfilled_maps() {
-            stages.push_front(Stage::Kernel("answer:AfterFilling:", vec![maps]));
+        let key = request.key.map(|key| unpacker.value(&Datum::String(key))).transpose()?;
+        let maps = unpacker.unfilled_maps();
+        if let Some(key) = key {
+            let mut messages = Vec::new();
+            for stage in stages.drain(..) {
+                if let Stage::Send { selector, arguments, .. } = stage {
+                    messages.extend([objects.new_string(&selector), objects.new_vector(&arguments)]);
+                }
+            }
+            stages.push(Stage::Kernel("to:Send:Once:", vec![objects.new_vector(&messages), key]));
         }
+        stages.splice(0..0, maps.map(|maps| Stage::Kernel("answer:AfterFilling:", vec![maps])));
         match request.reply {
-            Reply::Printed => stages.push_back(Stage::Kernel("printed:", Vec::new())),
-            Reply::Structure => stages.push_back(Stage::Kernel("structureOf:", Vec::new())),
+            Reply::Printed => stages.push(Stage::Kernel("printed:", Vec::new())),
+            Reply::Structure => stages.push(Stage::Kernel("structureOf:", Vec::new())),
             Reply::Value | Reply::Nothing => {}
         }
         Ok((receiver, Job::new(stages, is_pipeline, request.reply != Reply::Nothing)))
@@ -67,7 +74,18 @@ impl Network {
     pub fn deliver(&mut self, runtime: &mut Runtime, then: Then, answer: Answer) -> Flow {
         runtime.skip_pipelined(then, answer.sent);
         match answer.outcome {
-            Outcome::Failed(failure) => runtime.wait_failed(failure),
+            Outcome::Failed(failure) if then == Then::Remember => runtime.remember(Err(failure)),
+            Outcome::Failed(mut failure) => {
+                let details = failure
+                    .details
+                    .take()
+                    .map(|details| Unpacker::flat(&mut runtime.objects, self, &details));
+                runtime.wait_failed(failure, details.and_then(Result::ok).unwrap_or(Value::NIL));
+            }
+            Outcome::Value(parcel) if then == Then::Remember => {
+                let value = Unpacker::new(&mut runtime.objects, self, &parcel.parts)?.value(&parcel.root);
+                runtime.remember(value);
+            }
             Outcome::Returning { node, home, value } => {
                 let value = Unpacker::new(&mut runtime.objects, self, &value.parts)?.value(&value.root)?;
                 runtime.unwind(Signal::Return { node, home, value });
@@ -90,7 +108,12 @@ impl Network {
             Err(Signal::Return { node, home, value }) => {
                 self.pack(objects, value).map(|value| Outcome::Returning { node, home, value })
             }
-            Err(Signal::Error(failure, _)) => Err(failure),
+            Err(Signal::Error(mut failure, _, details)) => {
+                let details = Some(details).filter(|&details| details != Value::NIL);
+                failure.details =
+                    details.and_then(|details| self.pack_flat(objects, details).ok()).map(Box::new);
+                Err(failure)
+            }
         };
         let outcome = outcome.unwrap_or_else(|mut failure| {
             if failure.node.is_empty() {
@@ -115,14 +138,20 @@ impl Packer<'_> {
                 let work = if messages.len() > 1 { Work::Pipeline(messages) } else { Work::Send(messages) };
                 let reply = if then == Then::Keep { Reply::Nothing } else { Reply::Value };
                 (
-                    Call::Send(Request { receiver: self.target(receiver)?, work, parts: Vec::new(), reply }),
+                    Call::Send(Request {
+                        receiver: self.target(receiver)?,
+                        work,
+                        parts: Vec::new(),
+                        reply,
+                        key: None,
+                    }),
                     then,
                 )
             }
-            Wait::Outline(object, query) => {
+            Wait::Outline(object, query, then) => {
                 let question =
                     Question { selector: query.selector.to_string(), for_library: query.for_library };
-                (Call::Lookup { object: self.target(object.into())?, question }, Then::Retry)
+                (Call::Lookup { object: self.target(object.into())?, question }, then)
             }
             Wait::NodeName(object) => (Call::NodeName(self.target(object)?), Then::Answer),
             Wait::Lock { object, owner, timeout } => (

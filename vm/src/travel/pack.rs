@@ -30,12 +30,22 @@ pub struct Packer<'a> {
     new_exports: Vec<ObjectId>,
     /// For a copy that stays on this node: what its references stand for, in place of exports.
     borrowed: Option<Vec<Value>>,
+    is_flat: bool,
     bytes: usize,
 }
 
 impl Network {
     pub(super) fn pack(&mut self, objects: &mut Objects, value: Value) -> Flow<Parcel> {
         Packer::pack(objects, self, |packer| packer.value(value)).map(|(root, parts)| Parcel { root, parts })
+    }
+
+    /// The details of an error. They hold no reference, so any other object goes by its name.
+    pub(super) fn pack_flat(&mut self, objects: &mut Objects, details: Value) -> Flow<Parcel> {
+        let (root, parts) = Packer::pack(objects, self, |packer| {
+            packer.is_flat = true;
+            packer.copy(details, Depth::Plain)
+        })?;
+        Ok(Parcel { root, parts })
     }
 
     /// The copy that a shipment would become on another node, made here.
@@ -51,7 +61,18 @@ impl Network {
 impl<'a> Packer<'a> {
     fn new(objects: &'a mut Objects, network: &'a mut Network, borrowed: Option<Vec<Value>>) -> Self {
         let (parts, copies, shapes, pending, new_exports) = Default::default();
-        Self { objects, network, parts, copies, shapes, pending, new_exports, borrowed, bytes: 0 }
+        Self {
+            objects,
+            network,
+            parts,
+            copies,
+            shapes,
+            pending,
+            new_exports,
+            borrowed,
+            is_flat: false,
+            bytes: 0,
+        }
     }
 
     /// What `work` makes, with the parts that it refers to. If it fails, nothing stays exported.
@@ -99,6 +120,9 @@ impl<'a> Packer<'a> {
         if let Some(primitive) = primitive(value) {
             self.count(value.object().map_or(0, |object| object.bytes().len()))?;
             return Ok(primitive);
+        }
+        if self.is_flat {
+            return Ok(Datum::String(self.objects.label(value)));
         }
         let object = self.objects.slots_of(value);
         let node = self.network.node;

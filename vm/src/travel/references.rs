@@ -98,6 +98,10 @@ impl Network {
         &self.imports
     }
 
+    pub fn has_remote_objects(&self) -> bool {
+        !self.imports.is_empty() || !self.connections.is_empty()
+    }
+
     pub fn urls(&self) -> impl Iterator<Item = &String> {
         self.connections.keys()
     }

@@ -7,7 +7,8 @@ use foldhash::HashMap;
 
 use crate::code::{Author, MethodText};
 use crate::host::{
-    CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Part, ShapeCopy, SlotKind, fail,
+    CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part, ShapeCopy, SlotKind,
+    fail,
 };
 use crate::objects::{Definition, Holding, Kind, Link, Object, Objects, Refusal, Template, Value};
 use crate::syntax::arity;
@@ -30,6 +31,35 @@ pub struct Unpacker<'a> {
 impl<'a> Unpacker<'a> {
     pub fn new(objects: &'a mut Objects, network: &'a mut Network, parts: &[Part]) -> Flow<Self> {
         Self::borrowing(objects, network, parts, None)
+    }
+
+    /// The details of an error, with each map left as a vector of its keys and values.
+    pub(super) fn flat(objects: &'a mut Objects, network: &'a mut Network, details: &Parcel) -> Flow<Value> {
+        let is_plain =
+            |datum: &Datum| !matches!(datum, Datum::Reference(_) | Datum::Connection(_) | Datum::Standard(_));
+        let as_list = |part: &Part| match part {
+            Part::Bytes(_) => Some(part.clone()),
+            Part::List(values) => values.iter().all(is_plain).then(|| part.clone()),
+            Part::Map(entries) => {
+                let values: Vec<Datum> =
+                    entries.iter().flat_map(|(key, value)| [key.clone(), value.clone()]).collect();
+                values.iter().all(is_plain).then_some(Part::List(values))
+            }
+            _ => None,
+        };
+        let lists: Option<Vec<Part>> = details.parts.iter().map(as_list).collect();
+        let map = objects.own_data(objects.world.kernel.into(), "emptyMap").and_then(Value::object);
+        let (Some(lists), Some(map), true) = (lists, map, is_plain(&details.root)) else {
+            return malformed("the details of an error are not plain data");
+        };
+        let mut unpacker = Self::new(objects, network, &lists)?;
+        let shape = unpacker.objects.heap.share(map.shape());
+        for (part, made) in details.parts.iter().zip(&unpacker.made) {
+            if let (Part::Map(_), Some(vector)) = (part, made) {
+                unpacker.objects.heap.set_shape(*vector, shape);
+            }
+        }
+        unpacker.value(&details.root)
     }
 
     /// Makes every part: first empty objects, so that cycles have something to refer to.

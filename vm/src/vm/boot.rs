@@ -30,8 +30,15 @@ impl Vm {
         let (node, name) = (options.node, options.name.clone());
         let runtime = Runtime::new(Options { limits: Limits::default(), ..options }, guards, LATE_FILES);
         let network = Network::new(node, name, runtime.objects.world.lobby);
-        let mut vm =
-            Self { runtime, network, watches: Watches::default(), store: None, pacing: Pacing::new(false) };
+        let mut vm = Self {
+            runtime,
+            network,
+            watches: Watches::default(),
+            store: None,
+            pacing: Pacing::new(false),
+            timekeeper: Default::default(),
+            postponed: Vec::new(),
+        };
         vm.runtime.objects.make_roots();
         vm.make_driver();
         vm.mark_roots();
@@ -40,8 +47,10 @@ impl Vm {
             files.iter().for_each(|(name, text)| vm.load(name, text));
         }
         let Runtime { objects, lookup, author, .. } = &mut vm.runtime;
+        objects.world.first_release = include_str!("../../world/first_release.txt");
         objects.keep_as_loaded();
         objects.name_standard_objects();
+        vm.timekeeper.reminders = objects.world.by_path.get("reminders").copied();
         lookup.cache.clear();
         lookup.guards.set(objects);
         (*author, objects.world.is_loading) = (Author::User, false);
@@ -65,7 +74,7 @@ impl Vm {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
         self.start(
             ChainId { origin: self.network.node(), serial: 0 },
-            Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing },
+            Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing, key: None },
         );
         while self.run() == Activity::Busy {}
         let effects: Vec<Effect> = self.runtime.effects.drain(..).collect();

@@ -112,6 +112,8 @@ impl Vm {
 
     fn begin_major(&mut self) {
         self.pacing.tidy_at = None;
+        // The log keeps alive what it has yet to tell of.
+        self.runtime.lookup.catch_up(&mut self.runtime.objects);
         self.runtime.objects.heap.begin_major();
         self.mark_roots();
         self.runtime.scheduler.rescan_all();

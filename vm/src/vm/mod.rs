@@ -4,11 +4,13 @@ mod boot;
 mod collect;
 mod library;
 mod network;
+mod reminders;
 mod turns;
 
 use std::ops::Range;
 
 use self::collect::Pacing;
+use self::reminders::Timekeeper;
 use crate::host::{
     Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessStatus, Record, Statistics,
     WatchId,
@@ -25,7 +27,12 @@ pub struct Vm {
     watches: Watches,
     store: Option<Store>,
     pacing: Pacing,
+    timekeeper: Timekeeper,
+    /// What the host has done to other processes while one was in an atomic block.
+    postponed: Vec<Postponed>,
 }
+
+type Postponed = Box<dyn FnOnce(&mut Vm)>;
 
 impl Vm {
     /// The world that these records hold, in ascending order of key, with its exports; a new one if there
@@ -67,7 +74,7 @@ impl Vm {
     /// What has changed since the last call, to be written in order and in one transaction.
     pub fn take_records(&mut self) -> Vec<Record> {
         let Self { runtime, network, store, .. } = self;
-        let Some(store) = store else { return Vec::new() };
+        let Some(store) = store.as_mut().filter(|_| !runtime.is_atomic()) else { return Vec::new() };
         runtime.without_loans(|objects| store.take_records(objects, network))
     }
 
@@ -116,6 +123,9 @@ impl Vm {
 
     /// Counters for metrics.
     pub fn statistics(&self) -> Statistics {
+        let (objects, count) =
+            (&self.runtime.objects, |count: Option<i64>| count.unwrap_or(0).unsigned_abs());
+        let keys = objects.world.by_path.get("traits keyTable");
         Statistics {
             heap_bytes: self.runtime.objects.heap.bytes() as u64,
             minor_collections: self.pacing.minor_collections,
@@ -124,6 +134,10 @@ impl Vm {
             processes: self.runtime.scheduler.count() as u64,
             exports: self.network.exports().len() as u64 - 1,
             proxies: self.network.imports().len() as u64,
+            rollbacks: self.runtime.transaction.rollbacks,
+            reminders: count(self.reminders_field("size")),
+            failing_reminders: count(self.reminders_field("failing")),
+            keys: count(keys.and_then(|&keys| objects.own_data(keys.into(), "count")?.integer())),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Vm;
 use crate::host::{Activity, Answer, Call, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
-use crate::objects::Entry;
+use crate::objects::{Entry, Value};
 use crate::runtime::{Ending, Need, Signal, Then};
 
 impl Vm {
@@ -14,7 +14,7 @@ impl Vm {
         let planned = network.plan(&mut runtime.objects, request);
         if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
         {
-            let refusal = Ending { process, sent: 1, result: Err(Signal::Error(failure, None)) };
+            let refusal = Ending { process, sent: 1, result: Err(Signal::Error(failure, None, Value::NIL)) };
             runtime.effects.push_back(network.answer(&mut runtime.objects, refusal));
         }
         process
@@ -22,6 +22,9 @@ impl Vm {
 
     /// Ends a wait.
     pub fn resume(&mut self, ticket: Ticket, answer: Answer) {
+        if self.is_kept_out(ticket.process) {
+            return self.postponed.push(Box::new(move |vm| vm.resume(ticket, answer)));
+        }
         self.runtime.end_wait(ticket, |runtime, then| self.network.deliver(runtime, then, answer));
         self.answer_endings();
     }
@@ -29,8 +32,15 @@ impl Vm {
     /// Unwinds a process with this error, which `onError:` does not catch. Its `onReturn:` blocks run,
     /// unless it is cancelled again.
     pub fn cancel(&mut self, process: ProcessId, failure: Failure) {
+        if self.is_kept_out(process) {
+            return self.postponed.push(Box::new(move |vm| vm.cancel(process, failure)));
+        }
         self.runtime.cancel(process, failure);
         self.answer_endings();
+    }
+
+    fn is_kept_out(&self, process: ProcessId) -> bool {
+        self.runtime.exclusive().is_some_and(|exclusive| exclusive != process)
     }
 
     /// Runs processes for about one step budget in all. Take every effect before any other call.
@@ -39,20 +49,28 @@ impl Vm {
     /// before the next run, the process goes on first, as if it had never waited.
     pub fn run(&mut self) -> Activity {
         let now = self.runtime.clock.now();
-        self.network.expire_leases(&mut self.runtime.objects, now);
+        if self.runtime.exclusive().is_none() {
+            self.network.expire_leases(&mut self.runtime.objects, now);
+            self.ring_reminders(now);
+        }
         self.runtime.begin_run(now);
         self.answer_endings();
         self.tidy(now);
-        while let Some(turn) = self.runtime.begin_turn() {
+        while let Some(turn) = self.runtime.begin_turn(self.network.has_remote_objects()) {
             self.interpret();
-            self.follow_log();
             self.runtime.end_turn(turn);
             self.answer_endings();
+            self.follow_log();
             self.plan_tidying(now);
         }
+        if let Some(process) = self.runtime.exclusive() {
+            return Activity::Exclusive(process);
+        }
+        std::mem::take(&mut self.postponed).into_iter().for_each(|call| call(self));
+        let reminder = self.ring_reminders(now);
         match self.runtime.scheduler.activity() {
             Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => {
-                Activity::Idle(timer.into_iter().chain(self.pacing.tidy_at()).min())
+                Activity::Idle([timer, reminder, self.pacing.tidy_at()].into_iter().flatten().min())
             }
             _ => Activity::Busy,
         }
@@ -65,6 +83,9 @@ impl Vm {
             while let Some(need) = self.runtime.take_need() {
                 let flow = self.meet(need);
                 self.runtime.settle(flow);
+            }
+            if self.runtime.objects.heap.log.has_visible_reshapes() && !self.runtime.is_atomic() {
+                self.runtime.close_turn_savepoint();
             }
             if self.runtime.objects.heap.log.has_reshapes() {
                 self.revoke();

@@ -11,7 +11,7 @@ pub const NODE: NodeId = NodeId(7);
 pub const LOBBY: Datum = Datum::Reference(Reference { node: NODE, object: ObjectId::LOBBY });
 
 #[derive(Clone, Default)]
-pub struct ManualClock(Rc<Cell<Duration>>);
+pub struct ManualClock(Rc<Cell<Duration>>, Rc<Cell<i64>>);
 
 impl Clock for ManualClock {
     fn now(&self) -> Duration {
@@ -19,7 +19,7 @@ impl Clock for ManualClock {
     }
 
     fn wall(&self) -> Duration {
-        Duration::from_secs(1_800_000_000) + self.now()
+        Duration::from_secs(1_800_000_000_u64.saturating_add_signed(self.1.get())) + self.now()
     }
 
     fn processor(&self) -> (Duration, Duration) {
@@ -53,6 +53,26 @@ impl Host {
         Self { vm: make(options), output: String::new(), unhandled: Vec::new(), clock }
     }
 
+    /// A world that can be stored.
+    pub fn durable() -> Self {
+        Self::with(|_| {}, |options| Vm::restore(options, std::iter::empty()).unwrap())
+    }
+
+    /// The world as it would be after a crash now, if no records have been taken before.
+    pub fn restarted(mut self) -> Self {
+        let records =
+            self.vm.take_records().into_iter().filter_map(|record| Some((record.key, record.bytes?)));
+        let clock = Box::new(self.clock.clone());
+        let host =
+            Self::with(|options| options.clock = clock, |options| Vm::restore(options, records).unwrap());
+        Self { clock: self.clock, ..host }
+    }
+
+    /// Sets the wall clock forward or back.
+    pub fn set_clock_by(&mut self, seconds: i64) {
+        self.clock.1.update(|offset| offset + seconds);
+    }
+
     pub fn request(&mut self, request: Request) -> Result<Parcel, Failure> {
         let process = self.vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
         let mut outcome = None;
@@ -65,8 +85,9 @@ impl Host {
                     Effect::Finished(finished, answer) if finished == process => {
                         outcome = Some(answer.outcome)
                     }
-                    Effect::Wait(ticket, Call::Drain) => {
-                        self.vm.resume(ticket, Datum::Nil.into());
+                    // Every lock is free.
+                    Effect::Wait(ticket, Call::Drain | Call::Lock { .. } | Call::Unlock { .. }) => {
+                        self.vm.resume(ticket, Datum::Integer(1).into());
                         has_resumed = true;
                     }
                     other => self.unhandled.push(other),
@@ -77,7 +98,9 @@ impl Host {
                 (Some(Outcome::Failed(failure)), _) => return Err(*failure),
                 (Some(returning), _) => panic!("a request ended with {returning:?}"),
                 (None, _) if has_resumed => {}
-                (None, Activity::Busy) => self.clock.0.update(|now| now + Duration::from_millis(1)),
+                (None, Activity::Busy | Activity::Exclusive(_)) => {
+                    self.clock.0.update(|now| now + Duration::from_millis(1))
+                }
                 (None, Activity::Idle(due)) => {
                     self.clock.0.set(due.expect("the request waits for ever").max(self.clock.now()))
                 }
@@ -87,7 +110,7 @@ impl Host {
 
     pub fn run(&mut self, name: &str, text: &str, reply: Reply) -> Result<Parcel, Failure> {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
-        self.request(Request { receiver: LOBBY, work, parts: Vec::new(), reply })
+        self.request(Request { receiver: LOBBY, work, parts: Vec::new(), reply, key: None })
     }
 
     /// The printString of the last statement.

@@ -1,8 +1,10 @@
 //! The VM on its own, with no node around it.
 
+mod atomic;
 mod generator;
 mod host;
 mod inlining;
+mod keys;
 mod language;
 mod limits;
 mod lookup_model;
@@ -10,4 +12,5 @@ mod oracle;
 mod pair;
 mod processes;
 mod programs;
+mod reminders;
 mod store;

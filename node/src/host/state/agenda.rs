@@ -1,6 +1,7 @@
 //! All that a host is waiting for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::task::{Context, Poll};
 
 use dself_proto::LinkError;
 use dself_proto::v1::frame::Kind;
@@ -12,6 +13,8 @@ use crate::base::LinkId;
 /// The frames and other news handled before the VM runs and the answers leave. If a large batch were
 /// answered all at once, each end of the link would stand idle while the other worked.
 pub const NEWS_PER_TURN: usize = 32;
+/// Beyond so many events, the links must keep their own.
+const MOST_ASIDE: usize = 1024;
 
 type Job<H> = Box<dyn FnOnce(&mut H)>;
 
@@ -22,7 +25,9 @@ pub enum Event<H> {
 
 pub struct Agenda<H> {
     /// Polled by the host's own task, so that a frame reaches the VM with no hop between.
-    pub sources: SelectAll<LocalBoxStream<'static, Event<H>>>,
+    sources: SelectAll<LocalBoxStream<'static, Event<H>>>,
+    /// What came while an atomic block kept the node.
+    aside: VecDeque<Event<H>>,
     alarms: BTreeMap<(Instant, u64), Job<H>>,
     pub last_serial: u64,
     /// A process has become ready since the VM last ran.
@@ -31,7 +36,13 @@ pub struct Agenda<H> {
 
 impl<H: 'static> Agenda<H> {
     pub fn new() -> Self {
-        Self { sources: SelectAll::new(), alarms: BTreeMap::new(), last_serial: 0, has_work: false }
+        Self {
+            sources: SelectAll::new(),
+            aside: VecDeque::new(),
+            alarms: BTreeMap::new(),
+            last_serial: 0,
+            has_work: false,
+        }
     }
 
     /// A number above 0 that has not been given before in this run.
@@ -51,6 +62,19 @@ impl<H: 'static> Agenda<H> {
 
     pub fn take_due(&mut self, now: Instant) -> Option<Job<H>> {
         Some(self.alarms.first_entry().filter(|alarm| alarm.key().0 <= now)?.remove())
+    }
+
+    pub fn next_event(&mut self, context: &mut Context) -> Option<Event<H>> {
+        self.aside.pop_front().or_else(|| self.fresh_event(context))
+    }
+
+    pub fn fresh_event(&mut self, context: &mut Context) -> Option<Event<H>> {
+        let polled = (self.aside.len() < MOST_ASIDE).then(|| self.sources.poll_next_unpin(context));
+        if let Some(Poll::Ready(event)) = polled { event } else { None }
+    }
+
+    pub fn put_aside(&mut self, event: Event<H>) {
+        self.aside.push_back(event);
     }
 
     pub fn listen_to(&mut self, events: impl Stream<Item = Event<H>> + 'static) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use dself_vm::host::{ChainId, ObjectId, WatchId};
+use dself_vm::host::{ChainId, ObjectId, ProcessId, WatchId};
 use tokio::time::Instant;
 
 use crate::base::{Chain, LinkId, Map, TaskId, Trust, Wait, trim};
@@ -18,8 +18,8 @@ pub enum Caller {
     /// A task that sent to a URL which leads back to this node.
     Local(Wait),
     Loader,
-    /// It is a fork, whose future has the outcome.
-    Nobody,
+    /// It is a fork of this process, and its future has the outcome.
+    Forker(ProcessId),
 }
 
 /// What has to be undone if a task stops waiting.

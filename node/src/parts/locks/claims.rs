@@ -5,6 +5,7 @@
 //! lost, a lock's node also audits its holds with their homes, and ends those whose home is silent.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use dself_proto::v1::{self, frame};
 use dself_vm::host::{ChainId, Failure, NodeId, Reference};
@@ -69,8 +70,8 @@ impl Claims {
     }
 
     /// Removes the claims taken in this wait or a later one.
-    fn take_since(&mut self, first_wait: u64) -> Vec<Claim> {
-        let taken = self.held.extract_if(.., |(_, since)| since.is_some_and(|since| since >= first_wait));
+    fn take_in(&mut self, waits: Range<u64>) -> Vec<Claim> {
+        let taken = self.held.extract_if(.., |(_, since)| since.is_some_and(|since| waits.contains(&since)));
         taken.map(|(claim, _)| claim).collect()
     }
 }
@@ -145,7 +146,7 @@ impl Locks {
                 self.end_entry(claim.entry);
             }
         }
-        let taken = claims.take_since(0);
+        let taken = claims.take_in(0..u64::MAX);
         if are_kept {
             answer.taken = taken.into_iter().map(Into::into).collect();
         } else {
@@ -175,8 +176,8 @@ impl Locks {
         answer.lapsed.drain(..).for_each(|claim| self.claims_mut(party).note_lapsed(claim));
     }
 
-    pub fn end_claims_since(&mut self, party: Party, first_wait: u64) {
-        let taken = self.claims.get_mut(&party.key()).map(|claims| claims.take_since(first_wait));
+    pub fn end_claims_in(&mut self, party: Party, waits: Range<u64>) {
+        let taken = self.claims.get_mut(&party.key()).map(|claims| claims.take_in(waits));
         self.end_claims(taken.unwrap_or_default());
     }
 

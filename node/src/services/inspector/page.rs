@@ -84,6 +84,7 @@ impl Page {
 
     pub fn take_event(&mut self, event: Event) {
         match event {
+            Event::Warning { text } => self.tell(json!({ "tell": "output", "id": null, "text": text })),
             Event::Output { tag, text } => self.tell(json!({ "tell": "output", "id": tag, "text": text })),
             Event::Waiting { tag, what } => self.tell(json!({ "tell": "waiting", "id": tag, "what": what })),
             _ => {}

@@ -133,6 +133,9 @@ impl Session {
         for v1::Invocation { selector, arguments } in messages {
             call = call.perform(&selector, self.read_all(arguments)?);
         }
+        if !options.key.is_empty() {
+            call = call.once(&options.key);
+        }
         let output = Arc::new(Mutex::new(String::new()));
         let printed = output.clone();
         let call = call.on_output(move |text| {

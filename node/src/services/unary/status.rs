@@ -9,6 +9,7 @@ use tonic_types::{ErrorDetails, StatusExt};
 const TRAILER_BYTES: usize = 3700;
 const MESSAGE_BYTES: usize = 600;
 const EXCERPT_BYTES: usize = 400;
+const DETAILS_BYTES: usize = 600;
 const FRAME_BYTES: usize = 120;
 const FRAMES: usize = 16;
 
@@ -26,8 +27,12 @@ pub(super) fn of(error: Error) -> Status {
 fn with_frames(error: &Error, frames: usize) -> Status {
     let kind = error.kind();
     let node = error.node().map(|node| ("node".to_owned(), cut(node, FRAME_BYTES)));
-    let mut details =
-        ErrorDetails::with_error_info(kind.name(), "dself", std::collections::HashMap::from_iter(node));
+    let code_entry = error.code().map(|code| ("code".to_owned(), cut(code, FRAME_BYTES)));
+    let json =
+        error.details::<serde_json::Value>().ok().filter(|json| !json.is_null()).map(|json| json.to_string());
+    let json = json.filter(|json| json.len() <= DETAILS_BYTES).map(|json| ("details".to_owned(), json));
+    let metadata: std::collections::HashMap<_, _> = [node, code_entry, json].into_iter().flatten().collect();
+    let mut details = ErrorDetails::with_error_info(kind.name(), "dself", metadata);
     let trace: Vec<_> = error.trace().iter().take(frames).map(|frame| cut(frame, FRAME_BYTES)).collect();
     details.set_debug_info(trace, cut(error.excerpt().unwrap_or_default(), EXCERPT_BYTES));
     let mut trailers = MetadataMap::new();
@@ -51,11 +56,11 @@ fn code(kind: ErrorKind) -> Code {
     match kind {
         Syntax | Invalid => Code::InvalidArgument,
         NotUnderstood => Code::Unimplemented,
-        User | PrimitiveFailed | Ambiguous | DeadReturn | NotLockOwner | Conversion => {
+        User | PrimitiveFailed | Ambiguous | DeadReturn | NotLockOwner | Conversion | NotAtomic => {
             Code::FailedPrecondition
         }
         StaleReference => Code::NotFound,
-        LockLost | Deadlock => Code::Aborted,
+        LockLost | Deadlock | Conflict => Code::Aborted,
         Limit | OutOfMemory | StackOverflow => Code::ResourceExhausted,
         Timeout => Code::DeadlineExceeded,
         Cancelled => Code::Cancelled,

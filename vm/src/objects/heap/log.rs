@@ -57,6 +57,9 @@ pub struct Log {
     /// Where each field's assignments are counted.
     pub(super) counted: HashMap<(Object, usize), usize>,
     has_reshapes: bool,
+    has_visible_reshapes: bool,
+    /// Something outside the heap waits for the end of the outermost atomic block.
+    pub is_awaited: bool,
     pub unsaved: Unsaved,
     pub(super) rollback: Rollback,
 }
@@ -90,12 +93,17 @@ impl Log {
         self.has_reshapes && !self.is_recording()
     }
 
+    /// Whether an object that other nodes may look into has changed its shape.
+    pub fn has_visible_reshapes(&self) -> bool {
+        self.has_visible_reshapes
+    }
+
     /// Nothing while a savepoint is open, since that may yet be rolled back.
     pub fn take_entries(&mut self) -> Vec<Entry> {
-        if self.is_recording() || self.entries.is_empty() {
+        if self.is_recording() {
             return Vec::new();
         }
-        self.has_reshapes = false;
+        (self.has_reshapes, self.has_visible_reshapes) = (false, false);
         self.counted.clear();
         std::mem::take(&mut self.entries)
     }
@@ -125,6 +133,7 @@ impl Heap {
         if object.has(FOLLOWED) {
             self.mark(object);
             self.log.has_reshapes = true;
+            self.log.has_visible_reshapes |= object.has(flag::LEASED | flag::STANDARD);
             self.log.entries.push(Entry::Reshaped(Reshape { object, selectors: selectors.map(Rc::from) }));
         }
     }

@@ -7,7 +7,7 @@ mod collect;
 mod log;
 mod object;
 mod pages;
-#[allow(dead_code, reason = "only tests roll back so far")]
+
 mod rollback;
 mod shape;
 mod text;

@@ -21,9 +21,11 @@ enum Old {
     Shape(ShapeId),
 }
 
-/// How long the log was.
 #[derive(Clone, Copy)]
 struct Savepoint {
+    serial: u64,
+    is_atomic: bool,
+    // How long the log was.
     changes: usize,
     words: usize,
     entries: usize,
@@ -33,6 +35,8 @@ struct Savepoint {
 pub(super) struct Rollback {
     /// Outermost first.
     savepoints: Vec<Savepoint>,
+    last_serial: u64,
+    atomic_depth: usize,
     changes: Vec<(Object, Old)>,
     pub words: usize,
     /// The objects that have either of the [`LOGGED`] flags. Weak.
@@ -113,31 +117,52 @@ impl Log {
         true
     }
 
+    /// How many atomic blocks are open. There may be one other savepoint, outside them all.
+    #[inline]
+    pub fn atomic_depth(&self) -> usize {
+        self.rollback.atomic_depth
+    }
+
+    /// A number that rises with each savepoint, to say what came after which.
+    pub fn serial(&self) -> u64 {
+        self.rollback.last_serial
+    }
+
+    /// How many changes could be rolled back.
+    pub fn change_count(&self) -> usize {
+        self.rollback.changes.len()
+    }
+
     /// Opens a savepoint, inside any that is open.
     #[inline]
-    pub fn begin(&mut self) {
-        let Rollback { changes, words, .. } = &self.rollback;
-        let savepoint = Savepoint { changes: changes.len(), words: *words, entries: self.entries.len() };
-        self.rollback.savepoints.push(savepoint);
+    pub fn begin(&mut self, is_atomic: bool) {
+        let rollback = &mut self.rollback;
+        rollback.last_serial += 1;
+        rollback.atomic_depth += usize::from(is_atomic);
+        let (serial, changes, words) = (rollback.last_serial, rollback.changes.len(), rollback.words);
+        rollback.savepoints.push(Savepoint {
+            serial,
+            is_atomic,
+            changes,
+            words,
+            entries: self.entries.len(),
+        });
         self.start_afresh();
     }
 
     /// Closes the latest savepoint and keeps its changes, which the one around it may still roll back.
     #[inline]
     pub fn commit(&mut self) {
-        self.rollback.savepoints.pop();
-        self.start_afresh();
-    }
-
-    /// Makes the assignments since the latest savepoint look like one change to whoever watches them.
-    #[inline]
-    pub fn merge_assignments(&mut self) {
-        let first = self.rollback.savepoints.last().map_or(0, |savepoint| savepoint.entries);
-        for entry in &mut self.entries[first..] {
-            if let Entry::Assigned { object, .. } = *entry {
-                *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
+        if let Some(savepoint) = self.rollback.savepoints.pop().filter(|savepoint| savepoint.is_atomic) {
+            self.rollback.atomic_depth -= 1;
+            // A watch hears only of the outcome.
+            for entry in &mut self.entries[savepoint.entries..] {
+                if let Entry::Assigned { object, .. } = *entry {
+                    *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
+                }
             }
         }
+        self.start_afresh();
     }
 
     #[inline]
@@ -158,9 +183,9 @@ impl Log {
 }
 
 impl Heap {
-    /// Closes the latest savepoint and undoes every change since it.
-    pub fn roll_back(&mut self) {
-        let Some(&savepoint) = self.log.rollback.savepoints.last() else { return };
+    /// Closes the latest savepoint and undoes every change since it. Answers its serial.
+    pub fn roll_back(&mut self) -> Option<u64> {
+        let savepoint = *self.log.rollback.savepoints.last()?;
         for (object, old) in self.log.rollback.changes.split_off(savepoint.changes).into_iter().rev() {
             match old {
                 Old::Value(at, value) => self.overwrite(object, at, &[value]),
@@ -184,6 +209,7 @@ impl Heap {
         let rollback = &mut self.log.rollback;
         (rollback.words, rollback.marked) = (savepoint.words, rollback.marked.min(savepoint.changes));
         self.log.commit();
+        Some(savepoint.serial)
     }
 
     /// Most savepoints close before the collector runs, so old values are not marked as they are written down.

@@ -94,10 +94,7 @@ impl Runtime {
                 self.call_method(method, send.receiver, &send.arguments, holder_value)
             }
             Response::Function(block) => self.dispatch_in_library(block, holder_value, send),
-            Response::RemoteRead => {
-                let name = self.objects.new_string(&send.query.selector);
-                self.forward(holder_value, "_ReadSlot:", &[name], Then::Answer)
-            }
+            Response::RemoteRead => self.read_remote_slot(holder, &send.query.selector),
             Response::RemoteWrite => {
                 let arguments = [self.objects.new_string(&send.query.selector), send.arguments[0]];
                 self.keep(send.receiver);

@@ -17,8 +17,6 @@ pub(super) const CALLEE: isize = -1;
 /// In the marks: one of the frame's variables may be open. The other bits number it as a home.
 pub(super) const HAS_OPEN: i64 = 1;
 
-/// The library method through which every clean-up runs.
-const CLEAN_UP: &str = "runCleanUp:";
 /// `_Indivisible` reaches through this many calls.
 const INDIVISIBLE_FRAMES: usize = 32;
 const FIRST_WORDS: usize = 48;
@@ -216,15 +214,6 @@ impl Stack {
         false
     }
 
-    /// The depth at which the latest clean-up that is still running began.
-    pub fn innermost_clean_up(&self) -> Option<usize> {
-        let cleans_up = |code: Object| {
-            let declaration = &code.code().declaration;
-            declaration.author != Author::User && declaration.selector.as_deref() == Some(CLEAN_UP)
-        };
-        self.frames().find(|frame| frame.code.is_some_and(cleans_up)).map(|frame| frame.depth)
-    }
-
     /// The words that a call from the current instruction to this code needs.
     pub fn words_for(&self, code: &Compiled, arguments: usize) -> usize {
         self.base + usize::from(self.current().c) + usize::from(code.instructions[0].a).max(arguments + 2)
@@ -287,6 +276,30 @@ impl Stack {
             self.resize((needed * 2).min(self.words.len()), heap);
         }
         used
+    }
+
+    /// The depths of the calls of a library method, innermost first.
+    pub fn depths_of(&self, selector: &str) -> impl Iterator<Item = usize> {
+        let is_it = move |code: Object| {
+            let declaration = &code.code().declaration;
+            code.code().nesting.is_none()
+                && declaration.author != Author::User
+                && declaration.selector.as_deref() == Some(selector)
+        };
+        self.frames().filter(move |frame| frame.code.is_some_and(is_it)).map(|frame| frame.depth)
+    }
+
+    pub fn depth_of(&self, selector: &str) -> Option<usize> {
+        self.depths_of(selector).next()
+    }
+
+    /// Drops the frames above this depth without running their handlers, and begins the one there again.
+    pub fn restart_at(&mut self, depth: usize, root: &RootCode, heap: &mut Heap) {
+        while self.base > depth && self.pop(heap) {}
+        self.close(self.base, heap);
+        let code = self.frame().code;
+        let compiled = code.as_ref().and_then(|code| code.code().compiled.get());
+        self.next = compiled.map_or(&root.0[1..], |compiled| &compiled.instructions[1..]).as_ptr();
     }
 }
 

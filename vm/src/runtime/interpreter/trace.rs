@@ -47,7 +47,7 @@ impl Stack {
 
 impl Runtime {
     /// Adds the current process's frames to an error that was raised here or has come back to here.
-    pub(super) fn locate(&self, failure: &mut Failure) {
+    pub(in crate::runtime) fn locate(&self, failure: &mut Failure) {
         if failure.node.is_empty() {
             failure.node.clone_from(&self.name);
         }

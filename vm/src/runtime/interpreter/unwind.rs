@@ -18,8 +18,13 @@ pub enum Interrupt {
 }
 
 pub enum Signal {
-    Error(Box<Failure>, Option<Interrupt>),
-    Return { node: NodeId, home: u64, value: Value },
+    /// Its details are kept as the tree of vectors that `flatten:Depth:Of:` makes, or are nil.
+    Error(Box<Failure>, Option<Interrupt>, Value),
+    Return {
+        node: NodeId,
+        home: u64,
+        value: Value,
+    },
 }
 
 /// What a primitive's `IfFail:` block is told of an error, if that is its business.
@@ -34,15 +39,26 @@ fn fail_block_reason(failure: &Failure) -> Option<&str> {
 }
 
 impl Runtime {
-    pub fn raise(&mut self, mut failure: Box<Failure>, interrupt: Option<Interrupt>) {
+    pub fn raise(&mut self, failure: Box<Failure>, interrupt: Option<Interrupt>) {
+        self.raise_with(failure, interrupt, Value::NIL);
+    }
+
+    pub(in crate::runtime) fn raise_with(
+        &mut self,
+        mut failure: Box<Failure>,
+        interrupt: Option<Interrupt>,
+        details: Value,
+    ) {
         self.locate(&mut failure);
-        self.unwind(Signal::Error(failure, interrupt));
+        self.before_leaving_atomically();
+        self.unwind(Signal::Error(failure, interrupt, details));
     }
 
     /// Raises the error that a wait ended with, unless the primitive that waited has a fail block.
-    pub fn wait_failed(&mut self, failure: Box<Failure>) {
+    pub fn wait_failed(&mut self, failure: Box<Failure>, details: Value) {
+        self.note_failed_wait(&failure);
         if !fail_block_reason(&failure).is_some_and(|reason| self.enter_fail_block(reason)) {
-            self.raise(failure, None);
+            self.raise_with(failure, None, details);
         }
     }
 
@@ -80,7 +96,7 @@ impl Runtime {
                     self.process.stack.set(call.c + 1, Value::NIL);
                     return self.process.stack.enter_handler();
                 }
-                Signal::Error(failure, None) => {
+                Signal::Error(failure, None, _) => {
                     if frame.code.is_some_and(|code| code.code().declaration.author != Author::Kernel) {
                         failure.reason.clear();
                     } else if self.is_at_kernel_primitive()
@@ -103,7 +119,7 @@ impl Runtime {
 
     fn signal_object(&mut self, signal: Signal) -> Value {
         match signal {
-            Signal::Error(failure, interrupt) => {
+            Signal::Error(failure, interrupt, details) => {
                 let interrupt = match interrupt {
                     None => Value::NIL,
                     Some(Interrupt::Cancel) => Value::TRUE,
@@ -117,8 +133,12 @@ impl Runtime {
                     &failure.trace.join("\n"),
                 ];
                 let [kind, message, node, excerpt, trace] = texts.map(|text| self.objects.new_string(text));
-                self.objects
-                    .new_record(self.objects.shapes.error, &[kind, message, node, excerpt, trace, interrupt])
+                let code =
+                    if failure.code.is_empty() { Value::NIL } else { self.objects.new_string(&failure.code) };
+                self.objects.new_record(
+                    self.objects.shapes.error,
+                    &[kind, message, node, excerpt, trace, interrupt, code, details],
+                )
             }
             Signal::Return { node, home, value } => {
                 let node = self.objects.new_string(&format!("{:x}", node.0));
@@ -145,11 +165,16 @@ impl Runtime {
             other => Some(other.integer().map_or(Interrupt::Cancel, |alarm| Interrupt::Alarm(alarm as u64))),
         };
         let failure = Failure {
+            code: text("code").unwrap_or_default(),
             node: text("node")?,
             excerpt: text("excerpt")?,
             trace: text("trace")?.lines().map(str::to_owned).collect(),
             ..Failure::new(ErrorKind::named(&text("kind")?)?, text("message")?)
         };
-        Some(Signal::Error(failure.into(), interrupt))
+        Some(Signal::Error(
+            failure.into(),
+            interrupt,
+            self.objects.own_data(object, "flatDetails").unwrap_or(Value::NIL),
+        ))
     }
 }

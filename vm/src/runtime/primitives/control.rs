@@ -6,7 +6,7 @@ use num_traits::ToPrimitive;
 
 use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, query, string};
 use crate::code::{Author, Query, Route, is_block_selector};
-use crate::host::{Call, ErrorKind, Failure, Flow, ProcessId, SourceText};
+use crate::host::{Call, Effect, ErrorKind, Failure, Flow, ProcessId, SourceText};
 use crate::lookup::{Target, own_slot_step};
 use crate::objects::{Kind, Symbol, Value};
 use crate::runtime::interpreter::{Dispatch, LookupFailure};
@@ -47,11 +47,14 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.wait_for_host(Call::ReadScript(string(&runtime.objects, v[0])?), Then::Answer)?)
     }),
     control("_Raise:", raise).here(),
+    control("_Raise:Code:Details:", raise).here(),
     control("_Raise", |runtime, v| {
         let signal = runtime.signal_of(v[0]).ok_or(Refusal::BadType)?;
         runtime.unwind(signal);
         Ok(())
     }),
+    kernel("_Flatten", "flatten:").here(),
+    kernel("_Unflatten", "unflatten:").here(),
     kernel("_ForkInto:", "fork:Into:"),
     control("_Fork", |runtime, v| {
         let child = runtime.fork(v[0])?;
@@ -59,12 +62,15 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.answer(child)?)
     }),
     query("_ThisProcess", |runtime, _| Ok(runtime.objects.new_integer(runtime.process.id.0 as i64))).here(),
+    query("_Heard", |runtime, v| {
+        process(v[0]).map(|id| runtime.effects.push_back(Effect::Heard(id))).map(|()| v[0])
+    }),
     control("_Cancel", cancel),
     query("_IsAlive", |runtime, v| {
         process(v[0]).map(|id| (id == runtime.process.id || runtime.scheduler.has(id)).into())
     }),
     control("_Sleep", |runtime, v| {
-        runtime.sleep(milliseconds(v[0])?);
+        runtime.sleep(milliseconds(v[0])?)?;
         Ok(runtime.answer(v[0])?)
     }),
     control("_StartAlarm", |runtime, v| {
@@ -86,7 +92,7 @@ pub const ALL: &[Primitive] = &[
     query("_SemaphoreRepay", |runtime, v| {
         object(v[0]).map(|semaphore| runtime.repay(semaphore)).map(|()| v[0])
     }),
-    control("_SemaphoreWait", |runtime, v| Ok(runtime.wait_at(object(v[0])?)?)),
+    control("_SemaphoreWait", |runtime, v| runtime.wait_at(object(v[0])?)),
     control("_SemaphoreSignal", |runtime, v| {
         runtime.signal(object(v[0])?)?;
         Ok(runtime.answer(v[0])?)
@@ -95,7 +101,7 @@ pub const ALL: &[Primitive] = &[
         runtime.open(object(v[0])?)?;
         Ok(runtime.answer(v[0])?)
     }),
-    control("_StringPrint", |runtime, v| Ok(runtime.print(&string(&runtime.objects, v[0])?, v[0])?)),
+    control("_StringPrint", |runtime, v| Ok(runtime.print(string(&runtime.objects, v[0])?, v[0])?)),
     control("_GarbageCollect", |runtime, v| {
         let receiver = v[0];
         Ok(runtime
@@ -213,10 +219,14 @@ fn raise(runtime: &mut Runtime, operands: &[Value]) -> Control {
     let text = operands[1]
         .object()
         .and_then(|text| Some(text.text()?.chars().take(MAX_MESSAGE_CHARACTERS).collect()));
-    Err(Box::new(Failure::new(kind, text.unwrap_or_else(|| runtime.objects.label(operands[1])))).into())
+    let mut failure = Failure::new(kind, text.unwrap_or_else(|| runtime.objects.label(operands[1])));
+    let &[_, _, code, details] = operands else { return Err(Box::new(failure).into()) };
+    failure.code = string(&runtime.objects, code)?.chars().take(MAX_NAME_CHARACTERS).collect();
+    runtime.raise_with(failure.into(), None, details);
+    Ok(())
 }
 
-fn process(id: Value) -> Pure<ProcessId> {
+pub(super) fn process(id: Value) -> Pure<ProcessId> {
     id.big_integer().and_then(|id| id.to_u64()).map(ProcessId).ok_or(Refusal::BadType)
 }
 
@@ -228,6 +238,6 @@ fn cancel(runtime: &mut Runtime, operands: &[Value]) -> Control {
         runtime.raise_interrupt(failure, Interrupt::Cancel);
         return Ok(());
     }
-    let had_never_run = runtime.cancel(process, failure);
+    let had_never_run = runtime.cancel_other(process, failure);
     Ok(runtime.answer(had_never_run.into())?)
 }

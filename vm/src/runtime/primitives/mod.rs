@@ -1,5 +1,6 @@
 //! The primitives: the little that the library cannot do for itself.
 
+mod atomic;
 mod cells;
 mod control;
 mod hashing;
@@ -104,7 +105,8 @@ impl Primitive {
     }
 }
 
-const TOPICS: [&[Primitive]; 8] = [
+const TOPICS: &[&[Primitive]] = &[
+    atomic::ALL,
     cells::ALL,
     control::ALL,
     hashing::ALL,
@@ -116,10 +118,10 @@ const TOPICS: [&[Primitive]; 8] = [
 ];
 
 pub fn names<'a>() -> impl Iterator<Item = &'a str> {
-    TOPICS.into_iter().flatten().map(|primitive| primitive.name)
+    TOPICS.iter().copied().flatten().map(|primitive| primitive.name)
 }
 
-static ALL: LazyLock<Vec<&Primitive>> = LazyLock::new(|| TOPICS.into_iter().flatten().collect());
+static ALL: LazyLock<Vec<&Primitive>> = LazyLock::new(|| TOPICS.iter().copied().flatten().collect());
 
 pub fn find(name: &str) -> Option<PrimitiveId> {
     static BY_NAME: LazyLock<HashMap<&str, PrimitiveId>> = LazyLock::new(|| {

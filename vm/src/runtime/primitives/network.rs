@@ -85,5 +85,8 @@ fn lock(runtime: &mut Runtime, operands: &[Value], wait: Wait) -> Control {
         return Err(Refusal::BadType.into());
     }
     runtime.keep(operands[0]);
-    Ok(runtime.wait_for(wait)?)
+    match operands[0].object().filter(|object| !object.kind().is_indirect()) {
+        Some(object) => Ok(runtime.wait_to_lock(object, wait)?),
+        None => Ok(runtime.wait_for(wait)?),
+    }
 }

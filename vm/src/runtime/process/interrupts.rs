@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::held::Held;
 use super::scheduler::Timer;
 use super::{State, TimerKey};
 use crate::host::{Effect, ErrorKind, Failure, ProcessId};
@@ -18,12 +19,16 @@ const MAX_OVERRUN: i32 = 1_000_000;
 /// How long a second time-out gives a clean-up that the first has started or waits for.
 const CLEAN_UP_GRACE: Duration = Duration::from_secs(1);
 
+/// The library methods through which clean-ups and keyed blocks run.
+const CLEAN_UP: &str = "runCleanUp:";
+const KEYED: &str = "runKeyed:";
+
 /// A `timeout:` that has not ended.
 pub struct Alarm {
     pub timer: TimerKey,
     first_wait: u64,
     /// How deep the stack was.
-    depth: usize,
+    pub depth: usize,
     has_rung: bool,
 }
 
@@ -42,6 +47,9 @@ impl Runtime {
     }
 
     fn may_preempt(&mut self) -> bool {
+        if self.is_atomic() {
+            return true;
+        }
         let process = &mut self.process;
         process.overrun = process.overrun.saturating_sub(self.objects.fuel.replace(0));
         if !process.yields && process.stack.is_indivisible() {
@@ -51,15 +59,21 @@ impl Runtime {
         process.yields || self.has_stepped || process.overrun > MAX_OVERRUN
     }
 
-    /// Unwinds a process that is not the current one. Answers whether it had never run, and so had no handler to
-    /// hear of it.
-    pub fn cancel(&mut self, process: ProcessId, failure: Failure) -> bool {
+    /// Unwinds a process that is not the current one.
+    pub fn cancel(&mut self, process: ProcessId, failure: Failure) {
         let cancel = |runtime: &mut Self| {
             let is_second = std::mem::replace(&mut runtime.process.is_cancelled, true);
             runtime.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
-            !runtime.process.has_run
         };
-        self.with_process(process, cancel).unwrap_or(false)
+        self.with_process(process, cancel);
+    }
+
+    /// The same on behalf of the current process, which may yet be rolled back. Answers whether the other has
+    /// never run, and so has no handler to hear of it.
+    pub(in crate::runtime) fn cancel_other(&mut self, process: ProcessId, failure: Failure) -> bool {
+        let has_never_run = self.scheduler.processes.get(&process).is_some_and(|process| !process.has_run);
+        self.do_or_hold(Held::Cancel(process, failure.into()));
+        has_never_run
     }
 
     fn interrupt(&mut self, failure: Failure, interrupt: Interrupt, depth: usize) {
@@ -85,9 +99,13 @@ impl Runtime {
         if process.deferred.is_empty() {
             return false;
         }
-        let clean_up = process.stack.innermost_clean_up();
-        let due = process.deferred.iter().enumerate();
-        let due = due.filter(|(_, deferred)| clean_up.is_none_or(|depth| depth <= deferred.depth));
+        let (clean_up, keyed) = (process.stack.depth_of(CLEAN_UP), process.stack.depth_of(KEYED));
+        let is_due = |(_, deferred): &(usize, &Deferred)| {
+            // Keyed work outlasts its caller, but not a lock that it runs under.
+            let keyed = keyed.filter(|_| deferred.failure.kind != ErrorKind::LockLost);
+            clean_up.max(keyed).is_none_or(|depth| depth <= deferred.depth)
+        };
+        let due = process.deferred.iter().enumerate().filter(is_due);
         let Some((index, _)) = due.min_by_key(|(_, deferred)| deferred.interrupt) else { return false };
         let Deferred { failure, interrupt, .. } = process.deferred.remove(index);
         self.raise_interrupt(failure, interrupt);
@@ -95,6 +113,7 @@ impl Runtime {
     }
 
     pub(in crate::runtime) fn raise_interrupt(&mut self, failure: Failure, interrupt: Interrupt) {
+        self.note_interrupt(&failure, interrupt);
         if let State::AtHost(_) = self.stop_waiting() {
             self.effects.push_back(Effect::Abandoned(self.ticket()));
         }
@@ -141,7 +160,7 @@ impl Runtime {
         self.scheduler.timers.remove(&timer);
         self.process.deferred.retain(|deferred| deferred.interrupt != Interrupt::Alarm(number));
         if has_rung {
-            self.effects.push_back(Effect::TimedOut { process: self.process.id, first_wait });
+            self.end_holds(first_wait..u64::MAX);
         }
     }
 }

@@ -1,7 +1,6 @@
 //! What a process was started to do, and how its result goes back.
 
-use std::collections::VecDeque;
-
+use super::held::Held;
 use super::{Process, State};
 use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, fail};
 use crate::objects::{Kind, Value};
@@ -21,8 +20,10 @@ pub enum Stage {
 
 #[derive(Default)]
 pub struct Job {
-    /// The current one is first.
-    stages: VecDeque<Stage>,
+    stages: Vec<Stage>,
+    current: usize,
+    /// Of the first stage.
+    receiver: Option<Value>,
     is_pipeline: bool,
     has_result: bool,
     sent: u32,
@@ -34,15 +35,26 @@ impl Job {
             .iter()
             .flat_map(|(Stage::Send { arguments, .. } | Stage::Kernel(_, arguments))| arguments)
             .copied()
+            .chain(self.receiver)
     }
 
     pub fn has_fail_block(&self) -> bool {
-        matches!(self.stages.front(), Some(Stage::Send { has_fail_block: true, .. }))
+        matches!(self.stage(), Some(Stage::Send { has_fail_block: true, .. }))
     }
 
     /// A pipeline stops at a result that its caller must send the next message to.
-    pub fn new(stages: VecDeque<Stage>, is_pipeline: bool, has_result: bool) -> Self {
-        Self { stages, is_pipeline, has_result, sent: 0 }
+    pub fn new(stages: Vec<Stage>, is_pipeline: bool, has_result: bool) -> Self {
+        Self { stages, is_pipeline, has_result, ..Self::default() }
+    }
+
+    fn stage(&self) -> Option<&Stage> {
+        self.stages.get(self.current)
+    }
+
+    /// Goes back to the first stage, and answers its receiver.
+    pub(super) fn restart(&mut self) -> Value {
+        (self.current, self.sent) = (0, 0);
+        self.receiver.unwrap_or(Value::NIL)
     }
 }
 
@@ -56,26 +68,44 @@ impl Runtime {
         }
         let mut stack = Stack::new(&self.root_code, &mut self.objects.heap);
         stack.set(0, receiver);
+        let job = Job { receiver: Some(receiver), ..job };
         self.scheduler.park(Process::new(id, chain, stack, job, self.scheduler.now));
         Ok(())
     }
 
     /// Runs a block in a new process and a new chain.
     pub(in crate::runtime) fn fork(&mut self, block: Value) -> Flow<ProcessId> {
+        let stage = Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false };
+        let child = self.spawn_in_new_chain(block, stage)?;
+        self.objects.heap.charge(size_of::<Process>());
+        self.do_or_hold(Held::Fork(child));
+        Ok(child)
+    }
+
+    /// Runs a method of the kernel in a process that nobody has asked for.
+    pub fn fork_kernel(&mut self, selector: &'static str, first: Value, rest: Vec<Value>) -> Flow<ProcessId> {
+        let child = self.spawn_in_new_chain(first, Stage::Kernel(selector, rest))?;
+        self.announce_fork(child, child);
+        Ok(child)
+    }
+
+    fn spawn_in_new_chain(&mut self, receiver: Value, stage: Stage) -> Flow<ProcessId> {
         let child = ProcessId(self.next_serial());
         let chain = ChainId { origin: self.node, serial: child.0 };
-        let stages =
-            [Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false }].into();
-        self.spawn(child, chain, block, Job { stages, ..Job::default() })?;
-        self.objects.heap.charge(size_of::<Process>());
-        self.flush_output();
-        self.effects.push_back(Effect::Forked { parent: self.process.id, child, chain });
-        Ok(child)
+        self.spawn(child, chain, receiver, Job::new(vec![stage], false, false)).map(|()| child)
+    }
+
+    pub(super) fn announce_fork(&mut self, parent: ProcessId, child: ProcessId) {
+        self.effects.push_back(Effect::Forked {
+            parent,
+            child,
+            chain: ChainId { origin: self.node, serial: child.0 },
+        });
     }
 
     pub(in crate::runtime) fn send_request(&mut self) -> Flow {
         let receiver = self.process.stack.get(0);
-        match self.process.job.stages.front() {
+        match self.process.job.stage() {
             None => Ok(()),
             Some(Stage::Kernel(selector, rest)) => {
                 self.call_kernel(selector, &[&[receiver], &rest[..]].concat())
@@ -90,14 +120,19 @@ impl Runtime {
     pub(in crate::runtime) fn finish_stage(&mut self) -> Flow {
         let result = self.process.stack.get(0);
         let job = &mut self.process.job;
-        job.sent += u32::from(matches!(job.stages.pop_front(), Some(Stage::Send { .. })));
+        job.sent += u32::from(matches!(job.stage(), Some(Stage::Send { .. })));
+        job.current += 1;
         let stays_here = result.object().is_some_and(|object| {
             matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes | Kind::Block)
         });
-        if job.is_pipeline && job.sent > 0 && !stays_here {
-            job.stages.retain(|stage| matches!(stage, Stage::Kernel(..)));
+        while job.is_pipeline
+            && job.sent > 0
+            && !stays_here
+            && matches!(job.stage(), Some(Stage::Send { .. }))
+        {
+            job.current += 1;
         }
-        if !job.stages.is_empty() {
+        if job.stage().is_some() {
             self.process.stack.next_stage();
             return Ok(());
         }
@@ -108,6 +143,8 @@ impl Runtime {
 
     /// Ends the current process, whose stack is back at its root.
     pub(in crate::runtime) fn finish(&mut self, result: Result<Value, Signal>) {
+        while self.end_atomic_block(false).is_ok() {}
+        self.close_turn_savepoint();
         self.flush_output();
 
         let process = &mut self.process;
@@ -119,8 +156,7 @@ impl Runtime {
         }
         process.state = State::Finished;
         process.stack.release(&mut self.objects.heap);
-        let sent =
-            process.job.sent + u32::from(matches!(process.job.stages.front(), Some(Stage::Send { .. })));
+        let sent = process.job.sent + u32::from(matches!(process.job.stage(), Some(Stage::Send { .. })));
         self.endings.push_back(Ending { process: process.id, sent, result });
     }
 }

@@ -1,18 +1,24 @@
 //! Green processes: their jobs, their waits and their turns.
 
+mod atomic;
+mod held;
 mod interrupts;
 mod job;
+mod keyed;
 mod scheduler;
 mod semaphore;
 mod wait;
 
 use std::time::Duration;
 
+pub use atomic::Transaction;
 pub use job::{Job, Stage};
 pub use scheduler::Scheduler;
 pub use wait::Then;
 
+use self::atomic::Attempt;
 use self::interrupts::{Alarm, Deferred};
+use self::keyed::Observed;
 use crate::code::Query;
 use crate::host::{ChainId, NodeId, ProcessId};
 use crate::objects::{Heap, Object, Value};
@@ -51,8 +57,13 @@ pub struct Process {
     /// The steps that this turn has taken past its budget, and how many of them were in indivisible code.
     overrun: i32,
     extra_steps: u32,
-    /// The semaphores whose `protect:` it is in.
-    borrowed: Vec<Object>,
+    /// The semaphores whose `protect:` it is in, each with the depth of the stack there.
+    borrowed: Vec<(Object, usize)>,
+    /// It is in its first turn, which can be undone and begun again.
+    is_restartable: bool,
+    attempt: Option<Box<Attempt>>,
+    /// The keyed blocks that it is in, outermost first.
+    observed: Vec<Observed>,
     /// Printed, and not yet handed to the host.
     output: String,
     /// Bytes printed since its console last caught up.
@@ -85,6 +96,9 @@ impl Process {
             overrun: 0,
             extra_steps: 0,
             borrowed: Vec::new(),
+            is_restartable: true,
+            attempt: None,
+            observed: Vec::new(),
             output: String::new(),
             undrained: 0,
             granted: Value::NIL,
@@ -112,7 +126,9 @@ impl Process {
         self.job
             .values()
             .chain([self.granted])
-            .chain(self.borrowed.iter().map(|&semaphore| semaphore.into()))
+            .chain(self.borrowed.iter().map(|&(semaphore, _)| semaphore.into()))
+            .chain(self.attempt.iter().flat_map(|attempt| attempt.values()))
+            .chain(self.observed.iter().map(|observed| observed.key.into()))
             .chain(self.lookup.iter().map(|lookup| lookup.1.into()))
             .for_each(|value| heap.mark(value));
         self.stack.scan(heap)

@@ -11,11 +11,11 @@ use foldhash::{HashMap, HashSet};
 use super::{Process, State, TimerKey};
 use crate::host::{Activity, ChainId, ProcessId, ProcessStatus, Ticket};
 use crate::objects::Value;
-use crate::runtime::Runtime;
 use crate::runtime::interpreter::Stack;
+use crate::runtime::{Runtime, Then};
 
 /// The steps of one turn: calls, turns of loops, and bulk work by its size.
-const BUDGET: i32 = 120_000;
+pub(super) const BUDGET: i32 = 120_000;
 /// A process that has outrun its budget is not atomic any more, so its next turns can be short.
 const LATER_BUDGET: i32 = 8_000;
 const PREEMPTED_TIME: Duration = Duration::from_micros(500);
@@ -143,7 +143,12 @@ impl Runtime {
     /// Rings the timers that are due, and chooses the queue that the next turns come from.
     pub fn begin_run(&mut self, now: Duration) {
         (self.scheduler.now, self.scheduler.suspended) = (now, None);
-        self.ring_timers(now);
+        if let Some(process) = self.exclusive() {
+            self.with_process(process, Self::before_exclusive_turn);
+        }
+        if self.exclusive().is_none() {
+            self.ring_timers(now);
+        }
         let scheduler = &mut self.scheduler;
         if scheduler.unscanned.len() > scheduler.processes.len() * 2 + 4096 {
             scheduler.unscanned.retain(|id| scheduler.processes.contains_key(id));
@@ -161,12 +166,16 @@ impl Runtime {
     /// Preempted processes get short turns until there is something better to do, or the host is owed a look at
     /// the network.
     fn next_in_run(&mut self) -> Option<ProcessId> {
+        let exclusive = self.exclusive();
         let scheduler = &mut self.scheduler;
         let Run { is_for_preempted, turns, steps } = scheduler.run;
         if scheduler.suspended.is_some() || steps >= BUDGET {
             return None;
         }
         scheduler.run.turns += 1;
+        if exclusive.is_some() {
+            return exclusive.filter(|_| turns == 0);
+        }
         if !is_for_preempted {
             return scheduler.woken.pop_front();
         }
@@ -176,8 +185,9 @@ impl Runtime {
         if may_go_on { scheduler.preempted.pop_front() } else { None }
     }
 
-    /// Makes the next process the current one, unless the run is over.
-    pub fn begin_turn(&mut self) -> Option<Turn> {
+    /// Makes the next process the current one, unless the run is over. A first turn is made so that it can be
+    /// undone only if `may_restart`, since that has a cost and serves only to ask other nodes.
+    pub fn begin_turn(&mut self, may_restart: bool) -> Option<Turn> {
         let mut process = loop {
             let id = self.next_in_run()?;
             if let Some(process) = self.scheduler.processes.remove(&id) {
@@ -191,7 +201,10 @@ impl Runtime {
             self.objects.heap.touch(semaphore);
         }
         self.objects.fuel.set(fuel);
-        Some(Turn { placeholder: std::mem::replace(&mut self.process, process), fuel })
+        process.is_restartable &= may_restart;
+        let placeholder = std::mem::replace(&mut self.process, process);
+        self.open_turn_savepoint();
+        Some(Turn { placeholder, fuel })
     }
 
     /// Whether the current process neither waits nor has ended.
@@ -201,13 +214,19 @@ impl Runtime {
     }
 
     pub fn end_turn(&mut self, turn: Turn) {
-        if self.is_running() {
+        if self.is_atomic() {
+            self.pause_atomic_block(turn.fuel - self.objects.fuel.get());
+        } else if self.is_running() {
             self.process.leftover = Some(-1);
+        }
+        if !self.is_atomic() && !matches!(self.process.state, State::AtHost(Then::Remember)) {
+            self.close_turn_savepoint();
         }
         self.take_interrupt_if_stopped();
         self.flush_output();
         let steps = (turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun).min(BUDGET);
         let scheduler = &mut self.scheduler;
+        self.process.is_queued |= self.transaction.exclusive.is_some();
         scheduler.park(std::mem::replace(&mut self.process, turn.placeholder));
         scheduler.steps += steps as u64;
         scheduler.run.steps += steps + TURN_COST;
@@ -223,6 +242,7 @@ impl Runtime {
 
     /// The same for the current process.
     pub fn scan_current(&mut self) -> usize {
+        self.transaction.held_values().for_each(|value| self.objects.heap.mark(value));
         self.process.scan(&mut self.objects.heap)
     }
 

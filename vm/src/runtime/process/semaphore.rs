@@ -1,8 +1,11 @@
 //! Semaphores: objects with a `count`, and the processes that wait at them.
 
 use super::State;
+use super::held::Held;
+use crate::host::ProcessId;
 use crate::objects::{Content, Object, Objects, Place, Refusal, Value};
 use crate::runtime::Runtime;
+use crate::runtime::primitives::Stop;
 
 impl Runtime {
     /// The field with a semaphore's count: how many may pass, or true once all may.
@@ -13,12 +16,17 @@ impl Runtime {
         }
     }
 
-    pub(in crate::runtime) fn wait_at(&mut self, semaphore: Object) -> Result<(), Refusal> {
+    pub(in crate::runtime) fn wait_at(&mut self, semaphore: Object) -> Result<(), Stop> {
         let field = self.count_field(semaphore)?;
+        // A signal that is being held back belongs to those that came first.
+        if !self.is_atomic() && self.first_at(semaphore).is_some() {
+            self.close_turn_savepoint();
+        }
         let count = semaphore.values()[field];
         match count.integer() {
             Some(count @ 1..) => self.objects.heap.store(semaphore, field, Value::small(count - 1)),
             Some(_) => {
+                self.before_waiting("wait at a semaphore")?;
                 self.scheduler.sequence += 1;
                 let place = (semaphore.address(), self.scheduler.sequence);
                 self.scheduler.semaphores.insert(place, self.process.id);
@@ -27,51 +35,70 @@ impl Runtime {
                 return Ok(());
             }
             None if count == Value::TRUE => {}
-            None => return Err(Refusal::BadType),
+            None => return Err(Refusal::BadType.into()),
         }
         self.process.stack.answer(semaphore.into());
         Ok(())
     }
 
-    fn wake_first_at(&mut self, semaphore: Object) -> bool {
+    fn first_at(&self, semaphore: Object) -> Option<ProcessId> {
         let address = semaphore.address();
-        let first =
-            self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).next().map(|(_, &first)| first);
-        let wake = |runtime: &mut Self| {
-            runtime.stop_waiting();
-            runtime.answer_kept();
-            runtime.process.granted = semaphore.into();
-            runtime.note_loan(semaphore);
-        };
-        first.and_then(|first| self.with_process(first, wake)).is_some()
+        self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).next().map(|(_, &first)| first)
+    }
+
+    /// Gives a semaphore's signals to the processes that wait for them.
+    pub(super) fn hand_out(&mut self, semaphore: Object) {
+        while let (Ok(field), Some(first)) = (self.count_field(semaphore), self.first_at(semaphore)) {
+            match semaphore.values()[field] {
+                Value::TRUE => {}
+                count => match count.integer() {
+                    Some(count @ 1..) => self.objects.heap.store(semaphore, field, Value::small(count - 1)),
+                    _ => return,
+                },
+            }
+            let wake = |runtime: &mut Self| {
+                runtime.stop_waiting();
+                runtime.answer_kept();
+                runtime.process.granted = semaphore.into();
+                runtime.note_loan(semaphore);
+            };
+            if self.with_process(first, wake).is_none() {
+                return;
+            }
+        }
     }
 
     pub(in crate::runtime) fn signal(&mut self, semaphore: Object) -> Result<(), Refusal> {
         let field = self.count_field(semaphore)?;
-        if !self.wake_first_at(semaphore)
-            && let Some(count) = semaphore.values()[field].integer()
-        {
+        if let Some(count) = semaphore.values()[field].integer() {
             self.objects.heap.store(semaphore, field, Value::try_small(count + 1).ok_or(Refusal::Overflow)?);
         }
+        self.wake_at(semaphore);
         Ok(())
+    }
+
+    fn wake_at(&mut self, semaphore: Object) {
+        if self.first_at(semaphore).is_some() {
+            self.do_or_hold(Held::Signal(semaphore));
+        }
     }
 
     /// Lets every process pass, now and later.
     pub(in crate::runtime) fn open(&mut self, semaphore: Object) -> Result<(), Refusal> {
         let field = self.count_field(semaphore)?;
         self.objects.heap.store(semaphore, field, Value::TRUE);
-        while self.wake_first_at(semaphore) {}
+        self.wake_at(semaphore);
         Ok(())
     }
 
     /// Notes that the current process has taken a signal which it will give back.
     pub(in crate::runtime) fn borrow(&mut self, semaphore: Object) {
-        self.process.borrowed.push(semaphore);
+        self.process.borrowed.push((semaphore, self.process.stack.depth()));
         self.note_loan(semaphore);
     }
 
     pub(in crate::runtime) fn repay(&mut self, semaphore: Object) {
-        if let Some(index) = self.process.borrowed.iter().rposition(|&borrowed| borrowed == semaphore) {
+        if let Some(index) = self.process.borrowed.iter().rposition(|&(borrowed, _)| borrowed == semaphore) {
             self.process.borrowed.remove(index);
             self.objects.heap.touch(semaphore);
         }
@@ -85,8 +112,9 @@ impl Runtime {
     /// Runs `work` with each semaphore's count as it would be without the processes, which no store keeps.
     pub fn without_loans<T>(&mut self, work: impl FnOnce(&mut Objects) -> T) -> T {
         let borrowers = self.scheduler.borrowers.iter().filter_map(|id| self.scheduler.processes.get(id));
-        let loans =
-            borrowers.flat_map(|process| process.borrowed.iter().copied().chain(process.granted.object()));
+        let loans = borrowers.flat_map(|process| {
+            process.borrowed.iter().map(|&(semaphore, _)| semaphore).chain(process.granted.object())
+        });
         let counts: Vec<(Object, usize)> =
             loans.filter_map(|semaphore| Some((semaphore, self.count_field(semaphore).ok()?))).collect();
         counts.iter().for_each(|&(semaphore, field)| self.objects.heap.add_unseen(semaphore, field, 1));

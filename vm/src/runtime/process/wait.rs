@@ -3,13 +3,15 @@
 use std::time::Duration;
 
 use super::State;
+use super::held::Held;
 use super::scheduler::Timer;
-use crate::host::{Call, Effect, Flow, Ticket};
+use crate::host::{Call, Effect, ErrorKind, Flow, Ticket, fail};
 use crate::objects::Value;
 use crate::runtime::Runtime;
 
 /// After printing this much, a process waits for its console.
 const DRAIN_BYTES: usize = 256 << 10;
+const MAX_HELD_BYTES: usize = 64 << 20;
 
 /// What the end of a wait does to the instruction that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +22,8 @@ pub enum Then {
     Keep,
     /// It has its result already.
     Proceed,
+    /// The process has gone back to the start of an attempt, which will find the answer at hand.
+    Remember,
     /// It runs again, with what was missing now at hand.
     Retry,
     /// It sent this many messages, for itself and the sends after it.
@@ -42,6 +46,12 @@ impl Runtime {
     }
 
     pub fn wait_for_host(&mut self, call: Call, then: Then) -> Flow {
+        if !matches!(call, Call::Lock { .. } | Call::Unlock { .. }) || !self.is_atomic() {
+            self.before_waiting(match call {
+                Call::Connect(_) => "connect to a node",
+                _ => "wait for the node",
+            })?;
+        }
         self.flush_output();
         self.process.waits += 1;
         self.process.state = State::AtHost(then);
@@ -105,7 +115,7 @@ impl Runtime {
             Then::Answer | Then::Pipeline(_) => return answer(self),
             Then::Keep => self.answer_kept(),
             Then::Retry => self.process.stack.retry(),
-            Then::Proceed => {}
+            Then::Proceed | Then::Remember => {}
         }
         Ok(())
     }
@@ -127,19 +137,27 @@ impl Runtime {
         }
     }
 
-    pub(in crate::runtime) fn sleep(&mut self, delay: Duration) {
-        if delay.is_zero() {
+    pub(in crate::runtime) fn sleep(&mut self, delay: Duration) -> Flow {
+        if !delay.is_zero() {
+            self.before_waiting("sleep")?;
+            self.process.state = State::Sleeping(self.set_timer(delay, Timer::Wake));
+        } else if !self.is_atomic() {
             self.process.yields = true;
             self.objects.fuel.update(|fuel| fuel.min(-1));
-        } else {
-            self.process.state = State::Sleeping(self.set_timer(delay, Timer::Wake));
         }
+        Ok(())
     }
 
-    pub(in crate::runtime) fn print(&mut self, text: &str, result: Value) -> Flow {
-        self.process.output.push_str(text);
+    pub(in crate::runtime) fn print(&mut self, text: String, result: Value) -> Flow {
+        if self.is_atomic() && self.process.undrained + text.len() > MAX_HELD_BYTES {
+            return fail(
+                ErrorKind::Limit,
+                format!("an atomic block can print at most {MAX_HELD_BYTES} bytes"),
+            );
+        }
         self.process.undrained += text.len();
-        if self.process.undrained < DRAIN_BYTES {
+        self.do_or_hold(Held::Output(text));
+        if self.process.undrained < DRAIN_BYTES || self.is_atomic() {
             return self.answer(result);
         }
         self.process.undrained = 0;

@@ -49,6 +49,9 @@
  * @property {Lock[]} locks
  * @property {number} lockCount
  * @property {number} processCount
+ * @property {number} reminders
+ * @property {number} failingReminders
+ * @property {number} rollbacks
  * @property {number} heapBytes
  */
 

@@ -30,7 +30,13 @@ function newItem(member, open) {
 /** @param {Member} member */
 function condition({ isUp, status, latencyMillis }) {
   const load = status
-    ? [`${size(status.heapBytes)} heap`, several(status.processCount, "process", "processes")]
+    ? [
+        `${size(status.heapBytes)} heap`,
+        several(status.processCount, "process", "processes"),
+        status.reminders && several(status.reminders, "reminder", "reminders"),
+        status.failingReminders && `${status.failingReminders} failing`,
+        status.rollbacks && several(status.rollbacks, "rollback", "rollbacks"),
+      ]
     : [isUp ? "linked" : "no link"];
   return [...load, latencyMillis && duration(latencyMillis)].filter(Boolean).join(" · ");
 }

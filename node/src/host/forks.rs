@@ -1,0 +1,48 @@
+//! Gives each fork a task, and shows the errors of those that nobody asks about.
+
+use dself_proto::v1;
+use dself_vm::host::{ChainId, ErrorKind, Outcome, ProcessId};
+use tokio::time::Instant;
+
+use super::Host;
+use super::state::tasks::{Caller, Task};
+use crate::base::{Chain, TaskId, Trust};
+use crate::parts::forks::Report;
+
+impl Host {
+    pub(super) fn fork(&mut self, parent: ProcessId, child: ProcessId, chain: ChainId) {
+        let task = self.tasks.get(TaskId::Process(parent));
+        let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
+        let trust = task.map_or(Trust::Guest, |task| task.trust);
+        self.tasks.insert(TaskId::Process(child), Task::new(chain, Caller::Forker(parent), trust));
+    }
+
+    pub(super) fn note_end(&mut self, process: ProcessId, outcome: &Outcome) {
+        self.forks.process_ended(process);
+        self.act();
+        if let Outcome::Failed(failure) = outcome
+            && let Some(&Task { caller: Caller::Forker(parent), chain, is_cancelled: false, .. }) =
+                self.tasks.get(TaskId::Process(process))
+            && failure.kind != ErrorKind::Cancelled
+        {
+            let parent = Some(parent)
+                .filter(|&parent| parent != process && self.tasks.get(TaskId::Process(parent)).is_some());
+            let report = Report { console: chain.console, failure: failure.clone(), omitted: 0 };
+            self.forks.failed(process, parent, report, Instant::now());
+        }
+    }
+
+    pub(super) fn act_for_forks(&mut self, Report { console, failure, omitted }: Report) {
+        let is_linked = |console: &_| self.peers.link_to(self.next_hop(*console)).is_some();
+        let Some(console) = console.filter(is_linked) else {
+            let (kind, cause, trace) = (failure.kind.name(), &failure.message, &failure.trace);
+            return tracing::warn!(kind, ?cause, ?trace, omitted, "a fork or a reminder failed");
+        };
+        let others = if omitted > 0 { format!(" (and so did {omitted} others)") } else { String::new() };
+        let mut text = format!("a fork failed{others}: {failure}\n");
+        for line in failure.excerpt.lines().chain(failure.trace.iter().map(String::as_str)) {
+            text += &format!("    {line}\n");
+        }
+        self.send_for_fork(console, v1::Output { text, is_warning: true, ..Default::default() });
+    }
+}

@@ -1,0 +1,78 @@
+//! Reminders, on a clock that the test moves.
+
+use dself_vm::host::ErrorKind;
+
+use crate::host::Host;
+
+#[test]
+fn reminders_fire_in_order_unless_they_are_cancelled() {
+    let mut host = Host::new();
+    host.show(
+        "fired <- sequence copy. all <- sequence copy
+        300 do: [| :i. due | due: (i * 37) % 300. all add: ([fired add: due] after: 10 * due)]
+        all do: [| :each. :i | (i % 3) = 0 ifTrue: [each cancel]]
+        process this sleep: 4000",
+    );
+    assert_eq!(
+        host.show("(fired size & (fired = fired copySort) & reminders size) asVector"),
+        "vector{200, true, 0}"
+    );
+}
+
+#[test]
+fn a_repeating_reminder_never_overlaps_itself() {
+    let mut host = Host::new();
+    host.show("ticker <- ['(' print. process this sleep: 250. ')' print] every: 100");
+    host.show("process this sleep: 900. ticker cancel. process this sleep: 1000");
+    assert_eq!(host.output, "()()()");
+}
+
+#[test]
+fn a_failing_reminder_backs_off_to_five_minutes() {
+    let mut host = Host::new();
+    host.show("start <- time current. runs <- list copy. r <- [runs add: ((time current - start) / 1000). error: 'no'] after: 0");
+    host.show("process this sleep: 1200000");
+    assert_eq!(host.show("runs"), "list{0, 1, 3, 7, 15, 31, 63, 127, 255, 511, 811, 1111}");
+    assert_eq!(
+        (host.show("r").as_str(), host.vm.statistics().failing_reminders),
+        ("a reminder (failing: no)", 1)
+    );
+    host.show("r cancel");
+    assert_eq!((host.vm.statistics().reminders, host.vm.statistics().failing_reminders), (0, 0));
+}
+
+#[test]
+fn a_supervised_block_runs_after_each_failure_and_each_start_until_it_is_cancelled() {
+    let mut host = Host::durable();
+    host.show("runs <- 0. worker <- [runs: runs + 1. runs = 1 ifTrue: [error: 'once']. [process this sleep: 10] loop] supervise");
+    assert_eq!(host.show("process this sleep: 5000. runs"), "2");
+    let mut restarted = host.restarted();
+    assert_eq!(restarted.show("process this sleep: 100. runs"), "3");
+    restarted.show("worker cancel. process this sleep: 100");
+    assert_eq!(restarted.vm.statistics().processes, 0);
+}
+
+#[test]
+fn the_clock_may_be_set_forward_or_back() {
+    let mut host = Host::new();
+    host.show("['delay ' print] after: 10000. ['moment ' print] at: time current + 10000. ['years' print] after: 1e11");
+    host.set_clock_by(-3600);
+    host.show("process this sleep: 10100");
+    assert_eq!(host.output, "delay ");
+    host.set_clock_by(100_004_000);
+    host.show("process this sleep: 1100");
+    assert_eq!(host.output, "delay moment years");
+}
+
+#[test]
+fn a_reminder_is_undone_with_its_atomic_block_and_refuses_what_it_cannot_use() {
+    let mut host = Host::new();
+    host.failure("[['fired' print] after: 0. error: 'no'] atomically");
+    assert_eq!(
+        (host.show("process this sleep: 10. reminders size").as_str(), host.output.as_str()),
+        ("0", "")
+    );
+    for program in ["[] after: 'soon'", "[] at: 5", "[] every: 0", "[| :x | x] after: 1"] {
+        assert_eq!(host.failure(program).kind, ErrorKind::PrimitiveFailed, "{program}");
+    }
+}

@@ -1,0 +1,104 @@
+"The keys of `once:`. They are ordinary objects, so they are stored and rolled back with what their blocks change."
+
+traits _AddSlots: (| { 'Category: private'
+    "A key is its own semaphore, which opens for good when its block ends. The VM sets `hasChanged`."
+    keyPrototype = (|
+        name. receiver. expires. process. hasChanged <- false. count <- 0. outcome. hasFailed <- false.
+        "Another key of this name, whose receiver has the same hash."
+        namesake.
+        older. newer.
+    |).
+
+    keyTable = (|
+        parent* = traits oddball.
+        byName. oldest. newest. count <- 0.
+
+        for: receiver Named: selector Once: text Do: body = (| name. key |
+            _Indivisible.
+            text _IsRemote not && [text _Kind = 'string'] && [text _Size > 0] && [text _Size <= 1024] ifFalse: [
+                'primitiveFailed' _Raise: 'a key must be a string of 1 to 1024 characters, and not ', text _Name].
+            name: (receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
+            key: find: name For: receiver.
+            (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver)].
+            (isRunning: key) ifTrue: [
+                key process _IsCaller ifTrue: [^ body value].
+                key _SemaphoreWait].
+            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
+            "A key that was freed meanwhile has no `name`."
+            (nil _Eq: key name) ifFalse: [key hasFailed ifTrue: [key outcome _Raise]. ^ key outcome].
+            _Restart).
+
+        run: body As: key = (| result |
+            _Indivisible.
+            key _Observe.
+            result: [_Indivisible. runKeyed: body] _OnUnwind: [| :signal |
+                key hasChanged: _StopObserving.
+                end: key By: signal.
+                _TakeInterrupt.
+                signal _Raise].
+            _StopObserving.
+            (key outcome: result) _SemaphoreOpen.
+            _TakeInterrupt.
+            result).
+
+        "The VM knows this frame by its name, and lets it go on when its caller gives up."
+        runKeyed: body = (body value).
+
+        end: key By: signal = (
+            signal isReturn ifTrue: [^ (key outcome: signal result) _SemaphoreOpen].
+            signal isCatchable && [signal kind != 'lockLost'] ifFalse: [^ giveUp: key Because: signal message].
+            key hasChanged || [signal kind = 'user'] ifTrue: [fail: key With: signal _Clone] False: [remove: key]).
+
+        giveUp: key Because: cause = (
+            key hasChanged ifFalse: [^ remove: key].
+            fail: key With: (['outcomeUnknown' _Raise: 'the work under this key was cut short: ', cause] onError: [| :e | e])).
+
+        fail: key With: error = (((key outcome: error) hasFailed: true) _SemaphoreOpen).
+        isRunning: key = ((true _Eq: key count) not && [key process _IsAlive]).
+        hasExpired: key = ((key expires <= _WallClock) && [(isRunning: key) not]).
+
+        find: name For: receiver = (| key |
+            (nil _Eq: byName) ifTrue: [byName: dictionary copyRemoveAll].
+            key: byName at: name IfAbsent: nil.
+            [(nil _Eq: key) || [key receiver _Eq: receiver]] whileFalse: [key: key namesake].
+            (nil _Eq: key) not && [hasExpired: key] ifTrue: [remove: key. ^ nil].
+            key).
+
+        "Each new key takes a few expired ones away, so none costs any time while the node is idle."
+        add: name For: receiver = (| key |
+            8 do: [(nil _Eq: oldest) not && [oldest expires <= _WallClock] ifTrue: [retire: oldest]].
+            count < _MaxKeys ifFalse: ['limit' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
+            key: ((traits keyPrototype _Clone name: name) receiver: receiver) process: _ThisProcess.
+            key namesake: (byName at: name IfAbsent: nil).
+            byName at: name Put: key.
+            count: count + 1.
+            append: key).
+
+        retire: key = ((isRunning: key) ifTrue: [unlink: key. append: key] False: [remove: key]).
+
+        remove: key = (| before |
+            before: byName at: key name.
+            (before _Eq: key)
+                ifTrue: [(nil _Eq: key namesake) ifTrue: [byName removeKey: key name] False: [byName at: key name Put: key namesake]]
+                 False: [
+                    [before namesake _Eq: key] whileFalse: [before: before namesake].
+                    before namesake: key namesake].
+            count: count - 1.
+            unlink: key.
+            (key name: nil) _SemaphoreOpen).
+
+        append: key = (
+            ((key expires: _WallClock + _KeyLifetime) older: newest) newer: nil.
+            (nil _Eq: newest) ifTrue: [oldest: key] False: [newest newer: key].
+            newest: key.
+            key).
+
+        unlink: key = (
+            (nil _Eq: key older) ifTrue: [oldest: key newer] False: [key older newer: key newer].
+            (nil _Eq: key newer) ifTrue: [newest: key older] False: [key newer older: key older]).
+    |).
+} |)
+
+traits block _AddSlots: (|
+    once: key = (traits keyTable for: _HomeReceiver Named: _HomeSelector Once: key Do: self).
+|)

@@ -1,0 +1,180 @@
+"Reminders: blocks that are stored with the world, and run when they are due.
+
+ `reminders` is a binary heap of those that are pending, ordered by when each should next be looked at. One that
+ is running stays in it, at `never`, so that it is found and run again if the node stops meanwhile."
+
+traits _AddSlots: (|
+    reminder = (|
+        parent* = traits oddball.
+
+        isPending = ((nil _Eq: position) not).
+        due = (time copy milliseconds: dueAt).
+        cancel = (reminders cancel: self. self).
+
+        printString = (
+            (_Understands: 'dueAt') ifFalse: [^ _Name].
+            isPending ifFalse: [^ 'a reminder (over)'].
+            (nil _Eq: lastError) ifFalse: [^ 'a reminder (failing: ', lastError, ')'].
+            isSupervised ifTrue: ['a reminder (supervised)'] False: ['a reminder (due ', due printString, ')']).
+
+        { 'Category: private'
+            isSupervised = (true _Eq: period).
+            comesBefore: other = ((wakeAt < other wakeAt) || [(wakeAt = other wakeAt) && [serial < other serial]]).
+        }
+    |).
+
+    reminders = (|
+        parent* = traits collection.
+        collectionName = 'reminders'.
+
+        do: body = (pending do: [| :each | each isPending ifTrue: [body value: each With: each]]. self).
+        copy = (asVector).
+        copyContaining: elements = (elements asVector).
+
+        { 'Category: private'
+            never = maxSmallInt.
+            longestBackOff = 300000.
+
+            pending = ((nil _Eq: heap) ifTrue: [vector] False: [heap _CloneSize: size Filler: nil]).
+
+            "`period` is nil, milliseconds, or true for one that is supervised."
+            add: body At: due Period: period IsRelative: isRelative = (| new |
+                _Indivisible.
+                body _ArgumentNames _Size = 0 ifFalse: ['primitiveFailed' _Raise: 'the block of a reminder takes no argument'].
+                new: ((traits reminderPrototype _Clone body: body) period: period) isRelative: isRelative.
+                new dueAt: ((due max: 0) min: never - 1).
+                (nil _Eq: heap) ifTrue: [heap: vector].
+                size = heap _Size ifTrue: [heap: heap _CloneSize: 8 + (2 * size) Filler: nil].
+                lastSerial: lastSerial + 1.
+                (new serial: lastSerial) position: size.
+                size: size + 1.
+                wake: new At: new dueAt).
+
+            delay: milliseconds = (
+                milliseconds _IsRemote not && [milliseconds _Understands: 'isNumber'] && [milliseconds isNumber] ifFalse: [
+                    'primitiveFailed' _Raise: 'a reminder needs a number of milliseconds, and not ', milliseconds _Name].
+                milliseconds ceil asInteger).
+
+            cancel: reminder = (
+                _Indivisible.
+                reminder isPending ifFalse: [^ self].
+                remove: reminder.
+                reminder isSupervised && [(nil _Eq: reminder process) not] && [reminder process != _ThisProcess]
+                    ifTrue: [reminder process _Cancel]).
+
+            "The VM sends this when `nextDue` has come, when the node has started, and when the clock was set back."
+            ringAtStart: isStart SetBack: milliseconds = (| count <- 0 |
+                isStart ifTrue: [pending do: [| :each | resume: each]].
+                milliseconds > 0 ifTrue: [pending do: [| :each | bring: each Forward: milliseconds]].
+                [startNext] whileTrue: [count: count + 1. (count % 256) = 0 ifTrue: [0 _Sleep]].
+                runs: runs + 1).
+
+            resume: reminder = (
+                _Indivisible.
+                reminder isPending && [reminder isSupervised || [reminder wakeAt = never]] && [(isRunning: reminder) not]
+                    ifTrue: [wake: reminder At: 0]).
+
+            isRunning: reminder = ((nil _Eq: reminder process) not && [reminder process _IsAlive]).
+
+            "A delay must not grow because the clock was set back."
+            bring: reminder Forward: milliseconds = (
+                _Indivisible.
+                reminder isPending ifFalse: [^ self].
+                reminder isRelative ifTrue: [reminder dueAt: reminder dueAt - milliseconds].
+                (reminder wakeAt < never) && [reminder isRelative || [reminder failures > 0]]
+                    ifTrue: [wake: reminder At: reminder wakeAt - milliseconds]).
+
+            startNext = (| next |
+                _Indivisible.
+                (size > 0) && [nextDue <= _WallClock] ifFalse: [^ false].
+                next: heap _At: 0.
+                next process: [_Indivisible. run: next] _Fork.
+                wake: next At: never.
+                true).
+
+            "Nothing comes between the block's end and the note of it, so an atomic one is stored with that note."
+            run: reminder = (| began |
+                _Indivisible.
+                reminder isPending ifFalse: [^ self].
+                began: _WallClock.
+                reminder isSupervised ifTrue: [note: nil Of: reminder].
+                [_Indivisible. reminder body value] _OnUnwind: [| :signal |
+                    (_WallClock - began) > longestBackOff ifTrue: [reminder failures: 0].
+                    retry: reminder After: signal.
+                    signal _Raise].
+                reminder isPending ifTrue: [succeeded: reminder]).
+
+            succeeded: reminder = (
+                note: nil Of: ((reminder failures: 0) process: nil).
+                (nil _Eq: reminder period) ifTrue: [^ remove: reminder].
+                reminder isSupervised ifTrue: [^ self].
+                reminder dueAt: reminder dueAt + reminder period.
+                reminder dueAt <= _WallClock ifTrue: [reminder dueAt: _WallClock + reminder period].
+                wake: reminder At: (reminder dueAt min: never - 1)).
+
+            retry: reminder After: signal = (| backOff |
+                reminder isPending ifFalse: [^ self].
+                backOff: (1000 << (reminder failures min: 10)) min: longestBackOff.
+                note: signal message Of: ((reminder failures: reminder failures + 1) process: nil).
+                wake: reminder At: _WallClock + backOff).
+
+            note: error Of: reminder = (
+                (nil _Eq: reminder lastError) ifFalse: [failing: failing - 1].
+                (nil _Eq: error) ifFalse: [failing: failing + 1].
+                reminder lastError: error).
+
+            remove: reminder = (| last |
+                note: nil Of: reminder.
+                size: size - 1.
+                last: heap _At: size.
+                heap _At: size Put: nil.
+                (last _Eq: reminder) ifFalse: [wake: (last position: reminder position) At: last wakeAt].
+                (reminder position: nil) body: nil.
+                size = 0 ifTrue: [heap: nil. nextDue: nil]).
+
+            "Moves a reminder from its position to where its new time belongs."
+            wake: reminder At: moment = (| at. other |
+                at: (reminder wakeAt: moment) position.
+                [(at > 0) && [other: (at - 1) / 2. reminder comesBefore: (heap _At: other)]]
+                    whileTrue: [put: (heap _At: other) At: at. at: other].
+                [other: earlierChildOf: at. (other < size) && [(heap _At: other) comesBefore: reminder]]
+                    whileTrue: [put: (heap _At: other) At: at. at: other].
+                put: reminder At: at.
+                nextDue: (heap _At: 0) wakeAt.
+                reminder).
+
+            earlierChildOf: at = (| left |
+                left: (2 * at) + 1.
+                ((left + 1) < size) && [(heap _At: left + 1) comesBefore: (heap _At: left)] ifTrue: [left + 1] False: [left]).
+
+            put: reminder At: at = (heap _At: at Put: (reminder position: at)).
+        }
+    |).
+|)
+
+traits _AddSlots: (| { 'Category: private'
+    reminderPrototype = (|
+        parent* = traits reminder.
+        body. dueAt. wakeAt. period. isRelative. serial. position. process. failures <- 0. lastError.
+    |).
+} |)
+
+globals _AddSlots: (|
+    "The VM reads `nextDue` and `runs` by position, and the counts by name."
+    reminders = (| parent* = traits reminders. nextDue. runs <- 0. size <- 0. failing <- 0. heap. lastSerial <- 0 |).
+|)
+
+traits block _AddSlots: (|
+    after: milliseconds = (reminders add: self At: _WallClock + (reminders delay: milliseconds) Period: nil IsRelative: true).
+    supervise = (reminders add: self At: _WallClock Period: true IsRelative: true).
+
+    at: moment = (
+        (moment _Understands: 'milliseconds') ifFalse: [
+            'primitiveFailed' _Raise: 'at: needs a time, such as time current + 1000, and not ', moment _Name].
+        reminders add: self At: (reminders delay: moment milliseconds) Period: nil IsRelative: false).
+
+    every: milliseconds = (| period |
+        period: reminders delay: milliseconds.
+        period > 0 ifFalse: ['primitiveFailed' _Raise: 'every: needs a period of more than 0 milliseconds'].
+        reminders add: self At: _WallClock + period Period: period IsRelative: true).
+|)
