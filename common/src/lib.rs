@@ -3,6 +3,7 @@
 
 mod description;
 mod error_kind;
+pub mod source;
 
 pub use error_kind::ErrorKind;
 

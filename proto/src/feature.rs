@@ -10,6 +10,8 @@ use crate::v1::{Failure, Question, question};
 pub enum Feature {
     /// Work that carries a key runs once.
     Keys,
+    /// Source can be applied, and changes of definitions listed and undone.
+    History,
     /// Questions that a handover leaves unanswered are sent again, so they need not be refused.
     Handover,
 }
@@ -19,6 +21,7 @@ impl Feature {
     pub const fn name(self) -> &'static str {
         match self {
             Self::Keys => "keys",
+            Self::History => "history",
             Self::Handover => "handover",
         }
     }
@@ -38,6 +41,7 @@ impl Question {
     pub fn needs(&self) -> Option<Feature> {
         match &self.kind {
             Some(question::Kind::Run(run)) if !run.key.is_empty() => Some(Feature::Keys),
+            Some(question::Kind::Run(run)) if !run.order.is_empty() => Some(Feature::History),
             _ => None,
         }
     }

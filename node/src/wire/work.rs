@@ -53,7 +53,15 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
     let (parts, reply) = (request.parts.convert(), request.reply.convert());
     (
         request.receiver,
-        v1::Run { messages, source, parts, reply, is_pipeline, key: request.key.unwrap_or_default() },
+        v1::Run {
+            messages,
+            source,
+            parts,
+            reply,
+            is_pipeline,
+            key: request.key.unwrap_or_default(),
+            order: String::new(),
+        },
     )
 }
 

@@ -1,0 +1,186 @@
+//! Shipping source to a node: what can be asked, and what it answers. All of it travels as JSON.
+
+use serde::{Deserialize, Serialize};
+
+/// A request about a node's definitions.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Order {
+    /// Answers a [`Report`].
+    Apply(Apply),
+    /// Answers [`HistoryEntry`]s, newest first, without the source of their changes. Unless a lobby is asked, they
+    /// are only those that changed the object which is.
+    History {
+        /// At most so many.
+        most: u32,
+    },
+    /// Answers one [`HistoryEntry`], with the source before and after.
+    Entry(u64),
+    /// Answers a [`Report`].
+    Undo {
+        /// None is the latest that is neither an undo nor undone.
+        number: Option<u64>,
+        /// Also remove slots that have been assigned since they were added.
+        prune: bool,
+    },
+    /// Puts a slot of the library back, and answers a [`Report`].
+    UndoStandard {
+        /// A path such as `traits dictionary`.
+        object: String,
+        /// Which of its slots.
+        selector: String,
+    },
+    /// Answers an [`Export`] of these names in the lobby, or of all that programs have defined.
+    Export(Vec<String>),
+}
+
+/// Files to bring a node to.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Apply {
+    /// Each one's name and text, in order. The node knows a file by its name from one apply to the next.
+    pub files: Vec<(String, String)>,
+    /// Folders, each ending in `/`, all of whose files are among them, so that one which is missing is gone.
+    pub folders: Vec<String>,
+    /// Only say what would change.
+    pub dry_run: bool,
+    /// Remove and replace data too.
+    pub prune: bool,
+    /// Whether to run the steps of which the node cannot tell if they are new. None makes them a `conflict`.
+    pub runs_unsure_steps: Option<bool>,
+    /// Do nothing if these are the files that were last applied, whatever has been undone since.
+    pub only_if_new: bool,
+    /// For the history.
+    pub message: String,
+}
+
+/// What an apply or an undo did, or would do.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Report {
+    /// Its entry in the history, if it has one.
+    pub number: Option<u64>,
+    /// The entry that it took back.
+    pub undoes: Option<u64>,
+    /// Slots that are as the files say are not listed.
+    pub changes: Vec<SlotChange>,
+    /// The statements that are not definitions, and those that had to wait.
+    pub steps: Vec<Step>,
+    /// What is probably a mistake, each beginning with its `file:line`.
+    pub warnings: Vec<String>,
+}
+
+impl Report {
+    /// Whether anything changed, or would.
+    pub fn has_effect(&self) -> bool {
+        self.changes.iter().any(|change| change.action != Action::Kept)
+            || self.steps.iter().any(|step| step.outcome != StepOutcome::Skipped)
+    }
+}
+
+/// What became of one slot.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct SlotChange {
+    /// What was done.
+    pub action: Action,
+    /// A name for the object, such as `lobby` or `book all`.
+    pub object: String,
+    /// The selector; empty for the object's cells and annotation.
+    pub slot: String,
+    /// The slot as source, if it was there.
+    pub before: Option<String>,
+    /// The slot as source, if it is there now; for one that is kept, as the file has it.
+    pub after: Option<String>,
+    /// How many copies of the object it reached.
+    pub copies: u64,
+    /// Why it was kept; otherwise empty.
+    pub note: String,
+}
+
+/// What can become of a slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Action {
+    /// It is new.
+    Added,
+    /// It holds something else.
+    Changed,
+    /// It is gone.
+    Removed,
+    /// It differs from what was asked for, and stays as it is.
+    #[default]
+    Kept,
+}
+
+/// A statement that ran, or did not.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Step {
+    /// `file:line`
+    pub place: String,
+    /// Its text, cut if it is long.
+    pub source: String,
+    /// What became of it.
+    pub outcome: StepOutcome,
+}
+
+/// What can become of a statement.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum StepOutcome {
+    /// It ran, or would.
+    #[default]
+    Run,
+    /// It had to wait, so it ran between two atomic blocks.
+    Waited,
+    /// It is noted as done without having run.
+    Skipped,
+    /// A dry run cannot evaluate this definition, since it needs a step or a wait before it.
+    Unevaluated,
+}
+
+/// One request that changed definitions.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct HistoryEntry {
+    /// From 1, and never used twice.
+    pub number: u64,
+    /// In milliseconds since 1970.
+    pub time: u64,
+    /// The name of the client or the node that asked.
+    pub who: String,
+    /// Where that was.
+    pub from: String,
+    /// As given to an apply.
+    pub message: String,
+    /// The entry that this one took back.
+    pub undoes: Option<u64>,
+    /// The entry that took this one back, while that stands.
+    pub undone_by: Option<u64>,
+    /// What it changed, in order. A list of entries gives only the first few of each.
+    pub changes: Vec<SlotChange>,
+    /// How many changes it made in all.
+    pub change_count: u64,
+    /// The steps that it ran, which no undo reverses.
+    pub steps: Vec<Step>,
+}
+
+/// Definitions as source.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Export {
+    /// A script that an apply accepts.
+    pub source: String,
+    /// What could not be written as source, each as an object and a slot with the reason.
+    pub left_out: Vec<String>,
+}
