@@ -164,6 +164,11 @@ impl Runtime {
         self.process.attempt.as_ref()?.answers.get(asked).cloned()
     }
 
+    fn fail_again(&mut self, failure: Box<Failure>) -> Flow {
+        self.wait_failed(failure, Value::NIL);
+        Ok(())
+    }
+
     /// Ends a wait of [`Then::Remember`].
     pub fn remember(&mut self, answer: Flow<Value>) {
         let attempt = self.attempt();
@@ -180,7 +185,7 @@ impl Runtime {
     ) -> Flow {
         match self.remembered(&asked) {
             Some(Ok(value)) => return self.answer(value),
-            Some(Err(failure)) => return Ok(self.wait_failed(failure, Value::NIL)),
+            Some(Err(failure)) => return self.fail_again(failure),
             None => {}
         }
         let count = self.process.attempt.as_ref().map_or(0, |attempt| attempt.count);
@@ -196,7 +201,7 @@ impl Runtime {
         if self.is_atomic() && matches!(wait, Wait::Lock { .. }) {
             let asked = (object, self.objects.symbols.intern("_Lock:"));
             if let Some(Err(failure)) = self.remembered(&asked) {
-                return Ok(self.wait_failed(failure, Value::NIL));
+                return self.fail_again(failure);
             }
             let (next, attempt) = (self.process.waits + 1, self.attempt());
             attempt.holds.get_or_insert(next..next);
