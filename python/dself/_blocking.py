@@ -13,7 +13,7 @@ from ._errors import Error, Unreachable
 from ._exports import Export, object_of
 from ._objects import BaseClient, BaseObject, Change
 from ._session import Session
-from ._values import lift
+from ._values import NEEDS_LIFTING, lift
 from ._workers import Workers
 
 
@@ -48,7 +48,8 @@ class _Session(Session[Any]):
         return outcome
 
     def run(self, operation: _native.Operation) -> Any:
-        return lift(self.wait(operation), self.adopt)
+        plain = self.wait(operation)
+        return lift(plain, self.adopt) if type(plain) in NEEDS_LIFTING else plain
 
     def adopt(self, handle: _native.Handle) -> Object:
         return Object(handle, self)

@@ -123,7 +123,11 @@ class Method(Unsent, Generic[R]):
     def __call__(
         self, /, *argument: object, timeout: float | None = None, once: str | None = None, **keywords: object
     ) -> R:
-        return self._receiver._call([_message(self._name, argument, keywords)], 0, timeout, once)
+        # As `_call`, with less work, since nearly every call comes this way.
+        selector, arguments = _message(self._name, argument, keywords)
+        session = self._receiver._session
+        message = selector, lower_arguments(selector, arguments, session)
+        return session.run(self._receiver._handle.call([message], 0, timeout, once))
 
     def __repr__(self) -> str:
         return f"<the message {self._name}, not sent: write {self._name}() or [{self._name!r}]>"

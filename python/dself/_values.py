@@ -19,7 +19,7 @@ DEEPEST = 200
 """As deep as a node copies."""
 
 _AS_THEY_ARE = frozenset({type(None), bool, int, float, bytes})
-_HOLDING_OTHERS = frozenset({list, tuple, Handle})
+NEEDS_LIFTING = frozenset({list, tuple, Handle})
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -47,11 +47,11 @@ class References(Protocol):
     def handle_of(self, value: object) -> Handle | None: ...
 
 
-def lower_arguments(selector: str, arguments: Iterable[object], references: References) -> list[Plain]:
+def lower_arguments(selector: str, arguments: Iterable[Any], references: References) -> list[Plain]:
     lowered: list[Plain] = []
     try:
         for argument in arguments:
-            lowered.append(lower(argument, references))
+            lowered.append(argument if type(argument) in _AS_THEY_ARE else lower(argument, references))
     except Refusal as refusal:
         raise refusal.as_type_error(f"argument {len(lowered) + 1} of {selector}") from None
     return lowered
@@ -122,7 +122,7 @@ def lift(plain: Any, adopt: Callable[[Handle], object]) -> Any:
     if kind is Handle:
         return adopt(plain)
     if kind is list:
-        return [lift(item, adopt) if type(item) in _HOLDING_OTHERS else item for item in plain]
+        return [lift(item, adopt) if type(item) in NEEDS_LIFTING else item for item in plain]
     if kind is tuple:
         lifted = {_lift_key(key, adopt): lift(value, adopt) for key, value in plain}
         if len(lifted) < len(plain):

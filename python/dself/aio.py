@@ -21,7 +21,7 @@ from ._errors import Cancelled, Error, OutcomeUnknown, Unreachable
 from ._exports import object_of
 from ._objects import BaseClient, BaseObject, Change
 from ._session import Session, failure_of
-from ._values import lift
+from ._values import NEEDS_LIFTING, lift
 
 __all__ = ["Client", "Guard", "Object", "Opening", "Watch", "connect"]
 
@@ -78,6 +78,7 @@ class _Session(Session[_Result]):
     def listen(self) -> None:
         self.loop = asyncio.get_running_loop()
         self.tickets = itertools.count()
+        self.is_flush_due = False
         self.waiting: dict[int, asyncio.Future[Any]] = {}
         self.serving: dict[int, asyncio.Task[None]] = {}
         self.loop.add_reader(self.driver.fileno(), self.read_news)
@@ -89,8 +90,15 @@ class _Session(Session[_Result]):
             raise RuntimeError("this client belongs to another event loop: connect again in this one")
         ticket = next(self.tickets)
         task = operation.start(ticket)
+        if not self.is_flush_due:
+            self.is_flush_due = True
+            self.loop.call_soon(self.flush)
         self.waiting[ticket] = future = self.loop.create_future()
         return future, ticket, task
+
+    def flush(self) -> None:
+        self.is_flush_due = False
+        self.driver.flush()
 
     async def wait(self, operation: _native.Operation, is_value: bool = False) -> Any:
         future, ticket, task = self.start(operation)
@@ -102,7 +110,7 @@ class _Session(Session[_Result]):
             raise
         if type(outcome) is _native.Failure:
             raise self.error_of(outcome)
-        return lift(outcome, self.adopt) if is_value else outcome
+        return lift(outcome, self.adopt) if is_value and type(outcome) in NEEDS_LIFTING else outcome
 
     def run(self, operation: _native.Operation) -> _Result:
         return self.wait(operation, True)

@@ -4,17 +4,20 @@
 //! thread that waits runs the runtime, and a keeper thread runs it only while nobody does: for heartbeats,
 //! callbacks and asyncio.
 
+use std::convert::Infallible;
 use std::os::fd::RawFd;
 use std::path::PathBuf;
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use dself_client::{Event, Events, Tls};
+use futures_util::future::BoxFuture;
 use pyo3::prelude::*;
 use tokio::runtime::{self, Runtime};
 use tokio::sync::{Notify, mpsc};
-use tokio::task::{AbortHandle, yield_now};
+use tokio::task::yield_now;
 
 use crate::local::Local;
 use crate::mailbox::{Mailbox, News};
@@ -23,12 +26,18 @@ use crate::plain::Seconds;
 
 /// How long the keeper stands aside after a call, in case another follows.
 const NAP: Duration = Duration::from_millis(1);
+/// How long a lone waiter polls before it sleeps, while answers have been coming that quickly.
+const LINGER: Duration = Duration::from_micros(150);
 
 /// What a [`Driver`] shares with all that comes from it.
 pub struct Shared {
     /// The keeper owns it, so that it ends with the session however many objects are left.
     runtime: Weak<Runtime>,
     has_waiter: Arc<Notify>,
+    waiters: AtomicUsize,
+    /// Whether the last wait was over within [`LINGER`].
+    was_brief: AtomicBool,
+    queued: Mutex<Vec<BoxFuture<'static, ()>>>,
     pub mailbox: Arc<Mailbox>,
 }
 
@@ -37,12 +46,34 @@ impl Shared {
     pub fn block_on<T>(&self, future: impl Future<Output = T>) -> Option<T> {
         let runtime = self.runtime.upgrade()?;
         self.has_waiter.notify_one();
-        Some(runtime.block_on(future))
+        let (began, is_alone) = (Instant::now(), self.waiters.fetch_add(1, Relaxed) == 0);
+        let output = runtime.block_on(async {
+            tokio::select! {
+                biased;
+                output = future => output,
+                never = linger(began), if is_alone && self.was_brief.load(Relaxed) => match never {},
+            }
+        });
+        self.was_brief.store(began.elapsed() < LINGER, Relaxed);
+        self.waiters.fetch_sub(1, Relaxed);
+        Some(output)
     }
 
-    pub fn spawn(&self, future: impl Future<Output = ()> + Send + 'static) -> Option<AbortHandle> {
-        Some(self.runtime.upgrade()?.spawn(future).abort_handle())
+    /// It runs after the next [`Driver::flush`].
+    pub fn queue(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.queued.lock().unwrap_or_else(PoisonError::into_inner).push(Box::pin(task));
     }
+}
+
+/// Keeps the runtime polling its socket for a moment, since to wake a sleeping core takes as long as a near node does
+/// to answer.
+async fn linger(began: Instant) -> Infallible {
+    while began.elapsed() < LINGER {
+        yield_now().await;
+        // The node may be waiting for this very core.
+        thread::yield_now();
+    }
+    std::future::pending().await
 }
 
 #[pyclass(frozen, module = "dself._native")]
@@ -74,6 +105,9 @@ impl Driver {
         let shared = Arc::new(Shared {
             runtime: Arc::downgrade(&runtime),
             has_waiter: has_waiter.clone(),
+            waiters: AtomicUsize::new(0),
+            was_brief: AtomicBool::new(false),
+            queued: Mutex::default(),
             mailbox: mailbox.clone(),
         });
         thread::Builder::new().name("dself".into()).spawn(move || {
@@ -83,6 +117,16 @@ impl Driver {
 
         let linking = async move { builder.connect(url).await.map(Outcome::Client) };
         Ok((Self(Local::new(shared.clone())), Operation::new(&shared, linking)))
+    }
+
+    /// Lets the operations that have been started run. One wake-up and one write then serve them all.
+    fn flush(&self) -> PyResult<()> {
+        let shared = self.0.get()?;
+        let tasks = std::mem::take(&mut *shared.queued.lock().unwrap_or_else(PoisonError::into_inner));
+        if let Some(runtime) = shared.runtime.upgrade() {
+            runtime.spawn(async { tasks.into_iter().for_each(|task| drop(tokio::spawn(task))) });
+        }
+        Ok(())
     }
 
     /// Readable when there is news.

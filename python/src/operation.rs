@@ -4,11 +4,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use dself_client::{Change, Error, ErrorKind, Result, Value};
-use futures_util::future::BoxFuture;
+use futures_util::future::{AbortHandle, BoxFuture, abortable};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use tokio::task::AbortHandle;
 use tokio::time::timeout;
 
 use crate::client::Client;
@@ -47,10 +46,6 @@ pub fn into_python<'py>(
     }
 }
 
-fn closed() -> Error {
-    Error::new(ErrorKind::Unreachable, "the client is closed")
-}
-
 type Work = BoxFuture<'static, Result<Outcome>>;
 
 /// It does nothing until it is waited for or started, which can be done once.
@@ -78,31 +73,36 @@ impl Operation {
             match py.detach(|| shared.block_on(async { timeout(SIGNAL_INTERVAL, &mut work).await })) {
                 Some(Ok(result)) => return into_python(py, result, shared),
                 Some(Err(_)) => py.check_signals()?,
-                None => return into_python(py, Err(closed()), shared),
+                None => {
+                    let closed = Error::new(ErrorKind::Unreachable, "the client is closed");
+                    return into_python(py, Err(closed), shared);
+                }
             }
         }
     }
 
-    /// Runs it in the background, and posts the outcome under this ticket.
+    /// Runs it in the background from the driver's next `flush`, and posts the outcome under this ticket, unless the
+    /// session ends first.
     fn start(&self, ticket: u64) -> PyResult<Task> {
         let (work, shared) = self.take()?;
-        let mailbox = shared.mailbox.clone();
-        let task = shared.spawn(async move { mailbox.post(News::Done(ticket, work.await)) });
-        if task.is_none() {
-            shared.mailbox.post(News::Done(ticket, Err(closed())));
-        }
-        Ok(Task(Local::new(task)))
+        let (mailbox, (work, abort)) = (shared.mailbox.clone(), abortable(work));
+        shared.queue(async move {
+            if let Ok(result) = work.await {
+                mailbox.post(News::Done(ticket, result));
+            }
+        });
+        Ok(Task(Local::new(abort)))
     }
 }
 
 /// An operation that has been started.
 #[pyclass(frozen, module = "dself._native")]
-pub struct Task(Local<Option<AbortHandle>>);
+pub struct Task(Local<AbortHandle>);
 
 #[pymethods]
 impl Task {
     fn cancel(&self) {
-        if let Ok(Some(task)) = self.0.get() {
+        if let Ok(task) = self.0.get() {
             task.abort();
         }
     }

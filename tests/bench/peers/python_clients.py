@@ -6,6 +6,7 @@ Usage: python_clients.py DSELF_BINARY. It fails if a goal is missed.
 import asyncio
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +22,7 @@ import dself.aio
 Add = Callable[[int], int]
 
 ROUNDS = 9
-SERIAL_CALLS = 3000
+SERIAL_CALLS = 1000
 CALLERS = 64
 COUNTER = "(| count <- 0. add: n = (count: count + n. count) |)"
 
@@ -60,29 +61,35 @@ def server(*command: str) -> Iterator[str]:
 
 
 def microseconds_a_call(add: Add) -> float:
-    first, start = add(0), time.perf_counter()
+    first, times = add(0), []
     for _ in range(SERIAL_CALLS):
-        last = add(1)
-    elapsed = time.perf_counter() - start
-    assert last == first + SERIAL_CALLS
-    return elapsed * 1e6 / SERIAL_CALLS
-
-
-def rate_of_threads(connect: Callable[[ExitStack], Add], each: int = 150) -> float:
-    """Each thread has a connection of its own, and the time that it takes to make them is not counted."""
-
-    def call(add: Add) -> None:
-        for _ in range(each):
-            add(1)
-
-    with ExitStack() as stack, ThreadPoolExecutor(CALLERS) as threads:
-        adders = [connect(stack) for _ in range(CALLERS)]
         start = time.perf_counter()
-        list(threads.map(call, adders))
-        return CALLERS * each / (time.perf_counter() - start)
+        last = add(1)
+        times.append(time.perf_counter() - start)
+    assert last == first + SERIAL_CALLS
+    return median(times) * 1e6
 
 
-async def rate_of_tasks(url: str, each: int = 1000) -> float:
+def rate_of_threads(connect: Callable[[ExitStack], Add], each: int = 30) -> float:
+    """Each thread has a connection of its own, and the time to make and end them is not counted."""
+    marks: list[float] = []
+    together = threading.Barrier(CALLERS, action=lambda: marks.append(time.perf_counter()), timeout=60)
+
+    def call(_: int) -> None:
+        with ExitStack() as stack:
+            add = connect(stack)
+            add(0)
+            together.wait()
+            for _ in range(each):
+                add(1)
+            together.wait()
+
+    with ThreadPoolExecutor(CALLERS) as threads:
+        list(threads.map(call, range(CALLERS)))
+    return CALLERS * each / (marks[1] - marks[0])
+
+
+async def rate_of_tasks(url: str, each: int = 400) -> float:
     async def call() -> None:
         for _ in range(each):
             await counter.add(1)
@@ -101,16 +108,17 @@ def measure(url: str, pyro_uri: str, rpyc_port: str) -> bool:
         return stack.enter_context(dself.connect(url)).evaluate(COUNTER).add
 
     def through_pyro(stack: ExitStack) -> Add:
-        proxy = Pyro5.api.Proxy(pyro_uri)
-        add = proxy.add
-        stack.callback(lambda: (proxy._pyroClaimOwnership(), proxy._pyroRelease()))
-        return lambda n: (proxy._pyroClaimOwnership(), add(n))[1]
+        return stack.enter_context(Pyro5.api.Proxy(pyro_uri)).add
 
     def through_rpyc(stack: ExitStack) -> Add:
-        # To look the method up is a round trip of its own, which is made only once.
         return stack.enter_context(rpyc.connect("127.0.0.1", int(rpyc_port))).root.add
 
-    peers = {"dself": through_dself, "Pyro5": through_pyro, "RPyC": through_rpyc}
+    def through_rpyc_afresh(stack: ExitStack) -> Add:
+        """As it is usually written, where to look the method up is a round trip of its own."""
+        counter = stack.enter_context(rpyc.connect("127.0.0.1", int(rpyc_port))).root
+        return lambda n: counter.add(n)
+
+    peers = {"dself": through_dself, "Pyro5": through_pyro, "RPyC": through_rpyc, "RPyC, afresh": through_rpyc_afresh}
     rounds: dict[str, list[tuple[float, float]]] = {name: [] for name in peers}
     for _ in range(ROUNDS):
         for name, connect in peers.items():
@@ -121,7 +129,7 @@ def measure(url: str, pyro_uri: str, rpyc_port: str) -> bool:
 
     figures = {name: [median(column) for column in zip(*rows, strict=True)] for name, rows in rounds.items()}
     for name, (serial, rate) in figures.items():
-        print(f"{name:6} {serial:6.1f} µs a call, {rate:7.0f} calls a second from {CALLERS} callers")
+        print(f"{name:12} {serial:6.1f} µs a call, {rate:7.0f} calls a second from {CALLERS} callers")
     serial, rate = figures.pop("dself")
     time_ratio = serial / min(it[0] for it in figures.values())
     rate_ratio = rate / max(it[1] for it in figures.values())
