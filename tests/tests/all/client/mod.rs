@@ -2,6 +2,7 @@
 
 mod callbacks;
 mod calls;
+mod keys;
 mod locks;
 mod reconnection;
 mod relay;
