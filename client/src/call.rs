@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::time::Duration;
 
+use dself_common::source::Order;
 use dself_proto::v1::{self, Parcel, Reply, answer::Outcome, datum, question};
 use futures_util::future::BoxFuture;
 use serde::Serialize;
@@ -58,6 +59,8 @@ pub struct Call<T> {
 struct Options {
     /// Runs before the messages.
     source: Option<Box<v1::Source>>,
+    /// Goes in place of messages. It and its answer are JSON.
+    order: Option<Box<Order>>,
     timeout: Option<Duration>,
     levels: Option<u32>,
     on_output: Option<OutputHandler>,
@@ -73,6 +76,11 @@ impl<T> Call<T> {
 
     pub(crate) fn beginning_with(mut self, source: v1::Source) -> Self {
         self.options.source = Some(Box::new(source));
+        self
+    }
+
+    pub(crate) fn ordering(mut self, order: Order) -> Self {
+        self.options.order = Some(Box::new(order));
         self
     }
 
@@ -162,9 +170,18 @@ impl<T> Call<T> {
 
     async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, timeout, on_output, tag, key, .. } = options;
+        let Options { source, order, timeout, on_output, tag, key, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
         let mut run = v1::Run { messages: messages?, parts, key, reply: reply.into(), ..Default::default() };
+        if let Some(order) = order {
+            if !run.messages.is_empty() || !run.key.is_empty() {
+                return Err(Error::new(
+                    ErrorKind::Invalid,
+                    "a call about source takes no messages and no key",
+                ));
+            }
+            run.order = serde_json::to_string(&order).map_err(<Error as serde::ser::Error>::custom)?;
+        }
         // The schema has source or messages, and not both.
         match source {
             Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
@@ -198,6 +215,11 @@ impl<T> Call<T> {
 
 impl<T: DeserializeOwned> Call<T> {
     async fn run(mut self) -> Result<T> {
+        if self.options.order.is_some() {
+            let (result, handles) = self.ask(Reply::Value).await?;
+            let json: String = handles.unpack(result)?.decode()?;
+            return serde_json::from_str(&json).map_err(serde::de::Error::custom);
+        }
         let form = Form::of::<T>().limited_to(self.options.levels);
         let reply = match form {
             Form::Nothing => Reply::Nothing,

@@ -20,12 +20,15 @@
 //!
 //! A [`Client`] leads to [`Object`]s. Their methods make [`Call`]s, whose arguments and results are any types
 //! that serde knows. A [`Native`] is an object of the service's own, for Self code to call. A tool that
-//! a person watches, such as the console, also uses a [`Chain`] and the client's [`Events`].
+//! a person watches, such as the console, also uses a [`Chain`] and the client's [`Events`]. [`source`] ships new
+//! versions of a program.
 
 mod call;
 mod chain;
 mod client;
 mod description;
+#[cfg(feature = "internals")]
+pub mod diff;
 mod error;
 mod events;
 mod guard;
@@ -35,6 +38,7 @@ mod native;
 mod object;
 mod operator;
 mod session;
+pub mod source;
 mod value;
 mod watch;
 

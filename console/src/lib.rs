@@ -5,20 +5,24 @@
 
 mod commands;
 mod error;
+mod format;
 mod identity;
 mod limits;
 mod logging;
+mod plan;
+mod rebinding;
 mod repl;
 mod screen;
 mod script;
 mod session;
 mod signals;
+mod sources;
 pub mod testing;
 mod views;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 
 use crate::commands::Cli;
 use crate::error::Error;
@@ -26,7 +30,9 @@ use crate::screen::Screen;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let arguments = Cli::command().get_matches();
+    let cli = Cli::from_arg_matches(&arguments).unwrap_or_else(|error| error.exit());
+    session::name_after(arguments.subcommand_name().unwrap_or_default());
     let outcome = start_runtime().and_then(|runtime| runtime.block_on(cli.run()));
     logging::flush();
     match outcome {

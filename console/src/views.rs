@@ -123,7 +123,7 @@ pub fn locks(status: &Status) -> String {
 }
 
 /// Aligned columns under their headings, or none if there are no rows.
-fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {
+pub fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {
     let rows: Vec<_> = [headings.map(String::from)].into_iter().chain(rows).collect();
     let widths: [usize; N] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
@@ -143,7 +143,7 @@ fn label_of(value: &Option<Labelled>) -> &str {
 }
 
 /// Text on one line of bounded length.
-fn one_line(text: &str) -> String {
+pub fn one_line(text: &str) -> String {
     let mut line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
     if let Some((cut, _)) = line.char_indices().nth(WIDEST) {
         line.replace_range(cut.., "…");

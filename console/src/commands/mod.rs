@@ -1,5 +1,6 @@
 //! The command line. Each command has a file with its arguments and a `run`.
 
+mod apply;
 mod backup;
 mod break_lock;
 mod cancel;
@@ -9,13 +10,16 @@ mod cluster;
 mod completions;
 mod console;
 mod eval;
+mod export;
 mod forget;
 mod health;
+mod history;
 mod node;
 mod restore;
 mod run;
 mod status;
 mod test;
+mod undo;
 
 use clap::{Parser, Subcommand};
 use tracing::Level;
@@ -51,6 +55,14 @@ enum Command {
     Check(check::Check),
     /// Run the tests in files named `*_test.self`, each in a new world
     Test(test::Test),
+    /// Bring a running node to what source files say, keeping its objects and their data
+    Apply(apply::Apply),
+    /// List who changed which definitions on a node, or show one change
+    History(history::History),
+    /// Take back a change of definitions
+    Undo(undo::Undo),
+    /// Print a node's named objects as source
+    Export(export::Export),
     /// Show a node's peers, processes and locks
     Status(status::Status),
     /// Exit with 0 if a node is ready for work, and 1 if not
@@ -84,6 +96,10 @@ impl Cli {
             Command::Eval(command) => command.run().await,
             Command::Check(command) => command.run(),
             Command::Test(command) => command.run().await,
+            Command::Apply(command) => command.run().await,
+            Command::History(command) => command.run().await,
+            Command::Undo(command) => command.run().await,
+            Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,
             Command::Cancel(command) => command.run().await,
@@ -108,7 +124,9 @@ mod tests {
         for argument in cli.get_subcommands().chain([&cli]).flat_map(clap::Command::get_arguments) {
             assert!(argument.get_help().is_some(), "{argument:?}");
             if let Some(flag) = argument.get_long() {
-                let variable = format!("DSELF_{}", flag.to_uppercase().replace('-', "_"));
+                // `DSELF_HISTORY` is the file of the console's own history.
+                let name = if flag == "history" { "history-entries" } else { flag };
+                let variable = format!("DSELF_{}", name.to_uppercase().replace('-', "_"));
                 assert_eq!(argument.get_env(), Some(variable.as_ref()), "--{flag}");
             }
         }

@@ -6,8 +6,8 @@ use dself_node::Limits;
 
 use crate::error::Error;
 use crate::limits::LARGEST_SOURCE;
-use crate::script;
 use crate::session::Place;
+use crate::{rebinding, script};
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -21,12 +21,16 @@ pub struct Run {
 impl Run {
     pub async fn run(self) -> Result<(), Error> {
         // A misspelt last name should not be found after the first script has changed a node.
-        let most = if self.place.node.is_some() { LARGEST_SOURCE } else { Limits::default().source_bytes };
+        let is_live = self.place.node.is_some();
+        let most = if is_live { LARGEST_SOURCE } else { Limits::default().source_bytes };
         let scripts =
             self.files.iter().map(|file| script::read_up_to(file, most)).collect::<Result<Vec<_>, _>>()?;
         scripts.iter().for_each(script::warn);
         let mut session = self.place.open().await?;
         let outcome = async {
+            if is_live {
+                rebinding::warn(&mut session, &scripts).await?;
+            }
             for script in scripts {
                 session.run(script).await?;
             }

@@ -6,6 +6,9 @@ use crate::error::Error;
 pub enum ColonCommand {
     Help,
     Load,
+    Apply,
+    History,
+    Undo,
     On,
     Inspect,
     Peers,
@@ -16,9 +19,12 @@ pub enum ColonCommand {
 }
 
 /// Each command with its name, its argument and what it does.
-pub const COLON_COMMANDS: [(ColonCommand, &str, &str, &str); 8] = [
+pub const COLON_COMMANDS: [(ColonCommand, &str, &str, &str); 11] = [
     (ColonCommand::Help, ":help", "", "show this"),
     (ColonCommand::Load, ":load", "FILE", "run a script from this machine"),
+    (ColonCommand::Apply, ":apply", "PATH", "bring the node to what a file or a folder says"),
+    (ColonCommand::History, ":history", "[N]", "list the changes of definitions, or show one"),
+    (ColonCommand::Undo, ":undo", "[N]", "take back the latest change, or this one"),
     (ColonCommand::On, ":on", "[NODE]", "move to a peer, by name, UUID or URL; alone, come back"),
     (ColonCommand::Inspect, ":inspect", "EXPR", "show an object's slots and elements"),
     (ColonCommand::Peers, ":peers", "", "list the nodes and clients that this node knows"),

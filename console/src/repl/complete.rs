@@ -52,7 +52,7 @@ async fn candidates(session: &Session, before: &str, word: &str) -> Option<Vec<S
             let peers = session.lobby().status_listing(0).await.ok()?.peers.into_iter();
             return Some(peers.filter(|peer| peer.is_node).map(|peer| peer.name).collect());
         }
-        Some((ColonCommand::Load, _)) => return files(word),
+        Some((ColonCommand::Load | ColonCommand::Apply, _)) => return files(word),
         Some(_) => return None,
     };
     let (literal, path) = receiver_of(code)?;

@@ -16,12 +16,14 @@ use dself_vm::host::SourceText;
 use dself_vm::syntax::Source;
 
 use self::colon::ColonCommand;
+pub use self::complete::{contents, own_slots};
 use self::input::Input;
 use crate::error::{Error, TERMINATED_STATUS};
+use crate::format::Format;
 use crate::screen::escape_controls;
 use crate::script;
 use crate::session::Session;
-use crate::{signals, views};
+use crate::{signals, sources, views};
 
 /// How many slots, elements or locks a colon command lists.
 const MOST_ROWS: u32 = 100;
@@ -102,6 +104,17 @@ impl Console {
                     .await?;
                 format!("loaded {argument}")
             }
+            ColonCommand::Apply => {
+                let files = sources::read(&[typed_path(argument)], self.session.largest_source)?;
+                return self.session.apply(files, Format::default()).await.map(drop);
+            }
+            ColonCommand::History => {
+                return self.session.history(change_number(argument)?, MOST_ROWS, Format::default()).await;
+            }
+            ColonCommand::Undo => {
+                let undo = self.session.lobby().undo(change_number(argument)?);
+                return self.session.undo(undo, Format::default()).await;
+            }
             ColonCommand::On => {
                 nodes::move_to(&mut self.session, argument).await?;
                 format!("on {}", self.session.node_name())
@@ -121,6 +134,11 @@ impl Console {
         };
         self.session.screen.line(&escape_controls(&report))
     }
+}
+
+fn change_number(text: &str) -> Result<Option<u64>, Error> {
+    let refused = |_| Error::usage(format!("{text} is not the number of a change: `:history` lists them"));
+    (!text.is_empty()).then(|| text.parse().map_err(refused)).transpose()
 }
 
 /// A path as people type or drag it into a terminal: perhaps in quotes, perhaps under `~`.

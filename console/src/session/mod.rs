@@ -2,8 +2,11 @@
 //! that prints, and heeds Ctrl-C.
 
 mod place;
+mod shipping;
 mod target;
 mod waiting;
+
+use std::sync::OnceLock;
 
 use dself_client::status::Status;
 use dself_client::{Builder, Call, Chain, Client, Events, Object, Printed};
@@ -17,6 +20,16 @@ use crate::error::Error;
 use crate::limits::LARGEST_SOURCE;
 use crate::screen::Screen;
 use crate::signals::{self, Interrupts};
+
+/// How nodes know this process, in their status and their history.
+static CLIENT_NAME: OnceLock<String> = OnceLock::new();
+
+/// Names this process's sessions after its command and its user, as in `apply (ada)`.
+pub fn name_after(command: &str) {
+    let variables = ["USER", "USERNAME", "LOGNAME"].into_iter();
+    let user = variables.filter_map(|name| std::env::var(name).ok()).find(|user| !user.is_empty());
+    CLIENT_NAME.get_or_init(|| user.map_or(command.into(), |user| format!("{command} ({user})")));
+}
 
 pub struct Session {
     pub screen: Screen,
@@ -45,7 +58,8 @@ impl Session {
         Linking: Future<Output = dself_client::Result<Client>>,
     {
         let mut interrupts = signals::interrupts()?;
-        let (builder, events) = Client::builder().name("console").with_events();
+        let (builder, events) =
+            Client::builder().name(CLIENT_NAME.get().cloned().unwrap_or_default()).with_events();
         let client = tokio::select! {
             client = link(builder) => client?,
             _ = interrupts.recv() => return Err(Error::interrupted("interrupted")),

@@ -22,10 +22,7 @@ pub struct Place {
 impl Place {
     pub async fn open(self) -> Result<Session, Error> {
         match self.node {
-            Some(url) => {
-                let tls = self.identity.read()?;
-                Session::open(|client| tls.into_iter().fold(client, Builder::tls).connect(url)).await
-            }
+            Some(url) => Session::connect(&url, &self.identity).await,
             None => {
                 let node = self.identity.give_to(Node::builder(EMBEDDED_NAME))?.start().await?;
                 let mut session = Session::on(&node).await?;
@@ -33,5 +30,12 @@ impl Place {
                 Ok(session)
             }
         }
+    }
+}
+
+impl Session {
+    pub(super) async fn connect(url: &Url, identity: &Identity) -> Result<Self, Error> {
+        let tls = identity.read()?;
+        Self::open(|client| tls.into_iter().fold(client, Builder::tls).connect(url)).await
     }
 }

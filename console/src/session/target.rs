@@ -4,7 +4,7 @@ use dself_client::Object;
 use dself_client::status::Status;
 use dself_node::Url;
 
-use super::Place;
+use super::Session;
 use crate::error::Error;
 use crate::identity::Identity;
 use crate::screen::Screen;
@@ -21,7 +21,7 @@ pub struct Target {
 impl Target {
     /// With at most this many processes and locks.
     pub async fn status(self, most: u32) -> Result<Status, Error> {
-        let mut session = self.into_place().open().await?;
+        let mut session = self.open().await?;
         let status = session.status(most).await;
         session.close(Ok(())).await.and(status)
     }
@@ -32,13 +32,13 @@ impl Target {
         order: impl AsyncFnOnce(Object) -> dself_client::Result<()>,
         done: &str,
     ) -> Result<(), Error> {
-        let mut session = self.into_place().open().await?;
+        let mut session = self.open().await?;
         let outcome = session.wait(order(session.lobby())).await;
         session.close(outcome).await?;
         Screen::new().line(done)
     }
 
-    fn into_place(self) -> Place {
-        Place { node: Some(self.node), identity: self.identity }
+    pub async fn open(&self) -> Result<Session, Error> {
+        Session::connect(&self.node, &self.identity).await
     }
 }

@@ -1,0 +1,64 @@
+//! Shipping source to a node, and the history of its definitions.
+//!
+//! ```no_run
+//! # async fn example(lobby: dself_client::Object) -> dself_client::Result<()> {
+//! let mut files = dself_client::source::Apply::default();
+//! files.files.push(("rules.self".into(), "rules <- (| price = (amount * 2) |)".into()));
+//! let report = lobby.apply(files).await?;
+//! if report.number.is_some() {
+//!     lobby.undo(report.number).await?;
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+use dself_common::source::Order;
+pub use dself_common::source::{Action, Apply, Export, HistoryEntry, Report, SlotChange, Step, StepOutcome};
+
+use crate::{Call, Object};
+
+/// Each of these goes to the node where the object lives. No message can be added to their calls, and no key.
+impl Object {
+    /// Brings its node to what the files say, while objects keep their identity and their data. If the call fails
+    /// or is cancelled, the definitions are as they were.
+    pub fn apply(&self, files: Apply) -> Call<Report> {
+        self.order(Order::Apply(files))
+    }
+
+    /// At most this many of the requests that changed its definitions, newest first and without source. A lobby
+    /// answers those of its whole node.
+    pub fn history(&self, most: u32) -> Call<Vec<HistoryEntry>> {
+        self.order(Order::History { most })
+    }
+
+    /// One entry of its node's history, with the source before and after.
+    pub fn history_entry(&self, number: u64) -> Call<HistoryEntry> {
+        self.order(Order::Entry(number))
+    }
+
+    /// Takes back an entry of its node's history, or else the latest that is neither an undo nor undone. It is a
+    /// [`Conflict`](crate::ErrorKind::Conflict) if a later one that still stands has touched the same slot.
+    pub fn undo(&self, number: Option<u64>) -> Call<Report> {
+        self.order(Order::Undo { number, prune: false })
+    }
+
+    /// As [`Object::undo`], but also removes the slots that have been assigned since the entry added them.
+    pub fn undo_and_prune(&self, number: Option<u64>) -> Call<Report> {
+        self.order(Order::Undo { number, prune: true })
+    }
+
+    /// Puts a slot of its node's library back as the release has it, such as `at:Put:` of `traits dictionary`.
+    pub fn undo_to_standard(&self, object: &str, selector: &str) -> Call<Report> {
+        self.order(Order::UndoStandard { object: object.into(), selector: selector.into() })
+    }
+
+    /// These names in its node's lobby as source that [`Object::apply`] accepts; with none, all that programs have
+    /// defined.
+    pub fn export_source(&self, names: &[&str]) -> Call<Export> {
+        self.order(Order::Export(names.iter().map(|&name| name.into()).collect()))
+    }
+
+    fn order<T>(&self, order: Order) -> Call<T> {
+        self.fetch().ordering(order)
+    }
+}
