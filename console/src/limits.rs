@@ -65,6 +65,10 @@ pub struct LimitFlags {
     /// How long a key of `once:` is kept
     #[arg(long, env = "DSELF_ONCE_HOURS", value_name = "HOURS", value_parser = hours, default_value = "24")]
     once_hours: Duration,
+    /// Changes of definitions kept for `dself history` and `dself undo`
+    #[arg(long, env = "DSELF_HISTORY_ENTRIES", value_name = "N", value_parser = count(0..=1_000_000))]
+    #[arg(default_value_t = Limits::default().history)]
+    history: usize,
 }
 
 impl From<LimitFlags> for Limits {
@@ -83,6 +87,7 @@ impl From<LimitFlags> for Limits {
         limits.call_depth = flags.max_call_depth;
         limits.atomic_steps = flags.max_atomic_steps;
         limits.keys = flags.max_keys;
+        limits.history = flags.history;
         limits.key_lifetime = flags.once_hours;
         limits
     }

@@ -94,6 +94,8 @@ impl Host {
             reminders: statistics.reminders,
             failing_reminders: statistics.failing_reminders,
             keys: statistics.keys,
+            changed_library_slots: statistics.changed_library_slots,
+            stale_parents: statistics.stale_parents,
             rollbacks: statistics.rollbacks,
             failed_forks: self.forks.failed_count(),
             unreadiness: self.unreadiness().unwrap_or_default(),

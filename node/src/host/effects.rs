@@ -24,6 +24,7 @@ impl Host {
             Effect::Abandoned(ticket) => self.abandon(ticket.into()),
             Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
             Effect::Forked { parent, child, chain } => self.fork(parent, child, chain),
+            Effect::Defined { process, number, summary } => self.sign(process, number, &summary),
             Effect::Heard(fork) => _ = self.forks.heard(fork),
             Effect::HoldsEnded { process, waits } => {
                 let party = self.tasks.party(TaskId::Process(process));

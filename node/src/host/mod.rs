@@ -9,13 +9,14 @@
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
 //! | `peers`, `references`, `leases`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
-//! | `output`, `scripts`, `control`, `metrics` | What consoles and operators need |
+//! | `output`, `scripts`, `history`, `control`, `metrics` | What consoles and operators need |
 //! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
 mod control;
 mod effects;
 mod forks;
 mod gate;
+mod history;
 mod leases;
 mod life;
 mod links;

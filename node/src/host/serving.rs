@@ -140,6 +140,7 @@ impl Host {
             _ => {
                 run.source.is_some()
                     || !run.key.is_empty()
+                    || !run.order.is_empty()
                     || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty())
             }
         }

@@ -46,28 +46,22 @@ impl Convert<ErrorKind> for String {
 /// A request as its receiver and the rest.
 pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
     let is_pipeline = matches!(request.work, Work::Pipeline(_));
-    let (messages, source) = match request.work {
-        Work::Send(messages) | Work::Pipeline(messages) => (messages.convert(), None),
-        Work::Evaluate(source) => (Vec::new(), source.convert()),
+    let (messages, source, order) = match request.work {
+        Work::Send(messages) | Work::Pipeline(messages) => (messages.convert(), None, String::new()),
+        Work::Evaluate(source) => (Vec::new(), source.convert(), String::new()),
+        Work::Order(order) => (Vec::new(), None, order),
     };
     let (parts, reply) = (request.parts.convert(), request.reply.convert());
     (
         request.receiver,
-        v1::Run {
-            messages,
-            source,
-            parts,
-            reply,
-            is_pipeline,
-            key: request.key.unwrap_or_default(),
-            order: String::new(),
-        },
+        v1::Run { messages, source, parts, reply, is_pipeline, key: request.key.unwrap_or_default(), order },
     )
 }
 
 pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),
+        None if !run.order.is_empty() => Work::Order(run.order),
         None if run.is_pipeline => Work::Pipeline(run.messages.convert()),
         None => Work::Send(run.messages.convert()),
     };

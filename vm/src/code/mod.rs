@@ -19,7 +19,7 @@ pub use site::{Continuation, Operand, PrimitiveId, Query, Route, Site};
 use crate::host::SourceText;
 use crate::objects::{Kind, Native, Object, Objects, Symbol, Value};
 use crate::syntax::ast::{Body, Name, Span};
-use crate::syntax::{Source, arity};
+use crate::syntax::{Source, TokenKind, arity, tokens};
 
 /// The elements of a block object.
 pub mod block {
@@ -149,6 +149,25 @@ impl Code {
         let object = objects.heap.native(objects.shapes.method, Kind::Code, self);
         objects.heap.mark(object);
         object
+    }
+
+    /// A method as it would stand in a slot list.
+    pub fn as_slot(&self, name: &str) -> String {
+        let arguments = &self.body.arguments;
+        let mut depth = 0;
+        let declares_arguments = tokens(self.text()).any(|token| {
+            depth += i32::from(token.kind == TokenKind::Open) - i32::from(token.kind == TokenKind::Close);
+            token.kind == TokenKind::Argument && depth == 1
+        });
+        let pattern = match name
+            .split_inclusive(':')
+            .zip(arguments)
+            .map(|(keyword, argument)| format!("{keyword} {argument}"))
+        {
+            _ if arguments.is_empty() || declares_arguments => name.to_owned(),
+            parts => parts.collect::<Vec<_>>().join(" "),
+        };
+        format!("{pattern} = {}", self.text())
     }
 }
 

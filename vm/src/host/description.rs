@@ -46,4 +46,8 @@ pub struct Statistics {
     pub failing_reminders: u64,
     /// Keys of `once:` that are kept.
     pub keys: u64,
+    /// Methods and constants of the library that have been added, replaced or removed.
+    pub changed_library_slots: u64,
+    /// Parents on other nodes that have turned out to be gone.
+    pub stale_parents: u64,
 }

@@ -47,6 +47,15 @@ pub enum Effect {
         /// The serials of the block's waits.
         waits: Range<u64>,
     },
+    /// A process that is about to finish has left an entry in the history, which the host should sign.
+    Defined {
+        /// Which process.
+        process: ProcessId,
+        /// Which entry.
+        number: u64,
+        /// The slots that it changed, in a line.
+        summary: String,
+    },
     /// Somebody has been given the error with which this fork ended.
     Heard(ProcessId),
     /// A process is over. Every process, started or forked, ends with exactly one of these.

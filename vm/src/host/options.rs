@@ -56,6 +56,8 @@ pub struct Limits {
     pub keys: usize,
     /// How long a key is kept.
     pub key_lifetime: Duration,
+    /// Entries kept in the history of definitions.
+    pub history: usize,
     // The rest are for the VM's host to enforce.
     /// Bytes of one message, in or out. A peer's queue holds a few times as much.
     pub message_bytes: usize,
@@ -89,6 +91,7 @@ impl Default for Limits {
             integer_bits: 1 << 21,
             atomic_steps: 30_000_000,
             keys: 10_000_000,
+            history: 1000,
             key_lifetime: Duration::from_secs(24 * 3600),
             message_bytes: DEFAULT_MESSAGE_BYTES,
             calls_per_peer: 250_000,

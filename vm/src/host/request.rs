@@ -36,6 +36,8 @@ pub enum Work {
     Pipeline(Vec<Message>),
     /// Parses and runs each statement in turn. The result is that of the last.
     Evaluate(SourceText),
+    /// A request about definitions, as the JSON of a [`dself_common::source::Order`]. So is its result.
+    Order(String),
 }
 
 /// A selector with its arguments. A selector that begins with `_` is a primitive.

@@ -14,6 +14,8 @@ use crate::objects::{Native, Object, Symbol, Value};
 pub struct Proxy {
     pub reference: Reference,
     pub is_name_space: Cell<bool>,
+    /// A lookup has found that its object is gone.
+    pub is_stale: Cell<bool>,
     /// By the key of their query.
     pub outlines: RefCell<HashMap<Symbol, CachedOutline>>,
 }

@@ -48,11 +48,11 @@ impl Sample {
                 objects.heap.fill_code(object, range, letter);
             }
             (_, Kind::String | Kind::WideString) => objects.heap.copy_elements(object, range, object, 0),
-            (0, _) => objects.edit(object, |edit| edit.define(definition(Holding::Constant(value)))),
+            (0, _) => _ = objects.edit(object, |edit| edit.define(definition(Holding::Constant(value)))),
             (1 | 2, _) => {
-                objects.edit(object, |edit| edit.define_assignable(definition(Holding::Data(value))))
+                objects.edit(object, |edit| edit.define_assignable(definition(Holding::Data(value))));
             }
-            (3, _) => objects.edit(object, |edit| edit.remove(&name)),
+            (3, _) => _ = objects.edit(object, |edit| edit.remove(&name)),
             (4, _) => {
                 let source = objects.slots_of(value);
                 let (slots, chain) = (objects.definitions(source), objects.links(source));
@@ -63,7 +63,7 @@ impl Sample {
                 let link = Link { kind, name: Some(name), payload: value, place: None, identity: Value::NIL };
                 objects.edit(object, |edit| edit.inject(0, link));
             }
-            (6, _) if !objects.cells_of(object).is_empty() => objects.edit(object, |edit| edit.eject(0)),
+            (6, _) if !objects.cells_of(object).is_empty() => _ = objects.edit(object, |edit| edit.eject(0)),
             (7, Kind::Plain) => {
                 let shape = objects.heap.share(object.shape());
                 self.all.push(objects.heap.joined(shape, Kind::Plain, &[object.bytes()]));

@@ -5,13 +5,13 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use indexmap::IndexSet;
 
-use super::heap::ENTRY_BYTES;
+use super::heap::{Cells, ENTRY_BYTES};
 use crate::host::CellKind;
 use crate::objects::{
-    Content, Heap, Kind, Layout, Link, Object, Objects, Place, Slot, Symbol, Symbols, Value,
+    Content, Heap, Kind, Layout, Link, Object, Objects, Place, Redefinition, Slot, Symbol, Symbols, Value,
 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Holding {
     Constant(Value),
     Method(Object),
@@ -33,6 +33,17 @@ impl Definition {
     pub fn new(name: Symbol, holding: Holding) -> Self {
         Self { name, holding, is_parent: false, annotation: None }
     }
+
+    /// A slot of an object, whose data `read` finds.
+    pub(super) fn of(name: &Symbol, slot: &Slot, read: impl FnOnce(Place) -> Value) -> Self {
+        let holding = match slot.content {
+            Content::Constant(value) => Holding::Constant(value),
+            Content::Method(method) => Holding::Method(method),
+            Content::Data(place) => Holding::Data(read(place)),
+            Content::Setter(_) => Holding::Setter,
+        };
+        Self { name: name.clone(), holding, is_parent: slot.is_parent, annotation: slot.annotation.clone() }
+    }
 }
 
 /// A change in progress. Until it ends, the object's shape says nothing.
@@ -45,6 +56,8 @@ pub struct Edit<'a> {
     is_standard: bool,
     /// None once any lookup through the object may have changed.
     selectors: Option<Vec<Symbol>>,
+    /// The slots that it has touched, as they were, if that is for the history.
+    replaced: Option<Vec<(Symbol, Option<Definition>)>>,
 }
 
 /// The chain that an object has before any cell is injected.
@@ -65,6 +78,16 @@ impl Edit<'_> {
             Some(selectors) if !is_parent && selectors.len() < 64 => selectors.push(name.clone()),
             selectors => *selectors = None,
         }
+    }
+
+    fn note_replaced(&mut self, name: &Symbol) {
+        let Some(replaced) = &mut self.replaced else { return };
+        let read = |place| match place {
+            Place::Field(index) => self.object.values()[index as usize],
+            Place::Variable(index) => self.variables[index as usize],
+        };
+        replaced
+            .push((name.clone(), self.layout.slots.get(name).map(|slot| Definition::of(name, slot, read))));
     }
 
     fn occupy(&mut self, value: Value, is_parent: bool) -> Place {
@@ -122,6 +145,7 @@ impl Edit<'_> {
         if matches!(holding, Holding::Setter) && !matches!(getter, Some(Content::Data(_))) {
             return;
         }
+        self.note_replaced(&name);
         let old = self.layout.slots.get(&name).cloned();
         if let Some(old) = &old {
             self.retire(&name, old);
@@ -171,7 +195,24 @@ impl Edit<'_> {
         self.define(setter);
     }
 
+    /// Defines a slot, a data slot with its setter, or removes it.
+    pub fn put(&mut self, name: &Symbol, definition: Option<Definition>) {
+        match definition {
+            Some(data @ Definition { holding: Holding::Data(_), .. }) => self.define_assignable(data),
+            Some(other) => self.define(other),
+            None => self.remove(name),
+        }
+    }
+
+    /// The same, for a slot that is again as the library made it.
+    pub fn put_standard(&mut self, name: &Symbol, definition: Option<Definition>) {
+        let was_standard = std::mem::replace(&mut self.is_standard, true);
+        self.put(name, definition);
+        self.is_standard = was_standard;
+    }
+
     pub fn remove(&mut self, name: &Symbol) {
+        self.note_replaced(name);
         if let Some(old) = self.layout.take_slot(name) {
             self.retire(name, &old);
             if let Some(chain) = &mut self.layout.chain {
@@ -181,7 +222,17 @@ impl Edit<'_> {
     }
 
     pub fn clear(&mut self) {
-        (self.layout, self.variables, self.selectors) = (Layout::default(), Vec::new(), None);
+        if self.replaced.is_some() {
+            self.layout
+                .slots
+                .keys()
+                .cloned()
+                .collect::<Vec<_>>()
+                .iter()
+                .for_each(|name| self.note_replaced(name));
+        }
+        let layout = Layout { families: std::mem::take(&mut self.layout.families), ..Layout::default() };
+        (self.layout, self.variables, self.selectors) = (layout, Vec::new(), None);
         if self.object.kind() == Kind::Plain {
             self.heap.clear_fields(self.object);
         }
@@ -255,16 +306,47 @@ impl Edit<'_> {
 }
 
 impl Objects {
-    pub fn edit(&mut self, object: Object, change: impl FnOnce(&mut Edit)) {
+    /// An edit that a program has asked for, which goes into the history unless the program made the object.
+    pub fn redefine(&mut self, object: Object, change: impl FnOnce(&mut Edit)) {
+        if self.world.is_loading || self.limits.history == 0 || !self.is_older(object) {
+            self.edit(object, change);
+            return;
+        }
+        let cells = |objects: &Self| (objects.links(object), objects.heap.layout(object).annotation.clone());
+        let injected = |(chain, annotation): &Cells| {
+            let links = chain.iter().flatten().filter(|link| link.kind != CellKind::Own);
+            (links.cloned().collect::<Vec<_>>(), annotation.clone())
+        };
+        let (before, mut slots) = (cells(self), Vec::new());
+        self.edit(object, |edit| {
+            edit.replaced = Some(Vec::new());
+            change(edit);
+            slots = edit.replaced.take().unwrap_or_default();
+        });
+        let cells = (injected(&before) != injected(&cells(self))).then_some(before);
+        self.heap.log.redefinitions.push(Redefinition { object, slots, cells });
+    }
+
+    /// Answers the selectors that the object may now answer differently, or none for all.
+    pub fn edit(&mut self, object: Object, change: impl FnOnce(&mut Edit)) -> Option<Vec<Symbol>> {
         let (layout, variables) = self.heap.take_layout(object);
         let (heap, symbols, is_standard) = (&mut self.heap, &mut self.symbols, self.world.is_loading);
-        let mut edit =
-            Edit { heap, symbols, object, layout, variables, is_standard, selectors: Some(Vec::new()) };
+        let mut edit = Edit {
+            heap,
+            symbols,
+            object,
+            layout,
+            variables,
+            is_standard,
+            selectors: Some(Vec::new()),
+            replaced: None,
+        };
         change(&mut edit);
         let Edit { layout, variables, selectors, .. } = edit;
         let shape = self.heap.shape_for(object.kind(), layout, variables.into());
         self.heap.set_shape(object, shape);
         self.heap.reshaped(object, selectors.as_deref());
+        selectors
     }
 
     /// Stores into an assignable slot.

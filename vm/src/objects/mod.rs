@@ -3,6 +3,7 @@
 
 mod depth;
 mod edit;
+mod family;
 mod heap;
 mod make;
 mod refusal;
@@ -19,16 +20,17 @@ use std::rc::Rc;
 
 pub use depth::Depth;
 pub use edit::{Definition, Edit, Holding, plain_chain};
+pub use family::{Family, SameEdit};
 pub use heap::{
-    CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Reshape, ShapeId, Slot,
-    Text, flag,
+    CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Redefinition, Reshape,
+    ShapeId, Slot, Text, flag,
 };
 pub use make::oddball;
 pub use refusal::Refusal;
 pub use symbol::{Symbol, Symbols};
-pub use template::Template;
+pub use template::{Notes, Template};
 pub use value::{Value, arithmetic};
-pub use words::{cut, float_text, kind_name, shortened};
+pub use words::{cut, float_text, kind_name, nearest, shortened};
 pub use world::{BuiltInShapes, Path, World};
 
 use crate::host::Limits;
@@ -80,6 +82,7 @@ impl Objects {
         let copies = world.as_loaded.iter().map(|(_, copy)| copy);
         let named = [&world.lobby, &world.kernel, &world.proxy_traits].into_iter().chain(&world.stand_ins);
         named.chain(world.paths.keys()).chain(copies).for_each(|&object| heap.mark(object));
+        world.paths.values().for_each(|path| heap.mark_shape(path.as_loaded));
         world.characters.iter().chain([&world.driver]).for_each(|&value| heap.mark(value));
         self.shapes.all().into_iter().for_each(|shape| heap.mark_shape(shape));
     }

@@ -1,7 +1,7 @@
 //! Reading an object's own slots and cells.
 
 use crate::host::{CellKind, SlotKind};
-use crate::objects::{Content, Definition, Holding, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
+use crate::objects::{Content, Definition, Kind, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
 
 impl Objects {
     /// What a data slot holds, or a method slot's method. A setter holds nil.
@@ -24,22 +24,20 @@ impl Objects {
     }
 
     pub fn definitions(&self, object: Object) -> Vec<Definition> {
-        let slots = &self.heap.layout(object).slots;
-        let define = |(name, slot): (&Symbol, &Slot)| {
-            let holding = match slot.content {
-                Content::Constant(value) => Holding::Constant(value),
-                Content::Method(method) => Holding::Method(method),
-                Content::Data(place) => Holding::Data(self.heap.read(object, place)),
-                Content::Setter(_) => Holding::Setter,
-            };
-            Definition {
-                name: name.clone(),
-                holding,
-                is_parent: slot.is_parent,
-                annotation: slot.annotation.clone(),
-            }
-        };
-        slots.iter().map(define).collect()
+        let slots = self.heap.layout(object).slots.iter();
+        slots.map(|(name, slot)| Definition::of(name, slot, |place| self.heap.read(object, place))).collect()
+    }
+
+    pub fn definition(&self, object: Object, name: &Symbol) -> Option<Definition> {
+        let slot = self.heap.layout(object).slots.get(name)?;
+        Some(Definition::of(name, slot, |place| self.heap.read(object, place)))
+    }
+
+    /// The object that has a value's slots, if a program may change them.
+    pub fn editable(&self, value: Value) -> Option<Object> {
+        let is_oddball = value == Value::NIL || value.boolean().is_some();
+        Some(self.slots_of(value))
+            .filter(|object| is_oddball || matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes))
     }
 
     /// An object's injected chain, with each slot cell's value as its payload.

@@ -136,7 +136,10 @@ impl Objects {
                 }
             }
             self.world.by_path.insert(text.clone(), object);
-            self.world.paths.insert(object, Path { text, slot, is_changed: false });
+            self.world.paths.insert(
+                object,
+                Path { text, slot, is_changed: false, as_loaded: self.heap.keep_shared(object.shape()) },
+            );
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::objects::{Content, Definition, Kind, Link, Object, Objects, Place, ShapeId, Value};
+use crate::objects::{Content, Definition, Family, Kind, Link, Object, Objects, Place, ShapeId, Value};
 
 /// A shape, and where each value of an object with it goes.
 pub struct Template {
@@ -11,17 +11,27 @@ pub struct Template {
     fields: usize,
 }
 
+/// What a shape has besides its slots and cells.
+#[derive(Default)]
+pub struct Notes {
+    pub annotation: Option<Rc<str>>,
+    pub families: Box<[Family]>,
+}
+
 impl Objects {
     pub fn template(
         &mut self,
         kind: Kind,
         slots: Vec<Definition>,
         chain: Option<Vec<Link>>,
-        annotation: Option<Rc<str>>,
+        notes: Notes,
     ) -> Template {
         let example = self.heap.joined(ShapeId::default(), kind, &[]);
-        self.edit(example, |edit| edit.replace(slots, chain, annotation));
-        let shape = self.heap.share(example.shape());
+        self.edit(example, |edit| {
+            edit.replace(slots, chain, notes.annotation);
+            edit.layout.families = notes.families;
+        });
+        let shape = self.heap.keep_shared(example.shape());
         Template {
             shape,
             places: self.places(example),

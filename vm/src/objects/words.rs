@@ -1,7 +1,12 @@
 //! Objects in words, without running any Self code.
 
+use foldhash::HashSet;
+
 use crate::objects::{Content, Kind, Object, Objects, Slot, Symbol, Value};
 
+/// A hint is not worth more than a look at this many slots.
+const MAX_CANDIDATES: usize = 5000;
+const MAX_HINTED_LENGTH: usize = 80;
 const LABEL_CHARACTERS: usize = 60;
 const MAX_PAGE: usize = 1000;
 /// An object's name is looked for among this many of the lobby's slots.
@@ -66,10 +71,9 @@ impl Objects {
             };
         }
         let remote = if object.kind().is_indirect() { "(r)" } else { "" };
-        let name = self.name_of(value).unwrap_or_else(|| match (object.kind(), kind_name(value)) {
-            (Kind::Connection, _) => "lobby".into(),
-            (_, "object") => self.family_of(object).unwrap_or_else(|| "an object".into()),
-            (_, kind) => format!("a {kind}"),
+        let name = self.name_of(value).unwrap_or_else(|| match object.kind() {
+            Kind::Connection => "lobby".into(),
+            _ => self.name_of_kind(value),
         });
         name + remote
     }
@@ -86,7 +90,7 @@ impl Objects {
     }
 
     /// `a list` for an heir of `traits list`.
-    fn family_of(&self, object: Object) -> Option<String> {
+    pub fn family_of(&self, object: Object) -> Option<String> {
         let (_, parent) = self.parents_of(object).next()?;
         let name = self.name_of(parent)?;
         let family = name
@@ -121,4 +125,42 @@ impl Objects {
         slots.extend(shown.next().map(|_| "…".into()));
         format!("{}: (| {} |)", marked(value), slots.join(". "))
     }
+
+    /// The selectors of an object and its local ancestors, and whether the lobby may be one of them.
+    pub fn visible_selectors(&self, start: Object) -> (Vec<&str>, bool) {
+        let (mut selectors, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![start]);
+        let mut reaches_lobby = false;
+        while let Some(object) = pending.pop().filter(|_| selectors.len() + seen.len() < MAX_CANDIDATES) {
+            if seen.insert(object) {
+                let layout = self.heap.layout(object);
+                reaches_lobby |=
+                    object == self.world.lobby || object.kind().is_indirect() || layout.chain.is_some();
+                selectors.extend(layout.slots.keys().take(MAX_CANDIDATES).map(|name| &**name));
+                pending.extend(self.parents_of(object).map(|(_, parent)| self.slots_of(parent)));
+            }
+        }
+        self.spend(selectors.len() * 1024);
+        (selectors, reaches_lobby)
+    }
+
+    /// `a list`, `an object` and so on.
+    pub fn name_of_kind(&self, value: Value) -> String {
+        match (value.object(), kind_name(value)) {
+            (Some(object), "object") => self.family_of(object).unwrap_or_else(|| "an object".into()),
+            (_, kind) => format!("a {kind}"),
+        }
+    }
+}
+
+/// The candidate that a selector is most likely a misspelling of.
+pub fn nearest<'a>(selector: &str, candidates: &[&'a str]) -> Option<&'a str> {
+    let wanted = (selector.len() <= MAX_HINTED_LENGTH).then(|| selector.to_lowercase())?;
+    let most = (selector.len() / 3).min(3);
+    let similar = candidates.iter().filter(|candidate| candidate.len().abs_diff(selector.len()) <= most);
+    let distances =
+        similar.map(|&candidate| (strsim::osa_distance(&wanted, &candidate.to_lowercase()), candidate));
+    distances
+        .filter(|&(distance, _)| distance <= most)
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, name)| name)
 }

@@ -57,6 +57,8 @@ pub struct Path {
     /// The slot that names it.
     pub slot: Option<(Object, Symbol)>,
     pub is_changed: bool,
+    /// Its shape as the library left it.
+    pub as_loaded: ShapeId,
 }
 
 /// The objects that the VM knows by name.

@@ -1,10 +1,10 @@
-//! Version 1 of the records, which `docs/storage.md` describes. They are encoded with postcard, which
+//! Version 2 of the records, which `docs/storage.md` describes. They are encoded with postcard, which
 //! writes fields by position and variants by number: variants may be added at the end, and nothing else
 //! may change without a new version.
 
 use serde::{Deserialize, Serialize};
 
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 /// Elements in one piece of a byte vector or a string. A vector's piece has [`CHUNK_ELEMENTS`](crate::objects::CHUNK_ELEMENTS).
 pub const TEXT_PIECE: usize = 4096;
 
@@ -109,7 +109,33 @@ pub const CELL_KINDS: [crate::host::CellKind; 7] = {
 #[derive(Serialize, Deserialize)]
 pub struct Cells {
     pub chain: Option<Vec<Cell>>,
-    pub annotation: Option<String>,
+    pub notes: Notes,
+}
+
+/// Version 1 has an optional annotation here, which postcard writes as it does the first two variants.
+#[derive(Serialize, Deserialize)]
+pub enum Notes {
+    None,
+    Annotation(String),
+    Families(Option<String>, Vec<u64>),
+}
+
+impl Notes {
+    pub fn of(layout: &crate::objects::Layout) -> Self {
+        match layout.annotation.as_deref().map(String::from) {
+            annotation if !layout.families.is_empty() => Self::Families(annotation, layout.families.to_vec()),
+            annotation => annotation.map_or(Self::None, Self::Annotation),
+        }
+    }
+
+    pub fn read(&self) -> crate::objects::Notes {
+        let (annotation, families) = match self {
+            Self::None => (None, &[][..]),
+            Self::Annotation(annotation) => (Some(annotation.as_str()), &[][..]),
+            Self::Families(annotation, families) => (annotation.as_deref(), &families[..]),
+        };
+        crate::objects::Notes { annotation: annotation.map(Into::into), families: families.into() }
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -65,6 +65,7 @@ impl Loader<'_> {
             let object = self.objects[&id];
             self.fill(id, object, &record.body)?;
             object.set_hash(record.hash);
+            self.runtime.objects.note_families(object);
             self.runtime.objects.heap.mark(object);
             if self.store.ids.insert(object, id).is_some() {
                 return damaged("two records are of one object");
@@ -382,12 +383,8 @@ impl Loader<'_> {
         if !self.templates.contains_key(&key) {
             let shape = required(self.records.shapes.get(&shape_id), "an object's shape is missing")?;
             let (slots, chain) = (self.definitions(shape.slots.iter())?, self.chain(&shape.cells)?);
-            let template = self.runtime.objects.template(
-                object.kind(),
-                slots,
-                chain,
-                shape.cells.annotation.as_deref().map(Rc::from),
-            );
+            let template =
+                self.runtime.objects.template(object.kind(), slots, chain, shape.cells.notes.read());
             self.templates.insert(key, template);
         }
         required(
@@ -430,7 +427,8 @@ impl Loader<'_> {
             assigned.into_iter().for_each(|(place, value)| edit.write(place, value));
             removed.iter().for_each(|name| edit.remove(name));
             edit.define_all(definitions);
-            edit.layout.annotation = cells.annotation.as_deref().map(Rc::from);
+            let notes = cells.notes.read();
+            (edit.layout.annotation, edit.layout.families) = (notes.annotation, notes.families);
             edit.set_chain(chain);
         });
         self.remember_slots(object, records);

@@ -336,7 +336,7 @@ impl Saver<'_> {
             identity: self.value(link.identity),
         };
         let chain = chain.map(|chain| chain.into_iter().map(cell).collect());
-        Cells { chain, annotation: self.objects.heap.layout(object).annotation.as_deref().map(Into::into) }
+        Cells { chain, notes: format::Notes::of(self.objects.heap.layout(object)) }
     }
 
     fn shape(&mut self, object: Object) -> u64 {

@@ -14,13 +14,13 @@ pub use interpreter::{Interrupt, Signal};
 pub use need::{Ending, Need, Wait};
 pub use primitives::is_data_name;
 pub use process::{Job, Scheduler, Stage, Then};
-pub use script::DRIVER;
+pub use script::{DRIVER, Fragment};
 
 use self::interpreter::RootCode;
 use self::primitives::PureFunction;
 use self::process::{Process, Transaction};
 use crate::code::{Author, Compiled, Query};
-use crate::host::{Clock, Effect, Flow, NodeId, Options};
+use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId};
 use crate::lookup::{Cache, Guards, Lookup, Target};
 use crate::objects::{Object, Objects, Value};
 
@@ -80,6 +80,10 @@ impl Runtime {
             name,
             clock,
         }
+    }
+
+    pub fn current_process(&self) -> ProcessId {
+        self.process.id
     }
 
     pub fn next_serial(&mut self) -> u64 {

@@ -15,6 +15,10 @@ pub enum Need {
     Copy(Value),
     /// The connection to a URL, which now reaches this lobby.
     Connection(String, Value),
+    /// A request about definitions, with its receiver.
+    Order(Value, String),
+    /// The next part of an apply: its plan, what is asked of that, and a value.
+    Plan(Object, String, Value),
     /// A collection of the whole heap that keeps these values, and then the rest of the instruction.
     Collection(Vec<Value>, Box<dyn FnOnce(&mut Runtime) -> Flow>),
 }

@@ -28,6 +28,15 @@ enum Task {
     RunInLobby,
     RunInReceiver,
     DefineInLobby(Name),
+    /// Makes the value at hand the script's last.
+    Answer,
+}
+
+/// A part of a source that has been parsed already.
+pub enum Fragment {
+    /// Its value, with the lobby as `self`.
+    Initialiser(Rc<Body>),
+    Method(Option<Name>, Rc<Body>),
 }
 
 pub struct Script {
@@ -53,7 +62,8 @@ impl Native for Script {
     }
 
     fn bytes(&self) -> usize {
-        self.source.text().len() + 256
+        // A source that several scripts share counts for one of them.
+        self.source.text().len() / Rc::strong_count(&self.source) + 256
     }
 }
 
@@ -70,7 +80,7 @@ impl Progress {
 
 impl Runtime {
     /// Calls, from the current instruction, a method that runs this source and answers its last value.
-    pub(in crate::runtime) fn evaluate(&mut self, receiver: Value, text: SourceText) -> Flow {
+    pub fn evaluate(&mut self, receiver: Value, text: SourceText) -> Flow {
         self.evaluate_as(self.author, receiver, text)
     }
 
@@ -80,12 +90,27 @@ impl Runtime {
         receiver: Value,
         text: SourceText,
     ) -> Flow {
-        let script = Script {
-            source: checked_source(text, &self.objects.limits)?,
-            author,
-            receiver,
-            progress: RefCell::default(),
+        let source = checked_source(text, &self.objects.limits)?;
+        self.run_script(Script { source, author, receiver, progress: RefCell::default() })
+    }
+
+    /// The same for a fragment.
+    pub fn evaluate_fragment(&mut self, source: Rc<Source>, fragment: Fragment) -> Flow {
+        let task = match fragment {
+            Fragment::Initialiser(body) => Task::Evaluate(Constant::Initialiser(body)),
+            Fragment::Method(selector, body) => Task::Declare(selector, body),
         };
+        let progress =
+            Progress { offset: source.text().len(), tasks: vec![Task::Answer, task], ..Progress::default() };
+        self.run_script(Script {
+            source,
+            author: Author::User,
+            receiver: self.objects.world.lobby.into(),
+            progress: progress.into(),
+        })
+    }
+
+    fn run_script(&mut self, script: Script) -> Flow {
         let script = self.objects.heap.native(ShapeId::default(), Kind::Script, script).into();
         let driver = self.objects.world.driver.object().expect("the driver is made first");
         self.call_method(driver, script, &[], script)
@@ -132,11 +157,16 @@ impl Runtime {
                     progress.is_calling = true;
                     return Ok(self.call_method(method, receiver, &[], receiver)?);
                 }
+                Task::Answer => {
+                    progress.is_calling = true;
+                    return Ok(self.answer(progress.values.pop().unwrap_or(Value::NIL))?);
+                }
                 Task::DefineInLobby(name) => {
                     let value = progress.values.pop().expect("the statement has run");
                     let definition =
                         Definition::new(self.objects.symbols.intern(&name), Holding::Data(value));
-                    self.objects.edit(self.objects.world.lobby, |edit| edit.define_assignable(definition));
+                    self.objects
+                        .redefine(self.objects.world.lobby, |edit| edit.define_assignable(definition));
                     progress.is_calling = true;
                     return Ok(self.answer(value)?);
                 }
@@ -195,14 +225,16 @@ impl Runtime {
         });
         let definitions: Vec<Definition> = definitions.collect();
         let object = self.objects.new_object();
+        let families = if self.objects.world.is_loading {
+            Box::default()
+        } else {
+            self.objects.families_as_founder(object)
+        };
         self.objects.edit(object, |edit| {
-            edit.layout.annotation = literal.annotation.clone();
-            for definition in definitions {
-                match definition.holding {
-                    Holding::Data(_) => edit.define_assignable(definition),
-                    _ => edit.define(definition),
-                }
-            }
+            (edit.layout.annotation, edit.layout.families) = (literal.annotation.clone(), families);
+            definitions
+                .into_iter()
+                .for_each(|definition| edit.put(&definition.name.clone(), Some(definition)));
         });
         object
     }

@@ -1,6 +1,8 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
-use crate::host::{Answer, Call, Datum, Effect, Flow, Message, Outcome, Question, Reply, Request, Work};
+use crate::host::{
+    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, Outcome, Question, Reply, Request, Work,
+};
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
 use crate::travel::{Network, Packer, Unpacker};
@@ -27,6 +29,7 @@ impl Network {
                     });
                 }
             }
+            Work::Order(order) => stages.push(Stage::Order(order)),
             Work::Evaluate(source) => {
                 let arguments = [
                     Datum::String(source.text),
@@ -42,7 +45,8 @@ impl Network {
                 });
             }
         }
-        let key = request.key.map(|key| unpacker.value(&Datum::String(key))).transpose()?;
+        let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
+        let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
         let maps = unpacker.unfilled_maps();
         if let Some(key) = key {
             let mut messages = Vec::new();
@@ -73,6 +77,12 @@ impl Network {
     /// Gives the current process the answer that it waited for.
     pub fn deliver(&mut self, runtime: &mut Runtime, then: Then, answer: Answer) -> Flow {
         runtime.skip_pipelined(then, answer.sent);
+        if matches!(&answer.outcome, Outcome::Failed(failure) if failure.kind == ErrorKind::StaleReference)
+            && let Some((_, asked)) = runtime.take_lookup()
+            && let Some(proxy) = asked.proxy()
+        {
+            proxy.is_stale.set(true);
+        }
         match answer.outcome {
             Outcome::Failed(failure) if then == Then::Remember => runtime.remember(Err(failure)),
             Outcome::Failed(mut failure) => {

@@ -5,30 +5,9 @@ use std::ops::Range;
 use crate::code::code_of;
 use crate::host::{self, Datum, Description, Flow, Labelled};
 use crate::objects::{Content, Kind, Link, Object, Objects, Slot, Symbol, Value, cut, kind_name};
-use crate::syntax::{TokenKind, tokens};
 use crate::travel::{Network, Packer, Unpacker};
 
 const DESCRIBED_CHARACTERS: usize = 2000;
-
-/// A method as it would stand in a slot list.
-fn declaration(name: &str, method: Object) -> String {
-    let code = method.code();
-    let arguments = &code.body.arguments;
-    let mut depth = 0;
-    let declares_arguments = tokens(code.text()).any(|token| {
-        depth += i32::from(token.kind == TokenKind::Open) - i32::from(token.kind == TokenKind::Close);
-        token.kind == TokenKind::Argument && depth == 1
-    });
-    let pattern = match name
-        .split_inclusive(':')
-        .zip(arguments)
-        .map(|(keyword, argument)| format!("{keyword} {argument}"))
-    {
-        _ if arguments.is_empty() || declares_arguments => name.to_owned(),
-        parts => parts.collect::<Vec<_>>().join(" "),
-    };
-    format!("{pattern} = {}", code.text())
-}
 
 impl Network {
     pub fn describe(
@@ -99,7 +78,7 @@ impl Packer<'_> {
             is_standard: slot.is_standard,
             contents: self.labelled(self.objects.contents(object, slot))?,
             source: if let Content::Method(method) = slot.content {
-                declaration(name, method)
+                method.code().as_slot(name)
             } else {
                 String::new()
             },

@@ -102,6 +102,13 @@ impl Network {
         !self.imports.is_empty() || !self.connections.is_empty()
     }
 
+    pub fn stale_parents(&self, heap: &Heap) -> u64 {
+        let stale =
+            self.imports.values().filter(|import| import.proxy().is_some_and(|proxy| proxy.is_stale.get()));
+        let mut stale: HashSet<Value> = stale.map(|&import| import.into()).collect();
+        if stale.is_empty() { 0 } else { heap.parents().filter(|parent| stale.remove(parent)).count() as u64 }
+    }
+
     pub fn urls(&self) -> impl Iterator<Item = &String> {
         self.connections.keys()
     }
@@ -129,7 +136,12 @@ impl Network {
             return self.exported(reference.object);
         }
         Ok(*self.imports.entry(reference).or_insert_with(|| {
-            let proxy = Proxy { reference, is_name_space: Cell::new(false), outlines: RefCell::default() };
+            let proxy = Proxy {
+                reference,
+                is_name_space: Cell::new(false),
+                is_stale: Cell::new(false),
+                outlines: RefCell::default(),
+            };
             objects.heap.native(ShapeId::default(), Kind::Proxy, proxy)
         }))
     }

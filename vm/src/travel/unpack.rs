@@ -10,7 +10,7 @@ use crate::host::{
     CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part, ShapeCopy, SlotKind,
     fail,
 };
-use crate::objects::{Definition, Holding, Kind, Link, Object, Objects, Refusal, Template, Value};
+use crate::objects::{Definition, Holding, Kind, Link, Notes, Object, Objects, Refusal, Template, Value};
 use crate::syntax::arity;
 use crate::travel::Network;
 
@@ -261,6 +261,11 @@ impl<'a> Unpacker<'a> {
                 chain.push(Link { kind: cell.kind, name: name.clone(), payload, place: None, identity })
             });
         }
-        Ok(self.objects.template(kind, definitions, chain, annotation(&shape.annotation)))
+        Ok(self.objects.template(
+            kind,
+            definitions,
+            chain,
+            Notes { annotation: annotation(&shape.annotation), ..Notes::default() },
+        ))
     }
 }

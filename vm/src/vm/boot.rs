@@ -37,6 +37,7 @@ impl Vm {
             store: None,
             pacing: Pacing::new(false),
             timekeeper: Default::default(),
+            defining: Default::default(),
             postponed: Vec::new(),
         };
         vm.runtime.objects.make_roots();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Vm;
 use crate::host::{Effect, ErrorKind, Failure};
 use crate::lookup::Proxy;
-use crate::objects::Value;
+use crate::objects::{Object, Value};
 use crate::runtime::Interrupt;
 
 /// After any work, a major collection follows within this time, and longer for a large heap. Other
@@ -99,11 +99,23 @@ impl Vm {
         self.collect_keeping(&[]);
     }
 
-    pub(super) fn collect_keeping(&mut self, values: &[Value]) {
+    /// Every object that is alive and can have slots of its own.
+    pub(super) fn census(&mut self, kept: &[Value]) -> Vec<Object> {
+        self.finish_marking(kept);
+        self.runtime.objects.heap.census = Some(Vec::new());
+        self.collect_keeping(kept);
+        self.runtime.objects.heap.census.take().unwrap_or_default()
+    }
+
+    fn finish_marking(&mut self, values: &[Value]) {
         if self.runtime.objects.heap.is_marking() {
             values.iter().for_each(|&value| self.runtime.objects.heap.mark(value));
             self.collect_within(usize::MAX);
         }
+    }
+
+    pub(super) fn collect_keeping(&mut self, values: &[Value]) {
+        self.finish_marking(values);
         self.begin_major();
         values.iter().for_each(|&value| self.runtime.objects.heap.mark(value));
         self.collect_within(usize::MAX);

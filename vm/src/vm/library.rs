@@ -52,7 +52,8 @@ pub const FILES: &[(&str, &str)] = embed![
 ];
 
 /// The files that stand in for parts of the VM. They load last, and traces leave their frames out.
-pub const KERNEL_FILES: &[(&str, &str)] = embed!["kernel.self", "loops.self", "cell_dispatch.self"];
+pub const KERNEL_FILES: &[(&str, &str)] =
+    embed!["kernel.self", "source.self", "loops.self", "cell_dispatch.self"];
 
 /// The files that are evaluated only when the library asks for them. What they make is not standard.
 pub const LATE_FILES: &[(&str, &str)] = embed![

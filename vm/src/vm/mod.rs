@@ -4,6 +4,7 @@ mod boot;
 mod collect;
 mod library;
 mod network;
+mod orders;
 mod reminders;
 mod turns;
 
@@ -11,9 +12,10 @@ use std::ops::Range;
 
 use self::collect::Pacing;
 use self::reminders::Timekeeper;
+use crate::history::changed_library_slots;
 use crate::host::{
-    Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessStatus, Record, Statistics,
-    WatchId,
+    Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessId, ProcessStatus, Record,
+    Statistics, WatchId,
 };
 use crate::objects::{Definition, Holding};
 use crate::records::{Records, Store};
@@ -28,6 +30,8 @@ pub struct Vm {
     store: Option<Store>,
     pacing: Pacing,
     timekeeper: Timekeeper,
+    /// The processes that may have an entry in the history.
+    defining: foldhash::HashSet<ProcessId>,
     /// What the host has done to other processes while one was in an atomic block.
     postponed: Vec<Postponed>,
 }
@@ -134,6 +138,8 @@ impl Vm {
             processes: self.runtime.scheduler.count() as u64,
             exports: self.network.exports().len() as u64 - 1,
             proxies: self.network.imports().len() as u64,
+            changed_library_slots: changed_library_slots(objects),
+            stale_parents: self.network.stale_parents(&objects.heap),
             rollbacks: self.runtime.transaction.rollbacks,
             reminders: count(self.reminders_field("size")),
             failing_reminders: count(self.reminders_field("failing")),

@@ -11,6 +11,7 @@ impl Vm {
     pub fn start(&mut self, chain: ChainId, request: Request) -> ProcessId {
         let Self { runtime, network, .. } = self;
         let process = ProcessId(runtime.next_serial());
+        runtime.objects.heap.birth = process.0 as u32;
         let planned = network.plan(&mut runtime.objects, request);
         if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
         {
@@ -84,6 +85,9 @@ impl Vm {
                 let flow = self.meet(need);
                 self.runtime.settle(flow);
             }
+            if self.runtime.objects.heap.log.has_redefinitions() {
+                self.record_definitions();
+            }
             if self.runtime.objects.heap.log.has_visible_reshapes() && !self.runtime.is_atomic() {
                 self.runtime.close_turn_savepoint();
             }
@@ -103,6 +107,8 @@ impl Vm {
     fn meet(&mut self, need: Need) -> Flow {
         let Self { runtime, network, .. } = self;
         match need {
+            Need::Order(receiver, order) => self.obey(receiver, &order),
+            Need::Plan(plan, verb, value) => self.advance_plan(plan, &verb, value),
             Need::Host(wait) => network.call(runtime, wait),
             Need::Copy(shipment) => {
                 let copy = network.copy_here(&mut runtime.objects, shipment)?;
@@ -148,6 +154,7 @@ impl Vm {
     #[inline]
     pub(super) fn answer_endings(&mut self) {
         while let Some(ending) = self.runtime.next_ending() {
+            self.announce_definitions(ending.process);
             let finished = self.network.answer(&mut self.runtime.objects, ending);
             self.follow_log();
             self.runtime.effects.push_back(finished);

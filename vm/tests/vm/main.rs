@@ -2,6 +2,7 @@
 
 mod atomic;
 mod generator;
+mod history;
 mod host;
 mod inlining;
 mod keys;

@@ -137,7 +137,8 @@ fn a_commit_costs_what_changed() {
     assert!(world.run("(many at: 777) n: 1") < 50);
     assert!(world.run("many at: 30000 Put: nil") < 2000);
     assert!(world.run("v4000: 1") < 100);
-    assert!(world.run("fresh <- 2") < 100);
+    // A definition also costs its entry in the history.
+    assert!(world.run("fresh <- 2") < 600);
     assert_eq!(world.run("many size + v1"), 0);
     assert_eq!(world.restart().show("(many at: 777) n + v4000 + v4999 + fresh"), "5003");
 }
@@ -192,7 +193,7 @@ fn a_newer_store_is_refused_by_name() {
                 name: String::new(),
                 ..options
             };
-            refusal = Vm::restore(options, [(0, vec![2, 0])].into_iter()).err();
+            refusal = Vm::restore(options, [(0, vec![3, 0])].into_iter()).err();
             Vm::new(fresh)
         },
     );

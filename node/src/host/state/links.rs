@@ -13,7 +13,7 @@ use crate::base::{LinkId, Map, TaskId, Trust};
 use crate::parts::peers::Aim;
 
 /// The names of the [`dself_proto::Feature`]s that this node has.
-pub const FEATURES: &[&str] = &[dself_proto::Feature::Keys.name()];
+pub const FEATURES: &[&str] = &[dself_proto::Feature::Keys.name(), dself_proto::Feature::History.name()];
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.

@@ -45,7 +45,7 @@ impl Heap {
         // SAFETY: the pages gave this cell.
         let object = unsafe { Object::at(cell) };
         let data = object.inline_data();
-        *object.header() = Header { shape, kind, mark: 0, flags: 0, len: len as u32, hash: 0, data };
+        *object.header() = Header { shape, kind, mark: 0, flags: 0, len: len as u32, hash: self.birth, data };
         if !is_inline {
             self.move_outside(object, 0, bytes);
         }

@@ -6,7 +6,7 @@
 
 use super::pages::Pages;
 use super::{CHUNK_ELEMENTS, Heap, Native, Object, ShapeId, flag};
-use crate::objects::Value;
+use crate::objects::{Kind, Value};
 
 const MIN_NURSERY_BYTES: usize = 1 << 20;
 const MIN_MAJOR_BYTES: usize = 8 << 20;
@@ -152,6 +152,12 @@ impl Heap {
             && let Some((object, from)) = self.collector.grey.pop()
         {
             self.mark_shape(object.shape());
+            if let Some(census) = &mut self.census
+                && from == 0
+                && matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes)
+            {
+                census.push(object);
+            }
             let values = object.values().get(from..).unwrap_or_default();
             if values.len() > SCAN_ELEMENTS {
                 self.collector.grey.push((object, from + SCAN_ELEMENTS));

@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | caches and guards | [`Log::take_outdated`] | before the next lookup |
 //! | leases, watches and the store | [`Log::take_entries`] | once no savepoint is open |
+//! | the history | [`Log::take_redefinitions`] | after each instruction |
 //! | the store | [`Log::unsaved`] | at a commit |
 //! | rollback | the old values, backwards | when a savepoint is given up |
 //!
@@ -15,7 +16,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::rollback::Rollback;
 use super::{Heap, Object, flag};
-use crate::objects::{Symbol, Value};
+use crate::objects::{Definition, Link, Symbol, Value};
 
 pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED;
 pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::WATCHED | flag::STORED;
@@ -41,6 +42,16 @@ pub enum Entry {
     Reshaped(Reshape),
 }
 
+/// What a program's edit of an older object has replaced.
+pub struct Redefinition {
+    pub object: Object,
+    pub slots: Vec<(Symbol, Option<Definition>)>,
+    pub cells: Option<Cells>,
+}
+
+/// An object's injected chain and its annotation.
+pub type Cells = (Option<Vec<Link>>, Option<Rc<str>>);
+
 /// What has changed since the store took it. Both sets are weak.
 #[derive(Default)]
 pub struct Unsaved {
@@ -60,6 +71,8 @@ pub struct Log {
     has_visible_reshapes: bool,
     /// Something outside the heap waits for the end of the outermost atomic block.
     pub is_awaited: bool,
+    /// They are no roots, so they must be taken before the next safe point.
+    pub(in crate::objects) redefinitions: Vec<Redefinition>,
     pub unsaved: Unsaved,
     pub(super) rollback: Rollback,
 }
@@ -82,6 +95,15 @@ impl Log {
     #[inline(always)]
     pub fn has_outdated(&self) -> bool {
         !self.outdated.is_empty()
+    }
+
+    #[inline]
+    pub fn has_redefinitions(&self) -> bool {
+        !self.redefinitions.is_empty()
+    }
+
+    pub fn take_redefinitions(&mut self) -> Vec<Redefinition> {
+        std::mem::take(&mut self.redefinitions)
     }
 
     pub fn take_outdated(&mut self) -> Vec<Reshape> {

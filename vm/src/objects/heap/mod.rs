@@ -15,7 +15,7 @@ mod text;
 use std::rc::Rc;
 
 pub use barrier::CHUNK_ELEMENTS;
-pub use log::{Entry, Log, Reshape};
+pub use log::{Cells, Entry, Log, Redefinition, Reshape};
 pub use object::{Kind, Native, Object, flag};
 pub use shape::{Content, ENTRY_BYTES, Layout, Link, Place, Shape, ShapeId, Slot};
 pub use text::Text;
@@ -23,7 +23,7 @@ pub use text::Text;
 use self::collect::Collector;
 use self::pages::Pages;
 use self::shape::{Identity, Shapes};
-use crate::objects::Value;
+use crate::objects::{Family, Value};
 
 /// Equal layouts up to this size are found and shared. A larger one is changed in place instead.
 const SHARED_LAYOUT_ENTRIES: usize = 24;
@@ -47,6 +47,12 @@ pub struct Heap {
     /// The next safe point should collect.
     pub wants_collection: bool,
     pub log: Log,
+    /// What new objects are stamped with.
+    pub birth: u32,
+    /// The families that may have more members than their founders.
+    pub(super) copied_families: foldhash::HashSet<Family>,
+    /// If there is one, the collector lists here each object that can have slots.
+    pub census: Option<Vec<Object>>,
     /// The processes' stacks, which count towards the limit.
     pub stack_bytes: usize,
 }
@@ -60,6 +66,9 @@ impl Heap {
             limit,
             wants_collection: false,
             log: Log::default(),
+            birth: 0,
+            copied_families: Default::default(),
+            census: None,
             stack_bytes: 0,
         }
     }
@@ -76,15 +85,35 @@ impl Heap {
         &self.shape(object.shape()).layout
     }
 
-    /// Must be called before a second object is given the shape.
+    /// Must be called before a copy is given the shape.
     pub fn share(&mut self, id: ShapeId) -> ShapeId {
+        if !std::mem::replace(&mut self.shape_mut(id).is_copied, true) {
+            let families = self.shape(id).layout.families.clone();
+            self.copied_families.extend(families);
+        }
+        self.keep_shared(id)
+    }
+
+    /// What the parent slots of all objects hold, and perhaps of some that are dead.
+    pub fn parents(&self) -> impl Iterator<Item = Value> {
+        self.shapes.table.iter().flatten().flat_map(|shape| {
+            shape.layout.parents.iter().filter_map(|name| match shape.layout.slots.get(name)?.content {
+                Content::Constant(parent) => Some(parent),
+                Content::Data(Place::Variable(index)) => shape.variables.get(index as usize).copied(),
+                _ => None,
+            })
+        })
+    }
+
+    /// Keeps a shape from being changed in place.
+    pub fn keep_shared(&mut self, id: ShapeId) -> ShapeId {
         self.shape_mut(id).is_shared = true;
         id
     }
 
     /// A shape that no other object has.
     pub fn add_shape(&mut self, layout: Rc<Layout>, variables: Box<[Value]>) -> ShapeId {
-        let id = self.shapes.add(Shape { layout, variables, is_shared: false });
+        let id = self.shapes.add(Shape { layout, variables, is_shared: false, is_copied: false });
         self.mark_shape(id);
         self.charge(size_of::<Shape>());
         id
@@ -97,7 +126,7 @@ impl Heap {
         }
         let id = self.add_shape(layout, variables);
         self.shapes.known.insert(identity, id);
-        self.share(id)
+        self.keep_shared(id)
     }
 
     /// The shape of objects of this kind with these cells. One shape never serves two kinds.
@@ -111,7 +140,7 @@ impl Heap {
     /// The shape that differs from `like` only in its variables.
     pub fn shape_with(&mut self, like: ShapeId, variables: Box<[Value]>) -> ShapeId {
         if self.shape(like).variables == variables {
-            return self.share(like);
+            return self.keep_shared(like);
         }
         let layout = self.shape(like).layout.clone();
         self.find_shape(Identity::SameLayout(Rc::as_ptr(&layout), variables.clone()), layout, variables)

@@ -92,6 +92,8 @@ pub mod flag {
     pub const ELEMENTS_LOGGED: u16 = 1 << 11;
     /// The same for its layout.
     pub const LAYOUT_LOGGED: u16 = 1 << 12;
+    /// It has been given an identity hash.
+    pub const HASHED: u16 = 1 << 13;
 }
 
 #[repr(C)]
@@ -102,6 +104,7 @@ pub(super) struct Header {
     pub mark: u8,
     pub flags: u16,
     pub len: u32,
+    /// Until it is given one, its birth: the low bits of the number of the process that made it.
     pub hash: u32,
     /// The elements, which follow the header unless they are many or have grown.
     pub data: *mut u8,
@@ -179,11 +182,18 @@ impl Object {
 
     /// 0 until one is given.
     pub fn hash(self) -> u32 {
-        self.header().hash
+        if self.has(flag::HASHED) { self.header().hash } else { 0 }
     }
 
     pub fn set_hash(self, hash: u32) {
-        self.header().hash = hash;
+        if hash != 0 {
+            self.header().hash = hash;
+            self.set(flag::HASHED);
+        }
+    }
+
+    pub fn birth(self) -> Option<u32> {
+        (!self.has(flag::HASHED)).then(|| self.header().hash)
     }
 
     /// Empty unless its kind holds values.

@@ -104,7 +104,7 @@ impl Log {
     }
 
     /// Answers whether the object's layout must stay as it is, for a savepoint to go back to.
-    pub(super) fn before_editing(&mut self, object: Object) -> bool {
+    pub(in crate::objects) fn before_editing(&mut self, object: Object) -> bool {
         if !self.is_recording() || object.has(flag::LAYOUT_LOGGED) {
             return false;
         }

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 
 use super::{Kind, Object};
 use crate::host::CellKind;
-use crate::objects::{Symbol, Value};
+use crate::objects::{Family, Symbol, Value};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[repr(transparent)]
@@ -63,6 +63,8 @@ pub struct Layout {
     pub annotation: Option<Rc<str>>,
     /// The places of removed slots.
     pub vacant: Vec<Place>,
+    /// Outermost first.
+    pub families: Box<[Family]>,
     pub mark: Cell<u8>,
 }
 
@@ -104,6 +106,8 @@ pub struct Shape {
     pub variables: Box<[Value]>,
     /// More than one object may have it, so a change must copy the layout.
     pub is_shared: bool,
+    /// An object that has it may have been copied.
+    pub is_copied: bool,
 }
 
 /// Everything that tells two shapes apart.
@@ -120,6 +124,7 @@ pub(super) struct LayoutContents {
     chain: Option<Vec<Link>>,
     annotation: Option<Rc<str>>,
     vacant: Vec<Place>,
+    families: Box<[Family]>,
     variables: Box<[Value]>,
 }
 
@@ -131,6 +136,7 @@ impl Identity {
             chain: layout.chain.clone(),
             annotation: layout.annotation.clone(),
             vacant: layout.vacant.clone(),
+            families: layout.families.clone(),
             variables: variables.into(),
         }))
     }

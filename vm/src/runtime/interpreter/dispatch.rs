@@ -127,7 +127,7 @@ impl Runtime {
         Ok(())
     }
 
-    pub(in crate::runtime) fn call_method(
+    pub fn call_method(
         &mut self,
         method: Object,
         receiver: Value,

@@ -1,17 +1,11 @@
 //! A lookup that failed: the receiver's handler if it has one, or else an error with a hint.
 
-use foldhash::HashSet;
-
 use super::{Dispatch, Flow, fail};
 use crate::code::{Query, Route};
 use crate::host::ErrorKind;
 use crate::lookup::{Lookup, Target};
-use crate::objects::{Object, Value, shortened};
+use crate::objects::{Value, nearest, shortened};
 use crate::runtime::Runtime;
-
-/// A hint is not worth more than a look at this many slots.
-const MAX_CANDIDATES: usize = 5000;
-const MAX_HINTED_LENGTH: usize = 80;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LookupFailure {
@@ -103,10 +97,10 @@ impl Runtime {
         let selector = &*send.query.selector;
         let joined = self.joined_keywords(selector);
         let is_known = joined.as_ref().is_some_and(|joined| self.objects.symbols.get(joined).is_some());
-        let (candidates, reaches_lobby) = self.visible_selectors(self.objects.slots_of(send.start));
+        let (candidates, reaches_lobby) = self.objects.visible_selectors(self.objects.slots_of(send.start));
         let nearest = nearest(selector, &candidates).filter(|_| !is_known);
         let has_getter = selector.strip_suffix(':').is_some_and(|getter| candidates.contains(&getter));
-        let is_global = self.visible_selectors(self.objects.world.lobby).0.contains(&selector);
+        let is_global = self.objects.visible_selectors(self.objects.world.lobby).0.contains(&selector);
         let hint = match (nearest, joined) {
             _ if is_global && !reaches_lobby => {
                 "it inherits nothing from the lobby; add parent* = traits clonable".into()
@@ -136,35 +130,4 @@ impl Runtime {
         }
         forms.iter().find(|form| self.objects.symbols.get(form).is_some()).or(forms.first()).cloned()
     }
-
-    /// The selectors of an object and its local ancestors, and whether the lobby may be one of them.
-    fn visible_selectors(&self, start: Object) -> (Vec<&str>, bool) {
-        let (mut selectors, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![start]);
-        let mut reaches_lobby = false;
-        while let Some(object) = pending.pop().filter(|_| selectors.len() + seen.len() < MAX_CANDIDATES) {
-            if seen.insert(object) {
-                let layout = self.objects.heap.layout(object);
-                reaches_lobby |= object == self.objects.world.lobby
-                    || object.kind().is_indirect()
-                    || layout.chain.is_some();
-                selectors.extend(layout.slots.keys().take(MAX_CANDIDATES).map(|name| &**name));
-                pending
-                    .extend(self.objects.parents_of(object).map(|(_, parent)| self.objects.slots_of(parent)));
-            }
-        }
-        self.objects.spend(selectors.len() * 1024);
-        (selectors, reaches_lobby)
-    }
-}
-
-pub(super) fn nearest<'a>(selector: &str, candidates: &[&'a str]) -> Option<&'a str> {
-    let wanted = (selector.len() <= MAX_HINTED_LENGTH).then(|| selector.to_lowercase())?;
-    let most = (selector.len() / 3).min(3);
-    let similar = candidates.iter().filter(|candidate| candidate.len().abs_diff(selector.len()) <= most);
-    let distances =
-        similar.map(|&candidate| (strsim::osa_distance(&wanted, &candidate.to_lowercase()), candidate));
-    distances
-        .filter(|&(distance, _)| distance <= most)
-        .min_by_key(|&(distance, _)| distance)
-        .map(|(_, name)| name)
 }

@@ -1,10 +1,9 @@
 //! A primitive that the loop could not finish: its receiver is elsewhere, it needs the process, or it failed.
 
-use super::lookup_failure::nearest;
 use super::{Dispatch, Flow};
 use crate::code::{Author, Op, PrimitiveId, Query};
 use crate::lookup::Target;
-use crate::objects::{Refusal, Value};
+use crate::objects::{Refusal, Value, nearest};
 use crate::runtime::primitives::{self, Body, PureFunction, Stop};
 use crate::runtime::{Need, Runtime, Then};
 

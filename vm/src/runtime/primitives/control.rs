@@ -42,6 +42,10 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.evaluate_as(Author::Library, v[0], source)?)
     }),
     control("_Advance:", |runtime, v| runtime.advance(object(v[0])?, v[1])).keeping_from(1),
+    control("_Order:With:", |runtime, v| {
+        Ok(runtime.ask_for(Need::Plan(object(v[0])?, string(&runtime.objects, v[1])?, v[2]))?)
+    })
+    .keeping_from(2),
     kernel("_RunScript", "runScript:"),
     control("_ReadScript", |runtime, v| {
         Ok(runtime.wait_for_host(Call::ReadScript(string(&runtime.objects, v[0])?), Then::Answer)?)

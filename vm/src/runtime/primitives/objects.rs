@@ -116,15 +116,11 @@ fn identity_hash(objects: &mut Objects, operands: &[Value]) -> Pure {
 
 /// Changes the receiver's slots or cells, and answers it once every node has seen the change.
 pub(super) fn change(runtime: &mut Runtime, receiver: Value, work: impl FnOnce(&mut Edit)) -> Control {
-    let object = runtime.objects.slots_of(receiver);
-    let is_oddball = receiver == Value::NIL || receiver.boolean().is_some();
-    if !is_oddball && !matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes) {
-        return Err(Refusal::Immutable.into());
-    }
+    let object = runtime.objects.editable(receiver).ok_or(Refusal::Immutable)?;
     let shape = runtime.objects.heap.shape(object.shape());
     let is_copied = shape.is_shared || shape.layout.chain.is_some();
     runtime.objects.spend(4096 + if is_copied { shape.layout.entries() * 512 } else { 0 });
-    runtime.objects.edit(object, work);
+    runtime.objects.redefine(object, work);
     Ok(runtime.answer(receiver)?)
 }
 
@@ -222,8 +218,5 @@ fn put_slot(runtime: &mut Runtime, operands: &[Value]) -> Control {
     let is_parent = operands[4].boolean().ok_or(Refusal::BadType)?;
     let definition =
         Definition { is_parent, ..Definition::new(runtime.objects.symbols.intern(&name), holding) };
-    change(runtime, operands[0], |edit| match holding {
-        Holding::Data(_) => edit.define_assignable(definition),
-        _ => edit.define(definition),
-    })
+    change(runtime, operands[0], |edit| edit.put(&definition.name.clone(), Some(definition)))
 }

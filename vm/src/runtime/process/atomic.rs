@@ -31,6 +31,8 @@ pub struct Transaction {
     /// The atomic block has no bound on its steps.
     pub is_unbounded: bool,
     pub rollbacks: u64,
+    /// How many waits have been refused as `notAtomic`.
+    pub refusals: u64,
 }
 
 /// An object, and which of its slots, outlines or locks.
@@ -104,6 +106,7 @@ impl Runtime {
     /// Comes before a wait that no attempt can stand in for.
     pub(in crate::runtime) fn before_waiting(&mut self, what: impl Display) -> Flow {
         if self.is_atomic() {
+            self.transaction.refusals += 1;
             return fail(ErrorKind::NotAtomic, format!("an atomic block cannot {what}"));
         }
         if self.objects.heap.log.is_recording() {
@@ -131,6 +134,14 @@ impl Runtime {
             self.release_held();
         }
         Ok(())
+    }
+
+    /// Undoes all that the latest atomic block has done, and leaves it open.
+    pub fn empty_atomic_block(&mut self) {
+        if self.is_atomic() {
+            self.roll_back();
+            self.objects.heap.log.begin(true);
+        }
     }
 
     /// An error in `atomically` itself, as for a block that wants an argument, passes no handler of that method's.

@@ -5,7 +5,7 @@ use super::{Process, State};
 use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, fail};
 use crate::objects::{Kind, Value};
 use crate::runtime::interpreter::Stack;
-use crate::runtime::{Ending, Runtime, Signal};
+use crate::runtime::{Ending, Need, Runtime, Signal};
 
 /// One send. Each stage's result is the receiver of the next.
 pub enum Stage {
@@ -16,6 +16,7 @@ pub enum Stage {
     },
     /// A method of the kernel, which gets the result so far and then these.
     Kernel(&'static str, Vec<Value>),
+    Order(String),
 }
 
 #[derive(Default)]
@@ -33,7 +34,10 @@ impl Job {
     pub(super) fn values(&self) -> impl Iterator<Item = Value> {
         self.stages
             .iter()
-            .flat_map(|(Stage::Send { arguments, .. } | Stage::Kernel(_, arguments))| arguments)
+            .flat_map(|stage| match stage {
+                Stage::Send { arguments, .. } | Stage::Kernel(_, arguments) => &arguments[..],
+                Stage::Order(_) => &[],
+            })
             .copied()
             .chain(self.receiver)
     }
@@ -107,6 +111,7 @@ impl Runtime {
         let receiver = self.process.stack.get(0);
         match self.process.job.stage() {
             None => Ok(()),
+            Some(Stage::Order(order)) => self.ask_for(Need::Order(receiver, order.clone())),
             Some(Stage::Kernel(selector, rest)) => {
                 self.call_kernel(selector, &[&[receiver], &rest[..]].concat())
             }

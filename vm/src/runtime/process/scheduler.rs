@@ -133,8 +133,10 @@ impl Runtime {
     /// Makes a process the current one for the length of `work`.
     pub(super) fn with_process<T>(&mut self, id: ProcessId, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
         let process = self.scheduler.processes.remove(&id)?;
+        let birth = std::mem::replace(&mut self.objects.heap.birth, id.0 as u32);
         let outer = std::mem::replace(&mut self.process, process);
         let result = work(self);
+        self.objects.heap.birth = birth;
         let process = std::mem::replace(&mut self.process, outer);
         self.scheduler.park(process);
         Some(result)
@@ -202,6 +204,7 @@ impl Runtime {
         }
         self.objects.fuel.set(fuel);
         process.is_restartable &= may_restart;
+        self.objects.heap.birth = process.id.0 as u32;
         let placeholder = std::mem::replace(&mut self.process, process);
         self.open_turn_savepoint();
         Some(Turn { placeholder, fuel })

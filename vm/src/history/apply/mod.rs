@@ -1,0 +1,326 @@
+//! Brings a world to what files say. Initialisers and steps are Self code, so the work is a list of tasks that
+//! `apply:` in the kernel goes through, one call at a time, inside atomic blocks.
+
+mod slots;
+mod statements;
+mod steps;
+mod typos;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use dself_common::source::{Apply, Report, Step, StepOutcome};
+use foldhash::{HashMap, HashSet};
+
+use self::slots::{Target, Task};
+use self::statements::{Addition, Meaning, Statement};
+use super::entries::entry_of;
+use super::ledger::{Done, Ledger};
+use super::rows::entry;
+use super::text::digest;
+use super::undo::Undo;
+use crate::host::{ErrorKind, Failure, Flow, fail};
+use crate::objects::{Native, Object, Objects, Symbol, Value, cut};
+use crate::runtime::Runtime;
+use crate::syntax::Source;
+use crate::syntax::ast::Body;
+
+const SHOWN_CHARACTERS: usize = 200;
+
+/// An apply that is under way.
+pub struct Plan(RefCell<Applier>);
+
+/// What the caller of [`Plan::obey`] has yet to do.
+pub enum Progress {
+    /// Nothing: the current instruction has its answer, or has made a call.
+    Done,
+    /// Ask again, with every object that is alive.
+    NeedsCensus,
+}
+
+struct Applier {
+    options: Apply,
+    statements: Vec<Statement>,
+    /// The last statement that defines each slot, by the label of its object. No name stands for all its slots.
+    last_word: HashMap<(String, Option<Rc<str>>), usize>,
+    skipped: HashSet<usize>,
+    /// The statements that have turned out to wait, and those that a dry run cannot evaluate.
+    waiting: HashSet<usize>,
+    unevaluated: HashSet<usize>,
+    /// As the last atomic block left it, for the next to start from as often as it must.
+    kept: State,
+    state: State,
+    tasks: Vec<Task>,
+    /// What the tasks refer to.
+    roots: Vec<Value>,
+    /// The copies of the objects that the current statement has changed.
+    copies: HashMap<Object, Object>,
+    /// How often the process had been refused a wait when the current statement began.
+    refusals: u64,
+}
+
+#[derive(Clone, Default)]
+struct State {
+    /// The current statement, or the next if there are no tasks.
+    index: usize,
+    ledger: Ledger,
+    /// The slots that the files have defined so far, and the objects that they have given a literal.
+    seen: HashSet<(Object, Symbol)>,
+    merged: HashSet<Object>,
+    /// Those that were defined, to be checked for misspelt sends at the end.
+    methods: Vec<(Target, Rc<Source>, Rc<Body>)>,
+    report: Report,
+    is_finished: bool,
+}
+
+impl Native for Plan {
+    fn trace(&self, found: &mut Vec<Value>) {
+        let applier = self.0.borrow();
+        for state in [&applier.kept, &applier.state] {
+            let holders = state.ledger.slots.keys().chain(&state.seen).map(|(object, _)| object);
+            found.extend(holders.chain(&state.merged).map(|&object| Value::from(object)));
+        }
+        found.extend(&applier.roots);
+        applier.tasks.iter().for_each(|task| task.trace(found));
+    }
+
+    fn bytes(&self) -> usize {
+        4096
+    }
+}
+
+impl Plan {
+    pub fn new(objects: &mut Objects, options: Apply) -> Flow<Self> {
+        let statements = statements::parse(&options.files, &objects.limits)?;
+        let mut state = State { ledger: Ledger::read(objects), ..State::default() };
+        let files = digest(
+            &options.files.iter().flat_map(|(name, text)| [name, "\0", text, "\0"]).collect::<String>(),
+        );
+        state.is_finished = options.only_if_new && state.ledger.digest == files;
+        let lobby = objects.world.lobby;
+        let mut slots = objects.heap.layout(lobby).slots.values();
+        let has_definitions =
+            slots.any(|slot| !slot.is_standard && !objects.contents(lobby, slot).is_indirect());
+        let unsure =
+            steps::unsure(&statements, &mut state.ledger, has_definitions, |file| is_applied(&options, file));
+        if let (Some(&(index, why)), None, false) =
+            (unsure.first(), options.runs_unsure_steps, state.is_finished)
+        {
+            let (statement, others) = (&statements[index], unsure.len() - 1);
+            let others = if others > 0 { format!(" (nor of {others} more)") } else { String::new() };
+            let message = format!(
+                "nothing was changed, since it is not clear whether the step at {} has run{others}: {why}\nhint: give --run-steps or --skip-steps",
+                statement.place()
+            );
+            let excerpt = statement.source.excerpt(statement.body.span);
+            return Err(Failure { excerpt, ..Failure::new(ErrorKind::Conflict, message) }.into());
+        }
+        state.ledger.digest = files;
+        let skipped = unsure
+            .iter()
+            .filter(|_| options.runs_unsure_steps == Some(false))
+            .map(|&(index, _)| index)
+            .collect();
+        let mut last_word = HashMap::default();
+        for (index, statement) in statements.iter().enumerate() {
+            if let Meaning::Slots(_, addition @ (Addition::Always | Addition::Whole), literal) =
+                &statement.meaning
+            {
+                let names = literal.slots.iter().map(|slot| Some(slot.name.clone()));
+                last_word.extend(
+                    names
+                        .chain((*addition == Addition::Whole).then_some(None))
+                        .map(|name| ((statement.label(), name), index)),
+                );
+            }
+        }
+        let (waiting, unevaluated, tasks, roots, copies) = Default::default();
+        let kept = state.clone();
+        let applier = Applier {
+            options,
+            statements,
+            last_word,
+            skipped,
+            waiting,
+            unevaluated,
+            kept,
+            state,
+            tasks,
+            roots,
+            copies,
+            refusals: 0,
+        };
+        Ok(Self(applier.into()))
+    }
+
+    /// Does what the kernel asks of the plan in this object.
+    pub fn obey(
+        runtime: &mut Runtime,
+        plan: Object,
+        verb: &str,
+        value: Value,
+        census: Option<&[Object]>,
+    ) -> Flow<Progress> {
+        let Some(Self(applier)) = plan.native() else {
+            return fail(ErrorKind::PrimitiveFailed, "this is no apply");
+        };
+        let applier = &mut *applier.borrow_mut();
+        runtime.objects.heap.touch(plan);
+        let answer = match verb {
+            "begin" => {
+                (applier.state, runtime.transaction.is_unbounded) = (applier.kept.clone(), true);
+                applier.tasks.clear();
+                Value::NIL
+            }
+            "next" => match applier.advance(runtime, value, census)? {
+                Some(progress) => return Ok(progress),
+                None => plan.into(),
+            },
+            "retry" => applier.learn_from(value.string().as_deref()).into(),
+            "keep" => {
+                applier.kept = applier.state.clone();
+                applier.state.is_finished.into()
+            }
+            "revert" => {
+                match (Undo::of_own(runtime), census) {
+                    (Some(undo), None) if undo.needs_census(&runtime.objects) => {
+                        return Ok(Progress::NeedsCensus);
+                    }
+                    (undo, census) => {
+                        _ = undo.map(|undo| undo.carry_out(runtime, census.unwrap_or_default()))
+                    }
+                }
+                Value::NIL
+            }
+            _ => {
+                runtime.objects.new_string(&serde_json::to_string(&applier.state.report).unwrap_or_default())
+            }
+        };
+        runtime.answer(answer).map(|()| Progress::Done)
+    }
+}
+
+fn is_applied(options: &Apply, file: &str) -> bool {
+    options.files.iter().any(|(name, _)| name == file)
+        || options
+            .folders
+            .iter()
+            .any(|folder| file.strip_prefix(folder).is_some_and(|name| !name.contains('/')))
+}
+
+impl Applier {
+    /// Works up to the next call. None means that the stretch is over: an atomic one at a statement that waits or
+    /// at the end, and any other after its one statement.
+    fn advance(
+        &mut self,
+        runtime: &mut Runtime,
+        last: Value,
+        census: Option<&[Object]>,
+    ) -> Flow<Option<Progress>> {
+        while !self.state.is_finished {
+            if let Some(task) = self.tasks.pop() {
+                if let Some(progress) = self.work(runtime, task, last, census)? {
+                    return Ok(Some(progress));
+                }
+                if self.tasks.is_empty() && !runtime.is_atomic() {
+                    break;
+                }
+            } else if self.waiting.contains(&self.state.index) && runtime.is_atomic() && !self.options.dry_run
+            {
+                break;
+            } else {
+                self.begin_statement(runtime)?;
+            }
+        }
+        self.write_down(runtime);
+        Ok(None)
+    }
+
+    fn begin_statement(&mut self, runtime: &mut Runtime) -> Flow {
+        let index = self.state.index;
+        self.refusals = runtime.transaction.refusals;
+        self.copies.clear();
+        self.roots.clear();
+        self.tasks.push(Task::EndStatement);
+        let Some(statement) = self.statements.get(index) else {
+            self.tasks.push(Task::Finish);
+            self.plan_removals(&runtime.objects);
+            return Ok(());
+        };
+        let (waits, is_dry) = (self.waiting.contains(&index), self.options.dry_run);
+        let lobby = Target::new(runtime.objects.world.lobby, "lobby");
+        let (mut outcome, mut task) = (waits.then_some(StepOutcome::Waited), None);
+        match &statement.meaning {
+            _ if self.unevaluated.contains(&index) => outcome = Some(StepOutcome::Unevaluated),
+            Meaning::Step(key) if self.state.ledger.steps.contains_key(key) => outcome = None,
+            Meaning::Step(key) => {
+                let done = Done {
+                    file: statement.source.name().into(),
+                    beginning: Some(steps::beginning(statement)),
+                };
+                self.state.ledger.steps.insert(key.clone(), done);
+                let is_skipped = self.skipped.contains(&index);
+                outcome = outcome.or(Some(if is_skipped { StepOutcome::Skipped } else { StepOutcome::Run }));
+                task = (!is_skipped && !is_dry).then_some(Task::Run);
+            }
+            _ if waits && is_dry => {}
+            Meaning::Name(declared) => task = Some(Task::Slot(lobby, declared.clone())),
+            Meaning::Slots(..) => task = Some(Task::FindReceiver),
+            Meaning::Connection(named) => task = Some(Task::Connect(named.clone())),
+        }
+        self.tasks.extend(task);
+        if let Some(outcome) = outcome {
+            let mut step = Step::default();
+            (step.place, step.source, step.outcome) =
+                (statement.place(), cut(statement.text().chars(), SHOWN_CHARACTERS), outcome);
+            self.state.report.steps.push(step);
+        }
+        Ok(())
+    }
+
+    fn end_statement(&mut self, runtime: &Runtime) -> Flow {
+        // It may have caught the refusal, and gone on as if the other node had failed.
+        if runtime.transaction.refusals != self.refusals
+            && runtime.is_atomic()
+            && !self.waiting.contains(&self.state.index)
+        {
+            return fail(ErrorKind::NotAtomic, "this statement must wait");
+        }
+        self.state.index += 1;
+        Ok(())
+    }
+
+    /// Answers whether an atomic block that ended with this kind of error can do better if it runs again.
+    fn learn_from(&mut self, kind: Option<&str>) -> bool {
+        let index = self.state.index;
+        match kind {
+            _ if index >= self.statements.len() => false,
+            Some("notAtomic") => self.waiting.insert(index),
+            _ => {
+                self.options.dry_run && !self.state.report.steps.is_empty() && self.unevaluated.insert(index)
+            }
+        }
+    }
+
+    fn write_down(&mut self, runtime: &mut Runtime) {
+        if self.options.dry_run {
+            return runtime.empty_atomic_block();
+        }
+        let (process, objects) = (runtime.current_process(), &mut runtime.objects);
+        let mut ledger = self.state.ledger.clone();
+        if !self.state.is_finished {
+            // These are not yet the files that were last applied, but there is now a record of steps.
+            ledger.digest = "unfinished".into();
+        }
+        ledger.write(objects);
+        if let Some(row) = entry_of(objects, process) {
+            self.state.report.number = row.number(entry::NUMBER);
+            row.set_text(objects, entry::MESSAGE, &cut(self.options.message.chars(), 1000));
+            row.set_text(
+                objects,
+                entry::STEPS,
+                &serde_json::to_string(&self.state.report.steps).unwrap_or_default(),
+            );
+        }
+    }
+}

@@ -1,0 +1,656 @@
+//! What becomes of each slot that files declare, or no longer do.
+
+use std::rc::Rc;
+
+use dself_common::source::{Action, SlotChange};
+
+use super::statements::{Addition, Declared, Initial, Meaning};
+use super::{Applier, Progress, is_applied, typos};
+use crate::code::literal_of;
+use crate::history::copies::Spread;
+use crate::history::entries::add;
+use crate::history::ledger::Defined;
+use crate::history::rows::change;
+use crate::history::standard::standard_slot;
+use crate::history::text::{is_same, normalised, shown, slice, slot_source};
+use crate::host::{Flow, SourceText};
+use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value, flag};
+use crate::runtime::{Fragment, Runtime};
+use crate::syntax::Source;
+use crate::syntax::ast::Literal;
+
+/// So many copies are changed between two looks at the time.
+const COPIES_AT_ONCE: usize = 1024;
+
+/// An object whose slots are being declared.
+#[derive(Clone)]
+pub struct Target {
+    object: Object,
+    label: Rc<str>,
+    addition: Addition,
+    is_in_literal: bool,
+    /// It has just been made from this very literal, so there is only the ledger to write.
+    is_just_made: bool,
+}
+
+pub enum Task {
+    /// Evaluate the current statement as it stands.
+    Run,
+    Connect(Option<(Rc<str>, Rc<str>)>),
+    Connected(Symbol, Option<String>),
+    FindReceiver,
+    /// The last value is the receiver.
+    AddSlots,
+    Slot(Target, Declared),
+    /// The last value is what the slot is to hold.
+    Define(Target, Declared),
+    Put(Put),
+    Spread(Box<Spread>, Fill),
+    EndStatement,
+    Finish,
+}
+
+/// A change that has been decided on.
+pub struct Put {
+    target: Target,
+    name: Symbol,
+    new: Option<Definition>,
+    defined: Option<Defined>,
+    fill: Fill,
+}
+
+/// Where the value of a data slot comes from, for each copy.
+#[derive(Clone)]
+pub enum Fill {
+    Kept,
+    Same(Value),
+    /// The initialiser, and whether it has just been called for the next copy.
+    Afresh(Initial, Option<Object>, bool),
+}
+
+impl Target {
+    pub fn new(object: Object, label: &str) -> Self {
+        Self {
+            object,
+            label: label.into(),
+            addition: Addition::Always,
+            is_in_literal: false,
+            is_just_made: false,
+        }
+    }
+
+    fn label_of(&self, name: &str) -> String {
+        if &*self.label == "lobby" { name.into() } else { format!("{} {name}", self.label) }
+    }
+}
+
+impl Task {
+    /// All else that tasks refer to is among the applier's roots.
+    pub fn trace(&self, found: &mut Vec<Value>) {
+        if let Self::Spread(spread, _) = self {
+            spread.trace(found);
+        }
+    }
+}
+
+fn value_of(slot: &Definition) -> Option<Value> {
+    if let Holding::Constant(value) | Holding::Data(value) = slot.holding { Some(value) } else { None }
+}
+
+impl Applier {
+    fn source(&self) -> Rc<Source> {
+        self.statements[self.state.index].source.clone()
+    }
+
+    /// Does one task. None means that it has made no call and needs nothing.
+    pub(super) fn work(
+        &mut self,
+        runtime: &mut Runtime,
+        task: Task,
+        last: Value,
+        census: Option<&[Object]>,
+    ) -> Flow<Option<Progress>> {
+        let lobby = runtime.objects.world.lobby;
+        match task {
+            Task::Run => {
+                let body = self.statements[self.state.index].body.clone();
+                return self.evaluate(runtime, Fragment::Initialiser(body));
+            }
+            Task::Connect(named) => self.connect(&mut runtime.objects, named),
+            Task::Connected(name, before) => {
+                let after =
+                    runtime.objects.definition(lobby, &name).map(|slot| shown(&runtime.objects, &slot));
+                self.report(&Target::new(lobby, "lobby"), &name, [before, after], "");
+            }
+            Task::FindReceiver => {
+                let statement = &self.statements[self.state.index];
+                let Meaning::Slots(receiver, ..) = &statement.meaning else { return Ok(None) };
+                let text = if receiver.is_empty() { "self".into() } else { receiver.clone() };
+                let text =
+                    SourceText { name: statement.source.name().into(), first_line: statement.line(), text };
+                self.tasks.push(Task::AddSlots);
+                return runtime.evaluate(lobby.into(), text).map(|()| Some(Progress::Done));
+            }
+            Task::AddSlots => self.add_slots(&mut runtime.objects, last),
+            Task::Slot(target, declared) => return self.slot(runtime, target, declared),
+            Task::Define(target, declared) => self.define(&mut runtime.objects, target, declared, last),
+            Task::Put(put) => return Ok(self.put(runtime, put, census)),
+            Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
+            Task::EndStatement => self.end_statement(runtime)?,
+            Task::Finish => self.finish(&runtime.objects),
+        }
+        Ok(None)
+    }
+
+    fn evaluate(&self, runtime: &mut Runtime, fragment: Fragment) -> Flow<Option<Progress>> {
+        runtime.evaluate_fragment(self.source(), fragment).map(|()| Some(Progress::Done))
+    }
+
+    fn connect(&mut self, objects: &mut Objects, named: Option<(Rc<str>, Rc<str>)>) {
+        let lobby = objects.world.lobby;
+        if let Some((name, url)) = named {
+            let (is_parent, name) = (name.ends_with('*'), objects.symbols.intern(name.trim_end_matches('*')));
+            let now = objects.definition(lobby, &name);
+            self.note(
+                &Target::new(lobby, "lobby"),
+                &name,
+                Some(Defined {
+                    file: self.source().name().into(),
+                    label: "lobby".into(),
+                    ..Defined::default()
+                }),
+            );
+            let connection = now
+                .as_ref()
+                .filter(|now| now.is_parent == is_parent)
+                .and_then(value_of)
+                .and_then(|now| now.of_kind(Kind::Connection));
+            if connection.is_some_and(|connection| connection.values()[1].string().as_deref() == Some(&url)) {
+                return;
+            }
+            self.tasks.push(Task::Connected(name, now.map(|now| shown(objects, &now))));
+        }
+        self.tasks.push(Task::Run);
+    }
+
+    fn add_slots(&mut self, objects: &mut Objects, receiver: Value) {
+        let statement = &self.statements[self.state.index];
+        let Meaning::Slots(_, addition, literal) = &statement.meaning else { return };
+        let (addition, literal) = (*addition, literal.clone());
+        // For an object elsewhere, or one that cannot change, the primitive knows best.
+        let Some(object) = objects.editable(objects.unaliased(receiver)) else {
+            return self.tasks.push(Task::Run);
+        };
+        let target = Target {
+            addition,
+            is_in_literal: addition == Addition::Whole,
+            ..Target::new(object, &statement.label())
+        };
+        if addition == Addition::Whole && !objects.is_older(object) {
+            self.merge(Target { is_just_made: true, ..target }, &literal);
+            return self.tasks.push(Task::Run);
+        }
+        self.merge(target, &literal);
+    }
+
+    fn merge(&mut self, target: Target, literal: &Literal) {
+        self.roots.push(target.object.into());
+        self.state.merged.extend(target.is_in_literal.then_some(target.object));
+        self.tasks.extend(literal.slots.iter().rev().map(|slot| Task::Slot(target.clone(), slot.into())));
+    }
+
+    /// Notes that the files define a slot, and what the ledger is to say of it if that is new.
+    fn note(&mut self, target: &Target, name: &Symbol, defined: Option<Defined>) {
+        self.state.seen.insert((target.object, name.clone()));
+        self.state.ledger.slots.extend(defined.map(|defined| ((target.object, name.clone()), defined)));
+    }
+
+    fn defined(&self, target: &Target, declared: &Declared, family: Option<Family>) -> Defined {
+        let source = self.source();
+        let initialiser = match &declared.value {
+            Initial::Nil => Some("nil".into()),
+            Initial::Expression(body) => Some(normalised(slice(source.text(), body.span), false)),
+            Initial::Method(_) | Initial::Object(..) => None,
+        };
+        Defined {
+            file: source.name().into(),
+            label: target.label.to_string(),
+            initialiser,
+            family,
+            is_in_literal: target.is_in_literal,
+        }
+    }
+
+    /// A slot as the file has it.
+    fn written(&self, declared: &Declared) -> String {
+        let (source, name, star) = (self.source(), &declared.name, if declared.is_parent { "*" } else { "" });
+        let sign = if declared.is_assignable { "<-" } else { "=" };
+        match &declared.value {
+            Initial::Nil => format!("{name}{star} <- nil"),
+            Initial::Method(body) | Initial::Object(body, _) | Initial::Expression(body) => {
+                format!("{name}{star} {sign} {}", slice(source.text(), body.span))
+            }
+        }
+    }
+
+    /// Adds a line to the report. With a note, the slot was kept.
+    fn report(&mut self, target: &Target, name: &str, [before, after]: [Option<String>; 2], note: &str) {
+        let mut line = SlotChange::default();
+        line.action = match (&before, &after) {
+            _ if !note.is_empty() => Action::Kept,
+            (None, _) => Action::Added,
+            (_, None) => Action::Removed,
+            _ => Action::Changed,
+        };
+        (line.object, line.slot, line.before, line.after, line.note) =
+            (target.label.to_string(), name.into(), before, after, note.into());
+        self.state.report.changes.push(line);
+    }
+
+    fn slot(&mut self, runtime: &mut Runtime, target: Target, declared: Declared) -> Flow<Option<Progress>> {
+        let objects = &mut runtime.objects;
+        let (object, name) = (target.object, objects.symbols.intern(&declared.name));
+        let is_overruled = |name| {
+            self.last_word.get(&(target.label.to_string(), name)).is_some_and(|&last| last > self.state.index)
+        };
+        if !target.is_just_made
+            && objects.is_older(object)
+            && (is_overruled(Some(declared.name.clone())) || is_overruled(None))
+        {
+            return Ok(None);
+        }
+        let (now, was) = (
+            objects.definition(object, &name),
+            self.state.ledger.slots.get(&(object, name.clone())).cloned(),
+        );
+        let defined = self.defined(&target, &declared, None);
+        self.note(&target, &name, None);
+        let Some(now) = now else { return self.evaluate_slot(runtime, target, declared) };
+        if target.addition == Addition::IfAbsent {
+            return Ok(None);
+        }
+        let is_alike = (now.is_parent, &now.annotation) == (declared.is_parent, &declared.annotation);
+        let has_new_text = was.as_ref().is_some_and(|was| was.initialiser != defined.initialiser);
+        let keeps = |holding| Definition {
+            holding,
+            is_parent: declared.is_parent,
+            annotation: declared.annotation.clone(),
+            ..now.clone()
+        };
+        let (held, is_data) = (value_of(&now), matches!(now.holding, Holding::Data(_)));
+        let was_literal = held.is_some_and(|held| {
+            !held.is_object() || held.object().is_some_and(|held| !held.kind().holds_values())
+        });
+        let refusal = match (&declared.value, held) {
+            (Initial::Method(body), _) if let Holding::Method(method) = now.holding => {
+                let (source, code) = (self.source(), method.code());
+                let is_same = code.body.arguments == body.arguments
+                    && normalised(code.text(), true) == normalised(slice(source.text(), body.span), true);
+                if target.is_just_made {
+                    self.state.methods.push((target.clone(), source, body.clone()));
+                }
+                if !is_same || !is_alike {
+                    return self.evaluate_slot(runtime, target, declared);
+                }
+                self.note(&target, &name, Some(defined));
+                return Ok(None);
+            }
+            (_, None) => None,
+            (Initial::Object(_, literal), Some(held))
+                if let Some(inner) =
+                    self.made_by_literal(objects, &target, &declared, held, was.as_ref()) =>
+            {
+                let family = objects.family_founded_by(inner);
+                let label = target.label_of(&declared.name);
+                self.merge(
+                    Target {
+                        is_in_literal: true,
+                        is_just_made: target.is_just_made,
+                        ..Target::new(inner, &label)
+                    },
+                    literal,
+                );
+                let holding =
+                    if declared.is_assignable { Holding::Data(held) } else { Holding::Constant(held) };
+                self.keep(target, &now, keeps(holding), Defined { family, ..defined });
+                return Ok(None);
+            }
+            (Initial::Object(..), Some(_))
+                if declared.is_assignable
+                    && was.as_ref().is_none_or(|was| was.initialiser.is_some())
+                    && object == objects.world.lobby =>
+            {
+                Some("it holds something that this literal did not make; --prune replaces it")
+            }
+            (_, Some(held)) if declared.is_assignable || target.is_just_made => {
+                if has_new_text && !target.is_just_made {
+                    self.report(
+                        &target,
+                        &name,
+                        [Some(shown(objects, &now)), Some(self.written(&declared))],
+                        "its initial value has changed, but it keeps the value that it has",
+                    );
+                }
+                let holding = if declared.is_assignable { Holding::Data(held) } else { now.holding };
+                self.keep(
+                    target,
+                    &now,
+                    keeps(holding),
+                    Defined { family: was.and_then(|was| was.family), ..defined },
+                );
+                return Ok(None);
+            }
+            _ if is_data => Some("it holds data; --prune replaces it"),
+            _ if declared.is_parent || was_literal || now.is_parent => None,
+            (Initial::Expression(body), Some(held))
+                if !has_new_text && (was.is_some() || literal_of(body).is_none()) =>
+            {
+                self.keep(target, &now, keeps(Holding::Constant(held)), defined);
+                return Ok(None);
+            }
+            _ => Some("its initialiser has changed; --prune replaces its value"),
+        };
+        match refusal.filter(|_| !self.options.prune) {
+            Some(note) => {
+                self.report(&target, &name, [Some(shown(objects, &now)), Some(self.written(&declared))], note)
+            }
+            None => return self.evaluate_slot(runtime, target, declared),
+        }
+        Ok(None)
+    }
+
+    /// What a slot holds, if that is the object which its literal made.
+    fn made_by_literal(
+        &self,
+        objects: &Objects,
+        target: &Target,
+        declared: &Declared,
+        held: Value,
+        was: Option<&Defined>,
+    ) -> Option<Object> {
+        let inner = held
+            .of_kind(Kind::Plain)
+            .filter(|inner| !inner.has(flag::STANDARD) && !self.state.merged.contains(inner))?;
+        let (family, has_no_family) =
+            (objects.family_founded_by(inner), objects.heap.layout(inner).families.is_empty());
+        let is_its_own = match was {
+            _ if target.is_just_made => true,
+            Some(was) => was.initialiser.is_none() && (was.family.is_none() || was.family == family),
+            // With no record, it is what a script would have left there.
+            None => {
+                (!declared.is_assignable || target.object == objects.world.lobby)
+                    && (family.is_some() || has_no_family && objects.family_of(inner).is_none())
+            }
+        };
+        is_its_own.then_some(inner)
+    }
+
+    /// Leaves a slot its value, and changes only what else the file says of it.
+    fn keep(&mut self, target: Target, now: &Definition, new: Definition, defined: Defined) {
+        if (now.holding, now.is_parent, &now.annotation) == (new.holding, new.is_parent, &new.annotation) {
+            return self.note(&target, &now.name, Some(defined));
+        }
+        self.tasks.push(Task::Put(Put {
+            target,
+            name: now.name.clone(),
+            new: Some(new),
+            defined: Some(defined),
+            fill: Fill::Kept,
+        }));
+    }
+
+    fn evaluate_slot(
+        &mut self,
+        runtime: &mut Runtime,
+        target: Target,
+        declared: Declared,
+    ) -> Flow<Option<Progress>> {
+        let fragment = match &declared.value {
+            Initial::Nil => None,
+            Initial::Method(body) => Some(Fragment::Method(Some(declared.name.clone()), body.clone())),
+            Initial::Object(body, _) | Initial::Expression(body) => Some(Fragment::Initialiser(body.clone())),
+        };
+        self.tasks.push(Task::Define(target, declared));
+        match fragment {
+            Some(fragment) => self.evaluate(runtime, fragment),
+            None => runtime.answer(Value::NIL).map(|()| Some(Progress::Done)),
+        }
+    }
+
+    fn define(&mut self, objects: &mut Objects, target: Target, declared: Declared, value: Value) {
+        self.roots.push(value);
+        let (name, made) = (objects.symbols.intern(&declared.name), value.object());
+        let family = made
+            .filter(|_| matches!(declared.value, Initial::Object(..)))
+            .and_then(|made| objects.family_founded_by(made));
+        let defined = self.defined(&target, &declared, family);
+        let holding = match (&declared.value, made) {
+            (Initial::Method(_), Some(method)) if method.is_method_for(&name) => Holding::Method(method),
+            _ if declared.is_assignable => Holding::Data(value),
+            _ => Holding::Constant(value),
+        };
+        match (&declared.value, made) {
+            (Initial::Method(body), _) => {
+                let source = self.source();
+                self.state.methods.push((target.clone(), source, body.clone()));
+            }
+            (Initial::Object(_, literal), Some(inner)) => {
+                let label = target.label_of(&declared.name);
+                self.merge(
+                    Target { is_in_literal: true, is_just_made: true, ..Target::new(inner, &label) },
+                    literal,
+                );
+            }
+            _ => {}
+        }
+        let new = Definition {
+            name: name.clone(),
+            holding,
+            is_parent: declared.is_parent,
+            annotation: declared.annotation.clone(),
+        };
+        if let (Holding::Constant(value), Some(now)) = (holding, objects.definition(target.object, &name))
+            && let Holding::Constant(held) = now.holding
+            && is_same(objects.identity_of(held), objects.identity_of(value))
+        {
+            return self.keep(target, &now, Definition { holding: now.holding, ..new }, defined);
+        }
+        let fill = match &declared.value {
+            Initial::Expression(body) if literal_of(body).is_some() => Fill::Same(value),
+            Initial::Expression(_) | Initial::Object(..) if declared.is_assignable => {
+                Fill::Afresh(declared.value.clone(), None, false)
+            }
+            _ => Fill::Same(value),
+        };
+        self.tasks.push(Task::Put(Put { target, name, new: Some(new), defined: Some(defined), fill }));
+    }
+
+    fn put(&mut self, runtime: &mut Runtime, put: Put, census: Option<&[Object]>) -> Option<Progress> {
+        let (objects, object) = (&mut runtime.objects, put.target.object);
+        if !self.copies.contains_key(&object) {
+            if census.is_none() && objects.may_have_copies(object) {
+                self.tasks.push(Task::Put(put));
+                return Some(Progress::NeedsCensus);
+            }
+            let mut copies = objects.copies_among(object, census.unwrap_or_default());
+            if objects.family_founded_by(object).is_none() {
+                // Where a shape stands for the family, an object that the files define for itself is no copy.
+                let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
+                    Meaning::Name(Declared { name, value: Initial::Object(..), .. }) => {
+                        objects.own_data(objects.world.lobby.into(), name)?.object()
+                    }
+                    _ => None,
+                });
+                let defined: Vec<Object> = defined.collect();
+                copies.retain(|copy| !defined.contains(copy));
+                objects.found_family(object, &copies);
+            }
+            let copies = objects
+                .heap
+                .values(objects.shapes.vector, Kind::Vector, copies.len(), |index| copies[index].into());
+            self.roots.push(copies.into());
+            self.copies.insert(object, copies);
+        }
+        let Put { target, name, new, defined, fill } = put;
+        let old = objects.definition(object, &name);
+        let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
+        let written = defined
+            .as_ref()
+            .and_then(|defined| defined.initialiser.as_ref())
+            .zip(new.as_ref())
+            .filter(|_| !matches!(fill, Fill::Kept));
+        let texts = [
+            text(&old),
+            written.map(|(initialiser, new)| slot_source(new, |_| initialiser.clone())).or(text(&new)),
+        ];
+        let is_standard = defined.is_none() && new.is_some();
+        objects.edit(object, |edit| {
+            if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
+        });
+        let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
+        let row = if is_older { add(runtime, object, &name, old.clone(), u64::MAX) } else { None };
+        let objects = &mut runtime.objects;
+        if let Some(row) = row {
+            row.set_text(objects, change::LABEL, &target.label);
+            row.set_text(objects, change::LEDGER, &said);
+            texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
+        }
+        let copies: Vec<Object> =
+            self.copies[&object].values().iter().filter_map(|copy| copy.object()).collect();
+        let spread = Spread::new(objects, &copies, &name, [old, new], row, matches!(fill, Fill::Kept));
+        self.report(&target, &name, texts, "");
+        self.state
+            .report
+            .changes
+            .last_mut()
+            .into_iter()
+            .for_each(|line| line.copies = spread.copies.0.len() as u64);
+        if !self.options.dry_run {
+            self.tasks.push(Task::Spread(spread.into(), fill));
+        }
+        None
+    }
+
+    fn spread(
+        &mut self,
+        runtime: &mut Runtime,
+        mut spread: Box<Spread>,
+        fill: Fill,
+        last: Value,
+    ) -> Flow<Option<Progress>> {
+        let Fill::Afresh(initial, mut method, has_called) = fill else {
+            let value = if let Fill::Same(value) = fill { Some(value) } else { None };
+            (0..COPIES_AT_ONCE).for_each(|_| spread.change_next(&mut runtime.objects, value));
+            if spread.next().is_none() {
+                return Ok(None);
+            }
+            self.tasks.push(Task::Spread(spread, fill));
+            return runtime.answer(Value::NIL).map(|()| Some(Progress::Done));
+        };
+        match (&initial, method) {
+            _ if !has_called => {}
+            // An expression is made into a method once, and that is called for each copy.
+            (Initial::Expression(_), None) => {
+                self.roots.push(last);
+                method = last.of_kind(Kind::Code);
+            }
+            _ => spread.change_next(&mut runtime.objects, Some(last)),
+        }
+        if spread.next().is_none() {
+            return Ok(None);
+        }
+        self.tasks.push(Task::Spread(spread, Fill::Afresh(initial.clone(), method, true)));
+        let lobby = runtime.objects.world.lobby.into();
+        match (initial, method) {
+            (_, Some(method)) => {
+                runtime.call_method(method, lobby, &[], lobby).map(|()| Some(Progress::Done))
+            }
+            (Initial::Object(body, _), _) => self.evaluate(runtime, Fragment::Initialiser(body)),
+            (Initial::Expression(body) | Initial::Method(body), _) => {
+                self.evaluate(runtime, Fragment::Method(None, body))
+            }
+            (Initial::Nil, _) => runtime.answer(Value::NIL).map(|()| Some(Progress::Done)),
+        }
+    }
+
+    /// Plans what becomes of the slots that these files once defined and no longer do.
+    pub(super) fn plan_removals(&mut self, objects: &Objects) {
+        let state = &self.state;
+        let is_gone = |(key, defined): &(&(Object, Symbol), &Defined)| {
+            !state.seen.contains(*key)
+                && if defined.is_in_literal {
+                    state.merged.contains(&key.0)
+                } else {
+                    is_applied(&self.options, &defined.file)
+                }
+        };
+        let gone: Vec<_> = state
+            .ledger
+            .slots
+            .iter()
+            .filter(is_gone)
+            .map(|(key, defined)| (key.clone(), defined.label.clone()))
+            .collect();
+        let gone_names: Vec<String> = gone
+            .iter()
+            .filter(|((object, _), _)| *object == objects.world.lobby)
+            .map(|((_, name), _)| name.to_string())
+            .collect();
+        let mut puts = Vec::new();
+        for ((object, name), label) in gone {
+            let (target, now) = (Target::new(object, &label), objects.definition(object, &name));
+            self.roots.push(object.into());
+            match now {
+                // An object that is no longer in the files stays whole, or goes whole.
+                _ if gone_names.iter().any(|gone| label.split(' ').next() == Some(gone)) => {}
+                None => _ = self.state.ledger.replace(object, &name, None),
+                Some(now) if value_of(&now).is_some() && !self.options.prune => {
+                    self.report(
+                        &target,
+                        &name,
+                        [Some(shown(objects, &now)), None],
+                        "it is no longer in the files; --prune removes it",
+                    );
+                }
+                Some(_) => {
+                    let new = standard_slot(objects, object, &name);
+                    puts.push(Task::Put(Put {
+                        target,
+                        name,
+                        new,
+                        defined: None,
+                        fill: Fill::Same(Value::NIL),
+                    }));
+                }
+            }
+        }
+        self.tasks.extend(puts.into_iter().rev());
+    }
+
+    fn finish(&mut self, objects: &Objects) {
+        let state = &mut self.state;
+        for (target, source, method) in std::mem::take(&mut state.methods) {
+            state.report.warnings.extend(typos::warnings(
+                objects,
+                target.object,
+                &target.label,
+                &source,
+                &method,
+            ));
+        }
+        // The ledger must not keep alive an object that has been pruned or replaced.
+        let merged = state.ledger.slots.iter().filter(|((object, _), _)| state.merged.contains(object));
+        let labels: foldhash::HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
+        state.ledger.slots.retain(|(object, _), defined| {
+            let is_named = || {
+                objects
+                    .own_slot(objects.world.lobby, defined.label.split(' ').next().unwrap_or_default())
+                    .is_some()
+            };
+            !defined.is_in_literal
+                || state.merged.contains(object)
+                || is_named() && !labels.contains(&defined.label)
+        });
+        state.is_finished = true;
+    }
+}

@@ -1,0 +1,64 @@
+//! Finds sends to `self` that an object cannot answer, but nearly can.
+
+use crate::objects::{Object, Objects, nearest, oddball};
+use crate::syntax::Source;
+use crate::syntax::ast::{Body, Contents, Expression, Receiver, Send};
+
+/// Adds the sends to `self` in a method and its blocks, where `bound` names the variables that are in scope.
+fn sends_to_self<'a>(body: &'a Body, bound: &mut Vec<&'a str>, found: &mut Vec<&'a Send>) {
+    let outer = bound.len();
+    bound
+        .extend(body.arguments.iter().chain(body.locals.iter().map(|local| &local.name)).map(|name| &**name));
+    for local in &body.locals {
+        if let Contents::Method(method) = &local.contents {
+            sends_to_self(method, bound, found);
+        }
+    }
+    let mut pending: Vec<&Expression> = body.statements.iter().collect();
+    while let Some(expression) = pending.pop() {
+        match expression {
+            Expression::Block(block) => sends_to_self(block, bound, found),
+            Expression::Send(send) => {
+                let is_variable =
+                    bound.contains(&&*send.selector) || bound.contains(&send.selector.trim_end_matches(':'));
+                match &send.receiver {
+                    Receiver::Implicit if !is_variable && oddball(&send.selector).is_none() => {
+                        found.push(send)
+                    }
+                    Receiver::Explicit(Expression::Receiver) => found.push(send),
+                    Receiver::Explicit(receiver) => pending.push(receiver),
+                    _ => {}
+                }
+                pending.extend(&send.arguments);
+            }
+            _ => {}
+        }
+    }
+    bound.truncate(outer);
+}
+
+pub fn warnings(
+    objects: &Objects,
+    object: Object,
+    label: &str,
+    source: &Source,
+    method: &Body,
+) -> Vec<String> {
+    let mut sends = Vec::new();
+    sends_to_self(method, &mut Vec::new(), &mut sends);
+    sends
+        .retain(|send| !send.selector.starts_with('_') && objects.own_slot(object, &send.selector).is_none());
+    sends.sort_by_key(|send| send.span.start);
+    let known = if sends.is_empty() { Vec::new() } else { objects.visible_selectors(object).0 };
+    // An heir may well supply what is missing, so only a near miss of a program's own names is worth a word.
+    let is_own = |name: &&str| {
+        objects.own_slot(object, name).is_some()
+            || !objects.world.first_release.contains(&format!(" {name} "))
+    };
+    let warning = |send: &Send| {
+        let nearly = nearest(&send.selector, &known).filter(is_own)?;
+        let place = format!("{}:{}", source.name(), source.line(send.span.start));
+        Some(format!("{place}: {label} does not understand {}; did you mean {nearly}?", send.selector))
+    };
+    sends.into_iter().filter(|send| !known.contains(&&*send.selector)).filter_map(warning).collect()
+}

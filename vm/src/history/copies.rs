@@ -1,0 +1,101 @@
+//! Takes a change of one slot from an object to its copies.
+
+use super::rows::{Row, change};
+use super::text::{fingerprint, is_same};
+use crate::objects::{Content, Definition, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
+
+/// Whether a copy still has the slot as its prototype had it.
+pub fn follows(objects: &Objects, copy: Object, name: &Symbol, old: Option<&Definition>) -> bool {
+    match (objects.heap.layout(copy).slots.get(name).map(|slot| slot.content), old.map(|old| old.holding)) {
+        (None, None) | (Some(Content::Data(_)), Some(Holding::Data(_))) => true,
+        (Some(Content::Method(own)), Some(Holding::Method(old))) => own == old,
+        (Some(Content::Constant(own)), Some(Holding::Constant(old))) => is_same(own, old),
+        _ => false,
+    }
+}
+
+/// A change on its way through the copies that follow it. Its vectors are in the heap.
+pub struct Spread {
+    pub copies: Row,
+    pub done: usize,
+    name: Symbol,
+    new: Option<Definition>,
+    lost: Option<Row>,
+    fingerprints: Option<Row>,
+    edits: SameEdit,
+}
+
+impl Spread {
+    /// The row of the history, if there is one, gets what is needed to take this back. With `keeps_values` each copy's
+    /// data stays as it is.
+    pub fn new(
+        objects: &mut Objects,
+        copies: &[Object],
+        name: &Symbol,
+        slots: [Option<Definition>; 2],
+        row: Option<Row>,
+        keeps_values: bool,
+    ) -> Self {
+        let [old, new] = slots;
+        let followers = copies.iter().filter(|&&copy| follows(objects, copy, name, old.as_ref()));
+        let followers: Vec<Value> = followers.map(|&copy| copy.into()).collect();
+        let is_data = |slot: &Option<Definition>| {
+            row.is_some()
+                && !keeps_values
+                && !followers.is_empty()
+                && slot.as_ref().is_some_and(|slot| matches!(slot.holding, Holding::Data(_)))
+        };
+        let lost = is_data(&old).then(|| Row::new(objects, followers.len() * 2));
+        let fingerprints = is_data(&new).then(|| Row::new(objects, followers.len()));
+        if let Some(row) = row {
+            row.set_number(objects, change::COPIES, Some(followers.len() as u64));
+            row.set_row(objects, change::LOST, lost);
+            row.set_row(objects, change::FINGERPRINTS, fingerprints);
+        }
+        let copies =
+            Row(objects
+                .heap
+                .values(objects.shapes.vector, Kind::Vector, followers.len(), |index| followers[index]));
+        Self { copies, done: 0, name: name.clone(), new, lost, fingerprints, edits: SameEdit::default() }
+    }
+
+    pub fn trace(&self, found: &mut Vec<Value>) {
+        found.extend(
+            [Some(self.copies), self.lost, self.fingerprints]
+                .into_iter()
+                .flatten()
+                .map(|row| Value::from(row.0)),
+        );
+    }
+
+    pub fn next(&self) -> Option<Object> {
+        self.copies.0.values().get(self.done)?.object()
+    }
+
+    /// Changes the next copy. A data slot gets this value, or else keeps the one that it has.
+    pub fn change_next(&mut self, objects: &mut Objects, value: Option<Value>) {
+        let Some(copy) = self.next() else { return };
+        let held = objects
+            .heap
+            .layout(copy)
+            .slots
+            .get(&self.name)
+            .map_or(Value::NIL, |slot| objects.contents(copy, slot));
+        let (value, mut new) = (value.unwrap_or(held), self.new.clone());
+        if let Some(lost) = self.lost {
+            lost.set(objects, self.done * 2, copy);
+            lost.set(objects, self.done * 2 + 1, held);
+        }
+        if let Some(fingerprints) = self.fingerprints {
+            let fingerprint = fingerprint(objects, value);
+            fingerprints.set(objects, self.done, fingerprint);
+        }
+        let mut data = None;
+        if let Some(Definition { holding: Holding::Data(own), .. }) = &mut new {
+            (*own, data) = (value, Some((&self.name, value)));
+        }
+        self.edits.make(objects, copy, data, |edit| edit.put(&self.name, new));
+        objects.spend(1024);
+        self.done += 1;
+    }
+}

@@ -1,0 +1,93 @@
+//! What the files that were applied said, so that the next apply can tell what in them has changed or gone.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::rows::{Row, root};
+use crate::objects::{Family, Object, Objects, Symbol, Value};
+
+/// A slot that a file defined.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Defined {
+    pub file: String,
+    /// The way to its object, such as `book all`.
+    pub label: String,
+    /// The tokens of its initialiser, unless it is a method or an object literal.
+    pub initialiser: Option<String>,
+    /// The family that its object literal founded.
+    pub family: Option<Family>,
+    /// It stood in the literal that made its object, and not in one that added to it.
+    pub is_in_literal: bool,
+}
+
+/// A step that has run, or was skipped.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Done {
+    pub file: String,
+    /// The first of its tokens, to know an edit of it by. None once it has been seen to be gone from its file.
+    pub beginning: Option<String>,
+}
+
+#[derive(Clone, Default)]
+pub struct Ledger {
+    pub slots: IndexMap<(Object, Symbol), Defined>,
+    /// By the digest of their tokens, and which occurrence they are.
+    pub steps: IndexMap<String, Done>,
+    /// Of the files that were last applied; empty if there were none.
+    pub digest: String,
+}
+
+/// It is stored as JSON, beside a vector with the object of each slot.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Stored {
+    slots: Vec<(String, Defined)>,
+    steps: Vec<(String, Done)>,
+    digest: String,
+}
+
+impl Ledger {
+    pub fn read(objects: &mut Objects) -> Self {
+        let Some(root) = Row::root(objects) else { return Self::default() };
+        let Stored { slots, steps, digest } =
+            serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
+        let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
+        let slots = holders.into_iter().zip(slots).filter_map(|(holder, (name, defined))| {
+            Some(((objects.editable(holder)?, objects.symbols.intern(&name)), defined))
+        });
+        Self { slots: slots.collect(), steps: steps.into_iter().collect(), digest }
+    }
+
+    pub fn write(&self, objects: &mut Objects) {
+        let Some(root) = Row::root(objects) else { return };
+        let stored = Stored {
+            slots: self
+                .slots
+                .iter()
+                .map(|((_, name), defined)| (name.to_string(), defined.clone()))
+                .collect(),
+            steps: self.steps.clone().into_iter().collect(),
+            digest: self.digest.clone(),
+        };
+        let text = serde_json::to_string(&stored).unwrap_or_default();
+        let holders: Vec<Value> = self.slots.keys().map(|&(object, _)| objects.value_of(object)).collect();
+        if text != root.text(root::LEDGER)
+            || root.row(root::LEDGER_OBJECTS).is_none_or(|row| row.0.values() != holders)
+        {
+            let holders = objects.new_vector(&holders);
+            root.set(objects, root::LEDGER_OBJECTS, holders);
+            root.set_text(objects, root::LEDGER, &text);
+        }
+    }
+
+    /// Replaces what it says of a slot, and answers what it said as JSON, for the history.
+    pub fn replace(&mut self, object: Object, name: &Symbol, defined: Option<Defined>) -> String {
+        let old = match defined {
+            Some(defined) => self.slots.insert((object, name.clone()), defined),
+            None => self.slots.shift_remove(&(object, name.clone())),
+        };
+        serde_json::to_string(&old).unwrap_or_default()
+    }
+}

@@ -1,0 +1,87 @@
+//! Requests about definitions, and the history's place beside the processes.
+
+use dself_common::source::Order;
+use serde::Serialize;
+
+use super::Vm;
+use crate::history::{
+    Plan, Progress, Undo, entry, entry_of, export, list, record, restore_standard, sign, summary,
+};
+use crate::host::{Effect, ErrorKind, Flow, ObjectId, ProcessId, fail};
+use crate::objects::{Kind, Object, ShapeId, Value};
+
+impl Vm {
+    /// Says who made a change that [`Effect::Defined`](crate::host::Effect) has told of.
+    pub fn sign(&mut self, number: u64, who: &str, from: &str) {
+        sign(&mut self.runtime.objects, number, who, from);
+    }
+
+    pub(super) fn obey(&mut self, receiver: Value, order: &str) -> Flow {
+        let order = match serde_json::from_str(order) {
+            Ok(order) => order,
+            Err(cause) => {
+                return fail(
+                    ErrorKind::NotUnderstood,
+                    format!("this node does not know that order: {cause}"),
+                );
+            }
+        };
+        self.runtime.close_turn_savepoint();
+        let (runtime, lobby) = (&mut self.runtime, self.network.exports()[&ObjectId::LOBBY].into());
+        let answer = match order {
+            Order::Apply(options) => {
+                let plan = Plan::new(&mut runtime.objects, options)?;
+                let plan = runtime.objects.heap.native(ShapeId::default(), Kind::Script, plan);
+                self.defining.insert(runtime.current_process());
+                return runtime.call_kernel("apply:", &[plan.into()]);
+            }
+            Order::History { most } => json(&list(
+                &mut runtime.objects,
+                Some(receiver).filter(|&about| about != lobby),
+                most as usize,
+            )),
+            Order::Entry(number) => json(&entry(&mut runtime.objects, number)?),
+            Order::Export(names) => json(&export(&mut runtime.objects, &names)?),
+            Order::UndoStandard { object, selector } => json(&restore_standard(runtime, &object, &selector)?),
+            Order::Undo { number, prune } => {
+                let undo = Undo::new(&runtime.objects, number, prune)?;
+                let census = if undo.needs_census(&runtime.objects) { self.census(&[]) } else { Vec::new() };
+                json(&undo.carry_out(&mut self.runtime, &census))
+            }
+            _ => return fail(ErrorKind::NotUnderstood, "this node does not know that order"),
+        };
+        self.defining.insert(self.runtime.current_process());
+        let answer = self.runtime.objects.new_string(&answer);
+        self.runtime.answer(answer)
+    }
+
+    pub(super) fn advance_plan(&mut self, plan: Object, verb: &str, value: Value) -> Flow {
+        let mut census = None;
+        while let Progress::NeedsCensus = Plan::obey(&mut self.runtime, plan, verb, value, census.as_deref())?
+        {
+            census = Some(self.census(&[plan.into(), value]));
+        }
+        Ok(())
+    }
+
+    /// Writes the definitions that the last instruction changed into the history.
+    pub(super) fn record_definitions(&mut self) {
+        self.defining.insert(self.runtime.current_process());
+        record(&mut self.runtime);
+    }
+
+    /// Tells the host of the entry that a process leaves, if it has one.
+    pub(super) fn announce_definitions(&mut self, process: ProcessId) {
+        if !self.defining.is_empty()
+            && self.defining.remove(&process)
+            && let Some(row) = entry_of(&self.runtime.objects, process)
+        {
+            let (number, summary) = summary(&mut self.runtime.objects, row);
+            self.runtime.effects.push_back(Effect::Defined { process, number, summary });
+        }
+    }
+}
+
+fn json(answer: &impl Serialize) -> String {
+    serde_json::to_string(answer).unwrap_or_default()
+}

@@ -1,0 +1,181 @@
+//! Applying files, undoing and exporting, in the VM alone.
+
+use dself_common::source::{Action, Apply, Export, HistoryEntry, Order, Report, StepOutcome};
+use dself_vm::host::{Datum, ErrorKind, Failure, Reply, Request, Work};
+use serde::de::DeserializeOwned;
+
+use crate::host::{Host, LOBBY};
+
+const FIRST: &str = "
+    order <- (| parent* = traits clonable. amount <- 0. notes <- list copy. label = ('order'). old = (1) |)
+    book <- (| parent* = traits clonable. all = sequence copy. rules = (| rate = 2 |) |)
+    book all add: (order copy amount: 1)";
+
+impl Host {
+    fn order<T: DeserializeOwned>(&mut self, order: Order) -> Result<T, Failure> {
+        let work = Work::Order(serde_json::to_string(&order).unwrap());
+        let request = Request { receiver: LOBBY, work, parts: Vec::new(), reply: Reply::Value, key: None };
+        let Datum::String(json) = self.request(request)?.root else { panic!("an order answers a string") };
+        Ok(serde_json::from_str(&json).unwrap())
+    }
+
+    fn apply_with(&mut self, text: &str, adjust: impl FnOnce(&mut Apply)) -> Result<Report, Failure> {
+        let mut apply = Apply::default();
+        apply.files.push(("shop.self".into(), text.into()));
+        adjust(&mut apply);
+        self.order(Order::Apply(apply))
+    }
+
+    #[track_caller]
+    fn apply(&mut self, text: &str) -> Vec<String> {
+        lines(self.apply_with(text, |_| {}).unwrap())
+    }
+
+    fn undo(&mut self, number: Option<u64>, prune: bool) -> Result<Vec<String>, Failure> {
+        self.order(Order::Undo { number, prune }).map(lines)
+    }
+
+    fn history(&mut self) -> Vec<HistoryEntry> {
+        self.order(Order::History { most: 100 }).unwrap()
+    }
+}
+
+fn lines(report: Report) -> Vec<String> {
+    let changes =
+        report.changes.iter().map(|it| format!("{:?} {} {} {}", it.action, it.object, it.slot, it.copies));
+    changes.chain(report.steps.iter().map(|step| format!("{:?} {}", step.outcome, step.place))).collect()
+}
+
+#[test]
+fn a_second_version_keeps_identity_and_data_and_reaches_copies() {
+    let mut host = Host::durable();
+    assert_eq!(host.apply(FIRST), ["Added lobby order 0", "Added lobby book 0", "Run shop.self:4"]);
+    assert_eq!(host.apply(&FIRST.replace("    ", "\t").replace(". ", " .  ")), [""; 0]);
+    host.show("book all add: (order copy _AddSlots: (| label = ('own') |)). twin <- (| parent* = traits clonable. amount <- 0 |)");
+    let mut host = host.restarted();
+    let second =
+        FIRST.replace("('order'). old = (1)", "('new'). tags <- set copy").replace("rate = 2", "rate = 3");
+    assert_eq!(
+        host.apply(&second),
+        ["Changed order label 1", "Added order tags 2", "Changed book rules rate 0", "Removed order old 2"]
+    );
+    host.show("book all first tags add: 1");
+    let state = "(book all size & book all first label & book all last label & book all last tags size & book rules rate) asVector";
+    assert_eq!(host.show(state), "vector{2, 'new', 'own', 0, 3}");
+    assert_eq!(host.undo(None, false).unwrap().len(), 4);
+    assert_eq!(host.show("book all first label, book all first old printString"), "'order1'");
+}
+
+#[test]
+fn data_goes_only_when_it_is_pruned_and_an_undo_brings_it_back() {
+    let mut host = Host::new();
+    host.apply(FIRST);
+    host.show("book all first notes: 'mine'");
+    let second = FIRST.replace("notes <- list copy. ", "").replace("sequence copy", "list copy");
+    assert_eq!(host.apply(&second), ["Kept book all 0", "Kept order notes 0"]);
+    host.show("kept <- book all first");
+    let pruned = lines(host.apply_with(&second, |apply| apply.prune = true).unwrap());
+    assert_eq!(pruned, ["Changed book all 0", "Removed order notes 1"]);
+    assert_eq!(host.failure("kept notes").kind, ErrorKind::NotUnderstood);
+    host.undo(None, false).unwrap();
+    assert_eq!(host.show("book all first notes"), "'mine'");
+    assert_eq!(host.apply(FIRST), [""; 0]);
+}
+
+#[test]
+fn a_failure_or_a_dry_run_changes_nothing() {
+    let mut host = Host::new();
+    host.apply(FIRST);
+    let second = FIRST.replace("'order'", "'new'");
+    for ending in ["1 / 0", "process this sleep: 1\n1 / 0"] {
+        let failure = host.apply_with(&format!("{second}\n{ending}"), |_| {}).unwrap_err();
+        assert_eq!((failure.kind, host.show("order label")), (ErrorKind::PrimitiveFailed, "'order'".into()));
+    }
+    let report =
+        host.apply_with(&format!("{second}\nseed: 1\nlate <- seed"), |apply| apply.dry_run = true).unwrap();
+    assert_eq!(report.changes[0].action, Action::Changed);
+    assert_eq!(
+        report.steps.iter().map(|step| step.outcome).collect::<Vec<_>>(),
+        [StepOutcome::Run, StepOutcome::Unevaluated]
+    );
+    assert_eq!((host.show("book all first label").as_str(), host.history().len()), ("'order'", 1));
+    let twice = host.apply_with("a <- 1\na <- 2", |_| {}).unwrap_err();
+    assert_eq!(twice.message, "a is defined twice: at shop.self:1 and at shop.self:2");
+}
+
+#[test]
+fn a_step_runs_once_unless_that_cannot_be_told() {
+    let mut host = Host::new();
+    host.apply(FIRST);
+    let edited = FIRST.replace("amount: 1", "amount: 2");
+    assert_eq!(host.apply_with(&edited, |_| {}).unwrap_err().kind, ErrorKind::Conflict);
+    assert_eq!(
+        lines(host.apply_with(&edited, |apply| apply.runs_unsure_steps = Some(false)).unwrap()),
+        ["Skipped shop.self:4"]
+    );
+    assert_eq!(host.apply(&format!("{edited}\nprocess this sleep: 1")), ["Waited shop.self:5"]);
+    assert_eq!(host.show("book all size"), "1");
+
+    let mut scripted = Host::new();
+    scripted.show(FIRST);
+    assert_eq!(scripted.apply_with(FIRST, |_| {}).unwrap_err().kind, ErrorKind::Conflict);
+}
+
+#[test]
+fn the_history_has_only_changes_of_older_objects_and_undo_loses_no_data() {
+    let mut host = Host::new();
+    host.show("o <- (| parent* = traits clonable. m = (1) |). o _AddSlots: (| fresh = 1 |). c <- o copy");
+    host.show(
+        "o copy _AddSlots: (| x = 1 |). [[o _AddSlots: (| m = (9) |). 1 / 0] atomically] onError: [nil]",
+    );
+    host.show("c _AddSlots: (| m = (2). n <- 1 |)");
+    host.show("c _AddSlots: (| m = (3) |). c n: 5");
+    let counts: Vec<_> = host.history().iter().map(|entry| (entry.number, entry.change_count)).collect();
+    assert_eq!(counts, [(3, 1), (2, 2), (1, 2)]);
+    assert_eq!(
+        host.undo(Some(2), false).unwrap_err().message,
+        "change 3 has since changed m of c: undo that before 2"
+    );
+    host.undo(None, false).unwrap();
+    assert_eq!(host.undo(None, false).unwrap(), ["Changed c m 0", "Kept c n 0"]);
+    assert_eq!(host.show("c m + c n"), "6");
+}
+
+#[test]
+fn a_broken_library_is_mended_without_running_it() {
+    let mut host = Host::new();
+    host.show(
+        "traits smallInt _AddSlots: (| + n = (error: 'broken') |). traits list _RemoveSlot: 'first'. nil",
+    );
+    assert_eq!(host.vm.statistics().changed_library_slots, 2);
+    host.order::<Report>(Order::UndoStandard { object: "traits list".into(), selector: "first".into() })
+        .unwrap();
+    assert_eq!(host.vm.statistics().changed_library_slots, 1);
+    host.undo(None, false).unwrap();
+    host.undo(None, false).unwrap();
+    assert_eq!((host.show("3 + 4").as_str(), host.vm.statistics().changed_library_slots), ("7", 0));
+}
+
+#[test]
+fn a_misspelt_send_is_warned_of() {
+    let source =
+        "o <- (| parent* = traits clonable. amount <- 1. total = (| rate <- 2 | amuont * rate * heirsOwn) |)";
+    let report = Host::new().apply_with(source, |_| {}).unwrap();
+    assert_eq!(report.warnings, ["shop.self:1: o does not understand amuont; did you mean amount?"]);
+}
+
+#[test]
+fn an_export_applies_to_a_new_world() {
+    let mut host = Host::new();
+    host.show(FIRST);
+    host.show("heir <- (| parent* = order. { 'Category: x' at: a Put: b = (a + b) } text = 'it\\'s' |). order _AddSlots: (| heir = heir |)");
+    let export: Export = host.order(Order::Export(Vec::new())).unwrap();
+    assert_eq!(export.left_out.len(), 2, "{export:?}");
+    let mut new = Host::new();
+    new.apply(&export.source);
+    assert_eq!(
+        new.show("(order heir at: 1 Put: book rules rate) printString, heir text, heir label"),
+        host.show("'3it\\'sorder'")
+    );
+    assert_eq!(new.apply(&export.source), [""; 0]);
+}

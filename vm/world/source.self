@@ -1,0 +1,20 @@
+"The loop that an apply runs in. What it does to each slot is in the VM, which keeps the history in `traits history`."
+
+traits _AddSlots: (| { 'Category: private'
+    history = vector _CloneSize: 8 Filler: nil.
+} |)
+
+traits kernel _AddSlots: (| { 'Category: private'
+    "Atomic stretches, with each statement that must wait between two of them."
+    apply: plan = (
+        [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [advance: plan. plan _Order: 'keep' With: nil]]
+            _OnUnwind: [| :signal | plan _Order: 'revert' With: nil. signal _Raise].
+        plan _Order: 'report' With: nil).
+
+    applyStretch: plan = (
+        [[plan _Order: 'begin' With: nil. advance: plan] atomically. ^ nil]
+            onError: [| :e | (plan _Order: 'retry' With: e kind) ifFalse: [e raise]].
+        _Restart).
+
+    advance: plan = (| last | [last: (plan _Order: 'next' With: last). plan _Eq: last] whileFalse).
+} |)
