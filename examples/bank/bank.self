@@ -1,37 +1,67 @@
-"Accounts on three nodes, and transfers between them that run at once under locks.
- Start `dself cluster`, then enter  'examples/bank/bank.self' _RunScript "
+"One branch of a bank. No money is lost or made, whichever node dies and whenever. To start two:
 
-traits _AddSlots: (| account = (| parent* = traits clonable.
-    "Two transfers may want the same two locks in opposite orders. One is then told `deadlock`,
-     before it has changed anything, and tries again."
-    pay: amount To: payee = (
-        [withLock: [payee withLock: [move: amount To: payee]]] onError: [| :e |
-            e kind = 'deadlock' ifTrue: [pay: amount To: payee] False: [e raise]]).
+    dself node --name alpha --listen 127.0.0.1:1099 --data alpha --connect beta=//127.0.0.1:1100 --load bank.self
+    dself node --name beta --listen 127.0.0.1:1100 --data beta --connect alpha=//127.0.0.1:1099 --load bank.self
+    dself eval --node //127.0.0.1:1100 'bank open: 2 With: 0'
 
-    "Each balance is read and then written, with a wait between: safe only under the locks."
-    move: amount To: payee = (
-        balance < amount ifTrue: [error: name, ' cannot pay ', amount printString].
-        payee balance: payee balance + amount.
-        balance: balance - amount).
-|) |)
+ Kill beta, and enter this in `dself console //127.0.0.1:1099`. The money arrives when beta is back.
 
-account <- (| parent* = traits account. name. balance <- 1000 |)
-ann <- account copy name: 'Ann'
-bob <- (account _CopyTo: beta) name: 'Bob'
-cy <- (account _CopyTo: gamma) name: 'Cy'
+    bank open: 1 With: 100
+    bank send: 30 From: 1 To: 2 At: beta Id: 'rent'
+    bank underWay "
 
-transfers <- list copyRemoveAll
-10 do: [
-    transfers add: [ann pay: 30 To: bob] fork.
-    transfers add: [bob pay: 20 To: cy] fork.
-    transfers add: [cy pay: 10 To: ann] fork.
-    transfers add: [bob pay: 5 To: ann] fork]
-transfers do: [| :each | each value]
+bank <- (| parent* = traits oddball.
+    balances = dictionary copyRemoveAll.
 
-[cy pay: 5000 To: bob] onError: [| :e | ('refused on ', e node, ': ', e message) printLine]
+    "Payments by their references: those that have left and are not yet confirmed, and those that have come."
+    underWay = dictionary copyRemoveAll.
+    received = set copyRemoveAll.
+    paymentsSent <- 0.
 
-total <- 0
-(ann & bob & cy) asList do: [| :each |
-    (each name, ' has ', each balance printString, ' on ', each _NodeName) printLine.
-    total: total + each balance]
-('the total is still ', total printString) printLine
+    open: account With: amount = (
+        (balances includesKey: account) ifTrue: [error: 'that account is open already' Code: 'accountExists'].
+        balances at: account Put: amount.
+        account).
+
+    balanceOf: account = (
+        balances at: account IfAbsent: [error: 'there is no account ', account printString Code: 'noSuchAccount']).
+
+    "Within a branch, one atomic block is enough: if the deposit fails, the withdrawal is undone."
+    transfer: amount From: payer To: payee = (
+        [withdraw: amount From: payer. deposit: amount To: payee. balanceOf: payer] atomically).
+
+    "No block spans two nodes. So the debit is stored together with a reminder to deliver the money, which is
+     tried until it succeeds. The key lets a customer who got no answer ask again."
+    send: amount From: payer To: payee At: branch Id: id = (
+        [[| reference |
+            withdraw: amount From: payer.
+            paymentsSent: paymentsSent + 1.
+            reference: thisNode name, '/', paymentsSent printString.
+            underWay at: reference Put: amount.
+            [deliver: reference From: payer To: payee At: branch] after: 0.
+            reference] atomically] once: id).
+
+    "The other branch may send this many times. The key answers each repeat as it did the first, refusals too.
+     Keys last a day and an outage may last longer, so the books have the last word."
+    credit: amount To: payee Reference: reference = (
+        [[(received includes: reference) ifFalse: [deposit: amount To: payee. received add: reference].
+          reference] atomically] once: reference).
+
+    { 'Category: private'
+        "A reminder runs at least once, so this may find its work done."
+        deliver: reference From: payer To: payee At: branch = (| amount |
+            amount: underWay at: reference IfAbsent: [^ self].
+            [branch bank credit: amount To: payee Reference: reference] onError: [| :e |
+                e code = 'noSuchAccount' ifFalse: [e raise].
+                ^ [deposit: amount To: payer. underWay removeKey: reference] atomically].
+            underWay removeKey: reference).
+
+        deposit: amount To: account = (balances at: account Put: (balanceOf: account) + amount).
+
+        withdraw: amount From: account = (| balance |
+            amount > 0 ifFalse: [error: 'an amount must be above 0' Code: 'badAmount'].
+            balance: balanceOf: account.
+            amount > balance ifTrue: [error: 'the balance is too low' Code: 'insufficientFunds' Details: balance].
+            balances at: account Put: balance - amount).
+    }
+|)

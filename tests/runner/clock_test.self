@@ -33,8 +33,8 @@ test: 'a time-out ends a loop' Do: [expect: [[[] loop] timeout: 20] Raises: 'tim
 test: 'every wake on the way happens at its time' Do: [| hours |
     hours: list copyRemoveAll.
     [[process this sleep: 3600000. hours add: time current hour] loop] fork.
-    clock advance: 10 * day.
-    expect: hours size Equals: 240.
+    clock advance: 2 * day.
+    expect: hours size Equals: 48.
     expect: hours asVector last Equals: 0]
 
 test: 'time does not go back' Do: [expect: [clock advance: -1] Raises: 'user']

@@ -40,13 +40,11 @@ globals _AddSlots: (| testRunner = (| parent* = traits oddball.
     check: body Raises: wanted = (| result |
         body _Kind = 'block' ifFalse: [fail: '`expect:Raises:` takes a block, not ', (label: body)].
         result: body onError: [| :e |
-            (wanted = e kind) || [(codeOf: e) = wanted] ifTrue: [^ e].
+            (wanted = e kind) || [wanted = e code] ifTrue: [^ e].
             e message: 'expected the error ', (label: wanted), ', but got this one',
-                ((codeOf: e) ifNil: [''] IfNotNil: [| :code | ', with the code ', (label: code)]), ': ', e message.
+                (e code ifNil: [''] IfNotNil: [| :code | ', with the code ', (label: code)]), ': ', e message.
             failWith: e].
         fail: 'expected the error ', (label: wanted), ', but the block answered ', (label: result)).
-
-    codeOf: e = ((e _Understands: 'code') ifTrue: [e code] False: [nil]).
 
     nameOf: node = (
         node _IsRemote || [lobby _Eq: node] ifTrue: [^ node _NodeName].

@@ -4,12 +4,14 @@
 //! The peers are Debian's `lua5.4`, `erlang-base` and `redis-server`.
 
 mod calls;
+mod consistency;
 mod durable;
 mod measure;
 mod memory;
 mod programs;
 mod scaling;
 mod start;
+mod testing;
 
 use std::process::ExitCode;
 
@@ -17,13 +19,15 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 6] = [
+const GROUPS: [(&str, Group); 8] = [
     ("programs", programs::measure),
     ("calls", calls::measure),
     ("memory", memory::measure),
     ("scaling", scaling::measure),
     ("start", start::measure),
+    ("testing", testing::measure),
     ("durable", durable::measure),
+    ("consistency", consistency::measure),
 ];
 
 fn main() -> ExitCode {

@@ -1,8 +1,10 @@
 //! The tests that cross crates. They are one binary, because each binary takes long to link.
 
+mod bank;
 mod cli;
 mod client;
 mod conformance;
+mod consistency;
 mod console;
 mod durable;
 mod embedding;

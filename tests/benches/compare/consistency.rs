@@ -1,0 +1,75 @@
+//! What atomic blocks, keys and reminders cost.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use dself_tests::Node;
+
+use crate::measure::{Goal, Table, milliseconds, number, paired, resident_bytes};
+
+const TRANSFERS: f64 = 20_000.0;
+const MANY: f64 = 1e6;
+const IDLE_TIME: Duration = Duration::from_secs(5);
+
+const BANK: &str = "account <- (| parent* = traits clonable. balance <- 1000000000.
+    take: n = (n > balance ifTrue: [error: 'too little']. balance: balance - n).
+    add: n = (balance: balance + n).
+    pay: n To: other = (take: n. other add: n).
+    atomicallyPay: n To: other = ([take: n. other add: n] atomically).
+    add: n Id: id = ([add: n. balance] once: id).
+    addLater: n = ([add: n] after: 86400000 + n) |). a <- account copy. b <- account copy";
+
+fn transfers(table: &mut Table) {
+    let node = Node::start("alpha", &[]);
+    let mut console = node.console();
+    console.value(BANK);
+    let [inside, outside, ratio] = paired(|| {
+        ["atomicallyPay", "pay"].map(|pay| {
+            milliseconds(&mut console, &format!("{TRANSFERS} do: [a {pay}: 1 To: b]")) * 1e6 / TRANSFERS
+        })
+    });
+    assert_eq!(number(&mut console, "a balance + b balance"), 2e9);
+    let measured = format!("{inside:.0} ns against {outside:.0} ns");
+    table.row("A transfer in an atomic block, against one outside", &measured, ratio, Goal::AtMost(2.0));
+}
+
+/// Makes a million of something with `make`, which is given `i`, and checks that `count` finds them.
+fn million(table: &mut Table, what: &str, make: &str, count: &str) {
+    let node = Node::start("alpha", &["--max-keys", "2000000"]);
+    let mut console = node.console();
+    console.value(BANK);
+    let before = resident_bytes(&node);
+    console.value(&format!("{MANY} do: [| :i | {make}]"));
+    assert_eq!(number(&mut console, count), MANY);
+    // The collector has work left from the making.
+    sleep(IDLE_TIME);
+    let bytes = (resident_bytes(&node) - before) / MANY;
+    table.row(&format!("A million {what}"), "bytes each", bytes, Goal::AtMost(300.0));
+
+    let before = number(&mut console, "times cpu");
+    sleep(IDLE_TIME);
+    let busy = (number(&mut console, "times cpu") - before) / IDLE_TIME.as_secs_f64();
+    table.row(&format!("Idle with a million {what}"), "ms of processor a second", busy, Goal::AtMost(2.0));
+}
+
+fn punctuality(table: &mut Table) {
+    let node = Node::start("alpha", &[]);
+    let mut console = node.console();
+    console.value(
+        "delays <- list copyRemoveAll. done <- semaphore copy.
+        1000 do: [| :i. due |
+            due: time current + 500 + (7 * i).
+            [delays add: time current - due. done signal] at: due].
+        1000 do: [done wait]. delays: delays asVector sort",
+    );
+    assert!(number(&mut console, "delays first") >= 0.0, "a reminder fired early");
+    let late = number(&mut console, "delays at: 989");
+    table.row("1,000 reminders on an idle node", "ms late, the 99th percentile", late, Goal::AtMost(10.0));
+}
+
+pub fn measure(table: &mut Table) {
+    transfers(table);
+    million(table, "pending reminders", "a addLater: i", "reminders size");
+    million(table, "keys", "a add: 1 Id: 'order-', i printString", "a balance - b balance");
+    punctuality(table);
+}
