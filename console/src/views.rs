@@ -43,12 +43,22 @@ pub fn node(status: &Status) -> String {
     } else {
         format!("not ready: {}", status.unreadiness)
     };
-    let kept = if status.is_durable { "on disk" } else { "in memory only" };
+    let kept = match status.failover {
+        Some(_) => "in PostgreSQL",
+        None if status.is_durable => "on disk",
+        None => "in memory only",
+    };
+    let stale = status
+        .unreachable_parents
+        .iter()
+        .map(|node| format!("\n{node} cannot be reached: its heirs use what they last saw"));
+    let stale: String = stale.collect();
     let megabytes = status.heap_bytes as f64 / 1e6;
     format!(
-        "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}",
+        "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}{stale}{}",
         age(status.uptime_millis),
-        work(status)
+        work(status),
+        failover(status).unwrap_or_default()
     )
 }
 
@@ -67,6 +77,17 @@ fn work(status: &Status) -> String {
         .filter(|line| !line.is_empty())
         .map(|line| format!("\n{line}"))
         .unwrap_or_default()
+}
+
+fn failover(status: &Status) -> Option<String> {
+    let failover = status.failover.as_ref()?;
+    let rows = failover.standbys.iter().map(|it| [it.address.clone(), it.lag_commits.to_string()]);
+    let standbys = table(["STANDBY", "COMMITS BEHIND"], rows)
+        .unwrap_or_else(|| format!("{} has no standby", status.name));
+    Some(format!(
+        "\nactive at {} in epoch {}, at commit {}\n\n{standbys}",
+        failover.active, failover.epoch, failover.last_commit
+    ))
 }
 
 pub fn processes(status: &Status) -> String {

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use dself_client::Native;
-use dself_proto::{Tls, Url};
+use dself_proto::{Tls, Url, Urls};
 use dself_vm::host::{Limits, SourceText};
 use futures_util::FutureExt;
 use tokio::runtime::LocalOptions;
@@ -25,6 +25,7 @@ use crate::settings::{Data, Settings};
 
 const STACK_BYTES: usize = 16 << 20;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
+const SHORTEST_TAKEOVER: Duration = Duration::from_millis(100);
 const LONGEST_LEASE: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub(crate) enum Port {
@@ -102,6 +103,22 @@ impl Builder {
         self
     }
 
+    /// Keeps its world in PostgreSQL, at a `postgres://` URL, in place of [`Builder::data`].
+    ///
+    /// Processes with one name and one database are one node: one is active, and the others are standbys. Each
+    /// time that this process changes its role is a restart, which ends the sessions of [`Node::client`].
+    pub fn store(mut self, url: impl Into<String>) -> Self {
+        self.settings.data = Some(Data::Postgres(url.into()));
+        self
+    }
+
+    /// How long a standby waits for an active process that has stopped renewing its lease on the
+    /// [`Builder::store`]. The default is 2 seconds.
+    pub fn takeover(mut self, time: Duration) -> Self {
+        self.settings.takeover = time;
+        self
+    }
+
     /// Lets in only callers with a certificate that this identity trusts, and dials with it.
     pub fn tls(mut self, tls: Tls) -> Self {
         self.tls = Some(tls.clone());
@@ -152,6 +169,13 @@ impl Builder {
         self
     }
 
+    /// While a parent's node cannot be reached, lets its heirs here go on for this long with the methods and data
+    /// that they last saw. By default they fail at once, and so never see anything old.
+    pub fn keep_inherited(mut self, time: Duration) -> Self {
+        self.settings.keep_inherited = time;
+        self
+    }
+
     /// Sets what it refuses.
     pub fn limits(mut self, limits: Limits) -> Self {
         self.settings.limits = limits;
@@ -164,7 +188,7 @@ impl Builder {
         self
     }
 
-    /// Starts the node on a thread of its own, and waits until it is ready.
+    /// Starts the node on a thread of its own, and waits until it is ready, or a standby.
     pub async fn start(self) -> Result<Node, StartError> {
         let (reply, built) = oneshot::channel();
         let thread = std::thread::Builder::new().name("dself-node".into()).stack_size(STACK_BYTES);
@@ -231,14 +255,11 @@ impl Builder {
         let http =
             http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
-        Ok((
-            Node::new(host.uuid(), name, url, http_address, inspector_url, remote),
-            host.run(inbox, server, http),
-        ))
+        Ok((Node::new(name, url, http_address, inspector_url, remote), host.run(inbox, server, http)))
     }
 
     fn check(&mut self) -> Result<(), StartError> {
-        let Settings { name, lease, connections, scripts, limits, .. } = &mut self.settings;
+        let Settings { name, lease, takeover, connections, scripts, limits, .. } = &mut self.settings;
         if !Url::is_name(name) {
             let rule = "a node's name has 1 to 255 letters, digits, '-', '_' and '.'";
             return Err(StartError::Setting(format!("{name:?} cannot be a name: {rule}")));
@@ -246,11 +267,16 @@ impl Builder {
         if !(SHORTEST_LEASE..=LONGEST_LEASE).contains(lease) {
             return Err(StartError::Setting(format!("a lease of {lease:?} is not between 10 ms and a day")));
         }
+        if !(SHORTEST_TAKEOVER..=LONGEST_LEASE).contains(takeover) {
+            return Err(StartError::Setting(format!(
+                "a takeover of {takeover:?} is not between 100 ms and a day"
+            )));
+        }
         if limits.nesting > Limits::DEEPEST_NESTING {
             return Err(StartError::Setting(format!("nesting cannot go past {}", Limits::DEEPEST_NESTING)));
         }
         for (_, url) in connections {
-            url.parse::<Url>()?;
+            url.parse::<Urls>()?;
         }
         if let Some(folder) = scripts {
             *folder = folder.canonicalize().map_err(|cause| {
@@ -268,8 +294,7 @@ impl Builder {
         let bounded =
             Bounded { patterns: patterns.collect::<Result<_, _>>()?, dialler: self.settings.dialler.clone() };
         for (slot, url) in &self.settings.connections {
-            let url: Url = url.parse()?;
-            if !bounded.allows(&url.host, url.port) {
+            if let Some(url) = url.parse::<Urls>()?.iter().find(|url| !bounded.allows(&url.host, url.port)) {
                 return Err(StartError::Setting(format!(
                     "cannot connect {slot}: no --allow-peer covers {url}"
                 )));

@@ -17,7 +17,6 @@ use crate::host::{Host, Remote};
 pub struct Node(Arc<Running>);
 
 struct Running {
-    id: Uuid,
     name: String,
     url: Option<Url>,
     http_address: Option<SocketAddr>,
@@ -33,14 +32,13 @@ impl Drop for Running {
 
 impl Node {
     pub(crate) fn new(
-        id: Uuid,
         name: String,
         url: Option<Url>,
         http_address: Option<SocketAddr>,
         inspector_url: Option<String>,
         remote: Remote,
     ) -> Self {
-        Self(Arc::new(Running { id, name, url, http_address, inspector_url, remote }))
+        Self(Arc::new(Running { name, url, http_address, inspector_url, remote }))
     }
 
     pub(crate) fn remote(&self) -> &Remote {
@@ -49,7 +47,7 @@ impl Node {
 
     /// The identity of its world.
     pub fn id(&self) -> Uuid {
-        self.0.id
+        self.remote().published.id()
     }
 
     /// Its name.
@@ -98,6 +96,6 @@ impl Node {
 
 impl fmt::Debug for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Node").field("name", &self.0.name).field("id", &self.0.id).finish_non_exhaustive()
+        f.debug_struct("Node").field("name", &self.0.name).field("id", &self.id()).finish_non_exhaustive()
     }
 }

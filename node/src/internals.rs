@@ -13,8 +13,10 @@ use crate::builder::{Builder, Port};
 use crate::error::StartError;
 use crate::handle::Node;
 use crate::host::Host;
-pub use crate::services::backup::{back_up, restore};
+pub use crate::services::backup::{Destination, back_up, restore};
 use crate::settings::Data;
+pub use crate::store::log::{Checkpoint, Database, Lease, Position, Standby, State, model};
+pub use crate::store::{Fault, Postgres};
 
 /// What a node has said to other nodes. Clients and heartbeats are not counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,6 +36,12 @@ impl Builder {
     /// As [`Builder::data`], for a simulation: commits use no thread, and take this long on tokio's clock.
     pub fn simulated_disk(mut self, disk: impl redb::StorageBackend, latency: Duration) -> Self {
         self.settings.data = Some(Data::Simulated(Arc::new(disk), latency));
+        self
+    }
+
+    /// As [`Builder::store`], for a simulation: statements use no thread, and take this long on tokio's clock.
+    pub fn simulated_database(mut self, database: impl Database + 'static, latency: Duration) -> Self {
+        self.settings.data = Some(Data::Database(Box::new(database), Some(latency)));
         self
     }
 

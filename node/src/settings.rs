@@ -9,12 +9,17 @@ use dself_proto::{Dialler, Tcp};
 use dself_vm::host::{Limits, SourceText};
 
 use crate::store::Disk;
+use crate::store::log::Database;
 
 /// Where a durable node keeps its world.
 pub(crate) enum Data {
     Folder(PathBuf),
     /// With the time that each commit takes.
     Simulated(Disk, Duration),
+    /// A URL, which may hold a password.
+    Postgres(String),
+    /// With the time that each statement takes, if it is simulated.
+    Database(Box<dyn Database>, Option<Duration>),
 }
 
 pub(crate) struct Settings {
@@ -27,6 +32,9 @@ pub(crate) struct Settings {
     pub loads: Vec<SourceText>,
     pub lease: Duration,
     pub reference_lease: Duration,
+    /// The term of the active process's lease on a database.
+    pub takeover: Duration,
+    pub keep_inherited: Duration,
     pub limits: Limits,
     pub scripts: Option<PathBuf>,
     pub working_folder: Option<PathBuf>,
@@ -48,6 +56,8 @@ impl Settings {
             loads: Vec::new(),
             lease: Duration::from_secs(10),
             reference_lease: Duration::from_secs(600),
+            takeover: Duration::from_secs(2),
+            keep_inherited: Duration::ZERO,
             limits: Limits::default(),
             scripts: None,
             working_folder: None,

@@ -33,7 +33,12 @@ impl Link {
             }
             let hearing = async {
                 let mut link = Self::dial(dialler, &url).await?;
-                link.peek().await.map(|()| link)
+                let named = link.peek().await?.map_or(Ok(()), |hello| url.check_name(&hello.name));
+                // The address of one process may have passed to another node, which must not win the race.
+                match named {
+                    Err(stranger) if urls.iter().count() > 1 => Err(LinkError::Broken(stranger.to_string())),
+                    _ => Ok(link),
+                }
             };
             let heard = timeout(patience.silence, hearing).await;
             (heard.unwrap_or(Err(LinkError::Silent(patience.silence))), url, pause)

@@ -15,4 +15,4 @@ mod travel;
 mod vm;
 
 pub use records::Detacher;
-pub use vm::Vm;
+pub use vm::{Follower, Vm};

@@ -1,6 +1,6 @@
 //! `dself console`
 
-use dself_node::Url;
+use dself_proto::Urls;
 
 use crate::error::Error;
 use crate::identity::Identity;
@@ -11,7 +11,7 @@ use crate::session::Place;
 pub struct Console {
     /// The node, as //HOST[:PORT][/NAME]; without it, a new world that ends with the console
     #[arg(env = "DSELF_NODE")]
-    url: Option<Url>,
+    url: Option<Urls>,
     #[command(flatten)]
     identity: Identity,
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use dself_node::{Builder, Node, Url};
+use dself_node::{Builder, Node};
+use dself_proto::Urls;
 use dself_vm::syntax::arity;
 
 use crate::error::Error;
@@ -26,6 +27,18 @@ pub struct Daemon {
     /// Keep the world in this folder; without it, the world ends with the process
     #[arg(long, env = "DSELF_DATA", value_name = "DIR")]
     data: Option<PathBuf>,
+    /// Keep the world in PostgreSQL; of the processes with one name and one database, one is active
+    #[arg(
+        long,
+        env = "DSELF_STORE",
+        hide_env_values = true,
+        value_name = "postgres://…",
+        conflicts_with = "data"
+    )]
+    store: Option<String>,
+    /// How long a standby waits for an active process that has fallen silent
+    #[arg(long, env = "DSELF_TAKEOVER", value_name = "SECONDS", value_parser = seconds, default_value = "2")]
+    takeover: Duration,
     /// Where to serve probes, metrics and the inspector
     #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT")]
     http: Option<String>,
@@ -38,8 +51,8 @@ pub struct Daemon {
     #[arg(long, env = "DSELF_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
     /// Give the lobby a slot for another node's lobby, which need not be up yet
-    #[arg(long, env = "DSELF_CONNECT", value_name = "SLOT=URL", value_parser = connection, value_delimiter = ',')]
-    connect: Vec<(String, Url)>,
+    #[arg(long, env = "DSELF_CONNECT", value_name = "SLOT=URL", value_parser = connections)]
+    connect: Vec<Vec<(String, Urls)>>,
     /// Run a script before serving, if the world is new
     #[arg(long, env = "DSELF_LOAD", value_name = "FILE", value_delimiter = ',')]
     load: Vec<PathBuf>,
@@ -53,6 +66,10 @@ pub struct Daemon {
     #[arg(long, env = "DSELF_REFERENCE_LEASE", value_name = "SECONDS", value_parser = seconds)]
     #[arg(default_value = "600")]
     reference_lease: Duration,
+    /// While a parent's node cannot be reached, how long its heirs go on with what they last saw
+    #[arg(long, env = "DSELF_KEEP_INHERITED", value_name = "SECONDS", value_parser = seconds_or_none)]
+    #[arg(default_value = "0")]
+    keep_inherited: Duration,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -93,13 +110,17 @@ impl Daemon {
             .limits(self.limits.into())
             .counter("dropped_log_lines", "Lines that stderr had no room for", logging::DROPPED_LINES.clone())
             .lease(self.lease)
+            .keep_inherited(self.keep_inherited)
             .reference_lease(self.reference_lease);
         if let Some(address) = self.advertise {
             builder = builder.advertise(address);
         }
-        match self.data {
-            Some(folder) => builder = builder.data(folder),
-            None => tracing::warn!("the world is in memory, and ends with this process: --data DIR keeps it"),
+        match (self.data, self.store) {
+            (Some(folder), _) => builder = builder.data(folder),
+            (None, Some(url)) => builder = builder.store(url).takeover(self.takeover),
+            (None, None) => {
+                tracing::warn!("the world is in memory, and ends with this process: --data DIR keeps it")
+            }
         }
         if let Some(address) = self.http {
             builder = builder.http(address);
@@ -108,7 +129,7 @@ impl Daemon {
         if let Some(folder) = self.scripts {
             builder = builder.scripts(folder);
         }
-        for (slot, url) in self.connect {
+        for (slot, url) in self.connect.into_iter().flatten() {
             builder = builder.connect(slot, url.to_string());
         }
         for file in self.load {
@@ -145,9 +166,24 @@ pub fn slot_name(text: &str) -> Result<String, String> {
     }
 }
 
-fn connection(text: &str) -> Result<(String, Url), String> {
-    let (slot, url) = text.split_once('=').ok_or("write SLOT=URL, as in beta=//localhost:1100/beta")?;
-    Ok((slot_name(slot.trim())?, url.parse::<Url>().map_err(|error| error.to_string())?))
+/// A comma begins another connection if an `=` follows it, and otherwise another host of the same URL.
+fn connections(text: &str) -> Result<Vec<(String, Urls)>, String> {
+    let mut pairs: Vec<(&str, String)> = Vec::new();
+    for piece in text.split(',') {
+        match (piece.split_once('='), pairs.last_mut()) {
+            (Some((slot, url)), _) => pairs.push((slot, url.into())),
+            (None, Some((_, url))) => *url = format!("{url},{piece}"),
+            (None, None) => return Err("write SLOT=URL, as in beta=//localhost:1100/beta".into()),
+        }
+    }
+    let read = |(slot, url): (&str, String)| {
+        Ok((slot_name(slot.trim())?, url.parse::<Urls>().map_err(|error| error.to_string())?))
+    };
+    pairs.into_iter().map(read).collect()
+}
+
+fn seconds_or_none(text: &str) -> Result<Duration, &'static str> {
+    if text.parse() == Ok(0.0) { Ok(Duration::ZERO) } else { seconds(text) }
 }
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -2,14 +2,24 @@
 
 use std::path::PathBuf;
 
+use dself_node::Url;
+use dself_node::internals::{Destination, restore};
+
 use crate::error::Error;
 use crate::screen::Screen;
 
 #[derive(clap::Args)]
 pub struct Restore {
     /// The data folder, which must not hold a world
-    #[arg(long, env = "DSELF_DATA", value_name = "DIR")]
-    data: PathBuf,
+    #[arg(long, env = "DSELF_DATA", value_name = "DIR", required_unless_present = "store")]
+    data: Option<PathBuf>,
+    /// In place of a folder, a database that has no node of this --name
+    #[arg(long, env = "DSELF_STORE", hide_env_values = true, value_name = "postgres://…")]
+    #[arg(conflicts_with = "data", requires = "name")]
+    store: Option<String>,
+    /// The node's name in that database
+    #[arg(long, env = "DSELF_NAME")]
+    name: Option<String>,
     /// Make another node of it, for staging: it dials nobody, and its references to other nodes are stale
     #[arg(long, env = "DSELF_NEW_IDENTITY", value_parser = clap::builder::BoolishValueParser::new())]
     new_identity: bool,
@@ -19,7 +29,15 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self) -> Result<(), Error> {
-        dself_node::internals::restore(&self.file, &self.data, self.new_identity)?;
-        Screen::new().line(&format!("restored {} into {}", self.file.display(), self.data.display()))
+        let destination = match (&self.data, &self.store, &self.name) {
+            (Some(folder), ..) => Destination::Folder(folder),
+            (None, Some(url), Some(name)) if Url::is_name(name) => Destination::Postgres { url, name },
+            _ => return Err(Error::usage("a node's --name has 1 to 255 letters, digits, '-', '_' and '.'")),
+        };
+        // It may not block on the thread of this command's runtime.
+        let restoring = || restore(&self.file, destination, self.new_identity);
+        let restored = std::thread::scope(|scope| scope.spawn(restoring).join());
+        let place = restored.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        Screen::new().line(&format!("restored {} into {place}", self.file.display()))
     }
 }

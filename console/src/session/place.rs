@@ -1,7 +1,8 @@
 //! Where a command's code runs.
 
 use dself_client::Builder;
-use dself_node::{Node, Url};
+use dself_node::Node;
+use dself_proto::Urls;
 
 use super::Session;
 use crate::error::Error;
@@ -14,7 +15,7 @@ pub const EMBEDDED_NAME: &str = "local";
 pub struct Place {
     /// The node, as //HOST[:PORT][/NAME]; without it, a new world that ends with the command
     #[arg(long, env = "DSELF_NODE", value_name = "URL")]
-    pub node: Option<Url>,
+    pub node: Option<Urls>,
     #[command(flatten)]
     pub identity: Identity,
 }
@@ -34,7 +35,7 @@ impl Place {
 }
 
 impl Session {
-    pub(super) async fn connect(url: &Url, identity: &Identity) -> Result<Self, Error> {
+    pub(super) async fn connect(url: &Urls, identity: &Identity) -> Result<Self, Error> {
         let tls = identity.read()?;
         Self::open(|client| tls.into_iter().fold(client, Builder::tls).connect(url)).await
     }

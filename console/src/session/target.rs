@@ -2,7 +2,7 @@
 
 use dself_client::Object;
 use dself_client::status::Status;
-use dself_node::Url;
+use dself_proto::Urls;
 
 use super::Session;
 use crate::error::Error;
@@ -13,7 +13,7 @@ use crate::screen::Screen;
 pub struct Target {
     /// The node, as //HOST[:PORT][/NAME]
     #[arg(long, env = "DSELF_NODE", value_name = "URL", default_value = "//127.0.0.1:1099")]
-    pub node: Url,
+    pub node: Urls,
     #[command(flatten)]
     pub identity: Identity,
 }

@@ -1,13 +1,14 @@
 //! What an operator can see and do.
 
 use dself_proto::v1::{self, answer::Outcome, control::Kind};
-use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId};
+use dself_vm::Follower;
+use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId, Statistics};
 use tokio::time::Instant;
 use uuid::Uuid;
 
 use super::Host;
 use crate::base::{Chain, TaskId, TraceId, cancelled, value};
-use crate::wire::Convert;
+use crate::parts::storage::Replica;
 
 /// The most processes, locks and waiters for one lock in a status.
 const LONGEST_LIST: usize = 10_000;
@@ -73,12 +74,14 @@ impl Host {
         let mut held: Vec<_> =
             self.locks.table().holds().map(|(object, hold)| (hold.token, object)).collect();
         held.sort_unstable();
-        let statistics = self.vm.statistics();
+        let statistics = self.statistics();
         v1::Status {
-            id: self.id.convert(),
+            id: Some(self.meters.published.id().into()),
             name: self.settings.name.clone(),
             address: self.settings.address.clone(),
-            is_durable: self.storage.is_some(),
+            is_durable: self.storage.is_some() || self.membership.is_some(),
+            unreachable_parents: self.inherited.relied_on().map(|node| self.peers.name_of(node)).collect(),
+            failover: self.membership.as_ref().map(|membership| membership.failover()),
             uptime_millis: self.clock.now().as_millis() as u64,
             peers,
             processes: processes.collect(),
@@ -101,6 +104,11 @@ impl Host {
             unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.references.ledger().debt_count() as u64,
         }
+    }
+
+    /// Those of the heap that has the world.
+    pub(super) fn statistics(&self) -> Statistics {
+        self.replica().and_then(Replica::follower).map_or_else(|| self.vm.statistics(), Follower::statistics)
     }
 
     fn lock_status(&mut self, object: ObjectId, token: u64, most: usize) -> v1::LockStatus {

@@ -1,7 +1,7 @@
 //! Routes to and from the leases part, and gives and takes the outlines that leases cover.
 
 use dself_proto::v1::{self, answer::Outcome};
-use dself_vm::host::{self as vm, Datum, Failure, NodeId};
+use dself_vm::host::{self as vm, Datum, Failure, NodeId, Reference};
 
 use super::Host;
 use crate::base::{LinkId, Wait, bad_type, value};
@@ -15,7 +15,10 @@ impl Host {
             Action::Confirm(wait) => self.conclude(wait, Ok(value(Datum::Nil))),
             Action::Touched(peer) => self.touch_peer(peer),
             Action::Renew(holder, until) => self.vm.renew_lease(holder, self.clock.reading(until)),
-            Action::Outdate(holder, change) => self.vm.outdate(holder, &change),
+            Action::Outdate(holder, change) => {
+                self.vm.outdate(holder, &change);
+                self.inherited.changed(Reference { node: holder, object: change.object });
+            }
         }
     }
 

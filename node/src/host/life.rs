@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use dself_proto::Feature;
 use dself_proto::v1::{self, answer::Outcome};
 use dself_vm::host::{Activity, ChainId, Reply, Request, Work};
 use futures_util::future::BoxFuture;
@@ -9,6 +10,7 @@ use tokio::time::Instant;
 
 use super::Host;
 use super::state::life::{Phase, Stage};
+use super::state::links::Linked;
 use super::state::questions::{Progress, Purpose};
 use super::state::tasks::{Caller, Pending, Task};
 use crate::base::{Chain, Set, Trust, cancelled, lobby_of};
@@ -16,6 +18,8 @@ use crate::error::StartError;
 
 /// How long work under way has to finish when the node shuts down.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
+/// How long it has once a standby is waiting, and so are the calls that have come since.
+const HANDOVER_TIME: Duration = Duration::from_millis(300);
 /// How long cancelled work then has to unwind, and after that how long peers have to hear the goodbye.
 const PARTING_TIME: Duration = Duration::from_secs(1);
 /// How long the last answers to unary calls have to get from this thread's other tasks to their sockets.
@@ -31,10 +35,20 @@ impl Host {
     ) {
         self.meters.is_timing = http.is_some();
         self.life.servers.extend(http.map(tokio::spawn));
-        self.life.unopened_port = server;
         self.settings.loads.reverse();
-        self.install_natives();
+        if self.membership.is_some() {
+            // A standby has to tell callers where to go.
+            self.life.servers.extend(server.map(tokio::spawn));
+        } else {
+            self.life.unopened_port = server;
+            self.begin_world();
+        }
         self.begin_upkeep();
+    }
+
+    pub(super) fn begin_world(&mut self) {
+        self.life.unloaded = self.settings.loads.clone();
+        self.install_natives();
     }
 
     /// Goes on to the next file after the outcome of one.
@@ -42,7 +56,7 @@ impl Host {
         if let Some(Outcome::Failure(failure)) = outcome {
             return self.fail_to_start(StartError::Load((*failure).into()));
         }
-        let Some(source) = self.settings.loads.pop() else {
+        let Some(source) = self.life.unloaded.pop() else {
             if !self.seal_seed() {
                 self.announce_ready();
             }
@@ -56,15 +70,20 @@ impl Host {
 
     pub(super) fn announce_ready(&mut self) {
         self.open_port();
+        self.life.is_loaded = true;
         self.life.phase.send_replace(Phase::Ready);
     }
 
     pub(super) fn fail_to_start(&mut self, error: StartError) {
-        self.life.phase.send_replace(Phase::Failed(error));
+        // Nobody waits for the start of a standby that fails as it takes over.
+        if let Phase::Ready = self.life.phase.send_replace(Phase::Failed(error.clone())) {
+            tracing::error!(%error, "cannot take over");
+        }
         self.shut_down();
     }
 
     fn open_port(&mut self) {
+        self.life.is_open = true;
         if let Some(server) = self.life.unopened_port.take() {
             self.life.servers.push(tokio::spawn(server));
         }
@@ -82,19 +101,47 @@ impl Host {
     }
 
     pub fn shut_down(&mut self) {
-        if self.life.stage == Stage::Serving {
-            self.enter(Stage::Draining, DRAIN_TIME);
-            self.peers.drain();
-            // These could wait for ever, and have done nothing yet.
-            let is_idle = |host: &Self, task: &Task| match task.pending {
-                Pending::Watch(_) | Pending::Lock { .. } => true,
-                Pending::Question(id) => host.questions.get(&id).is_some_and(|asked| {
-                    matches!((&asked.purpose, &asked.progress), (Purpose::Read, Progress::Sent { .. }))
-                }),
-                _ => false,
-            };
-            self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || is_idle(host, task));
+        if self.life.stage != Stage::Serving {
+            return;
         }
+        if self.is_active() && self.life.is_loaded {
+            // A long call must not keep short ones waiting for the standby.
+            let asked = self.tasks.iter().filter(|(_, task)| matches!(task.caller, Caller::Peer { .. }));
+            self.life.unfinished = asked.filter(|(_, task)| !self.is_idle(task)).map(|(id, _)| id).collect();
+            self.enter(Stage::Finishing, DRAIN_TIME);
+        } else {
+            self.begin_draining(DRAIN_TIME);
+        }
+    }
+
+    fn begin_draining(&mut self, time: Duration) {
+        self.enter(Stage::Draining, time);
+        self.peers.drain();
+        self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || host.is_idle(task));
+        self.agenda.has_work = true;
+    }
+
+    /// Whether it could wait for ever, and has done nothing yet.
+    fn is_idle(&self, task: &Task) -> bool {
+        match task.pending {
+            Pending::Watch(_) | Pending::Lock { .. } => true,
+            Pending::Question(id) => self.questions.get(&id).is_some_and(|asked| {
+                matches!((&asked.purpose, &asked.progress), (Purpose::Read, Progress::Sent { .. }))
+            }),
+            _ => false,
+        }
+    }
+
+    /// Whether it has the lease on a database.
+    fn is_active(&self) -> bool {
+        self.membership.as_ref().is_some_and(|membership| membership.tenure().is_some())
+    }
+
+    /// Whether the other end of a link will ask the next active process what this one leaves unanswered.
+    pub(super) fn hands_over_on(&self, linked: &Linked) -> bool {
+        self.is_active()
+            && !linked.is_in_process
+            && linked.features.iter().any(|it| it == Feature::Handover.name())
     }
 
     fn cancel_where(&mut self, test: impl Fn(&Self, &Task) -> bool) {
@@ -116,6 +163,11 @@ impl Host {
         match self.life.stage {
             // Peers are kept from a half-loaded world, unless the load may be waiting for one of them.
             Stage::Serving if activity != Activity::Busy && !self.questions.is_empty() => self.open_port(),
+            Stage::Finishing
+                if is_late() || self.life.unfinished.iter().all(|id| self.tasks.get(*id).is_none()) =>
+            {
+                self.begin_draining(HANDOVER_TIME);
+            }
             Stage::Draining | Stage::Unwinding if self.has_drained() => self.leave(),
             Stage::Draining if is_late() => {
                 self.enter(Stage::Unwinding, PARTING_TIME);
@@ -135,7 +187,7 @@ impl Host {
             && self.links.values().all(|linked| {
                 let is_pinning =
                     || self.references.ledger().loans_to(linked.peer).any(|lent| is_third_party(lent.node));
-                linked.answering.is_empty() && !(linked.is_node && is_pinning())
+                linked.answering.is_empty() && !(linked.is_node && !self.is_active() && is_pinning())
             })
     }
 
@@ -147,7 +199,9 @@ impl Host {
         let keepers: Set<_> = passing.filter_map(|lent| self.peers.keeper_of(lent.node)).collect();
         for linked in self.links.values() {
             let is_keeper = linked.is_node && keepers.contains(&linked.peer);
-            linked.sender.close((!is_keeper).then(v1::Goodbye::default));
+            let is_handover =
+                self.hands_over_on(linked) && linked.answering.is_empty() && self.wires.gate.is_empty();
+            linked.sender.close((!is_keeper).then(|| v1::Goodbye { is_handover, ..Default::default() }));
         }
         // The other end of a link in this process can read its goodbye after the node has gone.
         self.links.retain(|_, linked| !linked.is_in_process);
@@ -158,10 +212,20 @@ impl Host {
 
     /// Why the node should be given no work now, if so.
     pub fn unreadiness(&self) -> Option<String> {
-        match *self.life.phase.borrow() {
-            _ if self.life.is_draining() => Some("shutting down".into()),
-            Phase::Ready => self.outage().map(str::to_owned),
-            _ => Some("loading".into()),
+        match self.inactivity() {
+            _ if self.life.stage > Stage::Serving => Some("shutting down".into()),
+            Some(inactivity) => Some(inactivity.message),
+            None if self.life.is_loaded => self.outage().map(str::to_owned),
+            None => Some("loading".into()),
         }
+    }
+
+    /// Whether it is a standby that has the world, and could take over.
+    pub fn stands_by(&self) -> bool {
+        let has_started =
+            self.life.stage == Stage::Serving && matches!(*self.life.phase.borrow(), Phase::Ready);
+        has_started
+            && self.replica().is_some()
+            && self.membership.as_ref().is_some_and(|it| it.fault.is_none())
     }
 }

@@ -1,11 +1,12 @@
 //! The life of a link: its greeting, its frames and its end.
 
+use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::task::Poll;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Link, LinkError, Url};
+use dself_proto::{Link, LinkError, Patience};
 use dself_vm::host::NodeId;
 use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
@@ -16,6 +17,7 @@ use super::state::links::{FEATURES, Greeted, Linked, Opening, Relayed};
 use super::twins::{is_twin, twin_refusal};
 use crate::base::{LinkId, Map, Trust, cancelled, later};
 use crate::parts::peers::{Aim, Dial};
+use crate::store::log::Tenure;
 use crate::wire::Convert;
 
 /// A greeting may take a lease, within these bounds.
@@ -23,36 +25,41 @@ const GREETING_TIME: (Duration, Duration) = (Duration::from_secs(2), Duration::f
 
 impl Host {
     pub fn accept(&mut self, link: Link, trust: Trust) {
-        self.greet(Opening::accepted(trust), async { Ok(link) });
-    }
-
-    pub fn accept_in_process(&mut self, link: Link, trust: Trust) {
-        self.greet(Opening { is_in_process: true, ..Opening::accepted(trust) }, async { Ok(link) });
-    }
-
-    pub(super) fn dial(&mut self, Dial { aim, name, lost_link, gateway }: Dial) {
-        let opening =
-            Opening { aim: Some(aim.clone()), name, lost_link, gateway, ..Opening::accepted(Trust::Guest) };
-        match aim {
-            Aim::Address(address) => {
-                let dialler = self.settings.dialler.clone();
-                self.greet(opening, async move {
-                    let url = address.parse::<Url>().map_err(|error| LinkError::Broken(error.to_string()))?;
-                    Link::dial(dialler.as_ref(), &url).await
-                });
-            }
-            Aim::Tunnel(node) => {
-                let link = self.open_tunnel(node, &opening);
-                self.greet(opening, async { link });
-            }
+        if let Some(link) = self.send_elsewhere(link) {
+            self.greet(Opening::accepted(trust), Ok(link));
         }
     }
 
-    pub(super) fn greet(
-        &mut self,
-        opening: Opening,
-        link: impl Future<Output = Result<Link, LinkError>> + 'static,
-    ) {
+    pub fn accept_in_process(&mut self, link: Link, trust: Trust) {
+        self.greet(Opening { is_in_process: true, ..Opening::accepted(trust) }, Ok(link));
+    }
+
+    pub(super) fn dial(&mut self, Dial { aim, hosts, name, lost_link, gateway }: Dial) {
+        let opening =
+            Opening { aim: Some(aim.clone()), name, lost_link, gateway, ..Opening::accepted(Trust::Guest) };
+        if let Some(inactivity) = self.inactivity() {
+            return self.end_greeting(opening, Err(LinkError::Refused(Box::new(inactivity.convert()))));
+        }
+        if let Aim::Tunnel(node) = aim {
+            let link = self.open_tunnel(node, &opening);
+            return self.greet(opening, link);
+        }
+        let dialler = self.settings.dialler.clone();
+        let patience = Patience { silence: self.greeting_time(), takeover: self.settings.lease };
+        let search = async move {
+            let hosts = hosts.ok_or_else(|| LinkError::Broken("its address is malformed".into()))?;
+            Link::search(dialler.as_ref(), &hosts, patience).await
+        };
+        self.agenda.after(search, |host, found| host.greet(opening, found.map(|(link, _)| link)));
+    }
+
+    fn greeting_time(&self) -> Duration {
+        self.settings.lease.clamp(GREETING_TIME.0, GREETING_TIME.1)
+    }
+
+    pub(super) fn greet(&mut self, opening: Opening, link: Result<Link, LinkError>) {
+        // A link within the process ends with it, so it has no use for the others.
+        let membership = self.membership.as_ref().filter(|_| !opening.is_in_process);
         let own = v1::Hello {
             id: self.id.convert(),
             name: self.settings.name.clone(),
@@ -65,17 +72,18 @@ impl Host {
             link: opening.name,
             lost_link: opening.lost_link,
             features: FEATURES.iter().map(|&name| name.into()).collect(),
-            ..Default::default()
+            epoch: membership.and_then(|it| it.tenure()).map_or(0, Tenure::epoch),
+            standbys: membership.map(|it| it.standbys()).unwrap_or_default(),
         };
         let me = self.id;
         let greeting = async move {
-            let mut link = link.await?;
+            let mut link = link?;
             let hello = link.greet(own).await?;
             let is_theirs_to_decide = hello.is_node && Convert::<NodeId>::convert(hello.id) < me;
             let verdict = if is_theirs_to_decide { Some(await_verdict(&mut link).await?) } else { None };
             Ok(Greeted { link, hello, verdict })
         };
-        let patience = self.settings.lease.clamp(GREETING_TIME.0, GREETING_TIME.1);
+        let patience = self.greeting_time();
         let limit = if opening.is_in_process { Duration::MAX } else { patience };
         self.agenda.after(timeout(limit, greeting), move |host, greeted| {
             match greeted.unwrap_or(Err(LinkError::Silent(patience))) {
@@ -103,11 +111,15 @@ impl Host {
         self.act();
     }
 
-    /// Keeps the link open until the other end has read why it is refused.
     pub(super) fn turn_away(&mut self, link: Link, refusal: v1::Failure) -> LinkError {
-        link.sender().close(Some(v1::Goodbye { refusal: Some(refusal.clone()), ..Default::default() }));
-        self.agenda.after(link.leave(GREETING_TIME.0), |_, ()| {});
+        self.say_goodbye(link, v1::Goodbye { refusal: Some(refusal.clone()), ..Default::default() });
         LinkError::Refused(refusal.into())
+    }
+
+    /// Keeps the link open until the other end has read this.
+    pub(super) fn say_goodbye(&mut self, link: Link, goodbye: v1::Goodbye) {
+        link.sender().close(Some(goodbye));
+        self.agenda.after(link.leave(GREETING_TIME.0), |_, ()| {});
     }
 
     fn adopt(
@@ -124,6 +136,15 @@ impl Host {
             let refusal = v1::Failure::new("unreachable", format!("{name} is shutting down"));
             return Err(self.turn_away(link, refusal));
         }
+        if let Some(inactivity) = self.inactivity().filter(|_| !opening.is_in_process) {
+            return Err(self.turn_away(link, inactivity.convert()));
+        }
+        let succession = self.peers.succession(&hello);
+        if succession == Ordering::Less {
+            let message =
+                format!("{name} knows of a later active process than that of epoch {}", hello.epoch);
+            return Err(self.turn_away(link, v1::Failure::new("unreachable", message)));
+        }
         if node == self.id || self.peers.get(node).is_some_and(|peer| peer.is_node != hello.is_node) {
             let refusal = twin_refusal(&hello, &format!("at {name}"));
             return Err(self.turn_away(link, refusal));
@@ -131,7 +152,9 @@ impl Host {
 
         let old = self.peers.link_to(node);
         let keep = verdict.unwrap_or_else(|| match old.and_then(|old| self.links.get(&old)) {
-            Some(old) if hello.is_node => [hello.lost_link, opening.lost_link].contains(&old.name),
+            Some(old) if hello.is_node && succession == Ordering::Equal => {
+                [hello.lost_link, opening.lost_link].contains(&old.name)
+            }
             _ => true,
         });
         if hello.is_node && verdict.is_none() {
@@ -157,6 +180,7 @@ impl Host {
             opened: link.opened(),
             name: opening.name.max(hello.link).max(1),
             incarnation: hello.incarnation,
+            can_fail_over: hello.epoch > 0,
             features: hello.features.clone(),
             aim: opening.aim.clone(),
             rivals: Vec::new(),
@@ -167,6 +191,14 @@ impl Host {
         self.links.insert(id, linked);
         if hello.is_node {
             self.leases.link_began(id, node, Duration::from_millis(hello.lease_millis), link.opened());
+        }
+        if self.inherited.link_began(node) {
+            tracing::info!(peer = hello.name, "a parent's node is back, so its heirs see it afresh");
+            self.vm.forget_outlines(node);
+        }
+        // The list may have changed since this node's hello.
+        if let Some(membership) = self.membership.as_ref().filter(|_| !opening.is_in_process) {
+            let _ = link.sender().send(Kind::Standbys(v1::Standbys { addresses: membership.standbys() }));
         }
         self.agenda.listen_to(turns_of_frames(link).map(move |frames| Event::Frames(id, frames)));
 
@@ -202,6 +234,7 @@ impl Host {
             Kind::Changed(changed) => self.receive_change(link, *changed),
             Kind::Release(release) => self.references.receive_release(peer, release),
             Kind::Pong(pong) => self.receive_pong(link, pong),
+            Kind::Standbys(standbys) if is_node => self.peers.learn_standbys(peer, standbys.addresses),
             Kind::Revoke(revoke) if is_node => self.leases.receive_revoke(link, revoke)?,
             Kind::Revoked(revoked) if is_node => self.leases.receive_revoked(link, revoked.serial),
             Kind::EndClaims(end) if is_node => end.entries.into_iter().for_each(|it| self.locks.lapse(it)),
@@ -244,8 +277,9 @@ impl Host {
             self.log_twin(cause);
             linked.aim.filter(|_| is_twin(cause)).into_iter().for_each(|aim| self.peers.back_off(&aim));
             self.vm.forget_outlines(node);
+            self.inherited.link_ended(node);
         }
-        let has_left = *cause == LinkError::Left || linked.is_in_process;
+        let has_left = matches!(cause, LinkError::Left | LinkError::HandedOver) || linked.is_in_process;
         let is_durable = self.peers.get(node).is_some_and(|peer| peer.is_durable);
         self.peers.link_ended(node, linked.name, linked.sender.heard());
         self.publish_peer(node);

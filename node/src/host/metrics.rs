@@ -1,5 +1,7 @@
 //! The node's figures, in the text form that Prometheus reads.
 
+use dself_proto::v1;
+use dself_vm::host::ErrorKind;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
@@ -7,11 +9,12 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::Host;
+use super::state::membership::Role;
 
 impl Host {
     pub fn metrics(&self) -> String {
         let mut registry = Registry::with_prefix("dself");
-        let (meters, vm, published) = (&self.meters, self.vm.statistics(), &self.meters.published);
+        let (meters, vm, published) = (&self.meters, self.statistics(), &self.meters.published);
         for (name, help, histogram) in [
             ("request_seconds", "From a request's arrival to the end of its work", &meters.requests),
             ("remote_send_seconds", "Round trips of sends and locks to other nodes", &meters.remote_sends),
@@ -42,6 +45,11 @@ impl Host {
         ] {
             registry.register(name, help, ConstCounter::new(count));
         }
+        let failover = self.membership.as_ref().map(|membership| membership.failover());
+        let failover = failover.unwrap_or(v1::Failover { is_active: true, ..Default::default() });
+        let is_failing =
+            self.outage().is_some() || self.inactivity().is_some_and(|it| it.kind == ErrorKind::Storage);
+        let is_halted = self.membership.as_ref().is_some_and(|it| matches!(it.role, Role::Halted(_)));
         let clients = self.links.values().filter(|linked| !linked.is_node).count();
         for (name, help, level) in [
             ("heap_bytes", "Bytes in use, garbage included", vm.heap_bytes),
@@ -54,7 +62,16 @@ impl Host {
             ("locks_held", "Locks that are held", self.locks.table().holds().len() as u64),
             ("lock_waiters", "Chains that wait for a lock", self.locks.table().waiter_count() as u64),
             ("clients", "Consoles and clients that are linked", clients as u64),
-            ("store_failing", "1 while the disk refuses commits", self.outage().is_some().into()),
+            ("store_failing", "1 while the store refuses commits or cannot be reached", is_failing.into()),
+            (
+                "unreachable_parents",
+                "Nodes whose heirs here use what they last saw",
+                self.inherited.relied_on().count() as u64,
+            ),
+            ("halted", "1 if the database has gone back in time or cannot be read", is_halted.into()),
+            ("active", "1 unless this process is a standby or has lost its lease", failover.is_active.into()),
+            ("epoch", "How often a process of this node has become active", failover.epoch),
+            ("standbys", "Processes that follow the log", failover.standbys.len() as u64),
         ] {
             registry.register(name, help, ConstGauge::new(level.cast_signed()));
         }
@@ -68,6 +85,13 @@ impl Host {
             peers.get_or_create(&[("state", state)]).set(count as i64);
         }
         registry.register("peers", "Other nodes that this one knows", peers);
+        let lags = Family::<[(&str, String); 1], Gauge>::default();
+        for standby in failover.standbys {
+            // The encoder does not escape labels, and this one comes from the database.
+            let address = standby.address.replace(['"', '\\', '\n'], "");
+            lags.get_or_create(&[("standby", address)]).set(standby.lag_commits.cast_signed());
+        }
+        registry.register("standby_lag_commits", "How far each standby is behind the log", lags);
 
         let mut page = String::new();
         // Writing to a string cannot fail.

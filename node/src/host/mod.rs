@@ -7,16 +7,19 @@
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
-//! | `peers`, `references`, `leases`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
+//! | `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
 //! | `output`, `scripts`, `history`, `control`, `metrics` | What consoles and operators need |
+//! | `failover` | Being a standby, taking over, and losing the lease |
 //! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
 mod control;
 mod effects;
+mod failover;
 mod forks;
 mod gate;
 mod history;
+mod inherited;
 mod leases;
 mod life;
 mod links;
@@ -53,8 +56,10 @@ use uuid::Uuid;
 use crate::base::{Clock, Map};
 use crate::error::StartError;
 use crate::parts::forks::Forks;
+use crate::parts::inherited::Inherited;
 use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
-use crate::settings::Settings;
+use crate::settings::{Data, Settings};
+use crate::store::{FileStore, Postgres};
 use crate::wire::Convert;
 pub(crate) use remote::Remote;
 use state::agenda::Agenda;
@@ -62,6 +67,7 @@ use state::durable::{Durable, Opened};
 use state::life::Life;
 pub(crate) use state::life::Phase;
 use state::links::{Links, Wires};
+use state::membership::Membership;
 use state::meters::{Meters, Published};
 use state::questions::Asked;
 use state::tasks::Tasks;
@@ -75,10 +81,13 @@ pub(crate) struct Host {
     peers: Peers,
     references: References,
     leases: Leases,
+    inherited: Inherited,
     locks: Locks,
     watches: Watches,
     forks: Forks,
     storage: Option<Box<Durable>>,
+    /// Only if its store is a database. A standby's `vm` is an empty world that runs nothing.
+    membership: Option<Box<Membership>>,
 
     agenda: Agenda<Self>,
     links: Links,
@@ -96,23 +105,50 @@ impl Host {
         published: Arc<Published>,
         phase: watch::Sender<Phase>,
     ) -> Result<Self, StartError> {
-        let fresh = Uuid::new_v4();
         let mut random = fastrand::Rng::with_seed(settings.seed.unwrap_or(Uuid::new_v4().as_u64_pair().0));
-        let id = NodeId(settings.seed.map_or(fresh.as_u128(), |_| random.u128(..)));
-        let (clock, name, lease) = (Clock::new(settings.started_at), settings.name.clone(), settings.lease);
-        let options = Options {
-            node: id,
-            name: name.clone(),
-            clock: Box::new(clock.clone()),
-            limits: settings.limits,
-            collect_always: false,
+        let id = NodeId(settings.seed.map_or(Uuid::new_v4().as_u128(), |_| random.u128(..)));
+        let (clock, term) = (Clock::new(settings.started_at), settings.takeover);
+        let (file, database) = match settings.data.take() {
+            None => (None, None),
+            Some(Data::Folder(folder)) => (Some((FileStore::in_folder(&folder)?, None)), None),
+            Some(Data::Simulated(disk, latency)) => (Some((FileStore::on_disk(disk)?, Some(latency))), None),
+            Some(Data::Database(database, latency)) => (None, Some((database, latency))),
+            Some(Data::Postgres(url)) => {
+                let postgres = Postgres::new(&url, &settings.name, term).map_err(StartError::Setting)?;
+                (None, Some((Box::new(postgres) as _, None)))
+            }
         };
-        let (vm, opened) = match settings.data.take() {
-            Some(data) => Opened::open(data, options).map(|(vm, opened)| (vm, Some(opened)))?,
+        let options = options(&settings, id, &clock);
+        let (vm, opened) = match file {
+            Some((file, latency)) => Opened::open(file, latency, options).map(|(vm, it)| (vm, Some(it)))?,
             None => (Vm::new(options), None),
         };
+        let membership =
+            database.map(|it| Membership::join(it, settings.address.clone(), term, random.fork()));
         let id = opened.as_ref().map_or(id, |opened| opened.id);
-        let mut host = Self {
+        published.set_id(id);
+        let mut host =
+            Self::around(vm, id, settings, clock, random, Meters::new(published), Life::new(phase));
+        host.membership = membership.transpose()?.map(Box::new);
+        if host.membership.is_none() {
+            opened.into_iter().for_each(|opened| host.resume(opened));
+            host.connect_slots()?;
+        }
+        Ok(host)
+    }
+
+    /// A host that knows of nothing but this world.
+    fn around(
+        vm: Vm,
+        id: NodeId,
+        settings: Settings,
+        clock: Clock,
+        mut random: fastrand::Rng,
+        meters: Meters,
+        life: Life,
+    ) -> Self {
+        let (name, lease) = (settings.name.clone(), settings.lease);
+        Self {
             id,
             clock: clock.clone(),
             vm,
@@ -120,25 +156,20 @@ impl Host {
             peers: Peers::new(id, name.clone(), lease, random),
             references: References::new(id, settings.limits.exports_per_peer),
             leases: Leases::new(lease),
+            inherited: Inherited::new(id, settings.keep_inherited),
             locks: Locks::new(id, name, lease, clock),
             watches: Watches::default(),
             forks: Forks::default(),
             storage: None,
+            membership: None,
             agenda: Agenda::new(),
             links: Links::default(),
             tasks: Tasks::default(),
             questions: Map::default(),
-            meters: Meters::new(published),
-            life: Life::new(phase),
+            meters,
+            life,
             settings,
-        };
-        opened.into_iter().for_each(|opened| host.resume(opened));
-        host.connect_slots()?;
-        Ok(host)
-    }
-
-    pub fn uuid(&self) -> Uuid {
-        Uuid::from_u128(self.id.0)
+        }
     }
 
     pub fn collect_garbage(&mut self) {
@@ -155,6 +186,8 @@ impl Host {
                 self.act_for_peers(action);
             } else if let Some(action) = self.leases.next_action() {
                 self.act_for_leases(action);
+            } else if let Some(action) = self.inherited.next_action() {
+                self.act_for_inherited(action);
             } else if let Some(action) = self.locks.next_action() {
                 self.act_for_locks(action);
             } else if let Some(action) = self.watches.next_action() {
@@ -178,4 +211,9 @@ impl Host {
     fn outcome(&self, result: Result<Outcome, Failure>) -> Outcome {
         result.unwrap_or_else(|failure| self.failed(failure))
     }
+}
+
+fn options(settings: &Settings, node: NodeId, clock: &Clock) -> Options {
+    let (name, limits) = (settings.name.clone(), settings.limits);
+    Options { node, name, clock: Box::new(clock.clone()), limits, collect_always: false }
 }

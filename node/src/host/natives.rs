@@ -10,7 +10,7 @@ use crate::error::StartError;
 impl Host {
     /// Then goes on to the files, which may use them.
     pub(super) fn install_natives(&mut self) {
-        let natives = std::mem::take(&mut self.settings.natives);
+        let natives = self.settings.natives.clone();
         if natives.is_empty() {
             return self.loaded(None);
         }

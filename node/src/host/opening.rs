@@ -8,7 +8,8 @@ use crate::parts::storage::Storage;
 use crate::wire::Convert;
 
 impl Host {
-    pub(super) fn resume(&mut self, Opened { store, past, .. }: Opened) {
+    pub(super) fn resume(&mut self, Opened { id, store, store_name, past }: Opened) {
+        self.meters.published.set_id(id);
         let mut part = Storage::resume(&past);
         if past.identity.is_some() && !std::mem::take(&mut self.settings.loads).is_empty() {
             tracing::info!("the world is not new, so no files are loaded into it");
@@ -37,6 +38,6 @@ impl Host {
             let _ = self.peers.note_url(&url);
         }
         self.act();
-        self.storage = Some(Box::new(Durable { part, store }));
+        self.storage = Some(Box::new(Durable { part, store, store_name }));
     }
 }

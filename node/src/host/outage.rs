@@ -3,6 +3,8 @@
 //! Its heap is then ahead of its store, so any answer could tell of something that a crash would undo. It
 //! runs no new request, fails what waits at the gate, and tries the commit again until there is room.
 
+use std::time::Duration;
+
 use dself_proto::Mentioning;
 use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
 use dself_vm::host::{ErrorKind, Failure};
@@ -22,32 +24,45 @@ impl Host {
     }
 
     pub(super) fn commit_failed(&mut self, fault: &Fault) {
-        let Some(Durable { part, store }) = self.storage.as_deref_mut() else { return };
+        let Some(Durable { part, store_name, .. }) = self.storage.as_deref_mut() else { return };
         self.meters.failed_commits += 1;
-        let cause = fault.of(store.name());
+        let cause = fault.of(store_name);
         let Failed { begins_outage, retry_after } = part.failed(cause.to_string());
         if begins_outage {
             tracing::error!(%cause, "a commit failed, so requests are refused until one succeeds");
         }
         let Some(pause) = retry_after else { return self.fail_to_start(cause.into()) };
-        self.agenda.at(Instant::now() + pause, |host| {
-            if let Some(changes) = host.storage.as_mut().map(|storage| storage.part.retry()) {
+        self.retry_commit_after(pause);
+    }
+
+    fn retry_commit_after(&mut self, pause: Duration) {
+        self.agenda.at(Instant::now() + pause, move |host| {
+            if host.inactivity().is_some() {
+                host.retry_commit_after(pause);
+            } else if let Some(changes) = host.storage.as_mut().map(|storage| storage.part.retry()) {
                 host.commit(changes);
             }
         });
     }
 
     fn refusal(&self, fate: &str) -> Failure {
+        if let Some(inactivity) = self.inactivity() {
+            return Failure::new(inactivity.kind, format!("{fate}: {}", inactivity.message));
+        }
         let cause = self.outage().unwrap_or_default();
         Failure::new(ErrorKind::Storage, format!("{fate}, because on {} {cause}", self.settings.name))
     }
 
     /// Operators can still look and act.
     pub(super) fn check_storage(&self, kind: &question::Kind) -> Result<(), Failure> {
-        match (self.outage(), kind) {
-            (None, _) | (_, question::Kind::Control(_)) => Ok(()),
-            _ => Err(self.refusal("the request did not run")),
-        }
+        let is_refused = match kind {
+            question::Kind::Control(v1::Control { kind: Some(v1::control::Kind::Status(_)) }) => false,
+            _ if self.inactivity().is_some() => true,
+            // These only help work that is under way to end.
+            question::Kind::Control(_) | question::Kind::Unlock(_) | question::Kind::Lookup(_) => false,
+            _ => self.outage().is_some(),
+        };
+        if is_refused { Err(self.refusal("the request did not run")) } else { Ok(()) }
     }
 
     pub(super) fn refuse_waiting_frames(&mut self) {
@@ -58,7 +73,7 @@ impl Host {
                 Kind::Answer(answer) => self.refuse_answer(link, answer),
                 Kind::Question(question) if !self.asks_to_retain(question.id) => {
                     self.unlend(link, question.as_ref());
-                    if let Some(asked) = self.questions.remove(&question.id) {
+                    if let Some(asked) = self.take_question(question.id) {
                         self.fail_question(asked, self.refusal("the send did not leave"));
                     }
                 }

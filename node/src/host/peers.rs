@@ -38,7 +38,7 @@ impl Host {
     }
 
     pub(super) fn connect_slots(&mut self) -> Result<(), StartError> {
-        for (slot, url) in std::mem::take(&mut self.settings.connections) {
+        for (slot, url) in self.settings.connections.clone() {
             self.peers.note_url(&url)?;
             self.vm.define(&slot, Datum::Connection(url)).map_err(|failure| {
                 StartError::Setting(format!("cannot connect the slot {slot:?}: {}", failure.message))

@@ -24,6 +24,10 @@ impl Host {
         target: Datum,
         kind: Kind,
     ) {
+        let inherits = self.inheritance(&target, &kind);
+        if inherits.as_ref().is_some_and(|inherits| self.recall(wait, inherits, false)) {
+            return;
+        }
         let id = self.agenda.serial();
         let Some(task) = self.tasks.waiting(wait) else { return };
         task.pending = Pending::Question(id);
@@ -36,16 +40,31 @@ impl Host {
             kind: Some(kind),
         });
         let progress = Progress::Parked { destination, question, dials: 0 };
-        self.dispatch(Asked { wait: Some(wait), purpose, progress, unlocks: None, is_announced: false });
+        self.dispatch(Asked {
+            wait: Some(wait),
+            purpose,
+            progress,
+            unlocks: None,
+            inherits,
+            is_announced: false,
+        });
     }
 
     /// Sends a question that no task waits for, ahead of any that wait for room.
-    pub(super) fn ask_at_once(&mut self, link: LinkId, purpose: Purpose, kind: Kind) {
+    pub(super) fn ask_at_once(
+        &mut self,
+        link: LinkId,
+        purpose: Purpose,
+        target: Datum,
+        kind: Kind,
+    ) -> &mut Asked {
         let id = self.agenda.serial();
-        let progress = Progress::Sent { link, at: Instant::now() };
-        self.questions.insert(id, Asked { wait: None, purpose, progress, unlocks: None, is_announced: true });
-        let question = v1::Question { id, kind: Some(kind), ..Default::default() };
+        let question = v1::Question { id, target: target.convert(), kind: Some(kind), ..Default::default() };
         self.send(link, frame::Kind::Question(Box::new(question)));
+        let progress = Progress::Sent { link, at: Instant::now(), copy: None };
+        let asked =
+            Asked { wait: None, purpose, progress, unlocks: None, inherits: None, is_announced: true };
+        self.questions.entry(id).insert_entry(asked).into_mut()
     }
 
     /// `_AddSlot:ConnectedTo:` wants to hear from the node itself, so an empty `Hold` makes the round trip.
@@ -105,8 +124,9 @@ impl Host {
     }
 
     fn transmit(&mut self, link: LinkId, mut asked: Asked) {
-        let sent = Progress::Sent { link, at: Instant::now() };
-        let Progress::Parked { mut question, .. } = std::mem::replace(&mut asked.progress, sent) else {
+        let sent = Progress::Sent { link, at: Instant::now(), copy: None };
+        let Progress::Parked { mut question, destination, .. } = std::mem::replace(&mut asked.progress, sent)
+        else {
             return;
         };
         if let (Purpose::Lookup, Datum::Reference(parent)) = (&asked.purpose, target_of(&question))
@@ -124,6 +144,12 @@ impl Host {
             Ok(routes) => question.routes = routes,
             Err(failure) => return self.fail_question(asked, failure),
         }
+        if let Progress::Sent { copy, .. } = &mut asked.progress
+            && self.links.get(&link).is_some_and(|linked| linked.can_fail_over)
+        {
+            self.pin(question.as_ref());
+            *copy = Some(Box::new((destination, (*question).clone())));
+        }
         self.questions.insert(question.id, asked);
         self.send(link, frame::Kind::Question(question));
     }
@@ -131,9 +157,15 @@ impl Host {
     /// Takes a question out of the table, if it is still parked.
     pub(super) fn unpark(&mut self, id: u64) -> Option<Asked> {
         matches!(self.questions.get(&id)?.progress, Progress::Parked { .. }).then_some(())?;
+        self.take_question(id)
+    }
+
+    /// Takes a question out of the table, and lets go of what was pinned for it.
+    pub(super) fn take_question(&mut self, id: u64) -> Option<Asked> {
         let asked = self.questions.remove(&id)?;
-        if let Progress::Parked { question, .. } = &asked.progress {
-            self.unpin(question.as_ref());
+        match &asked.progress {
+            Progress::Parked { question, .. } => self.unpin(question.as_ref()),
+            Progress::Sent { copy, .. } => copy.iter().for_each(|copy| self.unpin(&copy.1)),
         }
         Some(asked)
     }
@@ -176,7 +208,7 @@ impl Host {
     }
 
     pub(super) fn fail_question(&mut self, asked: Asked, failure: Failure) {
-        let Some(wait) = asked.wait else { return };
+        let Some(wait) = asked.wait.filter(|_| !self.fall_back(&asked, failure.kind)) else { return };
         if let (Some(object), Some(party)) = (asked.unlocks, self.tasks.party(wait.task)) {
             self.locks.end_last_claim(party, object);
         }
@@ -185,9 +217,7 @@ impl Host {
     }
 
     pub(super) fn withdraw(&mut self, id: u64) {
-        if self.unpark(id).is_none()
-            && let Some(Asked { progress: Progress::Sent { link, .. }, .. }) = self.questions.remove(&id)
-        {
+        if let Some(Asked { progress: Progress::Sent { link, .. }, .. }) = self.take_question(id) {
             self.send(link, frame::Kind::Cancel(v1::Cancel { question: id }));
         }
     }
@@ -209,7 +239,7 @@ impl Host {
         let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
         let routes = std::mem::take(&mut answer.routes);
         let was_given = self.take_in(link, &answer, routes);
-        let asked = self.questions.remove(&id);
+        let asked = self.take_question(id);
         if self.links.get(&link).is_some_and(|linked| linked.is_node) {
             self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);
         }
@@ -219,6 +249,12 @@ impl Host {
         }
 
         let outcome = self.outcome(was_given.map(|()| answer.outcome.unwrap_or_else(|| value(Datum::Nil))));
+        if let Some((parent, want)) = asked.inherits.as_deref().filter(|(parent, _)| parent.node == peer) {
+            self.inherited.answered(*parent, want.clone(), &outcome);
+            if matches!(&outcome, Outcome::Failure(it) if self.fall_back(&asked, it.kind.clone().convert())) {
+                return Ok(());
+            }
+        }
         match (asked.purpose, asked.wait, asked.progress, outcome) {
             (Purpose::Retain(receipt), _, _, Outcome::Value(_)) => self.references.retained(receipt),
             (_, None, ..) => {}
@@ -244,16 +280,27 @@ impl Host {
         Ok(())
     }
 
-    /// Fails the questions on a link that has ended. Those in `unsent` are known not to have left.
+    /// Fails the questions on a link that has ended, but for those that can wait for a takeover. Those in
+    /// `unsent` are known not to have left.
     pub(super) fn lose_questions(&mut self, lost: LinkId, peer: &str, cause: &LinkError, unsent: Vec<u64>) {
         let unsent: Set<u64> = unsent.into_iter().collect();
-        let is_lost = |_: &u64, asked: &mut Asked| matches!(asked.progress, Progress::Sent { link, .. } if link == lost);
-        let mut questions: Vec<_> = self.questions.extract_if(is_lost).collect();
-        questions.sort_by_key(|(id, _)| *id);
-        for (id, asked) in questions {
+        let mut ids: Vec<_> =
+            self.questions.keys().copied().filter(|id| self.asked_on(lost, *id).is_some()).collect();
+        ids.sort_unstable();
+        for id in ids {
+            let Some(mut asked) = self.take_question(id) else { continue };
             // Nothing is read from the link of a twin.
-            let has_left = !unsent.contains(&id) && !is_twin(cause);
+            let has_left = !unsent.contains(&id) && !is_twin(cause) && *cause != LinkError::HandedOver;
             let may_have_run = matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && has_left;
+            if let Progress::Sent { copy, .. } = &mut asked.progress
+                && let Some((destination, question)) = copy.take().map(|copy| *copy)
+                && (!has_left
+                    || matches!(asked.purpose, Purpose::Lookup) && matches!(cause, LinkError::Broken(_)))
+            {
+                asked.progress = Progress::Parked { destination, question: question.into(), dials: 0 };
+                self.dispatch(asked);
+                continue;
+            }
             let failure = if may_have_run {
                 let message = format!("lost {peer} before it answered, so the send may have run: {cause}");
                 Failure::new(ErrorKind::OutcomeUnknown, message)

@@ -2,7 +2,7 @@
 
 use dself_proto::Mentioning;
 use dself_proto::v1::{self, frame, question};
-use dself_vm::host::{ErrorKind, Failure, NodeId, ObjectId, Reference};
+use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use prost::Message;
 
 use super::Host;
@@ -20,7 +20,12 @@ impl Host {
             Action::Release(peer, release) => self.send_if_linked(peer, frame::Kind::Release(release)),
             Action::Retain(peer, question, receipt) => match self.peers.link_to(peer) {
                 Some(link) => {
-                    self.ask_at_once(link, Purpose::Retain(receipt), question::Kind::Hold(question))
+                    self.ask_at_once(
+                        link,
+                        Purpose::Retain(receipt),
+                        Datum::Nil,
+                        question::Kind::Hold(question),
+                    );
                 }
                 None => self.peers.seek(peer),
             },

@@ -28,6 +28,7 @@ impl Host {
             return Err(format!("question {id} is in use"));
         }
         let calls = linked.answering.len();
+        let awaits_handover = self.life.is_draining() && self.hands_over_on(linked);
         let chain = if is_node {
             self.meters.published.questions_received.count();
             question.chain.unwrap_or_default().into()
@@ -50,6 +51,8 @@ impl Host {
                 self.answer_at_once(link, id, Ok(value(Datum::Nil)));
                 return Ok(());
             }
+            // It is left unanswered, and its sender asks the next active process.
+            Some(kind) if awaits_handover && self.is_new_work_while_draining(&chain, &kind) => return Ok(()),
             Some(kind) => was_given.and_then(|()| self.admit(&chain, &kind, calls)).map(|()| kind),
             None => Err(bad_type("this node does not know that kind of question")),
         };
@@ -89,11 +92,11 @@ impl Host {
 
     fn admit(&self, chain: &Chain, kind: &Kind, calls: usize) -> Result<(), Failure> {
         let (limits, name) = (&self.settings.limits, &self.settings.name);
+        self.check_storage(kind)?;
         // These only help work that is under way to end.
         if matches!(kind, Kind::Unlock(_) | Kind::Lookup(_)) {
             return Ok(());
         }
-        self.check_storage(kind)?;
         if calls >= limits.calls_per_peer {
             let message = format!("{name} has reached its limit of {calls} calls in flight from one peer");
             return Err(Failure::new(ErrorKind::Limit, message));
@@ -102,10 +105,16 @@ impl Host {
             let message = format!("calls between nodes nest past the call depth of {}", limits.call_depth);
             return Err(Failure::new(ErrorKind::Limit, message));
         }
-        if self.life.is_draining() && self.tasks.of_chain(chain.id).next().is_none() {
+        if self.is_new_work_while_draining(chain, kind) {
             return Err(Failure::new(ErrorKind::Unreachable, format!("{name} is shutting down")));
         }
         Ok(())
+    }
+
+    fn is_new_work_while_draining(&self, chain: &Chain, kind: &Kind) -> bool {
+        self.life.is_draining()
+            && !matches!(kind, Kind::Unlock(_) | Kind::Lookup(_))
+            && self.tasks.of_chain(chain.id).next().is_none()
     }
 
     fn answer_at_once(&mut self, link: LinkId, question: u64, result: Result<Outcome, Failure>) {

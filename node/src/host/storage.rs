@@ -3,21 +3,24 @@
 use std::time::Duration;
 
 use dself_vm::host::NodeId;
+use futures_util::StreamExt;
 use tokio::time::{Instant, timeout};
 
 use super::Host;
 use super::state::durable::Durable;
 use crate::parts::references::Side;
 use crate::parts::storage::{Action, Committed, StoredPeer};
-use crate::store::{Change, Fault, Shared};
+use crate::store::log::Member;
+use crate::store::{Change, Fault, Shared, Store};
 use crate::wire::Convert;
 
 /// How long a stopping node waits for its disk.
 const CLOSING_TIME: Duration = Duration::from_secs(10);
+const RESIGNING_TIME: Duration = Duration::from_secs(2);
 
 impl Host {
     /// The store of a durable node.
-    pub fn store(&self) -> Option<Shared> {
+    pub fn store(&self) -> Option<Shared<dyn Store>> {
         self.storage.as_ref().map(|storage| storage.store.clone())
     }
 
@@ -40,8 +43,13 @@ impl Host {
     /// Ends a turn: lets out the frames that may go, and starts the commit that the rest wait for.
     /// The VM must be between steps, with no effects left to give.
     pub(super) fn end_turn(&mut self) {
+        self.check_lease();
         self.note_changes();
+        let has_lease = self.membership.as_ref().is_none_or(|membership| membership.tenure().is_some());
         let Some(storage) = &mut self.storage else { return self.open_gate() };
+        if !has_lease {
+            return self.refuse_waiting_frames();
+        }
         match storage.part.end_turn(self.vm.has_records(), !self.wires.gate.is_empty()) {
             Action::Release => self.open_gate(),
             Action::Commit => {
@@ -103,7 +111,7 @@ impl Host {
         let Some(storage) = &mut self.storage else { return };
         let Committed { bytes, ends_outage, ends_seeding } = storage.part.committed();
         if ends_outage {
-            tracing::info!(store = storage.store.name(), "the store takes commits again");
+            tracing::info!(store = storage.store_name, "the store takes commits again");
         }
         self.meters.committed(began, bytes);
         if ends_seeding {
@@ -112,20 +120,34 @@ impl Host {
         self.let_out_committed();
     }
 
-    /// Writes what is left, and lets go of the store.
+    /// Writes what is left, and lets go of the store, so that a standby may take over at once.
     pub(super) async fn close_store(&mut self) {
+        if self.inactivity().is_none() {
+            self.write_rest().await;
+        }
+        if let Some(membership) = self.membership.as_deref_mut() {
+            membership.reports = futures_util::stream::pending().boxed_local();
+            // If this fails, the lease runs out by itself.
+            let _ = timeout(RESIGNING_TIME, membership.member.clone().close(Member::resign)).await;
+        }
+    }
+
+    async fn write_rest(&mut self) {
         self.note_changes();
-        let Some(Durable { mut part, store }) = self.storage.take().map(|storage| *storage) else { return };
+        let Some(Durable { mut part, store, store_name }) = self.storage.take().map(|storage| *storage)
+        else {
+            return;
+        };
         // It would overtake the commit before it, and nothing in it has been answered for.
         let rest = if part.is_committing() { Vec::new() } else { part.begin_commit(self.vm.take_records()) };
         let closing = async {
             let written = store.clone().run(|store| store.commit(rest)).await;
-            written.and(store.clone().close().await)
+            written.and(store.clone().close(Store::close).await)
         };
         let closed = timeout(CLOSING_TIME, closing).await;
         if let Err(fault) = closed.unwrap_or_else(|_| Err(Fault::Unusable("its disk does not answer".into())))
         {
-            let cause = fault.of(store.name());
+            let cause = fault.of(store_name);
             tracing::error!(%cause, "stopped without storing changes that were never answered for");
         }
     }

@@ -63,7 +63,7 @@ impl Host {
             onward.map(|onward| self.relay(onward, passed)).is_some()
         } else if tunnel.opens {
             let end = self.tunnel(peer, name, from, link);
-            self.greet(Opening { gateway: Some(from), ..Opening::accepted(Trust::Guest) }, async { Ok(end) });
+            self.greet(Opening { gateway: Some(from), ..Opening::accepted(Trust::Guest) }, Ok(end));
             true
         } else if tunnel.closes {
             self.wires.tunnels.remove(&(peer, name)).is_some()

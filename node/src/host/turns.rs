@@ -38,12 +38,19 @@ impl Host {
         let mut linger = Linger::new(self.settings.has_own_thread);
         let mut has_backlog = false;
         loop {
-            let activity = self.work();
+            if self.membership.as_ref().is_some_and(|membership| membership.restart.is_some()) {
+                self = self.restart();
+            }
+            let (activity, was_leaving) = (self.work(), self.life.is_leaving());
             if let Activity::Exclusive(process) = activity {
                 self.put_news_aside(process).await;
                 continue;
             }
             self.advance_life(activity);
+            // A standby need not wait for the goodbyes.
+            if self.membership.is_some() && self.life.is_leaving() && !was_leaving {
+                self.close_store().await;
+            }
             if self.life.has_stopped() {
                 break;
             }
@@ -58,17 +65,24 @@ impl Host {
                 if has_rung {
                     self.ring_alarms();
                 }
-                let news = self.take_news(&mut commands, context);
+                let news = self.take_reports(context) + self.take_news(&mut commands, context);
+                self.check_lease();
                 has_backlog = news >= NEWS_PER_TURN;
                 linger.poll(news > 0 || has_rung || is_busy, context)
             })
             .await;
         }
         self.close_port().await;
-        self.close_store().await;
+        if self.membership.is_none() {
+            self.close_store().await;
+        }
     }
 
     fn take_news(&mut self, commands: &mut mpsc::UnboundedReceiver<Command>, context: &mut Context) -> usize {
+        // What comes after a change of role is for the next host.
+        if self.membership.as_ref().is_some_and(|membership| membership.restart.is_some()) {
+            return 0;
+        }
         let mut commands_taken = 0;
         while commands_taken < NEWS_PER_TURN
             && let Poll::Ready(Some(command)) = commands.poll_recv(context)
@@ -109,6 +123,7 @@ impl Host {
             }
             self.agenda.put_aside(event);
         }
+        self.silence_links_without_lease();
     }
 
     fn work(&mut self) -> Activity {

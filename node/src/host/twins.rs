@@ -40,6 +40,8 @@ impl Host {
         let link = self.peers.link_to(greeted.hello.id.convert())?;
         let linked = self.links.get(&link)?;
         let is_contested = linked.is_node && greeted.hello.is_node && greeted.verdict != Some(false);
+        // Epochs tell a takeover from a twin with no ping.
+        let is_contested = is_contested && self.peers.succession(&greeted.hello).is_eq();
         (is_contested && linked.incarnation != greeted.hello.incarnation).then_some(link)
     }
 

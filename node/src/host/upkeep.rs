@@ -44,12 +44,14 @@ impl Host {
         let is_unlinked = |home| self.peers.get(home).is_some_and(|peer| peer.link.is_none());
         self.locks.audit(is_unlinked, |question| self.questions.contains_key(&question));
         self.locks.probe_again();
+        self.inherited.refresh();
         self.references.end_hopeless_introductions(|owner| self.peers.keeper_of(owner));
         self.trim_tables();
     }
 
     fn sweep(&mut self) {
         self.sweep_peers();
+        self.inherited.sweep(|parent| self.vm.holds(parent), |node| self.peers.get(node).is_some());
         self.peers.sweep(|| self.vm.connections());
     }
 

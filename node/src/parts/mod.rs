@@ -5,6 +5,7 @@
 //! `next_deadline`, and is then told to `expire`.
 
 pub(crate) mod forks;
+pub(crate) mod inherited;
 pub(crate) mod leases;
 pub(crate) mod locks;
 pub(crate) mod peers;

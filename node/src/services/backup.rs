@@ -1,4 +1,4 @@
-//! Copies a store out of a live node, and back into a folder. A backup is itself a store.
+//! Copies a store out of a live node, and back into a folder or a database. A backup is itself a store.
 
 use std::path::Path;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
 use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
-use dself_proto::{Dialler, Url};
+use dself_proto::{Dialler, Link, Patience, Urls};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
@@ -17,11 +17,13 @@ use uuid::Uuid;
 
 use crate::host::Remote;
 use crate::parts::storage::new_identity;
-use crate::store::{Draft, Fault, FileStore, Record, Snapshot, Store, StoreError};
+use crate::store::log::{self, Database};
+use crate::store::{Draft, Fault, FileStore, Postgres, Record, Snapshot, Store, StoreError};
 
 const PAGE_BYTES: usize = 1 << 20;
 /// An open snapshot keeps the store from reusing space, so neither end waits for the other for ever.
 const PATIENCE: Duration = Duration::from_secs(60);
+const TAKEOVER_TIME: Duration = Duration::from_secs(10);
 
 /// The records from a key on.
 fn read_page(snapshot: &dyn Snapshot, start: &[u8]) -> Result<BackupPage, Fault> {
@@ -67,14 +69,19 @@ impl Backups for Service {
     async fn take(&self, request: Request<BackupRequest>) -> Result<Response<Self::TakeStream>, Status> {
         let stopped = || Status::unavailable("the node has stopped");
         let failed = |fault: Fault| Status::internal(format!("its store {fault}"));
-        let (name, store) =
-            self.0.ask(|host| (host.status(0).name, host.store())).await.ok_or_else(stopped)?;
+        let (status, store) = self.0.ask(|host| (host.status(0), host.store())).await.ok_or_else(stopped)?;
+        let name = status.name;
         let expected = request.into_inner().name;
         if !expected.is_empty() && expected != name {
             return Err(Status::not_found(format!("the node there is named '{name}', not '{expected}'")));
         }
+        if status.failover.is_some_and(|failover| !failover.is_active) {
+            return Err(Status::unavailable(status.unreadiness));
+        }
         let store =
             store.ok_or(Status::failed_precondition("it keeps its world in memory, with no --data"))?;
+        let reader = store.clone().run(|store| Ok(store.reader())).await.map_err(failed)?;
+        let store = reader.map_or(store.clone(), |reader| store.beside(reader));
         let mut pages = pages(store.run(|store| store.snapshot()).await.map_err(failed)?);
         let (sender, stream) = mpsc::channel(1);
         tokio::spawn(async move {
@@ -91,11 +98,13 @@ impl Backups for Service {
 /// Copies the store of the node at `url`, with all that it has answered for, to a file that must be new.
 ///
 /// It writes on the calling thread.
-pub async fn back_up(dialler: &dyn Dialler, url: &Url, file: &Path) -> Result<(), StoreError> {
+pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(), StoreError> {
     let failed = |cause: &str| StoreError(format!("cannot back up {url}: {cause}"));
     if file.exists() {
         return Err(failed(&format!("{} exists already", file.display())));
     }
+    let patience = Patience { silence: PATIENCE, takeover: TAKEOVER_TIME };
+    let (_, url) = &Link::search(dialler, url, patience).await.map_err(|cause| failed(&cause.to_string()))?;
     let silent = |_| failed("it has fallen silent");
     let channel = timeout(PATIENCE, dself_proto::channel(dialler, url)).await.map_err(silent)?;
     let client = BackupsClient::new(channel.map_err(|cause| failed(&cause.to_string()))?);
@@ -117,23 +126,52 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Url, file: &Path) -> Result<()
     }
 }
 
-/// Checks a backup, and makes it the store of a data folder that has none. With a new identity it is another
-/// node, which knows of no peer and shares no reference with any.
-pub fn restore(backup: &Path, data: &Path, has_new_identity: bool) -> Result<(), StoreError> {
+/// Where a backup is restored.
+#[derive(Clone, Copy)]
+pub enum Destination<'a> {
+    /// A data folder that has no store.
+    Folder(&'a Path),
+    /// A database that has no node of this name.
+    Postgres {
+        /// As for [`crate::Builder::store`].
+        url: &'a str,
+        /// The node's name.
+        name: &'a str,
+    },
+}
+
+/// Checks a backup, and makes a store of it. With a new identity it is another node, which knows of no peer and
+/// shares no reference with any. Answers where it is, with no secret. It blocks, and runs a runtime of its own.
+pub fn restore(backup: &Path, to: Destination, has_new_identity: bool) -> Result<String, StoreError> {
     let unreadable = |fault: Fault| fault.of(backup.display());
     let mut source = FileStore::in_backup(backup)?;
     let snapshot = source.snapshot().map_err(unreadable)?;
     let detach = has_new_identity.then(|| new_identity(snapshot.as_ref(), NodeId(Uuid::new_v4().as_u128())));
     let detach = detach.transpose().map_err(unreadable)?;
-    let copy = |StoredRecord { key, value }| match &detach {
-        Some(detach) => detach((key, value)).transpose(),
-        None => Some(Ok((key, value))),
+    let copy = |record: Result<Record, Fault>| match (record, &detach) {
+        (Ok(record), Some(detach)) => detach(record).transpose(),
+        (record, _) => Some(record),
     };
-    let mut draft = Draft::in_folder(data)?;
-    for page in pages(snapshot) {
-        let records =
-            page.and_then(|page| page.records.into_iter().filter_map(copy).collect::<Result<Vec<_>, _>>());
-        write(draft.store.as_mut(), records.map_err(unreadable)?)?;
+    match to {
+        Destination::Folder(folder) => {
+            let mut draft = Draft::in_folder(folder)?;
+            for page in pages(snapshot) {
+                let records = page.map_err(unreadable)?.records.into_iter().map(|it| Ok((it.key, it.value)));
+                let records: Result<Vec<_>, _> = records.filter_map(copy).collect();
+                write(draft.store.as_mut(), records.map_err(unreadable)?)?;
+            }
+            draft.finish().map(|()| folder.display().to_string())
+        }
+        Destination::Postgres { url, name } => {
+            let mut database = Postgres::new(url, name, PATIENCE).map_err(StoreError)?;
+            let records = snapshot.records_from(&[]).map_err(unreadable)?.filter_map(copy);
+            let mut source_fault = None;
+            let records = records
+                .inspect(|record| source_fault = record.as_ref().err().map(|it| it.of(backup.display())));
+            match log::create(&mut database, Uuid::new_v4().as_u64_pair().0, records) {
+                Ok(()) => Ok(format!("the store {}", database.name())),
+                Err(fault) => Err(source_fault.unwrap_or_else(|| fault.of(database.name()))),
+            }
+        }
     }
-    draft.finish()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use axum::Router;
-use axum::extract::State;
+use axum::extract::{RawQuery, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::get;
@@ -52,8 +52,11 @@ pub(crate) async fn serve(
     }
 }
 
-async fn readiness(State(node): State<Remote>) -> (StatusCode, String) {
-    match node.ask(|host| host.unreadiness()).await.unwrap_or_else(|| Some("stopped".into())) {
+/// With `?standby`, a standby that could take over passes too, so that a rolling upgrade can wait for it.
+async fn readiness(State(node): State<Remote>, RawQuery(query): RawQuery) -> (StatusCode, String) {
+    let takes_standby = query.is_some_and(|query| query == "standby");
+    let asked = node.ask(move |host| host.unreadiness().filter(|_| !(takes_standby && host.stands_by())));
+    match asked.await.unwrap_or_else(|| Some("stopped".into())) {
         None => (StatusCode::OK, "ready\n".into()),
         Some(cause) => (StatusCode::SERVICE_UNAVAILABLE, cause + "\n"),
     }

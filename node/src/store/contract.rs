@@ -6,6 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use redb::{BackendError, StorageBackend};
 
+use super::log::model::{Fate, Model};
+use super::log::tests::elect;
 use super::{Change, FORMAT, FORMAT_KEY, FileStore, Snapshot, Store, StoreError};
 
 /// A place that holds one store, and can be made to fail.
@@ -184,6 +186,52 @@ impl Site for FaultyDisk {
     }
 }
 
+/// A database whose statements each have two steps, the write and its reply.
+#[derive(Default)]
+struct FaultyDatabase {
+    model: Model,
+    steps_left: Arc<Mutex<Option<usize>>>,
+    statements_read: Arc<Mutex<usize>>,
+}
+
+impl Site for FaultyDatabase {
+    fn open(&self) -> Result<Box<dyn Store>, StoreError> {
+        let (steps_left, read) = (self.steps_left.clone(), self.statements_read.clone());
+        let wire = self.model.through(move |statement, _| {
+            *read.lock().unwrap() += usize::from(statement.starts_with("read"));
+            let mut steps = steps_left.lock().unwrap();
+            let Some(left) = steps.as_mut().filter(|_| statement == "append") else { return Fate::Answered };
+            let fate = [Fate::Lost, Fate::Unanswered].get(*left).copied().unwrap_or(Fate::Answered);
+            *left = left.saturating_sub(2);
+            fate
+        });
+        self.model.tables().state.iter_mut().for_each(|state| state.lease.term = Default::default());
+        let mut store = elect(wire).1.store;
+        // A replica checks the format of all that it is given.
+        if self.model.tables().state.as_ref().is_some_and(|state| state.last.number > 0) {
+            store
+                .snapshot()
+                .and_then(|it| super::check_format(it.as_ref()))
+                .map_err(|it| it.of("a model"))?;
+        }
+        Ok(store)
+    }
+
+    fn fail_after(&self, steps: Option<usize>) {
+        *self.steps_left.lock().unwrap() = steps;
+    }
+
+    fn crashed(&self) -> Self {
+        let site = Self::default();
+        *site.model.tables() = self.model.tables().clone();
+        site
+    }
+
+    fn bytes_read(&self) -> usize {
+        *self.statements_read.lock().unwrap() * 60_000
+    }
+}
+
 macro_rules! contract {
     ($kind:ident on $site:ident) => {
         contract!($kind on $site:
@@ -206,3 +254,4 @@ macro_rules! contract {
 }
 
 contract!(file on FaultyDisk);
+contract!(log on FaultyDatabase);

@@ -1,18 +1,21 @@
 //! The store: one ordered table of records, behind one interface. `docs/storage.md` gives the format.
 //!
-//! Everything here blocks, and none of it knows what the records mean. `contract` tests what each kind of
+//! It is a `file` in a `folder`, or a `log` in `postgres`. Everything here blocks, and none of it knows what the records mean. `contract` tests what each kind of
 //! store must do.
 
 #[cfg(test)]
 mod contract;
 mod file;
 mod folder;
+pub(crate) mod log;
+mod postgres;
 mod shared;
 mod write_buffer;
 
 pub(crate) use file::{Disk, FileStore};
 pub(crate) use folder::Draft;
-pub(crate) use shared::Shared;
+pub use postgres::Postgres;
+pub(crate) use shared::{Shared, Worker};
 
 /// The format that this release writes. It opens this one and all before it.
 const FORMAT: u32 = 1;
@@ -32,6 +35,11 @@ pub(crate) trait Store: Send {
 
     /// The records as they are now. A commit that has failed is in it whole or not at all.
     fn snapshot(&mut self) -> Result<Box<dyn Snapshot>, Fault>;
+
+    /// Another handle to take snapshots with, if that takes so long that commits must not wait for it.
+    fn reader(&self) -> Option<Box<dyn Store>> {
+        None
+    }
 
     /// Makes these changes, in order and all or none, and returns when they would outlast a crash.
     ///
@@ -64,7 +72,8 @@ pub struct StoreError(pub(crate) String);
 
 /// What is wrong with a store, without its name.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Fault {
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum Fault {
     #[error("is damaged: {0}")]
     Damaged(String),
     #[error("has format {0}, from a newer dself: this one reads up to format {FORMAT}")]
@@ -73,12 +82,14 @@ pub(crate) enum Fault {
     Open,
     #[error("exists already: move it away first")]
     Exists,
+    #[error("has gone back in time, and lost what was answered for: {0}")]
+    Rewound(String),
     #[error("cannot be used: {0}")]
     Unusable(String),
 }
 
 impl Fault {
-    pub fn of(&self, store: impl std::fmt::Display) -> StoreError {
+    pub(crate) fn of(&self, store: impl std::fmt::Display) -> StoreError {
         StoreError(format!("the store {store} {self}"))
     }
 }
@@ -88,7 +99,7 @@ fn format_record() -> Change {
     (FORMAT_KEY.into(), Some(FORMAT.to_be_bytes().into()))
 }
 
-fn check_format(snapshot: &dyn Snapshot) -> Result<(), Fault> {
+pub(crate) fn check_format(snapshot: &dyn Snapshot) -> Result<(), Fault> {
     let record = snapshot.records_from(FORMAT_KEY)?.next().transpose()?.filter(|(key, _)| key == FORMAT_KEY);
     match record.and_then(|(_, value)| value.try_into().ok()).map(u32::from_be_bytes) {
         Some(1..=FORMAT) => Ok(()),

@@ -1,50 +1,72 @@
-//! A store that threads take turns at.
+//! Runs what blocks away from the caller's thread, one job at a time.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::stream::{self, LocalBoxStream, StreamExt};
+use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
-use super::{Fault, Store};
+use super::Fault;
 
-#[derive(Clone)]
-pub(crate) struct Shared {
+/// Work that goes on for as long as anyone reads its reports.
+pub(crate) trait Worker: Send + 'static {
+    type Report: Send + 'static;
+
+    /// Does a little, and answers how long to pause before the next step.
+    fn step(&mut self, report: &mut dyn FnMut(Self::Report)) -> Duration;
+}
+
+pub(crate) struct Shared<T: ?Sized> {
     /// None once it is closed.
-    store: Arc<Mutex<Option<Box<dyn Store>>>>,
-    name: Arc<str>,
-    /// How long a job takes on a simulated disk, which needs no thread.
+    inner: Arc<Mutex<Option<Box<T>>>>,
+    /// How long a job takes in a simulation, which needs no thread.
     simulated_latency: Option<Duration>,
 }
 
-impl Shared {
-    pub fn new(store: Box<dyn Store>, simulated_latency: Option<Duration>) -> Self {
-        Self { name: store.name().into(), store: Arc::new(Mutex::new(Some(store))), simulated_latency }
+impl<T: ?Sized> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        Self { inner: self.inner.clone(), simulated_latency: self.simulated_latency }
+    }
+}
+
+impl<T: ?Sized + Send + 'static> Shared<T> {
+    pub fn new(inner: Box<T>, simulated_latency: Option<Duration>) -> Self {
+        Self { inner: Arc::new(Mutex::new(Some(inner))), simulated_latency }
     }
 
-    pub fn name(&self) -> &str {
-        &self.name
+    /// Something else that is run in the same way.
+    pub fn beside<U: ?Sized + Send + 'static>(&self, other: Box<U>) -> Shared<U> {
+        Shared::new(other, self.simulated_latency)
     }
 
-    /// Runs a job on the store, away from the caller's thread.
-    pub async fn run<T: Send + 'static>(
+    pub async fn run<R: Send + 'static>(
         self,
-        job: impl FnOnce(&mut dyn Store) -> Result<T, Fault> + Send + 'static,
-    ) -> Result<T, Fault> {
-        self.take_turn(|store| job(store.as_deref_mut().ok_or_else(closed)?)).await
+        job: impl FnOnce(&mut T) -> Result<R, Fault> + Send + 'static,
+    ) -> Result<R, Fault> {
+        self.take_turn(|inner| job(inner.as_deref_mut().ok_or_else(closed)?)).await
     }
 
-    /// Closes it, whoever else still has it.
-    pub async fn close(self) -> Result<(), Fault> {
-        self.take_turn(|store| store.take().ok_or_else(closed)?.close()).await
-    }
-
-    async fn take_turn<T: Send + 'static>(
+    /// Ends it with this job, whoever else still has it.
+    pub async fn close(
         self,
-        job: impl FnOnce(&mut Option<Box<dyn Store>>) -> T + Send + 'static,
-    ) -> T {
-        let job = move || job(&mut self.store.lock().unwrap_or_else(PoisonError::into_inner));
-        let Some(latency) = self.simulated_latency else {
+        job: impl FnOnce(Box<T>) -> Result<(), Fault> + Send + 'static,
+    ) -> Result<(), Fault> {
+        self.take_turn(|inner| job(inner.take().ok_or_else(closed)?)).await
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Option<Box<T>>> {
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn take_turn<R: Send + 'static>(
+        self,
+        job: impl FnOnce(&mut Option<Box<T>>) -> R + Send + 'static,
+    ) -> R {
+        let simulated_latency = self.simulated_latency;
+        let job = move || job(&mut self.lock());
+        let Some(latency) = simulated_latency else {
             let done = spawn_blocking(job).await;
             // To go on after a panic in the store would be to guess at what is on disk.
             return done.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()));
@@ -54,6 +76,33 @@ impl Shared {
         let result = job();
         sleep(latency / 2).await;
         result
+    }
+}
+
+impl<T: Worker> Shared<T> {
+    /// Sets it going, on a thread that no long step of the VM delays. In a simulation it runs as this is polled.
+    pub fn reports(self, name: &str) -> std::io::Result<LocalBoxStream<'static, T::Report>> {
+        if self.simulated_latency.is_some() {
+            let steps = stream::unfold((self, Duration::ZERO), async |(worker, pause)| {
+                sleep(pause).await;
+                let step = worker.clone().run(|worker| {
+                    let mut reports = Vec::new();
+                    Ok((worker.step(&mut |report| reports.push(report)), reports))
+                });
+                step.await.ok().map(|(pause, reports)| (stream::iter(reports), (worker, pause)))
+            });
+            return Ok(steps.flatten().boxed_local());
+        }
+        let (sender, mut reports) = mpsc::unbounded_channel();
+        std::thread::Builder::new().name(name.into()).spawn(move || {
+            while !sender.is_closed() {
+                let pause =
+                    self.lock().as_mut().map(|worker| worker.step(&mut |report| drop(sender.send(report))));
+                let Some(pause) = pause else { return };
+                std::thread::sleep(pause);
+            }
+        })?;
+        Ok(stream::poll_fn(move |context| reports.poll_recv(context)).boxed_local())
     }
 }
 

@@ -170,10 +170,10 @@ impl Link {
         Ok(self.frames.remove(0))
     }
 
-    /// Waits until the other end has spoken, and leaves what it said to be received.
-    pub(crate) async fn peek(&mut self) -> Result<(), LinkError> {
+    /// Waits until the other end has spoken, and leaves that to be received. Answers its hello, if it is one.
+    pub(crate) async fn peek(&mut self) -> Result<Option<&Hello>, LinkError> {
         self.frames = self.receive().await?;
-        Ok(())
+        Ok(if let Some(Kind::Hello(hello)) = self.frames.first() { Some(hello) } else { None })
     }
 
     /// Says goodbye, and waits at most this long for the other end to have seen it.

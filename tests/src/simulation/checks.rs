@@ -30,6 +30,20 @@ pub enum Guarantee {
     ErrorKinds,
     /// Once the faults stop, every call ends and no process, lock or export is left.
     Draining,
+    /// Whichever process of a node is active, each answered write is in the database once.
+    Takeover,
+    /// No process answers from a heap that another has moved on from.
+    Fencing,
+    /// While each process is stopped in turn, no short call fails or waits over half a second.
+    Handover,
+    /// A commit whose reply is lost fails no call.
+    LostReplies,
+    /// After each fault, one process serves and the others catch up, by themselves.
+    Recovery,
+    /// Once the database has gone back in time, every process says so and answers nothing.
+    Rewinding,
+    /// The tables are at most three times the size of the world.
+    Size,
 }
 
 /// How often each guarantee was put to the test, and how it was broken.
@@ -55,13 +69,13 @@ impl Verdict {
         self.violations.iter().any(|(broken, _)| *broken == guarantee)
     }
 
-    fn cover(&mut self, guarantee: Guarantee, was_at_stake: bool) {
+    pub(super) fn cover(&mut self, guarantee: Guarantee, was_at_stake: bool) {
         if was_at_stake {
             *self.covered.entry(guarantee).or_default() += 1;
         }
     }
 
-    fn require(&mut self, guarantee: Guarantee, holds: bool, evidence: impl FnOnce() -> String) {
+    pub(super) fn require(&mut self, guarantee: Guarantee, holds: bool, evidence: impl FnOnce() -> String) {
         if !holds {
             self.violations.push((guarantee, evidence()));
         }

@@ -8,6 +8,7 @@
 //! | `calm` | What is read and waited for afterwards |
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
 //! | `sabotage`, `relay` | Breakages that the checks must catch |
+//! | `failover` | Another scenario, with all of these of its own |
 //!
 //! A new guarantee takes a [`Guarantee`], jobs in `workload` that note their calls in the history, a
 //! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
@@ -16,6 +17,7 @@
 mod calm;
 mod checks;
 mod cluster;
+mod failover;
 mod faults;
 mod history;
 mod relay;
@@ -50,14 +52,38 @@ pub struct Run {
     pub verdict: Verdict,
 }
 
+/// What is simulated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Scenario {
+    /// Several nodes that use each other.
+    Network,
+    /// One node that is several processes on a database.
+    Failover,
+}
+
+impl Guarantee {
+    /// The one that checks it.
+    pub fn scenario(self) -> Scenario {
+        use Guarantee::*;
+        match self {
+            Takeover | Fencing | Handover | LostReplies | Recovery | Rewinding | Size => Scenario::Failover,
+            _ => Scenario::Network,
+        }
+    }
+}
+
 /// Runs one seed.
-pub fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Run {
+pub fn simulate(scenario: Scenario, seed: u64, sabotage: Option<Sabotage>) -> Run {
     let (sender, result) = mpsc::channel();
     let thread = std::thread::Builder::new().name(format!("seed {seed}")).stack_size(32 << 20);
     let running = thread.spawn(move || {
         let mut builder = tokio::runtime::Builder::new_current_thread();
         let runtime = builder.enable_time().start_paused(true).build_local(Default::default());
-        sender.send(runtime.expect("a runtime").block_on(run(Rng::with_seed(seed), sabotage)))
+        let (runtime, random) = (runtime.expect("a runtime"), Rng::with_seed(seed));
+        sender.send(match scenario {
+            Scenario::Network => runtime.block_on(run(random, sabotage)),
+            Scenario::Failover => runtime.block_on(failover::run(random, sabotage)),
+        })
     });
     running.expect("a thread");
     result.recv_timeout(4 * crate::PATIENCE).unwrap_or_else(|error| {

@@ -1,4 +1,4 @@
-//! Breaks a guarantee on purpose, to show that its check can fail. The network or a disk does it, so the product
+//! Breaks a guarantee on purpose, to show that its check can fail. The network or a store does it, so the product
 //! needs no switch for it.
 
 use dself_proto::v1::{Failure, Question, Reply, Run, answer::Outcome, frame::Kind, question};
@@ -29,6 +29,20 @@ pub enum Sabotage {
     Selectors,
     /// References are never given back.
     Releases,
+    /// The database keeps commits without their changes.
+    Amnesia,
+    /// Now and then the database tells a standby that the lease is free.
+    Haste,
+    /// A lease that is given up runs its whole term.
+    Lingering,
+    /// A commit that is repeated after a lost reply never arrives.
+    Repeats,
+    /// No lease is granted after the first.
+    Elections,
+    /// A database that has gone back makes up the commits that it lost.
+    Forgery,
+    /// The database never trims its log.
+    Hoarding,
 }
 
 impl Sabotage {
@@ -44,6 +58,13 @@ impl Sabotage {
             Self::Updates => Guarantee::Bank,
             Self::Selectors => Guarantee::ErrorKinds,
             Self::Releases => Guarantee::Draining,
+            Self::Amnesia => Guarantee::Takeover,
+            Self::Haste => Guarantee::Fencing,
+            Self::Lingering => Guarantee::Handover,
+            Self::Repeats => Guarantee::LostReplies,
+            Self::Elections => Guarantee::Recovery,
+            Self::Forgery => Guarantee::Rewinding,
+            Self::Hoarding => Guarantee::Size,
         }
     }
 

@@ -1,73 +1,76 @@
 //! Makes a world from records. They are checked like anything else that comes from outside.
 
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 use num_bigint::BigInt;
 
-use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Key, Piece, Slots, Stored, VARIABLE_KINDS};
+use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Piece, Slots, Stored, VARIABLE_KINDS};
 use super::read::{Records, damaged, required};
-use super::{OwnSlots, Store};
+use super::{OwnSlots, Store, piece_elements};
 use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block, nested_body_at};
-use crate::host::{
-    CellKind, Datum, ErrorKind, Failure, Flow, Limits, MethodCopy, NodeId, ObjectId, Reference, SourceText,
-};
+use crate::host::{CellKind, Datum, Flow, MethodCopy, NodeId, ObjectId, Reference, SourceText};
 use crate::objects::{
-    Content, Definition, Holding, Kind, Link, Object, ShapeId, Symbol, Template, Value, flag,
+    Content, Definition, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Template, Value, flag,
 };
 use crate::runtime::Runtime;
 use crate::syntax::arity;
 use crate::travel::Network;
 
-struct Loader<'a> {
-    runtime: &'a mut Runtime,
-    network: &'a mut Network,
-    records: &'a Records,
-    store: Store,
-    objects: HashMap<u64, Object>,
-    templates: HashMap<(u64, Kind), Template>,
-}
+/// The slots of an object that has a record for each, by number.
+pub(super) type SlotRecords = BTreeMap<u32, format::Slot>;
 
-impl Store {
-    /// Puts what the records hold into a world that is new.
-    pub fn load(runtime: &mut Runtime, network: &mut Network, records: &Records) -> Flow<Self> {
-        // What was within the limits when it was stored must open whatever they are now.
-        let limits = runtime.objects.limits;
-        let nesting = limits.nesting.max(Limits::default().nesting) + 2;
-        runtime.objects.limits = Limits { source_bytes: usize::MAX, nesting, ..limits };
-        let (store, objects, templates) = Default::default();
-        let store = Loader { runtime, network, records, store, objects, templates }.load();
-        runtime.objects.limits = limits;
-        runtime.objects.heap.log.unsaved = Default::default();
-        network.unsaved_exports = Some(Default::default());
-        store.map_err(|failure| Failure::new(ErrorKind::Storage, failure.message).into())
-    }
+/// The objects that earlier records have made, each with the numbers of its slots that have changed, or none if
+/// one has gone.
+pub(super) type Updates = HashMap<u64, Option<Vec<u32>>>;
+
+/// Puts records into the heap: as new objects, or into those that earlier records have made.
+pub(super) struct Loader<'a> {
+    pub runtime: &'a mut Runtime,
+    pub network: &'a mut Network,
+    /// Its shapes are among `shapes`.
+    pub records: &'a Records,
+    pub shapes: &'a HashMap<u64, format::Shape>,
+    pub slots: &'a HashMap<u64, SlotRecords>,
+    pub store: &'a mut Store,
+    pub objects: &'a mut HashMap<u64, Object>,
+    pub templates: &'a mut HashMap<(u64, Kind), Template>,
 }
 
 impl Loader<'_> {
     /// Goes over the objects several times, since they refer to each other in any order.
-    fn load(mut self) -> Flow<Store> {
+    pub fn load(&mut self, updates: &Updates) -> Flow {
         let records = self.records;
-        self.objects.reserve(records.object_count());
-        self.store.ids.reserve(records.object_count());
+        if self.objects.is_empty() {
+            self.objects.reserve(records.object_count());
+            self.store.ids.reserve(records.object_count());
+        }
         let mut code = Vec::new();
         for record in records.objects() {
             let (id, format::Object { body, .. }) = record?;
-            match self.allocate(id, &body)? {
-                Some(object) => _ = self.objects.insert(id, object),
-                None => code.push((id, body)),
+            if !updates.contains_key(&id) {
+                match self.allocate(id, &body)? {
+                    Some(object) => _ = self.objects.insert(id, object),
+                    None => code.push((id, body)),
+                }
             }
         }
         self.load_code(&code)?;
         for record in records.objects() {
             let (id, record) = record?;
             let object = self.objects[&id];
-            self.fill(id, object, &record.body)?;
+            match updates.get(&id) {
+                Some(slots) => self.update(id, object, &record.body, slots.as_deref())?,
+                None => self.fill(id, object, &record.body)?,
+            }
             object.set_hash(record.hash);
             self.runtime.objects.note_families(object);
+            object.set(if object.kind() == Kind::Code { 0 } else { flag::SAVED | flag::STORED });
             self.runtime.objects.heap.mark(object);
-            if self.store.ids.insert(object, id).is_some() {
+            self.store.last_id = self.store.last_id.max(id);
+            if self.store.ids.insert(object, id).is_some_and(|other| other != id) {
                 return damaged("two records are of one object");
             }
         }
@@ -75,41 +78,12 @@ impl Loader<'_> {
             let object =
                 self.value(stored)?.object().filter(|object| !object.kind().is_indirect() && id != 0);
             self.network.export_as(ObjectId(id), required(object, "an export is not an object")?);
+            self.network.last_export = self.network.last_export.max(id);
         }
-        self.finish()
+        Ok(())
     }
 
-    fn finish(mut self) -> Flow<Store> {
-        let records = self.records;
-        for object in self.runtime.objects.world.paths.keys().copied().collect::<Vec<_>>() {
-            if !self.store.ids.contains_key(&object) {
-                self.remember_slots(object, &[]);
-            }
-        }
-        let saved = self.store.ids.keys().chain(self.store.own_slots.keys());
-        saved
-            .filter(|object| object.kind() != Kind::Code)
-            .for_each(|object| object.set(flag::SAVED | flag::STORED));
-        let kept: foldhash::HashSet<u64> = self.templates.keys().map(|&(id, _)| id).collect();
-        let mut unused: Vec<u64> = records.shapes.keys().copied().filter(|id| !kept.contains(id)).collect();
-        unused.sort_unstable();
-        self.store.deleted.extend(unused.into_iter().map(Key::Shape));
-
-        let last_id = self.objects.keys().chain(records.shapes.keys()).copied().max().unwrap_or(0);
-        let last_export = records.exports.keys().copied().fold(records.header.last_export, u64::max);
-        if last_id.max(last_export) > u64::MAX / 2 {
-            return damaged("a number is out of range");
-        }
-        (self.store.last_id, self.store.header, self.network.last_export) =
-            (last_id, records.header, last_export);
-        if records.header.version != 0 {
-            // These records may be a backup, and numbers given out since then must not come back.
-            self.network.last_export = last_export.max(self.runtime.next_serial());
-        }
-        Ok(self.store)
-    }
-
-    fn value(&mut self, stored: &Stored) -> Flow<Value> {
+    pub fn value(&mut self, stored: &Stored) -> Flow<Value> {
         Ok(match stored {
             Stored::Nil => Value::NIL,
             Stored::Boolean(boolean) => (*boolean).into(),
@@ -287,16 +261,35 @@ impl Loader<'_> {
             .for_each(|(index, value)| self.runtime.objects.heap.store(object, index, value));
     }
 
-    fn fill(&mut self, id: u64, object: Object, body: &Body) -> Flow {
+    /// A standard vector may have another length in this library, so what does not fit is left out.
+    pub fn write_pieces(&mut self, id: u64, object: Object) -> Flow {
+        for piece in self.records.numbered_pieces(id) {
+            let (index, piece) = piece?;
+            let places = index * piece_elements(object.kind()).unwrap_or_default()..object.len();
+            let characters: Vec<char> = match (piece, object.kind()) {
+                (Piece::Values(stored), Kind::Vector) => {
+                    let values = self.values(&stored)?;
+                    places
+                        .zip(values)
+                        .for_each(|(at, value)| self.runtime.objects.heap.store(object, at, value));
+                    continue;
+                }
+                (Piece::Bytes(bytes), Kind::Bytes) => bytes.into_iter().map(char::from).collect(),
+                (Piece::Text(text), Kind::String | Kind::WideString) => text.chars().collect(),
+                _ => continue,
+            };
+            for (at, character) in places.zip(characters) {
+                self.runtime.objects.heap.fill_code(object, at..at + 1, character);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn fill(&mut self, id: u64, object: Object, body: &Body) -> Flow {
         match body {
             Body::Plain(slots) | Body::Bytes(slots, _) => return self.slots(id, object, slots),
             Body::Vector(slots, _) => {
-                let mut elements = Vec::with_capacity(object.values().len());
-                for piece in self.records.elements(id) {
-                    elements.extend(self.values(&piece?)?);
-                }
-                // A standard vector may have another length in this library.
-                self.store_all(object, elements.into_iter().take(object.values().len()));
+                self.write_pieces(id, object)?;
                 return self.slots(id, object, slots);
             }
             Body::Block { code, receiver, captures } => {
@@ -381,7 +374,7 @@ impl Loader<'_> {
         };
         let key = (shape_id, object.kind());
         if !self.templates.contains_key(&key) {
-            let shape = required(self.records.shapes.get(&shape_id), "an object's shape is missing")?;
+            let shape = required(self.shapes.get(&shape_id), "an object's shape is missing")?;
             let (slots, chain) = (self.definitions(shape.slots.iter())?, self.chain(&shape.cells)?);
             let template =
                 self.runtime.objects.template(object.kind(), slots, chain, shape.cells.notes.read());
@@ -400,9 +393,9 @@ impl Loader<'_> {
     }
 
     fn own_slots(&mut self, id: u64, object: Object, cells: &Cells) -> Flow {
-        let records = self.records.slots.get(&id).map_or(&[][..], Vec::as_slice);
-        let (mut definitions, chain) =
-            (self.definitions(records.iter().map(|(_, slot)| slot))?, self.chain(cells)?);
+        let (none, slots) = (SlotRecords::new(), self.slots);
+        let records = slots.get(&id).unwrap_or(&none);
+        let (mut definitions, chain) = (self.definitions(records.values())?, self.chain(cells)?);
         let removed = records.iter().filter(|(_, slot)| matches!(slot.holding, format::Holding::Removed));
         let removed: Vec<Symbol> =
             removed.map(|(_, slot)| self.runtime.objects.symbols.intern(&slot.name)).collect();
@@ -431,21 +424,24 @@ impl Loader<'_> {
             (edit.layout.annotation, edit.layout.families) = (notes.annotation, notes.families);
             edit.set_chain(chain);
         });
-        self.remember_slots(object, records);
+        self.store.remember_slots(&mut self.runtime.objects, object, records);
         Ok(())
     }
+}
 
-    fn remember_slots(&mut self, object: Object, records: &[(u32, format::Slot)]) {
-        let next_number = records.last().map_or(0, |(number, _)| number.saturating_add(1).min(u32::MAX / 2));
+impl Store {
+    pub(super) fn remember_slots(&mut self, objects: &mut Objects, object: Object, records: &SlotRecords) {
+        let next_number =
+            records.last_key_value().map_or(0, |(number, _)| number.saturating_add(1).min(u32::MAX / 2));
         let mut own = OwnSlots { next_number, ..OwnSlots::default() };
         for (number, slot) in records {
-            own.note(&self.runtime.objects.symbols.intern(&slot.name), Some(*number), None);
+            own.note(&objects.symbols.intern(&slot.name), Some(*number), None);
         }
-        for (name, slot) in self.runtime.objects.heap.shape(object.shape()).layout.clone().slots.iter() {
-            let value = self.runtime.objects.contents(object, slot);
-            self.runtime.objects.heap.mark(value);
+        for (name, slot) in objects.heap.shape(object.shape()).layout.clone().slots.iter() {
+            let value = objects.contents(object, slot);
+            objects.heap.mark(value);
             own.note(name, own.slots.get(name).and_then(|saved| saved.number), Some((slot.clone(), value)));
         }
-        self.store.own_slots.insert(object, own);
+        self.own_slots.insert(object, own);
     }
 }

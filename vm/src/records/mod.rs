@@ -6,13 +6,16 @@
 mod detach;
 mod format;
 mod load;
+mod loading;
 mod read;
 mod save;
+mod update;
 
 use foldhash::HashMap;
 
 pub use self::detach::Detacher;
 use self::format::{Header, Key, TEXT_PIECE};
+pub use self::loading::Loading;
 pub use self::read::Records;
 
 use crate::objects::{

@@ -27,26 +27,27 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Flow<T> {
 #[derive(Default)]
 struct Encoded {
     bytes: Vec<u8>,
-    /// Each record's number, and where its bytes end.
-    ends: Vec<(u64, usize)>,
+    /// Each record's number and part, and where its bytes end.
+    ends: Vec<(u64, u32, usize)>,
 }
 
 impl Encoded {
-    fn push(&mut self, id: u64, bytes: &[u8]) {
+    fn push(&mut self, id: u64, part: u32, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
-        self.ends.push((id, self.bytes.len()));
+        self.ends.push((id, part, self.bytes.len()));
     }
 
     /// Those from this number on.
-    fn since(&self, first: u64) -> impl Iterator<Item = (u64, &[u8])> {
-        (self.ends.partition_point(|(id, _)| *id < first)..self.ends.len()).map(|index| {
-            let (start, (id, end)) =
-                (index.checked_sub(1).map_or(0, |before| self.ends[before].1), self.ends[index]);
-            (id, &self.bytes[start..end])
+    fn since(&self, first: u64) -> impl Iterator<Item = (u64, u32, &[u8])> {
+        (self.ends.partition_point(|(id, ..)| *id < first)..self.ends.len()).map(|index| {
+            let (start, (id, part, end)) =
+                (index.checked_sub(1).map_or(0, |before| self.ends[before].2), self.ends[index]);
+            (id, part, &self.bytes[start..end])
         })
     }
 }
 
+/// All the records of a world, or those that some commits have changed.
 #[derive(Default)]
 pub struct Records {
     pub header: Header,
@@ -55,13 +56,27 @@ pub struct Records {
     pieces: Encoded,
     pub slots: HashMap<u64, Vec<(u32, format::Slot)>>,
     pub exports: BTreeMap<u64, Stored>,
+    pub deleted: Vec<Key>,
 }
 
 impl Records {
     pub fn read(records: impl Iterator<Item = (u128, Vec<u8>)>) -> Flow<Self> {
-        let mut read = Self::default();
+        Self::changes(Header::default(), records.map(|(key, bytes)| (key, Some(bytes))))
+    }
+
+    /// Changes, in ascending order of key, to a world that has this header.
+    pub(super) fn changes(
+        header: Header,
+        records: impl Iterator<Item = (u128, Option<Vec<u8>>)>,
+    ) -> Flow<Self> {
+        let mut read = Self { header, ..Self::default() };
         for (key, bytes) in records {
-            match required(Key::from_bits(key), "a record has an unknown key")? {
+            let key = required(Key::from_bits(key), "a record has an unknown key")?;
+            let Some(bytes) = bytes else {
+                read.deleted.push(key);
+                continue;
+            };
+            match key {
                 Key::Header if decode::<u32>(&bytes)? > VERSION => {
                     let version = decode::<u32>(&bytes)?;
                     return fail(
@@ -72,8 +87,8 @@ impl Records {
                 Key::Header => read.header = decode(&bytes)?,
                 _ if read.header.version == 0 => return damaged("it has no header"),
                 Key::Shape(id) => _ = read.shapes.insert(id, decode(&bytes)?),
-                Key::Object(id) => read.objects.push(id, &bytes),
-                Key::Piece(id, _) => read.pieces.push(id, &bytes),
+                Key::Object(id) => read.objects.push(id, 0, &bytes),
+                Key::Piece(id, part) => read.pieces.push(id, part, &bytes),
                 Key::Slot(id, number) => read.slots.entry(id).or_default().push((number, decode(&bytes)?)),
                 Key::Export(id) => _ = read.exports.insert(id, decode(&bytes)?),
             }
@@ -85,12 +100,22 @@ impl Records {
         self.objects.ends.len()
     }
 
+    pub fn object_ids(&self) -> impl Iterator<Item = u64> {
+        self.objects.ends.iter().map(|(id, ..)| *id)
+    }
+
     pub fn objects(&self) -> impl Iterator<Item = Flow<(u64, format::Object)>> {
-        self.objects.since(0).map(|(id, bytes)| Ok((id, decode(bytes)?)))
+        self.objects.since(0).map(|(id, _, bytes)| Ok((id, decode(bytes)?)))
+    }
+
+    /// Each with its index.
+    pub fn numbered_pieces(&self, id: u64) -> impl Iterator<Item = Flow<(usize, Piece)>> {
+        let pieces = self.pieces.since(id).take_while(move |(owner, ..)| *owner == id);
+        pieces.map(|(_, part, bytes)| Ok((part as usize, decode(bytes)?)))
     }
 
     pub fn pieces(&self, id: u64) -> impl Iterator<Item = Flow<Piece>> {
-        self.pieces.since(id).take_while(move |(owner, _)| *owner == id).map(|(_, bytes)| decode(bytes))
+        self.numbered_pieces(id).map(|piece| Ok(piece?.1))
     }
 
     /// A vector's elements, a piece at a time.

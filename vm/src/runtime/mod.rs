@@ -91,6 +91,11 @@ impl Runtime {
         self.serial
     }
 
+    /// Goes on from the time now, past the numbers that another process of this node may have given meanwhile.
+    pub fn skip_used_serials(&mut self) {
+        self.serial = self.serial.max(self.clock.wall().as_micros() as u64);
+    }
+
     /// The bytecode of a method or a block, which is compiled now if it never was.
     pub fn compiled<'a>(&mut self, code: &'a Object) -> Flow<&'a Compiled> {
         crate::compiler::compiled(&mut self.objects, &self.lookup.guards, primitives::find, code)

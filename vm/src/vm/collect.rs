@@ -15,7 +15,7 @@ const TIDY_DELAY: Duration = Duration::from_secs(1);
 const TIDY_DELAY_PER_MIB: Duration = Duration::from_millis(50);
 
 pub struct Pacing {
-    collect_always: bool,
+    pub collect_always: bool,
     tidy_at: Option<Duration>,
     pub minor_collections: u64,
     pub major_collections: u64,

@@ -2,6 +2,7 @@
 
 mod boot;
 mod collect;
+mod following;
 mod library;
 mod network;
 mod orders;
@@ -11,6 +12,7 @@ mod turns;
 use std::ops::Range;
 
 use self::collect::Pacing;
+pub use self::following::Follower;
 use self::reminders::Timekeeper;
 use crate::history::changed_library_slots;
 use crate::host::{
@@ -18,7 +20,7 @@ use crate::host::{
     Statistics, WatchId,
 };
 use crate::objects::{Definition, Holding};
-use crate::records::{Records, Store};
+use crate::records::{Loading, Records, Store};
 use crate::runtime::{Runtime, is_data_name};
 use crate::travel::{Network, Unpacker, Watches};
 
@@ -45,10 +47,7 @@ impl Vm {
         options: Options,
         records: impl Iterator<Item = (u128, Vec<u8>)>,
     ) -> Result<Self, Failure> {
-        let records = Records::read(records).map_err(|failure| *failure)?;
-        let mut vm = Self::new(options);
-        vm.load_records(&records)?;
-        Ok(vm)
+        Follower::new(options, records)?.into_vm()
     }
 
     /// For fuzzing, which cannot wait for a new standard world each time: loads these records in place of the
@@ -59,15 +58,9 @@ impl Vm {
         self.store = None;
         self.exported().into_iter().for_each(|id| self.unexport(id));
         self.runtime.objects.remove_additions();
-        self.load_records(&records)
-    }
-
-    fn load_records(&mut self, records: &Records) -> Result<(), Failure> {
-        let store = Store::load(&mut self.runtime, &mut self.network, records);
-        self.follow_log();
-        self.store = Some(store.map_err(|failure| *failure)?);
-        self.plan_tidying(self.runtime.clock.now());
-        Ok(())
+        let mut loading = Loading::default();
+        self.take_in(&mut loading, records)?;
+        self.finish_loading(loading)
     }
 
     /// Whether [`Vm::take_records`] has anything to give.

@@ -57,7 +57,7 @@ impl Durable {
     }
 }
 
-const VARIED: &str = "
+pub const VARIED: &str = "
     counter <- (| parent* <- traits clonable. n <- 0. next = (n: n + 1. n). adder: k = ([| :x | x + k]).
         pair = (| total <- 0. add: x = (total: total + x) | ([add: 5. total] & [total]) asVector) |)
     addFive <- counter adder: 5

@@ -1,10 +1,12 @@
 //! How far a node is from its start and from its end.
 
+use dself_vm::host::SourceText;
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
+use crate::base::TaskId;
 use crate::error::StartError;
 
 #[derive(Clone)]
@@ -17,7 +19,9 @@ pub(crate) enum Phase {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
     Serving,
-    /// New work is refused.
+    /// It will hand over once the work that was under way has ended, and until then takes more.
+    Finishing,
+    /// New work is refused, or left for a standby.
     Draining,
     /// What work remained has been cancelled.
     Unwinding,
@@ -30,6 +34,13 @@ pub struct Life {
     pub stage: Stage,
     /// When the stage ends, finished or not.
     pub deadline: Option<Instant>,
+    /// The files that have yet to run, last first.
+    pub unloaded: Vec<SourceText>,
+    /// The tasks that were under way when it began to finish.
+    pub unfinished: Vec<TaskId>,
+    /// Whether links are let in, and whether the world's files have run and been stored.
+    pub is_open: bool,
+    pub is_loaded: bool,
     pub unopened_port: Option<BoxFuture<'static, ()>>,
     pub servers: Vec<JoinHandle<()>>,
     /// The client that exports the native objects.
@@ -46,8 +57,26 @@ impl Drop for Life {
 
 impl Life {
     pub fn new(phase: watch::Sender<Phase>) -> Self {
-        let (deadline, unopened_port, servers, service) = Default::default();
-        Self { stage: Stage::Serving, deadline, unopened_port, servers, service, phase }
+        let (deadline, unloaded, unfinished, is_open, is_loaded, unopened_port, servers, service) =
+            Default::default();
+        Self {
+            stage: Stage::Serving,
+            deadline,
+            unloaded,
+            unfinished,
+            is_open,
+            is_loaded,
+            unopened_port,
+            servers,
+            service,
+            phase,
+        }
+    }
+
+    /// The process goes on with another heap.
+    pub fn forget_world(&mut self) {
+        (self.is_open, self.is_loaded, self.service) = (false, false, None);
+        self.unfinished.clear();
     }
 
     pub fn is_draining(&self) -> bool {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Link, LinkError, Sender};
+use dself_proto::{Feature, Link, LinkError, Sender};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
@@ -12,8 +12,8 @@ use tokio::time::Instant;
 use crate::base::{LinkId, Map, TaskId, Trust};
 use crate::parts::peers::Aim;
 
-/// The names of the [`dself_proto::Feature`]s that this node has.
-pub const FEATURES: &[&str] = &[dself_proto::Feature::Keys.name(), dself_proto::Feature::History.name()];
+/// The names of the [`Feature`]s that this node has.
+pub const FEATURES: &[&str] = &[Feature::Keys.name(), Feature::History.name(), Feature::Handover.name()];
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.
@@ -68,6 +68,8 @@ pub struct Linked {
     /// The name that its dialler gave it.
     pub name: u64,
     pub incarnation: u64,
+    /// Whether a standby may take the place of the other end.
+    pub can_fail_over: bool,
     pub features: Vec<String>,
     /// What this node dialled, if it did.
     pub aim: Option<Aim>,

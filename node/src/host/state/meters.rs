@@ -1,10 +1,11 @@
 //! What is counted only to be shown.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use dashmap::DashMap;
 use dself_proto::v1;
+use dself_vm::host::NodeId;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::Instant;
 use uuid::Uuid;
@@ -31,6 +32,20 @@ pub(crate) struct Published {
     pub frames_sent: Counter,
     pub unary_calls: Counter,
     pub peers: DashMap<Uuid, v1::PeerStatus>,
+    /// How often the process has changed its role, which ends every link within it.
+    pub restarts: Counter,
+    /// A standby learns it late.
+    id: Mutex<Uuid>,
+}
+
+impl Published {
+    pub fn id(&self) -> Uuid {
+        *self.id.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn set_id(&self, id: NodeId) {
+        *self.id.lock().unwrap_or_else(PoisonError::into_inner) = Uuid::from_u128(id.0);
+    }
 }
 
 pub struct Meters {

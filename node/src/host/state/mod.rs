@@ -5,6 +5,7 @@ pub mod durable;
 pub mod life;
 pub mod linger;
 pub mod links;
+pub mod membership;
 pub mod meters;
 pub mod questions;
 pub mod tasks;

@@ -5,6 +5,7 @@ use dself_vm::host::{NodeId, Reference};
 use tokio::time::Instant;
 
 use crate::base::{LinkId, Wait};
+use crate::parts::inherited::Want;
 use crate::parts::references::Receipt;
 
 #[derive(Clone)]
@@ -32,14 +33,12 @@ pub enum Purpose {
 
 pub enum Progress {
     /// It waits for a link, or for room on one. Its references are pinned.
-    Parked {
-        destination: Destination,
-        question: Box<v1::Question>,
-        dials: u8,
-    },
+    Parked { destination: Destination, question: Box<v1::Question>, dials: u8 },
     Sent {
         link: LinkId,
         at: Instant,
+        /// The question as it was parked, to send to a standby that takes over. Its references are pinned.
+        copy: Option<Box<(Destination, v1::Question)>>,
     },
 }
 
@@ -49,6 +48,8 @@ pub struct Asked {
     pub progress: Progress,
     /// The object that it concerns, if it is an unlock.
     pub unlocks: Option<Reference>,
+    /// The parent that it is for, if a copy of that is kept.
+    pub inherits: Option<Box<(Reference, Want)>>,
     /// Its console has been told what it waits for.
     pub is_announced: bool,
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dself_proto::LinkError;
+use dself_proto::{LinkError, Urls};
 use dself_vm::host::{ErrorKind, Failure, NodeId};
 use tokio::time::Instant;
 
@@ -44,6 +44,8 @@ impl Route {
 #[derive(Debug, PartialEq)]
 pub(crate) struct Dial {
     pub aim: Aim,
+    /// For an address, with those of the other processes of the node that was there.
+    pub hosts: Option<Urls>,
     /// As `link` and `lost_link` in this node's hello.
     pub name: u64,
     pub lost_link: u64,
@@ -131,7 +133,19 @@ impl Peers {
         let (now, failures) = (Instant::now(), attempt.failures);
         (attempt.began, attempt.relay_at, attempt.expected) = (Some(now), Some(now + HEAD_START), expected);
         let gateway = if let Aim::Tunnel(node) = aim { self.relay_for(node, failures) } else { None };
-        self.actions.push(Action::Dial(Dial { aim, name: self.random.u64(1..), lost_link, gateway }));
+        let hosts = if let Aim::Address(address) = &aim { self.hosts(address, expected) } else { None };
+        self.actions.push(Action::Dial(Dial { aim, hosts, name: self.random.u64(1..), lost_link, gateway }));
+    }
+
+    fn hosts(&self, address: &str, expected: Option<NodeId>) -> Option<Urls> {
+        let was_there = || self.known.values().find(|peer| peer.place() == address);
+        let peer = expected.and_then(|node| self.get(node)).or_else(was_there);
+        let Some(peer) = peer.filter(|peer| peer.epoch > 0 || !peer.standbys.is_empty()) else {
+            return address.parse().ok();
+        };
+        let mut hosts: Urls = format!("//{address}/{}", peer.name).parse().ok()?;
+        peer.standbys.iter().chain([&peer.address]).for_each(|address| _ = hosts.learn(address));
+        Some(hosts)
     }
 
     /// The route through a relay to the node that a dial of an address is for, if that is still unlinked.

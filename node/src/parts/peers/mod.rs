@@ -6,6 +6,7 @@ mod dials;
 mod tests;
 mod ways;
 
+use std::cmp::Ordering;
 use std::time::Duration;
 
 use dself_proto::{Url, v1};
@@ -19,6 +20,7 @@ pub(crate) use dials::{Aim, Dial, Waiting};
 pub(crate) use ways::Way;
 
 const MOST_RELAYS: usize = 4;
+const MOST_STANDBYS: usize = 14;
 /// The most pieces of output kept for a console's node while it is being dialled.
 const MOST_UNSENT: usize = 1024;
 /// The longest way to a peer: a client of a node with no port, behind a node with one.
@@ -30,6 +32,10 @@ pub(crate) struct Peer {
     pub is_durable: bool,
     /// What it advertises; empty if it has no port.
     pub address: String,
+    /// Where its other processes are.
+    standbys: Vec<String>,
+    /// That of its last link, if it can have standbys.
+    epoch: u64,
     /// Where this node last found it, which may be another name for the same place.
     pub found_at: Option<String>,
     /// Who relays for it, if it has no port. That may be this node.
@@ -54,6 +60,8 @@ impl Peer {
             is_node: route.is_node,
             is_durable: route.is_node && route.is_durable,
             address: route.address.parse::<Url>().map(|url| url.address()).unwrap_or_default(),
+            standbys: addresses(route.standbys),
+            epoch: 0,
             found_at: None,
             gateway: route.gateway.map(Convert::convert),
             relays: Vec::new(),
@@ -73,7 +81,7 @@ impl Peer {
             is_durable: self.is_durable,
             address: self.address.clone(),
             gateway: self.gateway.map(Convert::convert),
-            standbys: Vec::new(),
+            standbys: self.standbys.clone(),
         }
     }
 
@@ -85,6 +93,14 @@ impl Peer {
     pub fn is_silent_for(&self, duration: Duration) -> bool {
         self.link.is_none() && self.heard.elapsed() >= duration
     }
+}
+
+/// Those that are well formed, and no more than are dialled.
+fn addresses(told: Vec<String>) -> Vec<String> {
+    told.iter()
+        .filter_map(|address| Some(address.parse::<Url>().ok()?.address()))
+        .take(MOST_STANDBYS)
+        .collect()
 }
 
 #[derive(Debug, PartialEq)]
@@ -206,7 +222,8 @@ impl Peers {
             let heard_of = Peer::new(route);
             match self.known.get_mut(&node) {
                 Some(peer) if peer.link.is_none() && peer.lost_link == 0 => {
-                    (peer.address, peer.gateway) = (heard_of.address, heard_of.gateway);
+                    (peer.address, peer.gateway, peer.standbys) =
+                        (heard_of.address, heard_of.gateway, heard_of.standbys);
                 }
                 Some(_) => {
                     self.note_relay(node, teller);
@@ -234,10 +251,11 @@ impl Peers {
 
     /// A peer has greeted, through a relay or not. Answers the output that waited for it.
     pub fn link_began(&mut self, link: LinkId, hello: v1::Hello, relay: Option<NodeId>) -> Vec<v1::Output> {
-        let v1::Hello { id, name, is_node, is_durable, address, .. } = hello;
+        let v1::Hello { id, name, is_node, is_durable, address, epoch, standbys, .. } = hello;
         let (node, address) = (id.convert(), if is_node { address } else { String::new() });
-        let mut peer = Peer::new(v1::Route { name, is_node, is_durable, address, ..Default::default() });
-        peer.link = Some(link);
+        let mut peer =
+            Peer::new(v1::Route { name, is_node, is_durable, address, standbys, ..Default::default() });
+        (peer.link, peer.epoch) = (Some(link), epoch);
         peer.gateway = peer.address.is_empty().then(|| relay.unwrap_or(self.here));
 
         let mut unsent_output = Vec::new();
@@ -254,6 +272,19 @@ impl Peers {
         relay.into_iter().for_each(|relay| self.note_relay(node, relay));
         self.actions.push(Action::Touched(node));
         unsent_output
+    }
+
+    /// How a greeting's epoch compares with the last of its node. One that has been silent for a lease may have been
+    /// restored from a backup, and so is not compared.
+    pub fn succession(&self, hello: &v1::Hello) -> Ordering {
+        let peer = self.get(hello.id.convert()).filter(|peer| !peer.is_silent_for(self.lease));
+        peer.filter(|peer| peer.epoch > 0 && hello.epoch > 0)
+            .map_or(Ordering::Equal, |peer| hello.epoch.cmp(&peer.epoch))
+    }
+
+    pub fn learn_standbys(&mut self, node: NodeId, told: Vec<String>) {
+        self.known.entry(node).and_modify(|peer| peer.standbys = addresses(told));
+        self.actions.push(Action::Touched(node));
     }
 
     pub fn link_ended(&mut self, node: NodeId, name: u64, heard: Instant) {

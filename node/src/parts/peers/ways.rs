@@ -1,6 +1,6 @@
 //! Finds the way to a peer or a URL.
 
-use dself_proto::{Url, UrlError};
+use dself_proto::{Url, UrlError, Urls};
 use dself_vm::host::{ErrorKind, Failure, NodeId};
 
 use super::dials::{Aim, Route};
@@ -25,9 +25,11 @@ impl Peers {
     /// From now on the URL is kept linked.
     pub fn note_url(&mut self, text: &str) -> Result<(), UrlError> {
         if !self.connections.contains_key(text) {
-            let url: Url = text.parse()?;
-            self.connections
-                .insert(text.to_owned(), Connection { address: url.address(), url, checked: None });
+            let urls: Urls = text.parse()?;
+            self.connections.insert(
+                text.to_owned(),
+                Connection { address: urls.addresses(), url: urls.first().clone(), checked: None },
+            );
         }
         Ok(())
     }
@@ -51,6 +53,10 @@ impl Peers {
             self.actions.extend((node != self.here).then_some(Action::Connected(node)));
         }
         Ok((self.link_to(node).map_or(Way::Here, Way::Link), Some(node)))
+    }
+
+    pub fn last_node_at(&self, url: &str) -> Option<NodeId> {
+        self.connections.get(url)?.checked
     }
 
     pub fn way_to(&self, node: NodeId) -> Result<Way, Failure> {

@@ -5,6 +5,7 @@
 
 mod opening;
 mod records;
+mod replica;
 #[cfg(test)]
 mod tests;
 
@@ -18,6 +19,7 @@ use crate::store::Change;
 pub(crate) use opening::{Past, new_identity, read_world};
 pub(crate) use records::StoredPeer;
 use records::{DEBT, IDENTITY, LOAN, PEER, TOKENS, WORLD, dealing_key, id_key};
+pub(crate) use replica::Replica;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// Lock entries follow the clock in microseconds, so with this margin locking costs a commit in ten seconds.
@@ -86,6 +88,7 @@ impl Storage {
     /// Goes on from what a store holds.
     pub fn resume(past: &Past) -> Self {
         Self {
+            pending: past.leftovers.iter().cloned().collect(),
             seed: if past.identity.is_some() { Seed::Stored } else { Seed::Loading },
             stored_peers: past.peers.iter().map(|(id, stored)| (*id, stored.encode_to_vec())).collect(),
             ..Self::default()

@@ -17,34 +17,42 @@ pub(crate) struct Past {
     pub loans: Vec<(NodeId, Reference)>,
     pub debts: Vec<(NodeId, Reference)>,
     pub entry_bound: u64,
+    /// What the first commit must delete.
+    pub leftovers: Vec<Change>,
 }
 
 /// A new world gets the identity in `options`. A store that is refused is left untouched.
 pub(crate) fn read_world(store: &mut dyn Store, mut options: Options) -> Result<(Vm, Past), Fault> {
-    let identity = read_all(&*store.snapshot()?, IDENTITY, |_, value| read_id(&value))?.pop().map(NodeId);
-    if identity.is_none() {
-        // The node was never ready, so its files will be loaded again from the start.
+    if read_identity(&*store.snapshot()?)?.is_none() {
         let leftovers = leftovers(&*store.snapshot()?)?;
         store.commit(leftovers)?;
     }
-    options.node = identity.unwrap_or(options.node);
-
     let snapshot = &*store.snapshot()?;
-    let bound = |_, value: Vec<u8>| value.try_into().ok().map(i64::from_be_bytes)?.try_into().ok();
-    let peer = |key: Vec<u8>, value: Vec<u8>| {
-        Some((NodeId(read_id(&key)?), StoredPeer::decode(value.as_slice()).ok()?))
-    };
-    let past = Past {
-        identity,
-        peers: read_all(snapshot, PEER, peer)?,
-        loans: read_all(snapshot, LOAN, |key, _| read_dealing(&key))?,
-        debts: read_all(snapshot, DEBT, |key, _| read_dealing(&key))?,
-        entry_bound: read_all(snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
-    };
+    let past = read_past(snapshot)?;
+    options.node = past.identity.unwrap_or(options.node);
     let vm = with_world(snapshot, |records| Vm::restore(options, records))?;
     let vm = vm.map_err(|failure| Fault::Unusable(failure.message))?;
     store.commit(Vec::new())?;
     Ok((vm, past))
+}
+
+pub(super) fn read_identity(snapshot: &dyn Snapshot) -> Result<Option<NodeId>, Fault> {
+    Ok(read_all(snapshot, IDENTITY, |_, value| read_id(&value))?.pop().map(NodeId))
+}
+
+pub(super) fn read_past(snapshot: &dyn Snapshot) -> Result<Past, Fault> {
+    let bound = |_, value: Vec<u8>| value.try_into().ok().map(i64::from_be_bytes)?.try_into().ok();
+    let peer = |key: Vec<u8>, value: Vec<u8>| {
+        Some((NodeId(read_id(&key)?), StoredPeer::decode(value.as_slice()).ok()?))
+    };
+    Ok(Past {
+        identity: read_identity(snapshot)?,
+        peers: read_all(snapshot, PEER, peer)?,
+        loans: read_all(snapshot, LOAN, |key, _| read_dealing(&key))?,
+        debts: read_all(snapshot, DEBT, |key, _| read_dealing(&key))?,
+        entry_bound: read_all(snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
+        leftovers: Vec::new(),
+    })
 }
 
 /// Turns each record of a snapshot into that of a node with this identity and no ties to any other, or into
@@ -68,7 +76,7 @@ pub(crate) fn new_identity(
     })
 }
 
-fn malformed(tag: u8) -> Fault {
+pub(super) fn malformed(tag: u8) -> Fault {
     Fault::Damaged(format!("a record of kind '{}' is malformed", char::from(tag)))
 }
 
@@ -81,7 +89,8 @@ fn read_all<T>(
     snapshot.tagged(tag)?.map(|record| record.and_then(read)).collect()
 }
 
-fn leftovers(snapshot: &dyn Snapshot) -> Result<Vec<Change>, Fault> {
+/// Deletes a world that was never ready, whose files will be loaded again from the start.
+pub(super) fn leftovers(snapshot: &dyn Snapshot) -> Result<Vec<Change>, Fault> {
     let mut deletions = Vec::new();
     for tag in [DEBT, LOAN, PEER, TOKENS, WORLD] {
         deletions.extend(read_all(snapshot, tag, |key, _| Some(([vec![tag], key].concat(), None)))?);
@@ -90,7 +99,7 @@ fn leftovers(snapshot: &dyn Snapshot) -> Result<Vec<Change>, Fault> {
 }
 
 /// Gives the world's records to a reader that knows nothing of the store's faults.
-fn with_world<T>(
+pub(super) fn with_world<T>(
     snapshot: &dyn Snapshot,
     reader: impl FnOnce(&mut dyn Iterator<Item = (u128, Vec<u8>)>) -> T,
 ) -> Result<T, Fault> {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt;
 
 use dself_client::{Uuid, Value};
-use dself_proto::Url;
+use dself_proto::Urls;
 use serde::Deserialize;
 
 #[derive(Deserialize)]
@@ -57,7 +57,7 @@ impl Target {
         let Value::Object(object) = value else { return None };
         match object.reference() {
             Some(reference) => Some(Self::Object(reference.node?.into(), reference.object)),
-            None => Some(Self::Url(object.url()?.parse::<Url>().ok()?.to_string())),
+            None => Some(Self::Url(object.url()?.parse::<Urls>().ok()?.to_string())),
         }
     }
 }

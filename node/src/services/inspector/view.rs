@@ -127,5 +127,11 @@ pub(super) fn status(status: &Status) -> Json {
     "failingReminders": status.failing_reminders,
     "rollbacks": status.rollbacks,
         "heapBytes": status.heap_bytes,
+        "failover": status.failover.as_ref().map(|failover| json!({
+            "isActive": failover.is_active,
+            "active": failover.active,
+            "epoch": failover.epoch,
+            "standbys": failover.standbys.iter().map(|it| json!({ "address": it.address, "lag": it.lag_commits })).collect::<Json>(),
+        })),
     })
 }

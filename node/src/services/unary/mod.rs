@@ -15,7 +15,6 @@ use dself_proto::v1::objects_server::{Objects, ObjectsServer};
 use dself_proto::v1::{self, Reply};
 use futures_util::stream::{self, BoxStream, StreamExt};
 use prost::Message;
-use tokio::sync::OnceCell;
 use tonic::{Request, Response, Status};
 
 use crate::base::Trust;
@@ -40,10 +39,12 @@ pub(crate) struct Unary {
     most_leases: usize,
     message_bytes: usize,
     /// Begun by the first call, so that a node which has no such callers pays nothing.
-    session: OnceCell<Arc<Session>>,
+    /// It ends when the process changes its role.
+    session: tokio::sync::Mutex<Option<Arc<Session>>>,
 }
 
 struct Session {
+    restarts: u64,
     client: Client,
     reference_lease: Duration,
     message_bytes: usize,
@@ -59,7 +60,7 @@ pub(crate) fn service(node: Remote, settings: &Settings) -> ObjectsServer<Unary>
         reference_lease: settings.reference_lease,
         most_leases: settings.limits.exports_per_peer,
         message_bytes,
-        session: OnceCell::new(),
+        session: Default::default(),
     };
     ObjectsServer::new(unary).max_decoding_message_size(message_bytes)
 }
@@ -71,12 +72,18 @@ impl Unary {
         work: impl FnOnce(Arc<Session>, R) -> F,
     ) -> Answer<T> {
         self.node.published.unary_calls.count();
-        let session = self.session.get_or_try_init(|| self.begin_session()).await.map_err(status::of)?;
-        work(session.clone(), request.into_inner()).await.map(Response::new).map_err(status::of)
+        let session = self.session().await.map_err(status::of)?;
+        work(session, request.into_inner()).await.map(Response::new).map_err(status::of)
     }
 
-    async fn begin_session(&self) -> Result<Arc<Session>> {
+    async fn session(&self) -> Result<Arc<Session>> {
+        let mut present = self.session.lock().await;
+        let restarts = self.node.published.restarts.get();
+        if let Some(session) = present.as_ref().filter(|session| session.restarts == restarts) {
+            return Ok(session.clone());
+        }
         let session = Arc::new(Session {
+            restarts,
             client: Client::builder().name("the Objects service").over(self.node.link(Trust::Guest)).await?,
             reference_lease: self.reference_lease,
             message_bytes: self.message_bytes,
@@ -84,7 +91,7 @@ impl Unary {
             locks: Leases::new(self.most_leases),
         });
         tokio::spawn(sweep(Arc::downgrade(&session)));
-        Ok(session)
+        Ok(present.insert(session).clone())
     }
 }
 

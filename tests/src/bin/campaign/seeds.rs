@@ -6,7 +6,7 @@ use std::sync::mpsc;
 use std::thread;
 
 use clap::ValueEnum;
-use dself_tests::simulation::{Guarantee, Sabotage, simulate};
+use dself_tests::simulation::{Guarantee, Sabotage, Scenario, simulate};
 
 use crate::Outcome;
 
@@ -21,6 +21,9 @@ pub struct Simulate {
     /// How many to run at once; by default, one for each core
     #[arg(long)]
     jobs: Option<NonZero<usize>>,
+    /// What to simulate
+    #[arg(long, default_value = "network")]
+    scenario: Scenario,
     /// Break a guarantee on purpose
     #[arg(long)]
     sabotage: Option<Sabotage>,
@@ -45,8 +48,9 @@ impl Simulate {
             let sender = sender.clone();
             thread::spawn(move || {
                 for seed in (self.from..self.from + self.seeds).skip(job).step_by(jobs) {
-                    let run = simulate(seed, self.sabotage);
-                    let replays = !self.twice || simulate(seed, self.sabotage).history == run.history;
+                    let run = simulate(self.scenario, seed, self.sabotage);
+                    let replays =
+                        !self.twice || simulate(self.scenario, seed, self.sabotage).history == run.history;
                     sender.send((seed, run.verdict, replays)).expect("a waiting main thread");
                 }
             });
@@ -55,7 +59,7 @@ impl Simulate {
 
         let (mut tallies, mut failures) = (BTreeMap::<Guarantee, Tally>::new(), 0);
         for (seed, verdict, replays) in runs {
-            for &guarantee in Guarantee::value_variants() {
+            for &guarantee in Guarantee::value_variants().iter().filter(|it| it.scenario() == self.scenario) {
                 let tally = tallies.entry(guarantee).or_default();
                 let cases = verdict.covered.get(&guarantee).copied().unwrap_or(0);
                 tally.cases += cases;
@@ -81,6 +85,9 @@ impl Simulate {
 pub struct Replay {
     /// The seed to run
     seed: u64,
+    /// What to simulate
+    #[arg(long, default_value = "network")]
+    scenario: Scenario,
     /// Break a guarantee on purpose
     #[arg(long)]
     sabotage: Option<Sabotage>,
@@ -88,7 +95,7 @@ pub struct Replay {
 
 impl Replay {
     pub fn run(self) -> Outcome {
-        let run = simulate(self.seed, self.sabotage);
+        let run = simulate(self.scenario, self.seed, self.sabotage);
         let failures = run.verdict.failures();
         run.history.iter().chain(&failures).for_each(|line| println!("{line}"));
         if failures.is_empty() { Ok(()) } else { Err("the seed fails".into()) }

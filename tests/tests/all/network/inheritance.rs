@@ -3,11 +3,12 @@
 use std::fs;
 use std::time::Duration;
 
+use dself_node::Builder;
 use dself_node::Limits;
 use dself_vm::syntax::next_statement;
 use tokio::time::{Instant, sleep};
 
-use super::rig::{LEASE, Rig, simulate};
+use super::rig::{LEASE, Rig, simulate, soon, url};
 use super::terminal::Terminal;
 
 /// `alpha` and `gamma` each have a warm `heir` of `beta`'s `rules`.
@@ -177,5 +178,47 @@ fn conformance_programs_print_the_same_with_their_objects_on_two_nodes() {
             }
         }
         assert!(differences.is_empty(), "{differences}");
+    });
+}
+
+#[test]
+fn an_heir_that_keeps_what_it_inherits_goes_on_for_that_long_and_never_guesses() {
+    simulate(async |rig| {
+        let mut beta = rig.start("beta", |builder| builder).await;
+        let keep = |builder: Builder| builder.connect("beta", url("beta")).keep_inherited(6 * LEASE);
+        let mut alpha = rig.start("alpha", keep).await;
+        beta.value("base <- (| parent* = traits clonable. unused = (total + 1). unread <- 'four' |)").await;
+        beta.value("schema <- (| parent* = base. rate <- 2. total = (price * rate) |)").await;
+        alpha.value("heir <- (| parent* = beta schema. price <- 10 |). heir total").await;
+        beta.value("base _AddSlots: (| late = 'added' |)").await;
+        sleep(LEASE / 2).await;
+        alpha.value("heir rate: 3. nil").await;
+
+        rig.stall("beta");
+        sleep(LEASE).await;
+        for (source, value) in [
+            ("heir total @ heir unused", "30@31"),
+            ("heir unread, heir late", "'fouradded'"),
+            ("(heir copy price: 1) total", "3"),
+            ("(heir = heir) && [heir printString size > 0]", "true"),
+            ("[heir absent] onError: [| :e | e kind]", "'notUnderstood'"),
+            ("[heir rate: 4] onError: [| :e | e kind]", "'unreachable'"),
+            ("[beta schema] onError: [| :e | e kind]", "'unreachable'"),
+        ] {
+            assert_eq!(alpha.value(source).await, value, "{source}");
+        }
+        assert_eq!(rig.status("alpha").await.unreachable_parents, ["beta"]);
+
+        beta.value("schema _AddSlots: (| total = 0 |)").await;
+        assert_eq!(alpha.value("heir total").await, "30");
+        rig.heal("beta");
+        soon("the heir sees the change", async || alpha.value("heir total").await == "0").await;
+        assert_eq!(rig.status("alpha").await.unreachable_parents, [""; 0]);
+
+        rig.stall("beta");
+        sleep(2 * LEASE).await;
+        assert_eq!(alpha.value("heir total").await, "0");
+        sleep(5 * LEASE).await;
+        assert_eq!(alpha.value("[heir total] onError: [| :e | e kind]").await, "'unreachable'");
     });
 }

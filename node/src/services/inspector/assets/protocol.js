@@ -39,6 +39,8 @@
 /** @typedef {{id: string, name: string, address: string, isLinked: boolean, latencyMillis: number}} Peer */
 /** @typedef {{chain: string, node: string, ageMillis: number}} Party */
 /** @typedef {{object: string, token: string, holder: Party, waiters: Party[]}} Lock */
+/** @typedef {{address: string, lag: number}} Standby */
+/** @typedef {{isActive: boolean, active: string, epoch: number, standbys: Standby[]}} Failover */
 
 /**
  * @typedef {object} Status
@@ -53,6 +55,7 @@
  * @property {number} failingReminders
  * @property {number} rollbacks
  * @property {number} heapBytes
+ * @property {Failover | null} failover Only with a database.
  */
 
 export {};

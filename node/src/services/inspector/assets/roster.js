@@ -4,7 +4,7 @@ import { badge, paint } from "./directory.js";
 import { arrange, byId, fill, html } from "./dom.js";
 import { duration, several, size } from "./format.js";
 
-/** @import {Lock, Party} from "./protocol.js" */
+/** @import {Failover, Lock, Party} from "./protocol.js" */
 /** @import {Member} from "./survey.js" */
 
 /**
@@ -41,6 +41,13 @@ function condition({ isUp, status, latencyMillis }) {
   return [...load, latencyMillis && duration(latencyMillis)].filter(Boolean).join(" · ");
 }
 
+/** @param {Failover} failover */
+function processes({ isActive, active, epoch, standbys }) {
+  const role = isActive ? "active" : `not active; ${active || "none"} is`;
+  const lags = standbys.map(({ address, lag }) => `standby ${address}, ${several(lag, "commit")} behind`);
+  return [`${role} · epoch ${epoch}`, ...(lags.length > 0 ? lags : ["no standby"])];
+}
+
 /**
  * @param {Member[]} members
  * @param {(member: Member) => void} open
@@ -51,7 +58,9 @@ export function listNodes(members, open) {
   for (const member of members) {
     const key = `${member.id} ${member.address}`;
     const item = before.get(key) ?? newItem(member, open);
-    item.querySelector("small")?.replaceChildren(condition(member));
+    const failover = member.status?.failover;
+    const further = failover ? processes(failover).flatMap((line) => [html("br"), line]) : [];
+    item.querySelector("small")?.replaceChildren(condition(member), ...further);
     item.classList.toggle("down", !member.isUp);
     items.set(key, item);
   }

@@ -1,0 +1,317 @@
+//! Copies of remote parents, for `--keep-inherited`: what their heirs go on with while they cannot be reached.
+//!
+//! A parent is fetched with the questions that any node answers: a lookup of a selector that nothing has, a
+//! description for the names of its slots, then a lookup of each and a read of each data slot. What has not been
+//! fetched is never guessed at.
+
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+use dself_proto::Mentioning;
+use dself_proto::v1::{self, answer::Outcome, datum, outline_step, question};
+use dself_vm::host::{NodeId, Reference};
+use tokio::time::Instant;
+
+use crate::base::{Actions, Map, Set, later};
+use crate::wire::Convert;
+
+/// A lookup of so long a selector also makes the parent's node report every change to that object.
+const ABSENT_LENGTH: usize = 201;
+const MOST_SLOTS: u64 = 10_000;
+
+/// What a question wants of a parent.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Want {
+    Outline(v1::Lookup),
+    Names,
+    Value(String),
+    Assignment(String, v1::Datum),
+}
+
+impl Want {
+    /// None unless inheritance asks such questions.
+    pub fn of(kind: &question::Kind) -> Option<Self> {
+        let messages = match kind {
+            question::Kind::Lookup(lookup) => return Some(Self::Outline(lookup.clone())),
+            question::Kind::Run(run) => run.messages.as_slice(),
+            _ => return None,
+        };
+        let [v1::Message { selector, arguments, .. }] = messages else { return None };
+        let Some(datum::Kind::String(name)) = &arguments.first()?.kind else { return None };
+        match (selector.as_str(), &arguments[1..]) {
+            ("_ReadSlot:", []) => Some(Self::Value(name.clone())),
+            ("_WriteSlot:Put:", [value]) => {
+                Some(Self::Assignment(name.strip_suffix(':')?.into(), value.clone()))
+            }
+            _ => None,
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Action {
+    /// If its node is linked, ask this, and give the outcome to [`Inherited::answered`].
+    Ask(Reference, Want, Box<question::Kind>),
+    Pin(Reference),
+    Unpin(Reference),
+}
+
+#[derive(Default)]
+struct Parent {
+    /// What it answers to any selector that is not among its names.
+    absent: Option<v1::Outlines>,
+    /// None until it has been described, and if it has too many slots for that.
+    names: Option<Set<String>>,
+    /// By selector, and for a name space by whether the library asks.
+    outlines: Map<(String, bool), v1::Outlines>,
+    values: Map<String, v1::Parcel>,
+    is_name_space: bool,
+    is_outdated: bool,
+}
+
+impl Parent {
+    fn ancestors(&self) -> Vec<Reference> {
+        let mut ancestors = Vec::new();
+        for step in
+            self.absent.iter().flat_map(|outlines| &outlines.objects).flat_map(|outline| &outline.steps)
+        {
+            if let Some(kind @ (outline_step::Kind::Parents(_) | outline_step::Kind::Branch(_))) = &step.kind
+            {
+                kind.each_reference(&mut |reference| ancestors.push(reference.convert()));
+            }
+        }
+        ancestors
+    }
+}
+
+/// A node with kept parents and no link.
+struct Absence {
+    until: Instant,
+    /// A question to it has failed, so no more wait for it.
+    is_relied_on: bool,
+}
+
+pub(crate) struct Inherited {
+    here: NodeId,
+    time: Duration,
+    parents: Map<Reference, Parent>,
+    absences: Map<NodeId, Absence>,
+    actions: Actions<Action>,
+}
+
+fn mentions(actions: &mut Actions<Action>, action: fn(Reference) -> Action, message: &impl Mentioning) {
+    message.each_reference(&mut |reference| actions.push(action(reference.convert())));
+}
+
+impl Inherited {
+    pub fn new(here: NodeId, time: Duration) -> Self {
+        Self { here, time, parents: Map::default(), absences: Map::default(), actions: Actions::default() }
+    }
+
+    pub fn next_action(&mut self) -> Option<Action> {
+        self.actions.next()
+    }
+
+    pub fn is_on(&self) -> bool {
+        !self.time.is_zero()
+    }
+
+    fn keep(&mut self, object: Reference) {
+        if object.node != self.here && !self.parents.contains_key(&object) {
+            self.parents.insert(object, Parent { is_outdated: true, ..Parent::default() });
+            self.actions.push(Action::Pin(object));
+            self.fetch(object);
+        }
+    }
+
+    fn fetch(&mut self, object: Reference) {
+        self.look_up(object, "z".repeat(ABSENT_LENGTH), false);
+    }
+
+    fn look_up(&mut self, object: Reference, selector: String, for_library: bool) {
+        let lookup = v1::Lookup { selector, for_library };
+        self.actions.push(Action::Ask(
+            object,
+            Want::Outline(lookup.clone()),
+            question::Kind::Lookup(lookup).into(),
+        ));
+    }
+
+    fn read(&mut self, object: Reference, name: String) {
+        let arguments = vec![datum::Kind::String(name.clone()).into()];
+        let messages = vec![v1::Message { selector: "_ReadSlot:".into(), arguments, has_fail_block: false }];
+        self.actions.push(Action::Ask(
+            object,
+            Want::Value(name),
+            question::Kind::Run(v1::Run { messages, ..Default::default() }).into(),
+        ));
+    }
+
+    /// A question of a heir's, or of this part's, has been answered.
+    pub fn answered(&mut self, object: Reference, want: Want, outcome: &Outcome) {
+        match (want, outcome) {
+            (Want::Outline(lookup), Outcome::Outlines(outlines))
+                if lookup.selector.len() == ABSENT_LENGTH =>
+            {
+                self.take_absent(object, outlines);
+            }
+            (Want::Outline(lookup), Outcome::Outlines(v1::Outlines { objects, parts })) => {
+                for outline in objects {
+                    let object = Reference { object: dself_vm::host::ObjectId(outline.object), ..object };
+                    self.keep(object);
+                    let key = (lookup.selector.clone(), lookup.for_library && outline.is_name_space);
+                    let own = v1::Outlines { objects: vec![outline.clone()], parts: parts.clone() };
+                    let Some(parent) = self.parents.get_mut(&object) else { continue };
+                    parent.is_name_space = outline.is_name_space;
+                    mentions(&mut self.actions, Action::Pin, &own);
+                    mentions(&mut self.actions, Action::Unpin, &parent.outlines.insert(key, own));
+                }
+            }
+            (Want::Names, Outcome::Description(description)) => self.take_names(object, description),
+            (Want::Value(name), Outcome::Value(value)) => self.take_value(object, name, value.clone()),
+            (Want::Assignment(name, value), Outcome::Value(_)) => self.take_value(object, name, value.into()),
+            _ => {}
+        }
+    }
+
+    fn take_absent(&mut self, object: Reference, outlines: &v1::Outlines) {
+        let (Some(parent), Some(outline)) = (self.parents.get_mut(&object), outlines.objects.first()) else {
+            return;
+        };
+        let own = v1::Outlines { objects: vec![outline.clone()], parts: outlines.parts.clone() };
+        (parent.is_name_space, parent.is_outdated) = (outline.is_name_space, false);
+        mentions(&mut self.actions, Action::Pin, &own);
+        mentions(&mut self.actions, Action::Unpin, &parent.absent.replace(own));
+        let describe = question::Kind::Describe(v1::Describe { first: 0, count: MOST_SLOTS });
+        self.actions.push(Action::Ask(object, Want::Names, describe.into()));
+        parent.ancestors().into_iter().for_each(|ancestor| self.keep(ancestor));
+    }
+
+    fn take_names(&mut self, object: Reference, description: &v1::Description) {
+        let Some(parent) = self.parents.get_mut(&object) else { return };
+        let cells = description
+            .cells
+            .iter()
+            .filter(|cell| matches!(cell.kind(), v1::CellKind::Slot | v1::CellKind::Function));
+        let setters = cells
+            .clone()
+            .filter(|cell| cell.kind() == v1::CellKind::Slot)
+            .map(|cell| format!("{}:", cell.name));
+        let slots = description.slots.iter().map(|slot| slot.name.clone());
+        let names: Set<String> = slots.chain(cells.map(|cell| cell.name.clone())).chain(setters).collect();
+        for (_, gone) in parent.outlines.extract_if(|(selector, _), _| !names.contains(selector)) {
+            mentions(&mut self.actions, Action::Unpin, &gone);
+        }
+        for (_, gone) in parent.values.extract_if(|name, _| !names.contains(name)) {
+            mentions(&mut self.actions, Action::Unpin, &gone);
+        }
+        let is_whole = description.slot_count.max(description.cells.len() as u64) < MOST_SLOTS;
+        parent.names = is_whole.then(|| names.clone());
+        let askers = if parent.is_name_space { &[false, true][..] } else { &[false] };
+        for name in names {
+            askers.iter().for_each(|for_library| self.look_up(object, name.clone(), *for_library));
+        }
+        let data = description
+            .slots
+            .iter()
+            .filter(|slot| slot.kind() == v1::SlotKind::Assignable)
+            .map(|slot| &slot.name);
+        let cells =
+            description.cells.iter().filter(|cell| cell.kind() == v1::CellKind::Slot).map(|cell| &cell.name);
+        data.chain(cells).for_each(|name| self.read(object, name.clone()));
+    }
+
+    fn take_value(&mut self, object: Reference, name: String, value: v1::Parcel) {
+        if let Some(parent) = self.parents.get_mut(&object) {
+            mentions(&mut self.actions, Action::Pin, &value);
+            mentions(&mut self.actions, Action::Unpin, &parent.values.insert(name, value));
+        }
+    }
+
+    /// The kept answer to a question, and until when it may be used. Unless the question `has_failed`, there is
+    /// one only while an earlier failure shows that asking is in vain.
+    pub fn recall(&mut self, object: Reference, want: &Want, has_failed: bool) -> Option<(Outcome, Instant)> {
+        let (parent, absence) = (self.parents.get(&object)?, self.absences.get_mut(&object.node));
+        let until = match absence {
+            Some(absence) if absence.until > Instant::now() && (has_failed || absence.is_relied_on) => {
+                absence.is_relied_on = true;
+                absence.until
+            }
+            // It is linked, and has refused a read as it shuts down.
+            None if has_failed && matches!(want, Want::Value(_)) => Instant::now(),
+            _ => return None,
+        };
+        let outcome = match want {
+            Want::Outline(v1::Lookup { selector, for_library }) => {
+                let own = parent.outlines.get(&(selector.clone(), *for_library && parent.is_name_space));
+                let is_absent = parent.names.as_ref().is_some_and(|names| !names.contains(selector));
+                Outcome::Outlines(own.or(parent.absent.as_ref().filter(|_| is_absent))?.clone())
+            }
+            Want::Value(name) => Outcome::Value(parent.values.get(name)?.clone()),
+            Want::Names | Want::Assignment(..) => return None,
+        };
+        Some((outcome, until))
+    }
+
+    /// The nodes whose parents are being used from their copies.
+    pub fn relied_on(&self) -> impl Iterator<Item = NodeId> {
+        let relied_on = self.absences.iter().filter(|(_, it)| it.is_relied_on && it.until > Instant::now());
+        relied_on.map(|(node, _)| *node)
+    }
+
+    pub fn changed(&mut self, object: Reference) {
+        self.parents.entry(object).and_modify(|parent| parent.is_outdated = true);
+    }
+
+    pub fn link_ended(&mut self, node: NodeId) {
+        if self.is_on() {
+            self.absences
+                .insert(node, Absence { until: later(Instant::now(), self.time), is_relied_on: false });
+        }
+    }
+
+    /// Answers whether copies of its parents have been used since the last link.
+    pub fn link_began(&mut self, node: NodeId) -> bool {
+        self.parents.iter_mut().for_each(|(object, parent)| parent.is_outdated |= object.node == node);
+        self.absences.remove(&node).is_some_and(|absence| absence.is_relied_on)
+    }
+
+    /// Fetches again what has changed. It is done by the clock, so that a burst of changes costs one fetch.
+    pub fn refresh(&mut self) {
+        let outdated = self.parents.iter().filter(|(_, parent)| parent.is_outdated);
+        outdated
+            .map(|(object, _)| *object)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|object| self.fetch(object));
+    }
+
+    /// Drops the parents that nothing here can inherit from, and reads the data of the others again, since no
+    /// node reports an assignment.
+    pub fn sweep(&mut self, has_proxy: impl Fn(Reference) -> bool, is_known: impl Fn(NodeId) -> bool) {
+        let mut pending: Vec<_> = self.parents.keys().copied().filter(|object| has_proxy(*object)).collect();
+        let mut needed = Set::default();
+        while let Some(object) = pending.pop() {
+            if let Some(parent) =
+                self.parents.get(&object).filter(|_| is_known(object.node) && needed.insert(object))
+            {
+                pending.extend(parent.ancestors());
+            }
+        }
+        for (object, parent) in self.parents.extract_if(|object, _| !needed.contains(object)) {
+            self.actions.push(Action::Unpin(object));
+            parent
+                .outlines
+                .values()
+                .chain(&parent.absent)
+                .for_each(|it| mentions(&mut self.actions, Action::Unpin, it));
+            parent.values.values().for_each(|value| mentions(&mut self.actions, Action::Unpin, value));
+        }
+        self.absences.retain(|node, _| is_known(*node));
+        let data =
+            self.parents.iter().flat_map(|(object, it)| it.values.keys().map(|name| (*object, name.clone())));
+        data.collect::<Vec<_>>().into_iter().for_each(|(object, name)| self.read(object, name));
+    }
+}

@@ -1,0 +1,6 @@
+//! Nodes on a real PostgreSQL server, which each test starts for itself. `.ci/checks/postgres` installs it.
+
+mod faults;
+mod model;
+mod proxy;
+mod settings;
