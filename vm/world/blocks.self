@@ -15,6 +15,7 @@ traits block _AddSlots: (|
     exit = (self value: [^ nil]).
     exitValue = (self value: [| :result | ^ result]).
     loopExit = ([| :leave | [self value: leave] loop] exit).
+    loopContinue = ([exit] loop).
     loopExitValue = ([| :leave | [self value: leave] loop] exitValue).
 
     assert = (assert: 'an assertion failed').

@@ -1,5 +1,17 @@
 "What every collection understands. An heir supplies `do:`, which passes each element and its key;
- one that can change also supplies `add:`, `remove:IfAbsent:` and `removeAll`."
+ one that can change also supplies `add:`, `remove:IfAbsent:` and `removeAll`.
+
+ Each operation on one element is whole. A process can be stopped only at a call, at a turn of a loop
+ or in a wait, and in `_Indivisible` code only where that waits or calls a program's block, `hash`,
+ `=` or order. So an operation first does all of those, checks that what it has learnt still holds,
+ and only then changes anything. Loops over all the elements are not `_Indivisible`.
+
+ A walk that could lose its place takes a blank note with `_NextChange:`. The next `_NoteChange:At:` fills in
+ its `what` and `place`, and adds a blank note after it."
+
+traits _AddSlots: (| { 'Category: private'
+    changePrototype = (| isBlank. next. what. place. trail |).
+} |)
 
 traits _AddSlots: (| collection = (|
     parent* = traits clonable.
@@ -13,25 +25,23 @@ traits _AddSlots: (| collection = (|
 
     first = (firstIfAbsent: [failAsEmpty: 'first']).
     firstIfAbsent: none = (do: [| :each | ^ each]. none value).
-    last = (isEmpty ifTrue: [failAsEmpty: 'last'] False: [asVector last]).
+    last = ((asVector ifEmpty: [^ failAsEmpty: 'last']) last).
     soleElement = (size = 1 ifTrue: [first] False: [error: 'expected one element in ', (shortLabelOf: self)]).
     at: key = (at: key IfAbsent: [failAsAbsentKey: key]).
-    at: key IfAbsent: none = (do: [| :each. :k | k = key ifTrue: [^ each]]. none value).
+    at: key IfAbsent: none = (do: [| :each. :k | (is: k EqualTo: key) ifTrue: [^ each]]. none value).
     includesKey: key = (at: key IfAbsent: [^ false]. true).
     keys = (vectorMappedBy: [| :each. :key | key]).
     values = (vectorMappedBy: [| :each | each]).
 
     "Searching"
 
-    includes: element = (do: [| :each | each = element ifTrue: [^ true]]. false).
+    includes: element = (keysOf: element Do: [^ true]. false).
     includesAll: other = ((elementsOf: other) allSatisfy: [| :each | includes: each]).
     includesAny: other = ((elementsOf: other) anySatisfy: [| :each | includes: each]).
-    occurrencesOf: element = (countHowMany: [| :each | each = element]).
+    occurrencesOf: element = (countHowMany: [| :each | is: each EqualTo: element]).
     keyOf: element = (keyOf: element IfAbsent: [failAsAbsent: element]).
 
-    keyOf: element IfAbsent: none = (
-        do: [| :each. :key | each = element ifTrue: [^ key]].
-        none value).
+    keyOf: element IfAbsent: none = (keysOf: element Do: [| :key | ^ key]. none value).
 
     findFirst: test IfPresent: found IfAbsent: none = (
         do: [| :each. :key | (test value: each With: key) ifTrue: [^ found value: each With: key]].
@@ -55,11 +65,11 @@ traits _AddSlots: (| collection = (|
     removeKey: key = (removeKey: key IfAbsent: [failAsAbsentKey: key]).
     removeFirst = (removeFirstIfAbsent: [failAsEmpty: 'removeFirst']).
     removeLast = (removeLastIfAbsent: [failAsEmpty: 'removeLast']).
-    removeAllOccurrences: element = (removeAllSatisfying: [| :each | each = element]).
+    removeAllOccurrences: element = (removeAllSatisfying: [| :each | is: each EqualTo: element]).
     removeAllOccurences: element = (removeAllOccurrences: element).
 
     removeAllSatisfying: test = (
-        refillWith: (vectorFilteredBy: [| :each. :key | (test value: each With: key) not])).
+        rewriteBy: [| :each. :key. :kept | (test value: each With: key) ifFalse: [kept add: each]]).
 
     "Copying and transforming"
 
@@ -70,8 +80,10 @@ traits _AddSlots: (| collection = (|
     copyMappedBy: block = (copyContaining: (vectorMappedBy: block)).
     copyFilteredBy: test = (copyContaining: (vectorFilteredBy: test)).
     filterBy: test = (copyFilteredBy: test).
-    copyWithout: element = (copyFilteredBy: [| :each | each != element]).
-    mapBy: block = (refillWith: (vectorMappedBy: block)).
+    copyWithout: element = (
+        copyFilteredBy: [| :each |
+            each _IsRemote || [element _IsRemote] ifTrue: [(is: each EqualTo: element) not] False: [each != element]]).
+    mapBy: block = (mapByRefilling: block).
 
     mapBy: block Into: target = (
         do: [| :each. :key | target add: (block value: each With: key) WithKey: key].
@@ -82,10 +94,17 @@ traits _AddSlots: (| collection = (|
         target).
 
     "The elements of all the collections that the block answers."
-    gather: block = (| all |
-        all: lobby sequence copyRemoveAll.
-        do: [| :each. :key | all addAll: (block value: each With: key)].
-        all).
+    gather: block = (gather: block Into: lobby sequence copyRemoveAll).
+
+    gather: block Into: target = (
+        do: [| :each. :key | target addAll: (block value: each With: key)].
+        target).
+
+    groupBy: block = (| groups |
+        groups: lobby dictionary copyRemoveAll.
+        do: [| :each. :key |
+            (groups at: (block value: each With: key) IfAbsentPut: [lobby sequence copyRemoveAll]) add: each].
+        groups).
 
     "Converting"
 
@@ -114,7 +133,7 @@ traits _AddSlots: (| collection = (|
     = other = (
         (_Eq: other) ifTrue: [^ true].
         (isComparableTo: other) ifFalse: [^ false].
-        with: other Do: [| :mine. :theirs | (mine _Eq: theirs) || [mine = theirs] ifFalse: [^ false]].
+        with: other Do: [| :mine. :theirs | (mine _Eq: theirs) || [is: mine EqualTo: theirs] ifFalse: [^ false]].
         true).
 
     hash = (| mixed <- 1 |
@@ -138,6 +157,7 @@ traits _AddSlots: (| collection = (|
         text, '}').
 
     { 'Category: private'
+        changePrototype = traits changePrototype.
         labelOfKey: key Depth: depth = ('').
 
         "Only collections of one family can be equal."
@@ -147,6 +167,20 @@ traits _AddSlots: (| collection = (|
             (other _Understands: 'equalityFamily')
                 && [other equalityFamily = equalityFamily]
                 && [other size = size]).
+
+        "A reference whose object is gone equals only itself."
+        is: one EqualTo: other = (
+            one _IsRemote || [other _IsRemote] ifFalse: [^ one = other].
+            (one _Eq: other) || [unlessGone: [one = other] Answer: false]).
+
+        unlessGone: question Answer: default = (
+            question onError: [| :e | e kind = 'staleReference' ifTrue: [default] False: [e raise]]).
+
+        keysOf: element Do: found = (
+            element _IsRemote ifTrue: [^ do: [| :each. :key | (is: each EqualTo: element) ifTrue: [found value: key]]].
+            do: [| :each. :key |
+                (each _IsRemote ifTrue: [is: each EqualTo: element] False: [each = element])
+                    ifTrue: [found value: key]]).
 
         checkIsCollection: other = (
             (other _Understands: 'asVector') ifFalse: [
@@ -165,7 +199,17 @@ traits _AddSlots: (| collection = (|
             results asVector).
 
         vectorFilteredBy: test = ((filterBy: test Into: lobby sequence copyRemoveAll) asVector).
-        refillWith: contents = (removeAll. addAll: contents).
+
+        "The library's kinds keep what others have added or removed since the elements were `old`."
+        refillWith: contents Replacing: old = (removeAll. addAll: contents).
+
+        rewriteBy: step = (| old. new |
+            old: lobby sequence copyRemoveAll.
+            new: lobby sequence copyRemoveAll.
+            do: [| :each. :key | old add: each. step value: each With: key With: new].
+            refillWith: new asVector Replacing: old asVector).
+
+        mapByRefilling: block = (rewriteBy: [| :each. :key. :new | new add: (block value: each With: key)]).
 
         failAsEmpty: selector = (error: selector, ' needs an element, but the ', collectionName, ' is empty').
         failAsAbsent: element = (error: (shortLabelOf: element), ' is not in the ', collectionName).

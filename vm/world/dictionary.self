@@ -5,24 +5,34 @@ traits _AddSlots: (| dictionary = (|
     collectionName = 'dictionary'.
 
     at: key = (| position |
-        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
+        _Indivisible.
+        position: positionOf: key.
         position < 0 ifTrue: [failAsAbsentKey: key] False: [valueVector _At: position]).
 
     at: key IfAbsent: none = (| position |
-        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
+        _Indivisible.
+        position: positionOf: key.
         position < 0 ifTrue: [none value] False: [valueVector _At: position]).
 
     at: key Put: element = (| position |
-        position: hashIndex _Position: key Keys: keyVector IfFail: [locate: key].
-        position < 0 ifTrue: [position: enter: key At: -1 - position].
+        _Indivisible.
+        position: admit: key.
         valueVector _At: position Put: element.
         self).
 
+    "If another process puts a value there while the block runs, that one stays."
     at: key IfAbsentPut: make = (
-        at: key IfAbsent: [| element | element: make value. at: key Put: element. element]).
+        at: key IfAbsent: [| element |
+            _Indivisible.
+            element: make value.
+            at: key IfAbsent: [at: key Put: element. element]]).
 
-    at: key Put: element IfAbsent: none = (
-        (includesKey: key) ifTrue: [at: key Put: element] False: [none value]).
+    at: key Put: element IfAbsent: none = (| position |
+        _Indivisible.
+        position: positionOf: key.
+        position < 0 ifTrue: [^ none value].
+        valueVector _At: position Put: element.
+        self).
 
     if: key IsPresentDo: found = (if: key IsPresentDo: found IfAbsent: nil).
     if: key IsPresentDo: found IfAbsent: none = (found value: (at: key IfAbsent: [^ none value]) With: key).
@@ -30,27 +40,27 @@ traits _AddSlots: (| dictionary = (|
     add: element WithKey: key = (at: key Put: element).
     add: element = (error: 'a dictionary needs a key for ', (shortLabelOf: element), ': use at:Put:').
     addAll: other = (checkIsCollection: other. other do: [| :each. :key | at: key Put: each]. self).
-    remove: element IfAbsent: none = (removeKey: (keyOf: element IfAbsent: [^ none value])).
-    removeAll = (valueVector: lobby vector. resend.removeAll).
+    removeAll = (_Indivisible. valueVector: lobby vector. resend.removeAll).
 
-    removeAllSatisfying: test = (
-        (copyFilteredBy: test) do: [| :each. :key | removeKey: key].
-        self).
+    "A remote value is looked for as itself first, since other values' nodes may be away."
+    remove: element IfAbsent: none = (
+        element _IsRemote ifTrue: [
+            do: [| :each. :key | (each _Eq: element) && [removeKey: key IfHolds: each] ifTrue: [^ self]]].
+        do: [| :each. :key | (is: each EqualTo: element) && [removeKey: key IfHolds: each] ifTrue: [^ self]].
+        none value).
 
-    do: body = (walk: valueVector Do: body).
-    keys = (liveIn: keyVector Capacity: size).
-    values = (liveIn: valueVector Capacity: size).
+    do: body = (walk: keyVector Beside: valueVector From: firstUsed UpTo: used Do: body).
+    values = (_Indivisible. liveIn: valueVector).
     asDictionary = (self).
 
-    mapBy: block = (mapBy: block Into: self).
+    mapBy: block = (do: [| :each. :key | at: key Put: (block value: each With: key) IfAbsent: nil]).
     copyAddAll: other = (copy addAll: other).
     copyMappedBy: block = (copy mapBy: block).
     copyFilteredBy: test = (filterBy: test Into: copyRemoveAll).
     union: other = (copyAddAll: other).
 
     sortedBy: order Do: body = (| elements. allKeys |
-        elements: values.
-        allKeys: keys.
+        [_Indivisible. elements: values. allKeys: keys] value.
         elements keys
             sortedBy: [| :i. :j | order element: (elements at: i) Precedes: (elements at: j)]
                   Do: [| :i | body value: (elements at: i) With: (allKeys at: i)].
@@ -59,14 +69,18 @@ traits _AddSlots: (| dictionary = (|
     = other = (
         (_Eq: other) ifTrue: [^ true].
         (isComparableTo: other) && [
-            allSatisfy: [| :each. :key | each = (other at: key IfAbsent: [^ false])]]).
+            allSatisfy: [| :each. :key | is: each EqualTo: (other at: key IfAbsent: [^ false])]]).
 
     { 'Category: private'
         equalityFamily = 'dictionary'.
         labelOfKey: key Depth: depth = ((shortLabelOf: key Size: 60 Depth: depth), ': ').
-        vacate: position = (valueVector _At: position Put: nil. resend.vacate: position).
+        valueColumn = (valueVector).
+        valueColumn: column = (valueVector: column).
         unshare = (valueVector: valueVector _Clone. resend.unshare).
-        packValuesTo: capacity = (valueVector: (liveIn: valueVector Capacity: capacity)).
+
+        removeKey: key IfHolds: element = (
+            _Indivisible.
+            (element _Eq: (at: key IfAbsent: [^ false])) && [removeKey: key IfAbsent: [^ false]. true]).
     }
 |) |)
 

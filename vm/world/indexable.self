@@ -8,10 +8,10 @@ traits _AddSlots: (| indexable = (|
     firstKey = 0.
     lastKey = (size - 1).
     includesKey: i = (i isInteger && [i >= 0] && [i < size]).
-    at: i IfAbsent: none = ((includesKey: i) ifTrue: [at: i] False: [none value]).
+    at: i IfAbsent: none = (_Indivisible. (includesKey: i) ifTrue: [at: i] False: [none value]).
     firstIfAbsent: none = (at: 0 IfAbsent: none).
-    first = (size = 0 ifTrue: [failAsEmpty: 'first'] False: [at: 0]).
-    last = (size = 0 ifTrue: [failAsEmpty: 'last'] False: [at: size - 1]).
+    first = (_Indivisible. size = 0 ifTrue: [failAsEmpty: 'first'] False: [at: 0]).
+    last = (_Indivisible. size = 0 ifTrue: [failAsEmpty: 'last'] False: [at: size - 1]).
 
     do: body = (0 upTo: size Do: [| :i | body value: (at: i) With: i]. self).
     reverseDo: body = (size - 1 downTo: 0 Do: [| :i | body value: (at: i) With: i]. self).
@@ -22,7 +22,7 @@ traits _AddSlots: (| indexable = (|
         from: 0 UpTo: start Do: body).
 
     lastKeyOf: element IfAbsent: none = (
-        reverseDo: [| :each. :i | each = element ifTrue: [^ i]].
+        reverseDo: [| :each. :i | (is: each EqualTo: element) ifTrue: [^ i]].
         none value).
 
     copyFrom: start UpTo: end = (copyContaining: (asVector copyFrom: start UpTo: end)).
@@ -39,6 +39,9 @@ traits _AddSlots: (| indexable = (|
 
     isPrefixOf: other = ((size <= other size) && [self = (other copyFrom: 0 UpTo: size)]).
     isSuffixOf: other = ((size <= other size) && [self = (other copyFrom: other size - size)]).
+
+    copyWithoutPrefix: prefix = (copyFrom: ((prefix isPrefixOf: self) ifTrue: [prefix size] False: [0])).
+    copyWithoutSuffix: suffix = (copyAtMost: size - ((suffix isSuffixOf: self) ifTrue: [suffix size] False: [0])).
 
     "Dictionary order: the first difference decides, and a prefix comes first."
     < other = (
@@ -58,12 +61,14 @@ traits _AddSlots: (| mutableIndexable = (|
     parent* = traits indexable.
 
     at: i Put: element IfAbsent: none = (
+        _Indivisible.
         (includesKey: i) ifTrue: [at: i Put: element] False: [none value]).
 
     atAllPut: element = (0 upTo: size Do: [| :i | at: i Put: element]. self).
     mapBy: block = (0 upTo: size Do: [| :i | at: i Put: (block value: (at: i) With: i)]. self).
 
     swap: i With: j = (| held |
+        _Indivisible.
         held: at: i.
         at: i Put: (at: j).
         at: j Put: held).

@@ -20,6 +20,27 @@ traits _AddSlots: (| integer = (|
             ifTrue: [_IntegerPower: exponent]
              False: [_FloatPower: exponent]).
 
+    "From 0 up to the modulus, without it."
+    power: exponent Mod: modulus = (| result. base. rest |
+        exponent isInteger && [exponent >= 0] && [modulus isInteger] && [modulus > 0] ifFalse: [
+            ^ error: 'power:Mod: needs an integer from 0 and a positive integer, not ',
+                (shortLabelOf: exponent), ' and ', (shortLabelOf: modulus)].
+        result: 1 % modulus.
+        base: ((self % modulus) + modulus) % modulus.
+        rest: exponent.
+        [rest > 0] whileTrue: [
+            rest odd ifTrue: [result: (result * base) % modulus].
+            base: (base * base) % modulus.
+            rest: rest / 2].
+        result).
+
+    "The test of Miller and Rabin. With these bases it is certain below 3e24."
+    isPrime = (| bases |
+        self < 2 ifTrue: [^ false].
+        bases: (2 & 3 & 5 & 7 & 11 & 13 & 17 & 19 & 23 & 29 & 31 & 37 & 41) asVector.
+        bases do: [| :base | (self % base) = 0 ifTrue: [^ self = base]].
+        (self < 1849) || [bases allSatisfy: [| :base | seemsPrimeTo: base]]).
+
     gcd: n = (| a. b. rest |
         a: self.
         b: n.
@@ -48,6 +69,7 @@ traits _AddSlots: (| integer = (|
     +> count = (_ShiftRight: count).
 
     do: body = (0 upTo: self Do: [| :i | body value: i With: i]).
+    reverseDo: body = (self - 1 downTo: 0 Do: [| :i | body value: i With: i]).
 
     asCharacter = (_AsCharacter).
     asSmallInteger = (self).
@@ -57,6 +79,16 @@ traits _AddSlots: (| integer = (|
     printStringPadWith0ToSize: width = (
         self < 0 ifTrue: [^ '-', (negate printStringPadWith0ToSize: width - 1)].
         printString padOnLeft: width With: '0').
+
+    { 'Category: private'
+        seemsPrimeTo: base = (| rest. twos <- 0. x |
+            rest: self - 1.
+            [rest even] whileTrue: [rest: rest / 2. twos: twos + 1].
+            x: base power: rest Mod: self.
+            x = 1 ifTrue: [^ true].
+            twos do: [x = (self - 1) ifTrue: [^ true]. x: (x * x) % self].
+            false).
+    }
 |) |)
 
 traits smallInt _AddSlots: (| parent* = traits integer |)

@@ -56,9 +56,13 @@ traits collection _AddSlots: (|
         result).
 
     sum = (reduceWith: [| :a. :b | a + b] IfEmpty: 0).
+    sum: block = ((vectorMappedBy: block) sum).
     product = (reduceWith: [| :a. :b | a * b] IfEmpty: 1).
     min = (reduceWith: [| :a. :b | a min: b] IfEmpty: [failAsEmpty: 'min']).
     max = (reduceWith: [| :a. :b | a max: b] IfEmpty: [failAsEmpty: 'max']).
+
+    minBy: block = (bestBy: block Order: ascendingOrder IfEmpty: [failAsEmpty: 'minBy:']).
+    maxBy: block = (bestBy: block Order: [| :a. :b | b < a] IfEmpty: [failAsEmpty: 'maxBy:']).
 
     "The mean of integers is rounded to an integer."
     mean = (| total |
@@ -71,4 +75,35 @@ traits collection _AddSlots: (|
         sorted: asVector copySort.
         middle: sorted at: size / 2.
         size odd ifTrue: [middle] False: [((sorted at: (size / 2) - 1) + middle) /= 2]).
+
+    "Between two elements it interpolates, so `percentile: 50` is the median."
+    percentile: percent = (| sorted. scaled. below. low |
+        percent isNumber && [percent between: 0 And: 100] ifFalse: [
+            ^ error: 'percentile: needs a number from 0 to 100, not ', (shortLabelOf: percent)].
+        sorted: asVector copySort.
+        sorted isEmpty ifTrue: [^ failAsEmpty: 'percentile:'].
+        scaled: percent * (sorted size - 1).
+        below: scaled /- 100.
+        low: sorted at: below.
+        scaled = (below * 100) ifTrue: [^ low].
+        low + ((((sorted at: below + 1) - low) * (scaled - (below * 100))) /= 100)).
+
+    "Of a sample, so it divides by one less than the size."
+    standardDeviation = (| elements. centre |
+        elements: asVector.
+        elements size < 2 ifTrue: [^ error: 'standardDeviation needs two elements or more'].
+        centre: elements sum asFloat / elements size.
+        ((elements sum: [| :each | (each - centre) square]) / (elements size - 1)) squareRoot).
+
+    { 'Category: private'
+        "Of elements whose measures are equal, the first."
+        bestBy: block Order: order IfEmpty: none = (| best. bestMeasure. started <- false |
+            do: [| :each. :key. measure |
+                measure: block value: each With: key.
+                started not || [order element: measure Precedes: bestMeasure] ifTrue: [
+                    best: each.
+                    bestMeasure: measure.
+                    started: true]].
+            started ifTrue: [best] False: [none value]).
+    }
 |)

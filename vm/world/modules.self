@@ -23,18 +23,21 @@ traits _AddSlots: (| { 'Category: private'
     |).
 
     "A walk from the lobby. `-> 'name'` steps into a slot, and makes it if a module refers to an
-     object before defining it. `-> ()` answers the object that was reached."
+     object before defining it. `-> ()` answers the object that was reached. `\/->` makes a vector."
     modulePath = (|
         parent* = traits clonable.
         emptyObject = traits emptyObject.
         reached.
 
-        -> step = (| holder |
+        -> step = (follow: step Making: emptyObject).
+        \/-> step = (follow: step Making: lobby vector).
+
+        follow: step Making: prototype = (| holder |
             step _Kind = 'string' ifFalse: [^ reached].
             holder: reached.
             (holder _Eq: lobby) && [((reflect: lobby) includesKey: step) not] ifTrue: [holder: globals].
             ((reflect: holder) includesKey: step) ifFalse: [
-                holder _PutSlot: step Kind: 'constant' Contents: emptyObject _Clone IsParent: false].
+                holder _PutSlot: step Kind: 'constant' Contents: prototype _Clone IsParent: false].
             copy reached: (holder _SlotContents: step)).
     |).
 } |)

@@ -104,8 +104,18 @@ traits _AddSlots: (| number = (|
 
     printString = (_NumberPrintStringIfFail: [_Name]).
     printStringPrecision: digits = (_PrintStringPrecision: digits).
+    printStringWithCommas = (withCommas: printString).
+    printStringWithCommasPrecision: digits = (withCommas: (printStringPrecision: digits)).
 
     { 'Category: private'
+        withCommas: text = (| start. end. pieces |
+            start: (text first = '-') asInteger.
+            end: start.
+            [(end < text size) && [(text at: end) isDigit]] whileTrue: [end: end + 1].
+            pieces: lobby sequence copyRemoveAll add: (text copyFrom: end).
+            [end > (start + 3)] whileTrue: [pieces addFirst: ',', (text copyFrom: end - 3 UpTo: end). end: end - 3].
+            (text copyAtMost: end), pieces asString).
+
         risesBy: step = (
             step = 0 ifTrue: [error: 'a loop with a step of 0 would never end'].
             step > 0).

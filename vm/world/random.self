@@ -24,6 +24,10 @@ traits _AddSlots: (| random = (|
     boolean = (float < 0.5).
     character = ((integerBetween: 97 And: 122) asCharacter).
     string: count = (('' copySize: count) mapBy: [character]).
+
+    "Of version 4, from the system's own source, whatever the seed."
+    uuid = (nil _RandomUuid).
+
     oneOf: elements = (elements asVector at: (integer: elements size)).
 
     shuffle: elements = (

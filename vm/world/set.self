@@ -4,30 +4,36 @@ traits _AddSlots: (| set = (|
     parent* = traits setOrDictionary.
     collectionName = 'set'.
 
-    add: element = (| position |
-        position: hashIndex _Position: element Keys: keyVector IfFail: [locate: element].
-        position < 0 ifTrue: [enter: element At: -1 - position].
-        self).
-
+    add: element = (_Indivisible. admit: element. self).
     includes: element = (includesKey: element).
     occurrencesOf: element = ((includes: element) asInteger).
-    at: element IfAbsent: none = (keyVector _At: ((hashIndex _At: (placeOf: element)) ifNil: [^ none value])).
-    do: body = (walk: keyVector Do: body).
 
+    at: element IfAbsent: none = (| position |
+        _Indivisible.
+        position: positionOf: element.
+        position < 0 ifTrue: [none value] False: [keyVector _At: position]).
+
+    do: body = (walk: keyVector Beside: keyVector From: firstUsed UpTo: used Do: body).
     remove: element IfAbsent: none = (removeKey: element IfAbsent: none).
 
     removeFirstIfAbsent: none = (| element |
-        element: firstIfAbsent: [^ none value].
-        remove: element.
+        _Indivisible.
+        size = 0 ifTrue: [^ none value].
+        element: keyVector _At: firstUsed.
+        removePosition: firstUsed.
         element).
 
-    asVector = (liveIn: keyVector Capacity: size).
+    asVector = (_Indivisible. liveIn: keyVector).
     asSet = (self).
 
     = other = ((isComparableTo: other) && [includesAll: other]).
 
     { 'Category: private'
         equalityFamily = 'set'.
+
+        refillWith: contents Replacing: old = (
+            old do: [| :each | removeKey: each IfAbsent: nil].
+            addAll: contents).
     }
 |) |)
 

@@ -1,5 +1,5 @@
-"Collections that several processes may use at once. Each operation holds the collection's lock,
- and `do:` walks a copy so that its body runs without it."
+"Collections whose every operation holds their lock, so that `withLock:` keeps all other processes out.
+ The body of `do:` runs without it."
 
 traits _AddSlots: (|
     sharedSet = (|
@@ -14,7 +14,7 @@ traits _AddSlots: (|
         copy = (withLock: [resend.copy]).
         asVector = (withLock: [resend.asVector]).
         firstIfAbsent: none = (withLock: [resend.do: [| :each | ^ each]]. none value).
-        do: body = (asVector do: [| :each | body value: each With: each]. self).
+        do: body = (asVector do: [| :each | visit: each Do: body]. self).
     |).
 
     sharedDictionary = (|
@@ -23,13 +23,14 @@ traits _AddSlots: (|
         at: key = (withLock: [resend.at: key]).
         at: key IfAbsent: none = (withLock: [resend.at: key IfAbsent: none]).
         at: key Put: element = (withLock: [resend.at: key Put: element]).
+        at: key Put: element IfAbsent: none = (withLock: [resend.at: key Put: element IfAbsent: none]).
         includesKey: key = (withLock: [resend.includesKey: key]).
         removeKey: key IfAbsent: none = (withLock: [resend.removeKey: key IfAbsent: none]).
         removeAll = (withLock: [resend.removeAll]).
         copy = (withLock: [resend.copy]).
         keys = (withLock: [resend.keys]).
         values = (withLock: [resend.values]).
-        do: body = (| snapshot | snapshot: copy. snapshot walk: snapshot valueVector Do: body. self).
+        do: body = (keys do: [| :key | visit: key Do: body]. self).
     |).
 
     "Hands elements from producers to consumers. `stocked` counts those that nobody has claimed."

@@ -12,6 +12,8 @@ traits collection _AddSlots: (|
     copySortBy: order = (asVector mergeSortedBy: order).
     copySorted = (copySort).
     copySortedBy: order = (copySortBy: order).
+    copySortByKey: block = (sortedLikeSelf: (vectorSortedByKey: block)).
+    copySortBySelector: selector = (copySortByKey: [| :each | selector sendTo: each]).
     copyReverseSorted = (copySortBy: [| :a. :b | b < a]).
 
     sortedDo: body = (sortedBy: ascendingOrder Do: body).
@@ -20,30 +22,59 @@ traits collection _AddSlots: (|
 
     { 'Category: private'
         ascendingOrder = traits ascendingOrder.
+        sortedLikeSelf: elements = (elements).
+
+        vectorSortedByKey: block = (| elements. keys. places |
+            elements: lobby sequence copyRemoveAll.
+            keys: vectorMappedBy: [| :each. :key | elements add: each. block value: each With: key].
+            places: keys keys mergeSortedBy: [| :i. :j | (keys _At: i) < (keys _At: j)] Keys: keys.
+            places vectorMappedBy: [| :i | elements at: i]).
+
+        "For the kinds that have an order of their own. It sorts aside, and again if there was a change meanwhile."
+        arrange: contents Replacing: old By: newOrder = (| current. sorted |
+            [
+                current: asVector.
+                sorted: (contents _AmendedFrom: old To: current) mergeSortedBy: newOrder.
+                adopt: sorted By: newOrder IfStill: current
+            ] whileFalse.
+            self).
+
+        adopt: sorted By: newOrder IfStill: old = (
+            _Indivisible.
+            (asVector _HasElementsOf: old) && [adopt: sorted By: newOrder. true]).
     }
 |)
 
 "For collections that keep their elements in the order that they are given."
 traits _AddSlots: (| sortableMixin = (|
     sort = (sortBy: ascendingOrder).
-    sortBy: order = (refillWith: (asVector mergeSortedBy: order)).
+    sortBy: order = (| old | old: asVector. refillWith: (old mergeSortedBy: order) Replacing: old).
 |) |)
 
 traits mutableIndexable _AddSlots: (|
     sortableBehavior* = traits sortableMixin.
     copySortBy: order = (copyContaining: (asVector mergeSortedBy: order)).
+
+    { 'Category: private'
+        sortedLikeSelf: elements = (copyContaining: elements).
+    }
 |)
 
 traits vector _AddSlots: (|
     copySortBy: order = (mergeSortedBy: order).
 
     { 'Category: private'
-        "Sorts short runs by insertion, then merges them back and forth between two copies."
-        mergeSortedBy: order = (| source. target. spent. count. width <- 6 |
+        mergeSortedBy: order = (mergeSortedBy: order Keys: nil).
+
+        "Sorts runs, then merges them back and forth between two copies. If there are keys, the elements are
+         indexes of those, and the order is that of the keys' `<`."
+        mergeSortedBy: order Keys: keys = (| source. target. spent. count. width <- 65536 |
             count: _Size.
             source: _Clone.
-            0 upTo: count By: width Do: [| :low |
-                source insertionSortFrom: low UpTo: (count min: low + width) By: order].
+            ((order _Eq: ascendingOrder) || [keys isNotNil]) && [source sortPlainRunsOf: width Keys: keys] ifFalse: [
+                width: 6.
+                0 upTo: count By: width Do: [| :low |
+                    source insertionSortFrom: low UpTo: (count min: low + width) By: order]].
             [width < count] whileTrue: [
                 target ifNil: [target: _Clone].
                 0 upTo: count By: 2 * width Do: [| :low |
@@ -57,6 +88,12 @@ traits vector _AddSlots: (|
                 target: spent.
                 width: 2 * width].
             source).
+
+        "Answers whether the VM could sort them, as it can numbers and short strings."
+        sortPlainRunsOf: width Keys: keys = (
+            0 upTo: _Size By: width Do: [| :low |
+                _SortFrom: low UpTo: (_Size min: low + width) Keys: keys IfFail: [^ false]].
+            true).
 
         "The ascending order is written out in both inner loops, which spares a send a comparison."
         insertionSortFrom: low UpTo: high By: order = (| ascending. a. b. j |

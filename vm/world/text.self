@@ -50,6 +50,8 @@ traits string _AddSlots: (|
         pieces last isEmpty ifTrue: [pieces removeLast].
         pieces).
 
+    asTextLines = (lines).
+
     shrinkwrapped = (| start <- 0. end |
         end: size.
         [(start < end) && [(_At: start) _IsSpace]] whileTrue: [start: start + 1].

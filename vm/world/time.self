@@ -1,9 +1,26 @@
-"Moments, as milliseconds since 1970 in UTC, and the clocks that time a block."
+"Moments, as milliseconds since 1970 in UTC, and the clocks that time a block. A time that has a
+ `zone` of its own is the same moment, seen on that zone's calendar."
 
 traits _AddSlots: (| time = (|
     parent* = traits orderedClonable.
 
+    zone = 'UTC'.
+    "What lies below the millisecond."
+    microseconds = 0.
+
     current = (copy milliseconds: _WallClock).
+    year: y Month: m Day: d = (year: y Month: m Day: d Hour: 0 Minute: 0 Second: 0).
+
+    year: y Month: m Day: d Hour: h Minute: min Second: s = (| parts |
+        parts: lobby vector _CloneSize: 6 Filler: y.
+        ((((parts _At: 1 Put: m) _At: 2 Put: d) _At: 3 Put: h) _At: 4 Put: min) _At: 5 Put: s.
+        fromParts: (checked: (parts _TimeIn: zone IfFail: [
+            'the parts of a time are integers, not ', (shortLabelOf: parts)]))).
+
+    inZone: name = (| parts |
+        parts: checked: (0 _AddMonths: 0 Days: 0 In: name IfFail: [
+            'a time zone is named by a string, not ', (shortLabelOf: name)]).
+        fromParts: ((parts _At: 0 Put: milliseconds) _At: 1 Put: microseconds)).
 
     + offset = (
         offset isNumber ifFalse: [
@@ -11,39 +28,69 @@ traits _AddSlots: (| time = (|
         copy milliseconds: milliseconds + offset asInteger).
 
     - other = (other isNumber ifTrue: [self + other negate] False: [milliseconds - other milliseconds]).
-    < other = (milliseconds < other milliseconds).
-    = other = ((other _Understands: 'dayOfEra') && [milliseconds = other milliseconds]).
+    addDays: count = (addMonths: 0 Days: count).
+    addMonths: count = (addMonths: count Days: 0).
+    addYears: count = (addMonths: count * 12 Days: 0).
+
+    < other = (| theirs |
+        theirs: other milliseconds.
+        milliseconds = theirs ifTrue: [microseconds < (microsecondsOf: other)] False: [milliseconds < theirs]).
+
+    = other = (
+        (other _Understands: 'dayOfEra')
+            && [milliseconds = other milliseconds]
+            && [microseconds = (microsecondsOf: other)]).
+
     hash = (milliseconds hash).
 
-    year = ((era * 400) + yearOfEra + (month <= 2) asInteger).
-    month = (((monthFromMarch + 2) % 12) + 1).
-    day = ((dayFromMarch - (((153 * monthFromMarch) + 2) / 5)) + 1).
-    hour = (sinceMidnight / 3600000).
-    minute = ((sinceMidnight / 60000) % 60).
-    second = ((sinceMidnight / 1000) % 60).
-    millisecond = (sinceMidnight % 1000).
+    year = (calendar _At: 0).
+    month = (calendar _At: 1).
+    day = (calendar _At: 2).
+    hour = (calendar _At: 3).
+    minute = (calendar _At: 4).
+    second = (calendar _At: 5).
+    millisecond = (milliseconds - (milliseconds roundDownTo: 1000)).
+    weekday = (calendar _At: 6).
 
-    printString = (| pad: n To: width = (n printStringPadWith0ToSize: width) |
-        (_Understands: 'milliseconds') ifFalse: [^ _Name].
-        (pad: year To: 4), '-', (pad: month To: 2), '-', (pad: day To: 2), 'T',
-            (pad: hour To: 2), ':', (pad: minute To: 2), ':', (pad: second To: 2), '.',
-            (pad: millisecond To: 3), 'Z').
+    format: pattern = (
+        (checked: (milliseconds _FormatTime: pattern Microseconds: microseconds In: zone IfFail: [
+            'a pattern for a time is a string, not ', (shortLabelOf: pattern)])) _At: 0).
 
+    printString = ((_Understands: 'milliseconds') ifTrue: [milliseconds _IsoTime: microseconds In: zone] False: [_Name]).
     asPlainData = (printString).
+    asTime = (self).
 
     { 'Category: private'
-        "The calendar repeats in eras of 400 years. Counting them from 1 March of the year 0 puts
-         each leap day at the end of its year."
-        daysInEra = 146097.
-        dayNumber = ((milliseconds /- 86400000) + 719468).
-        sinceMidnight = (milliseconds - (milliseconds roundDownTo: 86400000)).
-        era = (dayNumber /- daysInEra).
-        dayOfEra = (dayNumber - (era * daysInEra)).
-        yearOfEra = (((dayOfEra + (dayOfEra / 36524)) - (dayOfEra / 1460) - (dayOfEra / 146096)) / 365).
-        dayFromMarch = ((dayOfEra + (yearOfEra / 100)) - (365 * yearOfEra) - (yearOfEra / 4)).
-        monthFromMarch = (((5 * dayFromMarch) + 2) / 153).
+        "Nodes of the first release know a time by this selector."
+        dayOfEra = nil.
+        calendar = (milliseconds _CalendarIn: zone).
+        microsecondsOf: other = ((other _Understands: 'microseconds') ifTrue: [other microseconds] False: [0]).
+        checked: outcome = (outcome isString ifTrue: [error: outcome] False: [outcome]).
+
+        addMonths: months Days: days = (
+            copy milliseconds: ((checked: (milliseconds _AddMonths: months Days: days In: zone IfFail: [
+                'only whole days and months can be added to a time'])) _At: 0)).
+
+        fromParts: parts = (
+            ((parts _At: 1) = 0) && [(parts _At: 2) = 'UTC'] ifTrue: [^ lobby time _Clone milliseconds: (parts _At: 0)].
+            ((lobby traits zonedTimePrototype _Clone milliseconds: (parts _At: 0)) microseconds: (parts _At: 1))
+                zone: (parts _At: 2)).
     }
 |) |)
+
+traits _AddSlots: (| { 'Category: private'
+    zonedTimePrototype = (| parent* = traits time. milliseconds <- 0. microseconds <- 0. zone <- 'UTC' |).
+} |)
+
+traits string _AddSlots: (|
+    asTime = (asTimeInZone: 'UTC').
+    asTimeIfFail: none = (asTimeInZone: 'UTC' IfFail: none).
+    asTimeInZone: zone = (asTimeInZone: zone IfFail: [| :reason | error: reason]).
+
+    asTimeInZone: zone IfFail: none = (| outcome |
+        outcome: _ParseTimeIn: zone IfFail: ['a time zone is named by a string, not ', (shortLabelOf: zone)].
+        outcome isString ifTrue: [none value: outcome] False: [lobby time fromParts: outcome]).
+|)
 
 globals _AddSlots: (|
     time = (| parent* = traits time. milliseconds <- 0 |).

@@ -34,7 +34,7 @@ traits _AddSlots: (| vectorish = (|
         defaultElement = nil.
         failAsFixed = (error: 'a ', collectionName, ' cannot change its size, but a sequence can').
 
-        refillWith: contents = (
+        refillWith: contents Replacing: old = (
             contents size = size ifFalse: [^ failAsFixed].
             contents do: [| :each. :i | _At: i Put: each].
             self).
@@ -51,6 +51,18 @@ traits vector _AddSlots: (|
     collectionName = 'vector'.
     asVector = (self).
     do: body = (0 upTo: _Size Do: [| :i | body value: (_At: i) With: i]. self).
+
+    inject: initial Into: combine = (| result |
+        result: initial.
+        self do: [| :each | result: combine value: result With: each].
+        result).
+
+    { 'Category: private'
+        refillWith: contents Replacing: old = (
+            contents _Size = _Size ifFalse: [^ failAsFixed].
+            contents _CopyInto: self At: 0 From: 0 Count: _Size.
+            self).
+    }
 |)
 
 traits byteVector _AddSlots: (|

@@ -46,7 +46,7 @@ fn against_erlang(table: &mut Table, pair: &mut Pair) {
     let measured = format!("{round_trip:.0} µs, Erlang {erlang_round_trip:.0} µs");
     table.row("One remote send, times Erlang", &measured, round_trip / erlang_round_trip, Goal::AtMost(1.0));
     let measured = format!("{rate:.0} a second, Erlang {erlang_rate:.0}");
-    table.row("64 processes sending, times Erlang", &measured, rate / erlang_rate, Goal::AtLeast(5.0));
+    table.row("64 processes sending, times Erlang", &measured, rate / erlang_rate, Goal::AtLeast(8.0));
     let measured = format!("{client_rate:.0} a second");
     table.row(
         "64 tasks sharing one Rust client, times Erlang",

@@ -3,9 +3,11 @@
 use std::net::{TcpListener, TcpStream};
 use std::time::Instant;
 
-use dself_tests::{Node, Process, eventually};
+use dself_tests::{Node, Process, eventually, succeeds};
 
-use crate::measure::{Goal, Table, command, figure_after, medians, milliseconds, number, timed};
+use crate::measure::{
+    Goal, Table, command, figure_after, medians, medians_of, milliseconds, number, resident_bytes, timed,
+};
 
 const WRITERS: f64 = 64.0;
 const WRITES_EACH: f64 = 500.0;
@@ -35,7 +37,7 @@ fn redis_rate() -> f64 {
 
 pub fn measure(table: &mut Table) {
     let folder = tempfile::tempdir().unwrap();
-    let mut beta = Node::start("beta", &["--data", &folder.path().to_string_lossy()]);
+    let beta = Node::start("beta", &["--data", &folder.path().to_string_lossy()]);
     let alpha = Node::start("alpha", &["--connect", &format!("beta={}", beta.url())]);
     let mut writer = alpha.console();
     beta.console().value("counter <- (| parent* = traits clonable. n <- 0. next = (n: n + 1. n) |)");
@@ -54,15 +56,22 @@ pub fn measure(table: &mut Table) {
         "64 durable writers, times Redis with `appendfsync always`",
         &measured,
         ours / redis,
-        Goal::None,
+        Goal::AtLeast(1.0),
     );
+}
 
+pub fn opening(table: &mut Table) {
+    let folder = tempfile::tempdir().unwrap();
+    let mut beta = Node::start("beta", &["--data", &folder.path().to_string_lossy()]);
     beta.console().value("item <- (| parent* = traits clonable. a <- 1. b <- 2. c <- 'three' |). all <- (vector copySize: 1000000) mapBy: [item copy]. nil");
-    let [opening] = medians(|| {
+    let [opening, resident, heap] = medians_of(3, || {
         let start = Instant::now();
         beta.restart();
         assert_eq!(beta.console().value("all last b"), "2");
-        [start.elapsed().as_secs_f64()]
+        let seconds = start.elapsed().as_secs_f64();
+        // All that a node has loaded is alive.
+        let heap = figure_after(&succeeds(&["status", "--node", &beta.url()]), "on disk:");
+        [seconds, resident_bytes(&beta) / 1e6, heap]
     });
     table.row(
         "Opening a million stored objects after kill -9",
@@ -70,4 +79,6 @@ pub fn measure(table: &mut Table) {
         opening,
         Goal::AtMost(5.0),
     );
+    let measured = format!("{resident:.0} MB, for a heap of {heap:.0} MB");
+    table.row("Resident memory then, times the heap", &measured, resident / heap, Goal::AtMost(2.0));
 }

@@ -1,7 +1,8 @@
 //! Measures dself and its peers in turn, checks what they answer, and prints medians and ratios.
 //!
 //! `cargo bench -p dself-tests` runs every group, and `cargo bench -p dself-tests -- calls memory` only those.
-//! The peers are Debian's `lua5.4`, `erlang-base` and `redis-server`.
+//! The peers are Debian's `lua5.4`, `luajit`, `python3`, `erlang-base` and `redis-server`, and its `time` measures
+//! the peak of a process's memory.
 
 mod calls;
 mod consistency;
@@ -9,6 +10,7 @@ mod durable;
 mod measure;
 mod memory;
 mod programs;
+mod records;
 mod scaling;
 mod start;
 mod testing;
@@ -19,8 +21,9 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 8] = [
+const GROUPS: [(&str, Group); 10] = [
     ("programs", programs::measure),
+    ("records", records::measure),
     ("calls", calls::measure),
     ("memory", memory::measure),
     ("scaling", scaling::measure),
@@ -28,6 +31,7 @@ const GROUPS: [(&str, Group); 8] = [
     ("testing", testing::measure),
     ("durable", durable::measure),
     ("consistency", consistency::measure),
+    ("opening", durable::opening),
 ];
 
 fn main() -> ExitCode {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use dself_tests::{Console, files, repository, run_scenario};
+use dself_tests::{Console, Folder, Node, files, repository, run_scenario};
 
 /// `publicNamesIn:` leaves out state, parents, private slots and overrides.
 const INSPECTOR: &str = "inspector <- (| parent* = traits oddball.
@@ -82,7 +82,7 @@ fn the_reference_lists_only_selectors_that_exist() {
 
 #[test]
 fn the_tours_answer_what_they_show() {
-    ["language.md", "cells.md"].map(page).iter().for_each(|tour| replay(tour));
+    ["language.md", "cells.md", "library/time.md"].map(page).iter().for_each(|tour| replay(tour));
 }
 
 fn replay(tour: &str) {
@@ -148,6 +148,41 @@ fn preempted_processes_lose_nothing_from_shared_collections() {
         jobs do: [| :job | job value]",
     );
     assert_eq!(console.value("seen size @ counts sum"), "9000@9000");
+}
+
+#[test]
+fn collections_of_format_1_go_on_working() {
+    let folder = Folder::default();
+    fs::create_dir(folder.path("alpha")).unwrap();
+    let stored = fs::read(repository().join("tests/fixtures/format_1_collections.redb")).unwrap();
+    folder.file("alpha/world.redb", stored);
+    let mut node = Node::start("alpha", &["--data", &folder.path("alpha")]);
+    node.console().value(
+        "8 upTo: 40 Do: [| :i | spots add: i @ i]. spots removeFirst
+        100 upTo: 200 Do: [| :i | tagged at: (tag copy n: i) Put: i]. tagged removeKey: (tag copy n: 60)
+        stock at: 'cup' Put: 3. line addFirst: 0. ranked add: 4. urgent removeFirst. urgent add: 0
+        (index add: 0) remove: 3. names add: 'cy'. nil",
+    );
+    for _ in 0..2 {
+        let mut console = node.console();
+        for (source, value) in [
+            ("spots size @ (spots countHowMany: [| :each | spots includes: each + 0])", "39@39"),
+            ("tagged size @ (tagged keys sum: [| :key | tagged at: key copy])", "139@18070"),
+            ("stock", "sharedDictionary{'tin': 1, 2.5: 2, 'cup': 3}"),
+            ("line", "sequence{0, 2, 3, 4}"),
+            ("ranked", "sortedSequence{5, 4, 3, 1}"),
+            (
+                "[| :queue | (vector copySize: 8) mapBy: [queue removeFirst]] value: urgent copy",
+                "vector{0, 2, 3, 4, 5, 6, 7, 8}",
+            ),
+            ("index", "treeBag{0, 1, 2, 3}"),
+            ("names asJson", r#"'["ada","bo","cy"]'"#),
+            ("born addDays: 1", "2000-03-01T12:34:56.789Z"),
+        ] {
+            assert_eq!(console.value(source), value, "{source}");
+        }
+        node.restart();
+    }
 }
 
 #[test]

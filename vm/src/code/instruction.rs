@@ -59,6 +59,9 @@ pub enum Op {
     EachStart,
     /// Puts the next element into `a` and jumps back, or leaves the loop's result in `b`.
     EachNext,
+    /// `a` gets what the dictionary `b` has at `d`, and it jumps if there is nothing. The fallback `y` is a
+    /// `MakeBlock` and then the send that it stands for, whose inline cache says whether `b` is a dictionary.
+    LookUp,
     /// Answers `b`.
     Return,
     /// Answers `b` from the activation captured at `d`.
@@ -109,6 +112,8 @@ pub enum Op {
     SendResending,
     /// Runs the primitive `x` without a frame.
     SendPrimitive,
+    /// The same for `_IdentityHash`, which tables look for.
+    SendIdentityHash,
     SendAt,
     SendAtPut,
     SendSize,
@@ -125,6 +130,21 @@ pub enum Op {
     SendBitXor,
     SendShiftLeft,
     SendShiftRight,
+    // The standard methods of collections.
+    /// Answers whether the receiver's field `x` is 0.
+    SendIsEmpty,
+    SendSequenceAt,
+    SendSequenceAtPut,
+    SendSequenceAdd,
+    SendSequenceRemoveFirst,
+    SendSequenceRemoveLast,
+    /// `x` is the prototype of links.
+    SendListAdd,
+    SendTableAt,
+    SendTableIncludes,
+    /// `x` is the marker of removed keys, here and in the next.
+    SendTablePut,
+    SendTableRemove,
     SendIdentical,
 
     /// Runs the primitive `x`, if it is not 0. Its jump, if it has one, goes to the fail block.
@@ -149,6 +169,10 @@ pub enum Op {
 impl Op {
     pub fn is_primitive(self) -> bool {
         (Self::Primitive as u8..=Self::PrimitiveIdentical as u8).contains(&(self as u8))
+    }
+
+    pub fn is_for_collections(self) -> bool {
+        (Self::SendIsEmpty as u8..=Self::SendTableRemove as u8).contains(&(self as u8))
     }
 
     /// Whether it is a send that is bound to one shape.

@@ -1,4 +1,4 @@
-//! Compiles conditionals and loops in place.
+//! Compiles conditionals, loops and look-ups in dictionaries in place.
 //!
 //! Each keeps a fallback that makes real blocks and sends the message, for a receiver of another
 //! kind and for when the selector is redefined. A loop that meets either while it runs leaves its
@@ -44,6 +44,7 @@ impl Compiler<'_> {
         self.try_conditional(send, destination)
             .or_else(|| self.try_repeat(send, destination))
             .or_else(|| self.try_counting(send, destination))
+            .or_else(|| self.try_look_up(send, destination))
             .is_some()
     }
 
@@ -222,6 +223,31 @@ impl Compiler<'_> {
         self.fall_back(fallback, send, b, &[block], destination);
         let arguments = [Argument::Ready(d), Argument::Ready(b), block];
         self.leave_to_kernel(redefined, send, "after:In:Do:", &arguments, destination);
+    }
+
+    /// Makes no block unless the receiver is not a dictionary, or a value has to be put.
+    fn try_look_up(&mut self, send: &Send, destination: Destination) -> Option<()> {
+        let ("at:IfAbsent:" | "at:IfAbsentPut:", [key, block]) = (&*send.selector, &send.arguments[..])
+        else {
+            return None;
+        };
+        let body = literal_block(block, 0)?;
+        let (b, d) = (self.receiver(send, destination), self.operand(key, true));
+        let fallback = self.assembler.label();
+        let absent = (&*send.selector == "at:IfAbsent:").then(|| self.assembler.label());
+        let draft = Draft {
+            b,
+            d,
+            jump: absent.or(Some(fallback)),
+            fallback: Some(fallback),
+            ..Draft::of(Op::LookUp)
+        };
+        self.produce(destination, |compiler, a| compiler.emit(Draft { a, ..draft }));
+        if let Some(absent) = absent {
+            self.rarely(absent, destination, |compiler| compiler.inline(body, &[], destination));
+        }
+        self.fall_back(fallback, send, b, &[Argument::Ready(d), Argument::Unevaluated(block)], destination);
+        Some(())
     }
 
     fn receiver_in_temporary(&mut self, send: &Send) -> Register {

@@ -118,7 +118,7 @@ impl Compiler<'_> {
     }
 
     /// Evaluates a receiver, into the destination if that is free, so that a long chain needs one register.
-    fn receiver(&mut self, send: &Send, destination: Destination) -> Register {
+    pub(super) fn receiver(&mut self, send: &Send, destination: Destination) -> Register {
         let Receiver::Explicit(receiver) = &send.receiver else { return SELF };
         let used_at_once = send.arguments.iter().all(|argument| self.is_inert(argument));
         match (self.register_of(receiver, used_at_once), destination) {

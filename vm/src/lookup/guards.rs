@@ -1,13 +1,15 @@
 //! Keeps inlining honest. The compiler inlines some selectors on numbers, booleans, blocks and vectors
 //! with no check at run time. When a change makes lookup find another method for one of them, every
 //! instruction that inlines it is turned into a real send, and so is every one that inlines a method
-//! which sends it.
+//! which sends it. The same holds for the methods that the interpreter runs without a frame.
+
+use std::rc::Rc;
 
 use foldhash::HashSet;
 
 use super::{Found, Response, Search};
-use crate::code::{Code, Compiled, Op, Query};
-use crate::objects::{Kind, Object, Objects, Symbol, Value, flag};
+use crate::code::{Code, Compiled, Op, Query, Route};
+use crate::objects::{Content, Kind, Layout, Object, Objects, Place, Slot, Symbol, Value, flag};
 
 const OPERATORS: &str = "+ - * / % < <= > >= = !=";
 const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
@@ -25,6 +27,35 @@ const SHORTCUTS: [(&str, Op, i64); 6] = [
     ("max:", Op::SendMaximum, 0),
 ];
 
+/// The same for copies of some prototypes: their names, and selectors whose methods do alike in the common case.
+const COLLECTION_SHORTCUTS: [(&str, &str, Op); 13] = [
+    (
+        "sequence array sortedSequence list set orderedSet dictionary orderedDictionary priorityQueue",
+        "isEmpty",
+        Op::SendIsEmpty,
+    ),
+    ("sequence array sortedSequence", "at:", Op::SendSequenceAt),
+    ("sequence", "at:Put:", Op::SendSequenceAtPut),
+    ("sequence array", "add: addLast:", Op::SendSequenceAdd),
+    ("sequence array sortedSequence", "removeFirst", Op::SendSequenceRemoveFirst),
+    ("sequence array sortedSequence", "removeLast", Op::SendSequenceRemoveLast),
+    ("list", "add: addLast:", Op::SendListAdd),
+    ("dictionary orderedDictionary", "at: at:IfAbsent: at:IfAbsentPut:", Op::SendTableAt),
+    ("dictionary orderedDictionary", "includesKey:", Op::SendTableIncludes),
+    ("set orderedSet", "includes: includesKey:", Op::SendTableIncludes),
+    ("dictionary orderedDictionary", "at:Put:", Op::SendTablePut),
+    ("set orderedSet", "add:", Op::SendTablePut),
+    ("set orderedSet dictionary orderedDictionary", "removeKey: removeKey:IfAbsent:", Op::SendTableRemove),
+];
+
+struct Shortcut {
+    method: Object,
+    /// The slots that the receiver must have, or none for a small integer.
+    layout: Option<Rc<Layout>>,
+    op: Op,
+    x: u64,
+}
+
 struct Guard {
     example: Value,
     query: Query,
@@ -35,7 +66,9 @@ struct Guard {
 pub struct Guards {
     holding: Vec<Guard>,
     redefined: HashSet<Symbol>,
-    shortcuts: Vec<(Object, Op, Value)>,
+    shortcuts: Vec<Shortcut>,
+    /// The key of the library's sends of `hash`.
+    hash_key: Option<Symbol>,
     forbids_inlining: bool,
 }
 
@@ -49,8 +82,13 @@ impl Guards {
         !self.forbids_inlining
     }
 
+    #[inline(always)]
+    pub fn hash_key(&self) -> u64 {
+        self.hash_key.as_ref().map_or(0, Symbol::address)
+    }
+
     pub fn trace(&self, found: &mut Vec<Value>) {
-        found.extend(self.shortcuts.iter().map(|&(method, ..)| Value::from(method)));
+        found.extend(self.shortcuts.iter().map(|shortcut| Value::from(shortcut.method)));
         for guard in &self.holding {
             found.push(guard.example);
             found.extend(if let Some(Response::Method(method)) = guard.expected {
@@ -61,9 +99,26 @@ impl Guards {
         }
     }
 
-    /// How to run a method on a small integer without a frame.
-    pub fn shortcut(&self, method: Object) -> Option<(Op, u64)> {
-        self.shortcuts.iter().find(|shortcut| shortcut.0 == method).map(|&(_, op, x)| (op, x.bits()))
+    /// How to run a method on a small integer or a collection without a frame.
+    pub fn shortcut(&self, objects: &Objects, method: Object, receiver: Value) -> Option<(Op, u64)> {
+        let has_layout = |wanted: &Layout, object: Object| {
+            let layout = objects.heap.layout(object);
+            let is_alike = |(name, slot): (&Symbol, &Slot)| {
+                layout
+                    .slots
+                    .get(name)
+                    .is_some_and(|own| (own.content, own.is_parent) == (slot.content, slot.is_parent))
+            };
+            layout.chain.is_none()
+                && layout.slots.len() == wanted.slots.len()
+                && wanted.slots.iter().all(is_alike)
+        };
+        let fits = |shortcut: &&Shortcut| match &shortcut.layout {
+            Some(layout) => receiver.of_kind(Kind::Plain).is_some_and(|object| has_layout(layout, object)),
+            None => receiver.is_integer(),
+        };
+        let shortcut = self.shortcuts.iter().filter(|shortcut| shortcut.method == method).find(fits)?;
+        Some((shortcut.op, shortcut.x))
     }
 
     /// Takes the redefined selectors out of some code.
@@ -112,7 +167,37 @@ impl Guards {
         for (selector, op, x) in SHORTCUTS {
             let query = Query::plain(objects.symbols.intern(selector));
             if let Some(Response::Method(method)) = Self::guarded_response(objects, Value::ZERO, &query) {
-                self.shortcuts.push((method, op, Value::small(x)));
+                self.shortcuts.push(Shortcut { method, layout: None, op, x: Value::small(x).bits() });
+            }
+        }
+        let hash = objects.symbols.intern("hash");
+        self.hash_key = Some(Query::new(&mut objects.symbols, hash, Route::Receiver, true).key);
+        for (prototypes, selectors, op) in COLLECTION_SHORTCUTS {
+            prototypes
+                .split(' ')
+                .for_each(|name| self.add_collection_shortcuts(objects, name, selectors, op));
+        }
+    }
+
+    fn add_collection_shortcuts(&mut self, objects: &mut Objects, prototype: &str, selectors: &str, op: Op) {
+        let standard = |path: &str| objects.world.by_path[path];
+        let prototype = standard(prototype);
+        let x = match (op, objects.own_slot(prototype, "size").map(|slot| slot.content)) {
+            (Op::SendIsEmpty, Some(Content::Data(Place::Field(size)))) => size.into(),
+            (Op::SendListAdd, _) => Value::from(standard("traits listLinkPrototype")).bits(),
+            _ => Value::from(standard("traits removedHashKey")).bits(),
+        };
+        // A copy, since a program may change the prototype's own slots.
+        let shape = objects.heap.share(prototype.shape());
+        let example = objects.heap.values(shape, Kind::Plain, prototype.len(), |_| Value::NIL).into();
+        objects.heap.mark(example);
+        for selector in selectors.split(' ') {
+            let query = Query::plain(objects.symbols.intern(selector));
+            let expected = Self::guarded_response(objects, example, &query);
+            if let Some(Response::Method(method)) = expected {
+                let layout = Some(objects.heap.shape(shape).layout.clone());
+                self.shortcuts.push(Shortcut { method, layout, op, x });
+                self.holding.push(Guard { example, query, expected });
             }
         }
     }

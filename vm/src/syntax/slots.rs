@@ -66,6 +66,7 @@ impl Parser<'_> {
                 let span = self.advance();
                 list.add_argument(self.slot_name(Span { start: span.start + 1, ..span })?, span)?;
             } else {
+                self.skip_privacy_marks();
                 let span = self.token.span;
                 let (name, is_parent, contents) = self.subtree(|parser| parser.slot(closer))?;
                 list.add(Slot { name, is_parent, annotation: annotation.cloned(), contents }, span)?;
@@ -77,6 +78,18 @@ impl Parser<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Old Self put `^`, `_`, `^_` or `_^` before a slot's name, for who may read and who may assign it.
+    fn skip_privacy_marks(&mut self) {
+        for _ in 0..2 {
+            let next = self.after(self.token);
+            let is_before_name =
+                matches!(next.kind, TokenKind::Identifier | TokenKind::Keyword | TokenKind::Operator);
+            if (self.at("^") || self.at("_")) && is_before_name {
+                self.advance();
+            }
+        }
     }
 
     /// Tells the slot `|| x = (…)` from a closing bar that has run into the code after it.
@@ -119,10 +132,6 @@ impl Parser<'_> {
     /// A slot's name, whether it is a parent, and its contents.
     fn slot(&mut self, closer: &str) -> Parsed<(Name, bool, Contents)> {
         match self.token.kind {
-            _ if self.at("^") || self.at("_") => Err(SyntaxError::new(
-                self.token.span,
-                "slots have no privacy marks: leave out the `^` or `_`",
-            )),
             TokenKind::Identifier => self.unary_slot(),
             TokenKind::Keyword => self.method_slot(),
             _ if self.at_operator() => self.method_slot(),

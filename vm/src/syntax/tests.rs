@@ -195,7 +195,7 @@ fn errors_give_the_self_form() {
         ("(1. 2)", "`[a. b] value`"),
         ("(| a <- (1) |)", "cannot be assignable"),
         ("(| p** = a |)", "no priorities"),
-        ("(| ^ a |)", "privacy"),
+        ("(| ^ |)", "slot"),
         ("(| self |)", "reserved"),
         ("3.foo", "`x size`"),
         ("self.foo", "`x size`"),

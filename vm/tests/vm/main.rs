@@ -1,6 +1,7 @@
 //! The VM on its own, with no node around it.
 
 mod atomic;
+mod collections;
 mod following;
 mod generator;
 mod history;

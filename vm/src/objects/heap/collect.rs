@@ -205,6 +205,7 @@ impl Heap {
         let is_major = self.is_marking();
         let epoch = self.collector.epoch;
         self.log.rollback.exempt.retain(|object| object.header().mark == epoch);
+        self.trails.forget_unmarked(epoch);
         let mut owners = std::mem::take(&mut self.collector.young_owners);
         if is_major {
             owners.append(&mut std::mem::take(&mut self.collector.old_owners));

@@ -11,6 +11,7 @@ mod pages;
 mod rollback;
 mod shape;
 mod text;
+mod trails;
 
 use std::rc::Rc;
 
@@ -23,6 +24,7 @@ pub use text::Text;
 use self::collect::Collector;
 use self::pages::Pages;
 use self::shape::{Identity, Shapes};
+use self::trails::Trails;
 use crate::objects::{Family, Value};
 
 /// Equal layouts up to this size are found and shared. A larger one is changed in place instead.
@@ -43,6 +45,7 @@ pub struct Heap {
     pages: Pages,
     shapes: Shapes,
     collector: Collector,
+    trails: Trails,
     pub limit: usize,
     /// The next safe point should collect.
     pub wants_collection: bool,
@@ -63,6 +66,7 @@ impl Heap {
             pages: Pages::new(),
             shapes: Shapes::default(),
             collector: Collector::new(),
+            trails: Trails::default(),
             limit,
             wants_collection: false,
             log: Log::default(),

@@ -22,6 +22,11 @@ impl Runtime {
         let Some(binding) = self.binding((!is_resend).then_some(start), holder, response)? else {
             return Ok(());
         };
+        // Tables learn of their keys' `hash` from the shared table, so an inline cache must not keep it to itself.
+        if instruction.op.get() == Op::Send && query.key.address() == self.lookup.guards.hash_key() {
+            instruction.op.set(Op::Polymorphic);
+            instruction.y.set(query.key.address());
+        }
         self.lookup.cache.link(self.process.stack.frame().code, instruction, shape, query, binding);
         Ok(())
     }
@@ -64,11 +69,8 @@ impl Runtime {
                 if !self.lookup.guards.may_inline() {
                     return bind(Op::SendMethod, 0, entry);
                 }
-                let (op, x) = self
-                    .lookup
-                    .guards
-                    .shortcut(method)
-                    .filter(|_| receiver.is_some_and(Value::is_integer))
+                let (op, x) = receiver
+                    .and_then(|receiver| self.lookup.guards.shortcut(&self.objects, method, receiver))
                     .or_else(|| self.shortcut(method.code(), receiver))
                     .unwrap_or((Op::SendMethod, 0));
                 bind(op, x, entry)
@@ -116,6 +118,7 @@ impl Runtime {
                     ("_BitXor:", _) if receiver.is_integer() => Op::SendBitXor,
                     ("_ShiftLeft:", _) if receiver.is_integer() => Op::SendShiftLeft,
                     ("_ShiftRight:", _) if receiver.is_integer() => Op::SendShiftRight,
+                    ("_IdentityHash", Some(Kind::Plain)) => Op::SendIdentityHash,
                     ("_Eq:", _) => Op::SendIdentical,
                     _ => Op::SendPrimitive,
                 };

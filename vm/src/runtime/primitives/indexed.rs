@@ -12,6 +12,14 @@ pub const ALL: &[Primitive] = &[
     pure("_ByteAt:", byte_at),
     pure("_ByteAt:Put:", byte_at_put),
     pure("_CloneSize:Filler:", resized).keeping_from(2),
+    // Self's strings hold bytes, so its filler for one is a code.
+    pure("_Clone:Filler:", |objects, v| {
+        let code = v[2].integer().and_then(|code| u8::try_from(code).ok());
+        let code = code.filter(|_| v[0].object().is_some_and(|object| object.kind().is_string()));
+        let filler = code.map_or(v[2], |code| objects.character(code.into()));
+        resized(objects, &[v[0], v[1], filler])
+    })
+    .keeping_from(2),
     pure("_CopyFrom:UpTo:", slice),
     pure("_Join:", join),
     pure("_CopyInto:At:From:Count:", copy_into),

@@ -2,23 +2,30 @@
 
 mod atomic;
 mod cells;
+mod collections;
 mod control;
 mod hashing;
 mod indexed;
+mod json_reader;
+mod json_writer;
 mod network;
 mod numbers;
 mod objects;
 mod strings;
+mod table;
+mod time;
 
 use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
+pub use collections::link;
 pub use objects::is_data_name;
+pub use table::Table;
 
 use crate::code::PrimitiveId;
 use crate::host::Failure;
-use crate::objects::{Object, Objects, Refusal, Value};
+use crate::objects::{Kind, Object, Objects, Refusal, Value};
 use crate::runtime::Runtime;
 
 pub enum Stop {
@@ -108,13 +115,17 @@ impl Primitive {
 const TOPICS: &[&[Primitive]] = &[
     atomic::ALL,
     cells::ALL,
+    collections::ALL,
     control::ALL,
     hashing::ALL,
     indexed::ALL,
+    json_reader::ALL,
+    json_writer::ALL,
     network::ALL,
     numbers::ALL,
     objects::ALL,
     strings::ALL,
+    time::ALL,
 ];
 
 pub fn names<'a>() -> impl Iterator<Item = &'a str> {
@@ -150,6 +161,10 @@ pub fn pure_functions() -> Box<[PureFunction]> {
 
 fn object(value: Value) -> Pure<Object> {
     value.object().ok_or(Refusal::BadType)
+}
+
+fn vector(value: Value) -> Pure<Object> {
+    value.of_kind(Kind::Vector).ok_or(Refusal::BadType)
 }
 
 fn integer(value: Value) -> Pure<i64> {

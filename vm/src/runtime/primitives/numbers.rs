@@ -82,6 +82,7 @@ pub const ALL: &[Primitive] = &[
         }
         _ => Err(Refusal::BadIndex),
     }),
+    pure("_RandomUuid", |objects, _| Ok(objects.new_mutable_string(&uuid::Uuid::new_v4().to_string()))),
     pure("_AsCharacter", |objects, v| {
         let character = u32::try_from(integer(v[0])?).ok().and_then(char::from_u32);
         character.map(|character| objects.character(character)).ok_or(Refusal::BadType)
@@ -246,7 +247,7 @@ fn power(objects: &mut Objects, operands: &[Value]) -> Pure {
 
 fn print_in_base(objects: &mut Objects, value: Value, base: i64) -> Pure {
     let text = match (value.integer(), base) {
-        (Some(small), 10) => small.to_string(),
+        (Some(small), 10) => return Ok(objects.new_mutable_string(itoa::Buffer::new().format(small))),
         (_, 2..=36) => {
             let integer = big(objects, value)?;
             objects.spend_on_bits(integer.bits())?;

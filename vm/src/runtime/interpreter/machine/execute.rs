@@ -2,7 +2,11 @@
 
 use std::convert::Infallible;
 
-use super::{Exit, Machine, clone, constant, element, field, known_object, put_element, set_field};
+use super::collections::Lookup;
+use super::{
+    Exit, Machine, clone, collections, constant, element, field, identical, known_object, put_element,
+    set_field,
+};
 use crate::code::{Binding, Instruction, Op};
 use crate::objects::arithmetic::{self, add, compare, divide, multiply, remainder, subtract};
 use crate::objects::{Kind, Refusal, ShapeId, Value};
@@ -81,6 +85,7 @@ impl Machine {
                         runtime.step()?;
                     }
                 }
+                Op::LookUp => self.look_up(runtime, i),
                 Op::Return => self.leave(runtime, self.get(i.b)),
 
                 Op::Add => self.operate(runtime, i, self.get(i.d), add)?,
@@ -120,12 +125,23 @@ impl Machine {
                 Op::SendSetParent => self.cached(runtime, i, Op::SendSetParent)?,
                 Op::SendMethod => self.cached(runtime, i, Op::SendMethod)?,
                 Op::SendResending => self.cached(runtime, i, Op::SendResending)?,
-                Op::SendPrimitive => self.cached(runtime, i, Op::SendPrimitive)?,
+                Op::SendPrimitive | Op::SendIdentityHash => self.cached(runtime, i, Op::SendPrimitive)?,
                 Op::SendAt => self.cached(runtime, i, Op::SendAt)?,
                 Op::SendAtPut => self.cached(runtime, i, Op::SendAtPut)?,
                 Op::SendSize => self.cached(runtime, i, Op::SendSize)?,
                 Op::SendClone => self.cached(runtime, i, Op::SendClone)?,
                 Op::SendIdentical => self.cached(runtime, i, Op::SendIdentical)?,
+                Op::SendIsEmpty => self.cached(runtime, i, Op::SendIsEmpty)?,
+                Op::SendSequenceAt => self.cached(runtime, i, Op::SendSequenceAt)?,
+                Op::SendSequenceAtPut => self.cached(runtime, i, Op::SendSequenceAtPut)?,
+                Op::SendSequenceAdd => self.cached(runtime, i, Op::SendSequenceAdd)?,
+                Op::SendSequenceRemoveFirst => self.cached(runtime, i, Op::SendSequenceRemoveFirst)?,
+                Op::SendSequenceRemoveLast => self.cached(runtime, i, Op::SendSequenceRemoveLast)?,
+                Op::SendListAdd => self.cached(runtime, i, Op::SendListAdd)?,
+                Op::SendTableAt => self.cached(runtime, i, Op::SendTableAt)?,
+                Op::SendTableIncludes => self.cached(runtime, i, Op::SendTableIncludes)?,
+                Op::SendTablePut => self.cached(runtime, i, Op::SendTablePut)?,
+                Op::SendTableRemove => self.cached(runtime, i, Op::SendTableRemove)?,
                 Op::SendOffset => self.on_integer(i, x(), add)?,
                 Op::SendParity => self.on_integer(i, x(), arithmetic::has_parity)?,
                 Op::SendMinimum => self.on_integer(i, self.get(i.d), arithmetic::minimum)?,
@@ -158,8 +174,8 @@ impl Machine {
                     Some(vector) => self.set(i.a, vector.len().into()),
                     None => self.any_primitive(runtime, i)?,
                 },
-                Op::PrimitiveIdentical => match self.get(i.b).plainly_identical(self.get(i.d)) {
-                    Some(is_identical) => self.set(i.a, is_identical.into()),
+                Op::PrimitiveIdentical => match identical(self.get(i.b), self.get(i.d)) {
+                    Some(is_identical) => self.answer_condition(i, is_identical),
                     None => self.any_primitive(runtime, i)?,
                 },
                 Op::Protect => {
@@ -249,6 +265,35 @@ impl Machine {
     }
 
     #[inline(always)]
+    fn look_up(&mut self, runtime: &mut Runtime, i: &Instruction) {
+        let block = self.ahead(i.fallback());
+        let (send, receiver) = (self.ahead(i.fallback() + 1 + block.d as isize), self.get(i.b));
+        let is_table = send.op.get() == Op::SendTableAt
+            && receiver.object().is_some_and(|object| send.is_for(object.shape()));
+        match if is_table { collections::look_up(runtime, receiver, self.get(i.d)) } else { Lookup::Unknown }
+        {
+            Lookup::Present(value) => self.set(i.a, value),
+            Lookup::Absent => self.jump(i.jump()),
+            Lookup::Unknown => self.jump(i.fallback()),
+        }
+    }
+
+    /// Also does the work of a `Branch` on the answer, if one is next.
+    #[inline(always)]
+    fn answer_condition(&mut self, i: &Instruction, condition: bool) {
+        self.set(i.a, condition.into());
+        let next = self.ahead(0);
+        if next.op.get() == Op::Branch && next.b == i.a {
+            self.jump(1);
+            if constant(next.x.get()) == condition.into() {
+                self.jump(next.jump());
+                // As in `test`.
+                std::hint::black_box(());
+            }
+        }
+    }
+
+    #[inline(always)]
     fn start_counting(&mut self, i: &Instruction) {
         let excluded = i.x.get() as i64;
         match (self.get(i.b).integer(), self.get(i.d).integer(), self.get(i.e).integer()) {
@@ -288,7 +333,7 @@ impl Machine {
         let needs_object = matches!(
             op,
             Op::SendGet | Op::SendSet | Op::SendSetParent | Op::SendAt | Op::SendAtPut | Op::SendClone
-        );
+        ) || op.is_for_collections();
         let is_hit = match receiver.object() {
             Some(object) => i.is_for(object.shape()),
             None => {
@@ -353,13 +398,37 @@ impl Machine {
             }
             Op::SendSetParent => return Err(Exit::Slow),
             Op::SendSize => Some(known_object(receiver).len().into()),
-            Op::SendIdentical => receiver.plainly_identical(self.get(i.d)).map(Value::from),
+            Op::SendIdentical => identical(receiver, self.get(i.d)).map(Value::from),
+            Op::SendIsEmpty => field(receiver, x).integer().map(|size| (size == 0).into()),
+            Op::SendSequenceAt => collections::at(receiver, self.get(i.d)),
+            Op::SendSequenceAtPut => collections::at_put(runtime, receiver, self.get(i.d), self.get(i.e)),
+            Op::SendSequenceAdd => collections::add(runtime, receiver, self.get(i.d)),
+            Op::SendTableAt => match collections::look_up(runtime, receiver, self.get(i.d)) {
+                Lookup::Present(value) => Some(value),
+                _ => None,
+            },
+            Op::SendTableIncludes => collections::includes(runtime, receiver, self.get(i.d)),
+            Op::SendTableRemove => collections::remove(runtime, receiver, self.get(i.d), constant()),
+            Op::SendSequenceRemoveFirst | Op::SendSequenceRemoveLast | Op::SendListAdd | Op::SendTablePut => {
+                let result = match op {
+                    Op::SendListAdd => collections::add_link(runtime, receiver, self.get(i.d), constant()),
+                    Op::SendTablePut => {
+                        collections::put(runtime, receiver, self.get(i.d), self.get(i.e), constant())
+                    }
+                    _ => collections::remove_end(runtime, receiver, op == Op::SendSequenceRemoveFirst),
+                };
+                if self.answer(i, result) {
+                    return runtime.after_allocating();
+                }
+                None
+            }
             Op::SendClone if self.answer(i, clone(runtime, receiver)) => return runtime.after_allocating(),
             Op::SendBitAnd
             | Op::SendBitOr
             | Op::SendBitXor
             | Op::SendShiftLeft
             | Op::SendShiftRight
+            | Op::SendIdentityHash
             | Op::SendPrimitive
                 if self.primitive(runtime, i, x).is_ok() =>
             {

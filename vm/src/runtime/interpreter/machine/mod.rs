@@ -7,6 +7,7 @@
 //! - an operand that is used as a value or an entry is one, and its code or its cache keeps it alive;
 //! - a cache matches only receivers whose shape, and so whose kind and fields, it was made for.
 
+mod collections;
 mod execute;
 
 use std::ptr;
@@ -68,6 +69,13 @@ impl Machine {
             self.next = self.next.add(1);
             &*self.next.sub(1)
         }
+    }
+
+    /// The instruction that a jump of this distance would lead to.
+    #[inline(always)]
+    fn ahead<'a>(&self, distance: isize) -> &'a Instruction {
+        // SAFETY: callers ask only for one that the compiler has put there.
+        unsafe { &*self.next.offset(distance) }
     }
 
     #[inline(always)]
@@ -328,6 +336,16 @@ fn put_element(runtime: &mut Runtime, vector: Value, index: Value, value: Value)
     element(vector, index)?;
     set_field(runtime, vector, index.address() as u64, value);
     Some(vector)
+}
+
+/// Whether two values are identical, unless one stands for another, or both may be so by their contents.
+#[inline(always)]
+fn identical(one: Value, other: Value) -> Option<bool> {
+    if one == other {
+        return Some(true);
+    }
+    let kind = |value: Value| value.object().map_or(Kind::Plain, Object::kind);
+    (Kind::Plain..Kind::Alias).contains(&kind(one).max(kind(other))).then_some(false)
 }
 
 /// A copy of a small plain object or vector.

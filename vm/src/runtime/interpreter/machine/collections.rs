@@ -1,0 +1,123 @@
+//! The common cases of the library's collections, done without a frame.
+//!
+//! The guards have shown that each receiver has its prototype's fields, but not what those hold. Each function
+//! answers nothing, and changes nothing, if the library's method has to run.
+
+use super::{field, known_object, set_field};
+use crate::code::Op;
+use crate::objects::{Kind, Value};
+use crate::runtime::Runtime;
+use crate::runtime::primitives::{Table, link};
+
+const STORAGE: u64 = 0;
+const OFFSET: u64 = 1;
+const LAST_LINK: u64 = 1;
+/// In a sequence and in a list.
+const SIZE: u64 = 2;
+
+/// A sequence's storage, the place there of its first element, and its size.
+#[inline(always)]
+fn parts(sequence: Value) -> Option<(Value, usize, usize)> {
+    let (storage, offset, size) = (field(sequence, STORAGE), field(sequence, OFFSET), field(sequence, SIZE));
+    offset.scaled_integers(size)?;
+    let (offset, size) = (offset.address(), size.address());
+    (offset + size <= storage.of_kind(Kind::Vector)?.len()).then_some((storage, offset, size))
+}
+
+#[inline(always)]
+pub fn at(sequence: Value, index: Value) -> Option<Value> {
+    let ((storage, offset, size), index) = (parts(sequence)?, index.index()?);
+    (index < size).then(|| field(storage, (offset + index) as u64))
+}
+
+#[inline(always)]
+pub fn at_put(runtime: &mut Runtime, sequence: Value, index: Value, element: Value) -> Option<Value> {
+    let ((storage, offset, size), index) = (parts(sequence)?, index.index()?);
+    if index >= size {
+        return None;
+    }
+    set_field(runtime, storage, (offset + index) as u64, element);
+    Some(sequence)
+}
+
+#[inline(always)]
+pub fn add(runtime: &mut Runtime, sequence: Value, element: Value) -> Option<Value> {
+    let (storage, offset, size) = parts(sequence)?;
+    if offset + size == known_object(storage).len() {
+        return None;
+    }
+    set_field(runtime, storage, (offset + size) as u64, element);
+    set_field(runtime, sequence, SIZE, (size + 1).into());
+    Some(sequence)
+}
+
+#[inline(never)]
+pub fn remove_end(runtime: &mut Runtime, sequence: Value, is_first: bool) -> Option<Value> {
+    let (storage, offset, size) = parts(sequence)?;
+    let rest = size.checked_sub(1)?;
+    let index = if is_first { 0 } else { rest };
+    let element = field(storage, (offset + index) as u64);
+    set_field(runtime, storage, (offset + index) as u64, Value::NIL);
+    if is_first {
+        set_field(runtime, sequence, OFFSET, (offset + 1).into());
+    }
+    set_field(runtime, sequence, SIZE, rest.into());
+    runtime.objects.heap.note_change(known_object(sequence), Value::small(-1), index.into());
+    Some(element)
+}
+
+/// `prototype` is that of links.
+#[inline(never)]
+pub fn add_link(runtime: &mut Runtime, list: Value, element: Value, prototype: Value) -> Option<Value> {
+    let (last, size) = (field(list, LAST_LINK), field(list, SIZE).integer()?);
+    last.of_kind(Kind::Plain).filter(|last| last.len() == link::FIELDS)?;
+    let prototype = Some(known_object(prototype)).filter(|prototype| prototype.len() == link::FIELDS)?;
+    let (shape, fields) = (runtime.objects.heap.share(prototype.shape()), [element, last, Value::NIL]);
+    let new = runtime.objects.heap.values(shape, Kind::Plain, link::FIELDS, |index| fields[index]).into();
+    set_field(runtime, last, link::NEXT as u64, new);
+    set_field(runtime, list, LAST_LINK, new);
+    set_field(runtime, list, SIZE, Value::small(size + 1));
+    Some(list)
+}
+
+/// The hash of a key that is an object, if the table of sends shows that its `hash` is its identity's.
+#[inline(always)]
+fn hash_of(runtime: &mut Runtime, key: Value) -> Option<Option<u32>> {
+    let Some(object) = key.of_kind(Kind::Plain) else { return Some(None) };
+    let binding = runtime.lookup.cache.probe(object.shape(), runtime.lookup.guards.hash_key())?;
+    if binding.op != Op::SendIdentityHash {
+        return None;
+    }
+    Some(Some(Table::hash_by_identity(&mut runtime.objects, object)?))
+}
+
+#[inline(never)]
+pub fn look_up(runtime: &mut Runtime, table: Value, key: Value) -> Lookup {
+    let found =
+        hash_of(runtime, key).and_then(|hash| Table(known_object(table)).at(&runtime.objects, key, hash));
+    found.map_or(Lookup::Unknown, |value| value.map_or(Lookup::Absent, Lookup::Present))
+}
+
+pub enum Lookup {
+    Present(Value),
+    Absent,
+    Unknown,
+}
+
+#[inline(never)]
+pub fn includes(runtime: &mut Runtime, table: Value, key: Value) -> Option<Value> {
+    let hash = hash_of(runtime, key)?;
+    Table(known_object(table)).includes(&runtime.objects, key, hash)
+}
+
+#[inline(never)]
+pub fn put(runtime: &mut Runtime, table: Value, key: Value, value: Value, removed: Value) -> Option<Value> {
+    let hash = hash_of(runtime, key)?;
+    Table(known_object(table)).put(&mut runtime.objects, key, hash, value, removed)
+}
+
+#[inline(never)]
+pub fn remove(runtime: &mut Runtime, table: Value, key: Value, removed: Value) -> Option<Value> {
+    let hash = hash_of(runtime, key)?;
+    Table(known_object(table)).remove(&mut runtime.objects, key, hash, removed)
+}

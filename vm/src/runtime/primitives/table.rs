@@ -1,0 +1,176 @@
+//! The common cases of sets and dictionaries, for the interpreter and the reader of JSON.
+
+use super::hashing::{
+    Found, REMOVED, differs_by_hash, known_hashes, live_positions, make_room, new_column, probe, repack,
+    search,
+};
+use super::{Pure, numbers};
+use crate::objects::{Content, Kind, Object, Objects, Place, Value, flag};
+
+/// A set or a dictionary whose fields are those of the library's prototype.
+///
+/// Its operations are the common cases of the library's. Each answers nothing, and leaves the entries as they are,
+/// if the library's method has to run.
+#[derive(Clone, Copy)]
+pub struct Table(pub Object);
+
+impl Table {
+    const FIELDS: [&str; 6] = ["hashIndex", "keyVector", "firstUsed", "used", "size", "valueVector"];
+    const INDEX: usize = 0;
+    const KEYS: usize = 1;
+    const FIRST_USED: usize = 2;
+    const USED: usize = 3;
+    const SIZE: usize = 4;
+    const VALUES: usize = 5;
+
+    /// The hash under which a table keeps an object whose `hash` is its identity's.
+    #[inline(always)]
+    pub fn hash_by_identity(objects: &mut Objects, key: Object) -> Option<u32> {
+        (!key.has(flag::STANDARD)).then(|| numbers::mix(objects.identity_hash(key).into()))
+    }
+
+    pub fn is_dictionary(objects: &Objects, object: Object) -> bool {
+        let is_at = |(field, name): (u32, &str)| {
+            objects
+                .own_slot(object, name)
+                .is_some_and(|slot| slot.content == Content::Data(Place::Field(field)))
+        };
+        objects.heap.layout(object).chain.is_none() && (0..).zip(Self::FIELDS).all(is_at)
+    }
+
+    /// A copy of an empty dictionary, with room for just so many keys.
+    pub fn with_capacity(objects: &mut Objects, empty: Object, capacity: usize) -> Pure<Self> {
+        let table = objects.heap.values(empty.shape(), Kind::Plain, empty.len(), |at| empty.values()[at]);
+        let places = (capacity + capacity / 4 + 1).next_power_of_two();
+        if capacity > 0 {
+            for (field, len) in [(Self::INDEX, places), (Self::KEYS, capacity), (Self::VALUES, capacity)] {
+                let column = new_column(objects, len, |_| Value::NIL)?;
+                objects.heap.store(table, field, column.into());
+            }
+        }
+        Ok(Self(table))
+    }
+
+    #[inline(always)]
+    fn column(self, field: usize) -> Option<Object> {
+        self.0.values().get(field)?.of_kind(Kind::Vector)
+    }
+
+    #[inline(always)]
+    fn count(self, field: usize) -> Option<usize> {
+        self.0.values().get(field)?.integer()?.try_into().ok()
+    }
+
+    /// A dictionary's keys and values, and how many of their places are used.
+    pub fn columns(self) -> Option<(Object, Object, usize)> {
+        Some((self.column(Self::KEYS)?, self.column(Self::VALUES)?, self.count(Self::USED)?))
+    }
+
+    /// `hash` is that of a key that is not plain, which is found only if it is there itself.
+    #[inline(always)]
+    fn find(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Found> {
+        let (index, keys) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?);
+        let Some(hash) = hash else { return probe(objects, index, keys, key) };
+        search(objects, index, keys, hash as usize, |stored, position| {
+            if stored == key { Some(true) } else { differs_by_hash(keys, position, hash) }
+        })
+    }
+
+    /// The inner option is none if the key is absent.
+    #[inline(always)]
+    pub fn at(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Option<Value>> {
+        let Some(position) = self.find(objects, key, hash)?.1 else { return Some(None) };
+        Some(Some(*self.column(Self::VALUES)?.values().get(position)?))
+    }
+
+    #[inline(always)]
+    pub fn includes(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Value> {
+        Some(self.find(objects, key, hash)?.1.is_some().into())
+    }
+
+    /// Adds a key, and gives it the value if the table has values. `removed` marks the keys that were removed.
+    #[inline(always)]
+    pub fn put(
+        self,
+        objects: &mut Objects,
+        key: Value,
+        hash: Option<u32>,
+        value: Value,
+        removed: Value,
+    ) -> Option<Value> {
+        let position = match self.find(objects, key, hash)? {
+            (_, Some(position)) => position,
+            (place, None) => self.add(objects, key, hash, place, removed)?,
+        };
+        if self.0.len() > Self::VALUES {
+            let values = self.column(Self::VALUES).filter(|values| position < values.len())?;
+            objects.heap.store(values, position, value);
+        }
+        Some(self.0.into())
+    }
+
+    #[inline(never)]
+    fn add(
+        self,
+        objects: &mut Objects,
+        key: Value,
+        hash: Option<u32>,
+        place: usize,
+        removed: Value,
+    ) -> Option<usize> {
+        let (index, keys) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?);
+        let (position, size) = (self.count(Self::USED)?, self.count(Self::SIZE)?);
+        if !make_room(objects, keys, key, position).ok()? {
+            self.grow(objects, removed)?;
+            return self.add(objects, key, hash, self.find(objects, key, hash)?.0, removed);
+        }
+        if let Some(hash) = hash {
+            objects.heap.store(known_hashes(keys)?, position, Value::small(hash.into()));
+        }
+        objects.heap.store(keys, position, key);
+        objects.heap.store(index, place, position.into());
+        objects.heap.store(self.0, Self::SIZE, (size + 1).into());
+        objects.heap.store(self.0, Self::USED, (position + 1).into());
+        Some(position)
+    }
+
+    #[cold]
+    fn grow(self, objects: &mut Objects, removed: Value) -> Option<()> {
+        let keys = self.column(Self::KEYS)?;
+        let live = live_positions(objects, keys, self.count(Self::USED)?.min(keys.len()), removed);
+        let values = if self.0.len() > Self::VALUES { Some(self.column(Self::VALUES)?) } else { None };
+        let [index, keys, new_values] = repack(objects, keys, values, known_hashes(keys), &live).ok()?;
+        let counts = [(Self::FIRST_USED, Value::ZERO), (Self::USED, live.len().into())];
+        let columns = [(Self::INDEX, index), (Self::KEYS, keys)];
+        for (field, value) in
+            counts.into_iter().chain(columns).chain(values.map(|_| (Self::VALUES, new_values)))
+        {
+            objects.heap.store(self.0, field, value);
+        }
+        Some(())
+    }
+
+    /// The library takes over for the first key, and for a table that may have to shrink.
+    pub fn remove(
+        self,
+        objects: &mut Objects,
+        key: Value,
+        hash: Option<u32>,
+        removed: Value,
+    ) -> Option<Value> {
+        let (place, position) = self.find(objects, key, hash)?;
+        let (index, keys, position) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?, position?);
+        let size = self.count(Self::SIZE)?.checked_sub(1)?;
+        if position == self.count(Self::FIRST_USED)? || (size + 4) * 8 < keys.len() {
+            return None;
+        }
+        if self.0.len() > Self::VALUES {
+            let values = self.column(Self::VALUES).filter(|values| position < values.len())?;
+            objects.heap.store(values, position, Value::NIL);
+        }
+        objects.heap.store(keys, position, removed);
+        objects.heap.store(index, place, REMOVED);
+        objects.heap.store(self.0, Self::SIZE, size.into());
+        Some(self.0.into())
+    }
+}
