@@ -9,6 +9,7 @@ mod console;
 mod durable;
 mod embedding;
 mod inspector;
+mod layers;
 mod library;
 mod limits;
 mod models;

@@ -158,6 +158,20 @@ fn unreachable_objects_leave_the_store() {
 }
 
 #[test]
+fn a_store_of_format_2_opens() {
+    let folder = Folder::default();
+    fs::create_dir(folder.path("alpha")).unwrap();
+    folder.file("alpha/world.redb", fs::read(repository().join("tests/fixtures/format_2.redb")).unwrap());
+    let node = start("alpha", &folder, &["--once-hours", "1000000"]);
+    let mut console = node.console();
+    assert_eq!(console.value("book all first pay: 'first'"), "22");
+    assert_eq!(console.value("book all first total"), "66");
+    console.value("[| ticks | ticks: book ticks. [(book ticks > ticks) && [book starts > 1]] whileFalse: [process this sleep: 5]] value");
+    succeeds(&["undo", "--node", &node.url()]);
+    assert_eq!(console.value("book all first total"), "44");
+}
+
+#[test]
 fn a_store_of_format_1_opens() {
     let folder = Folder::default();
     fs::create_dir(folder.path("alpha")).unwrap();
