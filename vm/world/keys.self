@@ -3,7 +3,9 @@
 traits _AddSlots: (| { 'Category: private'
     "A key is its own semaphore, which opens for good when its block ends. The VM sets `hasChanged`."
     keyPrototype = (|
-        name. receiver. expires. process. hasChanged <- false. count <- 0. outcome. hasFailed <- false.
+        name. receiver. expires. process. hasChanged <- false. count <- 0. outcome.
+        "Nil if its block answered the outcome, or else 'raised' or 'returned'."
+        ending.
         "Another key of this name, whose receiver has the same hash."
         namesake.
         older. newer.
@@ -25,8 +27,13 @@ traits _AddSlots: (| { 'Category: private'
                 key _SemaphoreWait].
             (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
             "A key that was freed meanwhile has no `name`."
-            (nil _Eq: key name) ifFalse: [key hasFailed ifTrue: [key outcome _Raise]. ^ key outcome].
+            (nil _Eq: key name) ifFalse: [^ end: body AsDid: key].
             _Restart).
+
+        end: body AsDid: key = (
+            ('raised' _Eq: key ending) ifTrue: [key outcome _Raise].
+            ('returned' _Eq: key ending) ifTrue: [body _ReturnFromHome: key outcome IfFail: [nil]].
+            key outcome).
 
         run: body As: key = (| result |
             _Indivisible.
@@ -45,7 +52,7 @@ traits _AddSlots: (| { 'Category: private'
         runKeyed: body = (body value).
 
         end: key By: signal = (
-            signal isReturn ifTrue: [^ (key outcome: signal result) _SemaphoreOpen].
+            signal isReturn ifTrue: [^ ((key outcome: signal result) ending: 'returned') _SemaphoreOpen].
             signal isCatchable && [signal kind != 'lockLost'] ifFalse: [^ giveUp: key Because: signal message].
             key hasChanged || [signal kind = 'user'] ifTrue: [fail: key With: signal _Clone] False: [remove: key]).
 
@@ -53,7 +60,7 @@ traits _AddSlots: (| { 'Category: private'
             key hasChanged ifFalse: [^ remove: key].
             fail: key With: (['outcomeUnknown' _Raise: 'the work under this key was cut short: ', cause] onError: [| :e | e])).
 
-        fail: key With: error = (((key outcome: error) hasFailed: true) _SemaphoreOpen).
+        fail: key With: error = (((key outcome: error) ending: 'raised') _SemaphoreOpen).
         isRunning: key = ((true _Eq: key count) not && [key process _IsAlive]).
         hasExpired: key = ((key expires <= _WallClock) && [(isRunning: key) not]).
 

@@ -51,9 +51,10 @@ traits _AddSlots: (|
                 wake: new At: new dueAt).
 
             delay: milliseconds = (
-                milliseconds _IsRemote not && [milliseconds _Understands: 'isNumber'] && [milliseconds isNumber] ifFalse: [
+                milliseconds _IsRemote not && [milliseconds _Understands: 'isNumber'] && [milliseconds isNumber]
+                    && [milliseconds = milliseconds] ifFalse: [
                     'primitiveFailed' _Raise: 'a reminder needs a number of milliseconds, and not ', milliseconds _Name].
-                milliseconds ceil asInteger).
+                ((milliseconds max: never negate) min: never) ceil asInteger).
 
             cancel: reminder = (
                 _Indivisible.

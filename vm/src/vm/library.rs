@@ -42,9 +42,6 @@ pub const FILES: &[(&str, &str)] = embed![
     "store_string.self",
     "errors.self",
     "processes.self",
-    "atomic.self",
-    "keys.self",
-    "reminders.self",
     "network.self",
     "cells.self",
     "cell_pictures.self",
@@ -52,8 +49,15 @@ pub const FILES: &[(&str, &str)] = embed![
 ];
 
 /// The files that stand in for parts of the VM. They load last, and traces leave their frames out.
-pub const KERNEL_FILES: &[(&str, &str)] =
-    embed!["kernel.self", "source.self", "loops.self", "cell_dispatch.self"];
+pub const KERNEL_FILES: &[(&str, &str)] = embed![
+    "kernel.self",
+    "atomic.self",
+    "keys.self",
+    "reminders.self",
+    "source.self",
+    "loops.self",
+    "cell_dispatch.self"
+];
 
 /// The files that are evaluated only when the library asks for them. What they make is not standard.
 pub const LATE_FILES: &[(&str, &str)] = embed![

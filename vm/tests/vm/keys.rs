@@ -28,7 +28,7 @@ fn a_key_belongs_to_its_receiver_and_selector() {
         "(till pay: 'a') & (till pay: 'a') & (till refund: 'a') & (till copy pay: 'a') & (till pay: 'b')";
     assert_eq!(host.show(&format!("({calls}) asVector")), "vector{1, 1, -9, -8, -8}");
     assert_eq!(host.show("till sum: 0. till again: 'c'"), "2");
-    assert_eq!(host.show("till early: 'd'. till early: 'd'. till sum"), "3");
+    assert_eq!(host.show("((till early: 'd') & (till early: 'd') & till sum) asVector"), "vector{3, 3, 3}");
     assert_eq!(host.failure("till pay: 17").kind, ErrorKind::PrimitiveFailed);
 }
 

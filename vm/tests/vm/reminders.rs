@@ -72,7 +72,9 @@ fn a_reminder_is_undone_with_its_atomic_block_and_refuses_what_it_cannot_use() {
         (host.show("process this sleep: 10. reminders size").as_str(), host.output.as_str()),
         ("0", "")
     );
-    for program in ["[] after: 'soon'", "[] at: 5", "[] every: 0", "[| :x | x] after: 1"] {
+    for program in
+        ["[] after: 'soon'", "[] after: 0.0 / 0.0", "[] at: 5", "[] every: 0", "[| :x | x] after: 1"]
+    {
         assert_eq!(host.failure(program).kind, ErrorKind::PrimitiveFailed, "{program}");
     }
 }

@@ -62,7 +62,7 @@ impl Runtime {
         }
     }
 
-    pub(super) fn return_far(&mut self, home: Value, value: Value) -> Flow {
+    pub(in crate::runtime) fn return_far(&mut self, home: Value, value: Value) -> Flow {
         let home = home.integer().unwrap_or(0) as u64;
         let has_home = |stack: &Stack| stack.frames().any(|frame| frame.home() == home);
         if home == 0

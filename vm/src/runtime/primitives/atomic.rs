@@ -1,9 +1,10 @@
 //! What `world/atomic.self` and `world/keys.self` are built on.
 
 use super::control::process;
-use super::{Primitive, Pure, Refusal, object, pure, query};
-use crate::code::{block, code_of};
+use super::{Control, Primitive, Pure, Refusal, control, object, pure, query};
+use crate::code::{HOME, block, code_of};
 use crate::objects::{Kind, Objects, Value};
+use crate::runtime::Runtime;
 
 pub const ALL: &[Primitive] = &[
     pure("_BeginAtomic", |objects, v| {
@@ -24,6 +25,7 @@ pub const ALL: &[Primitive] = &[
     pure("_HomeReceiver", |_, v| {
         Ok(v[0].of_kind(Kind::Block).ok_or(Refusal::BadType)?.values()[block::RECEIVER])
     }),
+    control("_ReturnFromHome:", return_from_home).keeping_from(1),
     pure("_HomeSelector", |objects, v| {
         let code = code_of(v[0]).ok_or(Refusal::BadType)?;
         Ok(objects.new_string(code.code().declaration.selector.as_deref().unwrap_or_default()))
@@ -38,4 +40,12 @@ fn commit_quietly(objects: &mut Objects, operands: &[Value]) -> Pure {
     }
     log.commit();
     Ok(operands[0])
+}
+
+/// Does what a `^` in this block would, if it has one.
+fn return_from_home(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    let (block, code) = operands[0].of_kind(Kind::Block).zip(code_of(operands[0])).ok_or(Refusal::BadType)?;
+    let captures = code.code().nesting.iter().flat_map(|nesting| &nesting.captures);
+    let home = captures.zip(&block.values()[block::CAPTURES..]).find(|(capture, _)| &*capture.name == HOME);
+    Ok(runtime.return_far(*home.ok_or(Refusal::BadType)?.1, operands[1])?)
 }
