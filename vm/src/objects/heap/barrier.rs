@@ -24,19 +24,33 @@ impl Heap {
     pub unsafe fn store_unchecked(&mut self, object: Object, index: usize, value: Value) {
         let flags = object.header().flags | self.log.forced_flags();
         if flags & (flag::REMEMBER | NOTED) != 0 && (value.is_object() || flags & NOTED != 0) {
-            return self.store_noticed(object, index, value);
+            std::hint::cold_path();
+            // SAFETY: the obligations are the same.
+            return unsafe { self.store_noticed(object, index, value) };
         }
         // SAFETY: the caller's obligations put the address inside the elements.
         unsafe { object.header().data.cast::<Value>().add(index).write(value) };
     }
 
-    #[cold]
-    fn store_noticed(&mut self, object: Object, index: usize, value: Value) {
-        self.log.before_writing(object, index..index + 1);
-        self.elements_mut(object)[index] = value;
-        if value.is_object() || object.has(flag::SAVED) {
-            self.changed_elements(object, index..index + 1);
+    /// # Safety
+    /// As for [`Heap::store_unchecked`].
+    #[inline(never)]
+    unsafe fn store_noticed(&mut self, object: Object, index: usize, value: Value) {
+        // SAFETY: the caller's obligations put the address inside the elements.
+        let place = unsafe { object.header().data.cast::<Value>().add(index) };
+        // SAFETY: as above, and the log only reads the object.
+        unsafe {
+            self.log.before_storing(object, index, place.read());
+            place.write(value);
         }
+        if value.is_object() || object.has(NOTED) {
+            self.tell_of_store(object, index, value);
+        }
+    }
+
+    #[inline(never)]
+    fn tell_of_store(&mut self, object: Object, index: usize, value: Value) {
+        self.changed_elements(object, index..index + 1);
         if object.has(flag::WATCHED) {
             self.mark(value);
             self.log.assigned(object, index, value);

@@ -9,6 +9,7 @@ use crate::objects::Value;
 const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
 /// Up to this many words, writing each old value down is cheaper than copying whole objects.
 const FEW_WORDS: usize = 64;
+const KEPT_CAPACITY: usize = 1024;
 const WORDS_PER_CHANGE: usize = size_of::<(Object, Old)>() / size_of::<Value>();
 
 /// What a change replaced. An index is where the elements begin.
@@ -65,13 +66,26 @@ impl Log {
         object.set(flags);
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, object: Object, old: Old, words: usize) {
         self.rollback.words += words + WORDS_PER_CHANGE;
         self.rollback.changes.push((object, old));
     }
 
-    #[inline]
+    /// The commonest case of [`Log::before_writing`], which needs no call.
+    #[inline(always)]
+    pub(super) fn before_storing(&mut self, object: Object, index: usize, old: Value) {
+        let rollback = &mut self.rollback;
+        if rollback.forced_flags == 0 || object.has(flag::ELEMENTS_LOGGED) {
+            return;
+        }
+        if rollback.words < FEW_WORDS && rollback.changes.len() < rollback.changes.capacity() {
+            return self.record(object, Old::Value(index, old), 0);
+        }
+        self.before_writing(object, index..index + 1);
+    }
+
+    #[inline(never)]
     pub(super) fn before_writing(&mut self, object: Object, range: Range<usize>) {
         let Some(savepoint) = self.rollback.savepoints.last().filter(|_| !object.has(flag::ELEMENTS_LOGGED))
         else {
@@ -165,20 +179,27 @@ impl Log {
         self.start_afresh();
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_afresh(&mut self) {
+        if !self.rollback.exempt.is_empty() || !self.counted.is_empty() {
+            self.forget_exemptions();
+        }
         let rollback = &mut self.rollback;
-        rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
         rollback.forced_flags = flag::SAVED;
         if rollback.savepoints.is_empty() {
             (rollback.forced_flags, rollback.words, rollback.marked) = (0, 0, 0);
+            if rollback.changes.capacity() > KEPT_CAPACITY {
+                rollback.changes = Vec::new();
+            }
             rollback.changes.clear();
-            rollback.changes.shrink_to(1024);
-            rollback.exempt.shrink_to(1024);
         }
-        if !self.counted.is_empty() {
-            self.counted.clear();
-        }
+    }
+
+    #[inline(never)]
+    fn forget_exemptions(&mut self) {
+        self.rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
+        self.rollback.exempt.shrink_to(KEPT_CAPACITY);
+        self.counted.clear();
     }
 }
 
