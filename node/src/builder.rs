@@ -157,6 +157,14 @@ impl Builder {
         self
     }
 
+    /// Brings the world to what these files say before the node is ready, unless they are the ones that were last
+    /// applied. It waits for the peers that they need. A process that starts as a standby applies nothing.
+    pub fn apply(mut self, mut files: dself_client::source::Apply) -> Self {
+        files.only_if_new = true;
+        self.settings.apply = serde_json::to_string(&dself_common::source::Order::Apply(files)).ok();
+        self
+    }
+
     /// How long a silent peer keeps its link, its locks and its cached lookups. The default is 10 seconds.
     pub fn lease(mut self, lease: Duration) -> Self {
         self.settings.lease = lease;

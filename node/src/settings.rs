@@ -30,6 +30,8 @@ pub(crate) struct Settings {
     pub connections: Vec<(String, String)>,
     pub natives: Vec<(String, Native)>,
     pub loads: Vec<SourceText>,
+    /// The order that applies its files.
+    pub apply: Option<String>,
     pub lease: Duration,
     pub reference_lease: Duration,
     /// The term of the active process's lease on a database.
@@ -54,6 +56,7 @@ impl Settings {
             connections: Vec::new(),
             natives: Vec::new(),
             loads: Vec::new(),
+            apply: None,
             lease: Duration::from_secs(10),
             reference_lease: Duration::from_secs(600),
             takeover: Duration::from_secs(2),

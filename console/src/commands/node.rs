@@ -56,6 +56,9 @@ pub struct Daemon {
     /// Run a script before serving, if the world is new
     #[arg(long, env = "DSELF_LOAD", value_name = "FILE", value_delimiter = ',')]
     load: Vec<PathBuf>,
+    /// Apply scripts, or folders of them, before serving, unless they are the ones that were last applied
+    #[arg(long, env = "DSELF_APPLY", value_name = "PATH", value_delimiter = ',', num_args = 1..)]
+    apply: Vec<PathBuf>,
     /// Let `_RunScript` read the files under this folder
     #[arg(long, env = "DSELF_SCRIPTS", value_name = "DIR")]
     scripts: Option<PathBuf>,
@@ -135,6 +138,9 @@ impl Daemon {
         for file in self.load {
             let script = script::read(&file)?;
             builder = builder.load(script.name, script.text);
+        }
+        if !self.apply.is_empty() {
+            builder = builder.apply(crate::sources::read(&self.apply, crate::limits::LARGEST_SOURCE)?);
         }
         Ok(builder)
     }

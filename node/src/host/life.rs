@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use dself_proto::Feature;
 use dself_proto::v1::{self, answer::Outcome};
-use dself_vm::host::{Activity, ChainId, Reply, Request, Work};
+use dself_vm::host::{Activity, ChainId, ErrorKind, Reply, Request, Work};
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
@@ -24,6 +24,8 @@ const HANDOVER_TIME: Duration = Duration::from_millis(300);
 const PARTING_TIME: Duration = Duration::from_secs(1);
 /// How long the last answers to unary calls have to get from this thread's other tasks to their sockets.
 const LAST_REPLIES_TIME: Duration = Duration::from_millis(50);
+/// How long after it failed for want of a peer the apply at the start is tried again.
+const APPLY_PAUSE: Duration = Duration::from_secs(1);
 /// The VM numbers the chains of forks below this.
 const FIRST_OWN_CHAIN: u64 = 1 << 62;
 
@@ -47,25 +49,55 @@ impl Host {
     }
 
     pub(super) fn begin_world(&mut self) {
-        self.life.unloaded = self.settings.loads.clone();
+        // At a takeover this process's files may be older than those that the world has.
+        let is_starting = matches!(*self.life.phase.borrow(), Phase::Loading);
+        let apply = self.settings.apply.clone().filter(|_| is_starting).map(Work::Order);
+        self.life.unloaded =
+            apply.into_iter().chain(self.settings.loads.iter().cloned().map(Work::Evaluate)).collect();
         self.install_natives();
     }
 
     /// Goes on to the next file after the outcome of one.
     pub(super) fn loaded(&mut self, outcome: Option<Outcome>) {
+        let done = if outcome.is_some() { self.life.unloaded.pop() } else { None };
         if let Some(Outcome::Failure(failure)) = outcome {
-            return self.fail_to_start(StartError::Load((*failure).into()));
+            let is_elsewhere = match ErrorKind::from(failure.kind.as_str()) {
+                ErrorKind::Unreachable | ErrorKind::OutcomeUnknown => true,
+                // That node may not have applied its own files yet.
+                kind => kind == ErrorKind::NotUnderstood && failure.node != self.settings.name,
+            };
+            return match done {
+                Some(apply @ Work::Order(_)) if is_elsewhere => self.apply_later(apply, &failure.message),
+                _ => self.fail_to_start(StartError::Load((*failure).into())),
+            };
         }
-        let Some(source) = self.life.unloaded.pop() else {
+        let Some(work) = self.life.unloaded.last().cloned() else {
             if !self.seal_seed() {
                 self.announce_ready();
             }
             return;
         };
         let chain = Chain::begin(ChainId { origin: self.id, serial: FIRST_OWN_CHAIN }, self.id, None);
-        let (receiver, work) = (lobby_of(self.id), Work::Evaluate(source));
-        let request = Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing, key: None };
+        let request = Request {
+            receiver: lobby_of(self.id),
+            work,
+            parts: Vec::new(),
+            reply: Reply::Nothing,
+            key: None,
+        };
         self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
+    }
+
+    fn apply_later(&mut self, apply: Work, cause: &str) {
+        tracing::warn!(?cause, "the files cannot be applied until another node is ready");
+        // That node may be waiting for this one.
+        self.open_port();
+        self.life.unloaded.push(apply);
+        self.agenda.at(Instant::now() + APPLY_PAUSE, |host| {
+            if !host.life.is_draining() {
+                host.loaded(None);
+            }
+        });
     }
 
     pub(super) fn announce_ready(&mut self) {

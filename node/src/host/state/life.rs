@@ -1,6 +1,6 @@
 //! How far a node is from its start and from its end.
 
-use dself_vm::host::SourceText;
+use dself_vm::host::Work;
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
@@ -34,8 +34,8 @@ pub struct Life {
     pub stage: Stage,
     /// When the stage ends, finished or not.
     pub deadline: Option<Instant>,
-    /// The files that have yet to run, last first.
-    pub unloaded: Vec<SourceText>,
+    /// The files that have yet to run, last first, and before them the apply that follows.
+    pub unloaded: Vec<Work>,
     /// The tasks that were under way when it began to finish.
     pub unfinished: Vec<TaskId>,
     /// Whether links are let in, and whether the world's files have run and been stored.

@@ -3,6 +3,7 @@
 mod crashes;
 mod files;
 mod references;
+mod starting;
 mod writing;
 
 use dself_tests::{Folder, Http, Node};

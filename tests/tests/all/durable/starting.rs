@@ -1,0 +1,41 @@
+//! `dself node --apply`
+
+use dself_tests::{Folder, Node, eventually, succeeds};
+
+fn rules(rate: u32) -> String {
+    format!(
+        "rules <- (| parent* = traits clonable. sold <- 0. total = (amount * {rate}) |)\nrules sold: rules sold + 1"
+    )
+}
+
+#[test]
+fn new_files_are_applied_at_the_start_and_an_undo_outlasts_a_restart() {
+    let folder = Folder::default();
+    let file = folder.file("rules.self", rules(2));
+    let mut node = Node::start("hub", &["--data", &folder.path("hub"), "--apply", &file]);
+    let state = |node: &Node| node.console().value("(| parent* = rules. amount = 21 |) total @ rules sold");
+    assert_eq!(state(&node), "42@1");
+    folder.file("rules.self", rules(3));
+    node.process.kill();
+    node.restart();
+    assert_eq!(state(&node), "63@1");
+    succeeds(&["undo", "--node", &node.url()]);
+    node.process.kill();
+    node.restart();
+    assert_eq!(state(&node), "42@1");
+}
+
+#[test]
+fn a_node_waits_for_the_peer_that_its_files_need() {
+    let folder = Folder::default();
+    let hub = Node::start("hub", &[]);
+    let source = format!(
+        "_AddSlot: 'hub' ConnectedTo: '{}'\norder <- (| parent* = hub rules. amount <- 21 |)",
+        hub.url()
+    );
+    let file = folder.file("shop.self", source);
+    let shop = std::thread::spawn(move || Node::start("shop", &["--apply", &file]));
+    eventually("shop has linked to hub", || succeeds(&["status", "--node", &hub.url()]).contains("shop"));
+    hub.console().value(&rules(2).replace('\n', ". "));
+    assert_eq!(shop.join().unwrap().console().value("order total"), "42");
+}
