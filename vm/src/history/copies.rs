@@ -1,8 +1,48 @@
 //! Takes a change of one slot from an object to its copies.
 
+use std::ops::Range;
+
+use foldhash::HashMap;
+
 use super::rows::{Row, change};
 use super::text::{fingerprint, is_same};
-use crate::objects::{Content, Definition, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
+use crate::objects::{Content, Definition, Family, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
+
+/// A census sorted by family, so that one serves for the copies of many objects.
+pub struct Families {
+    /// In the heap, so that the collector need not pass over them again and again.
+    pub members: Row,
+    places: HashMap<Family, Range<usize>>,
+}
+
+impl Families {
+    pub fn new(objects: &mut Objects, census: &[Object]) -> Self {
+        let mut families = HashMap::<Family, Vec<Object>>::default();
+        for &object in census {
+            objects
+                .heap
+                .layout(object)
+                .families
+                .iter()
+                .for_each(|&it| families.entry(it).or_default().push(object));
+        }
+        let (mut members, mut places) = (Vec::new(), HashMap::default());
+        for (family, more) in families {
+            places.insert(family, members.len()..members.len() + more.len());
+            members.extend(more);
+        }
+        let members =
+            objects.heap.values(objects.shapes.vector, Kind::Vector, members.len(), |at| members[at].into());
+        Self { members: Row(members), places }
+    }
+
+    /// None unless the object has founded a family.
+    pub fn copies_of(&self, objects: &Objects, object: Object) -> Option<Vec<Object>> {
+        let place = self.places.get(&objects.family_founded_by(object)?).cloned().unwrap_or_default();
+        let members = self.members.0.values()[place].iter().filter_map(|member| member.object());
+        Some(members.filter(|&member| member != object).collect())
+    }
+}
 
 /// Whether a copy still has the slot as its prototype had it.
 pub fn follows(objects: &Objects, copy: Object, name: &Symbol, old: Option<&Definition>) -> bool {

@@ -117,7 +117,7 @@ pub fn add(
     add_row(runtime, object, name, before, most)
 }
 
-fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before, most: u64) -> Option<Row> {
+pub fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before, most: u64) -> Option<Row> {
     let (open, objects) = (open_entry(runtime)?, &mut runtime.objects);
     let count = open.number(entry::CHANGE_COUNT).unwrap_or(0) + 1;
     open.set_number(objects, entry::CHANGE_COUNT, Some(count));

@@ -13,12 +13,14 @@ pub struct Defined {
     pub file: String,
     /// The way to its object, such as `book all`.
     pub label: String,
-    /// The tokens of its initialiser, unless it is a method or an object literal.
+    /// The text of its initialiser, unless it is a method or an object literal.
     pub initialiser: Option<String>,
     /// The family that its object literal founded.
     pub family: Option<Family>,
     /// It stood in the literal that made its object, and not in one that added to it.
     pub is_in_literal: bool,
+    /// Its object left the files when this was the history's last entry. An undo may yet bring it back.
+    pub left_at: Option<u64>,
 }
 
 /// A step that has run, or was skipped.
@@ -86,7 +88,7 @@ impl Ledger {
     pub fn replace(&mut self, object: Object, name: &Symbol, defined: Option<Defined>) -> String {
         let old = match defined {
             Some(defined) => self.slots.insert((object, name.clone()), defined),
-            None => self.slots.shift_remove(&(object, name.clone())),
+            None => self.slots.swap_remove(&(object, name.clone())),
         };
         serde_json::to_string(&old).unwrap_or_default()
     }

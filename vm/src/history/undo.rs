@@ -3,7 +3,7 @@
 use dself_common::source::{Action, Report, SlotChange};
 use foldhash::{HashMap, HashSet};
 
-use super::copies::{Spread, follows};
+use super::copies::{Families, Spread, follows};
 use super::entries::{Before, add, before, entry_of, label, numbered, record, remove, slot_change};
 use super::ledger::Ledger;
 use super::rows::{Row, change, entries, entry};
@@ -77,8 +77,9 @@ impl Undo {
 
     pub fn carry_out(self, runtime: &mut Runtime, census: &[Object]) -> Report {
         let (mut report, mut ledger) = (Report::default(), Ledger::read(&mut runtime.objects));
+        let families = Families::new(&mut runtime.objects, census);
         for change in self.row.changes().collect::<Vec<_>>() {
-            report.changes.extend(self.undo_change(runtime, change, census, &mut ledger));
+            report.changes.extend(self.undo_change(runtime, change, &families, &mut ledger));
         }
         report.changes.reverse();
         let (process, objects) = (runtime.current_process(), &mut runtime.objects);
@@ -110,7 +111,7 @@ impl Undo {
         &self,
         runtime: &mut Runtime,
         change: Row,
-        census: &[Object],
+        families: &Families,
         ledger: &mut Ledger,
     ) -> Option<SlotChange> {
         let objects = &mut runtime.objects;
@@ -120,7 +121,7 @@ impl Undo {
         );
         let now = objects.definition(object, &name);
         let is_spread = change.number(change::COPIES).is_some();
-        let copies = if is_spread { objects.copies_among(object, census) } else { Vec::new() };
+        let copies = is_spread.then(|| families.copies_of(objects, object)).flatten().unwrap_or_default();
         let (wanted, keeps_values) = match (before(objects, change)?, now.as_ref().map(|now| now.holding)) {
             (Before::Cells(holder), _) => return Some(restore_cells(runtime, object, holder, change)),
             (Before::Relabelled(old), Some(holding @ Holding::Data(_))) => {

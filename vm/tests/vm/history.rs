@@ -179,3 +179,54 @@ fn an_export_applies_to_a_new_world() {
     );
     assert_eq!(new.apply(&export.source), [""; 0]);
 }
+
+#[test]
+fn a_name_that_was_rebound_or_assigned_still_follows_its_file() {
+    let version = |number| format!("rules <- (| parent* = traits clonable. rate = ({number}) |)");
+    let mut host = Host::new();
+    host.apply(&version(1));
+    host.show(&version(2));
+    assert_eq!(host.apply(&version(3)), ["Changed rules rate 0"]);
+    assert_eq!(host.show("rules rate"), "3");
+    host.show("rules: rules copy");
+    assert_eq!(host.apply(&version(4)), ["Changed rules rate 1"]);
+    assert_eq!(host.show("rules rate"), "4");
+    host.show("rules: (| rate = (0). mine = 1 |). nil");
+    host.apply(&version(5));
+    assert_eq!(host.show("rules rate + rules mine"), "1");
+}
+
+#[test]
+fn an_object_whose_pruning_is_undone_is_still_known_to_the_files() {
+    let mut host = Host::new();
+    host.apply("rules <- (| new = (1). old = (2) |)");
+    host.apply_with("", |apply| apply.prune = true).unwrap();
+    host.undo(None, false).unwrap();
+    assert_eq!(host.apply("rules <- (| new = (1) |)"), ["Removed rules old 0"]);
+}
+
+#[test]
+fn copies_that_are_made_during_an_apply_are_reached_by_the_rest_of_it() {
+    let version = |number, middle| {
+        let object = |name| format!("{name} <- (| parent* = traits clonable. m = ({number}) |)");
+        [object("a"), String::from(middle), object("b")].join("\n")
+    };
+    for middle in ["late: b copy", "_AddSlots: (| made = (| it = late: b copy |) |)"] {
+        let mut host = Host::new();
+        host.apply(&version(1, ""));
+        host.show("early <- a copy. late <- nil. nil");
+        host.apply(&version(2, middle));
+        assert_eq!(host.show("early m + late m"), "4");
+    }
+}
+
+#[test]
+fn an_objects_annotation_follows_its_file() {
+    let mut host = Host::new();
+    let annotated = |host: &mut Host| host.order::<Export>(Order::Export(Vec::new())).unwrap().source;
+    host.apply("rules <- (| {} = 'old'. rate = 1 |)");
+    assert_eq!(host.apply("rules <- (| {} = 'new'. rate = 1 |)"), ["Changed rules  0"]);
+    assert!(annotated(&mut host).contains("'new'"));
+    host.undo(None, false).unwrap();
+    assert!(annotated(&mut host).contains("{} = 'old'.\n    rate = 1."));
+}

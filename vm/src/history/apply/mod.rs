@@ -14,6 +14,7 @@ use foldhash::{HashMap, HashSet};
 
 use self::slots::{Target, Task};
 use self::statements::{Addition, Meaning, Statement};
+use super::copies::Families;
 use super::entries::entry_of;
 use super::ledger::{Done, Ledger};
 use super::rows::entry;
@@ -55,6 +56,8 @@ struct Applier {
     roots: Vec<Value>,
     /// The copies of the objects that the current statement has changed.
     copies: HashMap<Object, Object>,
+    /// Who is a copy of what, for as long as no code has run that might make more.
+    families: Option<Families>,
     /// How often the process had been refused a wait when the current statement began.
     refusals: u64,
 }
@@ -78,9 +81,11 @@ impl Native for Plan {
         let applier = self.0.borrow();
         for state in [&applier.kept, &applier.state] {
             let holders = state.ledger.slots.keys().chain(&state.seen).map(|(object, _)| object);
+            let holders = holders.chain(state.methods.iter().map(|(target, ..)| &target.object));
             found.extend(holders.chain(&state.merged).map(|&object| Value::from(object)));
         }
         found.extend(&applier.roots);
+        found.extend(applier.families.as_ref().map(|families| Value::from(families.members.0)));
         applier.tasks.iter().for_each(|task| task.trace(found));
     }
 
@@ -148,6 +153,7 @@ impl Plan {
             tasks,
             roots,
             copies,
+            families: None,
             refusals: 0,
         };
         Ok(Self(applier.into()))
@@ -170,6 +176,7 @@ impl Plan {
             "begin" => {
                 (applier.state, runtime.transaction.is_unbounded) = (applier.kept.clone(), true);
                 applier.tasks.clear();
+                applier.families = None;
                 Value::NIL
             }
             "next" => match applier.advance(runtime, value, census)? {
@@ -241,9 +248,10 @@ impl Applier {
         self.refusals = runtime.transaction.refusals;
         self.copies.clear();
         self.roots.clear();
+        self.families.take_if(|_| !runtime.is_atomic());
         self.tasks.push(Task::EndStatement);
         let Some(statement) = self.statements.get(index) else {
-            self.tasks.push(Task::Finish);
+            self.tasks.extend([Task::Finish, Task::FindTypos]);
             self.plan_removals(&runtime.objects);
             return Ok(());
         };
@@ -272,7 +280,7 @@ impl Applier {
         if let Some(outcome) = outcome {
             let mut step = Step::default();
             (step.place, step.source, step.outcome) =
-                (statement.place(), cut(statement.text().chars(), SHOWN_CHARACTERS), outcome);
+                (statement.place(), cut(statement.shown().chars(), SHOWN_CHARACTERS), outcome);
             self.state.report.steps.push(step);
         }
         Ok(())

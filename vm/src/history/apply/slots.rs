@@ -5,14 +5,14 @@ use std::rc::Rc;
 use dself_common::source::{Action, SlotChange};
 
 use super::statements::{Addition, Declared, Initial, Meaning};
-use super::{Applier, Progress, is_applied, typos};
+use super::{Applier, Progress, State, is_applied, typos};
 use crate::code::literal_of;
-use crate::history::copies::Spread;
-use crate::history::entries::add;
+use crate::history::copies::{Families, Spread};
+use crate::history::entries::{Before, CELLS, add, add_row};
 use crate::history::ledger::Defined;
-use crate::history::rows::change;
+use crate::history::rows::{Row, change, entries, entry, root};
 use crate::history::standard::standard_slot;
-use crate::history::text::{is_same, normalised, shown, slice, slot_source};
+use crate::history::text::{is_same, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
 use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value, flag};
 use crate::runtime::{Fragment, Runtime};
@@ -25,7 +25,7 @@ const COPIES_AT_ONCE: usize = 1024;
 /// An object whose slots are being declared.
 #[derive(Clone)]
 pub struct Target {
-    object: Object,
+    pub object: Object,
     label: Rc<str>,
     addition: Addition,
     is_in_literal: bool,
@@ -46,7 +46,9 @@ pub enum Task {
     Define(Target, Declared),
     Put(Put),
     Spread(Box<Spread>, Fill),
+    Annotate(Target, Rc<str>),
     EndStatement,
+    FindTypos,
     Finish,
 }
 
@@ -56,6 +58,8 @@ pub struct Put {
     name: Symbol,
     new: Option<Definition>,
     defined: Option<Defined>,
+    /// The slot as the file has it, if it gets its contents from there.
+    written: Option<String>,
     fill: Fill,
 }
 
@@ -114,6 +118,7 @@ impl Applier {
         match task {
             Task::Run => {
                 let body = self.statements[self.state.index].body.clone();
+                self.families = None;
                 return self.evaluate(runtime, Fragment::Initialiser(body));
             }
             Task::Connect(named) => self.connect(&mut runtime.objects, named),
@@ -137,6 +142,8 @@ impl Applier {
             Task::Put(put) => return Ok(self.put(runtime, put, census)),
             Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
             Task::EndStatement => self.end_statement(runtime)?,
+            Task::Annotate(target, text) => self.annotate(runtime, &target, text),
+            Task::FindTypos => return self.find_typos(runtime),
             Task::Finish => self.finish(&runtime.objects),
         }
         Ok(None)
@@ -196,7 +203,28 @@ impl Applier {
     fn merge(&mut self, target: Target, literal: &Literal) {
         self.roots.push(target.object.into());
         self.state.merged.extend(target.is_in_literal.then_some(target.object));
+        let annotation = literal.annotation.clone().filter(|_| target.is_in_literal && !target.is_just_made);
+        self.tasks.extend(annotation.map(|text| Task::Annotate(target.clone(), text)));
         self.tasks.extend(literal.slots.iter().rev().map(|slot| Task::Slot(target.clone(), slot.into())));
+    }
+
+    /// Gives an object the annotation of its literal. Its copies keep theirs.
+    fn annotate(&mut self, runtime: &mut Runtime, target: &Target, text: Rc<str>) {
+        let (objects, object) = (&mut runtime.objects, target.object);
+        let old = objects.heap.layout(object).annotation.clone();
+        if old.as_ref() == Some(&text) {
+            return;
+        }
+        let texts =
+            [old.as_deref().unwrap_or_default(), &text].map(|text| Some(format!("{{}} = {}", quoted(text))));
+        let (holder, slots, chain) =
+            (objects.new_object(), objects.definitions(object), objects.links(object));
+        objects.edit(holder, |edit| edit.replace(slots, chain, old));
+        objects.edit(object, |edit| edit.layout.annotation = Some(text));
+        if let Some(row) = add_row(runtime, object, CELLS, Before::Cells(holder), u64::MAX) {
+            row.set_text(&mut runtime.objects, change::LABEL, &target.label);
+        }
+        self.report(target, CELLS, texts, "");
     }
 
     /// Notes that the files define a slot, and what the ledger is to say of it if that is new.
@@ -209,7 +237,7 @@ impl Applier {
         let source = self.source();
         let initialiser = match &declared.value {
             Initial::Nil => Some("nil".into()),
-            Initial::Expression(body) => Some(normalised(slice(source.text(), body.span), false)),
+            Initial::Expression(body) => Some(slice(source.text(), body.span).into()),
             Initial::Method(_) | Initial::Object(..) => None,
         };
         Defined {
@@ -218,6 +246,7 @@ impl Applier {
             initialiser,
             family,
             is_in_literal: target.is_in_literal,
+            left_at: None,
         }
     }
 
@@ -270,7 +299,8 @@ impl Applier {
             return Ok(None);
         }
         let is_alike = (now.is_parent, &now.annotation) == (declared.is_parent, &declared.annotation);
-        let has_new_text = was.as_ref().is_some_and(|was| was.initialiser != defined.initialiser);
+        let tokens = |defined: &Defined| defined.initialiser.as_ref().map(|text| normalised(text, false));
+        let has_new_text = was.as_ref().is_some_and(|was| tokens(was) != tokens(&defined));
         let keeps = |holding| Definition {
             holding,
             is_parent: declared.is_parent,
@@ -297,8 +327,9 @@ impl Applier {
             }
             (_, None) => None,
             (Initial::Object(_, literal), Some(held))
-                if let Some(inner) =
-                    self.made_by_literal(objects, &target, &declared, held, was.as_ref()) =>
+                if let Some(inner) = self
+                    .made_by_literal(objects, &target, &declared, held, was.as_ref())
+                    .or_else(|| self.displaced(objects, &declared, was.as_ref())) =>
             {
                 let family = objects.family_founded_by(inner);
                 let label = target.label_of(&declared.name);
@@ -324,11 +355,12 @@ impl Applier {
             }
             (_, Some(held)) if declared.is_assignable || target.is_just_made => {
                 if has_new_text && !target.is_just_made {
+                    let note = "its initial value has changed, but it keeps the value that it has";
                     self.report(
                         &target,
                         &name,
                         [Some(shown(objects, &now)), Some(self.written(&declared))],
-                        "its initial value has changed, but it keeps the value that it has",
+                        note,
                     );
                 }
                 let holding = if declared.is_assignable { Holding::Data(held) } else { now.holding };
@@ -375,7 +407,12 @@ impl Applier {
             (objects.family_founded_by(inner), objects.heap.layout(inner).families.is_empty());
         let is_its_own = match was {
             _ if target.is_just_made => true,
-            Some(was) => was.initialiser.is_none() && (was.family.is_none() || was.family == family),
+            Some(was) if was.initialiser.is_some() => false,
+            Some(was) => {
+                was.family.is_none()
+                    || was.family == family
+                    || self.is_rebound(objects, target, declared, inner)
+            }
             // With no record, it is what a script would have left there.
             None => {
                 (!declared.is_assignable || target.object == objects.world.lobby)
@@ -383,6 +420,29 @@ impl Applier {
             }
         };
         is_its_own.then_some(inner)
+    }
+
+    /// Whether a script or a console, and no assignment, has given a slot this object, made by a literal of its own.
+    fn is_rebound(&self, objects: &Objects, target: &Target, declared: &Declared, held: Object) -> bool {
+        let is_of_slot = |row: &Row| {
+            row.get(change::OBJECT) == objects.value_of(target.object)
+                && row.text(change::NAME) == *declared.name
+        };
+        let Some(family) = objects.family_founded_by(held) else { return false };
+        let latest = entries(objects).flat_map(Row::changes).find(is_of_slot);
+        latest.is_some_and(|row| {
+            !declared.is_assignable || row.get(change::FINGERPRINT) == Value::small(held.hash().into())
+        }) && self.state.ledger.slots.values().all(|defined| defined.family != Some(family))
+    }
+
+    /// The object that a variable's literal made, though the variable has been assigned since. Its copies and heirs
+    /// must still follow the files.
+    fn displaced(&self, objects: &Objects, declared: &Declared, was: Option<&Defined>) -> Option<Object> {
+        let family = was.filter(|was| declared.is_assignable && was.initialiser.is_none())?.family?;
+        let mut holders = self.state.ledger.slots.keys().map(|&(holder, _)| holder);
+        holders.find(|&holder| {
+            objects.family_founded_by(holder) == Some(family) && !self.state.merged.contains(&holder)
+        })
     }
 
     /// Leaves a slot its value, and changes only what else the file says of it.
@@ -395,6 +455,7 @@ impl Applier {
             name: now.name.clone(),
             new: Some(new),
             defined: Some(defined),
+            written: None,
             fill: Fill::Kept,
         }));
     }
@@ -410,6 +471,7 @@ impl Applier {
             Initial::Method(body) => Some(Fragment::Method(Some(declared.name.clone()), body.clone())),
             Initial::Object(body, _) | Initial::Expression(body) => Some(Fragment::Initialiser(body.clone())),
         };
+        self.families.take_if(|_| declared.might_copy());
         self.tasks.push(Task::Define(target, declared));
         match fragment {
             Some(fragment) => self.evaluate(runtime, fragment),
@@ -462,17 +524,30 @@ impl Applier {
             }
             _ => Fill::Same(value),
         };
-        self.tasks.push(Task::Put(Put { target, name, new: Some(new), defined: Some(defined), fill }));
+        let written = Some(self.written(&declared)).filter(|_| !matches!(holding, Holding::Method(_)));
+        self.tasks.push(Task::Put(Put {
+            target,
+            name,
+            new: Some(new),
+            defined: Some(defined),
+            written,
+            fill,
+        }));
     }
 
     fn put(&mut self, runtime: &mut Runtime, put: Put, census: Option<&[Object]>) -> Option<Progress> {
         let (objects, object) = (&mut runtime.objects, put.target.object);
         if !self.copies.contains_key(&object) {
-            if census.is_none() && objects.may_have_copies(object) {
+            if self.families.is_none() {
+                self.families = census.map(|census| Families::new(objects, census));
+            }
+            let known = self.families.as_ref().and_then(|families| families.copies_of(objects, object));
+            if known.is_none() && census.is_none() && objects.may_have_copies(object) {
                 self.tasks.push(Task::Put(put));
                 return Some(Progress::NeedsCensus);
             }
-            let mut copies = objects.copies_among(object, census.unwrap_or_default());
+            let mut copies =
+                known.unwrap_or_else(|| objects.copies_among(object, census.unwrap_or_default()));
             if objects.family_founded_by(object).is_none() {
                 // Where a shape stands for the family, an object that the files define for itself is no copy.
                 let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
@@ -481,8 +556,11 @@ impl Applier {
                     }
                     _ => None,
                 });
-                let defined: Vec<Object> = defined.collect();
-                copies.retain(|copy| !defined.contains(copy));
+                if !copies.is_empty() {
+                    let defined: foldhash::HashSet<Object> = defined.collect();
+                    copies.retain(|copy| !defined.contains(copy));
+                    self.families = None;
+                }
                 objects.found_family(object, &copies);
             }
             let copies = objects
@@ -491,18 +569,10 @@ impl Applier {
             self.roots.push(copies.into());
             self.copies.insert(object, copies);
         }
-        let Put { target, name, new, defined, fill } = put;
+        let Put { target, name, new, defined, written, fill } = put;
         let old = objects.definition(object, &name);
         let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
-        let written = defined
-            .as_ref()
-            .and_then(|defined| defined.initialiser.as_ref())
-            .zip(new.as_ref())
-            .filter(|_| !matches!(fill, Fill::Kept));
-        let texts = [
-            text(&old),
-            written.map(|(initialiser, new)| slot_source(new, |_| initialiser.clone())).or(text(&new)),
-        ];
+        let texts = [text(&old), written.or_else(|| text(&new))];
         let is_standard = defined.is_none() && new.is_some();
         objects.edit(object, |edit| {
             if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
@@ -547,6 +617,7 @@ impl Applier {
             self.tasks.push(Task::Spread(spread, fill));
             return runtime.answer(Value::NIL).map(|()| Some(Progress::Done));
         };
+        self.families = None;
         match (&initial, method) {
             _ if !has_called => {}
             // An expression is made into a method once, and that is called for each copy.
@@ -591,7 +662,7 @@ impl Applier {
             .filter(is_gone)
             .map(|(key, defined)| (key.clone(), defined.label.clone()))
             .collect();
-        let gone_names: Vec<String> = gone
+        let gone_names: foldhash::HashSet<String> = gone
             .iter()
             .filter(|((object, _), _)| *object == objects.world.lobby)
             .map(|((_, name), _)| name.to_string())
@@ -602,7 +673,7 @@ impl Applier {
             self.roots.push(object.into());
             match now {
                 // An object that is no longer in the files stays whole, or goes whole.
-                _ if gone_names.iter().any(|gone| label.split(' ').next() == Some(gone)) => {}
+                _ if label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => {}
                 None => _ = self.state.ledger.replace(object, &name, None),
                 Some(now) if value_of(&now).is_some() && !self.options.prune => {
                     self.report(
@@ -619,6 +690,7 @@ impl Applier {
                         name,
                         new,
                         defined: None,
+                        written: None,
                         fill: Fill::Same(Value::NIL),
                     }));
                 }
@@ -627,29 +699,34 @@ impl Applier {
         self.tasks.extend(puts.into_iter().rev());
     }
 
+    /// Looks at the methods of one object, and lets the node attend to other things before the next.
+    fn find_typos(&mut self, runtime: &mut Runtime) -> Flow<Option<Progress>> {
+        let State { methods, report, .. } = &mut self.state;
+        let Some((last, ..)) = methods.last().cloned() else { return Ok(None) };
+        let others = methods.iter().rposition(|(target, ..)| target.object != last.object);
+        let own =
+            methods.drain(others.map_or(0, |other| other + 1)..).map(|(_, source, body)| (source, body));
+        let warnings = typos::warnings(&runtime.objects, last.object, &last.label, &own.collect::<Vec<_>>());
+        report.warnings.splice(..0, warnings);
+        self.tasks.push(Task::FindTypos);
+        runtime.answer(Value::NIL).map(|()| Some(Progress::Done))
+    }
+
+    /// The ledger must not keep alive an object that has been pruned or replaced, once the history no longer does.
     fn finish(&mut self, objects: &Objects) {
         let state = &mut self.state;
-        for (target, source, method) in std::mem::take(&mut state.methods) {
-            state.report.warnings.extend(typos::warnings(
-                objects,
-                target.object,
-                &target.label,
-                &source,
-                &method,
-            ));
-        }
-        // The ledger must not keep alive an object that has been pruned or replaced.
+        let root = Row::root(objects);
+        let last = root.and_then(|root| root.number(root::LAST_NUMBER));
+        let oldest = root.and_then(|root| root.row(root::OLDEST)?.number(entry::NUMBER));
         let merged = state.ledger.slots.iter().filter(|((object, _), _)| state.merged.contains(object));
         let labels: foldhash::HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
         state.ledger.slots.retain(|(object, _), defined| {
-            let is_named = || {
-                objects
-                    .own_slot(objects.world.lobby, defined.label.split(' ').next().unwrap_or_default())
-                    .is_some()
-            };
-            !defined.is_in_literal
-                || state.merged.contains(object)
-                || is_named() && !labels.contains(&defined.label)
+            let name = defined.label.split(' ').next().unwrap_or_default();
+            let is_named =
+                objects.own_slot(objects.world.lobby, name).is_some() && !labels.contains(&defined.label);
+            let stays = !defined.is_in_literal || state.merged.contains(object) || is_named;
+            defined.left_at = defined.left_at.or(last).filter(|_| !stays);
+            stays || oldest.is_some() && defined.left_at >= oldest
         });
         state.is_finished = true;
     }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::code::{checked_source, syntax_failure};
+use crate::code::{checked_source, literal_of, syntax_failure};
 use crate::history::text::{digest, normalised, slice};
 use crate::host::{ErrorKind, Failure, Flow, Limits, SourceText};
 use crate::syntax::ast::{self, Body, Contents, Expression, Literal, Name, Receiver};
@@ -61,6 +61,19 @@ impl Initial {
     }
 }
 
+impl Declared {
+    /// Whether evaluating it might copy an object. A parent is taken not to: if it does, the next apply replaces it.
+    pub fn might_copy(&self) -> bool {
+        match &self.value {
+            Initial::Nil | Initial::Method(_) => false,
+            Initial::Object(_, literal) => literal.slots.iter().any(|slot| Self::from(slot).might_copy()),
+            Initial::Expression(body) => {
+                literal_of(body).is_none() && (self.is_assignable || !self.is_parent)
+            }
+        }
+    }
+}
+
 impl From<&ast::Slot> for Declared {
     fn from(slot: &ast::Slot) -> Self {
         let value = match &slot.contents {
@@ -82,6 +95,14 @@ impl From<&ast::Slot> for Declared {
 impl Statement {
     pub fn text(&self) -> &str {
         slice(self.source.text(), self.body.span)
+    }
+
+    /// With the name that it defines, if it does.
+    pub fn shown(&self) -> String {
+        match &self.meaning {
+            Meaning::Name(declared) => format!("{} <- {}", declared.name, self.text()),
+            _ => self.text().into(),
+        }
     }
 
     pub fn line(&self) -> u32 {
@@ -142,6 +163,8 @@ pub fn parse(files: &[(String, String)], limits: &Limits) -> Flow<Vec<Statement>
     let mut statements: Vec<Statement> = Vec::new();
     let (mut names, mut occurrences) = (HashMap::<Name, usize>::default(), HashMap::<String, u32>::default());
     for (name, text) in files {
+        // A command has decoded its files, but a service may pass one on as it was saved.
+        let text = &text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         let source =
             checked_source(SourceText { name: name.clone(), first_line: 1, text: text.clone() }, limits)?;
         let mut offset = 0;
