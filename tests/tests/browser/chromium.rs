@@ -179,14 +179,14 @@ impl Chromium {
         self.call("Input.insertText", json!({ "text": text }));
     }
 
-    /// Saves `target/tmp/inspector-SCHEME.png`, in the light or the dark colour scheme.
-    pub fn photograph(&mut self, scheme: &str) {
+    /// Saves `target/tmp/NAME-SCHEME.png`, in the light or the dark colour scheme.
+    pub fn photograph(&mut self, name: &str, scheme: &str) {
         let features = json!([{ "name": "prefers-color-scheme", "value": scheme }]);
         self.call("Emulation.setEmulatedMedia", json!({ "features": features }));
         self.await_truth("document.getAnimations().length === 0");
         let encoded = self.call("Page.captureScreenshot", json!({}));
         let image = data_encoding::BASE64.decode(encoded["data"].as_str().expect("an image").as_bytes());
-        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("inspector-{scheme}.png"));
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{scheme}.png"));
         fs::write(path, image.expect("base 64")).expect("the image is saved");
     }
 }

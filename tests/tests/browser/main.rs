@@ -5,7 +5,7 @@
 mod chromium;
 
 use chromium::Chromium;
-use dself_tests::Node;
+use dself_tests::{Folder, Node, succeeds};
 
 const RESULT: &str = "#transcript li:last-child .outcome";
 
@@ -216,6 +216,61 @@ fn the_page_says_why_it_has_no_link_and_comes_back() {
     evaluate(&mut browser, "reborn", "true");
 }
 
+/// Its picture is in the documentation.
+#[test]
+fn the_history_shows_diffs_and_undo_takes_a_remote_parents_change_back() {
+    const MARKUP: &str = "<img src=x onerror=alert(1)>";
+    let (beta, folder) = (Node::start("beta", &[]), Folder::default());
+    let apply = |message: &str, fee: &str, more: &str| {
+        let source = format!(
+            "pricing <- (| parent* = traits clonable.
+    limit <- 100.{more}
+    total = (
+        amount > limit ifTrue: [^ amount].
+        amount + {fee}) |)"
+        );
+        succeeds(&[
+            "apply",
+            "--node",
+            &beta.url(),
+            "--message",
+            message,
+            &folder.file("pricing.self", source),
+        ]);
+    };
+    apply("Charge for delivery", "5", "");
+    let (alpha, url) = Node::start_inspected("alpha", &[&connection("beta", &beta)]);
+    let mut console = alpha.console();
+    console.value("order <- (| parent* = beta pricing. amount <- 21 |)");
+    apply("Raise the fee", "fee", " fee = 50.");
+
+    let mut browser = open(&url);
+    browser.click(&slot("lobby on alpha"), "order");
+    browser.click(&slot("order on alpha"), "parent");
+    browser.see(&slot("pricing on beta"), "fee");
+    browser.press("h");
+    browser.see(".changes [open] summary", "Raise the fee");
+    browser.see(".diff .removed", "amount + 5");
+    browser.see(".diff .added", "amount + fee");
+    browser.photograph("history", "dark");
+    browser.photograph("history", "light");
+
+    // A later change to the same slot stands in the way, until it is undone too.
+    console.value(&format!("beta pricing _AddSlots: (| total = ('{MARKUP}') |)"));
+    browser.see(".changes summary", "~ total");
+    browser.click(".changes [open] button", "Undo");
+    browser.see(".changes .failure", "error (conflict)");
+    browser.click(".changes summary", "~ total");
+    browser.see(".diff .added", MARKUP);
+    browser.click(".changes li:first-child button", "Undo");
+    browser.see(".changes summary", "undoes 3");
+    assert_eq!(console.value("order total"), "71");
+    browser.click(".changes [open]:not(.undone) button", "Undo");
+    browser.see(".changes .undone summary", "Raise the fee");
+    assert_eq!(console.value("order total"), "26");
+    assert_eq!(browser.script("document.querySelectorAll('main img, .changes .failure').length"), 0);
+}
+
 /// Its picture is the one in the documentation.
 #[test]
 fn the_map_shows_peers_latency_and_locks_as_they_change() {
@@ -259,8 +314,8 @@ fn the_map_shows_peers_latency_and_locks_as_they_change() {
     browser.see("#locks p", "awaited fromalpha");
     browser.see("#map .member:has(.padlock)", "gamma");
     browser.await_truth("document.querySelectorAll('#map .latency:not(.down)').length === 3");
-    browser.photograph("dark");
-    browser.photograph("light");
+    browser.photograph("inspector", "dark");
+    browser.photograph("inspector", "light");
 
     gamma.process.kill();
     browser.see("#map .member.down", "gamma");

@@ -16,6 +16,8 @@ const MOST_REFERENCES: usize = 20_000;
 const LONGEST_PAGE: u64 = 100;
 /// The most locks in one status, and the most waiters for each.
 const LONGEST_LIST: u32 = 20;
+/// The most entries of one object's history.
+const LONGEST_HISTORY: u32 = 50;
 /// What errors call a page's source.
 const FILE: &str = "inspector";
 
@@ -73,6 +75,20 @@ impl Page {
             Ok(Request::Status { id, target }) => self.start(id, &target, async |object, _| {
                 Ok((view::status(&object.status_listing(LONGEST_LIST).await?), Vec::new()))
             }),
+            Ok(Request::History { id, target }) => self.start(id, &target, async |object, _| {
+                Ok((
+                    object.history(LONGEST_HISTORY).await?.iter().map(view::history_entry).collect(),
+                    Vec::new(),
+                ))
+            }),
+            Ok(Request::Entry { id, target, number }) => self.start(id, &target, async move |object, _| {
+                Ok((view::history_entry(&object.history_entry(number).await?), Vec::new()))
+            }),
+            Ok(Request::Undo { id, target, number }) => {
+                self.start(id, &target, async move |object, chain| {
+                    Ok((view::kept(&chain.with(&object).undo(Some(number)).tag(id).await?), Vec::new()))
+                })
+            }
             Ok(Request::Cancel { id }) => self.client.cancel(id),
             Ok(Request::Keep { targets, received }) => self.keep(&targets, received),
             Err(error) => {

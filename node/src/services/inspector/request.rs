@@ -33,6 +33,22 @@ pub(super) enum Request {
         id: u64,
         target: Target,
     },
+    /// Lists the requests that changed the target's definitions.
+    History {
+        id: u64,
+        target: Target,
+    },
+    /// Asks for the diffs of one entry in the history of the target's node.
+    Entry {
+        id: u64,
+        target: Target,
+        number: u64,
+    },
+    Undo {
+        id: u64,
+        target: Target,
+        number: u64,
+    },
     Cancel {
         id: u64,
     },

@@ -1,5 +1,7 @@
 //! The node's answers as a page reads them. `assets/protocol.js` has their types.
 
+use dself_client::diff::{Mark, diff};
+use dself_client::source::{Action, HistoryEntry, Report, SlotChange};
 use dself_client::status::{Id, LockParty, LockStatus, PeerStatus, Status};
 use dself_client::{Cell, Description, Error, Labelled, Printed, Result, Slot, SlotKind, Uuid, Value};
 use serde_json::{Value as Json, json};
@@ -8,6 +10,9 @@ use super::request::Target;
 
 /// The most of a result, or of an error's message, that a page is shown.
 const LONGEST_TEXT: usize = 10_000;
+/// The most changes of one entry of the history, and the most lines of each.
+const MOST_CHANGES: usize = 100;
+const LONGEST_DIFF: usize = 200;
 
 fn cut(text: &str) -> String {
     match text.char_indices().nth(LONGEST_TEXT) {
@@ -134,4 +139,38 @@ pub(super) fn status(status: &Status) -> Json {
             "standbys": failover.standbys.iter().map(|it| json!({ "address": it.address, "lag": it.lag_commits })).collect::<Json>(),
         })),
     })
+}
+
+pub(super) fn history_entry(entry: &HistoryEntry) -> Json {
+    json!({
+        "number": entry.number,
+        "time": entry.time,
+        "who": cut(&entry.who),
+        "from": entry.from,
+        "message": cut(&entry.message),
+        "undoes": entry.undoes,
+        "undoneBy": entry.undone_by,
+        "changes": entry.changes.iter().take(MOST_CHANGES).map(slot_change).collect::<Json>(),
+        "changeCount": entry.change_count,
+        "stepCount": entry.steps.len(),
+    })
+}
+
+/// What an undo left as it was.
+pub(super) fn kept(report: &Report) -> Json {
+    report
+        .changes
+        .iter()
+        .filter(|change| change.action == Action::Kept)
+        .take(MOST_CHANGES)
+        .map(slot_change)
+        .collect()
+}
+
+fn slot_change(change: &SlotChange) -> Json {
+    let mut lines = diff(change).into_iter().map(|(mark, line)| (mark, cut(&line)));
+    let mut shown: Vec<_> = lines.by_ref().take(LONGEST_DIFF).collect();
+    shown.extend(lines.next().map(|_| (Mark::Gap, "…".into())));
+    let SlotChange { action, object, slot, copies, note, .. } = change;
+    json!({ "action": action, "object": object, "slot": slot, "copies": copies, "note": note, "diff": shown })
 }

@@ -1,6 +1,7 @@
 // The WebSocket to the node. It lasts as long as the page, and the node lets go of all it held when it ends.
 
 /** @import {Failure} from "./protocol.js" */
+/** @typedef {"describe" | "evaluate" | "define" | "status" | "history" | "entry" | "undo"} Kind */
 /** @typedef {{canceller?: Canceller, onOutput?(text: string): void, onWaiting?(what: string): void}} Watchers */
 
 const ADDRESS = new URL("link", import.meta.url);
@@ -96,7 +97,7 @@ function receive(message) {
 }
 
 /**
- * @param {{ask: "describe" | "evaluate" | "define" | "status", target: string} & Record<string, unknown>} question
+ * @param {{ask: Kind, target: string} & Record<string, unknown>} question
  * @param {Watchers} watchers
  * @returns {Promise<any>} Rejects with a {@link Failure}.
  */

@@ -1,5 +1,6 @@
 // One object, kept up to date. Looking at it runs none of its code.
 
+import { Changes } from "./changes.js";
 import { badge, homeOf, paint } from "./directory.js";
 import { arrange, fill, html } from "./dom.js";
 import { Editor } from "./editor.js";
@@ -40,6 +41,11 @@ export class Outliner {
   #about = html("div", { class: "about" });
   #list = html("ul", { class: "rows" });
   #newSlots = html("div", { class: "detail" });
+  #changes = new Changes(
+    () => this.target,
+    () => this.#workspace.refresh(true),
+  );
+  #historyButton = this.#action("History", "Show who changed its definitions (h)", () => this.toggleHistory());
   #cellsButton = this.#action("Cells", "Show the cell chain (c)", () => this.toggleCells());
   #elementsButton = this.#action("Elements", "Send it asVector", () => this.#workspace.openElements(this));
   head = html("header", { tabindex: 0 }, this.#title, this.#home);
@@ -69,6 +75,7 @@ export class Outliner {
       {},
       this.#action("Evaluate", "Evaluate with this object as self (e)", () => workspace.evaluateIn(this)),
       this.#action("Add slots", "Add or replace slots (a)", () => this.addSlots()),
+      this.#historyButton,
       this.#elementsButton,
       this.#cellsButton,
     );
@@ -79,6 +86,7 @@ export class Outliner {
       this.#list,
       this.#pager.element,
       this.#newSlots,
+      this.#changes.element,
       footer,
     ];
     this.element = html("article", { class: "outliner", "data-target": target }, ...parts);
@@ -129,6 +137,7 @@ export class Outliner {
         this.#description = description;
         this.#render();
       }
+      await this.#changes.refresh();
     } catch (failure) {
       this.#fail(/** @type {Failure} */ (failure));
     }
@@ -153,6 +162,7 @@ export class Outliner {
     fill(this.#home, badge(this.node));
     paint(this.element, this.node).ariaLabel = `${this.label} on ${this.node}`;
     this.#cellsButton.ariaPressed = `${this.#showsCells}`;
+    this.#historyButton.ariaPressed = `${!this.#changes.element.hidden}`;
     this.#list.classList.toggle("chain", this.#showsCells);
     this.#elementsButton.hidden = !description?.slots.some(
       (it) => it.isParent && COLLECTION.test(it.value.label),
@@ -190,6 +200,14 @@ export class Outliner {
     if (this.#pager.first > 0) this.#pager.turnTo(0);
     else this.#render();
     this.#workspace.noteChange();
+  }
+
+  toggleHistory() {
+    const { element } = this.#changes;
+    if (element.contains(document.activeElement)) this.head.focus();
+    element.hidden = !element.hidden;
+    this.#render();
+    this.refresh(true);
   }
 
   addSlots() {

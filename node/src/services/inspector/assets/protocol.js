@@ -58,4 +58,28 @@
  * @property {Failover | null} failover Only with a database.
  */
 
+/**
+ * @typedef {object} SlotChange
+ * @property {"added" | "changed" | "removed" | "kept"} action
+ * @property {string} object
+ * @property {string} slot
+ * @property {number} copies
+ * @property {string} note Why it was kept.
+ * @property {["same" | "removed" | "added" | "gap", string][]} diff
+ */
+
+/**
+ * @typedef {object} HistoryEntry
+ * @property {number} number
+ * @property {number} time
+ * @property {string} who
+ * @property {string} from
+ * @property {string} message
+ * @property {number | null} undoes
+ * @property {number | null} undoneBy
+ * @property {SlotChange[]} changes The first few.
+ * @property {number} changeCount
+ * @property {number} stepCount
+ */
+
 export {};
