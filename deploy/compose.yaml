@@ -1,7 +1,9 @@
-# Three durable nodes under mutual TLS, each with a lobby slot for the other two.
+# Three durable nodes under mutual TLS, each with a lobby slot for the other two. Alpha applies the folder
+# `source` when it starts.
 #
 #   docker compose up -d
 #   docker compose exec alpha dself console
+#   docker compose exec alpha dself apply /source    # after an edit
 
 x-container: &container
   build:
@@ -51,8 +53,9 @@ services:
       DSELF_NAME: alpha
       DSELF_ADVERTISE: alpha:1099
       DSELF_CONNECT: beta=//beta/beta,gamma=//gamma/gamma
+      DSELF_APPLY: /source
     ports: ["127.0.0.1:7001:1099", "127.0.0.1:7081:8080"]
-    volumes: ["alpha:/data", "tls:/tls:ro"]
+    volumes: ["alpha:/data", "tls:/tls:ro", "./source:/source:ro"]
 
   beta:
     <<: *node

@@ -42,8 +42,11 @@ pub fn lines(source: &str) -> Vec<String> {
     let indentation = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
     let rest = source.lines().skip(1).map(str::trim_end);
     let common = rest.clone().filter(|line| !line.is_empty()).map(indentation).min().unwrap_or(0);
+    // A closing bracket that stands furthest left belongs under the name.
+    let is_closing = |line: &str| line.get(common..).is_some_and(|line| line.starts_with(['|', ')', ']']));
+    let margin = if rest.clone().last().is_some_and(is_closing) { "" } else { "    " };
     let rest =
-        rest.map(|line| if line.is_empty() { String::new() } else { format!("    {}", &line[common..]) });
+        rest.map(|line| if line.is_empty() { String::new() } else { format!("{margin}{}", &line[common..]) });
     source.lines().take(1).map(|line| line.trim_end().into()).chain(rest).collect()
 }
 

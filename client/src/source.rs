@@ -2,8 +2,7 @@
 //!
 //! ```no_run
 //! # async fn example(lobby: dself_client::Object) -> dself_client::Result<()> {
-//! let mut files = dself_client::source::Apply::default();
-//! files.files.push(("rules.self".into(), "rules <- (| price = (amount * 2) |)".into()));
+//! let files = dself_client::source::Apply::new([("rules.self", "rules <- (| price = (amount * 2) |)")]);
 //! let report = lobby.apply(files).await?;
 //! if report.number.is_some() {
 //!     lobby.undo(report.number).await?;

@@ -56,6 +56,16 @@ pub struct Apply {
     pub message: String,
 }
 
+impl Apply {
+    /// These files, each a name and a text, with no option set.
+    pub fn new(files: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>) -> Self {
+        Self {
+            files: files.into_iter().map(|(name, text)| (name.into(), text.into())).collect(),
+            ..Self::default()
+        }
+    }
+}
+
 /// What an apply or an undo did, or would do.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]

@@ -17,6 +17,7 @@ mod script;
 mod session;
 mod signals;
 mod sources;
+mod status_json;
 pub mod testing;
 mod views;
 

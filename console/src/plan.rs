@@ -128,6 +128,9 @@ impl Page {
         let (sign, style) = sign(change.action);
         let remark = match (change.action, change.copies) {
             (Action::Kept, _) => format!("kept: {}", change.note),
+            (Action::Changed, _) if change.before == change.after && change.after.is_some() => {
+                "it reads as before, but has another annotation or holds another object".into()
+            }
             (_, 0) => String::new(),
             (_, copies) => format!("reaches {}", count(copies, "copy", "copies")),
         };
@@ -140,7 +143,7 @@ impl Page {
         let first = source.next().unwrap_or_else(|| slot_name(change).into());
         self.remarked_line(style, &format!("  {sign} {first}"), &remark);
         source.for_each(|line| self.line(style, &format!("  {sign} {line}")));
-        if change.action == Action::Changed {
+        if change.action == Action::Changed && change.before != change.after {
             for (mark, line) in diff(change) {
                 let (sign, style) = match mark {
                     Mark::Removed => self::sign(Action::Removed),

@@ -70,6 +70,8 @@ fn work(status: &Status) -> String {
         (status.keys, "keys"),
         (status.rollbacks, "rollbacks"),
         (status.failed_forks, "forks failed"),
+        (status.changed_library_slots, "library slots changed"),
+        (status.stale_parents, "stale parents"),
     ];
     let counts =
         counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}"));

@@ -1,9 +1,10 @@
 //! `dself status`
 
 use crate::error::Error;
+use crate::format::Format;
 use crate::screen::{Screen, escape_controls};
 use crate::session::Target;
-use crate::views;
+use crate::{status_json, views};
 
 #[derive(clap::Args)]
 pub struct Status {
@@ -12,12 +13,16 @@ pub struct Status {
     /// The most processes, and locks, to list
     #[arg(long, env = "DSELF_MOST", value_name = "COUNT", default_value = "50")]
     most: u32,
+    #[command(flatten)]
+    format: Format,
 }
 
 impl Status {
     pub async fn run(self) -> Result<(), Error> {
         let status = self.target.status(self.most).await?;
         let sections = [views::node, views::peers, views::processes, views::locks].map(|view| view(&status));
-        Screen::new().line(&escape_controls(&sections.join("\n\n")))
+        self.format.show(&mut Screen::new(), &status_json::status(&status), |_| {
+            escape_controls(&sections.join("\n\n"))
+        })
     }
 }

@@ -60,10 +60,20 @@ impl Session {
             }
         };
         let report: Report = tokio::select! {
-            report = self.call(call, Call::into_future) => report?,
+            report = self.call(call, Call::into_future) => report.map_err(without_own_frames)?,
             never = progress => never,
         };
         report.warnings.iter().for_each(|warning| self.screen.notice(&format!("warning: {warning}")));
         Ok(report)
     }
+}
+
+/// The outermost frames of an apply are the library's, and say nothing about the files.
+fn without_own_frames(mut error: Error) -> Error {
+    if let Error::Failed(failure) | Error::Interrupted(failure) = &mut error
+        && let Some(outermost) = failure.trace.iter().rposition(|frame| !frame.contains(" (world/"))
+    {
+        failure.trace.truncate(outermost + 1);
+    }
+    error
 }

@@ -12,6 +12,7 @@ mod memory;
 mod programs;
 mod records;
 mod scaling;
+mod shipping;
 mod start;
 mod testing;
 
@@ -21,7 +22,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 10] = [
+const GROUPS: [(&str, Group); 11] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("calls", calls::measure),
@@ -29,6 +30,7 @@ const GROUPS: [(&str, Group); 10] = [
     ("scaling", scaling::measure),
     ("start", start::measure),
     ("testing", testing::measure),
+    ("shipping", shipping::measure),
     ("durable", durable::measure),
     ("consistency", consistency::measure),
     ("opening", durable::opening),

@@ -17,6 +17,7 @@ mod network;
 mod operations;
 mod readme;
 mod scenarios;
+mod shipping;
 mod simulation;
 mod terminal;
 mod test_runner;

@@ -1,0 +1,7 @@
+//! Shipping source: `apply`, `history`, `undo` and `export`. `tests/scenarios` has two more transcripts.
+
+mod commands;
+mod pages;
+mod programs;
+mod properties;
+mod world;
