@@ -70,15 +70,18 @@ traits _AddSlots: (| list = (|
     reverse = (| old | old: asVector. refillWith: old _Clone reverse Replacing: old).
     asVector = (firstLink _LinkedElements: size).
 
+    "A vector is walked much faster than links are."
     copyFilteredBy: test = (| result |
         result: copyRemoveAll.
-        do: [| :each | (test value: each With: each) ifTrue: [result add: each]].
+        asVector do: [| :each | (test value: each With: each) ifTrue: [result add: each]].
         result).
 
     copyMappedBy: block = (| result |
         result: copyRemoveAll.
-        do: [| :each | result add: (block value: each With: each)].
+        asVector do: [| :each | result add: (block value: each With: each)].
         result).
+
+    inject: initial Into: combine = (asVector inject: initial Into: combine).
 
     copy = (copyContaining: self).
     copyRemoveAll = (_Clone removeAll).

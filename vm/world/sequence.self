@@ -2,7 +2,7 @@
  on both sides, so adding and removing at either end take constant time on average.
 
  A change that moves later elements is noted with its index and the count of elements that came, or less those
- that went. A change of many at once is noted with the new elements and the old."
+ that went. A change of many at once is noted with the new elements and the old, and new storage with 0 and 0."
 
 traits _AddSlots: (| sequence = (|
     parent* = traits mutableIndexable.
@@ -22,7 +22,7 @@ traits _AddSlots: (| sequence = (|
         [
             change isBlank ifFalse: [i: (index: i Since: change). change: (_NextChange: changePrototype)].
             i < size
-        ] whileTrue: [body value: (storage _At: offset + i) With: i. i: i + 1].
+        ] whileTrue: [i: (walkFrom: i Until: change Do: body)].
         self).
 
     reverseDo: body = (| i. change |
@@ -93,9 +93,19 @@ traits _AddSlots: (| sequence = (|
         _Clone adopt: (storage _CopyFrom: offset + start UpTo: offset + end)).
 
     { 'Category: private'
-        adopt: elements = (storage: elements. offset: 0. size: elements _Size).
+        adopt: elements = (_NoteChange: 0 At: 0. storage: elements. offset: 0. size: elements _Size).
 
         candidatesFor: element Do: body = (do: body).
+
+        "Answers the index that it has not visited."
+        walkFrom: start Until: change Do: body = (| elements. base. end |
+            elements: storage.
+            base: offset.
+            end: size.
+            start upTo: end Do: [| :i |
+                change isBlank ifFalse: [^ i].
+                body value: (elements _At: base + i) With: i].
+            start max: end).
 
         refillWith: contents Replacing: old = (_Indivisible. rewriteAs: (contents _AmendedFrom: old To: asVector)).
 
@@ -172,6 +182,7 @@ traits _AddSlots: (| sequence = (|
         moveTo: newOffset Spare: spare = (| moved |
             moved: lobby vector _CloneSize: newOffset + size + spare Filler: nil.
             storage _CopyInto: moved At: newOffset From: offset Count: size.
+            _NoteChange: 0 At: 0.
             storage: moved.
             offset: newOffset).
     }

@@ -23,7 +23,10 @@ pub const ALL: &[Primitive] = &[
     // Answers false if it has to go on, true when it is done, and else a vector of a selector and its argument.
     query("_WriteJson", write),
     pure("_JsonText", |objects, v| {
-        objects.checked_string(&object(v[0])?.native::<Writer>().ok_or(Refusal::BadType)?.0.borrow().text)
+        let text = objects
+            .checked_string(&object(v[0])?.native::<Writer>().ok_or(Refusal::BadType)?.0.borrow().text)?;
+        // The writer may have to wait long for the collector.
+        with_state(objects, v[0], |state| state.text = String::new()).map(|_| text)
     }),
     pure("_JsonValue:", |objects, v| with_state(objects, v[0], |state| state.next = Some(v[1]))),
     pure("_JsonElements:", |objects, v| {

@@ -71,8 +71,16 @@ impl Table {
     fn find(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Found> {
         let (index, keys) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?);
         let Some(hash) = hash else { return probe(objects, index, keys, key) };
+        let (hashes, wanted) = (known_hashes(keys), Value::small(hash.into()));
         search(objects, index, keys, hash as usize, |stored, position| {
-            if stored == key { Some(true) } else { differs_by_hash(keys, position, hash) }
+            if stored == key {
+                return Some(true);
+            }
+            let known = hashes.and_then(|hashes| hashes.values().get(position).copied());
+            if known.is_some_and(|known| known.is_integer() && known != wanted) {
+                return Some(false);
+            }
+            differs_by_hash(keys, position, hash)
         })
     }
 
