@@ -111,7 +111,9 @@ traits kernel _AddSlots: (|
                 next: next + 2].
             flat).
 
-        flatten: object = (flatten: object Depth: 0 Of: deepestStructure + 2).
+        flatten: object = (| levels |
+            levels: deepestStructure + 2.
+            flatten: (object _IsRemote ifTrue: [object _Structure: levels] False: [object]) Depth: 0 Of: levels).
 
         unflatten: flat = (| elements. map |
             flat _IsRemote || [flat _Kind != 'vector'] ifTrue: [^ flat].
