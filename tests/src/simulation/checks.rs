@@ -30,6 +30,14 @@ pub enum Guarantee {
     ErrorKinds,
     /// Once the faults stop, every call ends and no process, lock or export is left.
     Draining,
+    /// No part of an atomic block is seen or stored unless all of it is.
+    Atomicity,
+    /// A keyed request takes effect once however often it is sent, and every answer is that of the one run.
+    Keys,
+    /// Every reminder fires.
+    RemindersFire,
+    /// An atomic reminder takes effect once.
+    RemindersOnce,
     /// Whichever process of a node is active, each answered write is in the database once.
     Takeover,
     /// No process answers from a heap that another has moved on from.

@@ -9,6 +9,7 @@
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
 //! | `sabotage`, `relay` | Breakages that the checks must catch |
 //! | `failover` | Another scenario, with all of these of its own |
+//! | `orders` | A third, with a workload and checks of its own |
 //!
 //! A new guarantee takes a [`Guarantee`], jobs in `workload` that note their calls in the history, a
 //! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
@@ -20,6 +21,7 @@ mod cluster;
 mod failover;
 mod faults;
 mod history;
+mod orders;
 mod relay;
 mod sabotage;
 mod workload;
@@ -59,6 +61,8 @@ pub enum Scenario {
     Network,
     /// One node that is several processes on a database.
     Failover,
+    /// Atomic blocks, keys and reminders, on several nodes.
+    Orders,
 }
 
 impl Guarantee {
@@ -67,6 +71,7 @@ impl Guarantee {
         use Guarantee::*;
         match self {
             Takeover | Fencing | Handover | LostReplies | Recovery | Rewinding | Size => Scenario::Failover,
+            Atomicity | Keys | RemindersFire | RemindersOnce => Scenario::Orders,
             _ => Scenario::Network,
         }
     }
@@ -82,6 +87,7 @@ pub fn simulate(scenario: Scenario, seed: u64, sabotage: Option<Sabotage>) -> Ru
         let (runtime, random) = (runtime.expect("a runtime"), Rng::with_seed(seed));
         sender.send(match scenario {
             Scenario::Network => runtime.block_on(run(random, sabotage)),
+            Scenario::Orders => runtime.block_on(orders::run(random, sabotage)),
             Scenario::Failover => runtime.block_on(failover::run(random, sabotage)),
         })
     });

@@ -29,6 +29,14 @@ pub enum Sabotage {
     Selectors,
     /// References are never given back.
     Releases,
+    /// A send goes to a twin of its method that has no atomic block.
+    Tearing,
+    /// Calls lose their keys.
+    Keyless,
+    /// A send goes to a twin of its method that sleeps in a fork, in place of making a reminder.
+    Forgetting,
+    /// A send goes to a twin of its method whose reminder is not atomic.
+    Doubling,
     /// The database keeps commits without their changes.
     Amnesia,
     /// Now and then the database tells a standby that the lease is free.
@@ -58,6 +66,10 @@ impl Sabotage {
             Self::Updates => Guarantee::Bank,
             Self::Selectors => Guarantee::ErrorKinds,
             Self::Releases => Guarantee::Draining,
+            Self::Tearing => Guarantee::Atomicity,
+            Self::Keyless => Guarantee::Keys,
+            Self::Forgetting => Guarantee::RemindersFire,
+            Self::Doubling => Guarantee::RemindersOnce,
             Self::Amnesia => Guarantee::Takeover,
             Self::Haste => Guarantee::Fencing,
             Self::Lingering => Guarantee::Handover,
@@ -104,15 +116,29 @@ impl Sabotage {
                     run.set_reply(Reply::Nothing);
                 }
             }
-            (Self::Selectors, Kind::Question(question)) => {
-                if let Some(run) = send_of(question, "make:") {
-                    run.messages[0].selector = "garbled:".into();
+            (Self::Selectors, Kind::Question(question)) => misdirect(question, "make:", "garbled:"),
+            (Self::Tearing, Kind::Question(question)) => misdirect(question, "move:", "looselyMove:"),
+            (Self::Forgetting, Kind::Question(question)) => misdirect(question, "remind:", "brieflyRemind:"),
+            (Self::Doubling, Kind::Question(question)) => misdirect(question, "remind:", "looselyRemind:"),
+            (Self::Keyless, Kind::Question(question)) => {
+                if let Some(question::Kind::Run(run)) = &mut question.kind {
+                    run.key.clear();
                 }
             }
             (Self::Releases, Kind::Release(release)) => release.mentions.clear(),
             _ => {}
         }
         vec![frame]
+    }
+}
+
+/// Replaces this first keyword of a question's first message.
+fn misdirect(question: &mut Question, keyword: &str, replacement: &str) {
+    if let Some(question::Kind::Run(run)) = &mut question.kind
+        && let Some(message) = run.messages.first_mut()
+        && let Some(rest) = message.selector.strip_prefix(keyword)
+    {
+        message.selector = format!("{replacement}{rest}");
     }
 }
 

@@ -35,6 +35,11 @@ fn a_node_with_standbys_keeps_its_guarantees() {
 }
 
 #[test]
+fn orders_are_never_lost_doubled_or_forgotten() {
+    every_guarantee_is_put_to_the_test_and_holds(Scenario::Orders);
+}
+
+#[test]
 fn a_seed_replays() {
     for &scenario in Scenario::value_variants() {
         let history = simulate(scenario, 8, None).history;
