@@ -242,6 +242,7 @@ fn the_history_shows_diffs_and_undo_takes_a_remote_parents_change_back() {
     let (alpha, url) = Node::start_inspected("alpha", &[&connection("beta", &beta)]);
     let mut console = alpha.console();
     console.value("order <- (| parent* = beta pricing. amount <- 21 |)");
+    beta.console().value("pricing _AddSlots: (| currency = 'EUR' |)");
     apply("Raise the fee", "fee", " fee = 50.");
 
     let mut browser = open(&url);
@@ -263,7 +264,7 @@ fn the_history_shows_diffs_and_undo_takes_a_remote_parents_change_back() {
     browser.click(".changes summary", "~ total");
     browser.see(".diff .added", MARKUP);
     browser.click(".changes li:first-child button", "Undo");
-    browser.see(".changes summary", "undoes 3");
+    browser.see(".changes summary", "undoes 4");
     assert_eq!(console.value("order total"), "71");
     browser.click(".changes [open]:not(.undone) button", "Undo");
     browser.see(".changes .undone summary", "Raise the fee");

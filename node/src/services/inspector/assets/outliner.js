@@ -207,6 +207,7 @@ export class Outliner {
     if (element.contains(document.activeElement)) this.head.focus();
     element.hidden = !element.hidden;
     this.#render();
+    this.element.scrollIntoView({ block: "nearest", inline: "nearest" });
     this.refresh(true);
   }
 

@@ -1,26 +1,26 @@
 //! What becomes of each slot that files declare, or no longer do.
 
+mod origin;
+mod put;
+mod removals;
+
 use std::rc::Rc;
 
 use dself_common::source::{Action, SlotChange};
 
 use super::statements::{Addition, Declared, Initial, Meaning};
-use super::{Applier, Progress, State, is_applied, typos};
+use super::{Applier, Progress, State, typos};
 use crate::code::literal_of;
-use crate::history::copies::{Families, Spread};
-use crate::history::entries::{Before, CELLS, add, add_row};
+use crate::history::copies::Spread;
+use crate::history::entries::{Before, CELLS, add_row};
 use crate::history::ledger::Defined;
-use crate::history::rows::{Row, change, entries, entry, root};
-use crate::history::standard::standard_slot;
+use crate::history::rows::change;
 use crate::history::text::{is_same, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
-use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value, flag};
+use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value};
 use crate::runtime::{Fragment, Runtime};
 use crate::syntax::Source;
 use crate::syntax::ast::Literal;
-
-/// So many copies are changed between two looks at the time.
-const COPIES_AT_ONCE: usize = 1024;
 
 /// An object whose slots are being declared.
 #[derive(Clone)]
@@ -391,60 +391,6 @@ impl Applier {
         Ok(None)
     }
 
-    /// What a slot holds, if that is the object which its literal made.
-    fn made_by_literal(
-        &self,
-        objects: &Objects,
-        target: &Target,
-        declared: &Declared,
-        held: Value,
-        was: Option<&Defined>,
-    ) -> Option<Object> {
-        let inner = held
-            .of_kind(Kind::Plain)
-            .filter(|inner| !inner.has(flag::STANDARD) && !self.state.merged.contains(inner))?;
-        let (family, has_no_family) =
-            (objects.family_founded_by(inner), objects.heap.layout(inner).families.is_empty());
-        let is_its_own = match was {
-            _ if target.is_just_made => true,
-            Some(was) if was.initialiser.is_some() => false,
-            Some(was) => {
-                was.family.is_none()
-                    || was.family == family
-                    || self.is_rebound(objects, target, declared, inner)
-            }
-            // With no record, it is what a script would have left there.
-            None => {
-                (!declared.is_assignable || target.object == objects.world.lobby)
-                    && (family.is_some() || has_no_family && objects.family_of(inner).is_none())
-            }
-        };
-        is_its_own.then_some(inner)
-    }
-
-    /// Whether a script or a console, and no assignment, has given a slot this object, made by a literal of its own.
-    fn is_rebound(&self, objects: &Objects, target: &Target, declared: &Declared, held: Object) -> bool {
-        let is_of_slot = |row: &Row| {
-            row.get(change::OBJECT) == objects.value_of(target.object)
-                && row.text(change::NAME) == *declared.name
-        };
-        let Some(family) = objects.family_founded_by(held) else { return false };
-        let latest = entries(objects).flat_map(Row::changes).find(is_of_slot);
-        latest.is_some_and(|row| {
-            !declared.is_assignable || row.get(change::FINGERPRINT) == Value::small(held.hash().into())
-        }) && self.state.ledger.slots.values().all(|defined| defined.family != Some(family))
-    }
-
-    /// The object that a variable's literal made, though the variable has been assigned since. Its copies and heirs
-    /// must still follow the files.
-    fn displaced(&self, objects: &Objects, declared: &Declared, was: Option<&Defined>) -> Option<Object> {
-        let family = was.filter(|was| declared.is_assignable && was.initialiser.is_none())?.family?;
-        let mut holders = self.state.ledger.slots.keys().map(|&(holder, _)| holder);
-        holders.find(|&holder| {
-            objects.family_founded_by(holder) == Some(family) && !self.state.merged.contains(&holder)
-        })
-    }
-
     /// Leaves a slot its value, and changes only what else the file says of it.
     fn keep(&mut self, target: Target, now: &Definition, new: Definition, defined: Defined) {
         if (now.holding, now.is_parent, &now.annotation) == (new.holding, new.is_parent, &new.annotation) {
@@ -535,170 +481,6 @@ impl Applier {
         }));
     }
 
-    fn put(&mut self, runtime: &mut Runtime, put: Put, census: Option<&[Object]>) -> Option<Progress> {
-        let (objects, object) = (&mut runtime.objects, put.target.object);
-        if !self.copies.contains_key(&object) {
-            if self.families.is_none() {
-                self.families = census.map(|census| Families::new(objects, census));
-            }
-            let known = self.families.as_ref().and_then(|families| families.copies_of(objects, object));
-            if known.is_none() && census.is_none() && objects.may_have_copies(object) {
-                self.tasks.push(Task::Put(put));
-                return Some(Progress::NeedsCensus);
-            }
-            let mut copies =
-                known.unwrap_or_else(|| objects.copies_among(object, census.unwrap_or_default()));
-            if objects.family_founded_by(object).is_none() {
-                // Where a shape stands for the family, an object that the files define for itself is no copy.
-                let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
-                    Meaning::Name(Declared { name, value: Initial::Object(..), .. }) => {
-                        objects.own_data(objects.world.lobby.into(), name)?.object()
-                    }
-                    _ => None,
-                });
-                if !copies.is_empty() {
-                    let defined: foldhash::HashSet<Object> = defined.collect();
-                    copies.retain(|copy| !defined.contains(copy));
-                    self.families = None;
-                }
-                objects.found_family(object, &copies);
-            }
-            let copies = objects
-                .heap
-                .values(objects.shapes.vector, Kind::Vector, copies.len(), |index| copies[index].into());
-            self.roots.push(copies.into());
-            self.copies.insert(object, copies);
-        }
-        let Put { target, name, new, defined, written, fill } = put;
-        let old = objects.definition(object, &name);
-        let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
-        let texts = [text(&old), written.or_else(|| text(&new))];
-        let is_standard = defined.is_none() && new.is_some();
-        objects.edit(object, |edit| {
-            if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
-        });
-        let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
-        let row = if is_older { add(runtime, object, &name, old.clone(), u64::MAX) } else { None };
-        let objects = &mut runtime.objects;
-        if let Some(row) = row {
-            row.set_text(objects, change::LABEL, &target.label);
-            row.set_text(objects, change::LEDGER, &said);
-            texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
-        }
-        let copies: Vec<Object> =
-            self.copies[&object].values().iter().filter_map(|copy| copy.object()).collect();
-        let spread = Spread::new(objects, &copies, &name, [old, new], row, matches!(fill, Fill::Kept));
-        self.report(&target, &name, texts, "");
-        self.state
-            .report
-            .changes
-            .last_mut()
-            .into_iter()
-            .for_each(|line| line.copies = spread.copies.0.len() as u64);
-        if !self.options.dry_run {
-            self.tasks.push(Task::Spread(spread.into(), fill));
-        }
-        None
-    }
-
-    fn spread(
-        &mut self,
-        runtime: &mut Runtime,
-        mut spread: Box<Spread>,
-        fill: Fill,
-        last: Value,
-    ) -> Flow<Option<Progress>> {
-        let Fill::Afresh(initial, mut method, has_called) = fill else {
-            let value = if let Fill::Same(value) = fill { Some(value) } else { None };
-            (0..COPIES_AT_ONCE).for_each(|_| spread.change_next(&mut runtime.objects, value));
-            if spread.next().is_none() {
-                return Ok(None);
-            }
-            self.tasks.push(Task::Spread(spread, fill));
-            return runtime.answer(Value::NIL).map(|()| Some(Progress::Done));
-        };
-        self.families = None;
-        match (&initial, method) {
-            _ if !has_called => {}
-            // An expression is made into a method once, and that is called for each copy.
-            (Initial::Expression(_), None) => {
-                self.roots.push(last);
-                method = last.of_kind(Kind::Code);
-            }
-            _ => spread.change_next(&mut runtime.objects, Some(last)),
-        }
-        if spread.next().is_none() {
-            return Ok(None);
-        }
-        self.tasks.push(Task::Spread(spread, Fill::Afresh(initial.clone(), method, true)));
-        let lobby = runtime.objects.world.lobby.into();
-        match (initial, method) {
-            (_, Some(method)) => {
-                runtime.call_method(method, lobby, &[], lobby).map(|()| Some(Progress::Done))
-            }
-            (Initial::Object(body, _), _) => self.evaluate(runtime, Fragment::Initialiser(body)),
-            (Initial::Expression(body) | Initial::Method(body), _) => {
-                self.evaluate(runtime, Fragment::Method(None, body))
-            }
-            (Initial::Nil, _) => runtime.answer(Value::NIL).map(|()| Some(Progress::Done)),
-        }
-    }
-
-    /// Plans what becomes of the slots that these files once defined and no longer do.
-    pub(super) fn plan_removals(&mut self, objects: &Objects) {
-        let state = &self.state;
-        let is_gone = |(key, defined): &(&(Object, Symbol), &Defined)| {
-            !state.seen.contains(*key)
-                && if defined.is_in_literal {
-                    state.merged.contains(&key.0)
-                } else {
-                    is_applied(&self.options, &defined.file)
-                }
-        };
-        let gone: Vec<_> = state
-            .ledger
-            .slots
-            .iter()
-            .filter(is_gone)
-            .map(|(key, defined)| (key.clone(), defined.label.clone()))
-            .collect();
-        let gone_names: foldhash::HashSet<String> = gone
-            .iter()
-            .filter(|((object, _), _)| *object == objects.world.lobby)
-            .map(|((_, name), _)| name.to_string())
-            .collect();
-        let mut puts = Vec::new();
-        for ((object, name), label) in gone {
-            let (target, now) = (Target::new(object, &label), objects.definition(object, &name));
-            self.roots.push(object.into());
-            match now {
-                // An object that is no longer in the files stays whole, or goes whole.
-                _ if label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => {}
-                None => _ = self.state.ledger.replace(object, &name, None),
-                Some(now) if value_of(&now).is_some() && !self.options.prune => {
-                    self.report(
-                        &target,
-                        &name,
-                        [Some(shown(objects, &now)), None],
-                        "it is no longer in the files; --prune removes it",
-                    );
-                }
-                Some(_) => {
-                    let new = standard_slot(objects, object, &name);
-                    puts.push(Task::Put(Put {
-                        target,
-                        name,
-                        new,
-                        defined: None,
-                        written: None,
-                        fill: Fill::Same(Value::NIL),
-                    }));
-                }
-            }
-        }
-        self.tasks.extend(puts.into_iter().rev());
-    }
-
     /// Looks at the methods of one object, and lets the node attend to other things before the next.
     fn find_typos(&mut self, runtime: &mut Runtime) -> Flow<Option<Progress>> {
         let State { methods, report, .. } = &mut self.state;
@@ -710,24 +492,5 @@ impl Applier {
         report.warnings.splice(..0, warnings);
         self.tasks.push(Task::FindTypos);
         runtime.answer(Value::NIL).map(|()| Some(Progress::Done))
-    }
-
-    /// The ledger must not keep alive an object that has been pruned or replaced, once the history no longer does.
-    fn finish(&mut self, objects: &Objects) {
-        let state = &mut self.state;
-        let root = Row::root(objects);
-        let last = root.and_then(|root| root.number(root::LAST_NUMBER));
-        let oldest = root.and_then(|root| root.row(root::OLDEST)?.number(entry::NUMBER));
-        let merged = state.ledger.slots.iter().filter(|((object, _), _)| state.merged.contains(object));
-        let labels: foldhash::HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
-        state.ledger.slots.retain(|(object, _), defined| {
-            let name = defined.label.split(' ').next().unwrap_or_default();
-            let is_named =
-                objects.own_slot(objects.world.lobby, name).is_some() && !labels.contains(&defined.label);
-            let stays = !defined.is_in_literal || state.merged.contains(object) || is_named;
-            defined.left_at = defined.left_at.or(last).filter(|_| !stays);
-            stays || oldest.is_some() && defined.left_at >= oldest
-        });
-        state.is_finished = true;
     }
 }

@@ -1,0 +1,131 @@
+//! Makes a change that has been decided on, in an object and then in its copies.
+
+use super::{Fill, Put, Task};
+use crate::history::apply::statements::{Declared, Initial, Meaning};
+use crate::history::apply::{Applier, Progress};
+use crate::history::copies::{Families, Spread};
+use crate::history::entries::add;
+use crate::history::rows::change;
+use crate::history::text::shown;
+use crate::host::Flow;
+use crate::objects::{Definition, Kind, Object, Value};
+use crate::runtime::{Fragment, Runtime};
+
+/// So many copies are changed between two looks at the time.
+const COPIES_AT_ONCE: usize = 1024;
+
+impl Applier {
+    pub(super) fn put(
+        &mut self,
+        runtime: &mut Runtime,
+        put: Put,
+        census: Option<&[Object]>,
+    ) -> Option<Progress> {
+        let (objects, object) = (&mut runtime.objects, put.target.object);
+        if !self.copies.contains_key(&object) {
+            if self.families.is_none() {
+                self.families = census.map(|census| Families::new(objects, census));
+            }
+            let known = self.families.as_ref().and_then(|families| families.copies_of(objects, object));
+            if known.is_none() && census.is_none() && objects.may_have_copies(object) {
+                self.tasks.push(Task::Put(put));
+                return Some(Progress::NeedsCensus);
+            }
+            let mut copies =
+                known.unwrap_or_else(|| objects.copies_among(object, census.unwrap_or_default()));
+            if objects.family_founded_by(object).is_none() {
+                // Where a shape stands for the family, an object that the files define for itself is no copy.
+                let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
+                    Meaning::Name(Declared { name, value: Initial::Object(..), .. }) => {
+                        objects.own_data(objects.world.lobby.into(), name)?.object()
+                    }
+                    _ => None,
+                });
+                if !copies.is_empty() {
+                    let defined: foldhash::HashSet<Object> = defined.collect();
+                    copies.retain(|copy| !defined.contains(copy));
+                    self.families = None;
+                }
+                objects.found_family(object, &copies);
+            }
+            let copies = objects
+                .heap
+                .values(objects.shapes.vector, Kind::Vector, copies.len(), |index| copies[index].into());
+            self.roots.push(copies.into());
+            self.copies.insert(object, copies);
+        }
+        let Put { target, name, new, defined, written, fill } = put;
+        let old = objects.definition(object, &name);
+        let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
+        let texts = [text(&old), written.or_else(|| text(&new))];
+        let is_standard = defined.is_none() && new.is_some();
+        objects.edit(object, |edit| {
+            if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
+        });
+        let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
+        let row = if is_older { add(runtime, object, &name, old.clone(), u64::MAX) } else { None };
+        let objects = &mut runtime.objects;
+        if let Some(row) = row {
+            row.set_text(objects, change::LABEL, &target.label);
+            row.set_text(objects, change::LEDGER, &said);
+            texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
+        }
+        let copies: Vec<Object> =
+            self.copies[&object].values().iter().filter_map(|copy| copy.object()).collect();
+        let spread = Spread::new(objects, &copies, &name, [old, new], row, matches!(fill, Fill::Kept));
+        self.report(&target, &name, texts, "");
+        self.state
+            .report
+            .changes
+            .last_mut()
+            .into_iter()
+            .for_each(|line| line.copies = spread.copies.0.len() as u64);
+        if !self.options.dry_run {
+            self.tasks.push(Task::Spread(spread.into(), fill));
+        }
+        None
+    }
+
+    pub(super) fn spread(
+        &mut self,
+        runtime: &mut Runtime,
+        mut spread: Box<Spread>,
+        fill: Fill,
+        last: Value,
+    ) -> Flow<Option<Progress>> {
+        let Fill::Afresh(initial, mut method, has_called) = fill else {
+            let value = if let Fill::Same(value) = fill { Some(value) } else { None };
+            (0..COPIES_AT_ONCE).for_each(|_| spread.change_next(&mut runtime.objects, value));
+            if spread.next().is_none() {
+                return Ok(None);
+            }
+            self.tasks.push(Task::Spread(spread, fill));
+            return runtime.answer(Value::NIL).map(|()| Some(Progress::Done));
+        };
+        self.families = None;
+        match (&initial, method) {
+            _ if !has_called => {}
+            // An expression is made into a method once, and that is called for each copy.
+            (Initial::Expression(_), None) => {
+                self.roots.push(last);
+                method = last.of_kind(Kind::Code);
+            }
+            _ => spread.change_next(&mut runtime.objects, Some(last)),
+        }
+        if spread.next().is_none() {
+            return Ok(None);
+        }
+        self.tasks.push(Task::Spread(spread, Fill::Afresh(initial.clone(), method, true)));
+        let lobby = runtime.objects.world.lobby.into();
+        match (initial, method) {
+            (_, Some(method)) => {
+                runtime.call_method(method, lobby, &[], lobby).map(|()| Some(Progress::Done))
+            }
+            (Initial::Object(body, _), _) => self.evaluate(runtime, Fragment::Initialiser(body)),
+            (Initial::Expression(body) | Initial::Method(body), _) => {
+                self.evaluate(runtime, Fragment::Method(None, body))
+            }
+            (Initial::Nil, _) => runtime.answer(Value::NIL).map(|()| Some(Progress::Done)),
+        }
+    }
+}
