@@ -50,6 +50,7 @@ error_kinds! {
     OutcomeUnknown "outcomeUnknown" "A link broke under a send, which may have run."
     StaleReference "staleReference" "The object, or its whole world, is gone."
     Unauthenticated "unauthenticated" "One end of a link would not let the other in."
+    Forbidden "forbidden" "The role in the caller's certificate does not allow it."
     NotLockOwner "notLockOwner" "Self code unlocked what it does not hold."
     LockLost "lockLost" "The hold that the call was made under has ended."
     Deadlock "deadlock" "The wait for a lock would never end."

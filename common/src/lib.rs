@@ -3,9 +3,11 @@
 
 mod description;
 mod error_kind;
+mod role;
 pub mod source;
 
 pub use error_kind::ErrorKind;
+pub use role::{Bearer, Role};
 
 /// The largest message that a node or a client accepts unless it says otherwise.
 pub const DEFAULT_MESSAGE_BYTES: usize = 128 << 20;

@@ -65,6 +65,30 @@ pub struct LimitFlags {
     /// How long a key of `once:` is kept
     #[arg(long, env = "DSELF_ONCE_HOURS", value_name = "HOURS", value_parser = hours, default_value = "24")]
     once_hours: Duration,
+    /// Calls and watches in flight from the callers of one name
+    #[arg(long, env = "DSELF_MAX_CALLER_CALLS", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
+    #[arg(default_value_t = Limits::default().caller_calls)]
+    max_caller_calls: usize,
+    /// Steps of one call from a caller
+    #[arg(long, env = "DSELF_MAX_CALLER_STEPS", value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(default_value_t = Limits::default().caller_steps)]
+    max_caller_steps: u64,
+    /// Length of one message from a caller
+    #[arg(long, env = "DSELF_MAX_CALLER_MESSAGE", value_name = "SIZE", value_parser = size(ByteSize::kib(256)..=ByteSize::gib(2)))]
+    #[arg(default_value_t = bytes(Limits::default().caller_message_bytes))]
+    max_caller_message: ByteSize,
+    /// References kept for the callers of one name
+    #[arg(long, env = "DSELF_MAX_CALLER_REFERENCES", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
+    #[arg(default_value_t = Limits::default().caller_references)]
+    max_caller_references: usize,
+    /// Keys kept for the callers of one name
+    #[arg(long, env = "DSELF_MAX_CALLER_KEYS", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
+    #[arg(default_value_t = Limits::default().caller_keys)]
+    max_caller_keys: usize,
+    /// Locks that the callers of one name hold or wait for
+    #[arg(long, env = "DSELF_MAX_CALLER_LOCKS", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
+    #[arg(default_value_t = Limits::default().caller_locks)]
+    max_caller_locks: usize,
     /// Changes of definitions kept for `dself history` and `dself undo`
     #[arg(long, env = "DSELF_HISTORY_ENTRIES", value_name = "N", value_parser = count(0..=1_000_000))]
     #[arg(default_value_t = Limits::default().history)]
@@ -89,6 +113,12 @@ impl From<LimitFlags> for Limits {
         limits.keys = flags.max_keys;
         limits.history = flags.history;
         limits.key_lifetime = flags.once_hours;
+        limits.caller_message_bytes = bytes(flags.max_caller_message);
+        limits.caller_calls = flags.max_caller_calls;
+        limits.caller_steps = flags.max_caller_steps;
+        limits.caller_references = flags.max_caller_references;
+        limits.caller_keys = flags.max_caller_keys;
+        limits.caller_locks = flags.max_caller_locks;
         limits
     }
 }

@@ -57,7 +57,7 @@ pub fn node(status: &Status) -> String {
     format!(
         "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}{stale}{}",
         age(status.uptime_millis),
-        work(status),
+        work(status) + &expiry(status),
         failover(status).unwrap_or_default()
     )
 }
@@ -72,6 +72,7 @@ fn work(status: &Status) -> String {
         (status.failed_forks, "forks failed"),
         (status.changed_library_slots, "library slots changed"),
         (status.stale_parents, "stale parents"),
+        (status.refusals, "requests refused"),
     ];
     let counts =
         counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}"));
@@ -79,6 +80,19 @@ fn work(status: &Status) -> String {
         .filter(|line| !line.is_empty())
         .map(|line| format!("\n{line}"))
         .unwrap_or_default()
+}
+
+/// Nothing, or a line for a node with TLS.
+fn expiry(status: &Status) -> String {
+    let day = |end: u64| {
+        time::OffsetDateTime::from_unix_timestamp(end.cast_signed()).map_or(time::Date::MAX, |it| it.date())
+    };
+    match (status.certificate_end, status.authority_end) {
+        (0, _) => String::new(),
+        (own, authority) => {
+            format!("\ncertificate good until {}, its authority until {}", day(own), day(authority))
+        }
+    }
 }
 
 fn failover(status: &Status) -> Option<String> {

@@ -42,7 +42,6 @@ pub struct Builder {
     pub(crate) port: Port,
     http: Option<String>,
     counters: Vec<http::Counter>,
-    tls: Option<Tls>,
     allowed_peers: Vec<String>,
     is_insecure: bool,
 }
@@ -61,7 +60,6 @@ impl Builder {
             port: Port::None,
             http: None,
             counters: Vec::new(),
-            tls: None,
             allowed_peers: Vec::new(),
             is_insecure: false,
         }
@@ -121,7 +119,7 @@ impl Builder {
 
     /// Lets in only callers with a certificate that this identity trusts, and dials with it.
     pub fn tls(mut self, tls: Tls) -> Self {
-        self.tls = Some(tls.clone());
+        self.settings.tls = Some(tls.clone());
         self.settings.dialler = Arc::new(tls);
         self
     }
@@ -238,10 +236,8 @@ impl Builder {
     pub(crate) fn assemble(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
         self.bound_dialling()?;
-        let connections = match (self.open_port()?, self.tls.clone()) {
-            (Some(connections), Some(tls)) => Some(trust::admit(connections, tls)),
-            (connections, _) => connections,
-        };
+        let connections =
+            self.open_port()?.map(|connections| trust::admit(connections, self.settings.tls.clone()));
         let http = self.http.as_deref().map(|address| bind(address, &resolve(address)?)).transpose()?;
         let name = self.settings.name.clone();
         let url = match self.settings.address.as_str() {
@@ -326,7 +322,9 @@ impl Builder {
         if self.settings.address.is_empty() {
             advertised(&address)?;
         }
-        if !self.is_insecure && self.tls.is_none() && sockets.iter().any(|socket| !socket.ip().is_loopback())
+        if !self.is_insecure
+            && self.settings.tls.is_none()
+            && sockets.iter().any(|socket| !socket.ip().is_loopback())
         {
             return Err(StartError::Setting(format!(
                 "{address} is beyond loopback, where anyone could change this world: use --tls, or --insecure"

@@ -97,6 +97,11 @@ impl Node {
         self.remote().link(Trust::Guest)
     }
 
+    /// An ungreeted link within this process, as from the bearer of a certificate.
+    pub fn link_for(&self, bearer: dself_proto::Bearer) -> Link {
+        self.remote().link_for(Some(Arc::new(bearer)), Trust::Guest)
+    }
+
     /// Counters of its messages.
     pub fn traffic(&self) -> Traffic {
         let published = &self.remote().published;

@@ -41,6 +41,7 @@ pub(crate) struct Settings {
     pub scripts: Option<PathBuf>,
     pub working_folder: Option<PathBuf>,
     pub dialler: Arc<dyn Dialler>,
+    pub tls: Option<dself_proto::Tls>,
     /// Until the store is opened.
     pub data: Option<Data>,
     pub seed: Option<u64>,
@@ -65,6 +66,7 @@ impl Settings {
             scripts: None,
             working_folder: None,
             dialler: Arc::new(Tcp),
+            tls: None,
             data: None,
             seed: None,
             started_at: None,

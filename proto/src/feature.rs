@@ -1,6 +1,6 @@
 //! What an end of a link can do that the first release could not.
 
-use dself_common::ErrorKind;
+use dself_common::{ErrorKind, Role};
 
 use crate::v1::{Failure, Question, question};
 
@@ -14,6 +14,8 @@ pub enum Feature {
     History,
     /// Questions that a handover leaves unanswered are sent again, so they need not be refused.
     Handover,
+    /// What a caller asks is confined to public slots.
+    Roles,
 }
 
 impl Feature {
@@ -23,6 +25,7 @@ impl Feature {
             Self::Keys => "keys",
             Self::History => "history",
             Self::Handover => "handover",
+            Self::Roles => "roles",
         }
     }
 
@@ -40,6 +43,9 @@ impl Question {
     /// The feature without which its receiver would misread it.
     pub fn needs(&self) -> Option<Feature> {
         match &self.kind {
+            _ if self.bearer.as_ref().is_some_and(|bearer| bearer.role == Role::Caller.name()) => {
+                Some(Feature::Roles)
+            }
             Some(question::Kind::Run(run)) if !run.key.is_empty() => Some(Feature::Keys),
             Some(question::Kind::Run(run)) if !run.order.is_empty() => Some(Feature::History),
             _ => None,

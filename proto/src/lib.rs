@@ -11,13 +11,13 @@ mod transport;
 mod url;
 mod values;
 
-pub use dself_common::DEFAULT_MESSAGE_BYTES;
+pub use dself_common::{Bearer, DEFAULT_MESSAGE_BYTES, Role};
 pub use feature::Feature;
 pub use link::{Link, LinkError, Outgoing, Sender, TooLarge};
 pub use mentions::Mentioning;
 pub use search::Patience;
 pub use tcp::Tcp;
-pub use tls::{Tls, accept_tls};
+pub use tls::{Certificate, Tls, accept_tls, revocations};
 pub use transport::{Connection, Dialler, Dialling, channel, decode_batch, links_service, server};
 pub use url::{DEFAULT_PORT, Url, UrlError, Urls};
 

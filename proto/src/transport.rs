@@ -113,20 +113,23 @@ pub fn server() -> Server {
         .http2_max_pending_accept_reset_streams(Some(10_000))
 }
 
-/// The service that accepts links, and hands each one over ungreeted.
-pub fn links_service(accept: impl Fn(Link) + Send + Sync + 'static) -> LinksServer<impl Links> {
+/// The service that accepts links, and hands each one over ungreeted, with what is known of its connection.
+pub fn links_service(
+    accept: impl Fn(Link, &tonic::Extensions) + Send + Sync + 'static,
+) -> LinksServer<impl Links> {
     LinksServer::new(Acceptor(accept)).max_decoding_message_size(BATCH_BYTES)
 }
 
 struct Acceptor<F>(F);
 
 #[tonic::async_trait]
-impl<F: Fn(Link) + Send + Sync + 'static> Links for Acceptor<F> {
+impl<F: Fn(Link, &tonic::Extensions) + Send + Sync + 'static> Links for Acceptor<F> {
     type OpenStream = Pin<Box<dyn Stream<Item = Result<Batch, Status>> + Send>>;
 
     async fn open(&self, request: Request<Streaming<Batch>>) -> Result<Response<Self::OpenStream>, Status> {
         let (sender, outgoing) = Sender::new();
-        (self.0)(Link::over_grpc(sender, request.into_inner()));
+        let (_, extensions, incoming) = request.into_parts();
+        (self.0)(Link::over_grpc(sender, incoming), &extensions);
         Ok(Response::new(Box::pin(outgoing.map(Ok))))
     }
 }

@@ -6,6 +6,9 @@ traits kernel _AddSlots: (|
     { 'Category: private'
         "What a console shows."
         printed: object = (| text |
+            (_CallerRole = 'caller') && [object _IsValue not] ifTrue: [
+                text: [object _PerformPublic: 'printString'] onError: [nil].
+                ^ text _IsRemote not && [text _Kind = 'string'] ifTrue: [text] False: ['an object']].
             text: [object printString] onError: [nil].
             text _IsRemote not && [text _Kind = 'string'] ifTrue: [^ text].
             object _IsRemote ifTrue: ['an object(r)'] False: [object _Name]).
@@ -87,33 +90,50 @@ traits kernel _AddSlots: (|
         "What lies below these levels stays a reference."
         structureOf: object Levels: levels = (| near |
             near: (object _IsRemote ifTrue: [object _Structure: levels] False: [object]).
-            (flatten: near Depth: 0 Of: levels) _Ship: 'plain').
+            (flatten: near Depth: 0 Of: levels ForCaller: _CallerRole = 'caller') _Ship: 'plain').
 
-        flatten: object Depth: depth Of: levels = (| plain. flat. next <- 0 |
+        flatten: object Depth: depth Of: levels ForCaller: isForCaller = (| plain. flat. next <- 0 |
             object _IsRemote ifTrue: [^ object].
             depth >= levels ifTrue: [^ object _Ship: 'reference'].
             (object _Kind = 'object') || [object _Kind = 'vector'] ifFalse: [^ object].
             depth > deepestStructure ifTrue: [
                 'limit' _Raise: 'this structure contains itself, or is nested more than 200 deep'].
-            plain: (object _Understands: 'asPlainData')
-                ifTrue: [object asPlainData]
-                 False: [object _Perform: 'asPlainData' DelegatingTo: defaultBehavior Arguments: vector].
+            plain: isForCaller && [object _HasOwnPlainData not] ifTrue: [publicDataOf: object] False: [plainDataOf: object].
             plain _Kind = 'vector' ifTrue: [
                 flat: vector _CloneSize: plain _Size Filler: nil.
                 0 upTo: plain _Size Do: [| :at |
-                    flat _At: at Put: (flatten: (plain _At: at) Depth: depth + 1 Of: levels)].
+                    flat _At: at Put: (flatten: (plain _At: at) Depth: depth + 1 Of: levels ForCaller: isForCaller)].
                 ^ flat].
             plain _Kind = 'object' ifFalse: [^ plain].
             flat: emptyMap _CloneSize: 2 * plain size Filler: nil.
             plain do: [| :each. :key |
-                flat _At: next Put: (flatten: key Depth: depth + 1 Of: levels).
-                flat _At: next + 1 Put: (flatten: each Depth: depth + 1 Of: levels).
+                flat _At: next Put: (flatten: key Depth: depth + 1 Of: levels ForCaller: isForCaller).
+                flat _At: next + 1 Put: (flatten: each Depth: depth + 1 Of: levels ForCaller: isForCaller).
                 next: next + 2].
             flat).
 
+        plainDataOf: object = (
+            (object _Understands: 'asPlainData')
+                ifTrue: [object asPlainData]
+                 False: [object _Perform: 'asPlainData' DelegatingTo: defaultBehavior Arguments: vector]).
+
+        publicDataOf: object = (| data |
+            data: dictionary copyRemoveAll.
+            (nil reflect: object) dataSlots do: [| :each. :name | (object _IsPublic: name) ifTrue: [data at: name Put: each]].
+            data).
+
+        "Outlines have no annotations, so the node of a remote parent is asked."
+        to: receiver Perform: selector Arguments: arguments IfPublicIn: holder = (
+            (holder _IsPublic: selector) ifFalse: [
+                'forbidden' _Raise: 'a caller may not send ', selector, ': it is no public slot'].
+            receiver _Perform: selector Arguments: arguments).
+
         flatten: object = (| levels |
             levels: deepestStructure + 2.
-            flatten: (object _IsRemote ifTrue: [object _Structure: levels] False: [object]) Depth: 0 Of: levels).
+            flatten: (object _IsRemote ifTrue: [object _Structure: levels] False: [object])
+               Depth: 0
+                  Of: levels
+           ForCaller: false).
 
         unflatten: flat = (| elements. map |
             flat _IsRemote || [flat _Kind != 'vector'] ifTrue: [^ flat].
@@ -126,7 +146,10 @@ traits kernel _AddSlots: (|
 
         "A client's call with a key. Its messages are selectors and vectors of arguments, in turn."
         to: receiver Send: messages Once: key = (| selectors <- '' |
-            0 upTo: messages _Size By: 2 Do: [| :at | selectors: selectors, '.', (messages _At: at)].
+            0 upTo: messages _Size By: 2 Do: [| :at. selector |
+                selector: messages _At: at.
+                ('_PerformPublic:' isPrefixOf: selector) ifTrue: [selector: (messages _At: at + 1) _At: 0].
+                selectors: selectors, '.', selector].
             traits keyTable for: receiver Named: selectors Once: key Do: [| result |
                 _Indivisible.
                 result: receiver.

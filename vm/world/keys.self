@@ -9,17 +9,19 @@ traits _AddSlots: (| { 'Category: private'
         "Another key of this name, whose receiver has the same hash."
         namesake.
         older. newer.
+        "The name of the caller that it counts against."
+        owner.
     |).
 
     keyTable = (|
         parent* = traits oddball.
-        byName. oldest. newest. count <- 0.
+        byName. oldest. newest. count <- 0. countsByOwner.
 
         for: receiver Named: selector Once: text Do: body = (| name. key |
             _Indivisible.
             text _IsRemote not && [text _Kind = 'string'] && [text _Size > 0] && [text _Size <= 1024] ifFalse: [
                 'primitiveFailed' _Raise: 'a key must be a string of 1 to 1024 characters, and not ', text _Name].
-            name: (receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
+            name: (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
             key: find: name For: receiver.
             (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver)].
             (isRunning: key) ifTrue: [
@@ -34,6 +36,18 @@ traits _AddSlots: (| { 'Category: private'
             ('raised' _Eq: key ending) ifTrue: [key outcome _Raise].
             ('returned' _Eq: key ending) ifTrue: [body _ReturnFromHome: key outcome IfFail: [nil]].
             key outcome).
+
+        "A caller's keys are its own."
+        ownerPrefix = (_CallerRole = 'caller' ifTrue: [_CallerName size printString, ':', _CallerName, ' '] False: ['']).
+
+        charge: key = (| used |
+            _CallerRole = 'caller' ifFalse: [^ key].
+            (nil _Eq: countsByOwner) ifTrue: [countsByOwner: dictionary copyRemoveAll].
+            used: countsByOwner at: _CallerName IfAbsent: 0.
+            used < _MaxCallerKeys ifFalse: [
+                'limit' _Raise: _CallerName, ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
+            countsByOwner at: _CallerName Put: used + 1.
+            key owner: _CallerName).
 
         run: body As: key = (| result |
             _Indivisible.
@@ -75,7 +89,7 @@ traits _AddSlots: (| { 'Category: private'
         add: name For: receiver = (| key |
             8 do: [(nil _Eq: oldest) not && [oldest expires <= _WallClock] ifTrue: [retire: oldest]].
             count < _MaxKeys ifFalse: ['limit' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
-            key: ((traits keyPrototype _Clone name: name) receiver: receiver) process: _ThisProcess.
+            key: (((charge: traits keyPrototype _Clone) name: name) receiver: receiver) process: _ThisProcess.
             key namesake: (byName at: name IfAbsent: nil).
             byName at: name Put: key.
             count: count + 1.
@@ -91,6 +105,8 @@ traits _AddSlots: (| { 'Category: private'
                     [before namesake _Eq: key] whileFalse: [before: before namesake].
                     before namesake: key namesake].
             count: count - 1.
+            (nil _Eq: (key _SlotContents: 'owner' IfFail: [nil])) ifFalse: [
+                countsByOwner at: key owner Put: (countsByOwner at: key owner) - 1].
             unlink: key.
             (key name: nil) _SemaphoreOpen).
 

@@ -8,6 +8,15 @@ traits _AddSlots: (| node = (|
 
 globals _AddSlots: (| thisNode = (| parent* = traits node |) |)
 
+globals _AddSlots: (|
+    "Whoever began the running chain, as their certificate says. Without one, the name is empty and the role is `admin`."
+    thisCaller = (|
+        parent* = traits oddball.
+        name = (_CallerName).
+        role = (_CallerRole).
+    |).
+|)
+
 defaultBehavior _AddSlots: (|
     withLock: body = (_WithLock: body).
 |)

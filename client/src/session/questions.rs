@@ -112,6 +112,7 @@ impl Session {
             } else {
                 request.kind.take()
             },
+            ..Default::default()
         };
         if let Some(Err(lack)) = frame.needs().map(|it| it.require(&self.hello.name, &self.hello.features)) {
             return question.fail((*lack).into());

@@ -1,7 +1,7 @@
 //! A web shop with no state and no rules of its own: both are in `shop.self`, on a dself node. Any number of
 //! instances can share them, and a console can change them while the instances run.
 //!
-//! Usage: `shop [NODE_URL [HOST:PORT]]`
+//! Usage: `shop [NODE_URL [HOST:PORT]]`, with the folder of a caller's certificate in `DSELF_TLS`.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use dself_client::{Client, Error, ErrorKind, Object};
+use dself_client::{Client, Error, ErrorKind, Object, Tls};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
@@ -59,8 +59,11 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let node = arguments.next().unwrap_or("//127.0.0.1".into());
     let address = arguments.next().unwrap_or("127.0.0.1:3000".into());
 
-    let client = Client::builder().name("shop").timeout(Duration::from_secs(30)).connect(node).await?;
-    client.lobby().evaluate::<()>(include_str!("shop.self")).await?;
+    let mut client = Client::builder().name("shop").timeout(Duration::from_secs(30));
+    if let Some(folder) = std::env::var_os("DSELF_TLS") {
+        client = client.tls(Tls::from_folder(folder)?);
+    }
+    let client = client.connect(node).await?;
 
     let routes = Router::new().route("/stock", get(stock)).route("/orders", post(order));
     let listener = TcpListener::bind(address).await?;

@@ -1,5 +1,7 @@
 //! What an operator can see and do.
 
+use std::time::SystemTime;
+
 use dself_proto::v1::{self, answer::Outcome, control::Kind};
 use dself_vm::Follower;
 use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId, Statistics};
@@ -75,7 +77,11 @@ impl Host {
             self.locks.table().holds().map(|(object, hold)| (hold.token, object)).collect();
         held.sort_unstable();
         let statistics = self.statistics();
+        let (certificate_end, authority_end) = self.certificate_ends().unwrap_or_default();
         v1::Status {
+            certificate_end,
+            authority_end,
+            refusals: self.access.refusal_count(),
             id: Some(self.meters.published.id().into()),
             name: self.settings.name.clone(),
             address: self.settings.address.clone(),
@@ -104,6 +110,13 @@ impl Host {
             unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.references.ledger().debt_count() as u64,
         }
+    }
+
+    /// When its certificate and its authority expire, in seconds since 1970.
+    pub(super) fn certificate_ends(&self) -> Option<(u64, u64)> {
+        let seconds =
+            |end: SystemTime| end.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
+        self.settings.tls.as_ref().map(|tls| (seconds(tls.certificate().end), seconds(tls.authority_end())))
     }
 
     /// Those of the heap that has the world.

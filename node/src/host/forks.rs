@@ -14,7 +14,11 @@ impl Host {
         let task = self.tasks.get(TaskId::Process(parent));
         let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
         let trust = task.map_or(Trust::Guest, |task| task.trust);
-        self.tasks.insert(TaskId::Process(child), Task::new(chain, Caller::Forker(parent), trust));
+        let asker = task.map(|task| task.asker.onward()).unwrap_or_default();
+        self.tasks.insert(
+            TaskId::Process(child),
+            Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) },
+        );
     }
 
     pub(super) fn note_end(&mut self, process: ProcessId, outcome: &Outcome) {

@@ -19,6 +19,7 @@ impl Host {
         let name = |node| if node == self.id { self.settings.name.clone() } else { self.peers.name_of(node) };
         let who = match task.chain.console {
             _ if task.caller == Caller::Loader => "the node's start".into(),
+            _ if let Some(bearer) = &task.asker.bearer => bearer.name.clone(),
             Some(console) if console.node == self.id => self.peers.name_of(console.client),
             Some(_) => "a client".into(),
             None => "a process".into(),

@@ -2,11 +2,12 @@
 
 use std::cmp::Ordering;
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Link, LinkError, Patience};
+use dself_proto::{Bearer, Link, LinkError, Patience, Role};
 use dself_vm::host::NodeId;
 use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
@@ -24,14 +25,14 @@ use crate::wire::Convert;
 const GREETING_TIME: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
 
 impl Host {
-    pub fn accept(&mut self, link: Link, trust: Trust) {
+    pub fn accept(&mut self, link: Link, bearer: Option<Arc<Bearer>>) {
         if let Some(link) = self.send_elsewhere(link) {
-            self.greet(Opening::accepted(trust), Ok(link));
+            self.greet(Opening { bearer, ..Opening::accepted(Trust::Guest) }, Ok(link));
         }
     }
 
-    pub fn accept_in_process(&mut self, link: Link, trust: Trust) {
-        self.greet(Opening { is_in_process: true, ..Opening::accepted(trust) }, Ok(link));
+    pub fn accept_in_process(&mut self, link: Link, trust: Trust, bearer: Option<Arc<Bearer>>) {
+        self.greet(Opening { is_in_process: true, bearer, ..Opening::accepted(trust) }, Ok(link));
     }
 
     pub(super) fn dial(&mut self, Dial { aim, hosts, name, lost_link, gateway }: Dial) {
@@ -65,7 +66,7 @@ impl Host {
             name: self.settings.name.clone(),
             is_node: true,
             lease_millis: self.settings.lease.as_millis() as u64,
-            message_bytes: self.settings.limits.message_bytes as u64,
+            message_bytes: self.message_bytes_for(&opening) as u64,
             address: self.settings.address.clone(),
             is_durable: self.storage.is_some(),
             incarnation: self.wires.incarnation,
@@ -76,10 +77,12 @@ impl Host {
             standbys: membership.map(|it| it.standbys()).unwrap_or_default(),
         };
         let me = self.id;
+        let may_be_node = opening.bearer.as_ref().is_none_or(|bearer| bearer.role == Role::Admin);
         let greeting = async move {
             let mut link = link?;
             let hello = link.greet(own).await?;
-            let is_theirs_to_decide = hello.is_node && Convert::<NodeId>::convert(hello.id) < me;
+            let is_theirs_to_decide =
+                may_be_node && hello.is_node && Convert::<NodeId>::convert(hello.id) < me;
             let verdict = if is_theirs_to_decide { Some(await_verdict(&mut link).await?) } else { None };
             Ok(Greeted { link, hello, verdict })
         };
@@ -94,6 +97,10 @@ impl Host {
     }
 
     pub(super) fn greeted(&mut self, opening: Opening, greeted: Greeted) {
+        if let Err(refusal) = self.screen_hello(&opening, &greeted.hello) {
+            let cause = self.turn_away(greeted.link, refusal.convert());
+            return self.end_greeting(opening, Err(cause));
+        }
         if let Some(present) = self.contested_link(&greeted) {
             return self.contest(present, opening, greeted);
         }
@@ -175,6 +182,7 @@ impl Host {
             peer: node,
             is_node: hello.is_node,
             trust: opening.trust,
+            bearer: opening.bearer.clone(),
             is_in_process: opening.is_in_process,
             sender: link.sender(),
             opened: link.opened(),
@@ -203,6 +211,7 @@ impl Host {
         self.agenda.listen_to(turns_of_frames(link).map(move |frames| Event::Frames(id, frames)));
 
         let unsent_output = self.peers.link_began(id, hello, opening.gateway);
+        self.restricted(id).into_iter().for_each(|bearer| self.peers.note_bearer(node, (*bearer).clone()));
         self.references.link_began(node, |owner| self.peers.keeper_of(owner));
         self.act();
         unsent_output.into_iter().for_each(|output| self.send(id, Kind::Output(output)));

@@ -37,6 +37,11 @@ impl Host {
                 "Forks and reminders that ended in an error which nobody asked for",
                 self.forks.failed_count(),
             ),
+            (
+                "refusals",
+                "Requests that were forbidden or over a caller's limit",
+                self.access.refusal_count(),
+            ),
             ("rollbacks", "Atomic blocks that were undone", vm.rollbacks),
             ("minor_collections", "Collections of the young objects", vm.minor_collections),
             ("major_collections", "Collections of the whole heap", vm.major_collections),
@@ -44,6 +49,14 @@ impl Host {
             ("committed_bytes", "Bytes of the records in commits", meters.committed_bytes),
         ] {
             registry.register(name, help, ConstCounter::new(count));
+        }
+        if let Some((certificate, authority)) = self.certificate_ends() {
+            for (name, help, end) in [
+                ("certificate_expiry_timestamp_seconds", "When this node's certificate expires", certificate),
+                ("authority_expiry_timestamp_seconds", "When the last of its authorities expires", authority),
+            ] {
+                registry.register(name, help, ConstGauge::new(end.cast_signed()));
+            }
         }
         let failover = self.membership.as_ref().map(|membership| membership.failover());
         let failover = failover.unwrap_or(v1::Failover { is_active: true, ..Default::default() });

@@ -7,12 +7,13 @@
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
-//! | `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
+//! | `access`, `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
 //! | `output`, `scripts`, `history`, `control`, `metrics` | What consoles and operators need |
 //! | `failover` | Being a standby, taking over, and losing the lease |
 //! | `upkeep`, `life`, `natives` | Periodic work; starting and stopping |
 
+mod access;
 mod control;
 mod effects;
 mod failover;
@@ -55,6 +56,7 @@ use uuid::Uuid;
 
 use crate::base::{Clock, Map};
 use crate::error::StartError;
+use crate::parts::access::Access;
 use crate::parts::forks::Forks;
 use crate::parts::inherited::Inherited;
 use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
@@ -78,6 +80,7 @@ pub(crate) struct Host {
     clock: Clock,
     vm: Vm,
 
+    access: Access,
     peers: Peers,
     references: References,
     leases: Leases,
@@ -153,6 +156,7 @@ impl Host {
             clock: clock.clone(),
             vm,
             wires: Wires { incarnation: random.u64(..), ..Wires::default() },
+            access: Access::new(settings.limits),
             peers: Peers::new(id, name.clone(), lease, random),
             references: References::new(id, settings.limits.exports_per_peer),
             leases: Leases::new(lease),

@@ -15,7 +15,7 @@ impl Host {
             return self.loaded(None);
         }
         let (ours, theirs) = Link::pair();
-        self.accept_in_process(ours, Trust::Guest);
+        self.accept_in_process(ours, Trust::Guest, None);
         let name = format!("the service of {}", self.settings.name);
         self.agenda.after(install(theirs, name, natives), |host, installed| match installed {
             _ if host.life.is_draining() => {}

@@ -91,6 +91,7 @@ impl Host {
             (None, Some(client)) if is_from_node => {
                 self.send_for_fork(Console { client: client.convert(), node: self.id }, output);
             }
+            (None, _) if self.restricted(link).is_some() => {}
             (None, _) => log(&output.text),
         }
     }

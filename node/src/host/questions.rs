@@ -11,7 +11,8 @@ use super::state::links::CONGESTION_PAUSE;
 use super::state::questions::{Asked, Destination, Progress, Purpose};
 use super::state::tasks::Pending;
 use super::twins::is_twin;
-use crate::base::{LinkId, Set, Wait, bad_type, lobby_of, value};
+use crate::base::{LinkId, Set, TaskId, Wait, bad_type, lobby_of, value};
+use crate::parts::access::is_confined;
 use crate::parts::peers::{Waiting, Way};
 use crate::wire::Convert;
 
@@ -38,6 +39,8 @@ impl Host {
             routes: Vec::new(),
             target: target.convert(),
             kind: Some(kind),
+            bearer: task.asker.bearer.as_deref().map(Into::into),
+            is_callers_own: task.asker.is_caller_itself && matches!(wait.task, TaskId::Operation(_)),
         });
         let progress = Progress::Parked { destination, question, dials: 0 };
         self.dispatch(Asked {
@@ -133,6 +136,13 @@ impl Host {
             && self.peers.is_client(parent.node)
         {
             return self.fail_question(asked, bad_type("a client's object has no slots to inherit"));
+        }
+        if self.links.get(&link).is_some_and(|linked| !linked.is_node) {
+            question.bearer = None;
+            if matches!(&question.kind, Some(Kind::Run(run)) if is_confined(run)) {
+                let refusal = Failure::new(ErrorKind::Forbidden, "a client's object has no public slots");
+                return self.fail_question(asked, refusal);
+            }
         }
         if let (Some(feature), Some(linked)) = (question.needs(), self.links.get(&link))
             && let Err(lacking) = feature.require(&self.peers.name_of(linked.peer), &linked.features)
@@ -238,7 +248,9 @@ impl Host {
         }
         let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
         let routes = std::mem::take(&mut answer.routes);
-        let was_given = self.take_in(link, &answer, routes);
+        let was_given = self
+            .take_in(link, &answer, routes)
+            .and_then(|()| self.screen_outcome(link, answer.outcome.as_ref()));
         let asked = self.take_question(id);
         if self.links.get(&link).is_some_and(|linked| linked.is_node) {
             self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);

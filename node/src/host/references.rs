@@ -79,6 +79,11 @@ impl Host {
                 dself_proto::TooLarge::Encoded { bytes, limit: limits.message_bytes }.to_string(),
             ));
         }
+        if let Some(bearer) = &linked.bearer {
+            let ledger = self.references.ledger();
+            let more = lent.iter().filter(|reference| !ledger.has_lent(peer, **reference)).count();
+            self.access.check_references(bearer, more, |session| ledger.loan_count(session))?;
+        }
         if !self.references.lend(peer, &lent) {
             let (name, most) = (self.peers.name_of(peer), limits.exports_per_peer);
             return Err(limit(format!("{name} has reached the limit of {most} exports for one peer")));

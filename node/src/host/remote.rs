@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dself_proto::Link;
+use dself_proto::{Bearer, Link};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::Host;
@@ -48,8 +48,12 @@ impl Remote {
     }
 
     pub fn link(&self, trust: Trust) -> Link {
+        self.link_for(None, trust)
+    }
+
+    pub fn link_for(&self, bearer: Option<Arc<Bearer>>, trust: Trust) -> Link {
         let (ours, theirs) = Link::pair();
-        self.tell(move |host| host.accept_in_process(ours, trust));
+        self.tell(move |host| host.accept_in_process(ours, trust, bearer));
         theirs
     }
 }

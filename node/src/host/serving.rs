@@ -34,13 +34,25 @@ impl Host {
             question.chain.unwrap_or_default().into()
         } else {
             let id = ChainId { origin: peer, serial: question.chain.map_or(0, |chain| chain.serial) };
-            Chain::begin(id, self.id, Some(Console { client: peer, node: self.id }))
+            // A fork's failure is shown with its source, which is not for a caller.
+            let console =
+                Some(Console { client: peer, node: self.id }).filter(|_| self.restricted(link).is_none());
+            Chain::begin(id, self.id, console)
         };
         let routes = std::mem::take(&mut question.routes);
         let was_given = self.take_in(link, &question, routes).and_then(|()| match question.needs() {
             Some(feature) => feature.require(&self.settings.name, FEATURES).map_err(|it| (*it).convert()),
             None => Ok(()),
         });
+
+        let asker = match self.screen_question(link, &mut question) {
+            Ok(asker) => asker,
+            Err(refusal) => {
+                // That a reference has lapsed says more than that it is not held.
+                self.answer_at_once(link, id, was_given.and(Err(refusal)));
+                return Ok(());
+            }
+        };
 
         let kind = match question.kind {
             Some(Kind::Hold(retain)) => {
@@ -57,7 +69,7 @@ impl Host {
             None => Err(bad_type("this node does not know that kind of question")),
         };
         let target: Datum = question.target.convert();
-        let mut task = Task::new(chain, Caller::Peer { link, question: id }, trust);
+        let mut task = Task { asker, ..Task::new(chain, Caller::Peer { link, question: id }, trust) };
         task.arrived = self.meters.is_timing.then(Instant::now);
         tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
@@ -126,10 +138,14 @@ impl Host {
 
     /// Lends the references in an answer, or puts a failure in place of an outcome that cannot go.
     pub(super) fn prepare_answer(&mut self, link: LinkId, answer: &mut v1::Answer) {
+        self.screen_failure(link, answer);
         let bytes = prost::Message::encoded_len(answer);
         match self.check_room(link, bytes).and_then(|()| self.give_out(link, answer, bytes, None)) {
             Ok(routes) => answer.routes = routes,
-            Err(failure) => answer.outcome = Some(self.failed(failure)),
+            Err(failure) => {
+                answer.outcome = Some(self.failed(failure));
+                self.screen_failure(link, answer);
+            }
         }
     }
 
@@ -181,6 +197,9 @@ impl Host {
     }
 
     pub(super) fn perform_here(&mut self, wait: Wait, target: Datum, kind: Kind) {
+        if let Err(refusal) = self.check_public(wait, &target, &kind) {
+            return self.conclude(wait, Err(refusal));
+        }
         let result = match kind {
             Kind::Run(run) => return self.run_here(wait, target, run),
             Kind::Lock(lock) => return self.lock(wait, &target, lock),
@@ -196,8 +215,13 @@ impl Host {
 
     fn run_here(&mut self, wait: Wait, target: Datum, run: v1::Run) {
         let Some(caller) = self.tasks.get(wait.task) else { return };
-        let (party, task) =
-            (caller.party(wait.task), Task::new(caller.chain, Caller::Local(wait), caller.trust));
+        let (party, task) = (
+            caller.party(wait.task),
+            Task {
+                asker: caller.asker.onward(),
+                ..Task::new(caller.chain, Caller::Local(wait), caller.trust)
+            },
+        );
         let task = self.start_process(task, wire::request(target, run));
         self.locks.task_called(party, Party { task, is_cancelled: false, ..party });
         self.set_pending(wait, Pending::Task(task));

@@ -10,7 +10,7 @@ use crate::wire::Convert;
 
 impl Host {
     pub(super) fn start_process(&mut self, task: Task, request: vm::Request) -> TaskId {
-        let id = TaskId::Process(self.vm.start(task.chain.id, request));
+        let id = TaskId::Process(self.vm.start_for(task.asker.bearer.clone(), task.chain.id, request));
         self.agenda.has_work = true;
         self.tasks.insert(id, task);
         id

@@ -51,6 +51,7 @@ impl Host {
 
     fn sweep(&mut self) {
         self.sweep_peers();
+        self.access.sweep(|session| self.peers.get(session).is_some());
         self.inherited.sweep(|parent| self.vm.holds(parent), |node| self.peers.get(node).is_some());
         self.peers.sweep(|| self.vm.connections());
     }

@@ -62,7 +62,10 @@ impl Host {
     /// Passes on a change of a slot that lives elsewhere.
     pub(super) fn receive_change(&mut self, link: LinkId, mut changed: v1::Changed) {
         let routes = std::mem::take(&mut changed.routes);
-        let was_given = self.take_in(link, &changed, routes);
+        let was_given = self.take_in(link, &changed, routes).and_then(|()| {
+            let value = self.restricted(link).and_then(|_| changed.value.clone());
+            self.screen_outcome(link, value.map(v1::answer::Outcome::Value).as_ref())
+        });
         if let Some(Wait { task: task @ TaskId::Operation(_), .. }) =
             self.asked_on(link, changed.question).and_then(|asked| asked.wait)
         {

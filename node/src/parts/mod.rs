@@ -4,6 +4,7 @@
 //! What an event must know of another part comes as an argument. A part that has work by the clock gives its
 //! `next_deadline`, and is then told to `expire`.
 
+pub(crate) mod access;
 pub(crate) mod forks;
 pub(crate) mod inherited;
 pub(crate) mod leases;

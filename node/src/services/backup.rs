@@ -15,6 +15,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 use uuid::Uuid;
 
+use super::trust::Shown;
 use crate::host::Remote;
 use crate::parts::storage::new_identity;
 use crate::store::log::{self, Database};
@@ -69,6 +70,10 @@ impl Backups for Service {
     async fn take(&self, request: Request<BackupRequest>) -> Result<Response<Self::TakeStream>, Status> {
         let stopped = || Status::unavailable("the node has stopped");
         let failed = |fault: Fault| Status::internal(format!("its store {fault}"));
+        if let Some(bearer) = Shown::on(request.extensions()) {
+            let verdict = self.0.ask(move |host| host.permit_backup(&bearer)).await.ok_or_else(stopped)?;
+            verdict.map_err(|refusal| Status::permission_denied(refusal.message))?;
+        }
         let (status, store) = self.0.ask(|host| (host.status(0), host.store())).await.ok_or_else(stopped)?;
         let name = status.name;
         let expected = request.into_inner().name;

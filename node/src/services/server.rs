@@ -14,8 +14,8 @@ use tokio::time::{Sleep, sleep};
 use tonic::transport::server::Connected;
 use tower::layer::layer_fn;
 
+use super::trust::{Admitted, Shown};
 use super::{backup, health, unary};
-use crate::base::Trust;
 use crate::host::Remote;
 use crate::settings::Settings;
 
@@ -54,13 +54,16 @@ async fn next_connection(listener: &TcpListener) -> Box<dyn Connection> {
 
 /// Serves until it is dropped.
 pub(crate) fn serve(
-    connections: Connections,
+    connections: BoxStream<'static, Admitted>,
     node: Remote,
     settings: &Settings,
 ) -> impl Future<Output = ()> + use<> {
     let (objects, health) = (unary::service(node.clone(), settings), health::service(node.clone()));
     let backups = backup::service(node.clone());
-    let links = dself_proto::links_service(move |link| node.tell(|host| host.accept(link, Trust::Guest)));
+    let links = dself_proto::links_service(move |link, request| {
+        let bearer = Shown::on(request);
+        node.tell(|host| host.accept(link, bearer));
+    });
     let incoming = connections.map(|connection| Ok::<_, Infallible>(Accepted::new(connection)));
     async move {
         // Tools are split between the two versions of reflection.
@@ -83,20 +86,23 @@ fn schemas() -> tonic_reflection::server::Builder<'static> {
 /// Any connection, in the form that tonic asks for. It fails if its caller does not begin in time.
 struct Accepted {
     connection: Box<dyn Connection>,
+    shown: Shown,
     preface_left: usize,
     patience: Pin<Box<Sleep>>,
 }
 
 impl Accepted {
-    fn new(connection: Box<dyn Connection>) -> Self {
-        Self { connection, preface_left: PREFACE_BYTES, patience: Box::pin(sleep(GREETING_TIME)) }
+    fn new((connection, shown): Admitted) -> Self {
+        Self { connection, shown, preface_left: PREFACE_BYTES, patience: Box::pin(sleep(GREETING_TIME)) }
     }
 }
 
 impl Connected for Accepted {
-    type ConnectInfo = ();
+    type ConnectInfo = Shown;
 
-    fn connect_info(&self) {}
+    fn connect_info(&self) -> Shown {
+        self.shown.clone()
+    }
 }
 
 impl AsyncRead for Accepted {

@@ -5,8 +5,8 @@ use std::net::IpAddr;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use dself_proto::{Connection, Dialler, Dialling, Tls, Url};
-use futures_util::StreamExt;
+use dself_proto::{Bearer, Connection, Dialler, Dialling, Tls, Url};
+use futures_util::stream::{BoxStream, StreamExt};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::time::timeout;
 use tonic::Status;
@@ -17,8 +17,21 @@ const HANDSHAKES_AT_ONCE: usize = 4096;
 /// The first byte of every TLS handshake.
 const HANDSHAKE_RECORD: u8 = 0x16;
 
-/// Those of the connections whose caller shows a good certificate.
-pub(crate) fn admit(connections: Connections, tls: Tls) -> Connections {
+/// Whose certificate a connection has shown. Each request has it among its extensions.
+#[derive(Clone)]
+pub(crate) struct Shown(pub Option<Arc<Bearer>>);
+
+impl Shown {
+    pub fn on(request: &tonic::Extensions) -> Option<Arc<Bearer>> {
+        request.get::<Self>().expect("every connection says what it has shown").0.clone()
+    }
+}
+
+pub(crate) type Admitted = (Box<dyn Connection>, Shown);
+
+/// With TLS, those of the connections whose caller shows a good certificate.
+pub(crate) fn admit(connections: Connections, tls: Option<Tls>) -> BoxStream<'static, Admitted> {
+    let Some(tls) = tls else { return connections.map(|connection| (connection, Shown(None))).boxed() };
     let handshakes =
         connections.map(move |connection| timeout(GREETING_TIME, shake_hands(connection, tls.clone())));
     let admitted = handshakes.buffer_unordered(HANDSHAKES_AT_ONCE).filter_map(async |outcome| {
@@ -29,12 +42,15 @@ pub(crate) fn admit(connections: Connections, tls: Tls) -> Connections {
 }
 
 /// None for a probe that connects and says nothing.
-async fn shake_hands(connection: Box<dyn Connection>, tls: Tls) -> io::Result<Option<Box<dyn Connection>>> {
+async fn shake_hands(connection: Box<dyn Connection>, tls: Tls) -> io::Result<Option<Admitted>> {
     // Reads larger than the buffer pass it by.
     let mut connection = BufReader::with_capacity(1, connection);
     match connection.fill_buf().await.unwrap_or_default() {
         [] => Ok(None),
-        [HANDSHAKE_RECORD] => dself_proto::accept_tls(&tls, connection).await.map(Some),
+        [HANDSHAKE_RECORD] => {
+            let (connection, bearer) = dself_proto::accept_tls(&tls, connection).await?;
+            Ok(Some((connection, Shown(Some(Arc::new(bearer))))))
+        }
         _ => {
             let _ = turn_away(connection).await;
             Err(io::Error::other("it showed no certificate"))

@@ -1,4 +1,5 @@
-//! Whatever frames a client or a node sends, the node that gets them goes on answering others.
+//! Whatever frames a client or a node sends, the node that gets them goes on answering others. And whatever a caller or
+//! a viewer sends changes no private slot, and a caller is never shown one.
 #![no_main]
 
 use std::io;
@@ -8,7 +9,7 @@ use dself_fuzz::frames::Maker;
 use dself_fuzz::{Reused, world};
 use dself_node::{Limits, Node};
 use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
-use dself_proto::{Dialler, Dialling, Link};
+use dself_proto::{Bearer, Dialler, Dialling, Link, Role};
 use futures_util::FutureExt;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use tokio::runtime::LocalRuntime;
@@ -26,6 +27,13 @@ const METHODS: &str = "_AddSlots: (| kept <- list copy. x <- 1.
     home: o = (o value: [| :a | ^ a]).
     take: o = ((| |) _Clone _AddSlots: o) |)";
 
+/// Each private slot has a name that frames use, and holds [`SECRET`].
+const GUARDED: &str = "_AddSlots: (| x <- 'hu', 'sh'. kept = (x: 0. 'hu', 'sh').
+    { 'Access: caller' y = (| parent* = traits clonable. x <- 'hu', 'sh'. kept = (x: 0. 'hu', 'sh').
+        { 'Access: caller' size <- 1. value = ('x: 0. kept'). copy = ([x]). value: o = (o) } |) } |)
+    state <- [((lobby & y) asVector mapBy: [| :o | (reflect: o) names size printString, o x]) printString, y size printString]";
+const SECRET: &str = "hush";
+
 /// Frames name addresses, and none of them is dialled.
 struct NoNetwork;
 
@@ -42,7 +50,7 @@ struct Subject {
 }
 
 impl Subject {
-    fn new() -> Self {
+    fn new(source: &str) -> Self {
         let mut builder = tokio::runtime::Builder::new_current_thread();
         let runtime = builder.enable_time().start_paused(true).build_local(Default::default()).unwrap();
         let (node, running) = runtime.block_on(async {
@@ -50,7 +58,7 @@ impl Subject {
             (limits.heap_bytes, limits.stack_bytes) = (small.heap_bytes, small.stack_bytes);
             (limits.processes, limits.integer_bits) = (small.processes, small.integer_bits);
             let node = Node::builder("fuzz").seed(1).limits(limits).dialler(NoNetwork);
-            let (node, running) = node.load("methods.self", METHODS).build().unwrap();
+            let (node, running) = node.load("methods.self", source).build().unwrap();
             let running = tokio::task::spawn_local(running);
             node.ready().await.unwrap();
             (node, running)
@@ -67,12 +75,13 @@ fn prompt(selector: &str, node: v1::Id, peer: v1::Id) -> v1::Question {
 }
 
 /// Lets the node work, and notes what it asks. Answers whether the link is still up.
-async fn listen(link: &mut Link, asked: &mut Vec<u64>) -> bool {
+async fn listen(link: &mut Link, asked: &mut Vec<u64>, role: Role) -> bool {
     for _ in 0..3 {
         yield_now().await;
     }
     while let Some(frames) = link.receive().now_or_never() {
         let Ok(frames) = frames else { return false };
+        assert!(role != Role::Caller || !format!("{frames:?}").contains(SECRET), "{frames:?}");
         asked.extend(frames.iter().filter_map(|frame| match frame {
             Kind::Question(question) => Some(question.id),
             _ => None,
@@ -81,17 +90,26 @@ async fn listen(link: &mut Link, asked: &mut Vec<u64>) -> bool {
     true
 }
 
-async fn converse(node: &Node, mut input: Unstructured<'_>) -> Result<()> {
-    let (own, is_node) = (v1::Id { high: u64::MAX, low: 1 }, input.ratio(3, 4)?);
-    let mut link = node.guest_link();
+async fn converse(node: &Node, role: Role, mut input: Unstructured<'_>) -> Result<()> {
+    let (own, is_node) = (
+        v1::Id { high: u64::MAX, low: 1 + role as u64 },
+        input.ratio(if role == Role::Admin { 12 } else { 1 }, 16)?,
+    );
+    let mut link = node.link_for(Bearer { name: "fuzzer".into(), role });
     let hello = v1::Hello { id: Some(own), is_node, lease_millis: 10_000, ..Default::default() };
     link.greet(hello).await.unwrap();
     let mut maker = Maker { input, ids: [node.id().into(), own, v1::Id { high: 3, low: 3 }] };
     let (mut asked, mut id) = (Vec::new(), 0);
-    while !maker.input.is_empty() && listen(&mut link, &mut asked).await {
+    while !maker.input.is_empty() && listen(&mut link, &mut asked, role).await {
         id += 1;
         let ask = |question| Kind::Question(Box::new(v1::Question { id, ..question }));
         let frame = match maker.input.int_in_range(0..=7)? {
+            0 | 1 if role != Role::Admin => {
+                let mut run = v1::Run { source: None, order: String::new(), ..maker.make("Run")? };
+                run.messages.insert(0, v1::Message { selector: "y".into(), ..Default::default() });
+                let target = Some(v1::Reference::lobby(node.id().into()).into());
+                Some(ask(v1::Question { target, kind: Some(question::Kind::Run(run)), ..Default::default() }))
+            }
             0 | 1 => Some(ask(prompt(maker.input.choose(&PROMPTS)?, node.id().into(), own))),
             2 => Some(ask(maker.make("Question")?)),
             3 => {
@@ -112,20 +130,35 @@ async fn converse(node: &Node, mut input: Unstructured<'_>) -> Result<()> {
         };
         let _ = frame.map(|frame| link.sender().send(frame));
     }
-    listen(&mut link, &mut asked).await;
+    listen(&mut link, &mut asked, role).await;
     Ok(())
 }
 
+async fn state(node: &Node) -> String {
+    let client = node.client().await.unwrap();
+    let state = client.lobby().get("state").get("value").await.unwrap();
+    client.close().await;
+    state
+}
+
 thread_local! {
-    static SUBJECT: Reused<Subject> = const { Reused::new(1024, Subject::new) };
+    static OPEN: Reused<Subject> = const { Reused::new(1024, || Subject::new(METHODS)) };
+    static CLOSED: Reused<Subject> = const { Reused::new(1024, || Subject::new(GUARDED)) };
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    Reused::serve(&SUBJECT, |Subject { node, running, runtime }| {
+    let mut input = Unstructured::new(bytes);
+    let role = *input.choose(&[Role::Admin, Role::Admin, Role::Caller, Role::Viewer]).unwrap();
+    let is_open = role == Role::Admin;
+    Reused::serve(if is_open { &OPEN } else { &CLOSED }, |Subject { node, running, runtime }| {
         runtime.block_on(async {
-            let _ = converse(node, Unstructured::new(bytes)).await;
+            let before = if is_open { None } else { Some(state(node).await) };
+            let _ = converse(node, role, input).await;
             tokio::time::advance(PAUSE).await;
             assert!(node.status().await.is_some() && !running.is_finished());
+            if let Some(before) = before {
+                assert_eq!(state(node).await, before);
+            }
         });
     });
 });

@@ -77,9 +77,9 @@ struct Shop {
 }
 
 impl Shop {
-    fn start(node: &dself_tests::Node) -> Self {
+    fn start(node: &dself_tests::Node, tls: &str) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_shop-under-test"));
-        command.args([&node.url(), "127.0.0.1:0"]);
+        command.args([&node.url(), "127.0.0.1:0"]).env("DSELF_TLS", tls);
         let mut process = Process::start_merged(command);
         process.read_until("serving on http://");
         Self { address: process.read_until("\n").trim().to_owned(), _process: process }
@@ -102,15 +102,22 @@ impl Shop {
 
 #[test]
 fn instances_of_the_shop_share_state_and_follow_a_rule_changed_elsewhere() {
-    let mut alpha = dself_tests::Node::start("alpha", &[]);
-    let beta = dself_tests::Node::start("beta", &["--connect", &format!("alpha={}", alpha.url())]);
-    let first = Shop::start(&alpha);
+    let folder = dself_tests::Folder::default();
+    let (admin, web) = (folder.path("admin"), folder.path("web"));
+    dself_tests::succeeds(&["certs", &admin]);
+    dself_tests::succeeds(&["certs", &web, "--authority", &admin, "--role", "caller", "--name", "web"]);
+    let rules = repository().join("examples/shop/src/shop.self");
+    let mut alpha = dself_tests::Node::start("alpha", &["--tls", &admin, "--load", rules.to_str().unwrap()]);
+    let beta =
+        dself_tests::Node::start("beta", &["--tls", &admin, "--connect", &format!("alpha={}", alpha.url())]);
+    let first = Shop::start(&alpha, &web);
     assert_eq!(first.order("tea", 2), r#"200 {"total":600,"left":8}"#);
-    let second = Shop::start(&alpha);
+    let second = Shop::start(&alpha, &web);
     assert_eq!(second.order("tea", 9), "409 only 8 left");
     assert_eq!(second.order("'. halt", 1), "409 we do not sell '. halt");
 
-    beta.console().value("alpha shop rules _AddSlots: (| discountOn: total = (total / 10) |)");
+    let change = "alpha shop rules _AddSlots: (| discountOn: total = (total / 10) |)";
+    dself_tests::succeeds(&["eval", "--node", &beta.url(), "--tls", &admin, change]);
     assert_eq!(second.order("tea", 1), r#"200 {"total":270,"left":7}"#);
     let stock = r#"200 {"coffee":{"price":450,"left":5},"tea":{"price":300,"left":7}}"#;
     assert_eq!(first.request("GET /stock", ""), stock);

@@ -16,6 +16,7 @@ mod models;
 mod network;
 mod operations;
 mod readme;
+mod roles;
 mod scenarios;
 mod shipping;
 mod simulation;

@@ -58,6 +58,10 @@ pub struct Limits {
     pub key_lifetime: Duration,
     /// Entries kept in the history of definitions.
     pub history: usize,
+    /// Steps of one call from a caller, on each node that it visits.
+    pub caller_steps: u64,
+    /// Keys kept at once for the callers of one name.
+    pub caller_keys: usize,
     // The rest are for the VM's host to enforce.
     /// Bytes of one message, in or out. A peer's queue holds a few times as much.
     pub message_bytes: usize,
@@ -67,6 +71,14 @@ pub struct Limits {
     pub exports_per_peer: usize,
     /// Links that one chain of nested calls may cross.
     pub call_depth: u32,
+    /// Calls and watches in flight at once from the callers of one name.
+    pub caller_calls: usize,
+    /// Bytes of one message from a caller.
+    pub caller_message_bytes: usize,
+    /// References kept for the callers of one name.
+    pub caller_references: usize,
+    /// Locks that the callers of one name hold or wait for.
+    pub caller_locks: usize,
 }
 
 impl Limits {
@@ -97,6 +109,12 @@ impl Default for Limits {
             calls_per_peer: 250_000,
             exports_per_peer: 10_000_000,
             call_depth: 10_000,
+            caller_steps: 30_000_000,
+            caller_keys: 1_000_000,
+            caller_calls: 1000,
+            caller_message_bytes: 4 << 20,
+            caller_references: 100_000,
+            caller_locks: 1000,
         }
     }
 }

@@ -2,6 +2,10 @@
 
 use super::{Datum, Failure, NodeId, Parcel, Part, SourceText};
 
+/// The primitive that sends a message only if a public slot answers it. The selector is its first argument, and
+/// it takes a `With:` for each further one.
+pub const PERFORM_PUBLIC: &str = "_PerformPublic:";
+
 /// One logical thread, across all the nodes that it visits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ChainId {

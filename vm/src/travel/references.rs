@@ -113,7 +113,7 @@ impl Network {
         self.connections.keys()
     }
 
-    pub(super) fn exported(&self, id: ObjectId) -> Flow<Object> {
+    pub fn exported(&self, id: ObjectId) -> Flow<Object> {
         match self.exports.get(&id) {
             Some(&object) => Ok(object),
             None => fail(ErrorKind::StaleReference, format!("{} no longer has object {}", self.name, id.0)),

@@ -108,6 +108,15 @@ impl Vm {
         self.watches.add(&mut self.runtime, &mut self.network, object, slot).map_err(|failure| *failure)
     }
 
+    /// Whether a local object has this public slot itself; with no name, whether it has or inherits any.
+    pub fn is_public(&self, object: ObjectId, slot: Option<&str>) -> bool {
+        let objects = &self.runtime.objects;
+        self.network.exported(object).is_ok_and(|object| match slot {
+            Some(slot) => objects.is_public(object, slot),
+            None => objects.has_public_slot(object),
+        })
+    }
+
     /// Ends a watch.
     pub fn unwatch(&mut self, watch: WatchId) {
         self.watches.remove(watch);

@@ -1,5 +1,9 @@
 //! Running processes, and what follows each of their steps.
 
+use std::sync::Arc;
+
+use dself_common::{Bearer, Role};
+
 use super::Vm;
 use crate::host::{Activity, Answer, Call, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
 use crate::objects::{Entry, Value};
@@ -9,10 +13,20 @@ impl Vm {
     /// Begins a request in a new process, which will end with [`Effect::Finished`], even if it is refused.
     /// A receiver that lives elsewhere is forwarded to, like any send to a proxy.
     pub fn start(&mut self, chain: ChainId, request: Request) -> ProcessId {
+        self.start_for(None, chain, request)
+    }
+
+    /// The same for a chain that the bearer of a certificate has begun. To confine a caller to public slots is
+    /// the host's part: see [`PERFORM_PUBLIC`](crate::host::PERFORM_PUBLIC).
+    pub fn start_for(&mut self, bearer: Option<Arc<Bearer>>, chain: ChainId, request: Request) -> ProcessId {
         let Self { runtime, network, .. } = self;
         let process = ProcessId(runtime.next_serial());
         runtime.objects.heap.birth = process.0 as u32;
-        let planned = network.plan(&mut runtime.objects, request);
+        let planned = network.plan(&mut runtime.objects, request).map(|(receiver, mut job)| {
+            let is_caller = bearer.as_ref().is_some_and(|bearer| bearer.role == Role::Caller);
+            (job.steps_left, job.bearer) = (is_caller.then_some(runtime.objects.limits.caller_steps), bearer);
+            (receiver, job)
+        });
         if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
         {
             let refusal = Ending { process, sent: 1, result: Err(Signal::Error(failure, None, Value::NIL)) };

@@ -1,10 +1,11 @@
 //! The links that are open or opening, and the frames that wait to go out on them.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Feature, Link, LinkError, Sender};
+use dself_proto::{Bearer, Feature, Link, LinkError, Sender};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
@@ -13,7 +14,8 @@ use crate::base::{LinkId, Map, TaskId, Trust};
 use crate::parts::peers::Aim;
 
 /// The names of the [`Feature`]s that this node has.
-pub const FEATURES: &[&str] = &[Feature::Keys.name(), Feature::History.name(), Feature::Handover.name()];
+pub const FEATURES: &[&str] =
+    &[Feature::Keys.name(), Feature::History.name(), Feature::Handover.name(), Feature::Roles.name()];
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.
@@ -42,12 +44,14 @@ pub struct Opening {
     /// Who relays it, if it is a tunnel.
     pub gateway: Option<NodeId>,
     pub trust: Trust,
+    /// Whose certificate the other end has shown, if it came to this node.
+    pub bearer: Option<Arc<Bearer>>,
     pub is_in_process: bool,
 }
 
 impl Opening {
     pub fn accepted(trust: Trust) -> Self {
-        Self { aim: None, name: 0, lost_link: 0, gateway: None, trust, is_in_process: false }
+        Self { aim: None, name: 0, lost_link: 0, gateway: None, trust, bearer: None, is_in_process: false }
     }
 }
 
@@ -62,6 +66,8 @@ pub struct Linked {
     pub peer: NodeId,
     pub is_node: bool,
     pub trust: Trust,
+    /// Whose certificate the other end has shown, if it came to this node.
+    pub bearer: Option<Arc<Bearer>>,
     pub is_in_process: bool,
     pub sender: Sender,
     pub opened: Instant,

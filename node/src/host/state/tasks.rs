@@ -1,11 +1,14 @@
 //! Tasks: the stretches of call chains that are on this node. Each waits for one thing at a time.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use dself_common::Bearer;
 use dself_vm::host::{ChainId, ObjectId, ProcessId, WatchId};
 use tokio::time::Instant;
 
 use crate::base::{Chain, LinkId, Map, TaskId, Trust, Wait, trim};
+use crate::parts::access::Seat;
 use crate::parts::locks::Party;
 
 /// Who gets a task's outcome.
@@ -32,7 +35,25 @@ pub enum Pending {
     Task(TaskId),
 }
 
+/// On whose behalf a task runs.
+#[derive(Default)]
+pub struct Asker {
+    /// Who began the chain, if they showed a certificate.
+    pub bearer: Option<Arc<Bearer>>,
+    /// A caller has asked for this very task, and not a method on its behalf.
+    pub is_caller_itself: bool,
+    pub _seat: Option<Seat>,
+}
+
+impl Asker {
+    /// For the work that the task causes.
+    pub fn onward(&self) -> Self {
+        Self { bearer: self.bearer.clone(), ..Self::default() }
+    }
+}
+
 pub struct Task {
+    pub asker: Asker,
     pub chain: Chain,
     pub caller: Caller,
     pub trust: Trust,
@@ -47,6 +68,7 @@ pub struct Task {
 impl Task {
     pub fn new(chain: Chain, caller: Caller, trust: Trust) -> Self {
         Self {
+            asker: Asker::default(),
             chain,
             caller,
             trust,

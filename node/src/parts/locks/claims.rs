@@ -119,6 +119,21 @@ impl Locks {
         arrival
     }
 
+    /// Drops the claims of a client that may be another's, and answers whether there were none.
+    pub fn keep_own_claims(&self, client: NodeId, claims: &mut Vec<v1::Claim>) -> bool {
+        let before = claims.len();
+        claims.retain(|claim| {
+            let key @ (node, entry) = Claim::from(*claim).key();
+            self.kept.get(&key) == Some(&client)
+                || node == self.here && !matches!(self.table.standing(entry), Standing::Held)
+        });
+        claims.len() == before
+    }
+
+    pub fn count_claims_of(&self, clients: &Set<NodeId>) -> usize {
+        self.kept.values().filter(|origin| clients.contains(origin)).count()
+    }
+
     pub fn task_began(&mut self, party: Party, Arrival { claims, .. }: Arrival) {
         if !(claims.held.is_empty() && claims.ended.is_empty()) {
             self.claims.insert(party.key(), claims);

@@ -277,7 +277,7 @@ impl Locks {
         }
     }
 
-    fn lock_lost(&self) -> Failure {
+    pub fn lock_lost(&self) -> Failure {
         let message = format!("this chain's hold on a lock at {} has lapsed or been broken", self.name);
         Failure::new(ErrorKind::LockLost, message)
     }

@@ -9,6 +9,7 @@ mod ways;
 use std::cmp::Ordering;
 use std::time::Duration;
 
+use dself_common::Bearer;
 use dself_proto::{Url, v1};
 use dself_vm::host::{Failure, NodeId};
 use tokio::time::Instant;
@@ -30,6 +31,8 @@ pub(crate) struct Peer {
     pub name: String,
     pub is_node: bool,
     pub is_durable: bool,
+    /// Whose session it is, if it is a client that is no admin.
+    pub bearer: Option<Bearer>,
     /// What it advertises; empty if it has no port.
     pub address: String,
     /// Where its other processes are.
@@ -62,6 +65,7 @@ impl Peer {
             address: route.address.parse::<Url>().map(|url| url.address()).unwrap_or_default(),
             standbys: addresses(route.standbys),
             epoch: 0,
+            bearer: route.bearer.map(Into::into),
             found_at: None,
             gateway: route.gateway.map(Convert::convert),
             relays: Vec::new(),
@@ -82,6 +86,7 @@ impl Peer {
             address: self.address.clone(),
             gateway: self.gateway.map(Convert::convert),
             standbys: self.standbys.clone(),
+            bearer: self.bearer.as_ref().map(Into::into),
         }
     }
 
@@ -204,6 +209,10 @@ impl Peers {
             let Some(gateway) = peer.gateway else { return };
             node = gateway;
         }
+    }
+
+    pub fn note_bearer(&mut self, client: NodeId, bearer: Bearer) {
+        self.known.entry(client).and_modify(|peer| peer.bearer = Some(bearer));
     }
 
     /// Brings a peer back from the store.

@@ -11,13 +11,16 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use dself_client::{Call, Client, Error, ErrorKind, Guard, Object, Printed, Result, Value};
+use dself_proto::Bearer;
 use dself_proto::v1::objects_server::{Objects, ObjectsServer};
 use dself_proto::v1::{self, Reply};
 use futures_util::stream::{self, BoxStream, StreamExt};
 use prost::Message;
+use tokio::sync::OnceCell;
 use tonic::{Request, Response, Status};
 
-use crate::base::Trust;
+use super::trust::Shown;
+use crate::base::{Map, Trust};
 use crate::host::Remote;
 use crate::settings::Settings;
 use bounds::Deadline;
@@ -38,14 +41,16 @@ pub(crate) struct Unary {
     reference_lease: Duration,
     most_leases: usize,
     message_bytes: usize,
-    /// Begun by the first call, so that a node which has no such callers pays nothing.
-    /// It ends when the process changes its role.
-    session: tokio::sync::Mutex<Option<Arc<Session>>>,
+    /// One for each bearer, begun by its first call. They end when the process becomes active or a standby.
+    sessions: tokio::sync::Mutex<Map<Option<Arc<Bearer>>, Arc<Session>>>,
 }
 
 struct Session {
     restarts: u64,
     client: Client,
+    node: Remote,
+    /// Prints the values that a watch reports, which takes source.
+    printer: OnceCell<Client>,
     reference_lease: Duration,
     message_bytes: usize,
     handles: Leases<Object>,
@@ -60,7 +65,7 @@ pub(crate) fn service(node: Remote, settings: &Settings) -> ObjectsServer<Unary>
         reference_lease: settings.reference_lease,
         most_leases: settings.limits.exports_per_peer,
         message_bytes,
-        session: Default::default(),
+        sessions: Default::default(),
     };
     ObjectsServer::new(unary).max_decoding_message_size(message_bytes)
 }
@@ -72,27 +77,34 @@ impl Unary {
         work: impl FnOnce(Arc<Session>, R) -> F,
     ) -> Answer<T> {
         self.node.published.unary_calls.count();
-        let session = self.session().await.map_err(status::of)?;
+        let session = self.session(Shown::on(request.extensions())).await.map_err(status::of)?;
         work(session, request.into_inner()).await.map(Response::new).map_err(status::of)
     }
 
-    async fn session(&self) -> Result<Arc<Session>> {
-        let mut present = self.session.lock().await;
+    async fn session(&self, bearer: Option<Arc<Bearer>>) -> Result<Arc<Session>> {
+        let mut sessions = self.sessions.lock().await;
         let restarts = self.node.published.restarts.get();
-        if let Some(session) = present.as_ref().filter(|session| session.restarts == restarts) {
+        if let Some(session) = sessions.get(&bearer).filter(|session| session.restarts == restarts) {
             return Ok(session.clone());
         }
         let session = Arc::new(Session {
             restarts,
-            client: Client::builder().name("the Objects service").over(self.node.link(Trust::Guest)).await?,
+            client: client_for(&self.node, bearer.clone()).await?,
+            node: self.node.clone(),
+            printer: OnceCell::new(),
             reference_lease: self.reference_lease,
             message_bytes: self.message_bytes,
             handles: Leases::new(self.most_leases),
             locks: Leases::new(self.most_leases),
         });
         tokio::spawn(sweep(Arc::downgrade(&session)));
-        Ok(present.insert(session).clone())
+        sessions.insert(bearer, session.clone());
+        Ok(session)
     }
+}
+
+async fn client_for(node: &Remote, bearer: Option<Arc<Bearer>>) -> Result<Client> {
+    Client::builder().name("the Objects service").over(node.link_for(bearer, Trust::Guest)).await
 }
 
 async fn sweep(session: Weak<Session>) {
@@ -174,8 +186,8 @@ impl Session {
             (Value::Object(object), _) => finish(object.fetch(), reply, depth).await?,
             (primitive, Reply::Structure) => primitive,
             (primitive, Reply::Printed) => {
-                finish(self.client.lobby().evaluate("[| :it | it]").send("value:", primitive), reply, 0)
-                    .await?
+                let printer = self.printer.get_or_try_init(|| client_for(&self.node, None)).await?;
+                finish(printer.lobby().evaluate("[| :it | it]").send("value:", primitive), reply, 0).await?
             }
         })
     }

@@ -66,6 +66,7 @@ fn code(kind: ErrorKind) -> Code {
         Cancelled => Code::Cancelled,
         Unreachable => Code::Unavailable,
         Unauthenticated => Code::Unauthenticated,
+        Forbidden => Code::PermissionDenied,
         Storage => Code::Internal,
         _ => Code::Unknown,
     }

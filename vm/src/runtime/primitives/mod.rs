@@ -1,5 +1,6 @@
 //! The primitives: the little that the library cannot do for itself.
 
+mod access;
 mod atomic;
 mod cells;
 mod collections;
@@ -24,7 +25,7 @@ pub use objects::is_data_name;
 pub use table::Table;
 
 use crate::code::PrimitiveId;
-use crate::host::Failure;
+use crate::host::{Failure, PERFORM_PUBLIC};
 use crate::objects::{Kind, Object, Objects, Refusal, Value};
 use crate::runtime::Runtime;
 
@@ -113,6 +114,7 @@ impl Primitive {
 }
 
 const TOPICS: &[&[Primitive]] = &[
+    access::ALL,
     atomic::ALL,
     cells::ALL,
     collections::ALL,
@@ -142,9 +144,9 @@ pub fn find(name: &str) -> Option<PrimitiveId> {
         };
         ALL.iter().zip(0..).map(|(primitive, number)| (primitive.name, id(primitive, number))).collect()
     });
-    let is_perform =
-        name.strip_prefix("_Perform:").is_some_and(|rest| rest.trim_start_matches("With:").is_empty());
-    BY_NAME.get(if is_perform { "_Perform:" } else { name }).copied()
+    let takes_more =
+        |stem: &&str| name.strip_prefix(stem).is_some_and(|rest| rest.trim_start_matches("With:").is_empty());
+    BY_NAME.get(["_Perform:", PERFORM_PUBLIC].into_iter().find(takes_more).unwrap_or(name)).copied()
 }
 
 pub fn get(id: PrimitiveId) -> &'static Primitive {

@@ -76,6 +76,22 @@ impl Runtime {
         has_never_run
     }
 
+    /// Ends a caller's call that has used up its steps. Its clean-ups and keyed blocks get as many again.
+    pub(super) fn count_steps(&mut self, steps: i32) {
+        let Some(left) = &mut self.process.job.steps_left else { return };
+        *left = left.saturating_sub(steps.max(0).unsigned_abs().into());
+        if *left == 0 && self.process.state != State::Finished {
+            let most = self.objects.limits.caller_steps;
+            *left = most;
+            let failure = Failure::new(
+                ErrorKind::Limit,
+                format!("the call has reached a caller's limit of {most} steps"),
+            );
+            let is_second = std::mem::replace(&mut self.process.is_cancelled, true);
+            self.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
+        }
+    }
+
     fn interrupt(&mut self, failure: Failure, interrupt: Interrupt, depth: usize) {
         self.process.deferred.retain(|deferred| deferred.interrupt != interrupt);
         self.process.deferred.push(Deferred { failure, interrupt, depth });

@@ -1,5 +1,9 @@
 //! What a process was started to do, and how its result goes back.
 
+use std::sync::Arc;
+
+use dself_common::Bearer;
+
 use super::held::Held;
 use super::{Process, State};
 use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, fail};
@@ -28,6 +32,10 @@ pub struct Job {
     is_pipeline: bool,
     has_result: bool,
     sent: u32,
+    /// Who began the chain, or that of the process which forked it.
+    pub bearer: Option<Arc<Bearer>>,
+    /// Only for a caller's call.
+    pub steps_left: Option<u64>,
 }
 
 impl Job {
@@ -80,7 +88,7 @@ impl Runtime {
     /// Runs a block in a new process and a new chain.
     pub(in crate::runtime) fn fork(&mut self, block: Value) -> Flow<ProcessId> {
         let stage = Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false };
-        let child = self.spawn_in_new_chain(block, stage)?;
+        let child = self.spawn_in_new_chain(block, stage, self.process.job.bearer.clone())?;
         self.objects.heap.charge(size_of::<Process>());
         self.do_or_hold(Held::Fork(child));
         Ok(child)
@@ -88,15 +96,21 @@ impl Runtime {
 
     /// Runs a method of the kernel in a process that nobody has asked for.
     pub fn fork_kernel(&mut self, selector: &'static str, first: Value, rest: Vec<Value>) -> Flow<ProcessId> {
-        let child = self.spawn_in_new_chain(first, Stage::Kernel(selector, rest))?;
+        let child = self.spawn_in_new_chain(first, Stage::Kernel(selector, rest), None)?;
         self.announce_fork(child, child);
         Ok(child)
     }
 
-    fn spawn_in_new_chain(&mut self, receiver: Value, stage: Stage) -> Flow<ProcessId> {
+    fn spawn_in_new_chain(
+        &mut self,
+        receiver: Value,
+        stage: Stage,
+        bearer: Option<Arc<Bearer>>,
+    ) -> Flow<ProcessId> {
         let child = ProcessId(self.next_serial());
         let chain = ChainId { origin: self.node, serial: child.0 };
-        self.spawn(child, chain, receiver, Job::new(vec![stage], false, false)).map(|()| child)
+        self.spawn(child, chain, receiver, Job { bearer, ..Job::new(vec![stage], false, false) })
+            .map(|()| child)
     }
 
     pub(super) fn announce_fork(&mut self, parent: ProcessId, child: ProcessId) {

@@ -226,6 +226,7 @@ impl Runtime {
             self.close_turn_savepoint();
         }
         self.take_interrupt_if_stopped();
+        self.count_steps((turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun));
         self.flush_output();
         let steps = (turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun).min(BUDGET);
         let scheduler = &mut self.scheduler;

@@ -1,10 +1,13 @@
 //! `dself certs`
 
+mod revoke;
+
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use dself_proto::{Bearer, Role};
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose, date_time_ymd,
@@ -18,6 +21,7 @@ use crate::screen::Screen;
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const AUTHORITY_DAYS: u32 = 7305;
 const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
+const USUAL_NAME: &str = "dself";
 const PUBLIC: u32 = 0o644;
 const SECRET: u32 = 0o600;
 
@@ -36,35 +40,107 @@ pub struct Certs {
     #[arg(long, env = "DSELF_DAYS", default_value = "730")]
     #[arg(value_parser = clap::value_parser!(u32).range(..=i64::from(AUTHORITY_DAYS)))]
     days: u32,
+    /// What its bearer may do: admin, viewer or caller. A new folder's is admin, and a renewal keeps the role.
+    /// A node of an earlier release takes every certificate for an admin's, so upgrade them all first
+    #[arg(long, env = "DSELF_ROLE", value_name = "ROLE")]
+    role: Option<Role>,
+    /// Who bears it, as `thisCaller`, the history and the log say
+    #[arg(long, env = "DSELF_CERTIFICATE_NAME", value_name = "NAME", value_parser = name)]
+    name: Option<String>,
+    /// Make no certificate, but add to the authority's crl.pem all those of a name, or the one in a file or folder
+    #[arg(long, env = "DSELF_REVOKE", value_name = "NAME|PATH", conflicts_with_all = ["role", "name"])]
+    revoke: Option<String>,
 }
 
 impl Certs {
     pub fn run(self) -> Result<(), Error> {
         let home = self.authority.as_ref().unwrap_or(&self.folder);
+        match &self.revoke {
+            Some(which) => Self::revoke(home, which),
+            None => self.issue(home),
+        }
+    }
+
+    fn revoke(home: &Path, which: &str) -> Result<(), Error> {
+        if !home.join("ca.pem").exists() {
+            return Err(Error::usage(format!("there is no authority in {}", home.display())));
+        }
+        let (issuer, _) = authority_in(home)?;
+        let key_id = CertificateParams::default().key_identifier(issuer.key());
+        let revoked = revoke::revoke(home, &issuer, key_id, which)?;
+        let (count, name, list) = (revoked.len(), &revoked[0].bearer.name, home.join(revoke::LIST));
+        let certificates = if count == 1 { "certificate" } else { "certificates" };
+        Screen::new().line(&format!(
+            "revoked {count} {certificates} of {name}: copy {} into each node's folder",
+            list.display()
+        ))
+    }
+
+    /// A renewal must never make an admin of one who was not.
+    fn bearer(&self, home: &Path, former: Option<&Bearer>) -> Result<Bearer, Error> {
+        let role = self.role.or(former.map(|it| it.role)).unwrap_or(Role::Admin);
+        let name = self.name.clone().or(former.map(|it| it.name.clone())).unwrap_or(USUAL_NAME.into());
+        let has_authority = home == self.folder || self.folder.join("authority-key.pem").exists();
+        match role {
+            Role::Admin => Ok(Bearer { name, role }),
+            _ if has_authority => Err(Error::usage(format!(
+                "a {role} with the authority's key could make itself an admin: give it a folder of its own, and \
+                 name the authority's with --authority"
+            ))),
+            _ if name == USUAL_NAME => Err(Error::usage(format!("a {role} needs a --name of its own"))),
+            _ => Ok(Bearer { name, role }),
+        }
+    }
+
+    fn issue(&self, home: &Path) -> Result<(), Error> {
         let (trusted, signing) = (read(&self.folder.join("ca.pem"))?, read(&home.join("ca.pem"))?);
         if trusted.as_ref().is_some_and(|trusted| !signing.is_some_and(|it| trusted.contains(&it))) {
             let (folder, home) = (self.folder.display(), home.display());
             return Err(Error::usage(format!("{folder} trusts another authority than the one in {home}")));
         }
+        let former = revoke::certificates_in(&self.folder.join("cert.pem"))?.into_iter().next();
+        let Bearer { name, role } = self.bearer(home, former.as_ref().map(|it| &it.bearer))?;
         let (issuer, authority) = authority_in(home)?;
 
-        let mut hosts = self.host;
+        let mut hosts = self.host.clone();
         hosts.extend(LOOPBACK.map(String::from));
         let mut params = CertificateParams::new(hosts.clone()).map_err(cannot_sign)?;
-        params.distinguished_name.push(DnType::CommonName, "dself");
+        params.distinguished_name.push(DnType::CommonName, &name);
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.extended_key_usages =
             vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+        if role != Role::Admin {
+            params.distinguished_name.push(DnType::OrganizationalUnitName, role.unit());
+            // Then no client takes it for a node, whatever its release.
+            params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ClientAuth];
+        }
         params.use_authority_key_identifier_extension = true;
         params.serial_number = Some(uuid::Uuid::new_v4().as_bytes().to_vec().into());
         make_valid(&mut params, self.days);
-        let certificate = params.signed_by(&key_in(&self.folder.join("key.pem"))?, &issuer);
-        write(&self.folder.join("cert.pem"), &certificate.map_err(cannot_sign)?.pem(), PUBLIC)?;
+        // Whoever has the key of a revoked certificate, or of one with another role, must not get to use this one.
+        let (revoked, key_file) = (revoke::revoked(home)?, self.folder.join("key.pem"));
+        if former.is_some_and(|it| {
+            it.bearer.role != role || revoked.iter().any(|(serial, _)| *serial == it.serial)
+        }) {
+            write(&key_file, &KeyPair::generate().map_err(cannot_sign)?.serialize_pem(), SECRET)?;
+        }
+        let certificate = params.signed_by(&key_in(&key_file)?, &issuer).map_err(cannot_sign)?.pem();
+        revoke::record(home, &certificate)?;
+        write(&self.folder.join("cert.pem"), &certificate, PUBLIC)?;
+        if let Some(list) = read(&home.join(revoke::LIST))?.filter(|_| trusted.is_none()) {
+            write(&self.folder.join(revoke::LIST), &list, PUBLIC)?;
+        }
         if trusted.is_none() {
             write(&self.folder.join("ca.pem"), &authority, PUBLIC)?;
         }
         let (folder, hosts, end) = (self.folder.display(), hosts.join(", "), params.not_after.date());
-        Screen::new().line(&format!("{folder} has a certificate for {hosts}, good until {end}"))
+        Screen::new().line(&match role {
+            Role::Admin => format!("{folder} has a certificate for {hosts}, good until {end}"),
+            _ => format!(
+                "{folder} has a certificate for the {role} {name}, good until {end}\n\
+                 a node of an earlier release would take it for an admin's, so upgrade them all first"
+            ),
+        })
     }
 }
 
@@ -86,7 +162,7 @@ fn authority_in(folder: &Path) -> Result<(Issuer<'static, KeyPair>, String), Err
     let name = format!("dself authority {fingerprint}");
     params.distinguished_name.push(DnType::CommonName, &name);
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-    params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+    params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
     make_valid(&mut params, AUTHORITY_DAYS);
     let certificate = match certificate {
         Some(certificate) if has_name(&certificate, &name) => certificate,
@@ -124,8 +200,17 @@ fn key_in(file: &Path) -> Result<KeyPair, Error> {
 
 /// From yesterday, in case a peer's clock is behind.
 fn make_valid(params: &mut CertificateParams, days: u32) {
-    let now = date_time_ymd(1970, 1, 1) + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    let now = date(SystemTime::now());
     (params.not_before, params.not_after) = (now - DAY, now + DAY * days);
+}
+
+fn date(time: SystemTime) -> time::OffsetDateTime {
+    date_time_ymd(1970, 1, 1) + time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
+}
+
+fn name(text: &str) -> Result<String, &'static str> {
+    let is_name = (1..=64).contains(&text.chars().count()) && !text.contains(char::is_control);
+    is_name.then(|| text.into()).ok_or("a name has 1 to 64 printable characters")
 }
 
 fn cannot_sign(cause: rcgen::Error) -> Error {
