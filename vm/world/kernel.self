@@ -6,9 +6,10 @@ traits kernel _AddSlots: (|
     { 'Category: private'
         "What a console shows."
         printed: object = (| text |
-            (_CallerRole = 'caller') && [object _IsValue not] ifTrue: [
-                text: [object _PerformPublic: 'printString'] onError: [nil].
-                ^ text _IsRemote not && [text _Kind = 'string'] ifTrue: [text] False: ['an object']].
+            (_CallerRole _Eq: 'caller') ifTrue: [
+                object _IsValue ifFalse: [
+                    text: [object _PerformPublic: 'printString'] onError: [nil].
+                    ^ text _IsRemote not && [text _Kind = 'string'] ifTrue: [text] False: ['an object']]].
             text: [object printString] onError: [nil].
             text _IsRemote not && [text _Kind = 'string'] ifTrue: [^ text].
             object _IsRemote ifTrue: ['an object(r)'] False: [object _Name]).

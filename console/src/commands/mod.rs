@@ -121,11 +121,18 @@ mod tests {
     fn every_flag_has_help_and_a_variable() {
         let cli = super::Cli::command();
         cli.clone().debug_assert();
-        for argument in cli.get_subcommands().chain([&cli]).flat_map(clap::Command::get_arguments) {
+        let commands = cli.get_subcommands().chain([&cli]);
+        for (command, argument) in
+            commands.flat_map(|it| it.get_arguments().map(move |argument| (it, argument)))
+        {
             assert!(argument.get_help().is_some(), "{argument:?}");
             if let Some(flag) = argument.get_long() {
-                // `DSELF_HISTORY` is the file of the console's own history.
-                let name = if flag == "history" { "history-entries" } else { flag };
+                // `DSELF_HISTORY` is the file of the console's own history, and `DSELF_NAME` a node's name.
+                let name = match flag {
+                    "history" => "history-entries",
+                    "name" if command.get_name() == "certs" => "certificate-name",
+                    flag => flag,
+                };
                 let variable = format!("DSELF_{}", name.to_uppercase().replace('-', "_"));
                 assert_eq!(argument.get_env(), Some(variable.as_ref()), "--{flag}");
             }

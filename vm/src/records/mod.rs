@@ -11,6 +11,8 @@ mod read;
 mod save;
 mod update;
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 
 pub use self::detach::Detacher;
@@ -109,7 +111,10 @@ impl Store {
         }
         self.ids.shrink_to(self.ids.len() * 2);
         let dead_shapes = self.shape_ids.extract_if(|&shape, _| !heap.is_shape_marked(shape));
-        self.deleted.extend(dead_shapes.flat_map(|(_, ids)| ids).map(Key::Shape));
+        let mut dead_ids: BTreeSet<u64> = dead_shapes.flat_map(|(_, ids)| ids).collect();
+        // One record can load as several shapes, since equal strings in it are no longer the same object.
+        self.shape_ids.values().flatten().for_each(|id| _ = dead_ids.remove(id));
+        self.deleted.extend(dead_ids.into_iter().map(Key::Shape));
         self.open_variables.retain(|&variable, _| heap.is_marked(variable));
 
         // A new object at a freed address must not pass for the value that was saved.

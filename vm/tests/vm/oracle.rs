@@ -17,7 +17,8 @@ use crate::pair;
 fn programs_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let programs = entries.flat_map(|path| match path.extension() {
-        _ if path.ends_with("fuzz") => Vec::new(),
+        // Those of the runner need `dself test`.
+        _ if path.ends_with("fuzz") || path.ends_with("runner") => Vec::new(),
         _ if path.is_dir() => programs_under(&path),
         Some(extension) if extension == "self" => vec![path],
         _ => Vec::new(),

@@ -76,6 +76,15 @@ pub const VARIED: &str = "
     other <- cells alias: counter";
 
 #[test]
+fn a_shape_is_kept_while_any_object_that_was_stored_with_it_lives() {
+    let mut world = Durable::with("one <- vector copy _AddSlots: (| tag <- 'shared' |)\ntwo <- one copy");
+    world.restart();
+    world.run("one: nil");
+    world.host.vm.collect_garbage();
+    assert_eq!(world.restart().show("two tag"), "'shared'");
+}
+
+#[test]
 fn every_kind_of_object_comes_back() {
     let mut world = Durable::with(VARIED);
     for round in 1..=3 {
