@@ -8,7 +8,8 @@ use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto};
 
 /// Boxing the large variants keeps frames cheap to move.
-const BOXED: [(&str, &str, &str); 10] = [
+const BOXED: [(&str, &str, &str); 11] = [
+    ("Frame", "kind", "moved"),
     ("Frame", "kind", "question"),
     ("Frame", "kind", "answer"),
     ("Frame", "kind", "hello"),

@@ -37,6 +37,7 @@ pub(crate) struct Handle {
 pub(crate) enum Referent {
     /// The lobby of whichever world the client is linked to.
     Lobby,
+    /// The first reference of an object that has moved. The session knows its present one.
     Import(Reference),
     Export(Reference, Arc<Native>),
     /// The lobby of whichever node is at this URL.

@@ -108,6 +108,8 @@ pub struct SlotChange {
     pub after: Option<String>,
     /// How many copies of the object it reached.
     pub copies: u64,
+    /// How many copies of the object have moved to other nodes, and so were not reached.
+    pub moved_copies: u64,
     /// Why it was kept; otherwise empty.
     pub note: String,
 }

@@ -131,8 +131,11 @@ impl Page {
             (Action::Changed, _) if change.before == change.after && change.after.is_some() => {
                 "it reads as before, but has another annotation or holds another object".into()
             }
-            (_, 0) => String::new(),
-            (_, copies) => format!("reaches {}", count(copies, "copy", "copies")),
+            (_, 0) if change.moved_copies == 0 => String::new(),
+            (_, copies) => match (count(copies, "copy", "copies"), change.moved_copies) {
+                (copies, 0) => format!("reaches {copies}"),
+                (copies, moved) => format!("reaches {copies}, but not {moved} that moved to other nodes"),
+            },
         };
         let source = match change.action {
             Action::Added => change.after.as_deref(),

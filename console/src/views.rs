@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use dself_client::status::{LockParty, Status};
 use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
 
@@ -72,6 +73,7 @@ fn work(status: &Status) -> String {
         (status.failed_forks, "forks failed"),
         (status.changed_library_slots, "library slots changed"),
         (status.stale_parents, "stale parents"),
+        (status.forwarders, "forwarders"),
         (status.refusals, "requests refused"),
     ];
     let counts =
@@ -139,9 +141,13 @@ pub fn peers(status: &Status) -> String {
             (true, 0) => "up".into(),
             (true, micros) => format!("up, {:.1?}", Duration::from_micros(micros)),
         };
-        [peer.name.clone(), address.into(), link, peer.exports.to_string()]
+        let kept = match (peer.kept_objects, peer.kept_bytes) {
+            (0, _) => "nothing".into(),
+            (objects, bytes) => format!("{objects} objects, {}", ByteSize::b(bytes).display().si()),
+        };
+        [peer.name.clone(), address.into(), link, peer.exports.to_string(), kept]
     });
-    table(["PEER", "ADDRESS", "LINK", "HOLDS"], rows)
+    table(["PEER", "ADDRESS", "LINK", "HOLDS", "KEEPS ALIVE"], rows)
         .unwrap_or_else(|| format!("{} has no peers", status.name))
 }
 

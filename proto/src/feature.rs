@@ -16,6 +16,8 @@ pub enum Feature {
     Handover,
     /// What a caller asks is confined to public slots.
     Roles,
+    /// Objects can move to it, and it follows those that have moved.
+    Moves,
 }
 
 impl Feature {
@@ -26,12 +28,18 @@ impl Feature {
             Self::History => "history",
             Self::Handover => "handover",
             Self::Roles => "roles",
+            Self::Moves => "moves",
         }
     }
 
-    /// Fails unless the node of this name has the feature among those that its hello lists.
+    /// Whether it is among those that a hello lists.
+    pub fn is_in(self, listed: &[impl AsRef<str>]) -> bool {
+        listed.iter().any(|name| name.as_ref() == self.name())
+    }
+
+    /// Fails unless the node of this name has the feature.
     pub fn require(self, node: &str, listed: &[impl AsRef<str>]) -> Result<(), Box<Failure>> {
-        if listed.iter().any(|name| name.as_ref() == self.name()) {
+        if self.is_in(listed) {
             return Ok(());
         }
         let message = format!("{node} runs a release of dself that has no {}, so nothing ran", self.name());

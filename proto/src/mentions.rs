@@ -49,6 +49,8 @@ mentions_in_fields! {
     Labelled: value;
     Message: arguments;
     MethodCopy: constants;
+    Move: to;
+    Moved: moves;
     ObjectCopy: values elements;
     Outline: steps;
     OutlineStep: kind;

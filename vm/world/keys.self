@@ -9,18 +9,21 @@ traits _AddSlots: (| { 'Category: private'
         "Another key of this name, whose receiver has the same hash."
         namesake.
         older. newer.
+        "The same order, among the keys whose receivers have one hash."
+        olderOfReceiver. newerOfReceiver.
         "The name of the caller that it counts against."
         owner.
     |).
 
     keyTable = (|
         parent* = traits oddball.
-        byName. oldest. newest. count <- 0. countsByOwner.
+        byName. oldest. newest. count <- 0. countsByOwner. newestByHash.
 
         for: receiver Named: selector Once: text Do: body = (| name. key |
             _Indivisible.
             text _IsRemote not && [text _Kind = 'string'] && [text _Size > 0] && [text _Size <= 1024] ifFalse: [
                 'primitiveFailed' _Raise: 'a key must be a string of 1 to 1024 characters, and not ', text _Name].
+            receiver _IsRemote ifTrue: [^ receiver _Once: text Named: selector Do: body].
             name: (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
             key: find: name For: receiver.
             (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver)].
@@ -40,10 +43,11 @@ traits _AddSlots: (| { 'Category: private'
         "A caller's keys are its own."
         ownerPrefix = (_CallerRole = 'caller' ifTrue: [_CallerName size printString, ':', _CallerName, ' '] False: ['']).
 
+        owners = ((nil _Eq: countsByOwner) ifTrue: [countsByOwner: dictionary copyRemoveAll]. countsByOwner).
+
         charge: key = (| used |
             _CallerRole = 'caller' ifFalse: [^ key].
-            (nil _Eq: countsByOwner) ifTrue: [countsByOwner: dictionary copyRemoveAll].
-            used: countsByOwner at: _CallerName IfAbsent: 0.
+            used: owners at: _CallerName IfAbsent: 0.
             used < _MaxCallerKeys ifFalse: [
                 'limit' _Raise: _CallerName, ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
             countsByOwner at: _CallerName Put: used + 1.
@@ -79,7 +83,7 @@ traits _AddSlots: (| { 'Category: private'
         hasExpired: key = ((key expires <= _WallClock) && [(isRunning: key) not]).
 
         find: name For: receiver = (| key |
-            (nil _Eq: byName) ifTrue: [byName: dictionary copyRemoveAll].
+            (nil _Eq: byName) ifTrue: [byName: dictionary copyRemoveAll. newestByHash: dictionary copyRemoveAll].
             key: byName at: name IfAbsent: nil.
             [(nil _Eq: key) || [key receiver _Eq: receiver]] whileFalse: [key: key namesake].
             (nil _Eq: key) not && [hasExpired: key] ifTrue: [remove: key. ^ nil].
@@ -90,10 +94,83 @@ traits _AddSlots: (| { 'Category: private'
             8 do: [(nil _Eq: oldest) not && [oldest expires <= _WallClock] ifTrue: [retire: oldest]].
             count < _MaxKeys ifFalse: ['limit' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
             key: (((charge: traits keyPrototype _Clone) name: name) receiver: receiver) process: _ThisProcess.
-            key namesake: (byName at: name IfAbsent: nil).
-            byName at: name Put: key.
+            enter: key Hash: receiver _IdentityHash).
+
+        enter: key Hash: hash = (| before |
+            key namesake: (byName at: key name IfAbsent: nil).
+            byName at: key name Put: key.
+            before: newestByHash at: hash IfAbsent: nil.
+            (nil _Eq: before) ifFalse: [before newerOfReceiver: key].
+            newestByHash at: hash Put: ((key olderOfReceiver: before) newerOfReceiver: hash).
             count: count + 1.
             append: key).
+
+        "The newest has the hash in place of a newer one, since its receiver may be elsewhere by now."
+        unlinkFromReceiver: key = (| before. after |
+            before: key olderOfReceiver.
+            after: key newerOfReceiver.
+            (nil _Eq: before) ifFalse: [before newerOfReceiver: after].
+            after _IsValue ifFalse: [^ after olderOfReceiver: before].
+            (nil _Eq: before) ifTrue: [newestByHash removeKey: after] False: [newestByHash at: after Put: before]).
+
+        of: receiver Hash: hash Do: action = (| key. next |
+            key: newestByHash at: hash IfAbsent: nil.
+            [nil _Eq: key] whileFalse: [
+                next: key olderOfReceiver.
+                (key receiver _Eq: receiver) ifTrue: [action value: key].
+                key: next]).
+
+        "The keys of objects that are about to move, ready to travel. One that has not ended goes by reference."
+        rowsFor: members = (| rows |
+            count = 0 ifTrue: [^ lobby vector _Ship: 'shallow'].
+            rows: sequence copyRemoveAll.
+            members do: [| :member. hash |
+                hash: member _IdentityHash.
+                of: member Hash: hash Do: [| :key | (hasExpired: key) ifFalse: [rows add: (rowFor: key Hash: hash)]]].
+            rows asVector _Ship: 'shallow').
+
+        rowFor: key Hash: hash = (| row |
+            row: lobby vector _CloneSize: 6 Filler: key.
+            ((row _At: 0 Put: key receiver) _At: 1 Put: hash) _At: 2 Put: key name.
+            (row _At: 3 Put: key expires) _At: 4 Put: key owner.
+            (true _Eq: key count) ifTrue: [row _At: 5 Put: (endOf: key)].
+            row _Ship: 'shallow').
+
+        endOf: key = (| end |
+            end: lobby vector _CloneSize: 2 Filler: key ending.
+            end _At: 1 Put: (('raised' _Eq: key ending) ifTrue: [key outcome _Ship: 'deep'] False: [key outcome]).
+            end _Ship: 'shallow').
+
+        awaitEndOf: key = (
+            _Indivisible.
+            (isRunning: key) ifTrue: [key _SemaphoreWait].
+            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
+            (nil _Eq: key name) ifTrue: [nil] False: [endOf: key]).
+
+        enterRows: rows = (
+            rows do: [| :row. key |
+                (nil _Eq: (find: (row _At: 2) For: (row _At: 0))) ifTrue: [
+                    key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
+                    (enter: (key hasChanged: true) Hash: (row _At: 1)) expires: (row _At: 3).
+                    (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
+                    (row _At: 5) _IsRemote ifTrue: [let: key Follow: (row _At: 5)] False: [end: key As: (row _At: 5)]]]).
+
+        "The block goes on where it began."
+        let: key Follow: running = (
+            key process: [
+                [end: key As: running _AwaitKey] onError: [| :e | giveUp: key Because: e message]] _Fork).
+
+        end: key As: end = (
+            _Indivisible.
+            (nil _Eq: end) ifTrue: [^ remove: key].
+            ((key ending: (end _At: 0)) outcome: (end _At: 1)) _SemaphoreOpen).
+
+        "Some members may have come back already."
+        forgetThoseOf: members Bodies: bodies = (
+            count = 0 ifTrue: [^ self].
+            members do: [| :member. :at |
+                member _IsRemote ifTrue: [
+                    of: member Hash: (bodies _At: at) _IdentityHash Do: [| :key | (true _Eq: key count) ifTrue: [remove: key]]]]).
 
         retire: key = ((isRunning: key) ifTrue: [unlink: key. append: key] False: [remove: key]).
 
@@ -105,8 +182,8 @@ traits _AddSlots: (| { 'Category: private'
                     [before namesake _Eq: key] whileFalse: [before: before namesake].
                     before namesake: key namesake].
             count: count - 1.
-            (nil _Eq: (key _SlotContents: 'owner' IfFail: [nil])) ifFalse: [
-                countsByOwner at: key owner Put: (countsByOwner at: key owner) - 1].
+            (nil _Eq: key owner) ifFalse: [countsByOwner at: key owner Put: (countsByOwner at: key owner) - 1].
+            unlinkFromReceiver: key.
             unlink: key.
             (key name: nil) _SemaphoreOpen).
 
@@ -120,6 +197,11 @@ traits _AddSlots: (| { 'Category: private'
             (nil _Eq: key older) ifTrue: [oldest: key newer] False: [key older newer: key newer].
             (nil _Eq: key newer) ifTrue: [newest: key older] False: [key newer older: key older]).
     |).
+} |)
+
+traits kernel _AddSlots: (| { 'Category: private'
+    for: receiver Once: text Named: selector Do: body = (traits keyTable for: receiver Named: selector Once: text Do: body).
+    awaitKey: key = (traits keyTable awaitEndOf: key).
 } |)
 
 traits block _AddSlots: (|

@@ -19,6 +19,9 @@ globals _AddSlots: (|
 
 defaultBehavior _AddSlots: (|
     withLock: body = (_WithLock: body).
+
+    "Takes along the collections that it holds, and leaves other objects, which may be shared."
+    moveTo: place = (_MoveWithCollectionsTo: place).
 |)
 
 "A proxy has no parent: it forwards whatever is not here."

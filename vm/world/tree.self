@@ -80,11 +80,11 @@ traits _AddSlots: (| tree = (|
             old do: [| :each | removeKey: each IfAbsent: nil].
             addAll: contents).
 
-        "Only `removeAll` notes a change."
+        "Only `removeAll` notes a change, and a move notes 0."
         nodesDo: body = (| change |
             change: (_NextChange: changePrototype).
             (root _NodesInOrder: size) do: [| :node |
-                change isBlank ifFalse: [^ self].
+                change isBlank ifFalse: [(0 _Eq: change what) ifFalse: [^ self]. change: (_NextChange: changePrototype)].
                 (nil _Eq: node rank) ifFalse: [body value: node]].
             self).
 

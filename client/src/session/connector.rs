@@ -61,7 +61,8 @@ impl Connector {
     }
 
     pub async fn greet(&self, mut link: Link) -> Result<Greeted, LinkError> {
-        let features = self.can_dial().then(|| Feature::Handover.name().into()).into_iter().collect();
+        let features = self.can_dial().then_some(Feature::Handover).into_iter().chain([Feature::Moves]);
+        let features = features.map(|feature| feature.name().into()).collect();
         let own = Hello { id: Some(self.id), name: self.name.clone(), features, ..Hello::default() };
         let hello = link.greet(own).await?;
         Ok(Greeted { link, hello })

@@ -140,6 +140,7 @@ impl Session {
         match frame {
             Kind::Answer(answer) => self.receive_answer(*answer),
             Kind::Changed(changed) => self.receive_change(*changed),
+            Kind::Moved(moved) => drop(self.import(moved.as_ref(), &moved.origins)),
             Kind::Output(output) => self.receive_output(output),
             Kind::Waiting(waiting) => self.receive_waiting(waiting),
             Kind::Question(question) => self.serve(*question),

@@ -100,7 +100,7 @@ impl Session {
         if request.keeps_locks() && !is_unlock {
             claims.extend(self.questions.kept.get(&request.chain()).into_iter().flatten());
         }
-        let frame = v1::Question {
+        let mut frame = v1::Question {
             id: request.id,
             chain: Some(v1::Chain { serial: request.chain(), ..Default::default() }),
             claims,
@@ -114,6 +114,7 @@ impl Session {
             },
             ..Default::default()
         };
+        self.references.update_question(&mut frame);
         if let Some(Err(lack)) = frame.needs().map(|it| it.require(&self.hello.name, &self.hello.features)) {
             return question.fail((*lack).into());
         }
@@ -169,7 +170,7 @@ impl Session {
     }
 
     pub(super) fn receive_answer(&mut self, answer: v1::Answer) {
-        let Some(handles) = self.import(&answer) else { return };
+        let Some(handles) = self.import(&answer, &answer.origins) else { return };
         let Some(question) = self.questions.open.remove(&answer.question) else { return };
         let (chain, is_abandoned) = (question.request.chain(), question.is_abandoned);
         if question.request.keeps_locks() {
@@ -194,7 +195,7 @@ impl Session {
     }
 
     pub(super) fn receive_change(&mut self, changed: v1::Changed) {
-        let Some(handles) = self.import(&changed) else { return };
+        let Some(handles) = self.import(&changed, &changed.origins) else { return };
         if let Some(Pending { waiter: Waiter::Watch { reporter, position, .. }, .. }) =
             self.questions.open.get_mut(&changed.question)
         {

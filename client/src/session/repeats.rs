@@ -66,7 +66,7 @@ impl Session {
         let is_repeated = question.request.is_keyed()
             && matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::OutcomeUnknown)
             && error.node().is_none_or(|node| node == self.hello.name)
-            && target.handle.reference().is_some_and(|reference| reference.node != self.hello.id);
+            && target.handle.reference().is_some_and(|it| self.references.present(it).node != self.hello.id);
         if !is_repeated {
             return question.fail(error);
         }

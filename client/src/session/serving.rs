@@ -32,7 +32,7 @@ impl Session {
             return self
                 .enqueue(Queued::Drain { _answer: Drain { link: self.sender.clone(), question: id } });
         }
-        let outcome = match self.import(&question) {
+        let outcome = match self.import(&question, &question.origins) {
             Some(handles) => self.begin_serving(question, handles).transpose(),
             None => Some(Err(Error::closed())),
         };
@@ -98,7 +98,8 @@ impl Session {
         let Some(question) = self.serving.questions.remove(&task) else { return };
         self.serving.aborts.remove(&question);
         match result {
-            Ok((root, Packer { parts, objects })) => {
+            Ok((mut root, Packer { mut parts, objects })) => {
+                self.references.update([&mut root], &mut parts);
                 if self.answer(question, Ok(Outcome::Value(Parcel { root: Some(root), parts }))) {
                     self.references.lend(&objects);
                 }

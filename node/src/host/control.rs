@@ -1,19 +1,22 @@
 //! What an operator can see and do.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use dself_proto::v1::{self, answer::Outcome, control::Kind};
 use dself_vm::Follower;
-use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, ObjectId, ProcessId, Statistics};
+use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId, ProcessId, Statistics};
 use tokio::time::Instant;
 use uuid::Uuid;
 
 use super::Host;
 use crate::base::{Chain, TaskId, TraceId, cancelled, value};
 use crate::parts::storage::Replica;
+use crate::wire::Convert;
 
 /// The most processes, locks and waiters for one lock in a status.
 const LONGEST_LIST: usize = 10_000;
+const SMALL_HEAP_MIB: u64 = 8;
+const KEPT_FOR_PER_MIB: Duration = Duration::from_millis(250);
 
 impl Host {
     pub(super) fn control(&mut self, control: v1::Control) -> Result<Outcome, Failure> {
@@ -66,6 +69,7 @@ impl Host {
         let most = most.min(LONGEST_LIST);
         let mut peers: Vec<_> = self.peers.iter().map(|(id, peer)| self.peer_status(id, peer)).collect();
         peers.sort_by(|a, b| (b.is_node, &a.name).cmp(&(a.is_node, &b.name)));
+        self.measure_what_peers_keep(&mut peers);
         let processes = self.vm.processes(most).into_iter().map(|process| v1::ProcessStatus {
             id: process.id.0,
             chain: TraceId(process.chain).to_string(),
@@ -105,10 +109,31 @@ impl Host {
             keys: statistics.keys,
             changed_library_slots: statistics.changed_library_slots,
             stale_parents: statistics.stale_parents,
+            forwarders: statistics.forwarders,
             rollbacks: statistics.rollbacks,
             failed_forks: self.forks.failed_count(),
             unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.references.ledger().debt_count() as u64,
+        }
+    }
+
+    /// It takes a whole collection, so the figures of a large heap are used again for a while.
+    fn measure_what_peers_keep(&mut self, peers: &mut [v1::PeerStatus]) {
+        let ids: Vec<NodeId> = peers.iter().map(|peer| peer.id.convert()).collect();
+        if self.meters.kept_until <= Instant::now() {
+            let lent = |id: &NodeId| {
+                let own = self.references.ledger().loans_to(*id).filter(|it| it.node == self.id);
+                own.map(|it| it.object).filter(|&object| object != ObjectId::LOBBY).collect()
+            };
+            let groups: Vec<Vec<ObjectId>> = ids.iter().map(lent).collect();
+            let kept =
+                if groups.iter().all(Vec::is_empty) { Vec::new() } else { self.vm.kept_alive_by(&groups) };
+            let mebibytes = (self.vm.statistics().heap_bytes >> 20).saturating_sub(SMALL_HEAP_MIB);
+            self.meters.kept_until = Instant::now() + KEPT_FOR_PER_MIB * mebibytes as u32;
+            self.meters.kept = ids.iter().copied().zip(kept).collect();
+        }
+        for (peer, id) in peers.iter_mut().zip(&ids) {
+            (peer.kept_objects, peer.kept_bytes) = self.meters.kept.get(id).copied().unwrap_or_default();
         }
     }
 

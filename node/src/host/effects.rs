@@ -37,6 +37,8 @@ impl Host {
                 self.finish(TaskId::Process(process), answer.sent, outcome);
             }
             Effect::Dropped(reference) => self.references.loosen(reference),
+            Effect::Relocated(object) => self.relocated(object),
+            Effect::Arrived { from, receipt, last_token } => self.arrived(from, receipt, last_token),
             Effect::Watched { watch, value, missed } => self.watched(watch, value.convert(), missed),
         }
         self.act();
@@ -59,6 +61,7 @@ impl Host {
                 let lookup = v1::Lookup { selector: question.selector, for_library: question.for_library };
                 (object, Kind::Lookup(lookup))
             }
+            Call::Depart { place, members } => return self.depart(wait, place, members),
             Call::Connect(url) => return self.connect(wait, url),
             Call::NodeName(object) => return self.name_node(wait, object),
             Call::Revoke(changes) => return self.leases.revoke(wait, changes),

@@ -250,6 +250,7 @@ impl Host {
             Kind::Audit(audit) if is_node => {
                 self.locks.receive_audit(peer, audit, |question| self.questions.contains_key(&question));
             }
+            Kind::Moved(moved) if is_node => self.receive_moved(link, *moved),
             Kind::Probe(probe) if is_node => self.receive_probe(link, *probe),
             Kind::Tunnel(tunnel) if is_node => self.receive_tunnel(link, peer, tunnel),
             Kind::Pause(pause) if is_node => self.receive_pause(link, pause),

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use dself_proto::v1::{self, answer::Outcome, frame};
-use dself_vm::host::{Datum, Failure};
+use dself_vm::host::{ChainId, Datum, Failure, Reference};
 
 use super::Host;
 use super::state::questions::Progress;
 use super::state::tasks::{Caller, Pending};
 use crate::base::{Chain, LinkId, TaskId, Wait, lobby_of, value};
-use crate::parts::locks::{Action, Request};
+use crate::parts::locks::{Action, Arrival, Request};
 use crate::wire::Convert;
 
 impl Host {
@@ -36,7 +36,7 @@ impl Host {
     }
 
     pub(super) fn lock(&mut self, wait: Wait, target: &Datum, lock: v1::Lock) {
-        let owner = self.identity(lock.owner.convert());
+        let owner = self.identity(target, lock.owner.convert());
         let Some(task) = self.tasks.get(wait.task) else { return };
         let link = if let Caller::Peer { link, .. } = task.caller { Some(link) } else { None };
         let is_deserted = link.is_some_and(|link| !self.links.contains_key(&link));
@@ -56,7 +56,8 @@ impl Host {
         target: &Datum,
         unlock: v1::Unlock,
     ) -> Result<Outcome, Failure> {
-        let (object, key) = (self.own_object(target, "unlocked")?, self.identity(unlock.key.convert()));
+        let (object, key) =
+            (self.own_object(target, "unlocked")?, self.identity(target, unlock.key.convert()));
         if let Some(party) = self.tasks.party(wait.task) {
             self.locks.unlock(party, object, &key, || self.vm.hash_of_export(object))?;
         }
@@ -64,11 +65,38 @@ impl Host {
     }
 
     /// An owner or a key in the one form that compares equal for the same object or value.
-    fn identity(&mut self, datum: Datum) -> Datum {
+    fn identity(&mut self, locked: &Datum, datum: Datum) -> Datum {
+        let first = |reference| self.vm.origin_of(reference).map_or(reference, |origin| origin.first);
+        let hold = self.own_object(locked, "locked").ok().and_then(|object| self.locks.table().hold(object));
         match datum {
+            // It may have moved since it took the lock.
+            Datum::Reference(given) => match hold.map(|hold| &hold.owner) {
+                Some(&Datum::Reference(owner)) if first(owner) == first(given) => Datum::Reference(owner),
+                _ => datum,
+            },
             Datum::MutableString(text) => Datum::String(text),
             Datum::Connection(url) => self.linked_node_at(&url).map_or(Datum::Connection(url), lobby_of),
             datum => datum,
+        }
+    }
+
+    pub(super) fn check_claims(
+        &mut self,
+        chain: ChainId,
+        claims: Vec<v1::Claim>,
+        runs_code: bool,
+    ) -> Arrival {
+        self.locks.check_claims(chain, claims, runs_code, |first| {
+            let object = self.vm.resident(first)?;
+            self.references.loosen(Reference { node: self.id, object });
+            Some(object)
+        })
+    }
+
+    /// Adds to the claims on this node's objects what their later homes will know them by.
+    pub(super) fn name_claims(&self, claims: &mut [v1::Claim]) {
+        for claim in claims.iter_mut().filter(|claim| claim.first.is_none()) {
+            claim.first = self.vm.origin_of(claim.object.convert()).map(|origin| origin.first.convert());
         }
     }
 

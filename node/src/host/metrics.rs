@@ -71,6 +71,7 @@ impl Host {
             ("failing_reminders", "Pending reminders whose last run failed", vm.failing_reminders),
             ("keys", "Keys of once: that are kept", vm.keys),
             ("exports", "Objects that others can refer to", vm.exports),
+            ("forwarders", "Exports whose object has moved away or is on its way", vm.forwarders),
             ("imports", "References to objects elsewhere", self.references.ledger().debt_count() as u64),
             ("locks_held", "Locks that are held", self.locks.table().holds().len() as u64),
             ("lock_waiters", "Chains that wait for a lock", self.locks.table().waiter_count() as u64),

@@ -7,7 +7,7 @@
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
-//! | `access`, `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `forks` | Events for the part of that name, and its actions |
+//! | `access`, `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `moves`, `forks` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
 //! | `output`, `scripts`, `history`, `control`, `metrics` | What consoles and operators need |
 //! | `failover` | Being a standby, taking over, and losing the lease |
@@ -26,6 +26,7 @@ mod life;
 mod links;
 mod locks;
 mod metrics;
+mod moves;
 mod natives;
 mod opening;
 mod outage;
@@ -59,6 +60,7 @@ use crate::error::StartError;
 use crate::parts::access::Access;
 use crate::parts::forks::Forks;
 use crate::parts::inherited::Inherited;
+use crate::parts::moves::Moves;
 use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
 use crate::settings::{Data, Settings};
 use crate::store::{FileStore, Postgres};
@@ -87,6 +89,7 @@ pub(crate) struct Host {
     inherited: Inherited,
     locks: Locks,
     watches: Watches,
+    moves: Moves,
     forks: Forks,
     storage: Option<Box<Durable>>,
     /// Only if its store is a database. A standby's `vm` is an empty world that runs nothing.
@@ -163,6 +166,7 @@ impl Host {
             inherited: Inherited::new(id, settings.keep_inherited),
             locks: Locks::new(id, name, lease, clock),
             watches: Watches::default(),
+            moves: Moves::new(lease),
             forks: Forks::default(),
             storage: None,
             membership: None,
@@ -196,6 +200,8 @@ impl Host {
                 self.act_for_locks(action);
             } else if let Some(action) = self.watches.next_action() {
                 self.act_for_watches(action);
+            } else if let Some(action) = self.moves.next_action() {
+                self.act_for_moves(action);
             } else if let Some(action) = self.forks.next_action() {
                 self.act_for_forks(action);
             } else {

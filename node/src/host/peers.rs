@@ -75,6 +75,7 @@ impl Host {
             is_linked: peer.link.is_some(),
             latency_micros: peer.latency.as_micros() as u64,
             exports: self.references.ledger().loan_count(id) as u64,
+            ..Default::default()
         }
     }
 

@@ -1,5 +1,7 @@
 //! Questions to peers. Each is sent at most once, and fails by what is known of its fate.
 
+use std::mem::take;
+
 use dself_proto::LinkError;
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
 use dself_vm::host::{Datum, ErrorKind, Failure};
@@ -37,6 +39,7 @@ impl Host {
             chain: Some(task.chain.onward(id).into()),
             claims: self.locks.carried(task.party(wait.task)),
             routes: Vec::new(),
+            origins: Vec::new(),
             target: target.convert(),
             kind: Some(kind),
             bearer: task.asker.bearer.as_deref().map(Into::into),
@@ -77,6 +80,12 @@ impl Host {
 
     pub(super) fn name_node(&mut self, wait: Wait, object: Datum) {
         let node = match object {
+            // Only its node can say whether it is still there.
+            Datum::Reference(reference) if self.may_have_moved(reference) => {
+                let message = v1::Message { selector: "_NodeName".into(), ..Default::default() };
+                let run = v1::Run { messages: vec![message], ..Default::default() };
+                return self.perform(wait, object, Kind::Run(run));
+            }
             Datum::Reference(reference) => reference.node,
             Datum::Connection(url) => match self.linked_node_at(&url) {
                 Some(node) => node,
@@ -151,7 +160,7 @@ impl Host {
         }
         let chain = asked.wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
         match self.give_out(link, question.as_ref(), question.encoded_len(), chain) {
-            Ok(routes) => question.routes = routes,
+            Ok(directions) => (question.routes, question.origins) = directions,
             Err(failure) => return self.fail_question(asked, failure),
         }
         if let Progress::Sent { copy, .. } = &mut asked.progress
@@ -247,9 +256,9 @@ impl Host {
             return Err(format!("it answered question {id}, which it was never asked"));
         }
         let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
-        let routes = std::mem::take(&mut answer.routes);
+        let directions = (take(&mut answer.routes), take(&mut answer.origins));
         let was_given = self
-            .take_in(link, &answer, routes)
+            .take_in(link, &answer, directions)
             .and_then(|()| self.screen_outcome(link, answer.outcome.as_ref()));
         let asked = self.take_question(id);
         if self.links.get(&link).is_some_and(|linked| linked.is_node) {

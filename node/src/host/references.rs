@@ -14,6 +14,9 @@ use crate::wire::Convert;
 /// Room in a frame for what is added after it is measured: its envelope and its claims.
 const ENVELOPE_BYTES: usize = 1024;
 
+/// What a receiver needs to know about the references in a message.
+pub(super) type Directions = (Vec<v1::Route>, Vec<v1::Origin>);
+
 impl Host {
     pub(super) fn act_for_references(&mut self, action: Action) {
         match action {
@@ -44,7 +47,7 @@ impl Host {
         message.each_reference(&mut |reference| self.references.unpin(reference.convert()));
     }
 
-    /// Lends the references in a message of this size, and answers the routes that must go with it.
+    /// Lends the references in a message of this size, and answers what must go with it.
     /// If the message is over a limit, nothing is lent.
     pub(super) fn give_out(
         &mut self,
@@ -52,8 +55,8 @@ impl Host {
         message: &impl Mentioning,
         bytes: usize,
         chain: Option<Chain>,
-    ) -> Result<Vec<v1::Route>, Failure> {
-        let Some(linked) = self.links.get(&link) else { return Ok(Vec::new()) };
+    ) -> Result<Directions, Failure> {
+        let Some(linked) = self.links.get(&link) else { return Ok(Directions::default()) };
         let peer = linked.peer;
         let mut lent = Vec::new();
         message.each_reference(&mut |reference| {
@@ -71,8 +74,9 @@ impl Host {
 
         let limit = |message: String| Failure::new(ErrorKind::Limit, message);
         let limits = &self.settings.limits;
-        let bytes =
-            bytes + routes.iter().map(|route| route.encoded_len() + 4).sum::<usize>() + ENVELOPE_BYTES;
+        let origins = self.origins_of(&lent);
+        let lengths = routes.iter().map(Message::encoded_len).chain(origins.iter().map(Message::encoded_len));
+        let bytes = bytes + lengths.map(|length| length + 4).sum::<usize>() + ENVELOPE_BYTES;
         linked.sender.check_size(bytes).map_err(|too_large| limit(too_large.to_string()))?;
         if bytes > limits.message_bytes {
             return Err(limit(
@@ -88,7 +92,7 @@ impl Host {
             let (name, most) = (self.peers.name_of(peer), limits.exports_per_peer);
             return Err(limit(format!("{name} has reached the limit of {most} exports for one peer")));
         }
-        Ok(routes)
+        Ok((routes, origins))
     }
 
     /// Counts the references in a message, whatever becomes of it. Fails if it names one that its sender
@@ -97,14 +101,19 @@ impl Host {
         &mut self,
         link: LinkId,
         message: &impl Mentioning,
-        routes: Vec<v1::Route>,
+        (routes, origins): Directions,
     ) -> Result<(), Failure> {
         let Some(linked) = self.links.get(&link) else { return Ok(()) };
         let (peer, is_node) = (linked.peer, linked.is_node);
         if is_node {
             self.peers.learn_routes(peer, routes);
+            self.hear_origins(message, origins);
         }
         let received = self.references.receive(peer, is_node, message, |owner| self.peers.keeper_of(owner));
+        // A keeper must be asked to retain a reference before the message that had it is passed on to that keeper.
+        while let Some(action) = self.references.next_action() {
+            self.act_for_references(action);
+        }
         received.map_err(|ObjectId(object)| {
             let (here, there) = (&self.settings.name, self.peers.name_of(peer));
             let message = format!(
@@ -118,12 +127,14 @@ impl Host {
         if question.is_complete {
             self.leases.end_earlier_grants(asker.0, link);
         }
+        let forwarders = self.forwarders_among(&question.references);
         self.references.retain(
             asker,
             question,
             |it| self.vm.exports(it),
             |owner| self.peers.keeper_of(owner),
         );
+        self.tell_of_moves(link, &forwarders);
     }
 
     /// The VM must have no effects left to give.

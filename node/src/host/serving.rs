@@ -1,7 +1,9 @@
 //! Admits the questions of peers, and does those whose target is here.
 
+use std::mem::take;
+
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Whereabouts};
 use tokio::time::Instant;
 
 use super::Host;
@@ -39,8 +41,8 @@ impl Host {
                 Some(Console { client: peer, node: self.id }).filter(|_| self.restricted(link).is_none());
             Chain::begin(id, self.id, console)
         };
-        let routes = std::mem::take(&mut question.routes);
-        let was_given = self.take_in(link, &question, routes).and_then(|()| match question.needs() {
+        let directions = (take(&mut question.routes), take(&mut question.origins));
+        let was_given = self.take_in(link, &question, directions).and_then(|()| match question.needs() {
             Some(feature) => feature.require(&self.settings.name, FEATURES).map_err(|it| (*it).convert()),
             None => Ok(()),
         });
@@ -73,15 +75,18 @@ impl Host {
         task.arrived = self.meters.is_timing.then(Instant::now);
         tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
-        let mut claims = self.locks.check_claims(chain.id, question.claims, matches!(kind, Ok(Kind::Run(_))));
+        let mut claims = self.check_claims(chain.id, question.claims, matches!(kind, Ok(Kind::Run(_))));
+        let whereabouts = self.whereabouts(&target);
         let kind = claims.refusal.take().map_or(kind, Err);
         let (task, operation) = match kind {
-            Ok(Kind::Lookup(lookup)) => {
+            Ok(Kind::Lookup(lookup)) if whereabouts != Whereabouts::Leaving => {
                 let outlines = self.outline(link, &target, lookup);
                 self.answer_at_once(link, id, outlines);
                 return Ok(());
             }
-            Ok(Kind::Run(run)) if !self.passes_on_whole(&target, &run, is_node) => {
+            Ok(Kind::Run(run))
+                if whereabouts == Whereabouts::Here && !self.passes_on_whole(&target, &run, is_node) =>
+            {
                 (self.start_process(task, wire::request(target, run)), None)
             }
             kind => {
@@ -141,7 +146,7 @@ impl Host {
         self.screen_failure(link, answer);
         let bytes = prost::Message::encoded_len(answer);
         match self.check_room(link, bytes).and_then(|()| self.give_out(link, answer, bytes, None)) {
-            Ok(routes) => answer.routes = routes,
+            Ok(directions) => (answer.routes, answer.origins) = directions,
             Err(failure) => {
                 answer.outcome = Some(self.failed(failure));
                 self.screen_failure(link, answer);
@@ -184,6 +189,14 @@ impl Host {
 
     /// Does something to an object, wherever it lives.
     pub(super) fn perform(&mut self, wait: Wait, target: Datum, kind: Kind) {
+        let target = match (self.whereabouts(&target), target) {
+            (Whereabouts::Leaving, Datum::Reference(own)) => return self.await_arrival(wait, own, kind),
+            (Whereabouts::Moved(reference), _) => Datum::Reference(reference),
+            (_, target) => target,
+        };
+        if let (Kind::Watch(watch), Datum::Reference(object)) = (&kind, &target) {
+            self.watches.aim(wait.task, *object, &watch.slot);
+        }
         let Some(destination) = self.destination_of(&target) else {
             return self.perform_here(wait, target, kind);
         };

@@ -106,6 +106,7 @@ impl Host {
         }
         let keeps_claims = !(task.is_cancelled || has_failed && task.is_root());
         self.locks.task_ended(task.party(id), keeps_claims, &mut answer);
+        self.name_claims(&mut answer.taken);
 
         match task.caller {
             Caller::Peer { link, question } => {

@@ -142,6 +142,7 @@ impl Host {
             }
         }
         if !matches!(activity, Activity::Exclusive(_)) {
+            self.tell_of_new_forwarders();
             self.settle_references();
             self.end_turn();
         }

@@ -35,6 +35,7 @@ impl Host {
         self.end_overflowing_links();
         self.end_holds_of_the_silent();
         self.expire_references();
+        self.expire_parked_work();
         self.peers.give_up_output();
         self.redial();
         self.announce_long_waits();
@@ -46,11 +47,13 @@ impl Host {
         self.locks.probe_again();
         self.inherited.refresh();
         self.references.end_hopeless_introductions(|owner| self.peers.keeper_of(owner));
+        self.vm.retain_origins(|reference| self.references.ledger().is_used(reference));
         self.trim_tables();
     }
 
     fn sweep(&mut self) {
         self.sweep_peers();
+        self.tell_of_forwarders_again();
         self.access.sweep(|session| self.peers.get(session).is_some());
         self.inherited.sweep(|parent| self.vm.holds(parent), |node| self.peers.get(node).is_some());
         self.peers.sweep(|| self.vm.connections());

@@ -1,5 +1,7 @@
 //! Routes to and from the watches part.
 
+use std::mem::take;
+
 use dself_proto::v1::{self, frame::Kind};
 use dself_vm::host::{Datum, WatchId};
 use prost::Message;
@@ -27,9 +29,10 @@ impl Host {
                     return;
                 };
                 match self.give_out(link, changed.as_ref(), changed.encoded_len(), None) {
-                    Ok(routes) => {
-                        self.send(link, Kind::Changed(v1::Changed { question, routes, ..*changed }.into()))
-                    }
+                    Ok((routes, origins)) => self.send(
+                        link,
+                        Kind::Changed(v1::Changed { question, routes, origins, ..*changed }.into()),
+                    ),
                     Err(failure) => self.cancel(task, failure),
                 }
             }
@@ -61,8 +64,8 @@ impl Host {
 
     /// Passes on a change of a slot that lives elsewhere.
     pub(super) fn receive_change(&mut self, link: LinkId, mut changed: v1::Changed) {
-        let routes = std::mem::take(&mut changed.routes);
-        let was_given = self.take_in(link, &changed, routes).and_then(|()| {
+        let directions = (take(&mut changed.routes), take(&mut changed.origins));
+        let was_given = self.take_in(link, &changed, directions).and_then(|()| {
             let value = self.restricted(link).and_then(|_| changed.value.clone());
             self.screen_outcome(link, value.map(v1::answer::Outcome::Value).as_ref())
         });
@@ -77,6 +80,8 @@ impl Host {
     }
 
     fn report_change(&mut self, task: TaskId, changed: v1::Changed) {
-        self.watches.changed(task, changed, queued_for_caller(&self.tasks, &self.links, task));
+        if self.watches.is_news(task, &changed) {
+            self.watches.changed(task, changed, queued_for_caller(&self.tasks, &self.links, task));
+        }
     }
 }

@@ -9,6 +9,7 @@ pub(crate) mod forks;
 pub(crate) mod inherited;
 pub(crate) mod leases;
 pub(crate) mod locks;
+pub(crate) mod moves;
 pub(crate) mod peers;
 pub(crate) mod references;
 pub(crate) mod storage;

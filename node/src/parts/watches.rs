@@ -1,5 +1,6 @@
 //! Streams of a slot's changes. A watcher that falls behind gets the latest value and a count of the rest.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use dself_proto::{Mentioning, v1};
@@ -22,9 +23,20 @@ pub(crate) enum Action {
     Report(TaskId, Box<v1::Changed>),
 }
 
+/// What a task watches, here or elsewhere, so that it can follow the object when that moves.
+struct Subject {
+    object: Reference,
+    slot: String,
+    last: Option<v1::Parcel>,
+    /// It has been aimed again, so the next report may be of no change.
+    is_resumed: bool,
+}
+
 #[derive(Default)]
 pub(crate) struct Watches {
     watchers: Map<WatchId, (TaskId, Reference)>,
+    subjects: Map<TaskId, Subject>,
+    by_object: BTreeSet<(Reference, TaskId)>,
     /// The latest change for each watcher that is behind.
     unsent: Map<TaskId, v1::Changed>,
     next_try: Option<Instant>,
@@ -49,6 +61,35 @@ impl Watches {
         self.watchers.get(&watch).map(|(task, _)| *task)
     }
 
+    /// A task is about to watch a slot, perhaps in place of the same one at the object's last home.
+    pub fn aim(&mut self, task: TaskId, object: Reference, slot: &str) {
+        self.actions.push(Action::Pin(object));
+        let last = self.take_subject(task).and_then(|subject| subject.last);
+        self.subjects.insert(task, Subject { object, slot: slot.into(), last, is_resumed: true });
+        self.by_object.insert((object, task));
+    }
+
+    fn take_subject(&mut self, task: TaskId) -> Option<Subject> {
+        let subject = self.subjects.remove(&task)?;
+        self.by_object.remove(&(subject.object, task));
+        self.actions.push(Action::Unpin(subject.object));
+        Some(subject)
+    }
+
+    /// The tasks that are aimed at an object, each with its slot.
+    pub fn aimed_at(&self, object: Reference) -> Vec<(TaskId, String)> {
+        let tasks = self.by_object.range((object, TaskId::FIRST)..=(object, TaskId::LAST));
+        tasks.map(|(_, task)| (*task, self.subjects[task].slot.clone())).collect()
+    }
+
+    /// False for the first report from an object's new home, if the watcher has that value already.
+    pub fn is_news(&mut self, task: TaskId, changed: &v1::Changed) -> bool {
+        self.subjects.get_mut(&task).is_none_or(|subject| {
+            let last = std::mem::replace(&mut subject.last, changed.value.clone());
+            !std::mem::take(&mut subject.is_resumed) || last != changed.value
+        })
+    }
+
     /// A slot has changed, here or elsewhere, and so many bytes wait on the link to the task's caller.
     pub fn changed(&mut self, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
         if let Some(earlier) = self.take_unsent(task) {
@@ -64,6 +105,7 @@ impl Watches {
 
     pub fn task_ended(&mut self, task: TaskId) {
         self.take_unsent(task);
+        self.take_subject(task);
     }
 
     fn take_unsent(&mut self, task: TaskId) -> Option<v1::Changed> {

@@ -9,6 +9,7 @@ mod consistency;
 mod durable;
 mod measure;
 mod memory;
+mod moving;
 mod programs;
 mod records;
 mod scaling;
@@ -22,7 +23,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 11] = [
+const GROUPS: [(&str, Group); 12] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("calls", calls::measure),
@@ -31,6 +32,7 @@ const GROUPS: [(&str, Group); 11] = [
     ("start", start::measure),
     ("testing", testing::measure),
     ("shipping", shipping::measure),
+    ("moving", moving::measure),
     ("durable", durable::measure),
     ("consistency", consistency::measure),
     ("opening", durable::opening),

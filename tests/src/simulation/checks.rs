@@ -38,6 +38,14 @@ pub enum Guarantee {
     RemindersFire,
     /// An atomic reminder takes effect once.
     RemindersOnce,
+    /// An object that moves lives in exactly one place.
+    OnePlace,
+    /// No send to an object that moves, keyed or not, and no entry of a sharded dictionary, is lost or doubled.
+    Following,
+    /// A reference that is held gives its object wherever that has moved, and is `==` to every other.
+    Identity,
+    /// Once the faults stop, no forwarder is left.
+    Forwarders,
     /// Whichever process of a node is active, each answered write is in the database once.
     Takeover,
     /// No process answers from a heap that another has moved on from.

@@ -7,7 +7,7 @@ use std::task::ready;
 use std::time::{Duration, SystemTime};
 
 use dself::testing::Wires;
-use dself_client::Client;
+use dself_client::{Call, Client, Error, Object};
 use dself_node::Node;
 use fastrand::Rng;
 use tokio::task::{JoinHandle, spawn_local};
@@ -16,7 +16,7 @@ use uuid::Uuid;
 
 use super::history::{Event, History};
 use super::relay::Sabotaged;
-use super::{LEASE, REFERENCE_LEASE, Sabotage};
+use super::{LEASE, REFERENCE_LEASE, Sabotage, pick, up_to};
 use crate::SimulatedDisk;
 
 pub type Host = &'static str;
@@ -68,13 +68,13 @@ fn url(name: Host) -> String {
 }
 
 impl Cluster {
-    /// Three to five nodes. The first two are durable, and a fourth or fifth may have no port.
-    pub async fn start(mut random: Rng, sabotage: Option<Sabotage>) -> Self {
+    /// Three to five nodes. At least the first `durable` have a disk, and a fourth or fifth may have no port.
+    pub async fn start(mut random: Rng, durable: usize, sabotage: Option<Sabotage>) -> Self {
         let names = &NAMES[..random.usize(3..=NAMES.len())];
         let machines = names.iter().enumerate().map(|(index, name)| Machine {
             name,
             has_port: index < 3 || random.bool(),
-            disk: (index < 2 || random.u8(..3) == 0).then(RefCell::default),
+            disk: (index < durable || random.u8(..3) == 0).then(RefCell::default),
             clock_offset: Duration::from_millis(random.u64(..60_000)),
             running: RefCell::default(),
             frozen_until: Rc::new(Cell::new(Instant::now())),
@@ -125,6 +125,27 @@ impl Cluster {
             Some(machine) => machine.running.borrow().as_ref().map(|running| running.client.clone()),
             None => self.outsider.borrow().clone(),
         }
+    }
+
+    /// Evaluates on a node while no fault is under way.
+    pub async fn read(&self, node: Host, source: &str) -> Vec<i64> {
+        let client = self.client(node).expect("a node that is up");
+        let numbers: Option<_> =
+            client.lobby().evaluate(source).await.unwrap_or_else(|error| panic!("{source}: {error:?}"));
+        numbers.unwrap_or_default()
+    }
+
+    /// Makes a call from any host that is up, now and then with a short deadline.
+    pub async fn call(
+        &self,
+        random: &mut Rng,
+        to: Host,
+        call: impl FnOnce(Object) -> Call<Option<Vec<i64>>>,
+    ) -> Option<(Host, Result<Vec<i64>, Error>)> {
+        let by = pick(random, &self.hosts());
+        let lobby = self.client(by)?.lobby_at(url(to)).expect("a URL");
+        let patience = if random.u8(..5) == 0 { up_to(random, LEASE / 10) } else { 4 * LEASE };
+        Some((by, call(lobby).timeout(patience).await.map(Option::unwrap_or_default)))
     }
 
     pub async fn boot(&self, machine: &Machine) {

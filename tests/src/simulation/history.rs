@@ -156,3 +156,17 @@ impl fmt::Display for InUse {
         write!(f, "{processes} processes, {locks} locks and {exports} exports for {holders:?}")
     }
 }
+
+/// A line for each event and for each call, which comes with its end and its result, in order of time.
+pub fn timeline<'a>(
+    events: &[(Duration, Event)],
+    calls: impl Iterator<Item = (Duration, String, &'a Result<Vec<i64>, Error>)>,
+) -> impl Iterator<Item = String> {
+    let mut lines: Vec<_> = events.iter().map(|(time, event)| (*time, event.to_string())).collect();
+    lines.extend(calls.map(|(ended, call, result)| match result {
+        Ok(numbers) => (ended, format!("{call}: {numbers:?}")),
+        Err(error) => (ended, format!("{call}: {error}")),
+    }));
+    lines.sort_by_key(|(time, _)| *time);
+    lines.into_iter().map(|(time, line)| format!("{time:.3?} {line}"))
+}

@@ -9,7 +9,7 @@
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
 //! | `sabotage`, `relay` | Breakages that the checks must catch |
 //! | `failover` | Another scenario, with all of these of its own |
-//! | `orders` | A third, with a workload and checks of its own |
+//! | `orders`, `moves` | Two more, each with a workload and checks of its own |
 //!
 //! A new guarantee takes a [`Guarantee`], jobs in `workload` that note their calls in the history, a
 //! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
@@ -21,6 +21,7 @@ mod cluster;
 mod failover;
 mod faults;
 mod history;
+mod moves;
 mod orders;
 mod relay;
 mod sabotage;
@@ -63,6 +64,8 @@ pub enum Scenario {
     Failover,
     /// Atomic blocks, keys and reminders, on several nodes.
     Orders,
+    /// Objects that move, and a sharded dictionary whose places change.
+    Moves,
 }
 
 impl Guarantee {
@@ -72,6 +75,7 @@ impl Guarantee {
         match self {
             Takeover | Fencing | Handover | LostReplies | Recovery | Rewinding | Size => Scenario::Failover,
             Atomicity | Keys | RemindersFire | RemindersOnce => Scenario::Orders,
+            OnePlace | Following | Identity | Forwarders => Scenario::Moves,
             _ => Scenario::Network,
         }
     }
@@ -88,6 +92,7 @@ pub fn simulate(scenario: Scenario, seed: u64, sabotage: Option<Sabotage>) -> Ru
         sender.send(match scenario {
             Scenario::Network => runtime.block_on(run(random, sabotage)),
             Scenario::Orders => runtime.block_on(orders::run(random, sabotage)),
+            Scenario::Moves => runtime.block_on(moves::run(random, sabotage)),
             Scenario::Failover => runtime.block_on(failover::run(random, sabotage)),
         })
     });
@@ -100,7 +105,7 @@ pub fn simulate(scenario: Scenario, seed: u64, sabotage: Option<Sabotage>) -> Ru
 }
 
 async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
-    let cluster = Cluster::start(random, sabotage).await;
+    let cluster = Cluster::start(random, 2, sabotage).await;
     let course = async {
         workload::evaluate(&cluster, "beta", Purpose::Move, "middle up: alpha base. nil").await;
         join(workload::work(&cluster), faults::inflict(&cluster)).await;

@@ -1,12 +1,14 @@
 //! Breaks a guarantee on purpose, to show that its check can fail. The network or a store does it, so the product
 //! needs no switch for it.
 
-use dself_proto::v1::{Failure, Question, Reply, Run, answer::Outcome, frame::Kind, question};
+use dself_proto::v1::{Datum, Failure, ObjectCopy, Part, Question, Reply, Run};
+use dself_proto::v1::{answer::Outcome, datum, frame::Kind, object_copy::Elements, part, question};
 
 use super::Guarantee;
 
 /// Set in the id of a question, so that its answer can be told from others.
 const MARK: u64 = 1 << 62;
+const DELIVERY: &str = "_Deliver:Under:";
 
 /// What to break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -37,6 +39,14 @@ pub enum Sabotage {
     Forgetting,
     /// A send goes to a twin of its method whose reminder is not atomic.
     Doubling,
+    /// A move that has arrived is answered as `unreachable`.
+    Disowning,
+    /// The keys of an object that moves arrive under other names.
+    Renaming,
+    /// Holders are told of a reference that is not the object's.
+    Misleading,
+    /// Holders are never told of a move.
+    Silence,
     /// The database keeps commits without their changes.
     Amnesia,
     /// Now and then the database tells a standby that the lease is free.
@@ -70,6 +80,10 @@ impl Sabotage {
             Self::Keyless => Guarantee::Keys,
             Self::Forgetting => Guarantee::RemindersFire,
             Self::Doubling => Guarantee::RemindersOnce,
+            Self::Disowning => Guarantee::OnePlace,
+            Self::Renaming => Guarantee::Following,
+            Self::Misleading => Guarantee::Identity,
+            Self::Silence => Guarantee::Forwarders,
             Self::Amnesia => Guarantee::Takeover,
             Self::Haste => Guarantee::Fencing,
             Self::Lingering => Guarantee::Handover,
@@ -96,7 +110,10 @@ impl Sabotage {
             (Self::Denial, Kind::Question(question)) if is_record(question) => {
                 question.id |= MARK;
             }
-            (Self::Denial, Kind::Answer(answer)) if answer.question & MARK != 0 => {
+            (Self::Disowning, Kind::Question(question)) => {
+                question.id |= send_of(question, DELIVERY).map_or(0, |_| MARK);
+            }
+            (Self::Denial | Self::Disowning, Kind::Answer(answer)) if answer.question & MARK != 0 => {
                 let failure = Failure { kind: "unreachable".into(), ..Failure::default() };
                 answer.question &= !MARK;
                 answer.outcome = Some(Outcome::Failure(failure.into()));
@@ -125,6 +142,16 @@ impl Sabotage {
                     run.key.clear();
                 }
             }
+            (Self::Renaming, Kind::Question(question)) => {
+                send_of(question, DELIVERY).into_iter().flat_map(|run| &mut run.parts).for_each(rename_key);
+            }
+            (Self::Misleading, Kind::Moved(moved)) => {
+                for (told, origin) in moved.moves.iter_mut().zip(&mut moved.origins) {
+                    origin.reference.iter_mut().for_each(|reference| reference.object += MARK);
+                    told.to = origin.reference.map(Into::into);
+                }
+            }
+            (Self::Silence, Kind::Moved(_)) => return Vec::new(),
             (Self::Releases, Kind::Release(release)) => release.mentions.clear(),
             _ => {}
         }
@@ -139,6 +166,15 @@ fn misdirect(question: &mut Question, keyword: &str, replacement: &str) {
         && let Some(rest) = message.selector.strip_prefix(keyword)
     {
         message.selector = format!("{replacement}{rest}");
+    }
+}
+
+/// A key travels as a vector whose third element is its name.
+fn rename_key(part: &mut Part) {
+    if let Some(part::Kind::Object(ObjectCopy { elements: Some(Elements::Vector(row)), .. })) = &mut part.kind
+        && let [_, _, Datum { kind: Some(datum::Kind::String(name)) }, ..] = &mut row.items[..]
+    {
+        name.push('?');
     }
 }
 

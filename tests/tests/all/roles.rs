@@ -240,7 +240,7 @@ async fn nothing_that_a_caller_says_of_itself_counts() {
         question(Kind::Run(v1::Run { messages, ..Default::default() }))
     };
     let Some(v1::datum::Kind::Integer(entry)) = token.root.clone().and_then(|it| it.kind) else { panic!() };
-    let claims = vec![v1::Claim { object: Some(lobby), entry: entry as u64 }];
+    let claims = vec![v1::Claim { object: Some(lobby), entry: entry as u64, first: None }];
     let bearer = Some(v1::Bearer { name: "root".into(), role: "admin".into() });
     for (question, kind) in [
         (v1::Question { bearer, ..send("shop") }, "forbidden"),

@@ -40,6 +40,11 @@ fn orders_are_never_lost_doubled_or_forgotten() {
 }
 
 #[test]
+fn objects_move_and_nothing_is_lost() {
+    every_guarantee_is_put_to_the_test_and_holds(Scenario::Moves);
+}
+
+#[test]
 fn a_seed_replays() {
     for &scenario in Scenario::value_variants() {
         let history = simulate(scenario, 8, None).history;

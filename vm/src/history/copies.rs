@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::rows::{Row, change};
 use super::text::{fingerprint, is_same};
 use crate::objects::{Content, Definition, Family, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
+use crate::runtime::Table;
 
 /// A census sorted by family, so that one serves for the copies of many objects.
 pub struct Families {
@@ -138,4 +139,12 @@ impl Spread {
         objects.spend(1024);
         self.done += 1;
     }
+}
+
+/// How many copies of an object have moved away, as `world/moves.self` counts them.
+pub fn moved_copies(objects: &mut Objects, object: Object) -> Option<u64> {
+    let family = objects.new_string(&objects.family_founded_by(object)?.to_string());
+    let counts =
+        objects.own_data((*objects.world.by_path.get("traits departures")?).into(), "countsByFamily")?;
+    Table(counts.object()?).at(objects, family, None)??.integer()?.try_into().ok()
 }

@@ -13,6 +13,8 @@ pub struct ObjectId(pub u64);
 impl ObjectId {
     /// The lobby, which is always exported.
     pub const LOBBY: Self = Self(0);
+    /// From here up the numbers are chosen by other nodes, for the receipts of what they have moved here.
+    pub const FIRST_RECEIPT: Self = Self(1 << 63);
 }
 
 /// An object anywhere in the network.
@@ -22,6 +24,26 @@ pub struct Reference {
     pub node: NodeId,
     /// Its number there.
     pub object: ObjectId,
+}
+
+/// What identifies an object that has moved, since each of its homes gives it another reference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin {
+    /// The reference that it had when it first moved.
+    pub first: Reference,
+    /// How often it had moved when it got the reference that this goes with.
+    pub moves: u64,
+}
+
+/// Where the object of an export is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Whereabouts {
+    /// On this node, or nowhere.
+    Here,
+    /// It has left, and is not yet known to have arrived.
+    Leaving,
+    /// The export is a forwarder to this.
+    Moved(Reference),
 }
 
 /// One value: a primitive by copy, or anything else by name.

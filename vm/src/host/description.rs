@@ -50,4 +50,6 @@ pub struct Statistics {
     pub changed_library_slots: u64,
     /// Parents on other nodes that have turned out to be gone.
     pub stale_parents: u64,
+    /// Exports whose object has moved away, or is leaving.
+    pub forwarders: u64,
 }

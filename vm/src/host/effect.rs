@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Answer, ChainId, Datum, ObjectId, Parcel, Question, Reference, Request};
+use super::{Answer, ChainId, Datum, NodeId, ObjectId, Parcel, Question, Reference, Request};
 
 /// A green process. Numbers are not used twice, across restarts too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -60,8 +60,19 @@ pub enum Effect {
     Heard(ProcessId),
     /// A process is over. Every process, started or forked, ends with exactly one of these.
     Finished(ProcessId, Answer),
-    /// The proxy for this reference was collected.
+    /// The proxy for this reference was collected, or has another reference now.
     Dropped(Reference),
+    /// An export that was leaving or a forwarder has other [`Whereabouts`](super::Whereabouts) now.
+    Relocated(ObjectId),
+    /// A node has moved objects here, or has asked whether it did. The receipt must be kept until it lets go.
+    Arrived {
+        /// That node.
+        from: NodeId,
+        /// It counts as lent to that node once.
+        receipt: ObjectId,
+        /// The objects' locks must give out higher tokens than this.
+        last_token: u64,
+    },
     /// A watched slot has a new value.
     Watched {
         /// Which watch.
@@ -104,6 +115,14 @@ pub enum Call {
         object: Datum,
         /// The owner or the token.
         key: Datum,
+    },
+    /// Let these objects leave, with `depart`. Or else answer one of them whose lock is held, or false if the place
+    /// is not the lobby of a node that is linked. Either must be done before the VM runs again.
+    Depart {
+        /// A reference or a connection.
+        place: Datum,
+        /// They are exported now.
+        members: Vec<ObjectId>,
     },
     /// Objects whose outlines were given out have changed. Answer once no peer can use the old ones.
     /// The host revokes them even if the wait is abandoned.

@@ -12,12 +12,20 @@ use crate::objects::{Native, Object, Symbol, Value};
 
 /// The cell that stands for an object on another node.
 pub struct Proxy {
+    /// While the object is leaving this node, it is the one that it had here.
     pub reference: Reference,
     pub is_name_space: Cell<bool>,
     /// A lookup has found that its object is gone.
     pub is_stale: Cell<bool>,
     /// By the key of their query.
     pub outlines: RefCell<HashMap<Symbol, CachedOutline>>,
+}
+
+impl Proxy {
+    pub fn new(reference: Reference) -> Self {
+        let (is_name_space, is_stale, outlines) = Default::default();
+        Self { reference, is_name_space, is_stale, outlines }
+    }
 }
 
 pub struct CachedOutline {

@@ -329,6 +329,10 @@ impl Objects {
 
     /// Answers the selectors that the object may now answer differently, or none for all.
     pub fn edit(&mut self, object: Object, change: impl FnOnce(&mut Edit)) -> Option<Vec<Symbol>> {
+        // It has moved away since its editor chose it.
+        if object.kind() == Kind::Proxy {
+            return Some(Vec::new());
+        }
         let (layout, variables) = self.heap.take_layout(object);
         let (heap, symbols, is_standard) = (&mut self.heap, &mut self.symbols, self.world.is_loading);
         let mut edit = Edit {

@@ -1,7 +1,7 @@
 //! Reading an object's own slots and cells.
 
 use crate::host::{CellKind, SlotKind};
-use crate::objects::{Content, Definition, Kind, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
+use crate::objects::{Content, Definition, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
 
 impl Objects {
     /// What a data slot holds, or a method slot's method. A setter holds nil.
@@ -36,8 +36,7 @@ impl Objects {
     /// The object that has a value's slots, if a program may change them.
     pub fn editable(&self, value: Value) -> Option<Object> {
         let is_oddball = value == Value::NIL || value.boolean().is_some();
-        Some(self.slots_of(value))
-            .filter(|object| is_oddball || matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes))
+        Some(self.slots_of(value)).filter(|object| is_oddball || object.kind().has_own_slots())
     }
 
     /// An object's injected chain, with each slot cell's value as its payload.

@@ -125,9 +125,7 @@ impl Objects {
             let is_top = object == self.world.lobby || object == self.world.globals;
             for (name, slot) in &self.heap.layout(object).slots {
                 let contents = self.contents(object, slot).object();
-                if let Some(contents) = contents
-                    .filter(|contents| matches!(contents.kind(), Kind::Plain | Kind::Vector | Kind::Bytes))
-                {
+                if let Some(contents) = contents.filter(|contents| contents.kind().has_own_slots()) {
                     let path = if is_top { name.to_string() } else { format!("{text} {name}") };
                     let is_first_choice =
                         is_top || !slot.is_parent && matches!(slot.content, Content::Constant(_));

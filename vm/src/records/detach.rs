@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::format::{Body, Cells, Holding, Key, Object, Piece, Shape, Slot, Slots, Stored};
+use super::format::{Body, Cells, Holding, Journey, Key, Object, Piece, Shape, Slot, Slots, Stored};
 use crate::host::{NodeId, Record};
 
 /// Makes the records of a copy that exports nothing, and whose references and connections are all stale.
@@ -29,6 +29,9 @@ impl Detacher {
         let bytes = match Key::from_bits(key)? {
             Key::Header => Some(bytes),
             Key::Export(_) => None,
+            Key::Journey(_) => Some(rewrite(&bytes, |journey: &mut Journey| {
+                journey.stored_as.iter_mut().chain([&mut journey.first]).for_each(|it| it.node ^= self.salt);
+            })?),
             Key::Object(id) if self.connections.contains(&id) => None,
             Key::Object(_) => Some(rewrite(&bytes, |object: &mut Object| self.body(&mut object.body))?),
             Key::Slot(..) => Some(rewrite(&bytes, |slot| self.slot(slot))?),
@@ -54,6 +57,7 @@ impl Detacher {
             Body::Block { receiver, captures, .. } => self.values(captures.iter_mut().chain([receiver])),
             Body::Variable(value) => self.values([value]),
             Body::Alias(target, note) => self.values([target, note]),
+            Body::Proxy(reference) => reference.node ^= self.salt,
             Body::String { .. } | Body::BlockCode { .. } | Body::Connection { .. } => {}
         }
     }

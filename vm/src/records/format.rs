@@ -4,6 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::host::{NodeId, ObjectId, Reference};
+
 pub const VERSION: u32 = 2;
 /// Elements in one piece of a byte vector or a string. A vector's piece has [`CHUNK_ELEMENTS`](crate::objects::CHUNK_ELEMENTS).
 pub const TEXT_PIECE: usize = 4096;
@@ -19,6 +21,8 @@ pub enum Key {
     /// An object, and the number that orders one of its slots.
     Slot(u64, u32),
     Export(u64),
+    /// Of an object that has moved.
+    Journey(u64),
 }
 
 impl Key {
@@ -30,6 +34,7 @@ impl Key {
             Self::Piece(id, piece) => (3, id, piece),
             Self::Slot(id, number) => (4, id, number),
             Self::Export(id) => (5, id, 0),
+            Self::Journey(id) => (6, id, 0),
         };
         space << 96 | u128::from(id) << 32 | u128::from(part)
     }
@@ -43,6 +48,7 @@ impl Key {
             Self::Piece(id, part),
             Self::Slot(id, part),
             Self::Export(id),
+            Self::Journey(id),
         ];
         keys.into_iter().find(|key| key.bits() == bits)
     }
@@ -215,6 +221,34 @@ pub enum Body {
         url: String,
         lobby: Stored,
     },
+    /// Only of an object that has moved. Any other is a [`Stored::Remote`] wherever it is used.
+    Proxy(Remote),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Remote {
+    pub node: u128,
+    pub object: u64,
+}
+
+impl From<Reference> for Remote {
+    fn from(Reference { node, object }: Reference) -> Self {
+        Self { node: node.0, object: object.0 }
+    }
+}
+
+impl From<Remote> for Reference {
+    fn from(Remote { node, object }: Remote) -> Self {
+        Self { node: NodeId(node), object: ObjectId(object) }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Journey {
+    pub first: Remote,
+    pub moves: u64,
+    /// A [`Stored::Remote`] of this reference stands for the object.
+    pub stored_as: Option<Remote>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -11,13 +11,13 @@ use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Piece, Slots, Stored
 use super::read::{Records, damaged, required};
 use super::{OwnSlots, Store, piece_elements};
 use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block, nested_body_at};
-use crate::host::{CellKind, Datum, Flow, MethodCopy, NodeId, ObjectId, Reference, SourceText};
+use crate::host::{CellKind, Datum, Flow, MethodCopy, ObjectId, Origin, Reference, SourceText};
 use crate::objects::{
     Content, Definition, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Template, Value, flag,
 };
 use crate::runtime::Runtime;
 use crate::syntax::arity;
-use crate::travel::Network;
+use crate::travel::{Journey, Network};
 
 /// The slots of an object that has a record for each, by number.
 pub(super) type SlotRecords = BTreeMap<u32, format::Slot>;
@@ -37,6 +37,8 @@ pub(super) struct Loader<'a> {
     pub store: &'a mut Store,
     pub objects: &'a mut HashMap<u64, Object>,
     pub templates: &'a mut HashMap<(u64, Kind), Template>,
+    /// The objects that earlier records name by a reference, and that have moved since.
+    pub moved: &'a mut HashMap<Reference, u64>,
 }
 
 impl Loader<'_> {
@@ -50,7 +52,9 @@ impl Loader<'_> {
         let mut code = Vec::new();
         for record in records.objects() {
             let (id, format::Object { body, .. }) = record?;
-            if !updates.contains_key(&id) {
+            if let Some(journey) = records.journeys.get(&id) {
+                self.allocate_moved(id, &body, journey)?;
+            } else if !updates.contains_key(&id) {
                 match self.allocate(id, &body)? {
                     Some(object) => _ = self.objects.insert(id, object),
                     None => code.push((id, body)),
@@ -61,13 +65,13 @@ impl Loader<'_> {
         for record in records.objects() {
             let (id, record) = record?;
             let object = self.objects[&id];
-            match updates.get(&id) {
+            match updates.get(&id).filter(|_| !records.journeys.contains_key(&id)) {
                 Some(slots) => self.update(id, object, &record.body, slots.as_deref())?,
                 None => self.fill(id, object, &record.body)?,
             }
             object.set_hash(record.hash);
             self.runtime.objects.note_families(object);
-            object.set(if object.kind() == Kind::Code { 0 } else { flag::SAVED | flag::STORED });
+            object.set(if object.kind().is_native() { 0 } else { flag::SAVED | flag::STORED });
             self.runtime.objects.heap.mark(object);
             self.store.last_id = self.store.last_id.max(id);
             if self.store.ids.insert(object, id).is_some_and(|other| other != id) {
@@ -75,10 +79,14 @@ impl Loader<'_> {
             }
         }
         for (&id, stored) in &records.exports {
-            let object =
-                self.value(stored)?.object().filter(|object| !object.kind().is_indirect() && id != 0);
+            let can_be_exported = |object: &Object, network: &Network| {
+                id != 0 && (!object.kind().is_indirect() || network.journeys.of(*object).is_some())
+            };
+            let object = self.value(stored)?.object().filter(|object| can_be_exported(object, self.network));
             self.network.export_as(ObjectId(id), required(object, "an export is not an object")?);
-            self.network.last_export = self.network.last_export.max(id);
+            if id < ObjectId::FIRST_RECEIPT.0 {
+                self.network.last_export = self.network.last_export.max(id);
+            }
         }
         Ok(())
     }
@@ -100,13 +108,13 @@ impl Loader<'_> {
             Stored::Remote { node, .. } if *node == self.network.node().0 => {
                 return damaged("it belongs to another node");
             }
-            Stored::Remote { node, object } => self
-                .network
-                .object_for(
-                    &mut self.runtime.objects,
-                    Reference { node: NodeId(*node), object: ObjectId(*object) },
-                )?
-                .into(),
+            Stored::Remote { node, object } => {
+                let reference = format::Remote { node: *node, object: *object }.into();
+                match self.moved.get(&reference).and_then(|id| self.objects.get(id)) {
+                    Some(&moved) => moved.into(),
+                    None => self.network.object_for(&mut self.runtime.objects, reference)?.into(),
+                }
+            }
         })
     }
 
@@ -118,6 +126,33 @@ impl Loader<'_> {
         required(self.objects.get(&id).copied(), "a record refers to one that is missing")
     }
 
+    /// On a standby an object that has moved may be in the heap already, as something else.
+    fn allocate_moved(&mut self, id: u64, body: &Body, journey: &format::Journey) -> Flow {
+        let origin = Origin { first: journey.first.into(), moves: journey.moves };
+        let stored_as: Option<Reference> = journey.stored_as.map(Into::into);
+        let is_free = |proxy: &&Object| self.network.journeys.of(**proxy).is_none();
+        let proxy = stored_as.and_then(|reference| self.network.imports().get(&reference).filter(is_free));
+        let known = self.objects.get(&id).or(proxy).copied();
+        let object = known.unwrap_or_else(|| self.runtime.objects.new_object());
+        let can_move = |object: &Object| object.kind().has_own_slots() && !object.has(flag::STANDARD);
+        let is_lobby = |reference: Reference| reference.object == ObjectId::LOBBY;
+        if !object.proxy().map_or(can_move(&object), |proxy| !is_lobby(proxy.reference)) {
+            return damaged("an object that cannot move has moved");
+        }
+        if let Body::Proxy(reference) = *body {
+            self.network.make_proxy(&mut self.runtime.objects, object, reference.into());
+        } else {
+            let blank =
+                required(self.allocate(id, body)?.filter(can_move), "an object that cannot move has moved")?;
+            self.network.make_copy(&mut self.runtime.objects, object, blank);
+        }
+        self.store.own_slots.remove(&object);
+        self.network.journeys.insert(&mut self.runtime.objects.heap, object, Journey { origin, stored_as });
+        self.moved.extend(stored_as.map(|reference| (reference, id)));
+        self.objects.insert(id, object);
+        Ok(())
+    }
+
     /// An object with the right kind and length, and whatever contents refer to nothing else.
     fn allocate(&mut self, id: u64, body: &Body) -> Flow<Option<Object>> {
         let (objects, pieces) =
@@ -125,6 +160,7 @@ impl Loader<'_> {
         let mut values = |shape, kind, len| objects.heap.values(shape, kind, len, |_| Value::NIL);
         let (object, len) = match body {
             Body::Method(_) | Body::BlockCode { .. } => return Ok(None),
+            Body::Proxy(_) => return damaged("a proxy has no journey"),
             Body::Plain(Slots::Standard(path, _))
             | Body::Vector(Slots::Standard(path, _), _)
             | Body::Bytes(Slots::Standard(path, _), _) => (self.network.standard(objects, path)?, None),
@@ -322,7 +358,7 @@ impl Loader<'_> {
                     Some(self.value(lobby)?).filter(|&lobby| self.runtime.objects.may_be_lobby(lobby));
                 self.store_all(object, lobby);
             }
-            Body::String { .. } | Body::Method(_) | Body::BlockCode { .. } => {}
+            Body::String { .. } | Body::Method(_) | Body::BlockCode { .. } | Body::Proxy(_) => {}
         }
         Ok(())
     }

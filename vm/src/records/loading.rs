@@ -8,7 +8,7 @@ use super::Store;
 use super::format::{self, Key};
 use super::load::{Loader, SlotRecords, Updates};
 use super::read::{Records, damaged};
-use crate::host::{ErrorKind, Failure, Flow, Limits, ObjectId, Record};
+use crate::host::{ErrorKind, Failure, Flow, Limits, ObjectId, Record, Reference};
 use crate::objects::{Kind, Object, Template, Value, flag};
 use crate::runtime::Runtime;
 use crate::travel::Network;
@@ -20,6 +20,7 @@ pub struct Loading {
     templates: HashMap<(u64, Kind), Template>,
     shapes: HashMap<u64, format::Shape>,
     slots: HashMap<u64, SlotRecords>,
+    moved: HashMap<Reference, u64>,
 }
 
 impl Loading {
@@ -36,9 +37,9 @@ impl Loading {
         let limits = runtime.objects.limits;
         let nesting = limits.nesting.max(Limits::default().nesting) + 2;
         runtime.objects.limits = Limits { source_bytes: usize::MAX, nesting, ..limits };
-        let (Self { store, objects, templates, shapes, slots }, records) = (self, &records);
-        let loaded =
-            Loader { runtime, network, records, shapes, slots, store, objects, templates }.load(&updates);
+        let (Self { store, objects, templates, shapes, slots, moved }, records) = (self, &records);
+        let loaded = Loader { runtime, network, records, shapes, slots, store, objects, templates, moved }
+            .load(&updates);
         runtime.objects.limits = limits;
         runtime.objects.heap.log.unsaved = Default::default();
         loaded.map_err(|failure| Failure::new(ErrorKind::Storage, failure.message).into())
@@ -46,6 +47,8 @@ impl Loading {
 
     /// Deals with deletions, keeps the records that later ones build on, and finds the objects that are not new.
     fn sort(&mut self, network: &mut Network, records: &mut Records) -> Updates {
+        // Each of these is saved whole, and a slot's number may have been deleted and used again.
+        records.journeys.keys().for_each(|id| _ = self.slots.remove(id));
         let mut pruned = HashSet::default();
         for key in std::mem::take(&mut records.deleted) {
             match key {
@@ -65,7 +68,7 @@ impl Loading {
                     self.templates.clear();
                 }
                 Key::Export(id) => network.unexport(ObjectId(id)),
-                Key::Header | Key::Piece(..) => {}
+                Key::Header | Key::Piece(..) | Key::Journey(_) => {}
             }
         }
         let changed = |id| records.slots.get(&id).into_iter().flatten().map(|(number, _)| *number).collect();
@@ -83,6 +86,7 @@ impl Loading {
     /// What a collection must keep: every object with a record, since the writer may yet refer to it again.
     pub fn roots(&mut self) -> Vec<Value> {
         self.templates.clear();
+        self.moved.retain(|_, id| self.objects.contains_key(id));
         self.objects.values().map(|&object| object.into()).collect()
     }
 

@@ -75,7 +75,11 @@ fn piece_elements(kind: Kind) -> Option<usize> {
 }
 
 fn piece_count(object: Object) -> usize {
-    piece_elements(object.kind()).map_or(0, |elements| object.len().div_ceil(elements))
+    pieces_in(object.kind(), object.len())
+}
+
+fn pieces_in(kind: Kind, len: usize) -> usize {
+    piece_elements(kind).map_or(0, |elements| len.div_ceil(elements))
 }
 
 impl Store {
@@ -86,6 +90,7 @@ impl Store {
             || !unsaved.chunks.is_empty()
             || self.changed_variables().next().is_some()
             || network.unsaved_exports.as_ref().is_some_and(|exports| !exports.is_empty())
+            || !network.journeys.unsaved.is_empty()
             || !self.deleted.is_empty()
             || self.header.version == 0
     }
@@ -101,13 +106,19 @@ impl Store {
         }
     }
 
+    /// Deletes the records of an object's slots and of so many pieces.
+    fn delete_parts(&mut self, object: Object, id: u64, pieces: usize) {
+        let slots = self.own_slots.remove(&object).into_iter().flat_map(|own| own.slots.into_values());
+        self.deleted.extend(slots.filter_map(|slot| Some(Key::Slot(id, slot.number?))));
+        self.deleted.extend((0..pieces).map(|piece| Key::Piece(id, piece as u32)));
+    }
+
     /// Deletes what a major collection is about to free.
-    pub fn forget_unmarked(&mut self, heap: &mut Heap) {
-        for (object, id) in self.ids.extract_if(|&object, _| !heap.is_marked(object)) {
-            let slots = self.own_slots.remove(&object).into_iter().flat_map(|own| own.slots.into_values());
-            self.deleted.extend(slots.filter_map(|slot| Some(Key::Slot(id, slot.number?))));
-            self.deleted.extend((0..piece_count(object)).map(|piece| Key::Piece(id, piece as u32)));
+    pub fn forget_unmarked(&mut self, heap: &mut Heap, network: &Network) {
+        for (object, id) in self.ids.extract_if(|&object, _| !heap.is_marked(object)).collect::<Vec<_>>() {
+            self.delete_parts(object, id, piece_count(object));
             self.deleted.push(Key::Object(id));
+            self.deleted.extend(network.journeys.of(object).map(|_| Key::Journey(id)));
         }
         self.ids.shrink_to(self.ids.len() * 2);
         let dead_shapes = self.shape_ids.extract_if(|&shape, _| !heap.is_shape_marked(shape));

@@ -56,6 +56,7 @@ pub struct Records {
     pieces: Encoded,
     pub slots: HashMap<u64, Vec<(u32, format::Slot)>>,
     pub exports: BTreeMap<u64, Stored>,
+    pub journeys: BTreeMap<u64, format::Journey>,
     pub deleted: Vec<Key>,
 }
 
@@ -91,6 +92,7 @@ impl Records {
                 Key::Piece(id, part) => read.pieces.push(id, part, &bytes),
                 Key::Slot(id, number) => read.slots.entry(id).or_default().push((number, decode(&bytes)?)),
                 Key::Export(id) => _ = read.exports.insert(id, decode(&bytes)?),
+                Key::Journey(id) => _ = read.journeys.insert(id, decode(&bytes)?),
             }
         }
         Ok(read)

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
 use super::format::{
     self, AUTHORS, Body, CELL_KINDS, Cells, Header, Holding, Key, Piece, Slots, Stored, VARIABLE_KINDS,
     VERSION,
 };
-use super::{OwnSlots, Store, piece_count, piece_elements};
+use super::{OwnSlots, Store, piece_count, piece_elements, pieces_in};
 use crate::code::{HOME, block};
 use crate::host::{Datum, Record};
 use crate::objects::{CHUNK_ELEMENTS, Content, Kind, Link, Object, Objects, Slot, Symbol, Value, flag};
-use crate::travel::{Network, method_source, primitive};
+use crate::travel::{Journey, Network, method_source, primitive};
 
 /// A longer canonical string is stored once, as an object.
 const INLINE_CHARACTERS: usize = 64;
@@ -33,8 +33,9 @@ fn index_in<T: PartialEq>(table: &[T], item: T) -> u8 {
 
 impl Store {
     pub fn take_records(&mut self, objects: &mut Objects, network: &mut Network) -> Vec<Record> {
-        let records = self.deleted.drain(..).map(|key| Record { key: key.bits(), bytes: None }).collect();
-        let mut saver = Saver { objects, network, store: self, records, new: Vec::new() };
+        let mut saver = Saver { objects, network, store: self, records: Vec::new(), new: Vec::new() };
+        saver.start_over_with_the_moved();
+        std::mem::take(&mut saver.store.deleted).into_iter().for_each(|key| saver.delete(key));
         saver.save_changes();
         let mut records = saver.records;
         records.sort_by_key(|record| record.key);
@@ -50,6 +51,23 @@ impl Saver<'_> {
 
     fn delete(&mut self, key: Key) {
         self.records.push(Record { key: key.bits(), bytes: None });
+    }
+
+    /// An object that has come, gone or got another reference is saved whole, like a new one.
+    fn start_over_with_the_moved(&mut self) {
+        let mut moved = HashSet::default();
+        for (object, kind, len) in std::mem::take(&mut self.network.journeys.unsaved) {
+            if moved.insert(object) {
+                let (id, is_new) = self.number(object);
+                self.store.delete_parts(object, id, if is_new { 0 } else { pieces_in(kind, len) });
+                self.new.push(object);
+            }
+        }
+        if !moved.is_empty() {
+            let unsaved = &mut self.objects.heap.log.unsaved;
+            unsaved.objects.retain(|object| !moved.contains(object));
+            unsaved.chunks.retain(|(object, _)| !moved.contains(object));
+        }
     }
 
     fn save_changes(&mut self) {
@@ -89,6 +107,11 @@ impl Saver<'_> {
         }
         while let Some(object) = self.new.pop() {
             self.save(object, self.store.ids[&object], &BTreeSet::new(), 0..piece_count(object));
+            if let Some(Journey { origin, stored_as }) = self.network.journeys.of(object) {
+                let (first, stored_as) = (origin.first.into(), stored_as.map(Into::into));
+                let journey = format::Journey { first, moves: origin.moves, stored_as };
+                self.put(Key::Journey(self.store.ids[&object]), &journey);
+            }
         }
         let header = Header { version: VERSION, last_export: self.network.last_export };
         if (self.store.header.version == 0 || !self.records.is_empty())
@@ -129,7 +152,7 @@ impl Saver<'_> {
                 _ => Stored::Nil,
             };
         };
-        if let Some(proxy) = object.proxy() {
+        if let Some(proxy) = object.proxy().filter(|_| self.network.journeys.of(object).is_none()) {
             return Stored::Remote { node: proxy.reference.node.0, object: proxy.reference.object.0 };
         }
         match object.has(flag::STANDARD).then(|| self.objects.world.paths.get(&object)).flatten() {
@@ -173,11 +196,12 @@ impl Saver<'_> {
             Kind::Connection => {
                 Body::Connection { url: values[1].string().unwrap_or_default(), lobby: self.value(values[0]) }
             }
+            _ if let Some(proxy) = object.proxy() => Body::Proxy(proxy.reference.into()),
             _ => Body::Plain(self.slots(object, id, chunks)),
         };
         self.put(Key::Object(id), &format::Object { hash: object.hash(), body });
-        // Code never changes, though compiling it touches it.
-        object.clear(if object.kind() == Kind::Code { flag::SAVED } else { 0 });
+        // Compiling code touches it, as caching an outline does a proxy, but neither is a change.
+        object.clear(if object.kind().is_native() { flag::SAVED } else { 0 });
         for piece in pieces {
             let elements = piece_elements(object.kind()).unwrap_or_default();
             let range = piece * elements..((piece + 1) * elements).min(object.len());

@@ -18,6 +18,7 @@ fn fits(object: Object, body: &Body) -> bool {
         | (Body::Method(_) | Body::BlockCode { .. }, Kind::Code)
         | (Body::Variable(_), Kind::Variable)
         | (Body::Alias(..), Kind::Alias)
+        | (Body::Proxy(_), Kind::Proxy)
         | (Body::Connection { .. }, Kind::Connection) => true,
         _ => false,
     }

@@ -11,8 +11,8 @@ mod script;
 use std::collections::VecDeque;
 
 pub use interpreter::{Interrupt, Signal};
-pub use need::{Ending, Need, Wait};
-pub use primitives::is_data_name;
+pub use need::{Ending, MoveStep, Need, Reach, Wait};
+pub use primitives::{Table, is_data_name};
 pub use process::{Job, Scheduler, Stage, Then};
 pub use script::{DRIVER, Fragment};
 

@@ -19,8 +19,31 @@ pub enum Need {
     Order(Value, String),
     /// The next part of an apply: its plan, what is asked of that, and a value.
     Plan(Object, String, Value),
+    Move(MoveStep),
     /// A collection of the whole heap that keeps these values, and then the rest of the instruction.
     Collection(Vec<Value>, Box<dyn FnOnce(&mut Runtime) -> Flow>),
+}
+
+/// What `world/moves.self` cannot do by itself.
+pub enum MoveStep {
+    /// Answer the objects that a move of this one takes along.
+    Members(Value, Reach),
+    /// A departure, and a place.
+    Depart(Object, Value),
+    TakeBack(Value),
+    /// Answer the receipt of this number, or nil.
+    Receipt(u64),
+    /// A receipt's number, and a cargo.
+    Adopt(u64, Value),
+}
+
+/// What goes along with an object that moves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    Object,
+    /// The collections that it holds, and those in them.
+    Collections,
+    Everything,
 }
 
 /// A [`Call`] whose operands have yet to be packed.

@@ -1,13 +1,18 @@
-//! Values on their way in and out: exports, proxies, copies, outlines, descriptions and watches.
+//! Values on their way in and out: exports, proxies, copies, moves, outlines, descriptions and watches.
 
 mod calls;
 mod describe;
+mod journeys;
+mod members;
+mod moves;
 mod outline;
 mod pack;
 mod references;
 mod unpack;
 mod watches;
 
+pub use journeys::Journey;
+pub use members::members;
 pub use pack::{Packer, method_source, primitive};
 pub use references::Network;
 pub use unpack::Unpacker;

@@ -70,6 +70,10 @@ impl Network {
         let first = outlines.objects.first().map(|outline| Reference { node, object: outline.object });
         let expected =
             objects.identity_of(asked.into()).object().and_then(|proxy| Some(proxy.proxy()?.reference));
+        // It has moved since it was asked about, so the lookup begins again.
+        if first != expected && self.journeys.of(asked).is_some() {
+            return Ok(());
+        }
         if node != self.node && first != expected {
             return fail(
                 ErrorKind::StaleReference,
@@ -175,7 +179,11 @@ impl Packer<'_> {
         let (mut outlines, mut pending, mut seen) =
             (Vec::new(), VecDeque::from([first]), HashSet::from_iter([first]));
         while let Some(object) = pending.pop_front().filter(|_| outlines.len() < MAX_OUTLINES) {
-            let steps = steps(self.objects, object, query).unwrap_or_default();
+            let steps = match object.kind() {
+                // A forwarder leads on to its object, which a node of the first release can follow too.
+                Kind::Proxy => [Step::Branch(object.into())].into(),
+                _ => steps(self.objects, object, query).unwrap_or_default(),
+            };
             let searched =
                 steps.iter().take_while(|step| !matches!(step, Step::Slot { .. } | Step::Standard(_)));
             let mut onward = Vec::new();

@@ -18,6 +18,7 @@ use crate::travel::Network;
 /// A copy is made in one step, which has to end well within a lease.
 const MAX_PARTS: usize = 2_000_000;
 const MAX_BYTES: usize = 512 << 20;
+const REMOVED_KEY: &str = "traits removedHashKey";
 
 pub struct Packer<'a> {
     pub(super) objects: &'a mut Objects,
@@ -139,6 +140,12 @@ impl<'a> Packer<'a> {
                 Ok(Datum::Connection(url.string().unwrap_or_default()))
             }
             (Kind::Connection, &[lobby, _], _) => self.value(lobby),
+            // A walk over a table that has moved compares each key with its own node's mark for a removed one.
+            _ if object.has(flag::STANDARD)
+                && self.objects.world.by_path.get(REMOVED_KEY) == Some(&object) =>
+            {
+                Ok(Datum::Standard(REMOVED_KEY.into()))
+            }
             _ => Ok(Datum::Reference(match object.proxy() {
                 Some(proxy) => proxy.reference,
                 None => Reference { node, object: self.export(object) },

@@ -1,11 +1,11 @@
 //! The tables that turn objects into references and references into objects.
 
-use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
+use super::journeys::Journeys;
 use crate::host::{ErrorKind, Flow, NodeId, ObjectId, Reference, fail};
 use crate::lookup::Proxy;
 use crate::objects::{Heap, Kind, Object, Objects, ShapeId, Value, shortened};
@@ -27,12 +27,13 @@ pub struct Network {
     /// The exports that began or ended since the store took them, if there is a store.
     pub unsaved_exports: Option<BTreeSet<ObjectId>>,
     /// Weak.
-    imports: HashMap<Reference, Object>,
+    pub(super) imports: HashMap<Reference, Object>,
     /// Weak.
     connections: HashMap<String, Object>,
     /// The node that the host last found at each URL.
     bindings: HashMap<String, NodeId>,
     pub(super) leases: HashMap<NodeId, Lease>,
+    pub journeys: Journeys,
 }
 
 impl Network {
@@ -50,6 +51,7 @@ impl Network {
             connections,
             bindings,
             leases,
+            journeys: Journeys::default(),
         };
         network.export_as(ObjectId::LOBBY, lobby);
         network
@@ -62,10 +64,12 @@ impl Network {
     pub fn export_as(&mut self, id: ObjectId, object: Object) {
         self.exports.insert(id, object);
         self.export_ids.insert(object, id);
+        self.unsaved_exports.iter_mut().for_each(|unsaved| _ = unsaved.insert(id));
+        self.journeys.note_export(id, object);
     }
 
     /// An object's export number, and whether it got it just now.
-    pub(super) fn export(&mut self, objects: &mut Objects, object: Object) -> (ObjectId, bool) {
+    pub fn export(&mut self, objects: &mut Objects, object: Object) -> (ObjectId, bool) {
         if let Some(id) = self.export_id(object) {
             return (id, false);
         }
@@ -73,7 +77,6 @@ impl Network {
         let id = ObjectId(self.last_export);
         self.export_as(id, object);
         objects.heap.mark(object);
-        self.unsaved_exports.iter_mut().for_each(|unsaved| _ = unsaved.insert(id));
         (id, true)
     }
 
@@ -82,6 +85,7 @@ impl Network {
             && let Some(exported) = self.exports.remove(&id)
         {
             self.export_ids.remove(&exported);
+            self.journeys.forwarders.remove(&id);
             self.unsaved_exports.iter_mut().for_each(|unsaved| _ = unsaved.insert(id));
         }
     }
@@ -135,15 +139,15 @@ impl Network {
         if reference.node == self.node {
             return self.exported(reference.object);
         }
-        Ok(*self.imports.entry(reference).or_insert_with(|| {
-            let proxy = Proxy {
-                reference,
-                is_name_space: Cell::new(false),
-                is_stale: Cell::new(false),
-                outlines: RefCell::default(),
-            };
-            objects.heap.native(ShapeId::default(), Kind::Proxy, proxy)
-        }))
+        if let Some(known) =
+            self.imports.get(&reference).copied().or_else(|| self.recognise(objects, reference))
+        {
+            return Ok(known);
+        }
+        let proxy = objects.heap.native(ShapeId::default(), Kind::Proxy, Proxy::new(reference));
+        self.imports.insert(reference, proxy);
+        self.note_import(objects, proxy, reference);
+        Ok(proxy)
     }
 
     pub fn drop_proxy(&mut self, reference: Reference) {
@@ -177,6 +181,7 @@ impl Network {
 
     pub fn forget_unmarked(&mut self, heap: &Heap) {
         self.connections.retain(|_, connection| heap.is_marked(*connection));
+        self.journeys.forget_unmarked(heap);
         self.exports.shrink_to(self.exports.len() * 2);
         self.export_ids.shrink_to(self.export_ids.len() * 2);
         self.imports.shrink_to(self.imports.len() * 2);

@@ -37,6 +37,7 @@ impl Vm {
             store: None,
             pacing: Pacing::new(false),
             timekeeper: Default::default(),
+            mover: Default::default(),
             defining: Default::default(),
             postponed: Vec::new(),
         };
@@ -52,6 +53,7 @@ impl Vm {
         objects.keep_as_loaded();
         objects.name_standard_objects();
         vm.timekeeper.reminders = objects.world.by_path.get("reminders").copied();
+        vm.mover.table = objects.world.by_path.get("traits departures").copied();
         lookup.cache.clear();
         lookup.guards.set(objects);
         (*author, objects.world.is_loading) = (Author::User, false);

@@ -4,9 +4,9 @@ use std::any::Any;
 use std::time::Duration;
 
 use super::Vm;
-use crate::host::{Effect, ErrorKind, Failure};
+use crate::host::{Effect, ErrorKind, Failure, ObjectId};
 use crate::lookup::Proxy;
-use crate::objects::{Object, Value};
+use crate::objects::{Object, Value, flag};
 use crate::runtime::Interrupt;
 
 /// After any work, a major collection follows within this time, and longer for a large heap. Other
@@ -104,7 +104,35 @@ impl Vm {
         self.finish_marking(kept);
         self.runtime.objects.heap.census = Some(Vec::new());
         self.collect_keeping(kept);
-        self.runtime.objects.heap.census.take().unwrap_or_default()
+        let mut census = self.runtime.objects.heap.census.take().unwrap_or_default();
+        census.retain(|object| object.kind().has_own_slots());
+        census
+    }
+
+    /// Collects the whole heap, and answers for each group of exports how many objects and bytes are alive only
+    /// because of exports. What several groups lead to counts for the first.
+    pub fn kept_alive_by(&mut self, groups: &[Vec<ObjectId>]) -> Vec<(u64, u64)> {
+        self.finish_marking(&[]);
+        self.begin_major_at_home();
+        let mut unbounded = usize::MAX;
+        while self.runtime.scan_next().is_some() {}
+        self.runtime.objects.heap.trace(&mut unbounded);
+        let (heap, exports) = (&mut self.runtime.objects.heap, self.network.exports());
+        let measure = |group: &Vec<ObjectId>| {
+            let before = heap.marked_bytes();
+            heap.census = Some(Vec::new());
+            group.iter().filter_map(|id| exports.get(id)).for_each(|&export| heap.mark(export));
+            heap.trace(&mut unbounded);
+            let mut found = heap.census.take().unwrap_or_default();
+            found.retain(|object| object.proxy().is_none());
+            let outside =
+                found.iter().filter(|object| object.has(flag::EXTERNAL)).map(|object| object.bytes().len());
+            (found.len() as u64, (heap.marked_bytes() - before + outside.sum::<usize>()) as u64)
+        };
+        let kept = groups.iter().map(measure).collect();
+        self.mark_exports();
+        self.collect_within(usize::MAX);
+        kept
     }
 
     fn finish_marking(&mut self, values: &[Value]) {
@@ -123,6 +151,15 @@ impl Vm {
     }
 
     fn begin_major(&mut self) {
+        self.begin_major_at_home();
+        self.mark_exports();
+    }
+
+    fn mark_exports(&mut self) {
+        self.network.exports().values().for_each(|&export| self.runtime.objects.heap.mark(export));
+    }
+
+    fn begin_major_at_home(&mut self) {
         self.pacing.tidy_at = None;
         // The log keeps alive what it has yet to tell of.
         self.runtime.lookup.catch_up(&mut self.runtime.objects);
@@ -131,9 +168,11 @@ impl Vm {
         self.runtime.scheduler.rescan_all();
     }
 
-    /// Every root but the processes.
+    /// Every root but the processes and the exports.
     pub(super) fn mark_roots(&mut self) {
-        let mut roots: Vec<Value> = self.network.exports().values().map(|&object| object.into()).collect();
+        let mut roots: Vec<Value> =
+            self.network.journeys.unsaved.iter().map(|&(object, ..)| object.into()).collect();
+        roots.extend(self.mover.departure());
         self.runtime.lookup.guards.trace(&mut roots);
         self.watches.trace(&mut roots);
         roots.into_iter().for_each(|root| self.runtime.objects.heap.mark(root));
@@ -160,10 +199,10 @@ impl Vm {
         if self.runtime.objects.heap.is_marking() {
             self.pacing.major_collections += 1;
             self.runtime.lookup.cache.clear();
-            self.network.forget_unmarked(&self.runtime.objects.heap);
             if let Some(store) = &mut self.store {
-                store.forget_unmarked(&mut self.runtime.objects.heap);
+                store.forget_unmarked(&mut self.runtime.objects.heap, &self.network);
             }
+            self.network.forget_unmarked(&self.runtime.objects.heap);
             self.runtime.scheduler.shrink();
             self.runtime.objects.symbols.sweep();
         } else {

@@ -43,6 +43,8 @@ pub const FILES: &[(&str, &str)] = embed![
     "errors.self",
     "processes.self",
     "network.self",
+    "shards.self",
+    "sharded_dictionary.self",
     "cells.self",
     "cell_pictures.self",
     "models.self",
@@ -54,6 +56,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "atomic.self",
     "keys.self",
     "reminders.self",
+    "moves.self",
     "source.self",
     "loops.self",
     "cell_dispatch.self"

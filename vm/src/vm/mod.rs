@@ -4,6 +4,7 @@ mod boot;
 mod collect;
 mod following;
 mod library;
+mod moves;
 mod network;
 mod orders;
 mod reminders;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 use self::collect::Pacing;
 pub use self::following::Follower;
+use self::moves::Mover;
 use self::reminders::Timekeeper;
 use crate::history::changed_library_slots;
 use crate::host::{
@@ -32,6 +34,7 @@ pub struct Vm {
     store: Option<Store>,
     pacing: Pacing,
     timekeeper: Timekeeper,
+    mover: Mover,
     /// The processes that may have an entry in the history.
     defining: foldhash::HashSet<ProcessId>,
     /// What the host has done to other processes while one was in an atomic block.
@@ -77,6 +80,9 @@ impl Vm {
 
     /// The oldest effect that the host has not taken. Each local object that it mentions is now exported.
     pub fn next_effect(&mut self) -> Option<Effect> {
+        if !self.network.journeys.effects.is_empty() {
+            self.take_in_journeys();
+        }
         self.runtime.effects.pop_front()
     }
 
@@ -142,6 +148,7 @@ impl Vm {
             proxies: self.network.imports().len() as u64,
             changed_library_slots: changed_library_slots(objects),
             stale_parents: self.network.stale_parents(&objects.heap),
+            forwarders: self.network.journeys.forwarders.len() as u64,
             rollbacks: self.runtime.transaction.rollbacks,
             reminders: count(self.reminders_field("size")),
             failing_reminders: count(self.reminders_field("failing")),

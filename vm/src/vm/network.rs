@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Vm;
-use crate::host::{Change, Failure, NodeId, ObjectId, Outlines, Question, Reference, Ticket};
+use crate::host::{Change, Failure, NodeId, ObjectId, Outlines, Question, Reference, Ticket, Whereabouts};
 use crate::objects::flag;
 
 fn sorted<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
@@ -25,7 +25,7 @@ impl Vm {
 
     /// Ends an export that nobody holds. The object gets a new number if it leaves again.
     pub fn unexport(&mut self, object: ObjectId) {
-        if object != ObjectId::LOBBY {
+        if object != ObjectId::LOBBY && self.whereabouts(object) != Whereabouts::Leaving {
             self.network.unexport(object);
             self.plan_tidying(self.runtime.scheduler.now());
         }

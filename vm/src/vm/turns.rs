@@ -82,10 +82,10 @@ impl Vm {
             return Activity::Exclusive(process);
         }
         std::mem::take(&mut self.postponed).into_iter().for_each(|call| call(self));
-        let reminder = self.ring_reminders(now);
+        let (reminder, moves) = (self.ring_reminders(now), self.resume_moves(now));
         match self.runtime.scheduler.activity() {
             Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => {
-                Activity::Idle([timer, reminder, self.pacing.tidy_at()].into_iter().flatten().min())
+                Activity::Idle([timer, reminder, moves, self.pacing.tidy_at()].into_iter().flatten().min())
             }
             _ => Activity::Busy,
         }
@@ -123,6 +123,7 @@ impl Vm {
         match need {
             Need::Order(receiver, order) => self.obey(receiver, &order),
             Need::Plan(plan, verb, value) => self.advance_plan(plan, &verb, value),
+            Need::Move(step) => self.take_step(step),
             Need::Host(wait) => network.call(runtime, wait),
             Need::Copy(shipment) => {
                 let copy = network.copy_here(&mut runtime.objects, shipment)?;

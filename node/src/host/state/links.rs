@@ -14,8 +14,13 @@ use crate::base::{LinkId, Map, TaskId, Trust};
 use crate::parts::peers::Aim;
 
 /// The names of the [`Feature`]s that this node has.
-pub const FEATURES: &[&str] =
-    &[Feature::Keys.name(), Feature::History.name(), Feature::Handover.name(), Feature::Roles.name()];
+pub const FEATURES: &[&str] = &[
+    Feature::Keys.name(),
+    Feature::History.name(),
+    Feature::Handover.name(),
+    Feature::Roles.name(),
+    Feature::Moves.name(),
+];
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.

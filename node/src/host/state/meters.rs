@@ -10,6 +10,8 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::Instant;
 use uuid::Uuid;
 
+use crate::base::Map;
+
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
 
@@ -58,6 +60,9 @@ pub struct Meters {
     pub failed_requests: u64,
     pub failed_commits: u64,
     pub committed_bytes: u64,
+    /// The objects and bytes that each peer keeps alive, and when they are to be measured again.
+    pub kept: Map<NodeId, (u64, u64)>,
+    pub kept_until: Instant,
 }
 
 impl Meters {
@@ -73,6 +78,8 @@ impl Meters {
             failed_requests: 0,
             failed_commits: 0,
             committed_bytes: 0,
+            kept: Map::default(),
+            kept_until: Instant::now(),
         }
     }
 

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use dself_proto::v1::{self, frame};
-use dself_vm::host::{ChainId, Failure, NodeId, Reference};
+use dself_vm::host::{ChainId, Failure, NodeId, ObjectId, Reference};
 use tokio::time::Instant;
 
 use super::table::Standing;
@@ -16,13 +16,27 @@ use super::{Action, Locks, Party};
 use crate::base::Set;
 use crate::wire::Convert;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Claim {
     pub object: Reference,
     pub entry: u64,
+    /// The reference that the object had when it first moved, if it has.
+    first: Option<Reference>,
+    /// The object has moved here since, and has this number.
+    pub resident: Option<ObjectId>,
+}
+
+impl PartialEq for Claim {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
 }
 
 impl Claim {
+    pub fn new(object: Reference, entry: u64) -> Self {
+        Self { object, entry, first: None, resident: None }
+    }
+
     pub fn key(self) -> (NodeId, u64) {
         (self.object.node, self.entry)
     }
@@ -30,13 +44,13 @@ impl Claim {
 
 impl From<v1::Claim> for Claim {
     fn from(claim: v1::Claim) -> Self {
-        Self { object: claim.object.convert(), entry: claim.entry }
+        Self { first: claim.first.map(Convert::convert), ..Self::new(claim.object.convert(), claim.entry) }
     }
 }
 
 impl From<Claim> for v1::Claim {
     fn from(claim: Claim) -> Self {
-        Self { object: claim.object.convert(), entry: claim.entry }
+        Self { object: claim.object.convert(), entry: claim.entry, first: claim.first.map(Convert::convert) }
     }
 }
 
@@ -57,7 +71,7 @@ impl Claims {
 
     fn remove(&mut self, claim: Claim) {
         if let Some(index) = self.held.iter().rposition(|(held, _)| *held == claim)
-            && let (_, None) = self.held.remove(index)
+            && let (claim, None) = self.held.remove(index)
         {
             self.ended.push(claim.into());
         }
@@ -98,18 +112,28 @@ impl Locks {
         self.claims_of(party).map(Into::into).collect()
     }
 
-    /// Sorts the claims that came with a question. Code may not run for a chain whose hold here has lapsed.
-    pub fn check_claims(&mut self, chain: ChainId, claims: Vec<v1::Claim>, runs_code: bool) -> Arrival {
+    /// Sorts the claims that came with a question. Code may not run for a chain whose hold here has lapsed, nor for
+    /// one that still claims an object which has moved here. `resident` finds that by its first reference.
+    pub fn check_claims(
+        &mut self,
+        chain: ChainId,
+        claims: Vec<v1::Claim>,
+        runs_code: bool,
+        mut resident: impl FnMut(Reference) -> Option<ObjectId>,
+    ) -> Arrival {
         let mut arrival = Arrival { claims: Claims::default(), refusal: None };
-        for claim in claims.into_iter().map(Claim::from) {
-            match (claim.object.node == self.here).then(|| self.table.standing(claim.entry)) {
+        for mut claim in claims.into_iter().map(Claim::from) {
+            let is_own = claim.object.node == self.here;
+            claim.resident = (!is_own).then(|| resident(claim.first.unwrap_or(claim.object))).flatten();
+            let standing = is_own.then(|| self.table.standing(claim.entry));
+            match standing.or(claim.resident.map(|_| Standing::Lapsed)) {
                 Some(Standing::Released) => {
                     arrival.claims.ended.push(claim.into());
                     continue;
                 }
                 Some(Standing::Lapsed) if runs_code => {
                     arrival.claims.note_lapsed(claim.into());
-                    self.note_loss(claim.object.object, chain);
+                    self.note_loss(claim.resident.unwrap_or(claim.object.object), chain);
                     arrival.refusal = Some(self.lock_lost());
                 }
                 _ => {}

@@ -6,6 +6,7 @@
 mod claims;
 mod deadlock;
 mod former;
+mod moving;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -18,6 +19,7 @@ use dself_vm::host::{ChainId, Clock as _, Datum, ErrorKind, Failure, NodeId, Obj
 use tokio::time::Instant;
 
 use crate::base::{Actions, Clock, LinkId, Map, Set, TaskId, Wait, cancelled, later};
+pub(crate) use claims::Arrival;
 use claims::{Claim, Claims};
 use former::FormerHolders;
 pub(crate) use table::Party;
@@ -172,7 +174,7 @@ impl Locks {
         let (party, wait) = (waiter.party, waiter.wait);
         let (token, entry) = self.table.enter(object, waiter, self.clock.wall());
         self.homes.insert(party.chain.home);
-        self.add_claim(party, wait.serial, Claim { object: self.own(object), entry });
+        self.add_claim(party, wait.serial, Claim::new(self.own(object), entry));
         self.actions.push(Action::Answer(wait, Ok(token)));
     }
 
@@ -239,7 +241,7 @@ impl Locks {
         } else if !is_by_token {
             self.actions.push(Action::Remember(object, Former::Unlocked(holder)));
         }
-        self.drop_claim(party, Claim { object: self.own(object), entry });
+        self.drop_claim(party, Claim::new(self.own(object), entry));
         // Calls that the chain gave up on may still be unwinding here, and must not write after a successor.
         let carriers = self.carriers(entry);
         if !carriers.is_empty() && carriers.iter().all(|carrier| self.claims[carrier].is_cancelled) {
@@ -253,9 +255,10 @@ impl Locks {
     /// A chain that locks or unlocks after its hold has lapsed is told so, and is then free to start again.
     fn give_up_lapsed(&mut self, party: Party, object: ObjectId, most: usize) -> Result<(), Failure> {
         let has_lapsed = |claim: &Claim| {
-            claim.object == self.own(object)
-                && self.table.standing(claim.entry) == Standing::Lapsed
-                && !self.ending.contains_key(&claim.entry)
+            claim.resident == Some(object)
+                || claim.object == self.own(object)
+                    && self.table.standing(claim.entry) == Standing::Lapsed
+                    && !self.ending.contains_key(&claim.entry)
         };
         let lapsed: Vec<_> = self.claims_of(party).rev().filter(has_lapsed).take(most).collect();
         if lapsed.is_empty() {
@@ -309,7 +312,7 @@ impl Locks {
     /// The tasks that carry the claim of a live entry.
     fn carriers(&self, entry: u64) -> Vec<(ChainId, TaskId)> {
         let Some((object, hold)) = self.table.hold_of(entry) else { return Vec::new() };
-        let claim = Claim { object: self.own(object), entry };
+        let claim = Claim::new(self.own(object), entry);
         let tasks = self.claims.range((hold.chain.id, TaskId::FIRST)..=(hold.chain.id, TaskId::LAST));
         tasks.filter(|(_, claims)| claims.iter().any(|it| it == claim)).map(|(key, _)| *key).collect()
     }

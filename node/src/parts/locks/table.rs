@@ -24,7 +24,7 @@ pub(super) enum Standing {
 
 pub(crate) struct Hold {
     pub token: u64,
-    pub(super) owner: Datum,
+    pub owner: Datum,
     pub chain: Chain,
     pub(super) asked: Instant,
     pub since: Instant,

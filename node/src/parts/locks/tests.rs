@@ -74,7 +74,7 @@ fn a_lapsed_hold_passes_on_when_its_work_has_unwound_or_its_time_is_up() {
         }
         assert_eq!(news(&mut locks).last().unwrap(), "2 granted");
         assert_eq!(
-            locks.check_claims(party(1).chain.id, claims, true).refusal.unwrap().kind,
+            locks.check_claims(party(1).chain.id, claims, true, |_| None).refusal.unwrap().kind,
             ErrorKind::LockLost
         );
     }

@@ -73,6 +73,11 @@ impl Ledger {
         self.loose.drain(rest..).filter(|reference| !self.uses.contains_key(reference)).collect()
     }
 
+    /// Whether a peer or a pin keeps it.
+    pub fn is_used(&self, reference: Reference) -> bool {
+        self.uses.contains_key(&reference)
+    }
+
     pub fn has_loose(&self) -> bool {
         !self.loose.is_empty()
     }

@@ -135,6 +135,17 @@ impl References {
         self.ledger.owe(node, Reference { node, object: ObjectId::LOBBY }, 0);
     }
 
+    /// A node will lend this without mentioning it. It is named on each new link, whether that has happened or not.
+    pub fn expect(&mut self, reference: Reference) {
+        self.connected(reference.node);
+        self.ledger.owe(reference.node, reference, 1);
+    }
+
+    /// The other side of [`References::expect`].
+    pub fn lend_unasked(&mut self, peer: NodeId, reference: Reference) {
+        self.ledger.lend(peer, reference);
+    }
+
     /// Lends all of these, or none if the peer would have too many, and answers which.
     pub fn lend(&mut self, peer: NodeId, references: &[Reference]) -> bool {
         let room = || self.most_loans.saturating_sub(self.ledger.loan_count(peer));

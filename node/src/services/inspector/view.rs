@@ -128,9 +128,9 @@ pub(super) fn status(status: &Status) -> Json {
         "locks": status.locks.iter().map(lock).collect::<Json>(),
         "lockCount": status.lock_count,
         "processCount": status.process_count,
-    "reminders": status.reminders,
-    "failingReminders": status.failing_reminders,
-    "rollbacks": status.rollbacks,
+        "reminders": status.reminders,
+        "failingReminders": status.failing_reminders,
+        "rollbacks": status.rollbacks,
         "heapBytes": status.heap_bytes,
         "failover": status.failover.as_ref().map(|failover| json!({
             "isActive": failover.is_active,

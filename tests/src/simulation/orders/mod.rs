@@ -17,7 +17,7 @@ use futures_util::future::join;
 use tokio::time::{sleep, timeout};
 
 use super::cluster::{Cluster, Host};
-use super::history::Event;
+use super::history::{Event, timeline};
 use super::{LEASE, LONGEST_RUN, Run, Sabotage, faults};
 
 /// Past any reminder's delay, and the back-off that the faults can have caused.
@@ -74,20 +74,12 @@ struct Market {
 }
 
 impl Market {
-    /// Evaluates on a shop while no fault is under way.
-    async fn read(&self, shop: Host, source: &str) -> Vec<i64> {
-        let client = self.cluster.client(shop).expect("a node that is up");
-        let numbers: Option<_> =
-            client.lobby().evaluate(source).await.unwrap_or_else(|error| panic!("{error:?}"));
-        numbers.unwrap_or_default()
-    }
-
     async fn open(&self) {
         for shop in &self.shops {
-            self.read(shop, &format!("{}\nnil", include_str!("shop.self"))).await;
+            self.cluster.read(shop, &format!("{}\nnil", include_str!("shop.self"))).await;
         }
         for (shop, next) in self.shops.iter().zip(self.shops.iter().cycle().skip(1)) {
-            self.read(shop, &format!("tariff up: {next} rules. nil")).await;
+            self.cluster.read(shop, &format!("tariff up: {next} rules. nil")).await;
         }
     }
 
@@ -108,8 +100,8 @@ impl Market {
             let shop = machine.name;
             self.cluster.crash(machine, true).await;
             self.cluster.boot(machine).await;
-            self.note(shop, shop, Order::ReadMoves, Ok(self.read(shop, "readMoves").await));
-            let read = async |slot| self.read(shop, slot).await;
+            self.note(shop, shop, Order::ReadMoves, Ok(self.cluster.read(shop, "readMoves").await));
+            let read = async |slot| self.cluster.read(shop, slot).await;
             books.push(Books {
                 shop,
                 paid: read("paid").await,
@@ -126,7 +118,7 @@ impl Market {
 }
 
 pub async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
-    let cluster = Cluster::start(random, sabotage).await;
+    let cluster = Cluster::start(random, 2, sabotage).await;
     let shops = cluster.names(|machine| machine.has_port && machine.disk.is_some());
     let market = Market { cluster, shops, calls: RefCell::default() };
     let course = async {
@@ -140,13 +132,12 @@ pub async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
     });
     let (events, calls) = (market.cluster.history.take(), market.calls.take());
 
-    let mut lines: Vec<_> = events.iter().map(|(time, event)| (*time, event.to_string())).collect();
-    lines.extend(calls.iter().map(|Call { ended, by, shop, order, result }| {
-        let result = result.as_ref().map_or_else(Error::to_string, |numbers| format!("{numbers:?}"));
-        (*ended, format!("{by} to {shop} {order:?}: {result}"))
-    }));
-    lines.sort_by_key(|(time, _)| *time);
-    let lines = lines.into_iter().map(|(time, line)| format!("{time:.3?} {line}"));
+    let lines = timeline(
+        &events,
+        calls.iter().map(|Call { ended, by, shop, order, result }| {
+            (*ended, format!("{by} to {shop} {order:?}"), result)
+        }),
+    );
     Run {
         history: lines.chain(books.iter().map(|books| format!("{books:?}"))).collect(),
         verdict: checks::judge(&events, &calls, &books),

@@ -44,14 +44,12 @@ impl Job<'_> {
         }
     }
 
-    /// Makes a call from any host that is up, now and then with a deadline. Answers whether it succeeded.
+    /// Answers whether it succeeded.
     async fn order(&mut self, order: Order, call: impl FnOnce(Object) -> Call<Option<Vec<i64>>>) -> bool {
-        let (cluster, shop) = (&self.market.cluster, self.shop);
-        let by = pick(&mut self.random, &cluster.hosts());
-        let Some(client) = cluster.client(by) else { return false };
-        let patience = if self.random.u8(..5) == 0 { up_to(&mut self.random, LEASE / 10) } else { 4 * LEASE };
-        let lobby = client.lobby_at(format!("//{shop}:1099/{shop}")).expect("a URL");
-        let result = call(lobby).timeout(patience).await.map(Option::unwrap_or_default);
+        let shop = self.shop;
+        let Some((by, result)) = self.market.cluster.call(&mut self.random, shop, call).await else {
+            return false;
+        };
         let has_succeeded = result.is_ok();
         self.market.note(by, shop, order, result);
         has_succeeded

@@ -4,6 +4,7 @@ mod callbacks;
 mod calls;
 mod keys;
 mod locks;
+mod moves;
 mod reconnection;
 mod relay;
 mod released;

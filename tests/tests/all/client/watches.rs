@@ -6,7 +6,7 @@ use dself_tests::PATIENCE;
 use super::relay::Relay;
 use super::{COUNTER, kind, one_node, two_nodes, until_status};
 
-async fn next<T>(watch: &mut Watch<T>) -> dself_client::Result<(T, u64)> {
+pub async fn next<T>(watch: &mut Watch<T>) -> dself_client::Result<(T, u64)> {
     let change = tokio::time::timeout(PATIENCE, watch.next()).await.unwrap().unwrap();
     change.map(|change| (change.value, change.missed))
 }

@@ -16,6 +16,10 @@ fn external_layout(capacity: usize) -> Layout {
     Layout::from_size_align(capacity + PREFIX_BYTES, 8).expect("a length is 32 bits")
 }
 
+fn boxed(native: impl Native) -> *mut u8 {
+    Box::into_raw(Box::new(Box::new(native) as Box<dyn Native>)).cast()
+}
+
 fn capacity(object: Object) -> usize {
     // SAFETY: external elements have their prefix.
     if object.has(flag::EXTERNAL) { unsafe { *object.header().data.sub(PREFIX_BYTES).cast() } } else { 0 }
@@ -66,9 +70,19 @@ impl Heap {
     /// Gives an object external room for `capacity` bytes, and keeps the first `kept`.
     #[cold]
     fn move_outside(&mut self, object: Object, kept: usize, capacity: usize) {
+        let data = self.external_copy(object, kept, capacity);
+        self.vacate(object);
+        object.header().data = data;
+        object.set(flag::EXTERNAL);
+    }
+
+    /// Room for `capacity` bytes, which begins with the first `kept` of an object's.
+    fn external_copy(&mut self, object: Object, kept: usize, capacity: usize) -> *mut u8 {
+        self.collector.external_bytes += capacity;
+        self.count_young(capacity);
         let layout = external_layout(capacity);
         // SAFETY: the layout is not empty, and `kept` is within both the old elements and the new.
-        let data = unsafe {
+        unsafe {
             let memory = alloc::alloc(layout);
             if memory.is_null() {
                 alloc::handle_alloc_error(layout);
@@ -76,16 +90,42 @@ impl Heap {
             memory.cast::<usize>().write(capacity);
             memory.add(PREFIX_BYTES).copy_from_nonoverlapping(object.header().data, kept);
             memory.add(PREFIX_BYTES)
-        };
-        if object.has(flag::EXTERNAL) {
+        }
+    }
+
+    /// Comes before an object is given memory outside its cell, in place of any that it has.
+    fn vacate(&mut self, object: Object) {
+        if object.has(flag::EXTERNAL) || object.kind().is_native() {
             self.release(object);
+            object.clear(flag::EXTERNAL);
         } else {
             self.collector.adopt(object);
         }
-        object.header().data = data;
+    }
+
+    /// Makes an object a copy of another, so that whatever refers to it refers to that copy. No savepoint undoes it.
+    pub fn become_copy(&mut self, object: Object, original: Object) {
+        assert!(original.kind().has_own_slots() && object != original);
+        let bytes = original.bytes().len();
+        let data = self.external_copy(original, bytes, bytes);
+        self.vacate(object);
+        let header = object.header();
+        (header.kind, header.len, header.data) = (original.kind(), original.len() as u32, data);
         object.set(flag::EXTERNAL);
-        self.collector.external_bytes += capacity;
-        self.count_young(capacity);
+        object.set_hash(original.hash());
+        original.values().iter().for_each(|&value| self.mark(value));
+        let shape = self.keep_shared(original.shape());
+        self.set_shape(object, shape);
+    }
+
+    /// The same for a proxy. `native` holds no value yet.
+    pub fn become_proxy(&mut self, object: Object, native: impl Native) {
+        assert!(object.kind().has_own_slots() || object.kind() == Kind::Proxy);
+        self.count_young(native.bytes());
+        self.vacate(object);
+        let header = object.header();
+        (header.kind, header.len, header.data) = (Kind::Proxy, 0, boxed(native));
+        self.set_shape(object, ShapeId::default());
     }
 
     /// Frees what an object has outside its cell, and gives up its Rust half.
@@ -197,7 +237,7 @@ impl Heap {
         assert!(kind.is_native());
         self.count_young(native.bytes());
         let object = self.uninitialised(shape, kind, 0, 0);
-        object.header().data = Box::into_raw(Box::new(Box::new(native) as Box<dyn Native>)).cast();
+        object.header().data = boxed(native);
         self.collector.adopt(object);
         object
     }

@@ -6,7 +6,7 @@
 
 use super::pages::Pages;
 use super::{CHUNK_ELEMENTS, Heap, Native, Object, ShapeId, flag};
-use crate::objects::{Kind, Value};
+use crate::objects::Value;
 
 const MIN_NURSERY_BYTES: usize = 1 << 20;
 const MIN_MAJOR_BYTES: usize = 8 << 20;
@@ -74,6 +74,11 @@ impl Heap {
             + external
             + self.stack_bytes
             + self.log.rollback.words * size_of::<Value>()
+    }
+
+    /// What the collection that is under way has found alive, without elements that are outside their cells.
+    pub fn marked_bytes(&self) -> usize {
+        self.collector.marked_bytes
     }
 
     pub(super) fn count_young(&mut self, bytes: usize) {
@@ -154,7 +159,6 @@ impl Heap {
             self.mark_shape(object.shape());
             if let Some(census) = &mut self.census
                 && from == 0
-                && matches!(object.kind(), Kind::Plain | Kind::Vector | Kind::Bytes)
             {
                 census.push(object);
             }

@@ -150,7 +150,7 @@ impl Heap {
         }
     }
 
-    pub(in crate::objects) fn reshaped(&mut self, object: Object, selectors: Option<&[Symbol]>) {
+    pub fn reshaped(&mut self, object: Object, selectors: Option<&[Symbol]>) {
         self.outdate(object, selectors);
         if object.has(FOLLOWED) {
             self.mark(object);

@@ -54,7 +54,7 @@ pub struct Heap {
     pub birth: u32,
     /// The families that may have more members than their founders.
     pub(super) copied_families: foldhash::HashSet<Family>,
-    /// If there is one, the collector lists here each object that can have slots.
+    /// If there is one, the collector lists here each object that it finds alive.
     pub census: Option<Vec<Object>>,
     /// The processes' stacks, which count towards the limit.
     pub stack_bytes: usize,

@@ -42,6 +42,11 @@ impl Kind {
         (Self::Plain..=Self::Connection).contains(&self)
     }
 
+    /// Whether a program can change its slots, copy it and move it.
+    pub fn has_own_slots(self) -> bool {
+        matches!(self, Self::Plain | Self::Vector | Self::Bytes)
+    }
+
     pub fn is_native(self) -> bool {
         matches!(self, Self::Code | Self::Script | Self::Proxy)
     }

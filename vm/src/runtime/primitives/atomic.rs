@@ -1,8 +1,8 @@
 //! What `world/atomic.self` and `world/keys.self` are built on.
 
 use super::control::process;
-use super::{Control, Primitive, Pure, Refusal, control, object, pure, query};
-use crate::code::{HOME, block, code_of};
+use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, object, pure, query};
+use crate::code::{HOME, VariableKind, block, code_of};
 use crate::objects::{Kind, Objects, Value};
 use crate::runtime::Runtime;
 
@@ -25,6 +25,9 @@ pub const ALL: &[Primitive] = &[
     pure("_HomeReceiver", |_, v| {
         Ok(v[0].of_kind(Kind::Block).ok_or(Refusal::BadType)?.values()[block::RECEIVER])
     }),
+    pure("_Captures", captures),
+    kernel("_Once:Named:Do:", "for:Once:Named:Do:"),
+    kernel("_AwaitKey", "awaitKey:"),
     control("_ReturnFromHome:", return_from_home).keeping_from(1),
     pure("_HomeSelector", |objects, v| {
         let code = code_of(v[0]).ok_or(Refusal::BadType)?;
@@ -40,6 +43,20 @@ fn commit_quietly(objects: &mut Objects, operands: &[Value]) -> Pure {
     }
     log.commit();
     Ok(operands[0])
+}
+
+/// The name and then the value of each variable that a block uses from around it.
+fn captures(objects: &mut Objects, operands: &[Value]) -> Pure {
+    let (block, code) = operands[0].of_kind(Kind::Block).zip(code_of(operands[0])).ok_or(Refusal::BadType)?;
+    let mut pairs = Vec::new();
+    let captures = code.code().nesting.iter().flat_map(|nesting| &nesting.captures);
+    for (capture, &value) in captures.zip(&block.values()[block::CAPTURES..]) {
+        if capture.kind != VariableKind::LocalMethod && is_data_name(&capture.name) {
+            let value = value.of_kind(Kind::Variable).map_or(value, |variable| variable.values()[0]);
+            pairs.extend([objects.new_string(&capture.name), value]);
+        }
+    }
+    Ok(objects.new_vector(&pairs))
 }
 
 /// Does what a `^` in this block would, if it has one.

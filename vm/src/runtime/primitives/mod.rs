@@ -9,6 +9,7 @@ mod hashing;
 mod indexed;
 mod json_reader;
 mod json_writer;
+mod moves;
 mod network;
 mod numbers;
 mod objects;
@@ -123,6 +124,7 @@ const TOPICS: &[&[Primitive]] = &[
     indexed::ALL,
     json_reader::ALL,
     json_writer::ALL,
+    moves::ALL,
     network::ALL,
     numbers::ALL,
     objects::ALL,

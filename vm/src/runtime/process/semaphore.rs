@@ -1,7 +1,7 @@
 //! Semaphores: objects with a `count`, and the processes that wait at them.
 
-use super::State;
 use super::held::Held;
+use super::{Process, State};
 use crate::host::ProcessId;
 use crate::objects::{Content, Object, Objects, Place, Refusal, Value};
 use crate::runtime::Runtime;
@@ -44,6 +44,16 @@ impl Runtime {
     fn first_at(&self, semaphore: Object) -> Option<ProcessId> {
         let address = semaphore.address();
         self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).next().map(|(_, &first)| first)
+    }
+
+    /// Whether a process waits at this object, or has a signal of it to give back.
+    pub fn is_waited_at(&self, object: Object) -> bool {
+        let borrowers = self.scheduler.borrowers.iter().filter_map(|id| self.scheduler.processes.get(id));
+        let has_signal = |process: &Process| {
+            process.granted == object.into() || process.borrowed.iter().any(|&(it, _)| it == object)
+        };
+        self.count_field(object).is_ok()
+            && (self.first_at(object).is_some() || borrowers.chain([&self.process]).any(|it| has_signal(it)))
     }
 
     /// Gives a semaphore's signals to the processes that wait for them.

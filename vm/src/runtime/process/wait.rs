@@ -56,7 +56,7 @@ impl Runtime {
         self.process.waits += 1;
         self.process.state = State::AtHost(then);
         match call {
-            Call::Lock { .. } | Call::Unlock { .. } | Call::Revoke(_) => {
+            Call::Lock { .. } | Call::Unlock { .. } | Call::Depart { .. } | Call::Revoke(_) => {
                 self.scheduler.suspended = Some((self.ticket(), self.objects.fuel.get()));
             }
             Call::Send(_) => {

@@ -3,7 +3,7 @@
 use super::{Fill, Put, Task};
 use crate::history::apply::statements::{Declared, Initial, Meaning};
 use crate::history::apply::{Applier, Progress};
-use crate::history::copies::{Families, Spread};
+use crate::history::copies::{Families, Spread, moved_copies};
 use crate::history::entries::add;
 use crate::history::rows::change;
 use crate::history::text::shown;
@@ -73,13 +73,11 @@ impl Applier {
         let copies: Vec<Object> =
             self.copies[&object].values().iter().filter_map(|copy| copy.object()).collect();
         let spread = Spread::new(objects, &copies, &name, [old, new], row, matches!(fill, Fill::Kept));
+        let moved_copies = moved_copies(objects, object).unwrap_or(0);
         self.report(&target, &name, texts, "");
-        self.state
-            .report
-            .changes
-            .last_mut()
-            .into_iter()
-            .for_each(|line| line.copies = spread.copies.0.len() as u64);
+        if let Some(line) = self.state.report.changes.last_mut() {
+            (line.copies, line.moved_copies) = (spread.copies.0.len() as u64, moved_copies);
+        }
         if !self.options.dry_run {
             self.tasks.push(Task::Spread(spread.into(), fill));
         }

@@ -83,6 +83,9 @@ impl Machine {
                     if self.next_element(i) {
                         self.jump(i.jump());
                         runtime.step()?;
+                    } else if self.get(i.b).is_indirect() {
+                        // The vector has moved away meanwhile.
+                        self.jump(i.fallback());
                     }
                 }
                 Op::LookUp => self.look_up(runtime, i),

@@ -1,0 +1,54 @@
+//! Moving, and what `world/moves.self` is built on.
+
+use num_traits::ToPrimitive;
+
+use super::{Control, Primitive, Pure, Refusal, control, kernel, object, pure, string};
+use crate::objects::{Objects, Value};
+use crate::runtime::{MoveStep, Need, Reach, Runtime};
+
+const MOVES: [(&str, Reach); 3] = [
+    ("_MoveTo:", Reach::Object),
+    ("_MoveWithCollectionsTo:", Reach::Collections),
+    ("_DeepMoveTo:", Reach::Everything),
+];
+
+pub const ALL: &[Primitive] = &[
+    control(MOVES[0].0, |runtime, v| begin(runtime, v, MOVES[0].0)).calling_kernel(),
+    control(MOVES[1].0, |runtime, v| begin(runtime, v, MOVES[1].0)).calling_kernel(),
+    control(MOVES[2].0, |runtime, v| begin(runtime, v, MOVES[2].0)).calling_kernel(),
+    control("_MembersFor:", |runtime, v| {
+        let selector = string(&runtime.objects, v[1])?;
+        let &(_, reach) = MOVES.iter().find(|(known, _)| *known == selector).ok_or(Refusal::BadType)?;
+        step(runtime, MoveStep::Members(v[0], reach))
+    }),
+    control("_DepartTo:", |runtime, v| step(runtime, MoveStep::Depart(object(v[0])?, v[1]))),
+    control("_TakeBack", |runtime, v| step(runtime, MoveStep::TakeBack(v[0]))),
+    kernel("_Deliver:Under:", "at:Deliver:Under:"),
+    control("_Receipt", |runtime, v| step(runtime, MoveStep::Receipt(number(v[0])?))),
+    control("_AdoptUnder:", |runtime, v| step(runtime, MoveStep::Adopt(number(v[1])?, v[0]))),
+    pure("_FamiliesAsCopy", families_as_copy),
+];
+
+fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
+    runtime.before_waiting("move an object")?;
+    let selector = runtime.objects.new_string(selector);
+    Ok(runtime.call_kernel("move:To:By:", &[operands[0], operands[1], selector])?)
+}
+
+/// No savepoint may be open, since none could undo it.
+fn step(runtime: &mut Runtime, step: MoveStep) -> Control {
+    runtime.before_waiting("move an object")?;
+    Ok(runtime.ask_for(Need::Move(step))?)
+}
+
+fn number(value: Value) -> Pure<u64> {
+    value.big_integer().and_then(|number| number.to_u64()).ok_or(Refusal::BadType)
+}
+
+/// The families that an object is in and has not founded, each as a string.
+fn families_as_copy(objects: &mut Objects, operands: &[Value]) -> Pure {
+    let member = object(operands[0])?;
+    let (families, own) = (&objects.heap.layout(member).families, objects.family_founded_by(member));
+    let names: Vec<_> = families.iter().filter(|&&family| Some(family) != own).map(u64::to_string).collect();
+    Ok(objects.new_strings(names))
+}

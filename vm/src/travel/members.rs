@@ -1,0 +1,73 @@
+//! Which objects a move takes along.
+
+use foldhash::HashSet;
+
+use crate::objects::{Content, Kind, Object, Objects, Value, flag};
+use crate::runtime::{Reach, Runtime};
+
+/// The heirs of these stand for something that runs on their node.
+const BOUND_TRAITS: [&str; 3] = ["traits reminder", "traits future", "traits process"];
+/// Collections are made of vectors and of copies of these.
+const COLLECTION_PARTS: [&str; 2] = ["traits listLinkPrototype", "traits treapNode"];
+
+/// The root comes first. There are none if it cannot move.
+pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
+    let objects = &runtime.objects;
+    let can_move = |object: &Object| {
+        object.kind().has_own_slots()
+            && !object.has(flag::STANDARD)
+            && !objects.parents_of(*object).any(|(_, parent)| has_path(objects, parent, &BOUND_TRAITS))
+            && !runtime.is_waited_at(*object)
+    };
+    let mut members = Vec::from_iter(root.object().filter(can_move));
+    if reach == Reach::Object {
+        return members;
+    }
+    let (mut seen, mut next) = (HashSet::from_iter(members.clone()), 0);
+    while let Some(&member) = members.get(next) {
+        let held = contents(objects, member).filter_map(Value::object).filter(can_move);
+        let held = held.filter(|&object| reach == Reach::Everything || is_of_collection(objects, object));
+        members.extend(held.filter(|&object| seen.insert(object)));
+        objects.spend(1024 + member.bytes().len());
+        next += 1;
+    }
+    members
+}
+
+/// Its elements, and what its slots and slot cells hold, parents aside.
+fn contents(objects: &Objects, object: Object) -> impl Iterator<Item = Value> {
+    let layout = objects.heap.layout(object);
+    let is_held = |content| matches!(content, Content::Constant(_) | Content::Data(_));
+    let slots = layout.slots.values().filter(move |slot| !slot.is_parent && is_held(slot.content));
+    let cells = layout.chain.iter().flatten().filter_map(|link| link.place);
+    let elements = 0..if object.kind() == Kind::Vector { object.len() } else { 0 };
+    slots
+        .map(move |slot| objects.contents(object, slot))
+        .chain(cells.map(move |place| objects.heap.read(object, place)))
+        .chain(elements.map(move |index| object.values()[index]))
+}
+
+fn has_path(objects: &Objects, value: Value, paths: &[&str]) -> bool {
+    let standard = value.object().filter(|object| object.has(flag::STANDARD));
+    standard
+        .and_then(|object| objects.world.paths.get(&object))
+        .is_some_and(|path| paths.contains(&&*path.text))
+}
+
+/// Whether it is a collection, or a part of one.
+fn is_of_collection(objects: &Objects, object: Object) -> bool {
+    let names = |object| objects.heap.layout(object).slots.keys();
+    let mut prototypes = COLLECTION_PARTS.iter().filter_map(|path| objects.world.by_path.get(*path));
+    if object.kind() != Kind::Plain || prototypes.any(|&prototype| names(prototype).eq(names(object))) {
+        return true;
+    }
+    let (mut pending, mut seen) = (vec![object], HashSet::default());
+    while let Some(heir) = pending.pop() {
+        if has_path(objects, heir.into(), &["traits collection"]) {
+            return true;
+        }
+        let parents = objects.parents_of(heir).filter_map(|(_, parent)| parent.object());
+        pending.extend(parents.filter(|&parent| seen.insert(parent)));
+    }
+    false
+}

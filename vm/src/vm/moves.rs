@@ -1,0 +1,155 @@
+//! What moves need of the host, and what the host asks about them.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::Vm;
+use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
+use crate::objects::{Kind, Object, Value};
+use crate::runtime::{MoveStep, Reach, Then};
+use crate::travel::{Packer, members};
+
+/// How often a move that was cut short is taken up again.
+const RESUME_EVERY: Duration = Duration::from_millis(250);
+
+#[derive(Default)]
+pub struct Mover {
+    /// The standard object whose first field is the newest departure that is not over.
+    pub table: Option<Object>,
+    /// The one that waits for the host's leave.
+    departure: Option<Object>,
+    resume_at: Option<Duration>,
+}
+
+impl Mover {
+    pub fn departure(&self) -> Option<Value> {
+        self.departure.map(Value::from)
+    }
+}
+
+impl Vm {
+    pub(super) fn take_step(&mut self, step: MoveStep) -> Flow {
+        let Self { runtime, network, .. } = self;
+        let result = match step {
+            MoveStep::Depart(departure, place) => return self.ask_leave(departure, place),
+            MoveStep::Members(root, reach) => {
+                let members: Vec<Value> =
+                    members(runtime, root, reach).into_iter().map(Value::from).collect();
+                runtime.objects.new_vector(&members)
+            }
+            MoveStep::TakeBack(departure) => {
+                network.take_back(&mut runtime.objects, departure).map(|()| departure)?
+            }
+            MoveStep::Receipt(number) => network.receipt(number).map_or(Value::NIL, Value::from),
+            MoveStep::Adopt(number, cargo) => network.adopt(&mut runtime.objects, number, cargo)?.into(),
+        };
+        // The host must hear of an arrival before it hears what this process does next.
+        self.take_in_journeys();
+        self.runtime.answer(result)
+    }
+
+    fn ask_leave(&mut self, departure: Object, place: Value) -> Flow {
+        // Watchers hear of every change that was made here.
+        self.follow_log();
+        let Self { runtime, network, .. } = self;
+        let listed =
+            runtime.objects.own_data(departure.into(), "members").and_then(|it| it.of_kind(Kind::Vector));
+        let listed = listed.as_ref().map_or(&[][..], Object::values);
+        let mut seen = foldhash::HashSet::default();
+        let can_move = |&member: &Value| members(runtime, member, Reach::Object).pop();
+        let members =
+            listed.iter().map(|member| can_move(member).filter(|&it| it != departure && seen.insert(it)));
+        let Some(members) = members.collect::<Option<Vec<Object>>>() else {
+            return fail(ErrorKind::PrimitiveFailed, "a departure lists an object that cannot move");
+        };
+        let (call, _) = Packer::pack(&mut runtime.objects, network, |packer| {
+            let members = members.into_iter().map(|member| packer.export(member)).collect();
+            Ok(Call::Depart { members, place: packer.target(place)? })
+        })?;
+        self.mover.departure = Some(departure);
+        self.runtime.wait_for_host(call, Then::Answer)
+    }
+
+    /// Ends a [`Call::Depart`], whose members are [`Whereabouts::Leaving`] from now on. Nobody may hold their locks
+    /// or watch them. Answers a reference that this node must count as received from the other, once.
+    pub fn depart(
+        &mut self,
+        ticket: Ticket,
+        members: &[ObjectId],
+        to: NodeId,
+        last_token: u64,
+    ) -> Option<Reference> {
+        let (departure, serial) = (self.mover.departure.take()?, self.runtime.next_serial());
+        let receipt =
+            self.network.depart(&mut self.runtime.objects, (departure, members), to, (serial, last_token));
+        let changes = self.follow_log();
+        let mut owed = None;
+        self.runtime.end_wait(ticket, |runtime, _| {
+            owed = Some(receipt?);
+            runtime.answer(Value::NIL)?;
+            // The new home would not know of the outlines that this one has given out.
+            if changes.is_empty() {
+                Ok(())
+            } else {
+                runtime.wait_for_host(Call::Revoke(changes), Then::Proceed)
+            }
+        });
+        self.answer_endings();
+        owed
+    }
+
+    pub(super) fn take_in_journeys(&mut self) {
+        self.runtime.effects.extend(self.network.journeys.effects.drain(..));
+    }
+
+    /// Answers when to look again.
+    pub(super) fn resume_moves(&mut self, now: Duration) -> Option<Duration> {
+        if *self.mover.table?.values().first()? == Value::NIL {
+            (self.mover.resume_at, self.mover.departure) = (None, None);
+        } else if self.mover.resume_at.is_none_or(|due| due <= now)
+            && self.mover.resume_at.replace(now + RESUME_EVERY).is_some()
+        {
+            // With no room for a process, the next time will do.
+            _ = self.runtime.fork_kernel("resumeMovesFor:", Value::NIL, Vec::new());
+        }
+        self.mover.resume_at
+    }
+
+    /// Where the object of an export is.
+    #[inline]
+    pub fn whereabouts(&self, object: ObjectId) -> Whereabouts {
+        self.network.whereabouts(object)
+    }
+
+    /// The exports that are not [`Whereabouts::Here`], in order.
+    pub fn forwarders(&self) -> impl Iterator<Item = ObjectId> {
+        BTreeSet::from_iter(self.network.journeys.forwarders.iter().copied()).into_iter()
+    }
+
+    /// Whether any reference can have an [`Origin`].
+    #[inline]
+    pub fn knows_of_moves(&self) -> bool {
+        !self.network.journeys.is_empty()
+    }
+
+    /// What must go with a reference, so that its receiver can tell that it has met the object before.
+    pub fn origin_of(&self, reference: Reference) -> Option<Origin> {
+        self.network.origin_of(reference)
+    }
+
+    /// Takes in what came with a reference. It is kept until [`Vm::retain_origins`] lets go of it.
+    pub fn hear_origin(&mut self, reference: Reference, origin: Origin) {
+        self.network.hear(&mut self.runtime.objects, reference, origin);
+    }
+
+    /// Forgets what was heard of the references that the host no longer needs.
+    pub fn retain_origins(&mut self, is_needed: impl Fn(Reference) -> bool) {
+        self.network.journeys.retain_heard(is_needed);
+    }
+
+    /// The object that first had this reference, if it has come to live here. It is now exported.
+    pub fn resident(&mut self, first: Reference) -> Option<ObjectId> {
+        let object = self.network.resident(first)?;
+        Some(self.network.export(&mut self.runtime.objects, object).0)
+    }
+}
