@@ -62,7 +62,7 @@ traits _AddSlots: (| { 'Category: private'
                 _TakeInterrupt.
                 signal _Raise].
             _StopObserving.
-            (key outcome: result) _SemaphoreOpen.
+            ((key outcome: result) process: nil) _SemaphoreOpen.
             _TakeInterrupt.
             result).
 

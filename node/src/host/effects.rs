@@ -57,8 +57,8 @@ impl Host {
                 (object, Kind::Lock(v1::Lock { owner: owner.convert(), timeout_micros }))
             }
             Call::Unlock { object, key } => (object, Kind::Unlock(v1::Unlock { key: key.convert() })),
-            Call::Lookup { object, question } => {
-                let lookup = v1::Lookup { selector: question.selector, for_library: question.for_library };
+            Call::Lookup { object, request } => {
+                let lookup = v1::Lookup { selector: request.selector, for_library: request.for_library };
                 (object, Kind::Lookup(lookup))
             }
             Call::Depart { place, members } => return self.depart(wait, place, members),

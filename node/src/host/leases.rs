@@ -32,10 +32,10 @@ impl Host {
         let Some(linked) = self.links.get(&link).filter(|linked| linked.is_node) else {
             return Err(bad_type("only nodes look slots up"));
         };
-        let question = vm::Question { selector: lookup.selector, for_library: lookup.for_library };
-        let outlines = self.vm.outline(object, &question)?;
+        let request = vm::OutlineRequest { selector: lookup.selector, for_library: lookup.for_library };
+        let outlines = self.vm.outline(object, &request)?;
         let objects = outlines.objects.iter().map(|outline| outline.object);
-        self.leases.grant((link, linked.peer, &linked.sender), objects, &question.selector);
+        self.leases.grant((link, linked.peer, &linked.sender), objects, &request.selector);
         let outlines: v1::Outlines = outlines.convert();
         self.references.note_exports(&outlines);
         Ok(Outcome::Outlines(outlines))

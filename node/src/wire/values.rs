@@ -102,8 +102,8 @@ impl Convert<v1::Part> for Part {
             Self::Bytes(bytes) => part::Kind::Bytes(bytes),
             Self::Shape(shape) => part::Kind::Shape(v1::ShapeCopy {
                 slots: shape.slots.convert(),
-                has_chain: shape.chain.is_some(),
-                chain: shape.chain.unwrap_or_default().convert(),
+                has_chain: shape.cell_list.is_some(),
+                chain: shape.cell_list.unwrap_or_default().convert(),
                 annotation: shape.annotation,
             }),
             Self::Object(object) => part::Kind::Object(v1::ObjectCopy {
@@ -136,7 +136,7 @@ impl Convert<Part> for v1::Part {
             part::Kind::Bytes(bytes) => Part::Bytes(bytes),
             part::Kind::Shape(shape) => Part::Shape(vm::ShapeCopy {
                 slots: shape.slots.convert(),
-                chain: shape.has_chain.then(|| shape.chain.convert()),
+                cell_list: shape.has_chain.then(|| shape.chain.convert()),
                 annotation: shape.annotation,
             }),
             part::Kind::Object(object) => Part::Object(vm::ObjectCopy {

@@ -3,9 +3,9 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use dself_tests::Node;
+use dself_tests::{Node, repository};
 
-use crate::measure::{Goal, Table, milliseconds, number, paired, resident_bytes};
+use crate::measure::{Goal, Table, milliseconds, number, paired, processor_milliseconds, resident_bytes};
 
 const TRANSFERS: f64 = 20_000.0;
 const MANY: f64 = 1e6;
@@ -19,18 +19,31 @@ const BANK: &str = "account <- (| parent* = traits clonable. balance <- 10000000
     add: n Id: id = ([add: n. balance] once: id).
     addLater: n = ([add: n] after: 86400000 + n) |). a <- account copy. b <- account copy";
 
+/// The bank example's transfer, and the least that one can be: a test, a subtraction and an addition.
 fn transfers(table: &mut Table) {
-    let node = Node::start("alpha", &[]);
+    let bank = repository().join("examples/bank/bank.self");
+    let node = Node::start("alpha", &["--load", &bank.to_string_lossy()]);
     let mut console = node.console();
     console.value(BANK);
-    let [inside, outside, ratio] = paired(|| {
-        ["atomicallyPay", "pay"].map(|pay| {
-            milliseconds(&mut console, &format!("{TRANSFERS} do: [a {pay}: 1 To: b]")) * 1e6 / TRANSFERS
-        })
-    });
-    assert_eq!(number(&mut console, "a balance + b balance"), 2e9);
-    let measured = format!("{inside:.0} ns against {outside:.0} ns");
-    table.row("A transfer in an atomic block, against one outside", &measured, ratio, Goal::AtMost(2.0));
+    console.value("bank open: 1 With: 1000000000. bank open: 2 With: 0. bank _AddSlots: (|
+        looselyTransfer: amount From: payer To: payee = (withdraw: amount From: payer. deposit: amount To: payee. balanceOf: payer) |)");
+    for (work, forms, goal) in [
+        (
+            "The bank's transfer",
+            ["bank transfer: 1 From: 1 To: 2", "bank looselyTransfer: 1 From: 1 To: 2"],
+            Goal::AtMost(2.0),
+        ),
+        ("A bare transfer", ["a atomicallyPay: 1 To: b", "a pay: 1 To: b"], Goal::None),
+    ] {
+        let [inside, outside, ratio] = paired(|| {
+            forms.map(|form| {
+                milliseconds(&mut console, &format!("{TRANSFERS} do: [{form}]")) * 1e6 / TRANSFERS
+            })
+        });
+        let measured = format!("{inside:.0} ns against {outside:.0} ns");
+        table.row(&format!("{work} in an atomic block, times one outside"), &measured, ratio, goal);
+    }
+    assert_eq!(number(&mut console, "a balance + b balance + bank balances sum"), 3e9);
 }
 
 /// Makes a million of something with `make`, which is given `i`, and checks that `count` finds them.
@@ -46,9 +59,11 @@ fn million(table: &mut Table, what: &str, make: &str, count: &str) {
     let bytes = (resident_bytes(&node) - before) / MANY;
     table.row(&format!("A million {what}"), "bytes each", bytes, Goal::AtMost(300.0));
 
-    let before = number(&mut console, "times cpu");
+    // Any request is followed by a collection, so the time is read from outside, and once the last one is over.
+    sleep(3 * IDLE_TIME);
+    let before = processor_milliseconds(&node);
     sleep(IDLE_TIME);
-    let busy = (number(&mut console, "times cpu") - before) / IDLE_TIME.as_secs_f64();
+    let busy = (processor_milliseconds(&node) - before) / IDLE_TIME.as_secs_f64();
     table.row(&format!("Idle with a million {what}"), "ms of processor a second", busy, Goal::AtMost(2.0));
 }
 

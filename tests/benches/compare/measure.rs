@@ -112,6 +112,14 @@ pub fn resident_bytes(node: &Node) -> f64 {
     status_bytes(node.process.id(), "VmRSS")
 }
 
+/// What all its threads have used.
+pub fn processor_milliseconds(node: &Node) -> f64 {
+    let threads = std::fs::read_dir(format!("/proc/{}/task", node.process.id())).expect("Linux's /proc");
+    let times =
+        threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+    times.map(|times| figure_after(&times, "") / 1e6).sum()
+}
+
 /// Two nodes, and a console on each. The first has the second in its slot `beta`.
 pub struct Pair {
     pub here: Console,

@@ -11,3 +11,8 @@ fn the_console_page_replays() {
 fn the_readme_replays() {
     replay_page("README.md");
 }
+
+#[test]
+fn the_page_on_moving_replays() {
+    replay_page("docs/moving.md");
+}

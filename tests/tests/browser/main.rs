@@ -38,6 +38,19 @@ fn evaluate(browser: &mut Chromium, source: &str, outcome: &str) {
 }
 
 #[test]
+fn an_outliner_follows_its_object_to_another_node() {
+    let beta = Node::start("beta", &[]);
+    let (alpha, url) = Node::start_inspected("alpha", &[&connection("beta", &beta)]);
+    let mut console = alpha.console();
+    console.value("cart <- (| parent* = traits clonable. count <- 1 |)");
+    let mut browser = open(&url);
+    browser.click(&slot("lobby on alpha"), "cart");
+    browser.see(&slot("cart on alpha"), "count");
+    console.value("(cart _MoveTo: beta) count: 4711");
+    browser.see("[aria-label$='on beta'] .row", "4711");
+}
+
+#[test]
 fn editing_a_remote_parents_method_changes_the_heirs_answer() {
     let beta = Node::start("beta", &[]);
     beta.console().value("greeter <- (| parent* = traits clonable. greet = ('Hello, ', name) |)");

@@ -86,7 +86,7 @@ impl Compiler<'_> {
                     &unevaluated(&send.arguments),
                     destination,
                 );
-                previous.into_iter().for_each(|previous| self.chain(previous, position, &send.arguments));
+                previous.into_iter().for_each(|previous| self.pipeline(previous, position, &send.arguments));
             }
         }
     }
@@ -199,7 +199,7 @@ impl Compiler<'_> {
     }
 
     /// Tells the send that made a receiver about the send that uses it, if the two could travel together.
-    fn chain(&mut self, previous: usize, position: usize, arguments: &[Expression]) {
+    fn pipeline(&mut self, previous: usize, position: usize, arguments: &[Expression]) {
         if !matches!(self.assembler.at(previous).op, Op::Send | Op::CallBlock) {
             return;
         }

@@ -81,9 +81,9 @@ pub fn record(runtime: &mut Runtime) {
                 add(runtime, object, name, before.clone(), MAX_CHANGES);
             }
         }
-        if let Some((chain, annotation)) = cells {
+        if let Some((cell_list, annotation)) = cells {
             let (holder, slots) = (runtime.objects.new_object(), runtime.objects.definitions(object));
-            runtime.objects.edit(holder, |edit| edit.replace(slots, chain, annotation));
+            runtime.objects.edit(holder, |edit| edit.replace(slots, cell_list, annotation));
             add_row(runtime, object, CELLS, Before::Cells(holder), MAX_CHANGES);
         }
     }

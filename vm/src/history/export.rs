@@ -141,7 +141,7 @@ impl Exporter<'_> {
         let (layout, indent) = (self.objects.heap.layout(object), "    ".repeat(depth));
         let mut lines: Vec<String> =
             layout.annotation.iter().map(|text| format!("{{}} = {}.", quoted(text))).collect();
-        if layout.chain.is_some() {
+        if layout.cell_list.is_some() {
             self.export.left_out.push(format!("{path}: its injected cells"));
         }
         for slot in own_slots(self.objects, object) {

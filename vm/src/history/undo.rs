@@ -196,9 +196,9 @@ fn was_assigned(
 
 fn restore_cells(runtime: &mut Runtime, object: Object, holder: Object, change: Row) -> SlotChange {
     let objects = &mut runtime.objects;
-    let (slots, chain) = (objects.definitions(object), objects.links(holder));
+    let (slots, cell_list) = (objects.definitions(object), objects.links(holder));
     let annotation = objects.heap.layout(holder).annotation.clone();
-    objects.redefine(object, |edit| edit.replace(slots, chain, annotation));
+    objects.redefine(object, |edit| edit.replace(slots, cell_list, annotation));
     record(runtime);
     slot_change(&mut runtime.objects, change)
 }

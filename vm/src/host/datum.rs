@@ -142,8 +142,8 @@ pub enum Elements {
 pub struct ShapeCopy {
     /// Its slots, in order.
     pub slots: Vec<SlotCopy>,
-    /// Its whole chain, or none if no cell was ever injected.
-    pub chain: Option<Vec<CellCopy>>,
+    /// Its whole cell list, or none if no cell was ever injected.
+    pub cell_list: Option<Vec<CellCopy>>,
     /// Empty if it has none.
     pub annotation: String,
 }
@@ -176,7 +176,7 @@ pub enum SlotKind {
     Method,
 }
 
-/// One cell of a chain.
+/// One cell of a cell list.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CellCopy {
     /// What kind it is.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Answer, ChainId, Datum, NodeId, ObjectId, Parcel, Question, Reference, Request};
+use super::{Answer, ChainId, Datum, NodeId, ObjectId, OutlineRequest, Parcel, Reference, Request};
 
 /// A green process. Numbers are not used twice, across restarts too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -94,7 +94,7 @@ pub enum Call {
         /// A reference or a connection.
         object: Datum,
         /// What to ask about it.
-        question: Question,
+        request: OutlineRequest,
     },
     /// Answer the lobby at this URL, as a reference, or fail at once.
     Connect(String),

@@ -4,7 +4,7 @@ use super::{Datum, ObjectId, Part};
 
 /// Which lookup an outline serves.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Question {
+pub struct OutlineRequest {
     /// The selector that is looked up.
     pub selector: String,
     /// The library is asking, so users' slots in the lobby and in globals are left out.

@@ -109,7 +109,7 @@ impl Guards {
                     .get(name)
                     .is_some_and(|own| (own.content, own.is_parent) == (slot.content, slot.is_parent))
             };
-            layout.chain.is_none()
+            layout.cell_list.is_none()
                 && layout.slots.len() == wanted.slots.len()
                 && wanted.slots.iter().all(is_alike)
         };

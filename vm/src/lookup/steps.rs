@@ -71,13 +71,13 @@ pub fn steps(objects: &Objects, object: Object, query: &Query) -> Option<Rc<[Ste
     let layout: &Layout = objects.heap.layout(object);
     let own = layout.slots.get(&query.selector);
     let parents = || Step::Parents(objects.parents_of(object).collect());
-    let Some(chain) = &layout.chain else {
+    let Some(cell_list) = &layout.cell_list else {
         return Some(own.map(slot_step).into_iter().chain([parents()]).collect());
     };
     let is_setter = own.is_some_and(|slot| matches!(slot.content, Content::Setter(_)));
     let own_name = if is_setter { &query.selector[..query.selector.len() - 1] } else { &query.selector };
     let injected = |response| Some(Step::Slot { response, is_standard: false });
-    let steps = chain.iter().filter_map(|link| {
+    let steps = cell_list.iter().filter_map(|link| {
         let name = link.name.as_deref().unwrap_or_default();
         match (link.kind, link.place) {
             (CellKind::Own, _) if name == own_name => own.map(slot_step),

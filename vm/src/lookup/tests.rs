@@ -55,8 +55,8 @@ impl Sample {
             (3, _) => _ = objects.edit(object, |edit| edit.remove(&name)),
             (4, _) => {
                 let source = objects.slots_of(value);
-                let (slots, chain) = (objects.definitions(source), objects.links(source));
-                objects.edit(object, |edit| edit.replace(slots, chain, Some("noted".into())));
+                let (slots, cell_list) = (objects.definitions(source), objects.links(source));
+                objects.edit(object, |edit| edit.replace(slots, cell_list, Some("noted".into())));
             }
             (5, _) => {
                 let kind = [CellKind::Slot, CellKind::Branch][second % 2];

@@ -60,8 +60,8 @@ pub struct Edit<'a> {
     replaced: Option<Vec<(Symbol, Option<Definition>)>>,
 }
 
-/// The chain that an object has before any cell is injected.
-pub fn plain_chain(layout: &Layout) -> Vec<Link> {
+/// The cell list that an object has before any cell is injected.
+pub fn plain_cell_list(layout: &Layout) -> Vec<Link> {
     let own = layout.slots.iter().filter(|(_, slot)| !matches!(slot.content, Content::Setter(_)));
     own.map(|(name, _)| bare_link(CellKind::Own, Some(name.clone())))
         .chain([bare_link(CellKind::Parents, None)])
@@ -168,15 +168,17 @@ impl Edit<'_> {
             self.layout.parents.push(name.clone());
         }
         let had_cell = old.is_some_and(|old| !matches!(old.content, Content::Setter(_)));
-        if let Some(chain) = &mut self.layout.chain {
+        if let Some(cell_list) = &mut self.layout.cell_list {
             match (had_cell, matches!(holding, Holding::Setter)) {
                 (false, false) => {
-                    let place =
-                        chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
-                    chain.insert(place, bare_link(CellKind::Own, Some(name.clone())));
+                    let place = cell_list
+                        .iter()
+                        .rposition(|link| link.kind == CellKind::Parents)
+                        .unwrap_or(cell_list.len());
+                    cell_list.insert(place, bare_link(CellKind::Own, Some(name.clone())));
                 }
                 (true, true) => {
-                    chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(&name))
+                    cell_list.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(&name))
                 }
                 _ => {}
             }
@@ -215,8 +217,8 @@ impl Edit<'_> {
         self.note_replaced(name);
         if let Some(old) = self.layout.take_slot(name) {
             self.retire(name, &old);
-            if let Some(chain) = &mut self.layout.chain {
-                chain.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(name));
+            if let Some(cell_list) = &mut self.layout.cell_list {
+                cell_list.retain(|link| link.kind != CellKind::Own || link.name.as_ref() != Some(name));
             }
         }
     }
@@ -238,13 +240,13 @@ impl Edit<'_> {
         }
     }
 
-    pub fn chain(&mut self) -> &mut Vec<Link> {
+    pub fn cell_list(&mut self) -> &mut Vec<Link> {
         self.selectors = None;
-        let chain = self.layout.chain.take().unwrap_or_else(|| plain_chain(&self.layout));
-        self.layout.chain.insert(chain)
+        let cell_list = self.layout.cell_list.take().unwrap_or_else(|| plain_cell_list(&self.layout));
+        self.layout.cell_list.insert(cell_list)
     }
 
-    /// Puts a cell into the chain. A slot cell's payload becomes its first value.
+    /// Puts a cell into the cell list. A slot cell's payload becomes its first value.
     pub fn inject(&mut self, index: usize, mut link: Link) {
         if link.kind == CellKind::Slot {
             link.place = Some(self.occupy(std::mem::replace(&mut link.payload, Value::NIL), false));
@@ -252,43 +254,44 @@ impl Edit<'_> {
         self.heap.mark(link.payload);
         self.heap.mark(link.identity);
         self.heap.charge(ENTRY_BYTES);
-        self.chain().insert(index, link);
+        self.cell_list().insert(index, link);
     }
 
     pub fn eject(&mut self, index: usize) {
-        match self.chain().remove(index) {
+        match self.cell_list().remove(index) {
             Link { kind: CellKind::Own, name: Some(name), .. } => self.remove(&name),
             Link { place: Some(place), .. } => self.vacate(place),
             _ => {}
         }
     }
 
-    /// Gives the object these slots and this chain in place of its own.
+    /// Gives the object these slots and this cell list in place of its own.
     pub fn replace(
         &mut self,
         definitions: Vec<Definition>,
-        chain: Option<Vec<Link>>,
+        cell_list: Option<Vec<Link>>,
         annotation: Option<Rc<str>>,
     ) {
         self.clear();
         self.define_all(definitions);
         self.layout.annotation = annotation;
-        self.set_chain(chain);
+        self.set_cell_list(cell_list);
     }
 
-    /// Gives a chain to an object that has none. Each slot gets one cell in it, whatever it lists.
-    pub fn set_chain(&mut self, chain: Option<Vec<Link>>) {
-        let Some(chain) = chain else { return };
-        let own = plain_chain(&self.layout).into_iter().filter_map(|link| link.name);
+    /// Gives a cell list to an object that has none. Each slot gets one cell in it, whatever it lists.
+    pub fn set_cell_list(&mut self, cell_list: Option<Vec<Link>>) {
+        let Some(cell_list) = cell_list else { return };
+        let own = plain_cell_list(&self.layout).into_iter().filter_map(|link| link.name);
         let mut unplaced: IndexSet<Symbol> = own.collect();
         let mut is_wanted = |link: &Link| {
             link.kind != CellKind::Own || link.name.as_ref().is_some_and(|name| unplaced.swap_remove(name))
         };
-        let chain: Vec<Link> = chain.into_iter().filter(&mut is_wanted).collect();
-        let place = chain.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(chain.len());
-        self.layout.chain = Some(Vec::new());
-        chain.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
-        self.chain()
+        let cell_list: Vec<Link> = cell_list.into_iter().filter(&mut is_wanted).collect();
+        let place =
+            cell_list.iter().rposition(|link| link.kind == CellKind::Parents).unwrap_or(cell_list.len());
+        self.layout.cell_list = Some(Vec::new());
+        cell_list.into_iter().enumerate().for_each(|(index, link)| self.inject(index, link));
+        self.cell_list()
             .splice(place..place, unplaced.into_iter().map(|name| bare_link(CellKind::Own, Some(name))));
     }
 
@@ -313,8 +316,8 @@ impl Objects {
             return;
         }
         let cells = |objects: &Self| (objects.links(object), objects.heap.layout(object).annotation.clone());
-        let injected = |(chain, annotation): &Cells| {
-            let links = chain.iter().flatten().filter(|link| link.kind != CellKind::Own);
+        let injected = |(cell_list, annotation): &Cells| {
+            let links = cell_list.iter().flatten().filter(|link| link.kind != CellKind::Own);
             (links.cloned().collect::<Vec<_>>(), annotation.clone())
         };
         let (before, mut slots) = (cells(self), Vec::new());

@@ -19,7 +19,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 pub use depth::Depth;
-pub use edit::{Definition, Edit, Holding, plain_chain};
+pub use edit::{Definition, Edit, Holding, plain_cell_list};
 pub use family::{Family, SameEdit};
 pub use heap::{
     CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Redefinition, Reshape,

@@ -1,7 +1,7 @@
 //! Reading an object's own slots and cells.
 
 use crate::host::{CellKind, SlotKind};
-use crate::objects::{Content, Definition, Link, Object, Objects, Slot, Symbol, Value, plain_chain};
+use crate::objects::{Content, Definition, Link, Object, Objects, Slot, Symbol, Value, plain_cell_list};
 
 impl Objects {
     /// What a data slot holds, or a method slot's method. A setter holds nil.
@@ -39,14 +39,18 @@ impl Objects {
         Some(self.slots_of(value)).filter(|object| is_oddball || object.kind().has_own_slots())
     }
 
-    /// An object's injected chain, with each slot cell's value as its payload.
+    /// An object's injected cell list, with each slot cell's value as its payload.
     pub fn links(&self, object: Object) -> Option<Vec<Link>> {
         let with_value = |link: &Link| Link {
             payload: link.place.map_or(link.payload, |place| self.heap.read(object, place)),
             place: None,
             ..link.clone()
         };
-        self.heap.layout(object).chain.as_ref().map(|chain| chain.iter().map(with_value).collect())
+        self.heap
+            .layout(object)
+            .cell_list
+            .as_ref()
+            .map(|cell_list| cell_list.iter().map(with_value).collect())
     }
 
     pub fn parents_of(&self, object: Object) -> impl Iterator<Item = (Symbol, Value)> {
@@ -76,14 +80,14 @@ impl Objects {
         }
     }
 
-    /// An object's whole chain, with what each slot holds as its payload.
+    /// An object's whole cell list, with what each slot holds as its payload.
     pub fn cells_of(&self, object: Object) -> Vec<Link> {
-        let mut chain = self.links(object).unwrap_or_else(|| plain_chain(self.heap.layout(object)));
-        for link in chain.iter_mut().filter(|link| link.kind == CellKind::Own) {
+        let mut cell_list = self.links(object).unwrap_or_else(|| plain_cell_list(self.heap.layout(object)));
+        for link in cell_list.iter_mut().filter(|link| link.kind == CellKind::Own) {
             link.payload =
                 link.name.as_ref().and_then(|name| self.own_data_of(object, name)).unwrap_or(Value::NIL);
         }
-        chain
+        cell_list
     }
 
     fn own_data_of(&self, object: Object, name: &Symbol) -> Option<Value> {

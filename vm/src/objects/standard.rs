@@ -149,9 +149,9 @@ impl Objects {
                 let added = edit.layout.slots.iter().filter(|(_, slot)| !slot.is_standard);
                 let added: Vec<Symbol> = added.map(|(name, _)| name.clone()).collect();
                 added.iter().for_each(|name| edit.remove(name));
-                if edit.layout.chain.is_some() {
-                    edit.chain();
-                    edit.layout.chain = None;
+                if edit.layout.cell_list.is_some() {
+                    edit.cell_list();
+                    edit.layout.cell_list = None;
                 }
             });
         }

@@ -23,12 +23,12 @@ impl Objects {
         &mut self,
         kind: Kind,
         slots: Vec<Definition>,
-        chain: Option<Vec<Link>>,
+        cell_list: Option<Vec<Link>>,
         notes: Notes,
     ) -> Template {
         let example = self.heap.joined(ShapeId::default(), kind, &[]);
         self.edit(example, |edit| {
-            edit.replace(slots, chain, notes.annotation);
+            edit.replace(slots, cell_list, notes.annotation);
             edit.layout.families = notes.families;
         });
         let shape = self.heap.keep_shared(example.shape());
@@ -46,7 +46,7 @@ impl Objects {
             .slots
             .values()
             .filter_map(|slot| if let Content::Data(place) = slot.content { Some(place) } else { None });
-        slots.chain(layout.chain.iter().flatten().filter_map(|link| link.place)).collect()
+        slots.chain(layout.cell_list.iter().flatten().filter_map(|link| link.place)).collect()
     }
 
     /// Gives an object that nothing has looked into yet its shape and state, if they fit each other.

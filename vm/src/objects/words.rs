@@ -134,7 +134,7 @@ impl Objects {
             if seen.insert(object) {
                 let layout = self.heap.layout(object);
                 reaches_lobby |=
-                    object == self.world.lobby || object.kind().is_indirect() || layout.chain.is_some();
+                    object == self.world.lobby || object.kind().is_indirect() || layout.cell_list.is_some();
                 selectors.extend(layout.slots.keys().take(MAX_CANDIDATES).map(|name| &**name));
                 pending.extend(self.parents_of(object).map(|(_, parent)| self.slots_of(parent)));
             }

@@ -71,7 +71,7 @@ impl Detacher {
 
     fn cells(&self, cells: &mut Cells) {
         self.values(
-            cells.chain.iter_mut().flatten().flat_map(|cell| [&mut cell.payload, &mut cell.identity]),
+            cells.cell_list.iter_mut().flatten().flat_map(|cell| [&mut cell.payload, &mut cell.identity]),
         );
     }
 

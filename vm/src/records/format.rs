@@ -114,7 +114,7 @@ pub const CELL_KINDS: [crate::host::CellKind; 7] = {
 /// What a shape has besides slots.
 #[derive(Serialize, Deserialize)]
 pub struct Cells {
-    pub chain: Option<Vec<Cell>>,
+    pub cell_list: Option<Vec<Cell>>,
     pub notes: Notes,
 }
 

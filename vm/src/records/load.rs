@@ -385,7 +385,7 @@ impl Loader<'_> {
         slots.filter_map(|slot| self.definition(slot).transpose()).collect()
     }
 
-    fn chain(&mut self, cells: &Cells) -> Flow<Option<Vec<Link>>> {
+    fn cell_list(&mut self, cells: &Cells) -> Flow<Option<Vec<Link>>> {
         let link = |cell: &format::Cell| {
             let kind = *required(CELL_KINDS.get(usize::from(cell.kind)), "a cell is of an unknown kind")?;
             if kind == CellKind::Slot && cell.name.as_deref().and_then(arity) != Some(0) {
@@ -400,7 +400,7 @@ impl Loader<'_> {
                 identity: self.value(&cell.identity)?,
             })
         };
-        cells.chain.as_ref().map(|chain| chain.iter().map(link).collect()).transpose()
+        cells.cell_list.as_ref().map(|cell_list| cell_list.iter().map(link).collect()).transpose()
     }
 
     fn slots(&mut self, id: u64, object: Object, slots: &Slots) -> Flow {
@@ -411,9 +411,9 @@ impl Loader<'_> {
         let key = (shape_id, object.kind());
         if !self.templates.contains_key(&key) {
             let shape = required(self.shapes.get(&shape_id), "an object's shape is missing")?;
-            let (slots, chain) = (self.definitions(shape.slots.iter())?, self.chain(&shape.cells)?);
+            let (slots, cell_list) = (self.definitions(shape.slots.iter())?, self.cell_list(&shape.cells)?);
             let template =
-                self.runtime.objects.template(object.kind(), slots, chain, shape.cells.notes.read());
+                self.runtime.objects.template(object.kind(), slots, cell_list, shape.cells.notes.read());
             self.templates.insert(key, template);
         }
         required(
@@ -431,7 +431,7 @@ impl Loader<'_> {
     fn own_slots(&mut self, id: u64, object: Object, cells: &Cells) -> Flow {
         let (none, slots) = (SlotRecords::new(), self.slots);
         let records = slots.get(&id).unwrap_or(&none);
-        let (mut definitions, chain) = (self.definitions(records.values())?, self.chain(cells)?);
+        let (mut definitions, cell_list) = (self.definitions(records.values())?, self.cell_list(cells)?);
         let removed = records.iter().filter(|(_, slot)| matches!(slot.holding, format::Holding::Removed));
         let removed: Vec<Symbol> =
             removed.map(|(_, slot)| self.runtime.objects.symbols.intern(&slot.name)).collect();
@@ -458,7 +458,7 @@ impl Loader<'_> {
             edit.define_all(definitions);
             let notes = cells.notes.read();
             (edit.layout.annotation, edit.layout.families) = (notes.annotation, notes.families);
-            edit.set_chain(chain);
+            edit.set_cell_list(cell_list);
         });
         self.store.remember_slots(&mut self.runtime.objects, object, records);
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use serde::Serialize;
 
 use super::format::{
@@ -24,7 +24,7 @@ struct Saver<'a> {
     store: &'a mut Store,
     records: Vec<Record>,
     /// Objects that have just got a number.
-    new: Vec<Object>,
+    new: Vec<(u64, Object)>,
 }
 
 fn index_in<T: PartialEq>(table: &[T], item: T) -> u8 {
@@ -45,7 +45,8 @@ impl Store {
 
 impl Saver<'_> {
     fn put(&mut self, key: Key, record: &impl Serialize) {
-        let bytes = postcard::to_allocvec(record).expect("a record has only plain data");
+        let bytes =
+            postcard::to_extend(record, Vec::with_capacity(24)).expect("a record has only plain data");
         self.records.push(Record { key: key.bits(), bytes: Some(bytes) });
     }
 
@@ -60,7 +61,7 @@ impl Saver<'_> {
             if moved.insert(object) {
                 let (id, is_new) = self.number(object);
                 self.store.delete_parts(object, id, if is_new { 0 } else { pieces_in(kind, len) });
-                self.new.push(object);
+                self.new.push((id, object));
             }
         }
         if !moved.is_empty() {
@@ -70,31 +71,39 @@ impl Saver<'_> {
         }
     }
 
+    /// Each object that has changed, with its number and a chunk that has. They come in a fixed order, so that the
+    /// same run gives the same store.
+    fn take_changes(&mut self) -> Vec<(u64, Object, Option<usize>)> {
+        let unsaved = std::mem::take(&mut self.objects.heap.log.unsaved);
+        let whole = unsaved.objects.into_iter().chain(self.store.changed_variables());
+        // The barrier does not say which element of a small object changed.
+        let whole = whole.map(|object| (object, (object.len() <= CHUNK_ELEMENTS + 1).then_some(0)));
+        let changes = whole.chain(unsaved.chunks.into_iter().map(|(object, chunk)| (object, Some(chunk))));
+        let number = |object| self.store.ids.get(&object).copied().unwrap_or(0);
+        let mut changes: Vec<_> = changes.map(|(object, chunk)| (number(object), object, chunk)).collect();
+        // A standard object has no number until its first change.
+        let mut unnumbered: Vec<_> = changes.iter_mut().filter(|(id, ..)| *id == 0).collect();
+        unnumbered
+            .sort_by_key(|(_, object, _)| self.objects.world.paths.get(object).map(|path| path.text.clone()));
+        unnumbered.into_iter().for_each(|(id, object, _)| *id = self.number(*object).0);
+        changes.sort_unstable_by_key(|&(id, _, chunk)| (id, chunk));
+        changes
+    }
+
     fn save_changes(&mut self) {
-        let unsaved = &mut self.objects.heap.log.unsaved;
-        let mut changed: HashMap<Object, BTreeSet<usize>> = HashMap::default();
-        for object in std::mem::take(&mut unsaved.objects).into_iter().chain(self.store.changed_variables()) {
-            // The barrier does not say which element of a small object changed.
-            changed.entry(object).or_default().extend((object.len() <= CHUNK_ELEMENTS + 1).then_some(0));
-        }
-        for (object, chunk) in std::mem::take(&mut unsaved.chunks) {
-            changed.entry(object).or_default().insert(chunk);
-        }
-        // In a fixed order, so that the same run gives the same store.
-        let mut changed: Vec<_> = changed.into_iter().collect();
-        changed.sort_by_cached_key(|(object, _)| {
-            (
-                self.store.ids.get(object).copied(),
-                self.objects.world.paths.get(object).map(|path| path.text.clone()),
-            )
-        });
-        for (object, chunks) in changed {
-            let id = self.number(object).0;
-            let pieces = piece_elements(object.kind())
-                .into_iter()
-                .flat_map(|elements| chunks.iter().map(move |chunk| chunk * CHUNK_ELEMENTS / elements));
-            let pieces: BTreeSet<usize> = pieces.filter(|&piece| piece < piece_count(object)).collect();
-            self.save(object, id, &chunks, pieces);
+        let (mut chunks, mut pieces) = (Vec::new(), Vec::new());
+        for changes in self.take_changes().chunk_by(|one, other| one.0 == other.0) {
+            let (id, object, _) = changes[0];
+            chunks.clear();
+            chunks.extend(changes.iter().filter_map(|&(.., chunk)| chunk));
+            chunks.dedup();
+            pieces.clear();
+            if let Some(elements) = piece_elements(object.kind()) {
+                let all = chunks.iter().map(|chunk| chunk * CHUNK_ELEMENTS / elements);
+                pieces.extend(all.filter(|&piece| piece < piece_count(object)));
+                pieces.dedup();
+            }
+            self.save(object, id, &chunks, pieces.iter().copied());
         }
         for export in self.network.unsaved_exports.replace(BTreeSet::new()).unwrap_or_default() {
             match self.network.exports().get(&export).copied() {
@@ -105,12 +114,12 @@ impl Saver<'_> {
                 None => self.delete(Key::Export(export.0)),
             }
         }
-        while let Some(object) = self.new.pop() {
-            self.save(object, self.store.ids[&object], &BTreeSet::new(), 0..piece_count(object));
+        while let Some((id, object)) = self.new.pop() {
+            self.save(object, id, &[], 0..piece_count(object));
             if let Some(Journey { origin, stored_as }) = self.network.journeys.of(object) {
                 let (first, stored_as) = (origin.first.into(), stored_as.map(Into::into));
                 let journey = format::Journey { first, moves: origin.moves, stored_as };
-                self.put(Key::Journey(self.store.ids[&object]), &journey);
+                self.put(Key::Journey(id), &journey);
             }
         }
         let header = Header { version: VERSION, last_export: self.network.last_export };
@@ -133,7 +142,7 @@ impl Saver<'_> {
 
     fn id(&mut self, object: Object) -> u64 {
         let (id, is_new) = self.number(object);
-        self.new.extend(is_new.then_some(object));
+        self.new.extend(is_new.then_some((id, object)));
         id
     }
 
@@ -167,13 +176,7 @@ impl Saver<'_> {
         values.iter().map(|&value| self.value(value)).collect()
     }
 
-    fn save(
-        &mut self,
-        object: Object,
-        id: u64,
-        chunks: &BTreeSet<usize>,
-        pieces: impl IntoIterator<Item = usize>,
-    ) {
+    fn save(&mut self, object: Object, id: u64, chunks: &[usize], pieces: impl IntoIterator<Item = usize>) {
         object.set(flag::SAVED | flag::STORED);
         let (len, values) = (object.len() as u32, object.values());
         let body = match object.kind() {
@@ -259,7 +262,7 @@ impl Saver<'_> {
         }
     }
 
-    fn slots(&mut self, object: Object, id: u64, chunks: &BTreeSet<usize>) -> Slots {
+    fn slots(&mut self, object: Object, id: u64, chunks: &[usize]) -> Slots {
         if !self.store.own_slots.contains_key(&object) && self.objects.heap.shape(object.shape()).is_shared {
             let values: Vec<Value> = self
                 .objects
@@ -283,7 +286,7 @@ impl Saver<'_> {
     }
 
     /// The slots that may differ from their records.
-    fn suspects(&self, object: Object, own: &mut OwnSlots, chunks: &BTreeSet<usize>) -> Vec<Symbol> {
+    fn suspects(&self, object: Object, own: &mut OwnSlots, chunks: &[usize]) -> Vec<Symbol> {
         let mut names = std::mem::take(&mut own.changed);
         if std::mem::take(&mut own.has_changed_throughout) {
             let slots = &self.objects.heap.layout(object).slots;
@@ -352,15 +355,15 @@ impl Saver<'_> {
         }
     }
 
-    fn cells(&mut self, object: Object, chain: Option<Vec<Link>>) -> Cells {
+    fn cells(&mut self, object: Object, cell_list: Option<Vec<Link>>) -> Cells {
         let cell = |link: Link| format::Cell {
             kind: index_in(&CELL_KINDS, link.kind),
             name: link.name.as_deref().map(Into::into),
             payload: self.value(link.payload),
             identity: self.value(link.identity),
         };
-        let chain = chain.map(|chain| chain.into_iter().map(cell).collect());
-        Cells { chain, notes: format::Notes::of(self.objects.heap.layout(object)) }
+        let cell_list = cell_list.map(|cell_list| cell_list.into_iter().map(cell).collect());
+        Cells { cell_list, notes: format::Notes::of(self.objects.heap.layout(object)) }
     }
 
     fn shape(&mut self, object: Object) -> u64 {
@@ -379,7 +382,7 @@ impl Saver<'_> {
             self.slot(name, slot, value)
         };
         let slots = layout.slots.iter().map(slot).collect();
-        let shape = format::Shape { slots, cells: self.cells(object, layout.chain.clone()) };
+        let shape = format::Shape { slots, cells: self.cells(object, layout.cell_list.clone()) };
         self.put(Key::Shape(id), &shape);
         id
     }

@@ -52,7 +52,7 @@ impl Loader<'_> {
     /// Answers false unless assignments are all that happened. They cost no more in a large object than in a small.
     fn assign_slots(&mut self, id: u64, object: Object, cells: &Cells, changed: &[u32]) -> Flow<bool> {
         let layout = self.runtime.objects.heap.layout(object);
-        let has_cells = cells.chain.is_some() || layout.chain.is_some();
+        let has_cells = cells.cell_list.is_some() || layout.cell_list.is_some();
         let notes = cells.notes.read();
         let has_same_notes = notes.annotation == layout.annotation && notes.families == layout.families;
         if has_cells || !has_same_notes || changed.is_empty() {
@@ -86,10 +86,12 @@ impl Loader<'_> {
             if !object.has(flag::STANDARD) {
                 return edit.clear();
             }
-            while let Some(cell) = edit.layout.chain.iter().flatten().position(|link| link.place.is_some()) {
+            while let Some(cell) =
+                edit.layout.cell_list.iter().flatten().position(|link| link.place.is_some())
+            {
                 edit.eject(cell);
             }
-            edit.layout.chain = None;
+            edit.layout.cell_list = None;
         });
     }
 }

@@ -1,7 +1,7 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
 use crate::host::{
-    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, Outcome, Question, Reply, Request, Work,
+    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, Outcome, OutlineRequest, Reply, Request, Work,
 };
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
@@ -159,9 +159,9 @@ impl Packer<'_> {
                 )
             }
             Wait::Outline(object, query, then) => {
-                let question =
-                    Question { selector: query.selector.to_string(), for_library: query.for_library };
-                (Call::Lookup { object: self.target(object.into())?, question }, then)
+                let request =
+                    OutlineRequest { selector: query.selector.to_string(), for_library: query.for_library };
+                (Call::Lookup { object: self.target(object.into())?, request }, then)
             }
             Wait::NodeName(object) => (Call::NodeName(self.target(object)?), Then::Answer),
             Wait::Lock { object, owner, timeout } => (

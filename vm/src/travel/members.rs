@@ -39,7 +39,7 @@ fn contents(objects: &Objects, object: Object) -> impl Iterator<Item = Value> {
     let layout = objects.heap.layout(object);
     let is_held = |content| matches!(content, Content::Constant(_) | Content::Data(_));
     let slots = layout.slots.values().filter(move |slot| !slot.is_parent && is_held(slot.content));
-    let cells = layout.chain.iter().flatten().filter_map(|link| link.place);
+    let cells = layout.cell_list.iter().flatten().filter_map(|link| link.place);
     let elements = 0..if object.kind() == Kind::Vector { object.len() } else { 0 };
     slots
         .map(move |slot| objects.contents(object, slot))

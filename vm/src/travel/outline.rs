@@ -10,7 +10,8 @@ use foldhash::HashSet;
 use super::{Packer, Unpacker};
 use crate::code::{Query, Route};
 use crate::host::{
-    Change, ErrorKind, Flow, NodeId, ObjectId, Outline, OutlineStep, Outlines, Question, Reference, fail,
+    Change, ErrorKind, Flow, NodeId, ObjectId, Outline, OutlineRequest, OutlineStep, Outlines, Reference,
+    fail,
 };
 use crate::lookup::{CachedOutline, Response, Step, steps};
 use crate::objects::{Kind, Object, Objects, Reshape, Symbol, Value, World, flag};
@@ -27,14 +28,14 @@ impl Network {
         &mut self,
         objects: &mut Objects,
         object: ObjectId,
-        question: &Question,
+        request: &OutlineRequest,
     ) -> Flow<Outlines> {
         let first = self.exported(object)?;
-        if arity(&question.selector).is_none() {
+        if arity(&request.selector).is_none() {
             return fail(ErrorKind::NotUnderstood, "a lookup was asked for something that is not a selector");
         }
-        let selector = objects.symbols.intern(&question.selector);
-        let query = Query::new(&mut objects.symbols, selector, Route::Receiver, question.for_library);
+        let selector = objects.symbols.intern(&request.selector);
+        let query = Query::new(&mut objects.symbols, selector, Route::Receiver, request.for_library);
         let (objects, parts) = Packer::pack(objects, self, |packer| packer.outlines(first, &query))?;
         Ok(Outlines { objects, parts })
     }

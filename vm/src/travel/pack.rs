@@ -236,7 +236,7 @@ impl<'a> Packer<'a> {
             if let Content::Data(place) = slot.content { Some((place, slot.is_parent)) } else { None }
         });
         let cells = layout
-            .chain
+            .cell_list
             .iter()
             .flatten()
             .filter_map(|link| Some((link.place?, false)))
@@ -274,7 +274,7 @@ impl<'a> Packer<'a> {
         }
         let layout = self.objects.heap.layout(object);
         let annotation = layout.annotation.as_deref().unwrap_or_default().into();
-        let chain = layout.chain.clone().filter(|_| depth != Depth::Slots);
+        let cell_list = layout.cell_list.clone().filter(|_| depth != Depth::Slots);
         let cell = |link: Link| {
             let name = link.name.as_deref().unwrap_or_default().into();
             Ok(CellCopy {
@@ -284,8 +284,9 @@ impl<'a> Packer<'a> {
                 identity: self.value(link.identity)?,
             })
         };
-        let chain = chain.map(|chain| chain.into_iter().map(cell).collect::<Flow<_>>()).transpose()?;
-        self.parts.push(Part::Shape(ShapeCopy { slots, chain, annotation }));
+        let cell_list =
+            cell_list.map(|cell_list| cell_list.into_iter().map(cell).collect::<Flow<_>>()).transpose()?;
+        self.parts.push(Part::Shape(ShapeCopy { slots, cell_list, annotation }));
         let index = self.parts.len() as u32 - 1;
         self.shapes.insert((object.shape(), depth), index);
         Ok(index)

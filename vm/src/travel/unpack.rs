@@ -250,21 +250,21 @@ impl<'a> Unpacker<'a> {
                 annotation: annotation(&slot.annotation),
             });
         }
-        let mut chain = shape.chain.as_ref().map(|_| Vec::new());
-        for cell in shape.chain.iter().flatten() {
+        let mut cell_list = shape.cell_list.as_ref().map(|_| Vec::new());
+        for cell in shape.cell_list.iter().flatten() {
             if cell.kind == CellKind::Slot && arity(&cell.name) != Some(0) {
                 return malformed("a slot cell's name is not a unary selector");
             }
             let name = (!cell.name.is_empty()).then(|| self.objects.symbols.intern(&cell.name));
             let (payload, identity) = (self.value(&cell.payload)?, self.value(&cell.identity)?);
-            chain.iter_mut().for_each(|chain| {
-                chain.push(Link { kind: cell.kind, name: name.clone(), payload, place: None, identity })
+            cell_list.iter_mut().for_each(|cell_list| {
+                cell_list.push(Link { kind: cell.kind, name: name.clone(), payload, place: None, identity })
             });
         }
         Ok(self.objects.template(
             kind,
             definitions,
-            chain,
+            cell_list,
             Notes { annotation: annotation(&shape.annotation), ..Notes::default() },
         ))
     }

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::Vm;
-use crate::host::{Change, Failure, NodeId, ObjectId, Outlines, Question, Reference, Ticket, Whereabouts};
+use crate::host::{
+    Change, Failure, NodeId, ObjectId, OutlineRequest, Outlines, Reference, Ticket, Whereabouts,
+};
 use crate::objects::flag;
 
 fn sorted<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
@@ -57,9 +59,9 @@ impl Vm {
     }
 
     /// Answers a peer's lookup. Later changes to the objects in the answer wait on [`Call::Revoke`](crate::host::Call).
-    pub fn outline(&mut self, object: ObjectId, question: &Question) -> Result<Outlines, Failure> {
+    pub fn outline(&mut self, object: ObjectId, request: &OutlineRequest) -> Result<Outlines, Failure> {
         self.plan_tidying(self.runtime.scheduler.now());
-        self.network.outline(&mut self.runtime.objects, object, question).map_err(|failure| *failure)
+        self.network.outline(&mut self.runtime.objects, object, request).map_err(|failure| *failure)
     }
 
     /// Makes changes to an export wait on [`Call::Revoke`](crate::host::Call), for leases granted before a restart.

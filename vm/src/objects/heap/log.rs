@@ -49,7 +49,7 @@ pub struct Redefinition {
     pub cells: Option<Cells>,
 }
 
-/// An object's injected chain and its annotation.
+/// An object's injected cell list and its annotation.
 pub type Cells = (Option<Vec<Link>>, Option<Rc<str>>);
 
 /// What has changed since the store took it. Both sets are weak.

@@ -43,7 +43,7 @@ pub struct Slot {
     pub annotation: Option<Rc<str>>,
 }
 
-/// One cell of a chain.
+/// One cell of a cell list.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Link {
     pub kind: CellKind,
@@ -58,8 +58,8 @@ pub struct Link {
 pub struct Layout {
     pub slots: IndexMap<Symbol, Slot, foldhash::fast::RandomState>,
     pub parents: Vec<Symbol>,
-    /// None stands for the plain chain: each slot in order, then the parents.
-    pub chain: Option<Vec<Link>>,
+    /// None stands for the plain cell list: each slot in order, then the parents.
+    pub cell_list: Option<Vec<Link>>,
     pub annotation: Option<Rc<str>>,
     /// The places of removed slots.
     pub vacant: Vec<Place>,
@@ -75,7 +75,7 @@ impl Layout {
             Content::Method(method) => Some(method.into()),
             _ => None,
         });
-        slots.chain(self.chain.iter().flatten().flat_map(|link| [link.payload, link.identity]))
+        slots.chain(self.cell_list.iter().flatten().flat_map(|link| [link.payload, link.identity]))
     }
 
     /// Keeping the order takes time in proportion to the slots, so a very large object gives it up.
@@ -88,7 +88,7 @@ impl Layout {
     }
 
     pub fn entries(&self) -> usize {
-        self.slots.len() + self.chain.as_ref().map_or(0, Vec::len)
+        self.slots.len() + self.cell_list.as_ref().map_or(0, Vec::len)
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -121,7 +121,7 @@ pub(super) enum Identity {
 pub(super) struct LayoutContents {
     kind: Kind,
     slots: Vec<(Symbol, Slot)>,
-    chain: Option<Vec<Link>>,
+    cell_list: Option<Vec<Link>>,
     annotation: Option<Rc<str>>,
     vacant: Vec<Place>,
     families: Box<[Family]>,
@@ -133,7 +133,7 @@ impl Identity {
         Self::EqualLayout(Box::new(LayoutContents {
             kind,
             slots: layout.slots.iter().map(|(name, slot)| (name.clone(), slot.clone())).collect(),
-            chain: layout.chain.clone(),
+            cell_list: layout.cell_list.clone(),
             annotation: layout.annotation.clone(),
             vacant: layout.vacant.clone(),
             families: layout.families.clone(),

@@ -5,7 +5,7 @@ use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, po
 use crate::code::{Query, Route};
 use crate::host::CellKind;
 use crate::lookup::{Found, Response, Search};
-use crate::objects::{Content, Kind, Link, Object, Objects, Slot, Value, flag, plain_chain};
+use crate::objects::{Content, Kind, Link, Object, Objects, Slot, Value, flag, plain_cell_list};
 use crate::runtime::Runtime;
 use crate::runtime::interpreter::{Dispatch, LookupFailure};
 use crate::syntax::arity;
@@ -65,16 +65,16 @@ fn cells(objects: &mut Objects, operands: &[Value]) -> Pure {
 
 fn chain_length(objects: &Objects, value: Value) -> usize {
     let layout = objects.heap.layout(objects.slots_of(value));
-    layout.chain.as_ref().map_or_else(|| plain_chain(layout).len(), Vec::len)
+    layout.cell_list.as_ref().map_or_else(|| plain_cell_list(layout).len(), Vec::len)
 }
 
 /// Finds the cell and removes it in one step, since another process may move it.
 fn remove(runtime: &mut Runtime, operands: &[Value]) -> Control {
     let (identity, name) = (operands[1], operands[2].string());
-    let chain = runtime.objects.cells_of(runtime.objects.slots_of(operands[0]));
+    let cell_list = runtime.objects.cells_of(runtime.objects.slots_of(operands[0]));
     let is_it = |link: &Link| link.identity == identity && link.name.as_deref() == name.as_deref();
-    let first = position(operands[3], chain.len())?;
-    let index = first + chain[first..].iter().position(is_it).ok_or(Refusal::BadIndex)?;
+    let first = position(operands[3], cell_list.len())?;
+    let index = first + cell_list[first..].iter().position(is_it).ok_or(Refusal::BadIndex)?;
     change(runtime, operands[0], |edit| edit.eject(index))
 }
 

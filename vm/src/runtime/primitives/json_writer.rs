@@ -104,7 +104,7 @@ fn with_state(objects: &mut Objects, writer: Value, change: impl FnOnce(&mut Sta
 }
 
 /// A selector of the library's writer, and its argument.
-type Question = (&'static str, Value);
+type Callback = (&'static str, Value);
 
 fn write(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let owner = object(operands[0])?;
@@ -141,7 +141,7 @@ impl State {
         runtime: &mut Runtime,
         value: Value,
         forms: &mut Vec<(ShapeId, Form)>,
-    ) -> Result<(), Question> {
+    ) -> Result<(), Callback> {
         let Some(object) = value.object() else {
             match (value.integer(), value.float(), value.boolean()) {
                 (Some(integer), ..) => self.text.push_str(itoa::Buffer::new().format(integer)),
@@ -195,7 +195,7 @@ impl State {
     }
 
     /// Goes on to the next item of the innermost object, or closes that.
-    fn advance(&mut self, objects: &Objects) -> Result<(), Question> {
+    fn advance(&mut self, objects: &Objects) -> Result<(), Callback> {
         let Some(open) = self.open.last_mut() else { return Ok(()) };
         let at = open.position;
         open.position += 1;
@@ -222,7 +222,7 @@ impl State {
         key.map_or(Ok(()), |key| self.key(objects, objects.unaliased(key)))
     }
 
-    fn key(&mut self, objects: &Objects, key: Value) -> Result<(), Question> {
+    fn key(&mut self, objects: &Objects, key: Value) -> Result<(), Callback> {
         if let Some(text) = key.object().as_ref().and_then(Object::text) {
             quote(text, &mut self.text);
         } else {

@@ -118,7 +118,7 @@ fn identity_hash(objects: &mut Objects, operands: &[Value]) -> Pure {
 pub(super) fn change(runtime: &mut Runtime, receiver: Value, work: impl FnOnce(&mut Edit)) -> Control {
     let object = runtime.objects.editable(receiver).ok_or(Refusal::Immutable)?;
     let shape = runtime.objects.heap.shape(object.shape());
-    let is_copied = shape.is_shared || shape.layout.chain.is_some();
+    let is_copied = shape.is_shared || shape.layout.cell_list.is_some();
     runtime.objects.spend(4096 + if is_copied { shape.layout.entries() * 512 } else { 0 });
     runtime.objects.redefine(object, work);
     Ok(runtime.answer(receiver)?)
@@ -150,13 +150,13 @@ fn define(runtime: &mut Runtime, operands: &[Value]) -> Control {
         return Ok(runtime.call_kernel("define:As:", operands)?);
     }
     let source = runtime.objects.slots_of(operands[1]);
-    let (definitions, chain, annotation) = (
+    let (definitions, cell_list, annotation) = (
         runtime.objects.definitions(source),
         runtime.objects.links(source),
         runtime.objects.heap.layout(source).annotation.clone(),
     );
     runtime.objects.spend(definitions.len() * 2048);
-    change(runtime, operands[0], |edit| edit.replace(definitions, chain, annotation))
+    change(runtime, operands[0], |edit| edit.replace(definitions, cell_list, annotation))
 }
 
 fn slot(objects: &Objects, operands: &[Value]) -> Pure<Slot> {
@@ -186,12 +186,14 @@ fn data_place(objects: &Objects, receiver: Value, name: &str) -> Pure<Place> {
     let own = objects
         .own_slot(object, name)
         .and_then(|slot| if let Content::Data(place) = slot.content { Some(place) } else { None });
-    let place = match &objects.heap.layout(object).chain {
+    let place = match &objects.heap.layout(object).cell_list {
         None => own,
-        Some(chain) => {
-            chain.iter().filter(|link| link.name.as_deref() == Some(name)).find_map(|link| match link.kind {
-                CellKind::Own => own,
-                _ => link.place,
+        Some(cell_list) => {
+            cell_list.iter().filter(|link| link.name.as_deref() == Some(name)).find_map(|link| {
+                match link.kind {
+                    CellKind::Own => own,
+                    _ => link.place,
+                }
             })
         }
     };

@@ -35,7 +35,7 @@ impl Table {
                 .own_slot(object, name)
                 .is_some_and(|slot| slot.content == Content::Data(Place::Field(field)))
         };
-        objects.heap.layout(object).chain.is_none() && (0..).zip(Self::FIELDS).all(is_at)
+        objects.heap.layout(object).cell_list.is_none() && (0..).zip(Self::FIELDS).all(is_at)
     }
 
     /// A copy of an empty dictionary, with room for just so many keys.

@@ -217,9 +217,9 @@ impl Applier {
         }
         let texts =
             [old.as_deref().unwrap_or_default(), &text].map(|text| Some(format!("{{}} = {}", quoted(text))));
-        let (holder, slots, chain) =
+        let (holder, slots, cell_list) =
             (objects.new_object(), objects.definitions(object), objects.links(object));
-        objects.edit(holder, |edit| edit.replace(slots, chain, old));
+        objects.edit(holder, |edit| edit.replace(slots, cell_list, old));
         objects.edit(object, |edit| edit.layout.annotation = Some(text));
         if let Some(row) = add_row(runtime, object, CELLS, Before::Cells(holder), u64::MAX) {
             row.set_text(&mut runtime.objects, change::LABEL, &target.label);
