@@ -18,7 +18,19 @@ impl Object {
 
     /// As [`Object::status`], with at most this many processes and as many locks.
     pub async fn status_listing(&self, most: u32) -> Result<Status> {
-        match self.control(control::Kind::Status(most)).await? {
+        self.ask_status(most, false).await
+    }
+
+    /// As [`Object::status_listing`], with what each peer keeps alive. For that the node collects its whole heap.
+    pub async fn measured_status(&self, most: u32) -> Result<Status> {
+        self.ask_status(most, true).await
+    }
+
+    async fn ask_status(&self, most: u32, measures_peers: bool) -> Result<Status> {
+        match self
+            .ask_control(v1::Control { kind: Some(control::Kind::Status(most)), measures_peers })
+            .await?
+        {
             Outcome::Status(status) => Ok(*status),
             _ => Err(Error::unexpected_answer()),
         }
@@ -40,7 +52,10 @@ impl Object {
     }
 
     async fn control(&self, kind: control::Kind) -> Result<Outcome> {
-        let control = question::Kind::Control(v1::Control { kind: Some(kind) });
-        Ok(Request::new(self.clone(), control).ask(None).await?.0)
+        self.ask_control(v1::Control { kind: Some(kind), measures_peers: false }).await
+    }
+
+    async fn ask_control(&self, control: v1::Control) -> Result<Outcome> {
+        Ok(Request::new(self.clone(), question::Kind::Control(control)).ask(None).await?.0)
     }
 }

@@ -23,6 +23,10 @@ pub fn status(it: &Status) -> Value {
         "failedForks": it.failed_forks,
         "changedLibrarySlots": it.changed_library_slots,
         "staleParents": it.stale_parents,
+        "forwarders": it.forwarders,
+        "refusals": it.refusals,
+        "certificateEnd": it.certificate_end,
+        "authorityEnd": it.authority_end,
         "unreachableParents": it.unreachable_parents,
         "failover": it.failover.as_ref().map(failover),
         "peers": list(&it.peers, peer),
@@ -61,6 +65,8 @@ fn peer(it: &PeerStatus) -> Value {
         "isLinked": it.is_linked,
         "latencyMicros": it.latency_micros,
         "exports": it.exports,
+        "keptObjects": it.kept_objects,
+        "keptBytes": it.kept_bytes,
     })
 }
 

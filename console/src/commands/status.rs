@@ -19,7 +19,7 @@ pub struct Status {
 
 impl Status {
     pub async fn run(self) -> Result<(), Error> {
-        let status = self.target.status(self.most).await?;
+        let status = self.target.status(async |session| session.measured_status(self.most).await).await?;
         let sections = [views::node, views::peers, views::processes, views::locks].map(|view| view(&status));
         self.format.show(&mut Screen::new(), &status_json::status(&status), |_| {
             escape_controls(&sections.join("\n\n"))

@@ -111,6 +111,10 @@ impl Session {
         self.wait(self.lobby().status_listing(most)).await
     }
 
+    pub async fn measured_status(&mut self, most: u32) -> Result<Status, Error> {
+        self.wait(self.lobby().measured_status(most)).await
+    }
+
     /// Says goodbye, which ends the chain's holds, and passes `outcome` on.
     pub async fn close(mut self, outcome: Result<(), Error>) -> Result<(), Error> {
         // Nobody reads them any more, and a fork that prints would wait for that.

@@ -19,10 +19,12 @@ pub struct Target {
 }
 
 impl Target {
-    /// With at most this many processes and locks.
-    pub async fn status(self, most: u32) -> Result<Status, Error> {
+    pub async fn status(
+        self,
+        ask: impl AsyncFnOnce(&mut Session) -> Result<Status, Error>,
+    ) -> Result<Status, Error> {
         let mut session = self.open().await?;
-        let status = session.status(most).await;
+        let status = ask(&mut session).await;
         session.close(Ok(())).await.and(status)
     }
 

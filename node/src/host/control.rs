@@ -21,7 +21,13 @@ const KEPT_FOR_PER_MIB: Duration = Duration::from_millis(250);
 impl Host {
     pub(super) fn control(&mut self, control: v1::Control) -> Result<Outcome, Failure> {
         let done = match control.kind.unwrap_or(Kind::Status(0)) {
-            Kind::Status(most) => return Ok(Outcome::Status(Box::new(self.status(most as usize)))),
+            Kind::Status(most) => {
+                let mut status = Box::new(self.status(most as usize));
+                if control.measures_peers {
+                    self.measure_what_peers_keep(&mut status.peers);
+                }
+                return Ok(Outcome::Status(status));
+            }
             Kind::CancelProcess(id) => self.cancel_process(id),
             Kind::BreakLock(token) if self.locks.break_lock(token) => Ok(()),
             Kind::BreakLock(token) => Err(format!("no lock is held under the token {token}")),
@@ -69,7 +75,7 @@ impl Host {
         let most = most.min(LONGEST_LIST);
         let mut peers: Vec<_> = self.peers.iter().map(|(id, peer)| self.peer_status(id, peer)).collect();
         peers.sort_by(|a, b| (b.is_node, &a.name).cmp(&(a.is_node, &b.name)));
-        self.measure_what_peers_keep(&mut peers);
+
         let processes = self.vm.processes(most).into_iter().map(|process| v1::ProcessStatus {
             id: process.id.0,
             chain: TraceId(process.chain).to_string(),

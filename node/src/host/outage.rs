@@ -56,7 +56,7 @@ impl Host {
     /// Operators can still look and act.
     pub(super) fn check_storage(&self, kind: &question::Kind) -> Result<(), Failure> {
         let is_refused = match kind {
-            question::Kind::Control(v1::Control { kind: Some(v1::control::Kind::Status(_)) }) => false,
+            question::Kind::Control(v1::Control { kind: Some(v1::control::Kind::Status(_)), .. }) => false,
             _ if self.inactivity().is_some() => true,
             // These only help work that is under way to end.
             question::Kind::Control(_) | question::Kind::Unlock(_) | question::Kind::Lookup(_) => false,

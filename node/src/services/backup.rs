@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use dself_client::{Error, ErrorKind};
 use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
 use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
@@ -12,7 +13,7 @@ use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 use uuid::Uuid;
 
 use super::trust::Shown;
@@ -103,8 +104,10 @@ impl Backups for Service {
 /// Copies the store of the node at `url`, with all that it has answered for, to a file that must be new.
 ///
 /// It writes on the calling thread.
-pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(), StoreError> {
-    let failed = |cause: &str| StoreError(format!("cannot back up {url}: {cause}"));
+pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(), Error> {
+    let failed_as = |kind, cause: &str| Error::new(kind, format!("cannot back up {url}: {cause}"));
+    let failed = |cause: &str| failed_as(ErrorKind::Storage, cause);
+    let unwritten = |StoreError(message)| Error::new(ErrorKind::Storage, message);
     if file.exists() {
         return Err(failed(&format!("{} exists already", file.display())));
     }
@@ -118,15 +121,20 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(
         timeout(PATIENCE, client.take(BackupRequest { name: url.name.clone().unwrap_or_default() }))
             .await
             .map_err(silent)?;
-    let mut stream = response.map_err(|status| failed(status.message()))?.into_inner();
-    let mut draft = Draft::of_backup(file)?;
+    let refused = |status: Status| match status.code() {
+        Code::PermissionDenied => failed_as(ErrorKind::Forbidden, status.message()),
+        _ => failed(status.message()),
+    };
+    let mut stream = response.map_err(refused)?.into_inner();
+    let mut draft = Draft::of_backup(file).map_err(unwritten)?;
     loop {
         let page = timeout(PATIENCE, stream.message()).await.map_err(silent)?;
         let page = page.map_err(|status| failed(status.message()))?;
         let page = page.ok_or_else(|| failed("it stopped before the end"))?;
-        write(draft.store.as_mut(), page.records.into_iter().map(|record| (record.key, record.value)))?;
+        write(draft.store.as_mut(), page.records.into_iter().map(|record| (record.key, record.value)))
+            .map_err(unwritten)?;
         if page.is_last {
-            return draft.finish();
+            return draft.finish().map_err(unwritten);
         }
     }
 }

@@ -190,7 +190,10 @@ async fn a_viewer_looks_and_does_not_touch() {
     assert!(succeeds(&["export", "--node", &url, "--tls", &tls]).contains("restock"));
     fails(&["undo", "--node", &url, "--tls", &tls], &["may not give that order"]);
     fails(&["eval", "--node", &url, "--tls", &tls, "3"], &["error (forbidden)", "ops is a viewer"]);
-    fails(&["backup", "--node", &url, "--tls", &tls, &site.folder.path("copy")], &["may not take a backup"]);
+    fails(
+        &["backup", "--node", &url, "--tls", &tls, &site.folder.path("copy")],
+        &["(forbidden)", "may not take a backup"],
+    );
 }
 
 #[tokio::test]

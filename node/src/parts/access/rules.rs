@@ -44,7 +44,7 @@ fn for_viewer(question: &v1::Question, data: Data) -> Verdict {
     data.values(&question.target)?;
     match &question.kind {
         Some(Kind::Hold(_) | Kind::Describe(_) | Kind::Watch(_)) => Ok(()),
-        Some(Kind::Control(v1::Control { kind: Some(control::Kind::Status(_)) })) => Ok(()),
+        Some(Kind::Control(v1::Control { kind: Some(control::Kind::Status(_)), .. })) => Ok(()),
         Some(Kind::Run(run)) if *run == v1::Run { reply: run.reply, ..Default::default() } => {
             allow(matches!(run.reply(), Reply::Value | Reply::Nothing), "copy or print, which runs code")
         }

@@ -37,7 +37,7 @@ fn fields(message: &str, in_oneof: bool) -> Vec<String> {
 
 #[test]
 fn every_kind_of_request_is_judged_for_every_role() {
-    let control = |kind| Kind::Control(v1::Control { kind: Some(kind) });
+    let control = |kind| Kind::Control(v1::Control { kind: Some(kind), measures_peers: false });
     let run = |change: fn(&mut v1::Run)| {
         let mut run = v1::Run::default();
         change(&mut run);

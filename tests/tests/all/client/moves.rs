@@ -6,7 +6,7 @@ use dself_client::{ErrorKind, Object};
 use dself_tests::Folder;
 
 use super::watches::next;
-use super::{COUNTER, builder, connect, kind, two_nodes, until_status};
+use super::{COUNTER, builder, connect, kind, two_nodes, until, until_status};
 
 async fn send_to(object: &Object, place: &Object) -> dself_client::Result<Object> {
     object.send("_MoveTo:", place).await
@@ -74,12 +74,13 @@ async fn a_durable_object_does_not_move_to_a_node_without_a_store() {
 
 #[tokio::test]
 async fn status_shows_a_cycle_that_only_a_peer_keeps_alive() {
-    let (alpha, _beta, lobby) = two_nodes().await;
+    let (_alpha, _beta, lobby) = two_nodes().await;
     let source = "named <- vector copySize: 50000. beta _AddSlots: (| theirs = named |).
         [| ring | ring: (vector copySize: 2). ring at: 0 Put: (byteVector copySize: 100000).
             ring at: 1 Put: ((vector copyAddLast: ring) _MoveTo: beta). nil] value";
     lobby.evaluate::<()>(source).await.unwrap();
-    until_status(&alpha, "only the ring is left", |status| {
+    until("only the ring is left", async || {
+        let status = lobby.measured_status(0).await.unwrap();
         let beta = status.peers.iter().find(|peer| peer.name == "beta").unwrap();
         beta.kept_objects == 2 && (100_000..101_000).contains(&beta.kept_bytes)
     })

@@ -157,7 +157,10 @@ impl Terminal {
     }
 
     pub async fn control(&mut self, kind: v1::control::Kind) -> Outcome {
-        let question = self.ask(self.lobby, question::Kind::Control(v1::Control { kind: Some(kind) }));
+        let question = self.ask(
+            self.lobby,
+            question::Kind::Control(v1::Control { kind: Some(kind), measures_peers: false }),
+        );
         self.outcome(question).await
     }
 }
