@@ -122,12 +122,12 @@ traits _AddSlots: (| { 'Category: private'
 
         "The keys of objects that are about to move, ready to travel. One that has not ended goes by reference."
         rowsFor: members = (| rows |
-            count = 0 ifTrue: [^ lobby vector _Ship: 'shallow'].
+            count = 0 ifTrue: [^ lobby vector].
             rows: sequence copyRemoveAll.
             members do: [| :member. hash |
                 hash: member _IdentityHash.
                 of: member Hash: hash Do: [| :key | (hasExpired: key) ifFalse: [rows add: (rowFor: key Hash: hash)]]].
-            rows asVector _Ship: 'shallow').
+            rows asVector).
 
         rowFor: key Hash: hash = (| row |
             row: lobby vector _CloneSize: 6 Filler: key.

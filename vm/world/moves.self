@@ -12,7 +12,7 @@ traits _AddSlots: (| { 'Category: private'
         bodies. moves. place. receipt. number. lastToken.
     |).
 
-    cargoPrototype = (| members. bodies. moves. keys. home. lastToken |).
+    
 
     "The VM reads `newest` by position."
     departures = (|
@@ -50,38 +50,32 @@ traits _AddSlots: (| { 'Category: private'
                 (nil _Eq: departure bodies) ifTrue: [remove: departure]]).
 
         "Answers what was in the way, if anything."
-        send: departure To: place = (| obstacle. cargo |
+        send: departure To: place = (| obstacle. keys. bodies |
             _Indivisible.
-            cargo: traits cargoPrototype _Clone keys: (traits keyTable rowsFor: departure members).
+            keys: traits keyTable rowsFor: departure members.
             obstacle: departure _DepartTo: place.
             (nil _Eq: obstacle) ifFalse: [^ obstacle].
-            cargo members: (departure members _Ship: 'shallow').
-            cargo moves: (departure moves _Ship: 'shallow').
-            cargo bodies: (shipmentsOf: departure bodies).
-            cargo lastToken: departure lastToken.
-            [deliver: cargo For: departure] onError: [| :e |
+            bodies: departure bodies _Clone.
+            0 upTo: bodies _Size Do: [| :at | bodies _At: at Put: ((bodies _At: at) _Ship: 'shallow')].
+            [deliver: departure members Bodies: bodies Keys: keys For: departure] onError: [| :e |
                 (e kind = 'unreachable') || [(e kind = 'limit') && [e node = _NodeName]]
                     ifTrue: [takeBack: departure]
                      False: [inquireAfter: departure].
                 (nil _Eq: departure members) ifFalse: [e raise]].
             nil).
 
-        shipmentsOf: bodies = (| shipments |
-            shipments: bodies _Clone.
-            0 upTo: bodies _Size Do: [| :at | shipments _At: at Put: ((bodies _At: at) _Ship: 'shallow')].
-            shipments _Ship: 'shallow').
-
-        deliver: cargo For: departure = (| arrived |
+        "A plain copy takes the vectors along, and costs less than one with slots."
+        deliver: members Bodies: bodies Keys: keys For: departure = (| cargo. arrived |
             _Indivisible.
-            arrived: departure place _Deliver: ((cargo home: lobby) _Ship: 'shallow') Under: departure number.
+            cargo: ((lobby vector _CloneSize: 6 Filler: lobby) _At: 0 Put: members) _At: 1 Put: bodies.
+            ((cargo _At: 2 Put: departure moves) _At: 3 Put: keys) _At: 4 Put: departure lastToken.
+            arrived: departure place _Deliver: (cargo _Ship: 'plain') Under: departure number.
             arrived _Size = 0 ifTrue: [takeBack: departure] False: [complete: departure]).
 
         "A world that is gone has taken with it whatever had arrived."
-        inquireAfter: departure = (| nothing |
-            nothing: ((((traits cargoPrototype _Clone members: empty) bodies: empty) moves: empty) keys: empty) lastToken: 0.
-            [deliver: nothing For: departure] onError: [| :e | e kind = 'staleReference' ifTrue: [takeBack: departure]]).
-
-        empty = (lobby vector _Ship: 'shallow').
+        inquireAfter: departure = (
+            [deliver: lobby vector Bodies: lobby vector Keys: lobby vector For: departure]
+                onError: [| :e | e kind = 'staleReference' ifTrue: [takeBack: departure]]).
 
         takeBack: departure = (
             _Indivisible.
@@ -102,7 +96,7 @@ traits _AddSlots: (| { 'Category: private'
             _Indivisible.
             receipt: number _Receipt.
             (nil _Eq: receipt) ifTrue: [
-                traits keyTable enterRows: cargo keys.
+                traits keyTable enterRows: (cargo _At: 3).
                 receipt: cargo _AdoptUnder: number].
             receipt _Ship: 'shallow').
 

@@ -56,8 +56,8 @@ fn spread(table: &mut Table) {
         do: [| :each | each value]"
     );
     let filling = milliseconds(&mut console, &fill);
-    let count = "counts <- table inject: (vector copyAddLast: 0)
-        Into: [| :count | count at: 0 Put: count first + 1] Combine: [| :a. :b | a, b]. counts sum";
+    let count = "counts <- (table inject: (vector copyAddLast: 0)
+        Into: [| :count | count at: 0 Put: count first + 1] Combine: [| :a. :b | a, b]). counts sum";
     assert_eq!(number(&mut console, count), ENTRIES);
     let before = console.value("before <- counts. counts size");
     assert_eq!(before, "8");

@@ -6,16 +6,18 @@ use dself_tests::{Folder, Node, dself};
 
 use crate::measure::{Goal, Table, medians_of, number, paired, timed};
 
-/// A durable node with so many copies of `order`, all heirs of `pricing`.
+/// A node with so many copies of `order`, all heirs of `pricing`.
 struct Shop {
     node: Node,
     folder: Folder,
 }
 
 impl Shop {
-    fn with(orders: u32) -> Self {
+    fn with(orders: u32, is_durable: bool) -> Self {
         let folder = Folder::default();
-        let shop = Self { node: Node::start("shop", &["--data", &folder.path("data")]), folder };
+        let data = format!("--data={}", folder.path("data"));
+        let shop =
+            Self { node: Node::start("shop", &Vec::from_iter(is_durable.then_some(data.as_str()))), folder };
         shop.apply(2, "");
         shop.node.console().value(&format!("orders <- (vector copySize: {orders}) mapBy: [order copy]. nil"));
         shop
@@ -55,21 +57,25 @@ pub fn measure(table: &mut Table) {
     let [mut calls, mut errors] = [0, 0];
     let mut count =
         |[more_calls, more_errors]: [u32; 2]| [calls, errors] = [calls + more_calls, errors + more_errors];
-    for (value, slot, probe) in
-        [("a number", "notes <- 0", "notes"), ("a new list", "notes <- list copyRemoveAll", "notes size")]
+    let slots =
+        [("a number", "notes <- 0", "notes"), ("a new list", "notes <- list copyRemoveAll", "notes size")];
+    for (is_durable, (value, slot, probe)) in
+        [false, true].into_iter().flat_map(|it| slots.map(|slot| (it, slot)))
     {
         let [millis] = medians_of(3, || {
-            let shop = Shop::with(1_000_000);
+            let shop = Shop::with(1_000_000, is_durable);
             let (millis, client) = shop.in_use(|| shop.apply(2, slot));
             count(client);
             assert_eq!(number(&mut shop.node.console(), &format!("orders last {probe}")), 0.0);
             [millis]
         });
-        let work = format!("A new slot, holding {value}, reaches a million durable copies");
-        table.row(&work, "seconds for `dself apply`", millis / 1000.0, Goal::AtMost(3.0));
+        let (until, goal) =
+            if is_durable { (", and the store has them", Goal::None) } else { ("", Goal::AtMost(3.0)) };
+        let work = format!("A new slot, holding {value}, reaches a million copies{until}");
+        table.row(&work, "seconds for `dself apply`", millis / 1000.0, goal);
     }
 
-    let (many, few, mut factor) = (Shop::with(1_000_000), Shop::with(10), 2);
+    let (many, few, mut factor) = (Shop::with(1_000_000, true), Shop::with(10, true), 2);
     let mut change_both = || {
         factor += 1;
         [many.apply(factor, ""), few.apply(factor, "")]

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::objects::{Content, Definition, Family, Kind, Link, Object, Objects, Place, ShapeId, Value};
+use crate::objects::{Content, Definition, Family, Kind, Link, Object, Objects, Place, ShapeId, Slot, Value};
 
 /// A shape, and where each value of an object with it goes.
 pub struct Template {
@@ -31,12 +31,27 @@ impl Objects {
             edit.replace(slots, cell_list, notes.annotation);
             edit.layout.families = notes.families;
         });
-        let shape = self.heap.keep_shared(example.shape());
+        let shape =
+            self.built_in_shape_like(example).unwrap_or_else(|| self.heap.keep_shared(example.shape()));
         Template {
             shape,
             places: self.places(example),
             fields: if kind == Kind::Plain { example.len() } else { 0 },
         }
+    }
+
+    /// Loops and copies know an ordinary vector by its shape, whose one slot is marked as the library's.
+    fn built_in_shape_like(&self, example: Object) -> Option<ShapeId> {
+        let shape = match example.kind() {
+            Kind::Vector => self.shapes.vector,
+            Kind::Bytes => self.shapes.bytes,
+            _ => return None,
+        };
+        let (layout, built_in) = (self.heap.layout(example), &self.heap.shape(shape).layout);
+        let slots =
+            layout.slots.iter().map(|(name, slot)| (name, Slot { is_standard: true, ..slot.clone() }));
+        let is_bare = layout.cell_list.is_none() && layout.annotation.is_none() && layout.families.is_empty();
+        (is_bare && slots.eq(built_in.slots.iter().map(|(name, slot)| (name, slot.clone())))).then_some(shape)
     }
 
     /// Where an object keeps the value of each assignable slot, then of each slot cell.

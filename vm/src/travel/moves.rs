@@ -9,9 +9,8 @@ fn malformed<T>() -> Flow<T> {
 }
 
 /// Each member with its body and with how often it had moved before.
-fn rows(objects: &Objects, cargo: Value) -> Flow<Vec<(Object, Object, u64)>> {
-    let column = |name| objects.own_data(cargo, name)?.of_kind(Kind::Vector);
-    let (Some(members), Some(bodies), Some(moves)) = (column("members"), column("bodies"), column("moves"))
+fn rows(columns: [Option<Value>; 3]) -> Flow<Vec<(Object, Object, u64)>> {
+    let [Some(members), Some(bodies), Some(moves)] = columns.map(|column| column?.of_kind(Kind::Vector))
     else {
         return malformed();
     };
@@ -65,7 +64,9 @@ impl Network {
 
     /// Undoes a departure whose members have not arrived, and never will.
     pub fn take_back(&mut self, objects: &mut Objects, departure: Value) -> Flow {
-        for (member, body, moves) in rows(objects, departure)? {
+        for (member, body, moves) in
+            rows(["members", "bodies", "moves"].map(|name| objects.own_data(departure, name)))?
+        {
             if let Some(journey) = self.journeys.of(member).filter(|journey| journey.origin.moves == moves)
                 && member.kind() == Kind::Proxy
             {
@@ -82,9 +83,14 @@ impl Network {
 
     /// Turns the proxies for a cargo's members into the objects themselves, and answers its receipt.
     pub fn adopt(&mut self, objects: &mut Objects, number: u64, cargo: Value) -> Flow<Object> {
-        let (rows, field) = (rows(objects, cargo)?, |name| objects.own_data(cargo, name));
-        let from = field("home").and_then(|home| Some(home.object()?.proxy()?.reference.node));
-        let last_token = field("lastToken").and_then(|token| u64::try_from(token.integer()?).ok());
+        let cargo = cargo.of_kind(Kind::Vector);
+        let Some(&[members, bodies, moves, _keys, last_token, home]) = cargo.as_ref().map(Object::values)
+        else {
+            return malformed();
+        };
+        let rows = rows([members, bodies, moves].map(Some))?;
+        let from = home.object().and_then(|home| Some(home.proxy()?.reference.node));
+        let last_token = last_token.integer().and_then(|token| u64::try_from(token).ok());
         let can_be_made = |&(member, body, _): &(Object, Object, u64)| {
             let is_elsewhere = |it: Reference| it.node != self.node && it.object != ObjectId::LOBBY;
             member.proxy().is_some_and(|proxy| is_elsewhere(proxy.reference)) && !body.has(flag::STANDARD)

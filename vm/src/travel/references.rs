@@ -6,7 +6,7 @@ use std::time::Duration;
 use foldhash::{HashMap, HashSet};
 
 use super::journeys::Journeys;
-use crate::host::{ErrorKind, Flow, NodeId, ObjectId, Reference, fail};
+use crate::host::{ErrorKind, Flow, MethodCopy, NodeId, ObjectId, Reference, fail};
 use crate::lookup::Proxy;
 use crate::objects::{Heap, Kind, Object, Objects, ShapeId, Value, shortened};
 
@@ -34,6 +34,8 @@ pub struct Network {
     bindings: HashMap<String, NodeId>,
     pub(super) leases: HashMap<NodeId, Lease>,
     pub journeys: Journeys,
+    /// The methods that have come by copy, by their id. Weak.
+    pub(super) methods: HashMap<u64, (MethodCopy, Object)>,
 }
 
 impl Network {
@@ -52,6 +54,7 @@ impl Network {
             bindings,
             leases,
             journeys: Journeys::default(),
+            methods: HashMap::default(),
         };
         network.export_as(ObjectId::LOBBY, lobby);
         network
@@ -182,6 +185,7 @@ impl Network {
     pub fn forget_unmarked(&mut self, heap: &Heap) {
         self.connections.retain(|_, connection| heap.is_marked(*connection));
         self.journeys.forget_unmarked(heap);
+        self.methods.retain(|_, (_, method)| heap.is_marked(*method));
         self.exports.shrink_to(self.exports.len() * 2);
         self.export_ids.shrink_to(self.export_ids.len() * 2);
         self.imports.shrink_to(self.imports.len() * 2);

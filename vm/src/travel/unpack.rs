@@ -174,11 +174,24 @@ impl<'a> Unpacker<'a> {
         }))
     }
 
+    /// A method without constants has no state, so the copies that come with it can share one, and their shape too.
     fn method(&mut self, copy: &MethodCopy) -> Flow<Object> {
+        let is_shared = copy.constants.is_empty();
+        if let Some((_, known)) =
+            self.network.methods.get(&copy.id).filter(|(known, _)| is_shared && known == copy)
+        {
+            return Ok(*known);
+        }
         let text = MethodText::parse(self.objects, copy, Author::User)?;
         let constants: Vec<Value> =
             copy.constants.iter().map(|constant| self.value(constant)).collect::<Flow<_>>()?;
-        Ok(text.into_method(self.objects, copy.id, &constants))
+        let method = text.into_method(self.objects, copy.id, &constants);
+        if is_shared {
+            self.objects.heap.mark(method);
+            self.objects.heap.charge(copy.source.text.len());
+            self.network.methods.insert(copy.id, (copy.clone(), method));
+        }
+        Ok(method)
     }
 
     fn store_all<'d>(&mut self, object: Object, data: impl Iterator<Item = &'d Datum>) -> Flow {
