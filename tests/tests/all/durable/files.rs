@@ -166,6 +166,7 @@ fn a_store_of_format_2_opens() {
     let mut console = node.console();
     assert_eq!(console.value("book all first pay: 'first'"), "22");
     assert_eq!(console.value("book all first total"), "66");
+    assert_eq!(console.value("stock at: 'tea'"), "12");
     console.value("[| ticks | ticks: book ticks. [(book ticks > ticks) && [book starts > 1]] whileFalse: [process this sleep: 5]] value");
     succeeds(&["undo", "--node", &node.url()]);
     assert_eq!(console.value("book all first total"), "44");
