@@ -141,9 +141,10 @@ pub fn peers(status: &Status) -> String {
             (true, 0) => "up".into(),
             (true, micros) => format!("up, {:.1?}", Duration::from_micros(micros)),
         };
-        let kept = match (peer.kept_objects, peer.kept_bytes) {
-            (0, _) => "nothing".into(),
-            (objects, bytes) => format!("{objects} objects, {}", ByteSize::b(bytes).display().si()),
+        let kept = match peer.kept_objects.zip(peer.kept_bytes) {
+            None => "unknown".into(),
+            Some((0, _)) => "nothing".into(),
+            Some((objects, bytes)) => format!("{objects} objects, {}", ByteSize::b(bytes).display().si()),
         };
         [peer.name.clone(), address.into(), link, peer.exports.to_string(), kept]
     });

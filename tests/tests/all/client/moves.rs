@@ -82,7 +82,7 @@ async fn status_shows_a_cycle_that_only_a_peer_keeps_alive() {
     until("only the ring is left", async || {
         let status = lobby.measured_status(0).await.unwrap();
         let beta = status.peers.iter().find(|peer| peer.name == "beta").unwrap();
-        beta.kept_objects == 2 && (100_000..101_000).contains(&beta.kept_bytes)
+        beta.kept_objects == Some(2) && (100_000..101_000).contains(&beta.kept_bytes())
     })
     .await;
 }
