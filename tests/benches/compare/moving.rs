@@ -2,7 +2,7 @@
 
 use dself_tests::{Console, Node};
 
-use crate::measure::{Goal, Pair, Table, milliseconds, number, paired};
+use crate::measure::{Goal, Pair, Table, medians_of, milliseconds, number, paired};
 
 const SENDS: f64 = 500.0;
 const ENTRIES: f64 = 1e6;
@@ -91,14 +91,17 @@ fn parallel_work(table: &mut Table) {
         "one <- shardedDictionary copyOn: places copyWithoutLast. two <- shardedDictionary copyOn: places",
     );
     console.value("2000 do: [| :i | one at: i Put: i. two at: i Put: i]");
+    // Work of under a second can end before the kernel has given each node a core of its own.
     console.value(
         "work <- [| :table | table inject: 0
-            Into: [| :sum. :each. x | x: each. 10000 do: [x: ((x * 31) + 7) % 1000003]. sum + x]
+            Into: [| :sum. :each. x | x: each. 150000 do: [x: ((x * 31) + 7) % 1000003]. sum + x]
             Combine: [| :a. :b | a + b]]",
     );
     assert_eq!(console.value("(work value: one) = (work value: two)"), "true");
-    let [one, two, ratio] =
-        paired(|| ["one", "two"].map(|it| milliseconds(&mut console, &format!("work value: {it}"))));
+    let [one, two, ratio] = medians_of(9, || {
+        let [one, two] = ["one", "two"].map(|it| milliseconds(&mut console, &format!("work value: {it}")));
+        [one, two, one / two]
+    });
     let measured = format!("{two:.0} ms, on one {one:.0} ms");
     table.row("Work for the processor on two places, times as fast", &measured, ratio, Goal::AtLeast(1.7));
 }

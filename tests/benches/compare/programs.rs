@@ -54,7 +54,7 @@ fn without_floor_division(source: &str) -> String {
 }
 
 fn beside_cells(table: &mut Table) {
-    const SENDS: f64 = 1_000_000.0;
+    const SENDS: f64 = 5_000_000.0;
     let mut consoles = [(); 2].map(|()| Console::start(&["console"]));
     for console in &mut consoles {
         console.value("plain <- (| parent* = traits clonable. base <- 1. fee: n = (n + base) |)");
