@@ -191,14 +191,15 @@ impl Host {
     }
 
     pub(super) fn advance_life(&mut self, activity: Activity) {
-        let is_late = || self.life.deadline.is_some_and(|deadline| deadline <= Instant::now());
+        let deadline = self.life.deadline;
+        let is_late = || deadline.is_some_and(|deadline| deadline <= Instant::now());
         match self.life.stage {
             // Peers are kept from a half-loaded world, unless the load may be waiting for one of them.
             Stage::Serving if activity != Activity::Busy && !self.questions.is_empty() => self.open_port(),
-            Stage::Finishing
-                if is_late() || self.life.unfinished.iter().all(|id| self.tasks.get(*id).is_none()) =>
-            {
-                self.begin_draining(HANDOVER_TIME);
+            Stage::Finishing => {
+                if is_late() || self.can_hand_over() {
+                    self.begin_draining(HANDOVER_TIME);
+                }
             }
             Stage::Draining | Stage::Unwinding if self.has_drained() => self.leave(),
             Stage::Draining if is_late() => {
@@ -209,6 +210,19 @@ impl Host {
             Stage::Leaving if self.links.is_empty() || is_late() => self.life.stage = Stage::Stopped,
             _ => {}
         }
+    }
+
+    /// Callers would have to wait for a standby that is still applying a large commit.
+    fn can_hand_over(&mut self) -> bool {
+        if self.life.unfinished.iter().any(|id| self.tasks.get(*id).is_some()) {
+            return false;
+        }
+        let Some(membership) = self.membership.as_deref() else { return true };
+        let Some(tenure) = membership.tenure() else { return true };
+        let newest = tenure.last_commit() + u64::from(self.is_committing());
+        // A commit that was under way may have turned out empty.
+        let awaited = newest.min(*self.life.awaited_commit.get_or_insert(newest));
+        membership.furthest_standby().is_none_or(|applied| applied >= awaited)
     }
 
     /// Whether no peer waits for an answer, or relies on this node to pin a reference that it passed on.

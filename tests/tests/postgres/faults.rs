@@ -118,6 +118,22 @@ fn a_long_call_ends_before_the_handover_and_a_long_step_keeps_the_lease() {
 }
 
 #[test]
+fn the_active_process_serves_on_until_a_standby_has_caught_up() {
+    let database = Postgres::start();
+    let mut alpha = pair(&database, &[]);
+    let (mut console, port) = (alpha.processes[0].console(), Http::of(&alpha.processes[0]));
+    alpha.processes[1].process.pause();
+    console.value("orders <- 1");
+    alpha.processes[0].process.terminate();
+    eventually("it has had the signal", || port.get("/readyz").1.contains("shutting down"));
+    assert_eq!(console.value("orders: orders + 1. orders"), "2");
+
+    alpha.processes[1].process.resume();
+    assert!(alpha.processes[0].process.wait().success());
+    assert_eq!(eval(&alpha.url(), "orders"), "2");
+}
+
+#[test]
 fn a_commit_whose_reply_is_lost_is_neither_lost_nor_repeated() {
     let database = Postgres::start();
     let (address, faults) = proxy::start(database.address());

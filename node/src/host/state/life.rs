@@ -19,7 +19,7 @@ pub(crate) enum Phase {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
     Serving,
-    /// It will hand over once the work that was under way has ended, and until then takes more.
+    /// It will hand over once the work that was under way has ended and a standby has that, and until then takes more.
     Finishing,
     /// New work is refused, or left for a standby.
     Draining,
@@ -38,6 +38,8 @@ pub struct Life {
     pub unloaded: Vec<Work>,
     /// The tasks that were under way when it began to finish.
     pub unfinished: Vec<TaskId>,
+    /// Once those have ended, the commit that a standby should have before it is left to take over.
+    pub awaited_commit: Option<u64>,
     /// Whether links are let in, and whether the world's files have run and been stored.
     pub is_open: bool,
     pub is_loaded: bool,
@@ -64,6 +66,7 @@ impl Life {
             deadline,
             unloaded,
             unfinished,
+            awaited_commit: None,
             is_open,
             is_loaded,
             unopened_port,

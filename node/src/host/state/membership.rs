@@ -71,6 +71,12 @@ impl Membership {
         self.failover().standbys.into_iter().map(|standby| standby.address).collect()
     }
 
+    /// The last commit that any standby is known to have applied.
+    pub fn furthest_standby(&self) -> Option<u64> {
+        let State { lease, standbys, .. } = self.state.as_ref()?;
+        standbys.iter().filter(|it| it.address != lease.address).map(|it| it.applied).max()
+    }
+
     /// Why this process is to be given no work, unless it is active.
     pub fn refusal(&self, name: &str) -> Option<(ErrorKind, String)> {
         let (store, fault) = (&self.store_name, self.fault.as_ref());
