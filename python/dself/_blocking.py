@@ -154,6 +154,8 @@ class Watch:
         return self
 
     def __next__(self) -> Change:
+        if self._session.is_closed:
+            raise StopIteration
         try:
             change = self._session.wait(self._watch.next())
         except Unreachable:

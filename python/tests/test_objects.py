@@ -126,7 +126,7 @@ def test_a_watch_gives_each_change_until_it_is_closed(client):
     assert list(changes) == []
     changes = shop.watch("stock")
     client.close()
-    assert list(changes) == [(shop, 0)]
+    assert list(changes) == []
 
 
 def test_other_threads_run_while_one_waits(client):

@@ -191,16 +191,12 @@ impl Host {
     }
 
     pub(super) fn advance_life(&mut self, activity: Activity) {
-        let deadline = self.life.deadline;
+        let (stage, deadline) = (self.life.stage, self.life.deadline);
         let is_late = || deadline.is_some_and(|deadline| deadline <= Instant::now());
-        match self.life.stage {
+        match stage {
             // Peers are kept from a half-loaded world, unless the load may be waiting for one of them.
             Stage::Serving if activity != Activity::Busy && !self.questions.is_empty() => self.open_port(),
-            Stage::Finishing => {
-                if is_late() || self.can_hand_over() {
-                    self.begin_draining(HANDOVER_TIME);
-                }
-            }
+            Stage::Finishing if is_late() || self.can_hand_over() => self.begin_draining(HANDOVER_TIME),
             Stage::Draining | Stage::Unwinding if self.has_drained() => self.leave(),
             Stage::Draining if is_late() => {
                 self.enter(Stage::Unwinding, PARTING_TIME);
