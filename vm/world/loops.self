@@ -33,6 +33,12 @@ traits kernel _AddSlots: (| { 'Category: private'
         end: last _IntAdd: 1.
         after: count Next: [| :i | i + step] While: [| :i | true ifTrue: [i < end] False: [i > end]] Do: body).
 
+    "Only a sequence or a table has a position, and of those only a table has an end."
+    after: key In: receiver From: position Seen: seen UpTo: end Do: body = (
+        position _IntAdd: 0 IfFail: [^ after: key In: receiver Do: body].
+        end _IntAdd: 0 IfFail: [^ receiver walkFrom: position Since: seen Do: body].
+        receiver walk: seen Beside: (receiver valueColumn ifNil: seen) From: position UpTo: end Do: body).
+
     "The receiver of `do:` is a vector or an integer."
     after: index In: receiver Do: body = (| size |
         size: receiver _SizeIfFail: [^ after: index Below: receiver Do: [| :i | body value: i With: i]].

@@ -17,13 +17,7 @@ traits _AddSlots: (| sequence = (|
         storage _At: offset + i Put: element IfFail: [failAsAbsentKey: i].
         self).
 
-    do: body = (| i <- 0. change |
-        change: (_NextChange: changePrototype).
-        [
-            change isBlank ifFalse: [i: (index: i Since: change). change: (_NextChange: changePrototype)].
-            i < size
-        ] whileTrue: [i: (walkFrom: i Until: change Do: body)].
-        self).
+    do: body = (walkFrom: 0 Since: (_NextChange: changePrototype) Do: body).
 
     reverseDo: body = (| i. change |
         change: (_NextChange: changePrototype).
@@ -98,6 +92,15 @@ traits _AddSlots: (| sequence = (|
         candidatesFor: element Do: body = (do: body).
 
         "Answers the index that it has not visited."
+        walkFrom: start Since: note Do: body = (| i. change |
+            i: start.
+            change: note.
+            [
+                change isBlank ifFalse: [i: (index: i Since: change). change: (_NextChange: changePrototype)].
+                i < size
+            ] whileTrue: [i: (walkFrom: i Until: change Do: body)].
+            self).
+
         walkFrom: start Until: change Do: body = (| elements. base. end |
             elements: storage.
             base: offset.

@@ -43,10 +43,13 @@ pub enum Op {
     CaptureHome,
 
     Jump,
-    /// A jump back, which takes a step.
+    /// A jump back, which takes a step. Unless `c` is 0 it first does a `Close` from there, as do `CountNext`,
+    /// `EachNext` and the `Fallback` that those become.
     Loop,
     /// Jumps if `b` is the boolean `x`, and to the fallback `y` if it is no boolean.
     Branch,
+    /// Jumps if `b` is nil, and to the fallback `y` unless the shared table has a `SendNilTest` for the key `x`.
+    BranchOnNil,
     /// Does nothing until its selector is redefined.
     Guard,
     /// Jumps to the fallback `y`: what inlined control becomes when its selector is redefined.
@@ -55,15 +58,18 @@ pub enum Op {
     /// limit is excluded.
     CountStart,
     CountNext,
-    /// Checks that `b` is an integer or a vector of shape `x`, sets the index `d`, and jumps to `EachNext`.
+    /// Jumps to `EachNext` if `b` is an integer, a vector of shape `x`, or what the send in its fallback `y` has found
+    /// to be a sequence or a table.
     EachStart,
-    /// Puts the next element into `a` and jumps back, or leaves the loop's result in `b`.
+    /// Puts the next element into `a` and its key into `d` and jumps back, or leaves the loop's result in `b`.
     EachNext,
     /// `a` gets what the dictionary `b` has at `d`, and it jumps if there is nothing. The fallback `y` is a
     /// `MakeBlock` and then the send that it stands for, whose inline cache says whether `b` is a dictionary.
     LookUp,
     /// Answers `b`.
     Return,
+    /// Answers `x`.
+    ReturnConstant,
     /// Answers `b` from the activation captured at `d`.
     ReturnFar,
 
@@ -145,6 +151,12 @@ pub enum Op {
     /// `x` is the marker of removed keys, here and in the next.
     SendTablePut,
     SendTableRemove,
+    // These call their method like any send. They only tell an inlined instruction which method that is.
+    /// `x` is the prototype of notes of change.
+    SendSequenceEach,
+    SendTableEach,
+    /// `x` is 1 for a method of nil.
+    SendNilTest,
     SendIdentical,
 
     /// Runs the primitive `x`, if it is not 0. Its jump, if it has one, goes to the fail block.
@@ -198,6 +210,7 @@ pub struct Instruction {
 }
 
 impl Instruction {
+    /// In bytes, since every later instruction waits for it.
     #[inline(always)]
     pub fn jump(&self) -> isize {
         self.extra.get() as i32 as isize

@@ -53,11 +53,12 @@ impl MethodText {
             author,
             selector,
             has_brackets,
-            body: body.clone(),
+            head: body.clone(),
+            whole: OnceCell::new(),
             constants,
             free_selectors,
         });
-        Code { declaration, body, nesting: None, compiled: OnceCell::new() }.into_object(objects)
+        Code { declaration, head: body, nesting: None, compiled: OnceCell::new() }.into_object(objects)
     }
 }
 

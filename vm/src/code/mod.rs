@@ -19,7 +19,7 @@ pub use site::{Continuation, Operand, PrimitiveId, Query, Route, Site};
 use crate::host::SourceText;
 use crate::objects::{Kind, Native, Object, Objects, Symbol, Value};
 use crate::syntax::ast::{Body, Name, Span};
-use crate::syntax::{Source, TokenKind, arity, tokens};
+use crate::syntax::{Source, TokenKind, arity, parse_skimmed, tokens};
 
 /// The elements of a block object.
 pub mod block {
@@ -53,7 +53,9 @@ pub struct Declaration {
     pub selector: Option<Symbol>,
     /// Such a statement has none, until it has been stored.
     pub has_brackets: bool,
-    pub body: Rc<Body>,
+    /// Has no locals or statements if it was skimmed: see [`Declaration::tree`].
+    pub head: Rc<Body>,
+    whole: OnceCell<Rc<Body>>,
     /// By [`Constant::address`], in the order of the text.
     pub constants: IndexMap<usize, Value, foldhash::fast::RandomState>,
     /// What each nested body uses from outside it, by the body's address.
@@ -61,15 +63,23 @@ pub struct Declaration {
 }
 
 impl Declaration {
+    /// The method's body, which is parsed now if it was only skimmed.
+    pub fn tree(&self) -> &Rc<Body> {
+        if !self.head.statements.is_empty() {
+            return &self.head;
+        }
+        self.whole.get_or_init(|| parse_skimmed(self.source.text(), &self.head).expect("the library parses"))
+    }
+
     /// What goes before the body in [`Declaration::standalone_source`].
     fn preamble(&self) -> String {
-        let padding = self.source.padding(self.body.span.start);
+        let padding = self.source.padding(self.head.span.start);
         if self.has_brackets { padding } else { format!("(\n{padding}") }
     }
 
     /// The method as a text of its own, for the wire and the store. It keeps its lines and columns.
     pub fn standalone_source(&self) -> SourceText {
-        let Span { start, end } = self.body.span;
+        let Span { start, end } = self.head.span;
         let body = &self.source.text()[start as usize..end as usize];
         SourceText {
             name: self.source.name().into(),
@@ -80,7 +90,7 @@ impl Declaration {
 
     /// Where one of its blocks begins in [`Declaration::standalone_source`].
     pub fn standalone_offset(&self, block: &Body) -> u32 {
-        self.preamble().len() as u32 + block.span.start - self.body.span.start
+        self.preamble().len() as u32 + block.span.start - self.head.span.start
     }
 }
 
@@ -108,7 +118,8 @@ pub struct Nesting {
 
 pub struct Code {
     pub declaration: Rc<Declaration>,
-    pub body: Rc<Body>,
+    /// Only its span and its arguments can be relied on: see [`Code::tree`].
+    pub head: Rc<Body>,
     pub nesting: Option<Nesting>,
     pub compiled: OnceCell<Compiled>,
 }
@@ -140,8 +151,12 @@ impl Compiled {
 }
 
 impl Code {
+    pub fn tree(&self) -> &Rc<Body> {
+        if self.nesting.is_some() { &self.head } else { self.declaration.tree() }
+    }
+
     pub fn text(&self) -> &str {
-        &self.declaration.source.text()[self.body.span.start as usize..self.body.span.end as usize]
+        &self.declaration.source.text()[self.head.span.start as usize..self.head.span.end as usize]
     }
 
     /// Code is never young, since the caches that point into it are emptied only by major collections.
@@ -153,7 +168,7 @@ impl Code {
 
     /// A method as it would stand in a slot list.
     pub fn as_slot(&self, name: &str) -> String {
-        let arguments = &self.body.arguments;
+        let arguments = &self.head.arguments;
         let mut depth = 0;
         let declares_arguments = tokens(self.text()).any(|token| {
             depth += i32::from(token.kind == TokenKind::Open) - i32::from(token.kind == TokenKind::Close);
@@ -198,7 +213,7 @@ impl Object {
     /// Whether it is a method that a slot of this name could hold.
     pub fn is_method_for(self, selector: &str) -> bool {
         let code = self.native::<Code>();
-        code.is_some_and(|code| code.nesting.is_none() && arity(selector) == Some(code.body.arguments.len()))
+        code.is_some_and(|code| code.nesting.is_none() && arity(selector) == Some(code.head.arguments.len()))
     }
 }
 

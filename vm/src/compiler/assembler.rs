@@ -104,10 +104,25 @@ impl Assembler {
             }
             drafts.extend(section.drafts);
         }
+        // A jump to an instruction that goes elsewhere, and has no site, may as well be that instruction.
+        for index in (0..drafts.len()).rev() {
+            if let Draft { op: Op::Jump, jump: Some(target), .. } = drafts[index]
+                && let Some(&Draft {
+                    op: op @ (Op::Jump | Op::Loop | Op::Return | Op::ReturnConstant),
+                    b,
+                    c,
+                    x,
+                    jump,
+                    ..
+                }) = drafts.get(places[target.0])
+            {
+                drafts[index] = Draft { b, c, x, jump, ..Draft::of(op) };
+            }
+        }
         let assemble = |(index, draft): (usize, Draft)| {
             let distance = |label: Label| places[label.0] as isize - (index as isize + 1);
             let Draft { op, arguments, a, b, c, d, e, x, y, jump, fallback, site } = draft;
-            let extra = (jump.map_or(0, distance) as u32).into();
+            let extra = ((jump.map_or(0, distance) * size_of::<Instruction>() as isize) as u32).into();
             let y = fallback.map_or(y, |label| distance(label) as u64).into();
             (Instruction { op: op.into(), arguments, a, b, c, d, e, extra, x: x.into(), y }, site)
         };

@@ -1,4 +1,4 @@
-//! Compiles conditionals, loops and look-ups in dictionaries in place.
+//! Compiles conditionals and loops in place.
 //!
 //! Each keeps a fallback that makes real blocks and sends the message, for a receiver of another
 //! kind and for when the selector is redefined. A loop that meets either while it runs leaves its
@@ -22,7 +22,7 @@ pub(super) fn literal_block(expression: &Expression, most_arguments: usize) -> O
 
 /// One side of a conditional.
 #[derive(Clone, Copy)]
-enum Arm<'a> {
+pub(super) enum Arm<'a> {
     Run(&'a Body),
     Answer(Value),
 }
@@ -44,6 +44,8 @@ impl Compiler<'_> {
         self.try_conditional(send, destination)
             .or_else(|| self.try_repeat(send, destination))
             .or_else(|| self.try_counting(send, destination))
+            .or_else(|| self.try_each(send, destination))
+            .or_else(|| self.try_nil_test(send, destination))
             .or_else(|| self.try_look_up(send, destination))
             .is_some()
     }
@@ -92,7 +94,7 @@ impl Compiler<'_> {
         Some(())
     }
 
-    fn arm(&mut self, arm: Arm, destination: Destination) {
+    pub(super) fn arm(&mut self, arm: Arm, destination: Destination) {
         match arm {
             Arm::Run(body) => self.inline(body, &[], destination),
             Arm::Answer(value) => self.deliver_constant(value, destination),
@@ -112,7 +114,7 @@ impl Compiler<'_> {
         });
     }
 
-    fn leave_to_kernel(
+    pub(super) fn leave_to_kernel(
         &mut self,
         entry: Label,
         send: &Send,
@@ -146,8 +148,8 @@ impl Compiler<'_> {
         before.into_iter().for_each(|block| self.inline(code(block), &[], Destination::Discard));
         let undecided =
             test.map(|(test, sense)| self.branch_on_test(send, code(test), condition, sense, end));
-        after.into_iter().for_each(|block| self.inline(code(block), &[], Destination::Discard));
-        self.emit(Draft::jump(Op::Loop, top));
+        let c = after.map_or(0, |block| self.inline_turn(code(block), &[]));
+        self.emit(Draft { c, ..Draft::jump(Op::Loop, top) });
         self.assembler.place(end);
         self.deliver_constant(Value::NIL, destination);
 
@@ -172,7 +174,6 @@ impl Compiler<'_> {
     fn try_counting(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let (block, bounds) = send.arguments.split_last()?;
         let (stride, excludes_limit, rest) = match &*send.selector {
-            "do:" => return literal_block(block, 2).map(|body| self.each(send, body, destination)),
             "to:Do:" => (Stride::Fixed(1), false, "after:To:Do:"),
             "upTo:Do:" => (Stride::Fixed(1), true, "after:UpTo:Do:"),
             "downTo:Do:" => (Stride::Fixed(-1), false, "after:DownTo:Do:"),
@@ -197,9 +198,9 @@ impl Compiler<'_> {
         let (start, fallback) = self.guarded(Op::CountStart, send, &send.selector);
         self.emit(Draft { b, d, e, x: excludes_limit.into(), jump: Some(end), ..start });
         let top = self.assembler.here();
-        self.inline(body, &[b], Destination::Discard);
+        let c = self.inline_turn(body, &[b]);
         let (next, redefined) = self.guarded(Op::CountNext, send, &send.selector);
-        self.emit(Draft { b, d, e, jump: Some(top), ..next });
+        self.emit(Draft { b, c, d, e, jump: Some(top), ..next });
         self.assembler.place(end);
         self.deliver_constant(Value::NIL, destination);
         self.fall_back(fallback, send, b, &arguments, destination);
@@ -208,49 +209,7 @@ impl Compiler<'_> {
         Some(())
     }
 
-    fn each(&mut self, send: &Send, body: &Body, destination: Destination) {
-        let (b, a, d) = (self.receiver_in_temporary(send), self.temporary(), self.temporary());
-        let next = self.assembler.label();
-        let (start, fallback) = self.guarded(Op::EachStart, send, &send.selector);
-        self.emit(Draft { b, d, x: self.objects.shapes.vector.0.into(), jump: Some(next), ..start });
-        let top = self.assembler.here();
-        self.inline(body, &[a, d], Destination::Discard);
-        self.assembler.place(next);
-        let (next, redefined) = self.guarded(Op::EachNext, send, &send.selector);
-        self.emit(Draft { a, b, d, jump: Some(top), ..next });
-        self.deliver(b, destination);
-        let block = Argument::Unevaluated(&send.arguments[0]);
-        self.fall_back(fallback, send, b, &[block], destination);
-        let arguments = [Argument::Ready(d), Argument::Ready(b), block];
-        self.leave_to_kernel(redefined, send, "after:In:Do:", &arguments, destination);
-    }
-
-    /// Makes no block unless the receiver is not a dictionary, or a value has to be put.
-    fn try_look_up(&mut self, send: &Send, destination: Destination) -> Option<()> {
-        let ("at:IfAbsent:" | "at:IfAbsentPut:", [key, block]) = (&*send.selector, &send.arguments[..])
-        else {
-            return None;
-        };
-        let body = literal_block(block, 0)?;
-        let (b, d) = (self.receiver(send, destination), self.operand(key, true));
-        let fallback = self.assembler.label();
-        let absent = (&*send.selector == "at:IfAbsent:").then(|| self.assembler.label());
-        let draft = Draft {
-            b,
-            d,
-            jump: absent.or(Some(fallback)),
-            fallback: Some(fallback),
-            ..Draft::of(Op::LookUp)
-        };
-        self.produce(destination, |compiler, a| compiler.emit(Draft { a, ..draft }));
-        if let Some(absent) = absent {
-            self.rarely(absent, destination, |compiler| compiler.inline(body, &[], destination));
-        }
-        self.fall_back(fallback, send, b, &[Argument::Ready(d), Argument::Unevaluated(block)], destination);
-        Some(())
-    }
-
-    fn receiver_in_temporary(&mut self, send: &Send) -> Register {
+    pub(super) fn receiver_in_temporary(&mut self, send: &Send) -> Register {
         match &send.receiver {
             Receiver::Explicit(receiver) => self.in_temporary(receiver),
             _ => self.in_temporary(&Expression::Receiver),

@@ -1,6 +1,7 @@
 //! From a tree to register bytecode, one method or block at a time, when it is first needed.
 
 mod assembler;
+mod collections;
 mod condition;
 mod control;
 mod scope;
@@ -12,7 +13,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use self::assembler::{Assembler, Draft, Label};
-use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of};
+use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of, settled_locals};
 use crate::code::{
     Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind, literal_of,
 };
@@ -90,7 +91,7 @@ pub fn compiled<'a>(
         exceeded: None,
     };
     let compiled = compiler.compile().map_err(|what| {
-        let excerpt = code.declaration.source.excerpt(code.body.span);
+        let excerpt = code.declaration.source.excerpt(code.head.span);
         Failure { excerpt, ..Failure::new(ErrorKind::Limit, format!("this code has too many {what}")) }
     })?;
     guards.enforce(&compiled);
@@ -103,7 +104,7 @@ impl Compiler<'_> {
     fn compile(mut self) -> Result<Compiled, &'static str> {
         let code = self.code;
         self.assembler.emit(Draft::of(Op::Header));
-        let arguments: Vec<Register> = code.body.arguments.iter().map(|_| self.temporary()).collect();
+        let arguments: Vec<Register> = code.head.arguments.iter().map(|_| self.temporary()).collect();
         for (index, capture) in code.nesting.iter().flat_map(|nesting| &nesting.captures).enumerate() {
             self.declare(Variable::new(capture.name.clone(), capture.kind, Location::Captured(index as u16)));
         }
@@ -111,14 +112,14 @@ impl Compiler<'_> {
             self.declare(Variable::new(HOME.into(), VariableKind::Constant, Location::Home));
         }
         let needs_holder = code.nesting.is_none()
-            && free_selectors(&code.declaration, &code.body).iter().any(|name| &**name == HOLDER);
+            && free_selectors(&code.declaration, code.tree()).iter().any(|name| &**name == HOLDER);
         if needs_holder {
             let register = self.temporary();
             self.declare(Variable::new(HOLDER.into(), VariableKind::Constant, Location::Register(register)));
         }
-        self.open_scope(&code.body, &arguments);
+        self.open_scope(code.tree(), &arguments);
         self.assembler.place(self.restart);
-        self.statements(&code.body, Destination::Return);
+        self.statements(code.tree(), Destination::Return);
 
         let count = self.argument_count(arguments.len());
         // A call always writes the receiver and two arguments.
@@ -180,8 +181,10 @@ impl Compiler<'_> {
             self.declare(Variable::new(name.clone(), VariableKind::Constant, Location::Register(register)));
         }
         let registers: Vec<Register> = body.locals.iter().map(|_| self.temporary()).collect();
+        let settled = settled_locals(&self.code.declaration, body);
         for (local, &register) in body.locals.iter().zip(&registers) {
-            self.declare(Variable::new(local.name.clone(), kind_of(local), Location::Register(register)));
+            let variable = Variable::new(local.name.clone(), kind_of(local), Location::Register(register));
+            self.declare(Variable { is_settled: settled.contains(&*local.name), ..variable });
         }
         // Local methods come last, since they capture the values of constants.
         let assigned = assigned_first(&self.code.declaration, body);
@@ -215,14 +218,30 @@ impl Compiler<'_> {
 
     /// Compiles a block's code in place, with its arguments in these registers.
     fn inline(&mut self, body: &Body, arguments: &[Register], destination: Destination) {
+        if let Some(a) = self.inline_unclosed(body, arguments, destination) {
+            self.emit(Draft { a, ..Draft::of(Op::Close) });
+        }
+    }
+
+    /// The same for the body of a loop. Answers the `c` of the instruction that ends the turn.
+    fn inline_turn(&mut self, body: &Body, arguments: &[Register]) -> Register {
+        self.inline_unclosed(body, arguments, Destination::Discard).unwrap_or(0)
+    }
+
+    /// Answers the register from which variables are left to be closed, if any are.
+    fn inline_unclosed(
+        &mut self,
+        body: &Body,
+        arguments: &[Register],
+        destination: Destination,
+    ) -> Option<Register> {
         let (outer_variables, first_register) = (self.scope.len(), self.first_free);
         self.open_scope(body, arguments);
         self.restartable(|compiler| compiler.statements(body, destination));
         let is_shared = self.scope.drain(outer_variables..).any(|variable| variable.is_shared);
-        if is_shared && !body.returns && destination != Destination::Return {
-            self.emit(Draft { a: first_register as Register, ..Draft::of(Op::Close) });
-        }
         self.first_free = first_register;
+        (is_shared && !body.returns && destination != Destination::Return)
+            .then_some(first_register as Register)
     }
 
     /// Makes a `_Restart` in what `emit` emits come back to here, so that it never jumps out of a scope.
@@ -289,12 +308,13 @@ impl Compiler<'_> {
     }
 
     /// The register where an expression's value is already. An assignable variable counts only if
-    /// it is `used_at_once`, before any code could change it.
+    /// it is settled or `used_at_once`, so that no code can change it first.
     fn register_of(&self, expression: &Expression, used_at_once: bool) -> Option<Register> {
         match (expression, self.variable(expression)) {
             (Expression::Receiver, _) => Some(SELF),
-            (_, Some(&Variable { kind, location: Location::Register(register), .. })) => {
-                (used_at_once && self.may_inline || kind == VariableKind::Constant).then_some(register)
+            (_, Some(&Variable { kind, is_settled, location: Location::Register(register), .. })) => {
+                ((used_at_once || is_settled) && self.may_inline || kind == VariableKind::Constant)
+                    .then_some(register)
             }
             _ => None,
         }
@@ -349,8 +369,10 @@ impl Compiler<'_> {
     }
 
     fn deliver_constant(&mut self, value: Value, destination: Destination) {
-        if destination != Destination::Discard {
-            self.produce(destination, |compiler, a| compiler.emit(Draft::load(a, value)));
+        match destination {
+            Destination::Temporary(a) | Destination::Variable(a) => self.emit(Draft::load(a, value)),
+            Destination::Return => self.emit(Draft { x: value.bits(), ..Draft::of(Op::ReturnConstant) }),
+            Destination::Discard => {}
         }
     }
 
@@ -389,7 +411,7 @@ impl Compiler<'_> {
         let method = self.code.nesting.as_ref().map_or(self.object, |nesting| nesting.method);
         let template = Code {
             declaration: self.code.declaration.clone(),
-            body: body.clone(),
+            head: body.clone(),
             nesting: Some(Nesting { method, captures, is_local_method }),
             compiled: OnceCell::new(),
         }

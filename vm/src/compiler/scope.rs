@@ -21,11 +21,13 @@ pub struct Variable {
     pub location: Location,
     /// A block refers to its register, so it must be closed when its scope ends.
     pub is_shared: bool,
+    /// See [`settled_locals`].
+    pub is_settled: bool,
 }
 
 impl Variable {
     pub fn new(name: Name, kind: VariableKind, location: Location) -> Self {
-        Self { name, kind, location, is_shared: false }
+        Self { name, kind, location, is_shared: false, is_settled: false }
     }
 
     pub fn answers(&self, selector: &str) -> bool {
@@ -103,4 +105,25 @@ pub fn assigned_first<'a>(declaration: &Declaration, body: &'a Body) -> HashSet<
         }
     }
     assigned
+}
+
+/// The locals that only whole statements of their own body assign, and that so keep their value through any expression.
+pub fn settled_locals<'a>(declaration: &Declaration, body: &'a Body) -> HashSet<&'a str> {
+    if body.locals.is_empty() || body.locals.iter().any(|local| kind_of(local) == VariableKind::LocalMethod) {
+        return HashSet::default();
+    }
+    let mut nested = HashSet::default();
+    for statement in &body.statements {
+        match statement {
+            Expression::Send(send) if matches!(send.receiver, Receiver::Implicit) => {
+                send.arguments.iter().for_each(|argument| add_free(declaration, argument, &mut nested));
+            }
+            _ => add_free(declaration, statement, &mut nested),
+        }
+    }
+    body.locals
+        .iter()
+        .map(|local| &*local.name)
+        .filter(|name| !nested.contains(&*[name, ":"].concat()))
+        .collect()
 }

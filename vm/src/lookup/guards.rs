@@ -28,7 +28,7 @@ const SHORTCUTS: [(&str, Op, i64); 6] = [
 ];
 
 /// The same for copies of some prototypes: their names, and selectors whose methods do alike in the common case.
-const COLLECTION_SHORTCUTS: [(&str, &str, Op); 13] = [
+const COLLECTION_SHORTCUTS: [(&str, &str, Op); 15] = [
     (
         "sequence array sortedSequence list set orderedSet dictionary orderedDictionary priorityQueue",
         "isEmpty",
@@ -46,12 +46,21 @@ const COLLECTION_SHORTCUTS: [(&str, &str, Op); 13] = [
     ("dictionary orderedDictionary", "at:Put:", Op::SendTablePut),
     ("set orderedSet", "add:", Op::SendTablePut),
     ("set orderedSet dictionary orderedDictionary", "removeKey: removeKey:IfAbsent:", Op::SendTableRemove),
+    ("sequence array sortedSequence", "do:", Op::SendSequenceEach),
+    ("set orderedSet dictionary orderedDictionary", "do:", Op::SendTableEach),
 ];
+const NIL_TESTS: &str = "ifNil: ifNotNil: ifNil:IfNotNil: ifNotNil:IfNil:";
+
+/// The receivers that a shortcut is for.
+enum Receivers {
+    Any,
+    SmallIntegers,
+    WithSlots(Rc<Layout>),
+}
 
 struct Shortcut {
     method: Object,
-    /// The slots that the receiver must have, or none for a small integer.
-    layout: Option<Rc<Layout>>,
+    receivers: Receivers,
     op: Op,
     x: u64,
 }
@@ -69,6 +78,8 @@ pub struct Guards {
     shortcuts: Vec<Shortcut>,
     /// The key of the library's sends of `hash`.
     hash_key: Option<Symbol>,
+    /// What tables put in place of a key that was removed.
+    pub removed_key: Option<Value>,
     forbids_inlining: bool,
 }
 
@@ -113,9 +124,12 @@ impl Guards {
                 && layout.slots.len() == wanted.slots.len()
                 && wanted.slots.iter().all(is_alike)
         };
-        let fits = |shortcut: &&Shortcut| match &shortcut.layout {
-            Some(layout) => receiver.of_kind(Kind::Plain).is_some_and(|object| has_layout(layout, object)),
-            None => receiver.is_integer(),
+        let fits = |shortcut: &&Shortcut| match &shortcut.receivers {
+            Receivers::Any => true,
+            Receivers::WithSlots(layout) => {
+                receiver.of_kind(Kind::Plain).is_some_and(|object| has_layout(layout, object))
+            }
+            Receivers::SmallIntegers => receiver.is_integer(),
         };
         let shortcut = self.shortcuts.iter().filter(|shortcut| shortcut.method == method).find(fits)?;
         Some((shortcut.op, shortcut.x))
@@ -167,9 +181,25 @@ impl Guards {
         for (selector, op, x) in SHORTCUTS {
             let query = Query::plain(objects.symbols.intern(selector));
             if let Some(Response::Method(method)) = Self::guarded_response(objects, Value::ZERO, &query) {
-                self.shortcuts.push(Shortcut { method, layout: None, op, x: Value::small(x).bits() });
+                self.shortcuts.push(Shortcut {
+                    method,
+                    receivers: Receivers::SmallIntegers,
+                    op,
+                    x: Value::small(x).bits(),
+                });
             }
         }
+        for (example, selector) in [Value::ZERO, Value::NIL]
+            .into_iter()
+            .flat_map(|example| NIL_TESTS.split(' ').map(move |selector| (example, selector)))
+        {
+            let query = Query::plain(objects.symbols.intern(selector));
+            if let Some(Response::Method(method)) = Self::guarded_response(objects, example, &query) {
+                let x = (example == Value::NIL).into();
+                self.shortcuts.push(Shortcut { method, receivers: Receivers::Any, op: Op::SendNilTest, x });
+            }
+        }
+        self.removed_key = Some(objects.world.by_path["traits removedHashKey"].into());
         let hash = objects.symbols.intern("hash");
         self.hash_key = Some(Query::new(&mut objects.symbols, hash, Route::Receiver, true).key);
         for (prototypes, selectors, op) in COLLECTION_SHORTCUTS {
@@ -184,6 +214,7 @@ impl Guards {
         let prototype = standard(prototype);
         let x = match (op, objects.own_slot(prototype, "size").map(|slot| slot.content)) {
             (Op::SendIsEmpty, Some(Content::Data(Place::Field(size)))) => size.into(),
+            (Op::SendSequenceEach, _) => Value::from(standard("traits changePrototype")).bits(),
             (Op::SendListAdd, _) => Value::from(standard("traits listLinkPrototype")).bits(),
             _ => Value::from(standard("traits removedHashKey")).bits(),
         };
@@ -195,8 +226,8 @@ impl Guards {
             let query = Query::plain(objects.symbols.intern(selector));
             let expected = Self::guarded_response(objects, example, &query);
             if let Some(Response::Method(method)) = expected {
-                let layout = Some(objects.heap.shape(shape).layout.clone());
-                self.shortcuts.push(Shortcut { method, layout, op, x });
+                let receivers = Receivers::WithSlots(objects.heap.shape(shape).layout.clone());
+                self.shortcuts.push(Shortcut { method, receivers, op, x });
                 self.holding.push(Guard { example, query, expected });
             }
         }
@@ -244,7 +275,6 @@ impl Guards {
                 self.redefined.extend(COUNTING.split(' ').map(|selector| objects.symbols.intern(selector)));
             }
             self.shortcuts.clear();
-
             for owner in objects.heap.owners() {
                 owner
                     .native::<Code>()

@@ -283,9 +283,9 @@ impl Loader<'_> {
             captures: captures.iter().map(capture).collect::<Option<_>>()?,
             is_local_method,
         });
-        let body = nested_body_at(&declaration.body, offset)?;
+        let body = nested_body_at(declaration.tree(), offset)?;
         Some(
-            Code { declaration, body, nesting, compiled: OnceCell::new() }
+            Code { declaration, head: body, nesting, compiled: OnceCell::new() }
                 .into_object(&mut self.runtime.objects),
         )
     }

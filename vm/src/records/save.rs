@@ -221,7 +221,7 @@ impl Saver<'_> {
         let code = object.code();
         let declaration = &code.declaration;
         if let Some(nesting) = &code.nesting {
-            let offset = declaration.standalone_offset(&code.body);
+            let offset = declaration.standalone_offset(&code.head);
             let captures = nesting
                 .captures
                 .iter()

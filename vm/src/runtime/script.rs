@@ -11,7 +11,7 @@ use crate::objects::{Definition, Holding, Kind, Native, Object, Refusal, ShapeId
 use crate::runtime::Runtime;
 use crate::runtime::primitives::Stop;
 use crate::syntax::ast::{Body, Contents, Expression, Literal, Name};
-use crate::syntax::{Source, next_statement};
+use crate::syntax::{Source, next_skimmed_statement, next_statement};
 
 /// The method that runs a script. It cannot be in the library, which it loads.
 pub const DRIVER: &str = "(| last | last: (_Advance: last IfFail: [^ last]). _Restart)";
@@ -176,7 +176,11 @@ impl Runtime {
 
     fn plan_statement(&mut self, script: &Script, progress: &mut Progress) -> Result<(), Stop> {
         let start = progress.offset;
-        let parsed = next_statement(script.source.text(), &mut progress.offset, self.objects.limits.nesting);
+        // A VM that inlines nothing is what tests compare with, so it takes no shortcut here either.
+        let parsed = match self.objects.world.is_loading && self.lookup.guards.may_inline() {
+            true => next_skimmed_statement(script.source.text(), &mut progress.offset),
+            false => next_statement(script.source.text(), &mut progress.offset, self.objects.limits.nesting),
+        };
         let statement =
             parsed.map_err(|error| syntax_failure(&script.source, error))?.ok_or(Refusal::Finished)?;
         self.objects.spend((progress.offset - start) * PARSE_COST);

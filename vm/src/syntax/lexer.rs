@@ -95,7 +95,7 @@ fn scan(text: &str, offset: u32) -> Token {
     Token {
         kind,
         span: Span { start: start as u32, end: (start + length) as u32 },
-        starts_line: text[offset as usize..start].contains('\n'),
+        starts_line: text[offset as usize..start].bytes().any(|byte| byte == b'\n'),
     }
 }
 
@@ -129,7 +129,7 @@ fn classify(rest: &str) -> (TokenKind, usize) {
     }
 }
 
-fn string(bytes: &[u8]) -> (TokenKind, usize) {
+pub(super) fn string(bytes: &[u8]) -> (TokenKind, usize) {
     let mut at = 1;
     while let Some(byte) = bytes.get(at) {
         match byte {

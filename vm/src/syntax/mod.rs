@@ -8,6 +8,7 @@ mod indentation;
 mod lexer;
 mod literal;
 mod parser;
+mod skim;
 mod slots;
 mod source;
 #[cfg(test)]
@@ -17,5 +18,6 @@ pub use decode::{DecodeError, decode};
 pub use error::SyntaxError;
 pub use indentation::{Warning, warnings};
 pub use lexer::{Token, TokenKind, arity, tokens};
+pub(crate) use parser::{next_skimmed_statement, parse_skimmed};
 pub use parser::{next_statement, parse_method};
 pub use source::Source;

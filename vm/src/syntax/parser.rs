@@ -6,6 +6,7 @@ use super::ast::{Body, Expression, Name, Span, Statement};
 use super::error::{Parsed, SyntaxError, malformed, quoted};
 use super::indentation::indentation;
 use super::lexer::{Token, TokenKind, significant, tokens};
+use super::skim::{Skimmed, skim};
 use super::slots::SlotList;
 
 /// A level of nesting weighs as much as this many links of a chain such as `1 & 2 & 3`.
@@ -22,15 +23,19 @@ pub fn next_statement(
     offset: &mut usize,
     max_nesting: usize,
 ) -> Result<Option<Statement>, SyntaxError> {
-    let mut parser = Parser::new(text, *offset, max_nesting)?;
-    while parser.eat(".") {}
-    if parser.token.kind == TokenKind::End {
-        *offset = text.len();
-        return Ok(None);
-    }
-    let statement = parser.statement()?;
-    *offset = parser.previous.end as usize;
-    Ok(Some(statement))
+    Parser::new(text, *offset, max_nesting)?.next_statement(offset)
+}
+
+/// The same for the library. Most of the methods in it get a body without statements, for [`parse_skimmed`].
+pub(crate) fn next_skimmed_statement(text: &str, offset: &mut usize) -> Parsed<Option<Statement>> {
+    Parser { skims: true, ..Parser::new(text, *offset, usize::MAX)? }.next_statement(offset)
+}
+
+/// The whole of a method that was skimmed.
+pub(crate) fn parse_skimmed(text: &str, skimmed: &Body) -> Parsed<Rc<Body>> {
+    let mut method = Parser::new(text, skimmed.span.start as usize, usize::MAX)?.brackets()?;
+    method.slots.arguments = skimmed.arguments.clone();
+    Ok(method.into_body())
 }
 
 /// Parses the text of one method, `( | slots | code )`.
@@ -64,11 +69,13 @@ pub(super) struct Brackets {
     pub slots: SlotList,
     pub statements: Vec<Expression>,
     pub returns: bool,
+    /// It has statements, though they may have been skimmed.
+    pub has_code: bool,
 }
 
 impl Brackets {
     pub fn into_body(self) -> Rc<Body> {
-        let Self { span, slots, statements, returns } = self;
+        let Self { span, slots, statements, returns, .. } = self;
         Rc::new(Body { span, arguments: slots.arguments, locals: slots.slots, statements, returns })
     }
 }
@@ -90,6 +97,7 @@ pub(super) struct Parser<'a> {
     deepest: usize,
     /// How many bytes have gone into joined annotations.
     pub annotation_bytes: usize,
+    skims: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -108,7 +116,19 @@ impl<'a> Parser<'a> {
             depth: 0,
             deepest: 0,
             annotation_bytes: 0,
+            skims: false,
         })
+    }
+
+    fn next_statement(mut self, offset: &mut usize) -> Parsed<Option<Statement>> {
+        while self.eat(".") {}
+        if self.token.kind == TokenKind::End {
+            *offset = self.text.len();
+            return Ok(None);
+        }
+        let statement = self.statement()?;
+        *offset = self.previous.end as usize;
+        Ok(Some(statement))
     }
 
     fn statement(&mut self) -> Parsed<Statement> {
@@ -163,8 +183,41 @@ impl<'a> Parser<'a> {
         self.within(start, |parser| {
             let slots = parser.slot_list()?;
             let (statements, returns) = parser.code(closer)?;
-            Ok(Brackets { span: parser.since(start), slots, statements, returns })
+            Ok(Brackets {
+                span: parser.since(start),
+                slots,
+                has_code: !statements.is_empty(),
+                statements,
+                returns,
+            })
         })
+    }
+
+    /// The same for the parentheses that a slot holds, which may be a method's.
+    pub fn slot_brackets(&mut self) -> Parsed<Brackets> {
+        let start = self.token.span;
+        match self.skims.then(|| skim(self.text, start.start as usize)) {
+            None | Some(Skimmed::Object) => return self.brackets(),
+            Some(Skimmed::PlainCode(end)) => {
+                let next = significant(self.text, end as u32);
+                if matches!(self.slice(next.span), "." | "|" | "}") {
+                    (self.previous, self.token) = (Span { start: end as u32 - 1, end: end as u32 }, next);
+                    let (span, slots) = (self.since(start), SlotList::default());
+                    return Ok(Brackets {
+                        span,
+                        slots,
+                        statements: Vec::new(),
+                        returns: false,
+                        has_code: true,
+                    });
+                }
+            }
+            Some(Skimmed::OtherCode) => {}
+        }
+        self.skims = false;
+        let brackets = self.brackets();
+        self.skims = true;
+        brackets
     }
 
     /// Parses statements, up to and including `closer`.

@@ -1,7 +1,8 @@
 //! Slot lists: what stands between the bars of an object, a method or a block.
 
-use std::collections::HashSet;
 use std::rc::Rc;
+
+use foldhash::HashSet;
 
 use super::ast::{Contents, Name, Slot, Span};
 use super::error::{Parsed, SyntaxError, quoted};
@@ -152,8 +153,8 @@ impl Parser<'_> {
         }
         let start = self.token.span;
         let value = if self.at("(") {
-            let brackets = self.brackets()?;
-            if !brackets.statements.is_empty() && !self.at_message() {
+            let brackets = self.slot_brackets()?;
+            if brackets.has_code && !self.at_message() {
                 let fault = match (is_assignable, is_parent) {
                     (false, false) => return Ok((name.clone(), false, method(&name, 0, brackets)?)),
                     (true, _) => {
@@ -204,7 +205,7 @@ impl Parser<'_> {
         if !self.eat("=") || !self.at("(") {
             return Err(self.expected(&format!("`= (code)`, since {} names a method", quoted(&selector))));
         }
-        let mut brackets = self.brackets()?;
+        let mut brackets = self.slot_brackets()?;
         if !named.is_empty() && (named.len() < arity || !brackets.slots.arguments.is_empty()) {
             let message = "name the arguments either all in the selector or all as `:slots` of the method";
             return Err(SyntaxError::new(header, message));
@@ -236,7 +237,7 @@ fn method(selector: &str, arity: usize, brackets: Brackets) -> Parsed<Contents> 
     let message = if declared != arity {
         let plural = if arity == 1 { "" } else { "s" };
         format!("{} takes {arity} argument{plural}, but its method declares {declared}", quoted(selector))
-    } else if brackets.statements.is_empty() {
+    } else if !brackets.has_code {
         format!("the method {} must have code, if only `self`", quoted(selector))
     } else {
         return Ok(Contents::Method(brackets.into_body()));

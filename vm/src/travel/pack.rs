@@ -295,7 +295,7 @@ impl<'a> Packer<'a> {
     fn method_copy(&mut self, method: Object) -> Flow<MethodCopy> {
         let declaration = &method.code().declaration;
         let mut nodes = Vec::new();
-        constants_of(&declaration.body, &mut nodes);
+        constants_of(declaration.tree(), &mut nodes);
         let constants = nodes.iter().zip(declaration.constants.values()).map(|(node, &value)| match node {
             Constant::Literal(_) => self.copy(value, Depth::Shallow),
             Constant::Initialiser(_) => self.value(value),
@@ -319,7 +319,7 @@ pub fn method_source(method: Object) -> MethodCopy {
     MethodCopy {
         id: declaration.id,
         selector: declaration.selector.as_deref().unwrap_or_default().into(),
-        arguments: code.body.arguments.iter().map(|argument| argument.to_string()).collect(),
+        arguments: code.head.arguments.iter().map(|argument| argument.to_string()).collect(),
         source: declaration.standalone_source(),
         constants: Vec::new(),
     }

@@ -11,6 +11,13 @@ pub const CHUNK_ELEMENTS: usize = 256;
 const NOTED: u16 = flag::SAVED | flag::WATCHED;
 
 impl Heap {
+    /// Whether the collector or the log must hear of a store.
+    #[inline(always)]
+    pub fn notices(&self, object: Object, value: Value) -> bool {
+        let flags = object.header().flags | self.log.forced_flags();
+        flags & NOTED != 0 || value.is_object() && flags & flag::REMEMBER != 0
+    }
+
     #[inline(always)]
     pub fn store(&mut self, object: Object, index: usize, value: Value) {
         assert!(index < object.values().len());
@@ -22,8 +29,7 @@ impl Heap {
     /// The object's kind holds values, and `index` is below its length.
     #[inline(always)]
     pub unsafe fn store_unchecked(&mut self, object: Object, index: usize, value: Value) {
-        let flags = object.header().flags | self.log.forced_flags();
-        if flags & (flag::REMEMBER | NOTED) != 0 && (value.is_object() || flags & NOTED != 0) {
+        if self.notices(object, value) {
             std::hint::cold_path();
             // SAFETY: the obligations are the same.
             return unsafe { self.store_noticed(object, index, value) };

@@ -144,7 +144,7 @@ impl Runtime {
     fn call_block(&mut self, block: Object, arguments: &[Value]) -> Flow {
         let (template, receiver) =
             (self.objects.slots_of(block.values()[block::CODE]), block.values()[block::RECEIVER]);
-        let (code, wanted) = (self.compiled(&template)?, template.code().body.arguments.len());
+        let (code, wanted) = (self.compiled(&template)?, template.code().head.arguments.len());
         if arguments.len() < wanted {
             let given = arguments.len();
             let noun = if wanted == 1 { "argument" } else { "arguments" };

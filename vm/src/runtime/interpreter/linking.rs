@@ -81,7 +81,7 @@ impl Runtime {
 
     /// How to run, without a frame, a method that is one constant or one primitive.
     fn shortcut(&mut self, code: &Code, receiver: Option<Value>) -> Option<(Op, u64)> {
-        let body = Some(&code.body).filter(|body| body.locals.is_empty())?;
+        let body = Some(code.tree()).filter(|body| body.locals.is_empty())?;
         let is_argument = |name: &str| body.arguments.iter().any(|argument| **argument == *name);
         match (literal_of(body), &body.statements[..]) {
             (Some(Expression::Send(send)), _) if is_argument(&send.selector) => None,

@@ -8,7 +8,7 @@
 //! A frame begins at the window of the instruction that called it, so the return address is all that
 //! is needed to find the caller. `marks` is 0 unless a block has captured something of the frame.
 
-use crate::code::{Author, Compiled, FRAME_HEADER, Instruction, Op, Register, Site, block};
+use crate::code::{Author, Compiled, Declaration, FRAME_HEADER, Instruction, Op, Register, Site, block};
 use crate::objects::{Heap, Kind, Object, Value};
 
 pub(super) const MARKS: isize = -3;
@@ -57,6 +57,25 @@ impl Frame {
     /// Which home it is, or 0 if no block can return from it.
     pub fn home(&self) -> u64 {
         self.home
+    }
+
+    /// Whether it runs a library method of one of these names, or a block in one.
+    fn is_in(&self, selectors: &[&str]) -> bool {
+        self.code.is_some_and(|code| {
+            let Declaration { author, selector, .. } = &*code.code().declaration;
+            *author != Author::User && selector.as_deref().is_some_and(|name| selectors.contains(&name))
+        })
+    }
+
+    /// Whether it sends nothing after its current instruction.
+    fn only_returns(&self) -> bool {
+        let Some(compiled) = self.code.as_ref().and_then(|code| code.code().compiled.get()) else {
+            return false;
+        };
+        let mut rest = compiled.instructions[compiled.index_of(self.current) + 1..].iter();
+        let is_inert = |op| matches!(op, Op::Move | Op::Load | Op::GetCapture | Op::GetVariable);
+        rest.find(|next| !is_inert(next.op.get()))
+            .is_some_and(|next| matches!(next.op.get(), Op::Return | Op::ReturnConstant))
     }
 
     pub fn site<'a>(&self) -> Option<&'a Site> {
@@ -128,7 +147,7 @@ impl Stack {
     pub fn enter_handler(&mut self) {
         let instruction = self.current();
         assert!(instruction.op.get().is_primitive() || instruction.op.get() == Op::Protect);
-        self.jump(instruction.jump());
+        self.next = self.next.wrapping_byte_offset(instruction.jump());
     }
 
     /// Moves past a send that another node has made for the current one.
@@ -165,10 +184,8 @@ impl Stack {
 
     fn caller(&self, base: usize) -> Option<(usize, *const Instruction)> {
         (base > FRAME_HEADER).then(|| {
-            let next =
-                std::ptr::with_exposed_provenance::<Instruction>(self.header(base, RETURN_ADDRESS).address());
-            // SAFETY: a return address follows the instruction that made the call.
-            (base - usize::from(unsafe { &*next.sub(1) }.c), next)
+            let (next, window) = return_of(self.header(base, RETURN_ADDRESS));
+            (base - window, next)
         })
     }
 
@@ -223,7 +240,7 @@ impl Stack {
     pub fn push(&mut self, callee: Object, code: &Compiled, registers: impl IntoIterator<Item = Value>) {
         assert!(self.words_for(code, 0) <= self.words.len());
         self.base += usize::from(self.current().c);
-        let header = [Value::ZERO, Value::from_address(self.next.expose_provenance()), callee.into()];
+        let header = [Value::ZERO, return_word(self.next, self.current().c), callee.into()];
         for (index, value) in header.into_iter().chain(registers).enumerate() {
             self.words[self.base - FRAME_HEADER + index] = value;
         }
@@ -293,6 +310,15 @@ impl Stack {
         self.depths_of(selector).next()
     }
 
+    /// Whether nothing is left to do but return to one of the `ends`, once those frames on top that are of the
+    /// `passed` methods have finished. Both are the library's.
+    pub fn only_returns_to(&self, ends: &[&str], passed: &[&str]) -> bool {
+        let mut waiting = self.frames().skip_while(|frame| frame.is_in(passed));
+        waiting
+            .find(|frame| frame.is_in(ends) || !frame.only_returns())
+            .is_some_and(|frame| frame.is_in(ends))
+    }
+
     /// Drops the frames above this depth without running their handlers, and begins the one there again.
     pub fn restart_at(&mut self, depth: usize, root: &RootCode, heap: &mut Heap) {
         while self.base > depth && self.pop(heap) {}
@@ -308,4 +334,15 @@ pub(super) fn close_variables(open: &mut Vec<Object>, from: *mut Value, heap: &m
     while let Some(variable) = open.pop_if(|variable| variable.register() >= from) {
         heap.close_variable(variable);
     }
+}
+
+#[inline(always)]
+pub(super) fn return_word(next: *const Instruction, window: Register) -> Value {
+    // SAFETY: an odd word is a float.
+    unsafe { Value::from_bits((next.expose_provenance() as u64) << 17 | u64::from(window) << 1 | 1) }
+}
+
+#[inline(always)]
+pub(super) fn return_of(word: Value) -> (*const Instruction, usize) {
+    (std::ptr::with_exposed_provenance((word.bits() >> 17) as usize), usize::from((word.bits() >> 1) as u16))
 }

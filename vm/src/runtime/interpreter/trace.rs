@@ -18,7 +18,7 @@ impl Frame {
     }
 
     fn span(&self) -> Option<Span> {
-        Some(self.site().map_or(self.code?.code().body.span, |site| site.span))
+        Some(self.site().map_or(self.code?.code().head.span, |site| site.span))
     }
 
     fn excerpt(&self) -> Option<String> {

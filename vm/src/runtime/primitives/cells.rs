@@ -162,7 +162,7 @@ fn find(runtime: &mut Runtime, operands: &[Value]) -> Control {
 fn run(runtime: &mut Runtime, operands: &[Value]) -> Control {
     let arguments = elements(operands[3])?;
     let fits = |method: &Object| {
-        method.code().nesting.is_none() && method.code().body.arguments.len() == arguments.len()
+        method.code().nesting.is_none() && method.code().head.arguments.len() == arguments.len()
     };
     let method = operands[1].of_kind(Kind::Code).filter(fits).ok_or(Refusal::BadType)?;
     Ok(runtime.call_method(method, operands[0], &arguments, operands[2])?)

@@ -53,9 +53,9 @@ pub const ALL: &[Primitive] = &[
         Ok(objects.new_string(annotation.as_deref().unwrap_or_default()))
     }),
     pure("_Source", |objects, v| Ok(objects.new_string(code(v[0])?.code().text()))),
-    pure("_ArgumentNames", |objects, v| Ok(objects.new_strings(&code(v[0])?.code().body.arguments))),
+    pure("_ArgumentNames", |objects, v| Ok(objects.new_strings(&code(v[0])?.code().head.arguments))),
     pure("_LocalNames", |objects, v| {
-        Ok(objects.new_strings(code(v[0])?.code().body.locals.iter().map(|local| &local.name)))
+        Ok(objects.new_strings(code(v[0])?.code().tree().locals.iter().map(|local| &local.name)))
     }),
 ];
 

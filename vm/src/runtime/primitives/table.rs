@@ -1,5 +1,7 @@
 //! The common cases of sets and dictionaries, for the interpreter and the reader of JSON.
 
+use std::ops::Range;
+
 use super::hashing::{
     Found, REMOVED, differs_by_hash, known_hashes, live_positions, make_room, new_column, probe, repack,
     search,
@@ -64,6 +66,32 @@ impl Table {
     /// A dictionary's keys and values, and how many of their places are used.
     pub fn columns(self) -> Option<(Object, Object, usize)> {
         Some((self.column(Self::KEYS)?, self.column(Self::VALUES)?, self.count(Self::USED)?))
+    }
+
+    /// The first position of a walk, the vector of keys, and the end.
+    pub fn start_of_walk(self) -> Option<[Value; 3]> {
+        Some([
+            self.count(Self::FIRST_USED)?.into(),
+            self.column(Self::KEYS)?.into(),
+            self.count(Self::USED)?.into(),
+        ])
+    }
+
+    /// The first of these positions that has a key, with its element and that key. The inner option is none if there
+    /// is no such position, and the outer if the table has left this vector of keys behind.
+    #[inline(always)]
+    pub fn next_entry(
+        self,
+        keys: Object,
+        positions: Range<usize>,
+        removed: Value,
+    ) -> Option<Option<(usize, Value, Value)>> {
+        self.column(Self::KEYS).filter(|&current| current == keys)?;
+        let mut entries = (positions.start..).zip(keys.values().get(positions)?);
+        let Some((at, &key)) = entries.find(|&(_, &key)| key != removed) else { return Some(None) };
+        let element =
+            if self.0.len() > Self::VALUES { *self.column(Self::VALUES)?.values().get(at)? } else { key };
+        Some(Some((at, element, key)))
     }
 
     /// `hash` is that of a key that is not plain, which is found only if it is there itself.

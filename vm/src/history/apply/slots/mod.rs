@@ -314,7 +314,7 @@ impl Applier {
         let refusal = match (&declared.value, held) {
             (Initial::Method(body), _) if let Holding::Method(method) = now.holding => {
                 let (source, code) = (self.source(), method.code());
-                let is_same = code.body.arguments == body.arguments
+                let is_same = code.head.arguments == body.arguments
                     && normalised(code.text(), true) == normalised(slice(source.text(), body.span), true);
                 if target.is_just_made {
                     self.state.methods.push((target.clone(), source, body.clone()));

@@ -3,7 +3,7 @@
 //! The guards have shown that each receiver has its prototype's fields, but not what those hold. Each function
 //! answers nothing, and changes nothing, if the library's method has to run.
 
-use super::{field, known_object, set_field};
+use super::{Machine, Stop, field, known_object, set_field};
 use crate::code::Op;
 use crate::objects::{Kind, Value};
 use crate::runtime::Runtime;
@@ -14,41 +14,58 @@ const OFFSET: u64 = 1;
 const LAST_LINK: u64 = 1;
 /// In a sequence and in a list.
 const SIZE: u64 = 2;
+pub const SEQUENCE_FIELDS: usize = 3;
 
 /// A sequence's storage, the place there of its first element, and its size.
 #[inline(always)]
-fn parts(sequence: Value) -> Option<(Value, usize, usize)> {
+pub fn parts(sequence: Value) -> Option<(Value, usize, usize)> {
     let (storage, offset, size) = (field(sequence, STORAGE), field(sequence, OFFSET), field(sequence, SIZE));
     offset.scaled_integers(size)?;
     let (offset, size) = (offset.address(), size.address());
     (offset + size <= storage.of_kind(Kind::Vector)?.len()).then_some((storage, offset, size))
 }
 
+/// A sequence's storage, and the place there of one of its elements.
+#[inline(always)]
+fn place_of(sequence: Value, index: Value) -> Option<(Value, u64)> {
+    let ((storage, offset, size), index) = (parts(sequence)?, index.index()?);
+    (index < size).then(|| (storage, (offset + index) as u64))
+}
+
 #[inline(always)]
 pub fn at(sequence: Value, index: Value) -> Option<Value> {
-    let ((storage, offset, size), index) = (parts(sequence)?, index.index()?);
-    (index < size).then(|| field(storage, (offset + index) as u64))
+    place_of(sequence, index).map(|(storage, place)| field(storage, place))
 }
 
-#[inline(always)]
-pub fn at_put(runtime: &mut Runtime, sequence: Value, index: Value, element: Value) -> Option<Value> {
-    let ((storage, offset, size), index) = (parts(sequence)?, index.index()?);
-    if index >= size {
-        return None;
+impl<const IS_QUICK: bool> Machine<IS_QUICK> {
+    #[inline(always)]
+    pub fn sequence_at_put(
+        &self,
+        runtime: &mut Runtime,
+        sequence: Value,
+        index: Value,
+        element: Value,
+    ) -> Result<Option<Value>, Stop> {
+        let Some((storage, place)) = place_of(sequence, index) else { return Ok(None) };
+        self.store(runtime, storage, place, element)?;
+        Ok(Some(sequence))
     }
-    set_field(runtime, storage, (offset + index) as u64, element);
-    Some(sequence)
-}
 
-#[inline(always)]
-pub fn add(runtime: &mut Runtime, sequence: Value, element: Value) -> Option<Value> {
-    let (storage, offset, size) = parts(sequence)?;
-    if offset + size == known_object(storage).len() {
-        return None;
+    #[inline(always)]
+    pub fn sequence_add(
+        &self,
+        runtime: &mut Runtime,
+        sequence: Value,
+        element: Value,
+    ) -> Result<Option<Value>, Stop> {
+        let with_room =
+            parts(sequence).filter(|&(storage, offset, size)| offset + size < known_object(storage).len());
+        let Some((storage, offset, size)) = with_room else { return Ok(None) };
+        // If the second store turns out to be a rare case, the first is repeated, which does no harm.
+        self.store(runtime, storage, (offset + size) as u64, element)?;
+        self.store(runtime, sequence, SIZE, (size + 1).into())?;
+        Ok(Some(sequence))
     }
-    set_field(runtime, storage, (offset + size) as u64, element);
-    set_field(runtime, sequence, SIZE, (size + 1).into());
-    Some(sequence)
 }
 
 #[inline(never)]

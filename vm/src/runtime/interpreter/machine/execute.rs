@@ -1,221 +1,214 @@
 //! The interpreter loop: every instruction's common case. The rest leaves through [`Exit::Slow`].
 
-use std::convert::Infallible;
-
 use super::collections::Lookup;
-use super::{
-    Exit, Machine, clone, collections, constant, element, field, identical, known_object, put_element,
-    set_field,
-};
+use super::threading::numbered;
+use super::{Machine, SLOW, Stop, clone, collections, constant, element, field, identical, known_object};
 use crate::code::{Binding, Instruction, Op};
 use crate::objects::arithmetic::{self, add, compare, divide, multiply, remainder, subtract};
-use crate::objects::{Kind, Refusal, ShapeId, Value};
+use crate::objects::{Kind, Refusal, Value};
 use crate::runtime::Runtime;
 
-impl Runtime {
-    /// Runs the current process until it needs something else.
-    #[inline(never)]
-    pub(in super::super) fn execute(&mut self) -> Exit {
-        let mut machine = Machine::load(self);
-        let Err(exit) = machine.run(self);
-        machine.save(self);
-        exit
-    }
-}
-
-impl Machine {
+impl<const IS_QUICK: bool> Machine<IS_QUICK> {
+    /// Carries out the instruction that was fetched last, as the operation of this number.
     #[inline(always)]
-    fn run(&mut self, runtime: &mut Runtime) -> Result<Infallible, Exit> {
-        loop {
-            let i = self.fetch();
-            let x = || constant(i.x.get());
-            // An arm that cannot finish its instruction calls `send`, which treats it as a plain send.
-            match i.op.get() {
-                Op::Move => self.set(i.a, self.get(i.b)),
-                Op::Load => self.set(i.a, x()),
-                Op::GetCapture => self.set(i.a, self.capture(i.b)),
-                Op::GetVariable => self.set(i.a, field(self.capture(i.b), 0)),
-                Op::SetVariable => set_field(runtime, self.capture(i.b), 0, self.get(i.d)),
-                Op::Close => self.close(runtime, i.a),
-                Op::MakeBlock if i.y.get() != 0 => {
-                    self.make_block(runtime, i);
-                    runtime.after_allocating()?;
-                }
+    pub(super) fn perform<const NUMBER: u8>(&mut self, runtime: &mut Runtime) -> Result<(), Stop> {
+        let i = self.ahead(-1);
+        let x = || constant(i.x.get());
+        match const { numbered(NUMBER) } {
+            Op::Move => self.set(i.a, self.get(i.b)),
+            Op::Load => self.set(i.a, x()),
+            Op::GetCapture => self.set(i.a, self.capture(i.b)),
+            Op::GetVariable => self.set(i.a, field(self.capture(i.b), 0)),
+            Op::SetVariable => self.store(runtime, self.capture(i.b), 0, self.get(i.d))?,
+            Op::Close => self.close(runtime, i.a)?,
+            Op::MakeBlock if i.y.get() != 0 => {
+                self.make_block(runtime, i);
+                runtime.after_allocating()?;
+            }
 
-                Op::Jump => self.jump(i.jump()),
-                Op::Loop => {
-                    self.jump(i.jump());
-                    runtime.step()?;
+            Op::Jump => self.take(i),
+            Op::Loop => {
+                self.close_body(runtime, i)?;
+                self.repeat(runtime, i)?;
+            }
+            Op::Branch => match self.get(i.b) {
+                condition if condition == x() => self.take(i),
+                Value::TRUE | Value::FALSE => {}
+                _ => {
+                    std::hint::cold_path();
+                    self.jump(i.fallback());
                 }
-                Op::Branch => match self.get(i.b) {
-                    condition if condition == x() => self.jump(i.jump()),
-                    Value::TRUE | Value::FALSE => {}
-                    _ => {
-                        std::hint::cold_path();
-                        self.jump(i.fallback());
-                    }
-                },
-                Op::Guard => {}
-                Op::Fallback => self.jump(i.fallback()),
-                Op::CountStart => self.start_counting(i),
-                Op::CountNext => {
-                    let (count, limit, step) = (
-                        self.get(i.b).bits() as i64,
-                        self.get(i.d).bits() as i64,
-                        self.get(i.e).bits() as i64,
-                    );
-                    if let Some(count) = count.checked_add(step)
-                        && if step > 0 { count <= limit } else { count >= limit }
-                    {
-                        self.set(i.b, constant(count as u64));
-                        self.jump(i.jump());
-                        runtime.step()?;
-                    }
-                }
-                Op::EachStart => {
-                    let receiver = self.get(i.b);
-                    let is_vector =
-                        receiver.object().is_some_and(|object| object.shape() == ShapeId(i.x.get() as u32));
-                    self.set(i.d, Value::small(-1));
-                    self.jump(if is_vector || receiver.is_integer() { i.jump() } else { i.fallback() });
-                }
-                Op::EachNext => {
-                    if self.next_element(i) {
-                        self.jump(i.jump());
-                        runtime.step()?;
-                    } else if self.get(i.b).is_indirect() {
-                        // The vector has moved away meanwhile.
-                        self.jump(i.fallback());
-                    }
-                }
-                Op::LookUp => self.look_up(runtime, i),
-                Op::Return => self.leave(runtime, self.get(i.b)),
-
-                Op::Add => self.operate(runtime, i, self.get(i.d), add)?,
-                Op::AddConstant => self.operate(runtime, i, x(), add)?,
-                Op::Subtract => self.operate(runtime, i, self.get(i.d), subtract)?,
-                Op::SubtractConstant => self.operate(runtime, i, x(), subtract)?,
-                Op::Multiply => self.operate(runtime, i, self.get(i.d), multiply)?,
-                Op::MultiplyConstant => self.operate(runtime, i, x(), multiply)?,
-                Op::Divide => self.operate(runtime, i, self.get(i.d), divide)?,
-                Op::DivideConstant => self.operate(runtime, i, x(), divide)?,
-                Op::Remainder => self.operate(runtime, i, self.get(i.d), remainder)?,
-                Op::RemainderConstant => self.operate(runtime, i, x(), remainder)?,
-                Op::Compare => {
-                    self.operate(runtime, i, self.get(i.d), |left, right| holds(i, left, right))?
-                }
-                Op::CompareConstant => self.operate(runtime, i, x(), |left, right| holds(i, left, right))?,
-                Op::Test => self.compare_and_jump(runtime, i, self.get(i.d))?,
-                Op::TestConstant => self.compare_and_jump(runtime, i, x())?,
-                Op::CallBlock => {
-                    if !self.call_block(runtime, i, i.arguments)? {
-                        self.send(runtime, i)?;
-                    }
-                }
-
-                Op::Polymorphic => self.send_from(runtime, i, self.get(i.b))?,
-                Op::PolymorphicConstant => {
-                    self.set(i.d, x());
-                    self.send(runtime, i)?;
-                }
-                Op::Resend => self.send_from(runtime, i, self.get(i.c - 1))?,
-
-                Op::SendConstant => self.cached(runtime, i, Op::SendConstant)?,
-                Op::SendGet => self.cached(runtime, i, Op::SendGet)?,
-                Op::SendSet => self.cached(runtime, i, Op::SendSet)?,
-                Op::SendGetInherited => self.cached(runtime, i, Op::SendGetInherited)?,
-                Op::SendSetInherited => self.cached(runtime, i, Op::SendSetInherited)?,
-                Op::SendSetParent => self.cached(runtime, i, Op::SendSetParent)?,
-                Op::SendMethod => self.cached(runtime, i, Op::SendMethod)?,
-                Op::SendResending => self.cached(runtime, i, Op::SendResending)?,
-                Op::SendPrimitive | Op::SendIdentityHash => self.cached(runtime, i, Op::SendPrimitive)?,
-                Op::SendAt => self.cached(runtime, i, Op::SendAt)?,
-                Op::SendAtPut => self.cached(runtime, i, Op::SendAtPut)?,
-                Op::SendSize => self.cached(runtime, i, Op::SendSize)?,
-                Op::SendClone => self.cached(runtime, i, Op::SendClone)?,
-                Op::SendIdentical => self.cached(runtime, i, Op::SendIdentical)?,
-                Op::SendIsEmpty => self.cached(runtime, i, Op::SendIsEmpty)?,
-                Op::SendSequenceAt => self.cached(runtime, i, Op::SendSequenceAt)?,
-                Op::SendSequenceAtPut => self.cached(runtime, i, Op::SendSequenceAtPut)?,
-                Op::SendSequenceAdd => self.cached(runtime, i, Op::SendSequenceAdd)?,
-                Op::SendSequenceRemoveFirst => self.cached(runtime, i, Op::SendSequenceRemoveFirst)?,
-                Op::SendSequenceRemoveLast => self.cached(runtime, i, Op::SendSequenceRemoveLast)?,
-                Op::SendListAdd => self.cached(runtime, i, Op::SendListAdd)?,
-                Op::SendTableAt => self.cached(runtime, i, Op::SendTableAt)?,
-                Op::SendTableIncludes => self.cached(runtime, i, Op::SendTableIncludes)?,
-                Op::SendTablePut => self.cached(runtime, i, Op::SendTablePut)?,
-                Op::SendTableRemove => self.cached(runtime, i, Op::SendTableRemove)?,
-                Op::SendOffset => self.on_integer(i, x(), add)?,
-                Op::SendParity => self.on_integer(i, x(), arithmetic::has_parity)?,
-                Op::SendMinimum => self.on_integer(i, self.get(i.d), arithmetic::minimum)?,
-                Op::SendMaximum => self.on_integer(i, self.get(i.d), arithmetic::maximum)?,
-                Op::SendBitAnd => self.on_integer(i, self.get(i.d), arithmetic::bit_and)?,
-                Op::SendBitOr => self.on_integer(i, self.get(i.d), arithmetic::bit_or)?,
-                Op::SendBitXor => self.on_integer(i, self.get(i.d), arithmetic::bit_xor)?,
-                Op::SendShiftLeft => self.on_integer(i, self.get(i.d), arithmetic::shift_left)?,
-                Op::SendShiftRight => self.on_integer(i, self.get(i.d), arithmetic::shift_right)?,
-
-                Op::Primitive => self.any_primitive(runtime, i)?,
-                Op::Attempt => self.attempt(runtime, i)?,
-                Op::PrimitiveAt => {
-                    let vector = self.get(i.b);
-                    if vector.of_kind(Kind::Vector).is_none()
-                        || !self.answer(i, element(vector, self.get(i.d)))
-                    {
-                        self.any_primitive(runtime, i)?;
-                    }
-                }
-                Op::PrimitiveAtPut => {
-                    let vector = self.get(i.b);
-                    if vector.of_kind(Kind::Vector).is_none()
-                        || !self.answer(i, put_element(runtime, vector, self.get(i.d), self.get(i.e)))
-                    {
-                        self.any_primitive(runtime, i)?;
-                    }
-                }
-                Op::PrimitiveSize => match self.get(i.b).of_kind(Kind::Vector) {
-                    Some(vector) => self.set(i.a, vector.len().into()),
-                    None => self.any_primitive(runtime, i)?,
-                },
-                Op::PrimitiveIdentical => match identical(self.get(i.b), self.get(i.d)) {
-                    Some(is_identical) => self.answer_condition(i, is_identical),
-                    None => self.any_primitive(runtime, i)?,
-                },
-                Op::Protect => {
-                    if !self.call_block(runtime, i, 0)? {
-                        return Err(Exit::Slow);
-                    }
-                }
-                Op::MakeBlock | Op::Send | Op::ReturnFar | Op::CallKernel | Op::Request | Op::Finish => {
-                    return Err(Exit::Slow);
-                }
-                Op::Header | Op::CaptureValue | Op::CaptureVariable | Op::CaptureOuter | Op::CaptureHome => {
-                    unreachable!("not an instruction of its own")
+            },
+            Op::Guard => {}
+            Op::BranchOnNil => {
+                match runtime.lookup.cache.probe(runtime.objects.shape_of(self.get(i.b)), i.x.get()) {
+                    Some(Binding { op: Op::SendNilTest, x: 0, .. }) => {}
+                    Some(Binding { op: Op::SendNilTest, .. }) => self.take(i),
+                    _ => self.jump(i.fallback()),
                 }
             }
+            Op::Fallback => {
+                self.close_body(runtime, i)?;
+                self.jump(i.fallback());
+            }
+            Op::CountStart => self.start_counting(i),
+            Op::CountNext => self.count_on(runtime, i)?,
+            Op::EachStart => self.start_each(runtime, i)?,
+            Op::EachNext => self.each_next(runtime, i)?,
+            Op::LookUp => self.look_up(runtime, i),
+            Op::ReturnConstant => {
+                self.close(runtime, 0)?;
+                self.leave(x());
+            }
+            Op::Return => {
+                self.close(runtime, 0)?;
+                self.leave(self.get(i.b));
+            }
+
+            Op::Add => self.operate(i, self.get(i.d), add)?,
+            Op::AddConstant => self.operate(i, x(), add)?,
+            Op::Subtract => self.operate(i, self.get(i.d), subtract)?,
+            Op::SubtractConstant => self.operate(i, x(), subtract)?,
+            Op::Multiply => self.operate(i, self.get(i.d), multiply)?,
+            Op::MultiplyConstant => self.operate(i, x(), multiply)?,
+            Op::Divide => self.operate(i, self.get(i.d), divide)?,
+            Op::DivideConstant => self.operate(i, x(), divide)?,
+            Op::Remainder => self.remainder(i, self.get(i.d))?,
+            Op::RemainderConstant => self.remainder(i, x())?,
+            Op::Compare => self.operate(i, self.get(i.d), |left, right| holds(i, left, right))?,
+            Op::CompareConstant => self.operate(i, x(), |left, right| holds(i, left, right))?,
+            Op::Test => self.compare_and_jump(i, self.get(i.d))?,
+            Op::TestConstant => self.compare_and_jump(i, x())?,
+            Op::CallBlock => {
+                if !self.call_block(runtime, i, i.arguments)? {
+                    return Err(Stop::PlainSend);
+                }
+            }
+
+            Op::Polymorphic => self.send_from(runtime, i, self.get(i.b))?,
+            Op::PolymorphicConstant => {
+                self.set(i.d, x());
+                return Err(Stop::PlainSend);
+            }
+            Op::Resend => self.send_from(runtime, i, self.get(i.c - 1))?,
+
+            Op::SendConstant => self.cached(runtime, i, Op::SendConstant)?,
+            Op::SendGet => self.cached(runtime, i, Op::SendGet)?,
+            Op::SendSet => self.cached(runtime, i, Op::SendSet)?,
+            Op::SendGetInherited => self.cached(runtime, i, Op::SendGetInherited)?,
+            Op::SendSetInherited => self.cached(runtime, i, Op::SendSetInherited)?,
+            Op::SendSetParent => self.cached(runtime, i, Op::SendSetParent)?,
+            Op::SendMethod | Op::SendSequenceEach | Op::SendTableEach | Op::SendNilTest => {
+                self.cached(runtime, i, Op::SendMethod)?
+            }
+            Op::SendResending => self.cached(runtime, i, Op::SendResending)?,
+            Op::SendPrimitive | Op::SendIdentityHash => self.cached(runtime, i, Op::SendPrimitive)?,
+            Op::SendAt => self.cached(runtime, i, Op::SendAt)?,
+            Op::SendAtPut => self.cached(runtime, i, Op::SendAtPut)?,
+            Op::SendSize => self.cached(runtime, i, Op::SendSize)?,
+            Op::SendClone => self.cached(runtime, i, Op::SendClone)?,
+            Op::SendIdentical => self.cached(runtime, i, Op::SendIdentical)?,
+            Op::SendIsEmpty => self.cached(runtime, i, Op::SendIsEmpty)?,
+            Op::SendSequenceAt => self.cached(runtime, i, Op::SendSequenceAt)?,
+            Op::SendSequenceAtPut => self.cached(runtime, i, Op::SendSequenceAtPut)?,
+            Op::SendSequenceAdd => self.cached(runtime, i, Op::SendSequenceAdd)?,
+            Op::SendSequenceRemoveFirst => self.cached(runtime, i, Op::SendSequenceRemoveFirst)?,
+            Op::SendSequenceRemoveLast => self.cached(runtime, i, Op::SendSequenceRemoveLast)?,
+            Op::SendListAdd => self.cached(runtime, i, Op::SendListAdd)?,
+            Op::SendTableAt => self.cached(runtime, i, Op::SendTableAt)?,
+            Op::SendTableIncludes => self.cached(runtime, i, Op::SendTableIncludes)?,
+            Op::SendTablePut => self.cached(runtime, i, Op::SendTablePut)?,
+            Op::SendTableRemove => self.cached(runtime, i, Op::SendTableRemove)?,
+            Op::SendOffset => self.on_integer(i, x(), add)?,
+            Op::SendParity => self.on_integer(i, x(), arithmetic::has_parity)?,
+            Op::SendMinimum => self.on_integer(i, self.get(i.d), arithmetic::minimum)?,
+            Op::SendMaximum => self.on_integer(i, self.get(i.d), arithmetic::maximum)?,
+            Op::SendBitAnd => self.on_integer(i, self.get(i.d), arithmetic::bit_and)?,
+            Op::SendBitOr => self.on_integer(i, self.get(i.d), arithmetic::bit_or)?,
+            Op::SendBitXor => self.on_integer(i, self.get(i.d), arithmetic::bit_xor)?,
+            Op::SendShiftLeft => self.on_integer(i, self.get(i.d), arithmetic::shift_left)?,
+            Op::SendShiftRight => self.on_integer(i, self.get(i.d), arithmetic::shift_right)?,
+
+            Op::Primitive => self.any_primitive(runtime, i)?,
+            Op::Attempt => self.attempt(runtime, i)?,
+            Op::PrimitiveAt => {
+                let vector = self.get(i.b);
+                if vector.of_kind(Kind::Vector).is_none() || !self.answer(i, element(vector, self.get(i.d))) {
+                    self.rare_primitive(runtime, i)?;
+                }
+            }
+            Op::PrimitiveAtPut => {
+                let vector = self.get(i.b);
+                if vector.of_kind(Kind::Vector).is_none()
+                    || !self.answer(i, self.put_element(runtime, i, vector)?)
+                {
+                    self.rare_primitive(runtime, i)?;
+                }
+            }
+            Op::PrimitiveSize => match self.get(i.b).of_kind(Kind::Vector) {
+                Some(vector) => self.set(i.a, vector.len().into()),
+                None => self.rare_primitive(runtime, i)?,
+            },
+            Op::PrimitiveIdentical => match identical(self.get(i.b), self.get(i.d)) {
+                Some(is_identical) => self.answer_condition(i, is_identical),
+                None => self.rare_primitive(runtime, i)?,
+            },
+            Op::Protect => {
+                if !self.call_block(runtime, i, 0)? {
+                    return Err(SLOW);
+                }
+            }
+            Op::MakeBlock | Op::Send | Op::ReturnFar | Op::CallKernel | Op::Request | Op::Finish => {
+                return Err(SLOW);
+            }
+            Op::Header | Op::CaptureValue | Op::CaptureVariable | Op::CaptureOuter | Op::CaptureHome => {
+                unreachable!("not an instruction of its own")
+            }
         }
+        Ok(())
     }
 
     #[inline(always)]
-    fn any_primitive(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Exit> {
+    fn any_primitive(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Stop> {
         if i.x.get() == 0 || self.get(i.b).is_indirect() || self.primitive(runtime, i, i.x.get()).is_err() {
-            return Err(Exit::Slow);
+            return Err(SLOW);
         }
         runtime.after_allocating()
     }
 
     #[inline(always)]
-    fn attempt(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Exit> {
+    fn rare_primitive(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Stop> {
+        self.rarely()?;
+        self.any_primitive(runtime, i)
+    }
+
+    /// Answers the vector, if the index is within it.
+    #[inline(always)]
+    fn put_element(
+        &self,
+        runtime: &mut Runtime,
+        i: &Instruction,
+        vector: Value,
+    ) -> Result<Option<Value>, Stop> {
+        let Some(index) = self.get(i.d).index().filter(|&index| index < known_object(vector).len()) else {
+            return Ok(None);
+        };
+        self.store(runtime, vector, index as u64, self.get(i.e))?;
+        Ok(Some(vector))
+    }
+
+    #[inline(always)]
+    fn attempt(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Stop> {
         if self.get(i.b).is_indirect() {
-            return Err(Exit::Slow);
+            return Err(SLOW);
         }
         match self.primitive(runtime, i, i.x.get()) {
             Ok(()) => {}
             // The primitive might have taken what an alias stands for.
             Err(Refusal::BadType) if !self.get(i.d).is_indirect() && !self.get(i.e).is_indirect() => {
-                self.jump(i.jump());
+                self.take(i);
             }
-            Err(_) => return Err(Exit::Slow),
+            Err(_) => return Err(SLOW),
         }
         runtime.after_allocating()
     }
@@ -227,56 +220,57 @@ impl Machine {
         i: &Instruction,
         argument: Value,
         operation: impl FnOnce(Value, Value) -> Option<Value>,
-    ) -> Result<(), Exit> {
+    ) -> Result<(), Stop> {
         let receiver = self.get(i.b);
         if receiver.is_integer() && self.answer(i, operation(receiver, argument)) {
             return Ok(());
         }
         std::hint::cold_path();
-        Err(Exit::Slow)
+        Err(SLOW)
+    }
+
+    #[inline(always)]
+    fn remainder(&mut self, i: &Instruction, argument: Value) -> Result<(), Stop> {
+        if self.get(i.b).scaled_integers(argument).is_none() {
+            self.rarely()?;
+        }
+        self.operate(i, argument, remainder)
     }
 
     #[inline(always)]
     fn operate(
         &mut self,
-        runtime: &mut Runtime,
         i: &Instruction,
         argument: Value,
         operation: impl FnOnce(Value, Value) -> Option<Value>,
-    ) -> Result<(), Exit> {
+    ) -> Result<(), Stop> {
         if self.answer(i, operation(self.get(i.b), argument)) {
             return Ok(());
         }
         std::hint::cold_path();
         self.set(i.d, argument);
-        self.send(runtime, i)
+        Err(Stop::PlainSend)
     }
 
     #[inline(always)]
-    fn compare_and_jump(
-        &mut self,
-        runtime: &mut Runtime,
-        i: &Instruction,
-        argument: Value,
-    ) -> Result<(), Exit> {
+    fn compare_and_jump(&mut self, i: &Instruction, argument: Value) -> Result<(), Stop> {
         if self.test(i, compare(self.get(i.b), argument)) {
             return Ok(());
         }
         std::hint::cold_path();
         self.set(i.d, argument);
-        self.send(runtime, i)
+        Err(Stop::PlainSend)
     }
 
     #[inline(always)]
     fn look_up(&mut self, runtime: &mut Runtime, i: &Instruction) {
-        let block = self.ahead(i.fallback());
-        let (send, receiver) = (self.ahead(i.fallback() + 1 + block.d as isize), self.get(i.b));
+        let (send, receiver) = (self.fallback_send(i), self.get(i.b));
         let is_table = send.op.get() == Op::SendTableAt
             && receiver.object().is_some_and(|object| send.is_for(object.shape()));
         match if is_table { collections::look_up(runtime, receiver, self.get(i.d)) } else { Lookup::Unknown }
         {
             Lookup::Present(value) => self.set(i.a, value),
-            Lookup::Absent => self.jump(i.jump()),
+            Lookup::Absent => self.take(i),
             Lookup::Unknown => self.jump(i.fallback()),
         }
     }
@@ -289,49 +283,16 @@ impl Machine {
         if next.op.get() == Op::Branch && next.b == i.a {
             self.jump(1);
             if constant(next.x.get()) == condition.into() {
-                self.jump(next.jump());
+                self.take(next);
                 // As in `test`.
                 std::hint::black_box(());
             }
         }
     }
 
-    #[inline(always)]
-    fn start_counting(&mut self, i: &Instruction) {
-        let excluded = i.x.get() as i64;
-        match (self.get(i.b).integer(), self.get(i.d).integer(), self.get(i.e).integer()) {
-            (Some(first), Some(limit), Some(step)) if step > 0 || step < 0 && excluded == 0 => {
-                let last = limit - excluded;
-                self.set(i.d, Value::small(last));
-                if if step > 0 { first > last } else { first < last } {
-                    self.jump(i.jump());
-                }
-            }
-            _ => self.jump(i.fallback()),
-        }
-    }
-
-    #[inline(always)]
-    fn next_element(&mut self, i: &Instruction) -> bool {
-        let receiver = self.get(i.b);
-        let index = constant(self.get(i.d).bits().wrapping_add(Value::small(1).bits()));
-        let element = match receiver.scaled_integers(index) {
-            Some((count, scaled)) if scaled < count => index,
-            Some(_) => {
-                self.set(i.b, Value::NIL);
-                return false;
-            }
-            None if index.address() < known_object(receiver).len() => field(receiver, index.address() as u64),
-            None => return false,
-        };
-        self.set(i.d, index);
-        self.set(i.a, element);
-        true
-    }
-
     /// A send whose inline cache holds `op`.
     #[inline(always)]
-    fn cached(&mut self, runtime: &mut Runtime, i: &Instruction, op: Op) -> Result<(), Exit> {
+    fn cached(&mut self, runtime: &mut Runtime, i: &Instruction, op: Op) -> Result<(), Stop> {
         let receiver = self.get(i.b);
         let needs_object = matches!(
             op,
@@ -346,30 +307,28 @@ impl Machine {
         };
         if !is_hit {
             std::hint::cold_path();
-            return Err(Exit::Slow);
+            return Err(SLOW);
         }
         self.bound(runtime, i, receiver, Binding { op, x: i.x.get(), y: i.y.get() })
     }
 
-    /// The one copy of a send through the shared table that all failed fast paths go to.
+    /// A send through the shared table.
     #[inline(always)]
-    fn send(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Exit> {
-        let mut copy = self.copy();
-        let result = copy.send_out_of_line(runtime, i);
-        *self = copy;
-        result
-    }
-
-    #[inline(never)]
-    fn send_out_of_line(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Exit> {
-        self.send_from(runtime, i, self.get(i.b))
-    }
-
-    #[inline(always)]
-    fn send_from(&mut self, runtime: &mut Runtime, i: &Instruction, start: Value) -> Result<(), Exit> {
-        let binding =
-            runtime.lookup.cache.probe(runtime.objects.shape_of(start), i.y.get()).ok_or(Exit::Slow)?;
-        self.bound(runtime, i, self.get(i.b), binding)
+    fn send_from(&mut self, runtime: &mut Runtime, i: &Instruction, start: Value) -> Result<(), Stop> {
+        let binding = runtime.lookup.cache.probe(runtime.objects.shape_of(start), i.y.get()).ok_or(SLOW)?;
+        let receiver = self.get(i.b);
+        match binding.op {
+            Op::SendMethod => self.bound(runtime, i, receiver, Binding { op: Op::SendMethod, ..binding }),
+            Op::SendGet => self.bound(runtime, i, receiver, Binding { op: Op::SendGet, ..binding }),
+            Op::SendConstant => self.bound(runtime, i, receiver, Binding { op: Op::SendConstant, ..binding }),
+            Op::SendResending => {
+                self.bound(runtime, i, receiver, Binding { op: Op::SendResending, ..binding })
+            }
+            _ => {
+                self.rarely()?;
+                self.bound(runtime, i, receiver, binding)
+            }
+        }
     }
 
     #[inline(always)]
@@ -379,7 +338,7 @@ impl Machine {
         i: &Instruction,
         receiver: Value,
         binding: Binding,
-    ) -> Result<(), Exit> {
+    ) -> Result<(), Stop> {
         let Binding { op, x, y } = binding;
         let constant = || constant(x);
         let result = match op {
@@ -389,23 +348,23 @@ impl Machine {
             Op::SendGet => Some(field(receiver, y)),
             Op::SendGetInherited => Some(field(constant(), y)),
             Op::SendSet | Op::SendSetInherited => {
-                set_field(runtime, if op == Op::SendSet { receiver } else { constant() }, y, self.get(i.d));
+                self.store(runtime, if op == Op::SendSet { receiver } else { constant() }, y, self.get(i.d))?;
                 Some(receiver)
             }
             Op::SendAt => element(receiver, self.get(i.d)),
-            Op::SendAtPut => put_element(runtime, receiver, self.get(i.d), self.get(i.e)),
+            Op::SendAtPut => self.put_element(runtime, i, receiver)?,
             Op::SendSetParent
                 if runtime.objects.heap.try_known_change(known_object(receiver), y as u32, self.get(i.d)) =>
             {
                 Some(receiver)
             }
-            Op::SendSetParent => return Err(Exit::Slow),
+            Op::SendSetParent => return Err(SLOW),
             Op::SendSize => Some(known_object(receiver).len().into()),
             Op::SendIdentical => identical(receiver, self.get(i.d)).map(Value::from),
             Op::SendIsEmpty => field(receiver, x).integer().map(|size| (size == 0).into()),
             Op::SendSequenceAt => collections::at(receiver, self.get(i.d)),
-            Op::SendSequenceAtPut => collections::at_put(runtime, receiver, self.get(i.d), self.get(i.e)),
-            Op::SendSequenceAdd => collections::add(runtime, receiver, self.get(i.d)),
+            Op::SendSequenceAtPut => self.sequence_at_put(runtime, receiver, self.get(i.d), self.get(i.e))?,
+            Op::SendSequenceAdd => self.sequence_add(runtime, receiver, self.get(i.d))?,
             Op::SendTableAt => match collections::look_up(runtime, receiver, self.get(i.d)) {
                 Lookup::Present(value) => Some(value),
                 _ => None,
@@ -443,6 +402,17 @@ impl Machine {
             return Ok(());
         }
         std::hint::cold_path();
+        if matches!(
+            op,
+            Op::SendAt
+                | Op::SendAtPut
+                | Op::SendIdentical
+                | Op::SendSequenceAt
+                | Op::SendSequenceAtPut
+                | Op::SendSequenceAdd
+        ) {
+            self.rarely()?;
+        }
         self.call(runtime, i, receiver, y)
     }
 }

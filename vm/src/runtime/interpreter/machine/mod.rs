@@ -3,16 +3,18 @@
 //! The loop checks nothing that the compiler and the caches guarantee, so all that is unchecked is private to
 //! this module. What they guarantee:
 //!
-//! - registers lie within the frame, whose size a call checks against `limit`, and jumps stay within the code;
+//! - registers lie within the frame, whose size a call checks against the stack's end, and jumps stay within the code;
 //! - an operand that is used as a value or an entry is one, and its code or its cache keeps it alive;
 //! - a cache matches only receivers whose shape, and so whose kind and fields, it was made for.
 
 mod collections;
 mod execute;
+mod loops;
+mod threading;
 
 use std::ptr;
 
-use super::stack::{CALLEE, HAS_OPEN, MARKS, RETURN_ADDRESS, close_variables};
+use super::stack::{CALLEE, HAS_OPEN, MARKS, RETURN_ADDRESS, close_variables, return_of, return_word};
 use crate::code::{Instruction, Op, Register, block};
 use crate::objects::{Kind, Object, Refusal, Value};
 use crate::runtime::Runtime;
@@ -33,20 +35,36 @@ pub enum Exit {
     SafePoint,
 }
 
-/// A copy of the top of the running process's stack. It stays in the processor's registers only so long as
-/// nothing borrows it that is not inlined, which rules out closures that mention it.
-struct Machine {
-    next: *const Instruction,
-    base: *mut Value,
-    limit: *mut Value,
+/// Why an instruction does not lead to the next.
+#[derive(Clone, Copy)]
+enum Stop {
+    Exit(Exit),
+    /// It is done, and is the last of its chain.
+    Chain,
+    /// It has done nothing yet, and needs a machine that is not quick.
+    Rare,
+    /// It has done nothing yet, and goes on as a send through the shared table.
+    PlainSend,
 }
 
-impl Machine {
+const SLOW: Stop = Stop::Exit(Exit::Slow);
+
+/// A copy of the top of the running process's stack. It stays in the processor's registers only so long as
+/// nothing borrows it that is not inlined, which rules out closures that mention it.
+///
+/// A quick one leaves out the rare cases of short instructions, whose calls would make every case save registers.
+struct Machine<const IS_QUICK: bool> {
+    next: *const Instruction,
+    base: *mut Value,
+}
+
+impl<const IS_QUICK: bool> Machine<IS_QUICK> {
     #[inline(always)]
     fn load(runtime: &mut Runtime) -> Self {
         let stack = &mut runtime.process.stack;
         let words = stack.words.as_mut_ptr_range();
-        Self { next: stack.next, base: words.start.wrapping_add(stack.base), limit: words.end }
+        runtime.stack_end = words.end.addr();
+        Self { next: stack.next, base: words.start.wrapping_add(stack.base) }
     }
 
     #[inline(always)]
@@ -56,10 +74,24 @@ impl Machine {
         stack.base = (self.base.addr() - stack.words.as_ptr().addr()) / size_of::<Value>();
     }
 
-    /// For a call that is not inlined: lending it the machine itself would keep that out of registers.
+    /// Comes before a rare case, and before the instruction has changed anything.
     #[inline(always)]
-    fn copy(&self) -> Self {
-        Self { ..*self }
+    fn rarely(&self) -> Result<(), Stop> {
+        if IS_QUICK {
+            std::hint::cold_path();
+            return Err(Stop::Rare);
+        }
+        Ok(())
+    }
+
+    /// Writes a field or an element. It is a rare case if the barrier has work to do.
+    #[inline(always)]
+    fn store(&self, runtime: &mut Runtime, object: Value, index: u64, value: Value) -> Result<(), Stop> {
+        if runtime.objects.heap.notices(known_object(object), value) {
+            self.rarely()?;
+        }
+        set_field(runtime, object, index, value);
+        Ok(())
     }
 
     #[inline(always)]
@@ -78,9 +110,21 @@ impl Machine {
         unsafe { &*self.next.offset(distance) }
     }
 
+    /// The send in a fallback that begins by making its one block.
+    #[inline(always)]
+    fn fallback_send<'a>(&self, i: &Instruction) -> &'a Instruction {
+        self.ahead(i.fallback() + 1 + self.ahead(i.fallback()).d as isize)
+    }
+
     #[inline(always)]
     fn jump(&mut self, distance: isize) {
         self.next = self.next.wrapping_offset(distance);
+    }
+
+    /// Takes an instruction's jump.
+    #[inline(always)]
+    fn take(&mut self, i: &Instruction) {
+        self.next = self.next.wrapping_byte_offset(i.jump());
     }
 
     #[inline(always)]
@@ -118,7 +162,7 @@ impl Machine {
     fn test(&mut self, test: &Instruction, outcome: Option<u16>) -> bool {
         let Some(outcome) = outcome else { return false };
         if outcome & test.e != 0 {
-            self.jump(test.jump());
+            self.take(test);
             // A conditional move here would make every later instruction wait for the comparison.
             std::hint::black_box(());
         } else {
@@ -134,16 +178,23 @@ impl Machine {
 
     /// Calls `entry` with the send's first two arguments; the rest are in place.
     #[inline(always)]
-    fn enter(&mut self, send: &Instruction, entry: u64, callee: Value, receiver: Value) -> Result<(), Exit> {
+    fn enter(
+        &mut self,
+        runtime: &mut Runtime,
+        send: &Instruction,
+        entry: u64,
+        callee: Value,
+        receiver: Value,
+    ) -> Result<(), Stop> {
         let window = self.base.wrapping_add(send.c.into());
-        if window.wrapping_add(header_of(entry).a.into()) > self.limit {
+        if window.wrapping_add(header_of(entry).a.into()).addr() > runtime.stack_end {
             std::hint::cold_path();
-            return Err(Exit::StackFull);
+            return Err(Stop::Exit(Exit::StackFull));
         }
         let (first, second) = (self.get(send.d), self.get(send.e));
         self.base = window;
         self.set_word(MARKS, Value::ZERO);
-        self.set_word(RETURN_ADDRESS, Value::from_address(self.next.expose_provenance()));
+        self.set_word(RETURN_ADDRESS, return_word(self.next, send.c));
         self.set_word(CALLEE, callee);
         self.set(0, receiver);
         self.set(1, first);
@@ -159,8 +210,8 @@ impl Machine {
         send: &Instruction,
         receiver: Value,
         entry: u64,
-    ) -> Result<(), Exit> {
-        self.enter(send, entry, constant(header_of(entry).x.get()), receiver)?;
+    ) -> Result<(), Stop> {
+        self.enter(runtime, send, entry, constant(header_of(entry).x.get()), receiver)?;
         runtime.step()
     }
 
@@ -171,16 +222,16 @@ impl Machine {
         send: &Instruction,
         holder: u64,
         entry: u64,
-    ) -> Result<(), Exit> {
+    ) -> Result<(), Stop> {
         let (receiver, holder) = (self.get(send.b), constant(holder));
-        self.enter(send, entry, constant(header_of(entry).x.get()), receiver)?;
+        self.enter(runtime, send, entry, constant(header_of(entry).x.get()), receiver)?;
         self.set(Register::from(send.arguments) + 1, if holder == Value::NIL { receiver } else { holder });
         runtime.step()
     }
 
     /// Answers false if the receiver is not a block that takes these arguments.
     #[inline(always)]
-    fn call_block(&mut self, runtime: &mut Runtime, send: &Instruction, arguments: u8) -> Result<bool, Exit> {
+    fn call_block(&mut self, runtime: &mut Runtime, send: &Instruction, arguments: u8) -> Result<bool, Stop> {
         let receiver = self.get(send.b);
         if receiver.of_kind(Kind::Block).is_none() {
             return Ok(false);
@@ -189,32 +240,28 @@ impl Machine {
         if header_of(entry).arguments > arguments {
             return Ok(false);
         }
-        self.enter(send, entry, receiver, field(receiver, block::RECEIVER as u64))?;
+        self.enter(runtime, send, entry, receiver, field(receiver, block::RECEIVER as u64))?;
         runtime.step().map(|()| true)
     }
 
     #[inline(always)]
-    fn leave(&mut self, runtime: &mut Runtime, result: Value) {
-        if self.word(MARKS) != Value::ZERO {
-            std::hint::cold_path();
-            self.close(runtime, 0);
-        }
-        self.next = ptr::with_exposed_provenance(self.word(RETURN_ADDRESS).address());
+    fn leave(&mut self, result: Value) {
+        let window;
+        (self.next, window) = return_of(self.word(RETURN_ADDRESS));
         // SAFETY: a return address follows the instruction that made the call.
         let call = unsafe { &*self.next.sub(1) };
-        self.base = self.base.wrapping_sub(call.c.into());
+        self.base = self.base.wrapping_sub(window);
         self.set(call.a, result);
     }
 
     #[inline(always)]
-    fn close(&mut self, runtime: &mut Runtime, from: Register) {
-        if self.word(MARKS) != Value::ZERO {
-            close_variables(
-                &mut runtime.process.stack.open,
-                self.base.wrapping_add(from.into()),
-                &mut runtime.objects.heap,
-            );
+    fn close(&mut self, runtime: &mut Runtime, from: Register) -> Result<(), Stop> {
+        if self.marks() & HAS_OPEN != 0 {
+            self.rarely()?;
+            let from = self.base.wrapping_add(from.into());
+            close_variables(&mut runtime.process.stack.open, from, &mut runtime.objects.heap);
         }
+        Ok(())
     }
 
     /// Runs a primitive that needs no frame.
@@ -330,14 +377,6 @@ fn element(vector: Value, index: Value) -> Option<Value> {
     if index < known_object(vector).len() { Some(field(vector, index as u64)) } else { None }
 }
 
-/// Answers the vector, if the index is within it.
-#[inline(always)]
-fn put_element(runtime: &mut Runtime, vector: Value, index: Value, value: Value) -> Option<Value> {
-    element(vector, index)?;
-    set_field(runtime, vector, index.address() as u64, value);
-    Some(vector)
-}
-
 /// Whether two values are identical, unless one stands for another, or both may be so by their contents.
 #[inline(always)]
 fn identical(one: Value, other: Value) -> Option<bool> {
@@ -363,20 +402,25 @@ fn clone(runtime: &mut Runtime, original: Value) -> Option<Value> {
 
 impl Runtime {
     #[inline(always)]
-    fn step(&mut self) -> Result<(), Exit> {
+    fn step(&mut self) -> Result<(), Stop> {
         *self.objects.fuel.get_mut() -= 1;
         if *self.objects.fuel.get_mut() < 0 {
             std::hint::cold_path();
-            return Err(Exit::OutOfFuel);
+            return Err(Stop::Exit(Exit::OutOfFuel));
+        }
+        self.steps_in_chain -= 1;
+        if self.steps_in_chain == 0 {
+            std::hint::cold_path();
+            return Err(Stop::Chain);
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn after_allocating(&self) -> Result<(), Exit> {
+    fn after_allocating(&self) -> Result<(), Stop> {
         if self.objects.heap.wants_collection {
             std::hint::cold_path();
-            return Err(Exit::SafePoint);
+            return Err(Stop::Exit(Exit::SafePoint));
         }
         Ok(())
     }
