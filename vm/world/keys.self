@@ -59,10 +59,12 @@ traits _AddSlots: (| { 'Category: private'
             result: [_Indivisible. runKeyed: body] _OnUnwind: [| :signal |
                 key hasChanged: _StopObserving.
                 end: key By: signal.
+                _AwaitRevocation.
                 _TakeInterrupt.
                 signal _Raise].
             _StopObserving.
             ((key outcome: result) process: nil) _SemaphoreOpen.
+            _AwaitRevocation.
             _TakeInterrupt.
             result).
 

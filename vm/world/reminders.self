@@ -99,11 +99,15 @@ traits _AddSlots: (|
                 reminder isPending ifFalse: [^ self].
                 began: _WallClock.
                 reminder isSupervised ifTrue: [note: nil Of: reminder].
-                [_Indivisible. reminder body value] _OnUnwind: [| :signal |
+                [_Indivisible. runReminder: reminder body] _OnUnwind: [| :signal |
                     (_WallClock - began) > longestBackOff ifTrue: [reminder failures: 0].
                     retry: reminder After: signal.
                     signal _Raise].
-                reminder isPending ifTrue: [succeeded: reminder]).
+                reminder isPending ifTrue: [succeeded: reminder].
+                _AwaitRevocation).
+
+            "The VM knows this frame by its name."
+            runReminder: body = (body value).
 
             succeeded: reminder = (
                 note: nil Of: ((reminder failures: 0) process: nil).

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use dself_common::{Bearer, Role};
 
 use super::Vm;
-use crate::host::{Activity, Answer, Call, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
+use crate::host::{Activity, Answer, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
 use crate::objects::{Entry, Value};
-use crate::runtime::{Ending, Need, Signal, Then};
+use crate::runtime::{Ending, Need, Signal};
 
 impl Vm {
     /// Begins a request in a new process, which will end with [`Effect::Finished`], even if it is refused.
@@ -145,7 +145,7 @@ impl Vm {
     fn revoke(&mut self) {
         let changes = self.follow_log();
         if !changes.is_empty() {
-            let flow = self.runtime.wait_for_host(Call::Revoke(changes), Then::Proceed);
+            let flow = self.runtime.revoke(changes);
             self.runtime.settle(flow);
         }
     }

@@ -68,6 +68,22 @@ impl Host {
         Self { clock: self.clock, ..host }
     }
 
+    /// Has a peer cache `rules fee`, so that a change of it waits for that peer, which never answers.
+    pub fn lend_rules(&mut self) {
+        let Datum::Reference(rules) =
+            self.run("test.self", "rules <- (| fee = 1 |)", Reply::Value).unwrap().root
+        else {
+            panic!("an object is answered by reference")
+        };
+        self.vm
+            .outline(rules.object, &OutlineRequest { selector: "fee".into(), for_library: false })
+            .unwrap();
+    }
+
+    pub fn revocations(&self) -> usize {
+        self.unhandled.iter().filter(|effect| matches!(effect, Effect::Wait(_, Call::Revoke(_)))).count()
+    }
+
     /// Sets the wall clock forward or back.
     pub fn set_clock_by(&mut self, seconds: i64) {
         self.clock.1.update(|offset| offset + seconds);

@@ -72,3 +72,26 @@ fn keys_expire_and_are_never_dropped_early() {
     assert_eq!(host.show("till pay: 'd'. till pay: 'a'"), "5");
     assert_eq!(host.vm.statistics().keys, 2);
 }
+
+#[test]
+fn an_atomic_block_is_stored_with_its_key_before_it_waits_for_the_nodes_that_inherit_its_change() {
+    for ending in ["runs", "^ runs"] {
+        let mut host = Host::durable();
+        host.lend_rules();
+        host.show(&format!(
+            "runs <- 0. answer <- nil. _AddSlots: (|
+                amend = ([[runs: runs + 1. rules _AddSlots: (| fee = 2 |). {ending}] atomically] once: 'k') |)"
+        ));
+        assert_eq!(
+            host.show("[answer: amend] fork. process this sleep: 100. answer"),
+            "nil",
+            "it did not wait"
+        );
+        assert_eq!(host.revocations(), 1);
+        assert_eq!(
+            host.restarted().show("(amend & runs & rules fee) asVector"),
+            "vector{1, 1, 2}",
+            "{ending}"
+        );
+    }
+}

@@ -78,3 +78,17 @@ fn a_reminder_is_undone_with_its_atomic_block_and_refuses_what_it_cannot_use() {
         assert_eq!(host.failure(program).kind, ErrorKind::PrimitiveFailed, "{program}");
     }
 }
+
+#[test]
+fn an_atomic_reminder_is_over_before_it_waits_for_the_nodes_that_inherit_its_change() {
+    for body in ["[amend] atomically", "amendAtomically", "[[amend] atomically] once: 'k'"] {
+        let mut host = Host::durable();
+        host.lend_rules();
+        host.show("runs <- 0. _AddSlots: (| amend = (runs: runs + 1. rules _AddSlots: (| fee = 2 |)). amendAtomically = ([amend] atomically. nil) |)");
+        host.show(&format!("[{body}] after: 10. process this sleep: 100"));
+        assert_eq!((host.revocations(), host.vm.statistics().processes), (1, 1), "{body}");
+        let mut restarted = host.restarted();
+        assert_eq!(restarted.show("reminders size"), "0", "{body}");
+        assert_eq!(restarted.show("process this sleep: 100. runs + rules fee"), "3", "{body}");
+    }
+}

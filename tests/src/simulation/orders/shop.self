@@ -2,8 +2,11 @@
  A method whose name begins with `loosely` or `briefly` is what a sabotage calls in place of the right one."
 
 _AddSlots: (|
-    rules = (| parent* = traits clonable. fee <- 0 |).
+    rules = (| parent* = traits clonable. fee <- 0. edition = 0 |).
     tariff = (| up* <- nil |).
+
+    "A commit with this in it waits for the shop that inherits the rules."
+    amend = (rules _AddSlots: (| edition = 1 |). rules _AddSlots: (| edition = 2 |)).
 
     left <- 0.
     right <- 0.
@@ -14,7 +17,7 @@ _AddSlots: (|
     looselyMove: id Fetching: fetches Steps: steps Ending: ending = (
         left: left - id.
         moved add: id.
-        fetches ifTrue: [tariff fee].
+        fetches ifTrue: [tariff fee + tariff edition].
         steps do: [].
         ending = 'error' ifTrue: [error: 'refused'].
         ending = 'wait' ifTrue: [process this sleep: 1].
@@ -28,7 +31,7 @@ _AddSlots: (|
 
     paid = sequence copyRemoveAll.
     charge: id = (paid add: id. vector copyAddLast: paid size).
-    pay: id = ([[tariff fee. charge: id] atomically] once: id printString).
+    pay: id = ([[tariff fee + tariff edition. id even ifTrue: [amend]. charge: id] atomically] once: id printString).
     slowlyPay: id = ([| receipt | receipt: charge: id. process this sleep: 300. receipt] once: id printString).
 
     asked = sequence copyRemoveAll.
@@ -37,7 +40,7 @@ _AddSlots: (|
     fire: id From: moment = (fired add: id. time current < moment ifTrue: [error: 'not yet']).
     ask: id Failing: ms Then: plan = ([asked add: id. plan value: time current + ms] atomically. nil).
     remind: id After: delay Failing: ms = (
-        ask: id Failing: delay + ms Then: [| :moment | [[fire: id From: moment] atomically] after: delay]).
+        ask: id Failing: delay + ms Then: [| :moment | [[id even ifTrue: [amend]. fire: id From: moment] atomically] after: delay]).
     looselyRemind: id After: delay Failing: ms = (
         ask: id Failing: delay + ms Then: [| :moment | [fire: id From: moment] after: delay]).
     brieflyRemind: id After: delay Failing: ms = (

@@ -16,6 +16,10 @@ pub const ALL: &[Primitive] = &[
     query("_RollBack", |runtime, v| runtime.end_atomic_block(false).map(|()| v[0])),
     query("_Observe", |runtime, v| object(v[0]).map(|key| runtime.observe(key)).map(|()| v[0])),
     query("_StopObserving", |runtime, _| Ok(runtime.stop_observing().into())),
+    query("_AwaitRevocation", |runtime, v| {
+        runtime.await_revocation();
+        Ok(v[0])
+    }),
     query("_IsCaller", |runtime, v| Ok(runtime.is_caller(process(v[0])?).into())),
     pure("_MaxKeys", |objects, _| Ok(objects.limits.keys.into())),
     pure(

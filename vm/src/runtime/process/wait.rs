@@ -5,13 +5,18 @@ use std::time::Duration;
 use super::State;
 use super::held::Held;
 use super::scheduler::Timer;
-use crate::host::{Call, Effect, ErrorKind, Flow, Ticket, fail};
+use crate::host::{Call, Change, Effect, ErrorKind, Flow, Ticket, fail};
 use crate::objects::Value;
 use crate::runtime::Runtime;
 
 /// After printing this much, a process waits for its console.
 const DRAIN_BYTES: usize = 256 << 10;
 const MAX_HELD_BYTES: usize = 64 << 20;
+
+/// The library methods that run a keyed block and a reminder, whose ends are then noted.
+const NOTED_AT_END: [&str; 2] = ["runKeyed:", "runReminder:"];
+/// Those that, after a change or an `_AwaitRevocation`, run no other code before they return.
+const PASS_THROUGH: [&str; 2] = ["atomically", "run:As:"];
 
 /// What the end of a wait does to the instruction that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +71,23 @@ impl Runtime {
         }
         self.effects.push_back(Effect::Wait(self.ticket(), call));
         Ok(())
+    }
+
+    /// Waits until other nodes have dropped what these changes outdate. The node may die meanwhile, so a change that
+    /// ends a keyed block or a reminder first lets the library note that end, and `_AwaitRevocation` waits instead.
+    pub fn revoke(&mut self, changes: Vec<Change>) -> Flow {
+        self.wait_for_host(Call::Revoke(changes), Then::Proceed)?;
+        self.process.state = State::Ready;
+        self.await_revocation();
+        Ok(())
+    }
+
+    /// Any other wait that is suspended has ended its turn, so one that is found here was put off.
+    pub(in crate::runtime) fn await_revocation(&mut self) {
+        let is_put_off = self.scheduler.suspended.is_some_and(|(ticket, _)| ticket == self.ticket());
+        if is_put_off && !self.process.stack.only_returns_to(&NOTED_AT_END, &PASS_THROUGH) {
+            self.process.state = State::AtHost(Then::Proceed);
+        }
     }
 
     /// Takes the current process out of whatever it waits for.
