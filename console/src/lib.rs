@@ -3,6 +3,7 @@
 //! This library exists so that the tests can build the command; it is not an interface to depend on.
 //! To embed a node or a client, use `dself-node` or `dself-client`.
 
+mod allocator;
 mod commands;
 mod error;
 mod format;
@@ -31,6 +32,7 @@ use crate::screen::Screen;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    allocator::tune();
     let arguments = Cli::command().get_matches();
     let cli = Cli::from_arg_matches(&arguments).unwrap_or_else(|error| error.exit());
     session::name_after(arguments.subcommand_name().unwrap_or_default());
