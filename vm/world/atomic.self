@@ -8,6 +8,6 @@ traits block _AddSlots: (|
         result: _OnUnwind: [| :signal |
             signal isReturn ifTrue: [_Commit] False: [_RollBack].
             signal _Raise].
-        _CommitQuietlyIfFail: [_Commit].
+        _Commit.
         result).
 |)

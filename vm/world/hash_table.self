@@ -62,8 +62,8 @@ traits _AddSlots: (| setOrDictionary = (|
             key _IsRemote ifTrue: [^ nil _HashOf: key IfFail: [unlessGone: [key hash _NumberHash] Answer: 0]].
             nil _HashOf: key IfFail: [key hash _NumberHash]).
 
-        "Others may change the table during an `=`. They add only at the end of a run of places, so the
-         search can go on unless the index is a new one."
+        "Others may change the table during an `=`. They add a key that is not plain only at the end of a run of
+         places, so the search can go on unless the index is a new one."
         positionOf: key Hash: hash = (| index. place <- -1. position. other. isEqual |
             index: hashIndex.
             [

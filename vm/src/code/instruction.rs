@@ -121,6 +121,7 @@ pub enum Op {
     /// The same for `_IdentityHash`, which tables look for.
     SendIdentityHash,
     SendAt,
+    SendCharacterAt,
     SendAtPut,
     SendSize,
     SendClone,
@@ -167,6 +168,8 @@ pub enum Op {
     PrimitiveAt,
     PrimitiveAtPut,
     PrimitiveSize,
+    PrimitiveBeginAtomic,
+    PrimitiveCommit,
     PrimitiveIdentical,
     /// Calls the block `b`, and jumps if anything unwinds through it.
     Protect,
@@ -194,7 +197,7 @@ impl Op {
 }
 
 #[derive(Clone, Debug, Default)]
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct Instruction {
     pub op: Cell<Op>,
     pub arguments: u8,

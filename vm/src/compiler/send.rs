@@ -289,6 +289,8 @@ impl Compiler<'_> {
             "_At:" => Op::PrimitiveAt,
             "_At:Put:" => Op::PrimitiveAtPut,
             "_Size" => Op::PrimitiveSize,
+            "_BeginAtomic" => Op::PrimitiveBeginAtomic,
+            "_Commit" => Op::PrimitiveCommit,
             "_Eq:" => Op::PrimitiveIdentical,
             _ if x != 0
                 && arguments.len() <= 2

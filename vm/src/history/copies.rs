@@ -146,5 +146,5 @@ pub fn moved_copies(objects: &mut Objects, object: Object) -> Option<u64> {
     let family = objects.new_string(&objects.family_founded_by(object)?.to_string());
     let counts =
         objects.own_data((*objects.world.by_path.get("traits departures")?).into(), "countsByFamily")?;
-    Table(counts.object()?).at(objects, family, None)??.integer()?.try_into().ok()
+    Table(counts.object()?).at(objects, family)?.integer()?.try_into().ok()
 }

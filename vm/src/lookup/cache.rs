@@ -52,12 +52,19 @@ impl Cache {
 
     #[inline(always)]
     pub fn probe(&self, shape: ShapeId, key: u64) -> Option<Binding> {
-        let row = &self.table[row_of(shape, key)];
-        (row.key == key && row.shape == shape).then_some(Binding { op: row.op, x: row.x, y: row.y })
+        let in_row = |number: usize| {
+            let row = &self.table[number];
+            (row.key == key && row.shape == shape).then_some(Binding { op: row.op, x: row.x, y: row.y })
+        };
+        in_row(row_of(shape, key)).or_else(|| {
+            std::hint::cold_path();
+            in_row(row_of(shape, key) ^ 1)
+        })
     }
 
     fn forget(&mut self, key: &Key, entry: Entry) {
-        self.table[row_of(key.0, key.1.address())] = Row::default();
+        let row = row_of(key.0, key.1.address());
+        (self.table[row], self.table[row ^ 1]) = Default::default();
         for (code, index) in entry.sites {
             code.code()
                 .compiled
@@ -152,6 +159,12 @@ impl Cache {
             }
             _ => {}
         }
-        self.table[row_of(shape, key)] = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };
+        let number = row_of(shape, key);
+        let row = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };
+        // Two sends of one loop that want the same row must not keep evicting each other.
+        let evicted = std::mem::replace(&mut self.table[number], row);
+        if evicted.key != 0 && (evicted.key, evicted.shape) != (key, shape) {
+            self.table[number ^ 1] = evicted;
+        }
     }
 }

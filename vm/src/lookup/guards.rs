@@ -167,6 +167,10 @@ impl Guards {
             (objects.new_integer(i64::MAX), "< <= >="),
             (Value::TRUE, CONDITIONALS),
             (Value::FALSE, CONDITIONALS),
+            (Value::TRUE, "not"),
+            (Value::FALSE, "not"),
+            (objects.new_string("="), "= !="),
+            (objects.new_mutable_string("="), "= !="),
             (block, REPEATS),
             (objects.new_vector(&[]), "do:"),
         ];
@@ -268,8 +272,8 @@ impl Guards {
             }
         }
         if self.redefined.len() > redefined {
-            // These jump straight into the arms of the conditional around them.
-            self.redefined.extend(["&&", "||"].map(|selector| objects.symbols.intern(selector)));
+            // The first two jump straight into the arms of the conditional around them, and a string's `!=` sends more.
+            self.redefined.extend(["&&", "||", "!="].map(|selector| objects.symbols.intern(selector)));
             let is_sent = |selector: &Symbol| SENT_BY_COUNTING.split(' ').any(|sent| sent == &**selector);
             if self.redefined.iter().any(is_sent) {
                 self.redefined.extend(COUNTING.split(' ').map(|selector| objects.symbols.intern(selector)));

@@ -23,7 +23,7 @@ pub use edit::{Definition, Edit, Holding, plain_cell_list};
 pub use family::{Family, SameEdit};
 pub use heap::{
     CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Redefinition, Reshape,
-    ShapeId, Slot, Text, flag,
+    SHORT_TEXT, ShapeId, Slot, Text, flag,
 };
 pub use make::oddball;
 pub use refusal::Refusal;

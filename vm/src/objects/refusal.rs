@@ -6,6 +6,8 @@ use crate::objects::{Kind, Objects, Value, shortened};
 
 /// Why a primitive did nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// As wide as a value, so that a result of either is returned in registers.
+#[repr(u64)]
 pub enum Refusal {
     BadType,
     BadIndex,

@@ -36,8 +36,8 @@ pub struct Runtime {
     pure_functions: Box<[PureFunction]>,
     /// The address where the running process's stack ends, while the interpreter loop runs.
     stack_end: usize,
-    /// How many more it may take before it returns to the loop that began its chain of calls.
-    steps_in_chain: i32,
+    /// How much longer its chain of calls may get.
+    chain_left: i32,
     /// How many activations have been numbered as the home of a `^`.
     homes: i64,
     /// The loop last stopped at a call or at a turn of a loop.
@@ -70,7 +70,7 @@ impl Runtime {
             lookup: Lookup { cache: Cache::new(), guards },
             pure_functions: primitives::pure_functions(),
             stack_end: 0,
-            steps_in_chain: 0,
+            chain_left: 0,
             homes: 0,
             has_stepped: false,
             scheduler: Scheduler::default(),

@@ -72,3 +72,52 @@ pub const LATE_FILES: &[(&str, &str)] = embed![
     "models/prototalk.self",
     "models/languages.self",
 ];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::code::{Constant, constants_of};
+    use crate::syntax::ast::{Body, Contents};
+    use crate::syntax::{next_skimmed_statement, next_statement, parse_skimmed};
+
+    /// Answers how many methods in it were skimmed.
+    fn compare(text: &str, skimmed: &Body, whole: &Body) -> usize {
+        let [skimmed_constants, constants] = [skimmed, whole].map(|body| {
+            let mut found = Vec::new();
+            constants_of(body, &mut found);
+            found
+        });
+        assert_eq!((skimmed.span, skimmed_constants.len()), (whole.span, constants.len()));
+        if skimmed.statements.is_empty() {
+            assert_eq!(format!("{:?}", parse_skimmed(text, skimmed).unwrap()), format!("{whole:?}"));
+            return 1;
+        }
+        let pairs = bodies(&skimmed_constants).zip(bodies(&constants));
+        pairs.map(|(skimmed, whole)| compare(text, skimmed, whole)).sum()
+    }
+
+    fn bodies(constants: &[Constant]) -> impl Iterator<Item = &Body> {
+        constants.iter().flat_map(|constant| match constant {
+            Constant::Initialiser(body) => vec![&**body],
+            Constant::Literal(literal) => {
+                Vec::from_iter(literal.slots.iter().filter_map(|slot| match &slot.contents {
+                    Contents::Constant(body) | Contents::Method(body) => Some(&**body),
+                    Contents::Assignable(body) => body.as_deref(),
+                }))
+            }
+        })
+    }
+
+    #[test]
+    fn a_skimmed_method_turns_out_as_if_it_had_been_parsed_at_once() {
+        let mut count = 0;
+        for (_, text) in [FILES, KERNEL_FILES].concat() {
+            let (mut offset, mut skimmed_offset) = (0, 0);
+            while let Some(whole) = next_statement(text, &mut offset, usize::MAX).unwrap() {
+                let skimmed = next_skimmed_statement(text, &mut skimmed_offset).unwrap().unwrap();
+                count += compare(text, &skimmed.body, &whole.body);
+            }
+        }
+        assert!(count > 1000, "only {count} methods were skimmed");
+    }
+}

@@ -1,5 +1,8 @@
 //! Inlining never shows: redefinitions take effect, and variables behave as in real blocks.
 
+use dself_vm::Vm;
+use dself_vm::host::ErrorKind;
+
 use crate::host::Host;
 
 /// Runs `expression` in a method until it is warm, makes a change, and answers what it gives before and after.
@@ -165,4 +168,93 @@ fn small_integers_overflow_into_big_ones_in_every_inlined_form() {
     assert_eq!(host.show("[| n <- 0 | maxSmallInt - 1 to: maxSmallInt + 1 Do: [n: n + 1]. n] value"), "3");
     assert_eq!(host.show("[| n <- 0 | maxSmallInt - 1 to: maxSmallInt Do: [n: n + 1]. n] value"), "2");
     assert_eq!(host.show("[| n <- 0 | minSmallInt upTo: minSmallInt Do: [n: n + 1]. n] value"), "0");
+}
+
+#[test]
+fn a_test_for_nil_follows_its_receiver() {
+    let probe = "(n ifNil: [1] IfNotNil: [| :x | x + 2]) + (nil ifNil: [10]) + (n ifNil: [100])";
+    assert_eq!(
+        before_and_after(probe, "traits smallInt _AddSlots: (| ifNil: b = (b value) |)"),
+        ["12", "112"]
+    );
+    assert_eq!(before_and_after(probe, "nil _AddSlots: (| ifNil: b = (0) |)"), ["12", "2"]);
+
+    let mut host = Host::new();
+    host.show(
+        "_AddSlots: (| try: x = (x ifNotNil: [| :y | 'some'] IfNil: ['none']) |). 9 do: [try: 1. try: nil]",
+    );
+    let receivers = ["1", "nil", "(| p* = nil |)", "(| ifNotNil: a IfNil: b = ('own') |)"];
+    for _ in 0..3 {
+        assert_eq!(
+            receivers.map(|x| host.show(&format!("try: {x}"))),
+            ["'some'", "'none'", "'none'", "'own'"]
+        );
+    }
+    assert_eq!(host.failure("try: ()").kind, ErrorKind::NotUnderstood);
+}
+
+#[test]
+fn a_redefined_equality_of_strings_takes_effect() {
+    let [equal, unequal] = ["=", "!="].map(|sign| format!("'ab' {sign} ('a', 'b') ifTrue: [1] False: [2]"));
+    let never = "traits string _AddSlots: (| = x = (false) |)";
+    assert_eq!(before_and_after(&equal, never), ["1", "2"]);
+    assert_eq!(before_and_after(&unequal, never), ["2", "1"]);
+    assert_eq!(before_and_after(&unequal, "true _AddSlots: (| not = true |)"), ["2", "1"]);
+}
+
+#[test]
+fn a_string_that_has_changed_is_looked_up_by_what_it_is_now() {
+    let mut host = Host::new();
+    host.show("d <- (dictionary copy at: 'ab' Put: 1) at: 'xb' Put: 2. _AddSlots: (| get: k = (d at: k) |). 9 do: [get: 'ab']");
+    assert_eq!(host.show("k <- 'a', 'b'. get: k"), "1");
+    assert_eq!(host.show("k at: 0 Put: 'x'. get: k"), "2");
+    assert_eq!(host.show("k _IdentityHash. k at: 0 Put: 'a'. get: k"), "1");
+}
+
+#[test]
+fn an_operand_keeps_its_value_while_later_ones_assign_its_variable() {
+    let mut host = Host::new();
+    assert_eq!(host.show("[| a | a: 1. a + (true ifTrue: [a: 5. 10])] value"), "11");
+    assert_eq!(host.show("[| a. set | a: 1. set: [a: 5. 10]. a + set value] value"), "11");
+}
+
+#[test]
+fn a_walk_over_a_changing_collection_is_the_same_when_it_is_inlined() {
+    let sequences = [
+        "c add: 9",
+        "c addFirst: 9",
+        "c removeFirst",
+        "c removeLast",
+        "c at: 4 Put: 9",
+        "c reverse",
+        "c removeAll",
+    ];
+    let sets =
+        ["c add: 9", "c remove: 4", "c remove: 0. c add: 0", "100 do: [| :i | c add: i]", "c removeAll"];
+    let dictionaries = ["c at: 4 Put: 9", "c removeKey: 4", "100 do: [| :i | c at: i Put: 0]", "c removeAll"];
+    let everywhere =
+        ["nil", "^ 0", "false _AddSlots: (| ifTrue: b = (nil) |)", "[c removeAll. 1 / 0] atomically"];
+    for (kind, fill, changes) in [
+        ("sequence", "c add: i", &sequences[..]),
+        ("set", "c add: i", &sets),
+        ("dictionary", "c at: i Put: i * i", &dictionaries),
+    ] {
+        for change in changes.iter().chain(&everywhere) {
+            let program = format!(
+                "_AddSlots: (| walk: when = (| c. blocks. result | c: {kind} copy. blocks: list copy.
+                    6 do: [| :i | {fill}].
+                    result: c do: [| :each. :key. kept |
+                        kept: each & key. blocks add: [kept].
+                        blocks size = when ifTrue: [[{change}] onError: [nil]]].
+                    (blocks copyMappedBy: [| :b | b value asVector]) add: result == c) |).
+                (walk: 0) & (walk: 0) & (walk: 2) & (walk: 1)"
+            );
+            let [inlined, sent] = [Vm::new, Vm::without_inlining].map(|make| {
+                let mut host = Host::with(|_| {}, make);
+                host.show(&format!("{program} do: [| :each | each printLine]"));
+                host.output
+            });
+            assert_eq!((&inlined, inlined.lines().count()), (&sent, 4), "{kind}: {change}");
+        }
+    }
 }

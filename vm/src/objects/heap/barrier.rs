@@ -10,6 +10,16 @@ use crate::objects::Value;
 pub const CHUNK_ELEMENTS: usize = 256;
 const NOTED: u16 = flag::SAVED | flag::WATCHED;
 
+impl Object {
+    /// # Safety
+    /// As for [`Heap::store_unchecked`], and nothing refers to the object yet, so that nobody has to hear of it.
+    #[inline(always)]
+    pub unsafe fn initialise(self, index: usize, value: Value) {
+        // SAFETY: the caller's obligations put the address inside the elements.
+        unsafe { self.header().data.cast::<Value>().add(index).write(value) };
+    }
+}
+
 impl Heap {
     /// Whether the collector or the log must hear of a store.
     #[inline(always)]
@@ -90,6 +100,7 @@ impl Heap {
 
     #[inline]
     fn changed_elements(&mut self, object: Object, range: Range<usize>) {
+        object.clear(flag::TEXT_HASHED);
         if object.len() <= CHUNK_ELEMENTS {
             return self.touch(object);
         }

@@ -9,6 +9,7 @@ use super::{CHUNK_ELEMENTS, Heap, Native, Object, ShapeId, flag};
 use crate::objects::Value;
 
 const MIN_NURSERY_BYTES: usize = 1 << 20;
+const MAX_NURSERY_BYTES: usize = 4 << 20;
 const MIN_MAJOR_BYTES: usize = 8 << 20;
 /// While marking, a step follows each time that this much was allocated.
 const STEP_BYTES: usize = 64 << 10;
@@ -29,6 +30,9 @@ pub(super) struct Collector {
     marked_bytes: usize,
     /// What was marked in the last epoch, while the next is marking.
     unproven_bytes: usize,
+    /// What was marked when the last collection ended.
+    old_bytes: usize,
+    nursery_bytes: usize,
     young_bytes: usize,
     young_external_from: usize,
     next_work_at: usize,
@@ -47,6 +51,8 @@ impl Collector {
             external_bytes: 0,
             marked_bytes: 0,
             unproven_bytes: 0,
+            old_bytes: usize::MAX,
+            nursery_bytes: MIN_NURSERY_BYTES,
             young_bytes: 0,
             young_external_from: 0,
             next_work_at: MIN_NURSERY_BYTES,
@@ -225,7 +231,15 @@ impl Heap {
         let collector = &mut self.collector;
         collector.young_external_from = collector.external_bytes;
         collector.young_bytes = 0;
-        collector.next_work_at = MIN_NURSERY_BYTES.max(root_bytes * 2);
+        // Where much survives, a larger nursery gives it more time to die.
+        let survivors = collector.marked_bytes.saturating_sub(collector.old_bytes);
+        collector.old_bytes = collector.marked_bytes;
+        if !is_major {
+            collector.nursery_bytes = (survivors * 8)
+                .max(collector.nursery_bytes - collector.nursery_bytes / 8)
+                .clamp(MIN_NURSERY_BYTES, MAX_NURSERY_BYTES);
+        }
+        collector.next_work_at = collector.nursery_bytes.max(root_bytes * 2);
         if is_major {
             let live = collector.marked_bytes + collector.external_bytes;
             collector.next_major_at = (live * 2).max(MIN_MAJOR_BYTES);

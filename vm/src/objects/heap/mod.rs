@@ -17,7 +17,7 @@ use std::rc::Rc;
 
 pub use barrier::CHUNK_ELEMENTS;
 pub use log::{Cells, Entry, Log, Redefinition, Reshape};
-pub use object::{Kind, Native, Object, flag};
+pub use object::{Kind, Native, Object, SHORT_TEXT, flag};
 pub use shape::{Content, ENTRY_BYTES, Layout, Link, Place, Shape, ShapeId, Slot};
 pub use text::Text;
 

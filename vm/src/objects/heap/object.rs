@@ -99,6 +99,8 @@ pub mod flag {
     pub const LAYOUT_LOGGED: u16 = 1 << 12;
     /// It has been given an identity hash.
     pub const HASHED: u16 = 1 << 13;
+    /// It is a string that has none, and keeps the hash of its characters in that place.
+    pub const TEXT_HASHED: u16 = 1 << 14;
 }
 
 #[repr(C)]
@@ -115,6 +117,7 @@ pub(super) struct Header {
     pub data: *mut u8,
 }
 
+pub const SHORT_TEXT: usize = 32;
 pub(super) const HEADER_BYTES: usize = size_of::<Header>();
 
 /// The Rust half of an object.
@@ -194,11 +197,26 @@ impl Object {
         if hash != 0 {
             self.header().hash = hash;
             self.set(flag::HASHED);
+            self.clear(flag::TEXT_HASHED);
         }
     }
 
+    /// [`Text::hash`], if it is a string.
+    #[inline(always)]
+    pub fn text_hash(self) -> Option<u32> {
+        if self.has(flag::TEXT_HASHED) {
+            return Some(self.header().hash);
+        }
+        let hash = self.text()?.hash();
+        if !self.has(flag::HASHED) {
+            self.header().hash = hash;
+            self.set(flag::TEXT_HASHED);
+        }
+        Some(hash)
+    }
+
     pub fn birth(self) -> Option<u32> {
-        (!self.has(flag::HASHED)).then(|| self.header().hash)
+        (!self.has(flag::HASHED | flag::TEXT_HASHED)).then(|| self.header().hash)
     }
 
     /// Empty unless its kind holds values.
@@ -236,6 +254,12 @@ impl Object {
         }
     }
 
+    /// For narrow strings of up to [`SHORT_TEXT`] characters, where a call would take longer than the comparison.
+    #[inline(always)]
+    pub fn has_short_text_of(self, other: Self) -> bool {
+        self.len() == other.len() && self.bytes().iter().zip(other.bytes()).all(|(one, other)| one == other)
+    }
+
     pub(super) fn any_native(&self) -> Option<&dyn Native> {
         // SAFETY: `data` of a native object is the box that `Heap::native` made.
         self.kind().is_native().then(|| unsafe { &**self.header().data.cast::<Box<dyn Native>>() })
@@ -250,6 +274,14 @@ impl Value {
     #[inline(always)]
     pub fn of_kind(self, kind: Kind) -> Option<Object> {
         self.object().filter(|object| object.kind() == kind)
+    }
+
+    /// The elements of a vector, which are borrowed as from a handle.
+    #[inline(always)]
+    pub fn elements(&self) -> Option<&[Value]> {
+        let vector = self.of_kind(Kind::Vector)?;
+        // SAFETY: a vector has `len` initialised values at `data`.
+        Some(unsafe { slice::from_raw_parts(vector.header().data.cast(), vector.len()) })
     }
 
     #[inline(always)]

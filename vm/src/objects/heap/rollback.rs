@@ -165,18 +165,25 @@ impl Log {
     }
 
     /// Closes the latest savepoint and keeps its changes, which the one around it may still roll back.
-    #[inline]
+    #[inline(always)]
     pub fn commit(&mut self) {
         if let Some(savepoint) = self.rollback.savepoints.pop().filter(|savepoint| savepoint.is_atomic) {
             self.rollback.atomic_depth -= 1;
-            // A watch hears only of the outcome.
-            for entry in &mut self.entries[savepoint.entries..] {
-                if let Entry::Assigned { object, .. } = *entry {
-                    *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
-                }
+            if self.entries.len() > savepoint.entries {
+                self.hide_assignments(savepoint.entries);
             }
         }
         self.start_afresh();
+    }
+
+    /// The common end of an atomic block, which nothing but the heap waits for. Answers whether it was that.
+    #[inline(always)]
+    pub fn commit_quietly(&mut self) -> bool {
+        let is_quiet = self.atomic_depth() > 0 && !self.is_awaited && !self.has_visible_reshapes();
+        if is_quiet {
+            self.commit();
+        }
+        is_quiet
     }
 
     #[inline(always)]
@@ -192,6 +199,16 @@ impl Log {
                 rollback.changes = Vec::new();
             }
             rollback.changes.clear();
+        }
+    }
+
+    /// A watch hears only of the outcome of an atomic block.
+    #[inline(never)]
+    fn hide_assignments(&mut self, from: usize) {
+        for entry in &mut self.entries[from..] {
+            if let Entry::Assigned { object, .. } = *entry {
+                *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
+            }
         }
     }
 

@@ -105,6 +105,7 @@ impl Runtime {
                 let receiver = receiver.filter(|_| is_plain)?;
                 let op = match (name, receiver.object().map(Object::kind)) {
                     ("_At:", Some(Kind::Vector)) => Op::SendAt,
+                    ("_At:", Some(Kind::String)) => Op::SendCharacterAt,
                     ("_At:Put:", Some(Kind::Vector)) => Op::SendAtPut,
                     ("_Size", Some(Kind::Vector | Kind::Bytes | Kind::String | Kind::WideString)) => {
                         Op::SendSize

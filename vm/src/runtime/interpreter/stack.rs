@@ -5,8 +5,8 @@
 //!                                                          ^ base
 //! ```
 //!
-//! A frame begins at the window of the instruction that called it, so the return address is all that
-//! is needed to find the caller. `marks` is 0 unless a block has captured something of the frame.
+//! A frame begins at the window of the instruction that called it, which is kept with the return
+//! address. `marks` is 0 unless a block has captured something of the frame.
 
 use crate::code::{Author, Compiled, Declaration, FRAME_HEADER, Instruction, Op, Register, Site, block};
 use crate::objects::{Heap, Kind, Object, Value};
@@ -336,13 +336,17 @@ pub(super) fn close_variables(open: &mut Vec<Object>, from: *mut Value, heap: &m
     }
 }
 
+/// A return address, with the window of its call in the low bits that the address's alignment leaves free. The word is
+/// odd, so the collector takes it for a float.
 #[inline(always)]
 pub(super) fn return_word(next: *const Instruction, window: Register) -> Value {
-    // SAFETY: an odd word is a float.
-    unsafe { Value::from_bits((next.expose_provenance() as u64) << 17 | u64::from(window) << 1 | 1) }
+    // SAFETY: any odd word is a float.
+    unsafe { Value::from_bits((next.expose_provenance() as u64) << 14 | u64::from(window) << 1 | 1) }
 }
 
+/// The parts of a [`return_word`].
 #[inline(always)]
 pub(super) fn return_of(word: Value) -> (*const Instruction, usize) {
-    (std::ptr::with_exposed_provenance((word.bits() >> 17) as usize), usize::from((word.bits() >> 1) as u16))
+    let address = (word.bits() >> 14 & !7) as usize;
+    (std::ptr::with_exposed_provenance(address), usize::from((word.bits() >> 1) as Register))
 }

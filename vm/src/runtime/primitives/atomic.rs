@@ -11,7 +11,6 @@ pub const ALL: &[Primitive] = &[
         objects.heap.log.begin(true);
         Ok(v[0])
     }),
-    pure("_CommitQuietly", commit_quietly),
     query("_Commit", |runtime, v| runtime.end_atomic_block(true).map(|()| v[0])),
     query("_RollBack", |runtime, v| runtime.end_atomic_block(false).map(|()| v[0])),
     query("_Observe", |runtime, v| object(v[0]).map(|key| runtime.observe(key)).map(|()| v[0])),
@@ -38,16 +37,6 @@ pub const ALL: &[Primitive] = &[
         Ok(objects.new_string(code.code().declaration.selector.as_deref().unwrap_or_default()))
     }),
 ];
-
-/// The common commit, which needs no process: nothing but the heap waits for it.
-fn commit_quietly(objects: &mut Objects, operands: &[Value]) -> Pure {
-    let log = &mut objects.heap.log;
-    if log.atomic_depth() == 0 || log.is_awaited || log.has_visible_reshapes() {
-        return Err(Refusal::BadType);
-    }
-    log.commit();
-    Ok(operands[0])
-}
 
 /// The name and then the value of each variable that a block uses from around it.
 fn captures(objects: &mut Objects, operands: &[Value]) -> Pure {

@@ -50,7 +50,7 @@ pub(super) const REMOVED: Value = Value::small(-1);
 #[inline(always)]
 fn plain_hash(key: Value) -> Option<u32> {
     match key.object() {
-        Some(object) => Some(object.text()?.hash()),
+        Some(object) => object.text_hash(),
         None => Some(numbers::mix(key.integer()? as u64)),
     }
 }
@@ -60,7 +60,7 @@ fn is_plain(key: Value) -> bool {
     key.object().map_or(key.is_integer(), |object| object.kind().is_string())
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn known_hashes(keys: Object) -> Option<Object> {
     let hashes = keys.values().last()?.of_kind(Kind::Vector)?;
     (hashes.len() == keys.len() && hashes.values().last() == Some(&keys.into())).then_some(hashes)
@@ -72,11 +72,11 @@ fn hash_at(keys: Object, hashes: Option<Object>, position: usize) -> Option<u32>
 }
 
 /// A place in the index, and the position among the keys that it leads to unless it is free.
-pub(super) type Found = (usize, Option<usize>);
+pub type Found = (usize, Option<usize>);
 
 /// Goes from a place to the first that is free or has the key. Gives up where `is_key` does.
 #[inline(always)]
-pub(super) fn search(
+fn search(
     objects: &Objects,
     index: Object,
     keys: Object,
@@ -107,7 +107,6 @@ pub(super) fn differs_by_hash(keys: Object, position: usize, hash: u32) -> Optio
 }
 
 /// Finds a plain key, unless it meets one that only its own `=` can tell from it.
-#[inline(always)]
 pub(super) fn probe(objects: &Objects, index: Object, keys: Object, key: Value) -> Option<Found> {
     let Some(integer) = key.integer() else { return probe_for_string(objects, index, keys, key.object()?) };
     let hash = numbers::mix(integer as u64);
@@ -120,23 +119,25 @@ pub(super) fn probe(objects: &Objects, index: Object, keys: Object, key: Value) 
     })
 }
 
-#[inline(never)]
 fn probe_for_string(objects: &Objects, index: Object, keys: Object, key: Object) -> Option<Found> {
-    let text = key.text()?;
-    let hash = text.hash();
-    if text.len() >= 32 {
-        objects.spend_on(key.into());
-    }
+    let (text, hash) = (key.text()?, key.text_hash()?);
+    objects.spend_on(key.into());
     search(objects, index, keys, hash as usize, |stored, position| {
-        if stored == key.into() {
-            return Some(true);
-        }
         match stored.object().as_ref().and_then(Object::text) {
-            Some(other) => Some(other.equals(text)),
+            Some(other) => Some(stored == key.into() || other.equals(text)),
             None if stored.is_integer() => Some(false),
             None => differs_by_hash(keys, position, hash),
         }
     })
+}
+
+/// The first place that a plain key could take in the index, up to a free one: a table that is always losing and
+/// gaining the same keys would otherwise get ever longer runs.
+#[inline]
+pub(super) fn first_reusable(index: Object, key: Value, free: usize) -> Option<usize> {
+    let (places, from) = (index.values(), plain_hash(key)? as usize);
+    let run = (from..from + places.len()).map(|place| place & (places.len() - 1));
+    run.take_while(|&place| place != free).find(|&place| places[place] == REMOVED)
 }
 
 /// The next place for a hash that is free, or whose key may have that hash. The first comes after -1.
@@ -217,8 +218,13 @@ pub(super) fn new_column(
 
 pub(super) fn live_positions(objects: &Objects, keys: Object, used: usize, removed: Value) -> Vec<u32> {
     objects.spend(used * size_of::<Value>());
-    let mut live = Vec::with_capacity(used);
-    live.extend((0..).zip(&keys.values()[..used]).filter(|(_, key)| **key != removed).map(|(at, _)| at));
+    let (mut live, mut count) = (vec![0; used], 0);
+    // Without a branch, since there is no telling which keys were removed.
+    for (at, &key) in (0..).zip(&keys.values()[..used]) {
+        live[count] = at;
+        count += usize::from(key != removed);
+    }
+    live.truncate(count);
     live
 }
 

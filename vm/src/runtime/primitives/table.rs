@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use super::hashing::{
-    Found, REMOVED, differs_by_hash, known_hashes, live_positions, make_room, new_column, probe, repack,
-    search,
+    Found, REMOVED, differs_by_hash, first_reusable, known_hashes, live_positions, make_room, new_column,
+    probe, repack,
 };
 use super::{Pure, numbers};
-use crate::objects::{Content, Kind, Object, Objects, Place, Value, flag};
+use crate::objects::{Content, Kind, Object, Objects, Place, SHORT_TEXT, Value, flag};
+
+const NEARBY_PLACES: usize = 64;
 
 /// A set or a dictionary whose fields are those of the library's prototype.
 ///
@@ -28,7 +30,8 @@ impl Table {
     /// The hash under which a table keeps an object whose `hash` is its identity's.
     #[inline(always)]
     pub fn hash_by_identity(objects: &mut Objects, key: Object) -> Option<u32> {
-        (!key.has(flag::STANDARD)).then(|| numbers::mix(objects.identity_hash(key).into()))
+        let hash = if key.has(flag::HASHED) { key.hash() } else { objects.identity_hash(key) };
+        (!key.has(flag::STANDARD)).then(|| numbers::mix(hash.into()))
     }
 
     pub fn is_dictionary(objects: &Objects, object: Object) -> bool {
@@ -89,39 +92,92 @@ impl Table {
         self.column(Self::KEYS).filter(|&current| current == keys)?;
         let mut entries = (positions.start..).zip(keys.values().get(positions)?);
         let Some((at, &key)) = entries.find(|&(_, &key)| key != removed) else { return Some(None) };
-        let element =
-            if self.0.len() > Self::VALUES { *self.column(Self::VALUES)?.values().get(at)? } else { key };
+        let element = if self.has_values() { *self.column(Self::VALUES)?.values().get(at)? } else { key };
         Some(Some((at, element, key)))
     }
 
     /// `hash` is that of a key that is not plain, which is found only if it is there itself.
     #[inline(always)]
-    fn find(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Found> {
-        let (index, keys) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?);
-        let Some(hash) = hash else { return probe(objects, index, keys, key) };
-        let (hashes, wanted) = (known_hashes(keys), Value::small(hash.into()));
-        search(objects, index, keys, hash as usize, |stored, position| {
-            if stored == key {
-                return Some(true);
-            }
-            let known = hashes.and_then(|hashes| hashes.values().get(position).copied());
-            if known.is_some_and(|known| known.is_integer() && known != wanted) {
-                return Some(false);
-            }
-            differs_by_hash(keys, position, hash)
+    pub fn find(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Found> {
+        let nearby = match (key.object(), hash) {
+            (Some(object), Some(hash)) => return self.find_by_identity(object, hash),
+            (Some(object), None) => self.find_string(object),
+            (None, _) => self.find_integer(key.integer()?),
+        };
+        nearby.or_else(|| probe(objects, self.column(Self::INDEX)?, self.column(Self::KEYS)?, key))
+    }
+
+    /// Like the next two, it answers nothing for a key that is far from its first place, or among keys of another sort.
+    #[inline(always)]
+    pub fn find_integer(self, key: i64) -> Option<Found> {
+        self.search(Value::small(key), numbers::mix(key as u64), |other, _| {
+            other.is_integer().then_some(true)
         })
     }
 
-    /// The inner option is none if the key is absent.
     #[inline(always)]
-    pub fn at(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Option<Value>> {
-        let Some(position) = self.find(objects, key, hash)?.1 else { return Some(None) };
-        Some(Some(*self.column(Self::VALUES)?.values().get(position)?))
+    fn find_string(self, key: Object) -> Option<Found> {
+        let hash =
+            Value::from(key).of_kind(Kind::String).filter(|key| key.len() <= SHORT_TEXT)?.text_hash()?;
+        self.search(
+            key.into(),
+            hash,
+            #[inline(always)]
+            |other, _| {
+                let other = other.of_kind(Kind::String)?;
+                Some(
+                    other.has(flag::TEXT_HASHED) && other.text_hash()? != hash
+                        || !key.has_short_text_of(other),
+                )
+            },
+        )
     }
 
     #[inline(always)]
-    pub fn includes(self, objects: &Objects, key: Value, hash: Option<u32>) -> Option<Value> {
-        Some(self.find(objects, key, hash)?.1.is_some().into())
+    fn find_by_identity(self, key: Object, hash: u32) -> Option<Found> {
+        self.search(
+            key.into(),
+            hash,
+            #[inline(always)]
+            |other, position| match other.object() {
+                Some(other) if other.shape() == key.shape() && other.hash() != key.hash() => Some(true),
+                _ => differs_by_hash(self.column(Self::KEYS)?, position, hash).map(|_| true),
+            },
+        )
+    }
+
+    /// Gives up where `differs` does, which is asked about each key on the way that is not the key itself.
+    #[inline(always)]
+    fn search(self, key: Value, hash: u32, differs: impl Fn(Value, usize) -> Option<bool>) -> Option<Found> {
+        let [index, keys] = self.0.values().first_chunk()?;
+        let (places, keys) = (index.elements()?, keys.elements()?);
+        let mask = places.len().checked_sub(1)?;
+        for place in (hash as usize..hash as usize + NEARBY_PLACES).map(|place| place & mask) {
+            let Some(position) = places[place].index() else { return Some((place, None)) };
+            if let Some(&other) = keys.get(position)
+                && (other == key || !differs(other, position)?)
+            {
+                return Some((place, Some(position)));
+            }
+        }
+        None
+    }
+
+    /// What a dictionary has at a plain key.
+    pub fn at(self, objects: &Objects, key: Value) -> Option<Value> {
+        let position = self.find(objects, key, None)?.1?;
+        Some(self.values_with(position)?.values()[position])
+    }
+
+    /// A dictionary's vector of values, if that has this position.
+    #[inline(always)]
+    pub fn values_with(self, position: usize) -> Option<Object> {
+        self.column(Self::VALUES).filter(|values| position < values.len())
+    }
+
+    #[inline(always)]
+    pub fn has_values(self) -> bool {
+        self.0.len() > Self::VALUES
     }
 
     /// Adds a key, and gives it the value if the table has values. `removed` marks the keys that were removed.
@@ -138,8 +194,8 @@ impl Table {
             (_, Some(position)) => position,
             (place, None) => self.add(objects, key, hash, place, removed)?,
         };
-        if self.0.len() > Self::VALUES {
-            let values = self.column(Self::VALUES).filter(|values| position < values.len())?;
+        if self.has_values() {
+            let values = self.values_with(position)?;
             objects.heap.store(values, position, value);
         }
         Some(self.0.into())
@@ -164,7 +220,7 @@ impl Table {
             objects.heap.store(known_hashes(keys)?, position, Value::small(hash.into()));
         }
         objects.heap.store(keys, position, key);
-        objects.heap.store(index, place, position.into());
+        objects.heap.store(index, first_reusable(index, key, place).unwrap_or(place), position.into());
         objects.heap.store(self.0, Self::SIZE, (size + 1).into());
         objects.heap.store(self.0, Self::USED, (position + 1).into());
         Some(position)
@@ -174,7 +230,7 @@ impl Table {
     fn grow(self, objects: &mut Objects, removed: Value) -> Option<()> {
         let keys = self.column(Self::KEYS)?;
         let live = live_positions(objects, keys, self.count(Self::USED)?.min(keys.len()), removed);
-        let values = if self.0.len() > Self::VALUES { Some(self.column(Self::VALUES)?) } else { None };
+        let values = if self.has_values() { Some(self.column(Self::VALUES)?) } else { None };
         let [index, keys, new_values] = repack(objects, keys, values, known_hashes(keys), &live).ok()?;
         let counts = [(Self::FIRST_USED, Value::ZERO), (Self::USED, live.len().into())];
         let columns = [(Self::INDEX, index), (Self::KEYS, keys)];
@@ -200,8 +256,8 @@ impl Table {
         if position == self.count(Self::FIRST_USED)? || (size + 4) * 8 < keys.len() {
             return None;
         }
-        if self.0.len() > Self::VALUES {
-            let values = self.column(Self::VALUES).filter(|values| position < values.len())?;
+        if self.has_values() {
+            let values = self.values_with(position)?;
             objects.heap.store(values, position, Value::NIL);
         }
         objects.heap.store(keys, position, removed);

@@ -4,7 +4,7 @@
 //! answers nothing, and changes nothing, if the library's method has to run.
 
 use super::{Machine, Stop, field, known_object, set_field};
-use crate::code::Op;
+use crate::code::{Instruction, Op};
 use crate::objects::{Kind, Value};
 use crate::runtime::Runtime;
 use crate::runtime::primitives::{Table, link};
@@ -66,6 +66,75 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         self.store(runtime, sequence, SIZE, (size + 1).into())?;
         Ok(Some(sequence))
     }
+
+    /// Where a table has a key. The inner option is none if it is absent.
+    #[inline(always)]
+    pub fn position_of(
+        &self,
+        runtime: &mut Runtime,
+        table: Value,
+        key: Value,
+    ) -> Result<Option<Option<usize>>, Stop> {
+        let table = Table(known_object(table));
+        if IS_QUICK && let Some((_, position)) = key.integer().and_then(|key| table.find_integer(key)) {
+            return Ok(Some(position));
+        }
+        self.rarely()?;
+        Ok(find(runtime, table, key))
+    }
+
+    /// The inner option is none if the key is absent.
+    #[inline(always)]
+    pub fn table_at(
+        &self,
+        runtime: &mut Runtime,
+        table: Value,
+        key: Value,
+    ) -> Result<Option<Option<Value>>, Stop> {
+        let value_at =
+            |position| Some(field(Table(known_object(table)).values_with(position)?.into(), position as u64));
+        Ok(self
+            .position_of(runtime, table, key)?
+            .and_then(|position| position.map_or(Some(None), |at| value_at(at).map(Some))))
+    }
+
+    #[inline(always)]
+    pub fn look_up(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Stop> {
+        let (send, receiver) = (self.fallback_send(i), self.get(i.b));
+        let is_table = send.op.get() == Op::SendTableAt
+            && receiver.object().is_some_and(|object| send.is_for(object.shape()));
+        match if is_table { self.table_at(runtime, receiver, self.get(i.d))? } else { None } {
+            Some(Some(value)) => self.set(i.a, value),
+            Some(None) => self.take(i),
+            None => self.jump(i.fallback()),
+        }
+        Ok(())
+    }
+
+    /// A key that is new is a rare case.
+    #[inline(always)]
+    pub fn table_put(
+        &self,
+        runtime: &mut Runtime,
+        i: &Instruction,
+        receiver: Value,
+        removed: Value,
+    ) -> Result<Option<Value>, Stop> {
+        let (table, key, value) = (Table(known_object(receiver)), self.get(i.d), self.get(i.e));
+        if !IS_QUICK {
+            return Ok(put(runtime, receiver, key, value, removed));
+        }
+        let position = self.position_of(runtime, receiver, key)?.flatten().ok_or(Stop::Rare)?;
+        if table.has_values() {
+            self.store(
+                runtime,
+                table.values_with(position).ok_or(Stop::Rare)?.into(),
+                position as u64,
+                value,
+            )?;
+        }
+        Ok(Some(receiver))
+    }
 }
 
 #[inline(never)]
@@ -109,26 +178,13 @@ fn hash_of(runtime: &mut Runtime, key: Value) -> Option<Option<u32>> {
 }
 
 #[inline(never)]
-pub fn look_up(runtime: &mut Runtime, table: Value, key: Value) -> Lookup {
-    let found =
-        hash_of(runtime, key).and_then(|hash| Table(known_object(table)).at(&runtime.objects, key, hash));
-    found.map_or(Lookup::Unknown, |value| value.map_or(Lookup::Absent, Lookup::Present))
-}
-
-pub enum Lookup {
-    Present(Value),
-    Absent,
-    Unknown,
-}
-
-#[inline(never)]
-pub fn includes(runtime: &mut Runtime, table: Value, key: Value) -> Option<Value> {
+fn find(runtime: &mut Runtime, table: Table, key: Value) -> Option<Option<usize>> {
     let hash = hash_of(runtime, key)?;
-    Table(known_object(table)).includes(&runtime.objects, key, hash)
+    Some(table.find(&runtime.objects, key, hash)?.1)
 }
 
 #[inline(never)]
-pub fn put(runtime: &mut Runtime, table: Value, key: Value, value: Value, removed: Value) -> Option<Value> {
+fn put(runtime: &mut Runtime, table: Value, key: Value, value: Value, removed: Value) -> Option<Value> {
     let hash = hash_of(runtime, key)?;
     Table(known_object(table)).put(&mut runtime.objects, key, hash, value, removed)
 }

@@ -1,11 +1,10 @@
-//! The interpreter loop: every instruction's common case. The rest leaves through [`Exit::Slow`].
+//! Every instruction's common case. The rest leaves through [`Exit::Slow`](super::Exit::Slow).
 
-use super::collections::Lookup;
 use super::threading::numbered;
-use super::{Machine, SLOW, Stop, clone, collections, constant, element, field, identical, known_object};
+use super::{Machine, SLOW, Stop, constant, element, field, identical};
 use crate::code::{Binding, Instruction, Op};
 use crate::objects::arithmetic::{self, add, compare, divide, multiply, remainder, subtract};
-use crate::objects::{Kind, Refusal, Value};
+use crate::objects::{Kind, Refusal, SHORT_TEXT, Value};
 use crate::runtime::Runtime;
 
 impl<const IS_QUICK: bool> Machine<IS_QUICK> {
@@ -55,7 +54,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
             Op::CountNext => self.count_on(runtime, i)?,
             Op::EachStart => self.start_each(runtime, i)?,
             Op::EachNext => self.each_next(runtime, i)?,
-            Op::LookUp => self.look_up(runtime, i),
+            Op::LookUp => self.look_up(runtime, i)?,
             Op::ReturnConstant => {
                 self.close(runtime, 0)?;
                 self.leave(x());
@@ -104,6 +103,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
             Op::SendResending => self.cached(runtime, i, Op::SendResending)?,
             Op::SendPrimitive | Op::SendIdentityHash => self.cached(runtime, i, Op::SendPrimitive)?,
             Op::SendAt => self.cached(runtime, i, Op::SendAt)?,
+            Op::SendCharacterAt => self.cached(runtime, i, Op::SendCharacterAt)?,
             Op::SendAtPut => self.cached(runtime, i, Op::SendAtPut)?,
             Op::SendSize => self.cached(runtime, i, Op::SendSize)?,
             Op::SendClone => self.cached(runtime, i, Op::SendClone)?,
@@ -150,15 +150,29 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
                 None => self.rare_primitive(runtime, i)?,
             },
             Op::PrimitiveIdentical => match identical(self.get(i.b), self.get(i.d)) {
-                Some(is_identical) => self.answer_condition(i, is_identical),
+                Some(is_identical) => self.set(i.a, is_identical.into()),
                 None => self.rare_primitive(runtime, i)?,
             },
+            Op::PrimitiveBeginAtomic | Op::PrimitiveCommit if self.get(i.b).is_indirect() => {
+                return Err(SLOW);
+            }
+            Op::PrimitiveBeginAtomic => {
+                runtime.objects.heap.log.begin(true);
+                self.set(i.a, self.get(i.b));
+            }
+            Op::PrimitiveCommit if runtime.objects.heap.log.commit_quietly() => self.set(i.a, self.get(i.b)),
             Op::Protect => {
                 if !self.call_block(runtime, i, 0)? {
                     return Err(SLOW);
                 }
             }
-            Op::MakeBlock | Op::Send | Op::ReturnFar | Op::CallKernel | Op::Request | Op::Finish => {
+            Op::MakeBlock
+            | Op::PrimitiveCommit
+            | Op::Send
+            | Op::ReturnFar
+            | Op::CallKernel
+            | Op::Request
+            | Op::Finish => {
                 return Err(SLOW);
             }
             Op::Header | Op::CaptureValue | Op::CaptureVariable | Op::CaptureOuter | Op::CaptureHome => {
@@ -180,21 +194,6 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
     fn rare_primitive(&mut self, runtime: &mut Runtime, i: &Instruction) -> Result<(), Stop> {
         self.rarely()?;
         self.any_primitive(runtime, i)
-    }
-
-    /// Answers the vector, if the index is within it.
-    #[inline(always)]
-    fn put_element(
-        &self,
-        runtime: &mut Runtime,
-        i: &Instruction,
-        vector: Value,
-    ) -> Result<Option<Value>, Stop> {
-        let Some(index) = self.get(i.d).index().filter(|&index| index < known_object(vector).len()) else {
-            return Ok(None);
-        };
-        self.store(runtime, vector, index as u64, self.get(i.e))?;
-        Ok(Some(vector))
     }
 
     #[inline(always)]
@@ -258,166 +257,29 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
             return Ok(());
         }
         std::hint::cold_path();
+        if argument.of_kind(Kind::String).is_some() {
+            self.rarely()?;
+            if self.test(i, compare_strings(i, self.get(i.b), argument)) {
+                return Ok(());
+            }
+        }
         self.set(i.d, argument);
         Err(Stop::PlainSend)
-    }
-
-    #[inline(always)]
-    fn look_up(&mut self, runtime: &mut Runtime, i: &Instruction) {
-        let (send, receiver) = (self.fallback_send(i), self.get(i.b));
-        let is_table = send.op.get() == Op::SendTableAt
-            && receiver.object().is_some_and(|object| send.is_for(object.shape()));
-        match if is_table { collections::look_up(runtime, receiver, self.get(i.d)) } else { Lookup::Unknown }
-        {
-            Lookup::Present(value) => self.set(i.a, value),
-            Lookup::Absent => self.take(i),
-            Lookup::Unknown => self.jump(i.fallback()),
-        }
-    }
-
-    /// Also does the work of a `Branch` on the answer, if one is next.
-    #[inline(always)]
-    fn answer_condition(&mut self, i: &Instruction, condition: bool) {
-        self.set(i.a, condition.into());
-        let next = self.ahead(0);
-        if next.op.get() == Op::Branch && next.b == i.a {
-            self.jump(1);
-            if constant(next.x.get()) == condition.into() {
-                self.take(next);
-                // As in `test`.
-                std::hint::black_box(());
-            }
-        }
-    }
-
-    /// A send whose inline cache holds `op`.
-    #[inline(always)]
-    fn cached(&mut self, runtime: &mut Runtime, i: &Instruction, op: Op) -> Result<(), Stop> {
-        let receiver = self.get(i.b);
-        let needs_object = matches!(
-            op,
-            Op::SendGet | Op::SendSet | Op::SendSetParent | Op::SendAt | Op::SendAtPut | Op::SendClone
-        ) || op.is_for_collections();
-        let is_hit = match receiver.object() {
-            Some(object) => i.is_for(object.shape()),
-            None => {
-                std::hint::cold_path();
-                !needs_object && i.is_for(runtime.objects.shape_of(receiver))
-            }
-        };
-        if !is_hit {
-            std::hint::cold_path();
-            return Err(SLOW);
-        }
-        self.bound(runtime, i, receiver, Binding { op, x: i.x.get(), y: i.y.get() })
-    }
-
-    /// A send through the shared table.
-    #[inline(always)]
-    fn send_from(&mut self, runtime: &mut Runtime, i: &Instruction, start: Value) -> Result<(), Stop> {
-        let binding = runtime.lookup.cache.probe(runtime.objects.shape_of(start), i.y.get()).ok_or(SLOW)?;
-        let receiver = self.get(i.b);
-        match binding.op {
-            Op::SendMethod => self.bound(runtime, i, receiver, Binding { op: Op::SendMethod, ..binding }),
-            Op::SendGet => self.bound(runtime, i, receiver, Binding { op: Op::SendGet, ..binding }),
-            Op::SendConstant => self.bound(runtime, i, receiver, Binding { op: Op::SendConstant, ..binding }),
-            Op::SendResending => {
-                self.bound(runtime, i, receiver, Binding { op: Op::SendResending, ..binding })
-            }
-            _ => {
-                self.rarely()?;
-                self.bound(runtime, i, receiver, binding)
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn bound(
-        &mut self,
-        runtime: &mut Runtime,
-        i: &Instruction,
-        receiver: Value,
-        binding: Binding,
-    ) -> Result<(), Stop> {
-        let Binding { op, x, y } = binding;
-        let constant = || constant(x);
-        let result = match op {
-            Op::SendMethod => return self.call(runtime, i, receiver, y),
-            Op::SendResending => return self.call_resending(runtime, i, x, y),
-            Op::SendConstant => Some(constant()),
-            Op::SendGet => Some(field(receiver, y)),
-            Op::SendGetInherited => Some(field(constant(), y)),
-            Op::SendSet | Op::SendSetInherited => {
-                self.store(runtime, if op == Op::SendSet { receiver } else { constant() }, y, self.get(i.d))?;
-                Some(receiver)
-            }
-            Op::SendAt => element(receiver, self.get(i.d)),
-            Op::SendAtPut => self.put_element(runtime, i, receiver)?,
-            Op::SendSetParent
-                if runtime.objects.heap.try_known_change(known_object(receiver), y as u32, self.get(i.d)) =>
-            {
-                Some(receiver)
-            }
-            Op::SendSetParent => return Err(SLOW),
-            Op::SendSize => Some(known_object(receiver).len().into()),
-            Op::SendIdentical => identical(receiver, self.get(i.d)).map(Value::from),
-            Op::SendIsEmpty => field(receiver, x).integer().map(|size| (size == 0).into()),
-            Op::SendSequenceAt => collections::at(receiver, self.get(i.d)),
-            Op::SendSequenceAtPut => self.sequence_at_put(runtime, receiver, self.get(i.d), self.get(i.e))?,
-            Op::SendSequenceAdd => self.sequence_add(runtime, receiver, self.get(i.d))?,
-            Op::SendTableAt => match collections::look_up(runtime, receiver, self.get(i.d)) {
-                Lookup::Present(value) => Some(value),
-                _ => None,
-            },
-            Op::SendTableIncludes => collections::includes(runtime, receiver, self.get(i.d)),
-            Op::SendTableRemove => collections::remove(runtime, receiver, self.get(i.d), constant()),
-            Op::SendSequenceRemoveFirst | Op::SendSequenceRemoveLast | Op::SendListAdd | Op::SendTablePut => {
-                let result = match op {
-                    Op::SendListAdd => collections::add_link(runtime, receiver, self.get(i.d), constant()),
-                    Op::SendTablePut => {
-                        collections::put(runtime, receiver, self.get(i.d), self.get(i.e), constant())
-                    }
-                    _ => collections::remove_end(runtime, receiver, op == Op::SendSequenceRemoveFirst),
-                };
-                if self.answer(i, result) {
-                    return runtime.after_allocating();
-                }
-                None
-            }
-            Op::SendClone if self.answer(i, clone(runtime, receiver)) => return runtime.after_allocating(),
-            Op::SendBitAnd
-            | Op::SendBitOr
-            | Op::SendBitXor
-            | Op::SendShiftLeft
-            | Op::SendShiftRight
-            | Op::SendIdentityHash
-            | Op::SendPrimitive
-                if self.primitive(runtime, i, x).is_ok() =>
-            {
-                return runtime.after_allocating();
-            }
-            _ => None,
-        };
-        if self.answer(i, result) {
-            return Ok(());
-        }
-        std::hint::cold_path();
-        if matches!(
-            op,
-            Op::SendAt
-                | Op::SendAtPut
-                | Op::SendIdentical
-                | Op::SendSequenceAt
-                | Op::SendSequenceAtPut
-                | Op::SendSequenceAdd
-        ) {
-            self.rarely()?;
-        }
-        self.call(runtime, i, receiver, y)
     }
 }
 
 #[inline(always)]
 fn holds(comparison: &Instruction, left: Value, right: Value) -> Option<Value> {
     compare(left, right).map(|outcome| (outcome & comparison.e != 0).into())
+}
+
+/// An outcome that will do for a test of equality between two short strings.
+#[inline(always)]
+fn compare_strings(test: &Instruction, left: Value, right: Value) -> Option<u16> {
+    use arithmetic::outcome::{EQUAL, GREATER, LESS};
+    let (left, right) = (left.of_kind(Kind::String)?, right.of_kind(Kind::String)?);
+    if (test.e & LESS == 0) != (test.e & GREATER == 0) || left.len() > SHORT_TEXT {
+        return None;
+    }
+    Some(if left == right || left.has_short_text_of(right) { EQUAL } else { LESS })
 }

@@ -10,6 +10,7 @@
 mod collections;
 mod execute;
 mod loops;
+mod sends;
 mod threading;
 
 use std::ptr;
@@ -287,9 +288,9 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         let len = block::CAPTURES + usize::from(instruction.d);
         let block =
             runtime.objects.heap.values(runtime.objects.shapes.block, Kind::Block, len, |_| Value::ZERO);
-        for (index, value) in head.into_iter().enumerate() {
-            set_field(runtime, block.into(), index as u64, value);
-        }
+        // SAFETY: it is new, and has `len` values.
+        let initialise = |index, value| unsafe { block.initialise(index, value) };
+        head.into_iter().enumerate().for_each(|(index, value)| initialise(index, value));
         for index in block::CAPTURES..len {
             let capture = self.fetch();
             let value = match capture.op.get() {
@@ -298,7 +299,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
                 Op::CaptureVariable => self.share_variable(runtime, capture.b).into(),
                 _ => self.home(runtime),
             };
-            set_field(runtime, block.into(), index as u64, value);
+            initialise(index, value);
         }
         self.set(instruction.a, block.into());
     }
@@ -377,6 +378,13 @@ fn element(vector: Value, index: Value) -> Option<Value> {
     if index < known_object(vector).len() { Some(field(vector, index as u64)) } else { None }
 }
 
+/// A wide string has the shape of a narrow one, and is left to the library's method.
+#[inline(always)]
+fn character_at(runtime: &Runtime, string: Value, index: Value) -> Option<Value> {
+    let byte = *string.of_kind(Kind::String)?.bytes().get(index.index()?)?;
+    runtime.objects.world.characters.get(usize::from(byte)).copied()
+}
+
 /// Whether two values are identical, unless one stands for another, or both may be so by their contents.
 #[inline(always)]
 fn identical(one: Value, other: Value) -> Option<bool> {
@@ -408,20 +416,15 @@ impl Runtime {
             std::hint::cold_path();
             return Err(Stop::Exit(Exit::OutOfFuel));
         }
-        self.steps_in_chain -= 1;
-        if self.steps_in_chain == 0 {
-            std::hint::cold_path();
-            return Err(Stop::Chain);
-        }
-        Ok(())
+        self.lengthen_chain()
     }
 
     #[inline(always)]
-    fn after_allocating(&self) -> Result<(), Stop> {
+    fn after_allocating(&mut self) -> Result<(), Stop> {
         if self.objects.heap.wants_collection {
             std::hint::cold_path();
             return Err(Stop::Exit(Exit::SafePoint));
         }
-        Ok(())
+        self.lengthen_chain()
     }
 }

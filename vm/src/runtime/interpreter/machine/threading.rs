@@ -1,15 +1,15 @@
 //! Goes from one instruction to the next. Each operation has a function of its own, which ends by calling that of the
 //! next instruction, and the optimiser makes that call a jump.
 //!
-//! Rust does not promise to optimise so. A chain of calls is therefore cut short, and begun again from a loop: after
-//! so many steps, and in a debug build after every instruction.
+//! Rust does not promise to optimise so. A chain of calls is therefore cut short, and begun again from a loop: in a
+//! debug build after every instruction, and otherwise after so many steps, allocations, primitives and rare cases.
 
 use super::{Exit, Machine, Stop};
 use crate::code::{Instruction, Op};
 use crate::objects::Value;
 use crate::runtime::Runtime;
 
-const STEPS_PER_CHAIN: i32 = 512;
+const CHAIN_LENGTH: i32 = 1024;
 
 /// Takes the instruction after its own, and the frame. Answers nothing if the chain was cut short.
 type Handler = fn(&mut Runtime, *const Instruction, *mut Value, &'static Handlers) -> Option<Exit>;
@@ -19,21 +19,56 @@ struct Handlers([[Handler; 8]; 12]);
 
 macro_rules! handlers {
     ($($row:literal)*) => { Handlers([$(handlers!($row: 0 1 2 3 4 5 6 7)),*]) };
-    ($row:literal: $($column:literal)*) => { [$(handler::<{ $row * 8 + $column }, true>),*] };
+    ($row:literal: $($column:literal)*) => {
+        [$(handler::<{ $row * 8 + $column }, { follower($row * 8 + $column) }, true>),*]
+    };
 }
 
 static HANDLERS: Handlers = handlers!(0 1 2 3 4 5 6 7 8 9 10 11);
 const _: () = assert!((Op::Finish as usize) < HANDLERS.0.as_flattened().len());
 
+/// The operation that has this number, or the last one.
+pub(super) const fn numbered(number: u8) -> Op {
+    // SAFETY: operations are numbered from 0, with no gaps.
+    if number < Op::Finish as u8 { unsafe { std::mem::transmute::<u8, Op>(number) } } else { Op::Finish }
+}
+
+const NO_FOLLOWER: u8 = Op::Header as u8;
+
+/// The operation that comes after this one often enough to be looked for, and done without a jump.
+const fn follower(number: u8) -> u8 {
+    use Op::*;
+    (match numbered(number) {
+        Return | ReturnConstant | SendAt | SendIdentical | PrimitiveIdentical => Branch,
+        SendIsEmpty | SendParity | SendTableIncludes => Branch,
+        SendGet | SendSet | SendMethod => SendGet,
+        Add | Compare | CompareConstant => Return,
+        CallBlock | Protect | GetCapture => GetCapture,
+        Branch | SendAtPut => CountNext,
+        Multiply => Add,
+        _ => return NO_FOLLOWER,
+    }) as u8
+}
+
 impl Runtime {
     /// Runs the current process until it needs something else.
     pub(in super::super) fn execute(&mut self) -> Exit {
         loop {
-            self.steps_in_chain = STEPS_PER_CHAIN;
+            self.chain_left = CHAIN_LENGTH;
             if let Some(exit) = Machine::<true>::load(self).proceed(self, &HANDLERS) {
                 return exit;
             }
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn lengthen_chain(&mut self) -> Result<(), Stop> {
+        self.chain_left -= 1;
+        if self.chain_left == 0 {
+            std::hint::cold_path();
+            return Err(Stop::Chain);
+        }
+        Ok(())
     }
 }
 
@@ -43,23 +78,52 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         let op = self.fetch().op.get();
         handlers.0.as_flattened()[op as usize](runtime, self.next, self.base, handlers)
     }
+
+    /// Carries out the instruction that was fetched last, and goes on by way of `then`.
+    #[inline(always)]
+    fn run<const NUMBER: u8>(
+        mut self,
+        runtime: &mut Runtime,
+        handlers: &'static Handlers,
+        then: impl FnOnce(Self, &mut Runtime) -> Option<Exit>,
+    ) -> Option<Exit> {
+        const SEND: u8 = Op::Polymorphic as u8;
+        let Self { next, base } = self;
+        let outcome = self.perform::<NUMBER>(runtime);
+        match if IS_QUICK { outcome } else { outcome.and_then(|()| runtime.lengthen_chain()) } {
+            Ok(()) if !cfg!(debug_assertions) => then(self, runtime),
+            Ok(()) | Err(Stop::Chain) => pause(runtime, self.next, self.base, None),
+            Err(Stop::Exit(exit)) => pause(runtime, self.next, self.base, Some(exit)),
+            Err(Stop::Rare) => handler::<NUMBER, NO_FOLLOWER, false>(runtime, next, base, handlers),
+            Err(Stop::PlainSend) => handler::<SEND, NO_FOLLOWER, true>(runtime, next, base, handlers),
+        }
+    }
 }
 
 #[inline(never)]
-fn handler<const NUMBER: u8, const IS_QUICK: bool>(
+fn handler<const NUMBER: u8, const FOLLOWER: u8, const IS_QUICK: bool>(
     runtime: &mut Runtime,
     next: *const Instruction,
     base: *mut Value,
     handlers: &'static Handlers,
 ) -> Option<Exit> {
-    let mut machine = Machine::<IS_QUICK> { next, base };
-    match machine.perform::<NUMBER>(runtime) {
-        Ok(()) if !cfg!(debug_assertions) => machine.proceed(runtime, handlers),
-        Ok(()) | Err(Stop::Chain) => pause(runtime, machine.next, machine.base, None),
-        Err(Stop::Exit(exit)) => pause(runtime, machine.next, machine.base, Some(exit)),
-        Err(Stop::Rare) => handler::<NUMBER, false>(runtime, next, base, handlers),
-        Err(Stop::PlainSend) => handler::<{ Op::Polymorphic as u8 }, false>(runtime, next, base, handlers),
-    }
+    Machine::<IS_QUICK> { next, base }.run::<NUMBER>(
+        runtime,
+        handlers,
+        #[inline(always)]
+        |mut machine, runtime| {
+            if FOLLOWER == NO_FOLLOWER || machine.ahead(0).op.get() as u8 != FOLLOWER {
+                return machine.proceed(runtime, handlers);
+            }
+            machine.fetch();
+            machine.run::<FOLLOWER>(
+                runtime,
+                handlers,
+                #[inline(always)]
+                |machine, runtime| machine.proceed(runtime, handlers),
+            )
+        },
+    )
 }
 
 #[cold]
@@ -73,10 +137,4 @@ fn pause(
     Machine::<true> { next, base }.save(runtime);
     // Were the answer known to the callers, their calls would not be their last act.
     std::hint::black_box(exit)
-}
-
-/// The operation that has this number, or the last one.
-pub(super) const fn numbered(number: u8) -> Op {
-    // SAFETY: operations are numbered from 0, with no gaps.
-    if number < Op::Finish as u8 { unsafe { std::mem::transmute::<u8, Op>(number) } } else { Op::Finish }
 }
