@@ -5,9 +5,10 @@
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[allow(unsafe_code)]
 pub fn tune() {
-    use nix::libc::{M_ARENA_MAX, M_MMAP_THRESHOLD, M_TRIM_THRESHOLD, mallopt};
+    use nix::libc::{M_MMAP_THRESHOLD, M_TOP_PAD, M_TRIM_THRESHOLD, mallopt};
 
-    for (setting, value) in [(M_ARENA_MAX, 1), (M_MMAP_THRESHOLD, 2 << 20), (M_TRIM_THRESHOLD, 16 << 20)] {
+    for (setting, value) in [(M_TOP_PAD, 4 << 20), (M_MMAP_THRESHOLD, 2 << 20), (M_TRIM_THRESHOLD, 16 << 20)]
+    {
         // SAFETY: it takes no pointers, and no other thread is allocating.
         unsafe { mallopt(setting, value) };
     }

@@ -12,7 +12,7 @@ traits _AddSlots: (| { 'Category: private'
         bodies. moves. place. receipt. number. lastToken.
     |).
 
-    
+
 
     "The VM reads `newest` by position."
     departures = (|

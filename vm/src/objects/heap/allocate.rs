@@ -142,6 +142,13 @@ impl Heap {
         None
     }
 
+    /// # Safety
+    /// The kind holds values, and each is given with [`Object::initialise`] before anything reads the object.
+    #[inline(always)]
+    pub unsafe fn blank(&mut self, shape: ShapeId, kind: Kind, len: usize) -> Object {
+        self.uninitialised(shape, kind, len, len * size_of::<Value>())
+    }
+
     /// An object of a kind that holds values, with the value that `element` gives for each index.
     #[inline(always)]
     pub fn values(

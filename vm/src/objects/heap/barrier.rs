@@ -10,6 +10,11 @@ use crate::objects::Value;
 pub const CHUNK_ELEMENTS: usize = 256;
 const NOTED: u16 = flag::SAVED | flag::WATCHED;
 
+#[inline(always)]
+fn is_followed(flags: u16, value: Value) -> bool {
+    flags & NOTED != 0 || value.is_object() && flags & flag::REMEMBER != 0
+}
+
 impl Object {
     /// # Safety
     /// As for [`Heap::store_unchecked`], and nothing refers to the object yet, so that nobody has to hear of it.
@@ -24,8 +29,7 @@ impl Heap {
     /// Whether the collector or the log must hear of a store.
     #[inline(always)]
     pub fn notices(&self, object: Object, value: Value) -> bool {
-        let flags = object.header().flags | self.log.forced_flags();
-        flags & NOTED != 0 || value.is_object() && flags & flag::REMEMBER != 0
+        is_followed(object.header().flags | self.log.forced_flags(), value)
     }
 
     #[inline(always)]
@@ -48,6 +52,28 @@ impl Heap {
         unsafe { object.header().data.cast::<Value>().add(index).write(value) };
     }
 
+    /// A store that nobody but a savepoint must hear of. Answers false, and does nothing, for any other.
+    ///
+    /// # Safety
+    /// As for [`Heap::store_unchecked`].
+    #[inline(always)]
+    pub unsafe fn try_store(&mut self, object: Object, index: usize, value: Value) -> bool {
+        // SAFETY: the caller's obligations put the address inside the elements.
+        let place = unsafe { object.header().data.cast::<Value>().add(index) };
+        if self.notices(object, value) {
+            std::hint::cold_path();
+            // SAFETY: as above.
+            if is_followed(object.header().flags, value)
+                || !self.log.try_note(object, index, unsafe { place.read() })
+            {
+                return false;
+            }
+        }
+        // SAFETY: as above.
+        unsafe { place.write(value) };
+        true
+    }
+
     /// # Safety
     /// As for [`Heap::store_unchecked`].
     #[inline(never)]
@@ -56,7 +82,9 @@ impl Heap {
         let place = unsafe { object.header().data.cast::<Value>().add(index) };
         // SAFETY: as above, and the log only reads the object.
         unsafe {
-            self.log.before_storing(object, index, place.read());
+            if !self.log.try_note(object, index, place.read()) {
+                self.log.before_writing(object, index..index + 1);
+            }
             place.write(value);
         }
         if value.is_object() || object.has(NOTED) {

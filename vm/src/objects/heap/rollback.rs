@@ -72,17 +72,22 @@ impl Log {
         self.rollback.changes.push((object, old));
     }
 
-    /// The commonest case of [`Log::before_writing`], which needs no call.
+    /// The commonest cases of [`Log::before_writing`], which need no call. Answers whether it was one.
     #[inline(always)]
-    pub(super) fn before_storing(&mut self, object: Object, index: usize, old: Value) {
+    pub(super) fn try_note(&mut self, object: Object, index: usize, old: Value) -> bool {
         let rollback = &mut self.rollback;
         if rollback.forced_flags == 0 || object.has(flag::ELEMENTS_LOGGED) {
-            return;
+            return true;
         }
-        if rollback.words < FEW_WORDS && rollback.changes.len() < rollback.changes.capacity() {
-            return self.record(object, Old::Value(index, old), 0);
-        }
-        self.before_writing(object, index..index + 1);
+        // `push` would bring the call that grows the vector.
+        match rollback.changes.spare_capacity_mut().first_mut() {
+            Some(room) if rollback.words < FEW_WORDS => room.write((object, Old::Value(index, old))),
+            _ => return false,
+        };
+        // SAFETY: one more was just written.
+        unsafe { rollback.changes.set_len(rollback.changes.len() + 1) };
+        rollback.words += WORDS_PER_CHANGE;
+        true
     }
 
     #[inline(never)]

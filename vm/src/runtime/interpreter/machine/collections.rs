@@ -126,7 +126,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         }
         let position = self.position_of(runtime, receiver, key)?.flatten().ok_or(Stop::Rare)?;
         if table.has_values() {
-            self.store(
+            self.store_or_log(
                 runtime,
                 table.values_with(position).ok_or(Stop::Rare)?.into(),
                 position as u64,

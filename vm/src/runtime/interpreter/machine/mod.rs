@@ -85,13 +85,29 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         Ok(())
     }
 
-    /// Writes a field or an element. It is a rare case if the barrier has work to do.
+    /// Writes a field or an element. It is a rare case if the barrier has anything to do.
     #[inline(always)]
     fn store(&self, runtime: &mut Runtime, object: Value, index: u64, value: Value) -> Result<(), Stop> {
         if runtime.objects.heap.notices(known_object(object), value) {
             self.rarely()?;
         }
-        set_field(runtime, object, index, value);
+        self.store_or_log(runtime, object, index, value)
+    }
+
+    /// The same where starting again would cost more than the registers that a savepoint's log takes.
+    #[inline(always)]
+    fn store_or_log(
+        &self,
+        runtime: &mut Runtime,
+        object: Value,
+        index: u64,
+        value: Value,
+    ) -> Result<(), Stop> {
+        // SAFETY: as for `field`.
+        if !unsafe { runtime.objects.heap.try_store(known_object(object), index as usize, value) } {
+            self.rarely()?;
+            set_field(runtime, object, index, value);
+        }
         Ok(())
     }
 
@@ -286,8 +302,8 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         let head =
             [constant(instruction.x.get()), Value::from_address(instruction.y.get() as usize), self.get(0)];
         let len = block::CAPTURES + usize::from(instruction.d);
-        let block =
-            runtime.objects.heap.values(runtime.objects.shapes.block, Kind::Block, len, |_| Value::ZERO);
+        // SAFETY: all its values are written here, and a safe point comes only after the instruction.
+        let block = unsafe { runtime.objects.heap.blank(runtime.objects.shapes.block, Kind::Block, len) };
         // SAFETY: it is new, and has `len` values.
         let initialise = |index, value| unsafe { block.initialise(index, value) };
         head.into_iter().enumerate().for_each(|(index, value)| initialise(index, value));
