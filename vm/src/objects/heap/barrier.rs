@@ -63,9 +63,8 @@ impl Heap {
         if self.notices(object, value) {
             std::hint::cold_path();
             // SAFETY: as above.
-            if is_followed(object.header().flags, value)
-                || !self.log.try_note(object, index, unsafe { place.read() })
-            {
+            let old = unsafe { place.read() };
+            if is_followed(object.header().flags, value) || !self.log.try_note(object, index, old) {
                 return false;
             }
         }

@@ -131,7 +131,7 @@ fn probe_for_string(objects: &Objects, index: Object, keys: Object, key: Object)
     })
 }
 
-/// The first place that a plain key could take in the index, up to a free one: a table that is always losing and
+/// The first place of a removed key on the way of a plain key to a free one. A table that is always losing and
 /// gaining the same keys would otherwise get ever longer runs.
 #[inline]
 pub(super) fn first_reusable(index: Object, key: Value, free: usize) -> Option<usize> {

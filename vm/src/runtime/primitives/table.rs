@@ -30,8 +30,11 @@ impl Table {
     /// The hash under which a table keeps an object whose `hash` is its identity's.
     #[inline(always)]
     pub fn hash_by_identity(objects: &mut Objects, key: Object) -> Option<u32> {
+        if key.has(flag::STANDARD) {
+            return None;
+        }
         let hash = if key.has(flag::HASHED) { key.hash() } else { objects.identity_hash(key) };
-        (!key.has(flag::STANDARD)).then(|| numbers::mix(hash.into()))
+        Some(numbers::mix(hash.into()))
     }
 
     pub fn is_dictionary(objects: &Objects, object: Object) -> bool {
@@ -92,7 +95,7 @@ impl Table {
         self.column(Self::KEYS).filter(|&current| current == keys)?;
         let mut entries = (positions.start..).zip(keys.values().get(positions)?);
         let Some((at, &key)) = entries.find(|&(_, &key)| key != removed) else { return Some(None) };
-        let element = if self.has_values() { *self.column(Self::VALUES)?.values().get(at)? } else { key };
+        let element = if self.has_values() { self.value_at(at)? } else { key };
         Some(Some((at, element, key)))
     }
 
@@ -165,8 +168,12 @@ impl Table {
 
     /// What a dictionary has at a plain key.
     pub fn at(self, objects: &Objects, key: Value) -> Option<Value> {
-        let position = self.find(objects, key, None)?.1?;
-        Some(self.values_with(position)?.values()[position])
+        self.value_at(self.find(objects, key, None)?.1?)
+    }
+
+    #[inline(always)]
+    pub fn value_at(self, position: usize) -> Option<Value> {
+        self.0.values().get(Self::VALUES)?.elements()?.get(position).copied()
     }
 
     /// A dictionary's vector of values, if that has this position.
@@ -195,8 +202,7 @@ impl Table {
             (place, None) => self.add(objects, key, hash, place, removed)?,
         };
         if self.has_values() {
-            let values = self.values_with(position)?;
-            objects.heap.store(values, position, value);
+            objects.heap.store(self.values_with(position)?, position, value);
         }
         Some(self.0.into())
     }
@@ -257,8 +263,7 @@ impl Table {
             return None;
         }
         if self.has_values() {
-            let values = self.values_with(position)?;
-            objects.heap.store(values, position, Value::NIL);
+            objects.heap.store(self.values_with(position)?, position, Value::NIL);
         }
         objects.heap.store(keys, position, removed);
         objects.heap.store(index, place, REMOVED);

@@ -91,11 +91,11 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         table: Value,
         key: Value,
     ) -> Result<Option<Option<Value>>, Stop> {
-        let value_at =
-            |position| Some(field(Table(known_object(table)).values_with(position)?.into(), position as u64));
-        Ok(self
-            .position_of(runtime, table, key)?
-            .and_then(|position| position.map_or(Some(None), |at| value_at(at).map(Some))))
+        Ok(match self.position_of(runtime, table, key)? {
+            Some(Some(position)) => Table(known_object(table)).value_at(position).map(Some),
+            Some(None) => Some(None),
+            None => None,
+        })
     }
 
     #[inline(always)]
@@ -126,12 +126,8 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         }
         let position = self.position_of(runtime, receiver, key)?.flatten().ok_or(Stop::Rare)?;
         if table.has_values() {
-            self.store_or_log(
-                runtime,
-                table.values_with(position).ok_or(Stop::Rare)?.into(),
-                position as u64,
-                value,
-            )?;
+            let values = table.values_with(position).ok_or(Stop::Rare)?;
+            self.store_or_log(runtime, values.into(), position as u64, value)?;
         }
         Ok(Some(receiver))
     }

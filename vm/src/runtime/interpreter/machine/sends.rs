@@ -11,16 +11,7 @@ use crate::runtime::Runtime;
 #[inline(always)]
 fn is_short(op: Op) -> bool {
     use Op::*;
-    matches!(
-        op,
-        SendAt
-            | SendCharacterAt
-            | SendAtPut
-            | SendIdentical
-            | SendSequenceAt
-            | SendSequenceAtPut
-            | SendSequenceAdd
-    )
+    matches!(op, SendAt | SendAtPut | SendIdentical | SendSequenceAt | SendSequenceAtPut | SendSequenceAdd)
 }
 
 impl<const IS_QUICK: bool> Machine<IS_QUICK> {
@@ -86,7 +77,10 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
                 Some(receiver)
             }
             Op::SendAt => element(receiver, self.get(i.d)),
-            Op::SendCharacterAt => character_at(runtime, receiver, self.get(i.d)),
+            Op::SendCharacterAt if self.answer(i, character_at(runtime, receiver, self.get(i.d))) => {
+                return Ok(());
+            }
+            Op::SendCharacterAt if IS_QUICK => return self.rarely(),
             Op::SendAtPut => self.put_element(runtime, i, receiver)?,
             Op::SendSetParent
                 if runtime.objects.heap.try_known_change(known_object(receiver), y as u32, self.get(i.d)) =>
@@ -122,6 +116,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
             | Op::SendBitXor
             | Op::SendShiftLeft
             | Op::SendShiftRight
+            | Op::SendCharacterAt
             | Op::SendIdentityHash
             | Op::SendPrimitive
                 if self.primitive(runtime, i, x).is_ok() =>

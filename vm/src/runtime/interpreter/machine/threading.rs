@@ -2,7 +2,7 @@
 //! next instruction, and the optimiser makes that call a jump.
 //!
 //! Rust does not promise to optimise so. A chain of calls is therefore cut short, and begun again from a loop: in a
-//! debug build after every instruction, and otherwise after so many steps, allocations, primitives and rare cases.
+//! debug build at once, and otherwise after so many steps, allocations, primitives and rare cases.
 
 use super::{Exit, Machine, Stop};
 use crate::code::{Instruction, Op};
@@ -56,7 +56,7 @@ impl Runtime {
     pub(in super::super) fn execute(&mut self) -> Exit {
         loop {
             self.chain_left = CHAIN_LENGTH;
-            if let Some(exit) = Machine::<true>::load(self).proceed(self, &HANDLERS) {
+            if let Some(exit) = Machine::<true>::load(self).dispatch(self, &HANDLERS) {
                 return exit;
             }
         }
@@ -75,7 +75,16 @@ impl Runtime {
 
 impl<const IS_QUICK: bool> Machine<IS_QUICK> {
     #[inline(always)]
-    fn proceed(mut self, runtime: &mut Runtime, handlers: &'static Handlers) -> Option<Exit> {
+    fn proceed(self, runtime: &mut Runtime, handlers: &'static Handlers) -> Option<Exit> {
+        if cfg!(debug_assertions) {
+            pause(runtime, self.next, self.base, None)
+        } else {
+            self.dispatch(runtime, handlers)
+        }
+    }
+
+    #[inline(always)]
+    fn dispatch(mut self, runtime: &mut Runtime, handlers: &'static Handlers) -> Option<Exit> {
         let op = self.fetch().op.get();
         handlers.0.as_flattened()[op as usize](runtime, self.next, self.base, handlers)
     }
@@ -92,8 +101,8 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         let Self { next, base } = self;
         let outcome = self.perform::<NUMBER>(runtime);
         match if IS_QUICK { outcome } else { outcome.and_then(|()| runtime.lengthen_chain()) } {
-            Ok(()) if !cfg!(debug_assertions) => then(self, runtime),
-            Ok(()) | Err(Stop::Chain) => pause(runtime, self.next, self.base, None),
+            Ok(()) => then(self, runtime),
+            Err(Stop::Chain) => pause(runtime, self.next, self.base, None),
             Err(Stop::Exit(exit)) => pause(runtime, self.next, self.base, Some(exit)),
             Err(Stop::Rare) => handler::<NUMBER, NO_FOLLOWER, false>(runtime, next, base, handlers),
             Err(Stop::PlainSend) => handler::<SEND, NO_FOLLOWER, true>(runtime, next, base, handlers),
