@@ -4,7 +4,7 @@ traits _AddSlots: (| { 'Category: private'
     "A key is its own semaphore, which opens for good when its block ends. The VM sets `hasChanged`."
     keyPrototype = (|
         name. receiver. expires. process. hasChanged <- false. count <- 0. outcome.
-        "Nil if its block answered the outcome, or else 'raised' or 'returned'."
+        "How its block came to the outcome: 'answered', 'raised' or 'returned'."
         ending.
         "Another key of this name, whose receiver has the same hash."
         namesake.
@@ -58,25 +58,30 @@ traits _AddSlots: (| { 'Category: private'
             key _Observe.
             result: [_Indivisible. runKeyed: body] _OnUnwind: [| :signal |
                 key hasChanged: _StopObserving.
-                end: key By: signal.
-                _AwaitRevocation.
+                signal isReturn ifTrue: [announce: ((key outcome: signal result) ending: 'returned')]
+                                 False: [end: key By: signal].
                 _TakeInterrupt.
                 signal _Raise].
             _StopObserving.
-            ((key outcome: result) process: nil) _SemaphoreOpen.
-            _AwaitRevocation.
+            announce: ((key outcome: result) ending: 'answered').
             _TakeInterrupt.
             result).
 
         "The VM knows this frame by its name, and lets it go on when its caller gives up."
         runKeyed: body = (body value).
 
+        "The outcome can be stored by now. Repeats get it once no other node can see what the block has replaced."
+        announce: key = (
+            _Indivisible.
+            [_Indivisible. [] runCleanUp: [_AwaitRevocation]] _OnUnwind: [| :signal | key _SemaphoreOpen. signal _Raise].
+            (key process: nil) _SemaphoreOpen).
+
         end: key By: signal = (
-            signal isReturn ifTrue: [^ ((key outcome: signal result) ending: 'returned') _SemaphoreOpen].
             signal isCatchable && [signal kind != 'lockLost'] ifFalse: [^ giveUp: key Because: signal message].
             key hasChanged || [signal kind = 'user'] ifTrue: [fail: key With: signal _Clone] False: [remove: key]).
 
         giveUp: key Because: cause = (
+            (nil _Eq: key ending) ifFalse: [^ key _SemaphoreOpen].
             key hasChanged ifFalse: [^ remove: key].
             fail: key With: (['outcomeUnknown' _Raise: 'the work under this key was cut short: ', cause] onError: [| :e | e])).
 

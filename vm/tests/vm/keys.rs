@@ -83,9 +83,9 @@ fn an_atomic_block_is_stored_with_its_key_before_it_waits_for_the_nodes_that_inh
                 amend = ([[runs: runs + 1. rules _AddSlots: (| fee = 2 |). {ending}] atomically] once: 'k') |)"
         ));
         assert_eq!(
-            host.show("[answer: amend] fork. process this sleep: 100. answer"),
+            host.show("first <- [answer: amend] _Fork. process this sleep: 9. first _Cancel. [answer: amend] fork. process this sleep: 99. answer"),
             "nil",
-            "it did not wait"
+            "it or its repeat did not wait"
         );
         assert_eq!(host.revocations(), 1);
         assert_eq!(
