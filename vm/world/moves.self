@@ -12,8 +12,6 @@ traits _AddSlots: (| { 'Category: private'
         bodies. moves. place. receipt. number. lastToken.
     |).
 
-
-
     "The VM reads `newest` by position."
     departures = (|
         parent* = traits oddball.

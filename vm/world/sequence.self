@@ -91,7 +91,6 @@ traits _AddSlots: (| sequence = (|
 
         candidatesFor: element Do: body = (do: body).
 
-        "Answers the index that it has not visited."
         walkFrom: start Since: note Do: body = (| i. change |
             i: start.
             change: note.
@@ -101,6 +100,7 @@ traits _AddSlots: (| sequence = (|
             ] whileTrue: [i: (walkFrom: i Until: change Do: body)].
             self).
 
+        "Answers the index that it has not visited."
         walkFrom: start Until: change Do: body = (| elements. base. end |
             elements: storage.
             base: offset.

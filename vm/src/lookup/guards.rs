@@ -182,26 +182,18 @@ impl Guards {
                 self.holding.push(Guard { example, query, expected });
             }
         }
-        for (selector, op, x) in SHORTCUTS {
-            let query = Query::plain(objects.symbols.intern(selector));
-            if let Some(Response::Method(method)) = Self::guarded_response(objects, Value::ZERO, &query) {
-                self.shortcuts.push(Shortcut {
-                    method,
-                    receivers: Receivers::SmallIntegers,
-                    op,
-                    x: Value::small(x).bits(),
-                });
-            }
-        }
-        for (example, selector) in [Value::ZERO, Value::NIL]
-            .into_iter()
-            .flat_map(|example| NIL_TESTS.split(' ').map(move |selector| (example, selector)))
-        {
+        let mut add_shortcut = |example, selector, receivers, op, x| {
             let query = Query::plain(objects.symbols.intern(selector));
             if let Some(Response::Method(method)) = Self::guarded_response(objects, example, &query) {
-                let x = (example == Value::NIL).into();
-                self.shortcuts.push(Shortcut { method, receivers: Receivers::Any, op: Op::SendNilTest, x });
+                self.shortcuts.push(Shortcut { method, receivers, op, x });
             }
+        };
+        for (selector, op, x) in SHORTCUTS {
+            add_shortcut(Value::ZERO, selector, Receivers::SmallIntegers, op, Value::small(x).bits());
+        }
+        for selector in NIL_TESTS.split(' ') {
+            add_shortcut(Value::ZERO, selector, Receivers::Any, Op::SendNilTest, 0);
+            add_shortcut(Value::NIL, selector, Receivers::Any, Op::SendNilTest, 1);
         }
         self.removed_key = Some(objects.world.by_path["traits removedHashKey"].into());
         let hash = objects.symbols.intern("hash");

@@ -297,13 +297,10 @@ impl Stack {
 
     /// The depths of the calls of a library method, innermost first.
     pub fn depths_of(&self, selector: &str) -> impl Iterator<Item = usize> {
-        let is_it = move |code: Object| {
-            let declaration = &code.code().declaration;
-            code.code().nesting.is_none()
-                && declaration.author != Author::User
-                && declaration.selector.as_deref() == Some(selector)
-        };
-        self.frames().filter(move |frame| frame.code.is_some_and(is_it)).map(|frame| frame.depth)
+        let is_method = |frame: &Frame| frame.code.is_some_and(|code| code.code().nesting.is_none());
+        self.frames()
+            .filter(move |frame| is_method(frame) && frame.is_in(&[selector]))
+            .map(|frame| frame.depth)
     }
 
     pub fn depth_of(&self, selector: &str) -> Option<usize> {
