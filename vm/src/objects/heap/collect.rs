@@ -79,7 +79,7 @@ impl Heap {
             + collector.young_bytes
             + external
             + self.stack_bytes
-            + self.log.rollback.words * size_of::<Value>()
+            + self.log.rollback.words() * size_of::<Value>()
     }
 
     /// What the collection that is under way has found alive, without elements that are outside their cells.

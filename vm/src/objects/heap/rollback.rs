@@ -10,11 +10,21 @@ const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
 /// Up to this many words, writing each old value down is cheaper than copying whole objects.
 const FEW_WORDS: usize = 64;
 const KEPT_CAPACITY: usize = 1024;
-const WORDS_PER_CHANGE: usize = size_of::<(Object, Old)>() / size_of::<Value>();
+const WORDS_PER_CHANGE: usize = size_of::<Change>() / size_of::<Value>();
 
-/// What a change replaced. An index is where the elements begin.
+/// One element of an object had this value. It owns nothing, so that a commit forgets any number at once.
+#[derive(Clone, Copy)]
+struct Change {
+    object: Object,
+    /// If it is [`IN_BULK`], `old` is an index of [`Rollback::bulk`].
+    at: usize,
+    old: Value,
+}
+
+const IN_BULK: usize = usize::MAX;
+
+/// What any other change replaced. An index is where the elements begin.
 enum Old {
-    Value(usize, Value),
     Values(usize, Box<[Value]>),
     Bytes(usize, Kind, Box<[u8]>),
     /// All of a plain object's, whose number may change.
@@ -28,7 +38,7 @@ struct Savepoint {
     is_atomic: bool,
     // How long the log was.
     changes: usize,
-    words: usize,
+    bulk_words: usize,
     entries: usize,
 }
 
@@ -38,13 +48,20 @@ pub(super) struct Rollback {
     savepoints: Vec<Savepoint>,
     last_serial: u64,
     atomic_depth: usize,
-    changes: Vec<(Object, Old)>,
-    pub words: usize,
+    changes: Vec<Change>,
+    bulk: Vec<Old>,
+    bulk_words: usize,
     /// The objects that have either of the [`LOGGED`] flags. Weak.
     pub exempt: Vec<Object>,
     /// How many of the changes the collector has marked.
     pub marked: usize,
-    forced_flags: u16,
+    pub forced_flags: u16,
+}
+
+impl Rollback {
+    pub fn words(&self) -> usize {
+        self.changes.len() * WORDS_PER_CHANGE + self.bulk_words
+    }
 }
 
 impl Log {
@@ -66,10 +83,11 @@ impl Log {
         object.set(flags);
     }
 
-    #[inline(always)]
     fn record(&mut self, object: Object, old: Old, words: usize) {
-        self.rollback.words += words + WORDS_PER_CHANGE;
-        self.rollback.changes.push((object, old));
+        let rollback = &mut self.rollback;
+        rollback.changes.push(Change { object, at: IN_BULK, old: rollback.bulk.len().into() });
+        rollback.bulk.push(old);
+        rollback.bulk_words += words + size_of::<Old>() / size_of::<Value>();
     }
 
     /// The commonest cases of [`Log::before_writing`], which need no call. Answers whether it was one.
@@ -79,15 +97,13 @@ impl Log {
         if rollback.forced_flags == 0 || object.has(flag::ELEMENTS_LOGGED) {
             return true;
         }
-        // `push` would bring the call that grows the vector.
-        match rollback.changes.spare_capacity_mut().first_mut() {
-            Some(room) if rollback.words < FEW_WORDS => room.write((object, Old::Value(index, old))),
-            _ => return false,
-        };
-        // SAFETY: one more was just written.
-        unsafe { rollback.changes.set_len(rollback.changes.len() + 1) };
-        rollback.words += WORDS_PER_CHANGE;
-        true
+        // With room for it, `push` makes no call.
+        let is_few = rollback.changes.len() < FEW_WORDS / WORDS_PER_CHANGE;
+        let has_room = rollback.changes.len() != rollback.changes.capacity() && is_few;
+        if has_room {
+            rollback.changes.push(Change { object, at: index, old });
+        }
+        has_room
     }
 
     #[inline(never)]
@@ -97,12 +113,13 @@ impl Log {
             return;
         };
         // A loop could go on writing to one object, so the log never takes much more for it than a copy would.
-        if self.rollback.words - savepoint.words > FEW_WORDS + object.len() {
+        let words_before = savepoint.changes * WORDS_PER_CHANGE + savepoint.bulk_words;
+        if self.rollback.words() - words_before > FEW_WORDS + object.len() {
             self.exempt(object, flag::ELEMENTS_LOGGED);
             return self.record_range(object, 0..object.len());
         }
         match object.values().get(range.clone()) {
-            Some(&[old]) => self.record(object, Old::Value(range.start, old), 0),
+            Some(&[old]) => self.rollback.changes.push(Change { object, at: range.start, old }),
             _ => self.record_range(object, range),
         }
     }
@@ -155,56 +172,81 @@ impl Log {
     /// Opens a savepoint, inside any that is open.
     #[inline]
     pub fn begin(&mut self, is_atomic: bool) {
-        let rollback = &mut self.rollback;
-        rollback.last_serial += 1;
-        rollback.atomic_depth += usize::from(is_atomic);
-        let (serial, changes, words) = (rollback.last_serial, rollback.changes.len(), rollback.words);
-        rollback.savepoints.push(Savepoint {
-            serial,
-            is_atomic,
-            changes,
-            words,
-            entries: self.entries.len(),
-        });
-        self.start_afresh();
+        self.forget_exemptions();
+        self.push_savepoint(is_atomic);
     }
 
-    /// Closes the latest savepoint and keeps its changes, which the one around it may still roll back.
+    /// The common beginning of an atomic block, which needs no call. Answers whether it was that.
     #[inline(always)]
-    pub fn commit(&mut self) {
-        if let Some(savepoint) = self.rollback.savepoints.pop().filter(|savepoint| savepoint.is_atomic) {
-            self.rollback.atomic_depth -= 1;
-            if self.entries.len() > savepoint.entries {
-                self.hide_assignments(savepoint.entries);
-            }
-        }
-        self.start_afresh();
-    }
-
-    /// The common end of an atomic block, which nothing but the heap waits for. Answers whether it was that.
-    #[inline(always)]
-    pub fn commit_quietly(&mut self) -> bool {
-        let is_quiet = self.atomic_depth() > 0 && !self.is_awaited && !self.has_visible_reshapes();
+    pub fn begin_quietly(&mut self) -> bool {
+        let savepoints = &self.rollback.savepoints;
+        let is_quiet = savepoints.len() != savepoints.capacity() && !self.has_exemptions();
         if is_quiet {
-            self.commit();
+            self.push_savepoint(true);
         }
         is_quiet
     }
 
     #[inline(always)]
-    fn start_afresh(&mut self) {
-        if !self.rollback.exempt.is_empty() || !self.counted.is_empty() {
-            self.forget_exemptions();
-        }
-        let rollback = &mut self.rollback;
+    fn push_savepoint(&mut self, is_atomic: bool) {
+        let (rollback, entries) = (&mut self.rollback, self.entries.len());
+        let (serial, changes, bulk_words) =
+            (rollback.last_serial + 1, rollback.changes.len(), rollback.bulk_words);
+        rollback.savepoints.push(Savepoint { serial, is_atomic, changes, bulk_words, entries });
+        rollback.last_serial = serial;
+        rollback.atomic_depth += usize::from(is_atomic);
         rollback.forced_flags = flag::SAVED;
+    }
+
+    /// Closes the latest savepoint and keeps its changes, which the one around it may still roll back.
+    #[inline]
+    pub fn commit(&mut self) {
+        let Some(&savepoint) = self.rollback.savepoints.last() else { return };
+        if savepoint.is_atomic && self.entries.len() > savepoint.entries {
+            self.hide_assignments(savepoint.entries);
+        }
+        self.forget_exemptions();
+        self.pop_savepoint(savepoint.is_atomic);
+        let rollback = &mut self.rollback;
         if rollback.savepoints.is_empty() {
-            (rollback.forced_flags, rollback.words, rollback.marked) = (0, 0, 0);
-            if rollback.changes.capacity() > KEPT_CAPACITY {
-                rollback.changes = Vec::new();
-            }
+            (rollback.bulk, rollback.bulk_words) = (Vec::new(), 0);
+            rollback.changes.shrink_to(KEPT_CAPACITY);
+        }
+    }
+
+    /// Whether nothing but the heap waits for the end of an atomic block that is open.
+    #[inline(always)]
+    pub fn is_unawaited(&self) -> bool {
+        self.atomic_depth() > 0 && !self.is_awaited && !self.has_visible_reshapes()
+    }
+
+    /// The common end of such a block, which needs no call. Answers whether it was that.
+    #[inline(always)]
+    pub fn commit_quietly(&mut self) -> bool {
+        let Rollback { changes, bulk, .. } = &self.rollback;
+        let is_quiet = self.is_unawaited()
+            && bulk.len() | self.entries.len() | self.rollback.exempt.len() == 0
+            && changes.len() <= KEPT_CAPACITY;
+        if is_quiet {
+            self.pop_savepoint(true);
+        }
+        is_quiet
+    }
+
+    #[inline(always)]
+    fn pop_savepoint(&mut self, is_atomic: bool) {
+        let rollback = &mut self.rollback;
+        rollback.savepoints.pop();
+        rollback.atomic_depth -= usize::from(is_atomic);
+        if rollback.savepoints.is_empty() {
+            (rollback.forced_flags, rollback.marked) = (0, 0);
             rollback.changes.clear();
         }
+    }
+
+    #[inline(always)]
+    fn has_exemptions(&self) -> bool {
+        self.rollback.exempt.len() | self.counted.len() != 0
     }
 
     /// A watch hears only of the outcome of an atomic block.
@@ -217,11 +259,13 @@ impl Log {
         }
     }
 
-    #[inline(never)]
+    #[inline]
     fn forget_exemptions(&mut self) {
-        self.rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
-        self.rollback.exempt.shrink_to(KEPT_CAPACITY);
-        self.counted.clear();
+        if self.has_exemptions() {
+            self.rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
+            self.rollback.exempt.shrink_to(KEPT_CAPACITY);
+            self.counted.clear();
+        }
     }
 }
 
@@ -229,16 +273,17 @@ impl Heap {
     /// Closes the latest savepoint and undoes every change since it. Answers its serial.
     pub fn roll_back(&mut self) -> Option<u64> {
         let savepoint = *self.log.rollback.savepoints.last()?;
-        for (object, old) in self.log.rollback.changes.split_off(savepoint.changes).into_iter().rev() {
-            match old {
-                Old::Value(at, value) => self.overwrite(object, at, &[value]),
-                Old::Values(at, values) => self.overwrite(object, at, &values),
-                Old::Bytes(at, kind, bytes) => self.overwrite_bytes(object, kind, at, &bytes),
-                Old::Fields(values) => {
+        let changes = self.log.rollback.changes.split_off(savepoint.changes);
+        for Change { object, at, old } in changes.into_iter().rev() {
+            match self.log.rollback.bulk.pop_if(|_| at == IN_BULK) {
+                None => self.overwrite(object, at, &[old]),
+                Some(Old::Values(at, values)) => self.overwrite(object, at, &values),
+                Some(Old::Bytes(at, kind, bytes)) => self.overwrite_bytes(object, kind, at, &bytes),
+                Some(Old::Fields(values)) => {
                     self.clear_fields(object);
                     values.iter().for_each(|&value| _ = self.push_field(object, value));
                 }
-                Old::Shape(shape) => {
+                Some(Old::Shape(shape)) => {
                     self.log.exempt(object, flag::LAYOUT_LOGGED);
                     self.set_shape(object, shape);
                     self.outdate(object, None);
@@ -250,26 +295,28 @@ impl Heap {
         }
         self.log.entries.truncate(savepoint.entries);
         let rollback = &mut self.log.rollback;
-        (rollback.words, rollback.marked) = (savepoint.words, rollback.marked.min(savepoint.changes));
+        rollback.bulk_words = savepoint.bulk_words;
+        rollback.marked = rollback.marked.min(savepoint.changes);
         self.log.commit();
         Some(savepoint.serial)
     }
 
     /// Most savepoints close before the collector runs, so old values are not marked as they are written down.
     pub(super) fn mark_old_values(&mut self) {
-        let changes = std::mem::take(&mut self.log.rollback.changes);
-        for (object, old) in &changes[self.log.rollback.marked..] {
-            self.mark(*object);
-            match old {
-                Old::Value(_, value) => self.mark(*value),
-                Old::Values(_, values) | Old::Fields(values) => {
+        let bulk = std::mem::take(&mut self.log.rollback.bulk);
+        while let Some(&Change { object, at, old }) = self.log.rollback.changes.get(self.log.rollback.marked)
+        {
+            self.log.rollback.marked += 1;
+            self.mark(object);
+            match old.index().filter(|_| at == IN_BULK).map(|index| &bulk[index]) {
+                None => self.mark(old),
+                Some(Old::Values(_, values) | Old::Fields(values)) => {
                     values.iter().for_each(|&value| self.mark(value))
                 }
-                Old::Shape(shape) => self.mark_shape(*shape),
-                Old::Bytes(..) => {}
+                Some(&Old::Shape(shape)) => self.mark_shape(shape),
+                Some(Old::Bytes(..)) => {}
             }
         }
-        self.log.rollback.marked = changes.len();
-        self.log.rollback.changes = changes;
+        self.log.rollback.bulk = bulk;
     }
 }

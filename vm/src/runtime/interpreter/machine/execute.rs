@@ -157,10 +157,19 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
                 return Err(SLOW);
             }
             Op::PrimitiveBeginAtomic => {
-                runtime.objects.heap.log.begin(true);
+                if !runtime.objects.heap.log.begin_quietly() {
+                    self.rarely()?;
+                    runtime.objects.heap.log.begin(true);
+                }
                 self.set(i.a, self.get(i.b));
             }
-            Op::PrimitiveCommit if runtime.objects.heap.log.commit_quietly() => self.set(i.a, self.get(i.b)),
+            Op::PrimitiveCommit if runtime.objects.heap.log.is_unawaited() => {
+                if !runtime.objects.heap.log.commit_quietly() {
+                    self.rarely()?;
+                    runtime.objects.heap.log.commit();
+                }
+                self.set(i.a, self.get(i.b));
+            }
             Op::Protect => {
                 if !self.call_block(runtime, i, 0)? {
                     return Err(SLOW);
