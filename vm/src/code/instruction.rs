@@ -190,6 +190,11 @@ impl Op {
         (Self::SendIsEmpty as u8..=Self::SendTableRemove as u8).contains(&(self as u8))
     }
 
+    /// Whether a method or a block can return to it.
+    pub fn may_call(self) -> bool {
+        self as u8 >= Self::Add as u8
+    }
+
     /// Whether it is a send that is bound to one shape.
     pub fn is_inline_cache(self) -> bool {
         (Self::SendConstant as u8..=Self::SendIdentical as u8).contains(&(self as u8))
@@ -210,6 +215,8 @@ pub struct Instruction {
     pub extra: Cell<u32>,
     pub x: Cell<u64>,
     pub y: Cell<u64>,
+    /// Where machine code goes on when the call that this made returns, or for a header where it begins. 0 if nowhere.
+    pub landing: Cell<usize>,
 }
 
 impl Instruction {
@@ -217,6 +224,27 @@ impl Instruction {
     #[inline(always)]
     pub fn jump(&self) -> isize {
         self.extra.get() as i32 as isize
+    }
+
+    /// The same, in instructions.
+    pub fn distance(&self) -> isize {
+        self.jump() / size_of::<Self>() as isize
+    }
+
+    /// The distances that it may go within its frame, the likeliest first.
+    pub fn successors(&self) -> impl Iterator<Item = isize> + use<> {
+        let (jump, fallback) = (self.distance(), self.fallback());
+        match self.op.get() {
+            Op::MakeBlock => vec![self.d as isize],
+            Op::Fallback => vec![fallback],
+            Op::EachStart | Op::EachNext => vec![jump, 0, fallback],
+            Op::CountStart | Op::BranchOnNil | Op::LookUp => vec![0, jump, fallback],
+            Op::Test | Op::TestConstant => vec![1, jump, 0],
+            Op::Attempt => vec![0, jump],
+            // A return may lead to the next instruction of another frame, which is no less right.
+            _ => vec![0],
+        }
+        .into_iter()
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ mod instruction;
 mod method;
 mod site;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -134,9 +134,32 @@ pub struct Compiled {
     pub needs_holder: bool,
     /// It has the mark `_Indivisible`.
     pub is_indivisible: bool,
+    /// Roughly how many steps it has been interpreted for since it last had a translation.
+    pub heat: Cell<usize>,
+    pub translation: RefCell<Option<Box<Translation>>>,
+}
+
+/// Where there is machine code that does what some instructions do, with their inline caches as they were.
+pub struct Translation {
+    pub address: *const u8,
+    /// How far from there each instruction begins.
+    pub starts: Box<[u32]>,
 }
 
 impl Compiled {
+    /// An instruction that is about to be changed. Every change must come this way, since it ends the translation. No
+    /// frame refers to machine code, so that may happen whenever none is running.
+    pub fn rewrite(&self, index: usize) -> &Instruction {
+        self.forget_translation();
+        &self.instructions[index]
+    }
+
+    pub fn forget_translation(&self) {
+        if self.translation.take().is_some() {
+            self.instructions.iter().for_each(|instruction| instruction.landing.set(0));
+        }
+    }
+
     pub fn entry(&self) -> usize {
         self.instructions.as_ptr().wrapping_add(1).expose_provenance()
     }

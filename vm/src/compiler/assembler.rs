@@ -124,7 +124,8 @@ impl Assembler {
             let Draft { op, arguments, a, b, c, d, e, x, y, jump, fallback, site } = draft;
             let extra = ((jump.map_or(0, distance) * size_of::<Instruction>() as isize) as u32).into();
             let y = fallback.map_or(y, |label| distance(label) as u64).into();
-            (Instruction { op: op.into(), arguments, a, b, c, d, e, extra, x: x.into(), y }, site)
+            let (op, x, landing) = (op.into(), x.into(), 0.into());
+            (Instruction { op, arguments, a, b, c, d, e, extra, x, y, landing }, site)
         };
         drafts.into_iter().enumerate().map(assemble).unzip()
     }

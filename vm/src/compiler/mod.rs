@@ -132,6 +132,8 @@ impl Compiler<'_> {
             literals: self.literals,
             needs_holder,
             is_indivisible: self.is_indivisible,
+            heat: 0.into(),
+            translation: None.into(),
         };
         self.exceeded.map_or(Ok(compiled), Err)
     }

@@ -32,6 +32,8 @@ pub struct Statistics {
     pub major_collections: u64,
     /// Calls and turns of loops.
     pub steps: u64,
+    /// How often the JIT has translated a method or a block.
+    pub translations: u64,
     /// Processes alive.
     pub processes: u64,
     /// Objects exported, without the lobby.

@@ -9,18 +9,29 @@ use super::Target;
 use crate::code::{Binding, Instruction, Op, Query};
 use crate::objects::{Heap, Object, ShapeId, Symbol, flag};
 
-const TABLE_ROWS: usize = 2048;
 /// When this many results and dependencies were added, everything is forgotten instead.
 const MAX_ADDITIONS: usize = 500_000;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-struct Row {
-    key: u64,
-    shape: ShapeId,
-    op: Op,
-    x: u64,
-    y: u64,
+pub struct Row {
+    pub key: u64,
+    pub shape: ShapeId,
+    pub op: Op,
+    pub x: u64,
+    pub y: u64,
+}
+
+impl Row {
+    pub const COUNT: usize = 2048;
+    /// How many rows further on a key is for the next shape.
+    pub const STRIDE: usize = 0x9e5;
+
+    /// The row where a key is looked for first.
+    #[inline(always)]
+    pub fn number(shape: ShapeId, key: u64) -> usize {
+        ((key >> 4) as usize).wrapping_add((shape.0 as usize).wrapping_mul(Self::STRIDE)) % Self::COUNT
+    }
 }
 
 struct Entry {
@@ -32,22 +43,22 @@ struct Entry {
 type Key = (ShapeId, Symbol);
 
 pub struct Cache {
-    table: Box<[Row; TABLE_ROWS]>,
+    table: Box<[Row; Row::COUNT]>,
     entries: HashMap<Key, Entry>,
     /// For each ancestor and selector, the entries that went through it.
     dependents: HashMap<Object, HashMap<Symbol, Vec<Key>>>,
     additions: usize,
 }
 
-#[inline(always)]
-fn row_of(shape: ShapeId, key: u64) -> usize {
-    ((key >> 4) as usize).wrapping_add((shape.0 as usize).wrapping_mul(0x9e5)) % TABLE_ROWS
-}
-
 impl Cache {
     pub fn new() -> Self {
-        let table = Box::new([Row::default(); TABLE_ROWS]);
+        let table = Box::new([Row::default(); Row::COUNT]);
         Self { table, entries: HashMap::default(), dependents: HashMap::default(), additions: 0 }
+    }
+
+    /// The address of the first row, which never changes.
+    pub fn table_address(&self) -> usize {
+        self.table.as_ptr().expose_provenance()
     }
 
     #[inline(always)]
@@ -56,21 +67,21 @@ impl Cache {
             let row = &self.table[number];
             (row.key == key && row.shape == shape).then_some(Binding { op: row.op, x: row.x, y: row.y })
         };
-        in_row(row_of(shape, key)).or_else(|| {
+        in_row(Row::number(shape, key)).or_else(|| {
             std::hint::cold_path();
-            in_row(row_of(shape, key) ^ 1)
+            in_row(Row::number(shape, key) ^ 1)
         })
     }
 
     fn forget(&mut self, key: &Key, entry: Entry) {
-        let row = row_of(key.0, key.1.address());
+        let row = Row::number(key.0, key.1.address());
         (self.table[row], self.table[row ^ 1]) = Default::default();
         for (code, index) in entry.sites {
             code.code()
                 .compiled
                 .get()
                 .into_iter()
-                .for_each(|compiled| compiled.instructions[index].op.set(Op::Send));
+                .for_each(|compiled| compiled.rewrite(index).op.set(Op::Send));
         }
     }
 
@@ -131,7 +142,8 @@ impl Cache {
         self.entries.insert(key, Entry { target, sites: Vec::new() });
     }
 
-    /// Lets an instruction of this code do the same for this shape without leaving the loop.
+    /// Lets an instruction of this code do the same for this shape without leaving the loop. A binding that
+    /// `is_shared` goes into the table, and never into an inline cache.
     pub fn link(
         &mut self,
         code: Option<Object>,
@@ -139,27 +151,28 @@ impl Cache {
         shape: ShapeId,
         query: &Query,
         binding: Binding,
+        is_shared: bool,
     ) {
         let Some(entry) = self.entries.get_mut(&(shape, query.key.clone())) else { return };
         let key = query.key.address();
-        match (instruction.op.get(), code) {
-            (Op::Send, Some(code)) => {
-                entry.sites.extend(
-                    code.code().compiled.get().map(|compiled| (code, compiled.index_of(instruction))),
-                );
+        let is_empty = instruction.op.get() == Op::Send;
+        if let Some(code) = code
+            && let Some(compiled) = code.code().compiled.get()
+            && (is_empty || instruction.op.get().is_inline_cache() && !instruction.is_for(shape))
+        {
+            let index = compiled.index_of(instruction);
+            let instruction = compiled.rewrite(index);
+            if is_empty && !is_shared {
+                entry.sites.push((code, index));
                 instruction.op.set(binding.op);
                 instruction.extra.set(shape.0);
                 instruction.x.set(binding.x);
-                instruction.y.set(binding.y);
-                return;
+                return instruction.y.set(binding.y);
             }
-            (op, _) if op.is_inline_cache() && !instruction.is_for(shape) => {
-                instruction.op.set(Op::Polymorphic);
-                instruction.y.set(key);
-            }
-            _ => {}
+            instruction.op.set(Op::Polymorphic);
+            instruction.y.set(key);
         }
-        let number = row_of(shape, key);
+        let number = Row::number(shape, key);
         let row = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };
         // Two sends of one loop that want the same row must not keep evicting each other.
         let evicted = std::mem::replace(&mut self.table[number], row);

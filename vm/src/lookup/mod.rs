@@ -8,7 +8,7 @@ mod steps;
 mod tests;
 mod walk;
 
-pub use cache::Cache;
+pub use cache::{Cache, Row};
 pub use guards::Guards;
 pub use proxy::{CachedOutline, Proxy};
 pub use steps::{Step, own_slot_step, steps};

@@ -23,13 +23,13 @@ pub use edit::{Definition, Edit, Holding, plain_cell_list};
 pub use family::{Family, SameEdit};
 pub use heap::{
     CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Redefinition, Reshape,
-    SHORT_TEXT, ShapeId, Slot, Text, flag,
+    SHORT_TEXT, ShapeId, Slot, Text, flag, offset,
 };
 pub use make::oddball;
 pub use refusal::Refusal;
 pub use symbol::{Symbol, Symbols};
 pub use template::{Notes, Template};
-pub use value::{Value, arithmetic};
+pub use value::{Value, arithmetic, tag};
 pub use words::{cut, float_text, kind_name, nearest, shortened};
 pub use world::{BuiltInShapes, Path, World};
 

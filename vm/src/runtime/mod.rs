@@ -10,7 +10,7 @@ mod script;
 
 use std::collections::VecDeque;
 
-pub use interpreter::{Interrupt, Signal};
+pub use interpreter::{Interrupt, Jit, Policy, Signal};
 pub use need::{Ending, MoveStep, Need, Reach, Wait};
 pub use primitives::{Table, is_data_name};
 pub use process::{Job, Scheduler, Stage, Then};
@@ -38,6 +38,7 @@ pub struct Runtime {
     stack_end: usize,
     /// How much longer its chain of calls may get.
     chain_left: i32,
+    pub jit: Jit,
     /// How many activations have been numbered as the home of a `^`.
     homes: i64,
     /// The loop last stopped at a call or at a turn of a loop.
@@ -71,6 +72,7 @@ impl Runtime {
             pure_functions: primitives::pure_functions(),
             stack_end: 0,
             chain_left: 0,
+            jit: Jit::new(Policy::Never),
             homes: 0,
             has_stepped: false,
             scheduler: Scheduler::default(),

@@ -10,22 +10,28 @@ use crate::host::{
     SourceText, Work,
 };
 use crate::lookup::Guards;
-use crate::runtime::{DRIVER, Runtime};
+use crate::runtime::{DRIVER, Jit, Policy, Runtime};
 use crate::syntax::{Source, parse_method};
 use crate::travel::{Network, Watches};
 
 impl Vm {
     /// A new standard world.
     pub fn new(options: Options) -> Self {
-        Self::boot(options, Guards::default())
+        Self::boot(options, Guards::default(), Policy::WhenHot)
     }
 
-    /// The same, with a compiler that inlines nothing. It is slow, and is what tests compare the other with.
+    /// The same, with a compiler that inlines nothing and with no machine code. It is slow, and is what tests compare
+    /// the others with.
     pub fn without_inlining(options: Options) -> Self {
-        Self::boot(options, Guards::forbidding_inlining())
+        Self::boot(options, Guards::forbidding_inlining(), Policy::Never)
     }
 
-    fn boot(options: Options, guards: Guards) -> Self {
+    /// The same, but code becomes machine code as soon as it runs, so that a short test reaches that.
+    pub fn translating_at_once(options: Options) -> Self {
+        Self::boot(options, Guards::default(), Policy::AtOnce)
+    }
+
+    fn boot(options: Options, guards: Guards, policy: Policy) -> Self {
         let (limits, collect_always) = (options.limits, options.collect_always);
         let (node, name) = (options.node, options.name.clone());
         let runtime = Runtime::new(Options { limits: Limits::default(), ..options }, guards, LATE_FILES);
@@ -59,7 +65,7 @@ impl Vm {
         (*author, objects.world.is_loading) = (Author::User, false);
         (objects.limits, objects.heap.limit) = (limits, limits.heap_bytes);
         vm.mark_roots();
-        vm.pacing = Pacing::new(collect_always);
+        (vm.pacing, vm.runtime.jit) = (Pacing::new(collect_always), Jit::new(policy));
         vm
     }
 

@@ -199,6 +199,7 @@ impl Vm {
         if self.runtime.objects.heap.is_marking() {
             self.pacing.major_collections += 1;
             self.runtime.lookup.cache.clear();
+            self.runtime.jit.clear();
             if let Some(store) = &mut self.store {
                 store.forget_unmarked(&mut self.runtime.objects.heap, &self.network);
             }

@@ -143,6 +143,7 @@ impl Vm {
             minor_collections: self.pacing.minor_collections,
             major_collections: self.pacing.major_collections,
             steps: self.runtime.scheduler.steps,
+            translations: self.runtime.jit.count,
             processes: self.runtime.scheduler.count() as u64,
             exports: self.network.exports().len() as u64 - 1,
             proxies: self.network.imports().len() as u64,

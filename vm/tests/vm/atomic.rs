@@ -46,9 +46,11 @@ proptest! {
         setup in prop::collection::vec(change(), 0..20),
         changes in prop::collection::vec(change(), 1..20),
         steps in 1..3000u64,
+        is_translated: bool,
     ) {
         // The limit on steps cuts the block short where it likes, which is where its first turn ends.
-        let mut host = Host::with(|options| options.limits.atomic_steps = 1, Vm::new);
+        let make = if is_translated { Vm::translating_at_once } else { Vm::new };
+        let mut host = Host::with(|options| options.limits.atomic_steps = 1, make);
         host.show(COLLECTIONS);
         host.show(&setup.join(". "));
         let (before, changes) = (host.show("picture value"), changes.join(". "));

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
+use dself_vm::Vm;
+use dself_vm::host::Options;
 use indexmap::IndexMap;
 
 use crate::host::Host;
@@ -122,8 +124,8 @@ fn check(kind: &str, outcome: &str) -> usize {
     words.iter().position(|&word| word == "other").unwrap() / 2 - FIRST_KEYS.len()
 }
 
-fn stop_at_every_step(kind: &str, key: fn(i64) -> String) {
-    let mut host = Host::new();
+fn stop_at_every_step(kind: &str, key: fn(i64) -> String, make: fn(Options) -> Vm) {
+    let mut host = Host::with(|_| {}, make);
     host.show(SETUP);
     let [fill, stopped, other] =
         [&FIRST_KEYS.map(Step::Add)[..], &STOPPED, &OTHER].map(|steps| source(kind, key, steps));
@@ -166,12 +168,19 @@ const KINDS: [&str; 9] = [
 
 #[test]
 fn an_operation_on_an_integer_is_whole() {
-    KINDS.into_iter().for_each(|kind| stop_at_every_step(kind, |n| n.to_string()));
+    KINDS.into_iter().for_each(|kind| stop_at_every_step(kind, |n| n.to_string(), Vm::new));
+}
+
+#[test]
+fn an_operation_is_whole_in_machine_code() {
+    KINDS.into_iter().for_each(|kind| stop_at_every_step(kind, |n| n.to_string(), Vm::translating_at_once));
 }
 
 #[test]
 fn an_operation_is_whole_though_it_is_stopped_in_a_hash_or_a_comparison() {
-    KINDS.into_iter().for_each(|kind| stop_at_every_step(kind, |n| format!("(boxed _Clone n: {n})")));
+    KINDS
+        .into_iter()
+        .for_each(|kind| stop_at_every_step(kind, |n| format!("(boxed _Clone n: {n})"), Vm::new));
 }
 
 #[test]
@@ -215,7 +224,7 @@ fn a_large_dictionary_loses_no_key_while_processes_make_it_grow() {
 
 #[test]
 fn walks_and_json_survive_a_collection_at_every_safe_point() {
-    let mut host = Host::with(|options| options.collect_always = true, dself_vm::Vm::new);
+    let mut host = Host::with(|options| options.collect_always = true, Vm::new);
     let walk = "s <- sequence copy. 40 do: [| :i | s add: i]. seen <- 0
         s do: [| :each | seen: seen + each. each even ifTrue: [s remove: each]. s addFirst: -1]. seen";
     assert_eq!(host.show(walk), "780");

@@ -7,6 +7,7 @@ mod generator;
 mod history;
 mod host;
 mod inlining;
+mod jit;
 mod keys;
 mod language;
 mod limits;

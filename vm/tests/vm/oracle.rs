@@ -1,17 +1,19 @@
-//! Inlined code does just what it does under a compiler that inlines nothing, and the collector changes nothing.
+//! Inlined code and machine code do just what they would under a compiler that inlines nothing, and the collector
+//! changes nothing.
 
-mod twins;
+pub mod twins;
 
 use std::path::{Path, PathBuf};
 
-use dself_vm::host::ErrorKind;
+use dself_vm::Vm;
+use dself_vm::host::{ErrorKind, Options};
 use dself_vm::syntax::decode;
 use proptest::prelude::*;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
 use self::twins::Twins;
-use crate::generator::{program, redefinitions};
-use crate::host::on_large_stack;
+use crate::generator::{HARNESS, program, redefinitions};
+use crate::host::{Host, on_large_stack};
 use crate::pair;
 
 fn programs_under(folder: &Path) -> Vec<PathBuf> {
@@ -43,7 +45,7 @@ fn agree_on_programs(are_benchmarks: bool, at_least: usize) {
 fn the_oracle_gives_every_block_and_method_a_frame() {
     let source = "1 to: 1 Do: [true ifTrue: [1 _IntAdd: nil IfFail: [nil foo]]]";
     let frames = Twins::new(|_| {}).0.map(|mut host| host.failure(source).trace.len());
-    assert_eq!(frames, [1, 8]);
+    assert_eq!(frames, [1, 1, 8]);
 }
 
 #[test]
@@ -121,6 +123,24 @@ fn both_compilers_agree_on_generated_programs() {
             assert!(endings.contains(&Some(kind)), "no program ended with {kind:?}");
         }
         assert!(endings.iter().filter(|ending| ending.is_none()).count() > endings.len() / 3);
+    });
+}
+
+#[test]
+fn machine_code_survives_a_collection_at_every_safe_point() {
+    on_large_stack(|| {
+        let (mut random, mut printed) = (TestRng::deterministic_rng(RngAlgorithm::ChaCha), 0);
+        let mut twins = Twins::with_harness();
+        let adjust =
+            |options: &mut Options| (options.collect_always, options.limits.integer_bits) = (true, 1 << 10);
+        twins.0[1] = Host::with(adjust, Vm::translating_at_once);
+        twins.0[1].show(HARNESS);
+        for _ in 0..40 {
+            let mut choices = [0; 600];
+            random.fill_bytes(&mut choices);
+            program(&choices, false).iter().for_each(|source| printed += twins.agree_on(source, "").0.len());
+        }
+        assert!(printed > 1000);
     });
 }
 

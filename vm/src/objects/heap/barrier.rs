@@ -8,11 +8,10 @@ use crate::objects::Value;
 
 /// An object with more elements than this is rescanned and stored piece by piece.
 pub const CHUNK_ELEMENTS: usize = 256;
-const NOTED: u16 = flag::SAVED | flag::WATCHED;
 
 #[inline(always)]
 fn is_followed(flags: u16, value: Value) -> bool {
-    flags & NOTED != 0 || value.is_object() && flags & flag::REMEMBER != 0
+    flags & flag::NOTED != 0 || value.is_object() && flags & flag::REMEMBER != 0
 }
 
 impl Object {
@@ -86,7 +85,7 @@ impl Heap {
             }
             place.write(value);
         }
-        if value.is_object() || object.has(NOTED) {
+        if value.is_object() || object.has(flag::NOTED) {
             self.tell_of_store(object, index, value);
         }
     }

@@ -6,8 +6,8 @@ mod barrier;
 mod collect;
 mod log;
 mod object;
+pub mod offset;
 mod pages;
-
 mod rollback;
 mod shape;
 mod text;

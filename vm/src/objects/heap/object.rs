@@ -101,6 +101,9 @@ pub mod flag {
     pub const HASHED: u16 = 1 << 13;
     /// It is a string that has none, and keeps the hash of its characters in that place.
     pub const TEXT_HASHED: u16 = 1 << 14;
+
+    /// With either of these, the barrier must hear of every store.
+    pub const NOTED: u16 = SAVED | WATCHED;
 }
 
 #[repr(C)]

@@ -60,9 +60,9 @@ impl Page {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Run {
-    next: usize,
-    end: usize,
+pub struct Run {
+    pub next: usize,
+    pub end: usize,
 }
 
 #[derive(Default)]
@@ -74,7 +74,8 @@ struct SizeClass {
 const CLASSES: usize = MAX_CELL_BYTES / 8 + 1;
 
 pub struct Pages {
-    runs: [Run; CLASSES],
+    /// By the size of their cells, in words.
+    pub runs: [Run; CLASSES],
     classes: Vec<SizeClass>,
     /// Allocated from since the last collection.
     young: Vec<Page>,

@@ -15,13 +15,18 @@
 
 pub mod arithmetic;
 
+use self::tag::{FLOAT_MASK, INTEGER_MASK, OBJECT_MASK, OBJECT_TAG, TAG_BITS};
 use super::Object;
 
-const TAG_BITS: u32 = 13;
-const INTEGER_MASK: u64 = 0x1fff;
-const FLOAT_MASK: u64 = 0x0fff;
-const OBJECT_MASK: u64 = 0x3fff;
-const OBJECT_TAG: u64 = 0x1000;
+/// How the kinds of value are told apart.
+pub mod tag {
+    pub const TAG_BITS: u32 = 13;
+    pub const INTEGER_MASK: u64 = 0x1fff;
+    pub const FLOAT_MASK: u64 = 0x0fff;
+    pub const OBJECT_MASK: u64 = 0x3fff;
+    pub const OBJECT_TAG: u64 = 0x1000;
+}
+
 const ODDBALL_TAG: u64 = 0x3000;
 const SIGNALLING_NAN: u64 = 0x7ff0_0000_0000_0001;
 

@@ -23,11 +23,9 @@ impl Runtime {
             return Ok(());
         };
         // Tables learn of their keys' `hash` from the shared table, so an inline cache must not keep it to itself.
-        if instruction.op.get() == Op::Send && query.key.address() == self.lookup.guards.hash_key() {
-            instruction.op.set(Op::Polymorphic);
-            instruction.y.set(query.key.address());
-        }
-        self.lookup.cache.link(self.process.stack.frame().code, instruction, shape, query, binding);
+        let is_shared = query.key.address() == self.lookup.guards.hash_key();
+        let code = self.process.stack.frame().code;
+        self.lookup.cache.link(code, instruction, shape, query, binding, is_shared);
         Ok(())
     }
 

@@ -1,6 +1,8 @@
 //! Runs bytecode on a process's own stack.
 
 mod dispatch;
+#[allow(unsafe_code)]
+mod jit;
 mod linking;
 mod lookup_failure;
 #[allow(unsafe_code)]
@@ -12,6 +14,7 @@ mod trace;
 mod unwind;
 
 pub use dispatch::Dispatch;
+pub use jit::{Jit, Policy};
 pub use lookup_failure::LookupFailure;
 pub use stack::{Frame, RootCode, Stack};
 pub use unwind::{Interrupt, Signal};
@@ -56,7 +59,9 @@ impl Runtime {
             Op::ReturnFar => self.return_far(stack.capture(instruction.d), stack.get(instruction.b)),
             Op::MakeBlock => {
                 let template = machine::block_template(instruction);
-                instruction.y.set(self.compiled(&template)?.entry() as u64);
+                let (frame, entry) = (stack.frame(), self.compiled(&template)?.entry());
+                let (maker, index) = frame.position().expect("the root makes no block");
+                maker.rewrite(index).y.set(entry as u64);
                 self.process.stack.retry();
                 Ok(())
             }

@@ -67,12 +67,16 @@ impl Frame {
         })
     }
 
+    /// Its bytecode, and the index there of its current instruction.
+    pub fn position(&self) -> Option<(&Compiled, usize)> {
+        let compiled = self.code.as_ref()?.code().compiled.get()?;
+        Some((compiled, compiled.index_of(self.current)))
+    }
+
     /// Whether it sends nothing after its current instruction.
     fn only_returns(&self) -> bool {
-        let Some(compiled) = self.code.as_ref().and_then(|code| code.code().compiled.get()) else {
-            return false;
-        };
-        let mut rest = compiled.instructions[compiled.index_of(self.current) + 1..].iter();
+        let Some((compiled, index)) = self.position() else { return false };
+        let mut rest = compiled.instructions[index + 1..].iter();
         let is_inert = |op| matches!(op, Op::Move | Op::Load | Op::GetCapture | Op::GetVariable);
         rest.find(|next| !is_inert(next.op.get()))
             .is_some_and(|next| matches!(next.op.get(), Op::Return | Op::ReturnConstant))
@@ -84,9 +88,8 @@ impl Frame {
 
     /// The site of the instruction this far past the current one.
     pub fn site_ahead<'a>(&self, distance: usize) -> Option<&'a Site> {
-        let code = self.code?;
-        let compiled = code.code().compiled.get()?;
-        let site = compiled.sites.get(compiled.index_of(self.current) + distance)?.as_deref()?;
+        let (compiled, index) = self.position()?;
+        let site = compiled.sites.get(index + distance)?.as_deref()?;
         // SAFETY: code is freed only at a safe point, and no caller keeps a site across one.
         Some(unsafe { &*std::ptr::from_ref(site) })
     }
@@ -333,17 +336,22 @@ pub(super) fn close_variables(open: &mut Vec<Object>, from: *mut Value, heap: &m
     }
 }
 
+/// How far a return address is shifted in its word.
+pub(super) const RETURN_SHIFT: u32 = 14;
+
 /// A return address, with the window of its call in the low bits that the address's alignment leaves free. The word is
 /// odd, so the collector takes it for a float.
 #[inline(always)]
 pub(super) fn return_word(next: *const Instruction, window: Register) -> Value {
     // SAFETY: any odd word is a float.
-    unsafe { Value::from_bits((next.expose_provenance() as u64) << 14 | u64::from(window) << 1 | 1) }
+    unsafe {
+        Value::from_bits((next.expose_provenance() as u64) << RETURN_SHIFT | u64::from(window) << 1 | 1)
+    }
 }
 
 /// The parts of a [`return_word`].
 #[inline(always)]
 pub(super) fn return_of(word: Value) -> (*const Instruction, usize) {
-    let address = (word.bits() >> 14 & !7) as usize;
+    let address = (word.bits() >> RETURN_SHIFT & !7) as usize;
     (std::ptr::with_exposed_provenance(address), usize::from((word.bits() >> 1) as Register))
 }

@@ -66,6 +66,7 @@ pub(super) fn known_hashes(keys: Object) -> Option<Object> {
     (hashes.len() == keys.len() && hashes.values().last() == Some(&keys.into())).then_some(hashes)
 }
 
+#[inline(always)]
 fn hash_at(keys: Object, hashes: Option<Object>, position: usize) -> Option<u32> {
     plain_hash(*keys.values().get(position)?)
         .or_else(|| Some(hashes?.values().get(position)?.integer()? as u32))
@@ -131,13 +132,13 @@ fn probe_for_string(objects: &Objects, index: Object, keys: Object, key: Object)
     })
 }
 
-/// The first place of a removed key on the way of a plain key to a free one. A table that is always losing and
+/// The first place on a plain key's way to a free one that it may take. A table that is always losing and
 /// gaining the same keys would otherwise get ever longer runs.
-#[inline]
+#[inline(always)]
 pub(super) fn first_reusable(index: Object, key: Value, free: usize) -> Option<usize> {
     let (places, from) = (index.values(), plain_hash(key)? as usize);
-    let run = (from..from + places.len()).map(|place| place & (places.len() - 1));
-    run.take_while(|&place| place != free).find(|&place| places[place] == REMOVED)
+    let mut run = (from..from + places.len()).map(|place| place & (places.len() - 1));
+    run.find(|&place| place == free || places[place] == REMOVED)
 }
 
 /// The next place for a hash that is free, or whose key may have that hash. The first comes after -1.
@@ -150,7 +151,7 @@ fn next_candidate(objects: &mut Objects, operands: &[Value]) -> Pure {
 }
 
 /// Answers whether a key can go to this position, with its hash if it is not plain.
-#[inline]
+#[inline(always)]
 pub(super) fn make_room(objects: &mut Objects, keys: Object, key: Value, position: usize) -> Pure<bool> {
     if position + 1 >= keys.len() {
         return Ok(position < keys.len() && is_plain(key) && known_hashes(keys).is_none());
@@ -245,8 +246,8 @@ pub(super) fn repack(
     let (index, capacity) = (new_column(objects, places, |_| Value::NIL)?, places * 2 / 3);
     // Each place leads towards the next free one, so keys that were chosen to collide cannot make this step long.
     let (mask, mut onward) = (index.len() - 1, Vec::from_iter(0..index.len() as u32));
+    objects.spend(live.len() * 256);
     for (position, &from) in live.iter().enumerate() {
-        objects.spend(256);
         objects.spend_on(keys.values()[from as usize]);
         let mut place = hash_at(keys, hashes, from as usize).ok_or(Refusal::BadType)? as usize & mask;
         while onward[place] as usize != place {

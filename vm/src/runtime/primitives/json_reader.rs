@@ -188,9 +188,7 @@ impl<Unit: Copy + Into<char>> Turn<'_, Unit> {
             .table
             .or_else(|| Table::with_capacity(self.objects, self.state.empty_dictionary, members.len()).ok());
         open.table = table.filter(|table| {
-            members
-                .into_iter()
-                .all(|pair| table.put(self.objects, pair[0], None, pair[1], Value::NIL).is_some())
+            members.into_iter().all(|pair| table.put(self.objects, pair[0], pair[1]).is_some())
         });
         self.objects.heap.limit = limit;
         open.table.ok_or(Fault::Refused(Refusal::BadType))

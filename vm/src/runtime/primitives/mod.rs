@@ -22,6 +22,8 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 
 pub use collections::link;
+pub use hashing::Found;
+pub use numbers::{MIX_FACTOR, MIX_SHIFT};
 pub use objects::is_data_name;
 pub use table::Table;
 

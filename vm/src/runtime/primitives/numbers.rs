@@ -166,10 +166,13 @@ fn negate(objects: &mut Objects, operands: &[Value]) -> Pure {
     }
 }
 
+pub const MIX_SHIFT: u32 = 29;
+pub const MIX_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// Stored hash tables depend on it, so it can never change.
 #[inline]
 pub(super) fn mix(bits: u64) -> u32 {
-    ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+    ((bits ^ bits >> MIX_SHIFT).wrapping_mul(MIX_FACTOR) >> u32::BITS) as u32
 }
 
 /// Equal numbers hash alike.

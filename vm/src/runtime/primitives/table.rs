@@ -9,8 +9,6 @@ use super::hashing::{
 use super::{Pure, numbers};
 use crate::objects::{Content, Kind, Object, Objects, Place, SHORT_TEXT, Value, flag};
 
-const NEARBY_PLACES: usize = 64;
-
 /// A set or a dictionary whose fields are those of the library's prototype.
 ///
 /// Its operations are the common cases of the library's. Each answers nothing, and leaves the entries as they are,
@@ -18,14 +16,25 @@ const NEARBY_PLACES: usize = 64;
 #[derive(Clone, Copy)]
 pub struct Table(pub Object);
 
+/// The fields that sets and dictionaries have in common.
+struct Parts {
+    index: Object,
+    keys: Object,
+    first_used: usize,
+    used: usize,
+    size: usize,
+}
+
 impl Table {
     const FIELDS: [&str; 6] = ["hashIndex", "keyVector", "firstUsed", "used", "size", "valueVector"];
-    const INDEX: usize = 0;
-    const KEYS: usize = 1;
+    pub const INDEX: usize = 0;
+    pub const KEYS: usize = 1;
     const FIRST_USED: usize = 2;
     const USED: usize = 3;
     const SIZE: usize = 4;
-    const VALUES: usize = 5;
+    pub const VALUES: usize = 5;
+    /// A longer search has to be counted in steps.
+    pub const NEARBY_PLACES: usize = 64;
 
     /// The hash under which a table keeps an object whose `hash` is its identity's.
     #[inline(always)]
@@ -65,22 +74,27 @@ impl Table {
     }
 
     #[inline(always)]
-    fn count(self, field: usize) -> Option<usize> {
-        self.0.values().get(field)?.integer()?.try_into().ok()
+    fn parts(self) -> Option<Parts> {
+        let &[index, keys, first_used, used, size] = self.0.values().first_chunk()?;
+        let count = |count: Value| count.integer()?.try_into().ok();
+        Some(Parts {
+            index: index.of_kind(Kind::Vector)?,
+            keys: keys.of_kind(Kind::Vector)?,
+            first_used: count(first_used)?,
+            used: count(used)?,
+            size: count(size)?,
+        })
     }
 
     /// A dictionary's keys and values, and how many of their places are used.
     pub fn columns(self) -> Option<(Object, Object, usize)> {
-        Some((self.column(Self::KEYS)?, self.column(Self::VALUES)?, self.count(Self::USED)?))
+        let Parts { keys, used, .. } = self.parts()?;
+        Some((keys, self.column(Self::VALUES)?, used))
     }
 
     /// The first position of a walk, the vector of keys, and the end.
     pub fn start_of_walk(self) -> Option<[Value; 3]> {
-        Some([
-            self.count(Self::FIRST_USED)?.into(),
-            self.column(Self::KEYS)?.into(),
-            self.count(Self::USED)?.into(),
-        ])
+        self.parts().map(|parts| [parts.first_used.into(), parts.keys.into(), parts.used.into()])
     }
 
     /// The first of these positions that has a key, with its element and that key. The inner option is none if there
@@ -155,7 +169,7 @@ impl Table {
         let [index, keys] = self.0.values().first_chunk()?;
         let (places, keys) = (index.elements()?, keys.elements()?);
         let mask = places.len().checked_sub(1)?;
-        for place in (hash as usize..hash as usize + NEARBY_PLACES).map(|place| place & mask) {
+        for place in (hash as usize..hash as usize + Self::NEARBY_PLACES).map(|place| place & mask) {
             let Some(position) = places[place].index() else { return Some((place, None)) };
             if let Some(&other) = keys.get(position)
                 && (other == key || !differs(other, position)?)
@@ -187,28 +201,28 @@ impl Table {
         self.0.len() > Self::VALUES
     }
 
-    /// Adds a key, and gives it the value if the table has values. `removed` marks the keys that were removed.
+    /// Does nothing to a set. Answers the table.
     #[inline(always)]
-    pub fn put(
-        self,
-        objects: &mut Objects,
-        key: Value,
-        hash: Option<u32>,
-        value: Value,
-        removed: Value,
-    ) -> Option<Value> {
-        let position = match self.find(objects, key, hash)? {
-            (_, Some(position)) => position,
-            (place, None) => self.add(objects, key, hash, place, removed)?,
-        };
+    pub fn set_value(self, objects: &mut Objects, position: usize, value: Value) -> Option<Value> {
         if self.has_values() {
             objects.heap.store(self.values_with(position)?, position, value);
         }
         Some(self.0.into())
     }
 
-    #[inline(never)]
-    fn add(
+    /// For a plain key, in a table that has never lost one.
+    pub fn put(self, objects: &mut Objects, key: Value, value: Value) -> Option<Value> {
+        let position = match self.find(objects, key, None)? {
+            (_, Some(position)) => position,
+            (place, None) => self.add(objects, key, None, place, Value::NIL)?,
+        };
+        self.set_value(objects, position, value)
+    }
+
+    /// Adds a key that a search has missed at this place, and answers its position. `removed` marks the keys that were
+    /// removed.
+    #[inline(always)]
+    pub fn add(
         self,
         objects: &mut Objects,
         key: Value,
@@ -216,11 +230,9 @@ impl Table {
         place: usize,
         removed: Value,
     ) -> Option<usize> {
-        let (index, keys) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?);
-        let (position, size) = (self.count(Self::USED)?, self.count(Self::SIZE)?);
+        let Parts { index, keys, used: position, size, .. } = self.parts()?;
         if !make_room(objects, keys, key, position).ok()? {
-            self.grow(objects, removed)?;
-            return self.add(objects, key, hash, self.find(objects, key, hash)?.0, removed);
+            return self.grow_and_add(objects, key, hash, removed);
         }
         if let Some(hash) = hash {
             objects.heap.store(known_hashes(keys)?, position, Value::small(hash.into()));
@@ -233,9 +245,16 @@ impl Table {
     }
 
     #[cold]
-    fn grow(self, objects: &mut Objects, removed: Value) -> Option<()> {
-        let keys = self.column(Self::KEYS)?;
-        let live = live_positions(objects, keys, self.count(Self::USED)?.min(keys.len()), removed);
+    #[inline(never)]
+    fn grow_and_add(
+        self,
+        objects: &mut Objects,
+        key: Value,
+        hash: Option<u32>,
+        removed: Value,
+    ) -> Option<usize> {
+        let Parts { keys, used, .. } = self.parts()?;
+        let live = live_positions(objects, keys, used.min(keys.len()), removed);
         let values = if self.has_values() { Some(self.column(Self::VALUES)?) } else { None };
         let [index, keys, new_values] = repack(objects, keys, values, known_hashes(keys), &live).ok()?;
         let counts = [(Self::FIRST_USED, Value::ZERO), (Self::USED, live.len().into())];
@@ -245,26 +264,18 @@ impl Table {
         {
             objects.heap.store(self.0, field, value);
         }
-        Some(())
+        self.add(objects, key, hash, self.find(objects, key, hash)?.0, removed)
     }
 
     /// The library takes over for the first key, and for a table that may have to shrink.
-    pub fn remove(
-        self,
-        objects: &mut Objects,
-        key: Value,
-        hash: Option<u32>,
-        removed: Value,
-    ) -> Option<Value> {
-        let (place, position) = self.find(objects, key, hash)?;
-        let (index, keys, position) = (self.column(Self::INDEX)?, self.column(Self::KEYS)?, position?);
-        let size = self.count(Self::SIZE)?.checked_sub(1)?;
-        if position == self.count(Self::FIRST_USED)? || (size + 4) * 8 < keys.len() {
+    #[inline(always)]
+    pub fn remove(self, objects: &mut Objects, (place, position): Found, removed: Value) -> Option<Value> {
+        let Parts { index, keys, first_used, size, .. } = self.parts()?;
+        let (position, size) = (position?, size.checked_sub(1)?);
+        if position == first_used || (size + 4) * 8 < keys.len() {
             return None;
         }
-        if self.has_values() {
-            objects.heap.store(self.values_with(position)?, position, Value::NIL);
-        }
+        self.set_value(objects, position, Value::NIL)?;
         objects.heap.store(keys, position, removed);
         objects.heap.store(index, place, REMOVED);
         objects.heap.store(self.0, Self::SIZE, size.into());

@@ -1,4 +1,4 @@
-//! Runs source under both compilers. The `inlining` fuzz target shares this file.
+//! Runs source under both compilers, and as machine code. The `inlining` fuzz target shares this file.
 
 use dself_vm::Vm;
 use dself_vm::host::{Failure, Options, Reply};
@@ -6,12 +6,12 @@ use dself_vm::host::{Failure, Options, Reply};
 use crate::generator::HARNESS;
 use crate::host::Host;
 
-/// A world under each compiler.
-pub struct Twins(pub [Host; 2]);
+/// A world as it is shipped, one where all code is translated, and one where none is inlined.
+pub struct Twins(pub [Host; 3]);
 
 impl Twins {
     pub fn new(adjust: fn(&mut Options)) -> Self {
-        Self([Vm::new, Vm::without_inlining].map(|make| Host::with(adjust, make)))
+        Self([Vm::new, Vm::translating_at_once, Vm::without_inlining].map(|make| Host::with(adjust, make)))
     }
 
     pub fn with_harness() -> Self {
@@ -23,7 +23,7 @@ impl Twins {
     /// Answers the output and the error, which may differ only in its trace.
     #[track_caller]
     pub fn agree_on(&mut self, source: &str, context: &str) -> (String, Option<Failure>) {
-        let [inlined, plain] = self.0.each_mut().map(|host| {
+        let [inlined, translated, plain] = self.0.each_mut().map(|host| {
             let failure = host.run("test.self", source, Reply::Nothing).err();
             (
                 std::mem::take(&mut host.output),
@@ -31,6 +31,7 @@ impl Twins {
             )
         });
         assert_eq!(inlined, plain, "inlined on the left, in {source}\n{context}");
+        assert_eq!(translated, plain, "translated on the left, in {source}\n{context}");
         inlined
     }
 }

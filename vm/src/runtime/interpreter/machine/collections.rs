@@ -3,18 +3,23 @@
 //! The guards have shown that each receiver has its prototype's fields, but not what those hold. Each function
 //! answers nothing, and changes nothing, if the library's method has to run.
 
+use self::sequence::{OFFSET, SIZE, STORAGE};
 use super::{Machine, Stop, field, known_object, set_field};
 use crate::code::{Instruction, Op};
 use crate::objects::{Kind, Value};
 use crate::runtime::Runtime;
-use crate::runtime::primitives::{Table, link};
+use crate::runtime::primitives::{Found, Table, link};
 
-const STORAGE: u64 = 0;
-const OFFSET: u64 = 1;
+/// The fields of a sequence.
+pub mod sequence {
+    pub const STORAGE: u64 = 0;
+    pub const OFFSET: u64 = 1;
+    /// A list has its own in the same place.
+    pub const SIZE: u64 = 2;
+    pub const FIELDS: usize = 3;
+}
+
 const LAST_LINK: u64 = 1;
-/// In a sequence and in a list.
-const SIZE: u64 = 2;
-pub const SEQUENCE_FIELDS: usize = 3;
 
 /// A sequence's storage, the place there of its first element, and its size.
 #[inline(always)]
@@ -67,20 +72,14 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         Ok(Some(sequence))
     }
 
-    /// Where a table has a key. The inner option is none if it is absent.
+    /// Where a table has a key, or would have it.
     #[inline(always)]
-    pub fn position_of(
-        &self,
-        runtime: &mut Runtime,
-        table: Value,
-        key: Value,
-    ) -> Result<Option<Option<usize>>, Stop> {
+    pub fn find(&self, runtime: &mut Runtime, table: Value, key: Value) -> Result<Option<Found>, Stop> {
         let table = Table(known_object(table));
-        if IS_QUICK && let Some((_, position)) = key.integer().and_then(|key| table.find_integer(key)) {
-            return Ok(Some(position));
+        match key.integer().and_then(|key| table.find_integer(key)) {
+            None => self.rarely().map(|()| find(runtime, table, key)),
+            found => Ok(found),
         }
-        self.rarely()?;
-        Ok(find(runtime, table, key))
     }
 
     /// The inner option is none if the key is absent.
@@ -91,9 +90,9 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         table: Value,
         key: Value,
     ) -> Result<Option<Option<Value>>, Stop> {
-        Ok(match self.position_of(runtime, table, key)? {
-            Some(Some(position)) => Table(known_object(table)).value_at(position).map(Some),
-            Some(None) => Some(None),
+        Ok(match self.find(runtime, table, key)? {
+            Some((_, Some(position))) => Table(known_object(table)).value_at(position).map(Some),
+            Some((_, None)) => Some(None),
             None => None,
         })
     }
@@ -111,7 +110,6 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         Ok(())
     }
 
-    /// A key that is new is a rare case.
     #[inline(always)]
     pub fn table_put(
         &self,
@@ -121,15 +119,28 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
         removed: Value,
     ) -> Result<Option<Value>, Stop> {
         let (table, key, value) = (Table(known_object(receiver)), self.get(i.d), self.get(i.e));
-        if !IS_QUICK {
-            return Ok(put(runtime, receiver, key, value, removed));
-        }
-        let position = self.position_of(runtime, receiver, key)?.flatten().ok_or(Stop::Rare)?;
+        let position = match self.find(runtime, receiver, key)? {
+            Some((_, Some(position))) => position,
+            Some((place, None)) => return Ok(add(runtime, table, key, place, value, removed)),
+            None => return Ok(None),
+        };
         if table.has_values() {
-            let values = table.values_with(position).ok_or(Stop::Rare)?;
+            let Some(values) = table.values_with(position) else { return Ok(None) };
             self.store_or_log(runtime, values.into(), position as u64, value)?;
         }
         Ok(Some(receiver))
+    }
+
+    #[inline(always)]
+    pub fn table_remove(
+        &self,
+        runtime: &mut Runtime,
+        table: Value,
+        key: Value,
+        removed: Value,
+    ) -> Result<Option<Value>, Stop> {
+        let found = self.find(runtime, table, key)?;
+        Ok(found.and_then(|found| Table(known_object(table)).remove(&mut runtime.objects, found, removed)))
     }
 }
 
@@ -174,19 +185,21 @@ fn hash_of(runtime: &mut Runtime, key: Value) -> Option<Option<u32>> {
 }
 
 #[inline(never)]
-fn find(runtime: &mut Runtime, table: Table, key: Value) -> Option<Option<usize>> {
+fn find(runtime: &mut Runtime, table: Table, key: Value) -> Option<Found> {
     let hash = hash_of(runtime, key)?;
-    Some(table.find(&runtime.objects, key, hash)?.1)
+    table.find(&runtime.objects, key, hash)
 }
 
 #[inline(never)]
-fn put(runtime: &mut Runtime, table: Value, key: Value, value: Value, removed: Value) -> Option<Value> {
+fn add(
+    runtime: &mut Runtime,
+    table: Table,
+    key: Value,
+    place: usize,
+    value: Value,
+    removed: Value,
+) -> Option<Value> {
     let hash = hash_of(runtime, key)?;
-    Table(known_object(table)).put(&mut runtime.objects, key, hash, value, removed)
-}
-
-#[inline(never)]
-pub fn remove(runtime: &mut Runtime, table: Value, key: Value, removed: Value) -> Option<Value> {
-    let hash = hash_of(runtime, key)?;
-    Table(known_object(table)).remove(&mut runtime.objects, key, hash, removed)
+    let position = table.add(&mut runtime.objects, key, hash, place, removed)?;
+    table.set_value(&mut runtime.objects, position, value)
 }

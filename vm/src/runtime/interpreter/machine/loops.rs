@@ -164,7 +164,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
 
 #[inline(always)]
 fn sequence_turn(sequence: Object, note: Object, position: usize) -> Option<Turn> {
-    if sequence.len() < collections::SEQUENCE_FIELDS || note.values().first() != Some(&Value::TRUE) {
+    if sequence.len() < collections::sequence::FIELDS || note.values().first() != Some(&Value::TRUE) {
         return None;
     }
     let (storage, offset, size) = collections::parts(sequence.into())?;

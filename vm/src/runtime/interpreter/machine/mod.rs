@@ -7,15 +7,24 @@
 //! - an operand that is used as a value or an entry is one, and its code or its cache keeps it alive;
 //! - a cache matches only receivers whose shape, and so whose kind and fields, it was made for.
 
+/// Twelve rows of eight, with what a macro gives for the number of each operation.
+macro_rules! by_operation {
+    ($entry:ident) => { by_operation!($entry: 0 1 2 3 4 5 6 7 8 9 10 11) };
+    ($entry:ident: $($row:literal)*) => { [$(by_operation!($entry, $row: 0 1 2 3 4 5 6 7)),*] };
+    ($entry:ident, $row:literal: $($column:literal)*) => { [$($entry!($row * 8 + $column)),*] };
+}
+
 mod blocks;
 mod collections;
 mod execute;
 mod loops;
 mod sends;
+pub mod subroutines;
 mod threading;
 
 use std::ptr;
 
+pub use self::collections::sequence;
 use super::stack::{CALLEE, MARKS, RETURN_ADDRESS, return_of, return_word};
 use crate::code::{Instruction, Op, Register, block};
 use crate::objects::{Kind, Object, Refusal, Value};
@@ -28,7 +37,7 @@ const MAX_INLINE_CLONE: usize = 60;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     /// The current instruction needs more than the loop can do.
-    Slow,
+    Slow = 1,
     /// The current instruction is a call that needs a larger stack.
     StackFull,
     /// A call or a turn of a loop has spent the budget.

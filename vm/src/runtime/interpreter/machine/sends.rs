@@ -96,9 +96,9 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
             Op::SendSequenceAdd => self.sequence_add(runtime, receiver, self.get(i.d))?,
             Op::SendTableAt => self.table_at(runtime, receiver, self.get(i.d))?.flatten(),
             Op::SendTableIncludes => {
-                self.position_of(runtime, receiver, self.get(i.d))?.map(|position| position.is_some().into())
+                self.find(runtime, receiver, self.get(i.d))?.map(|(_, position)| position.is_some().into())
             }
-            Op::SendTableRemove => collections::remove(runtime, receiver, self.get(i.d), constant()),
+            Op::SendTableRemove => self.table_remove(runtime, receiver, self.get(i.d), constant())?,
             Op::SendSequenceRemoveFirst | Op::SendSequenceRemoveLast | Op::SendListAdd | Op::SendTablePut => {
                 let result = match op {
                     Op::SendListAdd => collections::add_link(runtime, receiver, self.get(i.d), constant()),

@@ -9,7 +9,7 @@ use crate::code::{Instruction, Op};
 use crate::objects::Value;
 use crate::runtime::Runtime;
 
-const CHAIN_LENGTH: i32 = 1024;
+pub(super) const CHAIN_LENGTH: i32 = 1024;
 
 /// Takes the instruction after its own, and the frame. Answers nothing if the chain was cut short.
 type Handler = fn(&mut Runtime, *const Instruction, *mut Value, &'static Handlers) -> Option<Exit>;
@@ -17,14 +17,13 @@ type Handler = fn(&mut Runtime, *const Instruction, *mut Value, &'static Handler
 /// By the number of the operation. It is handed on, so that it stays in a register.
 struct Handlers([[Handler; 8]; 12]);
 
-macro_rules! handlers {
-    ($($row:literal)*) => { Handlers([$(handlers!($row: 0 1 2 3 4 5 6 7)),*]) };
-    ($row:literal: $($column:literal)*) => {
-        [$(handler::<{ $row * 8 + $column }, { follower($row * 8 + $column) }, true>),*]
+macro_rules! handler {
+    ($number:expr) => {
+        handler::<{ $number }, { follower($number) }, true>
     };
 }
 
-static HANDLERS: Handlers = handlers!(0 1 2 3 4 5 6 7 8 9 10 11);
+static HANDLERS: Handlers = Handlers(by_operation!(handler));
 const _: () = assert!((Op::Finish as usize) < HANDLERS.0.as_flattened().len());
 
 /// The operation that has this number, or the last one.
@@ -52,12 +51,14 @@ const fn follower(number: u8) -> u8 {
 }
 
 impl Runtime {
-    /// Runs the current process until it needs something else.
-    pub(in super::super) fn execute(&mut self) -> Exit {
+    /// Interprets the current process until it needs something else, or for the length of one chain. Also answers how
+    /// long that was.
+    pub(in super::super) fn interpret_chain(&mut self) -> (Option<Exit>, usize) {
+        self.chain_left = CHAIN_LENGTH;
         loop {
-            self.chain_left = CHAIN_LENGTH;
-            if let Some(exit) = Machine::<true>::load(self).dispatch(self, &HANDLERS) {
-                return exit;
+            let exit = Machine::<true>::load(self).dispatch(self, &HANDLERS);
+            if exit.is_some() || self.chain_left <= 0 {
+                return (exit, (CHAIN_LENGTH - self.chain_left) as usize);
             }
         }
     }
