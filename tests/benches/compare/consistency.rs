@@ -7,7 +7,7 @@ use dself_tests::{Node, repository};
 
 use crate::measure::{Goal, Table, milliseconds, number, paired, processor_milliseconds, resident_bytes};
 
-const TRANSFERS: f64 = 20_000.0;
+const TRANSFERS: f64 = 200_000.0;
 const MANY: f64 = 1e6;
 const IDLE_TIME: Duration = Duration::from_secs(5);
 
