@@ -1,6 +1,7 @@
 //! Templates for arithmetic and comparisons. The receiver is in `rax`, and the argument in `rdx`.
 
 use dynasmrt::x64::Rq::{RAX, RDX};
+use dynasmrt::x64::Rx::{XMM0, XMM2};
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
 use super::objects::{INTEGER, SHIFT};
@@ -120,13 +121,13 @@ impl<'a> Translator<'a> {
     /// As [`Translator::on_integers`].
     fn on_floats(&mut self, i: &Instruction, slow: DynamicLabel) {
         use Op::*;
-        for register in [0, 2] {
+        for (register, float) in [(RAX, XMM0), (RDX, XMM2)] {
             emit!(self
                 ; test Rd(register), FLOAT_MASK as i32
                 ; jz =>slow
                 ; not Rq(register)
                 ; ror Rq(register), SHIFT
-                ; movq Rx(register), Rq(register)
+                ; movq Rx(float), Rq(register)
             );
         }
         match i.op.get() {
