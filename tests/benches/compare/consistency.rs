@@ -27,13 +27,9 @@ fn transfers(table: &mut Table) {
     console.value(BANK);
     console.value("bank open: 1 With: 1000000000. bank open: 2 With: 0. bank _AddSlots: (|
         looselyTransfer: amount From: payer To: payee = (withdraw: amount From: payer. deposit: amount To: payee. balanceOf: payer) |)");
-    for (work, forms, goal) in [
-        (
-            "The bank's transfer",
-            ["bank transfer: 1 From: 1 To: 2", "bank looselyTransfer: 1 From: 1 To: 2"],
-            Goal::AtMost(2.0),
-        ),
-        ("A bare transfer", ["a atomicallyPay: 1 To: b", "a pay: 1 To: b"], Goal::None),
+    for (work, forms) in [
+        ("The bank's transfer", ["bank transfer: 1 From: 1 To: 2", "bank looselyTransfer: 1 From: 1 To: 2"]),
+        ("A bare transfer", ["a atomicallyPay: 1 To: b", "a pay: 1 To: b"]),
     ] {
         let [inside, outside, ratio] = paired(|| {
             forms.map(|form| {
@@ -41,7 +37,12 @@ fn transfers(table: &mut Table) {
             })
         });
         let measured = format!("{inside:.0} ns against {outside:.0} ns");
-        table.row(&format!("{work} in an atomic block, times one outside"), &measured, ratio, goal);
+        table.row(
+            &format!("{work} in an atomic block, times one outside"),
+            &measured,
+            ratio,
+            Goal::AtMost(2.0),
+        );
     }
     assert_eq!(number(&mut console, "a balance + b balance + bank balances sum"), 3e9);
 }

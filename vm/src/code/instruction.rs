@@ -168,6 +168,7 @@ pub enum Op {
     PrimitiveAt,
     PrimitiveAtPut,
     PrimitiveSize,
+    /// Like the next, it is a statement with no receiver written, so it looks at none and answers nothing.
     PrimitiveBeginAtomic,
     PrimitiveCommit,
     PrimitiveIdentical,

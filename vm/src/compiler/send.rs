@@ -251,10 +251,8 @@ impl Compiler<'_> {
             self.receiver(send, Destination::Discard);
             return self.emit(Draft::jump(Op::Loop, self.restart));
         }
-        if &*send.selector == "_Indivisible"
-            && destination == Destination::Discard
-            && matches!(send.receiver, Receiver::Implicit)
-        {
+        let is_bare = destination == Destination::Discard && matches!(send.receiver, Receiver::Implicit);
+        if &*send.selector == "_Indivisible" && is_bare {
             return self.is_indivisible = true;
         }
         let is_protect = &*send.selector == "_OnUnwind:";
@@ -289,8 +287,8 @@ impl Compiler<'_> {
             "_At:" => Op::PrimitiveAt,
             "_At:Put:" => Op::PrimitiveAtPut,
             "_Size" => Op::PrimitiveSize,
-            "_BeginAtomic" => Op::PrimitiveBeginAtomic,
-            "_Commit" => Op::PrimitiveCommit,
+            "_BeginAtomic" if is_bare => Op::PrimitiveBeginAtomic,
+            "_Commit" if is_bare => Op::PrimitiveCommit,
             "_Eq:" => Op::PrimitiveIdentical,
             _ if x != 0
                 && arguments.len() <= 2

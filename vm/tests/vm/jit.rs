@@ -187,6 +187,34 @@ fn the_store_watches_savepoints_and_the_collector_hear_of_its_writes() {
 }
 
 #[test]
+fn an_atomic_block_is_whole_wherever_it_leaves_machine_code() {
+    let mut twins = twins();
+    agree(
+        &mut twins,
+        "v <- vector copySize: 3 FillingWith: 0. n <- 0. d <- dictionary copy at: 1 Put: 0
+        _AddSlots: (| write: count = (1 to: count Do: [| :i | v at: i % 3 Put: n. n: n + 1. d at: 1 Put: n]) |)",
+    );
+    for ending in [
+        "",
+        "10 / divisor",
+        "n: divisor @ 1. n: n x + 7. 10 / divisor",
+        "300000 do: []. 10 / divisor",
+        "_GarbageCollect. 10 / divisor",
+        "[[write: 2. 10 / divisor] atomically] onError: []",
+        "[write: 2] atomically. 10 / divisor",
+        "divisor = 0 ifTrue: [v at: 3 Put: 0]",
+    ] {
+        // A request's first turn has a savepoint of its own, inside which none is deferred.
+        let program = format!(
+            "process this yield. 8 do: [| :count. seen <- 0 | (1 & 1 & 0 & 1) asVector do: [| :divisor |
+                show: [[seen: seen + 1. write: count. {ending}] atomically. 'kept'].
+                ((v at: 0) & (v at: 1) & (v at: 2) & n & seen & (d at: 1)) asVector printLine]]"
+        );
+        assert_eq!(agree(&mut twins, &program), 8 * 4 * 3);
+    }
+}
+
+#[test]
 fn machine_code_takes_the_interpreters_steps_and_is_stopped_like_it() {
     let steps = [Host::new(), translating()].map(|mut host| {
         host.show("_AddSlots: (| fib: n = (n < 2 ifTrue: [n] False: [(fib: n - 1) + (fib: n - 2)]) |)");

@@ -68,7 +68,7 @@ pub struct Log {
     /// Where each field's assignments are counted.
     pub(super) counted: HashMap<(Object, usize), usize>,
     has_reshapes: bool,
-    has_visible_reshapes: bool,
+    pub(super) has_visible_reshapes: bool,
     /// Something outside the heap waits for the end of the outermost atomic block.
     pub is_awaited: bool,
     /// They are no roots, so they must be taken before the next safe point.

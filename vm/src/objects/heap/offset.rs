@@ -19,6 +19,9 @@ const _: () = assert!(KIND + 4 == LEN, "a new object's kind, mark and flags are 
 
 pub const BIRTH: i32 = offset_of!(Heap, birth) as i32;
 pub const FORCED_FLAGS: i32 = offset_of!(Heap, log.rollback.forced_flags) as i32;
+/// Either, if it is true, means that something waits for the end of an atomic block.
+pub const AWAITED: [i32; 2] =
+    [offset_of!(Heap, log.is_awaited) as i32, offset_of!(Heap, log.has_visible_reshapes) as i32];
 
 /// A size of cell, and where the heap has the bounds of its free run.
 pub struct Cell {

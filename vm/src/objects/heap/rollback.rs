@@ -90,10 +90,16 @@ impl Log {
         rollback.bulk_words += words + size_of::<Old>() / size_of::<Value>();
     }
 
+    /// Writes down the value that an element had, for the latest savepoint.
+    #[inline(always)]
+    pub fn note(&mut self, object: Object, index: usize, old: Value) {
+        self.rollback.changes.push(Change { object, at: index, old });
+    }
+
     /// The commonest cases of [`Log::before_writing`], which need no call. Answers whether it was one.
     #[inline(always)]
     pub(super) fn try_note(&mut self, object: Object, index: usize, old: Value) -> bool {
-        let rollback = &mut self.rollback;
+        let rollback = &self.rollback;
         if rollback.forced_flags == 0 || object.has(flag::ELEMENTS_LOGGED) {
             return true;
         }
@@ -101,7 +107,7 @@ impl Log {
         let is_few = rollback.changes.len() < FEW_WORDS / WORDS_PER_CHANGE;
         let has_room = rollback.changes.len() != rollback.changes.capacity() && is_few;
         if has_room {
-            rollback.changes.push(Change { object, at: index, old });
+            self.note(object, index, old);
         }
         has_room
     }
@@ -119,7 +125,7 @@ impl Log {
             return self.record_range(object, 0..object.len());
         }
         match object.values().get(range.clone()) {
-            Some(&[old]) => self.rollback.changes.push(Change { object, at: range.start, old }),
+            Some(&[old]) => self.note(object, range.start, old),
             _ => self.record_range(object, range),
         }
     }

@@ -1,6 +1,6 @@
 //! The JIT: it turns bytecode that runs often into machine code for x86-64. Other processors only interpret.
 //!
-//! Machine code is a faster way through the same instructions, and has no state of its own. Between two instructions
+//! Machine code is a faster way through the same instructions, and leaves no state of its own. Between two instructions
 //! every value is in its frame, and a return address is that of an instruction. So a process can change between machine
 //! code and the interpreter at any of them, and collection, unwinding and preemption know of neither.
 //!
@@ -14,6 +14,7 @@ macro_rules! emit {
     };
 }
 
+mod atomic;
 mod blocks;
 mod calls;
 mod control;
@@ -25,6 +26,7 @@ mod translator;
 
 use std::io::ErrorKind;
 
+use self::atomic::DeferredSavepoint;
 use self::memory::Memory;
 use self::translator::translate;
 use super::machine::Exit;
@@ -54,6 +56,7 @@ pub enum Policy {
 pub struct Jit {
     policy: Policy,
     memory: Memory,
+    deferred: DeferredSavepoint,
     /// The code that may have a translation. Weak.
     translated: Vec<Object>,
     /// How many translations have been made.
@@ -63,7 +66,8 @@ pub struct Jit {
 impl Jit {
     pub fn new(policy: Policy) -> Self {
         let policy = if cfg!(all(target_arch = "x86_64", unix)) { policy } else { Policy::Never };
-        Self { policy, memory: Memory::default(), translated: Vec::new(), count: 0 }
+        let deferred = DeferredSavepoint::none();
+        Self { policy, memory: Memory::default(), deferred, translated: Vec::new(), count: 0 }
     }
 
     /// Forgets all machine code. As with the caches, this must come before code is freed.

@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use dynasmrt::x64::Rq::{RCX, RDX, RSI};
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
-use super::super::machine::{sequence, subroutines};
+use super::super::machine::sequence;
 use super::super::stack::CALLEE;
 use super::translator::{Translator, WORD, at, in_header};
 use crate::code::{Instruction, Op, Register, block};
@@ -165,11 +165,7 @@ impl<'a> Translator<'a> {
     pub fn store(&mut self, value: Register) {
         const _: () = assert!(flag::REMEMBER == 1);
         let stored = self.code.new_dynamic_label();
-        let noticed = self.rarely(move |translator| {
-            emit!(translator; mov rsi, rax);
-            translator.call_subroutine(subroutines::store as *const () as usize);
-            emit!(translator; jmp =>stored);
-        });
+        let noticed = self.rarely(move |translator| emit!(translator; call ->noticed_store; jmp =>stored));
         emit!(self
             ;; self.get(RDX, value)
             ; lea edi, [rdx - OBJECT_TAG as i32]

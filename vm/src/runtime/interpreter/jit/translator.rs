@@ -55,6 +55,7 @@ pub fn translate(
     let mut translator =
         Translator { code, lookup, instructions, index: 0, starts, slow, rare: Vec::new(), landings };
     translator.entrance();
+    translator.noticed_store();
     translator.all();
 
     let Translator { code, starts, landings, .. } = translator;
@@ -112,8 +113,15 @@ impl<'a> Translator<'a> {
     }
 
     fn instruction(&mut self, i: &'a Instruction) {
-        let kinds =
-            [Self::control, Self::arithmetic, Self::call, Self::access, Self::table, Self::make_block];
+        let kinds = [
+            Self::control,
+            Self::arithmetic,
+            Self::call,
+            Self::access,
+            Self::table,
+            Self::make_block,
+            Self::atomic,
+        ];
         if !kinds.iter().any(|template| template(self, i)) {
             self.interpret(i);
         }

@@ -153,22 +153,17 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
                 Some(is_identical) => self.set(i.a, is_identical.into()),
                 None => self.rare_primitive(runtime, i)?,
             },
-            Op::PrimitiveBeginAtomic | Op::PrimitiveCommit if self.get(i.b).is_indirect() => {
-                return Err(SLOW);
-            }
             Op::PrimitiveBeginAtomic => {
                 if !runtime.objects.heap.log.begin_quietly() {
                     self.rarely()?;
                     runtime.objects.heap.log.begin(true);
                 }
-                self.set(i.a, self.get(i.b));
             }
             Op::PrimitiveCommit if runtime.objects.heap.log.is_unawaited() => {
                 if !runtime.objects.heap.log.commit_quietly() {
                     self.rarely()?;
                     runtime.objects.heap.log.commit();
                 }
-                self.set(i.a, self.get(i.b));
             }
             Op::Protect => {
                 if !self.call_block(runtime, i, 0)? {
