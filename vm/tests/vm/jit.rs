@@ -189,16 +189,18 @@ fn the_store_watches_savepoints_and_the_collector_hear_of_its_writes() {
 #[test]
 fn an_atomic_block_is_whole_wherever_it_leaves_machine_code() {
     let mut twins = twins();
+    // These loops have templates throughout, and the start of a counting loop has none.
     agree(
         &mut twins,
         "v <- vector copySize: 3 FillingWith: 0. n <- 0. d <- dictionary copy at: 1 Put: 0
-        _AddSlots: (| write: count = (1 to: count Do: [| :i | v at: i % 3 Put: n. n: n + 1. d at: 1 Put: n]) |)",
+        _AddSlots: (| spin = (| i <- 0 | [i < 9000] whileTrue: [i: i + 1]).
+            write: count = (| i <- 0 | [i < count] whileTrue: [v at: i % 3 Put: n. n: n + 1. d at: 1 Put: n. i: i + 1]) |)",
     );
     for ending in [
         "",
         "10 / divisor",
         "n: divisor @ 1. n: n x + 7. 10 / divisor",
-        "300000 do: []. 10 / divisor",
+        "count = 2 ifTrue: [spin]. 10 / divisor",
         "_GarbageCollect. 10 / divisor",
         "[[write: 2. 10 / divisor] atomically] onError: []",
         "[write: 2] atomically. 10 / divisor",
@@ -206,12 +208,22 @@ fn an_atomic_block_is_whole_wherever_it_leaves_machine_code() {
     ] {
         // A request's first turn has a savepoint of its own, inside which none is deferred.
         let program = format!(
-            "process this yield. 8 do: [| :count. seen <- 0 | (1 & 1 & 0 & 1) asVector do: [| :divisor |
+            "130000 do: []. 8 do: [| :count. seen <- 0 | (1 & 1 & 0 & 1) asVector do: [| :divisor |
                 show: [[seen: seen + 1. write: count. {ending}] atomically. 'kept'].
                 ((v at: 0) & (v at: 1) & (v at: 2) & n & seen & (d at: 1)) asVector printLine]]"
         );
         assert_eq!(agree(&mut twins, &program), 8 * 4 * 3);
     }
+}
+
+#[test]
+fn no_other_process_runs_while_an_atomic_block_is_in_machine_code() {
+    let program = "[| n <- 0. halves <- 0. reader |
+        reader: [[halves: halves + (n % 2). process this yield] loop] fork.
+        130000 do: [].
+        9 do: [[| i <- 0 | n: n + 1. [i < 9000] whileTrue: [i: i + 1]. n: n + 1] atomically].
+        reader cancel. n @ halves] value";
+    assert_eq!(translating().show(program), "18@0");
 }
 
 #[test]
