@@ -209,7 +209,7 @@ fn an_atomic_block_is_whole_wherever_it_leaves_machine_code() {
         // A request's first turn has a savepoint of its own, inside which none is deferred.
         let program = format!(
             "130000 do: []. 8 do: [| :count. seen <- 0 | (1 & 1 & 0 & 1) asVector do: [| :divisor |
-                show: [[seen: seen + 1. write: count. {ending}] atomically. 'kept'].
+                show: [[write: count. seen: seen + 1. {ending}] atomically. 'kept'].
                 ((v at: 0) & (v at: 1) & (v at: 2) & n & seen & (d at: 1)) asVector printLine]]"
         );
         assert_eq!(agree(&mut twins, &program), 8 * 4 * 3);
@@ -220,8 +220,7 @@ fn an_atomic_block_is_whole_wherever_it_leaves_machine_code() {
 fn no_other_process_runs_while_an_atomic_block_is_in_machine_code() {
     let program = "[| n <- 0. halves <- 0. reader |
         reader: [[halves: halves + (n % 2). process this yield] loop] fork.
-        130000 do: [].
-        9 do: [[| i <- 0 | n: n + 1. [i < 9000] whileTrue: [i: i + 1]. n: n + 1] atomically].
+        [9 do: [[| i <- 0 | n: n + 1. [i < 30000] whileTrue: [i: i + 1]. n: n + 1] atomically]] fork value.
         reader cancel. n @ halves] value";
     assert_eq!(translating().show(program), "18@0");
 }
