@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
 use super::super::machine::subroutines;
-use super::objects::FORCED_FLAGS;
+use super::objects::{FORCED_FLAGS, HEAP};
 use super::translator::Translator;
 use crate::code::{Instruction, Op};
 use crate::objects::{Object, Value, flag, offset};
@@ -16,7 +16,6 @@ use crate::runtime::Runtime;
 
 const MAX_NOTES: usize = 16;
 const NOTE_BYTES: usize = size_of::<Note>();
-const HEAP: i32 = offset_of!(Runtime, objects.heap) as i32;
 const ROOM: i32 = offset_of!(Runtime, jit.deferred.room) as i32;
 const NOTES: i32 = offset_of!(Runtime, jit.deferred.notes) as i32;
 

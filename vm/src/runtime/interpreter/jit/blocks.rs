@@ -5,14 +5,12 @@ use std::mem::offset_of;
 use dynasmrt::x64::Rq::{RDI, RSI};
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
-use super::objects::{FORCED_FLAGS, SHIFT};
+use super::objects::{FORCED_FLAGS, HEAP, SHIFT};
 use super::translator::{Translator, WORD};
 use crate::code::{Instruction, Op, block};
 use crate::objects::tag::OBJECT_TAG;
 use crate::objects::{Kind, Value, offset};
 use crate::runtime::Runtime;
-
-const HEAP: i32 = offset_of!(Runtime, objects.heap) as i32;
 
 impl<'a> Translator<'a> {
     /// The interpreter shares variables, numbers homes, finds free cells, and tells a savepoint of what is new.

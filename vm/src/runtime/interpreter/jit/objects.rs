@@ -19,7 +19,8 @@ use crate::runtime::Runtime;
 
 pub const INTEGER: i32 = INTEGER_MASK as i32;
 pub const SHIFT: i8 = TAG_BITS as i8;
-pub const FORCED_FLAGS: i32 = offset_of!(Runtime, objects.heap) as i32 + offset::FORCED_FLAGS;
+pub const HEAP: i32 = offset_of!(Runtime, objects.heap) as i32;
+pub const FORCED_FLAGS: i32 = HEAP + offset::FORCED_FLAGS;
 
 impl<'a> Translator<'a> {
     pub fn access(&mut self, i: &'a Instruction) -> bool {
