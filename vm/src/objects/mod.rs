@@ -35,6 +35,8 @@ pub use world::{BuiltInShapes, Path, World};
 
 use crate::host::Limits;
 
+const JSON_NAMES: usize = 64;
+
 /// All the objects of one node.
 pub struct Objects {
     /// Steps left to the running process. It is here because bulk work counts as steps wherever it is done.
@@ -44,6 +46,9 @@ pub struct Objects {
     pub world: World,
     pub symbols: Symbols,
     pub limits: Limits,
+    /// Names that were lately read as JSON, by their hashes, so that records share theirs. It is emptied as a major
+    /// collection begins.
+    pub json_names: [Value; JSON_NAMES],
     /// The last identity hash that was given, before it was mixed.
     hashes: u32,
 }
@@ -73,11 +78,13 @@ impl Objects {
             first_release: "",
         };
         let shapes = BuiltInShapes { object, ..BuiltInShapes::default() };
-        Self { fuel: 0.into(), heap, shapes, world, symbols: Symbols::default(), limits, hashes: hash_seed }
+        let (symbols, json_names) = (Symbols::default(), [Value::NIL; JSON_NAMES]);
+        Self { fuel: 0.into(), heap, shapes, world, symbols, limits, json_names, hashes: hash_seed }
     }
 
     /// Marks the objects and shapes that are known by name.
     pub fn mark_roots(&mut self) {
+        self.json_names.fill(Value::NIL);
         let Self { heap, world, .. } = self;
         let copies = world.as_loaded.iter().map(|(_, copy)| copy);
         let named = [&world.lobby, &world.kernel, &world.proxy_traits].into_iter().chain(&world.stand_ins);

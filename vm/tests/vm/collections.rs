@@ -235,6 +235,14 @@ fn walks_and_json_survive_a_collection_at_every_safe_point() {
 }
 
 #[test]
+fn a_name_that_texts_of_json_share_outlives_the_first_that_had_it() {
+    let mut host = Host::with(|options| options.collect_always = true, Vm::new);
+    let program = r#"read <- [| :i | ('{"name', (i % 3) printString, '":1}') parseJson keys first]
+        (vector copySize: 300) countHowMany: [| :each. :i | (read value: i) = ('name', (i % 3) printString)]"#;
+    assert_eq!(host.show(program), "300");
+}
+
+#[test]
 fn a_redefined_method_is_used_where_the_interpreter_had_done_its_work() {
     let mut host = Host::new();
     host.show("d <- dictionary copy at: 1 Put: 2. use <- [d at: 1 IfAbsentPut: [0]]. 3 do: [use value]");

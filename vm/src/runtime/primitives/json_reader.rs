@@ -17,7 +17,6 @@ pub const ALL: &[Primitive] = &[
 pub const MAX_DEPTH: usize = 512;
 /// An object with no more members than this gets a table of just its size.
 const BATCH_MEMBERS: usize = 64;
-const KNOWN_NAMES: usize = 64;
 const END: u32 = u32::MAX;
 
 struct Reader(RefCell<State>);
@@ -30,8 +29,6 @@ struct State {
     stack: Object,
     top: usize,
     open: Vec<Open>,
-    /// Recent names by their hashes, so that records share theirs.
-    names: [Value; KNOWN_NAMES],
 }
 
 struct Open {
@@ -46,7 +43,6 @@ impl Native for Reader {
         let state = self.0.borrow();
         found.extend([state.text, state.empty_dictionary, state.stack].map(Value::from));
         found.extend(state.open.iter().filter_map(|open| Some(Value::from(open.table?.0))));
-        found.extend(state.names);
     }
 
     fn bytes(&self) -> usize {
@@ -60,8 +56,7 @@ fn start(objects: &mut Objects, operands: &[Value]) -> Pure {
         operands[1].of_kind(Kind::Plain).filter(|empty| empty.len() > 5).ok_or(Refusal::BadType)?;
     objects.heap.share(empty_dictionary.shape());
     let stack = objects.heap.values(objects.shapes.vector, Kind::Vector, 16, |_| Value::NIL);
-    let names = [Value::NIL; KNOWN_NAMES];
-    let state = State { text, empty_dictionary, position: 0, stack, top: 0, open: Vec::new(), names };
+    let state = State { text, empty_dictionary, position: 0, stack, top: 0, open: Vec::new() };
     Ok(objects.heap.native(ShapeId::default(), Kind::Script, Reader(state.into())).into())
 }
 
@@ -227,17 +222,18 @@ impl<Unit: Copy + Into<char>> Turn<'_, Unit> {
         let end = self.end_of_run(start);
         let run = || self.units[start..end].iter().map(|&unit| unit.into());
         let row = run().fold(0, |hash: usize, character| (hash * 31 + character as usize) % (1 << 24))
-            % KNOWN_NAMES;
-        let known = self.state.names[row].object();
+            % self.objects.json_names.len();
+        let known = self.objects.json_names[row].object();
         if self.units.get(end).is_some_and(|&unit| unit.into() == '"')
             && known.as_ref().and_then(Object::text).is_some_and(|known| known.chars().eq(run()))
         {
             self.state.position = end + 1;
-            return Ok(self.state.names[row]);
+            return Ok(self.objects.json_names[row]);
         }
         let name = self.string_of_shape(self.objects.shapes.canonical_string)?;
         name.set(flag::CANONICAL);
-        self.state.names[row] = name.into();
+        self.objects.json_names[row] = name.into();
+        self.objects.heap.mark(name);
         Ok(name.into())
     }
 
