@@ -1,18 +1,27 @@
-//! Settings of the system's allocator.
+//! The command's allocator. A node that is embedded in a service uses that service's.
 
-/// By default glibc grows a thread's arena one page at a time, and hands memory back as soon as a collection has freed
-/// it, only to fault it in again. Call this before any thread is started.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-#[allow(unsafe_code)]
+use std::time::Duration;
+
+use mimalloc::{MiMalloc, sys};
+
+/// It is built without huge pages, which would add 10 MB to an empty world.
+#[global_allocator]
+static ALLOCATOR: MiMalloc = MiMalloc;
+
+const PURGE_INTERVAL: Duration = Duration::from_secs(5);
+
+/// A large block goes back to the system as it is freed. The rest waits just long enough for a busy heap to use it
+/// again, since to fault it in anew slows some programs by a half.
 pub fn tune() {
-    use nix::libc::{M_MMAP_THRESHOLD, M_TOP_PAD, M_TRIM_THRESHOLD, mallopt};
-
-    for (setting, value) in [(M_TOP_PAD, 4 << 20), (M_MMAP_THRESHOLD, 2 << 20), (M_TRIM_THRESHOLD, 16 << 20)]
-    {
-        // SAFETY: it takes no pointers, and no other thread is allocating.
-        unsafe { mallopt(setting, value) };
-    }
+    let (large_kib, wait_millis) = (2048, 10);
+    mimalloc::option_set(sys::mi_option_arena_purge_immediate_size, large_kib);
+    mimalloc::option_set(sys::mi_option_purge_delay, wait_millis);
 }
 
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub fn tune() {}
+/// The allocator gives memory back only as it works, so an idle node would keep all that it once needed.
+pub async fn purge_for_ever() {
+    loop {
+        tokio::time::sleep(PURGE_INTERVAL).await;
+        mimalloc::collect(true);
+    }
+}

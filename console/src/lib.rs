@@ -50,7 +50,7 @@ fn start_runtime() -> Result<tokio::runtime::Handle, Error> {
     let failed = |cause| Error::io("cannot start a thread", &cause);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
     let handle = runtime.handle().clone();
-    let drive = move || runtime.block_on(std::future::pending::<()>());
+    let drive = move || runtime.block_on(allocator::purge_for_ever());
     std::thread::Builder::new().name("links".into()).spawn(drive).map_err(failed)?;
     Ok(handle)
 }

@@ -4,12 +4,11 @@
 
 use std::marker::PhantomData;
 
-use bytes::Buf;
+use bytes::{Buf, BufMut};
 use prost::Message;
 use prost::encoding::{WireType, decode_key, decode_varint};
 use tonic::Status;
-use tonic::codec::{BufferSettings, DecodeBuf};
-use tonic_prost::{ProstCodec, ProstEncoder};
+use tonic::codec::{DecodeBuf, EncodeBuf};
 
 use crate::v1;
 
@@ -93,15 +92,28 @@ where
 {
     type Encode = Out;
     type Decode = In;
-    type Encoder = ProstEncoder<Out>;
+    type Encoder = Self;
     type Decoder = Self;
 
-    fn encoder(&mut self) -> Self::Encoder {
-        ProstCodec::<Out, In>::raw_encoder(BufferSettings::default())
+    fn encoder(&mut self) -> Self {
+        Self::default()
     }
 
     fn decoder(&mut self) -> Self {
         Self::default()
+    }
+}
+
+impl<Out: Message, In> tonic::codec::Encoder for Codec<Out, In> {
+    type Item = Out;
+    type Error = Status;
+
+    fn encode(&mut self, message: Out, buffer: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        // Prost writes a byte at a time, and tonic's buffer takes a call for each.
+        let encoded = message.encode_to_vec();
+        drop(message);
+        buffer.put_slice(&encoded);
+        Ok(())
     }
 }
 
@@ -118,7 +130,8 @@ impl<Out, In: Message + Layout + Default> tonic::codec::Decoder for Codec<Out, I
                 Undecodable::Malformed => Status::invalid_argument(unfit.to_string()),
             })?;
         }
-        In::decode(encoded).map(Some).map_err(|error| Status::invalid_argument(error.to_string()))
+        // A slice is quicker to read than `Bytes`, though chunks are then copied.
+        In::decode(&encoded[..]).map(Some).map_err(|error| Status::invalid_argument(error.to_string()))
     }
 }
 

@@ -22,7 +22,14 @@ impl<A> Actions<A> {
         self.0.extend(actions);
     }
 
+    /// Every part is asked after every event, and seldom has anything to say.
+    #[inline(always)]
     pub fn next(&mut self) -> Option<A> {
+        if self.0.is_empty() { None } else { self.pop() }
+    }
+
+    #[inline(never)]
+    fn pop(&mut self) -> Option<A> {
         if self.0.len() == 1 {
             self.0.shrink_to(KEPT);
         }

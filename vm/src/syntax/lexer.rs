@@ -58,15 +58,14 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Token> {
 
 /// How many arguments a selector takes, or `None` if it is not a selector.
 pub fn arity(selector: &str) -> Option<usize> {
-    let is_word = |word: &str, first: fn(u8) -> bool| {
-        word.bytes().next().is_some_and(first) && word.bytes().all(is_name_byte)
+    let is_word = |word: &[u8], first: fn(u8) -> bool| {
+        word.first().copied().is_some_and(first) && word.iter().copied().all(is_name_byte)
     };
     if let Some(keywords) = selector.strip_suffix(':') {
-        let mut words = keywords.split(':');
-        let valid = words.next().is_some_and(|word| is_word(word, begins_name))
-            && words.all(|word| is_word(word, |byte| byte.is_ascii_uppercase()));
-        valid.then(|| selector.matches(':').count())
-    } else if is_word(selector, begins_name) {
+        let mut words = keywords.as_bytes().split(|&byte| byte == b':');
+        words.next().filter(|word| is_word(word, begins_name))?;
+        words.try_fold(1, |count, word| is_word(word, |byte| byte.is_ascii_uppercase()).then_some(count + 1))
+    } else if is_word(selector.as_bytes(), begins_name) {
         Some(0)
     } else {
         (!matches!(selector, "" | "|" | "^") && selector.bytes().all(is_operator_byte)).then_some(1)
