@@ -12,6 +12,8 @@ COPY --from=build /out/bin /usr/local/bin
 # A new volume takes its owner from the folder that it is mounted on.
 COPY --from=build --chown=65532:65532 /out/volumes /
 USER 65532:65532
+# A node that is given no store keeps its world in the current folder.
+WORKDIR /data
 ENV PATH=/usr/local/bin
 EXPOSE 1099 8080
 ENTRYPOINT ["dself"]

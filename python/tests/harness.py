@@ -24,6 +24,8 @@ HANG = """_AddSlots: (| state <- 'idle'.
 class Node:
     def __init__(self, name, *flags):
         self.command = [BINARY, "node", "--name", name, "--log", "error", *map(str, flags)]
+        if "--data" not in flags:
+            self.command.append("--memory")
         self.address = "127.0.0.1:0"
         self.start()
 

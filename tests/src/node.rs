@@ -69,9 +69,9 @@ impl Node {
 
 #[track_caller]
 fn launch(name: &str, listen: &str, flags: &[String]) -> (Process, String, String) {
-    let mut command = dself(&["node", "--name", name, "--listen", listen]);
-    command.args(flags);
-    let mut process = Process::start_merged(command);
+    let mut arguments = vec!["node", "--name", name, "--listen", listen];
+    arguments.extend(flags.iter().map(String::as_str));
+    let mut process = Process::start_merged(dself(&arguments));
     let first_words = process.read_until("listening on //");
     let address = process.read_until("/");
     (process, first_words, address)

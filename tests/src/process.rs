@@ -35,7 +35,8 @@ pub fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
 
 /// The `dself` command with these arguments, and none of the caller's `DSELF_*` settings.
 ///
-/// It is the build that goes with the tests, unless `DSELF_TEST_BINARY` names another.
+/// It is the build that goes with the tests, unless `DSELF_TEST_BINARY` names another. A node that is given
+/// no store is in memory, so that it leaves nothing in the repository.
 pub fn dself(arguments: &[&str]) -> Command {
     let binary = env::var_os("DSELF_TEST_BINARY").map(PathBuf::from).unwrap_or_else(|| {
         let test = env::current_exe().expect("the path of the running test");
@@ -45,6 +46,10 @@ pub fn dself(arguments: &[&str]) -> Command {
     let mut command = Command::new(binary);
     for (name, _) in env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("DSELF_")) {
         command.env_remove(name);
+    }
+    let has_store = arguments.iter().any(|it| it.starts_with("--data") || it.starts_with("--store"));
+    if arguments.first() == Some(&"node") && !has_store {
+        command.env("DSELF_MEMORY", "true");
     }
     command.args(arguments);
     command

@@ -24,7 +24,7 @@ pub struct Daemon {
     /// Where others reach this node, if not where it listens
     #[arg(long, env = "DSELF_ADVERTISE", value_name = "HOST:PORT")]
     advertise: Option<String>,
-    /// Keep the world in this folder; without it, the world ends with the process
+    /// Keep the world in this folder [default: NAME.dself]
     #[arg(long, env = "DSELF_DATA", value_name = "DIR")]
     data: Option<PathBuf>,
     /// Keep the world in PostgreSQL; of the processes with one name and one database, one is active
@@ -36,6 +36,9 @@ pub struct Daemon {
         conflicts_with = "data"
     )]
     store: Option<String>,
+    /// Keep the world nowhere, so that it ends with the process
+    #[arg(long, env = "DSELF_MEMORY", value_parser = clap::builder::BoolishValueParser::new())]
+    memory: bool,
     /// How long a standby waits for an active process that has fallen silent
     #[arg(long, env = "DSELF_TAKEOVER", value_name = "SECONDS", value_parser = seconds, default_value = "2")]
     takeover: Duration,
@@ -107,7 +110,7 @@ impl Daemon {
     }
 
     fn builder(self) -> Result<Builder, Error> {
-        let mut builder = Node::builder(self.name)
+        let mut builder = Node::builder(&self.name)
             .listen(self.listen)
             .insecure(self.insecure)
             .limits(self.limits.into())
@@ -118,11 +121,17 @@ impl Daemon {
         if let Some(address) = self.advertise {
             builder = builder.advertise(address);
         }
-        match (self.data, self.store) {
-            (Some(folder), _) => builder = builder.data(folder),
-            (None, Some(url)) => builder = builder.store(url).takeover(self.takeover),
-            (None, None) => {
-                tracing::warn!("the world is in memory, and ends with this process: --data DIR keeps it")
+        match (self.memory, self.data, self.store) {
+            (true, None, None) => tracing::warn!("the world is in memory, and ends with this process"),
+            (true, ..) => {
+                return Err(Error::usage("--memory (DSELF_MEMORY) cannot be used with --data or --store"));
+            }
+            (false, None, Some(url)) => builder = builder.store(url).takeover(self.takeover),
+            (false, folder, _) => {
+                let folder = folder.unwrap_or_else(|| default_folder(&self.name));
+                let shown = std::path::absolute(&folder).unwrap_or_else(|_| folder.clone());
+                tracing::info!("the world is kept in {}", shown.display());
+                builder = builder.data(folder);
             }
         }
         if let Some(address) = self.http {
@@ -144,6 +153,11 @@ impl Daemon {
         }
         Ok(builder)
     }
+}
+
+/// Where a node keeps its world unless it is told otherwise.
+pub fn default_folder(name: &str) -> PathBuf {
+    format!("{name}.dself").into()
 }
 
 /// Each connection takes a descriptor. The usual soft limit of 1,024 is for programs that use `select`.

@@ -5,19 +5,20 @@ use std::path::PathBuf;
 use dself_node::Url;
 use dself_node::internals::{Destination, restore};
 
+use super::node::default_folder;
 use crate::error::Error;
 use crate::screen::Screen;
 
 #[derive(clap::Args)]
 pub struct Restore {
-    /// The data folder, which must not hold a world
-    #[arg(long, env = "DSELF_DATA", value_name = "DIR", required_unless_present = "store")]
+    /// The data folder, which must not hold a world [default: NAME.dself]
+    #[arg(long, env = "DSELF_DATA", value_name = "DIR", required_unless_present = "name")]
     data: Option<PathBuf>,
     /// In place of a folder, a database that has no node of this --name
     #[arg(long, env = "DSELF_STORE", hide_env_values = true, value_name = "postgres://…")]
     #[arg(conflicts_with = "data", requires = "name")]
     store: Option<String>,
-    /// The node's name in that database
+    /// The node's name
     #[arg(long, env = "DSELF_NAME")]
     name: Option<String>,
     /// Make another node of it, for staging: it dials nobody, and its references to other nodes are stale
@@ -29,9 +30,11 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self) -> Result<(), Error> {
-        let destination = match (&self.data, &self.store, &self.name) {
-            (Some(folder), ..) => Destination::Folder(folder),
-            (None, Some(url), Some(name)) if Url::is_name(name) => Destination::Postgres { url, name },
+        let name = self.name.as_deref().filter(|name| Url::is_name(name));
+        let folder = self.data.or_else(|| name.map(default_folder));
+        let destination = match (&self.store, name, &folder) {
+            (Some(url), Some(name), _) => Destination::Postgres { url, name },
+            (None, _, Some(folder)) => Destination::Folder(folder),
             _ => return Err(Error::usage("a node's --name has 1 to 255 letters, digits, '-', '_' and '.'")),
         };
         // It may not block on the thread of this command's runtime.

@@ -85,7 +85,7 @@ impl Backups for Service {
             return Err(Status::unavailable(status.unreadiness));
         }
         let store =
-            store.ok_or(Status::failed_precondition("it keeps its world in memory, with no --data"))?;
+            store.ok_or(Status::failed_precondition("it keeps its world in memory, and has no store"))?;
         let reader = store.clone().run(|store| Ok(store.reader())).await.map_err(failed)?;
         let store = reader.map_or(store.clone(), |reader| store.beside(reader));
         let mut pages = pages(store.run(|store| store.snapshot()).await.map_err(failed)?);

@@ -141,7 +141,7 @@ if sys.argv[1] == "serve":
     serve(sys.argv[2])
 else:
     with (
-        server(sys.argv[1], "node", "--name", "alpha", "--listen", "127.0.0.1:0", "--log", "error") as url,
+        server(sys.argv[1], "node", "--name=alpha", "--memory", "--listen=127.0.0.1:0", "--log=error") as url,
         server(sys.executable, __file__, "serve", "Pyro5") as pyro_uri,
         server(sys.executable, __file__, "serve", "RPyC") as rpyc_port,
     ):

@@ -189,7 +189,7 @@ fn connections_that_do_not_speak_are_closed_and_quiet_links_are_not() {
 #[test]
 fn a_node_raises_its_limit_on_open_files() {
     let mut command = std::process::Command::new("sh");
-    command.args(["-c", "ulimit -Sn 40 && exec \"$0\" node --name alpha --listen 127.0.0.1:0"]);
+    command.args(["-c", "ulimit -Sn 40 && exec \"$0\" node --name alpha --memory --listen 127.0.0.1:0"]);
     command.arg(dself(&[]).get_program());
     let mut node = Process::start_merged(command);
     node.read_until("listening on ");
