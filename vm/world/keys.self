@@ -3,7 +3,9 @@
 traits _AddSlots: (| { 'Category: private'
     "A key is its own semaphore, which opens for good when its block ends. The VM sets `hasChanged`."
     keyPrototype = (|
-        name. receiver. expires. process. hasChanged <- false. count <- 0. outcome.
+        name. receiver. process. hasChanged <- false. count <- 0. outcome.
+        "What `_TimeServed` was when it was made. One that format 2 stored has no such slot."
+        born <- 0.
         "How its block came to the outcome: 'answered', 'raised' or 'returned'."
         ending.
         "Another key of this name, whose receiver has the same hash."
@@ -18,6 +20,8 @@ traits _AddSlots: (| { 'Category: private'
     keyTable = (|
         parent* = traits oddball.
         byName. oldest. newest. count <- 0. countsByOwner. newestByHash.
+        "The VM reads these: the last `_TimeServed` that was stored, and that at which it is to send `tend`."
+        served <- 0. tendAt <- 0.
 
         for: receiver Named: selector Once: text Do: body = (| name. key |
             _Indivisible.
@@ -87,7 +91,21 @@ traits _AddSlots: (| { 'Category: private'
 
         fail: key With: error = (((key outcome: error) ending: 'raised') _SemaphoreOpen).
         isRunning: key = ((true _Eq: key count) not && [key process _IsAlive]).
-        hasExpired: key = ((key expires <= _WallClock) && [(isRunning: key) not]).
+        ageOf: key = (_TimeServed - (key _ReadSlot: 'born' IfFail: [0])).
+        isOld: key = ((ageOf: key) > _KeyLifetime).
+        hasExpired: key = ((isOld: key) && [(isRunning: key) not]).
+
+        "Stores the clock, of which a crash so loses a hundredth of a key's life at most, and drops what has run out."
+        tend = (
+            served: _TimeServed.
+            tendAt: served + ((_KeyLifetime / 100) max: 1000).
+            [retireOldest] whileTrue).
+
+        retireOldest = (
+            _Indivisible.
+            (nil _Eq: oldest) not && [isOld: oldest] ifFalse: [^ false].
+            retire: oldest.
+            true).
 
         find: name For: receiver = (| key |
             (nil _Eq: byName) ifTrue: [byName: dictionary copyRemoveAll. newestByHash: dictionary copyRemoveAll].
@@ -96,9 +114,9 @@ traits _AddSlots: (| { 'Category: private'
             (nil _Eq: key) not && [hasExpired: key] ifTrue: [remove: key. ^ nil].
             key).
 
-        "Each new key takes a few expired ones away, so none costs any time while the node is idle."
+        "Each new key takes a few expired ones away, so that those do not count against the limit."
         add: name For: receiver = (| key |
-            8 do: [(nil _Eq: oldest) not && [oldest expires <= _WallClock] ifTrue: [retire: oldest]].
+            8 do: [retireOldest].
             count < _MaxKeys ifFalse: ['limit' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
             key: (((charge: traits keyPrototype _Clone) name: name) receiver: receiver) process: _ThisProcess.
             enter: key Hash: receiver _IdentityHash).
@@ -139,7 +157,7 @@ traits _AddSlots: (| { 'Category: private'
         rowFor: key Hash: hash = (| row |
             row: lobby vector _CloneSize: 6 Filler: key.
             ((row _At: 0 Put: key receiver) _At: 1 Put: hash) _At: 2 Put: key name.
-            (row _At: 3 Put: key expires) _At: 4 Put: key owner.
+            (row _At: 3 Put: (ageOf: key)) _At: 4 Put: key owner.
             (true _Eq: key count) ifTrue: [row _At: 5 Put: (endOf: key)].
             row _Ship: 'shallow').
 
@@ -158,7 +176,7 @@ traits _AddSlots: (| { 'Category: private'
             rows do: [| :row. key |
                 (nil _Eq: (find: (row _At: 2) For: (row _At: 0))) ifTrue: [
                     key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
-                    (enter: (key hasChanged: true) Hash: (row _At: 1)) expires: (row _At: 3).
+                    (enter: (key hasChanged: true) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
                     (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
                     (row _At: 5) _IsRemote ifTrue: [let: key Follow: (row _At: 5)] False: [end: key As: (row _At: 5)]]]).
 
@@ -195,7 +213,8 @@ traits _AddSlots: (| { 'Category: private'
             (key name: nil) _SemaphoreOpen).
 
         append: key = (
-            ((key expires: _WallClock + _KeyLifetime) older: newest) newer: nil.
+            served: _TimeServed.
+            ((key born: served) older: newest) newer: nil.
             (nil _Eq: newest) ifTrue: [oldest: key] False: [newest newer: key].
             newest: key.
             key).
@@ -208,6 +227,7 @@ traits _AddSlots: (| { 'Category: private'
 
 traits kernel _AddSlots: (| { 'Category: private'
     for: receiver Once: text Named: selector Do: body = (traits keyTable for: receiver Named: selector Once: text Do: body).
+    tendKeysFor: nobody = (traits keyTable tend).
     awaitKey: key = (traits keyTable awaitEndOf: key).
 } |)
 

@@ -186,6 +186,7 @@ impl Host {
 
     pub fn skip(&mut self, time: Duration) {
         self.clock.skip(time);
+        self.vm.age_keys(time);
     }
 
     fn ring_alarms(&mut self) {

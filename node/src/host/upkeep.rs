@@ -19,6 +19,21 @@ impl Host {
         self.every(LONGEST_TICK.min(lease / 10), Self::tick);
         self.every(LONGEST_AUDIT.min(lease / 2), Self::audit);
         self.every(LONGEST_SWEEP.min(reference_lease).max(LONGEST_TICK.min(lease / 10)), Self::sweep);
+        self.age_keys_since(Instant::now());
+    }
+
+    /// Keys age only while a repeat could be answered. A tick that is a lease late has found the process frozen.
+    fn age_keys_since(&mut self, last: Instant) {
+        self.agenda.at(last + LONGEST_TICK, move |host| {
+            let now = Instant::now();
+            if host.life.is_leaving() {
+                return;
+            }
+            if host.inactivity().is_none() && host.outage().is_none() {
+                host.vm.age_keys((now - last).min(host.settings.lease.max(LONGEST_TICK)));
+            }
+            host.age_keys_since(now);
+        });
     }
 
     fn every(&mut self, period: Duration, job: fn(&mut Self)) {

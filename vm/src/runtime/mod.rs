@@ -9,6 +9,7 @@ mod process;
 mod script;
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 pub use interpreter::{Interrupt, Jit, Policy, Signal};
 pub use need::{Ending, MoveStep, Need, Reach, Wait};
@@ -58,6 +59,8 @@ pub struct Runtime {
     node: NodeId,
     name: String,
     pub clock: Box<dyn Clock>,
+    /// How long this world has served, in all the processes that have run it.
+    pub served: Duration,
 }
 
 impl Runtime {
@@ -87,6 +90,7 @@ impl Runtime {
             node,
             name,
             clock,
+            served: Duration::ZERO,
         }
     }
 

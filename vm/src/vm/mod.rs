@@ -3,6 +3,7 @@
 mod boot;
 mod collect;
 mod following;
+mod keys;
 mod library;
 mod moves;
 mod network;
@@ -137,7 +138,6 @@ impl Vm {
     pub fn statistics(&self) -> Statistics {
         let (objects, count) =
             (&self.runtime.objects, |count: Option<i64>| count.unwrap_or(0).unsigned_abs());
-        let keys = objects.world.by_path.get("traits keyTable");
         Statistics {
             heap_bytes: self.runtime.objects.heap.bytes() as u64,
             minor_collections: self.pacing.minor_collections,
@@ -153,7 +153,7 @@ impl Vm {
             rollbacks: self.runtime.transaction.rollbacks,
             reminders: count(self.reminders_field("size")),
             failing_reminders: count(self.reminders_field("failing")),
-            keys: count(keys.and_then(|&keys| objects.own_data(keys.into(), "count")?.integer())),
+            keys: self.key_count(),
         }
     }
 }

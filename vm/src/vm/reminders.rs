@@ -20,6 +20,8 @@ pub struct Timekeeper {
     /// How far the wall clock was ahead of the steady one, in milliseconds.
     offset: Option<i64>,
     has_resumed: bool,
+    /// The process that last tended the keys.
+    pub key_tender: Option<ProcessId>,
 }
 
 impl Vm {

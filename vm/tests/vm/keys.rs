@@ -1,10 +1,13 @@
 //! `once:`
 
+use std::time::Duration;
+
 use dself_vm::Vm;
 use dself_vm::host::{ErrorKind, Options};
 
 use crate::host::Host;
 
+const HOUR: Duration = Duration::from_secs(3600);
 const TILL: &str = "till <- (| parent* = traits clonable. sum <- 0. isBroken <- true.
     pay: id = ([sum: sum + 1. sum] once: id).
     refund: id = ([sum: sum - 10. sum] once: id).
@@ -66,11 +69,28 @@ fn keys_expire_and_are_never_dropped_early() {
     let mut host = till(|options| options.limits.keys = 3);
     host.show("till pay: 'a'. till pay: 'b'. till pay: 'c'");
     assert_eq!(host.failure("till pay: 'd'").kind, ErrorKind::Limit);
-    host.set_clock_by(23 * 3600);
+    host.vm.age_keys(24 * HOUR);
     assert_eq!(host.show("till pay: 'a'"), "1");
-    host.set_clock_by(3600);
+    host.vm.age_keys(Duration::from_secs(1));
     assert_eq!(host.show("till pay: 'd'. till pay: 'a'"), "5");
     assert_eq!(host.vm.statistics().keys, 2);
+}
+
+#[test]
+fn a_key_ages_only_while_its_node_serves() {
+    let mut host = Host::durable();
+    host.show(TILL);
+    host.show("till pay: 'a'");
+    host.vm.age_keys(20 * HOUR);
+    host.show("process this sleep: 1");
+    host.set_clock_by(1000 * 24 * 3600);
+    let mut host = host.restarted();
+    host.vm.age_keys(3 * HOUR);
+    assert_eq!(host.show("till pay: 'a'"), "1");
+    host.vm.age_keys(2 * HOUR);
+    host.show("process this sleep: 1");
+    assert_eq!(host.vm.statistics().keys, 0);
+    assert_eq!(host.show("till pay: 'a'"), "2");
 }
 
 #[test]

@@ -25,6 +25,7 @@ pub const ALL: &[Primitive] = &[
         "_KeyLifetime",
         |objects, _| Ok(objects.new_integer(objects.limits.key_lifetime.as_millis() as i64)),
     ),
+    query("_TimeServed", |runtime, _| Ok(runtime.objects.new_integer(runtime.served.as_millis() as i64))),
     pure("_HomeReceiver", |_, v| {
         Ok(v[0].of_kind(Kind::Block).ok_or(Refusal::BadType)?.values()[block::RECEIVER])
     }),
