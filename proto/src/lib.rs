@@ -13,7 +13,7 @@ mod values;
 
 pub use dself_common::{Bearer, DEFAULT_MESSAGE_BYTES, Role};
 pub use feature::Feature;
-pub use link::{Link, LinkError, Outgoing, Sender, TooLarge};
+pub use link::{Link, LinkError, OTHER_PROTOCOL, Outgoing, PROTOCOL, Sender, TooLarge};
 pub use mentions::Mentioning;
 pub use search::Patience;
 pub use tcp::Tcp;

@@ -75,6 +75,7 @@ impl Host {
             features: FEATURES.iter().map(|&name| name.into()).collect(),
             epoch: membership.and_then(|it| it.tenure()).map_or(0, Tenure::epoch),
             standbys: membership.map(|it| it.standbys()).unwrap_or_default(),
+            ..Default::default()
         };
         let me = self.id;
         let may_be_node = opening.bearer.as_ref().is_none_or(|bearer| bearer.role == Role::Admin);

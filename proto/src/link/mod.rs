@@ -9,7 +9,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use dself_common::DEFAULT_MESSAGE_BYTES;
+use dself_common::{DEFAULT_MESSAGE_BYTES, ErrorKind};
 use prost::Message;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_stream::{Stream, StreamExt};
@@ -19,6 +19,12 @@ use crate::v1::frame::Kind;
 use crate::v1::{Batch, Chunk, Failure, Frame, Goodbye, Hello, Ping, Pong};
 pub use outbox::{Outgoing, Sender, TooLarge};
 
+/// Raise it only when an end that lacks a change would be wrong. The changelog then says to upgrade together.
+pub const PROTOCOL: u32 = 2;
+/// The `reason` of the refusal of an end with another [`PROTOCOL`].
+pub const OTHER_PROTOCOL: &str = "protocol";
+/// How long such an end has to read its refusal.
+const REFUSAL_TIME: Duration = Duration::from_millis(500);
 const BEATS_PER_LEASE: u32 = 5;
 const SHORTEST_LEASE: Duration = Duration::from_millis(10);
 const LONGEST_LEASE: Duration = Duration::from_secs(24 * 60 * 60);
@@ -135,13 +141,17 @@ impl Link {
         if hello.message_bytes == 0 {
             hello.message_bytes = DEFAULT_MESSAGE_BYTES as u64;
         }
-        let (own_lease, own_limit) = (hello.lease_millis, hello.message_bytes);
+        hello.protocol = PROTOCOL;
+        let (own_name, own_lease, own_limit) = (called(&hello), hello.lease_millis, hello.message_bytes);
         self.limit = usize::try_from(own_limit).unwrap_or(usize::MAX);
         self.sender.send(Kind::Hello(Box::new(hello))).map_err(|e| LinkError::Broken(e.to_string()))?;
         let theirs = match self.receive_one().await? {
             Kind::Hello(theirs) if theirs.id.is_some() => *theirs,
             _ => return Err(LinkError::Protocol("its first frame is not a hello with an id".into())),
         };
+        if theirs.protocol != PROTOCOL {
+            return Err(self.refuse_protocol(&own_name, &theirs).await);
+        }
         if theirs.message_bytes != 0 {
             self.sender.state().limit = usize::try_from(theirs.message_bytes).unwrap_or(usize::MAX);
         }
@@ -156,6 +166,20 @@ impl Link {
             self.heartbeat = Some(Heartbeat { lease: own, interval, timer, next_ping: Instant::now() });
         }
         Ok(theirs)
+    }
+
+    async fn refuse_protocol(&mut self, own_name: &str, theirs: &Hello) -> LinkError {
+        let (their_name, their_protocol) = (called(theirs), theirs.protocol.max(1));
+        let older = if their_protocol < PROTOCOL { &their_name } else { own_name };
+        let message = format!(
+            "{their_name} speaks protocol {their_protocol} of dself and {own_name} speaks protocol {PROTOCOL}, \
+             so nothing ran: upgrade {older}"
+        );
+        let refusal =
+            Failure { reason: OTHER_PROTOCOL.into(), ..Failure::new(ErrorKind::Unreachable.name(), message) };
+        self.sender.close(Some(Goodbye { refusal: Some(refusal.clone()), ..Goodbye::default() }));
+        self.drain(REFUSAL_TIME).await;
+        LinkError::Refused(refusal.into())
     }
 
     /// The next frames, at least one. Pings, chunks and the goodbye are dealt with here.
@@ -179,6 +203,10 @@ impl Link {
     /// Says goodbye, and waits at most this long for the other end to have seen it.
     pub async fn leave(mut self, longest: Duration) {
         self.sender.close(Some(Goodbye::default()));
+        self.drain(longest).await;
+    }
+
+    async fn drain(&mut self, longest: Duration) {
         let _ = timeout(longest, async { while self.receive().await.is_ok() {} }).await;
     }
 
@@ -284,6 +312,16 @@ impl Link {
         let whole = std::mem::take(&mut self.partial);
         footprint::check::<Frame>(&whole).map_err(|cause| LinkError::Protocol(cause.to_string()))?;
         Ok(Frame::decode(whole.as_slice()).map_err(|error| LinkError::Protocol(error.to_string()))?.kind)
+    }
+}
+
+/// What to call an end in a message, which may reach logs and terminals.
+fn called(hello: &Hello) -> String {
+    let name: String = hello.name.chars().filter(|c| !c.is_control()).take(255).collect();
+    match (hello.is_node, name.is_empty()) {
+        (true, _) => format!("the node {name}"),
+        (false, true) => "the client".into(),
+        (false, false) => format!("the client {name}"),
     }
 }
 

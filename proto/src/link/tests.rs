@@ -19,6 +19,25 @@ fn output(bytes: usize) -> Kind {
     Kind::Output(Output { text: "x".repeat(bytes), ..Output::default() })
 }
 
+#[tokio::test(start_paused = true)]
+async fn ends_of_different_protocols_refuse_each_other_by_name() {
+    for (protocol, told) in [(0, 1), (PROTOCOL + 1, PROTOCOL + 1)] {
+        let (mut here, mut there) = Link::pair();
+        let theirs = Hello { name: "beta".into(), is_node: true, protocol, ..hello(0, 0) };
+        there.sender().send(Kind::Hello(theirs.into())).unwrap();
+        let refusal = here.greet(hello(0, 0)).await.unwrap_err();
+
+        let older = if told < PROTOCOL { "the node beta" } else { "the client" };
+        let message = format!(
+            "the node beta speaks protocol {told} of dself and the client speaks protocol {PROTOCOL}, \
+             so nothing ran: upgrade {older}"
+        );
+        assert_eq!(refusal.to_string(), message);
+        assert!(matches!(there.receive_one().await, Ok(Kind::Hello(_))));
+        assert_eq!(there.receive().await.unwrap_err(), refusal);
+    }
+}
+
 #[tokio::test]
 async fn small_frames_overtake_a_large_one_unless_they_must_keep_their_turn() {
     let (here, mut there) = linked(0).await;

@@ -1,4 +1,4 @@
-//! Version 2 of the records, which `docs/storage.md` describes. They are encoded with postcard, which
+//! Version 3 of the records, which `docs/storage.md` describes. They are encoded with postcard, which
 //! writes fields by position and variants by number: variants may be added at the end, and nothing else
 //! may change without a new version.
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::host::{NodeId, ObjectId, Reference};
 
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 /// Elements in one piece of a byte vector or a string. A vector's piece has [`CHUNK_ELEMENTS`](crate::objects::CHUNK_ELEMENTS).
 pub const TEXT_PIECE: usize = 4096;
 

@@ -17,10 +17,6 @@ pub const ALL: &[Primitive] = &[
         let (place, position) = probe(objects, vector(v[0])?, vector(v[2])?, v[1]).ok_or(Refusal::BadType)?;
         Ok(position.map_or(Value::small(-1 - place as i64), Value::from))
     }),
-    // Nodes of the first release send this to the index of a table that they inherit from.
-    pure("_Probe:Keys:", |objects, v| {
-        Ok(probe(objects, vector(v[0])?, vector(v[2])?, v[1]).ok_or(Refusal::BadType)?.0.into())
-    }),
     pure("_PlaceFor:Keys:After:", next_candidate),
     pure("_MakeRoomFor:At:", |objects, v| {
         let keys = vector(v[0])?;
