@@ -113,9 +113,13 @@ traits _AddSlots: (|
                 note: nil Of: ((reminder failures: 0) process: nil).
                 (nil _Eq: reminder period) ifTrue: [^ remove: reminder].
                 reminder isSupervised ifTrue: [^ self].
-                reminder dueAt: reminder dueAt + reminder period.
-                reminder dueAt <= _WallClock ifTrue: [reminder dueAt: _WallClock + reminder period].
+                reminder dueAt: (nextBeatOf: reminder).
                 wake: reminder At: (reminder dueAt min: never - 1)).
+
+            "Beats that an outage or a slow run has passed are skipped, and the rest stay where they were."
+            nextBeatOf: reminder = (| missed |
+                missed: ((_WallClock - reminder dueAt) max: 0) / reminder period.
+                reminder dueAt + ((missed + 1) * reminder period)).
 
             retry: reminder After: signal = (| backOff |
                 reminder isPending ifFalse: [^ self].

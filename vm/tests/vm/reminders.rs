@@ -28,6 +28,19 @@ fn a_repeating_reminder_never_overlaps_itself() {
 }
 
 #[test]
+fn a_repeating_reminder_keeps_its_beat_after_slow_and_failed_runs() {
+    for first_run in ["process this sleep: 25000", "process this sleep: 24000. error: 'no'"] {
+        let mut host = Host::new();
+        host.show("start <- time current. runs <- list copy");
+        host.show(&format!(
+            "[runs add: (time current - start) / 1000. runs size = 1 ifTrue: [{first_run}]] every: 10000"
+        ));
+        let beats = host.show("process this sleep: 65000. runs asVector copyFrom: runs size - 3");
+        assert_eq!(beats, "vector{40, 50, 60}", "{first_run}");
+    }
+}
+
+#[test]
 fn a_failing_reminder_backs_off_to_five_minutes() {
     let mut host = Host::new();
     host.show("start <- time current. runs <- list copy. r <- [runs add: ((time current - start) / 1000). error: 'no'] after: 0");
