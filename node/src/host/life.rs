@@ -234,6 +234,8 @@ impl Host {
     }
 
     fn leave(&mut self) {
+        self.forks.flush(Instant::now());
+        self.act();
         self.enter(Stage::Leaving, PARTING_TIME);
         // A goodbye would free the objects that are still on their way from here to another node.
         let receivers = self.peers.iter().filter(|(_, peer)| peer.is_node && self.storage.is_none());

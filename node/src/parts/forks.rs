@@ -13,15 +13,22 @@ const SHORT_GRACE: Duration = Duration::from_millis(250);
 const LONG_GRACE: Duration = Duration::from_secs(5);
 /// So many reports may be made in a second. The rest are only counted.
 const REPORTS_A_SECOND: u32 = 10;
+const WINDOW: Duration = Duration::from_secs(1);
 /// Beyond so many, the oldest error waits no longer.
 const MOST_WAITING: usize = 10_000;
 
-/// Show this error, and say how many before it were not shown.
+/// What to show on a console, or else to log.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Report {
     pub console: Option<Console>,
-    pub failure: Box<Failure>,
-    pub omitted: u64,
+    pub news: News,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum News {
+    Failed(Box<Failure>),
+    /// So many more failed in one second than were shown.
+    Omitted(u64),
 }
 
 #[derive(Default)]
@@ -30,9 +37,10 @@ pub(crate) struct Forks {
     unheard: BTreeMap<(ProcessId, ProcessId), (Instant, Report)>,
     deadlines: BTreeMap<(Instant, ProcessId), ProcessId>,
     parents: Map<ProcessId, ProcessId>,
-    /// When the current second began, and the reports since.
+    /// When the current second ends, and the reports in it.
     window: Option<(Instant, u32)>,
-    omitted: u64,
+    /// How many were not shown in that second, by where they would have been.
+    omitted: Vec<(Option<Console>, u64)>,
     failed: u64,
     actions: Actions<Report>,
 }
@@ -66,35 +74,52 @@ impl Forks {
     }
 
     /// Its forks are reported now, while its console is still listening.
-    pub fn process_ended(&mut self, process: ProcessId) {
+    pub fn process_ended(&mut self, process: ProcessId, now: Instant) {
         while let Some((&(_, fork), _)) =
             self.unheard.range((process, ProcessId(0))..(ProcessId(process.0 + 1), ProcessId(0))).next()
         {
-            self.report(fork, Instant::now());
+            self.report(fork, now);
         }
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.deadlines.keys().next().map(|&(due, _)| due)
+        let count = self.window.filter(|_| !self.omitted.is_empty()).map(|(end, _)| end);
+        self.deadlines.keys().next().map(|&(due, _)| due).into_iter().chain(count).min()
     }
 
     pub fn expire(&mut self, now: Instant) {
         while let Some(&(_, fork)) = self.deadlines.keys().next().filter(|&&(due, _)| due <= now) {
             self.report(fork, now);
         }
+        self.end_window(now);
+    }
+
+    /// The node is stopping, so nothing can wait any longer.
+    pub fn flush(&mut self, now: Instant) {
+        self.expire(now + LONG_GRACE);
+        self.end_window(now + LONG_GRACE + WINDOW);
+    }
+
+    fn end_window(&mut self, now: Instant) {
+        if self.window.take_if(|(end, _)| *end <= now).is_some() {
+            for (console, count) in std::mem::take(&mut self.omitted) {
+                self.actions.push(Report { console, news: News::Omitted(count) });
+            }
+        }
     }
 
     fn report(&mut self, fork: ProcessId, now: Instant) {
         let Some(report) = self.heard(fork) else { return };
         self.failed += 1;
-        self.window.take_if(|(began, _)| now >= *began + Duration::from_secs(1));
-        let (_, reports) = self.window.get_or_insert((now, 0));
+        self.end_window(now);
+        let (_, reports) = self.window.get_or_insert((now + WINDOW, 0));
         *reports = reports.saturating_add(1);
-        match *reports {
-            ..=REPORTS_A_SECOND => {
-                self.actions.push(Report { omitted: std::mem::take(&mut self.omitted), ..report })
-            }
-            _ => self.omitted += 1,
+        if *reports <= REPORTS_A_SECOND {
+            return self.actions.push(report);
+        }
+        match self.omitted.iter_mut().find(|(console, _)| *console == report.console) {
+            Some((_, count)) => *count += 1,
+            None => self.omitted.push((report.console, 1)),
         }
     }
 }
@@ -105,20 +130,17 @@ mod tests {
 
     use super::*;
 
-    fn fail(forks: &mut Forks, fork: u64, parent: Option<u64>, now: Instant) {
-        let failure = Failure::new(ErrorKind::User, fork.to_string()).into();
-        forks.failed(
-            ProcessId(fork),
-            parent.map(ProcessId),
-            Report { console: None, failure, omitted: 0 },
-            now,
-        );
+    fn failed(fork: u64) -> News {
+        News::Failed(Failure::new(ErrorKind::User, fork.to_string()).into())
     }
 
-    fn reports(forks: &mut Forks) -> Vec<(String, u64)> {
-        std::iter::from_fn(|| forks.next_action())
-            .map(|report| (report.failure.message, report.omitted))
-            .collect()
+    fn fail(forks: &mut Forks, fork: u64, parent: Option<u64>, now: Instant) {
+        let report = Report { console: None, news: failed(fork) };
+        forks.failed(ProcessId(fork), parent.map(ProcessId), report, now);
+    }
+
+    fn reports(forks: &mut Forks) -> Vec<News> {
+        std::iter::from_fn(|| forks.next_action()).map(|report| report.news).collect()
     }
 
     #[test]
@@ -129,9 +151,9 @@ mod tests {
             .for_each(|(fork, parent)| fail(&mut forks, fork, parent, now));
         forks.heard(ProcessId(2));
         forks.expire(now + SHORT_GRACE);
-        assert_eq!(reports(&mut forks), [("4".into(), 0)]);
-        forks.process_ended(ProcessId(1));
-        assert_eq!(reports(&mut forks), [("3".into(), 0)]);
+        assert_eq!(reports(&mut forks), [failed(4)]);
+        forks.process_ended(ProcessId(1), now + SHORT_GRACE);
+        assert_eq!(reports(&mut forks), [failed(3)]);
         assert_eq!((forks.failed_count(), forks.next_deadline()), (2, None));
     }
 
@@ -141,8 +163,16 @@ mod tests {
         (1..=100).for_each(|fork| fail(&mut forks, fork, None, now));
         forks.expire(now + SHORT_GRACE);
         assert_eq!(reports(&mut forks).len(), 10);
-        fail(&mut forks, 101, None, now + LONG_GRACE);
-        forks.expire(now + 2 * LONG_GRACE);
-        assert_eq!((reports(&mut forks), forks.failed_count()), (vec![("101".into(), 90)], 101));
+        forks.expire(forks.next_deadline().unwrap());
+        assert_eq!(reports(&mut forks), [News::Omitted(90)]);
+        assert_eq!((forks.failed_count(), forks.next_deadline()), (100, None));
+    }
+
+    #[test]
+    fn a_node_that_stops_accounts_for_every_failure() {
+        let (mut forks, now) = (Forks::default(), Instant::now());
+        (1..=50).for_each(|fork| fail(&mut forks, fork, Some(0), now));
+        forks.flush(now);
+        assert_eq!(reports(&mut forks)[9..], [failed(10), News::Omitted(40)]);
     }
 }
