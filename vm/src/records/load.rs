@@ -131,7 +131,10 @@ impl Loader<'_> {
         let origin = Origin { first: journey.first.into(), moves: journey.moves };
         let stored_as: Option<Reference> = journey.stored_as.map(Into::into);
         let is_free = |proxy: &&Object| self.network.journeys.of(**proxy).is_none();
-        let proxy = stored_as.and_then(|reference| self.network.imports().get(&reference).filter(is_free));
+        // A proxy that has no record may have outlived its use, and must not become a second one for this object.
+        let present = if let Body::Proxy(reference) = *body { Some(reference.into()) } else { None };
+        let mut references = [stored_as, Some(origin.first), present].into_iter().flatten();
+        let proxy = references.find_map(|reference| self.network.imports().get(&reference).filter(is_free));
         let known = self.objects.get(&id).or(proxy).copied();
         let object = known.unwrap_or_else(|| self.runtime.objects.new_object());
         let can_move = |object: &Object| object.kind().has_own_slots() && !object.has(flag::STANDARD);

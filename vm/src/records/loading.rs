@@ -9,7 +9,7 @@ use super::format::{self, Key};
 use super::load::{Loader, SlotRecords, Updates};
 use super::read::{Records, damaged};
 use crate::host::{ErrorKind, Failure, Flow, Limits, ObjectId, Record, Reference};
-use crate::objects::{Kind, Object, Template, Value, flag};
+use crate::objects::{Kind, Object, Objects, Template, Value, flag};
 use crate::runtime::Runtime;
 use crate::travel::Network;
 
@@ -32,7 +32,7 @@ impl Loading {
 
     /// Puts records into a world that was new, and has run nothing since.
     pub fn take(&mut self, runtime: &mut Runtime, network: &mut Network, mut records: Records) -> Flow {
-        let updates = self.sort(network, &mut records);
+        let updates = self.sort(&mut runtime.objects, network, &mut records);
         // What was within the limits when it was stored must open whatever they are now.
         let limits = runtime.objects.limits;
         let nesting = limits.nesting.max(Limits::default().nesting) + 2;
@@ -46,7 +46,7 @@ impl Loading {
     }
 
     /// Deals with deletions, keeps the records that later ones build on, and finds the objects that are not new.
-    fn sort(&mut self, network: &mut Network, records: &mut Records) -> Updates {
+    fn sort(&mut self, objects: &mut Objects, network: &mut Network, records: &mut Records) -> Updates {
         // Each of these is saved whole, and a slot's number may have been deleted and used again.
         records.journeys.keys().for_each(|id| _ = self.slots.remove(id));
         let mut pruned = HashSet::default();
@@ -57,6 +57,7 @@ impl Loading {
                     if let Some(object) = self.objects.remove(&id) {
                         self.store.ids.remove(&object);
                         self.store.own_slots.remove(&object);
+                        network.bury(objects, object);
                     }
                 }
                 Key::Slot(id, number) => {

@@ -23,7 +23,7 @@ pub struct Journeys {
     by_object: HashMap<Object, Journey>,
     /// Weak.
     by_first: HashMap<Reference, Object>,
-    /// What messages have said of the references in them.
+    /// The origins of references that a message may yet mention, though no proxy has them.
     heard: HashMap<Reference, Origin>,
     /// The exports that are proxies.
     pub forwarders: HashSet<ObjectId>,
@@ -50,6 +50,13 @@ impl Journeys {
         self.by_first.insert(journey.origin.first, object);
     }
 
+    /// Its reference may be in a message that waits to leave, and must not go without its origin.
+    fn remember_origin(&mut self, object: Object) {
+        if let (Some(proxy), Some(Journey { origin, .. })) = (object.proxy(), self.of(object)) {
+            self.heard.entry(proxy.reference).or_insert(origin);
+        }
+    }
+
     pub fn retain_heard(&mut self, is_needed: impl Fn(Reference) -> bool) {
         self.heard.retain(|reference, _| is_needed(*reference));
         self.heard.shrink_to(self.heard.len() * 2);
@@ -64,6 +71,8 @@ impl Journeys {
     }
 
     pub(super) fn forget_unmarked(&mut self, heap: &Heap) {
+        let dead: Vec<Object> = self.by_object.keys().copied().filter(|&it| !heap.is_marked(it)).collect();
+        dead.into_iter().for_each(|object| self.remember_origin(object));
         self.by_object.retain(|object, _| heap.is_marked(*object));
         self.by_first.retain(|_, object| heap.is_marked(*object));
         self.by_object.shrink_to(self.by_object.len() * 2);
@@ -118,12 +127,16 @@ impl Network {
             return None;
         }
         let origin = self.heard_origin(reference);
-        let object =
-            *self.journeys.by_first.get(&origin.first).or_else(|| self.imports.get(&origin.first))?;
-        if origin.moves <= self.moves_of(object) {
+        let by_first = self.journeys.by_first.get(&origin.first).or_else(|| self.imports.get(&origin.first));
+        let object = *by_first.or_else(|| self.imports.get(&reference))?;
+        // A node exports an object anew only once the earlier export has ended.
+        let is_exported_anew = object.proxy().is_some_and(|proxy| {
+            proxy.reference.node == reference.node && proxy.reference.object < reference.object
+        });
+        if (origin.moves, is_exported_anew) <= (self.moves_of(object), false) {
             return Some(object);
         }
-        // One that lives here is a twin from a backup. Two proxies come of a reference that an older node passed on.
+        // One that lives here is a twin from a backup. Two proxies come of a reference that came without its origin.
         if object.kind() != Kind::Proxy || self.imports.get(&reference).is_some_and(|&other| other != object)
         {
             return None;
@@ -178,6 +191,9 @@ impl Network {
     ) {
         let before = object.proxy().map(|proxy| proxy.reference);
         let stored_as = self.journeys.of(object).map_or(before, |journey| journey.stored_as);
+        if before.is_some_and(|before| before.node != self.node) {
+            self.journeys.remember_origin(object);
+        }
         self.journeys.insert(&mut objects.heap, object, Journey { origin, stored_as });
         if self.unsaved_exports.is_some() {
             self.journeys.unsaved.push((object, object.kind(), object.len()));
@@ -186,6 +202,15 @@ impl Network {
         if let Some(before) = before {
             let relocated = self.export_id(object).map(Effect::Relocated);
             self.journeys.effects.extend(relocated.into_iter().chain([Effect::Dropped(before)]));
+        }
+    }
+
+    /// The world that a standby follows has collected this object, so no reference may bring it back.
+    pub fn bury(&mut self, objects: &mut Objects, object: Object) {
+        if let Some(Journey { origin, .. }) = self.journeys.by_object.remove(&object) {
+            self.journeys.by_first.remove(&origin.first);
+            let blank = objects.new_object();
+            self.make_copy(objects, object, blank);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use dself_vm::host::{Limits, Options, Reply};
+use dself_vm::host::{Datum, Limits, NodeId, ObjectId, Options, Origin, Reference, Reply};
 use dself_vm::{Follower, Vm};
 
 use crate::host::{Host, ManualClock, NODE};
@@ -106,6 +106,69 @@ fn conformance_programs_pass_with_a_takeover_after_every_fourth_statement() {
         }
         assert_eq!(output, std::fs::read_to_string(program.with_extension("out")).unwrap(), "{program:?}");
     }
+}
+
+fn far(node: u128, object: u64) -> Reference {
+    Reference { node: NodeId(node), object: ObjectId(object) }
+}
+
+/// Gives the lobby a slot for the one object of these tests, as it is known after so many moves.
+fn meet(host: &mut Host, slot: &str, reference: Reference, moves: u64) {
+    host.vm.hear_origin(reference, Origin { first: far(100, 1), moves });
+    host.vm.define(slot, Datum::Reference(reference)).unwrap();
+    host.vm.retain_origins(|_| false);
+}
+
+#[test]
+fn a_takeover_revives_no_proxy_for_an_object_that_has_moved() {
+    // The later reference is another, or the same one that some other holder has kept alive.
+    for later in [far(101, 9), far(101, 5)] {
+        let mut pair = Pair::new(true);
+        meet(&mut pair.active, "cart", far(101, 5), 1);
+        pair.run(&["nil", "_RemoveSlot: 'cart'"]);
+        pair.active.vm.collect_garbage();
+        pair.run(&["nil"]);
+        let mut pair = pair.take_over(true);
+        assert_eq!(pair.active.vm.imports(), []);
+        meet(&mut pair.active, "cart", later, 1);
+        pair.active.vm.collect_garbage();
+        assert_eq!(pair.active.vm.imports(), [later]);
+    }
+}
+
+#[test]
+fn a_proxy_without_a_record_does_not_come_back_as_a_second_one() {
+    let mut pair = Pair::new(false);
+    meet(&mut pair.active, "cart", far(100, 1), 0);
+    pair.run(&["nil", "_RemoveSlot: 'cart'"]);
+    pair.active.vm.collect_garbage();
+    meet(&mut pair.active, "cart", far(101, 5), 1);
+    pair.run(&["nil"]);
+    let mut pair = pair.take_over(false);
+    meet(&mut pair.active, "again", far(100, 1), 0);
+    assert_eq!(pair.active.show("cart _Eq: again"), "true");
+}
+
+#[test]
+fn a_proxy_whose_export_has_ended_takes_the_next_one() {
+    let mut host = Pair::open(&BTreeMap::new());
+    meet(&mut host, "cart", far(101, 5), 1);
+    meet(&mut host, "again", far(101, 9), 1);
+    assert_eq!(host.vm.imports(), [far(101, 9)]);
+}
+
+#[test]
+fn a_reference_that_waits_to_leave_keeps_its_origin_when_its_proxy_moves_on_or_dies() {
+    let mut host = Pair::open(&BTreeMap::new());
+    meet(&mut host, "cart", far(101, 5), 1);
+    host.vm.hear_origin(far(102, 7), Origin { first: far(100, 1), moves: 2 });
+    host.vm.retain_origins(|reference| reference == far(101, 5));
+    host.show("_RemoveSlot: 'cart'. nil");
+    host.vm.take_records();
+    host.vm.collect_garbage();
+    assert_eq!(host.vm.imports(), []);
+    let moves = [far(101, 5), far(102, 7)].map(|it| host.vm.origin_of(it).map(|origin| origin.moves));
+    assert_eq!(moves, [Some(1), Some(2)]);
 }
 
 #[test]
