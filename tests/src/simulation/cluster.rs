@@ -9,9 +9,10 @@ use std::time::{Duration, SystemTime};
 use dself::testing::Wires;
 use dself_client::{Call, Client, Error, Object};
 use dself_node::Node;
+use dself_node::internals::model::Model;
 use fastrand::Rng;
 use tokio::task::{JoinHandle, spawn_local};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 use uuid::Uuid;
 
 use super::history::{Event, History};
@@ -23,13 +24,20 @@ pub type Host = &'static str;
 
 const USUAL_DELAY: Duration = Duration::from_millis(8);
 const NAMES: [Host; 5] = ["alpha", "beta", "gamma", "delta", "epsilon"];
+/// The hosts of second processes for the first of those.
+const STANDBYS: [Host; 3] = ["alpha2", "beta2", "gamma2"];
+const TAKEOVER: Duration = Duration::from_millis(500);
 /// The host of the one client that is not within a node's process.
 pub const OUTSIDER: Host = "outsider";
 
 pub struct Machine {
     pub name: Host,
+    /// The node that it is a process of.
+    pub node: Host,
     pub has_port: bool,
     pub disk: Option<RefCell<SimulatedDisk>>,
+    /// In place of a disk, for a node of two processes.
+    database: Option<Model>,
     clock_offset: Duration,
     running: RefCell<Option<Running>>,
     frozen_until: Rc<Cell<Instant>>,
@@ -48,6 +56,10 @@ impl Machine {
         self.running.borrow().as_ref().map(|running| running.node.clone())
     }
 
+    pub fn is_durable(&self) -> bool {
+        self.disk.is_some() || self.database.is_some()
+    }
+
     /// Stops its process, as SIGSTOP does, while its connections go on taking what is sent.
     pub fn freeze(&self, time: Duration) {
         self.frozen_until.set(Instant::now() + time);
@@ -63,18 +75,28 @@ pub struct Cluster {
     random: RefCell<Rng>,
 }
 
-fn url(name: Host) -> String {
-    format!("//{name}:1099/{name}")
-}
-
 impl Cluster {
     /// Three to five nodes. At least the first `durable` have a disk, and a fourth or fifth may have no port.
-    pub async fn start(mut random: Rng, durable: usize, sabotage: Option<Sabotage>) -> Self {
+    pub async fn start(random: Rng, durable: usize, sabotage: Option<Sabotage>) -> Self {
+        Self::with_standbys(random, durable, 0, sabotage).await
+    }
+
+    /// The same, but the first `pairs` are each two processes on a database.
+    pub async fn with_standbys(
+        mut random: Rng,
+        durable: usize,
+        pairs: usize,
+        sabotage: Option<Sabotage>,
+    ) -> Self {
+        let databases: Vec<Model> = (0..pairs).map(|_| Model::default()).collect();
         let names = &NAMES[..random.usize(3..=NAMES.len())];
-        let machines = names.iter().enumerate().map(|(index, name)| Machine {
+        let hosts = names.iter().enumerate().chain(STANDBYS[..pairs].iter().enumerate());
+        let machines = hosts.map(|(index, name)| Machine {
             name,
+            node: NAMES[index],
             has_port: index < 3 || random.bool(),
-            disk: (index < durable || random.u8(..3) == 0).then(RefCell::default),
+            disk: (index >= pairs && (index < durable || random.u8(..3) == 0)).then(RefCell::default),
+            database: databases.get(index).cloned(),
             clock_offset: Duration::from_millis(random.u64(..60_000)),
             running: RefCell::default(),
             frozen_until: Rc::new(Cell::new(Instant::now())),
@@ -88,11 +110,11 @@ impl Cluster {
             random: RefCell::new(random),
         };
         for machine in &cluster.machines {
-            let (name, has_port, is_durable) = (machine.name, machine.has_port, machine.disk.is_some());
+            let (name, has_port, is_durable) = (machine.name, machine.has_port, machine.is_durable());
             cluster.history.note(Event::Fault(format!("start {name}: port {has_port}, disk {is_durable}")));
             cluster.boot(machine).await;
         }
-        let gateway = url(NAMES[cluster.random().usize(..3)]);
+        let gateway = cluster.url(NAMES[cluster.random().usize(..3)]);
         let outsider = cluster.new_client().dialler(cluster.dialler(OUTSIDER)).connect(gateway).await;
         cluster.outsider.replace(Some(outsider.expect("a node that is up")));
         cluster
@@ -101,6 +123,10 @@ impl Cluster {
     /// A generator of its own, so that what one task draws does not shift what others do.
     pub fn random(&self) -> Rng {
         self.random.borrow_mut().fork()
+    }
+
+    fn url(&self, node: Host) -> String {
+        format!("//{}:1099/{node}", self.names(|machine| machine.node == node).join(":1099,"))
     }
 
     fn dialler(&self, host: Host) -> impl dself_proto::Dialler + use<> {
@@ -143,7 +169,7 @@ impl Cluster {
         call: impl FnOnce(Object) -> Call<Option<Vec<i64>>>,
     ) -> Option<(Host, Result<Vec<i64>, Error>)> {
         let by = pick(random, &self.hosts());
-        let lobby = self.client(by)?.lobby_at(url(to)).expect("a URL");
+        let lobby = self.client(by)?.lobby_at(self.url(to)).expect("a URL");
         let patience = if random.u8(..5) == 0 { up_to(random, LEASE / 10) } else { 4 * LEASE };
         Some((by, call(lobby).timeout(patience).await.map(Option::unwrap_or_default)))
     }
@@ -151,21 +177,25 @@ impl Cluster {
     pub async fn boot(&self, machine: &Machine) {
         let (name, mut random) = (machine.name, self.random());
         let epoch = SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000);
-        let mut builder = Node::builder(name)
+        let mut builder = Node::builder(machine.node)
             .lease(LEASE)
             .reference_lease(REFERENCE_LEASE)
             .seed(random.u64(..))
             .wall_clock(epoch + machine.clock_offset + self.history.elapsed())
             .dialler(self.dialler(name))
             .load("node.self", include_str!("node.self"));
-        for other in self.names(|other| other.has_port) {
-            builder = builder.connect(other, url(other));
+        for other in self.names(|other| other.has_port && other.name == other.node) {
+            builder = builder.connect(other, self.url(other));
         }
         if machine.has_port {
             builder = builder.listener(format!("{name}:1099"), self.wires.listen(name));
         }
         if let Some(disk) = &machine.disk {
             builder = builder.simulated_disk(disk.borrow().clone(), Duration::from_millis(random.u64(2..60)));
+        }
+        if let Some(database) = &machine.database {
+            let latency = Duration::from_millis(random.u64(2..20));
+            builder = builder.takeover(TAKEOVER).simulated_database(database.clone(), latency);
         }
         let (node, running) =
             builder.build().unwrap_or_else(|error| panic!("{name} does not start: {error}"));
@@ -179,10 +209,24 @@ impl Cluster {
             running.as_mut().poll(context)
         }));
         node.ready().await.unwrap_or_else(|error| panic!("{name} does not get ready: {error}"));
-        let client = self.new_client().over(node.guest_link()).await.expect("a node that is up");
+        let client = match machine.database {
+            None => self.new_client().over(node.guest_link()).await.expect("a node that is up"),
+            Some(_) => self.connect_to_active(machine).await,
+        };
         let lying_disk = machine.disk.as_ref().filter(|_| self.sabotage == Some(Sabotage::Syncs));
         let disk_at_start = lying_disk.map(|disk| disk.borrow().copy());
         machine.running.replace(Some(Running { node, client, task, disk_at_start }));
+    }
+
+    /// A link within the process would end with each change of its role.
+    async fn connect_to_active(&self, machine: &Machine) -> Client {
+        loop {
+            match self.new_client().dialler(self.dialler(machine.name)).connect(self.url(machine.node)).await
+            {
+                Ok(client) => return client,
+                Err(_) => sleep(TAKEOVER).await,
+            }
+        }
     }
 
     /// Ends a node with no goodbye, and loses some of what it had not synced.
@@ -212,8 +256,7 @@ impl Cluster {
             self.history.note(Event::Breakdown(format!("{name} stopped by itself")));
         }
         // Its objects may be gone at any moment of a shutdown, and new ones be made until its end.
-        let note_end =
-            || self.history.note(Event::Stopped { node: name, is_durable: machine.disk.is_some() });
+        let note_end = || self.history.note(Event::Stopped { node: name, is_durable: machine.is_durable() });
         note_end();
         end(&running).await;
         if running.task.await.is_err_and(|error| error.is_panic()) {

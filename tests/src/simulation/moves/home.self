@@ -13,6 +13,7 @@ _AddSlots: (|
     move: id To: home = ((held at: id) _DeepMoveTo: home. nil).
     lock: id = ((held at: id) withLock: [process this sleep: 100]. nil).
     pass: id To: home = (home held at: id Put: (held at: id). nil).
+    glance: id = (| items | items: (held at: id) items. process this sleep: 50. items size. nil).
     identify: id With: home = ((held at: id) == (home held at: id) ifTrue: [vector copyAddLast: (held at: id) id] False: [vector]).
 
     put: item = (book at: item Put: ((newCart: item) items add: item). nil).

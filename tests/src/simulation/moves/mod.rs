@@ -1,4 +1,5 @@
-//! Objects that move, on the cluster and under the faults of the network scenario.
+//! Objects that move, on the cluster and under the faults of the network scenario. Most runs give some of the homes
+//! a standby, so that moves meet takeovers.
 //!
 //! | File | Job |
 //! |---|---|
@@ -51,6 +52,10 @@ enum Request {
     Identify {
         cart: i64,
         with: Host,
+    },
+    /// Takes a reference to a cart's items and drops it, so that proxies and exports of moved objects come and go.
+    Glance {
+        cart: i64,
     },
     Put {
         item: i64,
@@ -126,7 +131,7 @@ impl Town {
             forwarders.push(self.unfinished(home).await.map_or(u64::MAX, |(forwarders, _)| forwarders));
         }
         sleep(3 * LEASE).await;
-        for machine in cluster.machines.iter().filter(|machine| homes.contains(&machine.name)) {
+        for machine in cluster.machines.iter().filter(|machine| homes.contains(&machine.node)) {
             cluster.crash(machine, true).await;
             cluster.boot(machine).await;
         }
@@ -139,6 +144,8 @@ impl Town {
             }
             let lobby = cluster.client(home).expect("a node that is up").lobby();
             for cart in 0..CARTS {
+                let result = lobby.evaluate(&format!("glance: {cart}. vector")).await;
+                self.note(home, home, Request::Glance { cart }, result);
                 let result = lobby.evaluate(&format!("identify: {cart} With: alpha")).await;
                 self.note(home, home, Request::Identify { cart, with: "alpha" }, result);
             }
@@ -158,9 +165,11 @@ impl Town {
     }
 }
 
-pub async fn run(random: Rng, sabotage: Option<Sabotage>) -> Run {
-    let cluster = Cluster::start(random, 3, sabotage).await;
-    let homes = cluster.names(|machine| machine.has_port && machine.disk.is_some());
+pub async fn run(mut random: Rng, sabotage: Option<Sabotage>) -> Run {
+    let pairs = random.usize(..=3);
+    let cluster = Cluster::with_standbys(random, 3, pairs, sabotage).await;
+    let homes =
+        cluster.names(|machine| machine.has_port && machine.is_durable() && machine.name == machine.node);
     let town = Town { cluster, homes, calls: RefCell::default() };
     let course = timeout(LONGEST_RUN, async {
         town.open().await;

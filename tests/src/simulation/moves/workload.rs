@@ -19,7 +19,7 @@ pub async fn work(town: &Town) {
 async fn job(town: &Town, item: i64, mut random: Rng) {
     sleep(up_to(&mut random, STORM)).await;
     let (cart, other) = (random.i64(0..CARTS), pick(&mut random, &town.homes));
-    let request = match random.u8(..40) {
+    let request = match random.u8(..48) {
         0..14 => Request::Move { cart, to: other },
         14..16 => Request::Lock { cart },
         16..23 => Request::Add { cart, item },
@@ -28,7 +28,8 @@ async fn job(town: &Town, item: i64, mut random: Rng) {
         30..33 => Request::Identify { cart, with: other },
         33..38 => Request::Put { item },
         38 => Request::AddPlace(other),
-        _ => Request::RemovePlace(other),
+        39 => Request::RemovePlace(other),
+        _ => Request::Glance { cart },
     };
     let mut answers = 0;
     for _ in 0..MOST_ATTEMPTS {
@@ -49,6 +50,7 @@ async fn ask(town: &Town, request: Request, random: &mut Rng) -> bool {
         Request::AddOnce { cart, item } => format!("(held at: {cart}) addOnce: {item}"),
         Request::Pass { cart, to } => format!("pass: {cart} To: {to}"),
         Request::Identify { cart, with } => format!("identify: {cart} With: {with}"),
+        Request::Glance { cart } => format!("glance: {cart}"),
         Request::Put { item } => format!("put: {item}"),
         Request::AddPlace(place) => format!("book addPlace: {place}. nil"),
         Request::RemovePlace(place) => format!("book removePlace: {place}. nil"),
