@@ -10,7 +10,7 @@ traits _AddSlots: (| shardedDictionary = (|
         (elementsOf: places) do: [| :each. home |
             home: lobbyOf: each.
             (lobbies anySatisfy: [| :known | known == home]) ifFalse: [lobbies add: home]].
-        first: (traits shardLayoutPrototype copy absent: random uuid _Canonical) followedByOneOn: lobbies asVector.
+        first: (traits shardLayoutPrototype copy absent: random uuid _Canonical) followedByOneOn: lobbies asVector Without: vector.
         first gates do: [| :gate | gate value exchange: first Version: first version].
         _Clone knownLayout: first).
 
@@ -20,11 +20,16 @@ traits _AddSlots: (| shardedDictionary = (|
 
     addPlace: place = (| home |
         home: lobbyOf: place.
-        changePlaces: [| :known | (known indexOf: home) ifNil: [known places copyAddLast: home] IfNotNil: [known places]]).
+        changePlaces: [| :known |
+            checkNoneIsLostIn: known.
+            change: known To: ((known indexOf: home) ifNil: [known places copyAddLast: home] IfNotNil: [known places]) Without: vector]).
 
     removePlace: place = (| home |
-        home: lobbyOf: place.
-        changePlaces: [| :known | known places copyFilteredBy: [| :each | each !== home]]).
+        home: [lobbyOf: place] onError: [| :e | (e kind = 'staleReference') || [isForgotten: place] ifTrue: [nil] False: [e raise]].
+        changePlaces: [| :known |
+            (known indexOf: home) ifNil: [removeLostPlacesOf: known] IfNotNil: [
+                checkNoneIsLostIn: known.
+                change: known To: (known places copyFilteredBy: [| :each | each !== home]) Without: vector]]).
 
     at: key = (at: key IfAbsent: [failAsAbsentKey: key]).
     includesKey: key = (at: key IfAbsent: [^ false]. true).
@@ -106,10 +111,28 @@ traits _AddSlots: (| shardedDictionary = (|
         askAll: question = (withLayout: [| :known |
             traits shard forEach: known gates AtOnce: [| :gate | question value: gate With: known version]]).
 
-        changePlaces: wanted = (
-            catchUpWithAny.
-            withLayout: [| :known | learn: (known gates first value changeTo: (wanted value: known) From: known version)].
-            self).
+        changePlaces: change = (catchUpWithAny. withLayout: change. self).
+
+        change: known To: places Without: lost = (
+            learn: ((known gatesWithout: lost) first value changeTo: places From: known version Without: lost)).
+
+        "A connection still dials a node that has been forgotten, where its lobby is stale."
+        isForgotten: place = (layout places anySatisfy: [| :each | (each == place) && [layout isGone: each]]).
+
+        "To give up entries takes a request that names their place."
+        checkNoneIsLostIn: known = (
+            known places do: [| :each. :at |
+                (known isGone: each) ifTrue: [
+                    'staleReference' _Raise: 'the world of place ', at printString,
+                        ' of this shardedDictionary is gone: send it removePlace: (places at: ', at printString, ') first']]).
+
+        "The name of a lost place may lead to a new world by now, so it cannot say which place is meant."
+        removeLostPlacesOf: known = (| left. lost |
+            left: known places copyFilteredBy: [| :each | (known isGone: each) not].
+            left isEmpty ifTrue: ['staleReference' _Raise: 'the world of every place of this shardedDictionary is gone'].
+            lost: known gates copyFilteredBy: [| :each. :at | (known includes: (known places at: at) In: left) not].
+            known isChanging ifTrue: [lost: lost, (known formerGates copyFilteredBy: [| :each | known isGone: each])].
+            change: known To: left Without: lost).
 
         withLayout: action = (| known |
             [known: layout. [^ action value: known] onError: [| :e | catchUpFrom: known With: known gates After: e]] loop).

@@ -4,7 +4,8 @@
  only while its own layout says so. When the places change, the new owner of a bucket fetches it before its first use,
  and that gives the former owner the new layout. So no two shards ever serve one bucket, and nobody has to wait.
 
- A shard is reached through its *gate*, a block that answers it, since no copy of a layout can take a block along."
+ A shard is reached through its *gate*, a block that answers it, since no copy of a layout can take a block along.
+ It is *lost* when the world of its place is gone. Its buckets then begin again, empty."
 
 traits _AddSlots: (| { 'Category: private'
     shardLayout = (|
@@ -23,12 +24,24 @@ traits _AddSlots: (| { 'Category: private'
         isChanging = (formerGates isNotNil).
         indexOf: place = (places findFirst: [| :each | each == place] IfPresent: [| :each. :at | at] IfAbsent: nil).
 
-        "Each place keeps as many of its buckets as are its share."
-        followedByOneOn: wanted = (| next. newIndexes. room. open <- 0 |
+        isGone: object = ([object _Kind. false] onError: [| :e | e kind = 'staleReference']).
+        includes: gate In: some = (some anySatisfy: [| :each | each == gate]).
+        gatesWithout: lost = (gates copyFilteredBy: [| :each | (includes: each In: lost) not]).
+
+        "Values move between places, so all must last equally long. A trial move each way finds that out."
+        admit: place Beside: other = (
+            place == other ifTrue: [^ self].
+            [((other _Evaluate: '() _Clone') _MoveTo: place) _MoveTo: other] onError: [| :e |
+                e kind = 'primitiveFailed' ifFalse: [e raise].
+                'primitiveFailed' _Raise: place _NodeName, ' cannot be a place beside ', other _NodeName, ': ', e message]).
+
+        "Each place keeps as many of its buckets as are its share. `lost` has the gates of lost shards."
+        followedByOneOn: wanted Without: lost = (| next. newIndexes. room. open <- 0 |
             (wanted size between: 1 And: bucketCount) ifFalse: [
                 error: 'a shardedDictionary needs from 1 to ', bucketCount printString, ' places'].
             next: ((copy version: version + 1) places: wanted) owners: (vector copySize: bucketCount).
-            gates isEmpty ifFalse: [(next formerGates: gates) formerOwners: owners].
+            wanted do: [| :place | (indexOf: place) ifNil: [admit: place Beside: wanted first]].
+            gates isEmpty ifFalse: [tell: next OfFormerOwnersWithout: lost].
             next gates: (wanted copyMappedBy: [| :place |
                 (indexOf: place) ifNil: [place _Evaluate: 'traits shard newGate'] IfNotNil: [| :at | gates at: at]]).
             room: wanted copyMappedBy: [| :place. :at | ((bucketCount - at) + (wanted size - 1)) / wanted size].
@@ -41,6 +54,13 @@ traits _AddSlots: (| { 'Category: private'
                     [(room at: open) = 0] whileTrue: [open: open + 1].
                     next give: bucket To: open From: room]].
             next).
+
+        "A bucket that was on its way to a lost shard may still be with the owner before that."
+        tell: next OfFormerOwnersWithout: lost = (| former |
+            former: (isChanging && [lost isEmpty not] ifTrue: [gates, formerGates] False: [gates])
+                copyMappedBy: [| :each | (includes: each In: lost) ifTrue: [nil] False: [each]].
+            (next formerGates: former) formerOwners: (owners copyMappedBy: [| :owner. :bucket |
+                isChanging && [(former at: owner) isNil] ifTrue: [gates size + (formerOwners at: bucket)] False: [owner]])).
 
         give: bucket To: owner From: room = (owners at: bucket Put: owner. room at: owner Put: (room at: owner) - 1).
     |).
@@ -69,8 +89,18 @@ traits _AddSlots: (| { 'Category: private'
         exchange: offered Version: version = (| new |
             version > layout version ifTrue: [
                 new: offered _DeepCopyTo: lobby.
-                [version > layout version ifTrue: [settle. layout: new]] atomically].
+                [version > layout version ifTrue: [adopt: new]] atomically].
             layout).
+
+        "It keeps a bucket that a lost shard never fetched."
+        adopt: new = (
+            buckets do: [| :each. :bucket |
+                each isNil || [owns: bucket] || [(isGiven: each) not && [new isChanging] && [(new formerGateOf: bucket) == gate]]
+                    ifFalse: [buckets at: bucket Put: nil]].
+            layout: new).
+
+        "A bucket that has been fetched is kept in a vector, in case the answer is lost."
+        isGiven: entries = (entries _Kind = 'vector').
 
         "Every bucket has reached its owner."
         settle = (
@@ -151,7 +181,8 @@ traits _AddSlots: (| { 'Category: private'
 
         "These buckets have one former owner."
         fetch: wanted For: current = (| entries. fetched |
-            entries: ((current formerGateOf: wanted first) value give: wanted For: current Version: current version) _CopyTo: lobby.
+            entries: (current formerGateOf: wanted first) ifNil: [vector] IfNotNil: [| :former |
+                (former value give: wanted For: current Version: current version) _CopyTo: lobby].
             fetched: dictionary copyRemoveAll.
             wanted do: [| :bucket | fetched at: bucket Put: dictionary copyRemoveAll].
             0 upTo: entries size By: 2 Do: [| :at. key |
@@ -164,7 +195,14 @@ traits _AddSlots: (| { 'Category: private'
 
         give: wanted For: offered Version: version = (
             exchange: offered Version: version.
-            entriesOf: ((wanted _CopyTo: lobby) copyMappedBy: [| :bucket | buckets at: bucket])).
+            entriesOf: ((wanted _CopyTo: lobby) copyMappedBy: [| :bucket | [give: bucket In: version] atomically])).
+
+        give: bucket In: version = (| entries |
+            entries: buckets at: bucket.
+            entries isNil || [version != layout version] ifTrue: [^ nil].
+            (isGiven: entries) ifTrue: [^ entries first].
+            buckets at: bucket Put: (vector copyAddLast: entries).
+            entries).
 
         gained = (buckets keys copyFilteredBy: [| :bucket | hasGained: bucket]).
 
@@ -177,7 +215,13 @@ traits _AddSlots: (| { 'Category: private'
                     check: version.
                     fetch: (group asVector copyFrom: at UpTo: (at + bucketsPerFetch min: group size)) For: current]]).
 
-        gatherIn: version = (| left |
+        "`lost` has the indexes of the former owners that are."
+        gatherIn: version Without: lost = (| left. indexes |
+            indexes: lost _CopyTo: lobby.
+            [
+                check: version.
+                layout isChanging ifTrue: [indexes do: [| :at | layout formerGates at: at Put: nil]]
+            ] atomically.
             fetchAllIn: version.
             left: gained asSequence.
             forEach: (vector copySize: movesAtOnce) AtOnce: [
@@ -196,26 +240,41 @@ traits _AddSlots: (| { 'Category: private'
             value _IsValue ifTrue: [^ self].
             (value _Understands: 'moveTo:') ifTrue: [value moveTo: place] False: [value _MoveWithCollectionsTo: place]).
 
-        "The first shard of a layout makes the next. A reminder finishes what a failure leaves."
-        changeTo: places From: version = (| next. reminder |
+        "The first shard of a layout that is not lost makes the next. A reminder finishes what a failure leaves."
+        changeTo: places From: version Without: gates = (| lost. next. reminder |
+            lost: gates _CopyTo: lobby.
+            "A lost shard may have begun a change that only some of the others have heard of."
+            lost isEmpty ifFalse: [(layout gatesWithout: lost) do: [| :each | catchUpWith: each value]].
             check: version.
-            finish: layout.
-            next: layout followedByOneOn: (places _CopyTo: lobby).
-            [check: version. settle. layout: next. reminder: [finish: next] after: 1000] atomically.
+            finish: layout Without: lost.
+            next: layout followedByOneOn: (places _CopyTo: lobby) Without: lost.
+            [check: version. adopt: next. reminder: [finish: next] after: 1000] atomically.
             finish: next.
             reminder cancel.
             next).
 
+        catchUpWith: other = (| theirs |
+            theirs: other exchange: layout Version: layout version.
+            exchange: theirs Version: theirs version).
+
+        finish: new = (finish: new Without: vector).
+
         "Each step can be repeated. A later layout shows that this one was finished."
-        finish: new = (
+        finish: new Without: lost = (| gates. gone |
             changes protect: [
                 (new version = layout version) && [layout isChanging] ifFalse: [^ self].
+                gates: new gatesWithout: lost.
                 [
-                    forEach: new gates AtOnce: [| :each | each value exchange: new Version: new version].
-                    forEach: new gates AtOnce: [| :each | each value gatherIn: new version]
+                    forEach: gates AtOnce: [| :each | each value exchange: new Version: new version].
+                    gone: new formerGates keys copyFilteredBy: [| :at. former |
+                        former: new formerGates at: at.
+                        (new includes: former In: lost) || [new isGone: former]].
+                    forEach: gates AtOnce: [| :each | each value gatherIn: new version Without: gone]
                 ] onError: [| :e | e code = 'misplaced' ifTrue: [^ self] False: [e raise]].
-                forEach: new gates AtOnce: [| :each | each value settleIn: new version].
-                new formerGates do: [| :each | [each value settleIn: new version] onError: [nil]]]).
+                "The former owners keep what a lost shard has not fetched, for the next layout."
+                gates size < new gates size ifTrue: [^ self].
+                forEach: gates AtOnce: [| :each | each value settleIn: new version].
+                new formerGates do: [| :each | each ifNotNil: [[each value settleIn: new version] onError: [nil]]]]).
     |).
 } |)
 
