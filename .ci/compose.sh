@@ -8,8 +8,10 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 if docker compose version >/dev/null 2>&1; then
     tool=(docker compose)
 else
-    command -v docker-compose >/dev/null || { apt-get update -qq && apt-get install -y -qq docker-compose; }
-    tool=(docker-compose)
+    # Debian 12 has only the retired version 1.
+    prefix=${CARGO_TARGET_DIR:-$PWD/target}/compose
+    tool=("$prefix/bin/docker-compose")
+    [ -x "${tool[0]}" ] || micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge 'docker-compose>=2'
 fi
 
 work=$(mktemp -d)

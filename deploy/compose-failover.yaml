@@ -4,6 +4,9 @@
 #   docker compose -f compose-failover.yaml up -d
 #   docker compose -f compose-failover.yaml exec one dself status
 
+# Compose would name it after this folder, as it does compose.yaml, and the two would share volumes.
+name: dself-failover
+
 x-container: &container
   build:
     context: ..
@@ -36,7 +39,8 @@ x-settings: &settings
   DSELF_NAME: alpha
   DSELF_LISTEN: 0.0.0.0:1099
   DSELF_HTTP: 0.0.0.0:8080
-  DSELF_STORE: postgres://dself@database/dself
+  # Only this file's own network leads to the database.
+  DSELF_STORE: postgres://dself@database/dself?sslmode=disable
   PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
   DSELF_TLS: /tls
   DSELF_ALLOW_PEER: one:1099,two:1099
