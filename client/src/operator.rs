@@ -1,6 +1,6 @@
 //! What an operator can ask of a node.
 
-use dself_proto::v1::{self, answer::Outcome, control, question};
+use dself_proto::v1::{self, answer::Outcome, control, datum, question};
 
 use crate::session::Request;
 use crate::status::Status;
@@ -49,6 +49,17 @@ impl Object {
     /// Has its node let go of all that it keeps for a dead peer, given by name or UUID.
     pub async fn forget_node(&self, peer: &str) -> Result<()> {
         self.control(control::Kind::ForgetNode(peer.to_owned())).await.map(drop)
+    }
+
+    /// The address of its node's inspector. It holds a secret, with which anyone can change the world.
+    pub async fn inspector_url(&self) -> Result<String> {
+        match self.control(control::Kind::Inspector(true)).await? {
+            Outcome::Value(v1::Parcel {
+                root: Some(v1::Datum { kind: Some(datum::Kind::String(url)) }),
+                ..
+            }) => Ok(url),
+            _ => Err(Error::unexpected_answer()),
+        }
     }
 
     async fn control(&self, kind: control::Kind) -> Result<Outcome> {

@@ -7,7 +7,7 @@ use std::str::FromStr;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Role {
-    /// Everything. Nodes are admins, and so is a certificate that names no role.
+    /// Everything. Nodes are admins.
     Admin,
     /// Look at everything, run nothing and change nothing.
     Viewer,

@@ -1,5 +1,6 @@
 //! The certificate with which a command dials, and a node listens.
 
+use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -17,11 +18,11 @@ pub struct Identity {
 
 impl Identity {
     pub fn read(&self) -> Result<Option<Tls>, Error> {
-        self.tls
-            .as_ref()
-            .map(Tls::from_folder)
-            .transpose()
-            .map_err(|cause| Error::new("io", cause.to_string()))
+        self.tls.as_ref().map(Tls::from_folder).transpose().map_err(|cause| {
+            // A file that the system refuses and a certificate that every node would are alike to its user.
+            let kind = if cause.kind() == ErrorKind::PermissionDenied { "unauthenticated" } else { "io" };
+            Error::new(kind, cause.to_string())
+        })
     }
 
     pub fn dialler(&self) -> Result<Arc<dyn Dialler>, Error> {

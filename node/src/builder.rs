@@ -10,7 +10,7 @@ use std::time::Duration;
 use dself_client::Native;
 use dself_proto::{Tls, Url, Urls};
 use dself_vm::host::{Limits, SourceText};
-use futures_util::FutureExt;
+use futures_util::{FutureExt, StreamExt};
 use tokio::runtime::LocalOptions;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -19,6 +19,7 @@ use crate::handle::Node;
 use crate::host::{Host, Phase, Remote};
 use crate::services::http;
 use crate::services::inspector::Inspector;
+use crate::services::local_users::OwnUser;
 use crate::services::server::{self, Connections};
 use crate::services::trust::{self, Bounded};
 use crate::settings::{Data, Settings};
@@ -130,7 +131,8 @@ impl Builder {
         self
     }
 
-    /// Whether it may listen beyond loopback unencrypted, where anyone who can reach it can change its world.
+    /// Whether anyone who can reach an unencrypted port may change its world. Otherwise such a port must be on
+    /// loopback, and on Linux it lets in only the user who runs the node, and root.
     pub fn insecure(mut self, is_insecure: bool) -> Self {
         self.is_insecure = is_insecure;
         self
@@ -253,9 +255,13 @@ impl Builder {
         let http_address = http.as_ref().map(|(_, address)| *address);
         // Plain HTTP would show the inspector's secret to the network.
         let inspector = (http_address.filter(|address| address.ip().is_loopback() || self.is_insecure))
-            .zip(self.http)
-            .map(|(address, given)| Inspector::new(remote.clone(), &given, address));
+            .zip(self.http.as_deref())
+            .map(|(address, given)| {
+                self.own_user(address).map(|own| Inspector::new(remote.clone(), given, address, own))
+            })
+            .transpose()?;
         let inspector_url = inspector.as_ref().map(Inspector::url);
+        self.settings.inspector_url.clone_from(&inspector_url);
         let http =
             http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
@@ -338,7 +344,19 @@ impl Builder {
             url.port = bound.port();
         }
         self.settings.address = url.address();
-        Ok(Some(server::accept(listener)))
+        let connections = server::accept(listener);
+        Ok(Some(match if self.settings.tls.is_some() { None } else { self.own_user(bound)? } {
+            Some(own) => trust::admit_own(connections, own),
+            None => connections.map(|connection| Box::new(connection) as _).boxed(),
+        }))
+    }
+
+    /// Whom a plain port on loopback is for, unless it is for everyone.
+    fn own_user(&self, port: SocketAddr) -> Result<Option<OwnUser>, StartError> {
+        if self.is_insecure {
+            return Ok(None);
+        }
+        OwnUser::of_port(port).map_err(|cause| cannot_listen(&port.to_string(), cause))
     }
 }
 

@@ -42,6 +42,8 @@ pub(crate) struct Settings {
     pub working_folder: Option<PathBuf>,
     pub dialler: Arc<dyn Dialler>,
     pub tls: Option<dself_proto::Tls>,
+    /// With its secret.
+    pub inspector_url: Option<String>,
     /// Until the store is opened.
     pub data: Option<Data>,
     pub seed: Option<u64>,
@@ -67,6 +69,7 @@ impl Settings {
             working_folder: None,
             dialler: Arc::new(Tcp),
             tls: None,
+            inspector_url: None,
             data: None,
             seed: None,
             started_at: None,

@@ -17,7 +17,7 @@ pub use link::{Link, LinkError, OTHER_PROTOCOL, Outgoing, PROTOCOL, Sender, TooL
 pub use mentions::Mentioning;
 pub use search::Patience;
 pub use tcp::Tcp;
-pub use tls::{Certificate, Tls, accept_tls, revocations};
+pub use tls::{Certificate, Issued, RevocationList, Tls, accept_tls};
 pub use transport::{Connection, Dialler, Dialling, channel, decode_batch, links_service, server};
 pub use url::{DEFAULT_PORT, Url, UrlError, Urls};
 

@@ -37,11 +37,10 @@ impl Node {
         (node, url)
     }
 
-    /// Reads the inspector's address from its log.
+    /// Asks it for the inspector's address.
     #[track_caller]
     pub fn inspector_url(&mut self) -> String {
-        self.process.read_until("inspector at ");
-        self.process.read_until("\n")
+        crate::succeeds(&["inspector", "--node", &self.url()])
     }
 
     /// Kills it, if it still runs, and starts it again on the same port with the same flags.

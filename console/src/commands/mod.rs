@@ -14,6 +14,7 @@ mod export;
 mod forget;
 mod health;
 mod history;
+mod inspector;
 mod node;
 mod restore;
 mod run;
@@ -67,6 +68,8 @@ enum Command {
     Status(status::Status),
     /// Exit with 0 if a node is ready for work, and 1 if not
     Health(health::Health),
+    /// Print the address of a node's inspector, whose secret gives an admin's rights
+    Inspector(inspector::Inspector),
     /// Cancel a process on a node
     Cancel(cancel::Cancel),
     /// End a hold on a lock; its holder gets `lockLost`
@@ -102,6 +105,7 @@ impl Cli {
             Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,
+            Command::Inspector(command) => command.run().await,
             Command::Cancel(command) => command.run().await,
             Command::BreakLock(command) => command.run().await,
             Command::Forget(command) => command.run().await,

@@ -50,7 +50,7 @@ pub struct Daemon {
     /// Dial only here and at any others given; `*.DOMAIN` stands for the hosts under a domain
     #[arg(long, env = "DSELF_ALLOW_PEER", value_name = "HOST[:PORT]", value_delimiter = ',')]
     allow_peer: Vec<String>,
-    /// Listen beyond loopback unencrypted, where anyone who can connect can change the world
+    /// Without --tls, let anyone who can connect change the world: other users, and other machines
     #[arg(long, env = "DSELF_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
     /// Give the lobby a slot for another node's lobby, which need not be up yet
@@ -98,7 +98,7 @@ impl Daemon {
             Screen::new().line(&format!("listening on {url}"))?;
         }
         match (node.inspector_url(), node.http_address()) {
-            (Some(url), _) => tracing::info!("inspector at {url}"),
+            (Some(_), _) => tracing::info!("serving the inspector, whose address `dself inspector` prints"),
             (None, Some(_)) => tracing::info!("no inspector, since --http is not on loopback"),
             (None, None) => {}
         }

@@ -32,6 +32,10 @@ impl Host {
             Kind::BreakLock(token) if self.locks.break_lock(token) => Ok(()),
             Kind::BreakLock(token) => Err(format!("no lock is held under the token {token}")),
             Kind::ForgetNode(name) => self.forget_node(&name),
+            Kind::Inspector(_) => match &self.settings.inspector_url {
+                Some(url) => return Ok(value(Datum::String(url.clone()))),
+                None => Err("this node has no inspector: start it with --http 127.0.0.1:PORT".into()),
+            },
         };
         done.map(|()| value(Datum::Nil)).map_err(|message| Failure::new(ErrorKind::PrimitiveFailed, message))
     }

@@ -122,6 +122,7 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(
             .await
             .map_err(silent)?;
     let refused = |status: Status| match status.code() {
+        Code::Unauthenticated => failed_as(ErrorKind::Unauthenticated, status.message()),
         Code::PermissionDenied => failed_as(ErrorKind::Forbidden, status.message()),
         _ => failed(status.message()),
     };

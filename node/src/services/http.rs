@@ -4,11 +4,11 @@ use std::net::TcpListener;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use axum::Router;
 use axum::extract::{RawQuery, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::get;
+use axum::{Extension, Router};
 use futures_util::StreamExt;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -16,8 +16,9 @@ use hyper_util::service::TowerToHyperService;
 use prometheus_client::encoding::text::encode_registry;
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::registry::Registry;
+use tower::Layer;
 
-use super::inspector::Inspector;
+use super::inspector::{Inspector, Visitor};
 use super::server::{self, GREETING_TIME};
 use crate::host::Remote;
 
@@ -35,6 +36,7 @@ pub(crate) async fn serve(
     inspector: Option<Inspector>,
     counters: Vec<Counter>,
 ) {
+    let own_user = inspector.as_ref().and_then(|inspector| inspector.own_user);
     let counters = Arc::new(counters);
     let routes = Router::new()
         .route("/livez", get(async || "live\n"))
@@ -47,7 +49,8 @@ pub(crate) async fn serve(
     http.timer(TokioTimer::new()).header_read_timeout(GREETING_TIME);
     let mut connections = server::accept(listener);
     while let Some(connection) = connections.next().await {
-        let service = TowerToHyperService::new(routes.clone());
+        let visitor = Visitor(own_user.map_or(Ok(()), |own| own.check(&connection)));
+        let service = TowerToHyperService::new(Extension(visitor).layer(routes.clone()));
         tokio::spawn(http.serve_connection(TokioIo::new(connection), service).with_upgrades());
     }
 }

@@ -4,6 +4,7 @@ pub(crate) mod backup;
 mod health;
 pub(crate) mod http;
 pub(crate) mod inspector;
+pub(crate) mod local_users;
 pub(crate) mod server;
 pub(crate) mod trust;
 mod unary;

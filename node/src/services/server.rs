@@ -9,7 +9,7 @@ use std::time::Duration;
 use dself_proto::Connection;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{Sleep, sleep};
 use tonic::transport::server::Connected;
 use tower::layer::layer_fn;
@@ -29,7 +29,7 @@ const PREFACE_BYTES: usize = 24;
 pub(crate) type Connections = BoxStream<'static, Box<dyn Connection>>;
 
 /// The connections to a bound port. It must be first polled on the node's runtime.
-pub(crate) fn accept(listener: std::net::TcpListener) -> Connections {
+pub(crate) fn accept(listener: std::net::TcpListener) -> BoxStream<'static, TcpStream> {
     let registered = async move {
         let listener = TcpListener::from_std(listener);
         listener.inspect_err(|error| tracing::error!(%error, "cannot listen")).ok()
@@ -40,10 +40,10 @@ pub(crate) fn accept(listener: std::net::TcpListener) -> Connections {
     stream::once(registered).flat_map(connections).boxed()
 }
 
-async fn next_connection(listener: &TcpListener) -> Box<dyn Connection> {
+async fn next_connection(listener: &TcpListener) -> TcpStream {
     loop {
         match listener.accept().await.and_then(|(stream, _)| stream.set_nodelay(true).map(|()| stream)) {
-            Ok(stream) => return Box::new(stream),
+            Ok(stream) => return stream,
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
                 tokio::time::sleep(ACCEPT_PAUSE).await;

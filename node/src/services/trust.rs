@@ -6,11 +6,13 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use dself_proto::{Bearer, Connection, Dialler, Dialling, Tls, Url};
-use futures_util::stream::{BoxStream, StreamExt};
+use futures_util::stream::{BoxStream, Stream, StreamExt};
 use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tonic::Status;
 
+use super::local_users::OwnUser;
 use super::server::{Connections, GREETING_TIME};
 
 const HANDSHAKES_AT_ONCE: usize = 4096;
@@ -32,38 +34,59 @@ pub(crate) type Admitted = (Box<dyn Connection>, Shown);
 /// With TLS, those of the connections whose caller shows a good certificate.
 pub(crate) fn admit(connections: Connections, tls: Option<Tls>) -> BoxStream<'static, Admitted> {
     let Some(tls) = tls else { return connections.map(|connection| (connection, Shown(None))).boxed() };
-    let handshakes =
-        connections.map(move |connection| timeout(GREETING_TIME, shake_hands(connection, tls.clone())));
-    let admitted = handshakes.buffer_unordered(HANDSHAKES_AT_ONCE).filter_map(async |outcome| {
+    greet(connections.map(move |connection| shake_hands(connection, tls.clone())))
+}
+
+/// Those of the connections on loopback that the node's own user or root has made.
+pub(crate) fn admit_own(connections: BoxStream<'static, TcpStream>, own: OwnUser) -> Connections {
+    greet(connections.map(move |connection| async move {
+        let Err(cause) = own.check(&connection) else { return Ok(Some(Box::new(connection) as _)) };
+        if connection.peek(&mut [0]).await.unwrap_or_default() == 0 {
+            return Ok(None);
+        }
+        let _ = turn_away(connection, &cause).await;
+        Err(io::Error::other(cause))
+    }))
+}
+
+/// Runs greetings side by side. One answers none for a probe that connects and says nothing.
+fn greet<T: Send + 'static>(
+    greetings: impl Stream<Item = impl Future<Output = io::Result<Option<T>>> + Send + 'static> + Send + 'static,
+) -> BoxStream<'static, T> {
+    let outcomes = greetings.map(|greeting| timeout(GREETING_TIME, greeting));
+    let admitted = outcomes.buffer_unordered(HANDSHAKES_AT_ONCE).filter_map(|outcome| {
         let outcome = outcome.unwrap_or_else(|_| Err(io::Error::other("its handshake took too long")));
-        outcome.inspect_err(|cause| tracing::warn!(%cause, "refused a caller")).ok().flatten()
+        std::future::ready(
+            outcome.inspect_err(|cause| tracing::warn!(%cause, "refused a caller")).ok().flatten(),
+        )
     });
     admitted.boxed()
 }
 
-/// None for a probe that connects and says nothing.
 async fn shake_hands(connection: Box<dyn Connection>, tls: Tls) -> io::Result<Option<Admitted>> {
     // Reads larger than the buffer pass it by.
     let mut connection = BufReader::with_capacity(1, connection);
     match connection.fill_buf().await.unwrap_or_default() {
         [] => Ok(None),
-        [HANDSHAKE_RECORD] => {
-            let (connection, bearer) = dself_proto::accept_tls(&tls, connection).await?;
-            Ok(Some((connection, Shown(Some(Arc::new(bearer))))))
-        }
+        [HANDSHAKE_RECORD] => match dself_proto::accept_tls(&tls, connection).await? {
+            (connection, Ok(bearer)) => Ok(Some((connection, Shown(Some(Arc::new(bearer)))))),
+            (connection, Err(cause)) => {
+                let _ = turn_away(connection, &cause.to_string()).await;
+                Err(cause)
+            }
+        },
         _ => {
-            let _ = turn_away(connection).await;
+            let _ = turn_away(connection, "it requires a certificate: give one with --tls DIR").await;
             Err(io::Error::other("it showed no certificate"))
         }
     }
 }
 
-/// Tells a plain gRPC caller what it lacks. No service ever sees the connection.
-async fn turn_away(connection: impl Connection) -> Result<(), h2::Error> {
+/// Tells a gRPC caller why it is refused. No service ever sees the connection.
+async fn turn_away(connection: impl Connection, cause: &str) -> Result<(), h2::Error> {
     let mut connection = h2::server::handshake(connection).await?;
     while let Some((_, mut reply)) = connection.accept().await.transpose()? {
-        let refusal = Status::unauthenticated("it requires a certificate: give one with --tls DIR");
-        reply.send_response(refusal.into_http(), true)?;
+        reply.send_response(Status::unauthenticated(cause).into_http(), true)?;
         connection.graceful_shutdown();
     }
     Ok(())

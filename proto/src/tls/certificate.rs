@@ -5,13 +5,14 @@ use std::time::SystemTime;
 use dself_common::{Bearer, Role};
 use x509_cert::der::Decode;
 use x509_cert::der::oid::ObjectIdentifier;
+use x509_cert::name::Name;
 
 use crate::v1;
 
 const COMMON_NAME: ObjectIdentifier = ObjectIdentifier::new_unwrap("2.5.4.3");
 const UNIT: ObjectIdentifier = ObjectIdentifier::new_unwrap("2.5.4.11");
 
-/// The parts of a certificate that dself reads. To read one is not to trust it.
+/// A certificate that names its bearer's role. To read one is not to trust it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Certificate {
@@ -24,39 +25,71 @@ pub struct Certificate {
 }
 
 impl Certificate {
-    /// Reads one in DER form. A role that cannot be told for certain is an error, since none means `admin`.
+    /// Reads one in DER form. It must name exactly one role.
+    pub fn from_der(bytes: &[u8]) -> Result<Self, String> {
+        let issued = Issued::from_der(bytes)?;
+        let bearer = Bearer { name: issued.name(), role: issued.role()? };
+        Ok(Self { bearer, serial: issued.serial, end: issued.end })
+    }
+}
+
+/// Any certificate, such as an authority's or one from before certificates had to name a role.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Issued {
+    /// The authority that it says has signed it.
+    pub issuer: Name,
+    /// Big-endian.
+    pub serial: Vec<u8>,
+    /// The bits of its public key.
+    pub key: Vec<u8>,
+    /// When it expires.
+    pub end: SystemTime,
+    subject: Name,
+}
+
+impl Issued {
+    /// Reads one in DER form.
     pub fn from_der(bytes: &[u8]) -> Result<Self, String> {
         let certificate =
             x509_cert::Certificate::from_der(bytes).map_err(|cause| format!("it is malformed: {cause}"))?;
         let certificate = certificate.tbs_certificate;
-        let texts = |field| {
-            let attributes = certificate.subject.0.iter().flat_map(|name| name.0.iter());
-            // Without its zeros, ASCII reads the same in each kind of string.
-            let text = |bytes| String::from_utf8_lossy(bytes).replace('\0', "");
-            attributes.filter(move |it| it.oid == field).map(move |it| text(it.value.value()))
-        };
-        let role = |unit: String| Some(unit.to_lowercase().trim().strip_prefix(Role::UNIT_PREFIX)?.parse());
-        let roles: Vec<Role> = texts(UNIT).filter_map(role).collect::<Result<_, _>>()?;
-        let role = match roles[..] {
-            [] => Role::Admin,
-            [role] => role,
-            _ => return Err("it names more than one role".into()),
-        };
         Ok(Self {
-            bearer: Bearer { name: texts(COMMON_NAME).next_back().unwrap_or_default(), role },
+            issuer: certificate.issuer,
             serial: certificate.serial_number.as_bytes().to_vec(),
+            key: certificate.subject_public_key_info.subject_public_key.raw_bytes().to_vec(),
             end: certificate.validity.not_after.to_system_time(),
+            subject: certificate.subject,
         })
     }
-}
 
-/// The serial numbers that a revocation list in DER form has, each with when it was revoked.
-pub fn revocations(list: &[u8]) -> Result<Vec<(Vec<u8>, SystemTime)>, String> {
-    let list = x509_cert::crl::CertificateList::from_der(list).map_err(|cause| cause.to_string())?;
-    let revoked = list.tbs_cert_list.revoked_certificates.unwrap_or_default().into_iter();
-    Ok(revoked
-        .map(|it| (it.serial_number.as_bytes().to_vec(), it.revocation_date.to_system_time()))
-        .collect())
+    /// Its subject's common name.
+    pub fn name(&self) -> String {
+        self.texts(COMMON_NAME).last().unwrap_or_default()
+    }
+
+    /// The one role that its subject's organizational units give.
+    pub fn role(&self) -> Result<Role, String> {
+        let role = |unit: String| Some(unit.to_lowercase().trim().strip_prefix(Role::UNIT_PREFIX)?.parse());
+        match self.texts(UNIT).filter_map(role).collect::<Result<Vec<Role>, _>>()?[..] {
+            [] => Err("it names no role: renew it with `dself certs`, or have its subject say \
+                       OU=dself:admin, OU=dself:viewer or OU=dself:caller"
+                .into()),
+            [role] => Ok(role),
+            _ => Err("it names more than one role".into()),
+        }
+    }
+
+    /// Whether its subject is a common name and nothing else, so that it cannot hold a misspelt role.
+    pub fn has_only_a_name(&self) -> bool {
+        self.subject.0.iter().flat_map(|name| name.0.iter()).all(|it| it.oid == COMMON_NAME)
+    }
+
+    fn texts(&self, field: ObjectIdentifier) -> impl Iterator<Item = String> {
+        let attributes = self.subject.0.iter().flat_map(|name| name.0.iter());
+        // Without its zeros, ASCII reads the same in each kind of string.
+        let text = |bytes| String::from_utf8_lossy(bytes).replace('\0', "");
+        attributes.filter(move |it| it.oid == field).map(move |it| text(it.value.value()))
+    }
 }
 
 impl From<&Bearer> for v1::Bearer {

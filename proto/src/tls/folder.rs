@@ -7,35 +7,42 @@ use std::time::{Duration, Instant, SystemTime};
 
 use tokio_rustls::rustls::client::WebPkiServerVerifier;
 use tokio_rustls::rustls::client::danger::ServerCertVerifier;
+use tokio_rustls::rustls::crypto::{self, CryptoProvider};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{
-    CertificateDer, CertificateRevocationListDer, PrivateKeyDer, ServerName, UnixTime,
-};
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::server::danger::ClientCertVerifier;
-use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig, crypto, version};
+use tokio_rustls::rustls::sign::CertifiedKey;
+use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig, version};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
+use x509_cert::name::Name;
 
-use super::Certificate;
+use super::{Certificate, Issued, RevocationList, explain, refusal};
 
 /// How often the files are read while they are in use.
 pub(super) const CHECK_PAUSE: Duration = Duration::from_millis(500);
+const LISTS: &str = "crl.pem";
 
 pub(super) struct Folder {
     path: PathBuf,
-    /// As they were last read, whether or not they could be used.
-    files: Option<Files>,
+    /// Those that `setup` was made from.
+    authorities: Vec<CertificateDer<'static>>,
+    identity: Identity,
+    lists: Lists,
+    /// What was last logged of files that cannot be used.
+    complaints: Vec<String>,
     read_at: Instant,
     setup: Arc<Setup>,
 }
 
 #[derive(PartialEq)]
-struct Files {
-    authorities: Vec<CertificateDer<'static>>,
+struct Identity {
     certificates: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
-    revocations: Vec<CertificateRevocationListDer<'static>>,
 }
+
+/// What `crl.pem` holds, or why that cannot be told.
+type Lists = Result<Vec<RevocationList>, String>;
 
 /// What one state of the files makes.
 pub(super) struct Setup {
@@ -46,76 +53,153 @@ pub(super) struct Setup {
     pub authority_end: SystemTime,
     clients: Arc<dyn ClientCertVerifier>,
     servers: Arc<WebPkiServerVerifier>,
+    /// The issuers whose list cannot be used, each with why. None stands for every issuer.
+    barred: Vec<(Option<Name>, String)>,
 }
 
 impl Folder {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let files = Files::read(path)?;
-        let setup = Arc::new(Setup::of(path, &files)?);
-        Ok(Self { path: std::path::absolute(path)?, files: Some(files), read_at: Instant::now(), setup })
+        let (authorities, identity) = (read_authorities(path)?, Identity::read(path)?);
+        let lists = read_lists(path);
+        let setup = Setup::new(&authorities, &identity, &lists).map_err(|cause| unusable(path, cause))?;
+        if let Some((_, cause)) = setup.barred.first() {
+            return Err(unusable(path, rustls::Error::General(format!("{LISTS}: {cause}"))));
+        }
+        let (path, read_at, setup) = (std::path::absolute(path)?, Instant::now(), Arc::new(setup));
+        Ok(Self { path, authorities, identity, lists, complaints: Vec::new(), read_at, setup })
     }
 
-    /// Files that cannot be used, as when only some have been replaced, leave the last good ones in force.
     pub fn setup(&mut self) -> Arc<Setup> {
         if self.read_at.elapsed() >= CHECK_PAUSE {
             self.read_at = Instant::now();
-            let files = Files::read(&self.path);
-            if files.as_ref().ok() != self.files.as_ref() {
-                self.files = None;
-                match files.and_then(|files| Setup::of(&self.path, self.files.insert(files))) {
-                    Ok(setup) => {
-                        tracing::info!(folder = %self.path.display(), "took up new certificates");
-                        self.setup = Arc::new(setup);
-                    }
-                    Err(cause) => tracing::warn!(%cause, "kept the certificates that it had"),
-                }
-            }
+            self.read_again();
         }
         self.setup.clone()
     }
+
+    /// Authorities or an identity that cannot be used, as when only one file has been replaced, leave the last
+    /// good ones in force. They never hold up the others, since it may be those that shut somebody out.
+    fn read_again(&mut self) {
+        let authorities = read_authorities(&self.path);
+        let identity = Identity::read(&self.path);
+        let complaints = [authorities.as_ref().err(), identity.as_ref().err()];
+        let complaints: Vec<String> = complaints.into_iter().flatten().map(io::Error::to_string).collect();
+        for cause in complaints.iter().filter(|cause| !self.complaints.contains(cause)) {
+            tracing::warn!(%cause, "kept the certificates that it had");
+        }
+        self.complaints = complaints;
+        let lists = Some(read_lists(&self.path));
+        let lists = lists.filter(|lists| lists.is_ok() || !is_being_written(&self.path.join(LISTS)));
+        let has_changed = replace(&mut self.authorities, authorities.ok())
+            | replace(&mut self.identity, identity.ok())
+            | replace(&mut self.lists, lists);
+        if !has_changed {
+            return;
+        }
+        let folder = self.path.display();
+        match Setup::new(&self.authorities, &self.identity, &self.lists) {
+            Ok(setup) => self.setup = Arc::new(setup),
+            Err(cause) => return tracing::error!(%folder, %cause, "kept the certificates that it had"),
+        }
+        for (issuer, cause) in &self.setup.barred {
+            let issuer = issuer.as_ref().map_or("any".into(), Name::to_string);
+            tracing::error!(%folder, issuer, cause, "lets in nobody of this issuer until {LISTS} is mended");
+        }
+        if self.setup.barred.is_empty() {
+            tracing::info!(%folder, "took up new certificates");
+        }
+    }
 }
 
-impl Files {
-    fn read(folder: &Path) -> io::Result<Self> {
-        Ok(Self {
-            authorities: read_pem(&folder.join("ca.pem"), "certificate")?,
-            certificates: read_pem(&folder.join("cert.pem"), "certificate")?,
-            key: read_pem(&folder.join("key.pem"), "private key")?.swap_remove(0),
-            revocations: match read_pem(&folder.join("crl.pem"), "revocation list") {
-                Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
-                lists => lists?,
-            },
-        })
+/// Answers whether that changed it.
+fn replace<T: PartialEq>(old: &mut T, new: Option<T>) -> bool {
+    new.filter(|new| new != old).map(|new| *old = new).is_some()
+}
+
+/// `cp` empties a file before it fills it, and that must not end every connection.
+fn is_being_written(file: &Path) -> bool {
+    let changed = std::fs::metadata(file).and_then(|it| it.modified());
+    changed.is_ok_and(|time| time.elapsed().is_ok_and(|age| age < CHECK_PAUSE / 2))
+}
+
+fn provider() -> Arc<CryptoProvider> {
+    // It lacks post-quantum key exchange, but the other provider is a far heavier build.
+    #[allow(deprecated)]
+    Arc::new(crypto::ring::default_provider())
+}
+
+fn read_authorities(folder: &Path) -> io::Result<Vec<CertificateDer<'static>>> {
+    let authorities = read_pem(&folder.join("ca.pem"), "certificate")?;
+    roots(&authorities).map_err(|cause| unusable(folder, cause))?;
+    Ok(authorities)
+}
+
+fn roots(authorities: &[CertificateDer<'static>]) -> Result<Arc<RootCertStore>, rustls::Error> {
+    let mut roots = RootCertStore::empty();
+    authorities.iter().try_for_each(|authority| roots.add(authority.clone()))?;
+    Ok(Arc::new(roots))
+}
+
+fn read_lists(folder: &Path) -> Lists {
+    let file = folder.join(LISTS);
+    match std::fs::read_to_string(&file) {
+        // An authority that has revoked nothing needs no list.
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound && !file.is_symlink() => Ok(Vec::new()),
+        Err(cause) => Err(format!("it cannot be read: {cause}")),
+        Ok(text) => RevocationList::all_in(&text),
     }
+}
+
+impl Identity {
+    fn read(folder: &Path) -> io::Result<Self> {
+        let certificates: Vec<CertificateDer> = read_pem(&folder.join("cert.pem"), "certificate")?;
+        let key: PrivateKeyDer = read_pem(&folder.join("key.pem"), "private key")?.swap_remove(0);
+        CertifiedKey::from_der(certificates.clone(), key.clone_key(), &provider())
+            .map_err(|cause| unusable(folder, cause))?;
+        Certificate::from_der(&certificates[0])
+            .map_err(|cause| refusal(format!("cannot use {}: {cause}", folder.join("cert.pem").display())))?;
+        Ok(Self { certificates, key })
+    }
+}
+
+fn unusable(folder: &Path, cause: rustls::Error) -> io::Error {
+    let cause = match cause {
+        rustls::Error::InconsistentKeys(_) => "key.pem is not the key of cert.pem".into(),
+        rustls::Error::General(cause) => cause,
+        other => other.to_string(),
+    };
+    let message = format!("cannot use the certificates in {}: {cause}", folder.display());
+    io::Error::new(io::ErrorKind::InvalidData, message)
 }
 
 impl Setup {
-    fn of(folder: &Path, files: &Files) -> io::Result<Self> {
-        Self::new(files).map_err(|cause| {
-            let cause = match cause {
-                rustls::Error::InconsistentKeys(_) => "key.pem is not the key of cert.pem".into(),
-                rustls::Error::General(cause) => cause,
-                other => other.to_string(),
-            };
-            let message = format!("cannot use the certificates in {}: {cause}", folder.display());
-            io::Error::new(io::ErrorKind::InvalidData, message)
-        })
-    }
-
-    fn new(Files { authorities, certificates, key, revocations }: &Files) -> Result<Self, rustls::Error> {
-        // It lacks post-quantum key exchange, but the other provider is a far heavier build.
-        #[allow(deprecated)]
-        let provider = Arc::new(crypto::ring::default_provider());
-        let mut roots = RootCertStore::empty();
-        authorities.iter().try_for_each(|authority| roots.add(authority.clone()))?;
-        let roots = Arc::new(roots);
-        // An authority that has revoked nothing needs no list.
-        let unusable = |cause| rustls::Error::General(format!("crl.pem: {cause}"));
+    fn new(
+        authorities: &[CertificateDer<'static>],
+        Identity { certificates, key }: &Identity,
+        lists: &Lists,
+    ) -> Result<Self, rustls::Error> {
+        let (provider, roots) = (provider(), roots(authorities)?);
         let clients = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone());
-        let clients = clients.with_crls(revocations.clone()).allow_unknown_revocation_status();
+        let (mut usable, mut barred) = (Vec::new(), Vec::from_iter(lists.clone().err().map(|it| (None, it))));
+        for list in RevocationList::newest(lists.as_deref().unwrap_or_default()) {
+            let cause = match clients.clone().with_crls([list.der.clone()]).build() {
+                Ok(_) => {
+                    usable.push(list.der.clone());
+                    continue;
+                }
+                Err(_) if list.is_version_1 => {
+                    "the newest list is of version 1; `openssl ca` makes version 2 if `crlnumber` is set"
+                        .into()
+                }
+                Err(cause) => format!("the newest list cannot be used: {cause}"),
+            };
+            barred.push((Some(list.issuer.clone()), cause));
+        }
+        let clients = clients.with_crls(usable.clone()).allow_unknown_revocation_status();
         let servers = WebPkiServerVerifier::builder_with_provider(roots, provider.clone());
-        let servers = servers.with_crls(revocations.clone()).allow_unknown_revocation_status();
-        let (clients, servers) = (clients.build().map_err(unusable)?, servers.build().map_err(unusable)?);
+        let servers = servers.with_crls(usable).allow_unknown_revocation_status();
+        let failed = |cause| rustls::Error::General(format!("{LISTS}: {cause}"));
+        let (clients, servers) = (clients.build().map_err(failed)?, servers.build().map_err(failed)?);
 
         let mut client = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&[&version::TLS13])?
@@ -128,25 +212,43 @@ impl Setup {
         (client.alpn_protocols, server.alpn_protocols) = (vec![b"h2".into()], vec![b"h2".into()]);
         // A resumed session would outlive the certificate that began it.
         server.send_tls13_tickets = 0;
-        let own = Certificate::from_der(&certificates[0]);
-        let ends =
-            authorities.iter().filter_map(|authority| Some(Certificate::from_der(authority).ok()?.end));
+        let ends = authorities.iter().filter_map(|authority| Some(Issued::from_der(authority).ok()?.end));
         Ok(Self {
             connector: Arc::new(client).into(),
             acceptor: Arc::new(server).into(),
-            own: own.map_err(|cause| rustls::Error::General(format!("cert.pem: {cause}")))?,
+            own: Certificate::from_der(&certificates[0]).map_err(rustls::Error::General)?,
             authority_end: ends.max().unwrap_or(SystemTime::UNIX_EPOCH),
             clients,
             servers,
+            barred,
         })
     }
 
-    /// Whether a peer would pass a handshake now. One that was dialled has a host.
-    pub fn verify(&self, chain: &[CertificateDer], host: Option<&ServerName>) -> Result<(), rustls::Error> {
-        let (own, rest) = chain.split_first().ok_or(rustls::Error::NoCertificatesPresented)?;
-        match host {
-            Some(host) => self.servers.verify_server_cert(own, rest, host, &[], UnixTime::now()).map(drop),
-            None => self.clients.verify_client_cert(own, rest, UnixTime::now()).map(drop),
+    /// Whether a peer would be let in now. One that was dialled has a host.
+    pub fn verify(&self, chain: &[CertificateDer], host: Option<&ServerName>) -> io::Result<()> {
+        let verdict = match (chain.split_first(), host) {
+            (None, _) => Err(rustls::Error::NoCertificatesPresented),
+            (Some((own, rest)), Some(host)) => {
+                self.servers.verify_server_cert(own, rest, host, &[], UnixTime::now()).map(drop)
+            }
+            (Some((own, rest)), None) => {
+                self.clients.verify_client_cert(own, rest, UnixTime::now()).map(drop)
+            }
+        };
+        verdict.map_err(|cause| explain(io::Error::other(cause)))?;
+        self.check_issuers(chain)
+    }
+
+    /// What a handshake leaves out: nobody passes who may be on a list that cannot be used.
+    pub fn check_issuers(&self, chain: &[CertificateDer]) -> io::Result<()> {
+        let has_signed = |issuer: &Name| {
+            chain.iter().any(|it| Issued::from_der(it).ok().is_none_or(|it| it.issuer == *issuer))
+        };
+        match self.barred.iter().find(|(issuer, _)| issuer.as_ref().is_none_or(has_signed)) {
+            Some((_, cause)) => {
+                Err(refusal(format!("the certificate cannot be checked against {LISTS}, as {cause}")))
+            }
+            None => Ok(()),
         }
     }
 }

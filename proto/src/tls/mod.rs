@@ -2,6 +2,7 @@
 
 mod certificate;
 mod folder;
+mod revocation;
 mod vetted;
 
 use std::io;
@@ -15,9 +16,10 @@ use tokio_rustls::rustls::pki_types::ServerName;
 use tokio_rustls::rustls::{self, AlertDescription, CertificateError};
 
 use crate::{Connection, Dialler, Dialling, Tcp};
-pub use certificate::{Certificate, revocations};
+pub use certificate::{Certificate, Issued};
 use folder::{Folder, Setup};
-use vetted::Vetted;
+pub use revocation::RevocationList;
+use vetted::{Vetted, bearer_of};
 
 /// An identity and the authorities that it trusts.
 #[derive(Clone)]
@@ -46,16 +48,24 @@ impl Tls {
     }
 }
 
-/// Answers a caller's handshake, and says who it is. A caller that is refused is told why. Whoever calls this
-/// sets the deadline.
-pub async fn accept_tls(tls: &Tls, connection: impl Connection) -> io::Result<(Box<dyn Connection>, Bearer)> {
+/// Answers a caller's handshake, and says who it is. One that fails the handshake is told why. One that passes and
+/// has no bearer must be told on its connection, and not be served. Whoever calls this sets the deadline.
+pub async fn accept_tls(
+    tls: &Tls,
+    connection: impl Connection,
+) -> io::Result<(Box<dyn Connection>, io::Result<Bearer>)> {
     let setup = tls.setup();
     match setup.acceptor.accept(connection).into_fallible().await {
         Ok(stream) => {
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
-            let vetted = Vetted::new(stream, (tls.clone(), setup), chain, None)?;
-            let bearer = vetted.bearer.clone();
-            Ok((Box::new(vetted), bearer))
+            let bearer = match bearer_of(&setup, &chain) {
+                Ok(bearer) => bearer,
+                refused => return Ok((Box::new(stream), refused)),
+            };
+            Ok((
+                Box::new(Vetted::new(stream, (tls.clone(), setup), (bearer.clone(), chain), None)),
+                Ok(bearer),
+            ))
         }
         Err((error, mut connection)) => {
             // To close with bytes unread would reset the connection, and the alert could be lost.
@@ -78,9 +88,12 @@ impl Dialler for Tls {
             // The verdict on this end's certificate comes after the handshake: an alert, or HTTP/2's settings.
             stream.fill_buf().await.map_err(explain)?;
             let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
-            let vetted = Vetted::new(stream, (tls, setup), chain, Some(name))?;
-            match vetted.bearer.role {
-                Role::Admin => Ok(Box::new(vetted) as Box<dyn Connection>),
+            let bearer = bearer_of(&setup, &chain)?;
+            match bearer.role {
+                Role::Admin => {
+                    let vetted = Vetted::new(stream, (tls, setup), (bearer, chain), Some(name));
+                    Ok(Box::new(vetted) as Box<dyn Connection>)
+                }
                 role => Err(refusal(format!("its certificate is a {role}'s, and a node must be an admin"))),
             }
         })
@@ -117,6 +130,9 @@ fn explain(error: io::Error) -> io::Error {
         }
         Error::InvalidCertificate(Theirs::NotValidForNameContext { expected, .. }) => {
             format!("its certificate is not for the host {}", expected.to_str())
+        }
+        Error::InvalidCertRevocationList(cause) => {
+            format!("its certificate cannot be checked against crl.pem: {cause:?}")
         }
         Error::InvalidMessage(_) => "it does not speak TLS".into(),
         other => other.to_string(),

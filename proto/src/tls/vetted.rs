@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName};
 
 use super::folder::{CHECK_PAUSE, Setup};
-use super::{Certificate, Tls, explain, refusal};
+use super::{Certificate, Issued, Tls, refusal};
 
 /// It looks again before bytes pass either way, so it needs no timer: heartbeats keep a link from lying idle.
 pub(super) struct Vetted<S> {
@@ -19,7 +19,7 @@ pub(super) struct Vetted<S> {
     tls: Tls,
     chain: Vec<CertificateDer<'static>>,
     host: Option<ServerName<'static>>,
-    pub bearer: Bearer,
+    bearer: Bearer,
     /// What it last passed under, and when the first certificate of its chain expires.
     setup: Arc<Setup>,
     end: SystemTime,
@@ -27,18 +27,23 @@ pub(super) struct Vetted<S> {
     is_refused: bool,
 }
 
+/// Whose a chain is that has passed a handshake, unless it is refused after all.
+pub(super) fn bearer_of(setup: &Setup, chain: &[CertificateDer]) -> io::Result<Bearer> {
+    setup.check_issuers(chain)?;
+    let own = Certificate::from_der(chain.first().map_or(&[], |own| own));
+    Ok(own.map_err(|cause| refusal(format!("the certificate is refused, as {cause}")))?.bearer)
+}
+
 impl<S> Vetted<S> {
     pub fn new(
         stream: S,
         (tls, setup): (Tls, Arc<Setup>),
-        chain: Vec<CertificateDer<'static>>,
+        (bearer, chain): (Bearer, Vec<CertificateDer<'static>>),
         host: Option<ServerName<'static>>,
-    ) -> io::Result<Self> {
-        let own = Certificate::from_der(chain.first().map_or(&[], |own| own));
-        let own = own.map_err(|cause| refusal(format!("its certificate cannot be used: {cause}")))?;
-        let ends = chain.iter().skip(1).filter_map(|it| Some(Certificate::from_der(it).ok()?.end));
-        let (end, bearer, next_check) = (ends.fold(own.end, Ord::min), own.bearer, Instant::now());
-        Ok(Self { stream, tls, chain, host, bearer, setup, end, next_check, is_refused: false })
+    ) -> Self {
+        let ends = chain.iter().filter_map(|it| Some(Issued::from_der(it).ok()?.end));
+        let (end, next_check) = (ends.min().unwrap_or(SystemTime::UNIX_EPOCH), Instant::now());
+        Self { stream, tls, chain, host, bearer, setup, end, next_check, is_refused: false }
     }
 
     fn check(&mut self) -> io::Result<()> {
@@ -50,7 +55,6 @@ impl<S> Vetted<S> {
         if (!Arc::ptr_eq(&setup, &self.setup) || SystemTime::now() > self.end)
             && let Err(cause) = setup.verify(&self.chain, self.host.as_ref())
         {
-            let cause = explain(io::Error::other(cause));
             if !std::mem::replace(&mut self.is_refused, true) {
                 tracing::warn!(name = self.bearer.name, %cause, "ended a connection");
             }

@@ -178,6 +178,20 @@ fn only_the_right_secret_host_and_origin_open_a_link() {
 }
 
 #[test]
+fn the_secret_is_in_no_log() {
+    let mut node = Node::start("alpha", &["--http", "127.0.0.1:0", "--log", "debug"]);
+    let site = Site::at(&node.inspector_url());
+    site.page().evaluate("3 + 4");
+    node.console().value("[('the', ' end') printLine] after: 0. 1");
+    let log = node.first_words.clone() + &node.process.read_until("the end");
+    assert!(log.contains("dself inspector") && !log.contains(&site.secret), "{log}");
+    dself_tests::fails(
+        &["inspector", "--node", &Node::start("beta", &[]).url()],
+        &["no inspector", "--http"],
+    );
+}
+
+#[test]
 fn beyond_loopback_it_is_served_only_by_an_insecure_node() {
     let mut insecure = Node::start("alpha", &["--http", "0.0.0.0:0", "--insecure"]);
     let site = Site::at(&insecure.inspector_url());

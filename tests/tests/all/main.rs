@@ -1,6 +1,7 @@
 //! The tests that cross crates. They are one binary, because each binary takes long to link.
 
 mod bank;
+mod certificates;
 mod cli;
 mod client;
 mod conformance;
@@ -12,6 +13,8 @@ mod inspector;
 mod layers;
 mod library;
 mod limits;
+#[cfg(target_os = "linux")]
+mod local_users;
 mod models;
 mod network;
 mod operations;

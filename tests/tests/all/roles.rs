@@ -188,6 +188,7 @@ async fn a_viewer_looks_and_does_not_touch() {
     ]);
     assert!(succeeds(&["history", "--node", &url, "--tls", &tls]).contains("ada"));
     assert!(succeeds(&["export", "--node", &url, "--tls", &tls]).contains("restock"));
+    fails(&["inspector", "--node", &url, "--tls", &tls], &["error (forbidden)"]);
     fails(&["undo", "--node", &url, "--tls", &tls], &["may not give that order"]);
     fails(&["eval", "--node", &url, "--tls", &tls, "3"], &["error (forbidden)", "ops is a viewer"]);
     fails(
@@ -327,10 +328,9 @@ async fn a_revoked_certificate_is_shut_out_and_a_new_one_taken_up_without_a_rest
     let before = http.metric(metric);
     certify(folder, "alpha", &["--days", "2000"]);
     eventually("the node has its new certificate", || http.metric(metric) > before + 1e8);
-    // Files that cannot be used change nothing.
-    fs::write(folder.path("alpha/crl.pem"), "half written").unwrap();
+    // A certificate that cannot be used changes nothing.
+    fs::write(folder.path("alpha/cert.pem"), "half written").unwrap();
     assert_eq!(other.get("stock").await, Ok(9));
-    fs::remove_file(folder.path("alpha/crl.pem")).unwrap();
 
     succeeds(&["certs", &folder.path("foreign")]);
     let waiting = tokio::spawn(other.get::<()>("wait").into_future());
@@ -345,7 +345,7 @@ fn a_role_needs_a_name_and_a_folder_without_the_authority() {
     fails(&["certs", &web, "--role", "caller", "--name", "web"], &["could make itself an admin"]);
     fails(&["certs", &web, "--authority", &authority, "--role", "caller"], &["needs a --name"]);
     let said = succeeds(&["certs", &web, "--authority", &authority, "--role", "caller", "--name", "web"]);
-    assert!(said.contains("upgrade them all first"));
+    assert!(said.contains("for the caller web"));
     fails(&["certs", &authority, "--revoke", "nobody"], &["nobody is no certificate"]);
     assert!(succeeds(&["certs", &authority, "--revoke", &web]).contains("1 certificate of web"));
 }

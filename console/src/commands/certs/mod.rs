@@ -1,13 +1,13 @@
 //! `dself certs`
 
-mod revoke;
+mod ledger;
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use dself_proto::{Bearer, Role};
+use dself_proto::{Bearer, Issued, Role};
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose, date_time_ymd,
@@ -15,6 +15,7 @@ use rcgen::{
 use rustls_pki_types::pem::PemObject;
 use rustls_pki_types::{CertificateDer, DnsName};
 
+use self::ledger::{LIST, Ledger, certificates_in};
 use crate::error::Error;
 use crate::screen::Screen;
 
@@ -41,13 +42,13 @@ pub struct Certs {
     #[arg(value_parser = clap::value_parser!(u32).range(..=i64::from(AUTHORITY_DAYS)))]
     days: u32,
     /// What its bearer may do: admin, viewer or caller. A new folder's is admin, and a renewal keeps the role.
-    /// A node of an earlier release takes every certificate for an admin's, so upgrade them all first
+    /// A change of role makes a new key, and revokes the certificates of the old one
     #[arg(long, env = "DSELF_ROLE", value_name = "ROLE")]
     role: Option<Role>,
     /// Who bears it, as `thisCaller`, the history and the log say
     #[arg(long, env = "DSELF_CERTIFICATE_NAME", value_name = "NAME", value_parser = name)]
     name: Option<String>,
-    /// Make no certificate, but add to the authority's crl.pem all those of a name, or the one in a file or folder
+    /// Make no certificate, but add to the authority's crl.pem all those for the keys of a name, a file or a folder
     #[arg(long, env = "DSELF_REVOKE", value_name = "NAME|PATH", conflicts_with_all = ["role", "name"])]
     revoke: Option<String>,
 }
@@ -66,20 +67,23 @@ impl Certs {
             return Err(Error::usage(format!("there is no authority in {}", home.display())));
         }
         let (issuer, _) = authority_in(home)?;
-        let key_id = CertificateParams::default().key_identifier(issuer.key());
-        let revoked = revoke::revoke(home, &issuer, key_id, which)?;
-        let (count, name, list) = (revoked.len(), &revoked[0].bearer.name, home.join(revoke::LIST));
-        let certificates = if count == 1 { "certificate" } else { "certificates" };
-        Screen::new().line(&format!(
-            "revoked {count} {certificates} of {name}: copy {} into each node's folder",
-            list.display()
-        ))
+        let mut ledger = Ledger::open(home, &issuer)?;
+        let chosen = ledger.choose(which)?;
+        let keys: Vec<&[u8]> = chosen.iter().map(|it| &it.key[..]).collect();
+        Screen::new().line(&ledger.revoke(&keys)?)
     }
 
     /// A renewal must never make an admin of one who was not.
-    fn bearer(&self, home: &Path, former: Option<&Bearer>) -> Result<Bearer, Error> {
-        let role = self.role.or(former.map(|it| it.role)).unwrap_or(Role::Admin);
-        let name = self.name.clone().or(former.map(|it| it.name.clone())).unwrap_or(USUAL_NAME.into());
+    fn bearer(&self, home: &Path, former: Option<&Issued>) -> Result<Bearer, Error> {
+        let role = match (self.role, former.map(role_of)) {
+            (Some(role), _) | (None, Some(Ok(role))) => role,
+            (None, None) => Role::Admin,
+            (None, Some(Err(_))) => {
+                let file = self.folder.join("cert.pem");
+                return Err(Error::usage(format!("the role of {} is unclear: give --role", file.display())));
+            }
+        };
+        let name = self.name.clone().or(former.map(Issued::name)).unwrap_or(USUAL_NAME.into());
         let has_authority = home == self.folder || self.folder.join("authority-key.pem").exists();
         match role {
             Role::Admin => Ok(Bearer { name, role }),
@@ -98,37 +102,44 @@ impl Certs {
             let (folder, home) = (self.folder.display(), home.display());
             return Err(Error::usage(format!("{folder} trusts another authority than the one in {home}")));
         }
-        let former = revoke::certificates_in(&self.folder.join("cert.pem"))?.into_iter().next();
-        let Bearer { name, role } = self.bearer(home, former.as_ref().map(|it| &it.bearer))?;
+        let former = certificates_in(&self.folder.join("cert.pem"))?.into_iter().next();
+        let Bearer { name, role } = self.bearer(home, former.as_ref().map(|(issued, _)| issued))?;
         let (issuer, authority) = authority_in(home)?;
+        let mut ledger = Ledger::open(home, &issuer)?;
+        let has_new_role = former.as_ref().is_some_and(|(issued, _)| role_of(issued) != Ok(role));
+        former.into_iter().try_for_each(|(issued, pem)| ledger.record(issued, &pem))?;
 
         let mut hosts = self.host.clone();
         hosts.extend(LOOPBACK.map(String::from));
         let mut params = CertificateParams::new(hosts.clone()).map_err(cannot_sign)?;
         params.distinguished_name.push(DnType::CommonName, &name);
+        params.distinguished_name.push(DnType::OrganizationalUnitName, role.unit());
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.extended_key_usages =
             vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
         if role != Role::Admin {
-            params.distinguished_name.push(DnType::OrganizationalUnitName, role.unit());
-            // Then no client takes it for a node, whatever its release.
+            // Then no client takes it for a node, even one that reads no role.
             params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ClientAuth];
         }
         params.use_authority_key_identifier_extension = true;
         params.serial_number = Some(uuid::Uuid::new_v4().as_bytes().to_vec().into());
         make_valid(&mut params, self.days);
         // Whoever has the key of a revoked certificate, or of one with another role, must not get to use this one.
-        let (revoked, key_file) = (revoke::revoked(home)?, self.folder.join("key.pem"));
-        if former.is_some_and(|it| {
-            it.bearer.role != role || revoked.iter().any(|(serial, _)| *serial == it.serial)
-        }) {
-            write(&key_file, &KeyPair::generate().map_err(cannot_sign)?.serialize_pem(), SECRET)?;
+        let key_file = self.folder.join("key.pem");
+        let mut key = key_in(&key_file)?;
+        let is_spoilt = !ledger.may_renew(key.public_key_raw(), role);
+        if is_spoilt {
+            Screen::new().line(&ledger.revoke(&[key.public_key_raw()])?)?;
         }
-        let certificate = params.signed_by(&key_in(&key_file)?, &issuer).map_err(cannot_sign)?.pem();
-        revoke::record(home, &certificate)?;
-        write(&self.folder.join("cert.pem"), &certificate, PUBLIC)?;
-        if let Some(list) = read(&home.join(revoke::LIST))?.filter(|_| trusted.is_none()) {
-            write(&self.folder.join(revoke::LIST), &list, PUBLIC)?;
+        if is_spoilt || has_new_role {
+            key = KeyPair::generate().map_err(cannot_sign)?;
+            write(&key_file, &key.serialize_pem(), SECRET)?;
+        }
+        let certificate = params.signed_by(&key, &issuer).map_err(cannot_sign)?;
+        ledger.record(Issued::from_der(certificate.der()).map_err(Error::usage)?, &certificate.pem())?;
+        write(&self.folder.join("cert.pem"), &certificate.pem(), PUBLIC)?;
+        if let Some(list) = read(&home.join(LIST))?.filter(|_| trusted.is_none()) {
+            write(&self.folder.join(LIST), &list, PUBLIC)?;
         }
         if trusted.is_none() {
             write(&self.folder.join("ca.pem"), &authority, PUBLIC)?;
@@ -136,12 +147,23 @@ impl Certs {
         let (folder, hosts, end) = (self.folder.display(), hosts.join(", "), params.not_after.date());
         Screen::new().line(&match role {
             Role::Admin => format!("{folder} has a certificate for {hosts}, good until {end}"),
-            _ => format!(
-                "{folder} has a certificate for the {role} {name}, good until {end}\n\
-                 a node of an earlier release would take it for an admin's, so upgrade them all first"
-            ),
+            _ => format!("{folder} has a certificate for the {role} {name}, good until {end}"),
         })
     }
+}
+
+/// This command once made an admin's certificate with a name and nothing else.
+fn role_of(certificate: &Issued) -> Result<Role, String> {
+    if certificate.has_only_a_name() { Ok(Role::Admin) } else { certificate.role() }
+}
+
+/// Its name follows from its key, so the key alone is enough to sign with, and no two share a name.
+fn authority_name(key: &KeyPair) -> String {
+    let identifier = CertificateParams::default().key_identifier(key);
+    format!(
+        "dself authority {}",
+        identifier[..8].iter().map(|byte| format!("{byte:02x}")).collect::<String>()
+    )
 }
 
 /// The authority in a folder, made if need be, and its certificate.
@@ -155,11 +177,7 @@ fn authority_in(folder: &Path) -> Result<(Issuer<'static, KeyPair>, String), Err
         )));
     }
     let key = key_in(&key_file)?;
-    // Its name follows from its key, so the key alone is enough to sign with, and no two share a name.
-    let mut params = CertificateParams::default();
-    let fingerprint: String =
-        params.key_identifier(&key)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
-    let name = format!("dself authority {fingerprint}");
+    let (mut params, name) = (CertificateParams::default(), authority_name(&key));
     params.distinguished_name.push(DnType::CommonName, &name);
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];

@@ -18,10 +18,9 @@ pub(super) enum Refusal {
     Host,
     #[error("The inspector takes requests only from its own page.")]
     Origin,
-    #[error(
-        "The secret is missing or wrong. Open the inspector's whole address, as the node printed it when it \
-         last started."
-    )]
+    #[error("The inspector is closed to you, as {0}.")]
+    User(String),
+    #[error("The secret is missing or wrong. Open the whole address that `dself inspector` prints now.")]
     Secret,
     #[error("The inspector has reached its limit of {0} open pages. Close another one.")]
     Full(usize),
@@ -30,7 +29,7 @@ pub(super) enum Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let status = match self {
-            Self::Host | Self::Origin | Self::Secret => StatusCode::FORBIDDEN,
+            Self::Host | Self::Origin | Self::User(_) | Self::Secret => StatusCode::FORBIDDEN,
             Self::Full(_) => StatusCode::SERVICE_UNAVAILABLE,
         };
         (status, self.to_string()).into_response()

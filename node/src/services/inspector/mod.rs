@@ -14,14 +14,15 @@ mod view;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::{Request, State, WebSocketUpgrade};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use axum::{Extension, Router};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::local_users::OwnUser;
 use crate::base::Trust;
 use crate::host::Remote;
 use admission::{Admission, PROTOCOL, Refusal};
@@ -34,7 +35,13 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'; trusted-types 'none'";
 
+/// Whether the user who has made a connection is let in, or why not. Each request has it among its extensions.
+#[derive(Clone)]
+pub(crate) struct Visitor(pub Result<(), String>);
+
 pub(crate) struct Inspector {
+    /// None if the secret alone decides.
+    pub own_user: Option<OwnUser>,
     node: Remote,
     address: SocketAddr,
     admission: Admission,
@@ -43,8 +50,9 @@ pub(crate) struct Inspector {
 
 impl Inspector {
     /// `given` is the `HOST:PORT` that was asked for, and `address` what was bound.
-    pub fn new(node: Remote, given: &str, address: SocketAddr) -> Self {
-        Self { node, address, admission: Admission::new(given), seats: Arc::new(Semaphore::new(MOST_PAGES)) }
+    pub fn new(node: Remote, given: &str, address: SocketAddr, own_user: Option<OwnUser>) -> Self {
+        let seats = Arc::new(Semaphore::new(MOST_PAGES));
+        Self { own_user, node, address, admission: Admission::new(given), seats }
     }
 
     /// The secret is in the fragment, which a browser sends to no server and in no `Referer`.
@@ -70,7 +78,13 @@ impl Inspector {
             .with_state(inspector)
     }
 
-    fn admit(&self, headers: &HeaderMap, protocols: &str) -> Result<OwnedSemaphorePermit, Refusal> {
+    fn admit(
+        &self,
+        visitor: Visitor,
+        headers: &HeaderMap,
+        protocols: &str,
+    ) -> Result<OwnedSemaphorePermit, Refusal> {
+        visitor.0.map_err(Refusal::User)?;
         admission::check_origin(headers)?;
         self.admission.check_secret(headers.get(protocols))?;
         self.seats.clone().try_acquire_owned().map_err(|_| Refusal::Full(MOST_PAGES))
@@ -94,10 +108,11 @@ async fn guard(State(inspector): State<Arc<Inspector>>, request: Request, next: 
 /// The list of subprotocols is the one header that a page can set on a WebSocket, so the secret goes there.
 async fn open_link(
     State(inspector): State<Arc<Inspector>>,
+    Extension(visitor): Extension<Visitor>,
     headers: HeaderMap,
     upgrade: WebSocketUpgrade,
 ) -> Result<Response, Refusal> {
-    let seat = inspector.admit(&headers, header::SEC_WEBSOCKET_PROTOCOL.as_str())?;
+    let seat = inspector.admit(visitor, &headers, header::SEC_WEBSOCKET_PROTOCOL.as_str())?;
     let upgrade = upgrade.protocols([PROTOCOL]).max_message_size(REQUEST_BYTES).max_frame_size(REQUEST_BYTES);
     Ok(upgrade.on_upgrade(async move |socket| {
         socket::serve(socket, inspector.node.link(Trust::Guest)).await;
@@ -108,7 +123,8 @@ async fn open_link(
 /// A browser does not tell a page why its WebSocket was refused, so the page asks here.
 async fn explain_refusal(
     State(inspector): State<Arc<Inspector>>,
+    Extension(visitor): Extension<Visitor>,
     headers: HeaderMap,
 ) -> Result<StatusCode, Refusal> {
-    inspector.admit(&headers, "dself-protocols").map(|_| StatusCode::NO_CONTENT)
+    inspector.admit(visitor, &headers, "dself-protocols").map(|_| StatusCode::NO_CONTENT)
 }
