@@ -172,13 +172,23 @@ traits _AddSlots: (| { 'Category: private'
             (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
             (nil _Eq: key name) ifTrue: [nil] False: [endOf: key]).
 
-        enterRows: rows = (
-            rows do: [| :row. key |
-                (nil _Eq: (find: (row _At: 2) For: (row _At: 0))) ifTrue: [
-                    key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
-                    (enter: (key hasChanged: true) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
-                    (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
-                    (row _At: 5) _IsRemote ifTrue: [let: key Follow: (row _At: 5)] False: [end: key As: (row _At: 5)]]]).
+        receiverOf: row = (row _At: 0).
+
+        "Whether it may have changed since it ended, so that a copy that was sent ahead will not do."
+        isHeld: key = (false).
+
+        enterRows: rows = (rows do: [| :row | enterRow: row]).
+
+        "It replaces a key that has ended, since an earlier move may be about to forget that one."
+        enterRow: row = (| key |
+            key: find: (row _At: 2) For: (row _At: 0).
+            (nil _Eq: key) ifFalse: [
+                (true _Eq: key count) && [(row _At: 5) _IsRemote not] ifFalse: [^ self].
+                remove: key].
+            key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
+            (enter: (key hasChanged: true) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
+            (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
+            (row _At: 5) _IsRemote ifTrue: [let: key Follow: (row _At: 5)] False: [end: key As: (row _At: 5)]).
 
         "The block goes on where it began."
         let: key Follow: running = (
