@@ -39,8 +39,8 @@ x-settings: &settings
   DSELF_NAME: alpha
   DSELF_LISTEN: 0.0.0.0:1099
   DSELF_HTTP: 0.0.0.0:8080
-  # Only this file's own network leads to the database.
-  DSELF_STORE: postgres://dself@database/dself?sslmode=disable
+  # The database has no certificate, and only the network of this file leads to it.
+  DSELF_STORE: postgres://dself@database/dself?sslmode=prefer
   PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
   DSELF_TLS: /tls
   DSELF_ALLOW_PEER: one:1099,two:1099
