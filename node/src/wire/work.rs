@@ -8,7 +8,7 @@ use super::Convert;
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 
 same_fields!(vm::Outlines, v1::Outlines: objects parts);
-same_fields!(vm::Outline, v1::Outline: object is_name_space steps);
+same_fields!(vm::Outline, v1::Outline: object is_name_space has_library_slot steps);
 same_fields!(vm::Description => v1::Description: label kind node source annotation slot_count slots element_count elements cells);
 same_fields!(vm::Labelled, v1::Labelled: value label);
 same_fields!(vm::Slot => v1::SlotDescription: name kind is_parent is_standard contents source annotation);

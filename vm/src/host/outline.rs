@@ -27,6 +27,8 @@ pub struct Outline {
     pub object: ObjectId,
     /// Whether it is its node's lobby or globals, whose slots give way to the asker's own.
     pub is_name_space: bool,
+    /// Whether the first slot among its steps is the library's, and so gives way to a program's.
+    pub has_library_slot: bool,
     /// In the order that lookup visits them.
     pub steps: Vec<OutlineStep>,
 }

@@ -31,6 +31,12 @@ pub enum Response {
     Function(Value),
 }
 
+impl Response {
+    fn is_variable(self) -> bool {
+        matches!(self, Self::Read(_) | Self::Write(_) | Self::RemoteRead | Self::RemoteWrite)
+    }
+}
+
 /// What a send should do, as far as that can be said without running any code.
 #[derive(Clone, Debug)]
 pub enum Target {

@@ -22,6 +22,10 @@ pub enum Step {
 }
 
 impl Step {
+    pub fn is_slot(&self) -> bool {
+        matches!(self, Self::Slot { .. } | Self::Standard(_))
+    }
+
     pub fn trace(&self, found: &mut Vec<Value>) {
         match *self {
             Self::Slot { response: Response::Constant(value) | Response::Function(value), .. } => {

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Response, Step, own_slot_step, steps};
 use crate::code::{Query, Route};
-use crate::objects::{Kind, Object, Objects, Symbol, Value};
+use crate::objects::{Kind, Object, Objects, Symbol, Value, flag};
 
 /// What the custom lookups and delegates said about this message, by holder and block.
 pub type Answers = HashMap<(Value, Value), Value>;
@@ -37,6 +37,15 @@ struct Visit {
     has_found: bool,
 }
 
+/// A cell that answers.
+#[derive(Clone, Copy)]
+struct Match {
+    holder: Object,
+    step: usize,
+    response: Response,
+    is_librarys: bool,
+}
+
 #[derive(Default)]
 pub struct Search {
     answers: Answers,
@@ -46,7 +55,7 @@ pub struct Search {
     passed: HashSet<(Object, usize)>,
     /// Whether each object led to a slot; false while it is being searched, which cuts cycles.
     seen: HashMap<Object, bool>,
-    matches: Vec<(Object, usize, Response)>,
+    matches: Vec<Match>,
     /// Every object whose change could change the result, apart from where it started.
     pub through: Vec<Object>,
     /// The result may differ for another object of the same shape.
@@ -100,13 +109,13 @@ impl Search {
             if let Err(needed) = walked {
                 return needed;
             }
+            self.prefer_programs(objects);
             self.prefer_local_name_spaces(objects);
-            self.prefer_programs_to_new_names(objects, &wanted);
             match self.matches[..] {
-                [(holder, step, _)] if self.passed.len() < skipped => self.passed.insert((holder, step)),
+                [only] if self.passed.len() < skipped => self.passed.insert((only.holder, only.step)),
                 _ => {
                     return Found::Slots(
-                        self.matches.iter().map(|&(holder, _, response)| (holder, response)).collect(),
+                        self.matches.iter().map(|found| (found.holder, found.response)).collect(),
                     );
                 }
             };
@@ -208,18 +217,25 @@ impl Search {
             None if !self.asks_nothing => Err(Found::Ask { holder, block }),
             answer => Ok(answer.copied().filter(|&answer| answer != Value::NIL)),
         };
+        let own = |response, is_librarys| Match { holder, step: index, response, is_librarys };
         let found = match visit.steps[index] {
-            Step::Slot { response, .. } => Some((holder, index, response)),
+            Step::Slot { response, is_standard } => {
+                // A copy of one of the library's prototypes is a program's object.
+                Some(own(
+                    response,
+                    is_standard && (holder.has(flag::STANDARD) || holder.kind() == Kind::Proxy),
+                ))
+            }
             Step::Standard(local) => {
                 self.through.push(local);
                 match own_slot_step(objects, local, query) {
-                    Some(Step::Slot { response, .. }) => Some((local, 0, response)),
+                    Some(Step::Slot { response, is_standard }) => {
+                        Some(Match { holder: local, step: 0, response, is_librarys: is_standard })
+                    }
                     _ => None,
                 }
             }
-            Step::Lookup(block) => {
-                answer(block)?.map(|callable| (holder, index, Response::Function(callable)))
-            }
+            Step::Lookup(block) => answer(block)?.map(|callable| own(Response::Function(callable), false)),
             Step::Delegate(block) => return answer(block).map(|delegate| visit.pending.extend(delegate)),
             Step::Branch(branch) => {
                 visit.pending.push(branch);
@@ -230,30 +246,33 @@ impl Search {
                 None
             }
         };
-        if let Some(found) = found.filter(|&(holder, index, _)| !self.passed.contains(&(holder, index))) {
+        if let Some(found) = found.filter(|found| !self.passed.contains(&(found.holder, found.step))) {
             visit.has_found = true;
             // A standard slot can be reached both here and through another node.
-            if !self.matches.iter().take(8).any(|known| (known.0, known.2) == (found.0, found.2)) {
+            let is_same = |known: &Match| (known.holder, known.response) == (found.holder, found.response);
+            if !self.matches.iter().take(8).any(is_same) {
                 self.matches.push(found);
             }
         }
         Ok(())
     }
 
-    fn prefer_local_name_spaces(&mut self, objects: &Objects) {
-        if self.matches.len() > 1 && self.matches.iter().any(|&(holder, ..)| objects.is_name_space(holder)) {
-            self.matches.retain(|&(holder, ..)| !holder.is_remote_name_space());
+    /// This lets the library grow, and a mixin override what every object inherits.
+    fn prefer_programs(&mut self, objects: &Objects) {
+        let is_global =
+            |found: &Match| objects.is_name_space(found.holder) || found.holder.is_remote_name_space();
+        // A global variable overrides nothing, or `3 max: 4` would assign one that is named `max`.
+        if self.matches.len() > 1 && self.matches.iter().any(|found| found.is_librarys && !is_global(found)) {
+            self.matches.retain(|found| !(is_global(found) && found.response.is_variable()));
+        }
+        if self.matches.iter().any(|found| !found.is_librarys) {
+            self.matches.retain(|found| !found.is_librarys);
         }
     }
 
-    /// What the library has gained must not make the send of an older program ambiguous.
-    fn prefer_programs_to_new_names(&mut self, objects: &Objects, query: &Query) {
-        let is_new = |&(holder, ..): &(Object, usize, Response)| {
-            matches!(own_slot_step(objects, holder, query), Some(Step::Slot { is_standard: true, .. }))
-                && objects.world.is_new(holder, &query.selector)
-        };
-        if self.matches.len() > 1 && !self.matches.iter().all(is_new) {
-            self.matches.retain(|found| !is_new(found));
+    fn prefer_local_name_spaces(&mut self, objects: &Objects) {
+        if self.matches.len() > 1 && self.matches.iter().any(|found| objects.is_name_space(found.holder)) {
+            self.matches.retain(|found| !found.holder.is_remote_name_space());
         }
     }
 }

@@ -75,7 +75,6 @@ impl Objects {
             paths: Default::default(),
             by_path: Default::default(),
             is_loading: true,
-            first_release: "",
         };
         let shapes = BuiltInShapes { object, ..BuiltInShapes::default() };
         let (symbols, json_names) = (Symbols::default(), [Value::NIL; JSON_NAMES]);

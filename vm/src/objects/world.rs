@@ -79,19 +79,4 @@ pub struct World {
     pub paths: HashMap<Object, Path>,
     pub by_path: HashMap<Rc<str>, Object>,
     pub is_loading: bool,
-    /// A line for each standard object of the first release: its path, `=`, and its selectors.
-    pub first_release: &'static str,
-}
-
-impl World {
-    /// Whether a standard object lacked this selector in the first release.
-    pub fn is_new(&self, object: Object, selector: &str) -> bool {
-        self.paths.get(&object).is_some_and(|path| {
-            let selectors = self
-                .first_release
-                .lines()
-                .find_map(|line| line.strip_prefix(&*path.text)?.strip_prefix(" = "));
-            !selectors.is_some_and(|selectors| selectors.split(' ').any(|released| released == selector))
-        })
-    }
 }

@@ -98,6 +98,9 @@ impl Network {
         for (outline, mut steps) in outlines.objects.iter().zip(steps) {
             let object = self.object_for(objects, Reference { node, object: outline.object })?;
             let Some(proxy) = object.proxy() else { continue };
+            if let Some(Step::Slot { is_standard, .. }) = steps.iter_mut().find(|step| step.is_slot()) {
+                *is_standard = outline.has_library_slot;
+            }
             if object.shape() == Default::default() {
                 // Resends are cached by the holder's shape, so a holder needs its own.
                 let shape =
@@ -181,12 +184,11 @@ impl Packer<'_> {
             (Vec::new(), VecDeque::from([first]), HashSet::from_iter([first]));
         while let Some(object) = pending.pop_front().filter(|_| outlines.len() < MAX_OUTLINES) {
             let steps = match object.kind() {
-                // A forwarder leads on to its object, which a node of the first release can follow too.
+                // A forwarder leads on to its object.
                 Kind::Proxy => [Step::Branch(object.into())].into(),
                 _ => steps(self.objects, object, query).unwrap_or_default(),
             };
-            let searched =
-                steps.iter().take_while(|step| !matches!(step, Step::Slot { .. } | Step::Standard(_)));
+            let searched = steps.iter().take_while(|step| !step.is_slot());
             let mut onward = Vec::new();
             searched
                 .filter(|step| matches!(step, Step::Parents(_) | Step::Branch(_)))
@@ -197,10 +199,16 @@ impl Packer<'_> {
             }));
 
             object.set(flag::LEASED);
+            let has_library_slot = object.has(flag::STANDARD)
+                && matches!(
+                    steps.iter().find(|step| step.is_slot()),
+                    Some(Step::Slot { is_standard: true, .. })
+                );
             let steps = steps.iter().map(|step| self.step(object, step)).collect::<Flow<_>>()?;
             outlines.push(Outline {
                 object: self.export(object),
                 is_name_space: self.objects.is_name_space(object),
+                has_library_slot,
                 steps,
             });
         }

@@ -55,7 +55,6 @@ impl Vm {
             files.iter().for_each(|(name, text)| vm.load(name, text));
         }
         let Runtime { objects, lookup, author, .. } = &mut vm.runtime;
-        objects.world.first_release = include_str!("../../world/first_release.txt");
         objects.keep_as_loaded();
         objects.name_standard_objects();
         vm.timekeeper.reminders = objects.world.by_path.get("reminders").copied();

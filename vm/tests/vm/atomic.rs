@@ -135,11 +135,3 @@ fn an_error_keeps_its_code_and_a_copy_of_its_details() {
     assert_eq!(host.show("[error: 'plain'] onError: [| :e | e code isNil && [e details isNil]]"), "true");
     assert_eq!(host.failure("error: 'x' Code: 7").kind, ErrorKind::PrimitiveFailed);
 }
-
-#[test]
-fn a_new_name_gives_way_to_a_program_and_an_old_one_does_not() {
-    let mut host = Host::new();
-    host.show("o <- (| parent* = traits clonable. mixin* = (| reminders = 'mine'. copy = 'mine' |) |)");
-    assert_eq!(host.show("o reminders"), "'mine'");
-    assert_eq!(host.failure("o copy").kind, ErrorKind::Ambiguous);
-}

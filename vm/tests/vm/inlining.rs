@@ -117,7 +117,7 @@ fn a_redefinition_through_a_new_parent_takes_effect() {
     );
     assert_eq!(host.show("probe"), "3");
     host.show("mixin _AddSlots: (| / x = (0) |)");
-    assert_eq!(host.failure("probe").kind.name(), "ambiguous");
+    assert_eq!(host.show("probe"), "0");
 }
 
 #[test]

@@ -12,7 +12,7 @@ fn lookup(selector: &str) -> Want {
 /// With a step for each time that the object has the selector.
 fn outline(steps: usize) -> Outcome {
     let steps = vec![v1::OutlineStep { kind: Some(outline_step::Kind::Assignment(false)) }; steps];
-    let objects = vec![v1::Outline { object: PARENT.object.0, is_name_space: false, steps }];
+    let objects = vec![v1::Outline { object: PARENT.object.0, steps, ..Default::default() }];
     Outcome::Outlines(v1::Outlines { objects, parts: Vec::new() })
 }
 

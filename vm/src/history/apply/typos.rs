@@ -63,8 +63,8 @@ pub fn warnings(
     let known = if sends.is_empty() { Vec::new() } else { objects.visible_selectors(object).0 };
     // An heir may well supply what is missing, so only a near miss of a program's own names is worth a word.
     let is_own = |name: &&str| {
-        objects.own_slot(object, name).is_some()
-            || !objects.world.first_release.contains(&format!(" {name} "))
+        let has_it = |&standard| objects.own_slot(standard, name).is_some_and(|slot| slot.is_standard);
+        objects.own_slot(object, name).is_some() || !objects.world.paths.keys().any(has_it)
     };
     let near_miss = |selector: &str| {
         objects.spend(known.len() * 256);

@@ -2,7 +2,7 @@
 
 use super::{Dispatch, Flow, fail};
 use crate::code::{Query, Route};
-use crate::host::ErrorKind;
+use crate::host::{ErrorKind, Failure};
 use crate::lookup::{Lookup, Target};
 use crate::objects::{Value, nearest, shortened};
 use crate::runtime::Runtime;
@@ -38,6 +38,9 @@ impl Runtime {
         let (holder, response) = match self.fixed_target(send.receiver, &query) {
             Target::Slot { holder, response } if may_handle => (holder, response),
             Target::Elsewhere { object, query } if may_handle => return self.fetch_outlines(object, &query),
+            Target::Ambiguous if may_handle => {
+                return Err(self.ambiguity(send.receiver, send.receiver, &query));
+            }
             _ => return self.lookup_error(cause, &send),
         };
         let (kind, delegatee, method_holder) = match &send.query.route {
@@ -59,20 +62,30 @@ impl Runtime {
         }
     }
 
+    /// The error for a lookup that found several slots, whether a send or the VM itself made it.
+    pub(in crate::runtime) fn ambiguity(
+        &mut self,
+        receiver: Value,
+        start: Value,
+        query: &Query,
+    ) -> Box<Failure> {
+        let holders = Lookup::ambiguous_holders(&mut self.objects, start, query);
+        let holders: Vec<String> =
+            holders.into_iter().take(4).map(|holder| self.objects.label(holder)).collect();
+        let sources = match holders.len() {
+            // Cells that run blocks, or a later response, made the ambiguity.
+            0 | 1 => "more than one parent".into(),
+            _ => format!("both {}", holders.join(" and ")),
+        };
+        let (receiver, selector) = (self.objects.label(receiver), shortened(&query.selector));
+        Failure::new(ErrorKind::Ambiguous, format!("{receiver} inherits {selector} from {sources}")).into()
+    }
+
     fn lookup_error(&mut self, cause: LookupFailure, send: &Dispatch) -> Flow {
         let (receiver, selector) = (self.objects.label(send.receiver), shortened(&send.query.selector));
         let message = match (cause, &send.query.route) {
             (LookupFailure::Ambiguous, _) => {
-                let holders = Lookup::ambiguous_holders(&mut self.objects, send.start, &send.query);
-                let holders: Vec<String> =
-                    holders.into_iter().take(4).map(|holder| self.objects.label(holder)).collect();
-                let sources = match holders.len() {
-                    // Cells that run blocks, or a later response, made the ambiguity.
-                    0 | 1 => "more than one parent".into(),
-                    _ => format!("both {}", holders.join(" and ")),
-                };
-                let message = format!("{receiver} inherits {selector} from {sources}");
-                return fail(ErrorKind::Ambiguous, message);
+                return Err(self.ambiguity(send.receiver, send.start, &send.query));
             }
             (LookupFailure::MissingParent, Route::Directed(parent)) => {
                 format!(

@@ -96,6 +96,7 @@ impl Runtime {
                     return self.respond(holder, response, Dispatch::to(operands[0], query, arguments));
                 }
                 Target::Elsewhere { object, query } => return self.fetch_outlines(object, &query),
+                Target::Ambiguous => return Err(self.ambiguity(operands[0], operands[0], &query)),
                 _ => {}
             }
         }

@@ -108,6 +108,7 @@ fn has_own_plain_data(runtime: &mut Runtime, operands: &[Value]) -> Control {
             method.code().text() != usual.code().text()
         }
         Target::Slot { .. } => true,
+        Target::Ambiguous => return Err(runtime.ambiguity(operands[0], operands[0], &query).into()),
         _ => false,
     };
     Ok(runtime.answer(is_own.into())?)

@@ -61,7 +61,7 @@ fn has_standard_printing(runtime: &mut Runtime, operands: &[Value]) -> Pure {
             Target::Slot { response: Response::Method(method), .. } => {
                 method.code().declaration.author != Author::User
             }
-            Target::Slot { .. } | Target::Varying => false,
+            Target::Slot { .. } | Target::Varying | Target::Ambiguous => false,
             _ => true,
         }
     };
