@@ -55,9 +55,11 @@ traits block _AddSlots: (|
         runCleanUp: action = (action value).
     }
 
-    "The handler's result replaces the value that is being returned."
+    "The handler's result replaces the value that is being returned, even if it gives that with a `^`."
     onNonLocalReturn: handler = (
         _OnUnwind: [| :signal |
-            signal isReturn ifTrue: [signal result: handler value: signal result].
+            signal isReturn ifTrue: [
+                signal result: ([handler value: signal result] _OnUnwind: [| :inner |
+                    inner isReturn ifTrue: [inner result] False: [inner _Raise]])].
             signal _Raise]).
 |)

@@ -65,6 +65,7 @@ traits _AddSlots: (| mutableIndexable = (|
         (includesKey: i) ifTrue: [at: i Put: element] False: [none value]).
 
     atAllPut: element = (0 upTo: size Do: [| :i | at: i Put: element]. self).
+    fillWith: element = (atAllPut: element).
     mapBy: block = (0 upTo: size Do: [| :i | at: i Put: (block value: (at: i) With: i)]. self).
 
     swap: i With: j = (| held |

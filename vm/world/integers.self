@@ -8,7 +8,7 @@ traits _AddSlots: (| integer = (|
     even = ((self % 2) = 0).
     odd = ((self % 2) != 0).
 
-    /= n = ((self % n) = 0 ifTrue: [self / n] False: [asFloat / n]).
+    /= n = (n isInteger && [(self % n) = 0] ifTrue: [self / n] False: [resend./= n]).
 
     /- n = (| rest |
         n isInteger ifFalse: [^ resend./- n].
@@ -40,6 +40,30 @@ traits _AddSlots: (| integer = (|
         bases: (2 & 3 & 5 & 7 & 11 & 13 & 17 & 19 & 23 & 29 & 31 & 37 & 41) asVector.
         bases do: [| :base | (self % base) = 0 ifTrue: [^ self = base]].
         (self < 1849) || [bases allSatisfy: [| :base | seemsPrimeTo: base]]).
+
+    nextPrime = (| n |
+        n: self + 1 max: 2.
+        [n isPrime] whileFalse: [n: n + 1].
+        n).
+
+    "The primes whose product it is, smallest first."
+    factors = (| found. rest. divisor <- 2 |
+        self < 1 ifTrue: [^ error: 'only a positive integer has prime factors, not ', printString].
+        found: lobby sequence copyRemoveAll.
+        rest: self.
+        [rest > 1] whileTrue: [
+            rest isPrime
+                ifTrue: [divisor: rest]
+                 False: [[(rest % divisor) = 0] whileFalse: [divisor: divisor + 1]].
+            found add: divisor.
+            rest: rest / divisor].
+        found).
+
+    sumTo: end = (sumFrom: self To: end).
+
+    sumFrom: start To: end = (| count |
+        count: ((end - start) /- 1) + 1 max: 0.
+        (count * start) + ((count * (count - 1)) / 2)).
 
     gcd: n = (| a. b. rest |
         a: self.

@@ -38,6 +38,9 @@ traits _AddSlots: (| { 'Category: private'
         refuseCycle: object = (error: 'JSON cannot hold a cycle: ', object _Name, ' contains itself').
         refuseDepth: most = (error: 'JSON may nest ', most printString, ' levels deep, and this goes deeper').
         refuseKey: key = (error: 'a JSON key must be a string or an integer, not ', (shortLabelOf: key)).
+
+        refuseTwin: key = (
+            error: 'JSON cannot tell the keys ', key asString, ' and ', key asString printString, ' apart: use only one').
     |).
 } |)
 

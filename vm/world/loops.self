@@ -16,7 +16,7 @@ traits kernel _AddSlots: (| { 'Category: private'
 
     after: count Next: next While: test Do: body = (| i |
         i: next value: count.
-        after: (test value: i) WhileTrue: [test value: i] Do: [body value: i. i: next value: i]).
+        after: (test value: i) WhileTrue: [test value: i] Do: [body value: i With: i. i: next value: i]).
 
     after: count To: end Do: body = (after: count Next: [| :i | i + 1] While: [| :i | i <= end] Do: body).
     after: count Below: end Do: body = (after: count Next: [| :i | i + 1] While: [| :i | i < end] Do: body).

@@ -87,7 +87,7 @@ traits _AddSlots: (| mirror = (|
     annotation: text = (reflectee _SetAnnotation: text. self).
     comment = (annotation annotationField: 'Comment: ').
 
-    source = (reflectee _Source).
+    source = (isReflecteeMethod ifTrue: [reflectee _Statements] False: [reflectee _Source]).
     arguments = (hasCode ifTrue: [reflectee _ArgumentNames] False: [lobby vector]).
     locals = (hasCode ifTrue: [reflectee _LocalNames] False: [lobby vector]).
 

@@ -19,10 +19,13 @@ traits _AddSlots: (| number = (|
     >= n = (_NumberGE: n IfFail: [| :why | retry: '>=' With: n After: why]).
 
     "Division that is exact, rounds down, rounds up, and rounds to the nearest with halves up."
-    /= n = (asFloat / n).
-    /- n = ((asFloat / n) floor asInteger).
+    /= n = (_DivideBig: n IfFail: [asFloat / n]).
+    /- n = (_DivideDown: n IfFail: [| :why | (quotientBy: n After: why) floor asInteger]).
     /+ n = ((negate /- n) negate).
-    /~ n = ((double + n) /- n double).
+    /~ n = (_DivideToNearest: n IfFail: [| :why | ((quotientBy: n After: why) + 0.5) floor asInteger]).
+
+    "The remainder that is never negative."
+    %+ n = (| rest | rest: self % n. rest < 0 ifTrue: [rest + n absoluteValue] False: [rest]).
 
     negate = (_NumberNegate).
     absoluteValue = (self < 0 ifTrue: [_NumberNegate] False: [self]).
@@ -45,9 +48,9 @@ traits _AddSlots: (| number = (|
     ceil = (_Ceil).
     truncate = (_Truncate).
     round = (_Round).
-    roundTo: step = ((self /~ step) * step).
-    roundUpTo: step = ((self /+ step) * step).
-    roundDownTo: step = ((self /- step) * step).
+    roundTo: step = (multiple: self /~ step Of: step).
+    roundUpTo: step = (multiple: self /+ step Of: step).
+    roundDownTo: step = (multiple: self /- step Of: step).
     asFloat = (_AsFloat).
     asInteger = (_AsInteger).
 
@@ -78,25 +81,25 @@ traits _AddSlots: (| number = (|
 
     to: end Do: body = (| i |
         i: self.
-        [i <= end] whileTrue: [body value: i. i: i + 1]).
+        [i <= end] whileTrue: [body value: i With: i. i: i + 1]).
 
     upTo: end Do: body = (| i |
         i: self.
-        [i < end] whileTrue: [body value: i. i: i + 1]).
+        [i < end] whileTrue: [body value: i With: i. i: i + 1]).
 
     downTo: end Do: body = (| i |
         i: self.
-        [i >= end] whileTrue: [body value: i. i: i - 1]).
+        [i >= end] whileTrue: [body value: i With: i. i: i - 1]).
 
     to: end By: step Do: body = (| i. rising |
         i: self.
         rising: risesBy: step.
-        [rising ifTrue: [i <= end] False: [i >= end]] whileTrue: [body value: i. i: i + step]).
+        [rising ifTrue: [i <= end] False: [i >= end]] whileTrue: [body value: i With: i. i: i + step]).
 
     upTo: end By: step Do: body = (| i. rising |
         i: self.
         rising: risesBy: step.
-        [rising ifTrue: [i < end] False: [i > end]] whileTrue: [body value: i. i: i + step]).
+        [rising ifTrue: [i < end] False: [i > end]] whileTrue: [body value: i With: i. i: i + step]).
 
     downTo: end By: step Do: body = (to: end By: step negate Do: body).
     to: end ByPositive: step Do: body = (to: end By: step Do: body).
@@ -115,6 +118,12 @@ traits _AddSlots: (| number = (|
             pieces: lobby sequence copyRemoveAll add: (text copyFrom: end).
             [end > (start + 3)] whileTrue: [pieces addFirst: ',', (text copyFrom: end - 3 UpTo: end). end: end - 3].
             (text copyAtMost: end), pieces asString).
+
+        multiple: count Of: step = (count _TimesFloat: step IfFail: [count * step]).
+
+        "For operands that are no finite numbers."
+        quotientBy: n After: why = (
+            ('badTypeError' isPrefixOf: why) ifTrue: [asFloat / n] False: [retry: '/' With: n After: why]).
 
         risesBy: step = (
             step = 0 ifTrue: [error: 'a loop with a step of 0 would never end'].

@@ -8,6 +8,12 @@ traits _AddSlots: (|
         copyBinary = (copyCount: 1).
         copyCount: n = (_Clone count: n).
 
+        copyCount: n Capacity: most = (
+            n isInteger && [most isInteger] && [n between: 0 And: most] ifFalse: [
+                ^ error: 'the count of a semaphore is an integer from 0 to its capacity, not ',
+                    (shortLabelOf: n), ' of ', (shortLabelOf: most)].
+            (lobby traits boundedSemaphorePrototype _Clone count: n) capacity: most).
+
         "Waiting processes pass in the order of their arrival."
         wait = (_Indivisible. _SemaphoreWait).
         signal = (_SemaphoreSignal).
@@ -82,7 +88,21 @@ traits _AddSlots: (|
 |)
 
 traits _AddSlots: (| { 'Category: private'
+    boundedSemaphore = (|
+        parent* = traits semaphore.
+
+        "A signal that a waiting process has yet to take needs no room."
+        signal = (
+            _Indivisible.
+            (count < capacity) || [count < (capacity + _SemaphoreWaiting)] ifTrue: [_SemaphoreSignal].
+            self).
+    |).
+
     futurePrototype = (| parent* = traits future. count <- 0. id. result. failure |).
+} |)
+
+traits _AddSlots: (| { 'Category: private'
+    boundedSemaphorePrototype = (| parent* = traits boundedSemaphore. count <- 0. capacity <- 0 |).
 } |)
 
 globals _AddSlots: (|

@@ -37,7 +37,11 @@ traits _AddSlots: (| set = (|
     }
 |) |)
 
-traits _AddSlots: (| orderedSet = (| parent* = traits set. collectionName = 'orderedSet' |) |)
+traits _AddSlots: (| orderedSet = (|
+    parent* = traits set.
+    collectionName = 'orderedSet'.
+    addLast: element = (add: element).
+|) |)
 
 globals _AddSlots: (| set = (|
     parent* = traits set.

@@ -29,6 +29,7 @@ traits _AddSlots: (| string = (|
     asInteger = (asIntegerIfFail: [error: (shortLabelOf: self), ' is not an integer']).
     asIntegerIfFail: none = (asIntegerBase: 10 IfFail: none).
     asIntegerBase: base IfFail: none = (_ParseIntegerBase: base IfFail: [none value: 'not an integer']).
+    hexAsInteger = (asIntegerBase: 16 IfFail: [error: (shortLabelOf: self), ' is not a hexadecimal integer']).
     asFloat = (asFloatIfFail: [error: (shortLabelOf: self), ' is not a number']).
     asFloatIfFail: none = (_ParseFloatIfFail: [none value: 'not a number']).
     asNumber = (asIntegerIfFail: [asFloat]).
@@ -43,6 +44,8 @@ traits _AddSlots: (| string = (|
     isCapital = (nonEmpty && [first != first _Lowercase]).
     isUppercase = (isCapital).
     isLowercase = (nonEmpty && [first != first _Uppercase]).
+    isUpperCase = (isUppercase).
+    isLowerCase = (isLowercase).
 
     capitalize = ((copyAtMost: 1) _Uppercase, (copyFrom: (size min: 1))).
     uncapitalize = ((copyAtMost: 1) _Lowercase, (copyFrom: (size min: 1))).

@@ -32,7 +32,7 @@ traits string _AddSlots: (|
         pieces add: (copyFrom: start)).
 
     asTokensSeparatedByWhiteSpace = (asTokensSeparatedByItemsSatisfying: [| :each | each _IsSpace]).
-    asWords = (asTokensSeparatedByWhiteSpace).
+    asWords = (asTokensSeparatedByItemsSatisfying: [| :each | (each isAlphaNumeric || [each = ':']) not]).
 
     asTokensSeparatedByCharactersIn: separators = (
         asTokensSeparatedByItemsSatisfying: [| :each | separators includes: each]).

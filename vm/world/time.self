@@ -8,14 +8,12 @@ traits _AddSlots: (| time = (|
     "What lies below the millisecond."
     microseconds = 0.
 
-    current = (copy milliseconds: _WallClock).
-    year: y Month: m Day: d = (year: y Month: m Day: d Hour: 0 Minute: 0 Second: 0).
+    current = (| now |
+        now: copy milliseconds: _WallClock.
+        microseconds = 0 ifTrue: [now] False: [now microseconds: 0]).
 
-    year: y Month: m Day: d Hour: h Minute: min Second: s = (| parts |
-        parts: lobby vector _CloneSize: 6 Filler: y.
-        ((((parts _At: 1 Put: m) _At: 2 Put: d) _At: 3 Put: h) _At: 4 Put: min) _At: 5 Put: s.
-        fromParts: (checked: (parts _TimeIn: zone IfFail: [
-            'the parts of a time are integers, not ', (shortLabelOf: parts)]))).
+    year: y Month: m Day: d = (onCalendar: (y & m & d) asVector).
+    year: y Month: m Day: d Hour: h Minute: min Second: s = (onCalendar: (y & m & d & h & min & s) asVector).
 
     inZone: name = (| parts |
         parts: checked: (0 _AddMonths: 0 Days: 0 In: name IfFail: [
@@ -34,12 +32,10 @@ traits _AddSlots: (| time = (|
 
     < other = (| theirs |
         theirs: other milliseconds.
-        milliseconds = theirs ifTrue: [microseconds < (microsecondsOf: other)] False: [milliseconds < theirs]).
+        milliseconds = theirs ifTrue: [microseconds < other microseconds] False: [milliseconds < theirs]).
 
     = other = (
-        (other _Understands: 'dayOfEra')
-            && [milliseconds = other milliseconds]
-            && [microseconds = (microsecondsOf: other)]).
+        (other _Understands: 'inZone:') && [milliseconds = other milliseconds] && [microseconds = other microseconds]).
 
     hash = (milliseconds hash).
 
@@ -49,7 +45,7 @@ traits _AddSlots: (| time = (|
     hour = (calendar _At: 3).
     minute = (calendar _At: 4).
     second = (calendar _At: 5).
-    millisecond = (milliseconds - (milliseconds roundDownTo: 1000)).
+    millisecond = (milliseconds %+ 1000).
     weekday = (calendar _At: 6).
 
     format: pattern = (
@@ -61,11 +57,12 @@ traits _AddSlots: (| time = (|
     asTime = (self).
 
     { 'Category: private'
-        "Nodes of the first release know a time by this selector."
-        dayOfEra = nil.
         calendar = (milliseconds _CalendarIn: zone).
-        microsecondsOf: other = ((other _Understands: 'microseconds') ifTrue: [other microseconds] False: [0]).
         checked: outcome = (outcome isString ifTrue: [error: outcome] False: [outcome]).
+
+        onCalendar: parts = (
+            fromParts: (checked: (parts _TimeIn: zone IfFail: [
+                'the parts of a time are integers, not ', (shortLabelOf: parts)]))).
 
         addMonths: months Days: days = (
             copy milliseconds: ((checked: (milliseconds _AddMonths: months Days: days In: zone IfFail: [

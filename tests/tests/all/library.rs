@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use dself_tests::{Console, Folder, Node, files, repository, run_scenario};
+use dself_tests::{Console, Folder, Node, files, repository, run_scenario, succeeds};
 
 /// `publicNamesIn:` leaves out state, parents, private slots and overrides.
 const INSPECTOR: &str = "inspector <- (| parent* = traits oddball.
@@ -183,6 +183,36 @@ fn collections_of_format_1_go_on_working() {
         }
         node.restart();
     }
+}
+
+#[test]
+fn source_from_when_any_quote_ended_a_comment_keeps_its_meaning() {
+    let (folder, fixtures) = (Folder::default(), repository().join("tests/fixtures"));
+    fs::create_dir(folder.path("alpha")).unwrap();
+    folder.file("alpha/world.redb", fs::read(fixtures.join("format_2_comments.redb")).unwrap());
+    let mut node = Node::start("alpha", &["--data", &folder.path("alpha")]);
+    node.console().value(r#"addOne <- till adder: 1. _AddSlots: (| fresh = (1 "\" + 1 \"") |). nil"#);
+    node.restart();
+    let mut console = node.console();
+    for (source, value) in [
+        ("addTen value: 1", "22"),
+        ("addOne value: 1", "2"),
+        ("till rate", "3"),
+        ("till quote", r#"'""'"#),
+        ("fresh", "1"),
+    ] {
+        assert_eq!(console.value(source), value, "{source}");
+    }
+
+    succeeds(&["undo", "--node", &node.url(), "2"]);
+    assert_eq!(console.value("till rate"), "2");
+
+    // With a space before each such quote, the file still says what the world holds.
+    let source = fs::read_to_string(fixtures.join("format_2_comments.self")).unwrap();
+    let mended = source.replace(r#"\""#, r#"\ ""#).replace(r#"'\ "'"#, r#"'\"'"#);
+    let plan = succeeds(&["apply", "--node", &node.url(), &folder.file("till.self", mended)]);
+    assert!(!plan.contains("fees"), "{plan}");
+    assert_eq!(console.value("till fees @ till rate"), "5@2");
 }
 
 #[test]

@@ -182,6 +182,12 @@ impl Code {
         &self.declaration.source.text()[self.head.span.start as usize..self.head.span.end as usize]
     }
 
+    /// What stands between its slots and its closing bracket.
+    pub fn statements_text(&self) -> &str {
+        let Span { start, end } = self.tree().statements_span;
+        &self.declaration.source.text()[start as usize..end as usize]
+    }
+
     /// Code is never young, since the caches that point into it are emptied only by major collections.
     pub fn into_object(self, objects: &mut Objects) -> Object {
         let object = objects.heap.native(objects.shapes.method, Kind::Code, self);

@@ -181,7 +181,7 @@ impl Compiler<'_> {
             "upTo:By:Do:" => (Stride::Given(&bounds[1]), true, "after:UpTo:By:Do:"),
             _ => return None,
         };
-        let body = literal_block(block, 1)?;
+        let body = literal_block(block, 2)?;
         let (b, d) = (self.receiver_in_temporary(send), self.in_temporary(&bounds[0]));
         let mut arguments = vec![Argument::Ready(d)];
         let e = match stride {
@@ -198,7 +198,7 @@ impl Compiler<'_> {
         let (start, fallback) = self.guarded(Op::CountStart, send, &send.selector);
         self.emit(Draft { b, d, e, x: excludes_limit.into(), jump: Some(end), ..start });
         let top = self.assembler.here();
-        let c = self.inline_turn(body, &[b]);
+        let c = self.inline_turn(body, &[b, b]);
         let (next, redefined) = self.guarded(Op::CountNext, send, &send.selector);
         self.emit(Draft { b, c, d, e, jump: Some(top), ..next });
         self.assembler.place(end);

@@ -178,6 +178,11 @@ impl Compiler<'_> {
         self.scope.iter().rposition(|variable| variable.answers(selector))
     }
 
+    /// The variables in which a send without a receiver is looked up, besides `self`.
+    fn local_parents(&self) -> Vec<usize> {
+        (0..self.scope.len()).filter(|&index| self.scope[index].is_parent()).collect()
+    }
+
     fn open_scope(&mut self, body: &Body, arguments: &[Register]) {
         for (name, &register) in body.arguments.iter().zip(arguments) {
             self.declare(Variable::new(name.clone(), VariableKind::Constant, Location::Register(register)));
@@ -185,14 +190,15 @@ impl Compiler<'_> {
         let registers: Vec<Register> = body.locals.iter().map(|_| self.temporary()).collect();
         let settled = settled_locals(&self.code.declaration, body);
         for (local, &register) in body.locals.iter().zip(&registers) {
-            let variable = Variable::new(local.name.clone(), kind_of(local), Location::Register(register));
+            let name = if local.is_parent { format!("{}*", local.name).into() } else { local.name.clone() };
+            let variable = Variable::new(name, kind_of(local), Location::Register(register));
             self.declare(Variable { is_settled: settled.contains(&*local.name), ..variable });
         }
         // Local methods come last, since they capture the values of constants.
         let assigned = assigned_first(&self.code.declaration, body);
         for (local, &register) in body.locals.iter().zip(&registers) {
             let is_assigned = kind_of(local) == VariableKind::Assignable && assigned.contains(&*local.name);
-            if !(is_assigned && self.may_inline)
+            if (local.is_parent || !(is_assigned && self.may_inline))
                 && let Some(value) = self.first_value(local)
             {
                 self.emit(Draft::load(register, value));
@@ -403,6 +409,7 @@ impl Compiler<'_> {
         let free = free_selectors(&self.code.declaration, body);
         let needed = free.iter().filter(|name| !(is_local_method && &***name == HOME));
         let mut captured: Vec<usize> = needed.filter_map(|selector| self.resolve(selector)).collect();
+        captured.extend(self.local_parents());
         // In the order of their scopes, so that inner ones still hide outer ones.
         captured.sort_unstable();
         captured.dedup();

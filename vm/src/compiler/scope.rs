@@ -16,6 +16,7 @@ pub enum Location {
 }
 
 pub struct Variable {
+    /// A parent's has its star, so that the blocks which capture it know it as one.
     pub name: Name,
     pub kind: VariableKind,
     pub location: Location,
@@ -31,8 +32,12 @@ impl Variable {
     }
 
     pub fn answers(&self, selector: &str) -> bool {
-        *self.name == *selector
-            || self.kind == VariableKind::Assignable && selector.strip_suffix(':') == Some(&self.name)
+        let name = if self.is_parent() { &self.name[..self.name.len() - 1] } else { &self.name };
+        name == selector || self.kind == VariableKind::Assignable && selector.strip_suffix(':') == Some(name)
+    }
+
+    pub fn is_parent(&self) -> bool {
+        self.kind != VariableKind::LocalMethod && self.name.ends_with('*')
     }
 }
 

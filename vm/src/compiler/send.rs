@@ -70,6 +70,9 @@ impl Compiler<'_> {
         if matches!(send.receiver, Receiver::Resend | Receiver::Directed(_)) {
             return self.resend(send, destination);
         }
+        if matches!(send.receiver, Receiver::Implicit) && !self.local_parents().is_empty() {
+            return self.send_through_local_parents(send, destination);
+        }
         if self.may_inline && self.inline_control(send, destination) {
             return;
         }
@@ -242,6 +245,25 @@ impl Compiler<'_> {
             Some(holder) => self.read(holder, draft.c - 1),
             None => self.emit(Draft::load(draft.c - 1, Value::NIL)),
         }
+        let site = Some(self.site(send, &send.selector));
+        self.finish_send(Draft { op: Op::Resend, site, ..draft }, destination);
+    }
+
+    /// Like a resend, it goes to `self` and is looked up elsewhere: in an heir of both `self` and those parents.
+    fn send_through_local_parents(&mut self, send: &Send, destination: Destination) {
+        const JOIN: &str = "_ScopeOf:Beside:";
+        let draft = self.prepare(SELF, &unevaluated(&send.arguments));
+        let (scope, parent) = (self.temporary(), self.temporary());
+        self.deliver(SELF, Destination::Temporary(scope));
+        for variable in self.local_parents() {
+            self.read(variable, parent);
+            let primitive = (self.find_primitive)(JOIN);
+            let site = Site { primitive, ..Site::at(send.span, self.objects.symbols.intern(JOIN)) };
+            let join = self.prepare(SELF, &[scope, parent].map(Argument::Ready));
+            let join = Draft { op: Op::Primitive, site: Some(site.into()), ..join };
+            self.finish_send(join, Destination::Temporary(scope));
+        }
+        self.deliver(scope, Destination::Temporary(draft.c - 1));
         let site = Some(self.site(send, &send.selector));
         self.finish_send(Draft { op: Op::Resend, site, ..draft }, destination);
     }

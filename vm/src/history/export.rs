@@ -171,8 +171,11 @@ impl Exporter<'_> {
         {
             return source;
         }
-        let written =
-            self.ledger.slots.get(&(holder, name.clone())).and_then(|defined| defined.initialiser.clone());
+        let written = self
+            .ledger
+            .slots
+            .get(&(holder, name.clone()))
+            .and_then(|defined| Some(defined.initialiser.clone()?.text));
         let is_definition = |object: &Object| {
             let has_methods = objects
                 .heap

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::rows::{Row, root};
 use crate::objects::{Family, Object, Objects, Symbol, Value};
+use crate::syntax::with_comments_closed;
 
 /// A slot that a file defined.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -14,13 +15,35 @@ pub struct Defined {
     /// The way to its object, such as `book all`.
     pub label: String,
     /// The text of its initialiser, unless it is a method or an object literal.
-    pub initialiser: Option<String>,
+    pub initialiser: Option<Initialiser>,
     /// The family that its object literal founded.
     pub family: Option<Family>,
     /// It stood in the literal that made its object, and not in one that added to it.
     pub is_in_literal: bool,
     /// Its object left the files when this was the history's last entry. An undo may yet bring it back.
     pub left_at: Option<u64>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(from = "StoredInitialiser")]
+pub struct Initialiser {
+    pub text: String,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum StoredInitialiser {
+    Current { text: String },
+    OfFormat2(String),
+}
+
+impl From<StoredInitialiser> for Initialiser {
+    fn from(stored: StoredInitialiser) -> Self {
+        match stored {
+            StoredInitialiser::Current { text } => Self { text },
+            StoredInitialiser::OfFormat2(text) => Self { text: with_comments_closed(&text) },
+        }
+    }
 }
 
 /// A step that has run, or was skipped.

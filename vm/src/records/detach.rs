@@ -53,7 +53,7 @@ impl Detacher {
                 Slots::Shared { values, .. } => self.values(values),
                 Slots::Own(cells) | Slots::Standard(_, cells) => self.cells(cells),
             },
-            Body::Method(method) => self.values(&mut method.constants),
+            Body::Method(method) | Body::OldMethod(method) => self.values(&mut method.constants),
             Body::Block { receiver, captures, .. } => self.values(captures.iter_mut().chain([receiver])),
             Body::Variable(value) => self.values([value]),
             Body::Alias(target, note) => self.values([target, note]),

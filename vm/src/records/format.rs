@@ -202,7 +202,8 @@ pub enum Body {
         is_canonical: bool,
         len: u32,
     },
-    Method(Box<Method>),
+    /// As versions 1 and 2 wrote it, when any quote ended a comment.
+    OldMethod(Box<Method>),
     /// The block or local method at an offset in a method's text, and the name and kind of each capture.
     BlockCode {
         method: u64,
@@ -223,6 +224,16 @@ pub enum Body {
     },
     /// Only of an object that has moved. Any other is a [`Stored::Remote`] wherever it is used.
     Proxy(Remote),
+    Method(Box<Method>),
+}
+
+impl Body {
+    /// The same as this version writes it.
+    pub fn migrated(self) -> Self {
+        let Self::OldMethod(mut method) = self else { return self };
+        method.text = crate::syntax::with_comments_closed(&method.text);
+        Self::Method(method)
+    }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -57,7 +57,7 @@ impl Loader<'_> {
             } else if !updates.contains_key(&id) {
                 match self.allocate(id, &body)? {
                     Some(object) => _ = self.objects.insert(id, object),
-                    None => code.push((id, body)),
+                    None => code.push((id, body.migrated())),
                 }
             }
         }
@@ -162,7 +162,7 @@ impl Loader<'_> {
             (&mut self.runtime.objects, || self.records.pieces(id).collect::<Flow<Vec<_>>>());
         let mut values = |shape, kind, len| objects.heap.values(shape, kind, len, |_| Value::NIL);
         let (object, len) = match body {
-            Body::Method(_) | Body::BlockCode { .. } => return Ok(None),
+            Body::Method(_) | Body::OldMethod(_) | Body::BlockCode { .. } => return Ok(None),
             Body::Proxy(_) => return damaged("a proxy has no journey"),
             Body::Plain(Slots::Standard(path, _))
             | Body::Vector(Slots::Standard(path, _), _)
@@ -361,7 +361,11 @@ impl Loader<'_> {
                     Some(self.value(lobby)?).filter(|&lobby| self.runtime.objects.may_be_lobby(lobby));
                 self.store_all(object, lobby);
             }
-            Body::String { .. } | Body::Method(_) | Body::BlockCode { .. } | Body::Proxy(_) => {}
+            Body::String { .. }
+            | Body::Method(_)
+            | Body::OldMethod(_)
+            | Body::BlockCode { .. }
+            | Body::Proxy(_) => {}
         }
         Ok(())
     }

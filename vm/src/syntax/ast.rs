@@ -30,6 +30,8 @@ pub struct Statement {
 pub struct Body {
     /// All of it, with its brackets if it has any.
     pub span: Span,
+    /// What stands between its slots and its closing bracket.
+    pub statements_span: Span,
     /// In order, whether they were named in the selector or declared as `:slots`.
     pub arguments: Vec<Name>,
     /// The other slots.

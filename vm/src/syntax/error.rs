@@ -37,6 +37,10 @@ pub(super) fn malformed(token: Token, text: &str) -> Option<SyntaxError> {
         TokenKind::UnclosedString => {
             SyntaxError::incomplete(opener, "this string is never closed: it needs a final `'`")
         }
+        TokenKind::UnclosedComment if text.contains("\\\"") => SyntaxError::incomplete(
+            opener,
+            "this comment is never closed: a `\"` after a backslash does not end it",
+        ),
         TokenKind::UnclosedComment => {
             SyntaxError::incomplete(opener, "this comment is never closed: it needs a final `\"`")
         }

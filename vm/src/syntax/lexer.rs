@@ -106,9 +106,12 @@ fn classify(rest: &str) -> (TokenKind, usize) {
         [b'(' | b'[' | b'{', ..] => (TokenKind::Open, 1),
         [b')' | b']' | b'}', ..] => (TokenKind::Close, 1),
         [b'.', ..] => (TokenKind::Period, 1),
-        [b'\'', ..] => string(bytes),
-        [b'"', ..] => match rest[1..].find('"') {
-            Some(inside) => (TokenKind::Comment, inside + 2),
+        [b'\'', ..] => match quoted_length(bytes) {
+            Some(length) => (TokenKind::String, length),
+            None => (TokenKind::UnclosedString, rest.len()),
+        },
+        [b'"', ..] => match quoted_length(bytes) {
+            Some(length) => (TokenKind::Comment, length),
             None => (TokenKind::UnclosedComment, rest.len()),
         },
         [b':', b'=', ..] => (TokenKind::Invalid, 2),
@@ -128,16 +131,35 @@ fn classify(rest: &str) -> (TokenKind, usize) {
     }
 }
 
-pub(super) fn string(bytes: &[u8]) -> (TokenKind, usize) {
+/// The length of a string or a comment, with both its quotes. A quote after a backslash does not end it.
+pub(super) fn quoted_length(bytes: &[u8]) -> Option<usize> {
     let mut at = 1;
-    while let Some(byte) = bytes.get(at) {
-        match byte {
-            b'\'' => return (TokenKind::String, at + 1),
-            b'\\' => at += 2,
-            _ => at += 1,
+    loop {
+        at += memchr::memchr2(bytes[0], b'\\', bytes.get(at..)?)?;
+        if bytes[at] == bytes[0] {
+            return Some(at + 1);
         }
+        at += 2;
     }
-    (TokenKind::UnclosedString, bytes.len())
+}
+
+/// Source from formats 1 and 2 of the store, in which any quote ended a comment, as it must be written now to mean
+/// the same. A backslash that would hide such a quote becomes a space, so that every block keeps its offset.
+pub(crate) fn with_comments_closed(old: &str) -> String {
+    let (mut text, mut at) = (old.to_owned(), 0);
+    while let Some(start) = old[at..].find(['"', '\'']).map(|found| at + found) {
+        let rest = &old[start..];
+        if rest.starts_with('\'') {
+            at = start + quoted_length(rest.as_bytes()).unwrap_or(rest.len());
+            continue;
+        }
+        let Some(end) = rest[1..].find('"').map(|inside| start + 1 + inside) else { break };
+        if old[..end].bytes().rev().take_while(|&byte| byte == b'\\').count() % 2 == 1 {
+            text.replace_range(end - 1..end, " ");
+        }
+        at = end + 1;
+    }
+    text
 }
 
 /// Takes in trailing letters too, so that `3x` is one bad number and not a send.

@@ -17,6 +17,7 @@ mod tests;
 pub use decode::{DecodeError, decode};
 pub use error::SyntaxError;
 pub use indentation::{Warning, warnings};
+pub(crate) use lexer::with_comments_closed;
 pub use lexer::{Token, TokenKind, arity, tokens};
 pub(crate) use parser::{next_skimmed_statement, parse_skimmed};
 pub use parser::{next_statement, parse_method};

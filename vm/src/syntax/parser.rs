@@ -66,6 +66,7 @@ pub fn parse_method(text: &str, arguments: &[Name], max_nesting: usize) -> Resul
 /// What stands between `(` and `)` or `[` and `]`. Its place decides what it means.
 pub(super) struct Brackets {
     pub span: Span,
+    pub statements_span: Span,
     pub slots: SlotList,
     pub statements: Vec<Expression>,
     pub returns: bool,
@@ -75,8 +76,15 @@ pub(super) struct Brackets {
 
 impl Brackets {
     pub fn into_body(self) -> Rc<Body> {
-        let Self { span, slots, statements, returns, .. } = self;
-        Rc::new(Body { span, arguments: slots.arguments, locals: slots.slots, statements, returns })
+        let Self { span, statements_span, slots, statements, returns, .. } = self;
+        Rc::new(Body {
+            span,
+            statements_span,
+            arguments: slots.arguments,
+            locals: slots.slots,
+            statements,
+            returns,
+        })
     }
 }
 
@@ -182,9 +190,11 @@ impl<'a> Parser<'a> {
         let start = self.advance();
         self.within(start, |parser| {
             let slots = parser.slot_list()?;
+            let after_slots = parser.previous.end;
             let (statements, returns) = parser.code(closer)?;
             Ok(Brackets {
                 span: parser.since(start),
+                statements_span: Span { start: after_slots, end: parser.previous.start },
                 slots,
                 has_code: !statements.is_empty(),
                 statements,
@@ -205,6 +215,7 @@ impl<'a> Parser<'a> {
                     let (span, slots) = (self.since(start), SlotList::default());
                     return Ok(Brackets {
                         span,
+                        statements_span: span,
                         slots,
                         statements: Vec::new(),
                         returns: false,
@@ -249,7 +260,14 @@ impl<'a> Parser<'a> {
     /// The body of an initialiser or a top-level statement that began at `start` and has just ended.
     pub fn body_of(&self, expression: Expression, start: Span, returns: bool) -> Rc<Body> {
         let (span, statements) = (self.since(start), vec![expression]);
-        Rc::new(Body { span, arguments: Vec::new(), locals: Vec::new(), statements, returns })
+        Rc::new(Body {
+            span,
+            statements_span: span,
+            arguments: Vec::new(),
+            locals: Vec::new(),
+            statements,
+            returns,
+        })
     }
 
     pub fn slice(&self, span: Span) -> &'a str {

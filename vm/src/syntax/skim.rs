@@ -2,7 +2,7 @@
 //!
 //! It trusts the text, so it is only for the library's.
 
-use super::lexer::{Token, TokenKind, significant, string};
+use super::lexer::{Token, TokenKind, quoted_length, significant};
 
 /// What an opening parenthesis turns out to begin.
 pub(super) enum Skimmed {
@@ -23,10 +23,10 @@ pub(super) fn skim(text: &str, start: usize) -> Skimmed {
         match byte {
             b' ' | b'\n' => continue,
             b'"' => {
-                at += memchr::memchr(b'"', &bytes[at..]).map_or(0, |inside| inside + 1);
+                at += quoted_length(&bytes[at - 1..]).map_or(0, |length| length - 1);
                 continue;
             }
-            b'\'' => at += string(&bytes[at - 1..]).1 - 1,
+            b'\'' => at += quoted_length(&bytes[at - 1..]).map_or(0, |length| length - 1),
             b'(' => depth += 1,
             b')' if depth == 1 && matches!(previous, b'|' | b'(') => return Skimmed::Object,
             b')' if depth == 1 => return if is_plain { Skimmed::PlainCode(at) } else { Skimmed::OtherCode },

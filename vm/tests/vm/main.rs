@@ -1,5 +1,6 @@
 //! The VM on its own, with no node around it.
 
+mod arithmetic;
 mod atomic;
 mod collections;
 mod following;

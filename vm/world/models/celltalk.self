@@ -70,11 +70,11 @@ _AddSlots: (| celltalk = (|
             { 'Category: private'
                 declare: names = (| known |
                     known: set copyRemoveAll addAll: superclass allVariables.
-                    names asWords do: [| :each |
+                    names asTokensSeparatedByWhiteSpace do: [| :each |
                         each _IsSlotName ifFalse: [error: each printString, ' cannot name a variable'].
                         (known includes: each) ifTrue: [error: name, ' would have two variables called ', each].
                         known add: each].
-                    variables: names asWords).
+                    variables: names asTokensSeparatedByWhiteSpace).
             }
         |).
 
@@ -108,7 +108,7 @@ _AddSlots: (| celltalk = (|
             (cells of: meta) append: metaclassMethods.
             class: (meta methods: cells head) newClass.
             meta inheritFrom: ((nil _Eq: superclass) ifFalse: [superclass class]).
-            ((class name: name) variables: names asWords) methods: methods.
+            ((class name: name) variables: names asTokensSeparatedByWhiteSpace) methods: methods.
             'inheritFrom:' sendTo: class DelegatingTo: behaviorMethods With: superclass.
             publish: class).
 

@@ -41,7 +41,7 @@ prototalk exemplars _AddSlots: (| rootClass = (|
     exemplar.
 
     subclass: className Requiring: more = (
-        (((_Clone name: className) superclass: self) selectors: selectors, more asWords) exemplar: nil).
+        (((_Clone name: className) superclass: self) selectors: selectors, more asTokensSeparatedByWhiteSpace) exemplar: nil).
 
     "The first exemplar is the one that `new` clones."
     addExemplar: object = (

@@ -28,7 +28,7 @@ _AddSlots: (| pepsi = (|
                 methods _PutSlot: 'inheritedMethods' Kind: 'constant' Contents: familyMethods IsParent: true.
                 methods _PutSlot: 'familyName' Kind: 'constant' Contents: name IsParent: false.
                 state: partState _CopyTo: slots.
-                names asWords do: [| :each |
+                names asTokensSeparatedByWhiteSpace do: [| :each |
                     each _IsSlotName ifFalse: [error: each printString, ' cannot name a variable'].
                     state _PutSlot: each Kind: 'assignable' Contents: nil IsParent: false].
                 ((_CopyTo: slots) familyMethods: methods) partState: state).

@@ -50,6 +50,9 @@ impl Runtime {
     pub(in crate::runtime) fn locate(&self, failure: &mut Failure) {
         if failure.node.is_empty() {
             failure.node.clone_from(&self.name);
+        } else if failure.node != self.name && failure.trace.is_empty() {
+            // No method had begun there, so no frame names that node.
+            failure.trace.push(format!("raised on {}", failure.node));
         }
         let stack = &self.process.stack;
         if failure.excerpt.is_empty() {

@@ -97,6 +97,7 @@ pub const ALL: &[Primitive] = &[
         object(v[0]).map(|semaphore| runtime.repay(semaphore)).map(|()| v[0])
     }),
     control("_SemaphoreWait", |runtime, v| runtime.wait_at(object(v[0])?)),
+    query("_SemaphoreWaiting", |runtime, v| Ok(runtime.waiting_at(object(v[0])?).count().into())),
     control("_SemaphoreSignal", |runtime, v| {
         runtime.signal(object(v[0])?)?;
         Ok(runtime.answer(v[0])?)
@@ -204,6 +205,7 @@ fn understands(runtime: &mut Runtime, operands: &[Value]) -> Control {
             own_slot_step(&runtime.objects, holder, &query).is_some()
         }
         Target::Slot { .. } => true,
+        Target::Ambiguous => return Err(runtime.ambiguity(operands[0], operands[0], &query).into()),
         _ => operands[0].of_kind(Kind::Block).is_some() && is_block_selector(&query.selector),
     };
     Ok(runtime.answer(understands.into())?)

@@ -18,6 +18,7 @@ pub const MAX_DEPTH: usize = 512;
 /// An object with no more members than this gets a table of just its size.
 const BATCH_MEMBERS: usize = 64;
 const END: u32 = u32::MAX;
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 struct Reader(RefCell<State>);
 
@@ -56,7 +57,8 @@ fn start(objects: &mut Objects, operands: &[Value]) -> Pure {
         operands[1].of_kind(Kind::Plain).filter(|empty| empty.len() > 5).ok_or(Refusal::BadType)?;
     objects.heap.share(empty_dictionary.shape());
     let stack = objects.heap.values(objects.shapes.vector, Kind::Vector, 16, |_| Value::NIL);
-    let state = State { text, empty_dictionary, position: 0, stack, top: 0, open: Vec::new() };
+    let position = usize::from(text.text().and_then(|text| text.get(0)) == Some(BYTE_ORDER_MARK));
+    let state = State { text, empty_dictionary, position, stack, top: 0, open: Vec::new() };
     Ok(objects.heap.native(ShapeId::default(), Kind::Script, Reader(state.into())).into())
 }
 

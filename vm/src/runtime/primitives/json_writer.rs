@@ -5,6 +5,8 @@ use std::cell::RefCell;
 use std::fmt::Write;
 use std::rc::Rc;
 
+use foldhash::HashSet;
+
 use super::json_reader::MAX_DEPTH;
 use super::table::Table;
 use super::{Primitive, Pure, Refusal, object, pure, query, vector};
@@ -56,6 +58,8 @@ struct Open {
     items: Items,
     position: usize,
     is_empty: bool,
+    /// The names that were written, if there are both strings and integers among the keys.
+    names: Option<HashSet<String>>,
 }
 
 enum Items {
@@ -191,7 +195,13 @@ impl State {
 
     fn open(&mut self, object: Value, items: Items) {
         self.text.push(if matches!(items, Items::Elements(_)) { '[' } else { '{' });
-        self.open.push(Open { object, items, position: 0, is_empty: true });
+        let keys = if let Items::Members(keys, ..) = &items { keys.values() } else { &[] };
+        let is_integer = |key: &Value| key.is_integer() || key.of_kind(Kind::BigInteger).is_some();
+        let is_text = |key: &Value| key.object().is_some_and(|key| key.kind().is_string());
+        let is_alias = |key: &Value| key.of_kind(Kind::Alias).is_some();
+        let may_clash = keys.iter().any(is_integer) && keys.iter().any(is_text) || keys.iter().any(is_alias);
+        let names = may_clash.then(HashSet::default);
+        self.open.push(Open { object, items, position: 0, is_empty: true, names });
     }
 
     /// Goes on to the next item of the innermost object, or closes that.
@@ -223,6 +233,7 @@ impl State {
     }
 
     fn key(&mut self, objects: &Objects, key: Value) -> Result<(), Callback> {
+        let start = self.text.len();
         if let Some(text) = key.object().as_ref().and_then(Object::text) {
             quote(text, &mut self.text);
         } else {
@@ -231,6 +242,10 @@ impl State {
                 return Err(("refuseKey:", key));
             }
             self.text.push('"');
+        }
+        let names = self.open.last_mut().and_then(|open| open.names.as_mut());
+        if names.is_some_and(|names| !names.insert(self.text[start..].into())) {
+            return Err(("refuseTwin:", key));
         }
         self.text.push(':');
         Ok(())

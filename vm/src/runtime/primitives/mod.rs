@@ -5,6 +5,7 @@ mod atomic;
 mod cells;
 mod collections;
 mod control;
+mod fractions;
 mod hashing;
 mod indexed;
 mod json_reader;
@@ -122,6 +123,7 @@ const TOPICS: &[&[Primitive]] = &[
     cells::ALL,
     collections::ALL,
     control::ALL,
+    fractions::ALL,
     hashing::ALL,
     indexed::ALL,
     json_reader::ALL,

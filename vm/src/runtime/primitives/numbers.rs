@@ -76,12 +76,7 @@ pub const ALL: &[Primitive] = &[
         None => print_in_base(objects, v[0], 10),
     }),
     pure("_PrintStringBase:", |objects, v| print_in_base(objects, v[0], integer(v[1])?)),
-    pure("_PrintStringPrecision:", |objects, v| match integer(v[1])? {
-        digits @ 0..=MAX_PRECISION => {
-            Ok(objects.new_mutable_string(&format!("{:.*}", digits as usize, any_float(objects, v[0])?)))
-        }
-        _ => Err(Refusal::BadIndex),
-    }),
+    pure("_PrintStringPrecision:", print_with_places),
     pure("_RandomUuid", |objects, _| Ok(objects.new_mutable_string(&uuid::Uuid::new_v4().to_string()))),
     pure("_AsCharacter", |objects, v| {
         let character = u32::try_from(integer(v[0])?).ok().and_then(char::from_u32);
@@ -259,4 +254,20 @@ fn print_in_base(objects: &mut Objects, value: Value, base: i64) -> Pure {
         _ => return Err(Refusal::BadIndex),
     };
     Ok(objects.new_mutable_string(&text))
+}
+
+fn print_with_places(objects: &mut Objects, operands: &[Value]) -> Pure {
+    let places @ 0..=MAX_PRECISION = integer(operands[1])? else { return Err(Refusal::BadIndex) };
+    let places = places as usize;
+    let text = match operands[0].float() {
+        Some(float) if float.is_finite() => format!("{float:.places$}"),
+        Some(float) => float_text(float),
+        None => {
+            let integer = big(objects, operands[0])?;
+            objects.spend_on_bits(integer.bits())?;
+            format!("{integer}{}{}", if places > 0 { "." } else { "" }, "0".repeat(places))
+        }
+    };
+    let unsigned_zero = text.strip_prefix('-').filter(|rest| rest.trim_matches(['0', '.']).is_empty());
+    Ok(objects.new_mutable_string(unsigned_zero.unwrap_or(&text)))
 }

@@ -53,11 +53,25 @@ pub const ALL: &[Primitive] = &[
         Ok(objects.new_string(annotation.as_deref().unwrap_or_default()))
     }),
     pure("_Source", |objects, v| Ok(objects.new_string(code(v[0])?.code().text()))),
+    pure("_Statements", |objects, v| Ok(objects.new_string(code(v[0])?.code().statements_text()))),
+    pure("_ScopeOf:Beside:", scope).here(),
     pure("_ArgumentNames", |objects, v| Ok(objects.new_strings(&code(v[0])?.code().head.arguments))),
     pure("_LocalNames", |objects, v| {
         Ok(objects.new_strings(code(v[0])?.code().tree().locals.iter().map(|local| &local.name)))
     }),
 ];
+
+/// Where lookup starts in code that has a parent among its locals. Its two parents have names that nothing can send.
+fn scope(objects: &mut Objects, operands: &[Value]) -> Pure {
+    let scope = objects.new_object();
+    let parents = ["self", "resend"].into_iter().zip(&operands[1..]).map(|(name, &parent)| Definition {
+        is_parent: true,
+        ..Definition::new(objects.symbols.intern(name), Holding::Constant(parent))
+    });
+    let parents: Vec<Definition> = parents.collect();
+    objects.edit(scope, |edit| edit.define_all(parents));
+    Ok(scope.into())
+}
 
 /// Whether a slot that holds data can have this name.
 pub fn is_data_name(name: &str) -> bool {

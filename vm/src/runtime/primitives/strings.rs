@@ -105,15 +105,16 @@ fn first_is(value: Value, test: fn(char) -> bool) -> Pure {
 
 fn parse_integer(objects: &mut Objects, operands: &[Value]) -> Pure {
     let text = string(objects, operands[0])?;
+    let text = text.trim();
     let base = u32::try_from(integer(operands[1])?)
         .ok()
         .filter(|base| (2..=36).contains(base))
         .ok_or(Refusal::BadIndex)?;
-    let digits = text.strip_prefix(['-', '+']).unwrap_or(&text);
+    let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
     if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(base)) {
         return Err(Refusal::BadType);
     }
-    if let Ok(integer) = i64::from_str_radix(&text, base) {
+    if let Ok(integer) = i64::from_str_radix(text, base) {
         return Ok(objects.new_integer(integer));
     }
     objects.spend_on_bits((digits.len() as u64 - 1) * u64::from(base.ilog2()))?;
@@ -125,7 +126,7 @@ fn parse_float(objects: &mut Objects, operands: &[Value]) -> Pure {
     objects.spend(text.len() * 4);
     // Rust would also take "inf" and "nan".
     let has_digit = text.contains(|character: char| character.is_ascii_digit());
-    text.parse::<f64>().ok().filter(|_| has_digit).map(Value::from).ok_or(Refusal::BadType)
+    text.trim().parse::<f64>().ok().filter(|_| has_digit).map(Value::from).ok_or(Refusal::BadType)
 }
 
 fn join_all(objects: &mut Objects, operands: &[Value]) -> Pure {

@@ -3,23 +3,27 @@
 //! Where a program's input can be wrong, a primitive answers a vector, or else a string that says why not.
 
 use jiff::civil::{Date, DateTime, Time};
-use jiff::fmt::strtime;
+use jiff::fmt::strtime::BrokenDownTime;
 use jiff::fmt::temporal::{DateTimeParser, Pieces, PiecesOffset};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
-use jiff::{Span, Timestamp, ZonedDateTime};
+use jiff::{SignedDuration, Span, Timestamp, ZonedDateTime};
 
 use super::{Primitive, Pure, Refusal, integer, pure, string, vector};
 use crate::objects::{Objects, Value, shortened};
 
 pub const ALL: &[Primitive] = &[
     pure("_CalendarIn:", |objects, v| {
-        let (year, local, _) = calendar(v[0], &string(objects, v[1])?)?;
+        let (year, local) =
+            calendar(moment(v[0], Value::ZERO)?, &string(objects, v[1])?).map_err(|_| Refusal::BadType)?;
         let weekday = local.weekday().to_monday_one_offset();
         let rest = [local.month(), local.day(), local.hour(), local.minute(), local.second(), weekday];
         let parts: Vec<Value> = [year].into_iter().chain(rest.map(i64::from)).map(Value::small).collect();
         Ok(objects.new_vector(&parts))
     }),
-    pure("_IsoTime:In:", iso_time),
+    pure("_IsoTime:In:", |objects, v| {
+        let text = iso_time(moment(v[0], v[1])?, &string(objects, v[2])?).map_err(|_| Refusal::BadType)?;
+        Ok(objects.new_mutable_string(&text))
+    }),
     pure("_ParseTimeIn:", |objects, v| {
         let parsed = parse(&string(objects, v[0])?, &string(objects, v[1])?);
         Ok(answer(objects, parsed))
@@ -27,20 +31,21 @@ pub const ALL: &[Primitive] = &[
     pure("_TimeIn:", |objects, v| {
         let parts = vector(v[0])?.values().iter().map(|&part| integer(part)).collect::<Pure<Vec<_>>>()?;
         let zone = string(objects, v[1])?;
-        let parts = parts.try_into().map_err(|_| Refusal::BadType)?;
-        Ok(answer(objects, from_parts(parts, &zone).map(|moment| (moment, zone))))
+        let found = match parts[..] {
+            [year, month, day] => date(year, month, day).and_then(|date| start_of_day(&zone, date)),
+            [year, month, day, hour, minute, second] => time_of_day(hour, minute, second)
+                .and_then(|time| on_clocks_of(&zone, date(year, month, day)?.to_datetime(time))),
+            _ => return Err(Refusal::BadType),
+        };
+        Ok(answer(objects, found.map(|moment| (moment, zone))))
     }),
     pure("_AddMonths:Days:In:", |objects, v| {
-        let (zone, months, days) = (string(objects, v[3])?, integer(v[1])?, integer(v[2])?);
-        let moved = zoned(milliseconds(v[0])?, 0, &zone).and_then(|start| {
-            let span = Span::new().try_months(months).and_then(|span| span.try_days(days));
-            span.and_then(|span| start.checked_add(span)).map_err(|_| OUT_OF_RANGE.into())
-        });
-        Ok(answer(objects, moved.map(|moved| (moved.timestamp(), zone))))
+        let zone = string(objects, v[3])?;
+        let moved = add(moment(v[0], Value::ZERO)?, integer(v[1])?, integer(v[2])?, &zone);
+        Ok(answer(objects, moved.map(|moved| (moved, zone))))
     }),
     pure("_FormatTime:Microseconds:In:", |objects, v| {
-        let (pattern, zone) = (string(objects, v[1])?, string(objects, v[3])?);
-        Ok(match zoned(milliseconds(v[0])?, integer(v[2])?, &zone).and_then(|time| format(&time, &pattern)) {
+        Ok(match format(moment(v[0], v[2])?, &string(objects, v[1])?, &string(objects, v[3])?) {
             Ok(text) => {
                 let text = objects.checked_string(&text)?;
                 objects.new_vector(&[text])
@@ -52,17 +57,20 @@ pub const ALL: &[Primitive] = &[
 
 const OUT_OF_RANGE: &str = "the calendar reaches only from the year -9999 to 9999";
 /// The calendar repeats every 400 years, weekdays included.
-const MILLISECONDS_IN_ERA: i64 = 146_097 * 86_400_000;
+const ERA: SignedDuration = SignedDuration::from_hours(146_097 * 24);
 const MAX_TEXT_BYTES: usize = 1000;
 
 type Checked<T> = Result<T, String>;
 
+/// The time since 1970. A [`Timestamp`] will not do, since it ends a day before the calendar does.
+type Moment = SignedDuration;
+
 /// The milliseconds and microseconds of a moment, and the name of its zone.
-fn answer(objects: &mut Objects, result: Checked<(Timestamp, String)>) -> Value {
+fn answer(objects: &mut Objects, result: Checked<(Moment, String)>) -> Value {
     objects.spend(4096);
     match result {
         Ok((moment, zone)) => {
-            let microseconds = moment.as_nanosecond().div_euclid(1000) as i64;
+            let microseconds = moment.as_nanos().div_euclid(1000) as i64;
             let [whole, rest] =
                 [microseconds.div_euclid(1000), microseconds.rem_euclid(1000)].map(Value::small);
             let zone = objects.new_string(&zone);
@@ -72,14 +80,11 @@ fn answer(objects: &mut Objects, result: Checked<(Timestamp, String)>) -> Value 
     }
 }
 
-fn milliseconds(value: Value) -> Pure<i64> {
-    let big = || i64::try_from(value.big_integer()?).ok();
-    value
-        .number()
-        .filter(|number| number.abs() < 1e18)
-        .map(|number| number.floor() as i64)
-        .or_else(big)
-        .ok_or(Refusal::BadType)
+fn moment(milliseconds: Value, microseconds: Value) -> Pure<Moment> {
+    let small =
+        milliseconds.number().filter(|number| number.abs() < 1e18).map(|number| number.floor() as i64);
+    let whole = small.or_else(|| i64::try_from(milliseconds.big_integer()?).ok()).ok_or(Refusal::BadType)?;
+    Ok(Moment::from_millis(whole) + Moment::from_micros(integer(microseconds)?))
 }
 
 fn zone_named(name: &str) -> Checked<TimeZone> {
@@ -92,62 +97,66 @@ fn zone_named(name: &str) -> Checked<TimeZone> {
     })
 }
 
-fn zoned(milliseconds: i64, microseconds: i64, zone: &str) -> Checked<ZonedDateTime> {
-    let moment = Timestamp::from_microsecond(milliseconds.saturating_mul(1000).saturating_add(microseconds));
-    Ok(moment.map_err(|_| OUT_OF_RANGE)?.to_zoned_datetime(zone_named(zone)?))
-}
-
-/// The year, which may be past `jiff`'s, the rest of the local time, and its offset.
-fn calendar(value: Value, zone: &str) -> Pure<(i64, DateTime, Offset)> {
-    let milliseconds = milliseconds(value)?;
-    let eras = if Timestamp::from_millisecond(milliseconds).is_ok() {
-        0
-    } else {
-        milliseconds / MILLISECONDS_IN_ERA
+/// The year of a moment, and the same time in a year that is like it and that `jiff` reaches.
+fn calendar(moment: Moment, zone: &str) -> Checked<(i64, ZonedDateTime)> {
+    // The rules of the far future are those of the last era, and not those of history.
+    let eras = match Timestamp::from_duration(moment) {
+        Ok(_) => 0,
+        Err(_) => moment.as_secs() / ERA.as_secs() - 10 * i64::from(moment.signum()),
     };
-    let time = zoned(milliseconds - eras * MILLISECONDS_IN_ERA, 0, zone).map_err(|_| Refusal::BadType)?;
-    Ok((i64::from(time.year()) + eras * 400, time.datetime(), time.offset()))
+    let like = Timestamp::from_duration(moment - ERA * eras as i32).map_err(|_| OUT_OF_RANGE)?;
+    let like = like.to_zoned_datetime(zone_named(zone)?);
+    Ok((i64::from(like.year()) + eras * 400, like))
 }
 
-fn iso_time(objects: &mut Objects, operands: &[Value]) -> Pure {
-    let zone = string(objects, operands[2])?;
-    let ((year, local, offset), microseconds) = (calendar(operands[0], &zone)?, integer(operands[1])?);
-    let mut text = String::with_capacity(32);
-    let mut put = |before: &str, number: i64, width: usize| {
-        let mut buffer = itoa::Buffer::new();
-        let digits = buffer.format(number.abs());
-        text.extend([before, &"0000"[..width.saturating_sub(digits.len())], digits]);
+fn in_year(year: i64, like: &ZonedDateTime) -> Checked<DateTime> {
+    Ok(date(year, like.month().into(), like.day().into())?.to_datetime(like.time()))
+}
+
+fn at_offset(local: DateTime, offset: Offset) -> Moment {
+    local.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0))
+        - Moment::from_secs(offset.seconds().into())
+}
+
+fn iso_time(moment: Moment, zone: &str) -> Checked<String> {
+    let (year, like) = calendar(moment, zone)?;
+    let pattern = match (like.microsecond(), zone) {
+        (0, "UTC") => "-%m-%dT%T%.3fZ",
+        (_, "UTC") => "-%m-%dT%T%.6fZ",
+        (0, _) => "-%m-%dT%T%.3f%:z",
+        _ => "-%m-%dT%T%.6f%:z",
     };
-    if year < 0 {
-        put("-", year, 3)
-    } else {
-        put("", year, 4)
-    }
-    let parts = [local.month(), local.day(), local.hour(), local.minute(), local.second()];
-    ["-", "-", "T", ":", ":"].into_iter().zip(parts).for_each(|(before, part)| put(before, part.into(), 2));
-    put(".", local.millisecond().into(), 3);
-    if microseconds != 0 {
-        put("", microseconds, 3);
-    }
-    let seconds = i64::from(offset.seconds());
-    if zone == "UTC" {
-        text.push('Z');
-    } else {
-        put(if seconds < 0 { "-" } else { "+" }, seconds / 3600, 2);
-        put(":", seconds / 60 % 60, 2);
-        if seconds % 60 != 0 {
-            put(":", seconds % 60, 2);
-        }
-    }
-    Ok(objects.new_mutable_string(&text))
+    Ok(format!("{year:04}{}", like.strftime(pattern)))
 }
 
-fn format(time: &ZonedDateTime, pattern: &str) -> Checked<String> {
+fn format(moment: Moment, pattern: &str, zone: &str) -> Checked<String> {
     if pattern.len() > MAX_TEXT_BYTES {
         return Err(format!("a time's pattern may have at most {MAX_TEXT_BYTES} characters"));
     }
-    strtime::format(pattern, time)
+    let (year, like) = calendar(moment, zone)?;
+    let mut fields = BrokenDownTime::from(&like);
+    fields.set_year(Some(in_year(year, &like)?.year())).map_err(|_| OUT_OF_RANGE)?;
+    // `jiff` would count the seconds to the year that stands in.
+    let seconds = moment.as_nanos().div_euclid(1_000_000_000).to_string();
+    let pieces: Vec<String> = pattern.split("%%").map(|piece| piece.replace("%s", &seconds)).collect();
+    fields
+        .to_string(pieces.join("%%"))
         .map_err(|why| format!("'{}' is not a pattern for a time: {why}", shortened(pattern)))
+}
+
+/// The same time of day on another date, or the first after it that the clocks show.
+fn add(moment: Moment, months: i64, days: i64, zone: &str) -> Checked<Moment> {
+    let (year, like) = calendar(moment, zone)?;
+    if (months, days) == (0, 0) {
+        return Ok(moment);
+    }
+    let (start, span) =
+        (in_year(year, &like)?, Span::new().try_months(months).and_then(|it| it.try_days(days)));
+    let end = span.and_then(|span| start.checked_add(span)).map_err(|_| OUT_OF_RANGE)?;
+    let (AmbiguousOffset::Unambiguous { offset }
+    | AmbiguousOffset::Gap { before: offset, .. }
+    | AmbiguousOffset::Fold { before: offset, .. }) = like.time_zone().to_ambiguous_timestamp(end).offset();
+    Ok(at_offset(end, offset))
 }
 
 fn date(year: i64, month: i64, day: i64) -> Checked<Date> {
@@ -156,39 +165,58 @@ fn date(year: i64, month: i64, day: i64) -> Checked<Date> {
     date().ok_or_else(|| format!("the date {year:04}-{month:02}-{day:02} does not exist"))
 }
 
-fn from_parts([year, month, day, hour, minute, second]: [i64; 6], zone: &str) -> Checked<Timestamp> {
+fn time_of_day(hour: i64, minute: i64, second: i64) -> Checked<Time> {
     let time = || Time::new(hour.try_into().ok()?, minute.try_into().ok()?, second.try_into().ok()?, 0).ok();
-    let time =
-        time().ok_or_else(|| format!("the time of day {hour:02}:{minute:02}:{second:02} does not exist"))?;
-    on_clocks_of(zone, date(year, month, day)?.to_datetime(time))
+    time().ok_or_else(|| format!("the time of day {hour:02}:{minute:02}:{second:02} does not exist"))
+}
+
+/// The first moment of a day, whose midnight a zone's clocks may skip or show twice.
+fn start_of_day(zone: &str, date: Date) -> Checked<Moment> {
+    let (rules, midnight) = (zone_named(zone)?, date.to_datetime(Time::midnight()));
+    match rules.to_ambiguous_timestamp(midnight).offset() {
+        AmbiguousOffset::Unambiguous { offset } | AmbiguousOffset::Fold { before: offset, .. } => {
+            Ok(at_offset(midnight, offset))
+        }
+        AmbiguousOffset::Gap { after, .. } => {
+            let change = after.to_timestamp(midnight).ok().and_then(|before| rules.following(before).next());
+            let start =
+                change.map(|change| change.timestamp()).filter(|&at| after.to_datetime(at).date() == date);
+            start.map(Timestamp::as_duration).ok_or_else(|| skipped(date, zone))
+        }
+    }
+}
+
+fn skipped(time: impl std::fmt::Display, zone: &str) -> String {
+    format!("{time} does not exist in {zone}, whose clocks skip it")
 }
 
 /// The one moment at which a zone's clocks show a time.
-fn on_clocks_of(zone: &str, local: DateTime) -> Checked<Timestamp> {
+fn on_clocks_of(zone: &str, local: DateTime) -> Checked<Moment> {
     match zone_named(zone)?.to_ambiguous_timestamp(local).offset() {
-        AmbiguousOffset::Unambiguous { offset } => {
-            offset.to_timestamp(local).map_err(|_| OUT_OF_RANGE.into())
-        }
-        AmbiguousOffset::Gap { .. } => Err(format!("{local} does not exist in {zone}, whose clocks skip it")),
+        AmbiguousOffset::Unambiguous { offset } => Ok(at_offset(local, offset)),
+        AmbiguousOffset::Gap { .. } => Err(skipped(local, zone)),
         AmbiguousOffset::Fold { before, after } => Err(format!(
             "{local} is ambiguous in {zone}, whose clocks show it twice: add the offset {before} or {after}"
         )),
     }
 }
 
-fn parse(text: &str, default_zone: &str) -> Checked<(Timestamp, String)> {
+fn parse(text: &str, default_zone: &str) -> Checked<(Moment, String)> {
     let pieces = Pieces::parse(text).map_err(|_| why_unreadable(text))?;
     let annotation = text.split_once('[').and_then(|(_, rest)| rest.split(']').next());
     let zone = annotation
         .filter(|_| pieces.time_zone_annotation().is_some())
         .map(|name| name.trim_start_matches('!'));
-    let (rules, name) = (zone_named(zone.unwrap_or(default_zone))?, zone.unwrap_or(default_zone));
-    let local = pieces.date().to_datetime(pieces.time().unwrap_or(Time::midnight()));
+    let name = zone.unwrap_or(default_zone);
+    let Some(local) = pieces.time().map(|time| pieces.date().to_datetime(time)) else {
+        return Ok((start_of_day(name, pieces.date())?, name.into()));
+    };
     let Some(offset) = pieces.to_numeric_offset() else {
         return Ok((on_clocks_of(name, local)?, name.into()));
     };
-    let moment = offset.to_timestamp(local).map_err(|_| OUT_OF_RANGE)?;
-    if zone.is_some() && pieces.offset() != Some(PiecesOffset::Zulu) && rules.to_offset(moment) != offset {
+    let moment = at_offset(local, offset);
+    let zones_offset = calendar(moment, name)?.1.offset();
+    if zone.is_some() && pieces.offset() != Some(PiecesOffset::Zulu) && zones_offset != offset {
         return Err(format!("'{}' is ambiguous: the offset of {name} is not {offset} then", shortened(text)));
     }
     Ok((moment, name.into()))

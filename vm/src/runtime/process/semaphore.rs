@@ -41,9 +41,14 @@ impl Runtime {
         Ok(())
     }
 
-    fn first_at(&self, semaphore: Object) -> Option<ProcessId> {
+    /// In the order of their arrival.
+    pub(in crate::runtime) fn waiting_at(&self, semaphore: Object) -> impl Iterator<Item = ProcessId> {
         let address = semaphore.address();
-        self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).next().map(|(_, &first)| first)
+        self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).map(|(_, &waiting)| waiting)
+    }
+
+    fn first_at(&self, semaphore: Object) -> Option<ProcessId> {
+        self.waiting_at(semaphore).next()
     }
 
     /// Whether a process waits at this object, or has a signal of it to give back.

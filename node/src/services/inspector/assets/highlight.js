@@ -4,7 +4,7 @@ import { html } from "./dom.js";
 
 const TOKEN = new RegExp(
   [
-    /(?<comment>"[^"]*"?)/,
+    /(?<comment>"(?:[^"\\]|\\.?)*"?)/,
     /(?<string>'(?:[^'\\]|\\.?)*'?)/,
     /(?<number>\d+(?:[rR]\w+|(?:\.\d+)?(?:[eE][+-]?\d+)?))/,
     /(?<primitive>_[A-Z]\w*:?)/,

@@ -13,7 +13,7 @@ use super::{Applier, Progress, State, typos};
 use crate::code::literal_of;
 use crate::history::copies::Spread;
 use crate::history::entries::{Before, CELLS, add_row};
-use crate::history::ledger::Defined;
+use crate::history::ledger::{Defined, Initialiser};
 use crate::history::rows::change;
 use crate::history::text::{is_same, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
@@ -243,7 +243,7 @@ impl Applier {
         Defined {
             file: source.name().into(),
             label: target.label.to_string(),
-            initialiser,
+            initialiser: initialiser.map(|text| Initialiser { text }),
             family,
             is_in_literal: target.is_in_literal,
             left_at: None,
@@ -299,7 +299,7 @@ impl Applier {
             return Ok(None);
         }
         let is_alike = (now.is_parent, &now.annotation) == (declared.is_parent, &declared.annotation);
-        let tokens = |defined: &Defined| defined.initialiser.as_ref().map(|text| normalised(text, false));
+        let tokens = |defined: &Defined| defined.initialiser.as_ref().map(|it| normalised(&it.text, false));
         let has_new_text = was.as_ref().is_some_and(|was| tokens(was) != tokens(&defined));
         let keeps = |holding| Definition {
             holding,

@@ -1,0 +1,67 @@
+//! Quotients and multiples that are worked out exactly, and rounded only once.
+//!
+//! A float counts as the decimal that it prints as. The float nearest to 19.99 is a little less than that, and would
+//! otherwise round down to 19.98.
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::{One, ToPrimitive, Zero};
+
+use super::{Primitive, Pure, Refusal, pure};
+use crate::objects::{Kind, Objects, Value};
+
+pub const ALL: &[Primitive] = &[
+    pure("_DivideDown:", |objects, v| {
+        let (dividend, divisor) = quotient(objects, v)?.into_raw();
+        floor(objects, dividend, divisor)
+    }),
+    pure("_DivideToNearest:", |objects, v| {
+        let (dividend, divisor) = quotient(objects, v)?.into_raw();
+        floor(objects, dividend * 2 + &divisor, divisor * 2)
+    }),
+    // Other numbers are floats without loss, and the processor divides those.
+    pure("_DivideBig:", |objects, v| {
+        v.iter().find_map(|operand| operand.of_kind(Kind::BigInteger)).ok_or(Refusal::BadType)?;
+        nearest_float(&quotient(objects, v)?)
+    }),
+    pure("_TimesFloat:", |objects, v| {
+        v[1].float().ok_or(Refusal::BadType)?;
+        let [(count, one), (step, scale)] = fractions(objects, v)?;
+        nearest_float(&BigRational::new_raw(count * step, one * scale))
+    }),
+];
+
+/// The numerator and the positive denominator of a finite number.
+fn fraction(value: Value) -> Option<(BigInt, BigInt)> {
+    let Some(float) = value.float() else { return Some((value.big_integer()?, BigInt::one())) };
+    let text = format!("{float:e}");
+    let (mantissa, exponent) = text.split_once('e')?;
+    let (whole, places) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits: BigInt = [whole, places].concat().parse().ok()?;
+    let exponent = exponent.parse::<i32>().ok()? - places.len() as i32;
+    let power = BigInt::from(10).pow(exponent.unsigned_abs());
+    Some(if exponent < 0 { (digits, power) } else { (digits * power, BigInt::one()) })
+}
+
+fn fractions(objects: &mut Objects, operands: &[Value]) -> Pure<[(BigInt, BigInt); 2]> {
+    let (left, right) = fraction(operands[0]).zip(fraction(operands[1])).ok_or(Refusal::BadType)?;
+    objects.spend_on_bits(left.0.bits().max(right.0.bits()))?;
+    Ok([left, right])
+}
+
+/// It is not reduced, which would take longer than all the rest. Its denominator is positive.
+fn quotient(objects: &mut Objects, operands: &[Value]) -> Pure<BigRational> {
+    match fractions(objects, operands)? {
+        [_, (c, _)] if c.is_zero() => Err(Refusal::DivisionByZero),
+        [(a, b), (c, d)] if c < BigInt::ZERO => Ok(BigRational::new_raw(-a * d, b * -c)),
+        [(a, b), (c, d)] => Ok(BigRational::new_raw(a * d, b * c)),
+    }
+}
+
+fn floor(objects: &mut Objects, dividend: BigInt, divisor: BigInt) -> Pure {
+    objects.checked_integer(&BigRational::new_raw(dividend, divisor).floor().to_integer())
+}
+
+fn nearest_float(exact: &BigRational) -> Pure {
+    exact.to_f64().map(Value::from).ok_or(Refusal::Overflow)
+}
