@@ -8,7 +8,7 @@ use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto};
 
 /// Boxing the large variants keeps frames cheap to move.
-const BOXED: [(&str, &str, &str); 11] = [
+const BOXED: [(&str, &str, &str); 12] = [
     ("Frame", "kind", "moved"),
     ("Frame", "kind", "question"),
     ("Frame", "kind", "answer"),
@@ -20,6 +20,7 @@ const BOXED: [(&str, &str, &str); 11] = [
     ("Answer", "outcome", "description"),
     ("Answer", "outcome", "status"),
     ("Part", "kind", "method"),
+    ("Part", "kind", "block"),
 ];
 
 fn main() -> Result<(), Box<dyn Error>> {
