@@ -1,5 +1,5 @@
 # Three durable nodes under mutual TLS. Each lobby has the slots node0, node1 and node2.
-# It needs the image and the secret `dself-tls`: see docs/operations.md.
+# It needs the image and the secret `dself-tls`: see docs/deployment.md.
 apiVersion: v1
 kind: Service
 metadata:

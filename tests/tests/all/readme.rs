@@ -3,6 +3,11 @@
 use dself_tests::replay_page;
 
 #[test]
+fn the_distribution_page_is_true() {
+    replay_page("docs/distribution.md");
+}
+
+#[test]
 fn the_console_page_replays() {
     replay_page("docs/console.md");
 }
