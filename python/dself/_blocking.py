@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from . import _native
 from ._errors import Error, Unreachable
 from ._exports import Export, object_of
+from ._green import is_green
 from ._objects import BaseClient, BaseObject, Change
 from ._session import Session
 from ._values import NEEDS_LIFTING, lift
@@ -30,19 +32,23 @@ def connect(
     `tls` is a folder of certificates, and `name` is how the node's status shows this client. `timeout` is for each
     call and lock that has none of its own, in seconds. `on_output` is given what Self code prints, in order.
     """
-    session = _Session(url, tls, name, timeout, on_output)
-    session.workers = Workers()
+    green = is_green()
+    session = (_GreenSession if green else _Session)(url, tls, name, timeout, on_output)
+    session.workers = Workers(session.tether, green)
+    if not session.workers.wake():
+        raise RuntimeError("cannot start a thread for the client")
     session.linked(session.wait(session.linking))
-    if on_output is not None:
-        session.workers.wake(session)
     return Client(session)
 
 
 class _Session(Session[Any]):
     workers: Workers
 
+    def outcome_of(self, operation: _native.Operation) -> Any:
+        return operation.wait()
+
     def wait(self, operation: _native.Operation) -> Any:
-        outcome = operation.wait()
+        outcome = self.outcome_of(operation)
         if type(outcome) is _native.Failure:
             raise self.error_of(outcome)
         return outcome
@@ -57,10 +63,35 @@ class _Session(Session[Any]):
     def lend(self, export: Export) -> _native.Handle:
         if any(map(inspect.iscoroutinefunction, export.methods.values())):
             raise TypeError("a coroutine can be a callback only for a client of dself.aio")
-        handle = super().lend(export)
-        if not self.workers.wake(self):
-            raise RuntimeError("cannot start a thread for callbacks")
-        return handle
+        return super().lend(export)
+
+
+class _Outcome:
+    def __init__(self) -> None:
+        self.has_come = threading.Event()
+        self.value: Any = None
+
+    def done(self) -> bool:
+        return self.has_come.is_set()
+
+    def set_result(self, outcome: Any, /) -> None:
+        self.value = outcome
+        self.has_come.set()
+
+
+class _GreenSession(_Session):
+    """Its calls run in the background, so that other greenlets go on while one waits."""
+
+    def outcome_of(self, operation: _native.Operation) -> Any:
+        outcome = _Outcome()
+        ticket, task = self.begin(operation, outcome)
+        try:
+            self.driver.flush()
+            outcome.has_come.wait()
+        except BaseException:
+            self.abandon(ticket, task)
+            raise
+        return outcome.value
 
 
 class Client(BaseClient[Any]):
@@ -81,7 +112,7 @@ class Client(BaseClient[Any]):
         """Cancels open calls, and gives up locks and objects. It returns when the node has heard, or after a second."""
         self._session.is_closed = True
         with suppress(Error):
-            self._session.client.close().wait()
+            self._session.wait(self._session.client.close())
 
     def __enter__(self) -> Client:
         return self

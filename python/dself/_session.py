@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import atexit
+import itertools
 import logging
 import os
+import threading
 import traceback
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from . import _native
-from ._errors import BY_KIND, Error, Other
+from ._errors import BY_KIND, Error, Other, OutcomeUnknown, Unreachable
 from ._exports import Export, Exports, block_of
 from ._values import Refusal, lift, lower
 
@@ -39,6 +41,43 @@ class Reference:
         object.__setattr__(self, "_session", session)
 
 
+class Future(Protocol):
+    """Where the outcome of an operation goes that runs in the background."""
+
+    def done(self) -> bool: ...
+
+    def set_result(self, outcome: Any, /) -> None: ...
+
+
+class Tether:
+    """All that the reader of a session's news holds, so that a session which nothing uses is collected and ends."""
+
+    def __init__(self, session: Session[Any], driver: _native.Driver) -> None:
+        self.session = weakref.ref(session)
+        self.driver = driver
+        self.has_ended = False
+        self.kept: Session[Any] | None = None
+        """The session, while news could come that needs it."""
+
+    def read(self, news: tuple[Any, ...]) -> None:
+        """Deals with any news but a send."""
+        session = self.session()
+        match news:
+            case ("done", ticket, outcome) if session:
+                session.resolve(ticket, outcome)
+            case ("released", number) if session:
+                session.exports.release(number)
+                session.keep_if_needed()
+            case ("output", text) if session:
+                session.show(text)
+            case ("warning", text):
+                _log.warning("%s", text.rstrip())
+            case ("ended",):
+                self.has_ended = True
+                if session:
+                    session.end()
+
+
 class Session(ABC, Generic[R]):
     client: _native.Client
     linking: _native.Operation
@@ -55,8 +94,11 @@ class Session(ABC, Generic[R]):
         self.on_output = on_output
         self.exports = Exports()
         self.is_closed = False
-        self.has_ended = False
+        self.tickets = itertools.count()
+        self.waiting: dict[int, Future] = {}
         self.driver, self.linking = _native.Driver.connect(url, tls, name, timeout, on_output is not None)
+        self.tether = Tether(self, self.driver)
+        self._keeping = threading.RLock()
 
     @abstractmethod
     def run(self, operation: _native.Operation) -> R:
@@ -68,9 +110,45 @@ class Session(ABC, Generic[R]):
     def linked(self, client: _native.Client) -> None:
         self.client = client
         _open.add(self)
+        self.keep_if_needed()
+
+    def keep_if_needed(self) -> None:
+        with self._keeping:
+            is_needed = self.waiting or self.exports or self.on_output is not None
+            self.tether.kept = self if is_needed and not self.tether.has_ended else None
+
+    def begin(self, operation: _native.Operation, future: Future) -> tuple[int, _native.Task]:
+        """Runs an operation in the background, from the driver's next `flush`."""
+        if self.tether.has_ended:
+            raise Unreachable("the client is closed")
+        ticket = next(self.tickets)
+        task = operation.start(ticket)
+        self.waiting[ticket] = future
+        self.tether.kept = self
+        return ticket, task
+
+    def resolve(self, ticket: int, outcome: object) -> None:
+        future = self.waiting.pop(ticket, None)
+        if future is not None and not future.done():
+            future.set_result(outcome)
+        if not self.waiting:
+            self.keep_if_needed()
+
+    def abandon(self, ticket: int, task: _native.Task) -> None:
+        task.cancel()
+        self.waiting.pop(ticket, None)
+        self.keep_if_needed()
+
+    def end(self) -> None:
+        self.exports.clear()
+        for ticket in list(self.waiting):
+            self.resolve(ticket, failure_of(OutcomeUnknown("the client was closed before the answer came")))
+        self.keep_if_needed()
 
     def lend(self, export: Export) -> _native.Handle:
-        return self.exports.lend(export, self.client)
+        handle = self.exports.lend(export, self.client)
+        self.keep_if_needed()
+        return handle
 
     def time(self, microseconds: int) -> _native.Handle:
         return self.client.time(microseconds)

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import operator
-from collections.abc import Callable, Iterable, Mapping
-from datetime import datetime, timedelta, timezone
+from collections import UserString
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set, ValuesView
+from datetime import date, datetime, time, timedelta, timezone
+from decimal import Decimal
+from enum import Enum
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from numbers import Integral
+from pathlib import PurePath
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Protocol
+from uuid import UUID
+from zoneinfo import ZoneInfo
 
 from ._errors import Conversion
 from ._native import Handle
@@ -20,6 +28,8 @@ DEEPEST = 200
 
 _AS_THEY_ARE = frozenset({type(None), bool, int, float, bytes})
 NEEDS_LIFTING = frozenset({list, tuple, Handle})
+_AS_TEXT = (UUID, PurePath, UserString, IPv4Address, IPv6Address, IPv4Network, IPv6Network, ZoneInfo)
+_MILLISECOND = timedelta(milliseconds=1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -67,18 +77,15 @@ def lower(value: Any, references: References | None, depth: int = 0) -> Plain:
         raise Refusal(f"it contains itself, or is nested more than {DEEPEST} deep")
 
     if isinstance(value, list | tuple):
-        items: list[Plain] = []
-        try:
-            for item in value:
-                items.append(lower(item, references, depth + 1))
-        except Refusal as refusal:
-            raise refusal.within(f"[{len(items)}]") from None
-        return items
+        return _lower_items(value, references, depth + 1)
+    if isinstance(value, Enum):
+        return lower(value.value, references, depth + 1)
     if isinstance(value, Mapping):
         return _lower_pairs(list(value.items()), "[{!r:.40}]", references, depth + 1)
-    if dataclasses.is_dataclass(type(value)):
-        fields = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
-        return _lower_pairs(fields, ".{}", references, depth + 1)
+    if (fields := _fields_of(value)) is not None:
+        if not isinstance(fields, dict):
+            return lower(fields, references, depth + 1)
+        return _lower_pairs(list(fields.items()), ".{}", references, depth + 1)
 
     if isinstance(value, Integral):
         return operator.index(value)
@@ -86,6 +93,18 @@ def lower(value: Any, references: References | None, depth: int = 0) -> Plain:
         return float(value)
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
+    if (text := _text_of(value)) is not None:
+        return _lower_text(text)
+    if isinstance(value, timedelta):
+        return value / _MILLISECOND if value % _MILLISECOND else value // _MILLISECOND
+    if isinstance(value, Set):
+        # A set's own order differs between processes, and a repeat under a key must be the same request.
+        return sorted(_lower_items(value, references, depth + 1), key=_rank)
+    if isinstance(value, Sequence | ValuesView):
+        return _lower_items(value, references, depth + 1)
+    if hasattr(type(value), "tolist"):
+        return lower(value.tolist(), references, depth + 1)
+
     if references is None:
         raise Refusal(f"only data can go there, and not the type {type(value).__qualname__}")
     if isinstance(value, datetime):
@@ -95,6 +114,49 @@ def lower(value: Any, references: References | None, depth: int = 0) -> Plain:
     if handle := references.handle_of(value):
         return handle
     raise Refusal(f"Self has nothing for the type {type(value).__qualname__}; send data, or use client.export")
+
+
+def _fields_of(value: Any) -> object:
+    """The fields of a record by name, or what a pydantic model dumps in their place. None for anything else."""
+    kind = type(value)
+    if dataclasses.is_dataclass(kind):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if hasattr(kind, "__attrs_attrs__"):
+        return {field.name: getattr(value, field.name) for field in kind.__attrs_attrs__}
+    if hasattr(kind, "model_dump"):
+        return value.model_dump()
+    if hasattr(kind, "__fields__") and hasattr(kind, "dict"):
+        return value.dict()
+    return vars(value) if isinstance(value, SimpleNamespace) else None
+
+
+def _text_of(value: object) -> str | None:
+    if isinstance(value, date | time) and not isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Decimal):
+        return str(value)
+    is_pydantic_url = hasattr(type(value), "unicode_string")
+    return str(value) if isinstance(value, _AS_TEXT) or is_pydantic_url else None
+
+
+def _rank(plain: Plain) -> tuple[int, Any]:
+    if isinstance(plain, int | float):
+        return 0, plain
+    if isinstance(plain, str):
+        return 1, plain
+    if isinstance(plain, list | tuple):
+        return 2, [_rank(item) for item in plain]  # type: ignore[arg-type]
+    return 3, plain.identity if isinstance(plain, Handle) else repr(plain)
+
+
+def _lower_items(values: Iterable[Any], references: References | None, depth: int) -> list[Plain]:
+    items: list[Plain] = []
+    try:
+        for item in values:
+            items.append(lower(item, references, depth))
+    except Refusal as refusal:
+        raise refusal.within(f"[{len(items)}]") from None
+    return items
 
 
 def _lower_text(text: str) -> str:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import asyncio
 import inspect
-import itertools
 import os
 from collections.abc import Callable, Coroutine, Generator
 from contextlib import AbstractAsyncContextManager, suppress
@@ -17,10 +16,10 @@ from functools import partial
 from typing import Any, Generic, NoReturn, TypeAlias, TypeVar
 
 from . import _native
-from ._errors import Cancelled, Error, OutcomeUnknown, Unreachable
+from ._errors import Cancelled, Error, Unreachable
 from ._exports import object_of
 from ._objects import BaseClient, BaseObject, Change
-from ._session import Session, failure_of
+from ._session import Session, Tether, failure_of
 from ._values import NEEDS_LIFTING, lift
 
 __all__ = ["Client", "Guard", "Object", "Opening", "Watch", "connect"]
@@ -74,26 +73,38 @@ class Opening(Coroutine[Any, Any, _T], Generic[_T]):
         await self._opened.__aexit__(*exception)
 
 
+def _read_news(tether: Tether, loop: asyncio.AbstractEventLoop) -> None:
+    for news in tether.driver.take_news():
+        match news, tether.session():
+            case ("send", number, selector, arguments, reply), _Session() as session if reply.is_awaited():
+                task = loop.create_task(session.serve(session.bind(number, selector, arguments), reply))
+                session.serving[reply.number] = task
+                task.add_done_callback(partial(session.serving.pop, reply.number))
+            case ("cancelled", number), _Session() as session if number in session.serving:
+                session.serving[number].cancel()
+            case _:
+                tether.read(news)
+    if tether.has_ended:
+        loop.remove_reader(tether.driver.fileno())
+
+
 class _Session(Session[_Result]):
     def listen(self) -> None:
         self.loop = asyncio.get_running_loop()
-        self.tickets = itertools.count()
         self.is_flush_due = False
-        self.waiting: dict[int, asyncio.Future[Any]] = {}
         self.serving: dict[int, asyncio.Task[None]] = {}
-        self.loop.add_reader(self.driver.fileno(), self.read_news)
+        self.loop.add_reader(self.driver.fileno(), _read_news, self.tether, self.loop)
 
     def start(self, operation: _native.Operation) -> tuple[asyncio.Future[Any], int, _native.Task]:
-        if self.has_ended:
-            raise Unreachable("the client is closed")
         if asyncio.get_running_loop() is not self.loop:
+            if self.is_closed:
+                raise Unreachable("the client is closed")
             raise RuntimeError("this client belongs to another event loop: connect again in this one")
-        ticket = next(self.tickets)
-        task = operation.start(ticket)
+        future = self.loop.create_future()
+        ticket, task = self.begin(operation, future)
         if not self.is_flush_due:
             self.is_flush_due = True
             self.loop.call_soon(self.flush)
-        self.waiting[ticket] = future = self.loop.create_future()
         return future, ticket, task
 
     def flush(self) -> None:
@@ -105,8 +116,7 @@ class _Session(Session[_Result]):
         try:
             outcome = await future
         except BaseException:
-            self.waiting.pop(ticket, None)
-            task.cancel()
+            self.abandon(ticket, task)
             raise
         if type(outcome) is _native.Failure:
             raise self.error_of(outcome)
@@ -117,29 +127,6 @@ class _Session(Session[_Result]):
 
     def adopt(self, handle: _native.Handle) -> Object:
         return Object(handle, self)
-
-    def read_news(self) -> None:
-        for news in self.driver.take_news():
-            match news:
-                case ("done", ticket, outcome):
-                    self.resolve(ticket, outcome)
-                case ("send", number, selector, arguments, reply) if reply.is_awaited():
-                    task = self.loop.create_task(self.serve(self.bind(number, selector, arguments), reply))
-                    self.serving[reply.number] = task
-                    task.add_done_callback(partial(self.serving.pop, reply.number))
-                case ("cancelled", number) if number in self.serving:
-                    self.serving[number].cancel()
-                case ("released", number):
-                    self.exports.release(number)
-                case ("output", text):
-                    self.show(text)
-                case ("ended",):
-                    self.end()
-
-    def resolve(self, ticket: int, outcome: object) -> None:
-        future = self.waiting.pop(ticket, None)
-        if future is not None and not future.done():
-            future.set_result(outcome)
 
     async def serve(self, run: Callable[[], Any], reply: _native.Reply) -> None:
         try:
@@ -152,13 +139,9 @@ class _Session(Session[_Result]):
             raise
 
     def end(self) -> None:
-        self.has_ended = True
-        self.loop.remove_reader(self.driver.fileno())
-        self.exports.clear()
+        super().end()
         for task in self.serving.values():
             task.cancel()
-        for ticket in list(self.waiting):
-            self.resolve(ticket, failure_of(OutcomeUnknown("the client was closed before the answer came")))
 
 
 class Client(BaseClient[_Result]):
@@ -176,10 +159,17 @@ class Client(BaseClient[_Result]):
         return Object(self._session.lend(object_of(target)), self._session)
 
     async def close(self) -> None:
-        """Cancels open calls, and gives up locks and objects. It returns when the node has heard, or after a second."""
-        self._session.is_closed = True
+        """Cancels open calls, and gives up locks and objects. It returns when the node has heard, or after a second.
+
+        Unlike any other call, it may be made in another event loop, as when the client's own has ended.
+        """
+        session = self._session
+        session.is_closed = True
         with suppress(Error):
-            await self._session.wait(self._session.client.close())
+            if asyncio.get_running_loop() is session.loop:
+                await session.wait(session.client.close())
+            else:
+                await asyncio.to_thread(session.client.close().wait)
 
     async def __aenter__(self) -> Client:
         return self

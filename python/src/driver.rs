@@ -63,6 +63,10 @@ impl Shared {
     pub fn queue(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.queued.lock().unwrap_or_else(PoisonError::into_inner).push(Box::pin(task));
     }
+
+    fn take_queued(&self) -> Vec<BoxFuture<'static, ()>> {
+        std::mem::take(&mut *self.queued.lock().unwrap_or_else(PoisonError::into_inner))
+    }
 }
 
 /// Keeps the runtime polling its socket for a moment, since to wake a sleeping core takes as long as a near node does
@@ -101,7 +105,7 @@ impl Driver {
         let runtime = Arc::new(runtime::Builder::new_current_thread().enable_all().build()?);
         let (has_waiter, mailbox) = (Arc::new(Notify::new()), Arc::new(Mailbox::new()?));
         let (alive, ended) = mpsc::channel(1);
-        runtime.spawn(relay(events, wants_output.then(|| mailbox.clone()), alive));
+        runtime.spawn(relay(events, mailbox.clone(), wants_output, alive));
         let shared = Arc::new(Shared {
             runtime: Arc::downgrade(&runtime),
             has_waiter: has_waiter.clone(),
@@ -122,7 +126,7 @@ impl Driver {
     /// Lets the operations that have been started run. One wake-up and one write then serve them all.
     fn flush(&self) -> PyResult<()> {
         let shared = self.0.get()?;
-        let tasks = std::mem::take(&mut *shared.queued.lock().unwrap_or_else(PoisonError::into_inner));
+        let tasks = shared.take_queued();
         if let Some(runtime) = shared.runtime.upgrade() {
             runtime.spawn(async { tasks.into_iter().for_each(|task| drop(tokio::spawn(task))) });
         }
@@ -141,11 +145,22 @@ impl Driver {
     }
 }
 
+impl Drop for Driver {
+    fn drop(&mut self) {
+        if let Ok(shared) = self.0.get() {
+            shared.mailbox.close();
+            drop(shared.take_queued());
+        }
+    }
+}
+
 /// Lasts as long as the session, and holds `_alive` meanwhile.
-async fn relay(mut events: Events, output: Option<Arc<Mailbox>>, _alive: mpsc::Sender<()>) {
+async fn relay(mut events: Events, mailbox: Arc<Mailbox>, wants_output: bool, _alive: mpsc::Sender<()>) {
     while let Some(event) = events.next().await {
-        if let (Event::Output { text, .. }, Some(mailbox)) = (event, &output) {
-            mailbox.post_in_turn(News::Output(text)).await;
+        match event {
+            Event::Output { text, .. } if wants_output => mailbox.post_in_turn(News::Output(text)).await,
+            Event::Warning { text } => mailbox.post(News::Warning(text)),
+            _ => {}
         }
     }
 }

@@ -33,6 +33,8 @@ pub enum News {
     /// One use of this export has ended.
     Released(u64),
     Output(String),
+    /// A fork that this client began has failed, and nobody has asked about it.
+    Warning(String),
     /// The session is over.
     Ended,
 }
@@ -51,6 +53,7 @@ impl News {
             Self::Cancelled(reply) => ("cancelled", reply).into_bound_py_any(py),
             Self::Released(export) => ("released", export).into_bound_py_any(py),
             Self::Output(text) => ("output", text).into_bound_py_any(py),
+            Self::Warning(text) => ("warning", text).into_bound_py_any(py),
             Self::Ended => ("ended",).into_bound_py_any(py),
         }
     }
@@ -58,7 +61,8 @@ impl News {
 
 /// The bell holds one byte while there is news, and otherwise none, so neither of its ends ever blocks.
 pub struct Mailbox {
-    news: Mutex<Vec<News>>,
+    /// None once nobody can read it.
+    news: Mutex<Option<Vec<News>>>,
     clapper: UnixStream,
     bell: UnixStream,
     taken: Notify,
@@ -68,7 +72,7 @@ impl Mailbox {
     pub fn new() -> io::Result<Self> {
         let (clapper, bell) = UnixStream::pair()?;
         bell.set_nonblocking(true)?;
-        Ok(Self { news: Mutex::default(), clapper, bell, taken: Notify::new() })
+        Ok(Self { news: Mutex::new(Some(Vec::new())), clapper, bell, taken: Notify::new() })
     }
 
     pub fn bell(&self) -> RawFd {
@@ -77,6 +81,7 @@ impl Mailbox {
 
     pub fn post(&self, item: News) {
         let mut news = self.news();
+        let Some(news) = news.as_mut() else { return };
         news.push(item);
         if news.len() == 1 {
             let _ = (&self.clapper).write_all(&[0]);
@@ -85,7 +90,7 @@ impl Mailbox {
 
     /// Posts once Python has caught up.
     pub async fn post_in_turn(&self, item: News) {
-        while self.news().len() >= BACKLOG {
+        while self.news().as_ref().is_some_and(|news| news.len() >= BACKLOG) {
             self.taken.notified().await;
         }
         self.post(item);
@@ -95,10 +100,18 @@ impl Mailbox {
         let mut news = self.news();
         let _ = (&self.bell).read(&mut [0]);
         self.taken.notify_one();
-        std::mem::take(&mut news)
+        news.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
-    fn news(&self) -> MutexGuard<'_, Vec<News>> {
+    /// Drops the news, now and from now on, since the objects in it would keep the session alive.
+    pub fn close(&self) {
+        // To drop an export posts news, so the lock is released first.
+        let unread = self.news().take();
+        self.taken.notify_one();
+        drop(unread);
+    }
+
+    fn news(&self) -> MutexGuard<'_, Option<Vec<News>>> {
         self.news.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

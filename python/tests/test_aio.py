@@ -1,7 +1,8 @@
 import asyncio
+import gc
 
 import pytest
-from harness import HANG, SHOP, until_slot
+from harness import HANG, SHOP, until, until_slot
 
 import dself
 import dself.aio
@@ -106,3 +107,35 @@ def test_another_event_loop_is_refused(alpha):
     client = asyncio.run(dself.aio.connect(alpha.url))
     with pytest.raises(RuntimeError, match="another event loop"):
         asyncio.run(client.evaluate("1"))
+
+
+def test_a_client_that_has_outlived_its_loop_can_be_closed(client, alpha):
+    async def take_lock():
+        holder = await dself.aio.connect(alpha.url)
+        return holder, await holder.lobby.lock()
+
+    holder, _held = asyncio.run(take_lock())
+    asyncio.run(holder.close())
+    until(lambda: not holder.is_linked)
+    client.lobby.lock().unlock()
+    asyncio.run(holder.close())
+
+
+async def test_a_dropped_client_lasts_while_it_has_a_call_or_a_callback(client, alpha):
+    answers = asyncio.Queue()
+
+    async def wait_and_subscribe():
+        dropped = await dself.aio.connect(alpha.url)
+        await dropped.evaluate("gate <- semaphore copy. state: 'waiting'. gate wait. nil")
+        await dropped.lobby.set("listener", answers.put_nowait)
+        answers.put_nowait("subscribed")
+
+    client.evaluate("_AddSlots: (| state. listener |). nil")
+    asyncio.ensure_future(wait_and_subscribe())  # noqa: RUF006
+    await asyncio.to_thread(until, lambda: client.lobby["state"] == "waiting")
+    gc.collect()
+    client.evaluate("gate signal. nil")
+    assert await answers.get() == "subscribed"
+    gc.collect()
+    await asyncio.to_thread(client.evaluate, "listener value: 7")
+    assert await answers.get() == 7

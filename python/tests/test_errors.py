@@ -1,3 +1,4 @@
+import asyncio
 import pickle
 import re
 import traceback
@@ -6,6 +7,7 @@ import pytest
 from harness import HANG, REPOSITORY, until
 
 import dself
+import dself.aio
 
 
 def test_every_kind_has_its_class():
@@ -41,3 +43,13 @@ def test_a_deadline_is_a_timeout_and_cancels_the_call_on_every_node(client, beta
     until(times_out_while_waiting)
     until(lambda: far["state"] == "unwound")
     assert client.evaluate("1", timeout=float("inf")) == 1
+
+
+async def test_the_error_of_a_fork_is_logged(client, alpha, caplog):
+    async with dself.aio.connect(alpha.url) as other:
+        client.evaluate("[error: 'the mail was not sent'] fork. nil")
+        await other.evaluate("[error: 'the till is empty'] fork. nil")
+        while len(caplog.records) < 2:
+            await asyncio.sleep(0.01)
+    assert {(record.name, record.levelname) for record in caplog.records} == {("dself", "WARNING")}
+    assert "the mail was not sent" in caplog.text and "the till is empty" in caplog.text

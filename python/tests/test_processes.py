@@ -95,3 +95,32 @@ def test_a_client_that_is_closed_or_dropped_leaves_no_thread_or_file(alpha):
         while count() != before: time.sleep(0.01)
     """
     assert finish(start_python(script, alpha.url)) == (0, "", "")
+
+
+def test_an_asyncio_client_that_is_dropped_leaves_no_thread_or_file(alpha):
+    script = """
+        import asyncio, gc, os, sys, time, dself.aio
+        count = lambda: [len(os.listdir(f"/proc/self/{it}")) for it in ["task", "fd"]]
+
+        async def use():
+            client = await dself.aio.connect(sys.argv[1])
+            await client.evaluate("[| :f | f value]", lambda: 1)
+            await client.evaluate("_GarbageCollect. list copy")
+
+        async def in_a_loop_that_goes_on():
+            before = [it + more for it, more in zip(count(), [0, 2])]
+            for _ in range(10): await use()
+            while count() != before: await asyncio.sleep(0.01)
+
+        async def leave_news_unread():
+            client = await dself.aio.connect(sys.argv[1], on_output=print)
+            asyncio.ensure_future(client.evaluate("list copy"))
+            for _ in range(2): await asyncio.sleep(0)
+            time.sleep(0.05)
+
+        asyncio.run(in_a_loop_that_goes_on())
+        before = count()
+        for _ in range(5): asyncio.run(leave_news_unread())
+        while count() != before: gc.collect(), time.sleep(0.01)
+    """
+    assert finish(start_python(script, alpha.url)) == (0, "", "")

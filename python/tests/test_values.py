@@ -1,10 +1,16 @@
 import enum
 import math
-from collections import OrderedDict, namedtuple
+from array import array
+from collections import OrderedDict, UserString, deque, namedtuple
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
+from ipaddress import ip_address
+from pathlib import PurePosixPath
+from types import SimpleNamespace
+from uuid import UUID
 
+import pydantic
 import pytest
 
 import dself
@@ -44,11 +50,41 @@ def test_subclasses_go_as_their_values(client):
     assert copy_of(client, values) == [1, "red", [1, 2], {"a": 1}, b"a", b"b"]
 
 
+@pytest.mark.parametrize(
+    "value, copy",
+    [
+        (UUID(int=17), "00000000-0000-0000-0000-000000000011"),
+        (date(2031, 3, 4), "2031-03-04"),
+        (time(9, 30), "09:30:00"),
+        ([timedelta(days=1), timedelta(microseconds=-1500)], [86400000, -1.5]),
+        (Decimal("19.90"), "19.90"),
+        ([PurePosixPath("a/b"), ip_address("::1"), UserString("tea")], ["a/b", "::1", "tea"]),
+        ({enum.Enum("Day", {"FIRST": date(2031, 1, 1)}).FIRST: enum.Flag("Bit", "A B")(3)}, {"2031-01-01": 3}),
+        ({"b", "a", 10, 9, None, (2, "x"), frozenset({3})}, [9, 10, "a", "b", [2, "x"], [3], None]),
+        ([deque([1]), range(2), {"a": 1}.values(), {"a": 1}.keys(), array("i", [7])], [[1], [0, 1], [1], ["a"], [7]]),
+        (SimpleNamespace(item="tea"), {"item": "tea"}),
+    ],
+)
+def test_everyday_values_go_as_plain_data(client, value, copy):
+    assert copy_of(client, value) == copy
+
+
+def test_a_pydantic_model_goes_as_it_dumps(client):
+    class Line(pydantic.BaseModel):
+        id: UUID
+        link: pydantic.HttpUrl
+        cost: int = pydantic.Field(exclude=True)
+
+    lines = pydantic.RootModel[list[Line]]([Line(id=UUID(int=1), link="http://shop.example/tea", cost=3)])
+    assert copy_of(client, lines) == [{"id": str(UUID(int=1)), "link": "http://shop.example/tea"}]
+
+
 @pytest.mark.parametrize("year", [1, 1969, 2031])
 def test_an_aware_datetime_is_a_time(client, year):
     moment = datetime(year, 3, 4, 5, 6, 7, 123456, timezone(timedelta(hours=2)))
-    time = client.evaluate(ECHO, moment)
-    assert [time.year(), time.hour(), time.millisecond(), time["microseconds"]] == [year, 3, 123, 456]
+    sent = client.evaluate(ECHO, moment)
+    assert [sent.year(), sent.hour(), sent.millisecond(), sent["microseconds"]] == [year, 3, 123, 456]
+    assert sent.fetch() == f"{year:04}-03-04T03:06:07.123456Z"
     assert client.evaluate("[| :a. :b | b - a]", moment, moment + timedelta(seconds=1)) == 1000
     assert copy_of(client, [moment.replace(microsecond=0)]) == [f"{year:04}-03-04T03:06:07.000Z"]
 
@@ -62,8 +98,8 @@ def cycle():
 @pytest.mark.parametrize(
     "value, message",
     [
-        ({1}, "argument 2 of at:Put: cannot be sent: Self has nothing for the type set"),
-        ({"orders": [1, Order(Decimal(1))]}, "argument 2 of at:Put:, at ['orders'][1].item, cannot be sent"),
+        (1j, "argument 2 of at:Put: cannot be sent: Self has nothing for the type complex"),
+        ({"orders": [1, Order(object())]}, "argument 2 of at:Put:, at ['orders'][1].item, cannot be sent"),
         ([datetime(2031, 1, 1)], "at [0], cannot be sent: a datetime needs a time zone"),
         (["a\ud800"], "lone surrogate at index 1"),
         (Order, "the type type"),
