@@ -74,6 +74,48 @@ fn programs_are_limited_in_stack_processes_and_integers() {
 }
 
 #[test]
+fn a_full_node_refuses_small_requests_until_one_frees_something() {
+    let mut limited = Limited::by(&["--max-heap", "16MiB"]);
+    limited
+        .console
+        .value(&on_beta("l <- list copy. _AddSlots: (| grow = (l add: (vector copySize: 500). 1) |). nil"));
+    let grow = "[10000 do: [beta grow]] onError: [nil]. ";
+    limited.refuses(&format!("{grow}{grow}beta grow"), "outOfMemory", "16777216 bytes");
+    assert_eq!(limited.console.value("beta l removeAll. beta grow"), "1");
+}
+
+/// The methods of a move are `_Indivisible`, as are those in `vm/tests/vm/limits/indivisible.txt`.
+#[test]
+fn no_move_is_cut_short_by_the_stack_or_the_heap() {
+    let flags = ["--max-stack", "1MiB", "--max-heap", "32MiB"];
+    let (alpha, beta) = (Node::start("alpha", &flags), Node::start("beta", &flags));
+    let mut console = alpha.console();
+    console.value(&format!("_AddSlot: 'beta' ConnectedTo: '{}'", beta.url()));
+    console.value(
+        "_AddSlots: (| x. deepest <- 0. make = (x: (| parent* = traits clonable. n <- 1 |) _Clone) |)",
+    );
+    console.value(
+        "_AddSlots: (| down: n = (deepest: n. n = 0 ifTrue: [x _MoveTo: beta] False: [down: n - 1]. nil) |)",
+    );
+    console.value("most <- ([down: 1000000] onError: [1000002 - deepest])");
+    let settled = "(x n = 1) && [traits departures newest isNil]";
+    for padding in 0..12 {
+        let locals: String = (0..=padding).map(|index| format!("local{index}. ")).collect();
+        console.value(&format!("_AddSlots: (| pad: n = (| {locals}| down: n. local{padding}) |)"));
+        let sweep = format!(
+            "[| depth | depth: most. [make. [pad: depth. false] onError: [| :e | e kind = 'stackOverflow']] whileTrue: [ \
+                {settled} && [x _IsRemote not] ifFalse: [error: 'torn']. depth: depth - 1]. depth < most] value"
+        );
+        assert_eq!(console.value(&format!("({sweep}) && [x _IsRemote] && [{settled}]")), "true");
+    }
+    console.value("large <- sequence copyContaining: (vector copySize: 700000). nil");
+    console.value("ballast <- byteVector copySize: 22 << 20. make. nil");
+    let output = console.evaluate("[| held | held: large copy. x _MoveTo: beta. [nil] loop] value");
+    assert!(output.starts_with("error (outOfMemory)"), "{output}");
+    assert_eq!(console.value(settled), "true");
+}
+
+#[test]
 fn what_one_step_passes_over_is_limited_whatever_the_heap() {
     let mut limited = Limited::by(&[]);
     limited.refuses(&on_beta("'' copySize: 200000000 FillingWith: 'x'"), "limit", "characters in a string");

@@ -130,7 +130,7 @@ impl SameEdit {
             }
             return;
         };
-        objects.heap.log.before_editing(object);
+        objects.heap.before_editing(object);
         (object.len()..*fields).for_each(|_| _ = objects.heap.push_field(object, Value::NIL));
         objects.heap.set_shape(object, *shape);
         let layout = objects.heap.shape(*shape).layout.clone();

@@ -4,10 +4,9 @@ use std::any::Any;
 use std::time::Duration;
 
 use super::Vm;
-use crate::host::{Effect, ErrorKind, Failure, ObjectId};
+use crate::host::{Effect, ObjectId};
 use crate::lookup::Proxy;
 use crate::objects::{Object, Value, flag};
-use crate::runtime::Interrupt;
 
 /// After any work, a major collection follows within this time, and longer for a large heap. Other
 /// nodes can free what this one has dropped only then.
@@ -49,10 +48,12 @@ impl Vm {
         }
         if self.runtime.objects.heap.is_marking() || self.runtime.objects.heap.wants_collection {
             self.collect_some();
+            self.measure_if_due();
         }
     }
 
-    /// Collects between two instructions of the running process, which fails if the heap is still too full.
+    /// Collects between two instructions of the running process, which fails if it has filled the heap, or added much
+    /// to one that was full.
     pub(super) fn safe_point(&mut self) {
         if self.pacing.collect_always {
             return self.collect_for_testing();
@@ -61,19 +62,32 @@ impl Vm {
         if !self.runtime.objects.heap.wants_collection {
             return;
         }
+        let before = self.runtime.objects.heap.live_bytes;
         self.collect_some();
-        let limit = self.runtime.objects.heap.limit;
-        if self.runtime.objects.heap.bytes() <= limit {
-            return;
+        let (is_measured, heap) = (self.measure_if_due(), &mut self.runtime.objects.heap);
+        if is_measured && heap.is_full() && heap.live_bytes > before + heap.limit / 32 {
+            // Its failure may well free what it has made.
+            heap.may_have_shrunk = true;
+            self.runtime.run_short_of_memory();
         }
-        self.collect_garbage();
-        // Going on with next to no room would only collect again at once.
-        if self.runtime.objects.heap.bytes() > limit - limit / 16 {
-            let failure =
-                Failure::new(ErrorKind::OutOfMemory, format!("the heap is at its limit of {limit} bytes"));
-            let was_ignored = self.runtime.objects.heap.bytes() > limit + limit / 16;
-            self.runtime.raise(failure.into(), was_ignored.then_some(Interrupt::Cancel));
-            self.answer_endings();
+    }
+
+    fn measure_if_due(&mut self) -> bool {
+        let is_due = self.runtime.objects.heap.wants_measuring();
+        if is_due {
+            self.collect_garbage();
+        }
+        is_due
+    }
+
+    /// Has the running process cancelled, if the heap is too full for work that cannot be undone.
+    #[cold]
+    pub(super) fn prevent_overdraft(&mut self) {
+        if self.runtime.would_overdraw() && self.runtime.objects.heap.may_have_shrunk {
+            self.collect_garbage();
+        }
+        if self.runtime.would_overdraw() {
+            self.runtime.run_short_of_memory();
         }
     }
 
@@ -147,6 +161,7 @@ impl Vm {
         self.begin_major();
         values.iter().for_each(|&value| self.runtime.objects.heap.mark(value));
         self.collect_within(usize::MAX);
+        self.runtime.objects.heap.may_have_shrunk = false;
         self.runtime.objects.spend(self.runtime.objects.heap.bytes());
     }
 
@@ -161,6 +176,8 @@ impl Vm {
 
     fn begin_major_at_home(&mut self) {
         self.pacing.tidy_at = None;
+        // What dies while it is being marked is not freed.
+        self.runtime.objects.heap.may_have_shrunk = true;
         // The log keeps alive what it has yet to tell of.
         self.runtime.lookup.catch_up(&mut self.runtime.objects);
         self.runtime.objects.heap.begin_major();

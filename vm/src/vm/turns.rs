@@ -94,27 +94,51 @@ impl Vm {
     /// Runs the current process until it waits, ends or has no fuel.
     fn interpret(&mut self) {
         loop {
-            self.runtime.interpret();
-            while let Some(need) = self.runtime.take_need() {
-                let flow = self.meet(need);
-                self.runtime.settle(flow);
+            if self.runtime.objects.heap.is_overdrawn() {
+                self.prevent_overdraft();
             }
+            self.runtime.interpret();
+            self.meet_needs();
             if self.runtime.objects.heap.log.has_redefinitions() {
                 self.record_definitions();
             }
-            if self.runtime.objects.heap.log.has_visible_reshapes() && !self.runtime.is_atomic() {
+            if self.runtime.objects.heap.log.has_visible_reshapes()
+                && !self.runtime.is_atomic()
+                && !self.refuses_growth()
+            {
                 self.runtime.close_turn_savepoint();
             }
             if self.runtime.objects.heap.log.has_reshapes() {
                 self.revoke();
             }
+            self.runtime.fail_if_short_of_memory();
+            self.meet_needs();
             self.answer_endings();
             if self.runtime.is_running() {
                 self.safe_point();
             }
-            if self.runtime.is_turn_over() {
+            if self.runtime.is_turn_over() && !(self.refuses_growth() && self.runtime.is_running()) {
                 return;
             }
+        }
+    }
+
+    /// Whether the turn, whose changes were about to become final, has been undone because the heap is full.
+    #[inline]
+    fn refuses_growth(&mut self) -> bool {
+        let is_refused = self.runtime.objects.heap.is_full()
+            && self.runtime.is_running()
+            && !self.runtime.is_atomic()
+            && self.runtime.refuse_growth(Value::NIL);
+        self.meet_needs();
+        is_refused
+    }
+
+    #[inline]
+    fn meet_needs(&mut self) {
+        while let Some(need) = self.runtime.take_need() {
+            let flow = self.meet(need);
+            self.runtime.settle(flow);
         }
     }
 
@@ -136,7 +160,7 @@ impl Vm {
             }
             Need::Collection(kept, rest) => {
                 self.collect_keeping(&kept);
-                rest(&mut self.runtime)
+                self.runtime.after_collection(rest)
             }
         }
     }

@@ -1,5 +1,8 @@
 //! Each limit refuses by name, and the VM goes on.
 
+mod heap;
+mod indivisible;
+
 use dself_vm::Vm;
 use dself_vm::host::{ErrorKind, Limits};
 

@@ -248,6 +248,7 @@ impl Heap {
             collector.grey.shrink_to(1024);
             self.shapes.sweep(collector.epoch);
             self.pages.reuse_all();
+            self.live_bytes = self.bytes();
         } else {
             self.pages.reuse_young();
         }

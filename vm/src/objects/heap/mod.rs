@@ -4,6 +4,7 @@
 mod allocate;
 mod barrier;
 mod collect;
+mod growth;
 mod log;
 mod object;
 pub mod offset;
@@ -47,6 +48,10 @@ pub struct Heap {
     collector: Collector,
     trails: Trails,
     pub limit: usize,
+    /// What the last major collection left.
+    pub live_bytes: usize,
+    /// Something may have been freed since then.
+    pub may_have_shrunk: bool,
     /// The next safe point should collect.
     pub wants_collection: bool,
     pub log: Log,
@@ -68,6 +73,8 @@ impl Heap {
             collector: Collector::new(),
             trails: Trails::default(),
             limit,
+            live_bytes: 0,
+            may_have_shrunk: false,
             wants_collection: false,
             log: Log::default(),
             birth: 0,
@@ -168,9 +175,14 @@ impl Heap {
         known.filter(|_| !is_observed).map(|shape| self.set_shape(object, shape)).is_some()
     }
 
+    /// Answers whether the object's layout must stay as it is, for a savepoint to go back to.
+    pub(in crate::objects) fn before_editing(&mut self, object: Object) -> bool {
+        self.log.before_editing(object, self.layout(object).bytes())
+    }
+
     /// The cells of an object, to be changed and given back through [`Heap::shape_for`].
     pub(in crate::objects) fn take_layout(&mut self, object: Object) -> (Layout, Vec<Value>) {
-        let is_kept = self.log.before_editing(object);
+        let is_kept = self.before_editing(object);
         let shape = self.shape_mut(object.shape());
         let variables = shape.variables.to_vec();
         match Rc::get_mut(&mut shape.layout) {

@@ -218,6 +218,11 @@ impl Object {
         Some(hash)
     }
 
+    /// Whether no collection has found it alive yet.
+    pub(super) fn is_young(self) -> bool {
+        self.header().mark == 0
+    }
+
     pub fn birth(self) -> Option<u32> {
         (!self.has(flag::HASHED | flag::TEXT_HASHED)).then(|| self.header().hash)
     }

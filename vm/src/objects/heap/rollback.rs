@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use foldhash::HashMap;
+
 use super::{Entry, Heap, Kind, Log, Object, Reshape, ShapeId, flag};
 use crate::objects::Value;
 
@@ -11,6 +13,7 @@ const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
 const FEW_WORDS: usize = 64;
 const KEPT_CAPACITY: usize = 1024;
 const WORDS_PER_CHANGE: usize = size_of::<Change>() / size_of::<Value>();
+const WORDS_PER_OLD: usize = size_of::<Old>() / size_of::<Value>();
 
 /// One element of an object had this value. It owns nothing, so that a commit forgets any number at once.
 #[derive(Clone, Copy)]
@@ -22,6 +25,10 @@ struct Change {
 }
 
 const IN_BULK: usize = usize::MAX;
+/// The change need not be undone, since an earlier one under the same savepoint restores all that it touched.
+const SUPERSEDED: usize = usize::MAX - 1;
+/// Fewer words of copied layouts are not worth looking through the log for.
+const LEAST_TO_THIN: usize = 1 << 16;
 
 /// What any other change replaced. An index is where the elements begin.
 enum Old {
@@ -29,6 +36,25 @@ enum Old {
     Bytes(usize, Kind, Box<[u8]>),
     /// All of a plain object's, whose number may change.
     Fields(Box<[Value]>),
+    Shape(ShapeId),
+    /// As [`SUPERSEDED`].
+    Nothing,
+}
+
+impl Old {
+    fn words(&self) -> usize {
+        match self {
+            Self::Values(_, values) | Self::Fields(values) => values.len(),
+            Self::Bytes(.., bytes) => bytes.len() / size_of::<Value>(),
+            Self::Shape(_) | Self::Nothing => 0,
+        }
+    }
+}
+
+/// What a change replaced, of that which can keep other objects alive.
+pub(super) enum Replaced<'a> {
+    Values(usize, &'a [Value]),
+    Fields(&'a [Value]),
     Shape(ShapeId),
 }
 
@@ -38,7 +64,6 @@ struct Savepoint {
     is_atomic: bool,
     // How long the log was.
     changes: usize,
-    bulk_words: usize,
     entries: usize,
 }
 
@@ -51,6 +76,10 @@ pub(super) struct Rollback {
     changes: Vec<Change>,
     bulk: Vec<Old>,
     bulk_words: usize,
+    /// How many words of the log have been matched by a copy of a whole object, or are such a copy.
+    spent_words: usize,
+    /// How many words of layouts have been copied since the log was last thinned.
+    edited_words: usize,
     /// The objects that have either of the [`LOGGED`] flags. Weak.
     pub exempt: Vec<Object>,
     /// How many of the changes the collector has marked.
@@ -61,6 +90,53 @@ pub(super) struct Rollback {
 impl Rollback {
     pub fn words(&self) -> usize {
         self.changes.len() * WORDS_PER_CHANGE + self.bulk_words
+    }
+
+    /// What each change replaced, unless it is a single value.
+    fn bulk_of(&self, change: &Change) -> Option<&Old> {
+        change.old.index().filter(|_| change.at == IN_BULK).map(|index| &self.bulk[index])
+    }
+
+    /// Gives each object that was changed under any open savepoint, with its old values and shapes.
+    pub fn visit(&self, mut visitor: impl FnMut(Object, Replaced)) {
+        for change in self.changes.iter().filter(|change| change.at != SUPERSEDED) {
+            let replaced = match self.bulk_of(change) {
+                None => Replaced::Values(change.at, std::slice::from_ref(&change.old)),
+                Some(Old::Values(at, values)) => Replaced::Values(*at, values),
+                Some(Old::Fields(values)) => Replaced::Fields(values),
+                Some(&Old::Shape(shape)) => Replaced::Shape(shape),
+                Some(Old::Bytes(..) | Old::Nothing) => continue,
+            };
+            visitor(change.object, replaced);
+        }
+    }
+
+    /// Each inner savepoint keeps its own copy of a layout that it edits. Once it is committed, the first is enough.
+    fn thin(&mut self) {
+        let mut starts = self.savepoints.iter().map(|savepoint| savepoint.changes).peekable();
+        // Those whose shape can be restored, and whether their fields can too.
+        let mut restored: HashMap<Object, bool> = HashMap::default();
+        for (index, change) in self.changes.iter_mut().enumerate() {
+            while starts.next_if(|&start| start <= index).is_some() {
+                restored = HashMap::default();
+            }
+            let known = restored.get(&change.object).copied();
+            let Some(old) = change.old.index().filter(|_| change.at == IN_BULK).map(|at| &mut self.bulk[at])
+            else {
+                change.at = if known == Some(true) { SUPERSEDED } else { change.at };
+                continue;
+            };
+            match (&*old, known) {
+                (_, Some(true)) | (Old::Shape(_), Some(false)) => {
+                    self.bulk_words -= std::mem::replace(old, Old::Nothing).words()
+                }
+                (Old::Shape(_), None) => _ = restored.insert(change.object, false),
+                (Old::Fields(_), _) => _ = restored.insert(change.object, true),
+                _ => {}
+            }
+        }
+        self.edited_words = 0;
+        self.spent_words = self.spent_words.min(self.words());
     }
 }
 
@@ -83,11 +159,11 @@ impl Log {
         object.set(flags);
     }
 
-    fn record(&mut self, object: Object, old: Old, words: usize) {
+    fn record(&mut self, object: Object, old: Old) {
         let rollback = &mut self.rollback;
         rollback.changes.push(Change { object, at: IN_BULK, old: rollback.bulk.len().into() });
+        rollback.bulk_words += old.words() + WORDS_PER_OLD;
         rollback.bulk.push(old);
-        rollback.bulk_words += words + size_of::<Old>() / size_of::<Value>();
     }
 
     /// Writes down the value that an element had, for the latest savepoint.
@@ -114,15 +190,16 @@ impl Log {
 
     #[inline(never)]
     pub(super) fn before_writing(&mut self, object: Object, range: Range<usize>) {
-        let Some(savepoint) = self.rollback.savepoints.last().filter(|_| !object.has(flag::ELEMENTS_LOGGED))
-        else {
+        if !self.is_recording() || object.has(flag::ELEMENTS_LOGGED) {
             return;
-        };
-        // A loop could go on writing to one object, so the log never takes much more for it than a copy would.
-        let words_before = savepoint.changes * WORDS_PER_CHANGE + savepoint.bulk_words;
-        if self.rollback.words() - words_before > FEW_WORDS + object.len() {
+        }
+        // A loop could go on writing to one object, so the log never takes much more for it than a copy would. An
+        // inner savepoint ends the exemption, so each copy is paid for by as many words of single changes.
+        let (words, spent) = (self.rollback.words(), self.rollback.spent_words);
+        if words.saturating_sub(spent) > FEW_WORDS + object.len() {
             self.exempt(object, flag::ELEMENTS_LOGGED);
-            return self.record_range(object, 0..object.len());
+            self.record_range(object, 0..object.len());
+            return self.rollback.spent_words += self.rollback.words() - words + object.len();
         }
         match object.values().get(range.clone()) {
             Some(&[old]) => self.note(object, range.start, old),
@@ -136,24 +213,27 @@ impl Log {
             kind if kind.holds_values() => Old::Values(at, object.values()[range.clone()].into()),
             kind => Old::Bytes(at, kind, object.bytes()[at * size..range.end * size].into()),
         };
-        self.record(object, old, range.len() * size / size_of::<Value>());
+        self.record(object, old);
     }
 
     pub(super) fn before_reshaping(&mut self, object: Object) {
         if self.is_recording() && !object.has(flag::LAYOUT_LOGGED) {
-            self.record(object, Old::Shape(object.shape()), 0);
+            self.record(object, Old::Shape(object.shape()));
         }
     }
 
-    /// Answers whether the object's layout must stay as it is, for a savepoint to go back to.
-    pub(in crate::objects) fn before_editing(&mut self, object: Object) -> bool {
+    pub(super) fn before_editing(&mut self, object: Object, layout_bytes: usize) -> bool {
         if !self.is_recording() || object.has(flag::LAYOUT_LOGGED) {
             return false;
+        }
+        self.rollback.edited_words += layout_bytes / size_of::<Value>();
+        if self.rollback.edited_words > LEAST_TO_THIN + self.rollback.changes.len() * WORDS_PER_CHANGE {
+            self.rollback.thin();
         }
         self.before_reshaping(object);
         self.exempt(object, flag::LAYOUT_LOGGED);
         if object.kind() == Kind::Plain {
-            self.record(object, Old::Fields(object.values().into()), object.len());
+            self.record(object, Old::Fields(object.values().into()));
             object.set(flag::ELEMENTS_LOGGED);
         }
         true
@@ -196,9 +276,8 @@ impl Log {
     #[inline(always)]
     fn push_savepoint(&mut self, is_atomic: bool) {
         let (rollback, entries) = (&mut self.rollback, self.entries.len());
-        let (serial, changes, bulk_words) =
-            (rollback.last_serial + 1, rollback.changes.len(), rollback.bulk_words);
-        rollback.savepoints.push(Savepoint { serial, is_atomic, changes, bulk_words, entries });
+        let (serial, changes) = (rollback.last_serial + 1, rollback.changes.len());
+        rollback.savepoints.push(Savepoint { serial, is_atomic, changes, entries });
         rollback.last_serial = serial;
         rollback.atomic_depth += usize::from(is_atomic);
         rollback.forced_flags = flag::SAVED;
@@ -215,7 +294,7 @@ impl Log {
         self.pop_savepoint(savepoint.is_atomic);
         let rollback = &mut self.rollback;
         if rollback.savepoints.is_empty() {
-            (rollback.bulk, rollback.bulk_words) = (Vec::new(), 0);
+            (rollback.bulk, rollback.bulk_words, rollback.spent_words) = (Vec::new(), 0, 0);
             rollback.changes.shrink_to(KEPT_CAPACITY);
         }
     }
@@ -281,7 +360,11 @@ impl Heap {
         let savepoint = *self.log.rollback.savepoints.last()?;
         let changes = self.log.rollback.changes.split_off(savepoint.changes);
         for Change { object, at, old } in changes.into_iter().rev() {
-            match self.log.rollback.bulk.pop_if(|_| at == IN_BULK) {
+            let bulk = self.log.rollback.bulk.pop_if(|_| at == IN_BULK);
+            self.log.rollback.bulk_words -= bulk.as_ref().map_or(0, |old| old.words() + WORDS_PER_OLD);
+            match bulk {
+                None if at == SUPERSEDED => {}
+                Some(Old::Nothing) => {}
                 None => self.overwrite(object, at, &[old]),
                 Some(Old::Values(at, values)) => self.overwrite(object, at, &values),
                 Some(Old::Bytes(at, kind, bytes)) => self.overwrite_bytes(object, kind, at, &bytes),
@@ -301,7 +384,7 @@ impl Heap {
         }
         self.log.entries.truncate(savepoint.entries);
         let rollback = &mut self.log.rollback;
-        rollback.bulk_words = savepoint.bulk_words;
+        rollback.spent_words = rollback.spent_words.min(rollback.words());
         rollback.marked = rollback.marked.min(savepoint.changes);
         self.log.commit();
         Some(savepoint.serial)
@@ -320,7 +403,7 @@ impl Heap {
                     values.iter().for_each(|&value| self.mark(value))
                 }
                 Some(&Old::Shape(shape)) => self.mark_shape(shape),
-                Some(Old::Bytes(..)) => {}
+                Some(Old::Bytes(..) | Old::Nothing) => {}
             }
         }
         self.log.rollback.bulk = bulk;

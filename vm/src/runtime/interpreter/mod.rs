@@ -30,17 +30,30 @@ impl Runtime {
     #[inline]
     pub fn interpret(&mut self) {
         self.lookup.catch_up(&mut self.objects);
-        let exit = self.execute();
+        let usable = self.process.stack.usable_now();
+        let is_stepping = self.process.stack.is_overdrawn | self.process.is_short_of_memory;
+        let exit = if is_stepping { self.execute_one_step() } else { self.execute() };
         let flow = match exit {
             Exit::Slow => self.slow_instruction(),
-            Exit::StackFull => {
-                let words = self.process.stack.bytes() / size_of::<Value>() + 1;
-                self.grow_stack(words).map(|()| self.process.stack.retry())
-            }
+            Exit::StackFull => self.grow_stack(usable + 1).map(|()| {
+                let stack = &mut self.process.stack;
+                stack.is_overdrawn = stack.usable <= usable;
+                stack.retry();
+            }),
             Exit::OutOfFuel | Exit::SafePoint => Ok(()),
         };
         self.settle(flow);
         self.has_stepped = exit == Exit::OutOfFuel || self.process.stack.current().op.get() == Op::Header;
+    }
+
+    /// Runs up to the next call or turn of a loop.
+    #[cold]
+    fn execute_one_step(&mut self) -> Exit {
+        let fuel = self.objects.fuel.replace(0);
+        let exit = self.execute();
+        self.objects.fuel.update(|spent| fuel.saturating_add(spent));
+        self.process.stack.is_overdrawn = false;
+        exit
     }
 
     pub fn settle(&mut self, flow: Flow) {
@@ -72,8 +85,15 @@ impl Runtime {
         }
     }
 
+    /// A limit refuses only a call from code that may be stopped there.
     fn grow_stack(&mut self, words: usize) -> Flow {
-        let (bytes, most) = (self.process.stack.bytes(), self.objects.limits.stack_bytes);
+        self.grow_within_limits(words).or_else(|failure| {
+            if self.process.stack.overdraw(words, &mut self.objects.heap) { Ok(()) } else { Err(failure) }
+        })
+    }
+
+    fn grow_within_limits(&mut self, words: usize) -> Flow {
+        let (bytes, most) = (self.process.stack.usable * size_of::<Value>(), self.objects.limits.stack_bytes);
         let needed = words * size_of::<Value>();
         if needed <= bytes {
             return Ok(());
@@ -87,7 +107,7 @@ impl Runtime {
         if self.objects.heap.reserve(words, Kind::Vector).is_err() {
             return Err(self.objects.refusal_failure(Refusal::OutOfMemory, "the stack", &[]));
         }
-        self.process.stack.resize(words, &mut self.objects.heap);
+        self.process.stack.grow(words, &mut self.objects.heap);
         Ok(())
     }
 }

@@ -19,6 +19,8 @@ pub(super) const HAS_OPEN: i64 = 1;
 
 /// `_Indivisible` reaches through this many calls.
 const INDIVISIBLE_FRAMES: usize = 32;
+/// How far such code may call beyond the part of the stack that other code can use.
+const OVERDRAFT_WORDS: usize = 32 << 10;
 const FIRST_WORDS: usize = 48;
 const ROOT_WINDOW: Register = 1 + FRAME_HEADER as Register;
 
@@ -36,6 +38,10 @@ impl RootCode {
 /// and every frame's callee stays alive, which scanning the stack sees to.
 pub struct Stack {
     pub(super) words: Vec<Value>,
+    /// How many of the words a call may need without asking. Any others are for `_Indivisible` code.
+    pub(super) usable: usize,
+    /// The next call may use them all.
+    pub(super) is_overdrawn: bool,
     pub(super) base: usize,
     /// The instruction after the current one.
     pub(super) next: *const Instruction,
@@ -100,6 +106,8 @@ impl Stack {
         heap.stack_bytes += FIRST_WORDS * size_of::<Value>();
         Self {
             words: vec![Value::ZERO; FIRST_WORDS],
+            usable: FIRST_WORDS,
+            is_overdrawn: false,
             base: FRAME_HEADER,
             next: root.0[1..].as_ptr(),
             open: Vec::new(),
@@ -112,8 +120,14 @@ impl Stack {
         heap.stack_bytes -= std::mem::take(&mut self.words).len() * size_of::<Value>();
     }
 
-    pub fn bytes(&self) -> usize {
+    fn bytes(&self) -> usize {
         self.words.len() * size_of::<Value>()
+    }
+
+    /// How many words the next call may need.
+    #[inline(always)]
+    pub(super) fn usable_now(&self) -> usize {
+        if self.is_overdrawn { self.words.len() } else { self.usable }
     }
 
     /// The instruction that is being carried out.
@@ -262,7 +276,24 @@ impl Stack {
         close_variables(&mut self.open, self.words.as_mut_ptr().wrapping_add(from), heap);
     }
 
-    pub fn resize(&mut self, words: usize, heap: &mut Heap) {
+    pub fn grow(&mut self, words: usize, heap: &mut Heap) {
+        // Frames of indivisible code may lie beyond.
+        self.resize(words.max(self.words.len()), heap);
+        self.usable = words;
+    }
+
+    /// Makes room for one call that needs so many words, if indivisible code makes it, and answers whether it did.
+    pub fn overdraw(&mut self, words: usize, heap: &mut Heap) -> bool {
+        let most = self.usable + OVERDRAFT_WORDS;
+        let may = words <= most && self.is_indivisible();
+        if may && self.words.len() < most {
+            self.resize(most, heap);
+        }
+        may
+    }
+
+    fn resize(&mut self, words: usize, heap: &mut Heap) {
+        self.usable = self.usable.min(words);
         let old = self.words.as_ptr().addr();
         heap.stack_bytes = heap.stack_bytes + words * size_of::<Value>() - self.bytes();
         self.words.reserve_exact(words.saturating_sub(self.words.len()));

@@ -110,6 +110,7 @@ impl Runtime {
             return fail(ErrorKind::NotAtomic, format!("an atomic block cannot {what}"));
         }
         if self.objects.heap.log.is_recording() {
+            self.check_growth()?;
             self.close_turn_savepoint();
         }
         Ok(())
@@ -201,6 +202,7 @@ impl Runtime {
         }
         let count = self.process.attempt.as_ref().map_or(0, |attempt| attempt.count);
         if !self.is_atomic() && (!self.process.is_restartable || count >= MAX_TURN_ATTEMPTS) {
+            self.check_growth()?;
             self.close_turn_savepoint();
             return self.ask_for(Need::Host(wait(None)));
         }
@@ -258,7 +260,7 @@ impl Runtime {
     }
 
     /// Rolls every atomic block back, or the whole turn, and drops what the frames above a depth had begun.
-    fn undo_down_to(&mut self, depth: usize, is_whole_turn: bool) {
+    pub(super) fn undo_down_to(&mut self, depth: usize, is_whole_turn: bool) {
         while self.is_atomic() || is_whole_turn && self.objects.heap.log.is_recording() {
             self.roll_back();
         }
@@ -283,7 +285,7 @@ impl Runtime {
     }
 
     /// There will be no other attempt.
-    fn give_up(&mut self) {
+    pub(super) fn give_up(&mut self) {
         self.process.is_restartable = false;
         self.transaction.rollbacks += 1;
         self.attempt().holds.iter_mut().for_each(|holds| holds.end = u64::MAX);

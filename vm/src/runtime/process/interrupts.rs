@@ -61,11 +61,12 @@ impl Runtime {
 
     /// Unwinds a process that is not the current one.
     pub fn cancel(&mut self, process: ProcessId, failure: Failure) {
-        let cancel = |runtime: &mut Self| {
-            let is_second = std::mem::replace(&mut runtime.process.is_cancelled, true);
-            runtime.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
-        };
-        self.with_process(process, cancel);
+        self.with_process(process, |runtime| runtime.cancel_current(failure));
+    }
+
+    pub(super) fn cancel_current(&mut self, failure: Failure) {
+        let is_second = std::mem::replace(&mut self.process.is_cancelled, true);
+        self.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
     }
 
     /// The same on behalf of the current process, which may yet be rolled back. Answers whether the other has
@@ -87,8 +88,7 @@ impl Runtime {
                 ErrorKind::Limit,
                 format!("the call has reached a caller's limit of {most} steps"),
             );
-            let is_second = std::mem::replace(&mut self.process.is_cancelled, true);
-            self.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
+            self.cancel_current(failure);
         }
     }
 

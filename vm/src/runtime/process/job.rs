@@ -31,6 +31,7 @@ pub struct Job {
     receiver: Option<Value>,
     is_pipeline: bool,
     has_result: bool,
+    pub(super) is_fork: bool,
     sent: u32,
     /// Who began the chain, or that of the process which forked it.
     pub bearer: Option<Arc<Bearer>>,
@@ -109,8 +110,13 @@ impl Runtime {
     ) -> Flow<ProcessId> {
         let child = ProcessId(self.next_serial());
         let chain = ChainId { origin: self.node, serial: child.0 };
-        self.spawn(child, chain, receiver, Job { bearer, ..Job::new(vec![stage], false, false) })
-            .map(|()| child)
+        self.spawn(
+            child,
+            chain,
+            receiver,
+            Job { bearer, is_fork: true, ..Job::new(vec![stage], false, false) },
+        )
+        .map(|()| child)
     }
 
     pub(super) fn announce_fork(&mut self, parent: ProcessId, child: ProcessId) {
@@ -163,6 +169,11 @@ impl Runtime {
     /// Ends the current process, whose stack is back at its root.
     pub(in crate::runtime) fn finish(&mut self, result: Result<Value, Signal>) {
         while self.end_atomic_block(false).is_ok() {}
+        if !self.is_refusable() {
+            self.note_unweighed_work();
+        } else if self.refuse_growth(*result.as_ref().unwrap_or(&Value::NIL)) {
+            return;
+        }
         self.close_turn_savepoint();
         self.flush_output();
 

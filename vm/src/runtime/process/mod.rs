@@ -7,6 +7,7 @@ mod job;
 mod keyed;
 mod scheduler;
 mod semaphore;
+mod shortage;
 mod wait;
 
 use std::time::Duration;
@@ -52,6 +53,8 @@ pub struct Process {
     alarms: Vec<Alarm>,
     deferred: Vec<Deferred>,
     is_cancelled: bool,
+    /// It is to fail as `outOfMemory` as soon as it can be stopped.
+    pub is_short_of_memory: bool,
     /// It has asked for its turn to end.
     yields: bool,
     /// The steps that this turn has taken past its budget, and how many of them were in indivisible code.
@@ -92,6 +95,7 @@ impl Process {
             alarms: Vec::new(),
             deferred: Vec::new(),
             is_cancelled: false,
+            is_short_of_memory: false,
             yields: false,
             overrun: 0,
             extra_steps: 0,

@@ -188,7 +188,7 @@ impl Runtime {
     }
 
     /// Makes the next process the current one, unless the run is over. A first turn is made so that it can be
-    /// undone only if `may_restart`, since that has a cost and serves only to ask other nodes.
+    /// undone only if `may_restart`, or the heap is full, since that has a cost.
     pub fn begin_turn(&mut self, may_restart: bool) -> Option<Turn> {
         let mut process = loop {
             let id = self.next_in_run()?;
@@ -203,7 +203,7 @@ impl Runtime {
             self.objects.heap.touch(semaphore);
         }
         self.objects.fuel.set(fuel);
-        process.is_restartable &= may_restart;
+        process.is_restartable &= may_restart || self.objects.heap.is_full();
         self.objects.heap.birth = process.id.0 as u32;
         let placeholder = std::mem::replace(&mut self.process, process);
         self.open_turn_savepoint();
@@ -217,6 +217,9 @@ impl Runtime {
     }
 
     pub fn end_turn(&mut self, turn: Turn) {
+        if self.process.state != State::Finished {
+            self.note_unweighed_work();
+        }
         if self.is_atomic() {
             self.pause_atomic_block(turn.fuel - self.objects.fuel.get());
         } else if self.is_running() {

@@ -73,9 +73,9 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
     #[inline(always)]
     fn load(runtime: &mut Runtime) -> Self {
         let stack = &mut runtime.process.stack;
-        let words = stack.words.as_mut_ptr_range();
-        runtime.stack_end = words.end.addr();
-        Self { next: stack.next, base: words.start.wrapping_add(stack.base) }
+        let (words, usable) = (stack.words.as_mut_ptr(), stack.usable_now());
+        runtime.stack_end = words.wrapping_add(usable).addr();
+        Self { next: stack.next, base: words.wrapping_add(stack.base) }
     }
 
     #[inline(always)]
