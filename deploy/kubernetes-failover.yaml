@@ -64,7 +64,8 @@ spec:
                 secretKeyRef: {name: alpha-database, key: password}
             - {name: DSELF_NAME, value: alpha}
             - {name: DSELF_ADVERTISE, value: "$(POD).alpha:1099"}
-            - {name: DSELF_STORE, value: "postgres://dself@alpha-database/dself"}
+            # The database below has no certificate. Take sslmode out for one that has.
+            - {name: DSELF_STORE, value: "postgres://dself@alpha-database/dself?sslmode=prefer"}
             - {name: DSELF_ALLOW_PEER, value: "*.alpha:1099"}
             - {name: DSELF_LISTEN, value: "0.0.0.0:1099"}
             - {name: DSELF_HTTP, value: "0.0.0.0:8080"}

@@ -108,6 +108,11 @@ impl Postgres {
         self.run("psql", &["--no-psqlrc", "--tuples-only", "--no-align", "--command", statement, &self.url()])
     }
 
+    /// All that it has logged.
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path().join("log")).expect("the server's log")
+    }
+
     /// Changes a setting of the server.
     pub fn set(&self, name: &str, value: &str) {
         self.sql(&format!("ALTER SYSTEM SET {name} = '{value}'"));

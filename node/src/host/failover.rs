@@ -39,6 +39,12 @@ impl Host {
         let Some(membership) = self.membership.as_deref_mut() else { return Ok(()) };
         let options = options(&self.settings, self.id, &self.clock);
         match (report, &mut membership.role) {
+            (Report::Resumed, role) => {
+                tracing::warn!(
+                    "an operator has accepted the loss, so this process goes on from the database"
+                );
+                (*role, membership.fault) = (Role::Standby(None), None);
+            }
             (_, Role::Halted(_)) => {}
             (Report::State(state), _) => self.take_state(state),
             (Report::World(image, _backlog), role) => {
@@ -126,11 +132,15 @@ impl Host {
         let Some(membership) = self.membership.as_deref_mut() else { return };
         let cause = fault.of(&membership.store_name);
         (membership.role, membership.restart) = (Role::Halted(cause.to_string()), Some(Restart::AsStandby));
-        // Were it to keep the lease, no other process could take over.
-        membership.reports = futures_util::stream::pending().boxed_local();
+        let awaits_operator = matches!(fault, Fault::Rewound(_));
+        if !awaits_operator {
+            // Were it to keep the lease, no other process could take over.
+            membership.reports = futures_util::stream::pending().boxed_local();
+        }
         self.end_network_links();
-        if matches!(*self.life.phase.borrow(), Phase::Ready) {
-            tracing::error!(%cause, "this process has halted, and serves nothing until an operator restarts it");
+        if awaits_operator || matches!(*self.life.phase.borrow(), Phase::Ready) {
+            tracing::error!(%cause, "this process has halted, and serves nothing until an operator acts");
+            self.life.phase.send_replace(Phase::Ready);
         } else {
             self.fail_to_start(cause.into());
         }

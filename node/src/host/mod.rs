@@ -116,7 +116,9 @@ impl Host {
         let (clock, term) = (Clock::new(settings.started_at), settings.takeover);
         let (file, database) = match settings.data.take() {
             None => (None, None),
-            Some(Data::Folder(folder)) => (Some((FileStore::in_folder(&folder)?, None)), None),
+            Some(Data::Folder(folder)) => {
+                (Some((FileStore::in_folder(&folder, &settings.name)?, None)), None)
+            }
             Some(Data::Simulated(disk, latency)) => (Some((FileStore::on_disk(disk)?, Some(latency))), None),
             Some(Data::Database(database, latency)) => (None, Some((database, latency))),
             Some(Data::Postgres(url)) => {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition};
 
 use super::folder::Lock;
+use super::receipt::{Receipt, STAMP_KEY};
 use super::write_buffer::WriteBuffer;
 use super::{Change, Fault, Records, Snapshot, Store, StoreError, check_format, format_record};
 
@@ -21,6 +22,8 @@ pub(crate) struct FileStore {
     /// The changes that redb has yet to take.
     unwritten: Vec<Change>,
     name: String,
+    /// Only the store of a data folder has one, here with the disk under the buffer.
+    pub(super) receipt: Option<(Receipt, Disk)>,
     /// Last, so that the files are let go only when the database has closed.
     _locks: Vec<Lock>,
 }
@@ -37,7 +40,14 @@ impl FileStore {
     }
 
     fn new(disk: Disk, name: String, _locks: Vec<Lock>) -> Self {
-        Self { database: None, disk: WriteBuffer::new(disk), unwritten: Vec::new(), name, _locks }
+        Self {
+            database: None,
+            disk: WriteBuffer::new(disk),
+            unwritten: Vec::new(),
+            name,
+            receipt: None,
+            _locks,
+        }
     }
 
     pub(super) fn create(disk: Disk, name: String, locks: Vec<Lock>) -> Result<Self, Fault> {
@@ -53,6 +63,21 @@ impl FileStore {
         let mut store = Self::new(disk, name, locks);
         check_format(store.snapshot()?.as_ref())?;
         Ok(store)
+    }
+
+    /// Empty if it has none.
+    pub(super) fn stamp(&mut self) -> Result<Vec<u8>, Fault> {
+        self.with_database(|database, _| {
+            let stamp =
+                database.begin_read()?.open_table(RECORDS)?.get(STAMP_KEY)?.map(|it| it.value().into());
+            Ok(stamp.unwrap_or_default())
+        })
+    }
+
+    /// A file that has been written over is another's now, so not even closing may write to it.
+    fn check_untouched(&mut self) -> Result<(), Fault> {
+        let Some((receipt, disk)) = &mut self.receipt else { return Ok(()) };
+        receipt.check_untouched(disk).inspect_err(|_| self.disk.hold())
     }
 
     /// Runs a job on the database, which is opened, and so checked throughout, if need be.
@@ -81,19 +106,25 @@ impl Store for FileStore {
     }
 
     fn commit(&mut self, mut changes: Vec<Change>) -> Result<(), Fault> {
+        let has_changes = !changes.is_empty();
+        changes.extend(self.receipt.as_mut().and_then(|(receipt, _)| receipt.stamp(has_changes)));
         changes.splice(..0, std::mem::take(&mut self.unwritten));
         self.unwritten = changes;
+        self.check_untouched()?;
         self.disk.flush()?;
         if !self.unwritten.is_empty() {
             self.with_database(write)?;
             self.unwritten = Vec::new();
         }
-        Ok(self.disk.flush()?)
+        self.disk.flush()?;
+        self.receipt.as_mut().map_or(Ok(()), |(receipt, disk)| receipt.sign(disk))
     }
 
     fn close(mut self: Box<Self>) -> Result<(), Fault> {
+        self.check_untouched()?;
         self.database.take().map_or(Ok(()), Database::close)?;
-        Ok(self.disk.flush()?)
+        self.disk.flush()?;
+        self.receipt.as_mut().map_or(Ok(()), |(receipt, _)| receipt.sync())
     }
 }
 
@@ -112,7 +143,8 @@ fn write(database: &Database, changes: &[Change]) -> Result<(), Fault> {
 
 impl Snapshot for ReadOnlyTable<&'static [u8], &'static [u8]> {
     fn records_from(&self, start: &[u8]) -> Result<Records<'_>, Fault> {
-        let records = self.range(start..)?;
+        let records =
+            self.range(start..)?.filter(|it| !matches!(it, Ok((key, _)) if key.value() == STAMP_KEY));
         Ok(Box::new(
             records.map(|record| Ok(record.map(|(key, value)| (key.value().into(), value.value().into()))?)),
         ))

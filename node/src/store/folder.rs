@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use redb::backends::FileBackend;
 
+use super::receipt::Receipt;
 use super::{Disk, Fault, FileStore, Store, StoreError};
 
 /// It ends when this is dropped, though a snapshot may still have the file open.
@@ -27,6 +28,12 @@ impl Lock {
             fs::create_dir_all(folder)?;
             sync_parent(folder)?;
         }
+        if !folder.join("lock").try_exists()? && !store_in(folder).try_exists()? {
+            // An empty receipt tells a folder whose store has yet to be made from one that has lost it.
+            let receipt = Receipt::path_in(folder);
+            File::options().create(true).append(true).open(&receipt)?;
+            sync_parent(&receipt)?;
+        }
         // Windows cannot lock a file that is open only for appending.
         let file = File::options().create(true).truncate(false).write(true).open(folder.join("lock"))?;
         Self::take(&file, File::try_lock)
@@ -40,18 +47,24 @@ impl Drop for Lock {
 }
 
 impl FileStore {
-    /// Opens the store in a folder, making both if need be.
-    pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
+    /// Opens a node's store in a folder, making both if the folder has never had one.
+    pub fn in_folder(folder: &Path, node: &str) -> Result<Self, StoreError> {
         let path = store_in(folder);
         let open = || {
             let folder_lock = Lock::of_folder(folder)?;
             if !path.try_exists()? {
+                if !fs::metadata(Receipt::path_in(folder)).is_ok_and(|receipt| receipt.len() == 0) {
+                    return Err(Fault::Missing);
+                }
                 Draft::begin(&path, None)?.publish()?;
             }
             let file = File::options().read(true).write(true).open(&path)?;
             // The folder's lock is not enough, since people delete such files.
             let locks = vec![Lock::take(&file, File::try_lock)?, folder_lock];
-            Self::open(disk(file), path.display().to_string(), locks)
+            let disk = disk(file);
+            let mut store = Self::open(disk.clone(), path.display().to_string(), locks)?;
+            store.receipt = Some((Receipt::open(folder, &path, &store.stamp()?, node)?, disk));
+            Ok::<_, Fault>(store)
         };
         open().map_err(|fault| fault.of(path.display()))
     }
@@ -86,7 +99,8 @@ pub(crate) struct Draft {
     pub store: Box<dyn Store>,
     partial: Partial,
     whole: PathBuf,
-    _folder_lock: Option<Lock>,
+    /// The receipt of the store that a folder had before, and the lock of that folder.
+    folder: Option<(PathBuf, Lock)>,
 }
 
 struct Partial {
@@ -107,11 +121,12 @@ impl Draft {
 
     pub fn in_folder(folder: &Path) -> Result<Self, StoreError> {
         let path = store_in(folder);
-        let draft = Lock::of_folder(folder).and_then(|lock| Self::begin(&path, Some(lock)));
+        let draft = Lock::of_folder(folder)
+            .and_then(|lock| Self::begin(&path, Some((Receipt::path_in(folder), lock))));
         draft.map_err(|fault| fault.of(path.display()))
     }
 
-    fn begin(whole: &Path, _folder_lock: Option<Lock>) -> Result<Self, Fault> {
+    fn begin(whole: &Path, folder: Option<(PathBuf, Lock)>) -> Result<Self, Fault> {
         if whole.try_exists()? {
             return Err(Fault::Exists);
         }
@@ -123,7 +138,7 @@ impl Draft {
         let partial = Partial { _lock: Lock::take(&file, File::try_lock)?, path };
         file.set_len(0)?;
         let store = Box::new(FileStore::create(disk(file), whole.display().to_string(), Vec::new())?);
-        Ok(Self { store, partial, whole: whole.into(), _folder_lock })
+        Ok(Self { store, partial, whole: whole.into(), folder })
     }
 
     pub fn finish(self) -> Result<(), StoreError> {
@@ -134,6 +149,11 @@ impl Draft {
     fn publish(self) -> Result<(), Fault> {
         self.store.close()?;
         fs::rename(&self.partial.path, &self.whole)?;
+        if let Some((receipt, _lock)) = &self.folder
+            && receipt.try_exists()?
+        {
+            fs::remove_file(receipt)?;
+        }
         Ok(sync_parent(&self.whole)?)
     }
 }

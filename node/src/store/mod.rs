@@ -9,6 +9,7 @@ mod file;
 mod folder;
 pub(crate) mod log;
 mod postgres;
+mod receipt;
 mod shared;
 mod write_buffer;
 
@@ -18,7 +19,9 @@ pub use postgres::Postgres;
 pub(crate) use shared::{Shared, Worker};
 
 /// The format that this release writes. It opens this one and all before it.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+const AFTER_A_LOSS: &str = "Bring back a database that has the later state, or go on from this one with \
+    `dself accept-loss --node URL`";
 const FORMAT_KEY: &[u8] = b"f";
 
 /// A key and its value.
@@ -74,15 +77,20 @@ pub struct StoreError(pub(crate) String);
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum Fault {
-    #[error("is damaged: {0}")]
+    #[error("is damaged: {0}. To go on, `dself restore` a sound backup in its place")]
     Damaged(String),
     #[error("has format {0}, from a newer dself: this one reads up to format {FORMAT}")]
     Newer(u32),
     #[error("is already open in another process")]
     Open,
+    #[error(
+        "is missing from a folder that has had a world. Put it back, or `dself restore` a backup into the folder. \
+        To begin a new world, delete all that is in the folder"
+    )]
+    Missing,
     #[error("exists already: move it away first")]
     Exists,
-    #[error("has gone back in time, and lost what was answered for: {0}")]
+    #[error("has gone back in time, and lost what was answered for: {0}. {AFTER_A_LOSS}")]
     Rewound(String),
     #[error("cannot be used: {0}")]
     Unusable(String),
@@ -94,7 +102,7 @@ impl Fault {
     }
 }
 
-/// The first commit of a new store.
+/// Says that a store has this release's format, so that an older one leaves it alone.
 fn format_record() -> Change {
     (FORMAT_KEY.into(), Some(FORMAT.to_be_bytes().into()))
 }

@@ -117,6 +117,12 @@ impl WriteBuffer {
         Self { disk, log: Arc::new(Mutex::new(Log::holding(Vec::new()))) }
     }
 
+    /// Holds every write until the next flush.
+    pub fn hold(&self) {
+        let mut log = self.log();
+        *log = Log::holding(std::mem::take(&mut log.steps));
+    }
+
     /// Takes the held steps in their order, syncs included, so that a crash among them is one that redb expects.
     pub fn flush(&self) -> Result<(), BackendError> {
         let mut log = self.log();

@@ -201,8 +201,11 @@ fn a_database_that_goes_back_in_time_halts_every_process() {
         assert_eq!(Http::of(process).metric("halted"), 1.0);
     }
     fails(&["eval", "--node", &alpha.url(), "word"], &["storage", "gone back in time"]);
+    eventually("the database knows", || replica.sql("SELECT loss <> '' FROM dself_leases") == "t");
     alpha.processes.iter_mut().for_each(Node::restart);
-    assert_eq!(eval(&alpha.url(), "word"), "'kept'");
+    for process in &alpha.processes {
+        fails(&["eval", "--node", &process.url(), "word"], &["gone back in time", "dself accept-loss"]);
+    }
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Nodes on a real PostgreSQL server, which each test starts for itself. `.ci/checks/postgres` installs it.
 
+mod durability;
 mod faults;
 mod model;
 mod proxy;
 mod settings;
+mod tls;

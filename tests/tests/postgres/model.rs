@@ -26,10 +26,9 @@ fn statement(database: &mut dyn Database, mut random: Rng) -> String {
         0 => format!("{:?}", database.create(checkpoint)),
         1 | 2 => {
             let (holder, term) = (random.u64(..), Duration::from_millis(random.u64(..3)));
-            format!(
-                "{:?}",
-                database.acquire(&lease, &Lease { epoch: lease.epoch + 1, holder, beat: 0, term, address })
-            )
+            let (epoch, loss, accepted) = (lease.epoch + 1, "lost".repeat(random.usize(..2)), random.u64(..));
+            let new = Lease { epoch, holder, beat: 0, term, address, loss, accepted };
+            format!("{:?}", database.acquire(&lease, &new))
         }
         3 => {
             format!("{:?}", database.renew(&Lease { term: Duration::from_millis(random.u64(..3)), ..lease }))

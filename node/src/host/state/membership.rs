@@ -19,7 +19,7 @@ pub enum Role {
     Active(Tenure),
     /// Its lease has run out. It keeps its heap, in case no other process has taken over.
     Suspended(Tenure),
-    /// It cannot go on from what the database has, and never will.
+    /// It cannot go on from what the database has, until an operator acts.
     Halted(String),
 }
 

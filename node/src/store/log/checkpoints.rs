@@ -4,6 +4,7 @@ use std::ops::AddAssign;
 use std::time::Duration;
 
 use super::image::{Image, write_pages};
+use super::row::is_unchecked;
 use super::{Checkpoint, Database, Progress, Tenure};
 use crate::store::{Change, Fault, Snapshot, Worker};
 
@@ -40,7 +41,8 @@ pub(crate) struct Checkpointer {
     last: Checkpoint,
     /// A log is left alone until it is this long, however small the world.
     shortest_log: u64,
-    attempts: i64,
+    /// Whether the node has rows of format 1, which a checkpoint replaces with rows that have checksums.
+    has_old_rows: bool,
     is_untrimmed: bool,
     /// The last commit of earlier holders, until what they left in the log has been counted.
     uncounted: Option<u64>,
@@ -54,7 +56,7 @@ impl Checkpointer {
         shortest_log: u64,
     ) -> Self {
         let uncounted = Some(tenure.last_commit());
-        Self { database, tenure, last, shortest_log, attempts: 0, is_untrimmed: true, uncounted }
+        Self { database, tenure, last, shortest_log, has_old_rows: false, is_untrimmed: true, uncounted }
     }
 
     fn work(&mut self) -> Result<(), Fault> {
@@ -67,22 +69,28 @@ impl Checkpointer {
             seen.read_log(self.database.as_mut(), (self.last.number, last), |changes| {
                 weight += Weight::of(&changes)
             })?;
+            let first_commit = self.database.read_log(self.last.number)?.into_iter().next();
+            let first_rows = [self.database.read_page(self.last.id, 0)?, first_commit.map(|(_, row)| row)];
+            self.has_old_rows = first_rows.iter().flatten().any(|row| is_unchecked(row));
             self.tenure.progress().logged += weight;
             self.uncounted = None;
         }
-        let Progress { holder, seen, logged: Weight { bytes, deletions }, .. } = *self.tenure.progress();
+        let mut progress = self.tenure.progress();
+        let Progress { holder, seen, logged: Weight { bytes, deletions }, has_loose_parts, .. } = *progress;
         // A deletion is small, but leaves a whole record of the checkpoint dead.
         let dead = deletions.saturating_mul(self.last.bytes / self.last.records.max(1));
-        if bytes.saturating_add(dead) < (self.last.bytes / 4).max(self.shortest_log).max(1) {
+        let is_long = bytes.saturating_add(dead) >= (self.last.bytes / 4).max(self.shortest_log).max(1);
+        if has_loose_parts || !(is_long || self.has_old_rows) {
             return Ok(());
         }
-        self.attempts += 1;
-        let (id, database) = (seen.epoch.cast_signed() << 32 | self.attempts, self.database.as_mut());
+        let (id, database) = (progress.next_id(), self.database.as_mut());
+        drop(progress);
         let (image, state) = Image::read(database, seen)?;
         let checkpoint = write_pages(database, (id, state.last.number), image.records_from(&[])?)?;
         if database.publish(holder, checkpoint)? {
             (self.last, self.is_untrimmed) = (checkpoint, true);
         }
+        self.has_old_rows = false;
         let logged = &mut self.tenure.progress().logged;
         *logged = Weight { bytes: logged.bytes - bytes, deletions: logged.deletions - deletions };
         Ok(())

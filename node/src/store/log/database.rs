@@ -18,6 +18,10 @@ pub struct Lease {
     pub term: Duration,
     /// `HOST:PORT` of the holder.
     pub address: String,
+    /// Empty, or how the database is known to have gone back in time. No process may then serve the node.
+    pub loss: String,
+    /// When an operator last accepted such a loss, in microseconds since 1970, or 0. It only rises.
+    pub accepted: u64,
 }
 
 /// A commit, and so all the history before it, since no holder writes two commits of one number.
@@ -32,7 +36,7 @@ pub struct Position {
 /// All the records as of one commit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Checkpoint {
-    /// Names its pages. Each one that is begun has a higher id than any before.
+    /// Names its pages. Each one that is begun has a higher id than any pages before.
     pub id: i64,
     /// The last commit in it.
     pub number: u64,
@@ -100,7 +104,7 @@ pub trait Database: Send {
     /// The first commits that the log has after this one, in order and with their numbers.
     fn read_log(&mut self, after: u64) -> Result<Vec<(u64, Vec<u8>)>, Fault>;
 
-    /// Stores one page of a checkpoint.
+    /// Stores one page of a checkpoint, or one part of a large commit.
     fn write_page(&mut self, checkpoint: i64, index: u64, page: &[u8]) -> Result<(), Fault>;
 
     /// None if it has been trimmed.

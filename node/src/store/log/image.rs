@@ -1,78 +1,46 @@
-//! The bytes of commits and pages, and the records that a checkpoint and the commits after it come to.
+//! The records that a checkpoint and the commits after it come to.
 
 use std::collections::BTreeMap;
 use std::iter::Peekable;
 use std::ops::Bound;
 
-use prost::Message;
-
 use super::database::{Checkpoint, Database, Position, State};
+use super::row::Row;
 use crate::store::{Change, Fault, Record, Records, Snapshot};
 
 const PAGE_BYTES: usize = 256 << 10;
 /// Reading a checkpoint is quicker than making the next, so it is seldom trimmed away twice.
 const MOST_READINGS: usize = 10;
 
-/// A commit or a page.
-#[derive(Message)]
-struct Encoded {
-    #[prost(message, repeated, tag = "1")]
-    entries: Vec<Entry>,
-    /// The holder that wrote the commit before this one.
-    #[prost(fixed64, tag = "2")]
-    previous: u64,
-}
-
-#[derive(Message)]
-struct Entry {
-    /// How many bytes the key has in common with the one before.
-    #[prost(uint32, tag = "1")]
-    shared: u32,
-    #[prost(bytes = "vec", tag = "2")]
-    rest: Vec<u8>,
-    #[prost(bytes = "vec", optional, tag = "3")]
-    value: Option<Vec<u8>>,
-}
-
-pub(super) fn encode(changes: Vec<Change>, previous: u64) -> Vec<u8> {
-    let mut before = Vec::new();
-    let entry = |(key, value): Change| {
-        let shared = key.iter().zip(&before).take_while(|(a, b)| a == b).count();
-        let rest = key[shared..].to_vec();
-        before = key;
-        Entry { shared: shared as u32, rest, value }
-    };
-    Encoded { entries: changes.into_iter().map(entry).collect(), previous }.encode_to_vec()
-}
-
-/// The changes, and the writer of the commit before.
-pub(super) fn decode(bytes: &[u8]) -> Result<(Vec<Change>, u64), Fault> {
-    let malformed = || Fault::Damaged("a row cannot be read".into());
-    let Encoded { entries, previous } = Encoded::decode(bytes).map_err(|_| malformed())?;
-    let mut key = Vec::new();
-    let change = |Entry { shared, rest, value }| {
-        key = [key.get(..shared as usize).ok_or_else(malformed)?, &rest].concat();
-        Ok((key.clone(), value))
-    };
-    Ok((entries.into_iter().map(change).collect::<Result<_, Fault>>()?, previous))
-}
-
 /// The furthest that a process has seen a node's history go. The database must never fall short of it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Seen {
     pub epoch: u64,
     pub commit: Position,
+    /// The last loss that an operator had accepted. None until the process has read the node.
+    pub accepted: Option<u64>,
 }
 
 impl Seen {
+    pub fn of(state: &State) -> Self {
+        Self { epoch: state.lease.epoch, commit: state.last, accepted: Some(state.lease.accepted) }
+    }
+
     /// Reads the node's state, which must not be from before this.
     pub fn read_state(self, database: &mut dyn Database) -> Result<State, Fault> {
-        let state = database.state()?.ok_or_else(|| Fault::Rewound("the node is no longer in it".into()))?;
+        let state = database.state()?.ok_or_else(|| match self.accepted {
+            Some(_) => Fault::Rewound("the node is no longer in it".into()),
+            None => Fault::Damaged("it has only some of the node's rows".into()),
+        })?;
         let (seen, last) = (self.commit.number, state.last.number);
-        let loss = if last < seen {
-            format!("it ends at commit {last}, and this process has seen commit {seen}")
+        let loss = if !state.lease.loss.is_empty() {
+            state.lease.loss
+        } else if self.accepted.is_some_and(|accepted| accepted != state.lease.accepted) {
+            "it has been restored since a process last read it".into()
+        } else if last < seen {
+            format!("it ends at commit {last}, and a process has seen commit {seen}")
         } else if state.lease.epoch < self.epoch {
-            format!("it is in epoch {}, and this process has seen epoch {}", state.lease.epoch, self.epoch)
+            format!("it is in epoch {}, and a process has seen epoch {}", state.lease.epoch, self.epoch)
         } else {
             return self.check(state.last).map(|()| state);
         };
@@ -82,7 +50,7 @@ impl Seen {
     fn check(self, Position { number, writer }: Position) -> Result<(), Fault> {
         if number == self.commit.number && writer != self.commit.writer && number > 0 {
             return Err(Fault::Rewound(format!(
-                "its commit {number} is not the one that this process has seen"
+                "its commit {number} is not the one that a process has seen"
             )));
         }
         Ok(())
@@ -104,14 +72,29 @@ impl Seen {
                 if number != after + 1 {
                     return Ok(false);
                 }
-                let (changes, previous) = decode(&bytes)?;
-                self.check(Position { number: after, writer: previous })?;
+                let row = Row::unseal(&bytes, &[number])?;
+                self.check(Position { number: after, writer: row.previous })?;
+                let Some(changes) = read_commit(database, row)? else { return Ok(false) };
                 apply(changes);
                 after = number;
             }
         }
         Ok(true)
     }
+}
+
+/// None if its further parts have been trimmed.
+fn read_commit(database: &mut dyn Database, row: Row) -> Result<Option<Vec<Change>>, Fault> {
+    let (parts, mut changes) = (row.rest.unwrap_or_default(), row.into_changes()?);
+    for index in 0..parts.count {
+        let Some(part) = database.read_page(parts.id, index)? else { return Ok(None) };
+        changes.extend(Row::unseal(&part, &parts.place_of(index))?.into_changes()?);
+    }
+    Ok(Some(changes))
+}
+
+fn place_of_page(checkpoint: Checkpoint, index: u64) -> Vec<u64> {
+    vec![checkpoint.id.cast_unsigned(), checkpoint.number, index]
 }
 
 /// A node's records at one commit, in memory. The pages stay encoded, which is several times smaller.
@@ -143,9 +126,24 @@ impl Image {
         }
         for index in 0..state.checkpoint.pages {
             let Some(page) = database.read_page(state.checkpoint.id, index)? else { return Ok(None) };
-            image.pages.extend(decode(&page)?.0.into_iter().next().map(|(key, _)| (key, page)));
+            let changes = Row::unseal(&page, &place_of_page(state.checkpoint, index))?.into_changes()?;
+            image.pages.extend(changes.into_iter().next().map(|(key, _)| (key, page)));
         }
+        image.check_head(database, state, seen)?;
         Ok(Some(image))
+    }
+
+    /// The head has no checksum, so it is held against the rows. One that had shrunk would hide some of them.
+    fn check_head(&self, database: &mut dyn Database, state: &State, seen: Seen) -> Result<(), Fault> {
+        let State { checkpoint, last, .. } = state;
+        let bytes: u64 = self.pages.iter().map(|(_, page)| page.len() as u64).sum();
+        let fits_pages = bytes == checkpoint.bytes && (bytes > 0 || checkpoint.number == 0);
+        let hides_commits =
+            !database.read_log(last.number)?.is_empty() && seen.read_state(database)?.last == *last;
+        if !fits_pages || hides_commits || last.number < checkpoint.number {
+            return Err(Fault::Damaged("the node's row in dself_heads does not fit its other rows".into()));
+        }
+        Ok(())
     }
 
     pub fn apply(&mut self, changes: Vec<Change>) {
@@ -161,9 +159,11 @@ impl Image {
 impl Snapshot for Image {
     fn records_from(&self, start: &[u8]) -> Result<Records<'_>, Fault> {
         let first = self.pages.partition_point(|(key, _)| key.as_slice() <= start).saturating_sub(1);
-        let paged = self.pages[first..].iter().flat_map(|(_, page)| match decode(page) {
-            Ok((changes, _)) => changes.into_iter().map(Ok).collect(),
-            Err(fault) => vec![Err(fault)],
+        let paged = self.pages[first..].iter().flat_map(|(_, page)| {
+            match Row::read(page).and_then(Row::into_changes) {
+                Ok(changes) => changes.into_iter().map(Ok).collect(),
+                Err(fault) => vec![Err(fault)],
+            }
         });
         let changes = self.changes.range::<[u8], _>((Bound::Included(start), Bound::Unbounded));
         let mut changes = changes.map(|(key, value)| (key.clone(), value.clone())).peekable();
@@ -209,7 +209,7 @@ pub(super) fn write_pages(
             changes.push((key, Some(value)));
         }
         checkpoint.records += changes.len() as u64;
-        let page = encode(changes, 0);
+        let page = Row::of(changes, place_of_page(checkpoint, checkpoint.pages)).seal();
         database.write_page(id, checkpoint.pages, &page)?;
         checkpoint.pages += 1;
         checkpoint.bytes += page.len() as u64;

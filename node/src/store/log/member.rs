@@ -1,6 +1,9 @@
 //! One of the processes of a node. It follows the log until the lease is free, and then keeps the lease.
 //!
 //! No clock is compared with another. A standby takes a lease that it has seen stand still for its term.
+//!
+//! A process that knows the database to have gone back in time writes that into the lease, and again whenever it
+//! finds it gone. That stops every process, old or new, until an operator accepts the loss.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,7 +36,9 @@ pub(crate) enum Report {
     Elected(Box<Office>),
     /// Another process has the lease. A `World` follows.
     Deposed,
-    /// After [`Fault::Rewound`] there are no more reports.
+    /// An operator has accepted the loss. A `World` follows.
+    Resumed,
+    /// After [`Fault::Rewound`] the next report is `Resumed`.
     Failed(Fault),
 }
 
@@ -49,7 +54,8 @@ enum Role {
     New,
     Standby,
     Active(Tenure),
-    Ended,
+    /// With how the database is known to have gone back.
+    Halted(String),
 }
 
 pub(crate) struct Member {
@@ -95,11 +101,11 @@ impl Member {
     }
 
     fn load(&mut self, report: &mut dyn FnMut(Report)) -> Result<Duration, Fault> {
-        if self.seen.epoch == 0 && self.seen.commit.number == 0 {
+        if self.seen.accepted.is_none() && self.database.state()?.is_none() {
             self.database.create(Checkpoint::default())?;
         }
         let (image, state) = Image::read(self.database.as_mut(), self.seen)?;
-        (self.role, self.seen) = (Role::Standby, Seen { epoch: state.lease.epoch, commit: state.last });
+        (self.role, self.seen) = (Role::Standby, Seen::of(&state));
         report(Report::World(image, self.backlog.clone()));
         Ok(Duration::ZERO)
     }
@@ -125,7 +131,7 @@ impl Member {
         } else if is_holder {
             self.take_office(&state, report)?;
         } else if is_free {
-            self.own.epoch = state.lease.epoch + 1;
+            (self.own.epoch, self.own.accepted) = (state.lease.epoch + 1, state.lease.accepted);
             self.database.acquire(&state.lease, &self.own)?;
         } else {
             if self.enlist_at <= Instant::now() {
@@ -184,20 +190,95 @@ impl Member {
         Ok(Duration::ZERO)
     }
 
+    /// Stops this process, for a loss that it or a peer has noticed. Its next step stops the others.
+    pub fn halt(&mut self, loss: String) {
+        if let Role::Active(tenure) = std::mem::replace(&mut self.role, Role::Halted(loss)) {
+            let mut progress = tenure.progress();
+            (self.seen, progress.until) = (progress.seen, Instant::now());
+        }
+    }
+
+    /// The lease, of a node that is made anew if the database has gone back to before it.
+    fn read_lease(&mut self) -> Result<Lease, Fault> {
+        if let Some(state) = self.database.state()? {
+            return Ok(state.lease);
+        }
+        self.database.create(Checkpoint::default())?;
+        Ok(self.database.state()?.unwrap_or_default().lease)
+    }
+
+    /// Replaces the lease with one that no process holds. It keeps a term, so that whoever held it has stopped
+    /// answering before the next process begins.
+    fn seize(&mut self, lease: &Lease, loss: String, accepted: u64) -> Result<bool, Fault> {
+        let (epoch, term) = (lease.epoch.max(self.seen.epoch), lease.term.max(self.own.term));
+        let new = Lease { epoch, holder: self.random.u64(1..), term, loss, accepted, ..Lease::default() };
+        self.database.acquire(lease, &new)
+    }
+
+    /// Sees to it that the database has the loss. False once an operator has accepted that.
+    fn keep_loss_known(&mut self, loss: String) -> Result<bool, Fault> {
+        let lease = self.read_lease()?;
+        let is_known = !lease.loss.is_empty();
+        if is_known {
+            self.seen.accepted = self.seen.accepted.max(Some(lease.accepted));
+        }
+        let Some(accepted) = self.seen.accepted.filter(|seen| lease.accepted <= *seen) else {
+            return Ok(false);
+        };
+        if !is_known || lease.accepted < accepted || lease.epoch < self.seen.epoch {
+            self.seize(&lease, loss, accepted)?;
+        }
+        Ok(true)
+    }
+
+    fn await_operator(&mut self, loss: String, report: &mut dyn FnMut(Report)) -> Duration {
+        // The process has said why it serves nothing, and a further fault changes nothing in that.
+        if self.keep_loss_known(loss).unwrap_or(true) {
+            return POLL_PAUSE;
+        }
+        (self.role, self.seen, self.own.holder) = (Role::New, Seen::default(), self.random.u64(1..));
+        report(Report::Resumed);
+        Duration::ZERO
+    }
+
+    /// Lets every process of the node go on from what the database has. `now` is in microseconds since 1970.
+    /// False if this process has not halted for a loss.
+    #[cfg_attr(not(test), allow(dead_code))]
+    pub fn accept_loss(&mut self, now: u64) -> Result<bool, Fault> {
+        if !matches!(self.role, Role::Halted(_)) {
+            return Ok(false);
+        }
+        loop {
+            let lease = self.read_lease()?;
+            let accepted = now.max(lease.accepted.max(self.seen.accepted.unwrap_or(0)) + 1);
+            let is_accepted = lease.loss.is_empty() && Some(lease.accepted) > self.seen.accepted;
+            if is_accepted || self.seize(&lease, String::new(), accepted)? {
+                return Ok(true);
+            }
+        }
+    }
+
     /// Gives up the lease or the place among the standbys. The process must have stopped answering.
     pub fn resign(mut self: Box<Self>) -> Result<(), Fault> {
-        match self.role {
-            Role::Ended => Ok(()),
-            _ => {
-                self.own.term = Duration::ZERO;
-                // Even a standby may have the lease, and not know it yet.
-                self.renew()?;
-                if matches!(self.role, Role::Active(_)) {
-                    Ok(())
-                } else {
-                    self.database.enlist(&self.own.address, None)
-                }
-            }
+        if let Role::Active(tenure) = &self.role {
+            self.seen = tenure.progress().seen;
+        }
+        // What this process has seen ends with it.
+        if !matches!(self.role, Role::Halted(_))
+            && let Err(Fault::Rewound(loss)) = self.seen.read_state(self.database.as_mut())
+        {
+            self.halt(loss);
+        }
+        if let Role::Halted(loss) = &self.role {
+            return self.keep_loss_known(loss.clone()).map(drop);
+        }
+        self.own.term = Duration::ZERO;
+        // Even a standby may have the lease, and not know it yet.
+        self.renew()?;
+        if matches!(self.role, Role::Active(_)) {
+            Ok(())
+        } else {
+            self.database.enlist(&self.own.address, None)
         }
     }
 }
@@ -210,18 +291,18 @@ impl Worker for Member {
             Role::New => self.load(report),
             Role::Standby => self.follow(report),
             Role::Active(tenure) => self.hold(&tenure.clone(), report),
-            Role::Ended => Ok(Duration::from_secs(1)),
+            Role::Halted(loss) => Ok(self.await_operator(loss.clone(), report)),
         };
         stepped.unwrap_or_else(|fault| {
             // The holder could not renew either, and is given a whole term once the database is back.
             self.standing_still = None;
-            if let Fault::Rewound(_) = fault
-                && let Role::Active(tenure) = std::mem::replace(&mut self.role, Role::Ended)
-            {
-                tenure.progress().until = Instant::now();
+            let mut pause = self.own.term / (2 * RENEWALS_PER_TERM);
+            if let Fault::Rewound(loss) = &fault {
+                self.halt(loss.clone());
+                pause = Duration::ZERO;
             }
             report(Report::Failed(fault));
-            self.own.term / (2 * RENEWALS_PER_TERM)
+            pause
         })
     }
 }

@@ -3,7 +3,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `database`, `model` | What the database must do, and one in memory that does it |
-//! | `image` | Reading and writing the records |
+//! | `row`, `image` | The bytes of a row; reading and writing the records |
 //! | `member` | One process: following the log, and taking and keeping the lease |
 //! | `checkpoints` | Cutting the log |
 //!
@@ -16,6 +16,7 @@ mod image;
 mod member;
 #[cfg(any(test, feature = "internals"))]
 pub mod model;
+mod row;
 #[cfg(test)]
 pub(super) mod tests;
 
@@ -31,6 +32,10 @@ pub use database::{COMMITS_PER_READ, Checkpoint, Database, Lease, Position, STAN
 pub(crate) use image::Image;
 use image::Seen;
 pub(crate) use member::{Member, Office, Report};
+use row::{Parts, Row};
+
+/// PostgreSQL takes no value over 1 GB, and needs several times a value's size in memory.
+const PART_BYTES: usize = 1 << 20;
 
 /// One process's time as the active one, which its threads share.
 #[derive(Clone)]
@@ -42,16 +47,28 @@ struct Progress {
     until: Instant,
     /// What has been added to the log since the last checkpoint began.
     logged: Weight,
+    /// How many ids it has given to pages.
+    ids: i64,
+    /// A checkpoint that began now would lack the commits that wait, and yet trim their parts.
+    has_loose_parts: bool,
+}
+
+impl Progress {
+    fn next_id(&mut self) -> i64 {
+        self.ids += 1;
+        self.seen.epoch.cast_signed() << 32 | self.ids
+    }
 }
 
 impl Tenure {
     fn new(state: &State, until: Instant) -> Self {
-        let seen = Seen { epoch: state.lease.epoch, commit: state.last };
         Self(Arc::new(Mutex::new(Progress {
             holder: state.lease.holder,
-            seen,
+            seen: Seen::of(state),
             until,
             logged: Weight::default(),
+            ids: 0,
+            has_loose_parts: false,
         })))
     }
 
@@ -78,13 +95,62 @@ pub(crate) struct LogStore {
     database: Box<dyn Database>,
     tenure: Tenure,
     /// The first may be in the log, so its bytes never change.
-    unwritten: VecDeque<(Vec<u8>, Weight)>,
+    unwritten: VecDeque<Commit>,
+}
+
+struct Commit {
+    position: Position,
+    row: Vec<u8>,
+    /// The further parts of a large one, and their id. They count for nothing until the row is in the log.
+    parts: (i64, Vec<Vec<u8>>),
+    weight: Weight,
+}
+
+impl Commit {
+    /// Each try writes every part, since a database that has failed over may lack those of the last.
+    fn write(&self, database: &mut dyn Database) -> Result<bool, Fault> {
+        let (id, parts) = &self.parts;
+        parts.iter().zip(0..).try_for_each(|(part, index)| database.write_page(*id, index, part))?;
+        database.append(self.position, &self.row)
+    }
 }
 
 impl LogStore {
     fn new(database: Box<dyn Database>, tenure: Tenure) -> Self {
         Self { database, tenure, unwritten: VecDeque::new() }
     }
+
+    fn prepare(&self, changes: Vec<Change>, last: Position, writer: u64) -> Commit {
+        let (position, weight) = (Position { number: last.number + 1, writer }, Weight::of(&changes));
+        let mut groups = in_parts(changes);
+        let mut row = Row::of(groups.next().unwrap_or_default(), vec![position.number]);
+        row.previous = last.writer;
+        let mut parts = Vec::new();
+        for group in groups {
+            let rest = row.rest.get_or_insert_with(|| {
+                let mut progress = self.tenure.progress();
+                progress.has_loose_parts = true;
+                Parts { id: progress.next_id(), count: 0, writer }
+            });
+            parts.push(Row::of(group, rest.place_of(rest.count)).seal());
+            rest.count += 1;
+        }
+        Commit { position, row: row.seal(), parts: (row.rest.unwrap_or_default().id, parts), weight }
+    }
+}
+
+fn in_parts(changes: Vec<Change>) -> impl Iterator<Item = Vec<Change>> {
+    let mut changes = changes.into_iter();
+    std::iter::from_fn(move || {
+        let (mut part, mut bytes) = (Vec::new(), 0);
+        while bytes < PART_BYTES
+            && let Some((key, value)) = changes.next()
+        {
+            bytes += key.len() + value.as_ref().map_or(0, Vec::len);
+            part.push((key, value));
+        }
+        (!part.is_empty()).then_some(part)
+    })
 }
 
 impl Store for LogStore {
@@ -102,25 +168,26 @@ impl Store for LogStore {
     }
 
     fn commit(&mut self, mut changes: Vec<Change>) -> Result<(), Fault> {
-        let Progress { holder, seen: Seen { commit: mut last, .. }, .. } = *self.tenure.progress();
-        if last.number == 0 && self.unwritten.is_empty() {
+        let Progress { holder, seen, .. } = *self.tenure.progress();
+        let last = self.unwritten.back().map_or(seen.commit, |commit| commit.position);
+        // Each holder's first commit says its format, so that a standby that is too old for it halts.
+        if last.number == 0 || last.writer != holder && !changes.is_empty() {
             changes.insert(0, format_record());
         }
         if !changes.is_empty() {
-            let weight = Weight::of(&changes);
-            let previous = if self.unwritten.is_empty() { last.writer } else { holder };
-            self.unwritten.push_back((image::encode(changes, previous), weight));
+            self.unwritten.push_back(self.prepare(changes, last, holder));
         }
-        while let Some((commit, weight)) = self.unwritten.front() {
-            last = Position { number: last.number + 1, writer: holder };
+        while let Some(commit) = self.unwritten.front() {
+            let database = self.database.as_mut();
             // A broken connection or a lost reply need not be anyone else's concern.
-            if !self.database.append(last, commit).or_else(|_| self.database.append(last, commit))? {
+            if !commit.write(database).or_else(|_| commit.write(database))? {
                 return Err(Fault::Unusable("it no longer takes this process's commits".into()));
             }
             let mut progress = self.tenure.progress();
-            progress.seen.commit = last;
-            progress.logged += *weight;
+            progress.seen.commit = commit.position;
+            progress.logged += commit.weight;
             self.unwritten.pop_front();
+            progress.has_loose_parts &= !self.unwritten.is_empty();
         }
         Ok(())
     }

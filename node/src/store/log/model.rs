@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::time::Instant;
 
-use super::image::{decode, encode};
+use super::row::Row;
 use super::{COMMITS_PER_READ, Checkpoint, Database, Lease, Position, STANDBY_TIME, Standby, State};
 use crate::store::Fault;
 
@@ -23,7 +23,9 @@ pub struct Tables {
 
 /// A commit that changes nothing, and fits in the log where this one does.
 pub fn emptied(commit: &[u8]) -> Vec<u8> {
-    encode(Vec::new(), decode(commit).map_or(0, |(_, previous)| previous))
+    let mut row = Row::default();
+    row.previous = Row::read(commit).map_or(0, |row| row.previous);
+    row.seal()
 }
 
 /// What becomes of a statement on its way.

@@ -114,3 +114,130 @@ fn a_database_that_goes_back_is_noticed_even_if_another_writer_has_passed_the_sa
         assert!(put(&mut office, 1, 3).is_err() && office.tenure.until() <= Instant::now());
     }
 }
+
+fn is_halted(member: &mut Member) -> bool {
+    matches!(reports(member).last(), Some(Report::Failed(Fault::Rewound(_))))
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_loss_halts_every_later_process_until_an_operator_accepts_it() {
+    for is_node_gone in [false, true] {
+        let model = Model::default();
+        let (mut survivor, mut office) = elect(model.clone());
+        put(&mut office, 1, 1).unwrap();
+        let mut earlier = if is_node_gone { Default::default() } else { model.tables().clone() };
+        earlier.state.iter_mut().for_each(|state| state.lease.term = Duration::ZERO);
+        put(&mut office, 1, 2).unwrap();
+
+        // A process that is quicker than the survivor is stopped too, as often as the database goes back.
+        for round in 0..2 {
+            *model.tables() = earlier.clone();
+            let (mut quick, mut its_office) = elect(model.clone());
+            assert!(!quick.accept_loss(5).unwrap());
+            assert_eq!(is_halted(&mut survivor), round == 0);
+            assert!(put(&mut its_office, 1, 3).is_err() && is_halted(&mut quick));
+        }
+        *model.tables() = earlier;
+        reports(&mut survivor);
+        let mut newcomer = member(model.clone());
+        assert!(is_halted(&mut newcomer));
+        tokio::time::advance(2 * TERM).await;
+        assert!(reports(&mut newcomer).is_empty());
+
+        assert!(newcomer.accept_loss(5).unwrap());
+        let kept = if is_node_gone { &[][..] } else { &[1] };
+        for member in [&mut survivor, &mut newcomer] {
+            assert!(
+                matches!(&reports(member)[..], [Report::Resumed, Report::World(it, _)] if values(it) == kept)
+            );
+        }
+        tokio::time::advance(TERM).await;
+        assert!(
+            matches!(&reports(&mut survivor)[..], [Report::Elected(office)] if office.tenure.epoch() == 2)
+        );
+        assert!(reports(&mut newcomer).is_empty());
+        assert_eq!(model.tables().state.as_ref().unwrap().lease.accepted, 5);
+    }
+}
+
+#[test]
+fn a_loss_that_a_peer_or_a_stopping_process_notices_outlasts_the_process() {
+    for is_told in [false, true] {
+        let model = Model::default();
+        let (mut first, mut office) = elect(model.clone());
+        let earlier = model.tables().clone();
+        put(&mut office, 1, 1).unwrap();
+        if is_told {
+            first.halt("a peer has seen more".into());
+        } else {
+            *model.tables() = earlier;
+        }
+        Box::new(first).resign().unwrap();
+        assert!(is_halted(&mut member(model)));
+    }
+}
+
+#[test]
+fn a_commit_in_parts_is_whole_or_absent_wherever_it_fails_and_its_parts_are_trimmed() {
+    let large = |value| {
+        (0..3500_u32).map(move |key| ([&b"k"[..], &key.to_be_bytes()].concat(), Some(vec![value; 1000])))
+    };
+    for statements in 0..=4 {
+        let (model, left) = (Model::default(), Arc::new(Mutex::new(usize::MAX)));
+        let shared = left.clone();
+        let (_member, mut office) = elect(model.through(move |_, _| {
+            let mut left = shared.lock().unwrap();
+            left.checked_sub(1).map(|fewer| *left = fewer).map_or(Fate::Lost, |()| Fate::Answered)
+        }));
+        let stored = || values(&Image::read(&mut model.clone(), Seen::default()).unwrap().0);
+        put(&mut office, 0, 1).unwrap();
+        *left.lock().unwrap() = statements;
+        let is_answered = office.store.commit(large(2).collect()).is_ok();
+        *left.lock().unwrap() = usize::MAX;
+        assert_eq!(is_answered, statements == 4);
+        assert!(model.tables().log.values().all(|row| row.len() < 2 * PART_BYTES));
+        assert_eq!(stored(), if is_answered { vec![2; 3500] } else { vec![1] });
+
+        office.checkpointer.step(&mut |fault| panic!("{fault}"));
+        office.store.commit(Vec::new()).unwrap();
+        for _ in 0..2 {
+            office.checkpointer.step(&mut |fault| panic!("{fault}"));
+            assert_eq!(stored(), [2; 3500]);
+        }
+        let tables = model.tables();
+        assert_eq!(tables.pages.len() as u64, tables.state.as_ref().unwrap().checkpoint.pages);
+    }
+}
+
+#[test]
+fn any_flipped_bit_in_a_row_or_in_what_says_where_it_belongs_is_noticed() {
+    let model = Model::default();
+    let (_member, mut office) = elect(model.clone());
+    office.store.commit(vec![(vec![b'k', 1], Some(vec![1]))]).unwrap();
+    office.checkpointer.step(&mut |fault| panic!("{fault}"));
+    office.checkpointer.step(&mut |fault| panic!("{fault}"));
+    (2..4).for_each(|key| office.store.commit(vec![(vec![b'k', key], Some(vec![key]))]).unwrap());
+    let good = model.tables().clone();
+    let is_noticed = |damage: &dyn Fn(&mut model::Tables)| {
+        *model.tables() = good.clone();
+        damage(&mut model.tables());
+        matches!(Image::read(&mut model.clone(), Seen::default()), Err(Fault::Damaged(_)))
+    };
+    assert!(!is_noticed(&|_| ()));
+    for (index, row) in good.log.values().chain(good.pages.values()).enumerate() {
+        for bit in 0..8 * row.len() {
+            assert!(is_noticed(&|tables| {
+                tables.log.values_mut().chain(tables.pages.values_mut()).nth(index).unwrap()[bit / 8] ^=
+                    1 << (bit % 8);
+            }));
+        }
+    }
+    assert!(is_noticed(&|tables| _ = tables.log.insert(3, good.log[&2].clone())));
+    for (column, bit) in (0..3).flat_map(|column| (0..63).map(move |bit| (column, bit))) {
+        let flip = |tables: &mut model::Tables| {
+            let State { last, checkpoint, .. } = tables.state.as_mut().unwrap();
+            *[&mut last.number, &mut checkpoint.number, &mut checkpoint.pages][column] ^= 1 << bit;
+        };
+        assert!(is_noticed(&flip), "bit {bit} of column {column}");
+    }
+}

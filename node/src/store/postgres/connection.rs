@@ -1,33 +1,76 @@
 //! A connection that blocks its caller's thread, and finds the primary again whenever anything fails.
 
 use std::error::Error as _;
+use std::future::poll_fn;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
-use tokio_postgres::{Client, Config, Error};
+use tokio_postgres::types::Type;
+use tokio_postgres::{AsyncMessage, CancelToken, Client, Error, Row};
 
-use super::settings::Settings;
+use super::settings::{Host, Settings};
 use crate::store::Fault;
 
+/// The columns that every write answers, since a reload changes the settings of open sessions too. They also fix,
+/// until it has committed, that it waits for the synchronous replica, and is told if that wait is cut short.
+pub(super) const DURABILITY: &str = "current_setting('fsync') AS fsync,
+    set_config('synchronous_commit', CASE WHEN current_setting('synchronous_commit') IN ('local', 'remote_write')
+        THEN 'on' ELSE current_setting('synchronous_commit') END, true) AS synchronous_commit,
+    set_config('client_min_messages', 'warning', true)";
+
+/// Looks at a row with the columns of [`DURABILITY`].
+pub(super) fn check_durability(row: &Row) -> Result<(), String> {
+    let is_off = |name: &&str| row.try_get::<_, &str>(name).is_ok_and(|value| value == "off");
+    ["fsync", "synchronous_commit"].into_iter().find(is_off).map_or(Ok(()), |name| {
+        Err(format!("{name} is off, so a crash of the database would lose answered writes"))
+    })
+}
+
 pub(super) struct Connection {
-    settings: Arc<Settings>,
-    /// With the task that carries it.
-    open: Option<(Client, JoinHandle<Result<(), Error>>)>,
+    target: Target,
+    open: Option<Open>,
+    /// A statement that got no answer, with the index of its host. The server goes on with it until it is cancelled.
+    abandoned: Option<(usize, CancelToken)>,
     /// It turns only while a statement runs, on that statement's thread.
     runtime: Option<Runtime>,
 }
 
+#[derive(Clone)]
+struct Target {
+    settings: Arc<Settings>,
+    node: String,
+    /// For a small statement.
+    patience: Duration,
+}
+
+struct Open {
+    client: Client,
+    host: usize,
+    carrier: JoinHandle<()>,
+    /// PostgreSQL only warns of this, and then reports the commit as a success.
+    has_left_replica_behind: Arc<AtomicBool>,
+}
+
 impl Connection {
-    pub fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, open: None, runtime: None }
+    /// The node's name must be a valid one, which needs no quoting.
+    pub fn new(settings: Arc<Settings>, node: &str, patience: Duration) -> Self {
+        Self::to(Target { settings, node: node.into(), patience })
+    }
+
+    fn to(target: Target) -> Self {
+        Self { target, open: None, abandoned: None, runtime: None }
     }
 
     pub fn another(&self) -> Self {
-        Self::new(self.settings.clone())
+        Self::to(self.target.clone())
+    }
+
+    pub fn one_schema_check(&self) -> String {
+        self.target.one_schema_check()
     }
 
     pub fn run<T>(
@@ -40,16 +83,27 @@ impl Connection {
             none => none.insert(tokio::runtime::Builder::new_current_thread().enable_all().build()?),
         };
         let result = runtime.block_on(async {
-            let (client, carrier) = match self.open.take() {
+            let open = match self.open.take() {
                 Some(open) => open,
-                None => connect(&self.settings).await?,
+                None => self.target.connect().await?,
             };
-            let result = within(time, statement(&client)).await;
+            if let Some((host, token)) = self.abandoned.take().filter(|(host, _)| *host == open.host) {
+                self.target.cancel(host, token).await;
+            }
+            let result = match timeout(time, statement(&open.client)).await {
+                Ok(Ok(_)) if open.has_left_replica_behind.load(Ordering::Relaxed) => {
+                    Err("its wait for the synchronous replica was cancelled, so a commit is in doubt".into())
+                }
+                Ok(result) => result.map_err(|error| explain(&error)),
+                Err(_) => {
+                    self.abandoned = Some((open.host, open.client.cancel_token()));
+                    Err(silence(time))
+                }
+            };
             if result.is_ok() {
-                self.open = Some((client, carrier));
+                self.open = Some(open);
             } else {
-                carrier.abort();
-                let _ = carrier.await;
+                open.close().await;
             }
             result
         });
@@ -64,58 +118,107 @@ impl Drop for Connection {
     }
 }
 
-/// Tries each host in turn, from the one that last worked.
-async fn connect(settings: &Settings) -> Result<(Client, JoinHandle<Result<(), Error>>), String> {
-    let (first, count) = (settings.primary.load(Ordering::Relaxed), settings.hosts.len());
-    let mut causes = Vec::new();
-    for index in (first..count).chain(0..first) {
-        let (address, config) = &settings.hosts[index];
-        match connect_to(config, settings).await {
-            Ok(open) => {
-                settings.primary.store(index, Ordering::Relaxed);
-                return Ok(open);
+impl Open {
+    async fn close(self) {
+        self.carrier.abort();
+        let _ = self.carrier.await;
+    }
+}
+
+impl Target {
+    fn one_schema_check(&self) -> String {
+        include_str!("one_schema.sql").replace(":node", &self.node)
+    }
+
+    /// Tries each host in turn, from the one that last worked.
+    async fn connect(&self) -> Result<Open, String> {
+        let Settings { hosts, primary, .. } = &*self.settings;
+        let (first, mut causes) = (primary.load(Ordering::Relaxed), Vec::new());
+        for index in (first..hosts.len()).chain(0..first) {
+            match self.connect_to(index).await {
+                Ok(open) => {
+                    primary.store(index, Ordering::Relaxed);
+                    return Ok(open);
+                }
+                Err(cause) if hosts.len() == 1 => causes.push(cause),
+                Err(cause) => causes.push(format!("{}: {cause}", hosts[index].address)),
             }
-            Err(cause) if count == 1 => causes.push(cause),
-            Err(cause) => causes.push(format!("{address}: {cause}")),
         }
+        Err(causes.join("; "))
     }
-    Err(causes.join("; "))
-}
 
-async fn connect_to(
-    config: &Config,
-    settings: &Settings,
-) -> Result<(Client, JoinHandle<Result<(), Error>>), String> {
-    let (client, connection) = within(settings.connect_time, config.connect(settings.tls.clone())).await?;
-    let carrier = tokio::spawn(connection);
-    match prepare(&client, settings.connect_time).await {
-        Ok(()) => Ok((client, carrier)),
-        Err(cause) => {
-            carrier.abort();
-            Err(cause)
+    async fn connect_to(&self, host: usize) -> Result<Open, String> {
+        let Host { config, tls, advice, .. } = &self.settings.hosts[host];
+        let connected = within(self.settings.connect_time, config.connect(tls.connector()?)).await;
+        let advise = |cause: String| if cause.ends_with("support TLS") { cause + advice } else { cause };
+        let (client, mut connection) = connected.map_err(advise)?;
+        let has_left_replica_behind = Arc::<AtomicBool>::default();
+        let flag = has_left_replica_behind.clone();
+        let carrier = tokio::spawn(async move {
+            while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {
+                // Its words depend on the server's language, and its code is that of any warning.
+                if matches!(message, AsyncMessage::Notice(notice) if notice.file() == Some("syncrep.c")) {
+                    flag.store(true, Ordering::Relaxed);
+                }
+            }
+        });
+        let open = Open { client, host, carrier, has_left_replica_behind };
+        if let Err(cause) = self.prepare(&open.client).await {
+            open.close().await;
+            return Err(cause);
         }
+        Ok(open)
     }
-}
 
-async fn prepare(client: &Client, time: Duration) -> Result<(), String> {
-    let sql = "SELECT current_setting('transaction_read_only') = 'on', current_setting('synchronous_commit') = 'off',
-        to_regclass('dself_standbys') IS NULL";
-    let row = within(time, client.query_typed_one(sql, &[])).await?;
-    let is = |column: usize| row.try_get::<_, bool>(column).map_err(|error| explain(&error));
-    if is(0)? {
-        Err("it is read-only, as a replica is".into())
-    } else if is(1)? {
-        Err("synchronous_commit is off, so a crash of the database would lose answered writes".into())
-    } else if is(2)? {
-        within(5 * time, client.batch_execute(include_str!("schema.sql"))).await
-    } else {
+    /// Refuses a server that will not do, and brings its tables up to date.
+    async fn prepare(&self, client: &Client) -> Result<(), String> {
+        let sql = format!(
+            "SELECT {DURABILITY}, current_setting('transaction_read_only') = 'on' AS is_read_only,
+                to_regclass('dself_leases') IS NULL AS is_empty,
+                NOT EXISTS (SELECT FROM pg_attribute
+                    WHERE attrelid = to_regclass('dself_leases') AND attname = 'accepted') AS is_old,
+                EXISTS (SELECT FROM pg_stat_activity
+                    WHERE wait_event = 'SyncRep' AND query_start < now() - $1 * interval '1 s'
+                        AND datname = current_database()
+                        AND application_name = current_setting('application_name')) AS lacks_replica"
+        );
+        let (time, long) = (self.settings.connect_time, (self.patience / 2).as_secs_f64().min(1.0));
+        let row = within(time, client.query_typed_one(&sql, &[(&long, Type::FLOAT8)])).await?;
+        let is = |column: &str| row.try_get::<_, bool>(column).map_err(|error| explain(&error));
+        if is("is_read_only")? {
+            return Err("it is read-only, as a replica is".into());
+        }
+        check_durability(&row)?;
+        // Each further write would keep a backend waiting too. To cancel the earlier one would show the standbys a
+        // commit that a failover may yet undo.
+        if is("lacks_replica")? {
+            return Err("it is waiting for its synchronous replica".into());
+        }
+        let upgrade = include_str!("upgrade.sql");
+        if is("is_empty")? {
+            let sql = [&self.one_schema_check(), include_str!("schema.sql"), upgrade].concat();
+            within(5 * time, client.batch_execute(&sql)).await?;
+        } else if is("is_old")? {
+            let upgraded = within(time, client.batch_execute(upgrade)).await;
+            upgraded.map_err(|cause| format!("its tables cannot be upgraded to this release: {cause}"))?;
+        }
         Ok(())
+    }
+
+    /// If this fails, the statement ends when whatever it waits for does.
+    async fn cancel(&self, host: usize, token: CancelToken) {
+        if let Ok(tls) = self.settings.hosts[host].tls.connector() {
+            let _ = timeout(self.settings.connect_time, token.cancel_query(tls)).await;
+        }
     }
 }
 
 async fn within<T>(time: Duration, work: impl Future<Output = Result<T, Error>>) -> Result<T, String> {
-    let result = timeout(time, work).await.map_err(|_| format!("it did not answer within {time:.1?}"))?;
-    result.map_err(|error| explain(&error))
+    timeout(time, work).await.map_err(|_| silence(time))?.map_err(|error| explain(&error))
+}
+
+fn silence(time: Duration) -> String {
+    format!("it did not answer within {time:.1?}")
 }
 
 fn explain(error: &Error) -> String {

@@ -4,6 +4,7 @@
 //! that is conditional is an `UPDATE` of one row, whose condition PostgreSQL tests again after it has waited for
 //! that row's lock. Under a stricter isolation than read committed it fails instead, and is tried again.
 
+mod certificates;
 mod connection;
 mod settings;
 mod tls;
@@ -11,12 +12,13 @@ mod tls;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio_postgres::Row;
+use dself_proto::Url;
 use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::{Row, SimpleQueryMessage};
 
 use super::Fault;
 use super::log::{COMMITS_PER_READ, Checkpoint, Database, Lease, Position, STANDBY_TIME, Standby, State};
-use connection::Connection;
+use connection::{Connection, DURABILITY, check_durability};
 use settings::Settings;
 
 /// For a statement whose size is not known beforehand.
@@ -51,10 +53,18 @@ impl Postgres {
     /// Reads a `postgres://` URL and the `PG*` variables. It connects when it is first used, and gives up on a
     /// server that has not answered a small statement within `patience`.
     pub fn new(url: &str, node: &str, patience: Duration) -> Result<Self, String> {
+        if !Url::is_name(node) {
+            return Err(format!("{node:?} cannot be the name of a node"));
+        }
         let settings = Settings::read(url, |name| std::env::var(name).ok())
             .map_err(|problem| format!("cannot use the URL of the store: {problem}"))?;
         let name = format!("of {node} in {}", settings.shown);
-        Ok(Self { connection: Connection::new(Arc::new(settings)), node: node.into(), name, patience })
+        Ok(Self {
+            connection: Connection::new(Arc::new(settings), node, patience),
+            node: node.into(),
+            name,
+            patience,
+        })
     }
 
     fn query(&mut self, sql: &str, arguments: &[Argument]) -> Result<Vec<Row>, Fault> {
@@ -79,9 +89,12 @@ impl Postgres {
         self.connection.run(time, async |client| client.query_typed(sql, &parameters).await)
     }
 
-    /// Whether the statement has answered a row.
-    fn holds(&mut self, sql: &str, arguments: &[Argument]) -> Result<bool, Fault> {
-        Ok(!self.query(sql, arguments)?.is_empty())
+    /// Makes a write, which ends in a table `done` that has a row if it took effect. Answers whether it did, and
+    /// only once that would outlast a crash of the database.
+    fn holds(&mut self, write: &str, arguments: &[Argument]) -> Result<bool, Fault> {
+        let rows = self.query(&format!("WITH {write} SELECT {DURABILITY} FROM done"), arguments)?;
+        rows.iter().try_for_each(check_durability).map_err(Fault::Unusable)?;
+        Ok(!rows.is_empty())
     }
 }
 
@@ -112,12 +125,21 @@ impl Database for Postgres {
     }
 
     fn create(&mut self, first: Checkpoint) -> Result<bool, Fault> {
-        let sql = "WITH head AS (
+        let Checkpoint { id, number, pages, bytes, records } = first;
+        // Several statements are one transaction only as one text, which takes no parameters.
+        let sql = format!(
+            "{}
+            WITH head AS (
                 INSERT INTO dself_heads (node, last_number, checkpoint, checkpoint_number, checkpoint_pages,
                     checkpoint_bytes, checkpoint_records)
-                VALUES ($1, $3, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING RETURNING node)
-            INSERT INTO dself_leases (node) SELECT node FROM head RETURNING 1";
-        self.holds(sql, &columns_of(first))
+                VALUES ('{}', {number}, {id}, {number}, {pages}, {bytes}, {records})
+                ON CONFLICT DO NOTHING RETURNING node)
+            INSERT INTO dself_leases (node) SELECT node FROM head RETURNING {DURABILITY}",
+            self.connection.one_schema_check(),
+            self.node
+        );
+        let answer = self.connection.run(self.patience, async |client| client.simple_query(&sql).await)?;
+        Ok(matches!(answer.last(), Some(SimpleQueryMessage::CommandComplete(1))))
     }
 
     fn state(&mut self) -> Result<Option<State>, Fault> {
@@ -145,6 +167,8 @@ impl Database for Postgres {
                 beat: number(row, "beat")?,
                 term: Duration::from_millis(number(row, "term_millis")?),
                 address: column(row, "address")?,
+                loss: column(row, "loss")?,
+                accepted: number(row, "accepted")?,
             },
             last: Position { number: number(row, "last_number")?, writer: number(row, "last_writer")? },
             checkpoint: Checkpoint {
@@ -159,27 +183,27 @@ impl Database for Postgres {
     }
 
     fn acquire(&mut self, seen: &Lease, new: &Lease) -> Result<bool, Fault> {
-        let sql = "WITH lease AS (
-                UPDATE dself_leases SET epoch = $4, holder = $5, beat = $6, term_millis = $7, address = $8
-                WHERE node = $1 AND holder = $2 AND beat = $3 RETURNING 1)
-            UPDATE dself_heads SET holder = $5 FROM lease WHERE node = $1 RETURNING 1";
-        let numbers = [seen.holder, seen.beat, new.epoch, new.holder, new.beat].map(Number);
-        self.holds(sql, &[&numbers[..], &[millis(new.term), Text(&new.address)]].concat())
+        let sql = "lease AS (
+                UPDATE dself_leases
+                SET epoch = $4, holder = $5, beat = $6, accepted = $7, term_millis = $8, address = $9, loss = $10
+                WHERE node = $1 AND holder = $2 AND beat = $3 RETURNING 1),
+            done AS (UPDATE dself_heads SET holder = $5 FROM lease WHERE node = $1 RETURNING 1)";
+        let numbers = [seen.holder, seen.beat, new.epoch, new.holder, new.beat, new.accepted].map(Number);
+        self.holds(sql, &[&numbers[..], &[millis(new.term), Text(&new.address), Text(&new.loss)]].concat())
     }
 
     fn renew(&mut self, lease: &Lease) -> Result<bool, Fault> {
-        let sql = "UPDATE dself_leases SET beat = $3, term_millis = $4
-            WHERE node = $1 AND holder = $2 AND beat < $3 RETURNING 1";
+        let sql = "done AS (UPDATE dself_leases SET beat = $3, term_millis = $4
+            WHERE node = $1 AND holder = $2 AND beat < $3 RETURNING 1)";
         self.holds(sql, &[Number(lease.holder), Number(lease.beat), millis(lease.term)])
     }
 
     fn append(&mut self, position: Position, commit: &[u8]) -> Result<bool, Fault> {
-        let sql = "WITH head AS (
+        let sql = "done AS (
                 UPDATE dself_heads SET last_number = $2, last_writer = $3
                 WHERE node = $1 AND holder = $3 AND (last_number = $2 - 1 OR last_number = $2 AND last_writer = $3)
                 RETURNING 1),
-            added AS (INSERT INTO dself_log SELECT $1, $2, $4 FROM head ON CONFLICT DO NOTHING)
-            SELECT 1 FROM head";
+            added AS (INSERT INTO dself_log SELECT $1, $2, $4 FROM done ON CONFLICT DO NOTHING)";
         self.holds(sql, &[Number(position.number), Number(position.writer), Bytes(commit)])
     }
 
@@ -212,9 +236,10 @@ impl Database for Postgres {
     }
 
     fn publish(&mut self, holder: u64, checkpoint: Checkpoint) -> Result<bool, Fault> {
-        let sql = "UPDATE dself_heads SET checkpoint = $2, checkpoint_number = $3, checkpoint_pages = $4,
+        let sql =
+            "done AS (UPDATE dself_heads SET checkpoint = $2, checkpoint_number = $3, checkpoint_pages = $4,
                 checkpoint_bytes = $5, checkpoint_records = $6
-            WHERE node = $1 AND holder = $7 AND checkpoint < $2 AND $3 <= last_number RETURNING 1";
+            WHERE node = $1 AND holder = $7 AND checkpoint < $2 AND $3 <= last_number RETURNING 1)";
         self.holds(sql, &[&columns_of(checkpoint)[..], &[Number(holder)]].concat())
     }
 

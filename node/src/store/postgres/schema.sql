@@ -1,5 +1,4 @@
--- docs/storage.md says what the rows mean. The lock keeps two processes from making the tables at once.
-SELECT pg_advisory_xact_lock(431349656678);
+-- docs/storage.md says what the rows mean. These are the tables of format 1, to which upgrade.sql adds.
 
 -- Apart from the heads, so that a renewal never waits for a long commit.
 CREATE TABLE IF NOT EXISTS dself_leases (

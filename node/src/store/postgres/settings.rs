@@ -1,155 +1,259 @@
-//! Reads a URL and the `PG*` variables as libpq does. tokio-postgres knows neither the variables nor the modes of
-//! TLS that verify. No message repeats any part of the URL that could be a password.
+//! Reads a URL and the `PG*` variables as libpq does.
+//!
+//! tokio-postgres parses the URL. It knows neither the variables nor most of TLS, and takes a later host as one more
+//! where libpq takes it in place of the first. No message repeats any part of the URL that could be a password.
 
 use std::collections::BTreeMap;
+use std::error::Error as _;
+use std::net::IpAddr;
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use tokio_postgres::Config;
-use tokio_postgres::config::ChannelBinding;
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_postgres::config::{self, SslMode};
 
-use super::tls;
+use super::tls::Tls;
+
+/// Who reads a parameter.
+#[derive(Clone, Copy)]
+enum Reader {
+    /// tokio-postgres, by this name.
+    Driver(&'static str),
+    /// This file or `tls`.
+    Own,
+    /// It has no bearing on a node, which needs the primary and speaks UTF-8.
+    Nobody,
+    /// It asks for a safeguard that dself lacks, so it is refused unless it has one of these values.
+    Lacking(&'static [&'static str]),
+}
+
+use Reader::{Driver, Lacking, Nobody, Own};
 
 /// Each parameter, and the variable that stands in for it.
-const PARAMETERS: [(&str, &str); 14] = [
-    ("host", "PGHOST"),
-    ("port", "PGPORT"),
-    ("user", "PGUSER"),
-    ("password", "PGPASSWORD"),
-    ("dbname", "PGDATABASE"),
-    ("options", "PGOPTIONS"),
-    ("application_name", "PGAPPNAME"),
-    ("connect_timeout", "PGCONNECT_TIMEOUT"),
-    ("channel_binding", "PGCHANNELBINDING"),
-    ("sslmode", "PGSSLMODE"),
-    ("sslrootcert", "PGSSLROOTCERT"),
-    ("sslcert", "PGSSLCERT"),
-    ("sslkey", "PGSSLKEY"),
-    // Only a primary will do, whatever this says.
-    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
+const PARAMETERS: [(&str, &str, Reader); 33] = [
+    ("host", "PGHOST", Own),
+    ("hostaddr", "PGHOSTADDR", Own),
+    ("port", "PGPORT", Own),
+    ("user", "PGUSER", Driver("user")),
+    ("password", "PGPASSWORD", Driver("password")),
+    ("dbname", "PGDATABASE", Driver("dbname")),
+    ("options", "PGOPTIONS", Driver("options")),
+    ("application_name", "PGAPPNAME", Driver("application_name")),
+    ("connect_timeout", "PGCONNECT_TIMEOUT", Driver("connect_timeout")),
+    ("tcp_user_timeout", "", Driver("tcp_user_timeout")),
+    ("keepalives", "", Driver("keepalives")),
+    ("keepalives_idle", "", Driver("keepalives_idle")),
+    ("keepalives_interval", "", Driver("keepalives_interval")),
+    ("keepalives_count", "", Driver("keepalives_retries")),
+    ("channel_binding", "PGCHANNELBINDING", Driver("channel_binding")),
+    ("sslnegotiation", "PGSSLNEGOTIATION", Driver("sslnegotiation")),
+    ("sslmode", "PGSSLMODE", Own),
+    ("requiressl", "PGREQUIRESSL", Own),
+    ("sslrootcert", "PGSSLROOTCERT", Own),
+    ("sslcrl", "PGSSLCRL", Own),
+    ("sslcert", "PGSSLCERT", Own),
+    ("sslkey", "PGSSLKEY", Own),
+    ("sslsni", "PGSSLSNI", Own),
+    ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION", Own),
+    ("sslcompression", "", Nobody),
+    ("client_encoding", "", Nobody),
+    ("fallback_application_name", "", Nobody),
+    ("target_session_attrs", "", Nobody),
+    ("load_balance_hosts", "", Nobody),
+    ("gssencmode", "PGGSSENCMODE", Lacking(&["disable", "prefer"])),
+    ("sslcrldir", "PGSSLCRLDIR", Lacking(&[])),
+    ("require_auth", "PGREQUIREAUTH", Lacking(&[])),
+    ("requirepeer", "PGREQUIREPEER", Lacking(&[])),
 ];
-const CONNECT_SECONDS: u16 = 2;
+const CONNECT_TIME: Duration = Duration::from_secs(2);
+const PORT: u16 = 5432;
 
 pub(super) type Parameters = BTreeMap<&'static str, String>;
 
 pub(super) struct Settings {
-    /// Each with its `HOST:PORT`.
-    pub hosts: Vec<(String, Config)>,
+    pub hosts: Vec<Host>,
     /// The index of the host that last worked.
     pub primary: AtomicUsize,
     pub connect_time: Duration,
-    pub tls: MakeRustlsConnect,
     /// The URL with nothing but its hosts and its database.
     pub shown: String,
+}
+
+pub(super) struct Host {
+    /// `HOST:PORT`
+    pub address: String,
+    pub config: Config,
+    pub tls: Tls,
+    /// Follows the complaint that the server has no TLS.
+    pub advice: &'static str,
 }
 
 impl Settings {
     pub fn read(url: &str, variable: impl Fn(&str) -> Option<String>) -> Result<Self, String> {
         let mut parameters = parse(url)?;
         parameters.retain(|_, value| !value.is_empty());
-        for (name, value) in PARAMETERS.iter().filter_map(|(name, other)| Some((name, variable(other)?))) {
-            parameters.entry(name).or_insert(value);
+        for (name, other, _) in PARAMETERS.iter().filter(|(_, other, _)| !other.is_empty()) {
+            if let Some(value) = variable(other).filter(|value| !value.is_empty()) {
+                parameters.entry(name).or_insert(value);
+            }
         }
-        parameters.retain(|_, value| !value.is_empty());
-        let get = |name| parameters.get(name).map(String::as_str);
+        parameters.entry("application_name").or_insert("dself".into());
+        let (shared, tls) = (configure(&parameters)?, Tls::new(&parameters, variable("HOME"))?);
 
-        let (mode, tls) = tls::configure(&parameters)?;
-        let mut config = Config::new();
-        config.ssl_mode(mode).application_name(get("application_name").unwrap_or("dself"));
-        config.channel_binding(match get("channel_binding") {
-            None | Some("prefer") => ChannelBinding::Prefer,
-            Some("disable") => ChannelBinding::Disable,
-            Some("require") => ChannelBinding::Require,
-            Some(_) => return Err("its channel_binding is not disable, prefer or require".into()),
-        });
-        get("user").map(|user| config.user(user));
-        get("password").map(|password| config.password(password));
-        get("dbname").map(|name| config.dbname(name));
-        get("options").map(|options| config.options(options));
-        let seconds = get("connect_timeout").map_or(Ok(0), str::parse::<u16>);
-        let seconds = seconds.map_err(|_| "its connect_timeout is not a number of seconds")?;
-
-        let ports: Vec<_> = get("port").unwrap_or_default().split(',').collect();
+        let list = |name| parameters.get(name).map_or("", String::as_str).split(',').collect::<Vec<_>>();
+        let (names, addresses, ports) = (list("host"), list("hostaddr"), list("port"));
         let mut hosts = Vec::new();
-        for (index, host) in get("host").unwrap_or_default().split(',').enumerate() {
-            let host = if host.is_empty() { "localhost" } else { host };
-            let port =
-                match *ports.get(if ports.len() == 1 { 0 } else { index }).ok_or("it has too few ports")? {
-                    "" => 5432,
-                    port => port.parse().map_err(|_| "a port is not a number up to 65535")?,
-                };
-            let address =
-                if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
-            hosts.push((address, config.clone().host(host).port(port).clone()));
+        for index in 0..names.len().max(addresses.len()) {
+            let port = ports.get(if ports.len() == 1 { 0 } else { index }).ok_or("it has too few ports")?;
+            let [name, address] = [&names, &addresses].map(|list| list.get(index).copied().unwrap_or(""));
+            hosts.push(Host::new(shared.clone(), &tls, (name, address, port))?);
         }
-        let addresses: Vec<_> = hosts.iter().map(|(address, _)| address.as_str()).collect();
-        let shown = format!("postgres://{}/{}", addresses.join(","), get("dbname").unwrap_or_default());
-        let connect_time = Duration::from_secs(if seconds == 0 { CONNECT_SECONDS } else { seconds }.into());
-        Ok(Self { hosts, primary: 0.into(), connect_time, tls, shown })
+        let addresses: Vec<_> = hosts.iter().map(|host| host.address.as_str()).collect();
+        let shown = format!("postgres://{}/{}", addresses.join(","), shared.get_dbname().unwrap_or_default());
+        let connect_time = shared.get_connect_timeout().copied().unwrap_or(CONNECT_TIME);
+        Ok(Self { hosts, primary: 0.into(), connect_time, shown })
     }
+}
+
+impl Host {
+    fn new(mut config: Config, tls: &Tls, (name, number, port): (&str, &str, &str)) -> Result<Self, String> {
+        let name = [name, number].into_iter().find(|name| !name.is_empty()).unwrap_or("localhost");
+        let port = if port.is_empty() { Ok(PORT) } else { port.parse() };
+        let port = port.map_err(|_| "a port is not a number up to 65535")?;
+        config.host(name).port(port);
+        if !number.is_empty() {
+            config.hostaddr(number.parse().map_err(|_| "its hostaddr is not an IP address")?);
+        }
+        let place = if number.is_empty() { name } else { number };
+        let is_loopback = place.eq_ignore_ascii_case("localhost")
+            || place.parse::<IpAddr>().is_ok_and(|address| address.to_canonical().is_loopback());
+        let advice = if tls.has_mode() {
+            ""
+        } else {
+            ", which is required beyond loopback unless the URL has sslmode=prefer or sslmode=disable"
+        };
+        let tls = if place.starts_with('/') { Tls::default() } else { tls.to_host(is_loopback) };
+        if config.ssl_mode(tls.transport()).get_ssl_mode() != SslMode::Disable {
+            // A file that will not do is named at the start.
+            tls.connector()?;
+        }
+        let address = if name.contains(':') { format!("[{name}]:{port}") } else { format!("{name}:{port}") };
+        Ok(Self { address, config, tls, advice })
+    }
+}
+
+/// What all the hosts have in common.
+fn configure(parameters: &Parameters) -> Result<Config, String> {
+    let mut pairs = Vec::new();
+    for (name, variable, reader) in PARAMETERS {
+        match (parameters.get(name), reader) {
+            (Some(value), Driver(name)) => {
+                pairs.push(format!("{name}={}", utf8_percent_encode(value, NON_ALPHANUMERIC)));
+            }
+            (Some(value), Lacking(harmless)) if !harmless.contains(&value.as_str()) => {
+                return Err(format!("dself cannot do what its {name} ({variable}) asks for"));
+            }
+            _ => {}
+        }
+    }
+    format!("postgres://?{}", pairs.join("&")).parse().map_err(explain)
+}
+
+/// These name a parameter, and never its value.
+fn explain(error: tokio_postgres::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), ToString::to_string)
 }
 
 /// `postgres://[USER[:PASSWORD]@][HOST[:PORT],…][/DATABASE][?NAME=VALUE&…]`
 fn parse(url: &str) -> Result<Parameters, String> {
-    let rest = url.strip_prefix("postgres://").or_else(|| url.strip_prefix("postgresql://"));
-    let rest = rest.ok_or("it does not begin with postgres://")?;
-    let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
-    let (credentials, rest) = rest.rsplit_once('@').unwrap_or(("", rest));
-    let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
-    let (addresses, database) = rest.split_once('/').unwrap_or((rest, ""));
-    let split = |address| match str::rsplit_once(address, ':') {
-        Some((host, port)) if !port.contains(']') => (host.trim_matches(['[', ']']), port),
-        _ => (address.trim_matches(['[', ']']), ""),
-    };
-    let (hosts, ports): (Vec<_>, Vec<_>) = addresses.split(',').map(split).unzip();
-    let (hosts, ports) =
-        (hosts.join(","), if ports.concat().is_empty() { String::new() } else { ports.join(",") });
-
-    let mut pairs = vec![
-        ("user", user),
-        ("password", password),
-        ("dbname", database),
-        ("host", &hosts),
-        ("port", &ports),
-    ];
-    for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-        let (name, value) = pair.split_once('=').unwrap_or(("?", ""));
-        let known = PARAMETERS.iter().find(|(known, _)| *known == name).ok_or_else(|| {
-            let names: Vec<_> = PARAMETERS.iter().map(|(name, _)| *name).collect();
-            format!("it has a parameter other than {}, or a '?' that should be %3F", names.join(", "))
-        })?;
-        pairs.push((known.0, value));
+    if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+        return Err("it does not begin with postgres://".into());
     }
-    let decode = |(name, value)| match percent_decode_str(value).decode_utf8() {
-        Ok(value) => Ok((name, value.into_owned())),
-        Err(_) => Err(format!("its {name} is not UTF-8")),
-    };
-    pairs.into_iter().map(decode).collect()
+    let (url, query) = url.split_once('?').unwrap_or((url, ""));
+    // The parser ends the password at the first `@`, and the rest of it would be shown as the host.
+    let config: Config =
+        url.replacen('@', "%40", url.matches('@').count().max(1) - 1).parse().map_err(explain)?;
+    let password = str::from_utf8(config.get_password().unwrap_or_default());
+    let hosts = config.get_hosts().iter().map(|host| match host {
+        config::Host::Tcp(name) => name.clone(),
+        #[cfg(unix)]
+        config::Host::Unix(folder) => folder.display().to_string(),
+    });
+    // The parser gives the usual port to a host that has none, which would hide `PGPORT`.
+    let has_port = config.get_ports().iter().any(|port| *port != PORT)
+        || url.rsplit('@').next().is_some_and(|hosts| hosts.contains(&format!(":{PORT}")));
+    let ports = config.get_ports().iter().filter(|_| has_port).map(u16::to_string);
+    let mut parameters = Parameters::from([
+        ("user", config.get_user().unwrap_or_default().into()),
+        ("password", password.map_err(|_| "its password is not UTF-8")?.into()),
+        ("dbname", config.get_dbname().unwrap_or_default().into()),
+        ("host", hosts.collect::<Vec<_>>().join(",")),
+        ("port", ports.collect::<Vec<_>>().join(",")),
+    ]);
+    for pair in query.split('&').filter(|pair| !pair.is_empty()) {
+        let pair = if pair == "ssl=true" { "sslmode=require" } else { pair };
+        let (name, value) = pair.split_once('=').unwrap_or(("?", ""));
+        let (name, ..) = PARAMETERS.iter().find(|(known, ..)| *known == name).ok_or_else(|| {
+            let names: Vec<_> = PARAMETERS.iter().map(|(name, ..)| *name).collect();
+            format!("it has a '?' that should be %3F, or a parameter other than {}", names.join(", "))
+        })?;
+        let value =
+            percent_decode_str(value).decode_utf8().map_err(|_| format!("its {name} is not UTF-8"))?;
+        parameters.insert(name, value.into());
+    }
+    Ok(parameters)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn read(url: &str, variables: &[(&str, &str)]) -> Result<Settings, String> {
+        Settings::read(url, |name| variables.iter().find(|(it, _)| *it == name).map(|(_, it)| it.to_string()))
+    }
+
     #[test]
     fn the_url_wins_over_the_variables_and_shows_no_secret() {
-        let variable =
-            |name: &str| ["PGUSER", "PGPASSWORD", "PGDATABASE"].contains(&name).then(|| "other".into());
-        let settings =
-            Settings::read("postgres://me:p%40ss/w@rd@one:7,[::1]?sslmode=disable", variable).unwrap();
+        let variables = [("PGUSER", "other"), ("PGPASSWORD", "other"), ("PGDATABASE", "other")];
+        let settings = read("postgres://me:p%40ss/w@rd@one:7,[::1]?sslmode=disable", &variables).unwrap();
         assert_eq!(settings.shown, "postgres://one:7,[::1]:5432/other");
-        let (_, config) = &settings.hosts[1];
+        let config = &settings.hosts[1].config;
         assert_eq!((config.get_user(), config.get_password()), (Some("me"), Some(&b"p@ss/w@rd"[..])));
 
-        let variable = |name: &str| {
-            Some(["/run/pg", "6"][["PGHOST", "PGPORT"].iter().position(|it| *it == name)?].into())
+        for (url, shown) in [
+            ("postgresql:///shop", "postgres:///run/pg:6/shop"),
+            ("postgres://me:5432@one/shop", "postgres://one:6/shop"),
+            ("postgres://one:5432/shop", "postgres://one:5432/shop"),
+            ("postgres://one/shop?port=8&host=two", "postgres://two:8/shop"),
+            (
+                "postgres://me@:7/shop?host=/tmp&keepalives_idle=30&keepalives_count=2",
+                "postgres:///tmp:7/shop",
+            ),
+        ] {
+            assert_eq!(read(url, &[("PGHOST", "/run/pg"), ("PGPORT", "6")]).unwrap().shown, shown);
+        }
+    }
+
+    #[test]
+    fn tls_is_required_beyond_loopback_unless_the_mode_says_otherwise() {
+        use SslMode::{Disable, Prefer, Require};
+        let modes = |query: &str, variables| {
+            let url = format!("postgres://localhost,127.0.0.2,[::1],%2Frun,db.example,192.0.2.1?{query}");
+            read(&url, variables).unwrap().hosts.iter().map(|it| it.config.get_ssl_mode()).collect::<Vec<_>>()
         };
+        assert_eq!(modes("", &[]), [Prefer, Prefer, Prefer, Disable, Require, Require]);
         assert_eq!(
-            Settings::read("postgresql:///shop", variable).unwrap().shown,
-            "postgres:///run/pg:6/shop"
+            modes("hostaddr=192.0.2.1,,,,127.0.0.1", &[]),
+            [Require, Prefer, Prefer, Disable, Prefer, Require]
         );
+        assert_eq!(modes("sslmode=prefer", &[("PGREQUIRESSL", "1")])[4..], [Prefer; 2]);
+        assert_eq!(modes("", &[("PGSSLMODE", "disable")]), [Disable; 6]);
+        for (query, variables) in
+            [("", &[("PGREQUIRESSL", "1")][..]), ("requiressl=1", &[]), ("ssl=true", &[])]
+        {
+            assert_eq!(modes(query, variables), [Require, Require, Require, Disable, Require, Require]);
+        }
     }
 
     #[test]
@@ -159,10 +263,13 @@ mod tests {
             ("postgres://me:secret", "port"),
             ("postgres://me:1?secret@host", "%3F"),
             ("postgres://me:secret@host?sslmode=secret", "sslmode"),
+            ("postgres://me:secret@host?keepalives_idle=secret", "keepalives_idle"),
             ("postgres://me:secret@host?sslmode=verify-full", "sslrootcert"),
+            ("postgres://me:secret@host?sslmode=verify-ca&sslrootcert=system", "verify-full"),
+            ("postgres://me:secret@host?gssencmode=require", "gssencmode"),
             ("postgres://me:secret%ff@host", "password is not UTF-8"),
         ] {
-            let message = Settings::read(url, |_| None).err().unwrap();
+            let message = read(url, &[]).err().unwrap();
             assert!(message.contains(problem) && !message.contains("secret"), "{message}");
         }
     }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use dself_tests::{Folder, Http, Node, eventually, fails, repository, succeeds};
+use dself_tests::{Folder, Http, Node, Process, dself, eventually, fails, finish, repository, succeeds};
 
 use super::{start, stop};
 
@@ -24,7 +24,45 @@ fn put_record(data: &str, key: &[u8], value: &[u8]) {
 }
 
 #[test]
-fn a_node_without_data_says_so() {
+fn a_node_keeps_its_world_in_the_current_folder_unless_it_is_told_otherwise() {
+    let folder = Folder::default();
+    let in_folder = |arguments: &[&str]| {
+        let mut command = dself(arguments);
+        command.current_dir(folder.path("")).env("DSELF_MEMORY", "false");
+        command
+    };
+    let shop = |flags: &[&str]| {
+        let arguments = [&["node", "--name", "shop", "--listen", "127.0.0.1:0"], flags].concat();
+        let mut process = Process::start(in_folder(&arguments));
+        process.read_until("listening on ");
+        (process.read_until("\n"), process)
+    };
+    drop(shop(&["--memory"]));
+    for arguments in [&["cluster", "alpha"][..], &["console"], &["eval", "1"]] {
+        assert_eq!(finish(in_folder(arguments), "").status, Some(0), "{arguments:?}");
+    }
+    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 0);
+
+    let (url, process) = shop(&[]);
+    succeeds(&["eval", "--node", &url, "orders <- 4711"]);
+    drop(process);
+    let (url, process) = shop(&[]);
+    assert_eq!(succeeds(&["eval", "--node", &url, "orders"]), "4711");
+
+    succeeds(&["backup", "--node", &url, &folder.path("backup")]);
+    drop(process);
+    fs::remove_dir_all(folder.path("shop.dself")).unwrap();
+    assert_eq!(finish(in_folder(&["restore", "--name", "shop", "backup"]), "").status, Some(0));
+    let (url, _process) = shop(&[]);
+    assert_eq!(succeeds(&["eval", "--node", &url, "orders"]), "4711");
+}
+
+#[test]
+fn a_node_in_memory_says_so_and_takes_no_store() {
+    fails(
+        &["node", "--name", "a", "--memory", "--data", &Folder::default().path("a")],
+        &["--memory", "--data"],
+    );
     assert!(Node::start("alpha", &[]).first_words.contains("the world is in memory"));
     assert!(!start("alpha", &Folder::default(), &[]).first_words.contains("in memory"));
 }
@@ -65,7 +103,7 @@ fn a_store_that_is_open_is_refused() {
 fn a_newer_store_and_malformed_records_are_refused() {
     let world_key = [b"w".as_slice(), &(2_u128 << 96 | 5 << 32).to_be_bytes()].concat();
     for (key, value, words) in [
-        (b"f".as_slice(), [0, 0, 0, 2].as_slice(), "format 2, from a newer dself"),
+        (b"f".as_slice(), [0, 0, 0, 3].as_slice(), "format 3, from a newer dself"),
         (b"i", b"short", "is damaged"),
         (b"l123", b"", "is damaged"),
         (&world_key, &[255; 9], "damaged"),
@@ -84,7 +122,6 @@ fn a_damaged_file_is_refused_however_its_node_ended() {
         let mut node = start("alpha", &folder, &[]);
         let mut console = node.console();
         console.value("motto <- 'needle in the store'");
-        // Damage to the last commit alone looks like a crash in the middle of it.
         console.value("other <- vector copySize: 5000. 1");
         console.value("other at: 4000 Put: 1. 1");
         if is_killed {

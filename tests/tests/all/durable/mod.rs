@@ -2,6 +2,7 @@
 
 mod crashes;
 mod files;
+mod folders;
 mod references;
 mod starting;
 mod writing;

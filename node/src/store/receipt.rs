@@ -1,0 +1,159 @@
+//! Notices a store's file that is not what it was: an older one, another node's, or one that has gone.
+//!
+//! redb takes damage to its last commit for a crash in the middle of it, and goes back to the one before. So each
+//! commit leaves a *stamp* in the store, and once it is on disk the same in a *receipt* beside it. The receipt needs
+//! no `fsync` of its own: a crash can only leave it behind the store, and it is the store being behind that is refused.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use prost::Message;
+use uuid::Uuid;
+
+use super::{Change, Disk, Fault};
+
+/// It says something of one file, so no snapshot or backup has it.
+pub(super) const STAMP_KEY: &[u8] = b"c";
+/// redb's header, which every commit changes, lies within these.
+const HEAD_BYTES: usize = 512;
+
+#[derive(Message)]
+struct Stamp {
+    #[prost(fixed64, tag = "1")]
+    commits: u64,
+    /// A random number for the process that wrote it, since two copies of a store can come to the same count.
+    #[prost(fixed64, tag = "2")]
+    writer: u64,
+    /// The writer that the receipt had when that process began.
+    #[prost(fixed64, tag = "3")]
+    predecessor: u64,
+    #[prost(string, tag = "4")]
+    node: String,
+}
+
+pub(super) struct Receipt {
+    file: File,
+    /// That of the last commit, or of the one that is in doubt.
+    stamp: Stamp,
+    /// What this process puts in its stamps.
+    own: Stamp,
+    /// The writer that the file is known to have on disk.
+    synced_writer: Option<u64>,
+    store: PathBuf,
+    identity: (u64, u64),
+    /// How the store's file began when the last commit ended, if that succeeded.
+    head: Option<[u8; HEAD_BYTES]>,
+}
+
+impl Receipt {
+    pub fn path_in(folder: &Path) -> PathBuf {
+        folder.join("receipt")
+    }
+
+    /// Refuses a store whose stamp is another node's, or falls short of the folder's receipt.
+    pub fn open(folder: &Path, store: &Path, stamp: &[u8], node: &str) -> Result<Self, Fault> {
+        let stamp = Stamp::decode(stamp).map_err(|_| Fault::Damaged("its stamp is malformed".into()))?;
+        if !stamp.node.is_empty() && stamp.node != node {
+            let (owner, store) = (&stamp.node, store.display());
+            return Err(Fault::Unusable(format!(
+                "it has the world of the node {owner}, and this is {node}. Give {node} a folder of its own, or copy \
+                the world into one with `dself restore --name {node} {store}`"
+            )));
+        }
+        let (path, mut bytes) = (Self::path_in(folder), Vec::new());
+        let mut file = File::options().create(true).truncate(false).read(true).write(true).open(&path)?;
+        (&mut file).take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
+        // The new stamps rely on what it says, which the last process may have left only in the system's cache.
+        file.sync_data()?;
+        let refuse = |problem: &str| {
+            Err(Fault::Unusable(format!(
+                "{problem}. Put the right file back, or move this one away and `dself restore` a backup. To go on \
+                from it as it is, delete {}",
+                path.display()
+            )))
+        };
+        let (commits, writer) = match bytes.as_chunks() {
+            ([], []) => (0, stamp.writer),
+            ([commits, writer], []) => (u64::from_be_bytes(*commits), u64::from_be_bytes(*writer)),
+            _ => return refuse("its receipt is damaged, so it may be older than the folder's last answer"),
+        };
+        if stamp.commits < commits {
+            let last = stamp.commits;
+            return refuse(&format!(
+                "it is damaged or is an older copy, since it ends at commit {last} and {commits} were answered for"
+            ));
+        } else if commits > 0 && ![stamp.writer, stamp.predecessor].contains(&writer) {
+            return refuse("it is not the file that this folder last had");
+        }
+        let own = Stamp {
+            commits: 0,
+            writer: Uuid::new_v4().as_u64_pair().1,
+            predecessor: writer,
+            node: node.into(),
+        };
+        let store = std::path::absolute(store)?;
+        Ok(Self { file, stamp, own, synced_writer: None, identity: identity(&store)?, store, head: None })
+    }
+
+    /// The stamp for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
+    pub fn stamp(&mut self, has_changes: bool) -> Option<Change> {
+        if !has_changes && !self.stamp.node.is_empty() {
+            return None;
+        }
+        self.stamp = Stamp { commits: self.stamp.commits + 1, node: self.own.node.clone(), ..self.own };
+        Some((STAMP_KEY.into(), Some(self.stamp.encode_to_vec())))
+    }
+
+    /// Comes before anything is written to the store.
+    pub fn check_untouched(&mut self, disk: &Disk) -> Result<(), Fault> {
+        if self.head.is_some() && read_head(disk) != self.head {
+            let problem = "something else has written over it. Stop the node, and `dself restore` a backup";
+            return Err(Fault::Unusable(problem.into()));
+        }
+        self.head = None;
+        Ok(())
+    }
+
+    /// Comes after a commit has reached the disk, and before it is answered for.
+    pub fn sign(&mut self, disk: &Disk) -> Result<(), Fault> {
+        self.head = read_head(disk);
+        match identity(&self.store) {
+            Ok(identity) if identity == self.identity => {}
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(cause.into()),
+            _ => {
+                let problem = "it has been deleted, moved or replaced, so a restart would not find what is written \
+                    now. Move it back, or save the world with `dself backup` before the node stops";
+                return Err(Fault::Unusable(problem.into()));
+            }
+        }
+        self.file.rewind()?;
+        self.file.write_all([self.stamp.commits, self.stamp.writer].map(u64::to_be_bytes).as_flattened())?;
+        if self.synced_writer != Some(self.stamp.writer) {
+            self.sync()?;
+        }
+        Ok(())
+    }
+
+    pub fn sync(&mut self) -> Result<(), Fault> {
+        self.file.sync_data()?;
+        self.synced_writer = Some(self.stamp.writer);
+        Ok(())
+    }
+}
+
+fn read_head(disk: &Disk) -> Option<[u8; HEAD_BYTES]> {
+    let mut head = [0; HEAD_BYTES];
+    disk.read(0, &mut head).ok().map(|()| head)
+}
+
+#[cfg(unix)]
+fn identity(path: &Path) -> io::Result<(u64, u64)> {
+    use std::os::unix::fs::MetadataExt;
+    fs::metadata(path).map(|file| (file.dev(), file.ino()))
+}
+
+#[cfg(not(unix))]
+fn identity(path: &Path) -> io::Result<(u64, u64)> {
+    fs::metadata(path).map(|_| (0, 0))
+}
