@@ -23,6 +23,12 @@ const BOXED: [(&str, &str, &str); 12] = [
     ("Part", "kind", "block"),
 ];
 
+/// The parts of a status, which scripts and the inspector read as JSON.
+const SERIALISED: [&str; 7] =
+    ["Status", "Failover", "StandbyStatus", "PeerStatus", "ProcessStatus", "LockStatus", "LockParty"];
+/// Many readers of JSON would round these numbers.
+const AS_TEXT: [&str; 2] = ["ProcessStatus.id", "LockStatus.token"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=schema");
     let mut files = Vec::new();
@@ -44,6 +50,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         .bytes(".dself.v1.Tunnel");
     for (message, oneof, field) in BOXED {
         builder = builder.boxed(format!(".dself.v1.{message}.{oneof}.{field}"));
+    }
+    for message in SERIALISED {
+        let derive = r#"#[derive(serde::Serialize)] #[serde(rename_all = "camelCase")]"#;
+        builder = builder.message_attribute(format!(".dself.v1.{message}"), derive);
+    }
+    for field in AS_TEXT {
+        let as_text = r#"#[serde(serialize_with = "crate::values::as_text")]"#;
+        builder = builder.field_attribute(format!(".dself.v1.{field}"), as_text);
     }
     builder.compile_fds(schema)?;
     Ok(())

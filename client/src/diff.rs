@@ -1,12 +1,12 @@
 //! The difference between two versions of a slot's source, for the commands and the inspector. It belongs to the
 //! feature `internals`.
 
+use similar::{Algorithm, ChangeTag, capture_diff_slices};
+
 use crate::source::SlotChange;
 
 /// How many unchanged lines are shown on each side of a change.
 const CONTEXT: usize = 3;
-/// Beyond this many pairs of lines, no common ones are looked for.
-const MOST_PAIRS: usize = 1 << 22;
 
 /// What became of a line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -25,13 +25,20 @@ pub enum Mark {
 /// The lines of a change, with long runs of unchanged ones left out.
 pub fn diff(change: &SlotChange) -> Vec<(Mark, String)> {
     let [before, after] = [&change.before, &change.after].map(|it| lines(it.as_deref().unwrap_or_default()));
-    let marked = align(&before, &after);
+    let edits = capture_diff_slices(Algorithm::Myers, &before, &after);
+    let mark = |tag| match tag {
+        ChangeTag::Equal => Mark::Same,
+        ChangeTag::Delete => Mark::Removed,
+        ChangeTag::Insert => Mark::Added,
+    };
+    let changes = edits.iter().flat_map(|edit| edit.iter_changes(&before, &after));
+    let marked: Vec<_> = changes.map(|line| (mark(line.tag()), line.value())).collect();
     let is_shown = |at: usize| {
         let mut near = marked[at.saturating_sub(CONTEXT)..].iter().take(at.min(CONTEXT) + 1 + CONTEXT);
         at == 0 || near.any(|(mark, _)| *mark != Mark::Same)
     };
-    let shown = marked.iter().enumerate().filter_map(|(at, &(mark, line))| match is_shown(at) {
-        true => Some((mark, line.clone())),
+    let shown = marked.iter().enumerate().filter_map(|(at, (mark, line))| match is_shown(at) {
+        true => Some((*mark, line.clone())),
         false => is_shown(at - 1).then(|| (Mark::Gap, "…".into())),
     });
     shown.collect()
@@ -48,37 +55,6 @@ pub fn lines(source: &str) -> Vec<String> {
     let rest =
         rest.map(|line| if line.is_empty() { String::new() } else { format!("{margin}{}", &line[common..]) });
     source.lines().take(1).map(|line| line.trim_end().into()).chain(rest).collect()
-}
-
-/// Marks the lines by their longest common subsequence.
-fn align<'a>(old: &'a [String], new: &'a [String]) -> Vec<(Mark, &'a String)> {
-    let head = old.iter().zip(new).take_while(|(a, b)| a == b).count();
-    let tail = old[head..].iter().rev().zip(new[head..].iter().rev()).take_while(|(a, b)| a == b).count();
-    let (gone, come) = (&old[head..old.len() - tail], &new[head..new.len() - tail]);
-    let mut marked: Vec<_> = old[..head].iter().map(|line| (Mark::Same, line)).collect();
-    let (mut i, mut j) = (0, 0);
-    if gone.len().saturating_mul(come.len()) <= MOST_PAIRS {
-        // How many lines `gone[i..]` and `come[j..]` have in common.
-        let mut common = vec![vec![0u32; come.len() + 1]; gone.len() + 1];
-        for (i, j) in (0..gone.len()).rev().flat_map(|i| (0..come.len()).rev().map(move |j| (i, j))) {
-            let without_one = common[i + 1][j].max(common[i][j + 1]);
-            common[i][j] = if gone[i] == come[j] { common[i + 1][j + 1] + 1 } else { without_one };
-        }
-        while i < gone.len() && j < come.len() {
-            let (mark, line) = match gone[i] == come[j] {
-                true => (Mark::Same, &gone[i]),
-                false if common[i + 1][j] >= common[i][j + 1] => (Mark::Removed, &gone[i]),
-                false => (Mark::Added, &come[j]),
-            };
-            marked.push((mark, line));
-            i += usize::from(mark != Mark::Added);
-            j += usize::from(mark != Mark::Removed);
-        }
-    }
-    marked.extend(gone[i..].iter().map(|line| (Mark::Removed, line)));
-    marked.extend(come[j..].iter().map(|line| (Mark::Added, line)));
-    marked.extend(old[old.len() - tail..].iter().map(|line| (Mark::Same, line)));
-    marked
 }
 
 #[cfg(test)]

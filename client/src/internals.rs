@@ -91,6 +91,15 @@ impl Native {
 }
 
 impl Object {
+    /// As [`Object::status_listing`]. To measure what each peer keeps alive, the node collects its whole heap.
+    pub async fn operators_status(
+        &self,
+        most: u32,
+        measures_peers: bool,
+    ) -> crate::Result<crate::status::Status> {
+        self.ask_status(most, measures_peers).await
+    }
+
     /// A handle on the other object, whose calls are made under the same holds as this one's.
     pub fn in_same_scope(&self, other: &Self) -> Self {
         Self { handle: other.handle.clone(), scope: self.scope.clone() }

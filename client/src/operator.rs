@@ -21,12 +21,7 @@ impl Object {
         self.ask_status(most, false).await
     }
 
-    /// As [`Object::status_listing`], with what each peer keeps alive. For that the node collects its whole heap.
-    pub async fn measured_status(&self, most: u32) -> Result<Status> {
-        self.ask_status(most, true).await
-    }
-
-    async fn ask_status(&self, most: u32, measures_peers: bool) -> Result<Status> {
+    pub(crate) async fn ask_status(&self, most: u32, measures_peers: bool) -> Result<Status> {
         match self
             .ask_control(v1::Control { kind: Some(control::Kind::Status(most)), measures_peers })
             .await?

@@ -18,7 +18,6 @@ mod script;
 mod session;
 mod signals;
 mod sources;
-mod status_json;
 pub mod testing;
 mod views;
 

@@ -252,8 +252,6 @@ fn grouped(number: u64) -> String {
 }
 
 fn time(millis: u64) -> String {
-    let Ok(time) = time::OffsetDateTime::from_unix_timestamp((millis / 1000) as i64) else {
-        return "?".into();
-    };
-    format!("{} {:02}:{:02}:{:02}", time.date(), time.hour(), time.minute(), time.second())
+    jiff::Timestamp::from_millisecond(millis.cast_signed())
+        .map_or("?".into(), |time| time.strftime("%F %T").to_string())
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use dself_client::status::{LockParty, Status};
 use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
+use jiff::Timestamp;
+use unicode_width::UnicodeWidthStr;
 
 /// How many characters of a method or a label are shown.
 const WIDEST: usize = 100;
@@ -86,9 +88,7 @@ fn work(status: &Status) -> String {
 
 /// Nothing, or a line for a node with TLS.
 fn expiry(status: &Status) -> String {
-    let day = |end: u64| {
-        time::OffsetDateTime::from_unix_timestamp(end.cast_signed()).map_or(time::Date::MAX, |it| it.date())
-    };
+    let day = |end: u64| Timestamp::from_second(end.cast_signed()).unwrap_or(Timestamp::MAX).strftime("%F");
     match (status.certificate_end, status.authority_end) {
         (0, _) => String::new(),
         (own, authority) => {
@@ -141,10 +141,9 @@ pub fn peers(status: &Status) -> String {
             (true, 0) => "up".into(),
             (true, micros) => format!("up, {:.1?}", Duration::from_micros(micros)),
         };
-        let kept = match peer.kept_objects.zip(peer.kept_bytes) {
-            None => "unknown".into(),
-            Some((0, _)) => "nothing".into(),
-            Some((objects, bytes)) => format!("{objects} objects, {}", ByteSize::b(bytes).display().si()),
+        let kept = match peer.kept_objects {
+            0 => "nothing".into(),
+            objects => format!("{objects} objects, {}", ByteSize::b(peer.kept_bytes).display().si()),
         };
         [peer.name.clone(), address.into(), link, peer.exports.to_string(), kept]
     });
@@ -170,9 +169,10 @@ pub fn locks(status: &Status) -> String {
 pub fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {
     let rows: Vec<_> = [headings.map(String::from)].into_iter().chain(rows).collect();
     let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
     let line = |row: &[String; N]| {
-        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        let padded = |(cell, width): (&String, usize)| cell.clone() + &" ".repeat(width + 2 - cell.width());
+        let cells: String = row.iter().zip(widths).map(padded).collect();
         cells.trim_end().to_owned()
     };
     (rows.len() > 1).then(|| rows.iter().map(line).collect::<Vec<_>>().join("\n"))
@@ -193,4 +193,13 @@ pub fn one_line(text: &str) -> String {
         line.replace_range(cut.., "…");
     }
     line
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn columns_line_up_beside_wide_and_combining_characters() {
+        let rows = [["東京", "1"], ["e\u{301}", "2"]].map(|row| row.map(String::from));
+        assert_eq!(super::table(["AT", "N"], rows.into_iter()).unwrap(), "AT    N\n東京  1\ne\u{301}     2");
+    }
 }

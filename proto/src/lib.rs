@@ -1,5 +1,6 @@
 //! The dself.v1 gRPC schema and the link that nodes and clients share.
 
+mod back_off;
 mod feature;
 mod footprint;
 mod link;
@@ -11,6 +12,7 @@ mod transport;
 mod url;
 mod values;
 
+pub use back_off::BackOff;
 pub use dself_common::{Bearer, DEFAULT_MESSAGE_BYTES, Role};
 pub use feature::Feature;
 pub use link::{Link, LinkError, OTHER_PROTOCOL, Outgoing, PROTOCOL, Sender, TooLarge};

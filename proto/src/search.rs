@@ -5,10 +5,10 @@ use std::time::Duration;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use crate::{Dialler, Link, LinkError, Url, Urls};
+use crate::{BackOff, Dialler, Link, LinkError, Url, Urls};
 
-/// A standby is asked again after a pause that doubles, within these bounds.
-const PAUSE: (Duration, Duration) = (Duration::from_millis(20), Duration::from_millis(160));
+/// For asking a standby again.
+const BACK_OFF: BackOff = BackOff { first: Duration::from_millis(20), longest: Duration::from_millis(160) };
 
 /// How long a search may take.
 #[derive(Clone, Copy, Debug)]
@@ -27,9 +27,9 @@ impl Link {
         urls: &Urls,
         patience: Patience,
     ) -> Result<(Self, Url), LinkError> {
-        let attempt = |url: Url, pause: Duration| async move {
-            if !pause.is_zero() {
-                sleep(pause).await;
+        let attempt = |url: Url, tries: u32| async move {
+            if tries > 0 {
+                sleep(BACK_OFF.after(tries - 1)).await;
             }
             let hearing = async {
                 let mut link = Self::dial(dialler, &url).await?;
@@ -41,27 +41,25 @@ impl Link {
                 }
             };
             let heard = timeout(patience.silence, hearing).await;
-            (heard.unwrap_or(Err(LinkError::Silent(patience.silence))), url, pause)
+            (heard.unwrap_or(Err(LinkError::Silent(patience.silence))), url, tries)
         };
         let (mut known, deadline) = (urls.clone(), Instant::now() + patience.takeover);
-        let mut attempts: FuturesUnordered<_> =
-            urls.iter().map(|url| attempt(url.clone(), Duration::ZERO)).collect();
+        let mut attempts: FuturesUnordered<_> = urls.iter().map(|url| attempt(url.clone(), 0)).collect();
         let (mut failed, mut cause) = (Vec::new(), LinkError::Silent(patience.silence));
         loop {
             let next = match cause {
                 LinkError::Standby { .. } => timeout_at(deadline, attempts.next()).await.unwrap_or_default(),
                 _ => attempts.next().await,
             };
-            let Some((heard, url, pause)) = next else { return Err(cause) };
+            let Some((heard, url, tries)) = next else { return Err(cause) };
             let error = match heard {
                 Ok(link) => return Ok((link, url)),
                 Err(error) => error,
             };
             failed.push(url);
             if let LinkError::Standby { active, .. } = &error {
-                let pause = (pause * 2).clamp(PAUSE.0, PAUSE.1);
-                attempts.extend(known.learn(active).map(|url| attempt(url.clone(), Duration::ZERO)));
-                attempts.extend(failed.drain(..).map(|url| attempt(url, pause)));
+                attempts.extend(known.learn(active).map(|url| attempt(url.clone(), 0)));
+                attempts.extend(failed.drain(..).map(|url| attempt(url, tries + 1)));
             }
             if telling(&error) >= telling(&cause) {
                 cause = error;

@@ -1,5 +1,8 @@
 //! Small conveniences on the generated types.
 
+use std::fmt::Display;
+
+use serde::{Serialize, Serializer};
 use uuid::Uuid;
 
 use crate::v1::{Datum, Failure, Id, Parcel, Reference, datum};
@@ -15,6 +18,16 @@ impl From<Id> for Uuid {
     fn from(id: Id) -> Self {
         Self::from_u64_pair(id.high, id.low)
     }
+}
+
+impl Serialize for Id {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        as_text(&Uuid::from(*self), serializer)
+    }
+}
+
+pub(crate) fn as_text<S: Serializer>(value: &impl Display, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(value)
 }
 
 impl Reference {

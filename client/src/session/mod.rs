@@ -19,7 +19,7 @@ mod serving;
 use std::time::Duration;
 
 use dself_proto::v1::{Hello, Id, Reference, frame::Kind};
-use dself_proto::{Link, LinkError, Sender};
+use dself_proto::{BackOff, Link, LinkError, Sender};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::sleep;
 
@@ -108,7 +108,7 @@ pub(crate) async fn run(
         session.report(Event::Unlinked { cause: cause.to_string() });
         session.lose_link(&cause, &unsent);
         let longest_pause = (Duration::from_millis(greeted.hello.lease_millis) / 5).min(LONGEST_PAUSE);
-        let Ok(again) = session.redial(longest_pause.max(FIRST_PAUSE)).await else { return session.stop() };
+        let Ok(again) = session.redial(longest_pause).await else { return session.stop() };
         greeted = again;
         session.resume(&greeted);
     }
@@ -201,19 +201,20 @@ impl Session {
     }
 
     /// Dials until it works: at once whenever a call is waiting, and otherwise after longer and longer pauses.
-    async fn redial(&mut self, longest_pause: Duration) -> Result<Greeted, Closed> {
-        let (connector, hello, mut pause) = (self.connector.clone(), self.hello.clone(), FIRST_PAUSE);
+    async fn redial(&mut self, longest: Duration) -> Result<Greeted, Closed> {
+        let (connector, hello, mut failures) = (self.connector.clone(), self.hello.clone(), 0);
         if !connector.can_dial() {
             return Err(Closed);
         }
         loop {
+            let pause = BackOff { first: FIRST_PAUSE, longest }.after(failures);
             self.run_until(sleep(pause), |session| session.questions.has_reason_to_dial()).await?;
             match self.run_until(connector.dial(Some(&hello)), |_| false).await? {
                 Some(Ok(greeted)) => return Ok(greeted),
                 Some(Err(error)) => self.fail_unsent_calls(&error),
                 None => {}
             }
-            pause = (pause * 2).min(longest_pause);
+            failures = failures.saturating_add(1);
         }
     }
 

@@ -19,7 +19,7 @@ pub struct Health {
 impl Health {
     pub async fn run(self) -> Result<(), Error> {
         self.refuse_standby().await?;
-        let status = self.target.status(async |session| session.status(0).await).await?;
+        let status = self.target.status(0, false).await?;
         match status.unreadiness.as_str() {
             "" => Screen::new().line(&escape_controls(&format!("{} is ready", status.name))),
             cause => Err(Error::new("unreachable", format!("{} is not ready: {cause}", status.name))),

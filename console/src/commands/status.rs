@@ -4,7 +4,7 @@ use crate::error::Error;
 use crate::format::Format;
 use crate::screen::{Screen, escape_controls};
 use crate::session::Target;
-use crate::{status_json, views};
+use crate::views;
 
 #[derive(clap::Args)]
 pub struct Status {
@@ -19,10 +19,8 @@ pub struct Status {
 
 impl Status {
     pub async fn run(self) -> Result<(), Error> {
-        let status = self.target.status(async |session| session.measured_status(self.most).await).await?;
+        let status = self.target.status(self.most, true).await?;
         let sections = [views::node, views::peers, views::processes, views::locks].map(|view| view(&status));
-        self.format.show(&mut Screen::new(), &status_json::status(&status), |_| {
-            escape_controls(&sections.join("\n\n"))
-        })
+        self.format.show(&mut Screen::new(), &status, |_| escape_controls(&sections.join("\n\n")))
     }
 }

@@ -123,8 +123,8 @@ impl Console {
                 let call = self.session.evaluation::<()>(self.source(argument));
                 views::object(&self.session.call(call, |call| call.describe_page(0..MOST_ROWS.into())).await?)
             }
-            ColonCommand::Peers => views::peers(&self.session.measured_status(0).await?),
-            ColonCommand::Locks => views::locks(&self.session.status(MOST_ROWS).await?),
+            ColonCommand::Peers => views::peers(&self.session.status(0, true).await?),
+            ColonCommand::Locks => views::locks(&self.session.status(MOST_ROWS, false).await?),
             ColonCommand::Time => {
                 let start = Instant::now();
                 self.evaluate(argument).await?;

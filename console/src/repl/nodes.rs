@@ -28,7 +28,7 @@ async fn lobby_named(session: &mut Session, node: &str, id: Option<Uuid>) -> Res
     if !Url::is_name(node) {
         return session.client.lobby_at(node).map_err(|error| Error::usage(error.message()));
     }
-    let status = session.status(0).await?;
+    let status = session.status(0, false).await?;
     if id.is_some_and(|id| status.id == Some(id.into())) {
         return Ok(session.lobby());
     }

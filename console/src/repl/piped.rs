@@ -22,8 +22,8 @@ pub fn entries(most: usize) -> Receiver<Result<String, Error>> {
 
 fn read(input: &mut dyn BufRead, most: usize, entries: &Sender<Result<String, Error>>) -> Result<(), Error> {
     let failed = |cause| Error::io("cannot read the standard input", &cause);
-    // UTF-16 cannot be cut at newline bytes. It comes from files, so it can be read to its end first.
-    if input.fill_buf().map_err(failed)?.iter().take(16).any(|&byte| byte == 0) {
+    // UTF-16, which these marks begin, cannot be cut at newline bytes. It comes from files, so it is read whole.
+    if matches!(input.fill_buf().map_err(failed)?, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
         return read(&mut script::read_from("stdin", input, most)?.text.as_bytes(), most, entries);
     }
     let mut entry = Entry::default();

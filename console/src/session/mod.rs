@@ -107,12 +107,8 @@ impl Session {
     }
 
     /// The state of the node where code runs, with at most this many processes and locks.
-    pub async fn status(&mut self, most: u32) -> Result<Status, Error> {
-        self.wait(self.lobby().status_listing(most)).await
-    }
-
-    pub async fn measured_status(&mut self, most: u32) -> Result<Status, Error> {
-        self.wait(self.lobby().measured_status(most)).await
+    pub async fn status(&mut self, most: u32, measures_peers: bool) -> Result<Status, Error> {
+        self.wait(self.lobby().operators_status(most, measures_peers)).await
     }
 
     /// Says goodbye, which ends the chain's holds, and passes `outcome` on.

@@ -19,12 +19,9 @@ pub struct Target {
 }
 
 impl Target {
-    pub async fn status(
-        self,
-        ask: impl AsyncFnOnce(&mut Session) -> Result<Status, Error>,
-    ) -> Result<Status, Error> {
+    pub async fn status(self, most: u32, measures_peers: bool) -> Result<Status, Error> {
         let mut session = self.open().await?;
-        let status = ask(&mut session).await;
+        let status = session.status(most, measures_peers).await;
         session.close(Ok(())).await.and(status)
     }
 

@@ -143,8 +143,7 @@ impl Host {
             self.meters.kept = ids.iter().copied().zip(kept).collect();
         }
         for (peer, id) in peers.iter_mut().zip(&ids) {
-            let (objects, bytes) = self.meters.kept.get(id).copied().unwrap_or_default();
-            (peer.kept_objects, peer.kept_bytes) = (Some(objects), Some(bytes));
+            (peer.kept_objects, peer.kept_bytes) = self.meters.kept.get(id).copied().unwrap_or_default();
         }
     }
 

@@ -153,9 +153,9 @@ fn junit_keeps_text_as_text() {
     folder.file("a_test.self", "test: 'good' Do: []\ntest: '<\"&>' Do: [']]>\\x01' print. error: 'a\\nb']");
     assert_eq!(run_in(&folder.path(""), &["--junit", "out.xml"]).status, Some(1));
     let parts = [
-        r#"<testsuite name="a_test.self" tests="2" failures="1""#,
+        r#"<testsuite name="a_test.self" tests="2" skipped="0" errors="0" failures="1""#,
         r#"name="&lt;&quot;&amp;&gt;""#,
-        r#"<failure type="user" message="a&#10;b">error (user): a"#,
+        "<failure message=\"a\nb\" type=\"user\">error (user): a\nb",
         r"<system-out>]]&gt;\x01</system-out>",
     ];
     assert_has(&std::fs::read_to_string(folder.path("out.xml")).unwrap(), &parts);

@@ -272,26 +272,27 @@ fn an_excerpt_points_at_the_fault() {
 }
 
 #[test]
-fn text_is_decoded_however_it_was_saved() {
+fn text_is_utf8_unless_a_mark_says_otherwise() {
     let saved = "'é€' a\r\nb\rc";
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{saved}");
     for bytes in [
         saved.into(),
         marked.clone().into_bytes(),
-        utf16(saved, u16::to_le_bytes),
-        utf16(saved, u16::to_be_bytes),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
-        b"'\xe9\x80' a\nb\nc\x1a".to_vec(),
     ] {
         assert_eq!(decode(&bytes).unwrap(), "'é€' a\nb\nc");
     }
-    assert_eq!(decode(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0"), Err(DecodeError::Binary));
-    assert_eq!(decode(b"\xff\xfea\0b"), Err(DecodeError::Damaged("UTF-16")));
-    assert_eq!(decode(b"'\xc3\xa9'\n'\xe9'"), Err(DecodeError::Mixed(2)));
-    assert!(matches!(decode(b"{\\rtf1 3 + 4}"), Err(DecodeError::Document(_))));
+    for bytes in [
+        utf16("3 + 4", u16::to_le_bytes),
+        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        b"'\xe9\x80'".to_vec(),
+        b"\xff\xfea\0b".to_vec(),
+        b"\x7fELF\x02\x01\x01\0\0".to_vec(),
+    ] {
+        assert_eq!(decode(&bytes), Err(DecodeError));
+    }
 }
 
 #[test]

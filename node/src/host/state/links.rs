@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{Bearer, Feature, Link, LinkError, Sender};
+use dself_proto::{BackOff, Bearer, Feature, Link, LinkError, Sender};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
@@ -24,7 +24,7 @@ pub const FEATURES: &[&str] = &[
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.
-const BACK_OFF: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(300));
+const BACK_OFF: BackOff = BackOff { first: Duration::from_secs(5), longest: Duration::from_secs(300) };
 
 pub type Links = Map<LinkId, Linked>;
 
@@ -101,17 +101,17 @@ pub struct Rival {
 pub struct Relayed {
     pub paused_until: Instant,
     pub next_try: Instant,
-    back_off: Duration,
+    tries: u32,
 }
 
 impl Relayed {
     pub fn new() -> Self {
-        Self { paused_until: Instant::now(), next_try: Instant::now(), back_off: BACK_OFF.0 }
+        Self { paused_until: Instant::now(), next_try: Instant::now(), tries: 0 }
     }
 
     pub fn back_off(&mut self) {
-        self.next_try = Instant::now() + self.back_off;
-        self.back_off = (self.back_off * 2).min(BACK_OFF.1);
+        self.next_try = Instant::now() + BACK_OFF.after(self.tries);
+        self.tries += 1;
     }
 
     pub fn is_paused(&self) -> bool {

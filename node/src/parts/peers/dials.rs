@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dself_proto::{LinkError, Urls};
+use dself_proto::{BackOff, LinkError, Urls};
 use dself_vm::host::{ErrorKind, Failure, NodeId};
 use tokio::time::Instant;
 
@@ -170,15 +170,14 @@ impl Peers {
     /// Lets the questions that waited for a dial go on, or fails them.
     pub fn dialled(&mut self, aim: Aim, result: Result<NodeId, LinkError>) {
         let jitter = 0.75 + self.random.f64() / 2.0;
-        let longest = LONGEST_BACK_OFF.min(self.lease / 2).max(FIRST_BACK_OFF);
+        let back_off = BackOff { first: FIRST_BACK_OFF, longest: LONGEST_BACK_OFF.min(self.lease / 2) };
         let attempt = self.attempt(&aim);
         let failures = if result.is_ok() { 0 } else { attempt.failures.saturating_add(1) };
-        let back_off = FIRST_BACK_OFF.saturating_mul(1 << failures.min(16)).min(longest);
         let ended = Attempt {
             expected: attempt.expected,
             failures,
             last_failure: result.as_ref().err().cloned(),
-            not_before: Some(Instant::now() + back_off.mul_f64(jitter)),
+            not_before: Some(Instant::now() + back_off.after(failures).mul_f64(jitter)),
             ..Attempt::default()
         };
         let questions = std::mem::replace(attempt, ended).questions;

@@ -2,8 +2,8 @@
 
 use dself_client::diff::{Mark, diff};
 use dself_client::source::{Action, HistoryEntry, Report, SlotChange};
-use dself_client::status::{Id, LockParty, LockStatus, PeerStatus, Status};
-use dself_client::{Cell, Description, Error, Labelled, Printed, Result, Slot, SlotKind, Uuid, Value};
+use dself_client::status::Status;
+use dself_client::{Cell, Description, Error, Labelled, Printed, Result, Slot, SlotKind, Value};
 use serde_json::{Value as Json, json};
 
 use super::request::Target;
@@ -24,10 +24,6 @@ fn cut(text: &str) -> String {
 /// A result without what would not be shown of it.
 pub(super) fn abridged(result: Value) -> Value {
     if let Value::String(text) = result { Value::String(cut(&text)) } else { result }
-}
-
-fn id(id: Option<Id>) -> String {
-    Uuid::from(id.unwrap_or_default()).to_string()
 }
 
 fn value(value: &Value, label: &str) -> Json {
@@ -101,44 +97,8 @@ pub(super) fn description(description: &Description) -> Json {
 }
 
 pub(super) fn status(status: &Status) -> Json {
-    let peer = |peer: &PeerStatus| {
-        json!({
-            "id": id(peer.id),
-            "name": peer.name,
-            "address": peer.address,
-            "isLinked": peer.is_linked,
-            "latencyMillis": peer.latency_micros as f64 / 1000.0,
-        })
-    };
-    let party = |it: &LockParty| json!({ "chain": it.chain, "node": it.node, "ageMillis": it.age_millis });
-    let lock = |lock: &LockStatus| {
-        json!({
-            "object": lock.object,
-            // As text, since JavaScript would round it.
-            "token": lock.token.to_string(),
-            "holder": party(&lock.holder.clone().unwrap_or_default()),
-            "waiters": lock.waiters.iter().map(party).collect::<Json>(),
-        })
-    };
-    json!({
-        "id": id(status.id),
-        "name": status.name,
-        "address": status.address,
-        "peers": status.peers.iter().filter(|peer| peer.is_node).map(peer).collect::<Json>(),
-        "locks": status.locks.iter().map(lock).collect::<Json>(),
-        "lockCount": status.lock_count,
-        "processCount": status.process_count,
-        "reminders": status.reminders,
-        "failingReminders": status.failing_reminders,
-        "rollbacks": status.rollbacks,
-        "heapBytes": status.heap_bytes,
-        "failover": status.failover.as_ref().map(|failover| json!({
-            "isActive": failover.is_active,
-            "active": failover.active,
-            "epoch": failover.epoch,
-            "standbys": failover.standbys.iter().map(|it| json!({ "address": it.address, "lag": it.lag_commits })).collect::<Json>(),
-        })),
-    })
+    let peers = status.peers.iter().filter(|peer| peer.is_node).cloned().collect();
+    json!(Status { peers, processes: Vec::new(), ..status.clone() })
 }
 
 pub(super) fn history_entry(entry: &HistoryEntry) -> Json {

@@ -80,9 +80,9 @@ async fn status_shows_a_cycle_that_only_a_peer_keeps_alive() {
             ring at: 1 Put: ((vector copyAddLast: ring) _MoveTo: beta). nil] value";
     lobby.evaluate::<()>(source).await.unwrap();
     until("only the ring is left", async || {
-        let status = lobby.measured_status(0).await.unwrap();
+        let status = lobby.operators_status(0, true).await.unwrap();
         let beta = status.peers.iter().find(|peer| peer.name == "beta").unwrap();
-        beta.kept_objects == Some(2) && (100_000..101_000).contains(&beta.kept_bytes())
+        beta.kept_objects == 2 && (100_000..101_000).contains(&beta.kept_bytes)
     })
     .await;
 }

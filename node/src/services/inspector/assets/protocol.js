@@ -36,10 +36,10 @@
  */
 
 /** @typedef {{kind: string, message: string, node?: string, excerpt?: string, trace?: string[]}} Failure */
-/** @typedef {{id: string, name: string, address: string, isLinked: boolean, latencyMillis: number}} Peer */
+/** @typedef {{id: string, name: string, address: string, isLinked: boolean, latencyMicros: number}} Peer */
 /** @typedef {{chain: string, node: string, ageMillis: number}} Party */
 /** @typedef {{object: string, token: string, holder: Party, waiters: Party[]}} Lock */
-/** @typedef {{address: string, lag: number}} Standby */
+/** @typedef {{address: string, lagCommits: number}} Standby */
 /** @typedef {{isActive: boolean, active: string, epoch: number, standbys: Standby[]}} Failover */
 
 /**

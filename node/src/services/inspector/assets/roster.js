@@ -44,7 +44,7 @@ function condition({ isUp, status, latencyMillis }) {
 /** @param {Failover} failover */
 function processes({ isActive, active, epoch, standbys }) {
   const role = isActive ? "active" : `not active; ${active || "none"} is`;
-  const lags = standbys.map(({ address, lag }) => `standby ${address}, ${several(lag, "commit")} behind`);
+  const lags = standbys.map(({ address, lagCommits: lag }) => `standby ${address}, ${several(lag, "commit")} behind`);
   return [`${role} · epoch ${epoch}`, ...(lags.length > 0 ? lags : ["no standby"])];
 }
 

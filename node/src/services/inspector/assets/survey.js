@@ -77,10 +77,11 @@ export class Survey {
       for (const peer of status.peers) {
         const to = member(peer);
         to.isUp ||= peer.isLinked;
-        if (status === home && peer.isLinked) to.latencyMillis = peer.latencyMillis;
+        const latencyMillis = peer.latencyMicros / 1000;
+        if (status === home && peer.isLinked) to.latencyMillis = latencyMillis;
         const key = [from.id, to.id].sort().join();
         if (!edges.has(key))
-          edges.set(key, { from, to, isLinked: peer.isLinked, latencyMillis: peer.latencyMillis });
+          edges.set(key, { from, to, isLinked: peer.isLinked, latencyMillis });
       }
     }
     const [own, ...others] = members.values();
