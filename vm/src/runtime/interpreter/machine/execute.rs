@@ -7,13 +7,31 @@ use crate::objects::arithmetic::{self, add, compare, divide, multiply, remainder
 use crate::objects::{Kind, Refusal, SHORT_TEXT, Value};
 use crate::runtime::Runtime;
 
+/// The number of no operation.
+const ANY: u8 = u8::MAX;
+
 impl<const IS_QUICK: bool> Machine<IS_QUICK> {
     /// Carries out the instruction that was fetched last, as the operation of this number.
     #[inline(always)]
     pub(super) fn perform<const NUMBER: u8>(&mut self, runtime: &mut Runtime) -> Result<(), Stop> {
+        if cfg!(debug_assertions) {
+            self.perform_any(runtime, const { numbered(NUMBER) })
+        } else {
+            self.perform_as::<NUMBER>(runtime, const { numbered(NUMBER) })
+        }
+    }
+
+    /// All operations share this in a debug build, which would take much longer to compile a copy for each.
+    #[inline(never)]
+    fn perform_any(&mut self, runtime: &mut Runtime, op: Op) -> Result<(), Stop> {
+        self.perform_as::<ANY>(runtime, op)
+    }
+
+    #[inline(always)]
+    fn perform_as<const NUMBER: u8>(&mut self, runtime: &mut Runtime, op: Op) -> Result<(), Stop> {
         let i = self.ahead(-1);
         let x = || constant(i.x.get());
-        match const { numbered(NUMBER) } {
+        match if NUMBER == ANY { op } else { const { numbered(NUMBER) } } {
             Op::Move => self.set(i.a, self.get(i.b)),
             Op::Load => self.set(i.a, x()),
             Op::GetCapture => self.set(i.a, self.capture(i.b)),
