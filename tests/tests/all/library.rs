@@ -82,7 +82,8 @@ fn the_reference_lists_only_selectors_that_exist() {
 
 #[test]
 fn the_tours_answer_what_they_show() {
-    ["language.md", "cells.md", "library/time.md"].map(page).iter().for_each(|tour| replay(tour));
+    ["language.md", "cells.md", "library.md"].map(page).iter().for_each(|tour| replay(tour));
+    files("docs/library", "md").iter().for_each(|path| replay(&fs::read_to_string(path).unwrap()));
 }
 
 fn replay(tour: &str) {
