@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use clap::builder::RangedU64ValueParser;
+use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use dself_node::Limits;
 
 /// The most that `--max-source` can be.
@@ -21,6 +21,9 @@ pub struct LimitFlags {
     #[arg(long, env = "DSELF_MAX_STACK", value_name = "SIZE", value_parser = size(ByteSize::kib(64)..=ByteSize::gib(2)))]
     #[arg(default_value_t = bytes(Limits::default().stack_bytes))]
     max_stack: ByteSize,
+    /// Interpret all code, and never make memory executable
+    #[arg(long, env = "DSELF_NO_JIT", value_parser = BoolishValueParser::new())]
+    no_jit: bool,
     /// Processes alive at once
     #[arg(long, env = "DSELF_MAX_PROCESSES", value_name = "N", value_parser = count(1..=u32::MAX.into()))]
     #[arg(default_value_t = Limits::default().processes)]
@@ -101,6 +104,9 @@ impl From<LimitFlags> for Limits {
         let mut limits = Self::default();
         limits.heap_bytes = bytes(flags.max_heap);
         limits.stack_bytes = bytes(flags.max_stack);
+        if flags.no_jit {
+            limits.machine_code_bytes = 0;
+        }
         limits.processes = flags.max_processes;
         limits.source_bytes = bytes(flags.max_source);
         limits.nesting = flags.max_nesting;

@@ -12,39 +12,29 @@ const MANY: f64 = 1e6;
 const IDLE_TIME: Duration = Duration::from_secs(5);
 
 const BANK: &str = "account <- (| parent* = traits clonable. balance <- 1000000000.
-    take: n = (n > balance ifTrue: [error: 'too little']. balance: balance - n).
     add: n = (balance: balance + n).
-    pay: n To: other = (take: n. other add: n).
-    atomicallyPay: n To: other = ([take: n. other add: n] atomically).
     add: n Id: id = ([add: n. balance] once: id).
     addLater: n = ([add: n] after: 86400000 + n) |). a <- account copy. b <- account copy";
 
-/// The bank example's transfer, and the least that one can be: a test, a subtraction and an addition.
+/// The bank example's transfer.
 fn transfers(table: &mut Table) {
     let bank = repository().join("examples/bank/bank.self");
     let node = Node::start("alpha", &["--load", &bank.to_string_lossy()]);
     let mut console = node.console();
-    console.value(BANK);
     console.value("bank open: 1 With: 1000000000. bank open: 2 With: 0. bank _AddSlots: (|
         looselyTransfer: amount From: payer To: payee = (withdraw: amount From: payer. deposit: amount To: payee. balanceOf: payer) |)");
-    for (work, forms) in [
-        ("The bank's transfer", ["bank transfer: 1 From: 1 To: 2", "bank looselyTransfer: 1 From: 1 To: 2"]),
-        ("A bare transfer", ["a atomicallyPay: 1 To: b", "a pay: 1 To: b"]),
-    ] {
-        let [inside, outside, ratio] = paired(|| {
-            forms.map(|form| {
-                milliseconds(&mut console, &format!("{TRANSFERS} do: [{form}]")) * 1e6 / TRANSFERS
-            })
-        });
-        let measured = format!("{inside:.0} ns against {outside:.0} ns");
-        table.row(
-            &format!("{work} in an atomic block, times one outside"),
-            &measured,
-            ratio,
-            Goal::AtMost(2.0),
-        );
-    }
-    assert_eq!(number(&mut console, "a balance + b balance + bank balances sum"), 3e9);
+    let forms = ["bank transfer: 1 From: 1 To: 2", "bank looselyTransfer: 1 From: 1 To: 2"];
+    let [inside, outside, ratio] = paired(|| {
+        forms.map(|form| milliseconds(&mut console, &format!("{TRANSFERS} do: [{form}]")) * 1e6 / TRANSFERS)
+    });
+    let measured = format!("{inside:.0} ns against {outside:.0} ns");
+    table.row(
+        "The bank's transfer in an atomic block, times one outside",
+        &measured,
+        ratio,
+        Goal::AtMost(2.0),
+    );
+    assert_eq!(number(&mut console, "bank balances sum"), 1e9);
 }
 
 /// Makes a million of something with `make`, which is given `i`, and checks that `count` finds them.

@@ -70,7 +70,7 @@ pub fn measure(table: &mut Table) {
             [millis]
         });
         let (until, goal) =
-            if is_durable { (", and the store has them", Goal::None) } else { ("", Goal::AtMost(3.0)) };
+            if is_durable { (", and the store has them", Goal::AtMost(3.0)) } else { ("", Goal::None) };
         let work = format!("A new slot, holding {value}, reaches a million copies{until}");
         table.row(&work, "seconds for `dself apply`", millis / 1000.0, goal);
     }

@@ -195,3 +195,20 @@ fn a_limit_that_no_node_could_work_under_is_refused() {
         assert_ne!(finished.status, Some(0));
     }
 }
+
+#[test]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn no_memory_is_made_executable_without_the_jit() {
+    let has_machine_code = |flags: &[&str]| {
+        let node = Node::start("alpha", flags);
+        let mut console = node.console();
+        // A collection frees machine code, so the loop goes on while the test looks.
+        console.value(
+            "sum <- 0. [[sum: sum + 1] loop] fork. [sum < 500000] whileTrue: [process this sleep: 10]",
+        );
+        let maps = || std::fs::read_to_string(format!("/proc/{}/maps", node.process.id())).unwrap();
+        let is_anonymous_code = |line: &str| line.contains(" r-xp ") && line.split_whitespace().count() == 5;
+        (0..20).any(|_| console.value("sum > 0") == "true" && maps().lines().any(is_anonymous_code))
+    };
+    assert_eq!([has_machine_code(&[]), has_machine_code(&["--no-jit"])], [true, false]);
+}

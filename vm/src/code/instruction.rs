@@ -202,10 +202,47 @@ impl Op {
     }
 }
 
+/// A part of an instruction that machine code may have built in. Once the instruction is in compiled code, only
+/// [`Compiled::rewrite`](super::Compiled::rewrite) can change it.
+#[derive(Clone, Debug, Default)]
+#[repr(transparent)]
+pub struct Rewritable<T: Copy>(Cell<T>);
+
+impl<T: Copy> Rewritable<T> {
+    #[inline(always)]
+    pub fn get(&self) -> T {
+        self.0.get()
+    }
+
+    pub fn set(&mut self, value: T) {
+        self.0.set(value);
+    }
+}
+
+impl<T: Copy> From<T> for Rewritable<T> {
+    fn from(value: T) -> Self {
+        Self(value.into())
+    }
+}
+
+impl super::Compiled {
+    /// Changes an instruction, which ends the translation. No frame refers to machine code, so that may happen whenever
+    /// none is running.
+    pub fn rewrite(&self, index: usize, change: impl FnOnce(&mut Instruction)) {
+        self.forget_translation();
+        let (instruction, mut changed) = (&self.instructions[index], self.instructions[index].clone());
+        change(&mut changed);
+        instruction.op.0.set(changed.op.get());
+        instruction.extra.0.set(changed.extra.get());
+        instruction.x.0.set(changed.x.get());
+        instruction.y.0.set(changed.y.get());
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 #[repr(C, align(8))]
 pub struct Instruction {
-    pub op: Cell<Op>,
+    pub op: Rewritable<Op>,
     pub arguments: u8,
     pub a: Register,
     pub b: Register,
@@ -213,9 +250,9 @@ pub struct Instruction {
     pub d: Register,
     pub e: Register,
     /// A jump from the next instruction, or the shape that an inline cache is for.
-    pub extra: Cell<u32>,
-    pub x: Cell<u64>,
-    pub y: Cell<u64>,
+    pub extra: Rewritable<u32>,
+    pub x: Rewritable<u64>,
+    pub y: Rewritable<u64>,
     /// Where machine code goes on when the call that this made returns, or for a header where it begins. 0 if nowhere.
     pub landing: Cell<usize>,
 }

@@ -147,13 +147,6 @@ pub struct Translation {
 }
 
 impl Compiled {
-    /// An instruction that is about to be changed. Every change must come this way, since it ends the translation. No
-    /// frame refers to machine code, so that may happen whenever none is running.
-    pub fn rewrite(&self, index: usize) -> &Instruction {
-        self.forget_translation();
-        &self.instructions[index]
-    }
-
     pub fn forget_translation(&self) {
         if self.translation.take().is_some() {
             self.instructions.iter().for_each(|instruction| instruction.landing.set(0));

@@ -42,6 +42,8 @@ pub struct Limits {
     pub heap_bytes: usize,
     /// Bytes of one process's stack. A frame takes about 60.
     pub stack_bytes: usize,
+    /// Bytes of machine code that the JIT makes between two major collections. With 0, all code is interpreted.
+    pub machine_code_bytes: usize,
     /// Processes alive at once.
     pub processes: usize,
     /// Bytes of one source text.
@@ -97,6 +99,8 @@ impl Default for Limits {
         Self {
             heap_bytes: 2 << 30,
             stack_bytes: 64 << 20,
+            // More would outgrow the processor's caches, and be slower than the interpreter, whose own code stays there.
+            machine_code_bytes: 1 << 20,
             processes: 1_000_000,
             source_bytes: 16 << 20,
             nesting: 500,

@@ -81,7 +81,7 @@ impl Cache {
                 .compiled
                 .get()
                 .into_iter()
-                .for_each(|compiled| compiled.rewrite(index).op.set(Op::Send));
+                .for_each(|compiled| compiled.rewrite(index, |send| send.op.set(Op::Send)));
         }
     }
 
@@ -161,16 +161,19 @@ impl Cache {
             && (is_empty || instruction.op.get().is_inline_cache() && !instruction.is_for(shape))
         {
             let index = compiled.index_of(instruction);
-            let instruction = compiled.rewrite(index);
             if is_empty && !is_shared {
                 entry.sites.push((code, index));
-                instruction.op.set(binding.op);
-                instruction.extra.set(shape.0);
-                instruction.x.set(binding.x);
-                return instruction.y.set(binding.y);
+                return compiled.rewrite(index, |send| {
+                    send.op.set(binding.op);
+                    send.extra.set(shape.0);
+                    send.x.set(binding.x);
+                    send.y.set(binding.y);
+                });
             }
-            instruction.op.set(Op::Polymorphic);
-            instruction.y.set(key);
+            compiled.rewrite(index, |send| {
+                send.op.set(Op::Polymorphic);
+                send.y.set(key);
+            });
         }
         let number = Row::number(shape, key);
         let row = Row { key, shape, op: binding.op, x: binding.x, y: binding.y };

@@ -149,7 +149,7 @@ impl Guards {
             if let Some(op) = instruction.without_inlining()
                 && (is_redefined(index) || is_test && is_redefined(index + 1))
             {
-                compiled.rewrite(index).op.set(op);
+                compiled.rewrite(index, |instruction| instruction.op.set(op));
             }
         }
     }

@@ -168,7 +168,7 @@ impl Log {
 
     /// Writes down the value that an element had, for the latest savepoint.
     #[inline(always)]
-    pub fn note(&mut self, object: Object, index: usize, old: Value) {
+    fn note(&mut self, object: Object, index: usize, old: Value) {
         self.rollback.changes.push(Change { object, at: index, old });
     }
 

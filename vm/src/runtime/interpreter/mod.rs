@@ -74,7 +74,7 @@ impl Runtime {
                 let template = machine::block_template(instruction);
                 let (frame, entry) = (stack.frame(), self.compiled(&template)?.entry());
                 let (maker, index) = frame.position().expect("the root makes no block");
-                maker.rewrite(index).y.set(entry as u64);
+                maker.rewrite(index, |make_block| make_block.y.set(entry as u64));
                 self.process.stack.retry();
                 Ok(())
             }

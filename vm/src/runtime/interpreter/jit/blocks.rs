@@ -1,16 +1,14 @@
 //! The template that makes a block.
 
-use std::mem::offset_of;
-
 use dynasmrt::x64::Rq::{RDI, RSI};
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
-use super::objects::{FORCED_FLAGS, HEAP, SHIFT};
-use super::translator::{Translator, WORD};
+use super::layout::{BLOCK_SHAPE, FORCED_FLAGS, HEAP, WORD};
+use super::objects::SHIFT;
+use super::translator::Translator;
 use crate::code::{Instruction, Op, block};
 use crate::objects::tag::OBJECT_TAG;
 use crate::objects::{Kind, Value, offset};
-use crate::runtime::Runtime;
 
 impl<'a> Translator<'a> {
     /// The interpreter shares variables, numbers homes, finds free cells, and tells a savepoint of what is new.
@@ -34,7 +32,7 @@ impl<'a> Translator<'a> {
             ; lea rax, [rdi + cell.bytes]
             ; mov [runtime + HEAP + cell.next], rax
 
-            ; mov eax, [runtime + offset_of!(Runtime, objects.shapes.block) as i32]
+            ; mov eax, [runtime + BLOCK_SHAPE]
             ; mov [BYTE rdi + offset::SHAPE], eax
             // The mark and the flags follow it, and are 0.
             ; mov DWORD [BYTE rdi + offset::KIND], Kind::Block as i32

@@ -1,23 +1,15 @@
 //! Templates for calls of methods and blocks, and for sends through the shared table.
 
-use std::mem::offset_of;
-
 use dynasmrt::x64::Rq::{R8, RCX, RDX, RSI};
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
 use super::super::stack::{CALLEE, MARKS, RETURN_ADDRESS, return_word};
-use super::control::FUEL;
+use super::layout::{ARGUMENT_COUNT, FRAME_SIZE, FUEL, METHOD, STACK_END, WORD, row};
 use super::objects::SHIFT;
-use super::translator::{PREVIOUS, Translator, WORD, at, in_header};
+use super::translator::{Translator, at, in_header};
 use crate::code::{Instruction, Op, Register, block};
 use crate::lookup::Row;
 use crate::objects::{Kind, ShapeId, Value, offset};
-use crate::runtime::Runtime;
-
-// From an entry to the parts of its header.
-const ARGUMENT_COUNT: i8 = PREVIOUS + offset_of!(Instruction, arguments) as i8;
-const FRAME_SIZE: i8 = PREVIOUS + offset_of!(Instruction, a) as i8;
-const METHOD: i8 = PREVIOUS + offset_of!(Instruction, x) as i8;
 
 impl<'a> Translator<'a> {
     pub fn call(&mut self, i: &'a Instruction) -> bool {
@@ -64,24 +56,21 @@ impl<'a> Translator<'a> {
             ; shl ecx, size_of::<Row>().ilog2() as i8
             ; mov rdi, QWORD self.lookup.cache.table_address() as i64
             ; add rdi, rcx
-            ; cmp eax, [rdi + offset_of!(Row, shape) as i32]
+            ; cmp eax, [rdi + row::SHAPE]
             ; jne =>slow
             ; mov rax, QWORD key as i64
-            ; cmp rax, [rdi + offset_of!(Row, key) as i32]
+            ; cmp rax, [rdi + row::KEY]
             ; jne =>slow
         );
     }
 
     fn send_from(&mut self, i: &'a Instruction, start: Register) {
-        const OP: i32 = offset_of!(Row, op) as i32;
-        const X: i32 = offset_of!(Row, x) as i32;
-        const Y: i32 = offset_of!(Row, y) as i32;
         let slow = self.slow();
         self.object(start, slow);
         emit!(self; mov rdx, rax; mov eax, [BYTE rax + offset::SHAPE]);
         self.probe(i.y.get());
         self.get(RSI, i.b);
-        emit!(self; mov r8, [rdi + X]; mov rax, [rdi + Y]; movzx ecx, BYTE [rdi + OP]);
+        emit!(self; mov r8, [rdi + row::X]; mov rax, [rdi + row::Y]; movzx ecx, BYTE [rdi + row::OP]);
         let no_plain_method = self.rarely(move |translator| {
             emit!(translator
                 ; cmp ecx, Op::SendConstant as i32
@@ -112,7 +101,7 @@ impl<'a> Translator<'a> {
         emit!(self
             ; movzx ecx, WORD [BYTE rax + FRAME_SIZE]
             ; lea rcx, [base + rcx * 8 + window]
-            ; cmp rcx, [runtime + offset_of!(Runtime, stack_end) as i32]
+            ; cmp rcx, [runtime + STACK_END]
             ; ja =>slow
         );
         for (argument, register) in (1..=i.arguments.into()).zip([i.d, i.e]) {

@@ -1,19 +1,16 @@
 //! Templates for moves, jumps, loops and returns.
 
-use std::mem::offset_of;
-
 use dynasmrt::x64::Rq::{RAX, RDX};
 use dynasmrt::{DynasmApi, DynasmLabelApi};
 
 use super::super::machine::subroutines;
 use super::super::stack::{HAS_OPEN, MARKS, RETURN_ADDRESS, RETURN_SHIFT};
+use super::layout::{FUEL, LANDING};
 use super::objects::{INTEGER, SHIFT};
-use super::translator::{LANDING, Translator, at, in_header};
+use super::translator::{Translator, at, in_header};
 use crate::code::{Instruction, Op, Register};
 use crate::objects::{Value, offset};
-use crate::runtime::Runtime;
 
-pub const FUEL: i32 = offset_of!(Runtime, objects.fuel) as i32;
 const ONE: i32 = Value::small(1).bits() as i32;
 
 impl<'a> Translator<'a> {

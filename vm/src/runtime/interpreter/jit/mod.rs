@@ -14,10 +14,10 @@ macro_rules! emit {
     };
 }
 
-mod atomic;
 mod blocks;
 mod calls;
 mod control;
+mod layout;
 mod memory;
 mod numbers;
 mod objects;
@@ -26,7 +26,6 @@ mod translator;
 
 use std::io::ErrorKind;
 
-use self::atomic::DeferredSavepoint;
 use self::memory::Memory;
 use self::translator::translate;
 use super::machine::Exit;
@@ -41,8 +40,6 @@ const HEAT_TO_TRANSLATE: usize = 48;
 const FIXED_COST: usize = 40;
 /// Longer code would hold the node up while it was translated.
 const MAX_INSTRUCTIONS: usize = 2000;
-/// Machine code that outgrows the processor's caches is slower than the interpreter, whose own code stays there.
-const MAX_BYTES: usize = 1 << 20;
 
 /// When code is translated.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,7 +53,6 @@ pub enum Policy {
 pub struct Jit {
     policy: Policy,
     memory: Memory,
-    deferred: DeferredSavepoint,
     /// The code that may have a translation. Weak.
     translated: Vec<Object>,
     /// How many translations have been made.
@@ -66,8 +62,7 @@ pub struct Jit {
 impl Jit {
     pub fn new(policy: Policy) -> Self {
         let policy = if cfg!(all(target_arch = "x86_64", unix)) { policy } else { Policy::Never };
-        let deferred = DeferredSavepoint::none();
-        Self { policy, memory: Memory::default(), deferred, translated: Vec::new(), count: 0 }
+        Self { policy, memory: Memory::default(), translated: Vec::new(), count: 0 }
     }
 
     /// Forgets all machine code. As with the caches, this must come before code is freed.
@@ -89,9 +84,9 @@ impl Jit {
     }
 
     #[cold]
-    fn translate(&mut self, object: Object, code: &Compiled, lookup: &Lookup) {
+    fn translate(&mut self, object: Object, code: &Compiled, lookup: &Lookup, most_bytes: usize) {
         code.heat.set(0);
-        if self.memory.bytes() >= MAX_BYTES {
+        if self.memory.bytes() >= most_bytes {
             if self.policy != Policy::AtOnce {
                 return;
             }
@@ -133,7 +128,7 @@ impl Runtime {
     /// Goes on at an instruction of the current frame's code.
     fn run_from(&mut self, object: Object, code: &Compiled, index: usize) -> Option<Exit> {
         if self.jit.wants(code) {
-            self.jit.translate(object, code, &self.lookup);
+            self.jit.translate(object, code, &self.lookup, self.objects.limits.machine_code_bytes);
         }
         let start =
             |made: &Translation| (made.address, made.address.wrapping_add(made.starts[index] as usize));

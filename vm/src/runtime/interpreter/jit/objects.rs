@@ -3,24 +3,20 @@
 //! They share these registers: `rsi` is a value, `rax` the address of its object, `rcx` an index, and `rdx` what is
 //! to be stored.
 
-use std::mem::offset_of;
-
 use dynasmrt::x64::Rq::{RCX, RDX, RSI};
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
-use super::super::machine::sequence;
+use super::super::machine::{sequence, subroutines};
 use super::super::stack::CALLEE;
-use super::translator::{Translator, WORD, at, in_header};
+use super::layout::{FORCED_FLAGS, WORD};
+use super::translator::{Translator, at, in_header};
 use crate::code::{Instruction, Op, Register, block};
 use crate::objects::arithmetic::outcome::EQUAL;
 use crate::objects::tag::{INTEGER_MASK, OBJECT_MASK, OBJECT_TAG, TAG_BITS};
 use crate::objects::{Kind, flag, offset};
-use crate::runtime::Runtime;
 
 pub const INTEGER: i32 = INTEGER_MASK as i32;
 pub const SHIFT: i8 = TAG_BITS as i8;
-pub const HEAP: i32 = offset_of!(Runtime, objects.heap) as i32;
-pub const FORCED_FLAGS: i32 = HEAP + offset::FORCED_FLAGS;
 
 impl<'a> Translator<'a> {
     pub fn access(&mut self, i: &'a Instruction) -> bool {
@@ -164,7 +160,6 @@ impl<'a> Translator<'a> {
 
     /// The write barrier.
     pub fn store(&mut self, value: Register) {
-        const _: () = assert!(flag::REMEMBER == 1);
         let stored = self.code.new_dynamic_label();
         let noticed = self.rarely(move |translator| emit!(translator; call ->noticed_store; jmp =>stored));
         emit!(self
@@ -182,6 +177,17 @@ impl<'a> Translator<'a> {
             ; mov rax, [BYTE rax + offset::DATA]
             ; mov [rax + rcx * 8], rdx
             ; =>stored
+        );
+    }
+
+    /// The routine for a store that the barrier has noticed. It takes the barrier's registers.
+    pub fn noticed_store(&mut self) {
+        emit!(self
+            ; ->noticed_store:
+            ; mov rdi, runtime
+            ; mov rsi, rax
+            ; mov rax, QWORD subroutines::store as *const () as i64
+            ; jmp rax
         );
     }
 

@@ -3,8 +3,9 @@
 use dynasmrt::x64::Rq::{R8, RSI};
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
+use super::layout::WORD;
 use super::objects::{INTEGER, SHIFT};
-use super::translator::{Translator, WORD};
+use super::translator::Translator;
 use crate::code::{Instruction, Op};
 use crate::objects::{Kind, Value, offset};
 use crate::runtime::Table;

@@ -1,7 +1,6 @@
 //! Lays a translation out: its entrance, each instruction's common case, and then all the rare cases.
 
 use std::io;
-use std::mem::offset_of;
 
 use dynasmrt::x64::Rq::RDX;
 use dynasmrt::x64::{Rq, X64Relocation};
@@ -9,15 +8,10 @@ use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler};
 
 use super::super::machine::Exit;
 use super::super::machine::subroutines::{self, EXIT_MASK};
+use super::layout::{LANDING, OP, WORD};
 use super::memory::Memory;
 use crate::code::{Instruction, Op, Register, Translation};
 use crate::lookup::Lookup;
-use crate::objects::Value;
-
-pub const WORD: i32 = size_of::<Value>() as i32;
-/// From the address of an instruction to the one before it.
-pub const PREVIOUS: i8 = -(size_of::<Instruction>() as i8);
-pub const LANDING: i8 = PREVIOUS + offset_of!(Instruction, landing) as i8;
 
 /// Where a register is in its frame.
 pub fn at(register: Register) -> i32 {
@@ -113,15 +107,8 @@ impl<'a> Translator<'a> {
     }
 
     fn instruction(&mut self, i: &'a Instruction) {
-        let kinds = [
-            Self::control,
-            Self::arithmetic,
-            Self::call,
-            Self::access,
-            Self::table,
-            Self::make_block,
-            Self::atomic,
-        ];
+        let kinds =
+            [Self::control, Self::arithmetic, Self::call, Self::access, Self::table, Self::make_block];
         if !kinds.iter().any(|template| template(self, i)) {
             self.interpret(i);
         }
@@ -207,7 +194,7 @@ impl<'a> Translator<'a> {
             emit!(translator
                 ; test al, EXIT_MASK as i8
                 ; jnz ->leave
-                ; cmp BYTE [BYTE rax + PREVIOUS + offset_of!(Instruction, op) as i8], Op::Header as i8
+                ; cmp BYTE [BYTE rax + OP], Op::Header as i8
                 ; jne ->leave
             );
             translator.go_to_entry();

@@ -39,9 +39,6 @@ extern "C" fn perform<const NUMBER: u8, const IS_QUICK: bool>(
     next: *const Instruction,
     base: *mut Value,
 ) -> Progress {
-    if IS_QUICK && runtime.has_deferred_savepoint() {
-        return perform_after_opening(runtime, next, base, perform::<NUMBER, true>);
-    }
     let mut machine = Machine::<IS_QUICK> { next, base };
     let exit = match machine.perform::<NUMBER>(runtime) {
         Ok(()) | Err(Stop::Chain) => 0,
@@ -52,21 +49,7 @@ extern "C" fn perform<const NUMBER: u8, const IS_QUICK: bool>(
     Progress { next: machine.next.wrapping_byte_add(exit), base: machine.base }
 }
 
-/// It is apart so that [`perform`] makes no call that returns to it, and has nothing to save.
-#[cold]
-#[inline(never)]
-extern "C" fn perform_after_opening(
-    runtime: &mut Runtime,
-    next: *const Instruction,
-    base: *mut Value,
-    perform: Subroutine,
-) -> Progress {
-    runtime.open_deferred_savepoint();
-    perform(runtime, next, base)
-}
-
 pub extern "C" fn close(runtime: &mut Runtime, from: *mut Value) {
-    runtime.open_deferred_savepoint();
     close_variables(&mut runtime.process.stack.open, from, &mut runtime.objects.heap);
 }
 
@@ -75,15 +58,12 @@ pub extern "C" fn close(runtime: &mut Runtime, from: *mut Value) {
 pub unsafe extern "C" fn store(runtime: &mut Runtime, object: usize, value: Value, index: usize) {
     #[inline(never)]
     unsafe extern "C" fn noticed(runtime: &mut Runtime, object: usize, value: Value, index: usize) {
-        runtime.open_deferred_savepoint();
         // SAFETY: the obligations are the same.
         unsafe { runtime.objects.heap.store_unchecked(Object::at(object), index, value) }
     }
     // SAFETY: the obligations are the same. With the same arguments, the call is a jump, and nothing has to be saved.
     unsafe {
-        if runtime.has_deferred_savepoint()
-            || !runtime.objects.heap.try_store(Object::at(object), index, value)
-        {
+        if !runtime.objects.heap.try_store(Object::at(object), index, value) {
             noticed(runtime, object, value, index);
         }
     }
@@ -104,7 +84,6 @@ impl Runtime {
         // SAFETY: the caller's obligations, and nothing that machine code calls can rewrite an instruction.
         let Progress { next, base } =
             unsafe { std::mem::transmute::<*const u8, Entrance>(entrance)(self, start, base) };
-        self.open_deferred_savepoint();
         Machine::<true> { next: next.map_addr(|next| next & !EXIT_MASK), base }.save(self);
         [Exit::Slow, Exit::StackFull, Exit::OutOfFuel, Exit::SafePoint]
             .into_iter()
