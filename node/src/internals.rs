@@ -45,6 +45,12 @@ impl Builder {
         self
     }
 
+    /// Says that it ends with the command that makes it, so that no object moves there.
+    pub fn ending_with_command(mut self) -> Self {
+        self.settings.ends_with_command = true;
+        self
+    }
+
     /// Dials with this in place of plain TCP.
     pub fn dialler(mut self, dialler: impl Dialler) -> Self {
         self.settings.dialler = Arc::new(dialler);

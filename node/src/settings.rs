@@ -49,6 +49,8 @@ pub(crate) struct Settings {
     pub seed: Option<u64>,
     pub started_at: Option<SystemTime>,
     pub has_own_thread: bool,
+    /// A command has made it to run its own code in.
+    pub ends_with_command: bool,
 }
 
 impl Settings {
@@ -74,6 +76,7 @@ impl Settings {
             seed: None,
             started_at: None,
             has_own_thread: false,
+            ends_with_command: false,
         }
     }
 }

@@ -41,12 +41,16 @@ macro_rules! mentions_in_fields {
 mentions_in_fields! {
     AliasCopy: target note;
     Answer: outcome;
+    BlockCopy: method receiver captures;
+    CaptureCopy: value;
     CellCopy: payload identity;
     CellDescription: payload;
     Changed: value;
     Data: items;
+    Delivery: members keys;
     Description: slots elements cells;
     Labelled: value;
+    Member: object body;
     Message: arguments;
     MethodCopy: constants;
     Move: to;
@@ -60,7 +64,7 @@ mentions_in_fields! {
     Parcel: root parts;
     Part: kind;
     Question: target kind;
-    Run: messages parts;
+    Run: messages parts delivery;
     ShapeCopy: slots chain;
     SlotCopy: value;
     SlotDescription: contents;
@@ -75,6 +79,7 @@ impl Mentioning for part::Kind {
             Self::Shape(shape) => shape.each_reference(visit),
             Self::Object(object) => object.each_reference(visit),
             Self::Method(method) => method.each_reference(visit),
+            Self::Block(block) => block.each_reference(visit),
             Self::Alias(alias) => alias.each_reference(visit),
         }
     }

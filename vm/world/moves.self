@@ -1,15 +1,28 @@
-"Moving. The old home turns each member into a proxy and keeps its body in a *departure*, which is stored like any
- object. Then it sends the bodies, once. The new home turns its proxies into the objects, and keeps a *receipt* for
- as long as the old one has the departure. The answer has the members' new references, which ends their wait.
+"A move, step by step. The old home keeps a *departure* for it, which is stored like any object, so that the move goes
+ on after a restart. The departure is in one of three states:
 
- If that answer is lost, the old home delivers nothing under the same number. That gets the receipt if there is one,
- and otherwise leaves an empty one, after which the bodies cannot arrive any more and are taken back."
+     at home ──leave──► in doubt ──arrive──► arrived
+        ▲                  │
+        └────take back─────┘
+
+ To leave, the members turn into proxies, and the departure keeps their *bodies*. One *delivery* carries those to the
+ new home, which turns its own proxies into the objects, and keeps a *receipt* for as long as the departure lasts. The
+ answer has the members' new references, which ends their wait.
+
+ If that answer is lost, the old home *inquires*, with an empty delivery under the same number. That gets the receipt if
+ there is one. Otherwise it leaves an empty receipt, after which the bodies cannot arrive any more, and are taken back.
+
+ `luggage.self` packs the keys and the reminders that go along."
 
 traits _AddSlots: (| { 'Category: private'
     departurePrototype = (|
-        members. process. older. newer.
+        "What moves, until it has arrived."
+        members.
         "The VM sets these when the members leave. `moves` has how often each had moved before."
-        bodies. moves. place. receipt. number. lastToken.
+        bodies. moves. receipt. lastToken.
+        "The keys to forget once they have arrived. One that format 2 stored has no such slot."
+        keys.
+        process. older. newer.
     |).
 
     "The VM reads `newest` by position."
@@ -17,20 +30,24 @@ traits _AddSlots: (| { 'Category: private'
         parent* = traits oddball.
         newest. countsByFamily.
 
-        "`selector` is that of the primitive."
-        move: object To: place By: selector = (| members. departure. obstacle |
+        isInDoubt: departure = ((nil _Eq: departure bodies) not).
+        hasArrived: departure = (nil _Eq: departure members).
+
+        "1. Get ready. Whatever is in the way takes time, in which anything can change, so this then begins again.
+         `selector` is that of the primitive, or nil for a reminder that follows its object."
+        move: object To: place By: selector With: luggage = (| members. departure. obstacle |
             _Indivisible.
             object _IsRemote ifTrue: [^ object _Perform: selector With: place].
             place _IsRemote ifFalse: [^ object].
-            members: object _MembersFor: selector.
+            members: (nil _Eq: selector) ifTrue: [luggage followersAmong: object] False: [object _MembersFor: selector].
             members _Size = 0 ifTrue: [^ object].
+            luggage listKeysOf: members.
+            luggage hasManyKeys ifTrue: [^ move: object To: (luggage sendKeysAheadTo: place _Lobby) By: selector With: luggage].
             departure: add: (traits departurePrototype _Clone members: members).
-            obstacle: attendTo: departure While: [_Indivisible. send: departure To: place].
+            obstacle: attendTo: departure While: [_Indivisible. leave: departure For: place With: luggage].
             (nil _Eq: obstacle) ifTrue: [^ object].
-            (false _Eq: obstacle) ifTrue: [^ move: object To: (lobbyOf: place) By: selector].
-            holding: obstacle Do: [move: object To: place By: selector]).
-
-        lobbyOf: place = (place _Evaluate: 'lobby').
+            (false _Eq: obstacle) ifTrue: [^ move: object To: place _Lobby By: selector With: luggage].
+            holding: obstacle Do: [move: object To: place By: selector With: luggage]).
 
         "The host knows this owner, and ends its holds on what departs."
         holding: member Do: body = (| token |
@@ -38,66 +55,71 @@ traits _AddSlots: (| { 'Category: private'
             token: member _Lock: 'a move'.
             body onReturn: [member _Unlock: token IfFail: [nil]]).
 
-        "Whatever a process leaves unfinished, `resume` takes up."
-        attendTo: departure While: body = (
+        "2. Leave. Answers nil, or else a member whose lock is held, or false if the place is not a lobby that is linked."
+        leave: departure For: place With: luggage = (| rows. obstacle |
             _Indivisible.
-            departure process: _ThisProcess.
-            body onReturn: [
-                _Indivisible.
-                departure process: nil.
-                (nil _Eq: departure bodies) ifTrue: [remove: departure]]).
-
-        "Answers what was in the way, if anything."
-        send: departure To: place = (| obstacle. keys. bodies |
-            _Indivisible.
-            keys: traits keyTable rowsFor: departure members.
+            rows: luggage rows.
+            (departure keys: luggage endedKeys) members: (luggage addRemindersTo: departure members).
             obstacle: departure _DepartTo: place.
             (nil _Eq: obstacle) ifFalse: [^ obstacle].
-            bodies: departure bodies _Clone.
-            0 upTo: bodies _Size Do: [| :at | bodies _At: at Put: ((bodies _At: at) _Ship: 'shallow')].
-            [deliver: departure members Bodies: bodies Keys: keys For: departure] onError: [| :e |
+            deliver: departure Keys: rows Blocks: (luggage releaseRemindersAmong: departure bodies).
+            nil).
+
+        "3. Deliver, once. Only a message that is known not to have left needs no inquiry."
+        deliver: departure Keys: rows Blocks: blocks = (
+            _Indivisible.
+            [_Indivisible. settle: departure By: (departure _DeliverKeys: rows Blocks: blocks)] onError: [| :e |
                 (e kind = 'unreachable') || [(e kind = 'limit') && [e node = _NodeName]]
                     ifTrue: [takeBack: departure]
                      False: [inquireAfter: departure].
-                (nil _Eq: departure members) ifFalse: [e raise]].
-            nil).
+                (hasArrived: departure) ifFalse: [e raise]]).
 
-        "A plain copy takes the vectors along, and costs less than one with slots."
-        deliver: members Bodies: bodies Keys: keys For: departure = (| cargo. arrived |
+        "4. At the new home. An inquiry has no keys, and a delivery that comes after one gets its empty receipt."
+        receive: delivery Keys: rows = (| receipt |
             _Indivisible.
-            cargo: ((lobby vector _CloneSize: 6 Filler: lobby) _At: 0 Put: members) _At: 1 Put: bodies.
-            ((cargo _At: 2 Put: departure moves) _At: 3 Put: keys) _At: 4 Put: departure lastToken.
-            arrived: departure place _Deliver: (cargo _Ship: 'plain') Under: departure number.
-            arrived _Size = 0 ifTrue: [takeBack: departure] False: [complete: departure]).
+            receipt: delivery _Adopt.
+            (nil _Eq: rows) || [receipt _Size = 0] ifFalse: [
+                traits luggage enterKeys: rows.
+                traits luggage enterRemindersAmong: receipt HaveMoved: true].
+            receipt _Ship: 'shallow').
 
-        "A world that is gone has taken with it whatever had arrived."
+        "5. Inquire. A world that is gone has taken with it whatever had arrived."
         inquireAfter: departure = (
-            [deliver: lobby vector Bodies: lobby vector Keys: lobby vector For: departure]
+            [_Indivisible. settle: departure By: departure _Inquire]
                 onError: [| :e | e kind = 'staleReference' ifTrue: [takeBack: departure]]).
+
+        "6. End the doubt, one way or the other."
+        settle: departure By: receipt = (
+            _Indivisible.
+            receipt _Size = 0 ifTrue: [^ takeBack: departure].
+            departure bodies do: [| :body | body _FamiliesAsCopy do: [| :family | countMoveFrom: family]].
+            (departure bodies: nil) members: nil).
 
         takeBack: departure = (
             _Indivisible.
             departure _TakeBack.
             departure bodies: nil).
 
-        complete: departure = (
-            traits keyTable forgetThoseOf: departure members Bodies: departure bodies.
-            departure bodies do: [| :body | body _FamiliesAsCopy do: [| :family | countMoveFrom: family]].
-            (departure bodies: nil) members: nil).
-
         countMoveFrom: family = (
             (nil _Eq: countsByFamily) ifTrue: [countsByFamily: dictionary copyRemoveAll].
             countsByFamily at: family Put: (countsByFamily at: family IfAbsent: 0) + 1).
 
-        "At the new home."
-        receive: cargo Under: number = (| receipt |
+        "7. Tidy up, however the process that attends to a departure ends. What it leaves unfinished, `resume` takes up."
+        attendTo: departure While: body = (
             _Indivisible.
-            receipt: number _Receipt.
-            (nil _Eq: receipt) ifTrue: [
-                traits keyTable enterRows: (cargo _At: 3).
-                receipt: cargo _AdoptUnder: number].
-            receipt _Ship: 'shallow').
+            departure process: _ThisProcess.
+            body onReturn: [_Indivisible. tidy: (departure process: nil)]).
 
+        tidy: departure = (
+            (isInDoubt: departure) ifTrue: [^ self].
+            (hasArrived: departure)
+                ifTrue: [(forgetSomeKeysOf: departure) ifTrue: [^ self]]
+                 False: [traits luggage enterRemindersAmong: departure members HaveMoved: false].
+            remove: departure).
+
+        forgetSomeKeysOf: departure = (traits luggage forgetSomeOf: (departure _ReadSlot: 'keys' IfFail: [nil])).
+
+        "The VM sends this now and then, while there are departures."
         resume = (| departure |
             _Indivisible.
             departure: newest.
@@ -107,7 +129,9 @@ traits _AddSlots: (| { 'Category: private'
 
         resume: departure = (
             departure process: [
-                attendTo: departure While: [(nil _Eq: departure bodies) ifFalse: [inquireAfter: departure]]] _Fork).
+                attendTo: departure While: [
+                    (isInDoubt: departure) ifTrue: [inquireAfter: departure].
+                    [(hasArrived: departure) && [forgetSomeKeysOf: departure]] whileTrue: [0 _Sleep]]] _Fork).
 
         add: departure = (
             (nil _Eq: newest) ifFalse: [newest newer: departure].
@@ -121,7 +145,10 @@ traits _AddSlots: (| { 'Category: private'
 } |)
 
 traits kernel _AddSlots: (| { 'Category: private'
-    move: object To: place By: selector = (traits departures move: object To: place By: selector).
-    at: place Deliver: cargo Under: number = (traits departures receive: cargo Under: number).
+    move: object To: place By: selector = (
+        traits departures move: object To: place By: selector With: traits luggagePrototype _Clone).
+
+    at: place EnterKeys: rows = (traits luggage enterKeysAhead: rows. nil).
+    receive: delivery Keys: rows = (traits departures receive: delivery Keys: rows).
     resumeMovesFor: nobody = (traits departures resume).
 } |)

@@ -1,13 +1,15 @@
 "Reminders: blocks that are stored with the world, and run when they are due.
 
  `reminders` is a binary heap of those that are pending, ordered by when each should next be looked at. One that
- is running stays in it, at `never`, so that it is found and run again if the node stops meanwhile."
+ is running stays in it, at `never`, so that it is found and run again if the node stops meanwhile.
+
+ A reminder moves with the `self` of its block (`luggage.self`). One that is here without it is a *stray*, and follows."
 
 traits _AddSlots: (|
     reminder = (|
         parent* = traits oddball.
 
-        isPending = ((nil _Eq: position) not).
+        isPending = ((nil _Eq: body) not).
         due = (time copy milliseconds: dueAt).
         cancel = (reminders cancel: self. self).
 
@@ -43,12 +45,20 @@ traits _AddSlots: (|
                 body _ArgumentNames _Size = 0 ifFalse: ['primitiveFailed' _Raise: 'the block of a reminder takes no argument'].
                 new: ((traits reminderPrototype _Clone body: body) period: period) isRelative: isRelative.
                 new dueAt: ((due max: 0) min: never - 1).
+                lastSerial: lastSerial + 1.
+                putIn: ((new serial: lastSerial) wakeAt: new dueAt)).
+
+            putIn: reminder = (
                 (nil _Eq: heap) ifTrue: [heap: vector].
                 size = heap _Size ifTrue: [heap: heap _CloneSize: 8 + (2 * size) Filler: nil].
-                lastSerial: lastSerial + 1.
-                (new serial: lastSerial) position: size.
+                reminder position: size.
                 size: size + 1.
-                wake: new At: new dueAt).
+                (nil _Eq: reminder lastError) ifFalse: [failing: failing + 1].
+                (nil _Eq: byReceiver) ifFalse: [index: reminder].
+                plan: reminder At: reminder wakeAt).
+
+            isHere: reminder = (reminder _IsRemote not && [(nil _Eq: reminder position) not]).
+            isMine: reminder = ((isHere: reminder) && [reminder process = _ThisProcess]).
 
             delay: milliseconds = (
                 milliseconds _IsRemote not && [milliseconds _Understands: 'isNumber'] && [milliseconds isNumber]
@@ -58,6 +68,7 @@ traits _AddSlots: (|
 
             cancel: reminder = (
                 _Indivisible.
+                reminder _IsRemote ifTrue: [^ reminder cancel].
                 reminder isPending ifFalse: [^ self].
                 remove: reminder.
                 reminder isSupervised && [(nil _Eq: reminder process) not] && [reminder process != _ThisProcess]
@@ -72,15 +83,15 @@ traits _AddSlots: (|
 
             resume: reminder = (
                 _Indivisible.
-                reminder isPending && [reminder isSupervised || [reminder wakeAt = never]] && [(isRunning: reminder) not]
-                    ifTrue: [wake: reminder At: 0]).
+                (isHere: reminder) && [(isRunning: reminder) not] ifFalse: [^ self].
+                reminder isSupervised || [reminder wakeAt = never] || [isStray: reminder] ifTrue: [wake: reminder At: 0]).
 
             isRunning: reminder = ((nil _Eq: reminder process) not && [reminder process _IsAlive]).
 
             "A delay must not grow because the clock was set back."
             bring: reminder Forward: milliseconds = (
                 _Indivisible.
-                reminder isPending ifFalse: [^ self].
+                (isHere: reminder) ifFalse: [^ self].
                 reminder isRelative ifTrue: [reminder dueAt: reminder dueAt - milliseconds].
                 (reminder wakeAt < never) && [reminder isRelative || [reminder failures > 0]]
                     ifTrue: [wake: reminder At: reminder wakeAt - milliseconds]).
@@ -96,14 +107,16 @@ traits _AddSlots: (|
             "Nothing comes between the block's end and the note of it, so an atomic one is stored with that note."
             run: reminder = (| began |
                 _Indivisible.
-                reminder isPending ifFalse: [^ self].
+                (isMine: reminder) && [isStray: reminder] ifTrue: [follow: reminder].
+                (isMine: reminder) ifFalse: [^ self].
+                (isEarly: reminder) ifTrue: [^ postpone: reminder].
                 began: _WallClock.
                 reminder isSupervised ifTrue: [note: nil Of: reminder].
                 [_Indivisible. runReminder: reminder body] _OnUnwind: [| :signal |
                     (_WallClock - began) > longestBackOff ifTrue: [reminder failures: 0].
                     retry: reminder After: signal.
                     signal _Raise].
-                reminder isPending ifTrue: [succeeded: reminder].
+                (isMine: reminder) ifTrue: [succeeded: reminder].
                 _AwaitRevocation).
 
             "The VM knows this frame by its name."
@@ -114,7 +127,7 @@ traits _AddSlots: (|
                 (nil _Eq: reminder period) ifTrue: [^ remove: reminder].
                 reminder isSupervised ifTrue: [^ self].
                 reminder dueAt: (nextBeatOf: reminder).
-                wake: reminder At: (reminder dueAt min: never - 1)).
+                plan: reminder At: (reminder dueAt min: never - 1)).
 
             "Beats that an outage or a slow run has passed are skipped, and the rest stay where they were."
             nextBeatOf: reminder = (| missed |
@@ -122,7 +135,7 @@ traits _AddSlots: (|
                 reminder dueAt + ((missed + 1) * reminder period)).
 
             retry: reminder After: signal = (| backOff |
-                reminder isPending ifFalse: [^ self].
+                (isMine: reminder) ifFalse: [^ self].
                 backOff: (1000 << (reminder failures min: 10)) min: longestBackOff.
                 note: signal message Of: ((reminder failures: reminder failures + 1) process: nil).
                 wake: reminder At: _WallClock + backOff).
@@ -132,13 +145,16 @@ traits _AddSlots: (|
                 (nil _Eq: error) ifFalse: [failing: failing + 1].
                 reminder lastError: error).
 
-            remove: reminder = (| last |
-                note: nil Of: reminder.
+            remove: reminder = ((isHere: reminder) ifTrue: [takeOut: reminder]. (reminder lastError: nil) body: nil).
+
+            takeOut: reminder = (| last |
+                (nil _Eq: reminder lastError) ifFalse: [failing: failing - 1].
                 size: size - 1.
                 last: heap _At: size.
                 heap _At: size Put: nil.
                 (last _Eq: reminder) ifFalse: [wake: (last position: reminder position) At: last wakeAt].
-                (reminder position: nil) body: nil.
+                reminder position: nil.
+                indexed > (2 * size) ifTrue: [byReceiver: nil. indexed: 0].
                 size = 0 ifTrue: [heap: nil. nextDue: nil]).
 
             "Moves a reminder from its position to where its new time belongs."
@@ -157,6 +173,37 @@ traits _AddSlots: (|
                 ((left + 1) < size) && [(heap _At: left + 1) comesBefore: (heap _At: left)] ifTrue: [left + 1] False: [left]).
 
             put: reminder At: at = (heap _At: at Put: (reminder position: at)).
+
+            "Those whose blocks have this `self`. The first move makes the index, which goes when most of it is out of date."
+            of: receiver = (
+                (nil _Eq: byReceiver) ifTrue: [byReceiver: dictionary copyRemoveAll. pending do: [| :each | index: each]].
+                (byReceiver at: receiver _IdentityHash IfAbsent: [^ vector]) copyFilteredBy: [| :each |
+                    (isHere: each) && [each body _HomeReceiver _Eq: receiver]]).
+
+            index: reminder = (
+                indexed: indexed + 1.
+                (isStray: reminder) ifFalse: [
+                    (byReceiver at: reminder body _HomeReceiver _IdentityHash IfAbsentPut: [sequence copyRemoveAll]) add: reminder]).
+
+            isStray: reminder = (reminder body _HomeReceiver _IsRemote).
+
+            plan: reminder At: moment = (
+                wake: reminder At: ((isStray: reminder) && [(isRunning: reminder) not] ifTrue: [0] False: [moment])).
+
+            "One that cannot follow yet runs here when it is due."
+            follow: reminder = (
+                _Indivisible.
+                reminder body _CanLeave ifFalse: [^ self].
+                [_Indivisible. [traits kernel move: reminder To: reminder body _HomeReceiver _Lobby By: nil] onError: [nil]]
+                    _OnUnwind: [| :signal | retry: reminder After: signal. signal _Raise]).
+
+            "It was woken only to follow. One that has failed is due, whatever the clock has done since."
+            isEarly: reminder = (
+                (reminder dueAt > _WallClock) && [reminder isSupervised not] && [(reminder failures = 0) || [isStray: reminder]]).
+
+            postpone: reminder = (
+                wake: (reminder process: nil)
+                  At: ((isStray: reminder) ifTrue: [reminder dueAt min: _WallClock + 2000] False: [reminder dueAt])).
         }
     |).
 |)
@@ -170,7 +217,8 @@ traits _AddSlots: (| { 'Category: private'
 
 globals _AddSlots: (|
     "The VM reads `nextDue` and `runs` by position, and the counts by name."
-    reminders = (| parent* = traits reminders. nextDue. runs <- 0. size <- 0. failing <- 0. heap. lastSerial <- 0 |).
+    reminders = (| parent* = traits reminders. nextDue. runs <- 0. size <- 0. failing <- 0. heap. lastSerial <- 0.
+        byReceiver. indexed <- 0 |).
 |)
 
 traits block _AddSlots: (|

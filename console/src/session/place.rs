@@ -25,7 +25,11 @@ impl Place {
         match self.node {
             Some(url) => Session::connect(&url, &self.identity).await,
             None => {
-                let node = self.identity.give_to(Node::builder(EMBEDDED_NAME))?.start().await?;
+                let node = self
+                    .identity
+                    .give_to(Node::builder(EMBEDDED_NAME).ending_with_command())?
+                    .start()
+                    .await?;
                 let mut session = Session::on(&node).await?;
                 session.embedded = Some(node);
                 Ok(session)

@@ -1,28 +1,21 @@
-//! Lets objects leave, leads work after them, and tells their holders where they are.
+//! Routes to and from the moves part.
 
 use std::mem::take;
 
 use dself_proto::v1::{self, frame, question::Kind};
-use dself_proto::{Feature, Mentioning};
-use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Origin, Reference, Whereabouts};
+use dself_vm::host::{Datum, Failure, NodeId, ObjectId, Reference, Whereabouts};
 use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
 use super::state::tasks::{Caller, Pending};
-use crate::base::{LinkId, Set, TaskId, Wait, bad_type, value};
-use crate::parts::moves::Action;
+use crate::base::{LinkId, TaskId, Wait, value};
+use crate::parts::moves::{Action, Home, Move, moves_in, origins};
+use crate::parts::peers::Peer;
 use crate::wire::Convert;
 
 /// The owner under which `world/moves.self` waits for a lock.
 const MOVER: &str = "a move";
-/// What one member adds to the answer to a move, which must not be the first thing to meet a limit.
-const ANSWER_BYTES_PER_MEMBER: usize = 160;
-/// So many are never chunked.
-const MOVES_PER_FRAME: usize = 200;
-
-/// A reference, and the one that its object has now.
-type Move = (Reference, Reference);
 
 impl Host {
     pub(super) fn act_for_moves(&mut self, action: Action) {
@@ -30,9 +23,14 @@ impl Host {
             Action::Pin(reference) => self.references.pin(reference),
             Action::Unpin(reference) => self.references.unpin(reference),
             Action::Perform(wait, object, kind) => self.perform_after_arrival(wait, object, *kind),
-            Action::Refuse(wait) => {
-                let message = "the object is on its way to a node that has yet to say whether it arrived";
-                self.conclude(wait, Err(Failure::new(ErrorKind::Unreachable, message)));
+            Action::Refuse(wait, failure) => self.conclude(wait, Err(*failure)),
+            Action::Tell(link, mut moved) => {
+                if let Ok((routes, origins)) = self.give_out(link, moved.as_ref(), moved.encoded_len(), None)
+                {
+                    moved.routes = routes;
+                    moved.origins.extend(origins);
+                    self.send(link, frame::Kind::Moved(moved));
+                }
             }
         }
     }
@@ -68,7 +66,7 @@ impl Host {
 
         let mut displaced = Vec::new();
         for reference in references {
-            let waiters = self.locks.evict(party, reference.object).into_iter();
+            let waiters = self.locks.evict(Instant::now(), party, reference.object).into_iter();
             displaced.extend(waiters.map(|(wait, lock)| (wait, reference, Kind::Lock(lock))));
             displaced.extend(
                 self.stop_watching(reference).into_iter().map(|(wait, kind)| (wait, reference, kind)),
@@ -87,29 +85,21 @@ impl Host {
     /// None unless the place is the lobby of another node that is linked.
     fn new_home(&mut self, place: Datum, members: usize) -> Result<Option<NodeId>, Failure> {
         let node = match place {
-            Datum::Reference(Reference { node, .. }) if self.peers.is_client(node) => {
-                return Err(bad_type("an object cannot move to a client"));
+            Datum::Reference(it) if it.object == ObjectId::LOBBY || self.peers.is_client(it.node) => {
+                Some(it.node)
             }
-            Datum::Reference(Reference { node, object: ObjectId::LOBBY }) => Some(node),
             Datum::Connection(url) => self.linked_node_at(&url),
             _ => None,
         };
-        let Some(linked) = node.and_then(|node| self.links.get(&self.peers.link_to(node)?)) else {
-            return Ok(None);
+        let Some(peer) = node.and_then(|node| self.peers.get(node)) else { return Ok(None) };
+        let linked = peer.link.and_then(|link| self.links.get(&link));
+        let fits = |bytes| {
+            bytes <= self.settings.limits.message_bytes
+                && linked.is_none_or(|it| it.sender.check_size(bytes).is_ok())
         };
-        let name = self.peers.name_of(linked.peer);
-        Feature::Moves.require(&name, &linked.features).map_err(|lack| (*lack).convert())?;
-        if self.storage.is_some() && !self.peers.get(linked.peer).is_some_and(|peer| peer.is_durable) {
-            return Err(bad_type(format!(
-                "{name} has no store, so the object would stop being durable there"
-            )));
-        }
-        let bytes = members * ANSWER_BYTES_PER_MEMBER;
-        if bytes > self.settings.limits.message_bytes || linked.sender.check_size(bytes).is_err() {
-            let message = format!("{members} objects are too many for the one message of a move");
-            return Err(Failure::new(ErrorKind::Limit, message));
-        }
-        Ok(Some(linked.peer))
+        let &Peer { ref name, is_node, is_durable, ends_with_command, .. } = peer;
+        Home { name, is_node, is_durable, ends_with_command }.admit(members, self.storage.is_some(), fits)?;
+        Ok(linked.map(|linked| linked.peer))
     }
 
     /// Takes the tasks that watch an object off it, and answers how each is to begin again.
@@ -126,7 +116,7 @@ impl Host {
 
     pub(super) fn await_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
         self.set_pending(wait, Pending::Nothing);
-        self.moves.park(wait, object, kind);
+        self.moves.park(Instant::now(), wait, object, kind);
     }
 
     fn perform_after_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
@@ -161,30 +151,7 @@ impl Host {
     }
 
     pub(super) fn origins_of(&self, references: &[Reference]) -> Vec<v1::Origin> {
-        if !self.vm.knows_of_moves() {
-            return Vec::new();
-        }
-        let mut seen = Set::default();
-        let origin = |&reference: &Reference| {
-            let Origin { first, moves } = self.vm.origin_of(reference).filter(|_| seen.insert(reference))?;
-            Some(v1::Origin { reference: reference.convert(), first: first.convert(), moves })
-        };
-        references.iter().filter_map(origin).collect()
-    }
-
-    /// Only a reference that is mentioned is counted, and so can be taken in place of another.
-    pub(super) fn hear_origins(&mut self, message: &impl Mentioning, origins: Vec<v1::Origin>) {
-        if origins.is_empty() {
-            return;
-        }
-        let mut mentioned = Set::<Reference>::default();
-        message.each_reference(&mut |reference| _ = mentioned.insert(reference.convert()));
-        for v1::Origin { reference, first, moves } in origins {
-            let reference = reference.convert();
-            if mentioned.contains(&reference) && moves < u64::MAX / 2 {
-                self.vm.hear_origin(reference, Origin { first: first.convert(), moves });
-            }
-        }
+        if self.vm.knows_of_moves() { origins(references, |it| self.vm.origin_of(it)) } else { Vec::new() }
     }
 
     fn forwarder(&self, from: Reference) -> Option<Move> {
@@ -192,53 +159,36 @@ impl Host {
         Some((from, to))
     }
 
-    pub(super) fn forwarders_among(&self, references: &[v1::Reference]) -> Vec<Move> {
-        references.iter().filter_map(|reference| self.forwarder((*reference).convert())).collect()
+    /// Tells a peer what has become of the references that it has asked this node to keep.
+    pub(super) fn tell_holder(&mut self, link: LinkId, (peer, is_node): (NodeId, bool), held: &[Reference]) {
+        let moves = Vec::from_iter(held.iter().filter_map(|&it| self.forwarder(it)));
+        self.moves.remind(link, &self.origins_of(if is_node { held } else { &[] }));
+        self.moves.announce(&moves, [(link, peer)].into_iter(), |peer, it| {
+            self.references.ledger().has_lent(peer, it)
+        });
     }
 
     /// Comes when the references of a turn are known, so that nobody who has let go meanwhile is told.
     pub(super) fn tell_of_new_forwarders(&mut self) {
-        let untold = self.moves.take_untold().into_iter().map(|object| self.own(object));
-        let lent = untold.filter(|&object| self.references.ledger().is_used(object));
-        let moves: Vec<Move> = lent.filter_map(|object| self.forwarder(object)).collect();
-        self.tell_all_of_moves(&moves, true);
+        let untold = self.moves.take_untold().into_iter().filter_map(|it| self.forwarder(self.own(it)));
+        self.tell_all(&Vec::from_iter(untold), true);
     }
 
     /// A client that was away has not heard from its node, which keeps no note of that.
     pub(super) fn tell_of_forwarders_again(&mut self) {
-        let moves: Vec<Move> =
-            self.vm.forwarders().filter_map(|object| self.forwarder(self.own(object))).collect();
-        self.tell_all_of_moves(&moves, true);
+        self.tell_all(
+            &Vec::from_iter(self.vm.forwarders().filter_map(|it| self.forwarder(self.own(it)))),
+            true,
+        );
     }
 
-    fn tell_all_of_moves(&mut self, moves: &[Move], are_nodes_told: bool) {
-        if !moves.is_empty() {
-            let links = self.links.iter().filter(|(_, linked)| are_nodes_told || !linked.is_node);
-            links
-                .map(|(link, _)| *link)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .for_each(|link| self.tell_of_moves(link, moves));
-        }
-    }
-
-    /// Leaves out what the peer does not hold.
-    pub(super) fn tell_of_moves(&mut self, link: LinkId, moves: &[Move]) {
-        let Some(linked) = self.links.get(&link).filter(|it| Feature::Moves.is_in(&it.features)) else {
-            return;
-        };
-        let held = moves.iter().filter(|(from, _)| self.references.ledger().has_lent(linked.peer, *from));
-        let held: Vec<_> = held
-            .map(|&(from, to)| v1::Move { from: from.convert(), to: Datum::Reference(to).convert() })
-            .collect();
-        for moves in held.chunks(MOVES_PER_FRAME) {
-            let mut moved = v1::Moved { moves: moves.to_vec(), ..Default::default() };
-            // A peer that has no room for more references goes on through the forwarder.
-            if let Ok(directions) = self.give_out(link, &moved, moved.encoded_len(), None) {
-                (moved.routes, moved.origins) = directions;
-                self.send(link, frame::Kind::Moved(moved.into()));
-            }
-        }
+    fn tell_all(&mut self, moves: &[Move], are_nodes_told: bool) {
+        let peers = self
+            .links
+            .iter()
+            .filter(|(_, it)| are_nodes_told || !it.is_node)
+            .map(|(link, it)| (*link, it.peer));
+        self.moves.announce(moves, peers, |peer, it| self.references.ledger().has_lent(peer, it));
     }
 
     pub(super) fn receive_moved(&mut self, link: LinkId, mut moved: v1::Moved) {
@@ -246,16 +196,12 @@ impl Host {
         if self.take_in(link, &moved, directions).is_err() {
             return;
         }
-        let read = |v1::Move { from, to }| match to.convert() {
-            Datum::Reference(to) => Some((from.convert(), to)),
-            _ => None,
-        };
-        let moves: Vec<Move> = moved.moves.into_iter().filter_map(read).collect();
+        let moves = moves_in(moved);
         for &(from, to) in &moves {
             for (wait, kind) in self.stop_watching(from) {
                 self.perform(wait, Datum::Reference(to), kind);
             }
         }
-        self.tell_all_of_moves(&moves, false);
+        self.tell_all(&moves, false);
     }
 }

@@ -8,6 +8,7 @@ use prost::Message;
 use super::Host;
 use super::state::questions::Purpose;
 use crate::base::{Chain, LinkId};
+use crate::parts::moves::credible_origins;
 use crate::parts::references::Action;
 use crate::wire::Convert;
 
@@ -107,7 +108,10 @@ impl Host {
         let (peer, is_node) = (linked.peer, linked.is_node);
         if is_node {
             self.peers.learn_routes(peer, routes);
-            self.hear_origins(message, origins);
+            let is_owed = |it: Reference| it.node == peer && self.references.ledger().owes(peer, it);
+            credible_origins(message, origins, is_owed)
+                .into_iter()
+                .for_each(|(it, origin)| self.vm.hear_origin(it, origin));
         }
         let received = self.references.receive(peer, is_node, message, |owner| self.peers.keeper_of(owner));
         // A keeper must be asked to retain a reference before the message that had it is passed on to that keeper.
@@ -127,14 +131,14 @@ impl Host {
         if question.is_complete {
             self.leases.end_earlier_grants(asker.0, link);
         }
-        let forwarders = self.forwarders_among(&question.references);
+        let held: Vec<Reference> = question.references.clone().convert();
         self.references.retain(
             asker,
             question,
             |it| self.vm.exports(it),
             |owner| self.peers.keeper_of(owner),
         );
-        self.tell_of_moves(link, &forwarders);
+        self.tell_holder(link, asker, &held);
     }
 
     /// The VM must have no effects left to give.

@@ -12,6 +12,8 @@ same_fields!(vm::Parcel, v1::Parcel: root parts);
 same_fields!(vm::SlotCopy, v1::SlotCopy: name kind is_parent value annotation);
 same_fields!(vm::CellCopy, v1::CellCopy: kind name payload identity);
 same_fields!(vm::MethodCopy, v1::MethodCopy: id selector arguments source constants);
+same_fields!(vm::BlockCopy, v1::BlockCopy: method offset is_local_method receiver captures);
+same_fields!(vm::CaptureCopy, v1::CaptureCopy: name value variable is_method);
 same_fields!(vm::SourceText, v1::Source: name first_line text);
 same_variants!(SlotKind: Constant Assignable Assignment Method);
 same_variants!(CellKind: Own Parents Slot Function Branch Lookup Delegate);
@@ -119,6 +121,7 @@ impl Convert<v1::Part> for Part {
                 hash: object.hash,
             }),
             Self::Method(method) => part::Kind::Method(Box::new(method.convert())),
+            Self::Block(block) => part::Kind::Block(Box::new((*block).convert())),
             Self::Alias { target, note } => {
                 part::Kind::Alias(v1::AliasCopy { target: target.convert(), note: note.convert() })
             }
@@ -150,6 +153,7 @@ impl Convert<Part> for v1::Part {
                 hash: object.hash,
             }),
             part::Kind::Method(method) => Part::Method((*method).convert()),
+            part::Kind::Block(block) => Part::Block(Box::new((*block).convert())),
             part::Kind::Alias(alias) => {
                 Part::Alias { target: alias.target.convert(), note: alias.note.convert() }
             }

@@ -7,6 +7,8 @@ use super::Convert;
 
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 
+same_fields!(vm::Delivery, v1::Delivery: from receipt members keys last_token);
+same_fields!(vm::Member, v1::Member: object body moves);
 same_fields!(vm::Outlines, v1::Outlines: objects parts);
 same_fields!(vm::Outline, v1::Outline: object is_name_space has_library_slot steps);
 same_fields!(vm::Description => v1::Description: label kind node source annotation slot_count slots element_count elements cells);
@@ -45,22 +47,23 @@ impl Convert<ErrorKind> for String {
 
 /// A request as its receiver and the rest.
 pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
-    let is_pipeline = matches!(request.work, Work::Pipeline(_));
-    let (messages, source, order) = match request.work {
-        Work::Send(messages) | Work::Pipeline(messages) => (messages.convert(), None, String::new()),
-        Work::Evaluate(source) => (Vec::new(), source.convert(), String::new()),
-        Work::Order(order) => (Vec::new(), None, order),
-    };
-    let (parts, reply) = (request.parts.convert(), request.reply.convert());
-    (
-        request.receiver,
-        v1::Run { messages, source, parts, reply, is_pipeline, key: request.key.unwrap_or_default(), order },
-    )
+    let (parts, reply, key) =
+        (request.parts.convert(), request.reply.convert(), request.key.unwrap_or_default());
+    let mut run = v1::Run { parts, reply, key, ..Default::default() };
+    match request.work {
+        Work::Send(messages) => run.messages = messages.convert(),
+        Work::Pipeline(messages) => (run.messages, run.is_pipeline) = (messages.convert(), true),
+        Work::Evaluate(source) => run.source = source.convert(),
+        Work::Order(order) => run.order = order,
+        Work::Deliver(delivery) => run.delivery = (*delivery).convert(),
+    }
+    (request.receiver, run)
 }
 
 pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),
+        None if let Some(delivery) = run.delivery => Work::Deliver(Box::new(delivery.convert())),
         None if !run.order.is_empty() => Work::Order(run.order),
         None if run.is_pipeline => Work::Pipeline(run.messages.convert()),
         None => Work::Send(run.messages.convert()),

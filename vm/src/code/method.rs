@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use crate::code::{Author, Code, Constant, Declaration};
+use crate::code::{Author, Code, Constant, Declaration, Nesting, nested_body_at};
 use crate::host::{ErrorKind, Failure, Flow, Limits, MethodCopy, SourceText, fail};
 use crate::objects::{Object, Objects, Symbol, Value};
 use crate::syntax::ast::Body;
@@ -59,6 +59,16 @@ impl MethodText {
             free_selectors,
         });
         Code { declaration, head: body, nesting: None, compiled: OnceCell::new() }.into_object(objects)
+    }
+}
+
+impl Nesting {
+    /// The code of the block that begins at this offset in the source of its method, if one does.
+    pub fn into_code(self, objects: &mut Objects, offset: u32) -> Option<Object> {
+        let declaration =
+            self.method.native::<Code>().filter(|code| code.nesting.is_none())?.declaration.clone();
+        let head = nested_body_at(declaration.tree(), offset)?;
+        Some(Code { declaration, head, nesting: Some(self), compiled: OnceCell::new() }.into_object(objects))
     }
 }
 

@@ -2,6 +2,8 @@
 
 use num_bigint::BigInt;
 
+use super::BlockCopy;
+
 /// The UUID of a node or a client.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(pub u128);
@@ -24,26 +26,6 @@ pub struct Reference {
     pub node: NodeId,
     /// Its number there.
     pub object: ObjectId,
-}
-
-/// What identifies an object that has moved, since each of its homes gives it another reference.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Origin {
-    /// The reference that it had when it first moved.
-    pub first: Reference,
-    /// How often it had moved when it got the reference that this goes with.
-    pub moves: u64,
-}
-
-/// Where the object of an export is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Whereabouts {
-    /// On this node, or nowhere.
-    Here,
-    /// It has left, and is not yet known to have arrived.
-    Leaving,
-    /// The export is a forwarder to this.
-    Moved(Reference),
 }
 
 /// One value: a primitive by copy, or anything else by name.
@@ -104,6 +86,8 @@ pub enum Part {
     Object(ObjectCopy),
     /// A method.
     Method(MethodCopy),
+    /// A block. Only a [`Delivery`](super::Delivery) may have one.
+    Block(Box<BlockCopy>),
     /// An alias cell.
     Alias {
         /// What it stands for.

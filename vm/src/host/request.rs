@@ -1,6 +1,6 @@
 //! Work that one node asks of another, and how it ends.
 
-use super::{Datum, Failure, NodeId, Parcel, Part, SourceText};
+use super::{Datum, Delivery, Failure, NodeId, Parcel, Part, SourceText};
 
 /// The primitive that sends a message only if a public slot answers it. The selector is its first argument, and
 /// it takes a `With:` for each further one.
@@ -42,6 +42,8 @@ pub enum Work {
     Evaluate(SourceText),
     /// A request about definitions, as the JSON of a [`dself_common::source::Order`]. So is its result.
     Order(String),
+    /// Takes in objects that move here.
+    Deliver(Box<Delivery>),
 }
 
 /// A selector with its arguments. A selector that begins with `_` is a primitive.

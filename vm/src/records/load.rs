@@ -1,6 +1,5 @@
 //! Makes a world from records. They are checked like anything else that comes from outside.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -10,7 +9,7 @@ use num_bigint::BigInt;
 use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Piece, Slots, Stored, VARIABLE_KINDS};
 use super::read::{Records, damaged, required};
 use super::{OwnSlots, Store, piece_elements};
-use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block, nested_body_at};
+use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block};
 use crate::host::{CellKind, Datum, Flow, MethodCopy, ObjectId, Origin, Reference, SourceText};
 use crate::objects::{
     Content, Definition, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Template, Value, flag,
@@ -277,20 +276,11 @@ impl Loader<'_> {
         is_local_method: bool,
         captures: &[(String, u8)],
     ) -> Option<Object> {
-        let declaration = method.native::<Code>().filter(|code| code.nesting.is_none())?.declaration.clone();
         let capture = |(name, kind): &(String, u8)| {
             Some(Capture { name: name.as_str().into(), kind: *VARIABLE_KINDS.get(usize::from(*kind))? })
         };
-        let nesting = Some(Nesting {
-            method,
-            captures: captures.iter().map(capture).collect::<Option<_>>()?,
-            is_local_method,
-        });
-        let body = nested_body_at(declaration.tree(), offset)?;
-        Some(
-            Code { declaration, head: body, nesting, compiled: OnceCell::new() }
-                .into_object(&mut self.runtime.objects),
-        )
+        let captures = captures.iter().map(capture).collect::<Option<_>>()?;
+        Nesting { method, captures, is_local_method }.into_code(&mut self.runtime.objects, offset)
     }
 
     fn store_all(&mut self, object: Object, values: impl IntoIterator<Item = Value>) {
@@ -343,9 +333,8 @@ impl Loader<'_> {
                         && nesting.captures.iter().zip(&captures).all(fits)
                 });
                 required(nesting, "a block does not fit its code")?;
-                let entry = Value::from_address(self.runtime.compiled(&code)?.entry());
-                self.store_all(object, [code.into(), entry, receiver].into_iter().chain(captures));
-                self.runtime.objects.heap.set_shape(object, self.runtime.objects.shapes.block);
+                self.store_all(object, [code.into(), Value::NIL, receiver].into_iter().chain(captures));
+                self.runtime.finish_block(object)?;
             }
             Body::Variable(value) => {
                 let value = self.value(value)?;

@@ -20,7 +20,7 @@ pub use script::{DRIVER, Fragment};
 use self::interpreter::RootCode;
 use self::primitives::PureFunction;
 use self::process::{Process, Transaction};
-use crate::code::{Author, Compiled, Query};
+use crate::code::{Author, Compiled, Query, block};
 use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId};
 use crate::lookup::{Cache, Guards, Lookup, Target};
 use crate::objects::{Object, Objects, Value};
@@ -111,6 +111,15 @@ impl Runtime {
     /// The bytecode of a method or a block, which is compiled now if it never was.
     pub fn compiled<'a>(&mut self, code: &'a Object) -> Flow<&'a Compiled> {
         crate::compiler::compiled(&mut self.objects, &self.lookup.guards, primitives::find, code)
+    }
+
+    /// Makes a block that was built from outside data ready to run. All but its entry must be in place.
+    pub fn finish_block(&mut self, block: Object) -> Flow {
+        let code = self.objects.slots_of(block.values()[block::CODE]);
+        let entry = Value::from_address(self.compiled(&code)?.entry());
+        self.objects.heap.store(block, block::ENTRY, entry);
+        self.objects.heap.set_shape(block, self.objects.shapes.block);
+        Ok(())
     }
 
     fn target(&mut self, start: Value, query: &Query) -> Target {

@@ -28,13 +28,13 @@ pub enum Need {
 pub enum MoveStep {
     /// Answer the objects that a move of this one takes along.
     Members(Value, Reach),
+    /// Answer whether a block could be copied with its variables.
+    CanLeave(Value),
     /// A departure, and a place.
     Depart(Object, Value),
     TakeBack(Value),
-    /// Answer the receipt of this number, or nil.
-    Receipt(u64),
-    /// A receipt's number, and a cargo.
-    Adopt(u64, Value),
+    /// Answer the receipt of a delivery.
+    Adopt(Value),
 }
 
 /// What goes along with an object that moves.
@@ -55,6 +55,8 @@ pub enum Wait {
         has_fail_block: bool,
         then: Then,
     },
+    /// The members of a departure with these keys and blocks, or else only the question whether they have arrived.
+    Deliver(Value, Option<[Value; 2]>),
     /// Of a proxy or a connection.
     Outline(Object, Query, Then),
     NodeName(Value),
@@ -99,6 +101,10 @@ impl Runtime {
             Wait::Send { messages, .. } => {
                 let selector = messages.first().map_or("", |(selector, _)| selector);
                 self.before_waiting(format_args!("send {selector:.120} to another node"))?;
+                self.note_send();
+            }
+            Wait::Deliver(..) => {
+                self.before_waiting("move an object")?;
                 self.note_send();
             }
             Wait::Lock { .. } | Wait::Unlock { .. } => {

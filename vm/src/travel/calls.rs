@@ -1,7 +1,8 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
 use crate::host::{
-    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, Outcome, OutlineRequest, Reply, Request, Work,
+    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest, Reference,
+    Reply, Request, Work,
 };
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
@@ -10,7 +11,10 @@ use crate::travel::{Network, Packer, Unpacker};
 impl Network {
     /// The receiver and the job of a request.
     pub fn plan(&mut self, objects: &mut Objects, request: Request) -> Flow<(Value, Job)> {
-        let mut unpacker = Unpacker::new(objects, self, &request.parts)?;
+        let mut unpacker = match request.work {
+            Work::Deliver(_) => Unpacker::with_blocks(objects, self, &request.parts)?,
+            _ => Unpacker::new(objects, self, &request.parts)?,
+        };
         let receiver = unpacker.value(&request.receiver)?;
         let is_pipeline = matches!(request.work, Work::Pipeline(_));
         let mut stages = Vec::new();
@@ -30,6 +34,14 @@ impl Network {
                 }
             }
             Work::Order(order) => stages.push(Stage::Order(order)),
+            // No other stage may see its blocks before they are finished.
+            Work::Deliver(delivery) => {
+                let (arrival, keys) = unpacker.arrival(*delivery)?;
+                return Ok((
+                    arrival,
+                    Job::new(vec![Stage::Kernel("receive:Keys:", vec![keys])], false, true),
+                ));
+            }
             Work::Evaluate(source) => {
                 let arguments = [
                     Datum::String(source.text),
@@ -157,6 +169,12 @@ impl Packer<'_> {
                     }),
                     then,
                 )
+            }
+            Wait::Deliver(departure, luggage) => {
+                let (node, delivery) = self.delivery(departure, luggage)?;
+                let receiver = Datum::Reference(Reference { node, object: ObjectId::LOBBY });
+                let (work, parts) = (Work::Deliver(delivery.into()), Vec::new());
+                (Call::Send(Request { receiver, work, parts, reply: Reply::Value, key: None }), Then::Answer)
             }
             Wait::Outline(object, query, then) => {
                 let request =

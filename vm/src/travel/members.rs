@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use crate::code::block;
 use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Reach, Runtime};
 
@@ -10,14 +11,17 @@ const BOUND_TRAITS: [&str; 3] = ["traits reminder", "traits future", "traits pro
 /// Collections are made of vectors and of copies of these.
 const COLLECTION_PARTS: [&str; 2] = ["traits listLinkPrototype", "traits treapNode"];
 
+/// Whether an object could turn into a proxy.
+pub fn can_turn(runtime: &Runtime, object: Object) -> bool {
+    object.kind().has_own_slots() && !object.has(flag::STANDARD) && !runtime.is_waited_at(object)
+}
+
 /// The root comes first. There are none if it cannot move.
 pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
     let objects = &runtime.objects;
     let can_move = |object: &Object| {
-        object.kind().has_own_slots()
-            && !object.has(flag::STANDARD)
+        can_turn(runtime, *object)
             && !objects.parents_of(*object).any(|(_, parent)| has_path(objects, parent, &BOUND_TRAITS))
-            && !runtime.is_waited_at(*object)
     };
     let mut members = Vec::from_iter(root.object().filter(can_move));
     if reach == Reach::Object {
@@ -32,6 +36,25 @@ pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
         next += 1;
     }
     members
+}
+
+/// A block, and the blocks with the same `self` that its variables lead to. None while a method that is running
+/// has one of those variables, since it would not see what the copies assign.
+pub fn blocks_with(first: Value) -> Option<Vec<Object>> {
+    let (mut blocks, mut next) = (vec![first.of_kind(Kind::Block)?], 0);
+    let (receiver, mut seen) = (blocks[0].values()[block::RECEIVER], HashSet::from_iter(blocks.clone()));
+    while let Some(&found) = blocks.get(next) {
+        for &captured in &found.values()[block::CAPTURES..] {
+            let variable = captured.of_kind(Kind::Variable);
+            if variable.is_some_and(Object::is_open_variable) {
+                return None;
+            }
+            let held = variable.map_or(captured, |variable| variable.values()[0]).of_kind(Kind::Block);
+            blocks.extend(held.filter(|&it| it.values()[block::RECEIVER] == receiver && seen.insert(it)));
+        }
+        next += 1;
+    }
+    Some(blocks)
 }
 
 /// Its elements, and what its slots and slot cells hold, parents aside.

@@ -12,7 +12,7 @@ mod unpack;
 mod watches;
 
 pub use journeys::Journey;
-pub use members::members;
+pub use members::{blocks_with, can_turn, members};
 pub use pack::{Packer, method_source, primitive};
 pub use references::Network;
 pub use unpack::Unpacker;

@@ -1,26 +1,52 @@
 //! The steps of a move that change objects. `world/moves.self` says in what order they come.
 
-use crate::host::{Effect, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, fail};
-use crate::objects::{Content, Kind, Object, Objects, Value, flag};
-use crate::travel::Network;
+use super::members::blocks_with;
+use crate::host::{Delivery, Effect, ErrorKind, Flow, Member, NodeId, ObjectId, Origin, Reference, fail};
+use crate::objects::{Content, Depth, Kind, Native, Object, Objects, ShapeId, Value, flag};
+use crate::runtime::Runtime;
+use crate::travel::{Network, Packer, Unpacker};
 
-fn malformed<T>() -> Flow<T> {
-    fail(ErrorKind::PrimitiveFailed, "a move is malformed")
+fn malformed<T>(value: Option<T>) -> Flow<T> {
+    value.map_or_else(|| fail(ErrorKind::PrimitiveFailed, "a move is malformed"), Ok)
 }
 
-/// Each member with its body and with how often it had moved before.
-fn rows(columns: [Option<Value>; 3]) -> Flow<Vec<(Object, Object, u64)>> {
-    let [Some(members), Some(bodies), Some(moves)] = columns.map(|column| column?.of_kind(Kind::Vector))
-    else {
-        return malformed();
-    };
-    let row = |(index, member): (usize, &Value)| {
-        let body = bodies.values().get(index)?.object().filter(|body| body.kind().has_own_slots())?;
-        Some((member.object()?, body, moves.values().get(index)?.integer()?.try_into().ok()?))
-    };
-    members.values().iter().enumerate().map(row).collect::<Option<_>>().map_or_else(malformed, Ok)
+/// A member of a move, as its proxy and what it was.
+struct Traveller {
+    object: Object,
+    body: Object,
+    /// How often it had moved before.
+    moves: u64,
 }
 
+fn traveller(object: Value, body: Value, moves: u64) -> Option<Traveller> {
+    let body = body.object().filter(|body| body.kind().has_own_slots() && !body.has(flag::STANDARD))?;
+    Some(Traveller { object: object.object()?, body, moves }).filter(|_| moves < u64::MAX / 2)
+}
+
+/// What a departure holds once its members have left. [`Network::depart`] puts it there.
+struct Departed {
+    travellers: Vec<Traveller>,
+    receipt: Reference,
+    last_token: u64,
+}
+
+impl Departed {
+    fn read(objects: &Objects, departure: Value) -> Option<Self> {
+        let field = |name| objects.own_data(departure, name);
+        let [members, bodies, moves] =
+            ["members", "bodies", "moves"].map(|it| field(it)?.of_kind(Kind::Vector));
+        let (members, bodies, moves) = (members?, bodies?, moves?);
+        let rows = members.values().iter().zip(bodies.values()).zip(moves.values());
+        let travellers = rows.map(|((&it, &body), moves)| traveller(it, body, moves.index()? as u64));
+        Some(Self {
+            travellers: travellers.collect::<Option<_>>()?,
+            receipt: field("receipt")?.object()?.proxy()?.reference,
+            last_token: field("lastToken")?.index()? as u64,
+        })
+    }
+}
+
+/// At the old home.
 impl Network {
     /// Leaves proxies in place of the members, and puts into the departure what they were. Answers the receipt
     /// that the other node will keep for it, whose number `serial` makes unique.
@@ -33,7 +59,6 @@ impl Network {
     ) -> Flow<Reference> {
         let number = ((self.node.0 >> 64) as u64 ^ self.node.0 as u64).wrapping_add(serial);
         let receipt = Reference { node: to, object: ObjectId(number | ObjectId::FIRST_RECEIPT.0) };
-        let place = self.object_for(objects, Reference { node: to, object: ObjectId::LOBBY })?;
         let kept_receipt = self.object_for(objects, receipt)?;
         let (mut bodies, mut moves) = (Vec::new(), Vec::new());
         for &id in members {
@@ -49,9 +74,7 @@ impl Network {
         let fields = [
             ("bodies", objects.new_vector(&bodies)),
             ("moves", objects.new_vector(&moves)),
-            ("place", place.into()),
             ("receipt", kept_receipt.into()),
-            ("number", objects.new_big_integer(&receipt.object.0.into())),
             ("lastToken", objects.new_integer(last_token.cast_signed())),
         ];
         for (name, value) in fields {
@@ -64,54 +87,106 @@ impl Network {
 
     /// Undoes a departure whose members have not arrived, and never will.
     pub fn take_back(&mut self, objects: &mut Objects, departure: Value) -> Flow {
-        for (member, body, moves) in
-            rows(["members", "bodies", "moves"].map(|name| objects.own_data(departure, name)))?
-        {
-            if let Some(journey) = self.journeys.of(member).filter(|journey| journey.origin.moves == moves)
-                && member.kind() == Kind::Proxy
+        for Traveller { object, body, moves } in malformed(Departed::read(objects, departure))?.travellers {
+            if let Some(journey) = self.journeys.of(object).filter(|journey| journey.origin.moves == moves)
+                && object.kind() == Kind::Proxy
             {
-                self.turn_into_copy(objects, member, journey.origin, body);
+                self.turn_into_copy(objects, object, journey.origin, body);
             }
         }
         Ok(())
     }
+}
 
-    /// The members that have arrived under a receipt, if there is one.
-    pub fn receipt(&self, number: u64) -> Option<Object> {
-        self.exports().get(&ObjectId(number)).copied()
+impl Packer<'_> {
+    /// The new home of a departure, and what to send there: its members with these keys and blocks, or else nothing.
+    pub(super) fn delivery(
+        &mut self,
+        departure: Value,
+        luggage: Option<[Value; 2]>,
+    ) -> Flow<(NodeId, Delivery)> {
+        let Departed { travellers, receipt, last_token } =
+            malformed(Departed::read(self.objects, departure))?;
+        let (from, members, keys) = (self.network.node, Vec::new(), Default::default());
+        let mut delivery = Delivery { from, receipt: receipt.object, members, keys, last_token };
+        if let Some([keys, blocks]) = luggage {
+            let blocks = malformed(blocks.of_kind(Kind::Vector))?;
+            self.blocks.extend(blocks.values().iter().filter_map(|&block| blocks_with(block)).flatten());
+            for Traveller { object, body, moves } in travellers {
+                let (object, body) = (self.value(object.into())?, self.copy(body.into(), Depth::Shallow)?);
+                delivery.members.push(Member { object, body, moves });
+            }
+            delivery.keys = self.value(keys)?;
+        }
+        Ok((receipt.node, delivery))
+    }
+}
+
+/// A [`Delivery`] that has been unpacked, and waits for [`Network::adopt`].
+struct Arrival {
+    from: NodeId,
+    receipt: ObjectId,
+    travellers: Vec<Traveller>,
+    /// They cannot run yet.
+    blocks: Vec<Object>,
+    last_token: u64,
+}
+
+impl Native for Arrival {
+    fn trace(&self, found: &mut Vec<Value>) {
+        let travellers = self.travellers.iter().flat_map(|it| [it.object, it.body]);
+        found.extend(travellers.chain(self.blocks.iter().copied()).map(Value::from));
     }
 
-    /// Turns the proxies for a cargo's members into the objects themselves, and answers its receipt.
-    pub fn adopt(&mut self, objects: &mut Objects, number: u64, cargo: Value) -> Flow<Object> {
-        let cargo = cargo.of_kind(Kind::Vector);
-        let Some(&[members, bodies, moves, _keys, last_token, home]) = cargo.as_ref().map(Object::values)
-        else {
-            return malformed();
-        };
-        let rows = rows([members, bodies, moves].map(Some))?;
-        let from = home.object().and_then(|home| Some(home.proxy()?.reference.node));
-        let last_token = last_token.integer().and_then(|token| u64::try_from(token).ok());
-        let can_be_made = |&(member, body, _): &(Object, Object, u64)| {
-            let is_elsewhere = |it: Reference| it.node != self.node && it.object != ObjectId::LOBBY;
-            member.proxy().is_some_and(|proxy| is_elsewhere(proxy.reference)) && !body.has(flag::STANDARD)
-        };
-        let is_sound = number >= ObjectId::FIRST_RECEIPT.0 && self.receipt(number).is_none();
-        let (Some(from), Some(last_token), true) =
-            (from, last_token, is_sound && rows.iter().all(can_be_made))
-        else {
-            return malformed();
-        };
-        for &(member, body, moves) in &rows {
-            // One that is listed twice is here already.
-            let Some(reference) = member.proxy().map(|proxy| proxy.reference) else { continue };
-            let first = self.origin_of(reference).map_or(reference, |origin| origin.first);
-            self.turn_into_copy(objects, member, Origin { first, moves: moves + 1 }, body);
+    fn bytes(&self) -> usize {
+        size_of_val(&self.travellers[..]) + size_of_val(&self.blocks[..])
+    }
+}
+
+impl Unpacker<'_> {
+    /// What stands for a delivery in the heap, and its keys.
+    pub(super) fn arrival(&mut self, delivery: Delivery) -> Flow<(Value, Value)> {
+        let Delivery { from, receipt, members, keys, last_token } = delivery;
+        let mut travellers = Vec::new();
+        for Member { object, body, moves } in members {
+            travellers.push(malformed(traveller(self.value(&object)?, self.value(&body)?, moves))?);
         }
-        let vector = objects.shapes.vector;
-        let receipt = objects.heap.values(vector, Kind::Vector, rows.len(), |index| rows[index].0.into());
+        let (keys, blocks) = (self.value(&keys)?, self.blocks.take().unwrap_or_default());
+        let arrival = Arrival { from, receipt, travellers, blocks, last_token };
+        Ok((self.objects.heap.native(ShapeId::default(), Kind::Script, arrival).into(), keys))
+    }
+}
+
+/// At the new home.
+impl Network {
+    /// Turns the proxies for a delivery's members into the objects themselves, unless it comes too late. Answers the
+    /// receipt of its number.
+    pub fn adopt(&mut self, runtime: &mut Runtime, delivery: Value) -> Flow<Object> {
+        let delivery = malformed(delivery.object())?;
+        let &Arrival { from, receipt: number, last_token, ref travellers, ref blocks } =
+            malformed(delivery.native())?;
+        blocks.iter().try_for_each(|&block| runtime.finish_block(block))?;
+        malformed((number >= ObjectId::FIRST_RECEIPT).then_some(()))?;
+        if let Some(&receipt) = self.exports().get(&number) {
+            return Ok(receipt);
+        }
+        let is_elsewhere = |it: Reference| it.node != self.node && it.object != ObjectId::LOBBY;
+        let can_arrive =
+            |it: &Traveller| it.object.proxy().is_some_and(|proxy| is_elsewhere(proxy.reference));
+        malformed(travellers.iter().all(can_arrive).then_some(()))?;
+
+        let objects = &mut runtime.objects;
+        for &Traveller { object, body, moves } in travellers {
+            // One that is listed twice is here already.
+            let Some(reference) = object.proxy().map(|proxy| proxy.reference) else { continue };
+            let first = self.origin_of(reference).map_or(reference, |origin| origin.first);
+            self.turn_into_copy(objects, object, Origin { first, moves: moves + 1 }, body);
+        }
+        let (vector, member) = (objects.shapes.vector, |index: usize| travellers[index].object.into());
+        let receipt = objects.heap.values(vector, Kind::Vector, travellers.len(), member);
         objects.heap.mark(receipt);
-        self.export_as(ObjectId(number), receipt);
-        self.journeys.effects.push(Effect::Arrived { from, receipt: ObjectId(number), last_token });
+        self.export_as(number, receipt);
+        self.journeys.effects.push(Effect::Arrived { from, receipt: number, last_token });
         Ok(receipt)
     }
 }

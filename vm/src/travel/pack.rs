@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use num_traits::ToPrimitive;
 
-use crate::code::{Constant, constants_of};
+use crate::code::{Constant, HOLDER, HOME, VariableKind, block, constants_of};
 use crate::host::{
-    CellCopy, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, ObjectId, Parcel, Part, Reference,
-    ShapeCopy, SlotCopy, SlotKind, fail,
+    BlockCopy, CaptureCopy, CellCopy, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, ObjectId,
+    Parcel, Part, Reference, ShapeCopy, SlotCopy, SlotKind, fail,
 };
 use crate::objects::{
     Content, Definition, Depth, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Value, flag,
@@ -31,6 +31,9 @@ pub struct Packer<'a> {
     new_exports: Vec<ObjectId>,
     /// For a copy that stays on this node: what its references stand for, in place of exports.
     borrowed: Option<Vec<Value>>,
+    /// The blocks that go by copy, and the number of each of their variables.
+    pub(super) blocks: HashSet<Object>,
+    variables: HashMap<Object, u32>,
     is_flat: bool,
     bytes: usize,
 }
@@ -61,7 +64,7 @@ impl Network {
 
 impl<'a> Packer<'a> {
     fn new(objects: &'a mut Objects, network: &'a mut Network, borrowed: Option<Vec<Value>>) -> Self {
-        let (parts, copies, shapes, pending, new_exports) = Default::default();
+        let (parts, copies, shapes, pending, new_exports, blocks, variables) = Default::default();
         Self {
             objects,
             network,
@@ -71,6 +74,8 @@ impl<'a> Packer<'a> {
             pending,
             new_exports,
             borrowed,
+            blocks,
+            variables,
             is_flat: false,
             bytes: 0,
         }
@@ -136,6 +141,7 @@ impl<'a> Packer<'a> {
                 Ok(Datum::Reference(Reference { node, object: ObjectId(borrowed.len() as u64 - 1) }))
             }
             (Kind::Alias, ..) => Ok(self.reserve(object, Depth::Shallow)),
+            (Kind::Block, ..) if self.blocks.contains(&object) => Ok(self.reserve(object, Depth::Shallow)),
             (Kind::Connection, &[Value::NIL, url], _) => {
                 Ok(Datum::Connection(url.string().unwrap_or_default()))
             }
@@ -162,7 +168,7 @@ impl<'a> Packer<'a> {
     }
 
     /// A copy of a value, if it is of a kind that can be copied.
-    fn copy(&mut self, value: Value, depth: Depth) -> Flow<Datum> {
+    pub(super) fn copy(&mut self, value: Value, depth: Depth) -> Flow<Datum> {
         match value.object().map(|object| (object, object.kind())) {
             _ if depth == Depth::Reference => self.value(value),
             Some((object, Kind::Vector | Kind::Bytes)) => Ok(self.reserve(object, depth)),
@@ -202,6 +208,7 @@ impl<'a> Packer<'a> {
         };
         Ok(match (object.kind(), depth) {
             (Kind::Code, _) => Part::Method(self.method_copy(object)?),
+            (Kind::Block, _) => Part::Block(self.block_copy(object)?.into()),
             (Kind::Alias, _) => {
                 Part::Alias { target: self.value(object.values()[0])?, note: self.value(object.values()[1])? }
             }
@@ -301,6 +308,33 @@ impl<'a> Packer<'a> {
             Constant::Initialiser(_) => self.value(value),
         });
         Ok(MethodCopy { constants: constants.collect::<Flow<_>>()?, ..method_source(method) })
+    }
+
+    fn block_copy(&mut self, object: Object) -> Flow<BlockCopy> {
+        let (values, template) = (object.values(), self.objects.slots_of(object.values()[block::CODE]));
+        let code = template.code();
+        let nesting = code.nesting.as_ref().expect("a block is in a method");
+        let mut captures = Vec::new();
+        for (capture, &captured) in nesting.captures.iter().zip(&values[block::CAPTURES..]) {
+            let (value, next) = (captured.of_kind(Kind::Variable), self.variables.len() as u32 + 1);
+            let variable = value.map_or(0, |variable| *self.variables.entry(variable).or_insert(next));
+            let value = match &*capture.name {
+                // No activation goes along, so neither does the home of a `^`.
+                HOME => Datum::Integer(0),
+                name => {
+                    self.member(value.map_or(captured, |it| it.values()[0]), Depth::Shallow, name == HOLDER)?
+                }
+            };
+            let is_method = capture.kind == VariableKind::LocalMethod;
+            captures.push(CaptureCopy { name: capture.name.to_string(), value, variable, is_method });
+        }
+        Ok(BlockCopy {
+            method: self.method(nesting.method)?,
+            offset: code.declaration.standalone_offset(&code.head),
+            is_local_method: nesting.is_local_method,
+            receiver: self.value(values[block::RECEIVER])?,
+            captures,
+        })
     }
 
     /// A receiver: a connection goes by its URL, so that it follows to the node now there.

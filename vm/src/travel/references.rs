@@ -36,6 +36,8 @@ pub struct Network {
     pub journeys: Journeys,
     /// The methods that have come by copy, by their id. Weak.
     pub(super) methods: HashMap<u64, (MethodCopy, Object)>,
+    /// The code of the blocks that have, by method and offset. Weak.
+    pub(super) block_codes: HashMap<(Value, u32), Object>,
 }
 
 impl Network {
@@ -55,6 +57,7 @@ impl Network {
             leases,
             journeys: Journeys::default(),
             methods: HashMap::default(),
+            block_codes: HashMap::default(),
         };
         network.export_as(ObjectId::LOBBY, lobby);
         network
@@ -186,6 +189,7 @@ impl Network {
         self.connections.retain(|_, connection| heap.is_marked(*connection));
         self.journeys.forget_unmarked(heap);
         self.methods.retain(|_, (_, method)| heap.is_marked(*method));
+        self.block_codes.retain(|_, code| heap.is_marked(*code));
         self.exports.shrink_to(self.exports.len() * 2);
         self.export_ids.shrink_to(self.export_ids.len() * 2);
         self.imports.shrink_to(self.imports.len() * 2);

@@ -5,12 +5,14 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::code::{Author, MethodText};
+use crate::code::{Author, Capture, MethodText, Nesting, VariableKind, block};
 use crate::host::{
-    CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part, ShapeCopy, SlotKind,
-    fail,
+    BlockCopy, CaptureCopy, CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part,
+    ShapeCopy, SlotKind, fail,
 };
-use crate::objects::{Definition, Holding, Kind, Link, Notes, Object, Objects, Refusal, Template, Value};
+use crate::objects::{
+    Definition, Holding, Kind, Link, Notes, Object, Objects, Refusal, ShapeId, Template, Value,
+};
 use crate::syntax::arity;
 use crate::travel::Network;
 
@@ -26,11 +28,14 @@ pub struct Unpacker<'a> {
     borrowed: Option<Vec<Value>>,
     /// Each placeholder for a dictionary, and a vector of its keys and values.
     maps: Vec<Value>,
+    /// The blocks that it has made, if it may make any, and their variables by number.
+    pub(super) blocks: Option<Vec<Object>>,
+    variables: HashMap<u32, Object>,
 }
 
 impl<'a> Unpacker<'a> {
     pub fn new(objects: &'a mut Objects, network: &'a mut Network, parts: &[Part]) -> Flow<Self> {
-        Self::borrowing(objects, network, parts, None)
+        Self::empty(objects, network).make(parts)
     }
 
     /// The details of an error, with each map left as a vector of its keys and values.
@@ -62,31 +67,47 @@ impl<'a> Unpacker<'a> {
         unpacker.value(&details.root)
     }
 
-    /// Makes every part: first empty objects, so that cycles have something to refer to.
+    fn empty(objects: &'a mut Objects, network: &'a mut Network) -> Self {
+        let (made, borrowed, maps, blocks, variables) = Default::default();
+        Self { objects, network, made, borrowed, maps, blocks, variables }
+    }
+
     pub(super) fn borrowing(
         objects: &'a mut Objects,
         network: &'a mut Network,
         parts: &[Part],
         borrowed: Option<Vec<Value>>,
     ) -> Flow<Self> {
-        let mut unpacker = Self { objects, network, made: Vec::new(), borrowed, maps: Vec::new() };
+        Self { borrowed, ..Self::empty(objects, network) }.make(parts)
+    }
+
+    pub(super) fn with_blocks(
+        objects: &'a mut Objects,
+        network: &'a mut Network,
+        parts: &[Part],
+    ) -> Flow<Self> {
+        Self { blocks: Some(Vec::new()), ..Self::empty(objects, network) }.make(parts)
+    }
+
+    /// Makes every part: first empty objects, so that cycles have something to refer to.
+    fn make(mut self, parts: &[Part]) -> Flow<Self> {
         if parts.is_empty() {
-            return Ok(unpacker);
+            return Ok(self);
         }
-        unpacker.reserve(parts.len() * 8, Kind::Vector)?;
-        unpacker.made = parts.iter().map(|part| unpacker.allocate(part, parts)).collect::<Flow<_>>()?;
+        self.reserve(parts.len() * 8, Kind::Vector)?;
+        self.made = parts.iter().map(|part| self.allocate(part, parts)).collect::<Flow<_>>()?;
         for (index, part) in parts.iter().enumerate() {
             if let Part::Method(method) = part {
-                unpacker.made[index] = Some(unpacker.method(method)?);
+                self.made[index] = Some(self.method(method)?);
             }
         }
         let mut templates = HashMap::default();
         for (index, part) in parts.iter().enumerate() {
-            if let Some(object) = unpacker.made[index] {
-                unpacker.fill(object, part, parts, &mut templates)?;
+            if let Some(object) = self.made[index] {
+                self.fill(object, part, parts, &mut templates)?;
             }
         }
-        Ok(unpacker)
+        Ok(self)
     }
 
     fn reserve(&self, elements: usize, kind: Kind) -> Flow {
@@ -169,6 +190,16 @@ impl<'a> Unpacker<'a> {
                 };
                 self.objects.heap.values(self.objects.shapes.object, Kind::Plain, fields, |_| Value::NIL)
             }
+            Part::Block(copy) => {
+                let len = block::CAPTURES + copy.captures.len();
+                self.reserve(len, Kind::Vector)?;
+                let Some(blocks) = &mut self.blocks else {
+                    return malformed("only a move can bring a block");
+                };
+                let block = self.objects.heap.values(ShapeId::default(), Kind::Block, len, |_| Value::NIL);
+                blocks.push(block);
+                block
+            }
             Part::Map(_) => self.objects.new_object(),
             Part::Alias { .. } => self.objects.new_pair(Kind::Alias, [Value::NIL; 2]),
         }))
@@ -240,8 +271,52 @@ impl<'a> Unpacker<'a> {
                     .apply(&templates[&key], object, &values)
                     .map_or_else(|| malformed("an object does not fit its shape"), Ok)
             }
+            Part::Block(copy) => self.fill_block(object, copy),
             Part::Bytes(_) | Part::Shape(_) | Part::Method(_) => Ok(()),
         }
+    }
+
+    fn fill_block(&mut self, object: Object, copy: &BlockCopy) -> Flow {
+        let (code, receiver) = (self.block_code(copy)?, self.value(&copy.receiver)?);
+        self.objects.heap.store(object, block::CODE, code.into());
+        self.objects.heap.store(object, block::RECEIVER, receiver);
+        for (index, CaptureCopy { value, variable, .. }) in (block::CAPTURES..).zip(&copy.captures) {
+            let mut value = self.value(value)?;
+            if *variable != 0 {
+                let new = || self.objects.heap.values(ShapeId::default(), Kind::Variable, 1, |_| value);
+                value = (*self.variables.entry(*variable).or_insert_with(new)).into();
+            }
+            self.objects.heap.store(object, index, value);
+        }
+        Ok(())
+    }
+
+    /// The blocks that come from one place in one method share their code.
+    fn block_code(&mut self, copy: &BlockCopy) -> Flow<Object> {
+        let capture = |copy: &CaptureCopy| Capture {
+            name: copy.name.as_str().into(),
+            kind: match (copy.variable, copy.is_method) {
+                (0, _) => VariableKind::Constant,
+                (_, false) => VariableKind::Assignable,
+                (_, true) => VariableKind::LocalMethod,
+            },
+        };
+        let (method, captures) =
+            (self.value(&copy.method)?, Vec::from_iter(copy.captures.iter().map(capture)));
+        let fits = |code: &Object| {
+            let known = code.code().nesting.iter().flat_map(|nesting| &nesting.captures);
+            known.map(|it| (&it.name, it.kind)).eq(captures.iter().map(|it| (&it.name, it.kind)))
+        };
+        if let Some(known) = self.network.block_codes.get(&(method, copy.offset)).copied().filter(fits) {
+            return Ok(known);
+        }
+        let nesting =
+            method.object().map(|method| Nesting { method, captures, is_local_method: copy.is_local_method });
+        let Some(code) = nesting.and_then(|nesting| nesting.into_code(self.objects, copy.offset)) else {
+            return malformed("a block is not in its method");
+        };
+        self.network.block_codes.insert((method, copy.offset), code);
+        Ok(code)
     }
 
     fn template(&mut self, shape: &ShapeCopy, kind: Kind) -> Flow<Template> {

@@ -57,6 +57,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "keys.self",
     "reminders.self",
     "moves.self",
+    "luggage.self",
     "source.self",
     "loops.self",
     "cell_dispatch.self"

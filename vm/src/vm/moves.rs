@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::Vm;
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
-use crate::runtime::{MoveStep, Reach, Then};
-use crate::travel::{Packer, members};
+use crate::runtime::{MoveStep, Then};
+use crate::travel::{Packer, blocks_with, can_turn, members};
 
 /// How often a move that was cut short is taken up again.
 const RESUME_EVERY: Duration = Duration::from_millis(250);
@@ -37,11 +37,11 @@ impl Vm {
                     members(runtime, root, reach).into_iter().map(Value::from).collect();
                 runtime.objects.new_vector(&members)
             }
+            MoveStep::CanLeave(block) => blocks_with(block).is_some().into(),
             MoveStep::TakeBack(departure) => {
                 network.take_back(&mut runtime.objects, departure).map(|()| departure)?
             }
-            MoveStep::Receipt(number) => network.receipt(number).map_or(Value::NIL, Value::from),
-            MoveStep::Adopt(number, cargo) => network.adopt(&mut runtime.objects, number, cargo)?.into(),
+            MoveStep::Adopt(delivery) => network.adopt(runtime, delivery)?.into(),
         };
         // The host must hear of an arrival before it hears what this process does next.
         self.take_in_journeys();
@@ -56,9 +56,8 @@ impl Vm {
             runtime.objects.own_data(departure.into(), "members").and_then(|it| it.of_kind(Kind::Vector));
         let listed = listed.as_ref().map_or(&[][..], Object::values);
         let mut seen = foldhash::HashSet::default();
-        let can_move = |&member: &Value| members(runtime, member, Reach::Object).pop();
-        let members =
-            listed.iter().map(|member| can_move(member).filter(|&it| it != departure && seen.insert(it)));
+        let mut can_move = |&it: &Object| can_turn(runtime, it) && it != departure && seen.insert(it);
+        let members = listed.iter().map(|member| member.object().filter(&mut can_move));
         let Some(members) = members.collect::<Option<Vec<Object>>>() else {
             return fail(ErrorKind::PrimitiveFailed, "a departure lists an object that cannot move");
         };

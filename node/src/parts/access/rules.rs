@@ -70,6 +70,7 @@ fn for_caller(question: &v1::Question, data: Data) -> Verdict {
         Some(Kind::Run(v1::Run {
             messages,
             source: None,
+            delivery: None,
             order,
             parts,
             reply: _,

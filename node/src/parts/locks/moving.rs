@@ -33,10 +33,10 @@ impl Locks {
     }
 
     /// Ends the party's hold, and answers the queue as requests to make elsewhere.
-    pub fn evict(&mut self, party: Party, object: ObjectId) -> Vec<(Wait, v1::Lock)> {
+    pub fn evict(&mut self, now: Instant, party: Party, object: ObjectId) -> Vec<(Wait, v1::Lock)> {
         let mut requests = Vec::new();
         while let Some((place, waiter)) = self.table.first_waiter(object) {
-            let left = waiter.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            let left = waiter.deadline.map(|deadline| deadline.saturating_duration_since(now));
             let timeout_micros = left.map(|left| left.as_micros().try_into().unwrap_or(u64::MAX));
             requests.push((waiter.wait, v1::Lock { owner: waiter.owner.clone().convert(), timeout_micros }));
             self.leave_queue(object, place);

@@ -31,6 +31,8 @@ pub(crate) struct Peer {
     pub name: String,
     pub is_node: bool,
     pub is_durable: bool,
+    /// As its last greeting said.
+    pub ends_with_command: bool,
     /// Whose session it is, if it is a client that is no admin.
     pub bearer: Option<Bearer>,
     /// What it advertises; empty if it has no port.
@@ -65,6 +67,7 @@ impl Peer {
             address: route.address.parse::<Url>().map(|url| url.address()).unwrap_or_default(),
             standbys: addresses(route.standbys),
             epoch: 0,
+            ends_with_command: false,
             bearer: route.bearer.map(Into::into),
             found_at: None,
             gateway: route.gateway.map(Convert::convert),
@@ -260,11 +263,12 @@ impl Peers {
 
     /// A peer has greeted, through a relay or not. Answers the output that waited for it.
     pub fn link_began(&mut self, link: LinkId, hello: v1::Hello, relay: Option<NodeId>) -> Vec<v1::Output> {
-        let v1::Hello { id, name, is_node, is_durable, address, epoch, standbys, .. } = hello;
+        let v1::Hello { id, name, is_node, is_durable, address, epoch, standbys, ends_with_command, .. } =
+            hello;
         let (node, address) = (id.convert(), if is_node { address } else { String::new() });
         let mut peer =
             Peer::new(v1::Route { name, is_node, is_durable, address, standbys, ..Default::default() });
-        (peer.link, peer.epoch) = (Some(link), epoch);
+        (peer.link, peer.epoch, peer.ends_with_command) = (Some(link), epoch, ends_with_command);
         peer.gateway = peer.address.is_empty().then(|| relay.unwrap_or(self.here));
 
         let mut unsent_output = Vec::new();

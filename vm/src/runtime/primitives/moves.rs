@@ -1,10 +1,8 @@
 //! Moving, and what `world/moves.self` is built on.
 
-use num_traits::ToPrimitive;
-
 use super::{Control, Primitive, Pure, Refusal, control, kernel, object, pure, string};
 use crate::objects::{Objects, Value};
-use crate::runtime::{MoveStep, Need, Reach, Runtime};
+use crate::runtime::{MoveStep, Need, Reach, Runtime, Wait};
 
 const MOVES: [(&str, Reach); 3] = [
     ("_MoveTo:", Reach::Object),
@@ -21,11 +19,16 @@ pub const ALL: &[Primitive] = &[
         let &(_, reach) = MOVES.iter().find(|(known, _)| *known == selector).ok_or(Refusal::BadType)?;
         step(runtime, MoveStep::Members(v[0], reach))
     }),
+    control("_CanLeave", |runtime, v| step(runtime, MoveStep::CanLeave(v[0]))),
+    pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
+    kernel("_EnterKeys:", "at:EnterKeys:"),
     control("_DepartTo:", |runtime, v| step(runtime, MoveStep::Depart(object(v[0])?, v[1]))),
+    control("_DeliverKeys:Blocks:", |runtime, v| {
+        Ok(runtime.wait_for(Wait::Deliver(v[0], Some([v[1], v[2]])))?)
+    }),
+    control("_Inquire", |runtime, v| Ok(runtime.wait_for(Wait::Deliver(v[0], None))?)),
+    control("_Adopt", |runtime, v| step(runtime, MoveStep::Adopt(v[0]))),
     control("_TakeBack", |runtime, v| step(runtime, MoveStep::TakeBack(v[0]))),
-    kernel("_Deliver:Under:", "at:Deliver:Under:"),
-    control("_Receipt", |runtime, v| step(runtime, MoveStep::Receipt(number(v[0])?))),
-    control("_AdoptUnder:", |runtime, v| step(runtime, MoveStep::Adopt(number(v[1])?, v[0]))),
     pure("_FamiliesAsCopy", families_as_copy),
 ];
 
@@ -39,10 +42,6 @@ fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
 fn step(runtime: &mut Runtime, step: MoveStep) -> Control {
     runtime.before_waiting("move an object")?;
     Ok(runtime.ask_for(Need::Move(step))?)
-}
-
-fn number(value: Value) -> Pure<u64> {
-    value.big_integer().and_then(|number| number.to_u64()).ok_or(Refusal::BadType)
 }
 
 /// The families that an object is in and has not founded, each as a string.
