@@ -87,7 +87,7 @@ traits _AddSlots: (| { 'Category: private'
             members do: [| :member | (reminders of: member) do: [| :each | (take: each) ifTrue: [all add: each]]].
             all asVector).
 
-        isReminder: object = (object _IsRemote not && [(object _ReadSlot: 'parent' IfFail: [nil]) _Eq: traits reminder]).
+        isReminder: object = (object _IsRemote not && [(object _SlotContents: 'parent' IfFail: [nil]) _Eq: traits reminder]).
 
         "A run is not cut short, unless it is supervised, and so can begin again."
         take: reminder = (| isRunning |
