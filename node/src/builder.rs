@@ -237,9 +237,9 @@ impl Builder {
 
     pub(crate) fn assemble(mut self) -> Result<(Node, impl Future<Output = ()>), StartError> {
         self.check()?;
-        self.bound_dialling()?;
         let connections =
             self.open_port()?.map(|connections| trust::admit(connections, self.settings.tls.clone()));
+        self.bound_dialling()?;
         let http = self.http.as_deref().map(|address| bind(address, &resolve(address)?)).transpose()?;
         let name = self.settings.name.clone();
         let url = match self.settings.address.as_str() {
@@ -346,7 +346,10 @@ impl Builder {
         self.settings.address = url.address();
         let connections = server::accept(listener);
         Ok(Some(match if self.settings.tls.is_some() { None } else { self.own_user(bound)? } {
-            Some(own) => trust::admit_own(connections, own),
+            Some(own) => {
+                self.settings.dialler = Arc::new(own);
+                trust::admit_own(connections, own)
+            }
             None => connections.map(|connection| Box::new(connection) as _).boxed(),
         }))
     }

@@ -17,14 +17,19 @@ const HEAD_START: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tcp;
 
+impl Tcp {
+    /// As [`Dialler::dial`], for one who needs the socket itself.
+    pub async fn connect(host: String, port: u16) -> io::Result<TcpStream> {
+        let stream = race(alternate_families(lookup_host((host, port)).await?.collect())).await?;
+        stream.set_nodelay(true)?;
+        Ok(stream)
+    }
+}
+
 impl Dialler for Tcp {
     fn dial(&self, host: &str, port: u16) -> Dialling {
-        let host = host.to_owned();
-        Box::pin(async move {
-            let stream = race(alternate_families(lookup_host((host, port)).await?.collect())).await?;
-            stream.set_nodelay(true)?;
-            Ok(Box::new(stream) as Box<dyn Connection>)
-        })
+        let connecting = Self::connect(host.to_owned(), port);
+        Box::pin(async move { Ok(Box::new(connecting.await?) as Box<dyn Connection>) })
     }
 }
 

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
+use dself_proto::{Connection, Dialler, Dialling, Tcp};
 use tokio::net::TcpStream;
 
 const ROOT: u32 = 0;
@@ -17,24 +18,50 @@ impl OwnUser {
         if !cfg!(target_os = "linux") {
             return Ok(None);
         }
-        let any = if address.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-        let owner = owner(address, SocketAddr::new(any, 0)).map_err(|cause| {
+        let owner = listener_owner(address).map_err(|cause| {
             let need = "on plain loopback a node without --insecure asks the kernel which user connects, over netlink";
             io::Error::other(format!("{need}, and that failed: {cause}"))
         });
         Ok(Some(Self(owner?)))
     }
 
-    /// The error is what to tell whoever is refused.
+    /// For a connection that it has accepted. The error is what to tell whoever is refused.
     pub fn check(self, stream: &TcpStream) -> Result<(), String> {
         let user = stream.peer_addr().and_then(|theirs| owner(theirs, stream.local_addr()?));
-        match user.map_err(|cause| format!("the node cannot tell which user is connecting: {cause}"))? {
-            user if user == self.0 || user == ROOT => Ok(()),
-            user => Err(format!(
-                "the node lets in only its own user and root, and not user {user}, unless it has --insecure"
-            )),
-        }
+        self.judge(user.map_err(|cause| format!("the node cannot tell which user is connecting: {cause}"))?)
     }
+
+    fn judge(self, user: u32) -> Result<(), String> {
+        if user == self.0 || user == ROOT {
+            return Ok(());
+        }
+        Err(format!(
+            "the node links only with its own user and root, and not user {user}, unless it has --insecure"
+        ))
+    }
+}
+
+/// Whoever answers becomes a peer, and any user can take the port of a peer that is down.
+impl Dialler for OwnUser {
+    fn dial(&self, host: &str, port: u16) -> Dialling {
+        let (own, connecting) = (*self, Tcp::connect(host.to_owned(), port));
+        Box::pin(async move {
+            let stream = connecting.await?;
+            let theirs = stream.peer_addr()?;
+            let theirs = SocketAddr::new(theirs.ip().to_canonical(), theirs.port());
+            if theirs.ip().is_loopback() {
+                // A listener that has just closed is a peer that is down, and no refusal.
+                let user = listener_owner(theirs)?;
+                own.judge(user).map_err(|cause| io::Error::new(io::ErrorKind::PermissionDenied, cause))?;
+            }
+            Ok(Box::new(stream) as Box<dyn Connection>)
+        })
+    }
+}
+
+fn listener_owner(address: SocketAddr) -> io::Result<u32> {
+    let any = if address.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    owner(address, SocketAddr::new(any, 0))
 }
 
 /// The user who opened the TCP socket that has these two ends, as sock_diag(7) says.

@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use dself_tests::{Finished, Folder, Node, Process, dself, finish, succeeds};
+use dself_tests::{Finished, Folder, Node, Process, dself, fails, finish, succeeds};
 
 const ANN: u32 = 60_001;
 const BOB: u32 = 60_002;
@@ -51,8 +51,13 @@ fn a_node_lets_in_its_own_user_and_root_and_no_other() {
     }
     node.read_until("refused a caller");
 
+    let roots = Node::start("gamma", &[]);
+    let connect = format!("lobby _AddSlot: 'alpha' ConnectedTo: '{url}'");
+    fails(&["eval", "--node", &roots.url(), &connect], &["(unauthenticated)", "not user 60001"]);
+
     let open = Node::start("beta", &["--insecure"]);
     assert_eq!(shared.run(BOB, &["eval", "--node", &open.url(), "3 + 4"]).stdout.trim(), "7");
+    succeeds(&["eval", "--node", &open.url(), &connect]);
 }
 
 #[test]
