@@ -66,6 +66,7 @@ struct Options {
     on_output: Option<OutputHandler>,
     tag: Option<u64>,
     key: String,
+    is_from_console: bool,
 }
 
 impl<T> Call<T> {
@@ -81,6 +82,13 @@ impl<T> Call<T> {
 
     pub(crate) fn ordering(mut self, order: Order) -> Self {
         self.options.order = Some(Box::new(order));
+        self
+    }
+
+    /// Says that a person gets the answer, who is shown `unreachable` even if work came before it.
+    #[cfg(feature = "internals")]
+    pub fn at_console(mut self) -> Self {
+        self.options.is_from_console = true;
         self
     }
 
@@ -121,10 +129,12 @@ impl<T> Call<T> {
     }
 
     /// Makes the call take effect once, however often it is sent with this key: a repeat ends as the first did.
-    /// The key belongs to the target and the selectors, whatever the arguments.
+    /// The key belongs to the target and the selectors. With other arguments or other source it fails as
+    /// [`Conflict`](ErrorKind::Conflict).
     ///
     /// When a link breaks, the client sends the call again by itself until its deadline, and only to the same
-    /// world. The work goes on even if the call is cancelled.
+    /// world. It stops, as [`OutcomeUnknown`](ErrorKind::OutcomeUnknown), before the key could have run out. The
+    /// work goes on even if the call is cancelled.
     pub fn once(mut self, key: impl Into<String>) -> Self {
         self.options.key = key.into();
         if self.options.key.is_empty() {
@@ -170,9 +180,16 @@ impl<T> Call<T> {
 
     async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, order, timeout, on_output, tag, key, .. } = options;
+        let Options { source, order, timeout, on_output, tag, key, is_from_console, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
-        let mut run = v1::Run { messages: messages?, parts, key, reply: reply.into(), ..Default::default() };
+        let mut run = v1::Run {
+            messages: messages?,
+            parts,
+            key,
+            is_from_console,
+            reply: reply.into(),
+            ..Default::default()
+        };
         if let Some(order) = order {
             if !run.messages.is_empty() || !run.key.is_empty() {
                 return Err(Error::new(

@@ -102,7 +102,8 @@ impl Error {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        Self(Box::new(failure))
+        // A callback that passes it on has done more than that request.
+        Self(Box::new(Failure { did_nothing: false, ..failure }))
     }
 }
 

@@ -46,8 +46,8 @@ error_kinds! {
     Limit "limit" "The call went over one of a node's other limits."
     Timeout "timeout" "A deadline passed. The call was cancelled, and part or all of it may have run."
     Cancelled "cancelled" "An operator or a shutdown cancelled the call."
-    Unreachable "unreachable" "A send did not run."
-    OutcomeUnknown "outcomeUnknown" "A link broke under a send, which may have run."
+    Unreachable "unreachable" "A send did not run, or did nothing."
+    OutcomeUnknown "outcomeUnknown" "A link broke under a send, which may have run in whole or in part."
     StaleReference "staleReference" "The object, or its whole world, is gone."
     Unauthenticated "unauthenticated" "One end of a link would not let the other in."
     Forbidden "forbidden" "The role in the caller's certificate does not allow it."
@@ -56,7 +56,7 @@ error_kinds! {
     Deadlock "deadlock" "The wait for a lock would never end."
     Storage "storage" "A node's store refused a write."
     NotAtomic "notAtomic" "An atomic block tried something that cannot be undone."
-    Conflict "conflict" "A change of definitions cannot be made, or taken back, as the world now is."
+    Conflict "conflict" "A key came again with another request, or definitions cannot be changed as the world now is."
     Other "other" "A kind that is newer than this client."
 }
 

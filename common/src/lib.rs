@@ -11,3 +11,8 @@ pub use role::{Bearer, Role};
 
 /// The largest message that a node or a client accepts unless it says otherwise.
 pub const DEFAULT_MESSAGE_BYTES: usize = 128 << 20;
+
+/// For how long a call may be repeated under a key that is kept for `key_lifetime`. The rest allows for clocks and queues.
+pub fn time_to_repeat(key_lifetime: std::time::Duration) -> std::time::Duration {
+    key_lifetime - key_lifetime / 10
+}

@@ -64,7 +64,7 @@ mentions_in_fields! {
     Parcel: root parts;
     Part: kind;
     Question: target kind;
-    Run: messages parts delivery;
+    Run: messages parts delivery reminder;
     ShapeCopy: slots chain;
     SlotCopy: value;
     SlotDescription: contents;

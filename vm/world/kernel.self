@@ -145,19 +145,6 @@ traits kernel _AddSlots: (|
             0 upTo: elements _Size By: 2 Do: [| :at | map at: (elements _At: at) Put: (elements _At: at + 1)].
             map).
 
-        "A client's call with a key. Its messages are selectors and vectors of arguments, in turn."
-        to: receiver Send: messages Once: key = (| selectors <- '' |
-            0 upTo: messages _Size By: 2 Do: [| :at. selector |
-                selector: messages _At: at.
-                ('_PerformPublic:' isPrefixOf: selector) ifTrue: [selector: (messages _At: at + 1) _At: 0].
-                selectors: selectors, '.', selector].
-            traits keyTable for: receiver Named: selectors Once: key Do: [| result |
-                _Indivisible.
-                result: receiver.
-                0 upTo: messages _Size By: 2 Do: [| :at |
-                    result: result _Perform: (messages _At: at) Arguments: (messages _At: at + 1)].
-                result]).
-
         ringRemindersAtStart: isStart SetBack: milliseconds = (reminders ringAtStart: isStart SetBack: milliseconds).
 
         injectionPointOf: object = (traits injectionPointPrototype _Clone object: object).

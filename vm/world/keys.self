@@ -4,8 +4,6 @@ traits _AddSlots: (| { 'Category: private'
     "A key is its own semaphore, which opens for good when its block ends. The VM sets `hasChanged`."
     keyPrototype = (|
         name. receiver. process. hasChanged <- false. count <- 0. outcome.
-        "What `_TimeServed` was when it was made. One that format 2 stored has no such slot."
-        born <- 0.
         "How its block came to the outcome: 'answered', 'raised' or 'returned'."
         ending.
         "Another key of this name, whose receiver has the same hash."
@@ -15,6 +13,14 @@ traits _AddSlots: (| { 'Category: private'
         olderOfReceiver. newerOfReceiver.
         "The name of the caller that it counts against."
         owner.
+
+        "One that format 2 stored lacks the rest, until it is repeated. `born` is what `_TimeServed` was when it was made."
+        born <- 0.
+        "The fingerprint of its arguments. Nil matches any."
+        request.
+        "As in a call: of the first use, and of the latest repeat."
+        activation. place. lastActivation. lastPlace.
+        holds. nextHeld.
     |).
 
     keyTable = (|
@@ -22,27 +28,62 @@ traits _AddSlots: (| { 'Category: private'
         byName. oldest. newest. count <- 0. countsByOwner. newestByHash.
         "The VM reads these: the last `_TimeServed` that was stored, and that at which it is to send `tend`."
         served <- 0. tendAt <- 0.
+        "How long to wait before holds are next reviewed, and the least that the last review has earned."
+        pause <- 0. shortestPause <- 1000.
 
-        for: receiver Named: selector Once: text Do: body = (| name. key |
-            _Indivisible.
+        "A *call* is a vector: the arguments, which become their fingerprint; a number for the activation, or nil; where the
+         block is in its text; and whether this is a repeat so late that its key may have run out."
+        for: receiver Named: selector Once: text With: call Do: body = (| mark |
             text _IsRemote not && [text _Kind = 'string'] && [text _Size > 0] && [text _Size <= 1024] ifFalse: [
                 'primitiveFailed' _Raise: 'a key must be a string of 1 to 1024 characters, and not ', text _Name].
-            receiver _IsRemote ifTrue: [^ receiver _Once: text Named: selector Do: body].
+            mark: _WorkMark.
+            call _At: 0 Put: (traits fingerprints of: (call _At: 0)).
+            for: receiver Named: selector Once: text Call: call Mark: mark Do: body).
+
+        for: receiver Named: selector Once: text Call: call Mark: mark Do: body = (| name. key |
+            _Indivisible.
+            receiver _IsRemote ifTrue: [^ receiver _Once: text Named: selector Call: (call _Ship: 'plain') Do: body].
             name: (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
             key: find: name For: receiver.
-            (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver)].
-            (isRunning: key) ifTrue: [
-                key process _IsCaller ifTrue: [^ body value].
-                key _SemaphoreWait].
-            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
-            "A key that was freed meanwhile has no `name`."
-            (nil _Eq: key name) ifFalse: [^ end: body AsDid: key].
+            (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver Call: call) Mark: mark].
+            key _SlotKind: 'request' IfFail: [key _AddSlotsIfAbsent: traits keyPrototype].
+            checkBlockOf: call Under: key Text: text.
+            (isRunning: key) && [key process _IsCaller] ifTrue: [^ body value].
+            (nil _Eq: key request) || [traits fingerprints is: key request Like: (call _At: 0)] ifFalse: [
+                'conflict' _Raise: 'the key ', text _Name, ' was first used with other arguments: give each request a key of its own'].
+            hold: key.
+            awaitEnd: key.
+            "A key that was freed meanwhile has no `ending`."
+            (nil _Eq: key ending) ifFalse: [^ end: body AsDid: key].
             _Restart).
 
+        "A repeat must be refused at its second block as the first run was, so the latest one is noted too."
+        checkBlockOf: call Under: key Text: text = (| activation. place |
+            activation: call _At: 1.
+            place: call _At: 2.
+            (nil _Eq: activation) ifTrue: [^ self].
+            (activation _Eq: key activation) ifTrue: [(place _Eq: key place) ifTrue: [^ self]] False: [
+                (activation _Eq: key lastActivation) ifFalse: [^ (key lastActivation: activation) lastPlace: place].
+                (place _Eq: key lastPlace) ifTrue: [^ self]].
+            'conflict' _Raise: 'two blocks of one method use the key ', text _Name, ': give each a key of its own').
+
+        awaitEnd: key = (
+            (isFollowing: key) ifTrue: [follow: key].
+            (isRunning: key) ifTrue: [key _SemaphoreWait].
+            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped']).
+
         end: body AsDid: key = (
-            ('raised' _Eq: key ending) ifTrue: [key outcome _Raise].
+            ('raised' _Eq: key ending) ifTrue: [
+                (isFailureOfNode: key outcome) ifTrue: [raiseCutShort: key outcome message] False: [key outcome _Raise]].
             ('returned' _Eq: key ending) ifTrue: [body _ReturnFromHome: key outcome IfFail: [nil]].
             key outcome).
+
+        "These say how a node was at the time. A repeat that got one would be told to try again, for ever."
+        isFailureOfNode: error = (| kind |
+            kind: error kind.
+            (kind = 'storage') || [kind = 'unreachable'] || [kind = 'unauthenticated'] || [kind = 'outOfMemory'] || [kind = 'limit']).
+
+        raiseCutShort: cause = ('outcomeUnknown' _Raise: 'the work under this key was cut short: ', cause).
 
         "A caller's keys are its own."
         ownerPrefix = (_CallerRole = 'caller' ifTrue: [_CallerName size printString, ':', _CallerName, ' '] False: ['']).
@@ -57,13 +98,13 @@ traits _AddSlots: (| { 'Category: private'
             countsByOwner at: _CallerName Put: used + 1.
             key owner: _CallerName).
 
-        run: body As: key = (| result |
+        run: body As: key Mark: mark = (| result |
             _Indivisible.
             key _Observe.
             result: [_Indivisible. runKeyed: body] _OnUnwind: [| :signal |
                 key hasChanged: _StopObserving.
                 signal isReturn ifTrue: [announce: ((key outcome: signal result) ending: 'returned')]
-                                 False: [end: key By: signal].
+                                 False: [end: key By: signal. key hasChanged ifFalse: [mark _ForgetWorkSince]].
                 _TakeInterrupt.
                 signal _Raise].
             _StopObserving.
@@ -87,18 +128,30 @@ traits _AddSlots: (| { 'Category: private'
         giveUp: key Because: cause = (
             (nil _Eq: key ending) ifFalse: [^ key _SemaphoreOpen].
             key hasChanged ifFalse: [^ remove: key].
-            fail: key With: (['outcomeUnknown' _Raise: 'the work under this key was cut short: ', cause] onError: [| :e | e])).
+            fail: key With: ([raiseCutShort: cause] onError: [| :e | e])).
 
         fail: key With: error = (((key outcome: error) ending: 'raised') _SemaphoreOpen).
         isRunning: key = ((true _Eq: key count) not && [key process _IsAlive]).
         ageOf: key = (_TimeServed - (key _ReadSlot: 'born' IfFail: [0])).
         isOld: key = ((ageOf: key) > _KeyLifetime).
-        hasExpired: key = ((isOld: key) && [(isRunning: key) not]).
+        holdsOf: key = (key _ReadSlot: 'holds' IfFail: [nil]).
+        isInUse: key = ((isRunning: key) || [isHeld: key]).
+        hasExpired: key = ((isOld: key) && [(isInUse: key) not]).
+
+        hold: key = ((traits keyHolds holdForThisRun: key) ifTrue: [tendSoon]. key).
+        tendSoon = (pause: 0. tendAt: (tendAt min: _TimeServed + shortestPause)).
 
         "Stores the clock, of which a crash so loses a hundredth of a key's life at most, and drops what has run out."
-        tend = (
+        tend = (| longest. began |
+            longest: (_KeyLifetime / 100) max: 1000.
             served: _TimeServed.
-            tendAt: served + ((_KeyLifetime / 100) max: 1000).
+            tendAt: served + longest.
+            traits keyHolds isEmpty ifFalse: [
+                began: _Clock.
+                traits keyHolds review.
+                shortestPause: ((10 * (_Clock - began)) asInteger max: 1000).
+                pause: ((2 * pause min: longest) max: shortestPause).
+                traits keyHolds isEmpty ifFalse: [tendAt: _TimeServed + pause]].
             [retireOldest] whileTrue).
 
         retireOldest = (
@@ -115,11 +168,13 @@ traits _AddSlots: (| { 'Category: private'
             key).
 
         "Each new key takes a few expired ones away, so that those do not count against the limit."
-        add: name For: receiver = (| key |
+        add: name For: receiver Call: call = (| key |
+            (call _At: 3) ifTrue: ['outcomeUnknown' _Raise: 'the call may have run so long ago that its key has run out'].
             8 do: [retireOldest].
             count < _MaxKeys ifFalse: ['limit' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
             key: (((charge: traits keyPrototype _Clone) name: name) receiver: receiver) process: _ThisProcess.
-            enter: key Hash: receiver _IdentityHash).
+            ((key request: (call _At: 0)) activation: (call _At: 1)) place: (call _At: 2).
+            hold: (enter: key Hash: receiver _IdentityHash)).
 
         enter: key Hash: hash = (| before |
             key namesake: (byName at: key name IfAbsent: nil).
@@ -155,10 +210,12 @@ traits _AddSlots: (| { 'Category: private'
             rows asVector).
 
         rowFor: key Hash: hash = (| row |
-            row: lobby vector _CloneSize: 6 Filler: key.
+            row: lobby vector _CloneSize: 8 Filler: key.
             ((row _At: 0 Put: key receiver) _At: 1 Put: hash) _At: 2 Put: key name.
             (row _At: 3 Put: (ageOf: key)) _At: 4 Put: key owner.
             (true _Eq: key count) ifTrue: [row _At: 5 Put: (endOf: key)].
+            row _At: 6 Put: ((key _ReadSlot: 'request' IfFail: [nil]) _Ship: 'plain').
+            row _At: 7 Put: ((holdsOf: key) _Ship: 'plain').
             row _Ship: 'shallow').
 
         endOf: key = (| end |
@@ -168,32 +225,41 @@ traits _AddSlots: (| { 'Category: private'
 
         awaitEndOf: key = (
             _Indivisible.
-            (isRunning: key) ifTrue: [key _SemaphoreWait].
-            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
-            (nil _Eq: key name) ifTrue: [nil] False: [endOf: key]).
+            awaitEnd: key.
+            (nil _Eq: key ending) ifTrue: [nil] False: [endOf: key]).
 
         receiverOf: row = (row _At: 0).
 
         "Whether it may have changed since it ended, so that a copy that was sent ahead will not do."
-        isHeld: key = (false).
+        isHeld: key = ((nil _Eq: (holdsOf: key)) not).
 
         enterRows: rows = (rows do: [| :row | enterRow: row]).
 
         "It replaces a key that has ended, since an earlier move may be about to forget that one."
         enterRow: row = (| key |
+            _Indivisible.
             key: find: (row _At: 2) For: (row _At: 0).
             (nil _Eq: key) ifFalse: [
                 (true _Eq: key count) && [(row _At: 5) _IsRemote not] ifFalse: [^ self].
                 remove: key].
             key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
-            (enter: (key hasChanged: true) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
+            (enter: ((key hasChanged: true) request: (row _At: 6)) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
             (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
-            (row _At: 5) _IsRemote ifTrue: [let: key Follow: (row _At: 5)] False: [end: key As: (row _At: 5)]).
+            (nil _Eq: (row _At: 7)) ifFalse: [traits keyHolds hold: key With: (row _At: 7). tendSoon].
+            (row _At: 5) _IsRemote ifFalse: [^ end: key As: (row _At: 5)].
+            (key outcome: (row _At: 5)) process: [[follow: key] onError: [nil]] _Fork).
 
-        "The block goes on where it began."
-        let: key Follow: running = (
-            key process: [
-                [end: key As: running _AwaitKey] onError: [| :e | giveUp: key Because: e message]] _Fork).
+        "The block goes on where it began, and the `outcome` is the key there until that has been heard to end."
+        isFollowing: key = ((true _Eq: key count) not && [nil _Eq: key ending] && [key outcome _IsRemote]).
+
+        follow: key = (| running. end |
+            _Indivisible.
+            (isFollowing: key) ifFalse: [^ self].
+            running: key outcome.
+            end: [running _AwaitKey] onError: [| :e |
+                e kind = 'staleReference' ifTrue: [^ giveUp: key Because: e message].
+                'outcomeUnknown' _Raise: 'the work under this key began on a node that cannot tell how it ended: ', e message].
+            (isFollowing: key) ifTrue: [end: key As: end]).
 
         end: key As: end = (
             _Indivisible.
@@ -207,7 +273,8 @@ traits _AddSlots: (| { 'Category: private'
                 member _IsRemote ifTrue: [
                     of: member Hash: (bodies _At: at) _IdentityHash Do: [| :key | (true _Eq: key count) ifTrue: [remove: key]]]]).
 
-        retire: key = ((isRunning: key) ifTrue: [unlink: key. append: key] False: [remove: key]).
+        retire: key = ((isInUse: key) ifTrue: [renew: key] False: [remove: key]).
+        renew: key = (_Indivisible. (nil _Eq: key name) ifFalse: [unlink: key. append: key]).
 
         remove: key = (| before |
             before: byName at: key name.
@@ -218,6 +285,7 @@ traits _AddSlots: (| { 'Category: private'
                     before namesake: key namesake].
             count: count - 1.
             (nil _Eq: key owner) ifFalse: [countsByOwner at: key owner Put: (countsByOwner at: key owner) - 1].
+            (isHeld: key) ifTrue: [key holds: nil].
             unlinkFromReceiver: key.
             unlink: key.
             (key name: nil) _SemaphoreOpen).
@@ -236,11 +304,29 @@ traits _AddSlots: (| { 'Category: private'
 } |)
 
 traits kernel _AddSlots: (| { 'Category: private'
-    for: receiver Once: text Named: selector Do: body = (traits keyTable for: receiver Named: selector Once: text Do: body).
+    for: receiver Once: text Named: selector Call: call Do: body = (
+        traits keyTable for: receiver Named: selector Once: text Call: call Mark: _WorkMark Do: body).
+
+    "A client's call with a key. Its messages are selectors and vectors of arguments, in turn."
+    to: receiver Send: messages Once: key IsLate: isLate = (| selectors <- ''. call |
+        call: ((lobby vector _CloneSize: 4 Filler: nil) _At: 0 Put: messages _Clone) _At: 3 Put: isLate.
+        0 upTo: messages _Size By: 2 Do: [| :at. selector |
+            selector: messages _At: at.
+            "The file and the line where a client has its source are no part of the request."
+            selector = '_Evaluate:Named:Line:' ifTrue: [(call _At: 0) _At: at + 1 Put: ((messages _At: at + 1) _At: 0)].
+            ('_PerformPublic:' isPrefixOf: selector) ifTrue: [selector: (messages _At: at + 1) _At: 0].
+            selectors: selectors, '.', selector].
+        traits keyTable for: receiver Named: selectors Once: key With: call Do: [| result |
+            _Indivisible.
+            result: receiver.
+            0 upTo: messages _Size By: 2 Do: [| :at |
+                result: result _Perform: (messages _At: at) Arguments: (messages _At: at + 1)].
+            result]).
+
     tendKeysFor: nobody = (traits keyTable tend).
     awaitKey: key = (traits keyTable awaitEndOf: key).
 } |)
 
 traits block _AddSlots: (|
-    once: key = (traits keyTable for: _HomeReceiver Named: _HomeSelector Once: key Do: self).
+    once: key = (traits keyTable for: _HomeReceiver Named: _HomeSelector Once: key With: _HomeCall Do: self).
 |)

@@ -35,8 +35,9 @@ traits _AddSlots: (| { 'Category: private'
 
         "1. Get ready. Whatever is in the way takes time, in which anything can change, so this then begins again.
          `selector` is that of the primitive, or nil for a reminder that follows its object."
-        move: object To: place By: selector With: luggage = (| members. departure. obstacle |
+        move: object To: place By: selector With: luggage = (| mark. members. departure. obstacle |
             _Indivisible.
+            mark: _WorkMark.
             object _IsRemote ifTrue: [^ object _Perform: selector With: place].
             place _IsRemote ifFalse: [^ object].
             members: (nil _Eq: selector) ifTrue: [luggage followersAmong: object] False: [object _MembersFor: selector].
@@ -44,7 +45,8 @@ traits _AddSlots: (| { 'Category: private'
             luggage listKeysOf: members.
             luggage hasManyKeys ifTrue: [^ move: object To: (luggage sendKeysAheadTo: place _Lobby) By: selector With: luggage].
             departure: add: (traits departurePrototype _Clone members: members).
-            obstacle: attendTo: departure While: [_Indivisible. leave: departure For: place With: luggage].
+            obstacle: [_Indivisible. attendTo: departure While: [_Indivisible. leave: departure For: place With: luggage]]
+                onReturn: [(isInDoubt: departure) || [hasArrived: departure] ifFalse: [mark _ForgetWorkSince]].
             (nil _Eq: obstacle) ifTrue: [^ object].
             (false _Eq: obstacle) ifTrue: [^ move: object To: place _Lobby By: selector With: luggage].
             holding: obstacle Do: [move: object To: place By: selector With: luggage]).

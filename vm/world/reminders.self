@@ -111,6 +111,7 @@ traits _AddSlots: (|
                 (isMine: reminder) ifFalse: [^ self].
                 (isEarly: reminder) ifTrue: [^ postpone: reminder].
                 began: _WallClock.
+                traits keyHolds beginRunOf: reminder.
                 reminder isSupervised ifTrue: [note: nil Of: reminder].
                 [_Indivisible. runReminder: reminder body] _OnUnwind: [| :signal |
                     (_WallClock - began) > longestBackOff ifTrue: [reminder failures: 0].

@@ -138,10 +138,13 @@ traits _AddSlots: (| shardedDictionary = (|
             [known: layout. [^ action value: known] onError: [| :e | catchUpFrom: known With: known gates After: e]] loop).
 
         "Raises the error unless it is worth trying again. A place that is away may have been removed."
-        catchUpFrom: known With: gates After: error = (| failure |
+        catchUpFrom: known With: gates After: error = (| failure. mark |
+            mark: _WorkMark.
             error code = 'misplaced'
                 ifTrue: [gates do: [| :gate | [catchUpWith: gate] onError: [| :e | failure: e]]]
                  False: [(error kind = 'unreachable') || [error kind = 'staleReference'] ifTrue: [catchUpWithAny]. failure: error].
+            "To have caught up is no reason not to send the request again."
+            mark _ForgetWorkSince.
             failure isNil || [layout version > known version] ifFalse: [failure raise]).
 
         catchUpWith: gate = (learn: (gate value exchange: layout Version: layout version)).

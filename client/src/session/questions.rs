@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use dself_proto::v1::{self, Claim, answer::Outcome, control, datum, frame::Kind, question};
 use tokio::sync::oneshot;
 
+use super::repeats::Moment;
 use super::{Answered, Request, Session, Waiter};
 use crate::{Error, ErrorKind, Event, Guard, Result};
 
@@ -16,6 +17,8 @@ pub(super) struct Pending {
     pub is_abandoned: bool,
     /// Whether it has been sent before, with no word of how that ended.
     pub may_have_run: bool,
+    /// For a keyed call: when it was last sent, or first sent of the times that it may have run.
+    pub sent: Option<Moment>,
     /// Whether it is a keyed call that has found the node down, and so is no more reason to dial at once.
     pub is_patient: bool,
 }
@@ -80,16 +83,20 @@ impl Session {
             Some(question::Kind::Control(control)) => !matches!(control.kind, Some(control::Kind::Status(_))),
             kind => matches!(kind, Some(question::Kind::Run(_) | question::Kind::Unlock(_))),
         };
-        let (is_abandoned, may_have_run, is_patient) = Default::default();
-        self.dispatch(Pending { request, waiter, has_effects, is_abandoned, may_have_run, is_patient });
+        let (is_abandoned, may_have_run, sent, is_patient) = Default::default();
+        self.dispatch(Pending { request, waiter, has_effects, is_abandoned, may_have_run, sent, is_patient });
     }
 
     pub(super) fn dispatch(&mut self, mut question: Pending) {
-        let request = &mut question.request;
+        if question.is_too_late(&self.hello) {
+            return question.give_up();
+        }
         if !self.is_linked {
-            self.questions.unsent.insert(request.id, question);
+            self.questions.unsent.insert(question.request.id, question);
             return;
         }
+        question.note_sending();
+        let request = &mut question.request;
         let is_unlock = matches!(request.kind, Some(question::Kind::Unlock(_)));
         let mut claims = if is_unlock { request.own_claims().to_vec() } else { request.claims() };
         // A node would run it, taking a released claim for one that the chain has merely forgotten to drop.

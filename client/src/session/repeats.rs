@@ -3,14 +3,15 @@
 //! | Question | It is sent again |
 //! |---|---|
 //! | a watch that has begun | however long that takes |
-//! | a keyed call | until its caller gives up, and if it may have run, only to the same world |
+//! | a keyed call | until its caller gives up; if it may have run, only to the same world and while its key must last |
 //! | any other | if it has not run, its node has standbys, and the next dial finds one |
 
 use std::collections::{BTreeMap, HashSet};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use dself_proto::LinkError;
 use dself_proto::v1::{self, frame::Kind, question};
+use tokio::time::Instant;
 
 use super::questions::{Pending, Questions};
 use super::{Command, Session, Waiter};
@@ -19,7 +20,41 @@ use crate::{Error, ErrorKind};
 /// Between two tries of a keyed call that the client's node could not pass on.
 const PAUSE: Duration = Duration::from_millis(200);
 
+/// By both clocks, since the steady one stands still while a machine sleeps.
+#[derive(Clone, Copy)]
+pub(super) struct Moment(Instant, SystemTime);
+
 impl Pending {
+    /// How long ago a keyed call may first have run.
+    fn age(&self) -> Duration {
+        let sent = self.sent.filter(|_| self.may_have_run);
+        sent.map_or(Duration::ZERO, |Moment(steady, wall)| {
+            steady.elapsed().max(wall.elapsed().unwrap_or_default())
+        })
+    }
+
+    /// The target's node, which may keep its keys for less time than the client's, is told the age too.
+    pub(super) fn note_sending(&mut self) {
+        let age = self.age();
+        if let Some(question::Kind::Run(run)) = &mut self.request.kind
+            && !run.key.is_empty()
+        {
+            run.repeated_after_millis = age.as_millis() as u64;
+            if !self.may_have_run {
+                self.sent = Some(Moment(Instant::now(), SystemTime::now()));
+            }
+        }
+    }
+
+    pub(super) fn is_too_late(&self, node: &v1::Hello) -> bool {
+        self.may_have_run
+            && self.age() > dself_common::time_to_repeat(Duration::from_millis(node.key_lifetime_millis))
+    }
+
+    pub(super) fn give_up(self) {
+        self.fail(Error::new(ErrorKind::OutcomeUnknown, "its key could run out before it is answered"));
+    }
+
     fn is_begun_watch(&self) -> bool {
         matches!(self.waiter, Waiter::Watch { position: 1.., .. })
     }
@@ -87,6 +122,8 @@ impl Session {
 
     /// A dial has failed. To be turned away will not pass, as an outage may.
     pub(super) fn fail_unsent_calls(&mut self, error: &Error) {
+        let late = self.questions.unsent.extract_if(.., |_, question| question.is_too_late(&self.hello));
+        late.for_each(|(_, question)| question.give_up());
         let is_outage = matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::Storage);
         let calls = self.questions.unsent.extract_if(.., |_, question| {
             question.is_patient = is_outage && question.request.is_keyed();

@@ -104,6 +104,11 @@ impl Session {
                     self.references.lend(&objects);
                 }
             }
+            // The callback has run, so its caller must not take it for safe to send again.
+            Err(error) if error.kind() == ErrorKind::Unreachable => {
+                let kind = ErrorKind::OutcomeUnknown.name().into();
+                self.answer(question, Err(v1::Failure { kind, ..error.into() }.into()));
+            }
             Err(error) => _ = self.answer(question, Err(error)),
         }
     }

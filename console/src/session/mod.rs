@@ -103,7 +103,7 @@ impl Session {
     }
 
     pub fn evaluation<T>(&self, source: SourceText) -> Call<T> {
-        self.lobby().evaluate_file(&source.name, source.first_line, source.text)
+        self.lobby().evaluate_file(&source.name, source.first_line, source.text).at_console()
     }
 
     /// The state of the node where code runs, with at most this many processes and locks.

@@ -84,6 +84,7 @@ impl Host {
             parts: Vec::new(),
             reply: Reply::Nothing,
             key: None,
+            context: Default::default(),
         };
         self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
     }

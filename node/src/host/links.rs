@@ -69,6 +69,7 @@ impl Host {
             message_bytes: self.message_bytes_for(&opening) as u64,
             address: self.settings.address.clone(),
             is_durable: self.storage.is_some(),
+            key_lifetime_millis: self.settings.limits.key_lifetime.as_millis() as u64,
             ends_with_command: self.settings.ends_with_command,
             incarnation: self.wires.incarnation,
             link: opening.name,

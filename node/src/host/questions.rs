@@ -231,6 +231,7 @@ impl Host {
         if let (Some(object), Some(party)) = (asked.unlocks, self.tasks.party(wait.task)) {
             self.locks.end_last_claim(party, object);
         }
+        let failure = Failure { did_nothing: failure.kind != ErrorKind::OutcomeUnknown, ..failure };
         let is_drain = matches!(asked.purpose, Purpose::Drain);
         self.conclude(wait, if is_drain { Ok(value(Datum::Nil)) } else { Err(failure) });
     }

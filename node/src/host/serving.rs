@@ -3,7 +3,7 @@
 use std::mem::take;
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Whereabouts};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Sender, Whereabouts};
 use tokio::time::Instant;
 
 use super::Host;
@@ -87,7 +87,8 @@ impl Host {
             Ok(Kind::Run(run))
                 if whereabouts == Whereabouts::Here && !self.passes_on_whole(&target, &run, is_node) =>
             {
-                (self.start_process(task, wire::request(target, run)), None)
+                let sender = if is_node { Sender::Node(peer) } else { Sender::Client(peer) };
+                (self.start_process(task, wire::request(target, run, sender)), None)
             }
             kind => {
                 let wait = self.start_operation(task);
@@ -101,7 +102,9 @@ impl Host {
         match operation {
             Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
             Some((wait, target, Ok(kind))) => self.perform(wait, target, kind),
-            Some((wait, _, Err(refusal))) => self.conclude(wait, Err(refusal)),
+            Some((wait, _, Err(refusal))) => {
+                self.conclude(wait, Err(Failure { did_nothing: true, ..refusal }))
+            }
             None => {}
         }
         Ok(())
@@ -235,7 +238,7 @@ impl Host {
                 ..Task::new(caller.chain, Caller::Local(wait), caller.trust)
             },
         );
-        let task = self.start_process(task, wire::request(target, run));
+        let task = self.start_process(task, wire::request(target, run, Sender::Unknown));
         self.locks.task_called(party, Party { task, is_cancelled: false, ..party });
         self.set_pending(wait, Pending::Task(task));
     }

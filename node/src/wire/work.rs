@@ -1,5 +1,7 @@
 //! Requests, their outcomes, outlines and descriptions.
 
+use std::time::Duration;
+
 use dself_proto::v1::{self, answer, datum, outline_step};
 use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 
@@ -19,17 +21,37 @@ same_variants!(Reply: Value Structure Printed Nothing);
 
 impl Convert<v1::Failure> for vm::Failure {
     fn convert(self) -> v1::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details } = self;
+        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing } = self;
         let details = details.map(|details| (*details).convert());
-        v1::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, code, details }
+        v1::Failure {
+            kind: kind.convert(),
+            message,
+            node,
+            excerpt,
+            trace,
+            reason,
+            code,
+            details,
+            did_nothing,
+        }
     }
 }
 
 impl Convert<vm::Failure> for v1::Failure {
     fn convert(self) -> vm::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details } = self;
+        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing } = self;
         let details = details.map(|details| Box::new(details.convert()));
-        vm::Failure { kind: kind.convert(), message, node, excerpt, trace, reason, code, details }
+        vm::Failure {
+            kind: kind.convert(),
+            message,
+            node,
+            excerpt,
+            trace,
+            reason,
+            code,
+            details,
+            did_nothing,
+        }
     }
 }
 
@@ -49,7 +71,11 @@ impl Convert<ErrorKind> for String {
 pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
     let (parts, reply, key) =
         (request.parts.convert(), request.reply.convert(), request.key.unwrap_or_default());
-    let mut run = v1::Run { parts, reply, key, ..Default::default() };
+    let is_from_console = !request.context.is_for_program;
+    let mut run = v1::Run { parts, reply, key, is_from_console, ..Default::default() };
+    if let Some((reminder, due)) = request.context.reminder {
+        (run.reminder, run.reminder_due) = (reminder.convert(), due);
+    }
     match request.work {
         Work::Send(messages) => run.messages = messages.convert(),
         Work::Pipeline(messages) => (run.messages, run.is_pipeline) = (messages.convert(), true),
@@ -60,7 +86,13 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
     (request.receiver, run)
 }
 
-pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
+pub(crate) fn request(receiver: Datum, run: v1::Run, sender: vm::Sender) -> vm::Request {
+    let context = vm::Context {
+        sender,
+        is_for_program: !run.is_from_console && run.order.is_empty(),
+        reminder: run.reminder.is_some().then(|| (run.reminder.convert(), run.reminder_due)),
+        repeated_after: Duration::from_millis(run.repeated_after_millis),
+    };
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),
         None if let Some(delivery) = run.delivery => Work::Deliver(Box::new(delivery.convert())),
@@ -74,6 +106,7 @@ pub(crate) fn request(receiver: Datum, run: v1::Run) -> vm::Request {
         parts: run.parts.convert(),
         reply: run.reply.convert(),
         key: Some(run.key).filter(|key| !key.is_empty()),
+        context,
     }
 }
 

@@ -47,7 +47,9 @@ impl MethodText {
         let Self { source, author, selector, has_brackets, body, constants: nodes } = self;
         let constants = nodes.iter().map(Constant::address).zip(constants.iter().copied()).collect();
         let free_selectors = Default::default();
+        let text = &source.text()[body.span.start as usize..body.span.end as usize];
         let declaration = Rc::new(Declaration {
+            has_keys: author == Author::User && text.contains("once:"),
             id,
             source,
             author,

@@ -53,6 +53,8 @@ pub struct Declaration {
     pub selector: Option<Symbol>,
     /// Such a statement has none, until it has been stored.
     pub has_brackets: bool,
+    /// It may send `once:`, which needs to know the activation that made a block, and its arguments.
+    pub has_keys: bool,
     /// Has no locals or statements if it was skimmed: see [`Declaration::tree`].
     pub head: Rc<Body>,
     whole: OnceCell<Rc<Body>>,

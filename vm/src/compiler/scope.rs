@@ -76,6 +76,9 @@ pub fn free_selectors(declaration: &Declaration, body: &Body) -> Rc<[Name]> {
     if body.returns {
         found.insert(HOME.into());
     }
+    if declaration.has_keys {
+        found.extend(declaration.head.arguments.iter().cloned().chain([HOME.into()]));
+    }
     for local in &body.locals {
         if let Contents::Method(method) = &local.contents {
             found.extend(free_selectors(declaration, method).iter().filter(|name| &***name != HOME).cloned());

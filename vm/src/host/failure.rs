@@ -24,13 +24,15 @@ pub struct Failure {
     pub code: String,
     /// Plain data that goes with the code.
     pub details: Option<Box<Parcel>>,
+    /// The request that ended with it is known to have changed nothing.
+    pub did_nothing: bool,
 }
 
 impl Failure {
     /// A failure that has no place in any source yet.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let (node, excerpt, trace, reason, code, details) = Default::default();
-        Self { kind, message: message.into(), node, excerpt, trace, reason, code, details }
+        let (node, excerpt, trace, reason, code, details, did_nothing) = Default::default();
+        Self { kind, message: message.into(), node, excerpt, trace, reason, code, details, did_nothing }
     }
 }
 

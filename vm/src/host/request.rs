@@ -1,5 +1,7 @@
 //! Work that one node asks of another, and how it ends.
 
+use std::time::Duration;
+
 use super::{Datum, Delivery, Failure, NodeId, Parcel, Part, SourceText};
 
 /// The primitive that sends a message only if a public slot answers it. The selector is its first argument, and
@@ -28,6 +30,33 @@ pub struct Request {
     pub reply: Reply,
     /// With a key, the work is done once for this receiver and these selectors.
     pub key: Option<String>,
+    /// Where it comes from.
+    pub context: Context,
+}
+
+/// What keys and errors need to know of where a [`Request`] comes from.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Context {
+    /// Who waits for the answer at the other end of a link.
+    pub sender: Sender,
+    /// A program gets the answer, and may send the request again if told that it did not run. A console does not.
+    pub is_for_program: bool,
+    /// The reminder whose run this is part of, and when that run was due.
+    pub reminder: Option<(Datum, i64)>,
+    /// For a repeat under a key: how long ago the first sending left that may have run.
+    pub repeated_after: Duration,
+}
+
+/// The other end of the link that a request came by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sender {
+    /// It began here, or has waited here since it came.
+    #[default]
+    Unknown,
+    /// Another node.
+    Node(NodeId),
+    /// A client, all of whose objects are callbacks.
+    Client(NodeId),
 }
 
 /// What a [`Request`] runs.

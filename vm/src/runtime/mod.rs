@@ -53,6 +53,8 @@ pub struct Runtime {
     /// The last number given to a process or a declaration. It starts at the time in microseconds,
     /// so that none comes back after a restart.
     serial: u64,
+    /// What that was when this process began to run the world.
+    first_serial: u64,
     /// Whose source is being evaluated.
     pub author: Author,
     late_files: LateFiles,
@@ -67,7 +69,7 @@ impl Runtime {
     pub fn new(options: Options, guards: Guards, late_files: LateFiles) -> Self {
         let Options { node, name, clock, limits, .. } = options;
         let mut objects = Objects::new(limits, clock.wall().subsec_nanos() ^ node.0 as u32);
-        let root_code = RootCode::new();
+        let (root_code, serial) = (RootCode::new(), clock.wall().as_micros() as u64);
         Self {
             process: Process::placeholder(&root_code, &mut objects.heap),
             objects,
@@ -84,7 +86,8 @@ impl Runtime {
             need: None,
             endings: VecDeque::new(),
             effects: VecDeque::new(),
-            serial: clock.wall().as_micros() as u64,
+            serial,
+            first_serial: serial,
             author: Author::User,
             late_files,
             node,
@@ -98,6 +101,11 @@ impl Runtime {
         self.process.id
     }
 
+    /// The reminder whose run the current process is part of, and when that run was due.
+    pub fn reminder(&self) -> Option<(Value, i64)> {
+        self.process.job.reminder
+    }
+
     pub fn next_serial(&mut self) -> u64 {
         self.serial += 1;
         self.serial
@@ -106,6 +114,7 @@ impl Runtime {
     /// Goes on from the time now, past the numbers that another process of this node may have given meanwhile.
     pub fn skip_used_serials(&mut self) {
         self.serial = self.serial.max(self.clock.wall().as_micros() as u64);
+        self.first_serial = self.serial;
     }
 
     /// The bytecode of a method or a block, which is compiled now if it never was.

@@ -1,8 +1,8 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
 use crate::host::{
-    Answer, Call, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest, Reference,
-    Reply, Request, Work,
+    Answer, Call, Context, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest,
+    Reference, Reply, Request, Work,
 };
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
@@ -59,6 +59,8 @@ impl Network {
         }
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
         let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
+        let Context { sender, is_for_program, reminder, repeated_after } = request.context;
+        let reminder = reminder.and_then(|(reminder, due)| Some((unpacker.value(&reminder).ok()?, due)));
         let maps = unpacker.unfilled_maps();
         if let Some(key) = key {
             let mut messages = Vec::new();
@@ -67,7 +69,9 @@ impl Network {
                     messages.extend([objects.new_string(&selector), objects.new_vector(&arguments)]);
                 }
             }
-            stages.push(Stage::Kernel("to:Send:Once:", vec![objects.new_vector(&messages), key]));
+            let is_late = repeated_after > dself_common::time_to_repeat(objects.limits.key_lifetime);
+            let arguments = vec![objects.new_vector(&messages), key, is_late.into()];
+            stages.push(Stage::Kernel("to:Send:Once:IsLate:", arguments));
         }
         stages.splice(0..0, maps.map(|maps| Stage::Kernel("answer:AfterFilling:", vec![maps])));
         match request.reply {
@@ -75,12 +79,16 @@ impl Network {
             Reply::Structure => stages.push(Stage::Kernel("structureOf:", Vec::new())),
             Reply::Value | Reply::Nothing => {}
         }
-        Ok((receiver, Job::new(stages, is_pipeline, request.reply != Reply::Nothing)))
+        let mut job = Job::new(stages, is_pipeline, request.reply != Reply::Nothing);
+        (job.sender, job.is_for_program, job.reminder) = (sender, is_for_program, reminder);
+        Ok((receiver, job))
     }
 
     /// Makes the current process wait for the host.
     pub fn call(&mut self, runtime: &mut Runtime, wait: Wait) -> Flow {
-        let ((call, then), parts) = Packer::pack(&mut runtime.objects, self, |packer| packer.call(wait))?;
+        let reminder = runtime.reminder();
+        let ((call, then), parts) =
+            Packer::pack(&mut runtime.objects, self, |packer| packer.call(wait, reminder))?;
         let call =
             if let Call::Send(request) = call { Call::Send(Request { parts, ..request }) } else { call };
         runtime.wait_for_host(call, then)
@@ -148,7 +156,7 @@ impl Network {
 }
 
 impl Packer<'_> {
-    fn call(&mut self, wait: Wait) -> Flow<(Call, Then)> {
+    fn call(&mut self, wait: Wait, reminder: Option<(Value, i64)>) -> Flow<(Call, Then)> {
         Ok(match wait {
             Wait::Send { receiver, messages, has_fail_block, then } => {
                 let pack = |(selector, arguments): (String, Vec<Value>)| {
@@ -159,6 +167,7 @@ impl Packer<'_> {
                 let messages: Vec<Message> = messages.into_iter().map(pack).collect::<Flow<_>>()?;
                 let work = if messages.len() > 1 { Work::Pipeline(messages) } else { Work::Send(messages) };
                 let reply = if then == Then::Keep { Reply::Nothing } else { Reply::Value };
+                let reminder = reminder.map(|(it, due)| self.value(it).map(|it| (it, due))).transpose()?;
                 (
                     Call::Send(Request {
                         receiver: self.target(receiver)?,
@@ -166,6 +175,7 @@ impl Packer<'_> {
                         parts: Vec::new(),
                         reply,
                         key: None,
+                        context: Context { is_for_program: true, reminder, ..Context::default() },
                     }),
                     then,
                 )
@@ -174,7 +184,11 @@ impl Packer<'_> {
                 let (node, delivery) = self.delivery(departure, luggage)?;
                 let receiver = Datum::Reference(Reference { node, object: ObjectId::LOBBY });
                 let (work, parts) = (Work::Deliver(delivery.into()), Vec::new());
-                (Call::Send(Request { receiver, work, parts, reply: Reply::Value, key: None }), Then::Answer)
+                let context = Context { is_for_program: true, ..Context::default() };
+                (
+                    Call::Send(Request { receiver, work, parts, reply: Reply::Value, key: None, context }),
+                    Then::Answer,
+                )
             }
             Wait::Outline(object, query, then) => {
                 let request =

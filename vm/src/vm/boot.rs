@@ -82,7 +82,14 @@ impl Vm {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
         self.start(
             ChainId { origin: self.network.node(), serial: 0 },
-            Request { receiver, work, parts: Vec::new(), reply: Reply::Nothing, key: None },
+            Request {
+                receiver,
+                work,
+                parts: Vec::new(),
+                reply: Reply::Nothing,
+                key: None,
+                context: Default::default(),
+            },
         );
         while self.run() == Activity::Busy {}
         let effects: Vec<Effect> = self.runtime.effects.drain(..).collect();

@@ -55,6 +55,8 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "kernel.self",
     "atomic.self",
     "keys.self",
+    "key_holds.self",
+    "fingerprints.self",
     "reminders.self",
     "moves.self",
     "luggage.self",

@@ -70,7 +70,14 @@ fn nothing_is_stored_or_reported_until_the_commit() {
     host.vm.watch(dself_vm::host::ObjectId::LOBBY, "n").unwrap();
     let text = "[1 to: 500000 Do: [| :i | n: i]. 'done' print] atomically".into();
     let work = Work::Evaluate(SourceText { name: "test.self".into(), first_line: 1, text });
-    let request = Request { receiver: LOBBY, work, parts: Vec::new(), reply: Reply::Nothing, key: None };
+    let request = Request {
+        receiver: LOBBY,
+        work,
+        parts: Vec::new(),
+        reply: Reply::Nothing,
+        key: None,
+        context: Default::default(),
+    };
     let process = host.vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
     host.vm.next_effect().expect("the watch gives the value now");
     let mut turns = 0;

@@ -14,7 +14,14 @@ const FIRST: &str = "
 impl Host {
     fn order<T: DeserializeOwned>(&mut self, order: Order) -> Result<T, Failure> {
         let work = Work::Order(serde_json::to_string(&order).unwrap());
-        let request = Request { receiver: LOBBY, work, parts: Vec::new(), reply: Reply::Value, key: None };
+        let request = Request {
+            receiver: LOBBY,
+            work,
+            parts: Vec::new(),
+            reply: Reply::Value,
+            key: None,
+            context: Default::default(),
+        };
         let Datum::String(json) = self.request(request)?.root else { panic!("an order answers a string") };
         Ok(serde_json::from_str(&json).unwrap())
     }

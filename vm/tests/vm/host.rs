@@ -126,7 +126,14 @@ impl Host {
 
     pub fn run(&mut self, name: &str, text: &str, reply: Reply) -> Result<Parcel, Failure> {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
-        self.request(Request { receiver: LOBBY, work, parts: Vec::new(), reply, key: None })
+        self.request(Request {
+            receiver: LOBBY,
+            work,
+            parts: Vec::new(),
+            reply,
+            key: None,
+            context: Default::default(),
+        })
     }
 
     /// The printString of the last statement.

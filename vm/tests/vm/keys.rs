@@ -35,6 +35,114 @@ fn a_key_belongs_to_its_receiver_and_selector() {
     assert_eq!(host.failure("till pay: 17").kind, ErrorKind::PrimitiveFailed);
 }
 
+const SHOP: &str = "shop <- (| parent* = traits clonable. runs <- 0.
+    take: it Id: id = ([runs: runs + 1] once: id. runs).
+    later: it Id: id = (([[runs: runs + 1] once: id] fork) value. runs).
+    guarded: it Id: id = (guard: [runs: runs + 1] By: id. runs).
+    guard: body By: id = (body once: id) |).
+    ada <- () _Clone. bob <- () _Clone.
+    ring <- [| :n. ring | ring: list copyRemoveAll. (ring add: ring) add: n]";
+
+#[test]
+fn a_key_that_comes_with_other_arguments_is_a_conflict() {
+    let map = "dictionary copyRemoveAll";
+    let cases = [
+        ("10", "5 + 5", "500"),
+        ("'10'", "'10' copyMutable", "10"),
+        ("2 power: 70", "4 power: 35", "(2 power: 70) negate"),
+        ("nil", "nil", "false"),
+        ("1.5", "3 / 2.0", "2.5"),
+        ("ada", "ada", "bob"),
+        ("[1]", "[2]", "ada"),
+        ("(1 & 'a') asVector", "(1 & 'a') asList", "('a' & 1) asVector"),
+        ("(ada & [1]) asVector", "(ada & [2]) asSequence", "(bob & [1]) asVector"),
+        ("(1 & 2) asSet", "(2 & 1) asSet", "(1 & 3) asSet"),
+        ("(lobby & shop) asSet", "(shop & lobby) asSet", "(lobby & shop copy) asSet"),
+        (
+            &format!("({map} at: 1 Put: ada) at: 2 Put: bob"),
+            &format!("({map} at: 2 Put: bob) at: 1 Put: ada"),
+            &format!("({map} at: 1 Put: bob) at: 2 Put: ada"),
+        ),
+        ("3 @ 4", "3 @ 4", "4 @ 3"),
+        ("time copy milliseconds: 5", "time copy milliseconds: 5", "time copy milliseconds: 6"),
+        ("ring value: 1", "ring value: 1", "ring value: 2"),
+    ];
+    let mut host = Host::durable();
+    host.show(SHOP);
+    let sends =
+        || cases.iter().flat_map(|case| ["take:", "later:", "guarded:"].map(|it| (it, case))).enumerate();
+    for (id, (selector, (first, ..))) in sends() {
+        host.show(&format!("shop {selector} ({first}) Id: '{id}'"));
+    }
+    let mut host = host.restarted();
+    for (id, (selector, (_, same, other))) in sends() {
+        let runs = host.show(&format!("shop {selector} ({same}) Id: '{id}'"));
+        assert_eq!(runs, sends().count().to_string(), "{selector} {same}");
+        let failure = host.failure(&format!("shop {selector} ({other}) Id: '{id}'"));
+        assert_eq!(failure.kind, ErrorKind::Conflict, "{selector} {other}: {failure}");
+    }
+}
+
+#[test]
+fn a_collection_is_compared_as_it_was_when_the_key_was_taken() {
+    let mut host = Host::new();
+    host.show(SHOP);
+    host.show("cart <- (1 & 2) asList. shop take: cart Id: 'a'. cart add: 3");
+    assert_eq!(host.failure("shop take: cart Id: 'a'").kind, ErrorKind::Conflict);
+    assert_eq!(host.show("shop take: (1 & 2) asList Id: 'a'"), "1");
+}
+
+#[test]
+fn two_blocks_cannot_share_a_key_in_one_activation() {
+    let mut host = Host::durable();
+    host.show(
+        "_AddSlots: (| runs <- 0. isRush <- true.
+        both: id = ([runs: runs + 1] once: id. [runs: runs + 10] once: id).
+        either: id = (isRush ifTrue: [[runs: runs + 100] once: id] False: [[runs: runs + 1000] once: id]).
+        thrice: id = (3 do: [[runs: runs + 10000] once: id]) |)",
+    );
+    assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
+    host.show("either: 'a'. thrice: 'a'");
+    let mut host = host.restarted();
+    assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
+    assert_eq!(host.show("isRush: false. either: 'a'. thrice: 'a'. runs"), "10101");
+}
+
+#[test]
+fn no_key_remembers_a_failure_of_the_node() {
+    for kind in ["storage", "unreachable", "outOfMemory", "limit"] {
+        let mut host = Host::new();
+        host.show(&format!(
+            "_AddSlots: (| runs <- 0. isDown <- true. check = (isDown ifTrue: ['{kind}' _Raise: 'not now']).
+            inner = ([check. runs: runs + 1] once: 'a').
+            early = ([inner. runs] once: 'a').
+            late = ([runs: runs + 1. check] once: 'a') |)"
+        ));
+        assert_eq!([host.failure("early").kind.name(), host.failure("late").kind.name()], [kind; 2]);
+        assert_eq!(host.show("isDown: false. early"), "2");
+        assert_eq!(host.failure("late").kind, ErrorKind::OutcomeUnknown);
+    }
+}
+
+#[test]
+fn a_key_that_a_reminder_used_lasts_until_that_run_has_succeeded() {
+    for (form, pause) in [("after: 0", 0), ("every: 1000000000", 1_000_000_000), ("supervise", 0)] {
+        let mut host = Host::durable();
+        host.show(TILL);
+        host.show(&format!(
+            "[till pay: 'a'. till isBroken ifTrue: [error: 'no']] {form}. process this sleep: {pause} + 9"
+        ));
+        let mut host = host.restarted();
+        let live_a_day = |host: &mut Host| {
+            host.vm.age_keys(25 * HOUR);
+            host.show("process this sleep: 600000. till sum")
+        };
+        assert_eq!([live_a_day(&mut host), live_a_day(&mut host)], ["1", "1"], "{form}");
+        host.show("till isBroken: false. process this sleep: 600000");
+        assert_eq!((live_a_day(&mut host), host.vm.statistics().keys), ("1".into(), 0), "{form}");
+    }
+}
+
 #[test]
 fn the_work_goes_on_when_its_caller_gives_up_and_a_repeat_waits_for_it() {
     let mut host = till(|_| {});

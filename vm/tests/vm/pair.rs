@@ -109,8 +109,14 @@ impl Pair {
 
     fn evaluate(&mut self, side: usize, text: &str) {
         let work = Work::Evaluate(SourceText { name: "test.self".into(), first_line: 1, text: text.into() });
-        let request =
-            Request { receiver: lobby(side), work, parts: Vec::new(), reply: Reply::Nothing, key: None };
+        let request = Request {
+            receiver: lobby(side),
+            work,
+            parts: Vec::new(),
+            reply: Reply::Nothing,
+            key: None,
+            context: Default::default(),
+        };
         self.start(side, ChainId { origin: NODES[side], serial: 1 << 62 }, request, None);
         while !self.processes.is_empty() {
             assert!(self.take_turn(0) | self.take_turn(1), "{text} waits for ever");

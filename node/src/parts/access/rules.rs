@@ -76,6 +76,10 @@ fn for_caller(question: &v1::Question, data: Data) -> Verdict {
             reply: _,
             is_pipeline: _,
             key: _,
+            is_from_console: _,
+            reminder: None,
+            reminder_due: _,
+            repeated_after_millis: _,
         })) if order.is_empty() => {
             for message in messages {
                 allow(

@@ -174,7 +174,9 @@ impl Page {
 }
 
 async fn evaluate(object: Object, chain: Chain, id: u64, source: String) -> Result<(Json, Vec<Value>)> {
-    let result = view::abridged(chain.with(&object).evaluate_file(FILE, 1, source).depth(0).tag(id).await?);
+    let result = view::abridged(
+        chain.with(&object).evaluate_file(FILE, 1, source).at_console().depth(0).tag(id).await?,
+    );
     let printed = chain.with(&object.client().receiver(result.clone())?).fetch::<Printed>().tag(id).await;
     Ok((view::result(&result, printed), vec![result]))
 }

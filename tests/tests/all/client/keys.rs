@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use dself_client::{Error, ErrorKind, Object};
+use dself_client::{Error, ErrorKind, Object, Value};
+use dself_node::Limits;
 
 use super::relay::Relay;
 use super::{COUNTER, builder, connect, kind, one_node, two_nodes, until};
@@ -22,6 +23,79 @@ async fn a_key_belongs_to_its_target_and_selectors_whatever_the_type_of_the_resu
         assert_eq!(counter.get("count").once("first").await, Ok(12));
     }
     assert_eq!(kind(lobby.evaluate::<()>("1").once("").await), ErrorKind::Invalid);
+}
+
+#[tokio::test]
+async fn a_key_that_comes_with_another_request_is_a_conflict() {
+    let (_alpha, _beta, lobby) = two_nodes().await;
+    let callback = || lobby.client().callback(|| std::future::ready(Ok(1)));
+    let near: Object =
+        lobby.evaluate("(| runs <- 0. take: it And: f = (runs: runs + 1. runs) |)").await.unwrap();
+    let far: Object = lobby
+        .get("beta")
+        .evaluate("(| runs <- 0. take: it And: f = (runs: runs + 1. runs) |)")
+        .await
+        .unwrap();
+    for shop in [near, far] {
+        let take = |order: &[(&str, i64)]| {
+            let order =
+                order.iter().map(|&(item, count)| (Value::String(item.into()), Value::Integer(count)));
+            let arguments = vec![Value::Map(order.collect()), Value::Object(callback())];
+            shop.perform::<i64>("take:And:", arguments).once("order")
+        };
+        assert_eq!(take(&[("tea", 1), ("milk", 2)]).await, Ok(1));
+        assert_eq!(take(&[("milk", 2), ("tea", 1)]).await, Ok(1));
+        assert_eq!(kind(take(&[("tea", 2), ("milk", 1)]).await), ErrorKind::Conflict);
+        assert_eq!(shop.evaluate_file("a.self", 1, "runs").once("source").await, Ok(1));
+        assert_eq!(shop.evaluate_file("b.self", 9, "runs").once("source").await, Ok(1));
+        assert_eq!(kind(shop.evaluate::<()>("runs: 0").once("source").await), ErrorKind::Conflict);
+    }
+}
+
+#[tokio::test]
+async fn a_keyed_call_is_not_repeated_once_its_key_could_have_run_out() {
+    let brief = Limits::default().with(|limits| limits.key_lifetime = Duration::from_millis(1));
+    let beta = builder("beta").limits(brief).start().await.unwrap();
+    let alpha = builder("alpha").connect("beta", beta.url().unwrap().to_string()).start().await.unwrap();
+    let counter: Object =
+        connect(&beta).await.lobby().evaluate(&format!("counter <- {COUNTER}. counter")).await.unwrap();
+
+    // A client of the key's own node gives up by itself. Any other is told to.
+    for (node, path, count) in [(&beta, "counter", 1), (&alpha, "beta counter", 2)] {
+        let (relay, client) = Relay::client_of(node).await;
+        let target: Object = client.lobby().evaluate(path).await.unwrap();
+        relay.deafen();
+        let call = tokio::spawn(target.send::<i64>("add:", 1).once(path).into_future());
+        until("it has run", async || counter.get("count").await == Ok(count)).await;
+        relay.cut(&client).await;
+        super::until_status(&beta, "the key has run out", |status| status.keys == 0).await;
+        if count == 2 {
+            relay.mend();
+        }
+        assert_eq!(kind(call.await.unwrap()), ErrorKind::OutcomeUnknown);
+        assert_eq!(counter.get("count").await, Ok(count));
+    }
+}
+
+#[tokio::test]
+async fn a_call_that_did_work_does_not_end_as_unreachable() {
+    let (_alpha, beta, lobby) = two_nodes().await;
+    lobby.evaluate::<()>("count <- 0. beta _NodeName").await.unwrap();
+    beta.shutdown().await;
+    until("beta is gone", async || kind(lobby.evaluate::<()>("beta foo").await) == ErrorKind::Unreachable)
+        .await;
+    assert_eq!(kind(lobby.evaluate::<()>("count + 1. beta foo").once("a").await), ErrorKind::Unreachable);
+    let work = || lobby.evaluate::<()>("count: count + 1. beta foo");
+    assert_eq!(kind(work().await), ErrorKind::OutcomeUnknown);
+    assert_eq!(kind(work().at_console().await), ErrorKind::Unreachable);
+
+    let callback = lobby
+        .client()
+        .callback(|| std::future::ready(Err::<(), _>(Error::new(ErrorKind::Unreachable, "no"))));
+    assert_eq!(
+        kind(lobby.evaluate::<()>("[| :f | f value]").send("value:", callback).await),
+        ErrorKind::OutcomeUnknown
+    );
 }
 
 #[tokio::test]

@@ -226,6 +226,26 @@ impl Stack {
             .map(|(base, next)| self.frame_at(base, next))
     }
 
+    /// Of the innermost activation of a method that is accepted: its number as a home, which it gets now if it has none,
+    /// and its receiver and arguments.
+    pub fn activation(
+        &mut self,
+        method: Object,
+        homes: &mut i64,
+        accepts: impl Fn(&[Value]) -> bool,
+    ) -> Option<(i64, &[Value])> {
+        let count = method.code().head.arguments.len();
+        let is_it =
+            |frame: &Frame| frame.code == Some(method) && accepts(&self.words[frame.depth..][..=count]);
+        let Frame { home, depth, .. } = self.frames().find(is_it)?;
+        let marks = &mut self.words[depth.wrapping_add_signed(MARKS)];
+        if home == 0 {
+            *homes += 1;
+            *marks = Value::small(marks.integer()? | *homes << 1);
+        }
+        Some((marks.integer()? >> 1, &self.words[depth..][..=count]))
+    }
+
     /// Grows with each call.
     pub fn depth(&self) -> usize {
         self.base

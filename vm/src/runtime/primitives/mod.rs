@@ -10,6 +10,7 @@ mod hashing;
 mod indexed;
 mod json_reader;
 mod json_writer;
+mod keys;
 mod moves;
 mod network;
 mod numbers;
@@ -128,6 +129,7 @@ const TOPICS: &[&[Primitive]] = &[
     indexed::ALL,
     json_reader::ALL,
     json_writer::ALL,
+    keys::ALL,
     moves::ALL,
     network::ALL,
     numbers::ALL,

@@ -130,6 +130,7 @@ impl Runtime {
 
     pub(in crate::runtime) fn raise_interrupt(&mut self, failure: Failure, interrupt: Interrupt) {
         self.note_interrupt(&failure, interrupt);
+        self.process.request.lose_track();
         if let State::AtHost(_) = self.stop_waiting() {
             self.effects.push_back(Effect::Abandoned(self.ticket()));
         }

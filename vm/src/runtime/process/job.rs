@@ -6,7 +6,7 @@ use dself_common::Bearer;
 
 use super::held::Held;
 use super::{Process, State};
-use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, fail};
+use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, Sender, fail};
 use crate::objects::{Kind, Value};
 use crate::runtime::interpreter::Stack;
 use crate::runtime::{Ending, Need, Runtime, Signal};
@@ -37,6 +37,10 @@ pub struct Job {
     pub bearer: Option<Arc<Bearer>>,
     /// Only for a caller's call.
     pub steps_left: Option<u64>,
+    pub sender: Sender,
+    /// As in [`Context`](crate::host::Context).
+    pub is_for_program: bool,
+    pub reminder: Option<(Value, i64)>,
 }
 
 impl Job {
@@ -49,6 +53,7 @@ impl Job {
             })
             .copied()
             .chain(self.receiver)
+            .chain(self.reminder.map(|(reminder, _)| reminder))
     }
 
     pub fn has_fail_block(&self) -> bool {
@@ -90,6 +95,9 @@ impl Runtime {
     pub(in crate::runtime) fn fork(&mut self, block: Value) -> Flow<ProcessId> {
         let stage = Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false };
         let child = self.spawn_in_new_chain(block, stage, self.process.job.bearer.clone())?;
+        // A fork may outlive a reference to another node's reminder, and each of its sends would then fail.
+        let reminder = self.process.job.reminder.filter(|(reminder, _)| !reminder.is_indirect());
+        self.scheduler.processes.get_mut(&child).into_iter().for_each(|child| child.job.reminder = reminder);
         self.objects.heap.charge(size_of::<Process>());
         self.do_or_hold(Held::Fork(child));
         Ok(child)
@@ -167,7 +175,7 @@ impl Runtime {
     }
 
     /// Ends the current process, whose stack is back at its root.
-    pub(in crate::runtime) fn finish(&mut self, result: Result<Value, Signal>) {
+    pub(in crate::runtime) fn finish(&mut self, mut result: Result<Value, Signal>) {
         while self.end_atomic_block(false).is_ok() {}
         if !self.is_refusable() {
             self.note_unweighed_work();
@@ -176,6 +184,9 @@ impl Runtime {
         }
         self.close_turn_savepoint();
         self.flush_output();
+        if let Err(Signal::Error(failure, ..)) = &mut result {
+            self.tell_of_work(failure);
+        }
 
         let process = &mut self.process;
         for alarm in process.alarms.drain(..) {

@@ -65,6 +65,8 @@ pub struct Process {
     /// It is in its first turn, which can be undone and begun again.
     is_restartable: bool,
     attempt: Option<Box<Attempt>>,
+    /// What it has done as a whole.
+    request: Observed,
     /// The keyed blocks that it is in, outermost first.
     observed: Vec<Observed>,
     /// Printed, and not yet handed to the host.
@@ -89,6 +91,7 @@ impl Process {
             state: State::Ready,
             id,
             chain,
+            request: Observed::request(job.is_for_program),
             job,
             lookup: None,
             waits: 0,
@@ -132,7 +135,7 @@ impl Process {
             .chain([self.granted])
             .chain(self.borrowed.iter().map(|&(semaphore, _)| semaphore.into()))
             .chain(self.attempt.iter().flat_map(|attempt| attempt.values()))
-            .chain(self.observed.iter().map(|observed| observed.key.into()))
+            .chain(self.observed.iter().filter_map(|observed| observed.key).map(Value::from))
             .chain(self.lookup.iter().map(|lookup| lookup.1.into()))
             .for_each(|value| heap.mark(value));
         self.stack.scan(heap)

@@ -16,7 +16,7 @@ const MAX_HELD_BYTES: usize = 64 << 20;
 /// The library methods that run a keyed block and a reminder, whose ends are then noted.
 const NOTED_AT_END: [&str; 2] = ["runKeyed:", "runReminder:"];
 /// Those that, from a change or an `_AwaitRevocation` in them on, run none of a program's code.
-const PASS_THROUGH: [&str; 4] = ["atomically", "run:As:", "announce:", "runCleanUp:"];
+const PASS_THROUGH: [&str; 4] = ["atomically", "run:As:Mark:", "announce:", "runCleanUp:"];
 
 /// What the end of a wait does to the instruction that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
