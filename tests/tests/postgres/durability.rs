@@ -14,7 +14,11 @@ fn is_refused(name: &str, store: &str, words: &[&str]) {
 }
 
 fn patient(store: &str) -> Node {
-    Node::start("bank", &["--store", store, "--takeover", "60"])
+    Node::start("bank", &[&["--store", store, "--takeover", "60"][..], &Http::FLAGS].concat())
+}
+
+fn await_service(node: &Node) {
+    eventually("it serves again", || Http::of(node).get("/readyz").0 == 200);
 }
 
 #[test]
@@ -36,24 +40,37 @@ fn a_write_whose_wait_for_the_replica_is_cancelled_is_not_answered() {
     });
     writing.join().unwrap();
     replica.control(&["start"]);
-    let mut console = node.console();
-    eventually("the commit is settled", || console.evaluate("n").contains("-> 2"));
+    await_service(&node);
+    assert_eq!(eval(&node, "n"), "2");
 }
 
 #[test]
-fn settings_that_lose_writes_are_refused_whenever_they_are_made() {
+fn writes_outlast_a_crash_though_synchronous_commit_is_turned_off_later() {
+    let database = Postgres::start();
+    // Otherwise the server would soon write them by itself.
+    database.set("wal_writer_delay", "10s");
+    let mut node = Node::start("bank", &["--store", &database.url()]);
+    eval(&node, "n <- 0");
+    database.set("synchronous_commit", "off");
+    (0..5).for_each(|_| drop(eval(&node, "n: n + 1")));
+    database.control(&["stop", "--mode=immediate"]);
+    node.process.kill();
+    database.control(&["start"]);
+    database.set("synchronous_commit", "on");
+    node.restart();
+    assert_eq!(eval(&node, "n"), "5");
+}
+
+#[test]
+fn no_write_is_answered_while_fsync_is_off() {
     let database = Postgres::start();
     let node = patient(&database.url());
-    let mut console = node.console();
-    console.value("n <- 0");
-    for setting in ["synchronous_commit", "fsync"] {
-        let cause = format!("{setting} is off");
-        database.set(setting, "off");
-        fails(&["eval", "--node", &node.url(), "n: n + 1"], &["storage", &cause]);
-        is_refused("other", &database.url(), &[&cause]);
-        database.set(setting, "on");
-        eventually("it serves again", || !console.evaluate("n").contains("error"));
-    }
+    eval(&node, "n <- 0");
+    database.set("fsync", "off");
+    fails(&["eval", "--node", &node.url(), "n: n + 1"], &["storage", "fsync is off"]);
+    is_refused("other", &database.url(), &["fsync is off"]);
+    database.set("fsync", "on");
+    await_service(&node);
 }
 
 #[test]

@@ -15,20 +15,20 @@ use tokio_postgres::{AsyncMessage, CancelToken, Client, Error, Row};
 use super::settings::{Host, Settings};
 use crate::store::Fault;
 
-/// The columns that every write answers, since a reload changes the settings of open sessions too. They also fix,
-/// until it has committed, that it waits for the synchronous replica, and is told if that wait is cut short.
-pub(super) const DURABILITY: &str = "current_setting('fsync') AS fsync,
-    set_config('synchronous_commit', CASE WHEN current_setting('synchronous_commit') IN ('local', 'remote_write')
-        THEN 'on' ELSE current_setting('synchronous_commit') END, true) AS synchronous_commit,
+/// The columns that every write answers, since a reload changes the settings of open sessions too. They also see to
+/// it that the write waits for the disk and the synchronous replica, and is told if that wait is cut short.
+pub(super) const DURABILITY: &str = "current_setting('fsync') = 'on' AS has_fsync,
+    set_config('synchronous_commit',
+        CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, true),
     set_config('client_min_messages', 'warning', true)";
 
-/// Looks at a row with the columns of [`DURABILITY`].
+/// Looks at a row with the column `has_fsync`.
 pub(super) fn check_durability(row: &Row) -> Result<(), String> {
-    let is_off = |name: &&str| row.try_get::<_, &str>(name).is_ok_and(|value| value == "off");
-    ["fsync", "synchronous_commit"].into_iter().find(is_off).map_or(Ok(()), |name| {
-        Err(format!("{name} is off, so a crash of the database would lose answered writes"))
-    })
+    let has_fsync = row.try_get("has_fsync").map_err(|error| explain(&error))?;
+    if has_fsync { Ok(()) } else { Err(format!("fsync {IS_OFF}")) }
 }
+
+const IS_OFF: &str = "is off, so a crash of the database would lose answered writes";
 
 pub(super) struct Connection {
     target: Target,
@@ -132,12 +132,13 @@ impl Target {
 
     /// Tries each host in turn, from the one that last worked.
     async fn connect(&self) -> Result<Open, String> {
-        let Settings { hosts, primary, .. } = &*self.settings;
+        let Settings { hosts, primary, has_connected, .. } = &*self.settings;
         let (first, mut causes) = (primary.load(Ordering::Relaxed), Vec::new());
         for index in (first..hosts.len()).chain(0..first) {
             match self.connect_to(index).await {
                 Ok(open) => {
                     primary.store(index, Ordering::Relaxed);
+                    has_connected.store(true, Ordering::Relaxed);
                     return Ok(open);
                 }
                 Err(cause) if hosts.len() == 1 => causes.push(cause),
@@ -172,23 +173,27 @@ impl Target {
 
     /// Refuses a server that will not do, and brings its tables up to date.
     async fn prepare(&self, client: &Client) -> Result<(), String> {
-        let sql = format!(
-            "SELECT {DURABILITY}, current_setting('transaction_read_only') = 'on' AS is_read_only,
+        let sql = "SELECT current_setting('fsync') = 'on' AS has_fsync,
+                current_setting('synchronous_commit') = 'off' AS is_asynchronous,
+                current_setting('transaction_read_only') = 'on' AS is_read_only,
                 to_regclass('dself_leases') IS NULL AS is_empty,
                 NOT EXISTS (SELECT FROM pg_attribute
                     WHERE attrelid = to_regclass('dself_leases') AND attname = 'accepted') AS is_old,
                 EXISTS (SELECT FROM pg_stat_activity
                     WHERE wait_event = 'SyncRep' AND query_start < now() - $1 * interval '1 s'
                         AND datname = current_database()
-                        AND application_name = current_setting('application_name')) AS lacks_replica"
-        );
+                        AND application_name = current_setting('application_name')) AS lacks_replica";
         let (time, long) = (self.settings.connect_time, (self.patience / 2).as_secs_f64().min(1.0));
-        let row = within(time, client.query_typed_one(&sql, &[(&long, Type::FLOAT8)])).await?;
+        let row = within(time, client.query_typed_one(sql, &[(&long, Type::FLOAT8)])).await?;
         let is = |column: &str| row.try_get::<_, bool>(column).map_err(|error| explain(&error));
         if is("is_read_only")? {
             return Err("it is read-only, as a replica is".into());
         }
         check_durability(&row)?;
+        // An operator who meant this is told at the start. A node that is serving just overrides it.
+        if is("is_asynchronous")? && !self.settings.has_connected.load(Ordering::Relaxed) {
+            return Err(format!("synchronous_commit {IS_OFF}"));
+        }
         // Each further write would keep a backend waiting too. To cancel the earlier one would show the standbys a
         // commit that a failover may yet undo.
         if is("lacks_replica")? {

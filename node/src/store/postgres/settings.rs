@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::error::Error as _;
 use std::net::IpAddr;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -75,6 +75,7 @@ pub(super) struct Settings {
     pub hosts: Vec<Host>,
     /// The index of the host that last worked.
     pub primary: AtomicUsize,
+    pub has_connected: AtomicBool,
     pub connect_time: Duration,
     /// The URL with nothing but its hosts and its database.
     pub shown: String,
@@ -112,7 +113,7 @@ impl Settings {
         let addresses: Vec<_> = hosts.iter().map(|host| host.address.as_str()).collect();
         let shown = format!("postgres://{}/{}", addresses.join(","), shared.get_dbname().unwrap_or_default());
         let connect_time = shared.get_connect_timeout().copied().unwrap_or(CONNECT_TIME);
-        Ok(Self { hosts, primary: 0.into(), connect_time, shown })
+        Ok(Self { hosts, primary: 0.into(), has_connected: false.into(), connect_time, shown })
     }
 }
 
