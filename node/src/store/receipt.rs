@@ -33,7 +33,9 @@ struct Stamp {
 }
 
 pub(super) struct Receipt {
-    file: File,
+    path: PathBuf,
+    /// None until there is something to put in it, since an empty one says that the folder has never had a store.
+    file: Option<File>,
     /// That of the last commit, or of the one that is in doubt.
     stamp: Stamp,
     /// What this process puts in its stamps.
@@ -62,10 +64,13 @@ impl Receipt {
             )));
         }
         let (path, mut bytes) = (Self::path_in(folder), Vec::new());
-        let mut file = File::options().create(true).truncate(false).read(true).write(true).open(&path)?;
-        (&mut file).take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
-        // The new stamps rely on what it says, which the last process may have left only in the system's cache.
-        file.sync_data()?;
+        let file =
+            path.try_exists()?.then(|| File::options().read(true).write(true).open(&path)).transpose()?;
+        if let Some(file) = &file {
+            file.take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
+            // The new stamps rely on what it says, which the last process may have left only in the system's cache.
+            file.sync_data()?;
+        }
         let refuse = |problem: &str| {
             Err(Fault::Unusable(format!(
                 "{problem}. Put the right file back, or move this one away and `dself restore` a backup. To go on \
@@ -93,7 +98,16 @@ impl Receipt {
             node: node.into(),
         };
         let store = std::path::absolute(store)?;
-        Ok(Self { file, stamp, own, synced_writer: None, identity: identity(&store)?, store, head: None })
+        Ok(Self {
+            path,
+            file,
+            stamp,
+            own,
+            synced_writer: None,
+            identity: identity(&store)?,
+            store,
+            head: None,
+        })
     }
 
     /// The stamp for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
@@ -127,8 +141,12 @@ impl Receipt {
                 return Err(Fault::Unusable(problem.into()));
             }
         }
-        self.file.rewind()?;
-        self.file.write_all([self.stamp.commits, self.stamp.writer].map(u64::to_be_bytes).as_flattened())?;
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(File::create(&self.path)?),
+        };
+        file.rewind()?;
+        file.write_all([self.stamp.commits, self.stamp.writer].map(u64::to_be_bytes).as_flattened())?;
         if self.synced_writer != Some(self.stamp.writer) {
             self.sync()?;
         }
@@ -136,7 +154,7 @@ impl Receipt {
     }
 
     pub fn sync(&mut self) -> Result<(), Fault> {
-        self.file.sync_data()?;
+        self.file.iter().try_for_each(File::sync_data)?;
         self.synced_writer = Some(self.stamp.writer);
         Ok(())
     }

@@ -15,7 +15,7 @@ fn is_refused_untouched(data: &str, words: &[&str]) {
     assert!(fs::read(&store).unwrap() == before, "the store was written to");
 }
 
-fn put_record(data: &str, key: &[u8], value: &[u8]) {
+pub fn put_record(data: &str, key: &[u8], value: &[u8]) {
     let database = redb::Database::open(format!("{data}/world.redb")).unwrap();
     let transaction = database.begin_write().unwrap();
     let records = redb::TableDefinition::<&[u8], &[u8]>::new("dself");
@@ -28,7 +28,7 @@ fn a_node_keeps_its_world_in_the_current_folder_unless_it_is_told_otherwise() {
     let folder = Folder::default();
     let in_folder = |arguments: &[&str]| {
         let mut command = dself(arguments);
-        command.current_dir(folder.path("")).env("DSELF_MEMORY", "false");
+        command.current_dir(folder.path("")).envs([("DSELF_MEMORY", "false"), ("DSELF_LOG", "off")]);
         command
     };
     let shop = |flags: &[&str]| {

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use dself_tests::{Folder, Node, eventually, fails, repository, succeeds};
+use dself_tests::{Folder, Http, Node, eventually, fails, repository, succeeds};
 
 use super::{start, stop};
 
@@ -152,7 +152,7 @@ fn no_write_is_answered_while_the_file_is_not_in_its_place() {
         }
         is_refused();
         fs::rename(&away, moved).unwrap();
-        eventually("it serves again", || !console.evaluate("n").contains("error"));
+        eventually("it serves again", || Http::of(&node).get("/readyz").0 == 200);
     }
     console.value("n: 100");
     fs::remove_dir_all(&data).unwrap();
@@ -175,4 +175,15 @@ fn a_file_that_is_written_over_takes_no_more_writes() {
     stop(&mut node);
     assert!(read_store(&folder, "alpha") == older);
     is_refused("alpha", &folder.path("alpha"), &["older copy"]);
+}
+
+#[test]
+fn a_folder_of_format_1_that_was_refused_does_not_count_as_new() {
+    let folder = Folder::default();
+    stop(&mut start("alpha", &folder, &[]));
+    fs::remove_file(folder.path("alpha/receipt")).unwrap();
+    super::files::put_record(&folder.path("alpha"), b"i", b"short");
+    is_refused("alpha", &folder.path("alpha"), &["is damaged"]);
+    fs::remove_file(folder.path("alpha/world.redb")).unwrap();
+    is_refused("alpha", &folder.path("alpha"), &["is missing"]);
 }
