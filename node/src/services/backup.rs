@@ -7,7 +7,7 @@ use dself_client::{Error, ErrorKind};
 use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
 use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
-use dself_proto::{Dialler, Link, Patience, Urls};
+use dself_proto::{Dialler, Link, LinkError, Patience, Urls};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
@@ -112,7 +112,12 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(
         return Err(failed(&format!("{} exists already", file.display())));
     }
     let patience = Patience { silence: PATIENCE, takeover: TAKEOVER_TIME };
-    let (_, url) = &Link::search(dialler, url, patience).await.map_err(|cause| failed(&cause.to_string()))?;
+    let (_, url) = &Link::search(dialler, url, patience).await.map_err(|cause| match &cause {
+        LinkError::Refused(refusal) if refusal.kind == ErrorKind::Unauthenticated.name() => {
+            failed_as(ErrorKind::Unauthenticated, &cause.to_string())
+        }
+        _ => failed(&cause.to_string()),
+    })?;
     let silent = |_| failed("it has fallen silent");
     let channel = timeout(PATIENCE, dself_proto::channel(dialler, url)).await.map_err(silent)?;
     let client = BackupsClient::new(channel.map_err(|cause| failed(&cause.to_string()))?);
