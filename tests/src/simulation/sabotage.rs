@@ -8,7 +8,6 @@ use super::Guarantee;
 
 /// Set in the id of a question, so that its answer can be told from others.
 const MARK: u64 = 1 << 62;
-const DELIVERY: &str = "_Deliver:Under:";
 
 /// What to break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -111,7 +110,7 @@ impl Sabotage {
                 question.id |= MARK;
             }
             (Self::Disowning, Kind::Question(question)) => {
-                question.id |= send_of(question, DELIVERY).map_or(0, |_| MARK);
+                question.id |= delivery_of(question).map_or(0, |_| MARK);
             }
             (Self::Denial | Self::Disowning, Kind::Answer(answer)) if answer.question & MARK != 0 => {
                 let failure = Failure { kind: "unreachable".into(), ..Failure::default() };
@@ -143,7 +142,7 @@ impl Sabotage {
                 }
             }
             (Self::Renaming, Kind::Question(question)) => {
-                send_of(question, DELIVERY).into_iter().flat_map(|run| &mut run.parts).for_each(rename_key);
+                delivery_of(question).into_iter().flat_map(|run| &mut run.parts).for_each(rename_key);
             }
             (Self::Misleading, Kind::Moved(moved)) => {
                 for (told, origin) in moved.moves.iter_mut().zip(&mut moved.origins) {
@@ -156,6 +155,13 @@ impl Sabotage {
             _ => {}
         }
         vec![frame]
+    }
+}
+
+fn delivery_of(question: &mut Question) -> Option<&mut Run> {
+    match &mut question.kind {
+        Some(question::Kind::Run(run)) if run.delivery.is_some() => Some(run),
+        _ => None,
     }
 }
 

@@ -170,6 +170,9 @@ impl Network {
         if let Some(&receipt) = self.exports().get(&number) {
             return Ok(receipt);
         }
+        if !travellers.is_empty() {
+            runtime.require_room_for_move()?;
+        }
         let is_elsewhere = |it: Reference| it.node != self.node && it.object != ObjectId::LOBBY;
         let can_arrive =
             |it: &Traveller| it.object.proxy().is_some_and(|proxy| is_elsewhere(proxy.reference));

@@ -61,7 +61,9 @@ fn sends(verdict: &mut Verdict, calls: &[Call], stocks: &[Stock]) {
     let carts: Vec<_> = stocks.iter().flat_map(|stock| stock.residents.iter().zip(&stock.items)).collect();
     for call in calls {
         let (item, lists): (i64, Vec<Option<&Vec<i64>>>) = match call.request {
-            Request::Add { cart, item } | Request::AddOnce { cart, item } => {
+            Request::Add { cart, item }
+            | Request::AddOnce { cart, item }
+            | Request::AddLater { cart, item } => {
                 let was_moving =
                     moves_of(calls, cart).any(|it| it.ended.abs_diff(call.ended).as_millis() < 200);
                 verdict.cover(Guarantee::Following, was_moving);
@@ -74,7 +76,7 @@ fn sends(verdict: &mut Verdict, calls: &[Call], stocks: &[Stock]) {
             let places =
                 items.map(|items| Vec::from_iter((1..).zip(items).filter(|it| *it.1 == item).map(|it| it.0)));
             let holds = places.is_some_and(|places: Vec<i64>| match (call.request, &call.result) {
-                (Request::Put { .. }, Ok(_)) => places.len() == 1,
+                (Request::Put { .. } | Request::AddLater { .. }, Ok(_)) => places.len() == 1,
                 // The answer is the item's place in the cart, whichever send made it.
                 (_, Ok(answer)) => places == *answer,
                 _ => places.len() <= 1,

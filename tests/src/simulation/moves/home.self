@@ -3,7 +3,10 @@
 _AddSlots: (|
     cart = (| parent* = traits clonable. id. items.
         add: item = ([items add: item. vector copyAddLast: items size] atomically).
-        addOnce: item = ([add: item] once: item printString) |).
+        addOnce: item = ([add: item] once: item printString).
+        add: item After: delay = ([add: item] after: delay. nil).
+        "With so many keys, they go ahead of it."
+        load = (70 do: [| :i | [nil] once: 'ballast ', i printString]. self) |).
 
     "Every node holds every cart, in the order of their ids."
     held = sequence copyRemoveAll.

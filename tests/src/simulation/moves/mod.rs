@@ -44,6 +44,11 @@ enum Request {
         cart: i64,
         item: i64,
     },
+    /// Has the cart start a reminder that adds the item.
+    AddLater {
+        cart: i64,
+        item: i64,
+    },
     Pass {
         cart: i64,
         to: Host,
@@ -105,13 +110,14 @@ impl Town {
                 .read(home, &format!("[| new | new: (newCart: {id}). {} nil] value", to_all("held add: new")))
                 .await;
         }
+        cluster.read(homes[0], "held first load. nil").await;
         cluster.read(homes[0], "book: (shardedDictionary copyOn: (alpha & beta) asVector). nil").await;
         for home in &homes[1..] {
             cluster.read(home, "book: (alpha book _DeepCopyTo: lobby). nil").await;
         }
     }
 
-    /// What is left to do on a home: its forwarders, and the reminders of changes of places.
+    /// What is left to do on a home: its forwarders, and its reminders.
     async fn unfinished(&self, home: Host) -> Option<(u64, u64)> {
         // Until its store is open again after a full disk, a node answers nothing.
         let status = self.cluster.client(home)?.lobby().status().await.ok()?;

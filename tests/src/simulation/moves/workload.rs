@@ -19,7 +19,7 @@ pub async fn work(town: &Town) {
 async fn job(town: &Town, item: i64, mut random: Rng) {
     sleep(up_to(&mut random, STORM)).await;
     let (cart, other) = (random.i64(0..CARTS), pick(&mut random, &town.homes));
-    let request = match random.u8(..48) {
+    let request = match random.u8(..54) {
         0..14 => Request::Move { cart, to: other },
         14..16 => Request::Lock { cart },
         16..23 => Request::Add { cart, item },
@@ -29,6 +29,7 @@ async fn job(town: &Town, item: i64, mut random: Rng) {
         33..38 => Request::Put { item },
         38 => Request::AddPlace(other),
         39 => Request::RemovePlace(other),
+        40..47 => Request::AddLater { cart, item },
         _ => Request::Glance { cart },
     };
     let mut answers = 0;
@@ -48,6 +49,9 @@ async fn ask(town: &Town, request: Request, random: &mut Rng) -> bool {
         Request::Lock { cart } => format!("lock: {cart}"),
         Request::Add { cart, item } => format!("(held at: {cart}) add: {item}"),
         Request::AddOnce { cart, item } => format!("(held at: {cart}) addOnce: {item}"),
+        Request::AddLater { cart, item } => {
+            format!("(held at: {cart}) add: {item} After: {}", random.u32(..3000))
+        }
         Request::Pass { cart, to } => format!("pass: {cart} To: {to}"),
         Request::Identify { cart, with } => format!("identify: {cart} With: {with}"),
         Request::Glance { cart } => format!("glance: {cart}"),

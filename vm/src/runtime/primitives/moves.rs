@@ -1,6 +1,7 @@
 //! Moving, and what `world/moves.self` is built on.
 
-use super::{Control, Primitive, Pure, Refusal, control, kernel, object, pure, string};
+use super::{Control, Primitive, Pure, Refusal, control, object, pure, string};
+use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Objects, Value};
 use crate::runtime::{MoveStep, Need, Reach, Runtime, Wait};
 
@@ -21,7 +22,11 @@ pub const ALL: &[Primitive] = &[
     }),
     control("_CanLeave", |runtime, v| step(runtime, MoveStep::CanLeave(v[0]))),
     pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
-    kernel("_EnterKeys:", "at:EnterKeys:"),
+    control("_EnterKeys:", |runtime, v| {
+        runtime.require_room_for_move()?;
+        Ok(runtime.call_kernel("at:EnterKeys:", v)?)
+    })
+    .calling_kernel(),
     control("_DepartTo:", |runtime, v| step(runtime, MoveStep::Depart(object(v[0])?, v[1]))),
     control("_DeliverKeys:Blocks:", |runtime, v| {
         Ok(runtime.wait_for(Wait::Deliver(v[0], Some([v[1], v[2]])))?)
@@ -31,6 +36,19 @@ pub const ALL: &[Primitive] = &[
     control("_TakeBack", |runtime, v| step(runtime, MoveStep::TakeBack(v[0]))),
     pure("_FamiliesAsCopy", families_as_copy),
 ];
+
+impl Runtime {
+    /// What a move brings cannot be undone, so a full node must refuse it beforehand.
+    pub fn require_room_for_move(&self) -> Flow {
+        if self.objects.heap.is_full() {
+            return fail(
+                ErrorKind::OutOfMemory,
+                format!("the heap of {} is full, so nothing can move there", self.name),
+            );
+        }
+        Ok(())
+    }
+}
 
 fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
     runtime.before_waiting("move an object")?;
