@@ -55,7 +55,7 @@ pub fn node(status: &Status) -> String {
         .unreachable_parents
         .iter()
         .map(|node| format!("\n{node} cannot be reached: its heirs use what they last saw"));
-    let stale: String = stale.collect();
+    let stale: String = stale.chain(losses(status)).collect();
     let megabytes = status.heap_bytes as f64 / 1e6;
     format!(
         "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}{stale}{}",
@@ -63,6 +63,23 @@ pub fn node(status: &Status) -> String {
         work(status) + &expiry(status),
         failover(status).unwrap_or_default()
     )
+}
+
+/// A line for each world that has gone back to an earlier state.
+fn losses(status: &Status) -> impl Iterator<Item = String> {
+    let name = &status.name;
+    let own = status.contradicted_by.iter().map(move |peer| {
+        format!(
+            "\nerror: {peer} has seen a later state of this world: start {name} on its later store, or run \
+             `dself accept-loss` on it"
+        )
+    });
+    own.chain(status.peers.iter().filter(|peer| peer.has_gone_back).map(|peer| {
+        format!(
+            "\nerror: {} has gone back to an earlier state, so nothing that is kept for it is let go",
+            peer.name
+        )
+    }))
 }
 
 /// Nothing, or a line of the counts that are not 0.

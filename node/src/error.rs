@@ -31,6 +31,9 @@ pub enum StartError {
     /// The store is damaged, newer, open elsewhere or not to be written.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// Another process runs on a copy of its world, and a peer is linked to that one.
+    #[error("{0}")]
+    Twin(String),
     /// The system refused a thread.
     #[error("cannot start the node's thread: {0}")]
     Thread(Arc<io::Error>),

@@ -13,7 +13,7 @@ use crate::builder::{Builder, Port};
 use crate::error::StartError;
 use crate::handle::Node;
 use crate::host::Host;
-pub use crate::services::backup::{Destination, back_up, restore};
+pub use crate::services::backup::{Destination, accept_loss, back_up, restore};
 use crate::settings::Data;
 pub use crate::store::log::{Checkpoint, Database, Lease, Position, Standby, State, model};
 pub use crate::store::{Fault, Postgres};

@@ -1,7 +1,6 @@
 //! The dself.v1 gRPC schema and the link that nodes and clients share.
 
 mod back_off;
-mod feature;
 mod footprint;
 mod link;
 mod mentions;
@@ -14,7 +13,6 @@ mod values;
 
 pub use back_off::BackOff;
 pub use dself_common::{Bearer, DEFAULT_MESSAGE_BYTES, Role};
-pub use feature::Feature;
 pub use link::{Link, LinkError, OTHER_PROTOCOL, Outgoing, PROTOCOL, Sender, TooLarge};
 pub use mentions::Mentioning;
 pub use search::Patience;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_proto::v1::{Hello, Id};
-use dself_proto::{Dialler, Feature, Link, LinkError, Patience, Urls};
+use dself_proto::{Dialler, Link, LinkError, Patience, Urls};
 use tokio::time::timeout;
 
 use super::LinkState;
@@ -61,9 +61,8 @@ impl Connector {
     }
 
     pub async fn greet(&self, mut link: Link) -> Result<Greeted, LinkError> {
-        let features = self.can_dial().then_some(Feature::Handover).into_iter().chain([Feature::Moves]);
-        let features = features.map(|feature| feature.name().into()).collect();
-        let own = Hello { id: Some(self.id), name: self.name.clone(), features, ..Hello::default() };
+        let (id, name, can_redial) = (Some(self.id), self.name.clone(), self.can_dial());
+        let own = Hello { id, name, can_redial, ..Hello::default() };
         let hello = link.greet(own).await?;
         Ok(Greeted { link, hello })
     }

@@ -122,9 +122,6 @@ impl Session {
             ..Default::default()
         };
         self.references.update_question(&mut frame);
-        if let Some(Err(lack)) = frame.needs().map(|it| it.require(&self.hello.name, &self.hello.features)) {
-            return question.fail((*lack).into());
-        }
         // The target is lent once more as the owner of its own lock.
         let owner = matches!(question.waiter, Waiter::Lock(_)).then_some(&request.target);
         match self.sender.send(Kind::Question(Box::new(frame))) {

@@ -1,5 +1,6 @@
 //! The command line. Each command has a file with its arguments and a `run`.
 
+mod accept_loss;
 mod apply;
 mod backup;
 mod break_lock;
@@ -80,6 +81,8 @@ enum Command {
     Backup(backup::Backup),
     /// Make a data folder from a backup
     Restore(restore::Restore),
+    /// Let a node go on from a world that has gone back to an earlier state
+    AcceptLoss(accept_loss::AcceptLoss),
     /// Make the certificates for `--tls`
     Certs(certs::Certs),
     /// Print the script that completes `dself` in a shell
@@ -111,6 +114,7 @@ impl Cli {
             Command::Forget(command) => command.run().await,
             Command::Backup(command) => command.run().await,
             Command::Restore(command) => command.run(),
+            Command::AcceptLoss(command) => command.run().await,
             Command::Certs(command) => command.run(),
             Command::Completions(command) => command.run(),
         }

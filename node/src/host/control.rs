@@ -101,6 +101,7 @@ impl Host {
             address: self.settings.address.clone(),
             is_durable: self.storage.is_some() || self.membership.is_some(),
             unreachable_parents: self.inherited.relied_on().map(|node| self.peers.name_of(node)).collect(),
+            contradicted_by: self.stamps.contradicting_peers().map(|node| self.peers.name_of(node)).collect(),
             failover: self.membership.as_ref().map(|membership| membership.failover()),
             uptime_millis: self.clock.now().as_millis() as u64,
             peers,

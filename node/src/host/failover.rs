@@ -128,7 +128,7 @@ impl Host {
     }
 
     /// It stays up, since whatever restarted it would go on as if nothing had happened.
-    fn halt(&mut self, fault: &Fault) {
+    pub(super) fn halt(&mut self, fault: &Fault) {
         let Some(membership) = self.membership.as_deref_mut() else { return };
         let cause = fault.of(&membership.store_name);
         (membership.role, membership.restart) = (Role::Halted(cause.to_string()), Some(Restart::AsStandby));

@@ -40,8 +40,9 @@ impl Host {
     }
 
     pub(super) fn let_out(&mut self, link: LinkId, frame: Kind) {
-        let Some(linked) = self.links.get(&link) else { return };
+        let Some(linked) = self.links.get_mut(&link) else { return };
         if linked.is_node {
+            linked.tell_stamp(self.stamps.stored());
             self.meters.published.frames_sent.count();
             if let Kind::Question(question) = &frame {
                 self.meters.published.questions_sent.count();

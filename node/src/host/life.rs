@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use dself_proto::Feature;
 use dself_proto::v1::{self, answer::Outcome};
 use dself_vm::host::{Activity, ChainId, ErrorKind, Reply, Request, Work};
 use futures_util::future::BoxFuture;
@@ -172,9 +171,7 @@ impl Host {
 
     /// Whether the other end of a link will ask the next active process what this one leaves unanswered.
     pub(super) fn hands_over_on(&self, linked: &Linked) -> bool {
-        self.is_active()
-            && !linked.is_in_process
-            && linked.features.iter().any(|it| it == Feature::Handover.name())
+        self.is_active() && !linked.is_in_process && linked.can_redial
     }
 
     fn cancel_where(&mut self, test: impl Fn(&Self, &Task) -> bool) {
@@ -242,6 +239,7 @@ impl Host {
         let receivers = self.peers.iter().filter(|(_, peer)| peer.is_node && self.storage.is_none());
         let passing = receivers.flat_map(|(id, _)| self.references.ledger().loans_to(id));
         let keepers: Set<_> = passing.filter_map(|lent| self.peers.keeper_of(lent.node)).collect();
+        self.links.values_mut().for_each(|linked| linked.tell_stamp(self.stamps.stored()));
         for linked in self.links.values() {
             let is_keeper = linked.is_node && keepers.contains(&linked.peer);
             let is_handover =

@@ -8,14 +8,15 @@ use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
 use dself_proto::{Bearer, Link, LinkError, Patience, Role};
-use dself_vm::host::NodeId;
+use dself_vm::host::{Clock as _, NodeId};
 use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
+use uuid::Uuid;
 
 use super::Host;
 use super::state::agenda::{Event, NEWS_PER_TURN};
-use super::state::links::{FEATURES, Greeted, Linked, Opening, Relayed};
-use super::twins::{is_twin, twin_refusal};
+use super::state::links::{Greeted, Linked, Opening, Relayed};
+use super::twins::is_turned_away;
 use crate::base::{LinkId, Map, Trust, cancelled, later};
 use crate::parts::peers::{Aim, Dial};
 use crate::store::log::Tenure;
@@ -74,9 +75,11 @@ impl Host {
             incarnation: self.wires.incarnation,
             link: opening.name,
             lost_link: opening.lost_link,
-            features: FEATURES.iter().map(|&name| name.into()).collect(),
+            can_redial: true,
             epoch: membership.and_then(|it| it.tenure()).map_or(0, Tenure::epoch),
             standbys: membership.map(|it| it.standbys()).unwrap_or_default(),
+            stamps: self.stamps.own().to_vec(),
+            uptime_millis: self.clock.now().as_millis() as u64,
             ..Default::default()
         };
         let me = self.id;
@@ -86,14 +89,18 @@ impl Host {
             let hello = link.greet(own).await?;
             let is_theirs_to_decide =
                 may_be_node && hello.is_node && Convert::<NodeId>::convert(hello.id) < me;
-            let verdict = if is_theirs_to_decide { Some(await_verdict(&mut link).await?) } else { None };
-            Ok(Greeted { link, hello, verdict })
+            let verdict = if is_theirs_to_decide { Some(await_verdict(&mut link).await) } else { None };
+            Ok(verdict.transpose().map(|verdict| Greeted { link, hello, verdict }))
         };
         let patience = self.greeting_time();
         let limit = if opening.is_in_process { Duration::MAX } else { patience };
         self.agenda.after(timeout(limit, greeting), move |host, greeted| {
             match greeted.unwrap_or(Err(LinkError::Silent(patience))) {
-                Ok(greeted) => host.greeted(opening, greeted),
+                Ok(Ok(greeted)) => host.greeted(opening, greeted),
+                Ok(Err(nodes_word)) => {
+                    host.heed_refusal(&nodes_word);
+                    host.end_greeting(opening, Err(nodes_word));
+                }
                 Err(cause) => host.end_greeting(opening, Err(cause)),
             }
         });
@@ -112,7 +119,7 @@ impl Host {
     }
 
     pub(super) fn end_greeting(&mut self, opening: Opening, result: Result<NodeId, LinkError>) {
-        result.as_ref().err().into_iter().for_each(|cause| self.log_twin(cause));
+        result.as_ref().err().into_iter().for_each(|cause| self.log_refused_link(cause));
         match (opening.aim, result) {
             (Some(aim), result) => self.peers.dialled(aim, result),
             (None, Err(cause)) => tracing::debug!(%cause, "a link failed its greeting"),
@@ -149,15 +156,22 @@ impl Host {
         if let Some(inactivity) = self.inactivity().filter(|_| !opening.is_in_process) {
             return Err(self.turn_away(link, inactivity.convert()));
         }
-        let succession = self.peers.succession(&hello);
+        let is_earlier = match self.check_stamps(&hello) {
+            Ok(is_earlier) => is_earlier,
+            Err(refusal) => return Err(self.turn_away(link, *refusal)),
+        };
+        let (name, succession) = (&self.settings.name, self.peers.succession(&hello));
         if succession == Ordering::Less {
             let message =
                 format!("{name} knows of a later active process than that of epoch {}", hello.epoch);
             return Err(self.turn_away(link, v1::Failure::new("unreachable", message)));
         }
+        if node == self.id && hello.is_node {
+            return Err(self.meet_own_twin(link, &hello));
+        }
         if node == self.id || self.peers.get(node).is_some_and(|peer| peer.is_node != hello.is_node) {
-            let refusal = twin_refusal(&hello, &format!("at {name}"));
-            return Err(self.turn_away(link, refusal));
+            let message = format!("the id {} is in use at {name}", Uuid::from_u128(node.0));
+            return Err(self.turn_away(link, v1::Failure::new("unreachable", message)));
         }
 
         let old = self.peers.link_to(node);
@@ -174,7 +188,11 @@ impl Host {
             if let Some(old) = old {
                 self.end_link(old, &LinkError::Broken("it has opened a new link".into()));
             }
+            self.note_greeting(node, is_earlier);
             self.begin_link(opening, link, hello);
+            if is_earlier {
+                self.contradict(node);
+            }
         }
         Ok(node)
     }
@@ -192,12 +210,14 @@ impl Host {
             name: opening.name.max(hello.link).max(1),
             incarnation: hello.incarnation,
             can_fail_over: hello.epoch > 0,
-            features: hello.features.clone(),
+            can_redial: hello.can_redial,
             aim: opening.aim.clone(),
             rivals: Vec::new(),
             relayed: (opening.gateway.is_some() && !hello.address.is_empty()).then(Relayed::new),
             answering: Map::default(),
             waiting_for_room: VecDeque::new(),
+            told_commits: 0,
+            busy_ticks: 0,
         };
         self.links.insert(id, linked);
         if hello.is_node {
@@ -222,8 +242,12 @@ impl Host {
 
     pub(super) fn receive_frames(&mut self, link: LinkId, frames: Vec<Kind>) {
         for frame in frames {
-            let Some(linked) = self.links.get(&link).filter(|_| !self.life.is_leaving()) else { return };
-            if let Err(breach) = self.receive_frame(link, linked.peer, linked.is_node, frame) {
+            let Some(linked) = self.links.get_mut(&link).filter(|_| !self.life.is_leaving()) else { return };
+            if matches!(frame, Kind::Question(_) | Kind::Answer(_)) {
+                linked.busy_ticks = 2;
+            }
+            let (peer, is_node) = (linked.peer, linked.is_node);
+            if let Err(breach) = self.receive_frame(link, peer, is_node, frame) {
                 return self.end_link(link, &LinkError::Protocol(breach));
             }
             self.act();
@@ -244,6 +268,7 @@ impl Host {
             Kind::Output(output) => self.receive_output(link, is_node, output),
             Kind::Waiting(waiting) => self.receive_waiting(link, waiting),
             Kind::Changed(changed) => self.receive_change(link, *changed),
+            Kind::Release(_) if self.stamps.has_gone_back(peer) => {}
             Kind::Release(release) => self.references.receive_release(peer, release),
             Kind::Pong(pong) => self.receive_pong(link, pong),
             Kind::Standbys(standbys) if is_node => self.peers.learn_standbys(peer, standbys.addresses),
@@ -257,6 +282,8 @@ impl Host {
             Kind::Probe(probe) if is_node => self.receive_probe(link, *probe),
             Kind::Tunnel(tunnel) if is_node => self.receive_tunnel(link, peer, tunnel),
             Kind::Pause(pause) if is_node => self.receive_pause(link, pause),
+            Kind::Stamp(stamp) if is_node => self.stamps.receive_stamp(peer, stamp),
+            Kind::Contradiction(_) if is_node => self.receive_contradiction(peer),
             Kind::Hello(_) | Kind::Verdict(_) => return Err("it greeted twice".into()),
             _ => return Err("a client sent a frame that only nodes may".into()),
         }
@@ -287,8 +314,12 @@ impl Host {
         }
         if linked.is_node {
             tracing::info!(peer = name, %cause, "lost a link");
-            self.log_twin(cause);
-            linked.aim.filter(|_| is_twin(cause)).into_iter().for_each(|aim| self.peers.back_off(&aim));
+            self.log_refused_link(cause);
+            linked
+                .aim
+                .filter(|_| is_turned_away(cause))
+                .into_iter()
+                .for_each(|aim| self.peers.back_off(&aim));
             self.vm.forget_outlines(node);
             self.inherited.link_ended(node);
         }
@@ -314,6 +345,9 @@ impl Host {
         linked.waiting_for_room.into_iter().for_each(|question| self.dispatch_again(question));
         self.act();
         self.admit_rivals(linked.rivals);
+        if linked.is_node {
+            self.heed_refusal(cause);
+        }
     }
 }
 

@@ -83,6 +83,11 @@ impl Host {
                 self.inherited.relied_on().count() as u64,
             ),
             ("halted", "1 if the database has gone back in time or cannot be read", is_halted.into()),
+            (
+                "contradicting_peers",
+                "Peers that have seen a later state of this world",
+                self.stamps.contradicting_peers().count() as u64,
+            ),
             ("active", "1 unless this process is a standby or has lost its lease", failover.is_active.into()),
             ("epoch", "How often a process of this node has become active", failover.epoch),
             ("standbys", "Processes that follow the log", failover.standbys.len() as u64),

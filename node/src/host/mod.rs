@@ -7,7 +7,7 @@
 //! | `tasks`, `serving` | Work that peers ask of this node |
 //! | `questions` | Work that this node asks of peers |
 //! | `links`, `twins`, `tunnels`, `relays`, `gate` | Greetings, and frames in and out |
-//! | `access`, `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `moves`, `forks` | Events for the part of that name, and its actions |
+//! | `access`, `peers`, `references`, `leases`, `inherited`, `locks`, `watches`, `moves`, `forks`, `stamps` | Events for the part of that name, and its actions |
 //! | `storage`, `opening`, `outage` | Commits, coming back from them, and doing without |
 //! | `output`, `scripts`, `history`, `control`, `metrics` | What consoles and operators need |
 //! | `failover` | Being a standby, taking over, and losing the lease |
@@ -38,6 +38,7 @@ mod relays;
 mod remote;
 mod scripts;
 mod serving;
+mod stamps;
 mod state;
 mod storage;
 mod tasks;
@@ -61,11 +62,13 @@ use crate::parts::access::Access;
 use crate::parts::forks::Forks;
 use crate::parts::inherited::Inherited;
 use crate::parts::moves::Moves;
+use crate::parts::stamps::Stamps;
 use crate::parts::{leases::Leases, locks::Locks, peers::Peers, references::References, watches::Watches};
 use crate::settings::{Data, Settings};
 use crate::store::{FileStore, Postgres};
 use crate::wire::Convert;
 pub(crate) use remote::Remote;
+pub(crate) use stamps::Acceptance;
 use state::agenda::Agenda;
 use state::durable::{Durable, Opened};
 use state::life::Life;
@@ -91,6 +94,7 @@ pub(crate) struct Host {
     watches: Watches,
     moves: Moves,
     forks: Forks,
+    stamps: Stamps,
     storage: Option<Box<Durable>>,
     /// Only if its store is a database. A standby's `vm` is an empty world that runs nothing.
     membership: Option<Box<Membership>>,
@@ -156,11 +160,12 @@ impl Host {
         life: Life,
     ) -> Self {
         let (name, lease) = (settings.name.clone(), settings.lease);
+        let incarnation = random.u64(..);
         Self {
             id,
             clock: clock.clone(),
             vm,
-            wires: Wires { incarnation: random.u64(..), ..Wires::default() },
+            wires: Wires { incarnation, ..Wires::default() },
             access: Access::new(settings.limits),
             peers: Peers::new(id, name.clone(), lease, random),
             references: References::new(id, settings.limits.exports_per_peer),
@@ -170,6 +175,7 @@ impl Host {
             watches: Watches::default(),
             moves: Moves::new(lease),
             forks: Forks::default(),
+            stamps: Stamps::new(incarnation),
             storage: None,
             membership: None,
             agenda: Agenda::new(),

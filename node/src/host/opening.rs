@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use dself_vm::host::NodeId;
+
 use super::Host;
 use super::state::durable::{Durable, Opened};
 use crate::parts::storage::Storage;
@@ -16,6 +18,14 @@ impl Host {
         }
         self.locks.resume_above(past.entry_bound);
         part.begin_entries_at(self.locks.table().last_entry);
+
+        let peers: Vec<NodeId> = past.stamps.peers.convert();
+        self.stamps.resume(past.stamps.own, peers.into_iter().zip(past.stamps.seen));
+        let state = self.membership.as_ref().and_then(|membership| membership.state.as_ref());
+        let accepted = state.map_or(0, |state| state.lease.accepted);
+        if accepted > self.stamps.accepted_micros() {
+            self.stamps.accept_loss(accepted);
+        }
 
         let is_leased = past.peers.iter().any(|(_, stored)| stored.lease_millis > 0);
         for (id, stored) in past.peers {

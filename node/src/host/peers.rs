@@ -63,6 +63,7 @@ impl Host {
     pub(super) fn forget_peer(&mut self, node: NodeId) {
         self.peers.forget(node);
         self.references.forget_peer(node);
+        self.stamps.forget_peer(node);
         self.locks.end_holds_of(node);
     }
 
@@ -75,6 +76,7 @@ impl Host {
             is_linked: peer.link.is_some(),
             latency_micros: peer.latency.as_micros() as u64,
             exports: self.references.ledger().loan_count(id) as u64,
+            has_gone_back: self.stamps.has_gone_back(id),
             ..Default::default()
         }
     }

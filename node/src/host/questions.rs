@@ -12,7 +12,7 @@ use super::Host;
 use super::state::links::CONGESTION_PAUSE;
 use super::state::questions::{Asked, Destination, Progress, Purpose};
 use super::state::tasks::Pending;
-use super::twins::is_twin;
+use super::twins::is_turned_away;
 use crate::base::{LinkId, Set, TaskId, Wait, bad_type, lobby_of, value};
 use crate::parts::access::is_confined;
 use crate::parts::peers::{Waiting, Way};
@@ -152,11 +152,6 @@ impl Host {
                 let refusal = Failure::new(ErrorKind::Forbidden, "a client's object has no public slots");
                 return self.fail_question(asked, refusal);
             }
-        }
-        if let (Some(feature), Some(linked)) = (question.needs(), self.links.get(&link))
-            && let Err(lacking) = feature.require(&self.peers.name_of(linked.peer), &linked.features)
-        {
-            return self.fail_question(asked, (*lacking).convert());
         }
         let chain = asked.wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
         match self.give_out(link, question.as_ref(), question.encoded_len(), chain) {
@@ -311,8 +306,8 @@ impl Host {
         ids.sort_unstable();
         for id in ids {
             let Some(mut asked) = self.take_question(id) else { continue };
-            // Nothing is read from the link of a twin.
-            let has_left = !unsent.contains(&id) && !is_twin(cause) && *cause != LinkError::HandedOver;
+            // Nothing is read from a link that is turned away.
+            let has_left = !unsent.contains(&id) && !is_turned_away(cause) && *cause != LinkError::HandedOver;
             let may_have_run = matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && has_left;
             if let Progress::Sent { copy, .. } = &mut asked.progress
                 && let Some((destination, question)) = copy.take().map(|copy| *copy)

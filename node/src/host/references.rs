@@ -127,10 +127,12 @@ impl Host {
         })
     }
 
-    pub(super) fn retain(&mut self, link: LinkId, asker: (NodeId, bool), question: v1::Hold) {
+    pub(super) fn retain(&mut self, link: LinkId, asker: (NodeId, bool), mut question: v1::Hold) {
         if question.is_complete {
             self.leases.end_earlier_grants(asker.0, link);
         }
+        // The later world may still have what this one does not name.
+        question.is_complete &= !self.stamps.has_gone_back(asker.0);
         let held: Vec<Reference> = question.references.clone().convert();
         self.references.retain(
             asker,

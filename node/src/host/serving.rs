@@ -7,7 +7,6 @@ use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Se
 use tokio::time::Instant;
 
 use super::Host;
-use super::state::links::FEATURES;
 use super::state::questions::{Destination, Purpose};
 use super::state::tasks::{Caller, Pending, Task};
 use crate::base::{Chain, Console, LinkId, TraceId, Wait, bad_type, cancelled, value};
@@ -42,10 +41,7 @@ impl Host {
             Chain::begin(id, self.id, console)
         };
         let directions = (take(&mut question.routes), take(&mut question.origins));
-        let was_given = self.take_in(link, &question, directions).and_then(|()| match question.needs() {
-            Some(feature) => feature.require(&self.settings.name, FEATURES).map_err(|it| (*it).convert()),
-            None => Ok(()),
-        });
+        let was_given = self.take_in(link, &question, directions);
 
         let asker = match self.screen_question(link, &mut question) {
             Ok(asker) => asker,

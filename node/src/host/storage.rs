@@ -53,7 +53,7 @@ impl Host {
         match storage.part.end_turn(self.vm.has_records(), !self.wires.gate.is_empty()) {
             Action::Release => self.open_gate(),
             Action::Commit => {
-                let changes = storage.part.begin_commit(self.vm.take_records());
+                let changes = self.begin_commit();
                 self.wires.gate.await_commit();
                 self.commit(changes);
             }
@@ -98,6 +98,16 @@ impl Host {
         (route.is_some() || lease_millis > 0).then_some(StoredPeer { route, found_at, lease_millis, relays })
     }
 
+    fn begin_commit(&mut self) -> Vec<Change> {
+        let world = self.vm.take_records();
+        if !world.is_empty() {
+            self.stamps.advance();
+        }
+        self.save_stamps();
+        self.stamps.begin_commit();
+        self.storage.as_mut().map(|storage| storage.part.begin_commit(world)).unwrap_or_default()
+    }
+
     pub(super) fn commit(&mut self, changes: Vec<Change>) {
         let Some(store) = self.store() else { return };
         let began = Instant::now();
@@ -114,6 +124,9 @@ impl Host {
             tracing::info!(store = storage.store_name, "the store takes commits again");
         }
         self.meters.committed(began, bytes);
+        self.stamps.committed();
+        let busy = self.links.values_mut().filter(|linked| linked.busy_ticks > 0);
+        busy.for_each(|linked| linked.tell_stamp(self.stamps.stored()));
         if ends_seeding {
             self.announce_ready();
         }
@@ -134,12 +147,12 @@ impl Host {
 
     async fn write_rest(&mut self) {
         self.note_changes();
-        let Some(Durable { mut part, store, store_name }) = self.storage.take().map(|storage| *storage)
-        else {
+        // It would overtake the commit before it, and nothing in it has been answered for.
+        let rest =
+            if self.is_committing() || self.storage.is_none() { Vec::new() } else { self.begin_commit() };
+        let Some(Durable { store, store_name, .. }) = self.storage.take().map(|storage| *storage) else {
             return;
         };
-        // It would overtake the commit before it, and nothing in it has been answered for.
-        let rest = if part.is_committing() { Vec::new() } else { part.begin_commit(self.vm.take_records()) };
         let closing = async {
             let written = store.clone().run(|store| store.commit(rest)).await;
             written.and(store.clone().close(Store::close).await)

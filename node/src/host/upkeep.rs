@@ -47,6 +47,10 @@ impl Host {
 
     fn tick(&mut self) {
         self.store_soon();
+        for linked in self.links.values_mut() {
+            linked.tell_stamp(self.stamps.stored());
+            linked.busy_ticks = linked.busy_ticks.saturating_sub(1);
+        }
         self.end_overflowing_links();
         self.end_holds_of_the_silent();
         self.expire_references();
@@ -61,6 +65,7 @@ impl Host {
         self.locks.audit(is_unlinked, |question| self.questions.contains_key(&question));
         self.locks.probe_again();
         self.inherited.refresh();
+        self.save_stamps();
         self.references.end_hopeless_introductions(|owner| self.peers.keeper_of(owner));
         self.vm.retain_origins(|reference| self.references.ledger().is_used(reference));
         self.trim_tables();

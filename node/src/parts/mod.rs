@@ -12,5 +12,6 @@ pub(crate) mod locks;
 pub(crate) mod moves;
 pub(crate) mod peers;
 pub(crate) mod references;
+pub(crate) mod stamps;
 pub(crate) mod storage;
 pub(crate) mod watches;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use dself_client::{Error, ErrorKind};
 use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
-use dself_proto::v1::{BackupPage, BackupRequest, StoredRecord};
+use dself_proto::v1::{self, BackupPage, BackupRequest, LossAccepted, StoredRecord};
 use dself_proto::{Dialler, Link, LinkError, Patience, Urls};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
@@ -17,7 +17,7 @@ use tonic::{Code, Request, Response, Status};
 use uuid::Uuid;
 
 use super::trust::Shown;
-use crate::host::Remote;
+use crate::host::{Acceptance, Host, Remote};
 use crate::parts::storage::new_identity;
 use crate::store::log::{self, Database};
 use crate::store::{Draft, Fault, FileStore, Postgres, Record, Snapshot, Store, StoreError};
@@ -64,23 +64,51 @@ pub(crate) fn service(node: Remote) -> BackupsServer<impl Backups> {
 
 struct Service(Remote);
 
-#[tonic::async_trait]
-impl Backups for Service {
-    type TakeStream = ReceiverStream<Result<BackupPage, Status>>;
+fn stopped() -> Status {
+    Status::unavailable("the node has stopped")
+}
 
-    async fn take(&self, request: Request<BackupRequest>) -> Result<Response<Self::TakeStream>, Status> {
-        let stopped = || Status::unavailable("the node has stopped");
-        let failed = |fault: Fault| Status::internal(format!("its store {fault}"));
+fn failed(fault: Fault) -> Status {
+    Status::internal(format!("its store {fault}"))
+}
+
+impl Service {
+    /// Answers the node's status, if the request is an admin's and is meant for this node.
+    async fn admit(&self, request: Request<BackupRequest>) -> Result<v1::Status, Status> {
         if let Some(bearer) = Shown::on(request.extensions()) {
             let verdict = self.0.ask(move |host| host.permit_backup(&bearer)).await.ok_or_else(stopped)?;
             verdict.map_err(|refusal| Status::permission_denied(refusal.message))?;
         }
-        let (status, store) = self.0.ask(|host| (host.status(0), host.store())).await.ok_or_else(stopped)?;
-        let name = status.name;
-        let expected = request.into_inner().name;
-        if !expected.is_empty() && expected != name {
+        let status = self.0.ask(|host| host.status(0)).await.ok_or_else(stopped)?;
+        let (name, expected) = (&status.name, request.into_inner().name);
+        if !expected.is_empty() && expected != *name {
             return Err(Status::not_found(format!("the node there is named '{name}', not '{expected}'")));
         }
+        Ok(status)
+    }
+}
+
+#[tonic::async_trait]
+impl Backups for Service {
+    type TakeStream = ReceiverStream<Result<BackupPage, Status>>;
+
+    async fn accept_loss(&self, request: Request<BackupRequest>) -> Result<Response<LossAccepted>, Status> {
+        let name = self.admit(request).await?.name;
+        let is_accepted = match self.0.ask(Host::accept_loss).await.ok_or_else(stopped)? {
+            Acceptance::Done => true,
+            Acceptance::NothingToAccept => false,
+            Acceptance::InDatabase(member, now) => {
+                member.run(move |member| member.accept_loss(now)).await.map_err(failed)?
+            }
+        };
+        let nothing =
+            || Status::failed_precondition(format!("nothing has shown that {name} has lost changes"));
+        is_accepted.then(|| Response::new(LossAccepted {})).ok_or_else(nothing)
+    }
+
+    async fn take(&self, request: Request<BackupRequest>) -> Result<Response<Self::TakeStream>, Status> {
+        let status = self.admit(request).await?;
+        let store = self.0.ask(|host| host.store()).await.ok_or_else(stopped)?;
         if status.failover.is_some_and(|failover| !failover.is_active) {
             return Err(Status::unavailable(status.unreadiness));
         }
@@ -143,6 +171,34 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(
             return draft.finish().map_err(unwritten);
         }
     }
+}
+
+/// Lets the node at `url` go on from a world that has gone back. Each host is tried, since none may be active.
+pub async fn accept_loss(dialler: &dyn Dialler, url: &Urls) -> Result<(), Error> {
+    let mut refusal = Status::unavailable("it has no host");
+    for host in url.iter() {
+        let asking = async {
+            let channel = dself_proto::channel(dialler, host).await;
+            let channel = channel.map_err(|cause| Status::unavailable(cause.to_string()))?;
+            BackupsClient::new(channel)
+                .accept_loss(BackupRequest { name: host.name.clone().unwrap_or_default() })
+                .await
+        };
+        match timeout(TAKEOVER_TIME, asking)
+            .await
+            .unwrap_or_else(|_| Err(Status::unavailable("it is silent")))
+        {
+            Ok(_) => return Ok(()),
+            Err(status) if refusal.code() == Code::Unavailable => refusal = status,
+            Err(_) => {}
+        }
+    }
+    let kind = match refusal.code() {
+        Code::PermissionDenied => ErrorKind::Forbidden,
+        Code::Unavailable | Code::NotFound => ErrorKind::Unreachable,
+        _ => ErrorKind::Storage,
+    };
+    Err(Error::new(kind, format!("cannot accept a loss at {url}: {}", refusal.message())))
 }
 
 /// Where a backup is restored.

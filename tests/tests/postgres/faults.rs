@@ -206,6 +206,39 @@ fn a_database_that_goes_back_in_time_halts_every_process() {
     for process in &alpha.processes {
         fails(&["eval", "--node", &process.url(), "word"], &["gone back in time", "dself accept-loss"]);
     }
+    succeeds(&["accept-loss", "--node", &alpha.url()]);
+    alpha.settle();
+    assert_eq!(eval(&alpha.url(), "word"), "'kept'");
+}
+
+#[test]
+fn a_peer_that_has_seen_more_than_the_database_has_halts_every_new_process() {
+    let primary = Postgres::start();
+    let replica = primary.replica(false);
+    let store = Postgres::url_of(&format!("{},{}", primary.address(), replica.address()));
+    let mut alpha = Node::start("alpha", &["--store", &store]);
+    let beta = Node::start("beta", &["--connect", &format!("alpha={}", alpha.url())]);
+    eval(&alpha.url(), "word <- 'kept'");
+    let last = |database: &Postgres| database.sql("SELECT last_number FROM dself_heads");
+    eventually("the replica has it", || last(&replica) == last(&primary));
+    replica.control(&["stop"]);
+    assert_eq!(eval(&beta.url(), "alpha word: 'lost'. alpha word"), "'lost'");
+    alpha.process.kill();
+    primary.control(&["stop", "--mode=immediate"]);
+    replica.control(&["start"]);
+    replica.control(&["promote"]);
+
+    alpha.restart();
+    eventually("the database knows", || replica.sql("SELECT loss <> '' FROM dself_leases") == "t");
+    fails(&["eval", "--node", &beta.url(), "alpha word"], &["beta has seen a later state of alpha"]);
+    assert!(succeeds(&["status", "--node", &beta.url()]).contains("alpha has gone back"));
+    alpha.restart();
+    fails(&["eval", "--node", &alpha.url(), "word"], &["gone back in time", "dself accept-loss"]);
+
+    succeeds(&["accept-loss", "--node", &alpha.url()]);
+    let mut console = beta.console();
+    eventually("it serves again", || console.evaluate("alpha word").contains("'kept'"));
+    assert!(!succeeds(&["status", "--node", &beta.url()]).contains("gone back"));
 }
 
 #[test]

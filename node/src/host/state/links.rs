@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
-use dself_proto::{BackOff, Bearer, Feature, Link, LinkError, Sender};
+use dself_proto::{BackOff, Bearer, Link, LinkError, Sender};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
@@ -13,14 +13,6 @@ use tokio::time::Instant;
 use crate::base::{LinkId, Map, TaskId, Trust};
 use crate::parts::peers::Aim;
 
-/// The names of the [`Feature`]s that this node has.
-pub const FEATURES: &[&str] = &[
-    Feature::Keys.name(),
-    Feature::History.name(),
-    Feature::Handover.name(),
-    Feature::Roles.name(),
-    Feature::Moves.name(),
-];
 /// How often a link with a full queue is looked at again.
 pub const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
 /// A pause delays calls, so a tunnel that would not empty is left alone for twice as long each time.
@@ -36,7 +28,8 @@ pub struct Wires {
     pub gate: Gate,
     /// By the far end and the link's name.
     pub tunnels: Map<(NodeId, u64), Tunnel>,
-    pub twin_logged: Option<Instant>,
+    /// When a refusal was last logged, by its reason.
+    pub refusals_logged: Map<&'static str, Instant>,
 }
 
 /// How a link came about.
@@ -81,7 +74,7 @@ pub struct Linked {
     pub incarnation: u64,
     /// Whether a standby may take the place of the other end.
     pub can_fail_over: bool,
-    pub features: Vec<String>,
+    pub can_redial: bool,
     /// What this node dialled, if it did.
     pub aim: Option<Aim>,
     pub rivals: Vec<Rival>,
@@ -89,6 +82,20 @@ pub struct Linked {
     pub relayed: Option<Relayed>,
     pub answering: Map<u64, TaskId>,
     pub waiting_for_room: VecDeque<u64>,
+    /// That of the last stamp that the other end was told.
+    pub told_commits: u64,
+    /// Above 0 while work has lately come over it. A commit may then hold something of the other end's, so that is
+    /// told of it at once, and not at the next tick.
+    pub busy_ticks: u8,
+}
+
+impl Linked {
+    pub fn tell_stamp(&mut self, stamp: v1::Stamp) {
+        if self.is_node && self.told_commits != stamp.commits {
+            self.told_commits = stamp.commits;
+            let _ = self.sender.send(Kind::Stamp(stamp));
+        }
+    }
 }
 
 /// A new link that waits for the ping on the present one.

@@ -35,7 +35,7 @@ pub(super) fn judge(role: Role, demand: Demand, is_known: &dyn Fn(&datum::Kind) 
             data.values(&parcel.root).and(data.parts(&parcel.parts))
         }
         (_, Demand::NodeLink) => Err("link as a node"),
-        (_, Demand::Backup) => Err("take a backup"),
+        (_, Demand::Backup) => Err("take a backup, or accept a loss"),
         _ => Err("do that"),
     }
 }

@@ -17,8 +17,8 @@ use prost::Message;
 
 use crate::store::Change;
 pub(crate) use opening::{Past, new_identity, read_world};
-pub(crate) use records::StoredPeer;
-use records::{DEBT, IDENTITY, LOAN, PEER, TOKENS, WORLD, dealing_key, id_key};
+use records::{DEBT, IDENTITY, LOAN, PEER, STAMPS, TOKENS, WORLD, dealing_key, id_key};
+pub(crate) use records::{StoredPeer, StoredStamps};
 pub(crate) use replica::Replica;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
@@ -135,6 +135,10 @@ impl Storage {
         if before != record {
             self.pending.insert(id_key(PEER, peer.0), record);
         }
+    }
+
+    pub fn note_stamps(&mut self, record: &StoredStamps) {
+        self.pending.insert(vec![STAMPS], Some(record.encode_to_vec()));
     }
 
     pub fn note_lock_entry(&mut self, last_entry: u64) {

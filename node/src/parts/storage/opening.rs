@@ -5,7 +5,9 @@ use dself_vm::Vm;
 use dself_vm::host::{NodeId, Options, Reference};
 use prost::Message;
 
-use super::records::{DEBT, IDENTITY, LOAN, PEER, StoredPeer, TOKENS, WORLD, read_dealing, read_id};
+use super::records::{
+    DEBT, IDENTITY, LOAN, PEER, STAMPS, StoredPeer, StoredStamps, TOKENS, WORLD, read_dealing, read_id,
+};
 use crate::store::{Change, Fault, Record, Snapshot, Store};
 
 /// What the node knew when it last committed.
@@ -17,6 +19,7 @@ pub(crate) struct Past {
     pub loans: Vec<(NodeId, Reference)>,
     pub debts: Vec<(NodeId, Reference)>,
     pub entry_bound: u64,
+    pub stamps: StoredStamps,
     /// What the first commit must delete.
     pub leftovers: Vec<Change>,
 }
@@ -45,12 +48,14 @@ pub(super) fn read_past(snapshot: &dyn Snapshot) -> Result<Past, Fault> {
     let peer = |key: Vec<u8>, value: Vec<u8>| {
         Some((NodeId(read_id(&key)?), StoredPeer::decode(value.as_slice()).ok()?))
     };
+    let stamps = |_, value: Vec<u8>| StoredStamps::decode(value.as_slice()).ok();
     Ok(Past {
         identity: read_identity(snapshot)?,
         peers: read_all(snapshot, PEER, peer)?,
         loans: read_all(snapshot, LOAN, |key, _| read_dealing(&key))?,
         debts: read_all(snapshot, DEBT, |key, _| read_dealing(&key))?,
         entry_bound: read_all(snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
+        stamps: read_all(snapshot, STAMPS, stamps)?.pop().unwrap_or_default(),
         leftovers: Vec::new(),
     })
 }
@@ -64,7 +69,7 @@ pub(crate) fn new_identity(
     let detacher = with_world(snapshot, |records| Detacher::new(identity, records))?;
     Ok(move |(key, value): Record| {
         let value = match key.split_first() {
-            Some((&(DEBT | LOAN | PEER), _)) => None,
+            Some((&(DEBT | LOAN | PEER | STAMPS), _)) => None,
             Some((&IDENTITY, _)) => Some(identity.0.to_be_bytes().into()),
             Some((&WORLD, rest)) => {
                 let detached = read_id(rest).and_then(|key| detacher.detach(key, value));
@@ -92,7 +97,7 @@ fn read_all<T>(
 /// Deletes a world that was never ready, whose files will be loaded again from the start.
 pub(super) fn leftovers(snapshot: &dyn Snapshot) -> Result<Vec<Change>, Fault> {
     let mut deletions = Vec::new();
-    for tag in [DEBT, LOAN, PEER, TOKENS, WORLD] {
+    for tag in [DEBT, LOAN, STAMPS, PEER, TOKENS, WORLD] {
         deletions.extend(read_all(snapshot, tag, |key, _| Some(([vec![tag], key].concat(), None)))?);
     }
     Ok(deletions)

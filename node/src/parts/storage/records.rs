@@ -8,6 +8,7 @@ use prost::Message;
 pub(super) const DEBT: u8 = b'd';
 pub(super) const IDENTITY: u8 = b'i';
 pub(super) const LOAN: u8 = b'l';
+pub(super) const STAMPS: u8 = b'n';
 pub(super) const PEER: u8 = b'p';
 pub(super) const TOKENS: u8 = b't';
 pub(super) const WORLD: u8 = b'w';
@@ -23,6 +24,17 @@ pub(crate) struct StoredPeer {
     pub lease_millis: u64,
     #[prost(message, repeated, tag = "4")]
     pub relays: Vec<v1::Id>,
+}
+
+#[derive(Message)]
+pub(crate) struct StoredStamps {
+    #[prost(message, repeated, tag = "1")]
+    pub own: Vec<v1::Stamp>,
+    /// Each with the last stamp that it told of, at the same place in `seen`.
+    #[prost(message, repeated, tag = "2")]
+    pub peers: Vec<v1::Id>,
+    #[prost(message, repeated, tag = "3")]
+    pub seen: Vec<v1::Stamp>,
 }
 
 pub(super) fn id_key(tag: u8, id: u128) -> Vec<u8> {

@@ -243,7 +243,6 @@ impl Member {
 
     /// Lets every process of the node go on from what the database has. `now` is in microseconds since 1970.
     /// False if this process has not halted for a loss.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn accept_loss(&mut self, now: u64) -> Result<bool, Fault> {
         if !matches!(self.role, Role::Halted(_)) {
             return Ok(false);

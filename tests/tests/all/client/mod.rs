@@ -7,8 +7,8 @@ mod locks;
 mod moves;
 mod reconnection;
 mod relay;
-mod released;
 mod tools;
+mod types;
 mod watches;
 
 use std::fmt::Debug;

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use dself_tests::{Folder, Http, Node, eventually, run_scenario, succeeds};
+use dself_tests::{Folder, Http, Node, eventually, fails, run_scenario, succeeds};
 
 use super::{start, stop};
 
@@ -137,7 +137,7 @@ fn after_a_restore_a_later_reference_is_stale_and_never_another_object() {
 }
 
 #[test]
-fn a_twin_and_the_peer_that_refuses_it_both_log_an_error() {
+fn a_twin_stops_and_the_peer_that_refuses_it_logs_an_error() {
     let folder = Folder::default();
     let mut owner = start("owner", &folder, &[]);
     let first = connected("holder", &folder, &owner, &[]);
@@ -145,10 +145,48 @@ fn a_twin_and_the_peer_that_refuses_it_both_log_an_error() {
     let copies = Folder::default();
     succeeds(&["backup", "--node", &first.url(), &copies.path("backup")]);
     succeeds(&["restore", "--data", &copies.path("holder"), &copies.path("backup")]);
-    let mut twin = connected("holder", &copies, &owner, &[]);
-    if !twin.first_words.contains("a twin was refused") {
-        twin.process.read_until("a twin was refused");
-    }
+    let slot = format!("owner={}", owner.url());
+    let twin = ["node", "--name", "holder", "--listen", "127.0.0.1:0", "--data", &copies.path("holder")];
+    fails(
+        &[twin.as_slice(), &["--connect", &slot]].concat(),
+        &["refused as a twin, so it stops", "--new-identity"],
+    );
     owner.process.read_until("a twin was refused");
     assert_eq!(first.console().value("kept n"), "5");
+}
+
+#[test]
+fn a_restore_that_has_lost_changes_is_an_error_on_both_nodes_until_it_is_accepted() {
+    let folder = Folder::default();
+    let mut owner = start("owner", &folder, &[]);
+    let mut holder = connected("holder", &folder, &owner, &[]);
+    let status = |node: &Node| succeeds(&["status", "--node", &node.url()]);
+    succeeds(&["backup", "--node", &holder.url(), &folder.path("backup")]);
+    holder.console().value("order <- (| parent* = traits clonable. n <- 900 |). order _MoveTo: owner. 1");
+    fails(&["accept-loss", "--node", &holder.url()], &["nothing has shown that holder has lost changes"]);
+    // What the owner has seen must outlast its own restart.
+    owner.console().value("stored <- 1");
+    holder.process.kill();
+    owner.restart();
+    std::fs::remove_dir_all(folder.path("holder")).unwrap();
+    succeeds(&["restore", "--data", &folder.path("holder"), &folder.path("backup")]);
+    holder.restart();
+
+    eventually("the holder knows", || status(&holder).contains("owner has seen a later state of this world"));
+    assert!(status(&owner).contains("holder has gone back to an earlier state"));
+    for (node, error) in
+        [(&mut owner, "a peer has gone back"), (&mut holder, "a peer has seen a later state")]
+    {
+        if !node.first_words.contains(error) {
+            node.process.read_until(error);
+        }
+    }
+    assert!(!status(&owner).contains(" 0 exports"));
+
+    succeeds(&["accept-loss", "--node", &holder.url()]);
+    eventually("the owner lets go", || status(&owner).contains(" 0 exports"));
+    assert!(!status(&owner).contains("error") && !status(&holder).contains("error"));
+    holder.restart();
+    assert_eq!(holder.console().value("owner stored"), "1");
+    assert!(!status(&owner).contains("error") && !status(&holder).contains("error"));
 }

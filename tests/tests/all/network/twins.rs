@@ -7,7 +7,7 @@ use dself_proto::v1::{answer::Outcome, control};
 use dself_tests::SimulatedDisk;
 use tokio::time::{Instant, sleep};
 
-use super::rig::{LEASE, Rig, simulate, soon, url};
+use super::rig::{Detour, LEASE, Rig, simulate, soon, url};
 use super::terminal::Terminal;
 
 const COUNTER: &str = "counter <- (| parent* = traits clonable. n <- 0. next = (n: n + 1. n) |)";
@@ -27,24 +27,19 @@ async fn holder_and_disk(rig: &mut Rig, seeds: [u64; 2]) -> (Terminal, Simulated
 }
 
 #[test]
-fn a_twin_is_refused_while_the_first_answers() {
+fn a_twin_is_refused_and_stops_while_the_first_answers() {
     for seeds in [[1, 2], [2, 1]] {
         simulate(async move |rig| {
             let (mut peer, disk) = holder_and_disk(rig, seeds).await;
-            let mut twin = rig.start("twin", on(disk.copy())).await;
+            rig.divert("twin", "peer", Some(Detour::Refused));
+            rig.start("twin", on(disk.copy())).await;
+            rig.divert("twin", "peer", None);
             for count in 1..=20 {
                 sleep(Duration::from_millis(70)).await;
                 peer.is("counter next", &count.to_string()).await;
             }
-            let refusal = twin.fails("peer calls: 1", "unreachable").await;
-            assert!(refusal.message.contains("copies of one world"), "{}", refusal.message);
-            let dialled = peer.fails("_AddSlot: 'twin' ConnectedTo: '//twin'", "unreachable").await;
-            assert!(dialled.message.contains("copies of one world"), "{}", dialled.message);
-            twin.is("counter n", "0").await;
-            peer.is("calls", "0").await;
-
-            rig.crash("first").await;
-            twin.is("peer calls", "0").await;
+            rig.node("twin").stopped().await;
+            peer.is("counter next", "21").await;
         });
     }
 }
@@ -60,6 +55,62 @@ fn a_node_whose_old_link_is_silent_waits_only_for_the_ping() {
             moved.is("peer calls", "0").await;
             assert!(began.elapsed() < Duration::from_millis(1100), "{:?}", began.elapsed());
             peer.is("counter next", "1").await;
+        });
+    }
+}
+
+#[test]
+fn a_peer_that_dials_a_twin_stops_it() {
+    simulate(async |rig| {
+        let (mut peer, disk) = holder_and_disk(rig, [1, 2]).await;
+        rig.divert("twin", "peer", Some(Detour::Refused));
+        rig.start("twin", on(disk.copy())).await;
+        let dialled = peer.fails("_AddSlot: 'twin' ConnectedTo: '//twin'", "unreachable").await;
+        assert!(dialled.message.contains("copies of one world"), "{}", dialled.message);
+        rig.node("twin").stopped().await;
+        peer.is("counter next", "1").await;
+    });
+}
+
+#[test]
+fn of_two_twins_that_meet_the_younger_stops() {
+    simulate(async |rig| {
+        let disk = SimulatedDisk::default();
+        let mut first = rig.start("first", on(disk.clone())).await;
+        sleep(LEASE).await;
+        rig.start("twin", on(disk.copy())).await;
+        first.fails("_AddSlot: 'twin' ConnectedTo: '//twin'", "unreachable").await;
+        rig.node("twin").stopped().await;
+        first.is("3 + 4", "7").await;
+    });
+}
+
+#[test]
+fn an_earlier_copy_frees_nothing_and_gives_way_to_the_later_world() {
+    for seeds in [[1, 2], [2, 1]] {
+        simulate(async move |rig| {
+            let (mut peer, disk) =
+                (rig.start("peer", |node| node.seed(seeds[0])).await, SimulatedDisk::default());
+            let mut first = rig.start("first", |node| on(disk.clone())(node).seed(seeds[1])).await;
+            first.run("early <- peer _Evaluate: '(| n = 1 |) _Clone'").await;
+            let backup = disk.copy();
+            first.run("late <- peer _Evaluate: '(| n = 2 |) _Clone'").await;
+            rig.crash("first").await;
+
+            let mut copy = rig.start("copy", on(backup)).await;
+            copy.is("early n", "1").await;
+            copy.run("early: nil. 100 do: [process this sleep: 10. lobby _AddSlots: (| busy = 1 |)]").await;
+            rig.node("copy").collect_garbage().await;
+            sleep(LEASE).await;
+            rig.node("peer").collect_garbage().await;
+            assert_eq!(rig.node("copy").status().await.unwrap().contradicted_by, ["peer"]);
+            assert!(rig.node("peer").status().await.unwrap().peers.iter().any(|it| it.has_gone_back));
+
+            let mut first = rig.start("first", on(disk)).await;
+            first.is("early n + late n", "3").await;
+            rig.node("copy").stopped().await;
+            assert!(!rig.node("peer").status().await.unwrap().peers.iter().any(|it| it.has_gone_back));
+            peer.is("3 + 4", "7").await;
         });
     }
 }
