@@ -72,7 +72,7 @@ test: 'one that is running follows when that run is over' Do: [
     clock advance: 1100.
     order _MoveTo: beta.
     clock advance: 1500.
-    expect: order n & order where Equals: 1 & 'beta'.
+    expect: order n & order where Equals: 2 & 'beta'.
     expect: pending Equals: 0 & 1 & 0]
 
 test: 'one that a method left behind makes follows at once' Do: [

@@ -1,6 +1,6 @@
 "What goes along with the members of one move (`moves.self`): their keys and their reminders.
 
- A key that has ended never changes, so most keys can go ahead, in parts, while their object still serves. They do no
+ A key that has ended keeps its outcome, so most keys can go ahead, in parts, while their object still serves. They do no
  harm at the new home if it never comes. A reminder goes as one more member, so it is never in two places."
 
 traits _AddSlots: (| { 'Category: private'
@@ -12,18 +12,20 @@ traits _AddSlots: (| { 'Category: private'
         fewKeys = 64.
         keysPerPart = 2048.
 
-        "`ahead` is in the order of this walk, so one pass finds the keys that are not in it."
+        "`ahead` is in the order of this walk, so one pass finds the keys that are not in it, or have got new holds since."
         listKeysOf: members = (| at <- 0 |
             traits keyTable count = 0 ifTrue: [^ (endedKeys: nil) unsent: lobby vector].
-            ((endedKeys: sequence copyRemoveAll) unsent: sequence copyRemoveAll) hashes: sequence copyRemoveAll.
+            (endedKeys: sequence copyRemoveAll) endedHolds: sequence copyRemoveAll.
+            (unsent: sequence copyRemoveAll) hashes: sequence copyRemoveAll.
             members do: [| :member. hash |
                 hash: member _IdentityHash.
-                traits keyTable of: member Hash: hash Do: [| :key. isAhead |
+                traits keyTable of: member Hash: hash Do: [| :key. holds. isAhead |
+                    holds: traits keyTable holdsOf: key.
                     [(at < ahead size) && [nil _Eq: (ahead at: at) name]] whileTrue: [at: at + 1].
                     isAhead: (at < ahead size) && [(ahead at: at) _Eq: key].
+                    isAhead && [holds _Eq: (aheadHolds at: at)] ifFalse: [unsent add: key. hashes add: hash].
                     isAhead ifTrue: [at: at + 1].
-                    isAhead && [(traits keyTable isHeld: key) not] ifFalse: [unsent add: key. hashes add: hash].
-                    (hasEnded: key) ifTrue: [endedKeys add: key]]]).
+                    (hasEnded: key) ifTrue: [endedKeys add: key. endedHolds add: holds]]]).
 
         hasEnded: key = (true _Eq: key count).
 
@@ -35,7 +37,7 @@ traits _AddSlots: (| { 'Category: private'
             place _IsRemote ifFalse: [^ place].
             ahead isEmpty ifTrue: [() _Clone _MoveTo: place].
             0 upTo: unsent size By: keysPerPart Do: [| :at | sendFrom: at UpTo: (at + keysPerPart min: unsent size) To: place].
-            (ahead: endedKeys) backlog: unsent size.
+            ((ahead: endedKeys) aheadHolds: endedHolds) backlog: unsent size.
             place).
 
         sendFrom: first UpTo: end To: place = (| middle |
@@ -118,8 +120,8 @@ traits _AddSlots: (| { 'Category: private'
 traits _AddSlots: (| { 'Category: private'
     luggagePrototype = (|
         parent* = traits luggage.
-        "The members' keys that have ended, and those of them that have gone ahead."
-        endedKeys. ahead <- vector.
+        "The members' keys that have ended, and those of them that have gone ahead, each with its holds at the time."
+        endedKeys. endedHolds. ahead <- vector. aheadHolds.
         "The keys that the new home lacks, the hashes of their receivers, and how many there were the time before."
         unsent. hashes. backlog <- maxSmallInt.
         hasReminders.
