@@ -87,32 +87,44 @@ fn a_full_node_refuses_small_requests_until_one_frees_something() {
 /// The methods of a move are `_Indivisible`, as are those in `vm/tests/vm/limits/indivisible.txt`.
 #[test]
 fn no_move_is_cut_short_by_the_stack_or_the_heap() {
-    let flags = ["--max-stack", "1MiB", "--max-heap", "32MiB"];
+    let flags = ["--max-stack", "64KiB", "--max-heap", "32MiB"];
     let (alpha, beta) = (Node::start("alpha", &flags), Node::start("beta", &flags));
-    let mut console = alpha.console();
+    let (mut console, mut on_beta) = (alpha.console(), beta.console());
     console.value(&format!("_AddSlot: 'beta' ConnectedTo: '{}'", beta.url()));
+    console.value("till <- (| parent* = traits clonable. n <- 0. pay = ([n: n + 1. n] once: 'k'). remind = ([pay] after: 1e9) |)");
     console.value(
-        "_AddSlots: (| x. deepest <- 0. make = (x: (| parent* = traits clonable. n <- 1 |) _Clone) |)",
-    );
-    console.value(
-        "_AddSlots: (| down: n = (deepest: n. n = 0 ifTrue: [x _MoveTo: beta] False: [down: n - 1]. nil) |)",
+        "_AddSlots: (| x. reminder. deepest <- 0. \
+            make = (reminders do: [| :each | each cancel]. x: till copy. x pay. reminder: x remind. nil). \
+            isWhole = ((x pay = 1) && [reminder isPending] && [reminders size = x _IsRemote not asInteger]). \
+            down: n = (deepest: n. n = 0 ifTrue: [x _MoveTo: beta] False: [down: n - 1]. nil). \
+            outcomeOf: body = ([body value. 'moved'] onError: [| :e | e kind]) |)",
     );
     console.value("most <- ([down: 1000000] onError: [1000002 - deepest])");
-    let settled = "(x n = 1) && [traits departures newest isNil]";
-    for padding in 0..12 {
-        let locals: String = (0..=padding).map(|index| format!("local{index}. ")).collect();
-        console.value(&format!("_AddSlots: (| pad: n = (| {locals}| down: n. local{padding}) |)"));
-        let sweep = format!(
-            "[| depth | depth: most. [make. [pad: depth. false] onError: [| :e | e kind = 'stackOverflow']] whileTrue: [ \
-                {settled} && [x _IsRemote not] ifFalse: [error: 'torn']. depth: depth - 1]. depth < most] value"
-        );
-        assert_eq!(console.value(&format!("({sweep}) && [x _IsRemote] && [{settled}]")), "true");
-    }
+    let mut sweep = |ending: &str| {
+        for padding in 0..12 {
+            let locals: String = (0..=padding).map(|index| format!("local{index}. ")).collect();
+            console.value(&format!("_AddSlots: (| pad: n = (| {locals}| down: n. local{padding}) |)"));
+            let attempts = "[| depth. outcome | depth: most. \
+                [make. outcome: (outcomeOf: [pad: depth]). isWhole ifFalse: [error: 'torn']. outcome = 'stackOverflow'] \
+                    whileTrue: [depth: depth - 1]. \
+                depth < most ifTrue: [outcome]] value";
+            assert_eq!(console.value(attempts), ending);
+        }
+    };
+    sweep("'moved'");
+    // A full node refuses each move, which is then taken back.
+    on_beta.value("ballast <- byteVector copySize: 16 << 20. more <- list copy. nil");
+    on_beta.evaluate("[more add: (byteVector copySize: 1000)] loop");
+    sweep("'outOfMemory'");
+    on_beta.value("more removeAll. _GarbageCollect. nil");
+
+    // Copying is indivisible, and takes the heap past its limit. So the failure is due all through the move.
     console.value("large <- sequence copyContaining: (vector copySize: 700000). nil");
-    console.value("ballast <- byteVector copySize: 22 << 20. make. nil");
+    console.value("ballast <- byteVector copySize: 22 << 20. make");
     let output = console.evaluate("[| held | held: large copy. x _MoveTo: beta. [nil] loop] value");
     assert!(output.starts_with("error (outOfMemory)"), "{output}");
-    assert_eq!(console.value(settled), "true");
+    assert_eq!(console.value("isWhole"), "true");
+    dself_tests::eventually("every move is over", || console.value("traits departures newest") == "nil");
 }
 
 #[test]

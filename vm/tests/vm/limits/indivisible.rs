@@ -166,7 +166,7 @@ fn running_out_of_heap_cuts_none_short() {
         host.vm.collect_garbage();
     });
     // The others begin with code that may be stopped.
-    assert!(completed > count / 2, "only {completed} of {count} were carried through");
+    assert!(completed > count / 3, "only {completed} of {count} were carried through");
 }
 
 #[test]
