@@ -27,14 +27,14 @@ traits error _AddSlots: (|
 |)
 
 defaultBehavior _AddSlots: (|
-    error: text = ('user' _Raise: text).
+    error: text = ('user' _RaiseForSender: text).
     error: text Code: code = (error: text Code: code Details: nil).
 
     "The details are copied now, as plain data."
     error: text Code: code Details: details = (
         code _IsRemote not && [code _Kind = 'string'] && [code _Size > 0] ifFalse: [
             'primitiveFailed' _Raise: 'the code of an error must be a string that is not empty, and not ', code _Name].
-        'user' _Raise: text Code: code Details: details _Flatten).
+        'user' _RaiseForSender: text Code: code Details: details _Flatten).
 |)
 
 traits block _AddSlots: (|

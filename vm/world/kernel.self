@@ -126,7 +126,7 @@ traits kernel _AddSlots: (|
         "Outlines have no annotations, so the node of a remote parent is asked."
         to: receiver Perform: selector Arguments: arguments IfPublicIn: holder = (
             (holder _IsPublic: selector) ifFalse: [
-                'forbidden' _Raise: 'a caller may not send ', selector, ': it is no public slot'].
+                'forbidden' _RaisePublic: 'a caller may not send ', selector, ': it is no public slot'].
             receiver _Perform: selector Arguments: arguments).
 
         flatten: object = (| levels |

@@ -94,7 +94,7 @@ traits _AddSlots: (| { 'Category: private'
             _CallerRole = 'caller' ifFalse: [^ key].
             used: owners at: _CallerName IfAbsent: 0.
             used < _MaxCallerKeys ifFalse: [
-                'limit' _Raise: _CallerName, ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
+                'limit' _RaisePublic: _CallerName, ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
             countsByOwner at: _CallerName Put: used + 1.
             key owner: _CallerName).
 

@@ -21,6 +21,11 @@ traits _AddSlots: (|
 
         { 'Category: private'
             isSupervised = (true _Eq: period).
+
+            "For one that was stored before reminders knew who had set them."
+            callerName = ''.
+            callerRole = 'admin'.
+
             comesBefore: other = ((wakeAt < other wakeAt) || [(wakeAt = other wakeAt) && [serial < other serial]]).
         }
     |).
@@ -44,6 +49,7 @@ traits _AddSlots: (|
                 _Indivisible.
                 body _ArgumentNames _Size = 0 ifFalse: ['primitiveFailed' _Raise: 'the block of a reminder takes no argument'].
                 new: ((traits reminderPrototype _Clone body: body) period: period) isRelative: isRelative.
+                (new callerName: _CallerName) callerRole: _CallerRole.
                 new dueAt: ((due max: 0) min: never - 1).
                 lastSerial: lastSerial + 1.
                 putIn: ((new serial: lastSerial) wakeAt: new dueAt)).
@@ -100,7 +106,7 @@ traits _AddSlots: (|
                 _Indivisible.
                 (size > 0) && [nextDue <= _WallClock] ifFalse: [^ false].
                 next: heap _At: 0.
-                next process: [_Indivisible. run: next] _Fork.
+                next process: [_Indivisible. run: next] _ForkFor: next callerName Role: next callerRole.
                 wake: next At: never.
                 true).
 
@@ -213,6 +219,7 @@ traits _AddSlots: (| { 'Category: private'
     reminderPrototype = (|
         parent* = traits reminder.
         body. dueAt. wakeAt. period. isRelative. serial. position. process. failures <- 0. lastError.
+        callerName. callerRole.
     |).
 } |)
 

@@ -11,7 +11,7 @@ use super::Host;
 use super::state::links::Opening;
 use super::state::tasks::Asker;
 use crate::base::{LinkId, Wait, lobby_of};
-use crate::parts::access::{Demand, confine, forbidden, permit};
+use crate::parts::access::{Demand, censor, confine, forbidden, is_public, permit};
 use crate::wire::Convert;
 
 impl Host {
@@ -125,16 +125,30 @@ impl Host {
         Err(forbidden(bearer, refused))
     }
 
-    /// Logs a refusal on its way out, and keeps source from a caller.
+    /// Logs a refusal on its way out, and keeps source and private values from a caller.
     pub(super) fn screen_failure(&mut self, link: LinkId, answer: &mut v1::Answer) {
         let Some(Outcome::Failure(failure)) = &mut answer.outcome else { return };
         let Some(bearer) = self.restricted(link) else { return };
-        if bearer.role == Role::Caller {
-            (failure.excerpt, failure.trace) = Default::default();
-        }
-        if matches!(failure.kind.as_str().into(), ErrorKind::Forbidden | ErrorKind::Limit) {
+        let is_refusal = matches!(failure.kind.as_str().into(), ErrorKind::Forbidden | ErrorKind::Limit);
+        if is_refusal {
             self.log_refusal(&bearer, &failure.message);
         }
+        if bearer.role == Role::Caller
+            && let Some(v1::Failure { kind, message: cause, trace, .. }) = censor(failure)
+            && !is_refusal
+            && kind != ErrorKind::Cancelled.name()
+            && let Some(omitted) = self.access.failed(&bearer, Instant::now())
+        {
+            tracing::warn!(name = bearer.name, kind, ?cause, ?trace, omitted, "a caller's call failed");
+        }
+    }
+
+    /// Decides who may read an error that a client's object has answered.
+    pub(super) fn screen_callback_failure(&self, link: LinkId, wait: Option<Wait>, answer: &mut v1::Answer) {
+        let Some(Outcome::Failure(failure)) = &mut answer.outcome else { return };
+        let Some(client) = self.links.get(&link).filter(|linked| !linked.is_node) else { return };
+        let asker = wait.and_then(|wait| self.tasks.get(wait.task)?.asker.bearer.as_deref());
+        failure.is_public = is_public(failure, client.bearer.as_deref(), asker);
     }
 
     fn log_refusal(&mut self, bearer: &Bearer, cause: &str) {

@@ -23,7 +23,7 @@ impl Host {
             Effect::Wait(ticket, call) => self.call(ticket.into(), call),
             Effect::Abandoned(ticket) => self.abandon(ticket.into()),
             Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
-            Effect::Forked { parent, child, chain } => self.fork(parent, child, chain),
+            Effect::Forked { parent, child, chain, bearer } => self.fork(parent, child, chain, bearer),
             Effect::Defined { process, number, summary } => self.sign(process, number, &summary),
             Effect::Heard(fork) => _ = self.forks.heard(fork),
             Effect::HoldsEnded { process, waits } => {

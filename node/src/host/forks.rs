@@ -1,20 +1,28 @@
 //! Gives each fork a task, and shows the errors of those that nobody asks about.
 
-use dself_proto::v1;
+use std::sync::Arc;
+
+use dself_proto::{Bearer, v1};
 use dself_vm::host::{ChainId, ErrorKind, Outcome, ProcessId};
 use tokio::time::Instant;
 
 use super::Host;
-use super::state::tasks::{Caller, Task};
+use super::state::tasks::{Asker, Caller, Task};
 use crate::base::{Chain, TaskId, Trust};
 use crate::parts::forks::{News, Report};
 
 impl Host {
-    pub(super) fn fork(&mut self, parent: ProcessId, child: ProcessId, chain: ChainId) {
+    pub(super) fn fork(
+        &mut self,
+        parent: ProcessId,
+        child: ProcessId,
+        chain: ChainId,
+        bearer: Option<Arc<Bearer>>,
+    ) {
         let task = self.tasks.get(TaskId::Process(parent));
         let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
         let trust = task.map_or(Trust::Guest, |task| task.trust);
-        let asker = task.map(|task| task.asker.onward()).unwrap_or_default();
+        let asker = Asker { bearer, ..Asker::default() };
         self.tasks.insert(
             TaskId::Process(child),
             Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) },

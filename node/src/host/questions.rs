@@ -149,7 +149,7 @@ impl Host {
         if self.links.get(&link).is_some_and(|linked| !linked.is_node) {
             question.bearer = None;
             if matches!(&question.kind, Some(Kind::Run(run)) if is_confined(run)) {
-                let refusal = Failure::new(ErrorKind::Forbidden, "a client's object has no public slots");
+                let refusal = Failure::public(ErrorKind::Forbidden, "a client's object has no public slots");
                 return self.fail_question(asked, refusal);
             }
         }
@@ -261,6 +261,7 @@ impl Host {
             self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);
         }
         let Some(asked) = asked else { return Ok(()) };
+        self.screen_callback_failure(link, asked.wait, &mut answer);
         if let (Purpose::Change, Progress::Sent { at, .. }) = (&asked.purpose, &asked.progress) {
             self.meters.answered(*at);
         }

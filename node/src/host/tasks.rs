@@ -92,6 +92,10 @@ impl Host {
         }
         let Some(task) = self.tasks.remove(id) else { return };
         self.watches.task_ended(id);
+        if let Outcome::Failure(failure) = &outcome {
+            let trace_id = TraceId(task.chain.id);
+            tracing::debug!(%trace_id, kind = failure.kind, cause = ?failure.message, "a request failed");
+        }
         let mut answer = Box::new(v1::Answer { sent, outcome: Some(outcome), ..Default::default() });
         if let Caller::Peer { link, question } = task.caller {
             answer.question = question;
@@ -100,10 +104,6 @@ impl Host {
 
         let has_failed = matches!(answer.outcome, Some(Outcome::Failure(_)));
         task.arrived.into_iter().for_each(|arrived| self.meters.served(arrived, has_failed));
-        if let Some(Outcome::Failure(failure)) = &answer.outcome {
-            let trace_id = TraceId(task.chain.id);
-            tracing::debug!(%trace_id, kind = failure.kind, cause = ?failure.message, "a request failed");
-        }
         let keeps_claims = !(task.is_cancelled || has_failed && task.is_root());
         self.locks.task_ended(task.party(id), keeps_claims, &mut answer);
         self.name_claims(&mut answer.taken);

@@ -21,7 +21,8 @@ same_variants!(Reply: Value Structure Printed Nothing);
 
 impl Convert<v1::Failure> for vm::Failure {
     fn convert(self) -> v1::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing } = self;
+        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing, is_public } =
+            self;
         let details = details.map(|details| (*details).convert());
         v1::Failure {
             kind: kind.convert(),
@@ -33,13 +34,15 @@ impl Convert<v1::Failure> for vm::Failure {
             code,
             details,
             did_nothing,
+            is_public,
         }
     }
 }
 
 impl Convert<vm::Failure> for v1::Failure {
     fn convert(self) -> vm::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing } = self;
+        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing, is_public } =
+            self;
         let details = details.map(|details| Box::new(details.convert()));
         vm::Failure {
             kind: kind.convert(),
@@ -51,6 +54,7 @@ impl Convert<vm::Failure> for v1::Failure {
             code,
             details,
             did_nothing,
+            is_public,
         }
     }
 }

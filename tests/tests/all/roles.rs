@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::fs;
 
-use dself_client::{Client, Error, ErrorKind, Object, Printed, Tls, Value};
+use dself_client::{Client, Error, ErrorKind, Native, Object, Printed, Tls, Value};
 use dself_proto::v1::{self, answer::Outcome, frame, objects_client::ObjectsClient, question::Kind};
 use dself_proto::{Link, Patience};
 use dself_tests::{Folder, Http, Node, dself, eventually, fails, finish, succeeds};
@@ -163,6 +163,101 @@ async fn the_rules_follow_a_caller_to_other_nodes_and_remote_parents() {
     is_forbidden(heir.get::<()>("secret").await);
     is_forbidden(heir.set("stock", 0).await);
     assert_eq!(heir.fetch().await, Ok(json!({})));
+}
+
+const VAULT: &str = "
+    vault <- (| parent* = traits clonable. cost <- 4711. token <- 'hush'.
+        cards = dictionary copyRemoveAll at: 'hush' Put: 4711.
+        loud = (| parent* = traits clonable. error: text = (resend.error: text). put = (error: 'meant') |).
+        { 'Access: caller'
+            share: n = (cost / n).
+            card: name = (cards at: name).
+            parse = (token parseJson).
+            typo = (cost hush).
+            coded = (error: 'meant' Code: cost).
+            wrapped = (((list copyRemoveAll _AddSlots: (| error: text = (resend.error: text, '4711') |))) first).
+            forked = ([cost / 0] fork value).
+            again = ([cost / 0] onError: [| :e | e raise]).
+            kept = ([cost: cost. cards at: token, '!'] once: 'kept').
+            late = ([process this sleep: 100000] timeout: cost - 4710).
+            ask: block = (block value).
+            meant = (error: 'meant').
+            meantInFork = ([error: 'meant'] fork value).
+            meantAgain = ([[error: 'meant' Code: 'code'] atomically] onError: [| :e | e raise]).
+            meantOnce = ([error: 'meant'] once: 'meant').
+            meantLoudly = (loud put).
+            service = (native fail).
+            serviceWithCode = (native decline) } |)
+    _AddSlots: (| native <- nil. { 'Access: caller' theVault = (vault) } |)";
+
+#[tokio::test]
+async fn a_caller_reads_only_the_messages_that_the_program_wrote() {
+    let mut site = Site::start(&[]);
+    site.eval(&format!("{VAULT}. 1"));
+    let tls = certify(&site.folder, "beta", &[]);
+    let doors =
+        site.folder.file("doors.self", "_AddSlots: (| { 'Access: caller' theVault = (alpha vault) } |)");
+    let connection = format!("alpha={}", site.node.url());
+    let beta = Node::start("beta", &["--tls", &tls, "--connect", &connection, "--load", &doors]);
+    let service = site.client("admin", "service").await;
+    let failure = || Error::new(ErrorKind::User, "hush");
+    let native = Native::new("a service")
+        .method("fail", move || async move { Err::<(), _>(failure().with_details(4711)) })
+        .method("decline", || async { Err::<(), _>(Error::new(ErrorKind::User, "meant").with_code("no")) });
+    service.lobby().set("native", service.export(native)).await.unwrap();
+
+    for url in [site.node.url(), beta.url()] {
+        let tls = Tls::from_folder(site.certify("caller", "web")).unwrap();
+        let client = Client::builder().tls(tls).connect(url).await.unwrap();
+        let vault: Object = client.lobby().get("theVault").await.unwrap();
+        let unary =
+            ["parse", "typo", "coded", "wrapped", "forked", "again", "kept", "kept", "late", "service"];
+        let calls = [vault.send::<()>("share:", 0), vault.send("share:", "x"), vault.send("card:", "bob")];
+        for call in calls.into_iter().chain(unary.map(|selector| vault.get(selector))) {
+            let error = call.await.unwrap_err();
+            assert!(error.message().contains("not shown to a caller"), "{error:?}");
+            assert_eq!((error.details(), error.excerpt(), error.trace()), (Ok(()), None, &[][..]));
+        }
+        assert_eq!(vault.get::<()>("late").await.unwrap_err().kind(), ErrorKind::Timeout);
+        for selector in
+            ["meant", "meantInFork", "meantAgain", "meantOnce", "meantOnce", "meantLoudly", "serviceWithCode"]
+        {
+            assert_eq!(vault.get::<()>(selector).await.unwrap_err().message(), "meant", "{selector}");
+        }
+        let own = client.callback(|| async { Err::<(), _>(Error::new(ErrorKind::User, "mine")) });
+        assert_eq!(vault.send::<()>("ask:", own).await.unwrap_err().message(), "mine");
+    }
+    site.node.process.read_until("a caller's call failed");
+    assert!(site.node.process.read_until("\n").contains("4711 / 0"));
+    let seen_by_admin = service.lobby().evaluate::<()>("vault share: 0").await.unwrap_err();
+    assert!(seen_by_admin.message().contains("4711"));
+}
+
+#[tokio::test]
+async fn what_a_caller_starts_keeps_its_name_and_role_across_nodes_moves_and_restarts() {
+    let data = Folder::default();
+    let mut site = Site::start(&["--data", &data.path("data")]);
+    let beta = Node::start("beta", &["--tls", &certify(&site.folder, "beta", &[])]);
+    site.eval(&format!(
+        "lobby _AddSlot: 'beta' ConnectedTo: '{}'.
+        lobby _AddSlots: (| isOpen <- false. seen = dictionary copyRemoveAll.
+            who = (| parent* = traits clonable. now = (thisCaller name, ' ', thisCaller role) |) |).
+        shop _AddSlots: (| note: how = (isOpen ifTrue: [seen at: how Put: who now]).
+            {{ 'Access: caller' begin = (
+                [note: 'every'. [note: 'nested'] after: 0. [note: 'fork'] fork] every: 10.
+                [[note: 'supervised'. process this sleep: 10] loop] supervise. nil) }} |).
+        who _MoveTo: beta. 1",
+        beta.url()
+    ));
+    site.shop("caller", "web").await.get::<()>("begin").await.unwrap();
+    site.eval("[shop note: 'own'] every: 10. 1");
+    site.node.restart();
+    site.eval("isOpen: true. 1");
+    eventually("each has run", || site.eval("seen size") == "5");
+    for how in ["every", "nested", "fork", "supervised"] {
+        assert_eq!(site.eval(&format!("seen at: '{how}'")), "'web caller'", "{how}");
+    }
+    assert_eq!(site.eval("seen at: 'own'"), "'dself admin'");
 }
 
 #[tokio::test]

@@ -1,5 +1,9 @@
 //! What the VM hands to its host.
 
+use std::sync::Arc;
+
+use dself_common::Bearer;
+
 use std::ops::Range;
 use std::time::Duration;
 
@@ -39,6 +43,8 @@ pub enum Effect {
         child: ProcessId,
         /// The new chain.
         chain: ChainId,
+        /// On whose behalf it runs, if they showed a certificate.
+        bearer: Option<Arc<Bearer>>,
     },
     /// A block was cut short, or will run again, which ends the holds that it took.
     HoldsEnded {

@@ -26,13 +26,31 @@ pub struct Failure {
     pub details: Option<Box<Parcel>>,
     /// The request that ended with it is known to have changed nothing.
     pub did_nothing: bool,
+    /// Whether a caller may read its message and details. Those of any other failure can hold private values.
+    pub is_public: bool,
 }
 
 impl Failure {
     /// A failure that has no place in any source yet.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let (node, excerpt, trace, reason, code, details, did_nothing) = Default::default();
-        Self { kind, message: message.into(), node, excerpt, trace, reason, code, details, did_nothing }
+        let (node, excerpt, trace, reason, code, details, did_nothing, is_public) = Default::default();
+        Self {
+            kind,
+            message: message.into(),
+            node,
+            excerpt,
+            trace,
+            reason,
+            code,
+            details,
+            did_nothing,
+            is_public,
+        }
+    }
+
+    /// One whose message tells a caller only of its own request.
+    pub fn public(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { is_public: true, ..Self::new(kind, message) }
     }
 }
 

@@ -71,6 +71,7 @@ impl Objects {
             "interrupt",
             "code",
             "flatDetails",
+            "isPublic",
         ]);
         self.shapes.returning = self.record_shape(&["node", "home", "result"]);
 

@@ -11,14 +11,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_common::{Bearer, Role};
-use dself_proto::v1::datum;
+use dself_proto::v1::{self, datum};
 use dself_vm::host::{ErrorKind, Failure, Limits, NodeId};
 use tokio::time::Instant;
 
 use crate::base::{Map, Set};
 pub(crate) use rules::{Demand, confine, is_confined};
 
-/// Each name's refusals are logged at most this often.
+/// Each name's refusals are logged at most this often, and so are its failures.
 const LOG_PAUSE: Duration = Duration::from_secs(1);
 
 /// The one decision on what a peer may do.
@@ -31,7 +31,28 @@ pub(crate) fn permit(
 }
 
 pub(crate) fn forbidden(Bearer { name, role }: &Bearer, what: &str) -> Failure {
-    Failure::new(ErrorKind::Forbidden, format!("{name} is a {role}, and may not {what}"))
+    Failure::public(ErrorKind::Forbidden, format!("{name} is a {role}, and may not {what}"))
+}
+
+/// Leaves of a failure what a caller may see. Answers it as it was, if that takes its message away.
+pub(crate) fn censor(failure: &mut v1::Failure) -> Option<v1::Failure> {
+    let whole = (!failure.is_public).then(|| failure.clone());
+    (failure.excerpt, failure.trace) = Default::default();
+    if whole.is_some() {
+        failure.message =
+            "the call failed; the cause is not shown to a caller, but is in the node's log".into();
+        failure.details = None;
+    }
+    whole
+}
+
+/// Whether `asker` may read an error of one of `client`'s objects. An exception that nobody meant to raise can hold
+/// private values, so a service says with a code that it is meant.
+pub(crate) fn is_public(failure: &v1::Failure, client: Option<&Bearer>, asker: Option<&Bearer>) -> bool {
+    match client.filter(|client| client.role != Role::Admin) {
+        Some(_) => client == asker,
+        None => failure.is_public || failure.node.is_empty() && !failure.code.is_empty(),
+    }
 }
 
 /// Counts against a caller's limits for as long as it is kept.
@@ -46,8 +67,26 @@ struct Account {
     sessions: Set<NodeId>,
     calls: Arc<()>,
     lock_requests: Arc<()>,
+    refusals: Throttle,
+    failures: Throttle,
+}
+
+#[derive(Default)]
+struct Throttle {
     logged: Option<Instant>,
     omitted: u64,
+}
+
+impl Throttle {
+    /// If this one is to be logged, answers how many were not since the last.
+    fn pass(&mut self, now: Instant) -> Option<u64> {
+        if self.logged.is_some_and(|logged| now < logged + LOG_PAUSE) {
+            self.omitted += 1;
+            return None;
+        }
+        self.logged = Some(now);
+        Some(std::mem::take(&mut self.omitted))
+    }
 }
 
 /// Knows only of those who are not admins.
@@ -110,13 +149,12 @@ impl Access {
     /// If this one is to be logged, answers how many were not since the last.
     pub fn refused(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
         self.refusals += 1;
-        let account = self.accounts.entry(bearer.clone()).or_default();
-        if account.logged.is_some_and(|logged| now < logged + LOG_PAUSE) {
-            account.omitted += 1;
-            return None;
-        }
-        account.logged = Some(now);
-        Some(std::mem::take(&mut account.omitted))
+        self.accounts.entry(bearer.clone()).or_default().refusals.pass(now)
+    }
+
+    /// The same for a failure whose message a caller was not shown.
+    pub fn failed(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
+        self.accounts.entry(bearer.clone()).or_default().failures.pass(now)
     }
 
     pub fn refusal_count(&self) -> u64 {
@@ -130,5 +168,8 @@ impl Access {
 }
 
 fn at_limit(bearer: &Bearer, most: usize, what: &str) -> Failure {
-    Failure::new(ErrorKind::Limit, format!("{} has reached a caller's limit of {most} {what}", bearer.name))
+    Failure::public(
+        ErrorKind::Limit,
+        format!("{} has reached a caller's limit of {most} {what}", bearer.name),
+    )
 }

@@ -36,6 +36,18 @@ impl Frame {
 }
 
 impl Stack {
+    /// Whether a user's code sent the message that is running. A method with the same first keyword only passes it
+    /// on, as a shorter form or an override does, so its own sender counts.
+    pub fn was_sent_by_user(&self) -> bool {
+        let keyword = |frame: &Frame| {
+            let selector = frame.code?.code().declaration.selector.clone()?;
+            Some(selector.split(':').next()?.to_owned())
+        };
+        let own = keyword(&self.frame());
+        let sender = self.frames().find(|frame| keyword(frame) != own);
+        sender.is_some_and(|frame| frame.author() == Author::User)
+    }
+
     /// The innermost frame of a user's code.
     pub fn place(&self, node: &str) -> String {
         self.frames()

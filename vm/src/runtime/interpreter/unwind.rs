@@ -137,7 +137,17 @@ impl Runtime {
                     if failure.code.is_empty() { Value::NIL } else { self.objects.new_string(&failure.code) };
                 self.objects.new_record(
                     self.objects.shapes.error,
-                    &[kind, message, node, excerpt, trace, interrupt, code, details],
+                    &[
+                        kind,
+                        message,
+                        node,
+                        excerpt,
+                        trace,
+                        interrupt,
+                        code,
+                        details,
+                        failure.is_public.into(),
+                    ],
                 )
             }
             Signal::Return { node, home, value } => {
@@ -166,6 +176,7 @@ impl Runtime {
         };
         let failure = Failure {
             code: text("code").unwrap_or_default(),
+            is_public: self.objects.own_data(object, "isPublic") == Some(Value::TRUE),
             node: text("node")?,
             excerpt: text("excerpt")?,
             trace: text("trace")?.lines().map(str::to_owned).collect(),

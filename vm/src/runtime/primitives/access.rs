@@ -1,6 +1,8 @@
 //! Who began a chain, and the slots that are open to a caller.
 
-use dself_common::Role;
+use std::sync::Arc;
+
+use dself_common::{Bearer, Role};
 
 use super::{Control, Primitive, Refusal, control, pure, query, string};
 use crate::code::Query;
@@ -31,6 +33,7 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.objects.new_string(role.name()))
     })
     .here(),
+    control("_ForkFor:Role:", fork_for).here(),
     pure("_MaxCallerKeys", |objects, _| Ok(objects.limits.caller_keys.into())).here(),
 ];
 
@@ -62,10 +65,20 @@ impl Objects {
     }
 }
 
+/// Forks a block for whoever `_CallerName` and `_CallerRole` once named.
+fn fork_for(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    let name = string(&runtime.objects, operands[1])?;
+    let role = string(&runtime.objects, operands[2])?.parse().map_err(|_| Refusal::BadType)?;
+    let has_certificate = !name.is_empty() || role != Role::Admin;
+    let child = runtime.fork_for(operands[0], has_certificate.then(|| Arc::new(Bearer { name, role })))?;
+    let child = runtime.objects.new_integer(child.0 as i64);
+    Ok(runtime.answer(child)?)
+}
+
 /// The same for a slot that is private and one that is missing, so that neither can be told from the other.
 fn forbidden(selector: &str) -> Box<Failure> {
     let message = format!("a caller may not send {}: it is no public slot", shortened(selector));
-    Failure::new(ErrorKind::Forbidden, message).into()
+    Failure::public(ErrorKind::Forbidden, message).into()
 }
 
 fn perform_public(runtime: &mut Runtime, operands: &[Value]) -> Control {

@@ -50,8 +50,12 @@ pub const ALL: &[Primitive] = &[
     control("_ReadScript", |runtime, v| {
         Ok(runtime.wait_for_host(Call::ReadScript(string(&runtime.objects, v[0])?), Then::Answer)?)
     }),
-    control("_Raise:", raise).here(),
-    control("_Raise:Code:Details:", raise).here(),
+    control("_Raise:", |runtime, v| raise(runtime, v, false)).here(),
+    control("_Raise:Code:Details:", |runtime, v| raise(runtime, v, false)).here(),
+    // A caller may read the message of the first, and of the others if a program sent the method that raises it.
+    control("_RaisePublic:", |runtime, v| raise(runtime, v, true)).here(),
+    control("_RaiseForSender:", raise_for_sender).here(),
+    control("_RaiseForSender:Code:Details:", raise_for_sender).here(),
     control("_Raise", |runtime, v| {
         let signal = runtime.signal_of(v[0]).ok_or(Refusal::BadType)?;
         runtime.unwind(signal);
@@ -220,12 +224,17 @@ fn evaluate(runtime: &mut Runtime, receiver: Value, text: Value, name: String, l
     Ok(runtime.evaluate(receiver, source)?)
 }
 
-fn raise(runtime: &mut Runtime, operands: &[Value]) -> Control {
+fn raise_for_sender(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    raise(runtime, operands, runtime.process.stack.was_sent_by_user())
+}
+
+fn raise(runtime: &mut Runtime, operands: &[Value], is_public: bool) -> Control {
     let kind = ErrorKind::named(&string(&runtime.objects, operands[0])?).ok_or(Refusal::BadType)?;
     let text = operands[1]
         .object()
         .and_then(|text| Some(text.text()?.chars().take(MAX_MESSAGE_CHARACTERS).collect()));
     let mut failure = Failure::new(kind, text.unwrap_or_else(|| runtime.objects.label(operands[1])));
+    failure.is_public = is_public;
     let &[_, _, code, details] = operands else { return Err(Box::new(failure).into()) };
     failure.code = string(&runtime.objects, code)?.chars().take(MAX_NAME_CHARACTERS).collect();
     runtime.raise_with(failure.into(), None, details);

@@ -84,7 +84,7 @@ impl Runtime {
         if *left == 0 && self.process.state != State::Finished {
             let most = self.objects.limits.caller_steps;
             *left = most;
-            let failure = Failure::new(
+            let failure = Failure::public(
                 ErrorKind::Limit,
                 format!("the call has reached a caller's limit of {most} steps"),
             );

@@ -33,7 +33,7 @@ pub struct Job {
     has_result: bool,
     pub(super) is_fork: bool,
     sent: u32,
-    /// Who began the chain, or that of the process which forked it.
+    /// Who began the chain, or the chain that forked it or set its reminder.
     pub bearer: Option<Arc<Bearer>>,
     /// Only for a caller's call.
     pub steps_left: Option<u64>,
@@ -93,8 +93,16 @@ impl Runtime {
 
     /// Runs a block in a new process and a new chain.
     pub(in crate::runtime) fn fork(&mut self, block: Value) -> Flow<ProcessId> {
+        self.fork_for(block, self.process.job.bearer.clone())
+    }
+
+    pub(in crate::runtime) fn fork_for(
+        &mut self,
+        block: Value,
+        bearer: Option<Arc<Bearer>>,
+    ) -> Flow<ProcessId> {
         let stage = Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false };
-        let child = self.spawn_in_new_chain(block, stage, self.process.job.bearer.clone())?;
+        let child = self.spawn_in_new_chain(block, stage, bearer)?;
         // A fork may outlive a reference to another node's reminder, and each of its sends would then fail.
         let reminder = self.process.job.reminder.filter(|(reminder, _)| !reminder.is_indirect());
         self.scheduler.processes.get_mut(&child).into_iter().for_each(|child| child.job.reminder = reminder);
@@ -132,6 +140,7 @@ impl Runtime {
             parent,
             child,
             chain: ChainId { origin: self.node, serial: child.0 },
+            bearer: self.scheduler.processes.get(&child).and_then(|child| child.job.bearer.clone()),
         });
     }
 
