@@ -5,7 +5,7 @@ use std::sync::Arc;
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition};
 
 use super::folder::Lock;
-use super::receipt::{Receipt, STAMP_KEY};
+use super::receipt::{Receipt, LABEL_KEY};
 use super::write_buffer::WriteBuffer;
 use super::{Change, Fault, Records, Snapshot, Store, StoreError, check_format, format_record};
 
@@ -66,11 +66,11 @@ impl FileStore {
     }
 
     /// Empty if it has none.
-    pub(super) fn stamp(&mut self) -> Result<Vec<u8>, Fault> {
+    pub(super) fn label(&mut self) -> Result<Vec<u8>, Fault> {
         self.with_database(|database, _| {
-            let stamp =
-                database.begin_read()?.open_table(RECORDS)?.get(STAMP_KEY)?.map(|it| it.value().into());
-            Ok(stamp.unwrap_or_default())
+            let label =
+                database.begin_read()?.open_table(RECORDS)?.get(LABEL_KEY)?.map(|it| it.value().into());
+            Ok(label.unwrap_or_default())
         })
     }
 
@@ -107,7 +107,7 @@ impl Store for FileStore {
 
     fn commit(&mut self, mut changes: Vec<Change>) -> Result<(), Fault> {
         let has_changes = !changes.is_empty();
-        changes.extend(self.receipt.as_mut().and_then(|(receipt, _)| receipt.stamp(has_changes)));
+        changes.extend(self.receipt.as_mut().and_then(|(receipt, _)| receipt.label(has_changes)));
         changes.splice(..0, std::mem::take(&mut self.unwritten));
         self.unwritten = changes;
         self.check_untouched()?;
@@ -144,7 +144,7 @@ fn write(database: &Database, changes: &[Change]) -> Result<(), Fault> {
 impl Snapshot for ReadOnlyTable<&'static [u8], &'static [u8]> {
     fn records_from(&self, start: &[u8]) -> Result<Records<'_>, Fault> {
         let records =
-            self.range(start..)?.filter(|it| !matches!(it, Ok((key, _)) if key.value() == STAMP_KEY));
+            self.range(start..)?.filter(|it| !matches!(it, Ok((key, _)) if key.value() == LABEL_KEY));
         Ok(Box::new(
             records.map(|record| Ok(record.map(|(key, value)| (key.value().into(), value.value().into()))?)),
         ))

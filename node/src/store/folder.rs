@@ -63,7 +63,7 @@ impl FileStore {
             let locks = vec![Lock::take(&file, File::try_lock)?, folder_lock];
             let disk = disk(file);
             let mut store = Self::open(disk.clone(), path.display().to_string(), locks)?;
-            store.receipt = Some((Receipt::open(folder, &path, &store.stamp()?, node)?, disk));
+            store.receipt = Some((Receipt::open(folder, &path, &store.label()?, node)?, disk));
             Ok::<_, Fault>(store)
         };
         open().map_err(|fault| fault.of(path.display()))

@@ -1,7 +1,7 @@
 //! Notices a store's file that is not what it was: an older one, another node's, or one that has gone.
 //!
 //! redb takes damage to its last commit for a crash in the middle of it, and goes back to the one before. So each
-//! commit leaves a *stamp* in the store, and once it is on disk the same in a *receipt* beside it. The receipt needs
+//! commit leaves a *label* in the store, and once it is on disk the same in a *receipt* beside it. The receipt needs
 //! no `fsync` of its own: a crash can only leave it behind the store, and it is the store being behind that is refused.
 
 use std::fs::{self, File};
@@ -14,12 +14,12 @@ use uuid::Uuid;
 use super::{Change, Disk, Fault};
 
 /// It says something of one file, so no snapshot or backup has it.
-pub(super) const STAMP_KEY: &[u8] = b"c";
+pub(super) const LABEL_KEY: &[u8] = b"c";
 /// redb's header, which every commit changes, lies within these.
 const HEAD_BYTES: usize = 512;
 
 #[derive(Message)]
-struct Stamp {
+struct Label {
     #[prost(fixed64, tag = "1")]
     commits: u64,
     /// A random number for the process that wrote it, since two copies of a store can come to the same count.
@@ -37,9 +37,9 @@ pub(super) struct Receipt {
     /// None until there is something to put in it, since an empty one says that the folder has never had a store.
     file: Option<File>,
     /// That of the last commit, or of the one that is in doubt.
-    stamp: Stamp,
-    /// What this process puts in its stamps.
-    own: Stamp,
+    label: Label,
+    /// What this process puts in its labels.
+    own: Label,
     /// The writer that the file is known to have on disk.
     synced_writer: Option<u64>,
     store: PathBuf,
@@ -53,11 +53,11 @@ impl Receipt {
         folder.join("receipt")
     }
 
-    /// Refuses a store whose stamp is another node's, or falls short of the folder's receipt.
-    pub fn open(folder: &Path, store: &Path, stamp: &[u8], node: &str) -> Result<Self, Fault> {
-        let stamp = Stamp::decode(stamp).map_err(|_| Fault::Damaged("its stamp is malformed".into()))?;
-        if !stamp.node.is_empty() && stamp.node != node {
-            let (owner, store) = (&stamp.node, store.display());
+    /// Refuses a store whose label is another node's, or falls short of the folder's receipt.
+    pub fn open(folder: &Path, store: &Path, label: &[u8], node: &str) -> Result<Self, Fault> {
+        let label = Label::decode(label).map_err(|_| Fault::Damaged("its label is malformed".into()))?;
+        if !label.node.is_empty() && label.node != node {
+            let (owner, store) = (&label.node, store.display());
             return Err(Fault::Unusable(format!(
                 "it has the world of the node {owner}, and this is {node}. Give {node} a folder of its own, or copy \
                 the world into one with `dself restore --name {node} {store}`"
@@ -68,7 +68,7 @@ impl Receipt {
             path.try_exists()?.then(|| File::options().read(true).write(true).open(&path)).transpose()?;
         if let Some(file) = &file {
             file.take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
-            // The new stamps rely on what it says, which the last process may have left only in the system's cache.
+            // The new labels rely on what it says, which the last process may have left only in the system's cache.
             file.sync_data()?;
         }
         let refuse = |problem: &str| {
@@ -79,19 +79,19 @@ impl Receipt {
             )))
         };
         let (commits, writer) = match bytes.as_chunks() {
-            ([], []) => (0, stamp.writer),
+            ([], []) => (0, label.writer),
             ([commits, writer], []) => (u64::from_be_bytes(*commits), u64::from_be_bytes(*writer)),
             _ => return refuse("its receipt is damaged, so it may be older than the folder's last answer"),
         };
-        if stamp.commits < commits {
-            let last = stamp.commits;
+        if label.commits < commits {
+            let last = label.commits;
             return refuse(&format!(
                 "it is damaged or is an older copy, since it ends at commit {last} and {commits} were answered for"
             ));
-        } else if commits > 0 && ![stamp.writer, stamp.predecessor].contains(&writer) {
+        } else if commits > 0 && ![label.writer, label.predecessor].contains(&writer) {
             return refuse("it is not the file that this folder last had");
         }
-        let own = Stamp {
+        let own = Label {
             commits: 0,
             writer: Uuid::new_v4().as_u64_pair().1,
             predecessor: writer,
@@ -101,7 +101,7 @@ impl Receipt {
         Ok(Self {
             path,
             file,
-            stamp,
+            label,
             own,
             synced_writer: None,
             identity: identity(&store)?,
@@ -110,13 +110,13 @@ impl Receipt {
         })
     }
 
-    /// The stamp for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
-    pub fn stamp(&mut self, has_changes: bool) -> Option<Change> {
-        if !has_changes && !self.stamp.node.is_empty() {
+    /// The label for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
+    pub fn label(&mut self, has_changes: bool) -> Option<Change> {
+        if !has_changes && !self.label.node.is_empty() {
             return None;
         }
-        self.stamp = Stamp { commits: self.stamp.commits + 1, node: self.own.node.clone(), ..self.own };
-        Some((STAMP_KEY.into(), Some(self.stamp.encode_to_vec())))
+        self.label = Label { commits: self.label.commits + 1, node: self.own.node.clone(), ..self.own };
+        Some((LABEL_KEY.into(), Some(self.label.encode_to_vec())))
     }
 
     /// Comes before anything is written to the store.
@@ -146,8 +146,8 @@ impl Receipt {
             none => none.insert(File::create(&self.path)?),
         };
         file.rewind()?;
-        file.write_all([self.stamp.commits, self.stamp.writer].map(u64::to_be_bytes).as_flattened())?;
-        if self.synced_writer != Some(self.stamp.writer) {
+        file.write_all([self.label.commits, self.label.writer].map(u64::to_be_bytes).as_flattened())?;
+        if self.synced_writer != Some(self.label.writer) {
             self.sync()?;
         }
         Ok(())
@@ -155,7 +155,7 @@ impl Receipt {
 
     pub fn sync(&mut self) -> Result<(), Fault> {
         self.file.iter().try_for_each(File::sync_data)?;
-        self.synced_writer = Some(self.stamp.writer);
+        self.synced_writer = Some(self.label.writer);
         Ok(())
     }
 }
