@@ -42,7 +42,7 @@ bank <- (| parent* = traits oddball.
             reference] atomically] once: id).
 
     "The other branch may send this many times. The key answers each repeat as it did the first, refusals too.
-     Keys last a day and an outage may last longer, so the books have the last word."
+     The key lasts for as long as that reminder tries, and the books keep the reference for good."
     credit: amount To: payee Reference: reference = (
         [[(received includes: reference) ifFalse: [deposit: amount To: payee. received add: reference].
           reference] atomically] once: reference).

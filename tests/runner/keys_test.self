@@ -16,7 +16,7 @@ heard <- false
 
 test: 'the arguments of a key are compared wherever they live' Do: [| cart. ada |
     cart: (1 & 2) asList.
-    ada: () _Clone.
+    ada: (| parent* = traits clonable |) copy.
     beta till pay: cart Id: 'a'.
     beta till pay: ada Id: 'b'.
     beta till pay: [1] Id: 'c'.
@@ -38,7 +38,7 @@ test: 'an argument may live on a node that is down' Do: [| away |
 
 test: 'a key takes its arguments and its age along when its object moves' Do: [| till. ada |
     till: beta till.
-    ada: () _Clone.
+    ada: (| parent* = traits clonable |) copy.
     till pay: (ada & 1) asVector Id: 'a'.
     clock advance: day - 3600000.
     till _MoveTo: gamma.

@@ -40,7 +40,7 @@ const SHOP: &str = "shop <- (| parent* = traits clonable. runs <- 0.
     later: it Id: id = (([[runs: runs + 1] once: id] fork) value. runs).
     guarded: it Id: id = (guard: [runs: runs + 1] By: id. runs).
     guard: body By: id = (body once: id) |).
-    ada <- () _Clone. bob <- () _Clone.
+    ada <- shop copy. bob <- shop copy.
     ring <- [| :n. ring | ring: list copyRemoveAll. (ring add: ring) add: n]";
 
 #[test]
@@ -103,6 +103,7 @@ fn two_blocks_cannot_share_a_key_in_one_activation() {
     );
     assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
     host.show("either: 'a'. thrice: 'a'");
+    host.set_clock_by(1);
     let mut host = host.restarted();
     assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
     assert_eq!(host.show("isRush: false. either: 'a'. thrice: 'a'. runs"), "10101");
