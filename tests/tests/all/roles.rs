@@ -237,20 +237,23 @@ async fn a_caller_reads_only_the_messages_that_the_program_wrote() {
 async fn what_a_caller_starts_keeps_its_name_and_role_across_nodes_moves_and_restarts() {
     let data = Folder::default();
     let mut site = Site::start(&["--data", &data.path("data")]);
-    let beta = Node::start("beta", &["--tls", &certify(&site.folder, "beta", &[])]);
+    let tls = certify(&site.folder, "beta", &[]);
+    let beta = Node::start("beta", &["--tls", &tls, "--data", &data.path("beta")]);
     site.eval(&format!(
         "lobby _AddSlot: 'beta' ConnectedTo: '{}'.
         lobby _AddSlots: (| isOpen <- false. seen = dictionary copyRemoveAll.
-            who = (| parent* = traits clonable. now = (thisCaller name, ' ', thisCaller role) |) |).
+            who = (| parent* = traits clonable. now = (thisCaller name, ' ', thisCaller role) |).
+            rover = (| parent* = traits clonable. last. go = ([last: thisCaller name, thisNode name] every: 10) |) |).
         shop _AddSlots: (| note: how = (isOpen ifTrue: [seen at: how Put: who now]).
             {{ 'Access: caller' begin = (
                 [note: 'every'. [note: 'nested'] after: 0. [note: 'fork'] fork] every: 10.
-                [[note: 'supervised'. process this sleep: 10] loop] supervise. nil) }} |).
+                [[note: 'supervised'. process this sleep: 10] loop] supervise. rover go. nil) }} |).
         who _MoveTo: beta. 1",
         beta.url()
     ));
     site.shop("caller", "web").await.get::<()>("begin").await.unwrap();
-    site.eval("[shop note: 'own'] every: 10. 1");
+    site.eval("[shop note: 'own'] every: 10. rover _MoveTo: beta. 1");
+    eventually("the reminder runs where it has moved", || site.eval("rover last") == "'webbeta'");
     site.node.restart();
     site.eval("isOpen: true. 1");
     eventually("each has run", || site.eval("seen size") == "5");
