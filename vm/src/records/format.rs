@@ -163,8 +163,13 @@ pub enum Slots {
 #[derive(Serialize, Deserialize)]
 pub enum Piece {
     Values(Vec<Stored>),
-    Bytes(Vec<u8>),
+    Bytes(#[serde(serialize_with = "in_one_copy")] Vec<u8>),
     Text(String),
+}
+
+/// Writes the same as serde would byte by byte, which keeps a node silent for seconds over a large byte vector.
+fn in_one_copy<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
 }
 
 #[derive(Serialize, Deserialize)]
