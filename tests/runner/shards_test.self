@@ -70,7 +70,7 @@ test: 'writes go on while the places change' Do: [| writer |
 test: 'a change is finished after a node comes back' Do: [
     60 do: [| :i | table at: i Put: (alpha _Evaluate: 'list copyRemoveAll')].
     nodes kill: 'beta'.
-    expect: [table addPlace: gamma] Raises: 'unreachable'.
+    expect: [table addPlace: gamma] Raises: 'outcomeUnknown'.
     nodes restart: 'alpha'.
     nodes restart: 'beta'.
     clock advance: 60000.
