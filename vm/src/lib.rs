@@ -4,6 +4,7 @@
 
 mod code;
 mod compiler;
+mod contract;
 mod history;
 pub mod host;
 mod lookup;

@@ -4,7 +4,7 @@
  signal: an error, or a `^` on its way. `_Raise` sends the signal on.
 
  `_Indivisible` marks library code that neither the end of a turn nor a time-out may stop half way, unless it waits
- or calls a program's code."
+ or calls a program's code. `src/contract/names.rs` has the other marks."
 
 traits error _AddSlots: (|
     parent* = traits clonable.
@@ -51,8 +51,8 @@ traits block _AddSlots: (|
         result).
 
     { 'Category: private'
-        "The VM knows this frame by its name, and keeps time-outs and a first cancellation out of it."
-        runCleanUp: action = (action value).
+        "The VM keeps time-outs and a first cancellation out of this frame."
+        runCleanUp: action = (_RunsCleanUp. _PassesThrough. action value).
     }
 
     "The handler's result replaces the value that is being returned, even if it gives that with a `^`."

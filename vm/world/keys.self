@@ -99,7 +99,7 @@ traits _AddSlots: (| { 'Category: private'
             key owner: _CallerName).
 
         run: body As: key Mark: mark = (| result |
-            _Indivisible.
+            _Indivisible. _PassesThrough.
             key _Observe.
             result: [_Indivisible. runKeyed: body] _OnUnwind: [| :signal |
                 key hasChanged: _StopObserving.
@@ -112,12 +112,12 @@ traits _AddSlots: (| { 'Category: private'
             _TakeInterrupt.
             result).
 
-        "The VM knows this frame by its name, and lets it go on when its caller gives up."
-        runKeyed: body = (body value).
+        "The VM lets this frame go on when its caller gives up."
+        runKeyed: body = (_RunsKeyedBlock. _IsNotedAtEnd. body value).
 
         "The outcome can be stored by now. Repeats get it once no other node can see what the block has replaced."
         announce: key = (
-            _Indivisible.
+            _Indivisible. _PassesThrough.
             [_Indivisible. [] runCleanUp: [_AwaitRevocation]] _OnUnwind: [| :signal | key _SemaphoreOpen. signal _Raise].
             (key process: nil) _SemaphoreOpen).
 

@@ -25,7 +25,6 @@ traits _AddSlots: (| { 'Category: private'
         process. older. newer.
     |).
 
-    "The VM reads `newest` by position."
     departures = (|
         parent* = traits oddball.
         newest. countsByFamily.

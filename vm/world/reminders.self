@@ -126,8 +126,7 @@ traits _AddSlots: (|
                 (isMine: reminder) ifTrue: [succeeded: reminder].
                 _AwaitRevocation).
 
-            "The VM knows this frame by its name."
-            runReminder: body = (body value).
+            runReminder: body = (_IsNotedAtEnd. body value).
 
             succeeded: reminder = (
                 note: nil Of: ((reminder failures: 0) process: nil).
@@ -224,7 +223,6 @@ traits _AddSlots: (| { 'Category: private'
 } |)
 
 globals _AddSlots: (|
-    "The VM reads `nextDue` and `runs` by position, and the counts by name."
     reminders = (| parent* = traits reminders. nextDue. runs <- 0. size <- 0. failing <- 0. heap. lastSerial <- 0.
         byReceiver. indexed <- 0 |).
 |)

@@ -174,7 +174,7 @@ pub enum Op {
     PrimitiveIdentical,
     /// Calls the block `b`, and jumps if anything unwinds through it.
     Protect,
-    /// Calls the kernel's method for its site's selector.
+    /// Calls the kernel's method of the number `x`.
     CallKernel,
     /// Sends the message that the process was started for.
     Request,

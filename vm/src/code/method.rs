@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use crate::code::{Author, Code, Constant, Declaration, Nesting, nested_body_at};
+use crate::contract::Selector;
 use crate::host::{ErrorKind, Failure, Flow, Limits, MethodCopy, SourceText, fail};
 use crate::objects::{Object, Objects, Symbol, Value};
 use crate::syntax::ast::Body;
@@ -49,7 +50,7 @@ impl MethodText {
         let free_selectors = Default::default();
         let text = &source.text()[body.span.start as usize..body.span.end as usize];
         let declaration = Rc::new(Declaration {
-            has_keys: author == Author::User && text.contains("once:"),
+            has_keys: author == Author::User && text.contains(Selector::Once.text()),
             id,
             source,
             author,

@@ -16,6 +16,7 @@ pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register};
 pub use method::{MethodText, checked_source, syntax_failure};
 pub use site::{Continuation, Operand, PrimitiveId, Query, Route, Site};
 
+use crate::contract::Mark;
 use crate::host::SourceText;
 use crate::objects::{Kind, Native, Object, Objects, Symbol, Value};
 use crate::syntax::ast::{Body, Name, Span};
@@ -134,8 +135,8 @@ pub struct Compiled {
     /// The objects that the instructions refer to.
     pub literals: Vec<Value>,
     pub needs_holder: bool,
-    /// It has the mark `_Indivisible`.
-    pub is_indivisible: bool,
+    /// A bit for each of its marks.
+    pub marks: u8,
     /// Roughly how many steps it has been interpreted for since it last had a translation.
     pub heat: Cell<usize>,
     pub translation: RefCell<Option<Box<Translation>>>,
@@ -169,6 +170,11 @@ impl Compiled {
 }
 
 impl Code {
+    /// Whether it is library code with this mark. Code that is running has been compiled.
+    pub fn has(&self, mark: Mark) -> bool {
+        self.compiled.get().is_some_and(|compiled| compiled.marks & mark.bit() != 0)
+    }
+
     pub fn tree(&self) -> &Rc<Body> {
         if self.nesting.is_some() { &self.head } else { self.declaration.tree() }
     }

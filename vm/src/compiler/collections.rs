@@ -8,12 +8,15 @@ use super::control::{Arm, literal_block};
 use super::send::{Argument, unevaluated};
 use super::{Compiler, Destination};
 use crate::code::Op;
+use crate::contract::{Kernel, Selector};
 use crate::objects::Value;
 use crate::syntax::ast::Send;
 
 impl Compiler<'_> {
     pub(super) fn try_each(&mut self, send: &Send, destination: Destination) -> Option<()> {
-        let ("do:", [block]) = (&*send.selector, &send.arguments[..]) else { return None };
+        let (Selector::Do, [block]) = (Selector::named(&send.selector)?, &send.arguments[..]) else {
+            return None;
+        };
         let body = literal_block(block, 2)?;
         let b = self.receiver_in_temporary(send);
         let [a, d, e, seen, end] = [(); 5].map(|()| self.temporary());
@@ -30,20 +33,21 @@ impl Compiler<'_> {
         self.fall_back(fallback, send, b, &[block], destination);
         let arguments: Vec<_> =
             [d, b, e, seen, end].map(Argument::Ready).into_iter().chain([block]).collect();
-        self.leave_to_kernel(interrupted, send, "after:In:From:Seen:UpTo:Do:", &arguments, destination);
+        self.leave_to_kernel(interrupted, send, Kernel::Each, &arguments, destination);
         Some(())
     }
 
     /// Makes no block unless the receiver is not a dictionary, or a value has to be put.
     pub(super) fn try_look_up(&mut self, send: &Send, destination: Destination) -> Option<()> {
-        let ("at:IfAbsent:" | "at:IfAbsentPut:", [key, block]) = (&*send.selector, &send.arguments[..])
+        let selector = Selector::named(&send.selector)?;
+        let (Selector::AtIfAbsent | Selector::AtIfAbsentPut, [key, block]) = (selector, &send.arguments[..])
         else {
             return None;
         };
         let body = literal_block(block, 0)?;
         let (b, d) = (self.receiver(send, destination), self.operand(key, true));
         let fallback = self.assembler.label();
-        let absent = (&*send.selector == "at:IfAbsent:").then(|| self.assembler.label());
+        let absent = (selector == Selector::AtIfAbsent).then(|| self.assembler.label());
         let draft = Draft {
             b,
             d,
@@ -61,11 +65,11 @@ impl Compiler<'_> {
 
     pub(super) fn try_nil_test(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let block = |index: usize, arguments| literal_block(send.arguments.get(index)?, arguments);
-        let (absent, present) = match &*send.selector {
-            "ifNil:" => (Some(block(0, 0)?), None),
-            "ifNotNil:" => (None, Some(block(0, 1)?)),
-            "ifNil:IfNotNil:" => (Some(block(0, 0)?), Some(block(1, 1)?)),
-            "ifNotNil:IfNil:" => (Some(block(1, 0)?), Some(block(0, 1)?)),
+        let (absent, present) = match Selector::named(&send.selector)? {
+            Selector::IfNil => (Some(block(0, 0)?), None),
+            Selector::IfNotNil => (None, Some(block(0, 1)?)),
+            Selector::IfNilIfNotNil => (Some(block(0, 0)?), Some(block(1, 1)?)),
+            Selector::IfNotNilIfNil => (Some(block(1, 0)?), Some(block(0, 1)?)),
             _ => return None,
         };
         let b = self.receiver_in_temporary(send);

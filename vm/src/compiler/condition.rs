@@ -5,6 +5,7 @@ use super::control::literal_block;
 use super::send::unevaluated;
 use super::{Compiler, Destination, SELF};
 use crate::code::{Op, Register};
+use crate::contract::Selector;
 use crate::objects::Value;
 use crate::objects::arithmetic::outcome;
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
@@ -20,9 +21,9 @@ struct Fork {
 /// An `&&` or `||`, the answer of its receiver on which its block runs, and that block.
 fn short_circuit(expression: &Expression) -> Option<(&Send, bool, &Body)> {
     let Expression::Send(send) = expression else { return None };
-    let sense = match (&*send.selector, &send.receiver) {
-        ("&&", Receiver::Explicit(_)) => true,
-        ("||", Receiver::Explicit(_)) => false,
+    let sense = match (Selector::named(&send.selector)?, &send.receiver) {
+        (Selector::And, Receiver::Explicit(_)) => true,
+        (Selector::Or, Receiver::Explicit(_)) => false,
         _ => return None,
     };
     Some((send, sense, literal_block(&send.arguments[0], 0)?))
@@ -62,7 +63,7 @@ impl Compiler<'_> {
     ) -> Label {
         let (start, fork) = (self.assembler.position(), Fork { sense, ahead: self.assembler.label(), away });
         self.with_temporaries(|compiler| compiler.decide_by_block(test, condition, fork));
-        let (draft, fallback) = self.guarded(Op::Branch, send, "ifTrue:False:");
+        let (draft, fallback) = self.guarded(Op::Branch, send, Selector::IfTrueFalse.text());
         self.branch(draft, condition, start, fork);
         fallback
     }

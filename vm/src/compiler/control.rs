@@ -8,6 +8,7 @@ use super::assembler::{Draft, Label};
 use super::send::{Argument, unevaluated};
 use super::{Compiler, Destination};
 use crate::code::{Op, Register};
+use crate::contract::{Kernel, Selector};
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
 
 use crate::objects::Value;
@@ -69,13 +70,13 @@ impl Compiler<'_> {
 
     fn try_conditional(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let run = |index: usize| literal_block(send.arguments.get(index)?, 0).map(Arm::Run);
-        let (sense, first, second) = match &*send.selector {
-            "ifTrue:" => (true, run(0)?, Arm::Answer(Value::NIL)),
-            "ifFalse:" => (false, run(0)?, Arm::Answer(Value::NIL)),
-            "ifTrue:False:" => (true, run(0)?, run(1)?),
-            "ifFalse:True:" => (false, run(0)?, run(1)?),
-            "&&" => (true, run(0)?, Arm::Answer(Value::FALSE)),
-            "||" => (false, run(0)?, Arm::Answer(Value::TRUE)),
+        let (sense, first, second) = match Selector::named(&send.selector)? {
+            Selector::IfTrue => (true, run(0)?, Arm::Answer(Value::NIL)),
+            Selector::IfFalse => (false, run(0)?, Arm::Answer(Value::NIL)),
+            Selector::IfTrueFalse => (true, run(0)?, run(1)?),
+            Selector::IfFalseTrue => (false, run(0)?, run(1)?),
+            Selector::And => (true, run(0)?, Arm::Answer(Value::FALSE)),
+            Selector::Or => (false, run(0)?, Arm::Answer(Value::TRUE)),
             _ => return None,
         };
         let (sense, first, second) =
@@ -118,23 +119,23 @@ impl Compiler<'_> {
         &mut self,
         entry: Label,
         send: &Send,
-        selector: &str,
+        method: Kernel,
         arguments: &[Argument],
         to: Destination,
     ) {
-        self.rarely(entry, to, |compiler| compiler.call_kernel(send, selector, arguments, to));
+        self.rarely(entry, to, |compiler| compiler.call_kernel(send, method, arguments, to));
     }
 
     fn try_repeat(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let Receiver::Explicit(receiver) = &send.receiver else { return None };
         let argument = send.arguments.first();
         // What runs before the test, the test with the answer on which the loop goes on, and what runs after.
-        let (before, test, after) = match &*send.selector {
-            "whileTrue:" | "whileTrue" => (None, Some((receiver, true)), argument),
-            "whileFalse:" | "whileFalse" => (None, Some((receiver, false)), argument),
-            "untilTrue:" => (Some(receiver), Some((argument?, false)), None),
-            "untilFalse:" => (Some(receiver), Some((argument?, true)), None),
-            "loop" => (Some(receiver), None, None),
+        let (before, test, after) = match Selector::named(&send.selector)? {
+            Selector::WhileTrueDo | Selector::WhileTrue => (None, Some((receiver, true)), argument),
+            Selector::WhileFalseDo | Selector::WhileFalse => (None, Some((receiver, false)), argument),
+            Selector::UntilTrue => (Some(receiver), Some((argument?, false)), None),
+            Selector::UntilFalse => (Some(receiver), Some((argument?, true)), None),
+            Selector::Loop => (Some(receiver), None, None),
             _ => return None,
         };
         if ![receiver].into_iter().chain(argument).all(|block| literal_block(block, 0).is_some()) {
@@ -161,10 +162,10 @@ impl Compiler<'_> {
             let mut arguments = vec![Argument::Ready(condition), Argument::Unevaluated(test)];
             arguments.extend(before.or(after).map(Argument::Unevaluated));
             let rest = match (sense, before.or(after)) {
-                (true, Some(_)) => "after:WhileTrue:Do:",
-                (false, Some(_)) => "after:WhileFalse:Do:",
-                (true, None) => "after:WhileTrue:",
-                (false, None) => "after:WhileFalse:",
+                (true, Some(_)) => Kernel::WhileTrueDo,
+                (false, Some(_)) => Kernel::WhileFalseDo,
+                (true, None) => Kernel::WhileTrue,
+                (false, None) => Kernel::WhileFalse,
             };
             self.leave_to_kernel(undecided, send, rest, &arguments, destination);
         }
@@ -173,12 +174,12 @@ impl Compiler<'_> {
 
     fn try_counting(&mut self, send: &Send, destination: Destination) -> Option<()> {
         let (block, bounds) = send.arguments.split_last()?;
-        let (stride, excludes_limit, rest) = match &*send.selector {
-            "to:Do:" => (Stride::Fixed(1), false, "after:To:Do:"),
-            "upTo:Do:" => (Stride::Fixed(1), true, "after:UpTo:Do:"),
-            "downTo:Do:" => (Stride::Fixed(-1), false, "after:DownTo:Do:"),
-            "to:By:Do:" => (Stride::Given(&bounds[1]), false, "after:To:By:Do:"),
-            "upTo:By:Do:" => (Stride::Given(&bounds[1]), true, "after:UpTo:By:Do:"),
+        let (stride, excludes_limit, rest) = match Selector::named(&send.selector)? {
+            Selector::ToDo => (Stride::Fixed(1), false, Kernel::ToDo),
+            Selector::UpToDo => (Stride::Fixed(1), true, Kernel::UpToDo),
+            Selector::DownToDo => (Stride::Fixed(-1), false, Kernel::DownToDo),
+            Selector::ToByDo => (Stride::Given(&bounds[1]), false, Kernel::ToByDo),
+            Selector::UpToByDo => (Stride::Given(&bounds[1]), true, Kernel::UpToByDo),
             _ => return None,
         };
         let body = literal_block(block, 2)?;

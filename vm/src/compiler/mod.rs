@@ -15,7 +15,8 @@ use foldhash::HashMap;
 use self::assembler::{Assembler, Draft, Label};
 use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of, settled_locals};
 use crate::code::{
-    Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind, literal_of,
+    Author, Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind,
+    literal_of,
 };
 use crate::host::{ErrorKind, Failure, Flow};
 use crate::lookup::Guards;
@@ -54,7 +55,7 @@ struct Compiler<'a> {
     may_inline: bool,
     /// For [`Site::outer_keywords`], by where a send stands in the text.
     outer_keywords: HashMap<u32, Vec<Name>>,
-    is_indivisible: bool,
+    marks: u8,
     exceeded: Option<&'static str>,
 }
 
@@ -87,7 +88,7 @@ pub fn compiled<'a>(
         frame_size: 0,
         restart,
         outer_keywords: HashMap::default(),
-        is_indivisible: false,
+        marks: 0,
         exceeded: None,
     };
     let compiled = compiler.compile().map_err(|what| {
@@ -131,7 +132,7 @@ impl Compiler<'_> {
             sites: sites.into(),
             literals: self.literals,
             needs_holder,
-            is_indivisible: self.is_indivisible,
+            marks: if self.code.declaration.author == Author::User { 0 } else { self.marks },
             heat: 0.into(),
             translation: None.into(),
         };

@@ -8,6 +8,7 @@ use crate::code::{
     Author, Continuation, FRAME_HEADER, HOLDER, Op, Operand, PrimitiveId, Query, Register, Route, Site,
     VariableKind, is_block_selector,
 };
+use crate::contract::{Kernel, Mark, Selector};
 use crate::objects::Value;
 use crate::objects::arithmetic::outcome;
 use crate::syntax::ast::{Expression, Receiver, Send};
@@ -26,18 +27,18 @@ pub(super) fn unevaluated(expressions: &[Expression]) -> Vec<Argument<'_>> {
 fn arithmetic(selector: &str) -> Option<(Op, Op, u16)> {
     use outcome::{ALL, EQUAL, GREATER, LESS};
     let comparison = |mask| (Op::Compare, Op::CompareConstant, mask);
-    Some(match selector {
-        "+" => (Op::Add, Op::AddConstant, 0),
-        "-" => (Op::Subtract, Op::SubtractConstant, 0),
-        "*" => (Op::Multiply, Op::MultiplyConstant, 0),
-        "/" => (Op::Divide, Op::DivideConstant, 0),
-        "%" => (Op::Remainder, Op::RemainderConstant, 0),
-        "<" => comparison(LESS),
-        "<=" => comparison(LESS | EQUAL),
-        ">" => comparison(GREATER),
-        ">=" => comparison(GREATER | EQUAL),
-        "=" => comparison(EQUAL),
-        "!=" => comparison(ALL & !EQUAL),
+    Some(match Selector::named(selector)? {
+        Selector::Plus => (Op::Add, Op::AddConstant, 0),
+        Selector::Minus => (Op::Subtract, Op::SubtractConstant, 0),
+        Selector::Times => (Op::Multiply, Op::MultiplyConstant, 0),
+        Selector::Over => (Op::Divide, Op::DivideConstant, 0),
+        Selector::Modulo => (Op::Remainder, Op::RemainderConstant, 0),
+        Selector::Less => comparison(LESS),
+        Selector::AtMost => comparison(LESS | EQUAL),
+        Selector::Greater => comparison(GREATER),
+        Selector::AtLeast => comparison(GREATER | EQUAL),
+        Selector::Equal => comparison(EQUAL),
+        Selector::Unequal => comparison(ALL & !EQUAL),
         _ => return None,
     })
 }
@@ -192,13 +193,13 @@ impl Compiler<'_> {
     pub(super) fn call_kernel(
         &mut self,
         send: &Send,
-        selector: &str,
+        method: Kernel,
         arguments: &[Argument],
         destination: Destination,
     ) {
-        let site = Some(Box::new(Site::at(send.span, self.objects.symbols.intern(selector))));
+        let site = Some(Box::new(Site::at(send.span, self.objects.symbols.intern(method.text()))));
         let draft = self.prepare(SELF, arguments);
-        self.finish_send(Draft { op: Op::CallKernel, site, ..draft }, destination);
+        self.finish_send(Draft { op: Op::CallKernel, x: method as u64, site, ..draft }, destination);
     }
 
     /// Tells the send that made a receiver about the send that uses it, if the two could travel together.
@@ -274,8 +275,8 @@ impl Compiler<'_> {
             return self.emit(Draft::jump(Op::Loop, self.restart));
         }
         let is_bare = destination == Destination::Discard && matches!(send.receiver, Receiver::Implicit);
-        if &*send.selector == "_Indivisible" && is_bare {
-            return self.is_indivisible = true;
+        if let Some(mark) = Mark::named(&send.selector).filter(|_| is_bare) {
+            return self.marks |= mark.bit();
         }
         let is_protect = &*send.selector == "_OnUnwind:";
         let name = send.selector.strip_suffix("IfFail:").filter(|name| *name != "_");
@@ -330,7 +331,13 @@ impl Compiler<'_> {
             (Some(block), _) => compiler.inline(block, &details, destination),
             (None, handler) => {
                 let details = details.map(Argument::Ready);
-                compiler.plain_send(send, "value:With:", handler.unwrap_or(SELF), &details, destination);
+                compiler.plain_send(
+                    send,
+                    Selector::ValueWith.text(),
+                    handler.unwrap_or(SELF),
+                    &details,
+                    destination,
+                );
             }
         });
     }

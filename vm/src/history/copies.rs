@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::rows::{Row, change};
 use super::text::{fingerprint, is_same};
+use crate::contract::Field;
 use crate::objects::{Content, Definition, Family, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
 use crate::runtime::Table;
 
@@ -144,7 +145,6 @@ impl Spread {
 /// How many copies of an object have moved away, as `world/moves.self` counts them.
 pub fn moved_copies(objects: &mut Objects, object: Object) -> Option<u64> {
     let family = objects.new_string(&objects.family_founded_by(object)?.to_string());
-    let counts =
-        objects.own_data((*objects.world.by_path.get("traits departures")?).into(), "countsByFamily")?;
+    let counts = objects.state(Field::MovesByFamily)?;
     Table(counts.object()?).at(objects, family)?.integer()?.try_into().ok()
 }

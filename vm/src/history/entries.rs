@@ -32,7 +32,7 @@ pub fn entry_of(objects: &Objects, process: ProcessId) -> Option<Row> {
 fn open_entry(runtime: &mut Runtime) -> Option<Row> {
     let (process, time) = (runtime.current_process(), runtime.clock.wall().as_millis() as u64);
     let objects = &mut runtime.objects;
-    let root = Row::root(objects).filter(|_| objects.limits.history > 0)?;
+    let root = (objects.limits.history > 0).then(|| Row::root(objects))?;
     if let Some(open) = entry_of(objects, process) {
         return Some(open);
     }
@@ -57,7 +57,7 @@ fn open_entry(runtime: &mut Runtime) -> Option<Row> {
 }
 
 pub fn remove(objects: &mut Objects, row: Row) {
-    let Some(root) = Row::root(objects) else { return };
+    let root = Row::root(objects);
     let (older, newer) = (row.row(entry::OLDER), row.row(entry::NEWER));
     let (holder, field) = older.map_or((root, root::OLDEST), |older| (older, entry::NEWER));
     holder.set_row(objects, field, newer);

@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::ledger::Ledger;
 use super::text::{literal_source, quoted, slot_source};
+use crate::contract::kind_of_traits;
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Content, Definition, Holding, Kind, Object, Objects, Symbol, Value, flag, shortened};
 
@@ -201,7 +202,7 @@ impl Exporter<'_> {
         // Any object of a family, such as a list, can at least be made anew.
         let empty =
             value.object().and_then(|object| objects.parents_of(object).next()).and_then(|(_, parent)| {
-                let kind = objects.world.paths.get(&parent.object()?)?.text.strip_prefix("traits ")?;
+                let kind = kind_of_traits(&objects.world.paths.get(&parent.object()?)?.text)?;
                 objects.world.by_path.contains_key(kind).then(|| format!("{kind} copy"))
             });
         self.export.left_out.push(format!(

@@ -75,7 +75,7 @@ struct Stored {
 
 impl Ledger {
     pub fn read(objects: &mut Objects) -> Self {
-        let Some(root) = Row::root(objects) else { return Self::default() };
+        let root = Row::root(objects);
         let Stored { slots, steps, digest } =
             serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
         let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
@@ -86,7 +86,7 @@ impl Ledger {
     }
 
     pub fn write(&self, objects: &mut Objects) {
-        let Some(root) = Row::root(objects) else { return };
+        let root = Row::root(objects);
         let stored = Stored {
             slots: self
                 .slots

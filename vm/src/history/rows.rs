@@ -1,6 +1,7 @@
 //! The history's records, as vectors. They are stored, so fields may be added at the end and never moved. A program
 //! can reach them, so nothing read from one is trusted.
 
+use crate::contract::Known;
 use crate::objects::{Kind, Object, Objects, Value};
 
 /// `traits history`
@@ -67,8 +68,8 @@ impl Row {
         Self(objects.heap.values(objects.shapes.vector, Kind::Vector, fields, |_| Value::NIL))
     }
 
-    pub fn root(objects: &Objects) -> Option<Self> {
-        objects.world.by_path.get("traits history").copied().map(Self)
+    pub fn root(objects: &Objects) -> Self {
+        Self(objects.known(Known::History))
     }
 
     pub fn get(self, field: usize) -> Value {
@@ -122,5 +123,5 @@ impl Row {
 
 /// Newest first.
 pub fn entries(objects: &Objects) -> impl Iterator<Item = Row> + use<> {
-    Row::root(objects).into_iter().flat_map(|root| root.list(root::NEWEST, entry::OLDER))
+    Row::root(objects).list(root::NEWEST, entry::OLDER)
 }

@@ -46,6 +46,8 @@ pub enum Datum {
     String(String),
     /// A string that arrives mutable.
     MutableString(String),
+    /// Microseconds since 1970, which arrive as a `time`.
+    Time(i64),
     /// An object of this node or another.
     Reference(Reference),
     /// The lobby of whichever node is at this URL.

@@ -9,47 +9,53 @@ use foldhash::HashSet;
 
 use super::{Found, Response, Search};
 use crate::code::{Code, Compiled, Op, Query, Route};
-use crate::objects::{Content, Kind, Layout, Object, Objects, Place, Slot, Symbol, Value, flag};
+use crate::contract::Selector::*;
+use crate::contract::{Field, Known, Selector, kept};
+use crate::objects::{Kind, Layout, Object, Objects, Place, Slot, Symbol, Value, flag};
 
-const OPERATORS: &str = "+ - * / % < <= > >= = !=";
-const COUNTING: &str = "to:Do: upTo:Do: downTo:Do: to:By:Do: upTo:By:Do: do:";
+const OPERATORS: &[Selector] =
+    &[Plus, Minus, Times, Over, Modulo, Less, AtMost, Greater, AtLeast, Equal, Unequal];
+const COUNTING: &[Selector] = &[ToDo, UpToDo, DownToDo, ToByDo, UpToByDo, Do];
 /// What the library's counting loops send.
-const SENT_BY_COUNTING: &str = "+ - < <= > >= = ifTrue: ifTrue:False: whileTrue: upTo:Do: risesBy:";
-const CONDITIONALS: &str = "ifTrue: ifFalse: ifTrue:False: ifFalse:True: && ||";
-const REPEATS: &str = "whileTrue: whileFalse: whileTrue whileFalse untilTrue: untilFalse: loop";
+const SENT_BY_COUNTING: &[Selector] =
+    &[Plus, Minus, Less, AtMost, Greater, AtLeast, Equal, IfTrue, IfTrueFalse, WhileTrueDo, UpToDo, RisesBy];
+const CONDITIONALS: &[Selector] = &[IfTrue, IfFalse, IfTrueFalse, IfFalseTrue, And, Or, Not];
+const REPEATS: &[Selector] = &[WhileTrueDo, WhileFalseDo, WhileTrue, WhileFalse, UntilTrue, UntilFalse, Loop];
 /// Methods of small integers that need no frame, for as long as all that they send keeps its meaning.
-const SHORTCUTS: [(&str, Op, i64); 6] = [
-    ("succ", Op::SendOffset, 1),
-    ("pred", Op::SendOffset, -1),
-    ("even", Op::SendParity, 0),
-    ("odd", Op::SendParity, 1),
-    ("min:", Op::SendMinimum, 0),
-    ("max:", Op::SendMaximum, 0),
+const SHORTCUTS: [(Selector, Op, i64); 6] = [
+    (Succ, Op::SendOffset, 1),
+    (Pred, Op::SendOffset, -1),
+    (Even, Op::SendParity, 0),
+    (Odd, Op::SendParity, 1),
+    (Min, Op::SendMinimum, 0),
+    (Max, Op::SendMaximum, 0),
 ];
 
-/// The same for copies of some prototypes: their names, and selectors whose methods do alike in the common case.
-const COLLECTION_SHORTCUTS: [(&str, &str, Op); 15] = [
-    (
-        "sequence array sortedSequence list set orderedSet dictionary orderedDictionary priorityQueue",
-        "isEmpty",
-        Op::SendIsEmpty,
-    ),
-    ("sequence array sortedSequence", "at:", Op::SendSequenceAt),
-    ("sequence", "at:Put:", Op::SendSequenceAtPut),
-    ("sequence array", "add: addLast:", Op::SendSequenceAdd),
-    ("sequence array sortedSequence", "removeFirst", Op::SendSequenceRemoveFirst),
-    ("sequence array sortedSequence", "removeLast", Op::SendSequenceRemoveLast),
-    ("list", "add: addLast:", Op::SendListAdd),
-    ("dictionary orderedDictionary", "at: at:IfAbsent: at:IfAbsentPut:", Op::SendTableAt),
-    ("dictionary orderedDictionary", "includesKey:", Op::SendTableIncludes),
-    ("set orderedSet", "includes: includesKey:", Op::SendTableIncludes),
-    ("dictionary orderedDictionary", "at:Put:", Op::SendTablePut),
-    ("set orderedSet", "add:", Op::SendTablePut),
-    ("set orderedSet dictionary orderedDictionary", "removeKey: removeKey:IfAbsent:", Op::SendTableRemove),
-    ("sequence array sortedSequence", "do:", Op::SendSequenceEach),
-    ("set orderedSet dictionary orderedDictionary", "do:", Op::SendTableEach),
+const SEQUENCES: &[Known] = &[Known::Sequence, Known::Array, Known::SortedSequence];
+const SETS: &[Known] = &[Known::Set, Known::OrderedSet];
+const DICTIONARIES: &[Known] = &[Known::Dictionary, Known::OrderedDictionary];
+const TABLES: &[Known] = &[Known::Set, Known::OrderedSet, Known::Dictionary, Known::OrderedDictionary];
+/// The same for copies of some prototypes, and selectors whose methods do alike in the common case.
+const COLLECTION_SHORTCUTS: [(&[Known], &[Selector], Op); 17] = [
+    (SEQUENCES, &[IsEmpty], Op::SendIsEmpty),
+    (TABLES, &[IsEmpty], Op::SendIsEmpty),
+    (&[Known::List, Known::PriorityQueue], &[IsEmpty], Op::SendIsEmpty),
+    (SEQUENCES, &[At], Op::SendSequenceAt),
+    (&[Known::Sequence], &[AtPut], Op::SendSequenceAtPut),
+    (&[Known::Sequence, Known::Array], &[Add, AddLast], Op::SendSequenceAdd),
+    (SEQUENCES, &[RemoveFirst], Op::SendSequenceRemoveFirst),
+    (SEQUENCES, &[RemoveLast], Op::SendSequenceRemoveLast),
+    (&[Known::List], &[Add, AddLast], Op::SendListAdd),
+    (DICTIONARIES, &[At, AtIfAbsent, AtIfAbsentPut], Op::SendTableAt),
+    (DICTIONARIES, &[IncludesKey], Op::SendTableIncludes),
+    (SETS, &[Includes, IncludesKey], Op::SendTableIncludes),
+    (DICTIONARIES, &[AtPut], Op::SendTablePut),
+    (SETS, &[Add], Op::SendTablePut),
+    (TABLES, &[RemoveKey, RemoveKeyIfAbsent], Op::SendTableRemove),
+    (SEQUENCES, &[Do], Op::SendSequenceEach),
+    (TABLES, &[Do], Op::SendTableEach),
 ];
-const NIL_TESTS: &str = "ifNil: ifNotNil: ifNil:IfNotNil: ifNotNil:IfNil:";
+const NIL_TESTS: [Selector; 4] = [IfNil, IfNotNil, IfNilIfNotNil, IfNotNilIfNil];
 
 /// The receivers that a shortcut is for.
 enum Receivers {
@@ -68,7 +74,7 @@ struct Shortcut {
 struct Guard {
     example: Value,
     query: Query,
-    expected: Option<Response>,
+    expected: Response,
 }
 
 #[derive(Default)]
@@ -102,7 +108,7 @@ impl Guards {
         found.extend(self.shortcuts.iter().map(|shortcut| Value::from(shortcut.method)));
         for guard in &self.holding {
             found.push(guard.example);
-            found.extend(if let Some(Response::Method(method)) = guard.expected {
+            found.extend(if let Response::Method(method) = guard.expected {
                 Some(Value::from(method))
             } else {
                 None
@@ -158,75 +164,77 @@ impl Guards {
     pub fn set(&mut self, objects: &mut Objects) {
         // Only its shape is ever looked at.
         let block = objects.heap.values(objects.shapes.block, Kind::Block, 0, |_| Value::NIL).into();
-        let families = [
+        let families: [(Value, &[Selector]); 11] = [
             (Value::ZERO, OPERATORS),
             (Value::from(0.0), OPERATORS),
             (Value::ZERO, COUNTING),
-            (Value::ZERO, "risesBy:"),
+            (Value::ZERO, &[RisesBy]),
             // A count may step past the small integers before it is compared.
-            (objects.new_integer(i64::MAX), "< <= >="),
+            (objects.new_integer(i64::MAX), &[Less, AtMost, AtLeast]),
             (Value::TRUE, CONDITIONALS),
             (Value::FALSE, CONDITIONALS),
-            (Value::TRUE, "not"),
-            (Value::FALSE, "not"),
-            (objects.new_string("="), "= !="),
-            (objects.new_mutable_string("="), "= !="),
+            (objects.new_string("="), &[Equal, Unequal]),
+            (objects.new_mutable_string("="), &[Equal, Unequal]),
             (block, REPEATS),
-            (objects.new_vector(&[]), "do:"),
+            (objects.new_vector(&[]), &[Do]),
         ];
         for (example, selectors) in families {
             objects.heap.mark(example);
-            for selector in selectors.split(' ') {
-                let query = Query::plain(objects.symbols.intern(selector));
-                let expected = Self::guarded_response(objects, example, &query);
-                self.holding.push(Guard { example, query, expected });
-            }
+            self.holding.extend(selectors.iter().map(|&selector| Self::guard(objects, example, selector)));
         }
         let mut add_shortcut = |example, selector, receivers, op, x| {
-            let query = Query::plain(objects.symbols.intern(selector));
-            if let Some(Response::Method(method)) = Self::guarded_response(objects, example, &query) {
+            if let Response::Method(method) = Self::guard(objects, example, selector).expected {
                 self.shortcuts.push(Shortcut { method, receivers, op, x });
             }
         };
         for (selector, op, x) in SHORTCUTS {
             add_shortcut(Value::ZERO, selector, Receivers::SmallIntegers, op, Value::small(x).bits());
         }
-        for selector in NIL_TESTS.split(' ') {
+        for selector in NIL_TESTS {
             add_shortcut(Value::ZERO, selector, Receivers::Any, Op::SendNilTest, 0);
             add_shortcut(Value::NIL, selector, Receivers::Any, Op::SendNilTest, 1);
         }
-        self.removed_key = Some(objects.world.by_path["traits removedHashKey"].into());
-        let hash = objects.symbols.intern("hash");
+        self.removed_key = Some(objects.known(Known::RemovedKey).into());
+        let hash = objects.symbols.intern(Hash.text());
         self.hash_key = Some(Query::new(&mut objects.symbols, hash, Route::Receiver, true).key);
         for (prototypes, selectors, op) in COLLECTION_SHORTCUTS {
-            prototypes
-                .split(' ')
-                .for_each(|name| self.add_collection_shortcuts(objects, name, selectors, op));
+            prototypes.iter().for_each(|&known| self.add_collection_shortcuts(objects, known, selectors, op));
         }
     }
 
-    fn add_collection_shortcuts(&mut self, objects: &mut Objects, prototype: &str, selectors: &str, op: Op) {
-        let standard = |path: &str| objects.world.by_path[path];
-        let prototype = standard(prototype);
-        let x = match (op, objects.own_slot(prototype, "size").map(|slot| slot.content)) {
-            (Op::SendIsEmpty, Some(Content::Data(Place::Field(size)))) => size.into(),
-            (Op::SendSequenceEach, _) => Value::from(standard("traits changePrototype")).bits(),
-            (Op::SendListAdd, _) => Value::from(standard("traits listLinkPrototype")).bits(),
-            _ => Value::from(standard("traits removedHashKey")).bits(),
+    fn add_collection_shortcuts(
+        &mut self,
+        objects: &mut Objects,
+        known: Known,
+        selectors: &[Selector],
+        op: Op,
+    ) {
+        let (prototype, bits) = (objects.known(known), |known| Value::from(objects.known(known)).bits());
+        let x = match (op, objects.place_of(prototype, Field::Size)) {
+            (Op::SendIsEmpty, Some(Place::Field(size))) => size.into(),
+            (Op::SendSequenceEach, _) => bits(Known::ChangeNote),
+            (Op::SendListAdd, _) => bits(Known::Link),
+            _ => bits(Known::RemovedKey),
         };
         // A copy, since a program may change the prototype's own slots.
         let shape = objects.heap.share(prototype.shape());
         let example = objects.heap.values(shape, Kind::Plain, prototype.len(), |_| Value::NIL).into();
         objects.heap.mark(example);
-        for selector in selectors.split(' ') {
-            let query = Query::plain(objects.symbols.intern(selector));
-            let expected = Self::guarded_response(objects, example, &query);
-            if let Some(Response::Method(method)) = expected {
+        for &selector in selectors {
+            let guard = Self::guard(objects, example, selector);
+            if let Response::Method(method) = guard.expected {
                 let receivers = Receivers::WithSlots(objects.heap.shape(shape).layout.clone());
                 self.shortcuts.push(Shortcut { method, receivers, op, x });
-                self.holding.push(Guard { example, query, expected });
+                self.holding.push(guard);
             }
         }
+    }
+
+    fn guard(objects: &mut Objects, example: Value, selector: Selector) -> Guard {
+        let query = Query::plain(objects.symbols.intern(selector.text()));
+        let expected = Self::guarded_response(objects, example, &query);
+        let expected = kept(expected, selector.text());
+        Guard { example, query, expected }
     }
 
     fn guarded_response(objects: &mut Objects, example: Value, query: &Query) -> Option<Response> {
@@ -257,7 +265,9 @@ impl Guards {
         let redefined = self.redefined.len();
         for guard in std::mem::take(&mut self.holding) {
             let is_affected = selectors.is_none_or(|selectors| selectors.contains(&guard.query.selector));
-            if is_affected && Self::guarded_response(objects, guard.example, &guard.query) != guard.expected {
+            if is_affected
+                && Self::guarded_response(objects, guard.example, &guard.query) != Some(guard.expected)
+            {
                 self.redefined.insert(guard.query.selector);
             } else {
                 self.holding.push(guard);
@@ -265,10 +275,11 @@ impl Guards {
         }
         if self.redefined.len() > redefined {
             // The first two jump straight into the arms of the conditional around them, and a string's `!=` sends more.
-            self.redefined.extend(["&&", "||", "!="].map(|selector| objects.symbols.intern(selector)));
-            let is_sent = |selector: &Symbol| SENT_BY_COUNTING.split(' ').any(|sent| sent == &**selector);
+            self.redefined.extend([And, Or, Unequal].map(|selector| objects.symbols.intern(selector.text())));
+            let is_sent = |selector: &Symbol| SENT_BY_COUNTING.iter().any(|sent| sent.text() == &**selector);
             if self.redefined.iter().any(is_sent) {
-                self.redefined.extend(COUNTING.split(' ').map(|selector| objects.symbols.intern(selector)));
+                self.redefined
+                    .extend(COUNTING.iter().map(|selector| objects.symbols.intern(selector.text())));
             }
             self.shortcuts.clear();
             for owner in objects.heap.owners() {

@@ -1,6 +1,7 @@
 //! Families. An object literal founds one, and its copies, and theirs, belong to it whatever they go on to redefine.
 
 use super::heap::Shape;
+use crate::contract::kind_of_traits;
 use crate::objects::{Content, Edit, Kind, Object, Objects, Place, ShapeId, Slot, Symbol, Value, flag};
 
 /// The founder's birth, above its identity hash.
@@ -51,11 +52,7 @@ impl Objects {
     fn is_family_by_shape(&self, object: Object) -> bool {
         let is_libraries = |(_, parent): (Symbol, Value)| {
             let path = parent.object().and_then(|parent| self.world.paths.get(&parent));
-            path.is_some_and(|path| {
-                path.text.starts_with("traits ")
-                    && !path.text.ends_with("lonable")
-                    && !path.text.ends_with("ddball")
-            })
+            path.is_some_and(|path| kind_of_traits(&path.text).is_some())
         };
         let layout = self.heap.layout(object);
         layout.families.is_empty()

@@ -74,6 +74,7 @@ impl Objects {
             characters: Vec::new(),
             paths: Default::default(),
             by_path: Default::default(),
+            contract: Default::default(),
             is_loading: true,
         };
         let shapes = BuiltInShapes { object, ..BuiltInShapes::default() };

@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 
+use crate::contract::kind_of_traits;
 use crate::objects::{Content, Kind, Object, Objects, Slot, Symbol, Value};
 
 /// A hint is not worth more than a look at this many slots.
@@ -80,8 +81,7 @@ impl Objects {
 
     /// The slot of a name space that holds a value.
     fn name_of(&self, value: Value) -> Option<String> {
-        let spaces = [(self.world.lobby, ""), (self.world.globals, ""), (self.world.traits, "traits ")];
-        spaces.into_iter().find_map(|(space, prefix)| {
+        self.name_spaces().into_iter().find_map(|(space, prefix)| {
             let mut slots = self.heap.layout(space).slots.iter().take(NAMING_SLOTS);
             self.spend(slots.len() * 64);
             let (name, _) = slots.find(|(_, slot)| self.contents(space, slot) == value)?;
@@ -93,9 +93,7 @@ impl Objects {
     pub fn family_of(&self, object: Object) -> Option<String> {
         let (_, parent) = self.parents_of(object).next()?;
         let name = self.name_of(parent)?;
-        let family = name
-            .strip_prefix("traits ")
-            .filter(|family| !family.ends_with("lonable") && !family.ends_with("ddball"))?;
+        let family = kind_of_traits(&name)?;
         Some(format!("{} {family}", if family.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" }))
     }
 

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::{Object, ShapeId, Symbol, Value};
+use crate::contract::Contract;
 
 /// The shapes of the objects that the VM itself makes. The default shape is the empty one.
 #[derive(Clone, Copy, Default)]
@@ -78,5 +79,6 @@ pub struct World {
     pub characters: Vec<Value>,
     pub paths: HashMap<Object, Path>,
     pub by_path: HashMap<Rc<str>, Object>,
+    pub contract: Contract,
     pub is_loading: bool,
 }

@@ -1,5 +1,6 @@
 //! Requests and answers: from the host's data to a process's values, and back.
 
+use crate::contract::Kernel;
 use crate::host::{
     Answer, Call, Context, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest,
     Reference, Reply, Request, Work,
@@ -39,7 +40,7 @@ impl Network {
                 let (arrival, keys) = unpacker.arrival(*delivery)?;
                 return Ok((
                     arrival,
-                    Job::new(vec![Stage::Kernel("receive:Keys:", vec![keys])], false, true),
+                    Job::new(vec![Stage::Kernel(Kernel::Receive, vec![keys])], false, true),
                 ));
             }
             Work::Evaluate(source) => {
@@ -71,12 +72,12 @@ impl Network {
             }
             let is_late = repeated_after > dself_common::time_to_repeat(objects.limits.key_lifetime);
             let arguments = vec![objects.new_vector(&messages), key, is_late.into()];
-            stages.push(Stage::Kernel("to:Send:Once:IsLate:", arguments));
+            stages.push(Stage::Kernel(Kernel::SendOnce, arguments));
         }
-        stages.splice(0..0, maps.map(|maps| Stage::Kernel("answer:AfterFilling:", vec![maps])));
+        stages.splice(0..0, maps.map(|maps| Stage::Kernel(Kernel::FillMaps, vec![maps])));
         match request.reply {
-            Reply::Printed => stages.push(Stage::Kernel("printed:", Vec::new())),
-            Reply::Structure => stages.push(Stage::Kernel("structureOf:", Vec::new())),
+            Reply::Printed => stages.push(Stage::Kernel(Kernel::Printed, Vec::new())),
+            Reply::Structure => stages.push(Stage::Kernel(Kernel::Structure, Vec::new())),
             Reply::Value | Reply::Nothing => {}
         }
         let mut job = Job::new(stages, is_pipeline, request.reply != Reply::Nothing);
@@ -124,7 +125,7 @@ impl Network {
                 let mut unpacker = Unpacker::new(&mut runtime.objects, self, &parcel.parts)?;
                 let value = unpacker.value(&parcel.root)?;
                 match unpacker.unfilled_maps() {
-                    Some(maps) => runtime.call_kernel("answer:AfterFilling:", &[value, maps]),
+                    Some(maps) => runtime.call_kernel(Kernel::FillMaps, &[value, maps]),
                     None => runtime.answer(value),
                 }
             })?,

@@ -3,13 +3,14 @@
 use foldhash::HashSet;
 
 use crate::code::block;
+use crate::contract::Known;
 use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Reach, Runtime};
 
 /// The heirs of these stand for something that runs on their node.
-const BOUND_TRAITS: [&str; 3] = ["traits reminder", "traits future", "traits process"];
+const BOUND_TRAITS: [Known; 3] = [Known::ReminderTraits, Known::FutureTraits, Known::ProcessTraits];
 /// Collections are made of vectors and of copies of these.
-const COLLECTION_PARTS: [&str; 2] = ["traits listLinkPrototype", "traits treapNode"];
+const COLLECTION_PARTS: [Known; 2] = [Known::Link, Known::TreeNode];
 
 /// Whether an object could turn into a proxy.
 pub fn can_turn(runtime: &Runtime, object: Object) -> bool {
@@ -21,7 +22,7 @@ pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
     let objects = &runtime.objects;
     let can_move = |object: &Object| {
         can_turn(runtime, *object)
-            && !objects.parents_of(*object).any(|(_, parent)| has_path(objects, parent, &BOUND_TRAITS))
+            && !objects.parents_of(*object).any(|(_, parent)| is_one_of(objects, parent, &BOUND_TRAITS))
     };
     let mut members = Vec::from_iter(root.object().filter(can_move));
     if reach == Reach::Object {
@@ -70,23 +71,20 @@ fn contents(objects: &Objects, object: Object) -> impl Iterator<Item = Value> {
         .chain(elements.map(move |index| object.values()[index]))
 }
 
-fn has_path(objects: &Objects, value: Value, paths: &[&str]) -> bool {
-    let standard = value.object().filter(|object| object.has(flag::STANDARD));
-    standard
-        .and_then(|object| objects.world.paths.get(&object))
-        .is_some_and(|path| paths.contains(&&*path.text))
+fn is_one_of(objects: &Objects, value: Value, known: &[Known]) -> bool {
+    known.iter().any(|&known| value == objects.known(known).into())
 }
 
 /// Whether it is a collection, or a part of one.
 fn is_of_collection(objects: &Objects, object: Object) -> bool {
     let names = |object| objects.heap.layout(object).slots.keys();
-    let mut prototypes = COLLECTION_PARTS.iter().filter_map(|path| objects.world.by_path.get(*path));
-    if object.kind() != Kind::Plain || prototypes.any(|&prototype| names(prototype).eq(names(object))) {
+    let mut prototypes = COLLECTION_PARTS.into_iter().map(|known| objects.known(known));
+    if object.kind() != Kind::Plain || prototypes.any(|prototype| names(prototype).eq(names(object))) {
         return true;
     }
     let (mut pending, mut seen) = (vec![object], HashSet::default());
     while let Some(heir) = pending.pop() {
-        if has_path(objects, heir.into(), &["traits collection"]) {
+        if is_one_of(objects, heir.into(), &[Known::CollectionTraits]) {
             return true;
         }
         let parents = objects.parents_of(heir).filter_map(|(_, parent)| parent.object());

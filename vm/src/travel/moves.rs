@@ -1,8 +1,9 @@
 //! The steps of a move that change objects. `world/moves.self` says in what order they come.
 
 use super::members::blocks_with;
+use crate::contract::Field;
 use crate::host::{Delivery, Effect, ErrorKind, Flow, Member, NodeId, ObjectId, Origin, Reference, fail};
-use crate::objects::{Content, Depth, Kind, Native, Object, Objects, ShapeId, Value, flag};
+use crate::objects::{Depth, Kind, Native, Object, Objects, ShapeId, Value, flag};
 use crate::runtime::Runtime;
 use crate::travel::{Network, Packer, Unpacker};
 
@@ -32,16 +33,16 @@ struct Departed {
 
 impl Departed {
     fn read(objects: &Objects, departure: Value) -> Option<Self> {
-        let field = |name| objects.own_data(departure, name);
+        let field = |name| objects.field(departure.object()?, name);
         let [members, bodies, moves] =
-            ["members", "bodies", "moves"].map(|it| field(it)?.of_kind(Kind::Vector));
+            [Field::Members, Field::Bodies, Field::Moves].map(|it| field(it)?.of_kind(Kind::Vector));
         let (members, bodies, moves) = (members?, bodies?, moves?);
         let rows = members.values().iter().zip(bodies.values()).zip(moves.values());
         let travellers = rows.map(|((&it, &body), moves)| traveller(it, body, moves.index()? as u64));
         Some(Self {
             travellers: travellers.collect::<Option<_>>()?,
-            receipt: field("receipt")?.object()?.proxy()?.reference,
-            last_token: field("lastToken")?.index()? as u64,
+            receipt: field(Field::Receipt)?.object()?.proxy()?.reference,
+            last_token: field(Field::LastToken)?.index()? as u64,
         })
     }
 }
@@ -72,16 +73,12 @@ impl Network {
             moves.push(objects.new_integer(origin.moves.cast_signed()));
         }
         let fields = [
-            ("bodies", objects.new_vector(&bodies)),
-            ("moves", objects.new_vector(&moves)),
-            ("receipt", kept_receipt.into()),
-            ("lastToken", objects.new_integer(last_token.cast_signed())),
+            (Field::Bodies, objects.new_vector(&bodies)),
+            (Field::Moves, objects.new_vector(&moves)),
+            (Field::Receipt, kept_receipt.into()),
+            (Field::LastToken, objects.new_integer(last_token.cast_signed())),
         ];
-        for (name, value) in fields {
-            if let Some(Content::Data(place)) = objects.own_slot(departure, name).map(|slot| slot.content) {
-                objects.assign(departure, place, value);
-            }
-        }
+        fields.into_iter().for_each(|(field, value)| objects.set_field(departure, field, value));
         Ok(receipt)
     }
 

@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 use num_traits::ToPrimitive;
 
 use crate::code::{Constant, HOLDER, HOME, VariableKind, block, constants_of};
+use crate::contract::Known;
 use crate::host::{
     BlockCopy, CaptureCopy, CellCopy, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, ObjectId,
     Parcel, Part, Reference, ShapeCopy, SlotCopy, SlotKind, fail,
@@ -18,7 +19,6 @@ use crate::travel::Network;
 /// A copy is made in one step, which has to end well within a lease.
 const MAX_PARTS: usize = 2_000_000;
 const MAX_BYTES: usize = 512 << 20;
-const REMOVED_KEY: &str = "traits removedHashKey";
 
 pub struct Packer<'a> {
     pub(super) objects: &'a mut Objects,
@@ -147,10 +147,8 @@ impl<'a> Packer<'a> {
             }
             (Kind::Connection, &[lobby, _], _) => self.value(lobby),
             // A walk over a table that has moved compares each key with its own node's mark for a removed one.
-            _ if object.has(flag::STANDARD)
-                && self.objects.world.by_path.get(REMOVED_KEY) == Some(&object) =>
-            {
-                Ok(Datum::Standard(REMOVED_KEY.into()))
+            _ if object.has(flag::STANDARD) && object == self.objects.known(Known::RemovedKey) => {
+                Ok(Datum::Standard(Known::RemovedKey.text().into()))
             }
             _ => Ok(Datum::Reference(match object.proxy() {
                 Some(proxy) => proxy.reference,

@@ -6,6 +6,8 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use crate::code::{Author, Capture, MethodText, Nesting, VariableKind, block};
+use crate::contract::Known;
+use crate::contract::layout::time;
 use crate::host::{
     BlockCopy, CaptureCopy, CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part,
     ShapeCopy, SlotKind, fail,
@@ -53,8 +55,8 @@ impl<'a> Unpacker<'a> {
             _ => None,
         };
         let lists: Option<Vec<Part>> = details.parts.iter().map(as_list).collect();
-        let map = objects.own_data(objects.world.kernel.into(), "emptyMap").and_then(Value::object);
-        let (Some(lists), Some(map), true) = (lists, map, is_plain(&details.root)) else {
+        let map = objects.known(Known::EmptyMap);
+        let (Some(lists), true) = (lists, is_plain(&details.root)) else {
             return malformed("the details of an error are not plain data");
         };
         let mut unpacker = Self::new(objects, network, &lists)?;
@@ -142,6 +144,7 @@ impl<'a> Unpacker<'a> {
             Datum::Float(float) => (*float).into(),
             Datum::String(text) => self.objects.new_string(text),
             Datum::MutableString(text) => self.objects.new_mutable_string(text),
+            Datum::Time(microseconds) => self.time(*microseconds),
             Datum::Reference(reference) => match &self.borrowed {
                 Some(borrowed) => borrowed[reference.object.0 as usize],
                 None => self.network.object_for(self.objects, *reference)?.into(),
@@ -153,6 +156,16 @@ impl<'a> Unpacker<'a> {
                 _ => return malformed("it refers to a part that is not an object"),
             },
         })
+    }
+
+    fn time(&mut self, microseconds: i64) -> Value {
+        let (objects, below) = (&mut *self.objects, microseconds.rem_euclid(1000));
+        let mut fields = [objects.new_string("UTC"); time::FIELDS];
+        fields[time::MILLISECONDS] = objects.new_integer(microseconds.div_euclid(1000));
+        fields[time::MICROSECONDS] = Value::small(below);
+        let (prototype, len) = if below == 0 { (Known::Time, 1) } else { (Known::ZonedTime, time::FIELDS) };
+        let shape = objects.heap.share(objects.world.paths[&objects.known(prototype)].as_loaded);
+        objects.heap.values(shape, Kind::Plain, len, |index| fields[index]).into()
     }
 
     /// A method that takes as many arguments as this selector.

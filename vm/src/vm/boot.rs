@@ -57,8 +57,7 @@ impl Vm {
         let Runtime { objects, lookup, author, .. } = &mut vm.runtime;
         objects.keep_as_loaded();
         objects.name_standard_objects();
-        vm.timekeeper.reminders = objects.world.by_path.get("reminders").copied();
-        vm.mover.table = objects.world.by_path.get("traits departures").copied();
+        objects.resolve_contract();
         lookup.cache.clear();
         lookup.guards.set(objects);
         (*author, objects.world.is_loading) = (Author::User, false);

@@ -17,12 +17,13 @@ use self::collect::Pacing;
 pub use self::following::Follower;
 use self::moves::Mover;
 use self::reminders::Timekeeper;
+use crate::contract::Field;
 use crate::history::changed_library_slots;
 use crate::host::{
     Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessId, ProcessStatus, Record,
     Statistics, WatchId,
 };
-use crate::objects::{Definition, Holding};
+use crate::objects::{Definition, Holding, Value};
 use crate::records::{Loading, Records, Store};
 use crate::runtime::{Runtime, is_data_name};
 use crate::travel::{Network, Unpacker, Watches};
@@ -134,10 +135,14 @@ impl Vm {
         self.runtime.processes(most)
     }
 
+    /// A whole number that the library keeps.
+    fn count(&self, field: Field) -> u64 {
+        self.runtime.objects.state(field).and_then(Value::index).unwrap_or(0) as u64
+    }
+
     /// Counters for metrics.
     pub fn statistics(&self) -> Statistics {
-        let (objects, count) =
-            (&self.runtime.objects, |count: Option<i64>| count.unwrap_or(0).unsigned_abs());
+        let objects = &self.runtime.objects;
         Statistics {
             heap_bytes: self.runtime.objects.heap.bytes() as u64,
             minor_collections: self.pacing.minor_collections,
@@ -151,9 +156,9 @@ impl Vm {
             stale_parents: self.network.stale_parents(&objects.heap),
             forwarders: self.network.journeys.forwarders.len() as u64,
             rollbacks: self.runtime.transaction.rollbacks,
-            reminders: count(self.reminders_field("size")),
-            failing_reminders: count(self.reminders_field("failing")),
-            keys: self.key_count(),
+            reminders: self.count(Field::Reminders),
+            failing_reminders: self.count(Field::FailingReminders),
+            keys: self.count(Field::Keys),
         }
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Vm;
+use crate::contract::{Field, Kernel};
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
 use crate::runtime::{MoveStep, Then};
@@ -14,9 +15,7 @@ const RESUME_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
 pub struct Mover {
-    /// The standard object whose first field is the newest departure that is not over.
-    pub table: Option<Object>,
-    /// The one that waits for the host's leave.
+    /// The departure that waits for the host's leave.
     departure: Option<Object>,
     resume_at: Option<Duration>,
 }
@@ -52,8 +51,7 @@ impl Vm {
         // Watchers hear of every change that was made here.
         self.follow_log();
         let Self { runtime, network, .. } = self;
-        let listed =
-            runtime.objects.own_data(departure.into(), "members").and_then(|it| it.of_kind(Kind::Vector));
+        let listed = runtime.objects.field(departure, Field::Members).and_then(|it| it.of_kind(Kind::Vector));
         let listed = listed.as_ref().map_or(&[][..], Object::values);
         let mut seen = foldhash::HashSet::default();
         let mut can_move = |&it: &Object| can_turn(runtime, it) && it != departure && seen.insert(it);
@@ -103,13 +101,13 @@ impl Vm {
 
     /// Answers when to look again.
     pub(super) fn resume_moves(&mut self, now: Duration) -> Option<Duration> {
-        if *self.mover.table?.values().first()? == Value::NIL {
+        if self.runtime.objects.state(Field::NewestDeparture)? == Value::NIL {
             (self.mover.resume_at, self.mover.departure) = (None, None);
         } else if self.mover.resume_at.is_none_or(|due| due <= now)
             && self.mover.resume_at.replace(now + RESUME_EVERY).is_some()
         {
             // With no room for a process, the next time will do.
-            _ = self.runtime.fork_kernel("resumeMovesFor:", Value::NIL, Vec::new());
+            _ = self.runtime.fork_kernel(Kernel::ResumeMoves, Value::NIL, Vec::new());
         }
         self.mover.resume_at
     }

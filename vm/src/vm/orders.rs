@@ -4,6 +4,7 @@ use dself_common::source::Order;
 use serde::Serialize;
 
 use super::Vm;
+use crate::contract::Kernel;
 use crate::history::{
     Plan, Progress, Undo, entry, entry_of, export, list, record, restore_standard, sign, summary,
 };
@@ -33,7 +34,7 @@ impl Vm {
                 let plan = Plan::new(&mut runtime.objects, options)?;
                 let plan = runtime.objects.heap.native(ShapeId::default(), Kind::Script, plan);
                 self.defining.insert(runtime.current_process());
-                return runtime.call_kernel("apply:", &[plan.into()]);
+                return runtime.call_kernel(Kernel::Apply, &[plan.into()]);
             }
             Order::History { most } => json(&list(
                 &mut runtime.objects,

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::Vm;
+use crate::contract::{Field, Kernel};
 use crate::host::ProcessId;
-use crate::objects::{Object, Value};
+use crate::objects::Value;
 
 /// The wall clock can be set at any time, so it is read this often while a reminder waits for it.
 const LOOK_EVERY: Duration = Duration::from_secs(1);
@@ -13,8 +14,6 @@ const LEAST_STEP_MILLIS: i64 = 1000;
 
 #[derive(Default)]
 pub struct Timekeeper {
-    /// The standard object that holds them, once the library has loaded.
-    pub reminders: Option<Object>,
     /// The process that runs them, when it began, and how many such had succeeded by then.
     last_run: Option<(ProcessId, Duration, Option<Value>)>,
     /// How far the wall clock was ahead of the steady one, in milliseconds.
@@ -25,19 +24,13 @@ pub struct Timekeeper {
 }
 
 impl Vm {
-    /// The count in a data slot of `reminders`.
-    pub(super) fn reminders_field(&self, name: &str) -> Option<i64> {
-        self.runtime.objects.own_data(self.timekeeper.reminders?.into(), name)?.integer()
-    }
-
     /// Answers when to look again.
     pub(super) fn ring_reminders(&mut self, now: Duration) -> Option<Duration> {
-        // Its first fields are `nextDue` and `runs`, which are read too often to be found by name.
-        let Some(due) = self.timekeeper.reminders?.values().first()?.integer() else {
+        let Some(due) = self.runtime.objects.state(Field::NextDue)?.integer() else {
             (self.timekeeper.offset, self.timekeeper.has_resumed) = (None, true);
             return None;
         };
-        let runs = self.timekeeper.reminders?.values().get(1).copied();
+        let runs = self.runtime.objects.state(Field::Rings);
         let (keeper, wall) = (&mut self.timekeeper, self.runtime.clock.wall());
         if let Some((process, began, runs_before)) = keeper.last_run {
             // One that has failed, as in a world that is broken, must not be begun again at once.
@@ -46,6 +39,8 @@ impl Vm {
                 return Some(now + LOOK_EVERY);
             }
             keeper.last_run = None;
+            // If it was cut short, as by a full heap, what ran before the start has yet to be taken up.
+            keeper.has_resumed |= runs != runs_before;
         }
         let offset = wall.as_millis() as i64 - now.as_millis() as i64;
         let step_back = keeper.offset.replace(offset).map_or(0, |before| before - offset);
@@ -58,12 +53,9 @@ impl Vm {
         if !wait.is_zero() && step_back == 0 && keeper.has_resumed {
             return Some(now + if self.runtime.clock.can_be_set() { wait.min(LOOK_EVERY) } else { wait });
         }
-        let is_start = !std::mem::replace(&mut keeper.has_resumed, true);
-        let started = self.runtime.fork_kernel(
-            "ringRemindersAtStart:SetBack:",
-            is_start.into(),
-            vec![Value::small(step_back)],
-        );
+        let is_start = !keeper.has_resumed;
+        let started =
+            self.runtime.fork_kernel(Kernel::RingReminders, is_start.into(), vec![Value::small(step_back)]);
         keeper.last_run = started.ok().map(|process| (process, now, runs));
         Some(now + LOOK_EVERY)
     }

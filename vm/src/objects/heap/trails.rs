@@ -10,10 +10,8 @@
 use foldhash::HashMap;
 
 use super::{Heap, Kind, Object, ShapeId};
+use crate::contract::layout::note;
 use crate::objects::Value;
-
-/// Whether it is blank, the next note, two values that its collection gives a meaning, and the head.
-const NOTE_FIELDS: usize = 5;
 
 /// The head of each collection's trail. Weak.
 #[derive(Default)]
@@ -33,7 +31,7 @@ impl Heap {
             return Some(head.values()[0]);
         }
         let prototype =
-            Value::from(prototype).of_kind(Kind::Plain).filter(|note| note.len() == NOTE_FIELDS)?;
+            Value::from(prototype).of_kind(Kind::Plain).filter(|note| note.len() == note::FIELDS)?;
         let head = self.values(vectors, Kind::Vector, 1, |_| Value::NIL);
         self.trails.0.insert(collection, head);
         Some(self.add_blank_note(head, prototype))
@@ -48,21 +46,23 @@ impl Heap {
 
     #[cold]
     fn fill_note(&mut self, head: Object, what: Value, place: Value) {
-        let Some(note) = head.values()[0].of_kind(Kind::Plain).filter(|note| note.len() == NOTE_FIELDS)
+        let Some(note) = head.values()[0].of_kind(Kind::Plain).filter(|note| note.len() == note::FIELDS)
         else {
             return;
         };
+        let next = self.add_blank_note(head, note);
         for (index, value) in
-            [Value::FALSE, self.add_blank_note(head, note), what, place].into_iter().enumerate()
+            [(note::IS_BLANK, Value::FALSE), (note::NEXT, next), (note::WHAT, what), (note::PLACE, place)]
         {
             self.store(note, index, value);
         }
     }
 
     fn add_blank_note(&mut self, head: Object, like: Object) -> Value {
-        let fields = [Value::TRUE, Value::NIL, Value::NIL, Value::NIL, head.into()];
+        let mut fields = [Value::NIL; note::FIELDS];
+        (fields[note::IS_BLANK], fields[note::TRAIL]) = (Value::TRUE, head.into());
         let shape = self.share(like.shape());
-        let note = self.values(shape, Kind::Plain, NOTE_FIELDS, |index| fields[index]).into();
+        let note = self.values(shape, Kind::Plain, note::FIELDS, |index| fields[index]).into();
         self.store(head, 0, note);
         note
     }

@@ -2,6 +2,7 @@
 
 use super::{Flow, LookupFailure, fail};
 use crate::code::{Op, Query, Route, block, is_block_selector};
+use crate::contract::Kernel;
 use crate::host::ErrorKind;
 use crate::lookup::{Response, Target};
 use crate::objects::{Kind, Object, Value};
@@ -36,7 +37,7 @@ impl Runtime {
             return self.call_primitive(&site.query.selector, site.primitive, receiver, arguments);
         }
         if instruction.op.get() == Op::CallKernel {
-            return self.call_kernel(&site.query.selector, &arguments);
+            return self.call_kernel(Kernel::ALL[instruction.x.get() as usize], &arguments);
         }
         let start = if instruction.op.get() == Op::Resend { stack.get(instruction.c - 1) } else { receiver };
         let query = site.query.clone();
@@ -110,7 +111,7 @@ impl Runtime {
         let route = self.route_value(&send.query.route);
         let sender = self.process.stack.frame().code.map_or(Value::NIL, |_| self.process.stack.get(0));
         let arguments = [selector, send.receiver, arguments, sender, send.start, route, function, holder];
-        self.call_kernel("send:To:With:Sender:Start:Route:Function:Holder:", &arguments)
+        self.call_kernel(Kernel::SendThroughCells, &arguments)
     }
 
     /// Nil for a plain send, true for a resend, or the name of a directed resend's parent.
@@ -162,12 +163,8 @@ impl Runtime {
         Ok(())
     }
 
-    /// Calls a method of the kernel as it was loaded, whatever a program has done to it since.
-    pub fn call_kernel(&mut self, selector: &str, arguments: &[Value]) -> Flow {
-        let kernel = self.objects.world.kernel;
-        match self.objects.own_method(kernel, selector) {
-            Some(method) => self.call_method(method, kernel.into(), arguments, kernel.into()),
-            None => fail(ErrorKind::NotUnderstood, format!("the kernel has no {selector}")),
-        }
+    pub fn call_kernel(&mut self, method: Kernel, arguments: &[Value]) -> Flow {
+        let kernel = self.objects.world.kernel.into();
+        self.call_method(self.objects.kernel_method(method), kernel, arguments, kernel)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::{Dispatch, Flow, fail};
 use crate::code::{Query, Route};
+use crate::contract::Selector;
 use crate::host::{ErrorKind, Failure};
 use crate::lookup::{Lookup, Target};
 use crate::objects::{Value, nearest, shortened};
@@ -18,21 +19,20 @@ pub enum LookupFailure {
 }
 
 impl LookupFailure {
-    fn handler(self) -> String {
-        let cause = match self {
-            Self::Undefined => "undefined",
-            Self::Ambiguous => "ambiguous",
-            Self::MissingParent => "missingParent",
-            Self::SelectorType => "performTypeError",
-            Self::ArgumentCount => "mismatchedArgumentCount",
-        };
-        format!("{cause}Selector:Type:Delegatee:MethodHolder:Arguments:")
+    fn handler(self) -> Selector {
+        match self {
+            Self::Undefined => Selector::Undefined,
+            Self::Ambiguous => Selector::Ambiguous,
+            Self::MissingParent => Selector::MissingParent,
+            Self::SelectorType => Selector::PerformTypeError,
+            Self::ArgumentCount => Selector::MismatchedArgumentCount,
+        }
     }
 }
 
 impl Runtime {
     pub(in crate::runtime) fn lookup_failed(&mut self, cause: LookupFailure, send: Dispatch) -> Flow {
-        let query = Query::plain(self.objects.symbols.intern(&cause.handler()));
+        let query = Query::plain(self.objects.symbols.intern(cause.handler().text()));
         // A wrong count is the one failure that is found before a message leaves for a remote receiver.
         let may_handle = !send.receiver.is_indirect() || cause == LookupFailure::ArgumentCount;
         let (holder, response) = match self.fixed_target(send.receiver, &query) {

@@ -2,6 +2,7 @@
 
 use super::{Dispatch, Flow};
 use crate::code::{Author, Op, PrimitiveId, Query};
+use crate::contract::Selector;
 use crate::lookup::Target;
 use crate::objects::{Refusal, Value, nearest};
 use crate::runtime::primitives::{self, Body, PureFunction, Stop};
@@ -27,7 +28,7 @@ impl Runtime {
             return self.forward(operands[0], name, &operands[1..], Then::Answer);
         }
         let result = match primitive.body {
-            Body::Kernel(selector) => return self.call_kernel(selector, &operands),
+            Body::Kernel(method) => return self.call_kernel(method, &operands),
             Body::Control(function) => function(self, &operands),
             Body::Query(function) => {
                 function(self, &operands).map(|value| self.process.stack.answer(value)).map_err(Stop::from)
@@ -89,7 +90,7 @@ impl Runtime {
             return Ok(());
         }
         if !self.has_fail_block() && !operands[0].is_indirect() {
-            let query = Query::plain(self.objects.symbols.intern("primitiveFailedError:Name:"));
+            let query = Query::plain(self.objects.symbols.intern(Selector::PrimitiveFailed.text()));
             match self.fixed_target(operands[0], &query) {
                 Target::Slot { holder, response } => {
                     let arguments = vec![self.objects.new_string(reason), self.objects.new_string(name)];

@@ -8,7 +8,8 @@
 //! A frame begins at the window of the instruction that called it, which is kept with the return
 //! address. `marks` is 0 unless a block has captured something of the frame.
 
-use crate::code::{Author, Compiled, Declaration, FRAME_HEADER, Instruction, Op, Register, Site, block};
+use crate::code::{Author, Compiled, FRAME_HEADER, Instruction, Op, Register, Site, block};
+use crate::contract::Mark;
 use crate::objects::{Heap, Kind, Object, Value};
 
 pub(super) const MARKS: isize = -3;
@@ -65,12 +66,11 @@ impl Frame {
         self.home
     }
 
-    /// Whether it runs a library method of one of these names, or a block in one.
-    fn is_in(&self, selectors: &[&str]) -> bool {
-        self.code.is_some_and(|code| {
-            let Declaration { author, selector, .. } = &*code.code().declaration;
-            *author != Author::User && selector.as_deref().is_some_and(|name| selectors.contains(&name))
-        })
+    /// Whether it runs a library method that has this mark, or a block in one.
+    fn is_in(&self, mark: Mark) -> bool {
+        let method =
+            self.code.map(|code| code.code().nesting.as_ref().map_or(code, |nesting| nesting.method));
+        method.is_some_and(|method| method.code().has(mark))
     }
 
     /// Its bytecode, and the index there of its current instruction.
@@ -261,7 +261,7 @@ impl Stack {
             if index > 0 && unsafe { &*frame.current }.op.get() == Op::Protect {
                 break;
             }
-            if code.code().compiled.get().is_some_and(|compiled| compiled.is_indivisible) {
+            if code.code().has(Mark::Indivisible) {
                 return true;
             }
         }
@@ -349,25 +349,23 @@ impl Stack {
         used
     }
 
-    /// The depths of the calls of a library method, innermost first.
-    pub fn depths_of(&self, selector: &str) -> impl Iterator<Item = usize> {
-        let is_method = |frame: &Frame| frame.code.is_some_and(|code| code.code().nesting.is_none());
-        self.frames()
-            .filter(move |frame| is_method(frame) && frame.is_in(&[selector]))
-            .map(|frame| frame.depth)
+    /// The depths of the frames that have a mark, innermost first.
+    pub fn depths_of(&self, mark: Mark) -> impl Iterator<Item = usize> {
+        let is_marked = move |frame: &Frame| frame.code.is_some_and(|code| code.code().has(mark));
+        self.frames().filter(is_marked).map(|frame| frame.depth)
     }
 
-    pub fn depth_of(&self, selector: &str) -> Option<usize> {
-        self.depths_of(selector).next()
+    pub fn depth_of(&self, mark: Mark) -> Option<usize> {
+        self.depths_of(mark).next()
     }
 
-    /// Whether nothing is left to do but return to one of the `ends`, once those frames on top that are of the
-    /// `passed` methods have finished. Both are the library's.
-    pub fn only_returns_to(&self, ends: &[&str], passed: &[&str]) -> bool {
-        let mut waiting = self.frames().skip_while(|frame| frame.is_in(passed));
+    /// Whether nothing is left to do but return to a method whose end is noted, once the frames on top that only
+    /// pass through have finished.
+    pub fn only_returns_to_a_note(&self) -> bool {
+        let mut waiting = self.frames().skip_while(|frame| frame.is_in(Mark::PassesThrough));
         waiting
-            .find(|frame| frame.is_in(ends) || !frame.only_returns())
-            .is_some_and(|frame| frame.is_in(ends))
+            .find(|frame| frame.is_in(Mark::NotedAtEnd) || !frame.only_returns())
+            .is_some_and(|frame| frame.is_in(Mark::NotedAtEnd))
     }
 
     /// Drops the frames above this depth without running their handlers, and begins the one there again.

@@ -5,6 +5,7 @@
 
 use super::{Flow, Stack, fail};
 use crate::code::{Author, Op};
+use crate::contract::signal;
 use crate::host::{ErrorKind, Failure, NodeId};
 use crate::objects::Value;
 use crate::runtime::Runtime;
@@ -162,30 +163,30 @@ impl Runtime {
     pub(in crate::runtime) fn signal_of(&self, object: Value) -> Option<Signal> {
         let text =
             |name| self.objects.own_data(object, name).inspect(|&text| self.objects.spend_on(text))?.string();
-        if let Some(home) = self.objects.own_data(object, "home") {
-            let node = NodeId(u128::from_str_radix(&text("node")?, 16).ok()?);
+        if let Some(home) = self.objects.own_data(object, signal::HOME) {
+            let node = NodeId(u128::from_str_radix(&text(signal::NODE)?, 16).ok()?);
             return Some(Signal::Return {
                 node,
                 home: home.integer()? as u64,
-                value: self.objects.own_data(object, "result")?,
+                value: self.objects.own_data(object, signal::RESULT)?,
             });
         }
-        let interrupt = match self.objects.own_data(object, "interrupt")? {
+        let interrupt = match self.objects.own_data(object, signal::INTERRUPT)? {
             Value::NIL => None,
             other => Some(other.integer().map_or(Interrupt::Cancel, |alarm| Interrupt::Alarm(alarm as u64))),
         };
         let failure = Failure {
-            code: text("code").unwrap_or_default(),
-            is_public: self.objects.own_data(object, "isPublic") == Some(Value::TRUE),
-            node: text("node")?,
-            excerpt: text("excerpt")?,
-            trace: text("trace")?.lines().map(str::to_owned).collect(),
-            ..Failure::new(ErrorKind::named(&text("kind")?)?, text("message")?)
+            code: text(signal::CODE).unwrap_or_default(),
+            is_public: self.objects.own_data(object, signal::IS_PUBLIC) == Some(Value::TRUE),
+            node: text(signal::NODE)?,
+            excerpt: text(signal::EXCERPT)?,
+            trace: text(signal::TRACE)?.lines().map(str::to_owned).collect(),
+            ..Failure::new(ErrorKind::named(&text(signal::KIND)?)?, text(signal::MESSAGE)?)
         };
         Some(Signal::Error(
             failure.into(),
             interrupt,
-            self.objects.own_data(object, "flatDetails").unwrap_or(Value::NIL),
+            self.objects.own_data(object, signal::DETAILS).unwrap_or(Value::NIL),
         ))
     }
 }

@@ -6,6 +6,7 @@ use dself_common::{Bearer, Role};
 
 use super::{Control, Primitive, Refusal, control, pure, query, string};
 use crate::code::Query;
+use crate::contract::{Kernel, Known, Selector};
 use crate::host::{ErrorKind, Failure, PERFORM_PUBLIC};
 use crate::lookup::{Response, Target};
 use crate::objects::{Content, Kind, Object, Objects, Slot, Value, shortened};
@@ -100,7 +101,7 @@ fn perform_public(runtime: &mut Runtime, operands: &[Value]) -> Control {
     }
     if holder.kind().is_indirect() {
         let arguments = [receiver, operands[1], objects.new_vector(arguments), holder.into()];
-        return Ok(runtime.call_kernel("to:Perform:Arguments:IfPublicIn:", &arguments)?);
+        return Ok(runtime.call_kernel(Kernel::PerformIfPublic, &arguments)?);
     }
     if !objects.is_public(holder, &name) {
         return Err(forbidden(&name).into());
@@ -110,11 +111,11 @@ fn perform_public(runtime: &mut Runtime, operands: &[Value]) -> Control {
 
 /// Whether its `asPlainData` is another than the one that shows every data slot. A copy of that one is not.
 fn has_own_plain_data(runtime: &mut Runtime, operands: &[Value]) -> Control {
-    let query = Query::plain(runtime.objects.symbols.intern("asPlainData"));
+    let query = Query::plain(runtime.objects.symbols.intern(Selector::AsPlainData.text()));
     let target = runtime.fixed_target(operands[0], &query);
     let objects = &runtime.objects;
-    let usual = objects.world.by_path.get("defaultBehavior");
-    let usual = usual.and_then(|&it| objects.own_method(it, "asPlainData")).ok_or(Refusal::BadType)?;
+    let usual =
+        objects.own_method(objects.known(Known::DefaultBehavior), &query.selector).ok_or(Refusal::BadType)?;
     let is_own = match target {
         Target::Elsewhere { object, query } => return Ok(runtime.fetch_outlines(object, &query)?),
         Target::Slot { response: Response::Method(method), .. } => {

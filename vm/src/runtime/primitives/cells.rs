@@ -3,6 +3,7 @@
 use super::objects::change;
 use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, position, pure, string};
 use crate::code::{Query, Route};
+use crate::contract::Kernel;
 use crate::host::CellKind;
 use crate::lookup::{Found, Response, Search};
 use crate::objects::{Content, Kind, Link, Object, Objects, Slot, Value, flag, plain_cell_list};
@@ -21,7 +22,7 @@ const KINDS: [(&str, CellKind); 6] = [
 ];
 
 pub const ALL: &[Primitive] = &[
-    kernel("_InjectionPoint", "injectionPointOf:"),
+    kernel("_InjectionPoint", Kernel::InjectionPoint),
     pure("_Cells", cells),
     pure("_IsSelector", |objects, v| Ok(is_selector(&string(objects, v[0])?).into())),
     pure("_IsStandard", |objects, v| Ok(objects.slots_of(v[0]).has(flag::STANDARD).into())),

@@ -6,6 +6,8 @@ use foldhash::HashMap;
 
 use super::{Primitive, Pure, Refusal, object, position, pure, query, vector};
 use crate::code::{Author, Query};
+use crate::contract::layout::link;
+use crate::contract::layout::tree_node::{self, LEFT, RIGHT};
 use crate::lookup::{Response, Target};
 use crate::objects::{Kind, Object, Objects, Value};
 use crate::runtime::Runtime;
@@ -51,17 +53,6 @@ pub const ALL: &[Primitive] = &[
     }),
     query("_SortFrom:UpTo:Keys:", sort),
 ];
-
-/// The fields of a list's link.
-pub mod link {
-    pub const ELEMENT: usize = 0;
-    pub const NEXT: usize = 2;
-    pub const FIELDS: usize = 3;
-}
-
-/// The fields of a tree's node.
-const LEFT: usize = 3;
-const RIGHT: usize = 4;
 
 /// Comparing longer strings could make one sort a long step.
 const MAX_SORTED_CHARACTERS: usize = 256;
@@ -116,7 +107,7 @@ fn nodes_in_order(objects: &Objects, root: Value, count: Value) -> Pure<Vec<Valu
     let count = checked_count(objects, count)?;
     let (mut nodes, mut above, mut next) = (Vec::new(), Vec::new(), root);
     while nodes.len() + above.len() <= count {
-        if let Some(node) = with_fields(next, RIGHT + 1) {
+        if let Some(node) = with_fields(next, tree_node::FIELDS) {
             above.push(node);
             next = node.values()[LEFT];
         } else if let Some(node) = above.pop() {

@@ -6,6 +6,7 @@ use num_traits::ToPrimitive;
 
 use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, query, string};
 use crate::code::{Author, Query, Route, is_block_selector};
+use crate::contract::Kernel;
 use crate::host::{Call, Effect, ErrorKind, Failure, Flow, ProcessId, SourceText};
 use crate::lookup::{Target, own_slot_step};
 use crate::objects::{Kind, Symbol, Value};
@@ -46,7 +47,7 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.ask_for(Need::Plan(object(v[0])?, string(&runtime.objects, v[1])?, v[2]))?)
     })
     .keeping_from(2),
-    kernel("_RunScript", "runScript:"),
+    kernel("_RunScript", Kernel::RunScript),
     control("_ReadScript", |runtime, v| {
         Ok(runtime.wait_for_host(Call::ReadScript(string(&runtime.objects, v[0])?), Then::Answer)?)
     }),
@@ -61,9 +62,9 @@ pub const ALL: &[Primitive] = &[
         runtime.unwind(signal);
         Ok(())
     }),
-    kernel("_Flatten", "flatten:").here(),
-    kernel("_Unflatten", "unflatten:").here(),
-    kernel("_ForkInto:", "fork:Into:"),
+    kernel("_Flatten", Kernel::Flatten).here(),
+    kernel("_Unflatten", Kernel::Unflatten).here(),
+    kernel("_ForkInto:", Kernel::Fork),
     control("_Fork", |runtime, v| {
         let child = runtime.fork(v[0])?;
         let child = runtime.objects.new_integer(child.0 as i64);
@@ -122,7 +123,7 @@ pub const ALL: &[Primitive] = &[
     }),
     query("_UserTime", |runtime, _| Ok(as_milliseconds(runtime.clock.processor().0))),
     query("_SystemTime", |runtime, _| Ok(as_milliseconds(runtime.clock.processor().1))),
-    kernel("_CurrentTimeString", "timeStringFor:"),
+    kernel("_CurrentTimeString", Kernel::TimeString),
 ];
 
 fn as_milliseconds(time: Duration) -> Value {
@@ -187,7 +188,7 @@ fn perform_with(runtime: &mut Runtime, operands: &[Value], from: Option<(Value, 
     if vector.is_indirect() {
         let (start, route) = from.unwrap_or((operands[0], Route::Receiver));
         let arguments = [operands[1], operands[0], vector, start, (route == Route::Resend).into()];
-        return Ok(runtime.call_kernel("perform:On:Fetching:From:IsResend:", &arguments)?);
+        return Ok(runtime.call_kernel(Kernel::PerformFetching, &arguments)?);
     }
     let arguments = vector.of_kind(Kind::Vector).ok_or(Refusal::BadType)?.values().to_vec();
     perform(runtime, operands[0], operands[1], arguments, from)

@@ -11,6 +11,7 @@ use super::json_reader::MAX_DEPTH;
 use super::table::Table;
 use super::{Primitive, Pure, Refusal, object, pure, query, vector};
 use crate::code::{Author, Query};
+use crate::contract::{JsonQuestion, Known, Selector};
 use crate::lookup::{Response, Target};
 use crate::objects::{Content, Kind, Native, Object, Objects, ShapeId, Slot, Text, Value, float_text};
 use crate::runtime::Runtime;
@@ -107,8 +108,8 @@ fn with_state(objects: &mut Objects, writer: Value, change: impl FnOnce(&mut Sta
     Ok(writer)
 }
 
-/// A selector of the library's writer, and its argument.
-type Callback = (&'static str, Value);
+/// A question for the library's writer, and its argument.
+type Callback = (JsonQuestion, Value);
 
 fn write(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let owner = object(operands[0])?;
@@ -127,8 +128,8 @@ fn write(runtime: &mut Runtime, operands: &[Value]) -> Pure {
             None => state.advance(&runtime.objects),
         };
         let objects = &mut runtime.objects;
-        if let Err((selector, argument)) = outcome {
-            let selector = objects.new_string(selector);
+        if let Err((question, argument)) = outcome {
+            let selector = objects.new_string(question.text());
             return Ok(objects.new_vector(&[selector, argument]));
         }
         objects.spend(256 + (state.text.len() - before) * 8);
@@ -150,7 +151,7 @@ impl State {
             match (value.integer(), value.float(), value.boolean()) {
                 (Some(integer), ..) => self.text.push_str(itoa::Buffer::new().format(integer)),
                 (_, Some(float), _) if float.is_finite() => self.text.push_str(&float_text(float)),
-                (_, Some(_), _) => return Err(("refuseFloat:", value)),
+                (_, Some(_), _) => return Err((JsonQuestion::RefuseFloat, value)),
                 (.., Some(boolean)) => self.text.push_str(if boolean { "true" } else { "false" }),
                 _ => self.text.push_str("null"),
             }
@@ -165,10 +166,10 @@ impl State {
         }
         // A cycle repeats for ever, so sooner or later it meets the object halfway up: Floyd's test.
         if self.open.get(self.open.len() / 2).is_some_and(|open| open.object == value) {
-            return Err(("refuseCycle:", value));
+            return Err((JsonQuestion::RefuseCycle, value));
         }
         if self.open.len() >= MAX_DEPTH {
-            return Err(("refuseDepth:", MAX_DEPTH.into()));
+            return Err((JsonQuestion::RefuseDepth, MAX_DEPTH.into()));
         }
         let items = match form_of(runtime, object, forms) {
             Form::Vector => Some(Items::Elements(object)),
@@ -182,7 +183,7 @@ impl State {
             Form::Unknown => None,
         };
         self.asked = value;
-        self.open(value, items.ok_or(("open:", value))?);
+        self.open(value, items.ok_or((JsonQuestion::Open, value))?);
         Ok(())
     }
 
@@ -239,13 +240,13 @@ impl State {
         } else {
             self.text.push('"');
             if !self.integer(objects, key) {
-                return Err(("refuseKey:", key));
+                return Err((JsonQuestion::RefuseKey, key));
             }
             self.text.push('"');
         }
         let names = self.open.last_mut().and_then(|open| open.names.as_mut());
         if names.is_some_and(|names| !names.insert(self.text[start..].into())) {
-            return Err(("refuseTwin:", key));
+            return Err((JsonQuestion::RefuseTwin, key));
         }
         self.text.push(':');
         Ok(())
@@ -279,19 +280,19 @@ fn form_of(runtime: &mut Runtime, object: Object, known: &mut Vec<(ShapeId, Form
         return form.clone();
     }
     let mut holder = |selector| library_holder(runtime, object, selector);
-    let form = match (holder("asPlainData").as_deref(), object.kind()) {
-        (Some("traits collection"), Kind::Vector)
-            if holder("asVector").as_deref() == Some("traits vector") =>
+    let form = match (holder(Selector::AsPlainData), object.kind()) {
+        (Some(Known::CollectionTraits), Kind::Vector)
+            if holder(Selector::AsVector) == Some(Known::VectorTraits) =>
         {
             Form::Vector
         }
-        (Some("traits dictionary"), Kind::Plain)
-            if holder("do:").as_deref() == Some("traits dictionary")
+        (Some(Known::DictionaryTraits), Kind::Plain)
+            if holder(Selector::Do) == Some(Known::DictionaryTraits)
                 && Table::is_dictionary(&runtime.objects, object) =>
         {
             Form::Dictionary
         }
-        (Some("defaultBehavior"), Kind::Plain) => Form::Slots(data_slots(&runtime.objects, object)),
+        (Some(Known::DefaultBehavior), Kind::Plain) => Form::Slots(data_slots(&runtime.objects, object)),
         _ => Form::Unknown,
     };
     known.truncate(15);
@@ -299,14 +300,14 @@ fn form_of(runtime: &mut Runtime, object: Object, known: &mut Vec<(ShapeId, Form
     form
 }
 
-/// The path of the standard object whose library method answers a selector.
-fn library_holder(runtime: &mut Runtime, object: Object, selector: &str) -> Option<Rc<str>> {
-    let query = Query::plain(runtime.objects.symbols.intern(selector));
+/// The standard object whose library method answers a selector.
+fn library_holder(runtime: &mut Runtime, object: Object, selector: Selector) -> Option<Known> {
+    let query = Query::plain(runtime.objects.symbols.intern(selector.text()));
     match runtime.target(object.into(), &query) {
         Target::Slot { holder: Some(holder), response: Response::Method(method) }
             if method.code().declaration.author != Author::User =>
         {
-            Some(runtime.objects.world.paths.get(&holder)?.text.clone())
+            Known::named(&runtime.objects.world.paths.get(&holder)?.text)
         }
         _ => None,
     }

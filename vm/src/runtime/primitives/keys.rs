@@ -3,13 +3,14 @@
 use super::control::process;
 use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, pure, query, vector};
 use crate::code::{HOME, VariableKind, block, code_of};
+use crate::contract::Kernel;
 use crate::host::{ObjectId, Sender};
 use crate::objects::{Kind, Object, Objects, Value};
 use crate::runtime::{Runtime, Then, Wait};
 
 pub const ALL: &[Primitive] = &[
-    kernel("_Once:Named:Call:Do:", "for:Once:Named:Call:Do:"),
-    kernel("_AwaitKey", "awaitKey:"),
+    kernel("_Once:Named:Call:Do:", Kernel::Once),
+    kernel("_AwaitKey", Kernel::AwaitKey),
     query("_Observe", |runtime, v| object(v[0]).map(|key| runtime.observe(key)).map(|()| v[0])),
     query("_StopObserving", |runtime, _| Ok(runtime.stop_observing().into())),
     query("_WorkMark", |runtime, _| Ok(runtime.work_mark().into())).here(),
@@ -39,7 +40,7 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.objects.new_vector(&[reminder, due, Value::NIL]))
     })
     .here(),
-    kernel("_HaveSucceeded:", "at:HaveSucceeded:"),
+    kernel("_HaveSucceeded:", Kernel::HaveSucceeded),
     pure("_NodeId", |objects, v| {
         let node = v[0].object().and_then(|object| Some(object.proxy()?.reference.node.0));
         Ok(objects.new_string(&format!("{:x}", node.unwrap_or(0))))
@@ -49,7 +50,7 @@ pub const ALL: &[Primitive] = &[
     pure("_Fold", fold),
     pure("_Descends:", |objects, v| Ok(descends(objects, objects.slots_of(v[0]), object(v[1])?).into())),
     query("_Source", source).here(),
-    kernel("_Fingerprint", "fingerprintOf:"),
+    kernel("_Fingerprint", Kernel::Fingerprint),
     control("_AskForFingerprint", ask_for_fingerprint).here(),
 ];
 

@@ -23,13 +23,13 @@ use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
-pub use collections::link;
 pub use hashing::Found;
 pub use numbers::{MIX_FACTOR, MIX_SHIFT};
 pub use objects::is_data_name;
 pub use table::Table;
 
 use crate::code::PrimitiveId;
+use crate::contract::Kernel;
 use crate::host::{Failure, PERFORM_PUBLIC};
 use crate::objects::{Kind, Object, Objects, Refusal, Value};
 use crate::runtime::Runtime;
@@ -65,7 +65,7 @@ pub enum Body {
     /// Ends the current instruction itself: by answering, calling, waiting or unwinding.
     Control(fn(&mut Runtime, &[Value]) -> Control),
     /// This method of the kernel.
-    Kernel(&'static str),
+    Kernel(Kernel),
 }
 
 #[derive(Debug)]
@@ -95,8 +95,8 @@ const fn query(name: &'static str, function: fn(&mut Runtime, &[Value]) -> Pure)
     primitive(name, Body::Query(function))
 }
 
-const fn kernel(name: &'static str, selector: &'static str) -> Primitive {
-    primitive(name, Body::Kernel(selector))
+const fn kernel(name: &'static str, method: Kernel) -> Primitive {
+    primitive(name, Body::Kernel(method))
 }
 
 impl Primitive {

@@ -1,6 +1,7 @@
 //! Moving, and what `world/moves.self` is built on.
 
 use super::{Control, Primitive, Pure, Refusal, control, object, pure, string};
+use crate::contract::Kernel;
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Objects, Value};
 use crate::runtime::{MoveStep, Need, Reach, Runtime, Wait};
@@ -24,7 +25,7 @@ pub const ALL: &[Primitive] = &[
     pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
     control("_EnterKeys:", |runtime, v| {
         runtime.require_room_for_move()?;
-        Ok(runtime.call_kernel("at:EnterKeys:", v)?)
+        Ok(runtime.call_kernel(Kernel::EnterKeys, v)?)
     })
     .calling_kernel(),
     control("_DepartTo:", |runtime, v| step(runtime, MoveStep::Depart(object(v[0])?, v[1]))),
@@ -53,7 +54,7 @@ impl Runtime {
 fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
     runtime.before_waiting("move an object")?;
     let selector = runtime.objects.new_string(selector);
-    Ok(runtime.call_kernel("move:To:By:", &[operands[0], operands[1], selector])?)
+    Ok(runtime.call_kernel(Kernel::Move, &[operands[0], operands[1], selector])?)
 }
 
 /// No savepoint may be open, since none could undo it.

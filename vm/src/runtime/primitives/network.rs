@@ -3,6 +3,7 @@
 use super::control::milliseconds;
 use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, pure, query, string};
 use crate::code::{Author, Query};
+use crate::contract::{Kernel, Selector};
 use crate::host::Call;
 use crate::lookup::{Response, Target};
 use crate::objects::{Depth, Kind, Value};
@@ -11,8 +12,8 @@ use crate::runtime::{Need, Runtime, Then, Wait};
 pub const ALL: &[Primitive] = &[
     pure("_IsRemote", |_, v| Ok(v[0].is_indirect().into())).here(),
     control("_NodeName", node_name).here(),
-    kernel("_AddSlot:ConnectedTo:", "to:AddSlot:ConnectedTo:"),
-    kernel("_AddSlotIfAbsent:ConnectedTo:", "to:AddSlotIfAbsent:ConnectedTo:"),
+    kernel("_AddSlot:ConnectedTo:", Kernel::Connect),
+    kernel("_AddSlotIfAbsent:ConnectedTo:", Kernel::ConnectIfAbsent),
     pure("_IsSlotName", |objects, v| Ok(is_data_name(&string(objects, v[0])?).into())),
     control("_Connect", |runtime, v| {
         Ok(runtime.wait_for_host(Call::Connect(string(&runtime.objects, v[0])?), Then::Answer)?)
@@ -28,10 +29,10 @@ pub const ALL: &[Primitive] = &[
     })
     .here(),
     query("_HasStandardPrinting", has_standard_printing),
-    kernel("_CopyTo:", "copy:To:").here(),
-    kernel("_DeepCopyTo:", "deepCopy:To:").here(),
-    kernel("_Ship:To:", "ship:Depth:To:"),
-    kernel("_Structure:", "structureOf:Levels:"),
+    kernel("_CopyTo:", Kernel::Copy).here(),
+    kernel("_DeepCopyTo:", Kernel::DeepCopy).here(),
+    kernel("_Ship:To:", Kernel::Ship),
+    kernel("_Structure:", Kernel::StructureToLevel),
     pure("_Ship:", |objects, v| {
         objects.spend_on(v[1]);
         Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
@@ -42,7 +43,7 @@ pub const ALL: &[Primitive] = &[
         Some(_) => Ok(runtime.ask_for(Need::Copy(v[1]))?),
         None => Ok(runtime.answer(v[1])?),
     }),
-    kernel("_WithLock:", "holding:Do:").here(),
+    kernel("_WithLock:", Kernel::WithLock).here(),
     control("_Lock:", |runtime, v| lock(runtime, v, Wait::Lock { object: v[0], owner: v[1], timeout: None }))
         .here(),
     control("_Lock:Timeout:", |runtime, v| {
@@ -65,7 +66,7 @@ fn has_standard_printing(runtime: &mut Runtime, operands: &[Value]) -> Pure {
             _ => true,
         }
     };
-    Ok(["print", "printLine"].into_iter().all(is_standard).into())
+    Ok([Selector::Print, Selector::PrintLine].map(Selector::text).into_iter().all(is_standard).into())
 }
 
 fn node_name(runtime: &mut Runtime, operands: &[Value]) -> Control {

@@ -2,6 +2,7 @@
 
 use super::{Control, Primitive, Pure, Refusal, control, kernel, numbers, pure, string};
 use crate::code::code_of;
+use crate::contract::Kernel;
 use crate::host::{CellKind, SlotKind};
 use crate::objects::{
     Content, Definition, Edit, Holding, Kind, Object, Objects, Place, Slot, Text, Value, flag, kind_name,
@@ -16,8 +17,8 @@ pub const ALL: &[Primitive] = &[
     pure("_Kind", |objects, v| Ok(objects.new_string(kind_name(v[0])))),
     pure("_Name", |objects, v| Ok(objects.new_string(&objects.label(v[0])))),
     pure("_Listing:", |objects, v| objects.checked_string(&objects.listing(v[0], &string(objects, v[1])?))),
-    kernel("_Print", "print:").here(),
-    kernel("_PrintString", "printed:"),
+    kernel("_Print", Kernel::Print).here(),
+    kernel("_PrintString", Kernel::Printed),
     control("_AddSlots:", |runtime, v| add_slots(runtime, v, false)).calling_kernel(),
     control("_AddSlotsIfAbsent:", |runtime, v| add_slots(runtime, v, true)).calling_kernel(),
     control("_Define:", define).calling_kernel(),
@@ -140,10 +141,8 @@ pub(super) fn change(runtime: &mut Runtime, receiver: Value, work: impl FnOnce(&
 
 fn add_slots(runtime: &mut Runtime, operands: &[Value], only_if_absent: bool) -> Control {
     if operands[1].is_indirect() {
-        return Ok(runtime.call_kernel(
-            "to:AddSlotsOf:OnlyIfAbsent:",
-            &[operands[0], operands[1], only_if_absent.into()],
-        )?);
+        return Ok(runtime
+            .call_kernel(Kernel::AddRemoteSlots, &[operands[0], operands[1], only_if_absent.into()])?);
     }
     let mut definitions = runtime.objects.definitions(runtime.objects.slots_of(operands[1]));
     let present = &runtime.objects.heap.layout(runtime.objects.slots_of(operands[0])).slots;
@@ -161,7 +160,7 @@ fn add_slots(runtime: &mut Runtime, operands: &[Value], only_if_absent: bool) ->
 
 fn define(runtime: &mut Runtime, operands: &[Value]) -> Control {
     if operands[1].is_indirect() {
-        return Ok(runtime.call_kernel("define:As:", operands)?);
+        return Ok(runtime.call_kernel(Kernel::DefineAsRemote, operands)?);
     }
     let source = runtime.objects.slots_of(operands[1]);
     let (definitions, cell_list, annotation) = (

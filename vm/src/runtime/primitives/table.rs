@@ -7,7 +7,8 @@ use super::hashing::{
     probe, repack,
 };
 use super::{Pure, numbers};
-use crate::objects::{Content, Kind, Object, Objects, Place, SHORT_TEXT, Value, flag};
+use crate::contract::layout::table::{FIRST_USED, INDEX, KEYS, NAMES, SIZE, USED, VALUES};
+use crate::objects::{Kind, Object, Objects, SHORT_TEXT, Value, flag};
 
 /// A set or a dictionary whose fields are those of the library's prototype.
 ///
@@ -26,13 +27,6 @@ struct Parts {
 }
 
 impl Table {
-    const FIELDS: [&str; 6] = ["hashIndex", "keyVector", "firstUsed", "used", "size", "valueVector"];
-    pub const INDEX: usize = 0;
-    pub const KEYS: usize = 1;
-    const FIRST_USED: usize = 2;
-    const USED: usize = 3;
-    const SIZE: usize = 4;
-    pub const VALUES: usize = 5;
     /// A longer search has to be counted in steps.
     pub const NEARBY_PLACES: usize = 64;
 
@@ -47,12 +41,7 @@ impl Table {
     }
 
     pub fn is_dictionary(objects: &Objects, object: Object) -> bool {
-        let is_at = |(field, name): (u32, &str)| {
-            objects
-                .own_slot(object, name)
-                .is_some_and(|slot| slot.content == Content::Data(Place::Field(field)))
-        };
-        objects.heap.layout(object).cell_list.is_none() && (0..).zip(Self::FIELDS).all(is_at)
+        objects.heap.layout(object).cell_list.is_none() && objects.has_layout(object, NAMES)
     }
 
     /// A copy of an empty dictionary, with room for just so many keys.
@@ -60,7 +49,7 @@ impl Table {
         let table = objects.heap.values(empty.shape(), Kind::Plain, empty.len(), |at| empty.values()[at]);
         let places = (capacity + capacity / 4 + 1).next_power_of_two();
         if capacity > 0 {
-            for (field, len) in [(Self::INDEX, places), (Self::KEYS, capacity), (Self::VALUES, capacity)] {
+            for (field, len) in [(INDEX, places), (KEYS, capacity), (VALUES, capacity)] {
                 let column = new_column(objects, len, |_| Value::NIL)?;
                 objects.heap.store(table, field, column.into());
             }
@@ -89,7 +78,7 @@ impl Table {
     /// A dictionary's keys and values, and how many of their places are used.
     pub fn columns(self) -> Option<(Object, Object, usize)> {
         let Parts { keys, used, .. } = self.parts()?;
-        Some((keys, self.column(Self::VALUES)?, used))
+        Some((keys, self.column(VALUES)?, used))
     }
 
     /// The first position of a walk, the vector of keys, and the end.
@@ -106,7 +95,7 @@ impl Table {
         positions: Range<usize>,
         removed: Value,
     ) -> Option<Option<(usize, Value, Value)>> {
-        self.column(Self::KEYS).filter(|&current| current == keys)?;
+        self.column(KEYS).filter(|&current| current == keys)?;
         let mut entries = (positions.start..).zip(keys.values().get(positions)?);
         let Some((at, &key)) = entries.find(|&(_, &key)| key != removed) else { return Some(None) };
         let element = if self.has_values() { self.value_at(at)? } else { key };
@@ -121,7 +110,7 @@ impl Table {
             (Some(object), None) => self.find_string(object),
             (None, _) => self.find_integer(key.integer()?),
         };
-        nearby.or_else(|| probe(objects, self.column(Self::INDEX)?, self.column(Self::KEYS)?, key))
+        nearby.or_else(|| probe(objects, self.column(INDEX)?, self.column(KEYS)?, key))
     }
 
     /// Like the next two, it answers nothing for a key that is far from its first place, or among keys of another sort.
@@ -158,7 +147,7 @@ impl Table {
             #[inline(always)]
             |other, position| match other.object() {
                 Some(other) if other.shape() == key.shape() && other.hash() != key.hash() => Some(true),
-                _ => differs_by_hash(self.column(Self::KEYS)?, position, hash).map(|_| true),
+                _ => differs_by_hash(self.column(KEYS)?, position, hash).map(|_| true),
             },
         )
     }
@@ -187,18 +176,18 @@ impl Table {
 
     #[inline(always)]
     pub fn value_at(self, position: usize) -> Option<Value> {
-        self.0.values().get(Self::VALUES)?.elements()?.get(position).copied()
+        self.0.values().get(VALUES)?.elements()?.get(position).copied()
     }
 
     /// A dictionary's vector of values, if that has this position.
     #[inline(always)]
     pub fn values_with(self, position: usize) -> Option<Object> {
-        self.column(Self::VALUES).filter(|values| position < values.len())
+        self.column(VALUES).filter(|values| position < values.len())
     }
 
     #[inline(always)]
     pub fn has_values(self) -> bool {
-        self.0.len() > Self::VALUES
+        self.0.len() > VALUES
     }
 
     /// Does nothing to a set. Answers the table.
@@ -239,8 +228,8 @@ impl Table {
         }
         objects.heap.store(keys, position, key);
         objects.heap.store(index, first_reusable(index, key, place).unwrap_or(place), position.into());
-        objects.heap.store(self.0, Self::SIZE, (size + 1).into());
-        objects.heap.store(self.0, Self::USED, (position + 1).into());
+        objects.heap.store(self.0, SIZE, (size + 1).into());
+        objects.heap.store(self.0, USED, (position + 1).into());
         Some(position)
     }
 
@@ -255,13 +244,11 @@ impl Table {
     ) -> Option<usize> {
         let Parts { keys, used, .. } = self.parts()?;
         let live = live_positions(objects, keys, used.min(keys.len()), removed);
-        let values = if self.has_values() { Some(self.column(Self::VALUES)?) } else { None };
+        let values = if self.has_values() { Some(self.column(VALUES)?) } else { None };
         let [index, keys, new_values] = repack(objects, keys, values, known_hashes(keys), &live).ok()?;
-        let counts = [(Self::FIRST_USED, Value::ZERO), (Self::USED, live.len().into())];
-        let columns = [(Self::INDEX, index), (Self::KEYS, keys)];
-        for (field, value) in
-            counts.into_iter().chain(columns).chain(values.map(|_| (Self::VALUES, new_values)))
-        {
+        let counts = [(FIRST_USED, Value::ZERO), (USED, live.len().into())];
+        let columns = [(INDEX, index), (KEYS, keys)];
+        for (field, value) in counts.into_iter().chain(columns).chain(values.map(|_| (VALUES, new_values))) {
             objects.heap.store(self.0, field, value);
         }
         self.add(objects, key, hash, self.find(objects, key, hash)?.0, removed)
@@ -278,7 +265,7 @@ impl Table {
         self.set_value(objects, position, Value::NIL)?;
         objects.heap.store(keys, position, removed);
         objects.heap.store(index, place, REMOVED);
-        objects.heap.store(self.0, Self::SIZE, size.into());
+        objects.heap.store(self.0, SIZE, size.into());
         Some(self.0.into())
     }
 }

@@ -10,12 +10,11 @@ use std::ops::Range;
 use super::State;
 use super::held::Held;
 use super::scheduler::BUDGET;
+use crate::contract::Mark;
 use crate::host::{Effect, ErrorKind, Failure, Flow, ProcessId, fail};
 use crate::objects::{Object, Refusal, Symbol, Value};
 use crate::runtime::{Interrupt, Need, Runtime, Signal, Then, Wait};
 
-/// The library method whose frame an atomic block starts again from.
-const ATOMICALLY: &str = "atomically";
 /// After so many attempts a first turn goes on with plain waits, and an atomic block fails.
 const MAX_TURN_ATTEMPTS: u32 = 200;
 const MAX_BLOCK_ATTEMPTS: u32 = 10_000;
@@ -149,8 +148,8 @@ impl Runtime {
     pub(in crate::runtime) fn before_leaving_atomically(&mut self) {
         let stack = &self.process.stack;
         if self.is_atomic()
-            && stack.depth_of(ATOMICALLY) == Some(stack.depth())
-            && stack.depths_of(ATOMICALLY).count() <= self.objects.heap.log.atomic_depth()
+            && stack.depth_of(Mark::Atomic) == Some(stack.depth())
+            && stack.depths_of(Mark::Atomic).count() <= self.objects.heap.log.atomic_depth()
         {
             _ = self.end_atomic_block(false);
         }
@@ -253,7 +252,7 @@ impl Runtime {
     }
 
     fn outermost_atomic_block(&self) -> Flow<usize> {
-        match self.process.stack.depths_of(ATOMICALLY).last() {
+        match self.process.stack.depths_of(Mark::Atomic).last() {
             Some(depth) => Ok(depth),
             None => fail(ErrorKind::NotAtomic, "only a block that was sent atomically can be run again"),
         }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::held::Held;
 use super::scheduler::Timer;
 use super::{State, TimerKey};
+use crate::contract::Mark;
 use crate::host::{Effect, ErrorKind, Failure, ProcessId};
 use crate::objects::Value;
 use crate::runtime::{Interrupt, Runtime};
@@ -18,10 +19,6 @@ const MAX_EXTRA_STEPS: u32 = 1_000_000;
 const MAX_OVERRUN: i32 = 1_000_000;
 /// How long a second time-out gives a clean-up that the first has started or waits for.
 const CLEAN_UP_GRACE: Duration = Duration::from_secs(1);
-
-/// The library methods through which clean-ups and keyed blocks run.
-const CLEAN_UP: &str = "runCleanUp:";
-const KEYED: &str = "runKeyed:";
 
 /// A `timeout:` that has not ended.
 pub struct Alarm {
@@ -115,7 +112,7 @@ impl Runtime {
         if process.deferred.is_empty() {
             return false;
         }
-        let (clean_up, keyed) = (process.stack.depth_of(CLEAN_UP), process.stack.depth_of(KEYED));
+        let (clean_up, keyed) = (process.stack.depth_of(Mark::CleanUp), process.stack.depth_of(Mark::Keyed));
         let is_due = |(_, deferred): &(usize, &Deferred)| {
             // Keyed work outlasts its caller, but not a lock that it runs under.
             let keyed = keyed.filter(|_| deferred.failure.kind != ErrorKind::LockLost);

@@ -6,6 +6,7 @@ use dself_common::Bearer;
 
 use super::held::Held;
 use super::{Process, State};
+use crate::contract::{Kernel, Selector};
 use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, Sender, fail};
 use crate::objects::{Kind, Value};
 use crate::runtime::interpreter::Stack;
@@ -19,7 +20,7 @@ pub enum Stage {
         has_fail_block: bool,
     },
     /// A method of the kernel, which gets the result so far and then these.
-    Kernel(&'static str, Vec<Value>),
+    Kernel(Kernel, Vec<Value>),
     Order(String),
 }
 
@@ -101,7 +102,11 @@ impl Runtime {
         block: Value,
         bearer: Option<Arc<Bearer>>,
     ) -> Flow<ProcessId> {
-        let stage = Stage::Send { selector: "value".into(), arguments: Vec::new(), has_fail_block: false };
+        let stage = Stage::Send {
+            selector: Selector::Value.text().into(),
+            arguments: Vec::new(),
+            has_fail_block: false,
+        };
         let child = self.spawn_in_new_chain(block, stage, bearer)?;
         // A fork may outlive a reference to another node's reminder, and each of its sends would then fail.
         let reminder = self.process.job.reminder.filter(|(reminder, _)| !reminder.is_indirect());
@@ -112,8 +117,8 @@ impl Runtime {
     }
 
     /// Runs a method of the kernel in a process that nobody has asked for.
-    pub fn fork_kernel(&mut self, selector: &'static str, first: Value, rest: Vec<Value>) -> Flow<ProcessId> {
-        let child = self.spawn_in_new_chain(first, Stage::Kernel(selector, rest), None)?;
+    pub fn fork_kernel(&mut self, method: Kernel, first: Value, rest: Vec<Value>) -> Flow<ProcessId> {
+        let child = self.spawn_in_new_chain(first, Stage::Kernel(method, rest), None)?;
         self.announce_fork(child, child);
         Ok(child)
     }
@@ -149,8 +154,8 @@ impl Runtime {
         match self.process.job.stage() {
             None => Ok(()),
             Some(Stage::Order(order)) => self.ask_for(Need::Order(receiver, order.clone())),
-            Some(Stage::Kernel(selector, rest)) => {
-                self.call_kernel(selector, &[&[receiver], &rest[..]].concat())
+            Some(Stage::Kernel(method, rest)) => {
+                self.call_kernel(*method, &[&[receiver], &rest[..]].concat())
             }
             Some(Stage::Send { selector, arguments, .. }) => {
                 let (selector, arguments) = (self.objects.symbols.intern(selector), arguments.clone());

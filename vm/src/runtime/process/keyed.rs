@@ -5,8 +5,9 @@
 //! `hasChanged` is set in that same turn, so no commit has the change without it.
 
 use super::Process;
+use crate::contract::Field;
 use crate::host::{ErrorKind, Failure, ProcessId};
-use crate::objects::{Content, Object};
+use crate::objects::Object;
 use crate::runtime::Runtime;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -140,11 +141,8 @@ impl Runtime {
     fn advance_observed(&mut self, progress: Progress, is_affected: impl Fn(&Observed) -> bool) {
         for observed in self.process.all_observed().filter(|observed| is_affected(observed)) {
             observed.progress = progress;
-            if let Some(key) = observed.key
-                && let Some(Content::Data(place)) =
-                    self.objects.own_slot(key, "hasChanged").map(|slot| slot.content)
-            {
-                self.objects.assign(key, place, (progress != Progress::Unchanged).into());
+            if let Some(key) = observed.key {
+                self.objects.set_field(key, Field::HasChanged, (progress != Progress::Unchanged).into());
             }
         }
     }

@@ -2,16 +2,17 @@
 
 use super::held::Held;
 use super::{Process, State};
+use crate::contract::Field;
 use crate::host::ProcessId;
-use crate::objects::{Content, Object, Objects, Place, Refusal, Value};
+use crate::objects::{Object, Objects, Place, Refusal, Value};
 use crate::runtime::Runtime;
 use crate::runtime::primitives::Stop;
 
 impl Runtime {
     /// The field with a semaphore's count: how many may pass, or true once all may.
     fn count_field(&self, semaphore: Object) -> Result<usize, Refusal> {
-        match self.objects.own_slot(semaphore, "count").map(|slot| slot.content) {
-            Some(Content::Data(Place::Field(index))) => Ok(index as usize),
+        match self.objects.place_of(semaphore, Field::Count) {
+            Some(Place::Field(index)) => Ok(index as usize),
             _ => Err(Refusal::BadType),
         }
     }

@@ -13,11 +13,6 @@ use crate::runtime::Runtime;
 const DRAIN_BYTES: usize = 256 << 10;
 const MAX_HELD_BYTES: usize = 64 << 20;
 
-/// The library methods that run a keyed block and a reminder, whose ends are then noted.
-const NOTED_AT_END: [&str; 2] = ["runKeyed:", "runReminder:"];
-/// Those that, from a change or an `_AwaitRevocation` in them on, run none of a program's code.
-const PASS_THROUGH: [&str; 4] = ["atomically", "run:As:Mark:", "announce:", "runCleanUp:"];
-
 /// What the end of a wait does to the instruction that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Then {
@@ -85,7 +80,7 @@ impl Runtime {
     /// Any other wait that is suspended has ended its turn, so one that is found here was put off.
     pub(in crate::runtime) fn await_revocation(&mut self) {
         let is_put_off = self.scheduler.suspended.is_some_and(|(ticket, _)| ticket == self.ticket());
-        if is_put_off && !self.process.stack.only_returns_to(&NOTED_AT_END, &PASS_THROUGH) {
+        if is_put_off && !self.process.stack.only_returns_to_a_note() {
             self.process.state = State::AtHost(Then::Proceed);
         }
     }

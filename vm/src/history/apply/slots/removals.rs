@@ -68,8 +68,8 @@ impl Applier {
     pub(super) fn finish(&mut self, objects: &Objects) {
         let state = &mut self.state;
         let root = Row::root(objects);
-        let last = root.and_then(|root| root.number(root::LAST_NUMBER));
-        let oldest = root.and_then(|root| root.row(root::OLDEST)?.number(entry::NUMBER));
+        let last = root.number(root::LAST_NUMBER);
+        let oldest = root.row(root::OLDEST).and_then(|oldest| oldest.number(entry::NUMBER));
         let merged = state.ledger.slots.iter().filter(|((object, _), _)| state.merged.contains(object));
         let labels: foldhash::HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
         state.ledger.slots.retain(|(object, _), defined| {

@@ -6,11 +6,12 @@
 use dynasmrt::x64::Rq::{RCX, RDX, RSI};
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
-use super::super::machine::{sequence, subroutines};
+use super::super::machine::subroutines;
 use super::super::stack::CALLEE;
 use super::layout::{FORCED_FLAGS, WORD};
 use super::translator::{Translator, at, in_header};
 use crate::code::{Instruction, Op, Register, block};
+use crate::contract::layout::sequence;
 use crate::objects::arithmetic::outcome::EQUAL;
 use crate::objects::tag::{INTEGER_MASK, OBJECT_MASK, OBJECT_TAG, TAG_BITS};
 use crate::objects::{Kind, flag, offset};

@@ -7,6 +7,7 @@ use super::layout::WORD;
 use super::objects::{INTEGER, SHIFT};
 use super::translator::Translator;
 use crate::code::{Instruction, Op};
+use crate::contract::layout::table;
 use crate::objects::{Kind, Value, offset};
 use crate::runtime::Table;
 use crate::runtime::primitives::{MIX_FACTOR, MIX_SHIFT};
@@ -70,10 +71,10 @@ impl<'a> Translator<'a> {
             ; jnz =>slow
             ;; self.object_of_shape(i.b, send.extra.get())
             ; mov r9, [BYTE rax + offset::DATA]
-            ;; self.column(Table::KEYS)
+            ;; self.column(table::KEYS)
             ; mov r10, [BYTE rax + offset::DATA]
             ; mov r11d, [BYTE rax + offset::LEN]
-            ;; self.column(Table::INDEX)
+            ;; self.column(table::INDEX)
             ; mov rdi, [BYTE rax + offset::DATA]
             ; mov esi, [BYTE rax + offset::LEN]
             ; sub esi, 1
@@ -109,7 +110,7 @@ impl<'a> Translator<'a> {
 
     fn place_of_value(&mut self) {
         let slow = self.slow();
-        self.column(Table::VALUES);
+        self.column(table::VALUES);
         emit!(self; cmp ecx, [BYTE rax + offset::LEN]; jae =>slow);
     }
 }

@@ -3,23 +3,13 @@
 //! The guards have shown that each receiver has its prototype's fields, but not what those hold. Each function
 //! answers nothing, and changes nothing, if the library's method has to run.
 
-use self::sequence::{OFFSET, SIZE, STORAGE};
 use super::{Machine, Stop, field, known_object, set_field};
 use crate::code::{Instruction, Op};
+use crate::contract::layout::sequence::{OFFSET, SIZE, STORAGE};
+use crate::contract::layout::{link, list};
 use crate::objects::{Kind, Value};
 use crate::runtime::Runtime;
-use crate::runtime::primitives::{Found, Table, link};
-
-/// The fields of a sequence.
-pub mod sequence {
-    pub const STORAGE: u64 = 0;
-    pub const OFFSET: u64 = 1;
-    /// A list has its own in the same place.
-    pub const SIZE: u64 = 2;
-    pub const FIELDS: usize = 3;
-}
-
-const LAST_LINK: u64 = 1;
+use crate::runtime::primitives::{Found, Table};
 
 /// A sequence's storage, the place there of its first element, and its size.
 #[inline(always)]
@@ -162,14 +152,15 @@ pub fn remove_end(runtime: &mut Runtime, sequence: Value, is_first: bool) -> Opt
 /// `prototype` is that of links.
 #[inline(never)]
 pub fn add_link(runtime: &mut Runtime, list: Value, element: Value, prototype: Value) -> Option<Value> {
-    let (last, size) = (field(list, LAST_LINK), field(list, SIZE).integer()?);
+    let (last, size) = (field(list, list::LAST_LINK), field(list, list::SIZE).integer()?);
     last.of_kind(Kind::Plain).filter(|last| last.len() == link::FIELDS)?;
     let prototype = Some(known_object(prototype)).filter(|prototype| prototype.len() == link::FIELDS)?;
-    let (shape, fields) = (runtime.objects.heap.share(prototype.shape()), [element, last, Value::NIL]);
+    let (shape, mut fields) = (runtime.objects.heap.share(prototype.shape()), [Value::NIL; link::FIELDS]);
+    (fields[link::ELEMENT], fields[link::PREVIOUS]) = (element, last);
     let new = runtime.objects.heap.values(shape, Kind::Plain, link::FIELDS, |index| fields[index]).into();
     set_field(runtime, last, link::NEXT as u64, new);
-    set_field(runtime, list, LAST_LINK, new);
-    set_field(runtime, list, SIZE, Value::small(size + 1));
+    set_field(runtime, list, list::LAST_LINK, new);
+    set_field(runtime, list, list::SIZE, Value::small(size + 1));
     Some(list)
 }
 

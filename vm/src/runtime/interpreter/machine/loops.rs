@@ -6,6 +6,7 @@
 
 use super::{Machine, Stop, collections, constant, field, known_object};
 use crate::code::{Instruction, Op};
+use crate::contract::layout;
 use crate::objects::{Kind, Object, ShapeId, Value};
 use crate::runtime::{Runtime, Table};
 
@@ -164,7 +165,9 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
 
 #[inline(always)]
 fn sequence_turn(sequence: Object, note: Object, position: usize) -> Option<Turn> {
-    if sequence.len() < collections::sequence::FIELDS || note.values().first() != Some(&Value::TRUE) {
+    if sequence.len() < layout::sequence::FIELDS
+        || note.values().get(layout::note::IS_BLANK) != Some(&Value::TRUE)
+    {
         return None;
     }
     let (storage, offset, size) = collections::parts(sequence.into())?;

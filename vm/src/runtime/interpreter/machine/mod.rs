@@ -24,7 +24,6 @@ mod threading;
 
 use std::ptr;
 
-pub use self::collections::sequence;
 use super::stack::{CALLEE, MARKS, RETURN_ADDRESS, return_of, return_word};
 use crate::code::{Instruction, Op, Register, block};
 use crate::objects::{Kind, Object, Refusal, Value};
