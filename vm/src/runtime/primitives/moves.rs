@@ -52,7 +52,10 @@ impl Runtime {
 }
 
 fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
-    runtime.before_waiting("move an object")?;
+    // The turn's savepoint stays open, since the library first notes whether any work has been done.
+    if runtime.is_atomic() {
+        runtime.before_waiting("move an object")?;
+    }
     let selector = runtime.objects.new_string(selector);
     Ok(runtime.call_kernel(Kernel::Move, &[operands[0], operands[1], selector])?)
 }
