@@ -14,6 +14,13 @@ pub(crate) struct Console {
     pub node: NodeId,
 }
 
+impl Console {
+    /// Whom the node `here` sends to, to reach it.
+    pub fn next_hop(self, here: NodeId) -> NodeId {
+        if self.node == here { self.client } else { self.node }
+    }
+}
+
 /// See `Chain` in the schema.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Chain {

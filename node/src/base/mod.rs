@@ -5,6 +5,7 @@ mod chain;
 mod clock;
 
 use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use dself_proto::v1::{self, answer::Outcome};
 use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, ProcessId, Reference, Ticket};
@@ -28,6 +29,17 @@ pub(crate) fn trim<K: Eq + std::hash::Hash, V>(map: &mut Map<K, V>) {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct LinkId(pub u64);
+
+/// How often a link with a full queue is looked at again.
+pub(crate) const CONGESTION_PAUSE: Duration = Duration::from_millis(10);
+
+/// What a dial aims at.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Aim {
+    Address(String),
+    /// A node, through its gateway or a relay.
+    Tunnel(NodeId),
+}
 
 /// Whether chains may read any script that the node's process can.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,21 +2,31 @@
 
 use std::time::{Duration, SystemTime};
 
+use dself_proto::LinkError;
 use dself_proto::v1::{self, answer::Outcome, control::Kind};
 use dself_vm::Follower;
 use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId, ProcessId, Statistics};
 use tokio::time::Instant;
-use uuid::Uuid;
 
-use super::Host;
+use super::state::membership::Role;
+use super::{Host, metrics};
 use crate::base::{Chain, TaskId, TraceId, cancelled, value};
-use crate::parts::storage::Replica;
+use crate::store::Shared;
+use crate::store::log::Member;
 use crate::wire::Convert;
 
 /// The most processes, locks and waiters for one lock in a status.
 const LONGEST_LIST: usize = 10_000;
 const SMALL_HEAP_MIB: u64 = 8;
 const KEPT_FOR_PER_MIB: Duration = Duration::from_millis(250);
+
+/// What became of an operator's wish to accept a loss.
+pub(crate) enum Acceptance {
+    Done,
+    NothingToAccept,
+    /// It is for the database to record, at this time.
+    InDatabase(Shared<Member>, u64),
+}
 
 impl Host {
     pub(super) fn control(&mut self, control: v1::Control) -> Result<Outcome, Failure> {
@@ -48,31 +58,32 @@ impl Host {
     }
 
     fn forget_node(&mut self, name: &str) -> Result<(), String> {
-        let nodes = || self.peers.iter().filter(|(_, peer)| peer.is_node);
-        let uuid = name.parse::<Uuid>().ok().map(|uuid| uuid.as_u128());
-        let mut named: Vec<_> = nodes().filter(|(id, _)| Some(id.0) == uuid).collect();
-        if named.is_empty() {
-            named.extend(nodes().filter(|(_, peer)| peer.name == name));
-        }
-        match named[..] {
-            [] => return Err(format!("no node {name:?} is known here")),
-            [(_, peer)] if peer.link.is_some() => {
-                return Err(format!("{name} is linked, and only a node that is down can be forgotten"));
-            }
-            [(node, _)] => self.forget_peer(node),
-            _ => {
-                named.sort_by_key(|(id, _)| *id);
-                let choices = named.iter().map(|(id, peer)| {
-                    let state = if peer.link.is_some() { "linked" } else { "down" };
-                    let address = if peer.address.is_empty() { "no port" } else { &peer.address };
-                    format!("{} ({state}, {address})", Uuid::from_u128(id.0))
-                });
-                let (count, choices) = (named.len(), choices.collect::<Vec<_>>().join(", "));
-                return Err(format!("{count} nodes are named {name}, so give a UUID: {choices}"));
-            }
-        }
+        self.forget_peer(self.peers.dead_node(name)?);
         tracing::info!(peer = name, "forgot a node");
         Ok(())
+    }
+
+    pub fn accept_loss(&mut self) -> Acceptance {
+        let now = self.clock.wall().as_micros() as u64;
+        if let Some(membership) = &self.membership {
+            return Acceptance::InDatabase(membership.member.clone(), now);
+        }
+        let peers: Vec<_> = self.stamps.contradicting_peers().collect();
+        if peers.is_empty() {
+            return Acceptance::NothingToAccept;
+        }
+        tracing::warn!("an operator has accepted the loss, so peers go on from this world");
+        self.stamps.accept_loss(now.max(self.stamps.accepted_micros() + 1));
+        self.save_stamps();
+        // A new link begins by naming all that this world still has.
+        for link in peers.into_iter().filter_map(|peer| self.peers.link_to(peer)).collect::<Vec<_>>() {
+            self.end_link(link, &LinkError::Broken("an operator has accepted a loss".into()));
+        }
+        Acceptance::Done
+    }
+
+    pub fn collect_garbage(&mut self) {
+        self.vm.collect_garbage();
     }
 
     pub fn status(&mut self, most: usize) -> v1::Status {
@@ -100,7 +111,11 @@ impl Host {
             name: self.settings.name.clone(),
             address: self.settings.address.clone(),
             is_durable: self.storage.is_some() || self.membership.is_some(),
-            unreachable_parents: self.inherited.relied_on().map(|node| self.peers.name_of(node)).collect(),
+            unreachable_parents: self
+                .inherited
+                .relied_on(self.now)
+                .map(|node| self.peers.name_of(node))
+                .collect(),
             contradicted_by: self.stamps.contradicting_peers().map(|node| self.peers.name_of(node)).collect(),
             failover: self.membership.as_ref().map(|membership| membership.failover()),
             uptime_millis: self.clock.now().as_millis() as u64,
@@ -128,6 +143,18 @@ impl Host {
         }
     }
 
+    pub fn metrics(&mut self) -> String {
+        let figures = metrics::Figures {
+            status: self.status(0),
+            vm: self.statistics(),
+            lock_waiters: self.locks.table().waiter_count() as u64,
+            is_store_failing: self.outage().is_some()
+                || self.inactivity().is_some_and(|it| it.kind == ErrorKind::Storage),
+            is_halted: self.membership.as_ref().is_some_and(|it| matches!(it.role, Role::Halted(_))),
+        };
+        metrics::page(&self.meters, figures)
+    }
+
     /// It takes a whole collection, so the figures of a large heap are used again for a while.
     fn measure_what_peers_keep(&mut self, peers: &mut [v1::PeerStatus]) {
         let ids: Vec<NodeId> = peers.iter().map(|peer| peer.id.convert()).collect();
@@ -149,15 +176,16 @@ impl Host {
     }
 
     /// When its certificate and its authority expire, in seconds since 1970.
-    pub(super) fn certificate_ends(&self) -> Option<(u64, u64)> {
+    fn certificate_ends(&self) -> Option<(u64, u64)> {
         let seconds =
             |end: SystemTime| end.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
         self.settings.tls.as_ref().map(|tls| (seconds(tls.certificate().end), seconds(tls.authority_end())))
     }
 
     /// Those of the heap that has the world.
-    pub(super) fn statistics(&self) -> Statistics {
-        self.replica().and_then(Replica::follower).map_or_else(|| self.vm.statistics(), Follower::statistics)
+    fn statistics(&self) -> Statistics {
+        let follower = self.membership.as_ref().and_then(|membership| membership.replica()?.follower());
+        follower.map_or_else(|| self.vm.statistics(), Follower::statistics)
     }
 
     fn lock_status(&mut self, object: ObjectId, token: u64, most: usize) -> v1::LockStatus {

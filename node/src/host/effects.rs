@@ -1,14 +1,50 @@
-//! Carries out what the VM asks for.
+//! Carries out what the VM and the parts ask for.
 
+use std::sync::Arc;
+
+use dself_proto::Bearer;
 use dself_proto::v1::{self, answer::Outcome, question::Kind};
-use dself_vm::host::{Call, Datum, Effect};
+use dself_vm::host::{self as vm, Call, ChainId, Datum, Effect, ErrorKind, Failure, ProcessId};
 
-use super::Host;
-use crate::base::{TaskId, Wait};
+use super::state::tasks::{Asker, Caller, Task};
+use super::{Host, scripts};
+use crate::base::{Chain, TaskId, Trust, Wait, value};
+use crate::parts::forks::{News, Report};
 use crate::wire::{self, Convert};
 
 impl Host {
+    /// Carries out what the parts have asked for, until they ask no more. It follows every frame, effect and
+    /// alarm. References go first, since a link must begin with theirs.
+    pub(super) fn act(&mut self) {
+        loop {
+            if let Some(action) = self.references.next_action() {
+                self.act_for_references(action);
+            } else if let Some(action) = self.peers.next_action() {
+                self.act_for_peers(action);
+            } else if let Some(action) = self.links.next_action() {
+                self.act_for_links(action);
+            } else if let Some(action) = self.questions.next_action() {
+                self.act_for_questions(action);
+            } else if let Some(action) = self.leases.next_action() {
+                self.act_for_leases(action);
+            } else if let Some(action) = self.inherited.next_action() {
+                self.act_for_inherited(action);
+            } else if let Some(action) = self.locks.next_action() {
+                self.act_for_locks(action);
+            } else if let Some(action) = self.watches.next_action() {
+                self.act_for_watches(action);
+            } else if let Some(action) = self.moves.next_action() {
+                self.act_for_moves(action);
+            } else if let Some(action) = self.forks.next_action() {
+                self.act_for_forks(action);
+            } else {
+                return;
+            }
+        }
+    }
+
     pub(super) fn take_effects(&mut self) {
+        self.read_clock();
         self.act();
         while let Some(first) = self.vm.next_effect() {
             // The VM must not be called while it has effects to give.
@@ -37,7 +73,7 @@ impl Host {
                 self.finish(TaskId::Process(process), answer.sent, outcome);
             }
             Effect::Dropped(reference) => self.references.loosen(reference),
-            Effect::Relocated(object) => self.relocated(object),
+            Effect::Relocated(object) => self.moves.relocated(self.own(object)),
             Effect::Arrived { from, receipt, last_token } => self.arrived(from, receipt, last_token),
             Effect::Watched { watch, value, missed } => self.watched(watch, value.convert(), missed),
         }
@@ -64,7 +100,7 @@ impl Host {
             Call::Depart { place, members } => return self.depart(wait, place, members),
             Call::Connect(url) => return self.connect(wait, url),
             Call::NodeName(object) => return self.name_node(wait, object),
-            Call::Revoke(changes) => return self.leases.revoke(wait, changes),
+            Call::Revoke(changes) => return self.leases.revoke(self.now, wait, changes),
             Call::ReadScript(path) => return self.read_script(wait, path),
             Call::Drain => return self.drain(wait, wait.task),
         };
@@ -75,5 +111,62 @@ impl Host {
         }
         self.references.note_exports(&kind);
         self.perform(wait, target, kind);
+    }
+
+    fn fork(&mut self, parent: ProcessId, child: ProcessId, chain: ChainId, bearer: Option<Arc<Bearer>>) {
+        let task = self.tasks.get(TaskId::Process(parent));
+        let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
+        let trust = task.map_or(Trust::Guest, |task| task.trust);
+        let asker = Asker { bearer, ..Asker::default() };
+        self.tasks.insert(
+            TaskId::Process(child),
+            Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) },
+        );
+    }
+
+    fn note_end(&mut self, process: ProcessId, outcome: &vm::Outcome) {
+        self.forks.process_ended(process, self.now);
+        self.act();
+        if let vm::Outcome::Failed(failure) = outcome
+            && let Some(&Task { caller: Caller::Forker(parent), chain, is_cancelled: false, .. }) =
+                self.tasks.get(TaskId::Process(process))
+            && failure.kind != ErrorKind::Cancelled
+        {
+            let parent = Some(parent)
+                .filter(|&parent| parent != process && self.tasks.get(TaskId::Process(parent)).is_some());
+            let report = Report { console: chain.console, news: News::Failed(failure.clone()) };
+            self.forks.failed(process, parent, report, self.now);
+        }
+    }
+
+    fn act_for_forks(&mut self, Report { console, news }: Report) {
+        match console.filter(|console| self.peers.link_to(console.next_hop(self.id)).is_some()) {
+            Some(console) => {
+                self.send_for_fork(
+                    console,
+                    v1::Output { text: news.text(), is_warning: true, ..Default::default() },
+                );
+            }
+            None => news.log(),
+        }
+    }
+
+    /// Says who made a change of definitions, in the history and in the log.
+    fn sign(&mut self, process: ProcessId, number: u64, slots: &str) {
+        let author = self
+            .tasks
+            .get(TaskId::Process(process))
+            .map(|it| it.author(self.id, |id| self.peers.name_of(id)));
+        let (who, from) = author.unwrap_or_default();
+        tracing::info!(number, ?who, ?from, ?slots, "definitions changed");
+        self.vm.sign(number, &who, &from);
+    }
+
+    fn read_script(&mut self, wait: Wait, path: String) {
+        let trust = self.tasks.get(wait.task).map_or(Trust::Guest, |task| task.trust);
+        self.agenda.after(scripts::read_script(&self.settings, path, trust), move |host, text| {
+            let failure = |message| Failure::new(ErrorKind::PrimitiveFailed, message);
+            host.conclude(wait, text.map(|text| value(Datum::String(text))).map_err(failure));
+        });
     }
 }

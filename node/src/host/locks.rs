@@ -3,11 +3,10 @@
 use std::time::Duration;
 
 use dself_proto::v1::{self, answer::Outcome, frame};
-use dself_vm::host::{ChainId, Datum, Failure, Reference};
+use dself_vm::host::{ChainId, Clock as _, Datum, Failure, Reference};
 
 use super::Host;
-use super::state::questions::Progress;
-use super::state::tasks::{Caller, Pending};
+use super::state::tasks::Pending;
 use crate::base::{Chain, LinkId, TaskId, Wait, lobby_of, value};
 use crate::parts::locks::{Action, Arrival, Request};
 use crate::wire::Convert;
@@ -23,7 +22,7 @@ impl Host {
             Action::Unpin(reference) => self.references.unpin(reference),
             Action::Send(node, frame) => self.send_if_linked(node, frame),
             Action::Probe(home, probe) => match self.peers.link_to(home) {
-                Some(link) => self.send(link, frame::Kind::Probe(probe)),
+                Some(link) => self.links.send(link, frame::Kind::Probe(probe)),
                 None if home == self.id => self.probe_at_home(*probe),
                 None => self.peers.seek(home),
             },
@@ -38,10 +37,11 @@ impl Host {
     pub(super) fn lock(&mut self, wait: Wait, target: &Datum, lock: v1::Lock) {
         let owner = self.identity(target, lock.owner.convert());
         let Some(task) = self.tasks.get(wait.task) else { return };
-        let link = if let Caller::Peer { link, .. } = task.caller { Some(link) } else { None };
-        let is_deserted = link.is_some_and(|link| !self.links.contains_key(&link));
+        let link = self.tasks.link_of(wait.task);
+        let is_deserted = link.is_some_and(|link| self.links.get(link).is_none());
         let (party, timeout) = (task.party(wait.task), lock.timeout_micros.map(Duration::from_micros));
-        let request = Request { party, wait, owner, timeout, link, is_deserted };
+        let request =
+            Request { party, wait, owner, timeout, link, is_deserted, wall_clock: self.clock.wall() };
         let object = self.own_object(target, "locked");
         match object.and_then(|object| Ok((object, self.locks.lock(object, request)?))) {
             Ok((object, Some(place))) => self.set_pending(wait, Pending::Lock { object, place }),
@@ -105,14 +105,9 @@ impl Host {
         self.locks.merge_claims(asker, answer);
     }
 
-    pub(super) fn end_holds_of_the_silent(&mut self) {
-        let is_silent = |id| self.peers.get(id).is_none_or(|peer| peer.is_silent_for(self.settings.lease));
-        self.locks.end_holds_of_the_silent(is_silent);
-    }
-
     pub(super) fn receive_probe(&mut self, link: LinkId, probe: v1::Probe) {
-        match self.links.get(&link).and_then(|linked| linked.answering.get(&probe.question)) {
-            Some(task) => self.follow(*task, probe),
+        match self.links.task_for(link, probe.question) {
+            Some(task) => self.follow(task, probe),
             None if probe.question == 0 => self.probe_at_home(probe),
             None => {}
         }
@@ -127,22 +122,17 @@ impl Host {
     }
 
     /// Takes a probe to what a task waits for.
-    fn follow(&mut self, mut id: TaskId, probe: v1::Probe) {
-        while let Some(task) = self.tasks.get(id) {
-            match task.pending {
-                Pending::Task(inner) => id = inner,
-                Pending::Question(question) => {
-                    if let Some(Progress::Sent { link, .. }) =
-                        self.questions.get(&question).map(|asked| &asked.progress)
-                        && self.links.get(link).is_some_and(|linked| linked.is_node)
-                    {
-                        self.send(*link, frame::Kind::Probe(Box::new(v1::Probe { question, ..probe })));
-                    }
-                    return;
+    fn follow(&mut self, task: TaskId, probe: v1::Probe) {
+        match self.tasks.innermost_wait(task) {
+            Pending::Question(question) => {
+                if let Some(link) =
+                    self.questions.link_of(question).filter(|link| self.links.is_to_node(*link))
+                {
+                    self.links.send(link, frame::Kind::Probe(Box::new(v1::Probe { question, ..probe })));
                 }
-                Pending::Lock { object, place } => return self.locks.probed(object, place, probe),
-                Pending::Nothing | Pending::Watch(_) => return,
             }
+            Pending::Lock { object, place } => self.locks.probed(object, place, probe),
+            _ => {}
         }
     }
 }

@@ -5,7 +5,6 @@ use std::mem::take;
 use dself_proto::v1::{self, frame, question::Kind};
 use dself_vm::host::{Datum, Failure, NodeId, ObjectId, Reference, Whereabouts};
 use prost::Message;
-use tokio::time::Instant;
 
 use super::Host;
 use super::state::tasks::{Caller, Pending};
@@ -29,7 +28,7 @@ impl Host {
                 {
                     moved.routes = routes;
                     moved.origins.extend(origins);
-                    self.send(link, frame::Kind::Moved(moved));
+                    self.links.send(link, frame::Kind::Moved(moved));
                 }
             }
         }
@@ -66,7 +65,7 @@ impl Host {
 
         let mut displaced = Vec::new();
         for reference in references {
-            let waiters = self.locks.evict(Instant::now(), party, reference.object).into_iter();
+            let waiters = self.locks.evict(party, reference.object).into_iter();
             displaced.extend(waiters.map(|(wait, lock)| (wait, reference, Kind::Lock(lock))));
             displaced.extend(
                 self.stop_watching(reference).into_iter().map(|(wait, kind)| (wait, reference, kind)),
@@ -92,14 +91,10 @@ impl Host {
             _ => None,
         };
         let Some(peer) = node.and_then(|node| self.peers.get(node)) else { return Ok(None) };
-        let linked = peer.link.and_then(|link| self.links.get(&link));
-        let fits = |bytes| {
-            bytes <= self.settings.limits.message_bytes
-                && linked.is_none_or(|it| it.sender.check_size(bytes).is_ok())
-        };
+        let fits = |bytes| peer.link.is_none_or(|link| self.links.check_size(link, bytes).is_ok());
         let &Peer { ref name, is_node, is_durable, ends_with_command, .. } = peer;
         Home { name, is_node, is_durable, ends_with_command }.admit(members, self.storage.is_some(), fits)?;
-        Ok(linked.map(|linked| linked.peer))
+        Ok(peer.link.and(node))
     }
 
     /// Takes the tasks that watch an object off it, and answers how each is to begin again.
@@ -116,7 +111,7 @@ impl Host {
 
     pub(super) fn await_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
         self.set_pending(wait, Pending::Nothing);
-        self.moves.park(Instant::now(), wait, object, kind);
+        self.moves.park(self.now, wait, object, kind);
     }
 
     fn perform_after_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
@@ -138,11 +133,7 @@ impl Host {
     pub(super) fn expire_parked_work(&mut self) {
         let is_awaited =
             |wait: Wait| self.tasks.get(wait.task).is_some_and(|task| task.waiting == Some(wait.serial));
-        self.moves.expire(Instant::now(), is_awaited);
-    }
-
-    pub(super) fn relocated(&mut self, object: ObjectId) {
-        self.moves.relocated(self.own(object));
+        self.moves.expire(self.now, is_awaited);
     }
 
     pub(super) fn arrived(&mut self, from: NodeId, receipt: ObjectId, last_token: u64) {
@@ -187,7 +178,7 @@ impl Host {
             .links
             .iter()
             .filter(|(_, it)| are_nodes_told || !it.is_node)
-            .map(|(link, it)| (*link, it.peer));
+            .map(|(link, it)| (link, it.peer));
         self.moves.announce(moves, peers, |peer, it| self.references.ledger().has_lent(peer, it));
     }
 

@@ -1,24 +1,39 @@
-//! Questions to peers. Each is sent at most once, and fails by what is known of its fate.
+//! Takes questions to their peers, and answers back to those who asked.
 
 use std::mem::take;
 
-use dself_proto::LinkError;
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{Datum, ErrorKind, Failure};
+use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, Reference};
 use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
-use super::state::links::CONGESTION_PAUSE;
-use super::state::questions::{Asked, Destination, Progress, Purpose};
 use super::state::tasks::Pending;
-use super::twins::is_turned_away;
-use crate::base::{LinkId, Set, TaskId, Wait, bad_type, lobby_of, value};
-use crate::parts::access::is_confined;
+use crate::base::{LinkId, TaskId, Wait, bad_type, lobby_of, value};
+use crate::parts::access::screen_for_client;
+use crate::parts::inherited::Want;
 use crate::parts::peers::{Waiting, Way};
+use crate::parts::questions::{self, Action, Destination, Draft, Fate, Loss, Purpose};
+use crate::parts::references::Receipt;
 use crate::wire::Convert;
 
+/// Which part is to hear of a question's answer.
+pub(super) enum Note {
+    Retains(Receipt),
+    /// It is for a parent of which a copy is kept.
+    Inherits(Reference, Want),
+}
+
+pub(super) type Asked = questions::Asked<Note>;
+
 impl Host {
+    pub(super) fn act_for_questions(&mut self, action: Action) {
+        match action {
+            Action::Pin(reference) => self.references.pin(reference),
+            Action::Unpin(reference) => self.references.unpin(reference),
+        }
+    }
+
     pub(super) fn ask(
         &mut self,
         wait: Wait,
@@ -27,8 +42,8 @@ impl Host {
         target: Datum,
         kind: Kind,
     ) {
-        let inherits = self.inheritance(&target, &kind);
-        if inherits.as_ref().is_some_and(|inherits| self.recall(wait, inherits, false)) {
+        let asked = Asked::new(Some(wait), purpose, self.inheritance(&target, &kind));
+        if self.recall(&asked, false) {
             return;
         }
         let id = self.agenda.serial();
@@ -45,32 +60,16 @@ impl Host {
             bearer: task.asker.bearer.as_deref().map(Into::into),
             is_callers_own: task.asker.is_caller_itself && matches!(wait.task, TaskId::Operation(_)),
         });
-        let progress = Progress::Parked { destination, question, dials: 0 };
-        self.dispatch(Asked {
-            wait: Some(wait),
-            purpose,
-            progress,
-            unlocks: None,
-            inherits,
-            is_announced: false,
-        });
+        self.dispatch(asked, Draft { destination, question, dials: 0 });
     }
 
     /// Sends a question that no task waits for, ahead of any that wait for room.
-    pub(super) fn ask_at_once(
-        &mut self,
-        link: LinkId,
-        purpose: Purpose,
-        target: Datum,
-        kind: Kind,
-    ) -> &mut Asked {
+    pub(super) fn ask_at_once(&mut self, link: LinkId, note: Note, target: Datum, kind: Kind) {
         let id = self.agenda.serial();
         let question = v1::Question { id, target: target.convert(), kind: Some(kind), ..Default::default() };
-        self.send(link, frame::Kind::Question(Box::new(question)));
-        let progress = Progress::Sent { link, at: Instant::now(), copy: None };
-        let asked =
-            Asked { wait: None, purpose, progress, unlocks: None, inherits: None, is_announced: true };
-        self.questions.entry(id).insert_entry(asked).into_mut()
+        let purpose = if matches!(note, Note::Retains(_)) { Purpose::Retain } else { Purpose::Read };
+        self.questions.sent(self.now, link, id, Asked::new(None, purpose, Some(note.into())), None);
+        self.links.send(link, frame::Kind::Question(question.into()));
     }
 
     /// `_AddSlot:ConnectedTo:` wants to hear from the node itself, so an empty `Hold` makes the round trip.
@@ -100,34 +99,41 @@ impl Host {
     }
 
     /// Sends a question if it can go now, and otherwise parks it or fails it.
-    fn dispatch(&mut self, mut asked: Asked) {
-        let Progress::Parked { destination, question, dials } = &mut asked.progress else { return };
-        let id = question.id;
-        let way = match destination {
+    fn dispatch(&mut self, mut asked: Asked, mut draft: Draft) {
+        let way = match &draft.destination {
             Destination::Peer(peer) => self.peers.way_to(*peer).map(|way| (way, None)),
             Destination::Url(url) => self.way_to_url(url),
         };
         if let Ok((_, Some(node))) = way {
-            question.target = lobby_of(node).convert();
+            draft.question.target = lobby_of(node).convert();
         }
-        if let (Purpose::Unlock, Datum::Reference(object)) = (&asked.purpose, target_of(question)) {
-            asked.unlocks = Some(object);
-        }
-        match way {
-            Err(failure) => return self.fail_question(asked, failure),
-            Ok((Way::Here, _)) => return self.dispatch_here(asked),
-            Ok((Way::Link(link), _)) if !self.is_congested(link) => return self.transmit(link, asked),
-            Ok((Way::Link(link), _)) => self.wait_for_room(link, id),
-            Ok((Way::Dial(route), _)) => {
-                self.peers.wait_for_dial(route, Waiting { question: id, dials: *dials })
+        let is_answerable = asked.aim(&draft, |node| self.peers.is_client(node));
+        match way.and_then(|(way, _)| is_answerable.map(|()| way)) {
+            Err(failure) => self.fail_question(asked, failure),
+            Ok(Way::Here) => self.dispatch_here(asked, *draft.question),
+            Ok(Way::Link(link)) if self.links.is_congested(self.now, link) => {
+                self.questions.wait_for_room(self.now, link, asked, draft);
+            }
+            Ok(Way::Link(link)) => match self.prepare_question(link, asked.wait, &mut draft.question) {
+                Ok(()) => self.transmit(link, asked, draft),
+                Err(failure) => self.fail_question(asked, failure),
+            },
+            Ok(Way::Dial(route)) => {
+                self.peers.wait_for_dial(route, Waiting { question: draft.question.id, dials: draft.dials });
+                self.questions.park(asked, draft);
             }
         }
-        self.pin(question.as_ref());
-        self.questions.insert(id, asked);
     }
 
-    fn dispatch_here(&mut self, asked: Asked) {
-        let (Some(wait), Progress::Parked { question, .. }) = (asked.wait, asked.progress) else { return };
+    /// `dials` is how many it has now waited through, if it waited for one.
+    pub(super) fn dispatch_again(&mut self, id: u64, dials: Option<u8>) {
+        if let Some((asked, draft)) = self.questions.unpark(id) {
+            self.dispatch(asked, Draft { dials: dials.unwrap_or(draft.dials), ..draft });
+        }
+    }
+
+    fn dispatch_here(&mut self, asked: Asked, question: v1::Question) {
+        let Some(wait) = asked.wait else { return };
         match (asked.purpose, question.kind) {
             (Purpose::Connect, _) => self.conclude(wait, Ok(value(lobby_of(self.id)))),
             (Purpose::Name, _) | (_, None) => self.name_node(wait, Datum::Nil),
@@ -135,90 +141,24 @@ impl Host {
         }
     }
 
-    fn transmit(&mut self, link: LinkId, mut asked: Asked) {
-        let sent = Progress::Sent { link, at: Instant::now(), copy: None };
-        let Progress::Parked { mut question, destination, .. } = std::mem::replace(&mut asked.progress, sent)
-        else {
-            return;
-        };
-        if let (Purpose::Lookup, Datum::Reference(parent)) = (&asked.purpose, target_of(&question))
-            && self.peers.is_client(parent.node)
-        {
-            return self.fail_question(asked, bad_type("a client's object has no slots to inherit"));
+    fn prepare_question(
+        &mut self,
+        link: LinkId,
+        wait: Option<Wait>,
+        question: &mut v1::Question,
+    ) -> Result<(), Failure> {
+        if !self.links.is_to_node(link) {
+            screen_for_client(question)?;
         }
-        if self.links.get(&link).is_some_and(|linked| !linked.is_node) {
-            question.bearer = None;
-            if matches!(&question.kind, Some(Kind::Run(run)) if is_confined(run)) {
-                let refusal = Failure::public(ErrorKind::Forbidden, "a client's object has no public slots");
-                return self.fail_question(asked, refusal);
-            }
-        }
-        let chain = asked.wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
-        match self.give_out(link, question.as_ref(), question.encoded_len(), chain) {
-            Ok(directions) => (question.routes, question.origins) = directions,
-            Err(failure) => return self.fail_question(asked, failure),
-        }
-        if let Progress::Sent { copy, .. } = &mut asked.progress
-            && self.links.get(&link).is_some_and(|linked| linked.can_fail_over)
-        {
-            self.pin(question.as_ref());
-            *copy = Some(Box::new((destination, (*question).clone())));
-        }
-        self.questions.insert(question.id, asked);
-        self.send(link, frame::Kind::Question(question));
+        let chain = wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
+        (question.routes, question.origins) = self.give_out(link, question, question.encoded_len(), chain)?;
+        Ok(())
     }
 
-    /// Takes a question out of the table, if it is still parked.
-    pub(super) fn unpark(&mut self, id: u64) -> Option<Asked> {
-        matches!(self.questions.get(&id)?.progress, Progress::Parked { .. }).then_some(())?;
-        self.take_question(id)
-    }
-
-    /// Takes a question out of the table, and lets go of what was pinned for it.
-    pub(super) fn take_question(&mut self, id: u64) -> Option<Asked> {
-        let asked = self.questions.remove(&id)?;
-        match &asked.progress {
-            Progress::Parked { question, .. } => self.unpin(question.as_ref()),
-            Progress::Sent { copy, .. } => copy.iter().for_each(|copy| self.unpin(&copy.1)),
-        }
-        Some(asked)
-    }
-
-    pub(super) fn dispatch_again(&mut self, id: u64) {
-        if let Some(asked) = self.unpark(id) {
-            self.dispatch(asked);
-        }
-    }
-
-    /// A dial that the question waited for has ended.
-    pub(super) fn retry(&mut self, waiting: Waiting) {
-        if let Some(Asked { progress: Progress::Parked { dials, .. }, .. }) =
-            self.questions.get_mut(&waiting.question)
-        {
-            *dials = waiting.dials;
-        }
-        self.dispatch_again(waiting.question);
-    }
-
-    fn wait_for_room(&mut self, link: LinkId, id: u64) {
-        let Some(linked) = self.links.get_mut(&link) else { return };
-        linked.waiting_for_room.push_back(id);
-        if linked.waiting_for_room.len() == 1 {
-            self.agenda.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
-        }
-    }
-
-    fn use_room(&mut self, link: LinkId) {
-        while !self.is_congested(link) {
-            let next = self.links.get_mut(&link).and_then(|linked| linked.waiting_for_room.pop_front());
-            let Some(id) = next else { return };
-            self.dispatch_again(id);
-        }
-        let Some(linked) = self.links.get_mut(&link) else { return };
-        linked.waiting_for_room.retain(|id| self.questions.contains_key(id));
-        if !linked.waiting_for_room.is_empty() {
-            self.agenda.at(Instant::now() + CONGESTION_PAUSE, move |host| host.use_room(link));
-        }
+    fn transmit(&mut self, link: LinkId, asked: Asked, draft: Draft) {
+        let copy = self.links.get(link).is_some_and(|linked| linked.can_fail_over).then(|| draft.clone());
+        self.questions.sent(self.now, link, draft.question.id, asked, copy);
+        self.links.send(link, frame::Kind::Question(draft.question));
     }
 
     pub(super) fn fail_question(&mut self, asked: Asked, failure: Failure) {
@@ -231,111 +171,72 @@ impl Host {
         self.conclude(wait, if is_drain { Ok(value(Datum::Nil)) } else { Err(failure) });
     }
 
-    pub(super) fn withdraw(&mut self, id: u64) {
-        if let Some(Asked { progress: Progress::Sent { link, .. }, .. }) = self.take_question(id) {
-            self.send(link, frame::Kind::Cancel(v1::Cancel { question: id }));
-        }
-    }
-
-    /// The question of this id, if it was sent on this link and is still wanted.
-    pub(super) fn asked_on(&self, on: LinkId, id: u64) -> Option<&Asked> {
-        self.questions
-            .get(&id)
-            .filter(|asked| matches!(asked.progress, Progress::Sent { link, .. } if link == on))
-    }
-
     /// Fails if the peer has broken the protocol.
     pub(super) fn receive_answer(&mut self, link: LinkId, mut answer: v1::Answer) -> Result<(), String> {
-        let id = answer.question;
-        let is_wanted = self.asked_on(link, id).is_some();
-        if !is_wanted && (id == 0 || id > self.agenda.last_serial || self.questions.contains_key(&id)) {
-            return Err(format!("it answered question {id}, which it was never asked"));
-        }
-        let Some(peer) = self.links.get(&link).map(|linked| linked.peer) else { return Ok(()) };
+        let answered = self.questions.answered(link, answer.question, self.agenda.last_serial)?;
+        let Some((peer, is_node)) = self.links.get(link).map(|it| (it.peer, it.is_node)) else {
+            return Ok(());
+        };
         let directions = (take(&mut answer.routes), take(&mut answer.origins));
         let was_given = self
             .take_in(link, &answer, directions)
             .and_then(|()| self.screen_outcome(link, answer.outcome.as_ref()));
-        let asked = self.take_question(id);
-        if self.links.get(&link).is_some_and(|linked| linked.is_node) {
-            self.merge_claims(asked.as_ref().and_then(|asked| asked.wait), &mut answer);
+        if is_node {
+            self.merge_claims(answered.as_ref().and_then(|(asked, _)| asked.wait), &mut answer);
         }
-        let Some(asked) = asked else { return Ok(()) };
+        let Some((asked, sent_at)) = answered else { return Ok(()) };
         self.screen_callback_failure(link, asked.wait, &mut answer);
-        if let (Purpose::Change, Progress::Sent { at, .. }) = (&asked.purpose, &asked.progress) {
-            self.meters.answered(*at);
+        if asked.purpose == Purpose::Change {
+            self.meters.answered(sent_at);
         }
-
         let outcome = self.outcome(was_given.map(|()| answer.outcome.unwrap_or_else(|| value(Datum::Nil))));
-        if let Some((parent, want)) = asked.inherits.as_deref().filter(|(parent, _)| parent.node == peer) {
-            self.inherited.answered(*parent, want.clone(), &outcome);
-            if matches!(&outcome, Outcome::Failure(it) if self.fall_back(&asked, it.kind.clone().convert())) {
-                return Ok(());
-            }
-        }
-        match (asked.purpose, asked.wait, asked.progress, outcome) {
-            (Purpose::Retain(receipt), _, _, Outcome::Value(_)) => self.references.retained(receipt),
-            (_, None, ..) => {}
-            (Purpose::Drain, Some(wait), ..) => self.conclude(wait, Ok(value(Datum::Nil))),
-            (_, Some(wait), _, outcome @ Outcome::Failure(_)) => {
-                self.complete(wait, answer.sent.max(1), outcome)
-            }
-            (Purpose::Connect, Some(wait), ..) => {
-                self.references.connected(peer);
-                self.conclude(wait, Ok(value(lobby_of(peer))));
-            }
-            (Purpose::Name, Some(wait), ..) => self.name_node(wait, lobby_of(peer)),
-            (Purpose::Lookup, Some(wait), Progress::Sent { at, .. }, Outcome::Outlines(outlines)) => {
-                self.leases.renew(link, at);
-                self.act();
-                self.resume_lookup(wait, peer, outlines.convert());
-            }
-            (Purpose::Lookup, Some(wait), ..) => {
-                self.conclude(wait, Err(bad_type("the peer answered a lookup with no outlines")));
-            }
-            (_, Some(wait), _, outcome) => self.complete(wait, answer.sent, outcome),
+        if !self.note_parent(&asked, peer, &outcome) {
+            self.deliver(asked, (link, peer, sent_at), answer.sent, outcome);
         }
         Ok(())
     }
 
-    /// Fails the questions on a link that has ended, but for those that can wait for a takeover. Those in
-    /// `unsent` are known not to have left.
-    pub(super) fn lose_questions(&mut self, lost: LinkId, peer: &str, cause: &LinkError, unsent: Vec<u64>) {
-        let unsent: Set<u64> = unsent.into_iter().collect();
-        let mut ids: Vec<_> =
-            self.questions.keys().copied().filter(|id| self.asked_on(lost, *id).is_some()).collect();
-        ids.sort_unstable();
-        for id in ids {
-            let Some(mut asked) = self.take_question(id) else { continue };
-            // Nothing is read from a link that is turned away.
-            let has_left = !unsent.contains(&id) && !is_turned_away(cause) && *cause != LinkError::HandedOver;
-            let may_have_run = matches!(asked.purpose, Purpose::Change | Purpose::Unlock) && has_left;
-            if let Progress::Sent { copy, .. } = &mut asked.progress
-                && let Some((destination, question)) = copy.take().map(|copy| *copy)
-                && (!has_left
-                    || matches!(asked.purpose, Purpose::Lookup) && matches!(cause, LinkError::Broken(_)))
+    fn deliver(
+        &mut self,
+        asked: Asked,
+        (link, peer, sent_at): (LinkId, NodeId, Instant),
+        sent: u32,
+        outcome: Outcome,
+    ) {
+        let Some(wait) = asked.wait else {
+            if let (Some(Note::Retains(receipt)), Outcome::Value(_)) = (asked.note.map(|note| *note), outcome)
             {
-                asked.progress = Progress::Parked { destination, question: question.into(), dials: 0 };
-                self.dispatch(asked);
-                continue;
+                self.references.retained(receipt);
             }
-            let failure = if may_have_run {
-                let message = format!("lost {peer} before it answered, so the send may have run: {cause}");
-                Failure::new(ErrorKind::OutcomeUnknown, message)
-            } else {
-                Failure::new(ErrorKind::Unreachable, format!("cannot reach {peer}: {cause}"))
-            };
-            self.fail_question(asked, failure);
+            return;
+        };
+        match (asked.purpose, outcome) {
+            (Purpose::Drain, _) => self.conclude(wait, Ok(value(Datum::Nil))),
+            (_, outcome @ Outcome::Failure(_)) => self.complete(wait, sent.max(1), outcome),
+            (Purpose::Connect, _) => {
+                self.references.connected(peer);
+                self.conclude(wait, Ok(value(lobby_of(peer))));
+            }
+            (Purpose::Name, _) => self.name_node(wait, lobby_of(peer)),
+            (Purpose::Lookup, Outcome::Outlines(outlines)) => {
+                self.leases.renew(link, sent_at);
+                self.act();
+                self.resume_lookup(wait, peer, outlines.convert());
+            }
+            (Purpose::Lookup, _) => {
+                self.conclude(wait, Err(bad_type("the peer answered a lookup with no outlines")))
+            }
+            (_, outcome) => self.complete(wait, sent, outcome),
         }
     }
-}
 
-/// The target if it is a reference, and otherwise nil.
-fn target_of(question: &v1::Question) -> Datum {
-    match question.target {
-        Some(v1::Datum { kind: Some(v1::datum::Kind::Reference(object)) }) => {
-            Datum::Reference(object.convert())
+    pub(super) fn lose_questions(&mut self, link: LinkId, loss: &Loss) {
+        for id in self.questions.sent_on(link) {
+            match self.questions.lose(id, loss) {
+                Some((asked, Fate::SendAgain(draft))) => self.dispatch(asked, draft),
+                Some((asked, Fate::Fail(failure))) => self.fail_question(asked, *failure),
+                None => {}
+            }
         }
-        _ => Datum::Nil,
     }
 }

@@ -6,7 +6,7 @@ use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use prost::Message;
 
 use super::Host;
-use super::state::questions::Purpose;
+use super::questions::Note;
 use crate::base::{Chain, LinkId};
 use crate::parts::moves::credible_origins;
 use crate::parts::references::Action;
@@ -26,7 +26,7 @@ impl Host {
                 Some(link) => {
                     self.ask_at_once(
                         link,
-                        Purpose::Retain(receipt),
+                        Note::Retains(receipt),
                         Datum::Nil,
                         question::Kind::Hold(question),
                     );
@@ -40,14 +40,6 @@ impl Host {
         }
     }
 
-    pub(super) fn pin(&mut self, message: &impl Mentioning) {
-        message.each_reference(&mut |reference| self.references.pin(reference.convert()));
-    }
-
-    pub(super) fn unpin(&mut self, message: &impl Mentioning) {
-        message.each_reference(&mut |reference| self.references.unpin(reference.convert()));
-    }
-
     /// Lends the references in a message of this size, and answers what must go with it.
     /// If the message is over a limit, nothing is lent.
     pub(super) fn give_out(
@@ -57,7 +49,7 @@ impl Host {
         bytes: usize,
         chain: Option<Chain>,
     ) -> Result<Directions, Failure> {
-        let Some(linked) = self.links.get(&link) else { return Ok(Directions::default()) };
+        let Some(linked) = self.links.get(link) else { return Ok(Directions::default()) };
         let peer = linked.peer;
         let mut lent = Vec::new();
         message.each_reference(&mut |reference| {
@@ -73,25 +65,19 @@ impl Host {
             nodes.for_each(|node| self.peers.add_routes(&mut routes, peer, node));
         }
 
-        let limit = |message: String| Failure::new(ErrorKind::Limit, message);
-        let limits = &self.settings.limits;
         let origins = self.origins_of(&lent);
         let lengths = routes.iter().map(Message::encoded_len).chain(origins.iter().map(Message::encoded_len));
         let bytes = bytes + lengths.map(|length| length + 4).sum::<usize>() + ENVELOPE_BYTES;
-        linked.sender.check_size(bytes).map_err(|too_large| limit(too_large.to_string()))?;
-        if bytes > limits.message_bytes {
-            return Err(limit(
-                dself_proto::TooLarge::Encoded { bytes, limit: limits.message_bytes }.to_string(),
-            ));
-        }
+        self.links.check_size(link, bytes)?;
         if let Some(bearer) = &linked.bearer {
             let ledger = self.references.ledger();
             let more = lent.iter().filter(|reference| !ledger.has_lent(peer, **reference)).count();
             self.access.check_references(bearer, more, |session| ledger.loan_count(session))?;
         }
         if !self.references.lend(peer, &lent) {
-            let (name, most) = (self.peers.name_of(peer), limits.exports_per_peer);
-            return Err(limit(format!("{name} has reached the limit of {most} exports for one peer")));
+            let (name, most) = (self.peers.name_of(peer), self.settings.limits.exports_per_peer);
+            let message = format!("{name} has reached the limit of {most} exports for one peer");
+            return Err(Failure::new(ErrorKind::Limit, message));
         }
         Ok((routes, origins))
     }
@@ -104,7 +90,7 @@ impl Host {
         message: &impl Mentioning,
         (routes, origins): Directions,
     ) -> Result<(), Failure> {
-        let Some(linked) = self.links.get(&link) else { return Ok(()) };
+        let Some(linked) = self.links.get(link) else { return Ok(()) };
         let (peer, is_node) = (linked.peer, linked.is_node);
         if is_node {
             self.peers.learn_routes(peer, routes);

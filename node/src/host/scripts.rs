@@ -4,27 +4,22 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
-use dself_vm::host::{Datum, ErrorKind, Failure};
+use crate::base::Trust;
+use crate::settings::Settings;
 
-use super::Host;
-use crate::base::{Trust, Wait, value};
-
-impl Host {
-    pub(super) fn read_script(&mut self, wait: Wait, path: String) {
-        let trust = self.tasks.get(wait.task).map_or(Trust::Guest, |task| task.trust);
-        let (folder, most) = (self.settings.scripts.clone(), self.settings.limits.source_bytes);
-        let anywhere = self.settings.working_folder.as_ref().map(|folder| folder.join(&path));
-        let reading = tokio::task::spawn_blocking(move || {
-            let file = anywhere.map_or_else(|| locate(Path::new(&path), trust, folder.as_deref()), Ok);
-            let text = file.and_then(|file| read(&file, most));
-            text.map_err(|cause| format!("cannot run the script {path:?}: {cause}"))
-        });
-        self.agenda.after(reading, move |host, text| {
-            let text = text.unwrap_or_else(|panic| Err(panic.to_string()));
-            let failure = |message| Failure::new(ErrorKind::PrimitiveFailed, message);
-            host.conclude(wait, text.map(|text| value(Datum::String(text))).map_err(failure));
-        });
-    }
+pub(super) fn read_script(
+    settings: &Settings,
+    path: String,
+    trust: Trust,
+) -> impl Future<Output = Result<String, String>> + use<> {
+    let (folder, most) = (settings.scripts.clone(), settings.limits.source_bytes);
+    let anywhere = settings.working_folder.as_ref().map(|folder| folder.join(&path));
+    let reading = tokio::task::spawn_blocking(move || {
+        let file = anywhere.map_or_else(|| locate(Path::new(&path), trust, folder.as_deref()), Ok);
+        let text = file.and_then(|file| read(&file, most));
+        text.map_err(|cause| format!("cannot run the script {path:?}: {cause}"))
+    });
+    async { reading.await.unwrap_or_else(|panic| Err(panic.to_string())) }
 }
 
 /// A guest learns nothing of what is outside the folder, not even whether it exists.

@@ -3,14 +3,17 @@
 use std::mem::take;
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Sender, Whereabouts};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Sender, WatchId, Whereabouts};
+use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
-use super::state::questions::{Destination, Purpose};
 use super::state::tasks::{Caller, Pending, Task};
-use crate::base::{Chain, Console, LinkId, TraceId, Wait, bad_type, cancelled, value};
+use crate::base::{Chain, Console, LinkId, TaskId, TraceId, Wait, bad_type, cancelled, value};
+use crate::parts::access::helps_work_end;
 use crate::parts::locks::Party;
+use crate::parts::questions::{Destination, Purpose};
+use crate::parts::watches::Action;
 use crate::wire::{self, Convert};
 
 /// The most slots, elements and cells in one description.
@@ -23,21 +26,21 @@ impl Host {
         link: LinkId,
         mut question: v1::Question,
     ) -> Result<(), String> {
-        let Some(linked) = self.links.get(&link) else { return Ok(()) };
+        let Some(linked) = self.links.get(link) else { return Ok(()) };
         let (id, peer, is_node, trust) = (question.id, linked.peer, linked.is_node, linked.trust);
-        if id == 0 || linked.answering.contains_key(&id) {
+        if id == 0 || linked.task_for(id).is_some() {
             return Err(format!("question {id} is in use"));
         }
-        let calls = linked.answering.len();
-        let awaits_handover = self.life.is_draining() && self.hands_over_on(linked);
+        let calls = linked.calls();
+        let awaits_handover = self.life.is_draining() && self.tenure().is_some() && linked.can_redial;
         let chain = if is_node {
             self.meters.published.questions_received.count();
             question.chain.unwrap_or_default().into()
         } else {
             let id = ChainId { origin: peer, serial: question.chain.map_or(0, |chain| chain.serial) };
             // A fork's failure is shown with its source, which is not for a caller.
-            let console =
-                Some(Console { client: peer, node: self.id }).filter(|_| self.restricted(link).is_none());
+            let console = Some(Console { client: peer, node: self.id })
+                .filter(|_| self.links.restricted(link).is_none());
             Chain::begin(id, self.id, console)
         };
         let directions = (take(&mut question.routes), take(&mut question.origins));
@@ -91,9 +94,7 @@ impl Host {
                 (wait.task, Some((wait, target, kind)))
             }
         };
-        if let Some(linked) = self.links.get_mut(&link) {
-            linked.answering.insert(id, task);
-        }
+        self.links.begin_answering(link, id, task);
         self.locks.task_began(Party { task, chain, is_cancelled: false }, claims);
         match operation {
             Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
@@ -107,44 +108,35 @@ impl Host {
     }
 
     fn admit(&self, chain: &Chain, kind: &Kind, calls: usize) -> Result<(), Failure> {
-        let (limits, name) = (&self.settings.limits, &self.settings.name);
         self.check_storage(kind)?;
-        // These only help work that is under way to end.
-        if matches!(kind, Kind::Unlock(_) | Kind::Lookup(_)) {
-            return Ok(());
-        }
-        if calls >= limits.calls_per_peer {
-            let message = format!("{name} has reached its limit of {calls} calls in flight from one peer");
-            return Err(Failure::new(ErrorKind::Limit, message));
-        }
-        if chain.depth > limits.call_depth {
-            let message = format!("calls between nodes nest past the call depth of {}", limits.call_depth);
-            return Err(Failure::new(ErrorKind::Limit, message));
+        if !helps_work_end(kind) {
+            self.access.check_load(&self.settings.name, chain, calls)?;
         }
         if self.is_new_work_while_draining(chain, kind) {
-            return Err(Failure::new(ErrorKind::Unreachable, format!("{name} is shutting down")));
+            return Err(Failure::new(
+                ErrorKind::Unreachable,
+                format!("{} is shutting down", self.settings.name),
+            ));
         }
         Ok(())
     }
 
     fn is_new_work_while_draining(&self, chain: &Chain, kind: &Kind) -> bool {
-        self.life.is_draining()
-            && !matches!(kind, Kind::Unlock(_) | Kind::Lookup(_))
-            && self.tasks.of_chain(chain.id).next().is_none()
+        self.life.is_draining() && !helps_work_end(kind) && self.tasks.of_chain(chain.id).next().is_none()
     }
 
     fn answer_at_once(&mut self, link: LinkId, question: u64, result: Result<Outcome, Failure>) {
         let outcome = Some(self.outcome(result));
         let mut answer = Box::new(v1::Answer { question, sent: 1, outcome, ..Default::default() });
         self.prepare_answer(link, &mut answer);
-        self.send(link, frame::Kind::Answer(answer));
+        self.links.send(link, frame::Kind::Answer(answer));
     }
 
     /// Lends the references in an answer, or puts a failure in place of an outcome that cannot go.
     pub(super) fn prepare_answer(&mut self, link: LinkId, answer: &mut v1::Answer) {
         self.screen_failure(link, answer);
-        let bytes = prost::Message::encoded_len(answer);
-        match self.check_room(link, bytes).and_then(|()| self.give_out(link, answer, bytes, None)) {
+        let bytes = answer.encoded_len();
+        match self.links.check_room(link, bytes).and_then(|()| self.give_out(link, answer, bytes, None)) {
             Ok(directions) => (answer.routes, answer.origins) = directions,
             Err(failure) => {
                 answer.outcome = Some(self.failed(failure));
@@ -154,36 +146,15 @@ impl Host {
     }
 
     pub(super) fn receive_cancel(&mut self, link: LinkId, question: u64) {
-        if let Some(&task) = self.links.get(&link).and_then(|linked| linked.answering.get(&question)) {
+        if let Some(task) = self.links.task_for(link, question) {
             self.cancel(task, cancelled("its caller gave up"));
         }
     }
 
-    /// Whether work for a target elsewhere goes there as it is, and not send by send from a process here.
-    /// Then source is printed as the target's node sees it, a client's structures are built beside the object
-    /// that gets them, and a client's chain of sends takes one round trip.
     fn passes_on_whole(&self, target: &Datum, run: &v1::Run, is_from_node: bool) -> bool {
-        match self.destination_of(target) {
-            None => false,
-            Some(Destination::Peer(peer)) if self.peers.is_client(peer) => false,
-            _ => {
-                run.source.is_some()
-                    || !run.key.is_empty()
-                    || !run.order.is_empty()
-                    || !is_from_node && (run.messages.len() > 1 || !run.parts.is_empty())
-            }
-        }
-    }
-
-    /// Where a target lives, unless that is here.
-    fn destination_of(&self, target: &Datum) -> Option<Destination> {
-        match target {
-            Datum::Reference(reference) if reference.node != self.id => {
-                Some(Destination::Peer(reference.node))
-            }
-            Datum::Connection(url) => Some(Destination::Url(url.clone())),
-            _ => None,
-        }
+        let is_client = |peer| self.peers.is_client(peer);
+        Destination::of(target, self.id)
+            .is_some_and(|destination| destination.takes_whole(run, is_from_node, is_client))
     }
 
     /// Does something to an object, wherever it lives.
@@ -196,16 +167,10 @@ impl Host {
         if let (Kind::Watch(watch), Datum::Reference(object)) = (&kind, &target) {
             self.watches.aim(wait.task, *object, &watch.slot);
         }
-        let Some(destination) = self.destination_of(&target) else {
+        let Some(destination) = Destination::of(&target, self.id) else {
             return self.perform_here(wait, target, kind);
         };
-        let purpose = match &kind {
-            Kind::Run(_) | Kind::Lock(_) | Kind::Control(_) => Purpose::Change,
-            Kind::Unlock(_) => Purpose::Unlock,
-            Kind::Lookup(_) => Purpose::Lookup,
-            _ => Purpose::Read,
-        };
-        self.ask(wait, destination, purpose, target, kind);
+        self.ask(wait, destination, Purpose::of(&kind), target, kind);
     }
 
     pub(super) fn perform_here(&mut self, wait: Wait, target: Datum, kind: Kind) {
@@ -245,6 +210,66 @@ impl Host {
         let description: v1::Description = self.vm.describe(target, page)?.convert();
         self.references.note_exports(&description);
         Ok(Outcome::Description(Box::new(description)))
+    }
+
+    fn watch(&mut self, wait: Wait, target: &Datum, slot: &str) {
+        let object = self.own_object(target, "watched");
+        match object.and_then(|object| Ok((object, self.vm.watch(object, slot)?))) {
+            Ok((object, watch)) => {
+                self.watches.begin(watch, wait.task, self.own(object));
+                self.set_pending(wait, Pending::Watch(watch));
+            }
+            Err(failure) => self.conclude(wait, Err(failure)),
+        }
+    }
+
+    pub(super) fn watched(&mut self, watch: WatchId, value: v1::Parcel, missed: u64) {
+        self.references.note_exports(&value);
+        if let Some(task) = self.watches.watcher(watch) {
+            self.report_change(task, v1::Changed { value: Some(value), missed, ..Default::default() });
+        }
+    }
+
+    /// Passes on a change of a slot that lives elsewhere.
+    pub(super) fn receive_change(&mut self, link: LinkId, mut changed: v1::Changed) {
+        let directions = (take(&mut changed.routes), take(&mut changed.origins));
+        let was_given = self.take_in(link, &changed, directions).and_then(|()| {
+            let value = self.links.restricted(link).and_then(|_| changed.value.clone());
+            self.screen_outcome(link, value.map(Outcome::Value).as_ref())
+        });
+        if let Some(task @ TaskId::Operation(_)) = self.questions.asker(link, changed.question) {
+            match was_given {
+                Ok(()) => self.report_change(task, changed),
+                Err(failure) => self.cancel(task, failure),
+            }
+        }
+    }
+
+    fn report_change(&mut self, task: TaskId, changed: v1::Changed) {
+        if self.watches.is_news(task, &changed) {
+            let queued_bytes = self.tasks.link_of(task).map_or(0, |link| self.links.queued_bytes(link));
+            self.watches.changed(self.now, task, changed, queued_bytes);
+        }
+    }
+
+    pub(super) fn act_for_watches(&mut self, action: Action) {
+        match action {
+            Action::Pin(reference) => self.references.pin(reference),
+            Action::Unpin(reference) => self.references.unpin(reference),
+            Action::Report(task, changed) => {
+                let Some(Caller::Peer { link, question }) = self.tasks.get(task).map(|task| task.caller)
+                else {
+                    return;
+                };
+                match self.give_out(link, changed.as_ref(), changed.encoded_len(), None) {
+                    Ok((routes, origins)) => self.links.send(
+                        link,
+                        frame::Kind::Changed(v1::Changed { question, routes, origins, ..*changed }.into()),
+                    ),
+                    Err(failure) => self.cancel(task, failure),
+                }
+            }
+        }
     }
 
     /// The local object that a target names, for something that only objects can do.

@@ -1,15 +1,19 @@
-//! Tells the storage part what has changed, and runs the commits that it asks for, off the VM's thread.
+//! Tells the storage part what has changed, runs its commits off the VM's thread, and then lets frames out or refuses them.
 
 use std::time::Duration;
 
-use dself_vm::host::NodeId;
-use futures_util::StreamExt;
+use dself_proto::Mentioning;
+use dself_proto::v1::{self, frame::Kind, question};
+use dself_vm::host::{ErrorKind, Failure, NodeId};
 use tokio::time::{Instant, timeout};
 
 use super::Host;
 use super::state::durable::Durable;
+use super::tasks::log_output;
+use crate::base::LinkId;
+use crate::parts::questions::Purpose;
 use crate::parts::references::Side;
-use crate::parts::storage::{Action, Committed, StoredPeer};
+use crate::parts::storage::{Action, Committed, Failed, StoredPeer, StoredStamps, outage};
 use crate::store::log::Member;
 use crate::store::{Change, Fault, Shared, Store};
 use crate::wire::Convert;
@@ -28,14 +32,6 @@ impl Host {
         self.storage.iter_mut().for_each(|storage| storage.part.touch_peer(peer));
     }
 
-    pub(super) fn store_soon(&mut self) {
-        self.storage.iter_mut().for_each(|storage| storage.part.tick());
-    }
-
-    pub(super) fn seal_seed(&mut self) -> bool {
-        self.storage.as_mut().is_some_and(|storage| storage.part.seal_seed(self.id))
-    }
-
     pub(super) fn is_committing(&self) -> bool {
         self.storage.as_ref().is_some_and(|storage| storage.part.is_committing())
     }
@@ -50,16 +46,23 @@ impl Host {
         if !has_lease {
             return self.refuse_waiting_frames();
         }
-        match storage.part.end_turn(self.vm.has_records(), !self.wires.gate.is_empty()) {
+        match storage.part.end_turn(self.vm.has_records(), self.links.has_waiting_frames()) {
             Action::Release => self.open_gate(),
             Action::Commit => {
                 let changes = self.begin_commit();
-                self.wires.gate.await_commit();
+                self.links.await_commit();
                 self.commit(changes);
             }
-            Action::JoinCommit => self.wires.gate.await_commit(),
+            Action::JoinCommit => self.links.await_commit(),
             Action::Wait => {}
             Action::Refuse => self.refuse_waiting_frames(),
+        }
+    }
+
+    /// Lets out the frames of a turn together, so that each link's writer wakes once.
+    fn open_gate(&mut self) {
+        while let Some((link, frame)) = self.links.next_waiting() {
+            self.let_out(link, frame);
         }
     }
 
@@ -98,6 +101,16 @@ impl Host {
         (route.is_some() || lease_millis > 0).then_some(StoredPeer { route, found_at, lease_millis, relays })
     }
 
+    pub(super) fn save_stamps(&mut self) {
+        if let Some(storage) = &mut self.storage
+            && self.stamps.take_unsaved()
+        {
+            let (peers, seen): (Vec<_>, _) = self.stamps.seen().unzip();
+            let own = self.stamps.own().to_vec();
+            storage.part.note_stamps(&StoredStamps { own, peers: peers.convert(), seen });
+        }
+    }
+
     fn begin_commit(&mut self) -> Vec<Change> {
         let world = self.vm.take_records();
         if !world.is_empty() {
@@ -108,7 +121,7 @@ impl Host {
         self.storage.as_mut().map(|storage| storage.part.begin_commit(world)).unwrap_or_default()
     }
 
-    pub(super) fn commit(&mut self, changes: Vec<Change>) {
+    fn commit(&mut self, changes: Vec<Change>) {
         let Some(store) = self.store() else { return };
         let began = Instant::now();
         self.agenda.after(store.run(|store| store.commit(changes)), move |host, result| match result {
@@ -125,12 +138,100 @@ impl Host {
         }
         self.meters.committed(began, bytes);
         self.stamps.committed();
-        let busy = self.links.values_mut().filter(|linked| linked.busy_ticks > 0);
-        busy.for_each(|linked| linked.tell_stamp(self.stamps.stored()));
+        self.links.stored(self.stamps.stored());
         if ends_seeding {
-            self.announce_ready();
+            self.life.announce_ready();
         }
-        self.let_out_committed();
+        while let Some((link, frame)) = self.links.next_committed() {
+            self.let_out(link, frame);
+        }
+    }
+
+    /// Why commits fail, while they do.
+    pub(super) fn outage(&self) -> Option<&str> {
+        self.storage.as_ref()?.part.outage()
+    }
+
+    fn commit_failed(&mut self, fault: &Fault) {
+        let Some(Durable { part, store_name, .. }) = self.storage.as_deref_mut() else { return };
+        self.meters.failed_commits += 1;
+        let cause = fault.of(store_name);
+        let Failed { begins_outage, retry_after } = part.failed(cause.to_string());
+        if begins_outage {
+            tracing::error!(%cause, "a commit failed, so requests are refused until one succeeds");
+        }
+        let Some(pause) = retry_after else { return self.fail_to_start(cause.into()) };
+        self.retry_commit_after(pause);
+    }
+
+    fn retry_commit_after(&mut self, pause: Duration) {
+        self.agenda.at(Instant::now() + pause, move |host| {
+            if host.inactivity().is_some() {
+                host.retry_commit_after(pause);
+            } else if let Some(changes) = host.storage.as_mut().map(|storage| storage.part.retry()) {
+                host.commit(changes);
+            }
+        });
+    }
+
+    fn refusal(&self, fate: &str) -> Failure {
+        if let Some(inactivity) = self.inactivity() {
+            return Failure::new(inactivity.kind, format!("{fate}: {}", inactivity.message));
+        }
+        let cause = self.outage().unwrap_or_default();
+        Failure::new(ErrorKind::Storage, format!("{fate}, because on {} {cause}", self.settings.name))
+    }
+
+    pub(super) fn check_storage(&self, kind: &question::Kind) -> Result<(), Failure> {
+        let is_refused = outage::refuses(kind, self.inactivity().is_some(), self.outage().is_some());
+        if is_refused { Err(self.refusal("the request did not run")) } else { Ok(()) }
+    }
+
+    fn refuse_waiting_frames(&mut self) {
+        let mut kept = Vec::new();
+        // Failing one frame can give rise to another.
+        while let Some((link, frame)) = self.links.next_waiting() {
+            match frame {
+                Kind::Answer(answer) => self.refuse_answer(link, answer),
+                Kind::Question(question) if self.questions.purpose(question.id) != Some(Purpose::Retain) => {
+                    self.unlend(link, question.as_ref());
+                    if let Some(asked) = self.questions.take(question.id) {
+                        self.fail_question(asked, self.refusal("the send did not leave"));
+                    }
+                }
+                Kind::Changed(changed) => {
+                    self.unlend(link, changed.as_ref());
+                    if let Some(task) = self.links.task_for(link, changed.question) {
+                        self.cancel(task, self.refusal("the watch has ended"));
+                    }
+                }
+                Kind::Output(unsent) => log_output(&unsent.text),
+                // These give up references that the stored world may still have.
+                Kind::Question(_) | Kind::Release(_) => kept.push((link, frame)),
+                _ => self.let_out(link, frame),
+            }
+            self.act();
+        }
+        kept.into_iter().for_each(|(link, frame)| self.links.send(link, frame));
+    }
+
+    fn refuse_answer(&mut self, link: LinkId, mut answer: Box<v1::Answer>) {
+        if !outage::tells_nothing(&answer) {
+            self.unlend(link, answer.as_ref());
+            let taken = std::mem::take(&mut answer.taken);
+            self.merge_claims(None, &mut v1::Answer { taken, ..Default::default() });
+            let fate =
+                "the request ran, but what it changed is lost if the node stops before it can be stored";
+            answer.outcome = Some(self.failed(self.refusal(fate)));
+        }
+        self.let_out(link, Kind::Answer(answer));
+    }
+
+    /// Undoes the loans of a message that will never leave.
+    fn unlend(&mut self, link: LinkId, message: &impl Mentioning) {
+        if let Some(peer) = self.links.get(link).map(|linked| linked.peer) {
+            self.references.unlend(peer, message);
+        }
     }
 
     /// Writes what is left, and lets go of the store, so that a standby may take over at once.
@@ -139,7 +240,7 @@ impl Host {
             self.write_rest().await;
         }
         if let Some(membership) = self.membership.as_deref_mut() {
-            membership.reports = futures_util::stream::pending().boxed_local();
+            membership.stop_reports();
             // If this fails, the lease runs out by itself.
             let _ = timeout(RESIGNING_TIME, membership.member.clone().close(Member::resign)).await;
         }

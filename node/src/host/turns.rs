@@ -1,4 +1,5 @@
-//! The event loop. Each turn handles the news that is ready, runs the VM, and settles the references.
+//! The event loop. Each turn handles the news that is ready, runs the VM, and settles the references. By the clock it
+//! also redials, expires, audits, and gives memory back.
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
@@ -14,14 +15,15 @@ use tokio::time::{Instant, Sleep, sleep};
 use super::Host;
 use super::state::agenda::{Event, NEWS_PER_TURN};
 use super::state::linger::Linger;
-use super::state::questions::Progress;
-use super::watches::queued_for_caller;
 use crate::base::{TaskId, cancelled};
 
 /// How long processes that only wait for things that are ready may keep the network waiting.
 const LONGEST_TURN: Duration = Duration::from_millis(2);
 /// The same bound for a simulation, whose clock stands still during a turn.
 const RUNS_PER_TURN: usize = 4096;
+const LONGEST_TICK: Duration = Duration::from_millis(250);
+const LONGEST_AUDIT: Duration = Duration::from_secs(2);
+const LONGEST_SWEEP: Duration = Duration::from_secs(30);
 
 /// Something that another thread wants done on the node's.
 pub(crate) type Command = Box<dyn FnOnce(&mut Host) + Send>;
@@ -61,6 +63,7 @@ impl Host {
             self.set_timer(timer.as_mut(), activity);
             linger.begin();
             poll_fn(|context| {
+                self.read_clock();
                 let has_rung = timer.as_mut().poll(context).is_ready();
                 if has_rung {
                     self.ring_alarms();
@@ -76,6 +79,12 @@ impl Host {
         if self.membership.is_none() {
             self.close_store().await;
         }
+    }
+
+    pub(super) fn read_clock(&mut self) {
+        self.now = Instant::now();
+        self.peers.set_time(self.now);
+        self.locks.set_time(self.now);
     }
 
     fn take_news(&mut self, commands: &mut mpsc::UnboundedReceiver<Command>, context: &mut Context) -> usize {
@@ -109,12 +118,11 @@ impl Host {
     /// Nobody may see an atomic block half done. The links go on meanwhile, but only a cancellation of it is heard.
     async fn put_news_aside(&mut self, process: ProcessId) {
         tokio::task::yield_now().await;
+        self.read_clock();
         while let Some(mut event) = poll_fn(|context| Poll::Ready(self.agenda.fresh_event(context))).await {
             if let Event::Frames(link, Ok(frames)) = &mut event {
-                let answering = self.links.get(link).map(|linked| &linked.answering);
-                let is_it = |question: &u64| {
-                    answering.and_then(|tasks| tasks.get(question)) == Some(&TaskId::Process(process))
-                };
+                let is_it =
+                    |question: &u64| self.links.task_for(*link, *question) == Some(TaskId::Process(process));
                 let cancels = frames
                     .extract_if(.., |frame| matches!(frame, Kind::Cancel(cancel) if is_it(&cancel.question)));
                 for _ in 0..cancels.count() {
@@ -123,7 +131,10 @@ impl Host {
             }
             self.agenda.put_aside(event);
         }
-        self.silence_links_without_lease();
+        // This is all of `check_lease` that may be done in the middle of the block.
+        if self.tenure().is_some_and(|tenure| tenure.until() <= Instant::now()) {
+            self.links.silence();
+        }
     }
 
     fn work(&mut self) -> Activity {
@@ -131,13 +142,13 @@ impl Host {
             return Activity::Idle(None);
         }
         self.take_effects();
-        let mut began = None;
+        let began = self.now;
         let mut activity = Activity::Busy;
         for _ in 0..RUNS_PER_TURN {
             self.agenda.has_work = false;
             activity = self.vm.run();
             self.take_effects();
-            if !self.agenda.has_work || began.get_or_insert_with(Instant::now).elapsed() > LONGEST_TURN {
+            if !self.agenda.has_work || self.now > began + LONGEST_TURN {
                 break;
             }
         }
@@ -159,6 +170,8 @@ impl Host {
             process,
             self.agenda.next_deadline(),
             self.peers.next_deadline(),
+            self.links.next_deadline(),
+            self.questions.next_deadline(),
             self.leases.next_deadline(),
             self.locks.next_deadline(),
             self.watches.next_deadline(),
@@ -174,10 +187,8 @@ impl Host {
     /// How far the VM's clock could be put forward with no process missing anything, if there is a bound.
     pub fn idle_time(&mut self) -> Option<Duration> {
         let activity = self.work();
-        let is_dialling =
-            self.questions.values().any(|asked| matches!(asked.progress, Progress::Parked { .. }));
         match activity {
-            Activity::Idle(due) if !is_dialling && self.locks.next_deadline().is_none() => {
+            Activity::Idle(due) if !self.questions.has_parked() && self.locks.next_deadline().is_none() => {
                 Some(due?.saturating_sub(self.clock.now()))
             }
             _ => Some(Duration::ZERO),
@@ -190,16 +201,103 @@ impl Host {
     }
 
     fn ring_alarms(&mut self) {
-        let now = Instant::now();
+        let now = self.now;
         self.peers.expire(now);
+        self.links.expire(now, |link| !self.questions.sent_on(link).is_empty());
+        while let Some(question) =
+            self.questions.next_with_room(now, |link| self.links.is_congested(now, link))
+        {
+            self.dispatch_again(question, None);
+        }
         self.leases.expire(now);
         self.locks.expire(now);
         self.forks.expire(now);
-        self.watches.expire(now, |task| queued_for_caller(&self.tasks, &self.links, task));
+        self.watches
+            .expire(now, |task| self.tasks.link_of(task).map_or(0, |link| self.links.queued_bytes(link)));
         self.take_effects();
         while let Some(job) = self.agenda.take_due(now) {
             job(self);
             self.take_effects();
         }
+    }
+
+    pub(super) fn begin_upkeep(&mut self) {
+        let (lease, reference_lease) = (self.settings.lease, self.settings.reference_lease);
+        self.tick();
+        self.every(LONGEST_TICK.min(lease / 10), Self::tick);
+        self.every(LONGEST_AUDIT.min(lease / 2), Self::audit);
+        self.every(LONGEST_SWEEP.min(reference_lease).max(LONGEST_TICK.min(lease / 10)), Self::sweep);
+        self.age_keys_since(Instant::now());
+    }
+
+    /// Keys age only while a repeat could be answered. A tick that is a lease late has found the process frozen.
+    fn age_keys_since(&mut self, last: Instant) {
+        self.agenda.at(last + LONGEST_TICK, move |host| {
+            let now = Instant::now();
+            if host.life.is_leaving() {
+                return;
+            }
+            if host.inactivity().is_none() && host.outage().is_none() {
+                host.vm.age_keys((now - last).min(host.settings.lease.max(LONGEST_TICK)));
+            }
+            host.age_keys_since(now);
+        });
+    }
+
+    fn every(&mut self, period: Duration, job: fn(&mut Self)) {
+        self.agenda.at(Instant::now() + period, move |host| {
+            if !host.life.is_leaving() {
+                host.every(period, job);
+                job(host);
+            }
+        });
+    }
+
+    fn tick(&mut self) {
+        self.storage.iter_mut().for_each(|storage| storage.part.tick());
+        self.links.tick();
+        self.locks.end_holds_of_the_silent(|node| self.peers.is_silent(node));
+        for (peer, is_own_client) in self.peers.lapsed(self.settings.reference_lease) {
+            if is_own_client { self.forget_peer(peer) } else { self.references.drop_loans(peer) }
+        }
+        self.expire_parked_work();
+        self.peers.give_up_output();
+        self.peers.redial(|id| self.references.ledger().has_dealings(id), &self.locks.homes_of_holds());
+        self.links.relayed_nodes(self.now).for_each(|node| self.peers.seek_directly(node));
+        self.announce_long_waits();
+    }
+
+    fn audit(&mut self) {
+        let is_unlinked = |home| self.peers.get(home).is_some_and(|peer| peer.link.is_none());
+        self.locks.audit(is_unlinked, |question| self.questions.is_open(question));
+        self.locks.probe_again();
+        self.inherited.refresh();
+        self.save_stamps();
+        self.references.end_hopeless_introductions(|owner| self.peers.keeper_of(owner));
+        self.vm.retain_origins(|reference| self.references.ledger().is_used(reference));
+        self.tasks.trim();
+        self.references.trim();
+        self.leases.trim();
+        self.locks.trim();
+        self.questions.trim();
+        self.peers.trim();
+        self.links.trim();
+    }
+
+    fn sweep(&mut self) {
+        let ledger = self.references.ledger();
+        let in_use = || {
+            let chains = self.tasks.iter().flat_map(|(_, task)| task.chain.nodes());
+            chains.chain(self.locks.homes_of_holds()).collect()
+        };
+        let owners_via = |relay| ledger.debts_to(relay).map(|reference| reference.node).collect();
+        let lease = self.settings.reference_lease;
+        for peer in self.peers.forgettable(lease, |id| ledger.has_dealings(id), in_use, owners_via) {
+            self.forget_peer(peer);
+        }
+        self.tell_of_forwarders_again();
+        self.access.sweep(|session| self.peers.get(session).is_some());
+        self.inherited.sweep(|parent| self.vm.holds(parent), |node| self.peers.get(node).is_some());
+        self.peers.sweep(|| self.vm.connections());
     }
 }

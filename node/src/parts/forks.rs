@@ -31,6 +31,30 @@ pub(crate) enum News {
     Omitted(u64),
 }
 
+impl News {
+    pub fn log(&self) {
+        match self {
+            Self::Failed(failure) => {
+                let (kind, cause, trace) = (failure.kind.name(), &failure.message, &failure.trace);
+                tracing::warn!(kind, ?cause, ?trace, "a fork or a reminder failed")
+            }
+            Self::Omitted(omitted) => tracing::warn!(omitted, "more forks or reminders failed"),
+        }
+    }
+
+    /// As a console shows it.
+    pub fn text(&self) -> String {
+        match self {
+            Self::Failed(failure) => {
+                let lines = failure.excerpt.lines().chain(failure.trace.iter().map(String::as_str));
+                lines.fold(format!("a fork failed: {failure}\n"), |text, line| text + "    " + line + "\n")
+            }
+            Self::Omitted(1) => "1 more fork failed\n".to_owned(),
+            Self::Omitted(omitted) => format!("{omitted} more forks failed\n"),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Forks {
     /// By the process that forked, and the fork.

@@ -104,14 +104,18 @@ impl Stamps {
         }
     }
 
-    /// A node has greeted. Answers whether it is news that its world is earlier.
-    pub fn greeted(&mut self, peer: NodeId, is_earlier: bool) -> bool {
+    pub fn greeted(&mut self, peer: NodeId, is_earlier: bool, name: impl FnOnce() -> String) {
         // If the peer still contradicts this node, it is about to say so again.
         self.contradicting_peers.remove(&peer);
         if !is_earlier {
             self.earlier_peers.remove(&peer);
+        } else if self.earlier_peers.insert(peer) {
+            tracing::error!(
+                peer = name(),
+                "a peer has gone back to an earlier state of its world, so nothing that is kept for it is let go \
+                 until its later store is back, or `dself accept-loss` is run on that peer"
+            );
         }
-        is_earlier && self.earlier_peers.insert(peer)
     }
 
     pub fn has_gone_back(&self, peer: NodeId) -> bool {
@@ -124,8 +128,13 @@ impl Stamps {
         }
     }
 
-    pub fn receive_contradiction(&mut self, peer: NodeId) {
+    pub fn receive_contradiction(&mut self, peer: NodeId, name: &str) {
         self.contradicting_peers.insert(peer);
+        tracing::error!(
+            peer = name,
+            "a peer has seen a later state of this world, so changes have been lost: stop this node and start it \
+             on its later store, or run `dself accept-loss` on it"
+        );
     }
 
     pub fn contradicting_peers(&self) -> impl Iterator<Item = NodeId> {

@@ -91,7 +91,7 @@ impl Watches {
     }
 
     /// A slot has changed, here or elsewhere, and so many bytes wait on the link to the task's caller.
-    pub fn changed(&mut self, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
+    pub fn changed(&mut self, now: Instant, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
         if let Some(earlier) = self.take_unsent(task) {
             changed.missed = changed.missed.saturating_add(earlier.missed).saturating_add(1);
         }
@@ -100,7 +100,7 @@ impl Watches {
         }
         changed.each_reference(&mut |reference| self.actions.push(Action::Pin(reference.convert())));
         self.unsent.insert(task, changed);
-        self.next_try.get_or_insert_with(|| Instant::now() + CATCH_UP_PAUSE);
+        self.next_try.get_or_insert(now + CATCH_UP_PAUSE);
     }
 
     pub fn task_ended(&mut self, task: TaskId) {
@@ -123,7 +123,7 @@ impl Watches {
             return;
         }
         for task in self.unsent.keys().copied().collect::<Vec<_>>() {
-            self.take_unsent(task).into_iter().for_each(|it| self.changed(task, it, queued_bytes(task)));
+            self.take_unsent(task).into_iter().for_each(|it| self.changed(now, task, it, queued_bytes(task)));
         }
     }
 }
@@ -149,11 +149,11 @@ mod tests {
     fn a_watcher_that_is_behind_gets_the_latest_value_and_a_count() {
         use Action::{Pin, Report, Unpin};
         let mut watches = Watches::default();
-        watches.changed(TASK, change(1, 0), 0);
+        watches.changed(Instant::now(), TASK, change(1, 0), 0);
         assert_eq!(watches.actions.take(), [Report(TASK, change(1, 0).into())]);
 
-        watches.changed(TASK, change(2, 3), BEHIND_BYTES + 1);
-        watches.changed(TASK, change(3, 0), BEHIND_BYTES + 1);
+        watches.changed(Instant::now(), TASK, change(2, 3), BEHIND_BYTES + 1);
+        watches.changed(Instant::now(), TASK, change(3, 0), BEHIND_BYTES + 1);
         assert_eq!(watches.actions.take(), [Pin(object(2)), Unpin(object(2)), Pin(object(3))]);
         watches.expire(watches.next_deadline().unwrap(), |_| 0);
         assert_eq!(watches.actions.take(), [Unpin(object(3)), Report(TASK, change(3, 4).into())]);
@@ -164,7 +164,7 @@ mod tests {
     fn a_watch_that_ends_lets_go_of_its_object_and_its_unsent_value() {
         let mut watches = Watches::default();
         watches.begin(WatchId(7), TASK, object(1));
-        watches.changed(TASK, change(2, 0), usize::MAX);
+        watches.changed(Instant::now(), TASK, change(2, 0), usize::MAX);
         watches.actions.take();
         watches.end(WatchId(7));
         watches.task_ended(TASK);

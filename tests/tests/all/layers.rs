@@ -83,3 +83,20 @@ fn no_part_of_the_host_names_another() {
         assert_eq!(parts.find(|&part| part != own), None, "in {file}");
     }
 }
+
+#[test]
+fn no_part_reads_a_clock() {
+    for path in files("node/src/parts", "rs").into_iter().filter(|path| !path.ends_with("tests.rs")) {
+        let text = fs::read_to_string(&path).unwrap();
+        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        let reading = ["::now()", ".elapsed()", "Clock"].into_iter().find(|reading| code.contains(reading));
+        assert_eq!(reading, None, "in {}", path.display());
+    }
+}
+
+#[test]
+fn the_host_stays_small() {
+    let implements = |path: &std::path::PathBuf| fs::read_to_string(path).unwrap().contains("\nimpl Host {");
+    let count = files("node/src", "rs").into_iter().filter(implements).count();
+    assert!((1..=16).contains(&count), "{count} files implement Host: a decision belongs in a part");
+}

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use dself_proto::v1;
 use dself_vm::Vm;
-use dself_vm::host::ErrorKind;
-use futures_util::stream::LocalBoxStream;
+use dself_vm::host::{ErrorKind, NodeId, Options};
+use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use tokio::time::Instant;
 
 use super::durable::Opened;
 use crate::parts::storage::Replica;
-use crate::store::log::{Checkpointer, Database, Member, Report, State, Tenure};
+use crate::store::log::{Checkpointer, Database, Member, Office, Report, State, Tenure};
 use crate::store::{Fault, Shared, StoreError};
 
 pub enum Role {
@@ -27,6 +27,14 @@ pub enum Role {
 pub enum Restart {
     AsStandby,
     AsActive(Box<(Vm, Opened, Checkpointer)>),
+}
+
+/// What a report means for the rest of the node.
+pub enum News {
+    /// Another process has the lease, so callers must look for that one.
+    Deposed,
+    /// `is_standby` once this process has the world and has seen that another is alive. `standbys` if they have changed.
+    State { is_standby: bool, standbys: Option<Vec<String>> },
 }
 
 pub struct Membership {
@@ -60,6 +68,118 @@ impl Membership {
             member.clone().reports("dself-lease").map_err(|cause| Fault::from(cause).of(&store_name))?;
         let (role, restart, state, fault) = (Role::Standby(None), None, None, None);
         Ok(Self { member, reports, store_name, term, random, role, restart, state, fault })
+    }
+
+    /// Fails if the process cannot go on. A new world gets the identity in `options`.
+    pub fn take_report(
+        &mut self,
+        report: Report,
+        options: Options,
+        may_take_over: bool,
+    ) -> Result<Option<News>, Fault> {
+        match (report, &mut self.role) {
+            (Report::Resumed, role) => {
+                tracing::warn!(
+                    "an operator has accepted the loss, so this process goes on from the database"
+                );
+                (*role, self.fault) = (Role::Standby(None), None);
+            }
+            (_, Role::Halted(_)) => {}
+            (Report::State(state), _) => return Ok(Some(self.take_state(state))),
+            (Report::World(image, _backlog), role) => {
+                // The old heap goes first, so that there is room for the new.
+                *role = Role::Standby(None);
+                *role = Role::Standby(Some(Replica::new(image, options)?));
+            }
+            (Report::Commits(commits, _backlog), Role::Standby(Some(replica))) => {
+                replica.apply(commits, options)?
+            }
+            (Report::Elected(office), Role::Standby(replica)) if may_take_over => {
+                if let Some(replica) = replica.take() {
+                    self.take_office(*office, replica, options)?;
+                }
+            }
+            (Report::Commits(..) | Report::Elected(_), _) => {}
+            (Report::Deposed, role) => {
+                tracing::warn!("another process has taken over, so this one becomes a standby");
+                (*role, self.restart) = (Role::Standby(None), Some(Restart::AsStandby));
+                return Ok(Some(News::Deposed));
+            }
+            (Report::Failed(fault @ (Fault::Rewound(_) | Fault::Damaged(_))), _) => return Err(fault),
+            (Report::Failed(fault), Role::Standby(None)) if self.state.is_none() => return Err(fault),
+            (Report::Failed(fault), _) => {
+                let (cause, earlier) = (fault.of(&self.store_name).to_string(), self.fault.take());
+                if earlier.is_none() {
+                    tracing::error!(cause, "lost the database");
+                }
+                self.fault = Some((cause, earlier.map_or_else(Instant::now, |(_, since)| since)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn take_office(&mut self, office: Office, replica: Replica, options: Options) -> Result<(), Fault> {
+        let (Office { tenure, store, checkpointer }, fresh_id) = (office, options.node);
+        let (vm, past) = replica.take_over(options)?;
+        tracing::info!(epoch = tenure.epoch(), commit = tenure.last_commit(), "this process is now active");
+        let (id, store_name) = (past.identity.unwrap_or(fresh_id), self.store_name.clone());
+        let opened = Opened { id, store: self.member.beside(store), store_name, past };
+        (self.role, self.restart) =
+            (Role::Active(tenure), Some(Restart::AsActive((vm, opened, checkpointer).into())));
+        Ok(())
+    }
+
+    fn take_state(&mut self, state: State) -> News {
+        if self.fault.take().is_some() {
+            tracing::info!("the database is back");
+        }
+        let is_renewed =
+            |old: &State| old.lease.holder == state.lease.holder && old.lease.beat < state.lease.beat;
+        let is_standby = self.state.as_ref().is_some_and(is_renewed) && self.replica().is_some();
+        let before = self.standbys();
+        self.state = Some(state);
+        News::State { is_standby, standbys: Some(self.standbys()).filter(|after| *after != before) }
+    }
+
+    /// The process stays up, since whatever restarted it would go on as if nothing had happened.
+    pub fn halt(&mut self, fault: &Fault) -> StoreError {
+        let cause = fault.of(&self.store_name);
+        (self.role, self.restart) = (Role::Halted(cause.to_string()), Some(Restart::AsStandby));
+        if !matches!(fault, Fault::Rewound(_)) {
+            // Were it to keep the lease, no other process could take over.
+            self.stop_reports();
+        }
+        cause
+    }
+
+    pub fn stop_reports(&mut self) {
+        self.reports = stream::pending().boxed_local();
+    }
+
+    /// Suspends the process when its lease has run out, and resumes it when that has been renewed. After either, answers
+    /// whether it is active.
+    pub fn check_lease(&mut self, now: Instant) -> Option<bool> {
+        self.role = match &self.role {
+            Role::Active(tenure) if tenure.until() <= now => {
+                tracing::error!("the lease has run out, so nothing is answered until it is renewed");
+                Role::Suspended(tenure.clone())
+            }
+            Role::Suspended(tenure) if tenure.until() > now => {
+                tracing::info!("the lease has been renewed, and no other process took over meanwhile");
+                Role::Active(tenure.clone())
+            }
+            _ => return None,
+        };
+        Some(self.tenure().is_some())
+    }
+
+    pub fn replica(&self) -> Option<&Replica> {
+        if let Role::Standby(replica) = &self.role { replica.as_ref() } else { None }
+    }
+
+    /// That of the world which a standby follows.
+    pub fn identity(&self) -> Option<NodeId> {
+        self.replica()?.identity()
     }
 
     pub fn tenure(&self) -> Option<&Tenure> {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use dashmap::DashMap;
-use dself_proto::v1;
+use dself_proto::v1::{self, frame::Kind, question};
 use dself_vm::host::NodeId;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::Instant;
@@ -41,6 +41,17 @@ pub(crate) struct Published {
 }
 
 impl Published {
+    /// A frame goes to another node.
+    pub fn count_frame(&self, frame: &Kind) {
+        self.frames_sent.count();
+        if let Kind::Question(question) = frame {
+            self.questions_sent.count();
+            if let Some(question::Kind::Lookup(_)) = question.kind {
+                self.lookups_sent.count();
+            }
+        }
+    }
+
     pub fn id(&self) -> Uuid {
         *self.id.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -4,8 +4,6 @@ pub mod agenda;
 pub mod durable;
 pub mod life;
 pub mod linger;
-pub mod links;
 pub mod membership;
 pub mod meters;
-pub mod questions;
 pub mod tasks;

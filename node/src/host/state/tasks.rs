@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dself_common::Bearer;
-use dself_vm::host::{ChainId, ObjectId, ProcessId, WatchId};
+use dself_vm::host::{ChainId, NodeId, ObjectId, ProcessId, WatchId};
 use tokio::time::Instant;
 
-use crate::base::{Chain, LinkId, Map, TaskId, Trust, Wait, trim};
+use crate::base::{Chain, Console, LinkId, Map, TaskId, Trust, Wait, trim};
 use crate::parts::access::Seat;
 use crate::parts::locks::Party;
 
@@ -23,6 +23,19 @@ pub enum Caller {
     Loader,
     /// It is a fork of this process, and its future has the outcome.
     Forker(ProcessId),
+}
+
+/// Where a task's output goes.
+#[derive(Clone, Copy)]
+pub enum Outlet {
+    /// Back along the chain, which keeps it in order with the answer.
+    Caller {
+        link: LinkId,
+        question: u64,
+    },
+    /// Straight to the console, for a fork.
+    Console(Console),
+    Log,
 }
 
 /// What has to be undone if a task stops waiting.
@@ -83,6 +96,18 @@ impl Task {
         Party { task, chain: self.chain, is_cancelled: self.is_cancelled }
     }
 
+    /// Who began its chain, and the node that it came in by.
+    pub fn author(&self, here: NodeId, name_of: impl Fn(NodeId) -> String) -> (String, String) {
+        let who = match self.chain.console {
+            _ if self.caller == Caller::Loader => "the node's start".into(),
+            _ if let Some(bearer) = &self.asker.bearer => bearer.name.clone(),
+            Some(console) if console.node == here => name_of(console.client),
+            Some(_) => "a client".into(),
+            None => "a process".into(),
+        };
+        (who, name_of(self.chain.console.map_or(self.chain.home, |console| console.node)))
+    }
+
     /// Whether it is a whole evaluation, so that no caller can catch its failure.
     pub fn is_root(&self) -> bool {
         self.chain.is_at_home() && !matches!(self.caller, Caller::Local(_))
@@ -107,6 +132,32 @@ impl Tasks {
     /// The task as the locks know it.
     pub fn party(&self, id: TaskId) -> Option<Party> {
         Some(self.get(id)?.party(id))
+    }
+
+    /// The link that it was asked for over.
+    pub fn link_of(&self, id: TaskId) -> Option<LinkId> {
+        if let Caller::Peer { link, .. } = self.get(id)?.caller { Some(link) } else { None }
+    }
+
+    pub fn outlet(&self, mut id: TaskId, is_open: impl Fn(LinkId) -> bool) -> Outlet {
+        while let Some(task) = self.get(id) {
+            match task.caller {
+                Caller::Local(wait) => id = wait.task,
+                Caller::Peer { link, question } if is_open(link) => return Outlet::Caller { link, question },
+                _ => return task.chain.console.map_or(Outlet::Log, Outlet::Console),
+            }
+        }
+        Outlet::Log
+    }
+
+    /// What a task waits for, past any task here that it has called.
+    pub fn innermost_wait(&self, mut id: TaskId) -> Pending {
+        loop {
+            match self.get(id).map_or(Pending::Nothing, |task| task.pending) {
+                Pending::Task(inner) => id = inner,
+                pending => return pending,
+            }
+        }
     }
 
     /// The task, if this is the wait that it is in.

@@ -11,12 +11,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_common::{Bearer, Role};
-use dself_proto::v1::{self, datum};
+use dself_proto::v1::{self, datum, question::Kind};
 use dself_vm::host::{ErrorKind, Failure, Limits, NodeId};
 use tokio::time::Instant;
 
-use crate::base::{Map, Set};
-pub(crate) use rules::{Demand, confine, is_confined};
+use crate::base::{Chain, Map, Set};
+pub(crate) use rules::Demand;
+use rules::{confine, is_confined};
 
 /// Each name's refusals are logged at most this often, and so are its failures.
 const LOG_PAUSE: Duration = Duration::from_secs(1);
@@ -30,12 +31,12 @@ pub(crate) fn permit(
     rules::judge(bearer.role, demand, is_known).map_err(|what| forbidden(bearer, what))
 }
 
-pub(crate) fn forbidden(Bearer { name, role }: &Bearer, what: &str) -> Failure {
+fn forbidden(Bearer { name, role }: &Bearer, what: &str) -> Failure {
     Failure::public(ErrorKind::Forbidden, format!("{name} is a {role}, and may not {what}"))
 }
 
 /// Leaves of a failure what a caller may see. Answers it as it was, if that takes its message away.
-pub(crate) fn censor(failure: &mut v1::Failure) -> Option<v1::Failure> {
+fn censor(failure: &mut v1::Failure) -> Option<v1::Failure> {
     let whole = (!failure.is_public).then(|| failure.clone());
     (failure.excerpt, failure.trace) = Default::default();
     if whole.is_some() {
@@ -53,6 +54,39 @@ pub(crate) fn is_public(failure: &v1::Failure, client: Option<&Bearer>, asker: O
         Some(_) => client == asker,
         None => failure.is_public || failure.node.is_empty() && !failure.code.is_empty(),
     }
+}
+
+/// Takes out of a question what a client must not learn. Fails if it is a caller's, for a client's object.
+pub(crate) fn screen_for_client(question: &mut v1::Question) -> Result<(), Failure> {
+    question.bearer = None;
+    match &question.kind {
+        Some(Kind::Run(run)) if is_confined(run) => {
+            Err(Failure::public(ErrorKind::Forbidden, "a client's object has no public slots"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// What only an object's own node can check of a caller's locks and watches. `is_public` is asked about one slot, or
+/// about any.
+pub(crate) fn permit_use(
+    bearer: &Bearer,
+    kind: &Kind,
+    is_public: impl Fn(Option<&str>) -> bool,
+    is_anothers_hold: impl Fn() -> bool,
+) -> Result<(), Failure> {
+    let refused = match kind {
+        Kind::Lock(_) if !is_public(None) => "lock an object that has no public slot",
+        Kind::Watch(watch) if !is_public(Some(&watch.slot)) => "watch a slot that is not public",
+        Kind::Unlock(_) if is_anothers_hold() => "end another's hold",
+        _ => return Ok(()),
+    };
+    Err(forbidden(bearer, refused))
+}
+
+/// Such a question only helps work that is under way to end, so no limit refuses it.
+pub(crate) fn helps_work_end(kind: &Kind) -> bool {
+    matches!(kind, Kind::Unlock(_) | Kind::Lookup(_))
 }
 
 /// Counts against a caller's limits for as long as it is kept.
@@ -101,21 +135,111 @@ impl Access {
         Self { limits, accounts: Map::default(), refusals: 0 }
     }
 
-    pub fn begin_session(&mut self, bearer: &Bearer, id: NodeId) {
+    fn begin_session(&mut self, bearer: &Bearer, id: NodeId) {
         self.end_session(id);
         self.accounts.entry(bearer.clone()).or_default().sessions.insert(id);
     }
 
-    pub fn end_session(&mut self, id: NodeId) {
+    fn end_session(&mut self, id: NodeId) {
         self.accounts.values_mut().for_each(|account| _ = account.sessions.remove(&id));
     }
 
-    pub fn sessions(&self, bearer: &Bearer) -> impl Iterator<Item = NodeId> {
+    /// Judges a greeting. A session's id is no secret, so one that is known can be resumed only by whoever began it.
+    pub fn greet(
+        &mut self,
+        now: Instant,
+        bearer: Option<&Bearer>,
+        (id, is_node): (NodeId, bool),
+        is_anothers: impl FnOnce(&Bearer) -> bool,
+    ) -> Result<(), Failure> {
+        let Some(bearer) = bearer.filter(|bearer| bearer.role != Role::Admin) else {
+            self.end_session(id);
+            return Ok(());
+        };
+        let verdict = if is_node {
+            permit(bearer, Demand::NodeLink, &|_| false)
+        } else if is_anothers(bearer) {
+            Err(forbidden(bearer, "take another's session"))
+        } else {
+            self.begin_session(bearer, id);
+            Ok(())
+        };
+        verdict.inspect_err(|refusal| self.log_refusal(now, bearer, &refusal.message))
+    }
+
+    /// The largest frame that the bearer of this certificate may send.
+    pub fn message_bytes(&self, bearer: Option<&Bearer>) -> usize {
+        match bearer.map(|bearer| bearer.role) {
+            Some(Role::Caller) => self.limits.message_bytes.min(self.limits.caller_message_bytes),
+            _ => self.limits.message_bytes,
+        }
+    }
+
+    /// The limits on any peer's questions, of which so many are in flight at the node of this name.
+    pub fn check_load(&self, name: &str, chain: &Chain, calls: usize) -> Result<(), Failure> {
+        let message = if calls >= self.limits.calls_per_peer {
+            format!("{name} has reached its limit of {calls} calls in flight from one peer")
+        } else if chain.depth > self.limits.call_depth {
+            format!("calls between nodes nest past the call depth of {}", self.limits.call_depth)
+        } else {
+            return Ok(());
+        };
+        Err(Failure::new(ErrorKind::Limit, message))
+    }
+
+    /// Seats a question that has been permitted, and confines it. `count_locks` counts the claims of some sessions.
+    pub fn admit(
+        &mut self,
+        bearer: &Bearer,
+        kind: &mut Option<Kind>,
+        count_locks: impl FnOnce(&Set<NodeId>) -> usize,
+    ) -> Result<Option<Seat>, Failure> {
+        let locks = match kind {
+            // These only help work that is under way to end.
+            Some(Kind::Hold(_) | Kind::Unlock(_)) => return Ok(None),
+            Some(Kind::Lock(_)) => Some(count_locks(&self.sessions(bearer).collect())),
+            _ => None,
+        };
+        if let Some(Kind::Run(run)) = kind {
+            confine(run);
+        }
+        self.seat(bearer, locks)
+    }
+
+    /// Logs a refusal on its way out, and keeps source and private values from a caller.
+    pub fn screen_failure(&mut self, now: Instant, bearer: &Bearer, failure: &mut v1::Failure) {
+        let is_refusal = matches!(failure.kind.as_str().into(), ErrorKind::Forbidden | ErrorKind::Limit);
+        if is_refusal {
+            self.log_refusal(now, bearer, &failure.message);
+        }
+        if bearer.role == Role::Caller
+            && let Some(v1::Failure { kind, message: cause, trace, .. }) = censor(failure)
+            && !is_refusal
+            && kind != ErrorKind::Cancelled.name()
+            && let Some(omitted) = self.failed(bearer, now)
+        {
+            tracing::warn!(name = bearer.name, kind, ?cause, ?trace, omitted, "a caller's call failed");
+        }
+    }
+
+    pub fn log_refusal(&mut self, now: Instant, bearer: &Bearer, cause: &str) {
+        if let Some(omitted) = self.refused(bearer, now) {
+            tracing::warn!(
+                name = bearer.name,
+                role = bearer.role.name(),
+                cause,
+                omitted,
+                "refused a request"
+            );
+        }
+    }
+
+    fn sessions(&self, bearer: &Bearer) -> impl Iterator<Item = NodeId> {
         self.accounts.get(bearer).into_iter().flat_map(|account| account.sessions.iter().copied())
     }
 
     /// `locks` is how many it holds, if it asks for one more.
-    pub fn seat(&mut self, bearer: &Bearer, locks: Option<usize>) -> Result<Option<Seat>, Failure> {
+    fn seat(&mut self, bearer: &Bearer, locks: Option<usize>) -> Result<Option<Seat>, Failure> {
         let Some(account) = self.accounts.get(bearer).filter(|_| bearer.role == Role::Caller) else {
             return Ok(None);
         };
@@ -147,13 +271,13 @@ impl Access {
     }
 
     /// If this one is to be logged, answers how many were not since the last.
-    pub fn refused(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
+    fn refused(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
         self.refusals += 1;
         self.accounts.entry(bearer.clone()).or_default().refusals.pass(now)
     }
 
     /// The same for a failure whose message a caller was not shown.
-    pub fn failed(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
+    fn failed(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
         self.accounts.entry(bearer.clone()).or_default().failures.pass(now)
     }
 

@@ -232,15 +232,21 @@ impl Inherited {
 
     /// The kept answer to a question, and until when it may be used. Unless the question `has_failed`, there is
     /// one only while an earlier failure shows that asking is in vain.
-    pub fn recall(&mut self, object: Reference, want: &Want, has_failed: bool) -> Option<(Outcome, Instant)> {
+    pub fn recall(
+        &mut self,
+        now: Instant,
+        object: Reference,
+        want: &Want,
+        has_failed: bool,
+    ) -> Option<(Outcome, Instant)> {
         let (parent, absence) = (self.parents.get(&object)?, self.absences.get_mut(&object.node));
         let until = match absence {
-            Some(absence) if absence.until > Instant::now() && (has_failed || absence.is_relied_on) => {
+            Some(absence) if absence.until > now && (has_failed || absence.is_relied_on) => {
                 absence.is_relied_on = true;
                 absence.until
             }
             // It is linked, and has refused a read as it shuts down.
-            None if has_failed && matches!(want, Want::Value(_)) => Instant::now(),
+            None if has_failed && matches!(want, Want::Value(_)) => now,
             _ => return None,
         };
         let outcome = match want {
@@ -256,8 +262,8 @@ impl Inherited {
     }
 
     /// The nodes whose parents are being used from their copies.
-    pub fn relied_on(&self) -> impl Iterator<Item = NodeId> {
-        let relied_on = self.absences.iter().filter(|(_, it)| it.is_relied_on && it.until > Instant::now());
+    pub fn relied_on(&self, now: Instant) -> impl Iterator<Item = NodeId> {
+        let relied_on = self.absences.iter().filter(move |(_, it)| it.is_relied_on && it.until > now);
         relied_on.map(|(node, _)| *node)
     }
 
@@ -265,10 +271,9 @@ impl Inherited {
         self.parents.entry(object).and_modify(|parent| parent.is_outdated = true);
     }
 
-    pub fn link_ended(&mut self, node: NodeId) {
+    pub fn link_ended(&mut self, now: Instant, node: NodeId) {
         if self.is_on() {
-            self.absences
-                .insert(node, Absence { until: later(Instant::now(), self.time), is_relied_on: false });
+            self.absences.insert(node, Absence { until: later(now, self.time), is_relied_on: false });
         }
     }
 

@@ -34,7 +34,7 @@ fn fetched(answers: usize) -> Inherited {
         };
         inherited.answered(PARENT, want, &outcome);
     }
-    inherited.link_ended(PARENT.node);
+    inherited.link_ended(Instant::now(), PARENT.node);
     inherited
 }
 
@@ -46,7 +46,7 @@ fn what_has_not_been_fetched_is_not_guessed() {
     {
         let mut inherited = fetched(answers);
         let recalled = ["total", "rate", "other"]
-            .map(|it| inherited.recall(PARENT, &lookup(it), true).map(|(it, _)| it));
+            .map(|it| inherited.recall(Instant::now(), PARENT, &lookup(it), true).map(|(it, _)| it));
         assert_eq!(recalled.each_ref(), expected, "after {answers} answers");
     }
 }
@@ -54,7 +54,8 @@ fn what_has_not_been_fetched_is_not_guessed() {
 #[tokio::test(start_paused = true)]
 async fn a_copy_is_used_from_the_first_failure_until_its_time_is_up() {
     let mut inherited = fetched(9);
-    let mut recalls = |has_failed| inherited.recall(PARENT, &lookup("total"), has_failed).is_some();
+    let mut recalls =
+        |has_failed| inherited.recall(Instant::now(), PARENT, &lookup("total"), has_failed).is_some();
     assert_eq!([recalls(false), recalls(true), recalls(false)], [false, true, true]);
     tokio::time::advance(TIME).await;
     assert!(!recalls(true));

@@ -97,10 +97,10 @@ impl Leases {
         present.max(self.inherited.get(&peer).map(|(term, _)| *term)).unwrap_or_default()
     }
 
-    pub fn revoke(&mut self, wait: Wait, changes: Vec<Change>) {
+    pub fn revoke(&mut self, now: Instant, wait: Wait, changes: Vec<Change>) {
         let mut awaited: Vec<_> = self.inherited.values().map(|(_, unconfirmed)| *unconfirmed).collect();
         for change in changes {
-            self.revoke_one(&change);
+            self.revoke_one(now, &change);
             // An earlier change that is unconfirmed has left the asker with an outline older still.
             awaited.extend(self.unconfirmed.get(&change.object).into_iter().flatten());
         }
@@ -111,7 +111,7 @@ impl Leases {
         }
     }
 
-    fn revoke_one(&mut self, change: &Change) {
+    fn revoke_one(&mut self, now: Instant, change: &Change) {
         let changed = change.selectors.as_ref();
         let changed =
             changed.filter(|all| all.len() <= MOST_SELECTORS && all.iter().all(|one| is_short(one)));
@@ -122,7 +122,7 @@ impl Leases {
             let selectors = changed.cloned().unwrap_or_default();
             let revoke = v1::Revoke { serial, object: change.object.0, selectors };
             self.actions.push(Action::Send(link, Kind::Revoke(revoke)));
-            if until > Instant::now() {
+            if until > now {
                 let revocation = Unconfirmed { asker: Asker::On(link), serial, until };
                 self.unconfirmed.entry(change.object).or_default().push(revocation);
                 self.deadlines.insert((until, Deadline::Revocation));
@@ -164,8 +164,8 @@ impl Leases {
     }
 
     /// Makes changes wait for a peer that had a lease when this node last ran.
-    pub fn inherit_grant(&mut self, peer: NodeId, term: Duration) {
-        let (asker, until) = (Asker::Inherited(peer), later(Instant::now(), term));
+    pub fn inherit_grant(&mut self, now: Instant, peer: NodeId, term: Duration) {
+        let (asker, until) = (Asker::Inherited(peer), later(now, term));
         self.inherited.insert(peer, (term, Unconfirmed { asker, serial: 0, until }));
         self.deadlines.insert((until, Deadline::Grant(asker)));
     }

@@ -22,9 +22,9 @@ fn revocation(serial: u64, selector: &str) -> v1::Revoke {
 fn revoking() -> Leases {
     let mut leases = Leases::new(TERM);
     leases.grant((LINK, HEIR, &Sender::new().0), [PARENT].into_iter(), "total");
-    leases.revoke(WAIT, vec![change("other")]);
+    leases.revoke(Instant::now(), WAIT, vec![change("other")]);
     assert_eq!(leases.actions.take(), [Touched(HEIR), Confirm(WAIT)]);
-    leases.revoke(WAIT, vec![change("total")]);
+    leases.revoke(Instant::now(), WAIT, vec![change("total")]);
     assert_eq!(leases.actions.take(), [Send(LINK, Kind::Revoke(revocation(1, "total")))]);
     leases
 }
@@ -54,8 +54,8 @@ fn an_asker_that_is_lost_is_waited_for_until_its_lease_ends() {
 #[test]
 fn a_lease_from_before_a_restart_stops_every_change_until_its_peer_is_back() {
     let mut leases = Leases::new(TERM);
-    leases.inherit_grant(HEIR, TERM);
-    leases.revoke(WAIT, vec![change("any")]);
+    leases.inherit_grant(Instant::now(), HEIR, TERM);
+    leases.revoke(Instant::now(), WAIT, vec![change("any")]);
     assert_eq!(leases.actions.take(), []);
     leases.end_earlier_grants(HEIR, LINK);
     assert_eq!(leases.actions.take(), [Touched(HEIR), Confirm(WAIT)]);

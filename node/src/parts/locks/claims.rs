@@ -260,11 +260,9 @@ impl Locks {
 
     /// Ends the holds of the peers that have been silent for a lease.
     pub fn end_holds_of_the_silent(&mut self, is_silent: impl Fn(NodeId) -> bool) {
-        let lease = self.lease;
+        let (now, lease) = (self.now, self.lease);
         // The request shows that its home was alive, which gives an unlinked one a lease to be dialled in.
-        self.end_holds_where(|peer, asked| {
-            asked.is_none_or(|asked| asked.elapsed() >= lease) && is_silent(peer)
-        });
+        self.end_holds_where(|peer, asked| asked.is_none_or(|asked| now >= asked + lease) && is_silent(peer));
     }
 
     /// `is_over` gets the client or the other node that answers for a hold, and when a hold here was asked for.

@@ -15,10 +15,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use dself_proto::v1::{self, frame};
-use dself_vm::host::{ChainId, Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
+use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use tokio::time::Instant;
 
-use crate::base::{Actions, Clock, LinkId, Map, Set, TaskId, Wait, cancelled, later};
+use crate::base::{Actions, LinkId, Map, Set, TaskId, Wait, cancelled, later};
 pub(crate) use claims::Arrival;
 use claims::{Claim, Claims};
 use former::FormerHolders;
@@ -60,6 +60,7 @@ pub(crate) struct Request {
     /// The link that the task was asked for over, and whether that has ended.
     pub link: Option<LinkId>,
     pub is_deserted: bool,
+    pub wall_clock: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -74,7 +75,7 @@ pub(crate) struct Locks {
     here: NodeId,
     name: String,
     lease: Duration,
-    clock: Clock,
+    now: Instant,
     table: Table,
     last_place: u64,
     /// Only of the tasks that have had any.
@@ -91,14 +92,14 @@ pub(crate) struct Locks {
 }
 
 impl Locks {
-    pub fn new(here: NodeId, name: String, lease: Duration, clock: Clock) -> Self {
+    pub fn new(here: NodeId, name: String, lease: Duration, now: Instant, wall_clock: Duration) -> Self {
         let (claims, ending, kept, homes, former, deadlines, actions) = Default::default();
-        let (table, last_place) = (Table::new(clock.wall()), 0);
+        let (table, last_place) = (Table::new(wall_clock), 0);
         Self {
             here,
             name,
             lease,
-            clock,
+            now,
             table,
             last_place,
             claims,
@@ -109,6 +110,10 @@ impl Locks {
             deadlines,
             actions,
         }
+    }
+
+    pub fn set_time(&mut self, now: Instant) {
+        self.now = now;
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
@@ -126,9 +131,9 @@ impl Locks {
 
     /// Answers the request's place in the queue, if it has to wait.
     pub fn lock(&mut self, object: ObjectId, request: Request) -> Result<Option<u64>, Failure> {
-        let Request { party, wait, owner, timeout, link, is_deserted } = request;
+        let Request { party, wait, owner, timeout, link, is_deserted, wall_clock } = request;
         self.give_up_lapsed(party, object, usize::MAX)?;
-        let (since, since_micros) = (Instant::now(), self.clock.wall().as_micros() as u64);
+        let (since, since_micros) = (self.now, wall_clock.as_micros() as u64);
         let deadline = timeout.map(|timeout| later(since, timeout));
         let waiter = Waiter {
             party,
@@ -172,7 +177,7 @@ impl Locks {
 
     fn grant(&mut self, object: ObjectId, waiter: Waiter) {
         let (party, wait) = (waiter.party, waiter.wait);
-        let (token, entry) = self.table.enter(object, waiter, self.clock.wall());
+        let (token, entry) = self.table.enter(self.now, object, waiter);
         self.homes.insert(party.chain.home);
         self.add_claim(party, wait.serial, Claim::new(self.own(object), entry));
         self.actions.push(Action::Answer(wait, Ok(token)));
@@ -304,7 +309,7 @@ impl Locks {
                 self.actions.push(Action::Cancel(carrier.1, self.lock_lost()));
             }
         }
-        let time = Instant::now() + self.lease / CLEAN_UP_SHARE;
+        let time = self.now + self.lease / CLEAN_UP_SHARE;
         self.ending.insert(entry, time);
         self.deadlines.insert((time, Deadline::CleanUp(entry)));
     }
@@ -326,7 +331,7 @@ impl Locks {
         self.for_owner(Action::Unpin, &owner);
         // A waiter's timer or link may have run out in this very turn, unnoticed as yet.
         while let Some((place, waiter)) = self.table.first_waiter(object) {
-            if waiter.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+            if waiter.deadline.is_some_and(|deadline| deadline <= self.now) {
                 self.refuse(object, place, timed_out());
             } else if waiter.is_deserted {
                 self.refuse(object, place, cancelled("its caller has gone"));

@@ -2,7 +2,6 @@
 
 use dself_proto::v1;
 use dself_vm::host::{Datum, ErrorKind, Failure, ObjectId};
-use tokio::time::Instant;
 
 use super::{Locks, Party};
 use crate::base::Wait;
@@ -33,10 +32,10 @@ impl Locks {
     }
 
     /// Ends the party's hold, and answers the queue as requests to make elsewhere.
-    pub fn evict(&mut self, now: Instant, party: Party, object: ObjectId) -> Vec<(Wait, v1::Lock)> {
+    pub fn evict(&mut self, party: Party, object: ObjectId) -> Vec<(Wait, v1::Lock)> {
         let mut requests = Vec::new();
         while let Some((place, waiter)) = self.table.first_waiter(object) {
-            let left = waiter.deadline.map(|deadline| deadline.saturating_duration_since(now));
+            let left = waiter.deadline.map(|deadline| deadline.saturating_duration_since(self.now));
             let timeout_micros = left.map(|left| left.as_micros().try_into().unwrap_or(u64::MAX));
             requests.push((waiter.wait, v1::Lock { owner: waiter.owner.clone().convert(), timeout_micros }));
             self.leave_queue(object, place);

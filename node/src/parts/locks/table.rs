@@ -122,11 +122,11 @@ impl Table {
     }
 
     /// Begins a hold or enters it again, and answers its token and the new entry.
-    pub(super) fn enter(&mut self, object: ObjectId, waiter: Waiter, wall_clock: Duration) -> (u64, u64) {
-        self.last_entry = (self.last_entry + 1).max(entry_at(wall_clock));
+    pub(super) fn enter(&mut self, now: Instant, object: ObjectId, waiter: Waiter) -> (u64, u64) {
+        self.last_entry = (self.last_entry + 1).max(entry_at(Duration::from_micros(waiter.since_micros)));
         let (entry, Waiter { owner, party: Party { chain, .. }, since: asked, .. }) =
             (self.last_entry, waiter);
-        let fresh = || Hold { token: entry, owner, chain, asked, since: Instant::now(), entries: Vec::new() };
+        let fresh = || Hold { token: entry, owner, chain, asked, since: now, entries: Vec::new() };
         let hold = self.holds.entry(object).or_insert_with(fresh);
         hold.entries.push(AuditedClaim { entry, departure: chain.departure });
         self.entries.insert(entry, object);

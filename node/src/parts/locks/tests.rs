@@ -7,7 +7,7 @@ const GATE: ObjectId = ObjectId(6);
 const OWNER: Datum = Datum::Integer(-1);
 
 fn locks() -> Locks {
-    Locks::new(HERE, "here".into(), Duration::from_secs(3600), Clock::new(None))
+    Locks::new(HERE, "here".into(), Duration::from_secs(3600), Instant::now(), Duration::ZERO)
 }
 
 fn party(serial: u64) -> Party {
@@ -18,7 +18,7 @@ fn party(serial: u64) -> Party {
 fn request(serial: u64) -> Request {
     let (party, link) = (party(serial), Some(LinkId(serial)));
     let wait = Wait { task: party.task, serial: 0 };
-    Request { party, wait, owner: OWNER, timeout: None, link, is_deserted: false }
+    Request { party, wait, owner: OWNER, timeout: None, link, is_deserted: false, wall_clock: Duration::ZERO }
 }
 
 /// Chains 1 to `count` ask for the door, and the first gets it.

@@ -7,6 +7,7 @@ use dself_vm::host::{ErrorKind, Failure, NodeId};
 use tokio::time::Instant;
 
 use super::{Action, Peers, Way};
+use crate::base::Aim;
 use crate::wire::Convert;
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
@@ -15,14 +16,6 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 const HEAD_START: Duration = Duration::from_millis(500);
 /// A dial can succeed and still leave no link, when the two ends race. A question outlasts this many.
 const MOST_DIALS: u8 = 5;
-
-/// What a dial aims at.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Aim {
-    Address(String),
-    /// A node, through its gateway or a relay.
-    Tunnel(NodeId),
-}
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct Route {
@@ -76,8 +69,8 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    pub fn is_recent(&self) -> bool {
-        self.began.is_some() || self.not_before.is_some_and(|time| time.elapsed() <= LONGEST_BACK_OFF)
+    pub fn is_recent(&self, now: Instant) -> bool {
+        self.began.is_some() || self.not_before.is_some_and(|time| now <= time + LONGEST_BACK_OFF)
     }
 }
 
@@ -111,11 +104,11 @@ impl Peers {
     }
 
     pub fn back_off(&mut self, aim: &Aim) {
-        self.attempt(aim).not_before = Some(Instant::now() + LONGEST_BACK_OFF);
+        self.attempt(aim).not_before = Some(self.now + LONGEST_BACK_OFF);
     }
 
     pub(super) fn dial_in_background(&mut self, route: Route) {
-        if !self.is_draining && self.attempt(&route.aim).not_before <= Some(Instant::now()) {
+        if !self.is_draining && Some(self.now) >= self.attempt(&route.aim).not_before {
             self.dial(route);
         }
     }
@@ -126,11 +119,11 @@ impl Peers {
     }
 
     fn dial_replacing(&mut self, Route { aim, expected }: Route, lost_link: u64) {
-        let attempt = self.attempt(&aim);
+        let (now, attempt) = (self.now, self.attempt(&aim));
         if attempt.began.is_some() {
             return;
         }
-        let (now, failures) = (Instant::now(), attempt.failures);
+        let failures = attempt.failures;
         (attempt.began, attempt.relay_at, attempt.expected) = (Some(now), Some(now + HEAD_START), expected);
         let gateway = if let Aim::Tunnel(node) = aim { self.relay_for(node, failures) } else { None };
         let hosts = if let Aim::Address(address) = &aim { self.hosts(address, expected) } else { None };
@@ -171,13 +164,13 @@ impl Peers {
     pub fn dialled(&mut self, aim: Aim, result: Result<NodeId, LinkError>) {
         let jitter = 0.75 + self.random.f64() / 2.0;
         let back_off = BackOff { first: FIRST_BACK_OFF, longest: LONGEST_BACK_OFF.min(self.lease / 2) };
-        let attempt = self.attempt(&aim);
+        let (now, attempt) = (self.now, self.attempt(&aim));
         let failures = if result.is_ok() { 0 } else { attempt.failures.saturating_add(1) };
         let ended = Attempt {
             expected: attempt.expected,
             failures,
             last_failure: result.as_ref().err().cloned(),
-            not_before: Some(Instant::now() + back_off.after(failures).mul_f64(jitter)),
+            not_before: Some(now + back_off.after(failures).mul_f64(jitter)),
             ..Attempt::default()
         };
         let questions = std::mem::replace(attempt, ended).questions;

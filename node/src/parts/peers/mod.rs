@@ -1,7 +1,8 @@
 //! The nodes and clients that this node knows of, the routes by which it tells others of them, and the way to
-//! each: `ways` finds it, and `dials` makes the links that it needs.
+//! each: `ways` finds it, `dials` makes the links that it needs, and `expiry` says who has been away too long.
 
 mod dials;
+mod expiry;
 #[cfg(test)]
 mod tests;
 mod ways;
@@ -15,9 +16,9 @@ use dself_vm::host::{Failure, NodeId};
 use tokio::time::Instant;
 use uuid::Uuid;
 
-use crate::base::{Actions, LinkId, Map, Set, trim};
+use crate::base::{Actions, Aim, LinkId, Map, trim};
 use crate::wire::Convert;
-pub(crate) use dials::{Aim, Dial, Waiting};
+pub(crate) use dials::{Dial, Waiting};
 pub(crate) use ways::Way;
 
 const MOST_RELAYS: usize = 4;
@@ -58,7 +59,7 @@ pub(crate) struct Peer {
 }
 
 impl Peer {
-    fn new(route: v1::Route) -> Self {
+    fn new(route: v1::Route, now: Instant) -> Self {
         Self {
             // Names reach logs and terminals.
             name: route.name.chars().filter(|c| !c.is_control()).take(255).collect(),
@@ -74,7 +75,7 @@ impl Peer {
             relays: Vec::new(),
             link: None,
             lost_link: 0,
-            heard: Instant::now(),
+            heard: now,
             latency: Duration::ZERO,
             unsent_output: Vec::new(),
         }
@@ -98,8 +99,8 @@ impl Peer {
         self.found_at.as_ref().unwrap_or(&self.address)
     }
 
-    pub fn is_silent_for(&self, duration: Duration) -> bool {
-        self.link.is_none() && self.heard.elapsed() >= duration
+    fn is_silent_for(&self, now: Instant, duration: Duration) -> bool {
+        self.link.is_none() && now.saturating_duration_since(self.heard) >= duration
     }
 }
 
@@ -136,6 +137,7 @@ pub(crate) struct Peers {
     here: NodeId,
     name: String,
     lease: Duration,
+    now: Instant,
     random: fastrand::Rng,
     known: Map<NodeId, Peer>,
     /// Who answered at each address.
@@ -149,9 +151,25 @@ pub(crate) struct Peers {
 }
 
 impl Peers {
-    pub fn new(here: NodeId, name: String, lease: Duration, random: fastrand::Rng) -> Self {
+    pub fn new(here: NodeId, name: String, lease: Duration, now: Instant, random: fastrand::Rng) -> Self {
         let (known, found, connections, attempts, actions) = Default::default();
-        Self { here, name, lease, random, known, found, connections, attempts, is_draining: false, actions }
+        Self {
+            here,
+            name,
+            lease,
+            now,
+            random,
+            known,
+            found,
+            connections,
+            attempts,
+            is_draining: false,
+            actions,
+        }
+    }
+
+    pub fn set_time(&mut self, now: Instant) {
+        self.now = now;
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
@@ -166,7 +184,7 @@ impl Peers {
         self.known.iter().map(|(id, peer)| (*id, peer))
     }
 
-    pub fn ids_where(&self, test: impl Fn(NodeId, &Peer) -> bool) -> Vec<NodeId> {
+    fn ids_where(&self, test: impl Fn(NodeId, &Peer) -> bool) -> Vec<NodeId> {
         self.iter().filter(|(id, peer)| test(*id, peer)).map(|(id, _)| id).collect()
     }
 
@@ -220,7 +238,7 @@ impl Peers {
 
     /// Brings a peer back from the store.
     pub fn resume(&mut self, id: NodeId, route: v1::Route, found_at: Option<String>, relays: Vec<NodeId>) {
-        self.known.insert(id, Peer { found_at, relays, ..Peer::new(route) });
+        self.known.insert(id, Peer { found_at, relays, ..Peer::new(route, self.now) });
         self.actions.push(Action::Touched(id));
     }
 
@@ -231,7 +249,7 @@ impl Peers {
             if node == self.here || route.gateway == self.here.convert() {
                 continue;
             }
-            let heard_of = Peer::new(route);
+            let heard_of = Peer::new(route, self.now);
             match self.known.get_mut(&node) {
                 Some(peer) if peer.link.is_none() && peer.lost_link == 0 => {
                     (peer.address, peer.gateway, peer.standbys) =
@@ -266,8 +284,10 @@ impl Peers {
         let v1::Hello { id, name, is_node, is_durable, address, epoch, standbys, ends_with_command, .. } =
             hello;
         let (node, address) = (id.convert(), if is_node { address } else { String::new() });
-        let mut peer =
-            Peer::new(v1::Route { name, is_node, is_durable, address, standbys, ..Default::default() });
+        let mut peer = Peer::new(
+            v1::Route { name, is_node, is_durable, address, standbys, ..Default::default() },
+            self.now,
+        );
         (peer.link, peer.epoch, peer.ends_with_command) = (Some(link), epoch, ends_with_command);
         peer.gateway = peer.address.is_empty().then(|| relay.unwrap_or(self.here));
 
@@ -290,7 +310,7 @@ impl Peers {
     /// How a greeting's epoch compares with the last of its node. One that has been silent for a lease may have been
     /// restored from a backup, and so is not compared.
     pub fn succession(&self, hello: &v1::Hello) -> Ordering {
-        let peer = self.get(hello.id.convert()).filter(|peer| !peer.is_silent_for(self.lease));
+        let peer = self.get(hello.id.convert()).filter(|peer| !peer.is_silent_for(self.now, self.lease));
         peer.filter(|peer| peer.epoch > 0 && hello.epoch > 0)
             .map_or(Ordering::Equal, |peer| hello.epoch.cmp(&peer.epoch))
     }
@@ -322,7 +342,7 @@ impl Peers {
     }
 
     pub fn give_up_output(&mut self) {
-        for peer in self.known.values_mut().filter(|peer| peer.is_silent_for(self.lease)) {
+        for peer in self.known.values_mut().filter(|peer| peer.is_silent_for(self.now, self.lease)) {
             self.actions.extend(peer.unsent_output.drain(..).map(|unsent| Action::Log(unsent.text)));
         }
     }
@@ -330,12 +350,6 @@ impl Peers {
     pub fn forget(&mut self, node: NodeId) {
         let unsent = self.known.remove(&node).into_iter().flat_map(|peer| peer.unsent_output);
         self.actions.extend(unsent.map(|unsent| Action::Log(unsent.text)).chain([Action::Touched(node)]));
-    }
-
-    /// The relays for the nodes that are needed and not linked.
-    pub fn needed_relays(&self, is_needed: impl Fn(NodeId) -> bool) -> Set<NodeId> {
-        let lost = self.iter().filter(|(id, peer)| peer.link.is_none() && is_needed(*id));
-        lost.flat_map(|(_, peer)| peer.relays.iter().copied()).collect()
     }
 
     pub fn drain(&mut self) {

@@ -14,8 +14,13 @@ fn hello(id: NodeId, name: &str) -> v1::Hello {
 
 /// Beta is linked, and has told of gamma, for which a question waits.
 fn dialling_gamma() -> (Peers, Aim) {
-    let mut peers =
-        Peers::new(NodeId(1), "alpha".into(), Duration::from_secs(10), fastrand::Rng::with_seed(0));
+    let mut peers = Peers::new(
+        NodeId(1),
+        "alpha".into(),
+        Duration::from_secs(10),
+        Instant::now(),
+        fastrand::Rng::with_seed(0),
+    );
     peers.link_began(LinkId(1), hello(BETA, "beta"), None);
     let v1::Hello { id, name, address, .. } = hello(GAMMA, "gamma");
     peers.learn_routes(BETA, vec![v1::Route { id, name, address, is_node: true, ..Default::default() }]);

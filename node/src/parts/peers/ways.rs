@@ -3,9 +3,9 @@
 use dself_proto::{Url, UrlError, Urls};
 use dself_vm::host::{ErrorKind, Failure, NodeId};
 
-use super::dials::{Aim, Route};
+use super::dials::Route;
 use super::{Action, MOST_HOPS, Peer, Peers};
-use crate::base::{LinkId, Set};
+use crate::base::{Aim, LinkId, Set};
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Way {
@@ -166,7 +166,7 @@ impl Peers {
             let used: Set<String> = used().into_iter().collect();
             self.connections.retain(|url, _| used.contains(url));
         }
-        self.attempts.retain(|_, attempt| attempt.is_recent());
+        self.attempts.retain(|_, attempt| attempt.is_recent(self.now));
         self.found.retain(|_, node| *node == self.here || self.known.contains_key(node));
     }
 }

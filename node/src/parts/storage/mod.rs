@@ -4,6 +4,7 @@
 //! share the next. This part decides what is written and when; the host runs the commits.
 
 mod opening;
+pub(crate) mod outage;
 mod records;
 mod replica;
 #[cfg(test)]
