@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use dself_proto::v1::{self, Datum, Part, Reference, SlotKind, datum, part};
+use dself_proto::v1::Reference;
 use dself_proto::{Dialler, Link};
 use futures_util::future::BoxFuture;
 use uuid::Uuid;
@@ -45,29 +45,6 @@ impl Client {
     pub fn time(&self, microseconds: i64) -> Object {
         Object::new(self.clone(), Referent::Time(microseconds))
     }
-}
-
-/// A `time` counts milliseconds. What lies below one goes in a slot of its own.
-pub(crate) fn pack_time(microseconds: i64, parts: &mut Vec<Part>) -> Datum {
-    let slot = |name, kind: SlotKind| v1::SlotCopy { name, kind: kind.into(), ..Default::default() };
-    let traits = Some(datum::Kind::Standard("traits time".into()).into());
-    let parent = v1::SlotCopy { is_parent: true, value: traits, ..slot("parent".into(), SlotKind::Constant) };
-    let (mut slots, mut values) = (vec![parent], Vec::new());
-    let rest = Some(("microseconds", microseconds.rem_euclid(1000))).filter(|(_, rest)| *rest > 0);
-    for (name, value) in [("milliseconds", microseconds.div_euclid(1000))].into_iter().chain(rest) {
-        slots.extend([
-            slot(name.into(), SlotKind::Assignable),
-            slot(format!("{name}:"), SlotKind::Assignment),
-        ]);
-        values.push(datum::Kind::Integer(value).into());
-    }
-    let shape = parts.len() as u32;
-    let copies = [
-        part::Kind::Shape(v1::ShapeCopy { slots, ..Default::default() }),
-        part::Kind::Object(v1::ObjectCopy { shape, values, ..Default::default() }),
-    ];
-    parts.extend(copies.map(|kind| Part { kind: Some(kind) }));
-    datum::Kind::Part(shape + 1).into()
 }
 
 impl Native {

@@ -78,7 +78,7 @@ impl Packer {
         }
         #[cfg(feature = "internals")]
         if let Referent::Time(microseconds) = object.handle.referent {
-            return Ok(crate::internals::pack_time(microseconds, &mut self.parts));
+            return Ok(datum::Kind::Time(microseconds).into());
         }
         let datum = object.datum();
         self.objects.push(object);

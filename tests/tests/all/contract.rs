@@ -7,7 +7,23 @@ use dself_tests::files;
 
 /// The runs of letters, digits and colons in a text.
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|it: char| !it.is_ascii_alphanumeric() && it != ':').filter(|word| !word.is_empty())
+    text.split(|it: char| !it.is_ascii_alphanumeric() && it != ':')
+        .filter(|word| word.starts_with(char::is_alphabetic))
+}
+
+/// Self source without its comments and strings.
+fn only_code(source: &str) -> String {
+    let (mut code, mut quote, mut characters) = (String::new(), None, source.chars());
+    while let Some(character) = characters.next() {
+        match (quote, character) {
+            (None, '"' | '\'') => quote = Some(character),
+            (None, _) => code.push(character),
+            (Some(_), '\\') => _ = characters.next(),
+            (Some(closing), _) if closing == character => (quote, code) = (None, code + " "),
+            (Some(_), _) => {}
+        }
+    }
+    code
 }
 
 fn texts(folder: &str, extension: &str) -> String {
@@ -18,7 +34,8 @@ fn texts(folder: &str, extension: &str) -> String {
 ///
 /// A plain word may be a name only by chance, so it counts only where it is looked up. `is_free` lets others pass.
 fn library_names(code: &str, library: &BTreeSet<&str>, is_free: impl Fn(&str) -> bool) -> Vec<String> {
-    const LOOK_UPS: [&str; 7] = ["own_data(", "own_slot(", "own_method(", "intern(", "by_path", "symbols.get(", "::named("];
+    const LOOK_UPS: [&str; 7] =
+        ["own_data(", "own_slot(", "own_method(", "intern(", "by_path", "symbols.get(", "::named("];
     let is_name = |word: &str| {
         let is_unusual = word.ends_with(':') || word.contains(char::is_uppercase);
         word.starts_with(char::is_lowercase)
@@ -45,7 +62,9 @@ fn library_names(code: &str, library: &BTreeSet<&str>, is_free: impl Fn(&str) ->
 
 #[test]
 fn only_the_contract_names_the_library() {
-    let (library, manual) = (texts("vm/world", "self"), texts("docs", "md"));
+    let library = only_code(&texts("vm/world", "self"));
+    // The console has Self code of its own.
+    let manual = texts("docs", "md") + &texts("console/src", "self");
     let (library, manual) = (words(&library).collect(), words(&manual).collect::<BTreeSet<_>>());
     // These are the language's own: parts of selectors that the compiler knows, and answers of `_Kind`.
     let of_language = ["value:", "smallInt", "bigInt", "byteVector"];
@@ -68,7 +87,9 @@ fn only_the_contract_names_the_library() {
 fn a_library_name_is_noticed() {
     let library = BTreeSet::from(["count", "runKeyed:", "at:", "Put:", "nextDue"]);
     let count = |code| library_names(code, &library, |_| false).len();
-    for code in [r#"f("runKeyed:")"#, r#"["at:Put: nextDue"]"#, r#"own_data(it, "count")"#, r#"x == "traits list""#] {
+    for code in
+        [r#"f("runKeyed:")"#, r#"["at:Put: nextDue"]"#, r#"own_data(it, "count")"#, r#"x == "traits list""#]
+    {
         assert_eq!(count(code), 1, "{code}");
     }
     assert_eq!(count(r#"fail("count"); fail("use at:Put: here"); primitive("_At:Put:")"#), 0);

@@ -8,7 +8,7 @@ use dself_tests::{files, repository};
 const VM: &[&[&str]] = &[
     &["host"],
     &["syntax"],
-    &["objects"],
+    &["objects", "contract"],
     &["code"],
     &["lookup"],
     &["compiler"],

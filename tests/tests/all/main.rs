@@ -7,6 +7,7 @@ mod client;
 mod conformance;
 mod consistency;
 mod console;
+mod contract;
 mod durable;
 mod embedding;
 mod inspector;

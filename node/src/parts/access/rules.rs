@@ -3,7 +3,7 @@
 use dself_common::Role;
 use dself_common::source::Order;
 use dself_proto::v1::question::Kind;
-use dself_proto::v1::{self, Reply, SlotKind, answer, control, datum, part};
+use dself_proto::v1::{self, Reply, answer, control, datum, part};
 use dself_vm::host::PERFORM_PUBLIC;
 
 /// How a client asks for a copy to some depth.
@@ -141,9 +141,8 @@ impl Data<'_> {
     fn values<'d>(self, data: impl IntoIterator<Item = &'d v1::Datum>) -> Verdict {
         use datum::Kind::*;
         data.into_iter().filter_map(|datum| datum.kind.as_ref()).try_for_each(|kind| match kind {
-            Boolean(_) | Integer(_) | BigInteger(_) | Float(_) | String(_) | MutableString(_) | Part(_) => {
-                Ok(())
-            }
+            Boolean(_) | Integer(_) | BigInteger(_) | Float(_) | String(_) | MutableString(_) | Time(_)
+            | Part(_) => Ok(()),
             Reference(_) | Connection(_) if (self.0)(kind) => Ok(()),
             _ => Err("name an object that it was not given"),
         })
@@ -156,40 +155,7 @@ impl Data<'_> {
             Some(part::Kind::Map(map)) => {
                 self.values(map.pairs.iter().flat_map(|pair| pair.key.iter().chain(&pair.value)))
             }
-            Some(part::Kind::Shape(shape)) if is_time(shape) => Ok(()),
-            Some(part::Kind::Object(v1::ObjectCopy { values, elements: None, hash: 0, shape: _ }))
-                if values.iter().all(is_integer) =>
-            {
-                Ok(())
-            }
             _ => Err("send code, or a copy of an object"),
         })
     }
-}
-
-/// The one kind of object that a client sends by copy.
-fn is_time(shape: &v1::ShapeCopy) -> bool {
-    let traits = Some(datum::Kind::Standard("traits time".into()).into());
-    let is_allowed = |slot: &v1::SlotCopy| {
-        let kind = match slot.name.as_str() {
-            "parent" => SlotKind::Constant,
-            "milliseconds" | "microseconds" => SlotKind::Assignable,
-            "milliseconds:" | "microseconds:" => SlotKind::Assignment,
-            _ => return false,
-        };
-        let is_parent = kind == SlotKind::Constant;
-        let value = traits.clone().filter(|_| is_parent);
-        *slot
-            == v1::SlotCopy {
-                name: slot.name.clone(),
-                kind: kind.into(),
-                is_parent,
-                value,
-                ..Default::default()
-            }
-    };
-    !shape.has_chain
-        && shape.chain.is_empty()
-        && shape.annotation.is_empty()
-        && shape.slots.iter().all(is_allowed)
 }
