@@ -7,9 +7,9 @@ scratch=$(mktemp -d)
 node_pid=
 trap '[ -z "$node_pid" ] || kill "$node_pid"; rm -rf "$scratch"' EXIT
 
-# The VM's own tests are run optimised instead. With one choice of packages, all the checks share one build.
+# With one choice of packages, all the checks share one build.
 debug_tests() {
-  cargo test --workspace --exclude dself-vm --locked "$@"
+  cargo test --workspace --locked "$@"
 }
 
 # Starts this dself as a node on a free port, for the rest of the check, and sets node_address.

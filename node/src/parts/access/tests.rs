@@ -58,6 +58,7 @@ fn every_kind_of_request_is_judged_for_every_role() {
         ("Control.cancel_process", control(control::Kind::CancelProcess(1)), "a"),
         ("Control.break_lock", control(control::Kind::BreakLock(1)), "a"),
         ("Control.forget_node", control(control::Kind::ForgetNode("beta".into())), "a"),
+        ("Control.inspector", control(control::Kind::Inspector(Default::default())), "a"),
         ("Run.messages", Kind::Run(send("stock", vec![])), "ac"),
         ("Run.messages", Kind::Run(send("_Mirror", vec![])), "a"),
         ("Run.messages", Kind::Run(send("_Structure:", vec![datum::Kind::Integer(2)])), "ac"),
