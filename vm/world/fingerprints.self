@@ -25,21 +25,28 @@ traits _AddSlots: (| { 'Category: private'
         finish: parts Depth: depth Seen: seen = (
             1 upTo: parts _Size Do: [| :at. part |
                 part: parts _At: at.
-                part _IsValue ifFalse: [parts _At: at Put: (of: part Depth: depth + 1 Seen: seen)]].
+                part _IsRemote not && [part _IsValue] ifFalse: [parts _At: at Put: (of: part Depth: depth + 1 Seen: seen)]].
             parts _FoldIfFail: [parts]).
 
         of: object Depth: depth Seen: seen = (| known |
             object _IsRemote ifTrue: [^ ofRemote: object].
             (hasContent: object) ifFalse: [^ object].
             depth > deepest ifTrue: [^ notCompared].
-            depth < firstRemembered ifTrue: [^ finish: (partsOf: object) Depth: depth Seen: seen].
+            depth < firstRemembered ifTrue: [^ ofContent: object Depth: depth Seen: seen].
             known: seen at: object _IdentityHash IfAbsent: nil.
             (nil _Eq: known) not && [(known _At: 0) _Eq: object] ifTrue: [^ known _At: 1].
-            seen at: object _IdentityHash Put: (known: (pair: object And: notCompared)).
-            (known _At: 1 Put: (finish: (partsOf: object) Depth: depth Seen: seen)) _At: 1).
+            known: (pair: object And: notCompared).
+            seen at: object _IdentityHash Put: known.
+            (known _At: 1 Put: (ofContent: object Depth: depth Seen: seen)) _At: 1).
+
+        "One that inherits from a collection and cannot list its elements, as traits do, counts as any other object."
+        ofContent: object Depth: depth Seen: seen = (| parts |
+            parts: [partsOf: object] onError: [| :e |
+                (e kind = 'notUnderstood') || [e kind = 'user'] || [e kind = 'primitiveFailed'] ifTrue: [^ object] False: [e raise]].
+            finish: parts Depth: depth Seen: seen).
 
         ofRemote: object = (| source |
-            source: object _Source.
+            source: object _Provenance.
             source = 'callback' ifTrue: [^ notCompared].
             source = 'sender' ifTrue: [[object _AskForFingerprint] onError: [object]] False: [object]).
 
@@ -81,7 +88,7 @@ traits _AddSlots: (| { 'Category: private'
         "The same with each remote object asked what it is. A callback refuses, and its client may have gone."
         settle: print Nodes: nodes = (| settled |
             print _IsRemote ifTrue: [
-                print _Source = 'lobby' ifTrue: [^ print].
+                print _Provenance = 'lobby' ifTrue: [^ print].
                 nodes = 0 ifTrue: [^ notCompared].
                 settled: [print _AskForFingerprint] onError: [| :e |
                     (e kind = 'primitiveFailed') || [e kind = 'staleReference'] ifTrue: [notCompared] False: [e raise]].

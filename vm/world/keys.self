@@ -46,16 +46,26 @@ traits _AddSlots: (| { 'Category: private'
             name: (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
             key: find: name For: receiver.
             (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver Call: call) Mark: mark].
-            key _SlotKind: 'request' IfFail: [key _AddSlotsIfAbsent: traits keyPrototype].
+            key _SlotKind: 'request' IfFail: [key: upgrade: key].
             checkBlockOf: call Under: key Text: text.
             (isRunning: key) && [key process _IsCaller] ifTrue: [^ body value].
             (nil _Eq: key request) || [traits fingerprints is: key request Like: (call _At: 0)] ifFalse: [
                 'conflict' _Raise: 'the key ', text _Name, ' was first used with other arguments: give each request a key of its own'].
             hold: key.
             awaitEnd: key.
-            "A key that was freed meanwhile has no `ending`."
-            (nil _Eq: key ending) ifFalse: [^ end: body AsDid: key].
+            (wasFreed: key) ifFalse: [^ end: body AsDid: key].
             _Restart).
+
+        "Answers a key with every slot, in place of one that format 2 stored."
+        upgrade: old = (| key |
+            key: ((traits keyPrototype _Clone name: old name) receiver: old receiver) owner: old owner.
+            ((((key hasChanged: old hasChanged) count: old count) outcome: old outcome) ending: old ending) process: old process.
+            remove: old.
+            readmit: key Hash: key receiver _IdentityHash Born: 0).
+
+        readmit: key Hash: hash Born: time = (
+            (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
+            (enter: key Hash: hash) born: time).
 
         "A repeat must be refused at its second block as the first run was, so the latest one is noted too."
         checkBlockOf: call Under: key Text: text = (| activation. place |
@@ -66,6 +76,9 @@ traits _AddSlots: (| { 'Category: private'
                 (activation _Eq: key lastActivation) ifFalse: [^ (key lastActivation: activation) lastPlace: place].
                 (place _Eq: key lastPlace) ifTrue: [^ self]].
             'conflict' _Raise: 'two blocks of one method use the key ', text _Name, ': give each a key of its own').
+
+        "One that was removed after it had ended still has its outcome."
+        wasFreed: key = ((nil _Eq: key name) && [nil _Eq: key ending]).
 
         awaitEnd: key = (
             (isFollowing: key) ifTrue: [follow: key].
@@ -200,15 +213,7 @@ traits _AddSlots: (| { 'Category: private'
                 (key receiver _Eq: receiver) ifTrue: [action value: key].
                 key: next]).
 
-        "The keys of objects that are about to move, ready to travel. One that has not ended goes by reference."
-        rowsFor: members = (| rows |
-            count = 0 ifTrue: [^ lobby vector].
-            rows: sequence copyRemoveAll.
-            members do: [| :member. hash |
-                hash: member _IdentityHash.
-                of: member Hash: hash Do: [| :key | (hasExpired: key) ifFalse: [rows add: (rowFor: key Hash: hash)]]].
-            rows asVector).
-
+        "A key, ready to travel. One that has not ended goes by reference."
         rowFor: key Hash: hash = (| row |
             row: lobby vector _CloneSize: 8 Filler: key.
             ((row _At: 0 Put: key receiver) _At: 1 Put: hash) _At: 2 Put: key name.
@@ -226,14 +231,11 @@ traits _AddSlots: (| { 'Category: private'
         awaitEndOf: key = (
             _Indivisible.
             awaitEnd: key.
-            (nil _Eq: key ending) ifTrue: [nil] False: [endOf: key]).
+            (wasFreed: key) ifTrue: [nil] False: [endOf: key]).
 
         receiverOf: row = (row _At: 0).
 
-        "Whether it may have changed since it ended, so that a copy that was sent ahead will not do."
         isHeld: key = ((nil _Eq: (holdsOf: key)) not).
-
-        enterRows: rows = (rows do: [| :row | enterRow: row]).
 
         "It replaces a key that has ended, since an earlier move may be about to forget that one."
         enterRow: row = (| key |
@@ -243,8 +245,7 @@ traits _AddSlots: (| { 'Category: private'
                 (true _Eq: key count) && [(row _At: 5) _IsRemote not] ifFalse: [^ self].
                 remove: key].
             key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
-            (enter: ((key hasChanged: true) request: (row _At: 6)) Hash: (row _At: 1)) born: _TimeServed - (row _At: 3).
-            (nil _Eq: key owner) ifFalse: [owners at: key owner Put: (owners at: key owner IfAbsent: 0) + 1].
+            readmit: ((key hasChanged: true) request: (row _At: 6)) Hash: (row _At: 1) Born: _TimeServed - (row _At: 3).
             (nil _Eq: (row _At: 7)) ifFalse: [traits keyHolds hold: key With: (row _At: 7). tendSoon].
             (row _At: 5) _IsRemote ifFalse: [^ end: key As: (row _At: 5)].
             (key outcome: (row _At: 5)) process: [[follow: key] onError: [nil]] _Fork).
@@ -265,13 +266,6 @@ traits _AddSlots: (| { 'Category: private'
             _Indivisible.
             (nil _Eq: end) ifTrue: [^ remove: key].
             ((key ending: (end _At: 0)) outcome: (end _At: 1)) _SemaphoreOpen).
-
-        "Some members may have come back already."
-        forgetThoseOf: members Bodies: bodies = (
-            count = 0 ifTrue: [^ self].
-            members do: [| :member. :at |
-                member _IsRemote ifTrue: [
-                    of: member Hash: (bodies _At: at) _IdentityHash Do: [| :key | (true _Eq: key count) ifTrue: [remove: key]]]]).
 
         retire: key = ((isInUse: key) ifTrue: [renew: key] False: [remove: key]).
         renew: key = (_Indivisible. (nil _Eq: key name) ifFalse: [unlink: key. append: key]).

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition};
 
 use super::folder::Lock;
-use super::receipt::{Receipt, LABEL_KEY};
+use super::receipt::{LABEL_KEY, Receipt};
 use super::write_buffer::WriteBuffer;
 use super::{Change, Fault, Records, Snapshot, Store, StoreError, check_format, format_record};
 

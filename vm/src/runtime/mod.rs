@@ -54,7 +54,7 @@ pub struct Runtime {
     /// so that none comes back after a restart.
     serial: u64,
     /// What that was when this process began to run the world.
-    first_serial: u64,
+    pub first_serial: u64,
     /// Whose source is being evaluated.
     pub author: Author,
     late_files: LateFiles,

@@ -10,6 +10,8 @@ impl Vm {
     /// Goes on from the last reading that was stored, so that a key may last longer than it must, but never less.
     pub(super) fn resume_ageing_keys(&mut self) {
         self.runtime.served = Duration::from_millis(self.count(Field::Served));
+        // Under a simulated clock a restart takes no time, and a key must not take a new activation for its first.
+        self.runtime.first_serial += self.count(Field::Keys);
     }
 
     /// Says that the node has served for so much longer. Keys age by nothing else.

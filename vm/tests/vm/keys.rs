@@ -65,6 +65,7 @@ fn a_key_that_comes_with_other_arguments_is_a_conflict() {
         ),
         ("3 @ 4", "3 @ 4", "4 @ 3"),
         ("time copy milliseconds: 5", "time copy milliseconds: 5", "time copy milliseconds: 6"),
+        ("traits list", "traits list", "traits set"),
         ("ring value: 1", "ring value: 1", "ring value: 2"),
     ];
     let mut host = Host::durable();
@@ -103,7 +104,6 @@ fn two_blocks_cannot_share_a_key_in_one_activation() {
     );
     assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
     host.show("either: 'a'. thrice: 'a'");
-    host.set_clock_by(1);
     let mut host = host.restarted();
     assert_eq!(host.failure("both: 'a'").kind, ErrorKind::Conflict);
     assert_eq!(host.show("isRush: false. either: 'a'. thrice: 'a'. runs"), "10101");

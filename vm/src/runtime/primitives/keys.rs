@@ -49,7 +49,7 @@ pub const ALL: &[Primitive] = &[
     pure("_DigestsInOrder:", digests),
     pure("_Fold", fold),
     pure("_Descends:", |objects, v| Ok(descends(objects, objects.slots_of(v[0]), object(v[1])?).into())),
-    query("_Source", source).here(),
+    query("_Provenance", provenance).here(),
     kernel("_Fingerprint", Kernel::Fingerprint),
     control("_AskForFingerprint", ask_for_fingerprint).here(),
 ];
@@ -185,9 +185,9 @@ fn descends(objects: &Objects, object: Object, ancestor: Object) -> bool {
 }
 
 /// What is known of a remote object without asking.
-fn source(runtime: &mut Runtime, operands: &[Value]) -> Pure {
+fn provenance(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let reference = operands[0].object().and_then(|object| Some(object.proxy()?.reference));
-    let source = match (reference, runtime.process.job.sender) {
+    let provenance = match (reference, runtime.process.job.sender) {
         (Some(reference), Sender::Client(client)) if reference.node == client => "callback",
         (Some(reference), Sender::Node(node))
             if reference.node == node && reference.object != ObjectId::LOBBY =>
@@ -197,7 +197,7 @@ fn source(runtime: &mut Runtime, operands: &[Value]) -> Pure {
         (Some(reference), _) if reference.object != ObjectId::LOBBY => "elsewhere",
         _ => "lobby",
     };
-    Ok(runtime.objects.new_string(source))
+    Ok(runtime.objects.new_string(provenance))
 }
 
 /// Sends `_Fingerprint` as a read, which an atomic block may make and which is no work.
