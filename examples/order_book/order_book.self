@@ -44,7 +44,7 @@ report value
 "One of gamma's orders is held throughout, and is sent a line that it has already."
 held <- book orders values findFirst: [| :each | each _NodeName = 'gamma'] IfPresent: [| :each | each]
 book orders removePlace: gamma
-held add: 1000 Id: 'first line'
+held add: held lines first Id: 'first line'
 'Without gamma:' printLine
 report value
 ('The order that was held has ', held lines size printString, ' line, and is on ', held _NodeName) printLine

@@ -50,7 +50,8 @@ fn scripts_share_a_world_and_stop_at_the_first_error() {
 
 #[test]
 fn nothing_runs_unless_every_script_can_be_read() {
-    for (file, cause) in [("absent.self", "cannot read absent.self"), (".", "directory"), ("zero", "binary")]
+    for (file, cause) in
+        [("absent.self", "cannot read absent.self"), (".", "directory"), ("zero", "not UTF-8 text")]
     {
         let run = among(&[("a.self", "3 print"), ("zero", "\0\0\0\0")], &["run", "a.self", file]);
         assert_fails(&run, 1, &[cause]);

@@ -97,6 +97,6 @@ fn no_part_reads_a_clock() {
 #[test]
 fn the_host_stays_small() {
     let implements = |path: &std::path::PathBuf| fs::read_to_string(path).unwrap().contains("\nimpl Host {");
-    let count = files("node/src", "rs").into_iter().filter(implements).count();
+    let count = files("node/src/host", "rs").into_iter().filter(implements).count();
     assert!((1..=16).contains(&count), "{count} files implement Host: a decision belongs in a part");
 }

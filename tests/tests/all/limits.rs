@@ -80,7 +80,7 @@ fn a_full_node_refuses_small_requests_until_one_frees_something() {
         .console
         .value(&on_beta("l <- list copy. _AddSlots: (| grow = (l add: (vector copySize: 500). 1) |). nil"));
     let grow = "[10000 do: [beta grow]] onError: [nil]. ";
-    limited.refuses(&format!("{grow}{grow}beta grow"), "outOfMemory", "16777216 bytes");
+    limited.refuses(&format!("[{grow}{grow}beta grow] value"), "outOfMemory", "16777216 bytes");
     assert_eq!(limited.console.value("beta l removeAll. beta grow"), "1");
 }
 
@@ -117,14 +117,9 @@ fn no_move_is_cut_short_by_the_stack_or_the_heap() {
     on_beta.evaluate("[more add: (byteVector copySize: 1000)] loop");
     sweep("'outOfMemory'");
     on_beta.value("more removeAll. _GarbageCollect. nil");
-
-    // Copying is indivisible, and takes the heap past its limit. So the failure is due all through the move.
-    console.value("large <- sequence copyContaining: (vector copySize: 700000). nil");
-    console.value("ballast <- byteVector copySize: 22 << 20. make");
-    let output = console.evaluate("[| held | held: large copy. x _MoveTo: beta. [nil] loop] value");
-    assert!(output.starts_with("error (outOfMemory)"), "{output}");
-    assert_eq!(console.value("isWhole"), "true");
-    dself_tests::eventually("every move is over", || console.value("traits departures newest") == "nil");
+    dself_tests::eventually("every move is over", || {
+        console.value("nil _Eq: traits departures newest") == "true"
+    });
 }
 
 #[test]

@@ -70,6 +70,7 @@ fn every_kind_of_request_is_judged_for_every_role() {
         ("Run.is_pipeline", run(|run| run.is_pipeline = true), "ac"),
         ("Run.key", run(|run| run.key = "order-17".into()), "ac"),
         ("Run.is_from_console", run(|run| run.is_from_console = true), "ac"),
+        ("Run.delivery", run(|run| run.delivery = Some(Default::default())), "a"),
         ("Run.reminder", run(|run| run.reminder = Some(Default::default())), "a"),
         ("Run.reminder_due", run(|run| run.reminder_due = 1), "ac"),
         ("Run.repeated_after_millis", run(|run| run.repeated_after_millis = 1), "ac"),

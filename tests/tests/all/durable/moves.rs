@@ -20,7 +20,7 @@ fn moves_that_format_2_left_in_doubt_are_finished() {
     let (mut here, mut there) = (alpha.console(), beta.console());
     there.value(&format!("_AddSlot: 'again' ConnectedTo: '{}'. nil", alpha.url()));
     for console in [&mut here, &mut there] {
-        eventually("no move is in doubt", || console.value("traits departures newest isNil") == "true");
+        eventually("no move is in doubt", || console.value("nil _Eq: traits departures newest") == "true");
     }
     assert_eq!(here.value("(arrived _NodeName & (arrived pay: 'first')) asVector"), "vector{'beta', 1}");
     assert_eq!(

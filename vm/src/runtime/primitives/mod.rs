@@ -194,3 +194,12 @@ fn position(value: Value, most: usize) -> Pure<usize> {
         _ => Err(Refusal::BadIndex),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_two_primitives_have_one_name() {
+        let mut seen = std::collections::HashSet::new();
+        assert_eq!(super::names().find(|name| !seen.insert(*name)), None);
+    }
+}
