@@ -121,9 +121,10 @@ fn no_move_is_cut_short_by_the_stack_or_the_heap() {
     // Copying is indivisible, and takes the heap past its limit. So the failure is due all through the move.
     console.value("make. large <- sequence copyContaining: (vector copySize: 700000). nil");
     console.value("ballast <- byteVector copySize: 20 << 20. nil");
-    let output = console.evaluate("[| held | held: large copy. x _MoveTo: beta. [nil] loop] value");
+    let moving = "traits departures move: x To: beta By: '_MoveTo:' With: traits luggagePrototype _Clone";
+    let output = console.evaluate(&format!("[| held | held: large copy. {moving}. [nil] loop] value"));
     assert!(output.starts_with("error (outOfMemory)"), "{output}");
-    assert_eq!(console.value("isWhole"), "true");
+    assert_eq!(console.value("x _IsRemote && [isWhole]"), "true");
     dself_tests::eventually("every move is over", || {
         console.value("nil _Eq: traits departures newest") == "true"
     });
