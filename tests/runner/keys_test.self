@@ -14,6 +14,24 @@ _AddSlots: (| day = 86400000 |)
     pay: it Id: id = ([sum: sum + 1. sum] once: id) |)'
 heard <- false
 
+test: 'a collection on a third node counts as it was, also after the key has moved there' Do: [| cart. till |
+    cart: (gamma _Evaluate: '(1 & 2) asList').
+    till: beta till.
+    till pay: cart Id: 'a'.
+    cart add: 500.
+    expect: [till pay: cart Id: 'a'] Raises: 'conflict'.
+    expect: (till pay: (1 & 2) asList Id: 'a') Equals: 1.
+    till pay: cart Id: 'b'.
+    till _MoveTo: gamma.
+    expect: (till pay: cart Id: 'b') Equals: 2]
+
+test: 'a loop may try one block again, but not give each item the same key' Do: [| till |
+    till: (| parent* = traits clonable. sum <- 0.
+        retry: id = (3 do: [| :attempt | [sum: sum + 1] once: id]. sum).
+        pay: items Id: id = (items do: [| :item | [sum: sum + item] once: id]) |) copy.
+    expect: (till retry: 'a') Equals: 1.
+    expect: [till pay: (10 & 100) asVector Id: 'b'] Raises: 'conflict']
+
 test: 'the arguments of a key are compared wherever they live' Do: [| cart. ada |
     cart: (1 & 2) asList.
     ada: (| parent* = traits clonable |) copy.

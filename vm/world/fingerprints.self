@@ -6,8 +6,8 @@
  | any other collection                         | a vector: 0 if its order counts or else 1, then fingerprints |
  | any other object                             | that object                                                  |
 
- Only its own node knows whether a remote object is a collection. The node that sent the request is asked at once, since
- it is waiting. Any other may be down, so it is asked only if a repeat comes with another object in that place."
+ Only its own node knows whether a remote object is a collection, so that node is asked. If it cannot be reached, the
+ object itself is remembered, and is asked about when a repeat comes with something else in its place."
 
 traits _AddSlots: (| { 'Category: private'
     fingerprints = (|
@@ -20,7 +20,8 @@ traits _AddSlots: (| { 'Category: private'
 
         of: values = (| parts |
             parts: values _DigestsInOrder: true.
-            parts _FoldIfFail: [finish: parts Depth: 0 Seen: dictionary copyRemoveAll]).
+            parts _FoldIfFail: [
+                settle: (finish: parts Depth: 0 Seen: dictionary copyRemoveAll) Nodes: mostNodesCrossed IfAway: [| :object | object]]).
 
         finish: parts Depth: depth Seen: seen = (
             1 upTo: parts _Size Do: [| :at. part |
@@ -29,7 +30,7 @@ traits _AddSlots: (| { 'Category: private'
             parts _FoldIfFail: [parts]).
 
         of: object Depth: depth Seen: seen = (| known |
-            object _IsRemote ifTrue: [^ ofRemote: object].
+            object _IsRemote ifTrue: [^ object _Provenance = 'callback' ifTrue: [notCompared] False: [object]].
             (hasContent: object) ifFalse: [^ object].
             depth > deepest ifTrue: [^ notCompared].
             depth < firstRemembered ifTrue: [^ ofContent: object Depth: depth Seen: seen].
@@ -44,11 +45,6 @@ traits _AddSlots: (| { 'Category: private'
             parts: [partsOf: object] onError: [| :e |
                 (e kind = 'notUnderstood') || [e kind = 'user'] || [e kind = 'primitiveFailed'] ifTrue: [^ object] False: [e raise]].
             finish: parts Depth: depth Seen: seen).
-
-        ofRemote: object = (| source |
-            source: object _Provenance.
-            source = 'callback' ifTrue: [^ notCompared].
-            source = 'sender' ifTrue: [[object _AskForFingerprint] onError: [object]] False: [object]).
 
         hasContent: object = (
             (object _Kind = 'vector') || [isRecord: object] || [
@@ -69,7 +65,9 @@ traits _AddSlots: (| { 'Category: private'
             entries asVector _DigestsInOrder: ((object _Descends: traits set) || [object _Descends: traits priorityQueue]) not).
 
         is: one Like: other = (
-            (is: one SameAs: other) || [is: (settle: one Nodes: mostNodesCrossed) SameAs: (settle: other Nodes: mostNodesCrossed)]).
+            (is: one SameAs: other) || [is: (settle: one) SameAs: (settle: other)]).
+
+        settle: print = (settle: print Nodes: mostNodesCrossed IfAway: [| :object. :e | e raise]).
 
         isNode: print = (print _IsRemote not && [print _Kind = 'vector']).
 
@@ -86,16 +84,18 @@ traits _AddSlots: (| { 'Category: private'
             true).
 
         "The same with each remote object asked what it is. A callback refuses, and its client may have gone."
-        settle: print Nodes: nodes = (| settled |
+        settle: print Nodes: nodes IfAway: away = (| settled |
             print _IsRemote ifTrue: [
                 print _Provenance = 'lobby' ifTrue: [^ print].
                 nodes = 0 ifTrue: [^ notCompared].
                 settled: [print _AskForFingerprint] onError: [| :e |
-                    (e kind = 'primitiveFailed') || [e kind = 'staleReference'] ifTrue: [notCompared] False: [e raise]].
-                ^ settled _IsRemote ifTrue: [settled] False: [settle: settled Nodes: nodes - 1]].
-            (isNode: print) ifFalse: [^ print].
+                    (e kind = 'primitiveFailed') || [e kind = 'staleReference'] ifTrue: [notCompared] False: [away value: print With: e]].
+                ^ settled _IsRemote ifTrue: [settled] False: [settle: settled Nodes: nodes - 1 IfAway: away]].
+            print _IsValue ifTrue: [^ print].
+            "A collection that could not be asked may have come to be on this node."
+            (isNode: print) ifFalse: [^ of: print Depth: 1 Seen: dictionary copyRemoveAll].
             settled: print _Clone.
-            1 upTo: print _Size Do: [| :at | settled _At: at Put: (settle: (print _At: at) Nodes: nodes)].
+            1 upTo: print _Size Do: [| :at | settled _At: at Put: (settle: (print _At: at) Nodes: nodes IfAway: away)].
             settled _FoldIfFail: [settled]).
     |).
 } |)

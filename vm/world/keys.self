@@ -31,8 +31,8 @@ traits _AddSlots: (| { 'Category: private'
         "How long to wait before holds are next reviewed, and the least that the last review has earned."
         pause <- 0. shortestPause <- 1000.
 
-        "A *call* is a vector: the arguments, which become their fingerprint; a number for the activation, or nil; where the
-         block is in its text; and whether this is a repeat so late that its key may have run out."
+        "A *call* is a vector: the arguments, which become their fingerprint; a number for the activation, or nil; a number for
+         the block; and whether this is a repeat so late that its key may have run out."
         for: receiver Named: selector Once: text With: call Do: body = (| mark |
             text _IsRemote not && [text _Kind = 'string'] && [text _Size > 0] && [text _Size <= 1024] ifFalse: [
                 'primitiveFailed' _Raise: 'a key must be a string of 1 to 1024 characters, and not ', text _Name].

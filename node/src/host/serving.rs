@@ -86,7 +86,7 @@ impl Host {
             Ok(Kind::Run(run))
                 if whereabouts == Whereabouts::Here && !self.passes_on_whole(&target, &run, is_node) =>
             {
-                let sender = if is_node { Sender::Node(peer) } else { Sender::Client(peer) };
+                let sender = if is_node { Sender::Unknown } else { Sender::Client(peer) };
                 (self.start_process(task, wire::request(target, run, sender)), None)
             }
             kind => {

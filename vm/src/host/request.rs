@@ -50,11 +50,9 @@ pub struct Context {
 /// The other end of the link that a request came by.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Sender {
-    /// It began here, or has waited here since it came.
+    /// A node, or the request began here or has waited here since it came.
     #[default]
     Unknown,
-    /// Another node.
-    Node(NodeId),
     /// A client, all of whose objects are callbacks.
     Client(NodeId),
 }

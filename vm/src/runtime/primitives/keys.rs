@@ -62,8 +62,8 @@ fn captured(block: Object, name: &str) -> Option<Value> {
     (found.0.kind == VariableKind::Constant).then_some(*found.1)
 }
 
-/// Of the activation that made a block: a vector of its arguments, a number for it or nil, where the block is in
-/// its text, and false. The block itself stands for an argument that is no longer known, since blocks are not compared.
+/// Of the activation that made a block: a vector of its arguments, a number for it or nil, a number for the
+/// block, and false. The block itself stands for an argument that is no longer known, since blocks are not compared.
 fn home_call(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let block = operands[0].of_kind(Kind::Block).ok_or(Refusal::BadType)?;
     let code = code_of(operands[0]).ok_or(Refusal::BadType)?;
@@ -94,8 +94,22 @@ fn home_call(runtime: &mut Runtime, operands: &[Value]) -> Pure {
             .value()
     });
     let arguments = runtime.objects.new_vector(&arguments);
-    let place = code.code().head.span.start as usize;
-    Ok(runtime.objects.new_vector(&[arguments, activation, place.into(), Value::FALSE]))
+    let place = place_of(&runtime.objects, block).ok_or(Refusal::BadType)?;
+    Ok(runtime.objects.new_vector(&[arguments, activation, place, Value::FALSE]))
+}
+
+/// Tells the blocks of one activation apart: by their text, and by the arguments of enclosing blocks that they use. So
+/// a loop over items makes a different block for each, while one that only tries again does not.
+fn place_of(objects: &Objects, block: Object) -> Option<Value> {
+    let code = code_of(block.into())?;
+    let nesting = code.code().nesting.as_ref()?;
+    let is_methods =
+        |name: &str| name == HOME || nesting.method.code().head.arguments.iter().any(|it| **it == *name);
+    let captures = nesting.captures.iter().zip(&block.values()[block::CAPTURES..]);
+    let used =
+        captures.filter(|(capture, _)| capture.kind == VariableKind::Constant && !is_methods(&capture.name));
+    let words = used.map(|(_, &value)| digest_of(objects, value).unwrap_or(value).bits());
+    Some(words.fold(Digest::new(b'p').word(code.code().head.span.start.into()), Digest::word).value())
 }
 
 /// Does what a `^` in this block would, if it has one.
@@ -189,11 +203,6 @@ fn provenance(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let reference = operands[0].object().and_then(|object| Some(object.proxy()?.reference));
     let provenance = match (reference, runtime.process.job.sender) {
         (Some(reference), Sender::Client(client)) if reference.node == client => "callback",
-        (Some(reference), Sender::Node(node))
-            if reference.node == node && reference.object != ObjectId::LOBBY =>
-        {
-            "sender"
-        }
         (Some(reference), _) if reference.object != ObjectId::LOBBY => "elsewhere",
         _ => "lobby",
     };
