@@ -19,6 +19,8 @@ on: alpha Do: 'order <- (| parent* = traits clonable. n <- 0. where. timer.
     serve = (timer: [bump. [process this sleep: 100000] loop] supervise).
     do: action After: delay = ([[action value] atomically] after: delay).
     add: amount = (do: [n: n + amount] After: 1000).
+    total: items = ([[n: items sum] atomically] after: 1000).
+    totalLater: items = (process this sleep: 100. total: items).
     share = (| count <- 0 | [count: count + 5] after: 1000. [n: count] after: 2000).
     waitForIt = (| isDone <- false | [isDone: true] after: 1000. [isDone] whileFalse: [process this sleep: 100]. 7).
     pay: id = ([bump] once: id).
@@ -59,6 +61,14 @@ test: 'its variables go along, and so do the blocks in them' Do: [
     order _MoveTo: gamma.
     clock advance: 2000.
     expect: order n Equals: 5]
+
+test: 'the collections in its variables move as those in slots do' Do: [
+    on: alpha Do: 'order total: (1 & 2) asList. [order totalLater: (3 & 4) asList] fork. nil'.
+    order moveTo: beta.
+    clock advance: 1050.
+    expect: order n Equals: 3.
+    clock advance: 100.
+    expect: order n Equals: 7]
 
 test: 'one whose variable a running method has stays with that method' Do: [| waiting |
     waiting: [order waitForIt] fork.

@@ -77,8 +77,18 @@ traits _AddSlots: (| { 'Category: private'
 
         "Reminders"
 
+        "What the variables of its reminders hold moves as it would in a slot, since an atomic block needs that at hand."
+        membersOf: object For: selector = (| members. blocks |
+            members: (object _MembersFor: selector Blocks: lobby vector).
+            (selector = '_MoveTo:') || [reminders size = 0] ifTrue: [^ members].
+            blocks: sequence copyRemoveAll.
+            members do: [| :member | (reminders of: member) do: [| :each | blocks add: each body]].
+            blocks isEmpty ifTrue: [members] False: [object _MembersFor: selector Blocks: blocks asVector]).
+
         followersAmong: reminder = (
-            (reminders isHere: reminder) ifTrue: [lobby vector _CloneSize: 1 Filler: reminder] False: [lobby vector]).
+            (reminders isHere: reminder) ifFalse: [^ lobby vector].
+            (lobby vector _CloneSize: 1 Filler: reminder),
+                (nil _MembersFor: '_MoveWithCollectionsTo:' Blocks: (lobby vector _CloneSize: 1 Filler: reminder body))).
 
         "Takes them out of `reminders`. One that cannot leave now follows as soon as it can."
         addRemindersTo: members = (| all |

@@ -39,7 +39,7 @@ traits _AddSlots: (| { 'Category: private'
             mark: _WorkMark.
             object _IsRemote ifTrue: [^ object _Perform: selector With: place].
             place _IsRemote ifFalse: [^ object].
-            members: (nil _Eq: selector) ifTrue: [luggage followersAmong: object] False: [object _MembersFor: selector].
+            members: (nil _Eq: selector) ifTrue: [luggage followersAmong: object] False: [luggage membersOf: object For: selector].
             members _Size = 0 ifTrue: [^ object].
             luggage listKeysOf: members.
             luggage hasManyKeys ifTrue: [^ move: object To: (luggage sendKeysAheadTo: place _Lobby) By: selector With: luggage].

@@ -119,8 +119,15 @@ traits _AddSlots: (| shardedDictionary = (|
         "A connection still dials a node that has been forgotten, where its lobby is stale."
         isForgotten: place = (layout places anySatisfy: [| :each | (each == place) && [layout isGone: each]]).
 
+        placesLeftIn: known = (| left |
+            left: known places copyFilteredBy: [| :each | (known isGone: each) not].
+            left isEmpty ifTrue: [
+                'staleReference' _Raise: 'the world of every place of this shardedDictionary is gone: make a new one with copyOn:'].
+            left).
+
         "To give up entries takes a request that names their place."
         checkNoneIsLostIn: known = (
+            placesLeftIn: known.
             known places do: [| :each. :at |
                 (known isGone: each) ifTrue: [
                     'staleReference' _Raise: 'the world of place ', at printString,
@@ -128,8 +135,7 @@ traits _AddSlots: (| shardedDictionary = (|
 
         "The name of a lost place may lead to a new world by now, so it cannot say which place is meant."
         removeLostPlacesOf: known = (| left. lost |
-            left: known places copyFilteredBy: [| :each | (known isGone: each) not].
-            left isEmpty ifTrue: ['staleReference' _Raise: 'the world of every place of this shardedDictionary is gone'].
+            left: placesLeftIn: known.
             lost: known gates copyFilteredBy: [| :each. :at | (known includes: (known places at: at) In: left) not].
             known isChanging ifTrue: [lost: lost, (known formerGates copyFilteredBy: [| :each | known isGone: each])].
             change: known To: left Without: lost).

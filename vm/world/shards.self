@@ -172,6 +172,8 @@ traits _AddSlots: (| { 'Category: private'
 
         "Answers the results, or raises the first error once all have ended."
         forEach: items AtOnce: action = (| futures. failure. results |
+            "A full node refuses forks, and must still let the dictionary be emptied."
+            _IsHeapFull ifTrue: [^ items copyMappedBy: [| :each | action value: each]].
             futures: items copyMappedBy: [| :each | [[action value: each] onError: [| :e | failure ifNil: [failure: e]]] fork].
             results: [futures copyMappedBy: [| :each | each value]] onReturn: [futures do: [| :each | each cancel]].
             failure ifNotNil: [failure raise].

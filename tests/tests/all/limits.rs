@@ -227,3 +227,15 @@ fn no_memory_is_made_executable_without_the_jit() {
     };
     assert_eq!([has_machine_code(&[]), has_machine_code(&["--no-jit"])], [true, false]);
 }
+
+#[test]
+fn a_sharded_dictionary_that_has_filled_its_node_can_be_emptied() {
+    let mut limited = Limited::by(&["--max-heap", "16MiB"]);
+    limited.console.value(&on_beta(
+        "d <- shardedDictionary copyOn: (vector copyAddLast: lobby). n <- 0. \
+        _AddSlots: (| grow = (d at: n Put: (vector copySize: 5000). n: n + 1. 1) |). nil",
+    ));
+    limited.refuses("[1000 do: [beta grow]] value", "outOfMemory", "16777216 bytes");
+    assert_eq!(limited.console.value(&on_beta("d size = n")), "true");
+    assert_eq!(limited.console.value(&on_beta("d removeAll. d size")), "0");
+}

@@ -26,8 +26,8 @@ pub enum Need {
 
 /// What `world/moves.self` cannot do by itself.
 pub enum MoveStep {
-    /// Answer the objects that a move of this one takes along.
-    Members(Value, Reach),
+    /// Answer the objects that a move of this one takes along, if the blocks in this vector go with it.
+    Members(Value, Reach, Object),
     /// Answer whether a block could be copied with its variables.
     CanLeave(Value),
     /// A departure, and a place.

@@ -17,8 +17,8 @@ pub fn can_turn(runtime: &Runtime, object: Object) -> bool {
     object.kind().has_own_slots() && !object.has(flag::STANDARD) && !runtime.is_waited_at(object)
 }
 
-/// The root comes first. There are none if it cannot move.
-pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
+/// The root comes first. The variables of these blocks count as its slots.
+pub fn members(runtime: &Runtime, root: Value, reach: Reach, blocks: &[Value]) -> Vec<Object> {
     let objects = &runtime.objects;
     let can_move = |object: &Object| {
         can_turn(runtime, *object)
@@ -29,10 +29,15 @@ pub fn members(runtime: &Runtime, root: Value, reach: Reach) -> Vec<Object> {
         return members;
     }
     let (mut seen, mut next) = (HashSet::from_iter(members.clone()), 0);
+    let mut is_new_member = |object: &Object| {
+        can_move(object)
+            && (reach == Reach::Everything || is_of_collection(objects, *object))
+            && seen.insert(*object)
+    };
+    let blocks = blocks.iter().filter_map(|&block| blocks_with(block)).flatten();
+    members.extend(blocks.flat_map(variables).filter_map(Value::object).filter(&mut is_new_member));
     while let Some(&member) = members.get(next) {
-        let held = contents(objects, member).filter_map(Value::object).filter(can_move);
-        let held = held.filter(|&object| reach == Reach::Everything || is_of_collection(objects, object));
-        members.extend(held.filter(|&object| seen.insert(object)));
+        members.extend(contents(objects, member).filter_map(Value::object).filter(&mut is_new_member));
         objects.spend(1024 + member.bytes().len());
         next += 1;
     }
@@ -56,6 +61,11 @@ pub fn blocks_with(first: Value) -> Option<Vec<Object>> {
         next += 1;
     }
     Some(blocks)
+}
+
+fn variables(block: Object) -> Vec<Value> {
+    let held = |&captured: &Value| captured.of_kind(Kind::Variable).map_or(captured, |it| it.values()[0]);
+    block.values()[block::CAPTURES..].iter().map(held).collect()
 }
 
 /// Its elements, and what its slots and slot cells hold, parents aside.

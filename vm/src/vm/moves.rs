@@ -31,9 +31,9 @@ impl Vm {
         let Self { runtime, network, .. } = self;
         let result = match step {
             MoveStep::Depart(departure, place) => return self.ask_leave(departure, place),
-            MoveStep::Members(root, reach) => {
+            MoveStep::Members(root, reach, blocks) => {
                 let members: Vec<Value> =
-                    members(runtime, root, reach).into_iter().map(Value::from).collect();
+                    members(runtime, root, reach, blocks.values()).into_iter().map(Value::from).collect();
                 runtime.objects.new_vector(&members)
             }
             MoveStep::CanLeave(block) => blocks_with(block).is_some().into(),

@@ -1,6 +1,6 @@
 //! Moving, and what `world/moves.self` is built on.
 
-use super::{Control, Primitive, Pure, Refusal, control, object, pure, string};
+use super::{Control, Primitive, Pure, Refusal, control, object, pure, string, vector};
 use crate::contract::Kernel;
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Objects, Value};
@@ -16,12 +16,13 @@ pub const ALL: &[Primitive] = &[
     control(MOVES[0].0, |runtime, v| begin(runtime, v, MOVES[0].0)).calling_kernel(),
     control(MOVES[1].0, |runtime, v| begin(runtime, v, MOVES[1].0)).calling_kernel(),
     control(MOVES[2].0, |runtime, v| begin(runtime, v, MOVES[2].0)).calling_kernel(),
-    control("_MembersFor:", |runtime, v| {
+    control("_MembersFor:Blocks:", |runtime, v| {
         let selector = string(&runtime.objects, v[1])?;
         let &(_, reach) = MOVES.iter().find(|(known, _)| *known == selector).ok_or(Refusal::BadType)?;
-        step(runtime, MoveStep::Members(v[0], reach))
+        step(runtime, MoveStep::Members(v[0], reach, vector(v[2])?))
     }),
     control("_CanLeave", |runtime, v| step(runtime, MoveStep::CanLeave(v[0]))),
+    pure("_IsHeapFull", |objects, _| Ok(objects.heap.is_full().into())).here(),
     pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
     control("_EnterKeys:", |runtime, v| {
         runtime.require_room_for_move()?;
