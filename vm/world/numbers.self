@@ -107,7 +107,8 @@ traits _AddSlots: (| number = (|
 
     printString = (_NumberPrintStringIfFail: [_Name]).
     printStringPrecision: digits = (_PrintStringPrecision: digits).
-    printStringWithCommas = (withCommas: printString).
+    "Adding 0 takes the sign off a zero."
+    printStringWithCommas = (withCommas: (self + 0) printString).
     printStringWithCommasPrecision: digits = (withCommas: (printStringPrecision: digits)).
 
     { 'Category: private'

@@ -77,6 +77,17 @@ fn rounding_to_a_step_is_exact() {
 }
 
 #[test]
+fn a_step_may_be_a_simple_fraction_and_a_number_a_large_float() {
+    let mut host = Host::new();
+    let count = "[| wrong <- 0 | 1 to: 400 Do: [| :parts | -3 to: 3 Do: [| :whole |
+        (whole /+ (1 /= parts)) = (whole * parts) && [(whole roundDownTo: 1 /= parts) = whole] ifFalse: [wrong: wrong + 1]]].
+        wrong] value";
+    assert_eq!(host.show(count), "0");
+    assert_eq!(host.show("(2 power: 62) asFloat roundDownTo: 1"), (1i64 << 62).to_string());
+    assert_eq!(host.show("-0.4 round printStringWithCommas"), "'0.0'");
+}
+
+#[test]
 fn no_price_loses_a_cent() {
     let count = "[| wrong <- 0 | 10000 do: [| :cents. price | price: cents / 100.0.
         ((price roundDownTo: 0.01) & (price roundUpTo: 0.01) & (price roundTo: 0.01)) asVector

@@ -1,7 +1,7 @@
 //! Quotients and multiples that are worked out exactly, and rounded only once.
 //!
 //! A float counts as the decimal that it prints as. The float nearest to 19.99 is a little less than that, and would
-//! otherwise round down to 19.98.
+//! otherwise round down to 19.98. But one that is the nearest to a simple fraction, such as a sixtieth, counts as that.
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -31,9 +31,35 @@ pub const ALL: &[Primitive] = &[
     }),
 ];
 
+/// From here on every float is a whole number, and prints with fewer digits than it has.
+const WHOLE_FLOATS: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+/// How seldom a float that was written as a decimal may be the nearest to another simple fraction, by chance.
+const CHANCE: f64 = 1e-6;
+
+/// Looks among the convergents of its continued fraction, which are the only ones that can be so near.
+fn simple_fraction(float: f64) -> Option<(i64, i64)> {
+    let gap = float.abs().max(1.0) * f64::EPSILON;
+    let (mut rest, mut last, mut convergent) = (float.abs(), (0.0, 1.0), (1.0, 0.0));
+    loop {
+        let whole = rest.floor();
+        (last, convergent) = (convergent, (whole * convergent.0 + last.0, whole * convergent.1 + last.1));
+        let (numerator, denominator) = convergent;
+        (denominator * denominator * gap < CHANCE).then_some(())?;
+        if numerator / denominator == float.abs() {
+            return Some((numerator.copysign(float) as i64, denominator as i64));
+        }
+        rest = (rest - whole).recip();
+    }
+}
+
 /// The numerator and the positive denominator of a finite number.
 fn fraction(value: Value) -> Option<(BigInt, BigInt)> {
     let Some(float) = value.float() else { return Some((value.big_integer()?, BigInt::one())) };
+    if float.abs() >= WHOLE_FLOATS {
+        return BigRational::from_float(float).map(BigRational::into_raw);
+    } else if let Some((numerator, denominator)) = simple_fraction(float) {
+        return Some((numerator.into(), denominator.into()));
+    }
     let text = format!("{float:e}");
     let (mantissa, exponent) = text.split_once('e')?;
     let (whole, places) = mantissa.split_once('.').unwrap_or((mantissa, ""));
