@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from . import _native
@@ -82,7 +83,15 @@ class _Outcome:
 class _GreenSession(_Session):
     """Its calls run in the background, so that other greenlets go on while one waits."""
 
+    @cached_property
+    def native_thread(self) -> int:
+        """That of the greenlets which read the news. It is first asked for as the client connects."""
+        return threading.get_native_id()
+
     def outcome_of(self, operation: _native.Operation) -> Any:
+        # A thread of a pool has no hub that those greenlets could wake.
+        if threading.get_native_id() != self.native_thread:
+            return operation.wait()
         outcome = _Outcome()
         ticket, task = self.begin(operation, outcome)
         try:

@@ -176,7 +176,17 @@ def _lower_pairs(pairs: list[tuple[Any, Any]], step: str, references: References
             lowered.append((lower(key, references, depth), lower(value, references, depth)))
         except Refusal as refusal:
             raise refusal.within(step.format(key)) from None
+    if any(type(key) not in (str, int) for key, _ in pairs):
+        _refuse_twins(key for key, _ in lowered)
     return tuple(lowered)
+
+
+def _refuse_twins(keys: Iterable[Plain]) -> None:
+    seen = set()
+    for key in keys:
+        if (identity := (type(key) is bool, repr(_rank(key)) if isinstance(key, list | tuple) else _rank(key))) in seen:
+            raise Refusal(f"two of its keys would both arrive as {key!r:.40}")
+        seen.add(identity)
 
 
 def lift(plain: Any, adopt: Callable[[Handle], object]) -> Any:

@@ -52,6 +52,15 @@ def test_a_greenlet_that_is_killed_cancels_its_call(client, alpha, library):
     assert run(PRELUDES[library], script, alpha) == (0, "", "")
 
 
+def test_a_thread_of_the_pool_can_share_a_client(alpha):
+    script = """
+        from gevent import get_hub
+        client = dself.connect(sys.argv[1])
+        print(get_hub().threadpool.spawn(client.evaluate, "1 + 1").get())
+    """
+    assert run(PRELUDES["gevent"], script, alpha) == (0, "2\n", "")
+
+
 def test_a_program_that_is_half_patched_is_refused(alpha):
     code, _, errors = run(
         "from gevent import monkey; monkey.patch_all(thread=False)", "dself.connect(sys.argv[1])", alpha

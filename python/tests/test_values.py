@@ -103,6 +103,7 @@ def cycle():
         ([datetime(2031, 1, 1)], "at [0], cannot be sent: a datetime needs a time zone"),
         (["a\ud800"], "lone surrogate at index 1"),
         (Order, "the type type"),
+        ({UUID(int=1): 1, str(UUID(int=1)): 2}, "two of its keys would both arrive as"),
         (cycle(), "[0][0]…, cannot be sent: it contains itself"),
     ],
 )
