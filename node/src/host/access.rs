@@ -67,8 +67,10 @@ impl Host {
         })
     }
 
+    /// What a caller asks itself is checked, and not what a method does on its behalf.
     pub(super) fn check_public(&self, wait: Wait, target: &Datum, kind: &Kind) -> Result<(), Failure> {
-        let task = self.tasks.get(wait.task).filter(|task| task.asker.is_caller_itself);
+        let task =
+            self.tasks.get(wait.task).filter(|task| task.asker.is_caller_itself && wait.ticket().is_none());
         let Some((task, Some(bearer))) = task.map(|task| (task, &task.asker.bearer)) else { return Ok(()) };
         let Ok(object) = self.own_object(target, "used") else { return Ok(()) };
         let is_anothers =

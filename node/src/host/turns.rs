@@ -272,6 +272,7 @@ impl Host {
         self.locks.audit(is_unlinked, |question| self.questions.is_open(question));
         self.locks.probe_again();
         self.inherited.refresh();
+        self.access.log_omitted(self.now);
         self.save_stamps();
         self.references.end_hopeless_introductions(|owner| self.peers.keeper_of(owner));
         self.vm.retain_origins(|reference| self.references.ledger().is_used(reference));

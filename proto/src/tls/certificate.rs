@@ -29,6 +29,12 @@ impl Certificate {
     pub fn from_der(bytes: &[u8]) -> Result<Self, String> {
         let issued = Issued::from_der(bytes)?;
         let bearer = Bearer { name: issued.name(), role: issued.role()? };
+        if bearer.name.is_empty() && bearer.role != Role::Admin {
+            return Err(format!(
+                "a {} needs a common name, under which its keys and limits are kept",
+                bearer.role
+            ));
+        }
         Ok(Self { bearer, serial: issued.serial, end: issued.end })
     }
 }
@@ -69,7 +75,11 @@ impl Issued {
 
     /// The one role that its subject's organizational units give.
     pub fn role(&self) -> Result<Role, String> {
-        let role = |unit: String| Some(unit.to_lowercase().trim().strip_prefix(Role::UNIT_PREFIX)?.parse());
+        let role = |unit: String| {
+            // One that is nearly right is an error, and not some other unit.
+            let is_meant = unit.to_lowercase().trim().starts_with(Role::UNIT_PREFIX);
+            is_meant.then(|| unit.strip_prefix(Role::UNIT_PREFIX).unwrap_or(&unit).parse())
+        };
         match self.texts(UNIT).filter_map(role).collect::<Result<Vec<Role>, _>>()?[..] {
             [] => Err("it names no role: renew it with `dself certs`, or have its subject say \
                        OU=dself:admin, OU=dself:viewer or OU=dself:caller"

@@ -82,13 +82,17 @@ impl Folder {
     fn read_again(&mut self) {
         let authorities = read_authorities(&self.path);
         let identity = Identity::read(&self.path);
-        let complaints = [authorities.as_ref().err(), identity.as_ref().err()];
+        let lists = read_lists(&self.path);
+        // To delete the file must not let those on it back in.
+        let has_gone = lists.as_ref().is_ok_and(Vec::is_empty) && lists != self.lists;
+        let gone = has_gone.then(|| io::Error::other(format!("{LISTS} has gone")));
+        let complaints = [authorities.as_ref().err(), identity.as_ref().err(), gone.as_ref()];
         let complaints: Vec<String> = complaints.into_iter().flatten().map(io::Error::to_string).collect();
         for cause in complaints.iter().filter(|cause| !self.complaints.contains(cause)) {
             tracing::warn!(%cause, "kept the certificates that it had");
         }
         self.complaints = complaints;
-        let lists = Some(read_lists(&self.path));
+        let lists = Some(lists).filter(|_| !has_gone);
         let lists = lists.filter(|lists| lists.is_ok() || !is_being_written(&self.path.join(LISTS)));
         let has_changed = replace(&mut self.authorities, authorities.ok())
             | replace(&mut self.identity, identity.ok())

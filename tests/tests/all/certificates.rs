@@ -100,6 +100,7 @@ fn a_certificate_with_no_role_or_a_misspelt_one_is_refused() {
         unit("dself-caller"),
         unit("caller"),
         unit("dself:calller"),
+        unit("dself:Admin"),
         Some((DnType::OrganizationName, "dself:caller")),
     ];
     for (index, field) in fields.into_iter().enumerate() {
@@ -199,6 +200,10 @@ async fn while_a_list_cannot_be_used_nobody_of_its_issuer_is_let_in() {
 
     site.write("alpha/crl.pem", &format!("{}{list}", as_version_1(&list)));
     site.tells("bob", "'admin'");
+    site.tells("ann", "has been revoked");
+
+    std::fs::remove_file(site.folder.path("alpha/crl.pem")).unwrap();
+    site.node.process.read_until("crl.pem has gone");
     site.tells("ann", "has been revoked");
 
     // Whose list this was to be cannot be told.

@@ -26,6 +26,7 @@ const SHOP: &str = "
             items: n = ((vector copySize: n) mapBy: [item]).
             code = ('shop secret').
             block = ([secret]).
+            guarded = ((| parent* = traits clonable |) copy withLock: [(sharedQueue copy add: 2) remove]).
             vault = (| gold <- 1 |) } }
         { 'Visibility: public' restock = (stock: 100) } |)
     _AddSlots: (| { 'Access: caller' theShop = (shop) } |)";
@@ -96,6 +97,11 @@ async fn ask(link: &mut Link, question: v1::Question) -> Outcome {
 
 /// All that holds wherever the shop lives.
 async fn only_public_slots_answer(shop: &Object) {
+    assert_eq!(
+        shop.send::<i64>("guarded", ()).await.unwrap(),
+        2,
+        "a method may lock what its caller may not"
+    );
     assert_eq!(shop.send("buy:", 2).await, Ok("web caller".to_owned()));
     assert_eq!(shop.get("stock").await, Ok(7));
     for selector in ["secret", "restock", "missing", "copy", "printString", "_Clone", "theShop"] {

@@ -1,7 +1,6 @@
 //! The authority's record of what it has signed, and its revocation list.
 
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -31,15 +30,10 @@ pub struct Ledger<'a> {
     revoked: Vec<(Vec<u8>, SystemTime)>,
     /// The lists of other authorities that share the file.
     others: String,
-    /// Two commands at once would each drop what the other adds.
-    _lock: File,
 }
 
 impl<'a> Ledger<'a> {
     pub fn open(home: &'a Path, issuer: &'a Issuer<'static, KeyPair>) -> Result<Self, Error> {
-        let key_file = home.join("authority-key.pem");
-        let lock = File::open(&key_file).and_then(|file| file.lock().map(|()| file));
-        let _lock = lock.map_err(|cause| Error::io(format!("cannot lock {}", key_file.display()), &cause))?;
         let (name, file) = (format!("CN={}", authority_name(issuer.key())), home.join(LIST));
         let lists = read(&file)?.map(|text| RevocationList::all_in(&text)).transpose();
         let lists = lists.map_err(|cause| unusable(&file, &cause))?.unwrap_or_default();
@@ -49,7 +43,7 @@ impl<'a> Ledger<'a> {
         revoked.dedup_by(|later, earlier| later.0 == earlier.0);
         let issued = certificates_in(&home.join(ISSUED))?.into_iter().map(|(issued, _)| issued).collect();
         let others = others.into_iter().map(|list| list.pem).collect();
-        Ok(Self { home, issuer, name, issued, revoked, others, _lock })
+        Ok(Self { home, issuer, name, issued, revoked, others })
     }
 
     /// Notes a certificate, if this authority has signed it and has no note of that yet.

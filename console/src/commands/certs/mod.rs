@@ -56,6 +56,11 @@ pub struct Certs {
 impl Certs {
     pub fn run(self) -> Result<(), Error> {
         let home = self.authority.as_ref().unwrap_or(&self.folder);
+        // Runs take turns, or two could each make an authority, or lose the other's entry in its ledger.
+        let made = if self.revoke.is_none() { fs::create_dir_all(home) } else { Ok(()) };
+        let lock = made.and_then(|()| File::open(home)).and_then(|folder| folder.lock().map(|()| folder));
+        let _lock = lock
+            .map_err(|cause| Error::io(format!("cannot use the authority in {}", home.display()), &cause))?;
         match &self.revoke {
             Some(which) => Self::revoke(home, which),
             None => self.issue(home),

@@ -121,6 +121,11 @@ impl Throttle {
         self.logged = Some(now);
         Some(std::mem::take(&mut self.omitted))
     }
+
+    fn take_overdue(&mut self, now: Instant) -> Option<u64> {
+        let is_overdue = self.omitted > 0 && self.logged.is_some_and(|logged| now >= logged + LOG_PAUSE);
+        is_overdue.then(|| std::mem::take(&mut self.omitted))
+    }
 }
 
 /// Knows only of those who are not admins.
@@ -279,6 +284,18 @@ impl Access {
     /// The same for a failure whose message a caller was not shown.
     fn failed(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
         self.accounts.entry(bearer.clone()).or_default().failures.pass(now)
+    }
+
+    /// Logs how many refusals and failures were left out, where no later one has said so.
+    pub fn log_omitted(&mut self, now: Instant) {
+        for (bearer, account) in &mut self.accounts {
+            if let Some(omitted) = account.refusals.take_overdue(now) {
+                tracing::warn!(name = bearer.name, omitted, "more requests were refused");
+            }
+            if let Some(omitted) = account.failures.take_overdue(now) {
+                tracing::warn!(name = bearer.name, omitted, "more of a caller's calls failed");
+            }
+        }
     }
 
     pub fn refusal_count(&self) -> u64 {
