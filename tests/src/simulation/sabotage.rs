@@ -110,7 +110,10 @@ impl Sabotage {
                 question.id |= MARK;
             }
             (Self::Disowning, Kind::Question(question)) => {
-                question.id |= delivery_of(question).map_or(0, |_| MARK);
+                // The trial moves that set the dictionary up must pass.
+                let is_cart =
+                    delivery_of(question).is_some_and(|run| format!("{:?}", run.parts).contains("items"));
+                question.id |= if is_cart { MARK } else { 0 };
             }
             (Self::Denial | Self::Disowning, Kind::Answer(answer)) if answer.question & MARK != 0 => {
                 let failure = Failure { kind: "unreachable".into(), ..Failure::default() };

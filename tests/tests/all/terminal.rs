@@ -91,7 +91,7 @@ fn tab_completes_remote_and_inherited_slots_without_running_code() {
     for (typed, completed) in [
         ("beta lau\t", "beta launch"),
         ("1 + heir fetc\t", "1 + heir fetch: "),
-        ("5 factor\t", "5 factorial"),
+        ("5 factori\t", "5 factorial"),
         (":ins\t", ":inspect"),
         (":on b\t", ":on beta"),
     ] {

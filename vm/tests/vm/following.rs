@@ -125,7 +125,9 @@ fn a_takeover_revives_no_proxy_for_an_object_that_has_moved() {
     for later in [far(101, 9), far(101, 5)] {
         let mut pair = Pair::new(true);
         meet(&mut pair.active, "cart", far(101, 5), 1);
-        pair.run(&["nil", "_RemoveSlot: 'cart'"]);
+        pair.run(&["nil"]);
+        pair.active.vm.define("cart", Datum::Nil).unwrap();
+        pair.run(&["nil"]);
         pair.active.vm.collect_garbage();
         pair.run(&["nil"]);
         let mut pair = pair.take_over(true);
@@ -140,7 +142,9 @@ fn a_takeover_revives_no_proxy_for_an_object_that_has_moved() {
 fn a_proxy_without_a_record_does_not_come_back_as_a_second_one() {
     let mut pair = Pair::new(false);
     meet(&mut pair.active, "cart", far(100, 1), 0);
-    pair.run(&["nil", "_RemoveSlot: 'cart'"]);
+    pair.run(&["nil"]);
+    pair.active.vm.define("cart", Datum::Nil).unwrap();
+    pair.run(&["nil"]);
     pair.active.vm.collect_garbage();
     meet(&mut pair.active, "cart", far(101, 5), 1);
     pair.run(&["nil"]);
@@ -163,7 +167,7 @@ fn a_reference_that_waits_to_leave_keeps_its_origin_when_its_proxy_moves_on_or_d
     meet(&mut host, "cart", far(101, 5), 1);
     host.vm.hear_origin(far(102, 7), Origin { first: far(100, 1), moves: 2 });
     host.vm.retain_origins(|reference| reference == far(101, 5));
-    host.show("_RemoveSlot: 'cart'. nil");
+    host.vm.define("cart", Datum::Nil).unwrap();
     host.vm.take_records();
     host.vm.collect_garbage();
     assert_eq!(host.vm.imports(), []);

@@ -32,6 +32,8 @@ fn agree_on_programs(are_benchmarks: bool, at_least: usize) {
     let tests = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests");
     let mut programs = programs_under(&tests);
     programs.retain(|program| program.starts_with(tests.join("bench")) == are_benchmarks);
+    // Some inputs are there to be refused as text.
+    programs.retain(|program| decode(&std::fs::read(program).unwrap()).is_ok());
     assert!(programs.len() >= at_least, "programs are missing");
     on_large_stack(|| {
         for program in programs {

@@ -202,7 +202,7 @@ fn a_newer_store_is_refused_by_name() {
                 name: String::new(),
                 ..options
             };
-            refusal = Vm::restore(options, [(0, vec![3, 0])].into_iter()).err();
+            refusal = Vm::restore(options, [(0, vec![4, 0])].into_iter()).err();
             Vm::new(fresh)
         },
     );
