@@ -202,6 +202,9 @@ async fn while_a_list_cannot_be_used_nobody_of_its_issuer_is_let_in() {
     site.tells("bob", "'admin'");
     site.tells("ann", "has been revoked");
 
+    // An open connection has the node look at its files.
+    let watching = Tls::from_folder(site.folder.path("bob")).unwrap();
+    let _linked = Client::builder().tls(watching).connect(site.node.url()).await.unwrap();
     std::fs::remove_file(site.folder.path("alpha/crl.pem")).unwrap();
     site.node.process.read_until("crl.pem has gone");
     site.tells("ann", "has been revoked");
