@@ -112,7 +112,7 @@ impl Sabotage {
             (Self::Disowning, Kind::Question(question)) => {
                 // The trial moves that set the dictionary up must pass.
                 let is_cart =
-                    delivery_of(question).is_some_and(|run| format!("{:?}", run.parts).contains("items"));
+                    delivery_of(question).is_some_and(|run| format!("{:?}", run.parts).contains("\"items\""));
                 question.id |= if is_cart { MARK } else { 0 };
             }
             (Self::Denial | Self::Disowning, Kind::Answer(answer)) if answer.question & MARK != 0 => {

@@ -80,7 +80,7 @@ fn rounding_to_a_step_is_exact() {
 fn a_step_may_be_a_simple_fraction_and_a_number_a_large_float() {
     let mut host = Host::new();
     let count = "[| wrong <- 0 | 1 to: 400 Do: [| :parts | -3 to: 3 Do: [| :whole |
-        (whole /+ (1 /= parts)) = (whole * parts) && [(whole roundDownTo: 1 /= parts) = whole] ifFalse: [wrong: wrong + 1]]].
+        ((whole /+ (1 /= parts)) = (whole * parts)) && [(whole roundDownTo: 1 /= parts) = whole] ifFalse: [wrong: wrong + 1]]].
         wrong] value";
     assert_eq!(host.show(count), "0");
     assert_eq!(host.show("(2 power: 62) asFloat roundDownTo: 1"), (1i64 << 62).to_string());
