@@ -96,6 +96,8 @@ class Session(ABC, Generic[R]):
         self.is_closed = False
         self.tickets = itertools.count()
         self.waiting: dict[int, Future] = {}
+        self.last_open_ticket = -1
+        """Operations after this one began when the client was closed, and so never left."""
         self.driver, self.linking = _native.Driver.connect(url, tls, name, timeout, on_output is not None)
         self.tether = Tether(self, self.driver)
         self._keeping = threading.RLock()
@@ -122,6 +124,8 @@ class Session(ABC, Generic[R]):
         if self.tether.has_ended:
             raise Unreachable("the client is closed")
         ticket = next(self.tickets)
+        if not self.is_closed:
+            self.last_open_ticket = ticket
         task = operation.start(ticket)
         self.waiting[ticket] = future
         self.tether.kept = self
@@ -142,7 +146,9 @@ class Session(ABC, Generic[R]):
     def end(self) -> None:
         self.exports.clear()
         for ticket in list(self.waiting):
-            self.resolve(ticket, failure_of(OutcomeUnknown("the client was closed before the answer came")))
+            unanswered = OutcomeUnknown("the client was closed before the answer came")
+            error = unanswered if ticket <= self.last_open_ticket else Unreachable("the client is closed")
+            self.resolve(ticket, failure_of(error))
         self.keep_if_needed()
 
     def lend(self, export: Export) -> _native.Handle:
