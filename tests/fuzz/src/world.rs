@@ -41,7 +41,8 @@ pub fn options() -> Options {
 /// ended with a value.
 pub fn evaluate(vm: &mut Vm, text: &str, reply: Reply) -> bool {
     let work = Work::Evaluate(SourceText { name: "fuzz.self".into(), first_line: 1, text: text.into() });
-    let request = Request { receiver: LOBBY, work, parts: Vec::new(), reply, key: None, context: Default::default() };
+    let request =
+        Request { receiver: LOBBY, work, parts: Vec::new(), reply, key: None, context: Default::default() };
     let first = vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
     let (mut alive, mut has_value) = (vec![first], false);
     for run in 0..MOST_RUNS + 2 {
