@@ -1,12 +1,14 @@
 //! Which certificates count: their roles, their renewal, and the lists that revoke them.
 
 use std::fs;
+use std::time::Duration;
 
 use dself_client::{Client, Tls};
-use dself_tests::{Folder, Node, dself, eventually, fails, finish, succeeds};
+use dself_tests::{Folder, Node, PATIENCE, dself, eventually, fails, finish, succeeds};
 use rcgen::{CertificateParams, DnType, ExtendedKeyUsagePurpose, Issuer, KeyPair};
 use rustls_pki_types::CertificateDer;
 use rustls_pki_types::pem::PemObject;
+use tokio::time::{sleep, timeout};
 use x509_cert::crl::CertificateList;
 use x509_cert::der::{AnyRef, Decode, Encode};
 
@@ -196,7 +198,13 @@ async fn while_a_list_cannot_be_used_nobody_of_its_issuer_is_let_in() {
     site.tells("guest", "'admin'");
     site.node.process.read_until("lets in nobody");
 
-    assert!(linked.lobby().evaluate::<i64>("3").await.is_err());
+    // An open connection is checked at intervals, so it may serve for a moment longer.
+    let cut_off = async {
+        while linked.lobby().evaluate::<i64>("3").await.is_ok() {
+            sleep(Duration::from_millis(50)).await;
+        }
+    };
+    timeout(PATIENCE, cut_off).await.expect("the open connection is cut off");
 
     site.write("alpha/crl.pem", &format!("{}{list}", as_version_1(&list)));
     site.tells("bob", "'admin'");
