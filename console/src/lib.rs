@@ -11,6 +11,7 @@ mod identity;
 mod limits;
 mod logging;
 mod plan;
+pub mod project;
 mod rebinding;
 mod repl;
 mod screen;
