@@ -50,10 +50,20 @@ pub struct Apply {
     pub prune: bool,
     /// Whether to run the steps of which the node cannot tell if they are new. None makes them a `conflict`.
     pub runs_unsure_steps: Option<bool>,
-    /// Do nothing if these are the files that were last applied, whatever has been undone since.
-    pub only_if_new: bool,
+    /// Makes them the files of a node's start, which are applied only if they differ from those of the start before.
+    pub start: Option<Start>,
     /// For the history.
     pub message: String,
+}
+
+/// The start of one of a node's processes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Start {
+    /// When the process began, in milliseconds since 1970.
+    pub time: u64,
+    /// It has been a standby since, so a later start or apply comes before its files.
+    pub is_takeover: bool,
 }
 
 impl Apply {

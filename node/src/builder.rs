@@ -157,11 +157,11 @@ impl Builder {
         self
     }
 
-    /// Brings the world to what these files say before the node is ready, unless they are the ones that were last
-    /// applied. It waits for the peers that they need. A process that starts as a standby applies nothing.
-    pub fn apply(mut self, mut files: dself_client::source::Apply) -> Self {
-        files.only_if_new = true;
-        self.settings.apply = serde_json::to_string(&dself_common::source::Order::Apply(files)).ok();
+    /// Brings the world to what these files say before the node is ready, if they differ from those of the start
+    /// before. It waits for the peers that they need. A standby does so when it takes over, unless a later start or
+    /// apply is in force.
+    pub fn apply(mut self, files: dself_client::source::Apply) -> Self {
+        self.settings.apply = Some(files);
         self
     }
 

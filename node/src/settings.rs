@@ -30,8 +30,7 @@ pub(crate) struct Settings {
     pub connections: Vec<(String, String)>,
     pub natives: Vec<(String, Native)>,
     pub loads: Vec<SourceText>,
-    /// The order that applies its files.
-    pub apply: Option<String>,
+    pub apply: Option<dself_common::source::Apply>,
     pub lease: Duration,
     pub reference_lease: Duration,
     /// The term of the active process's lease on a database.

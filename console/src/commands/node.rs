@@ -59,7 +59,7 @@ pub struct Daemon {
     /// Run a script before serving, if the world is new
     #[arg(long, env = "DSELF_LOAD", value_name = "FILE", value_delimiter = ',')]
     load: Vec<PathBuf>,
-    /// Apply scripts, or folders of them, before serving, unless they are the ones that were last applied
+    /// Apply scripts, or folders of them, before serving, if they differ from those of the start before
     #[arg(long, env = "DSELF_APPLY", value_name = "PATH", value_delimiter = ',', num_args = 1..)]
     apply: Vec<PathBuf>,
     /// Let `_RunScript` read the files under this folder

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_client::{Client, Native};
+use dself_common::source::{Order, Start};
 use dself_proto::Link;
 use dself_proto::v1::answer::Outcome;
 use dself_vm::Vm;
@@ -219,9 +220,12 @@ impl Host {
     }
 
     fn begin_world(&mut self) {
-        // At a takeover this process's files may be older than those that the world has.
-        let is_starting = matches!(*self.life.phase.borrow(), Phase::Loading);
-        let apply = self.settings.apply.clone().filter(|_| is_starting).map(Work::Order);
+        let time = self.clock.wall().saturating_sub(self.clock.now()).as_millis() as u64;
+        let start = Start { time, is_takeover: self.life.is_ready() };
+        let apply = self.settings.apply.clone().and_then(|mut files| {
+            files.start = Some(start);
+            serde_json::to_string(&Order::Apply(files)).ok().map(Work::Order)
+        });
         self.life.unloaded =
             apply.into_iter().chain(self.settings.loads.iter().cloned().map(Work::Evaluate)).collect();
         self.install_natives();

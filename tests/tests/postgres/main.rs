@@ -6,3 +6,4 @@ mod model;
 mod proxy;
 mod settings;
 mod tls;
+mod upgrades;

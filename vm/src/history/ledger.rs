@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::apply::Starts;
 use super::rows::{Row, root};
 use crate::objects::{Family, Object, Objects, Symbol, Value};
 use crate::syntax::with_comments_closed;
@@ -62,6 +63,7 @@ pub struct Ledger {
     pub steps: IndexMap<String, Done>,
     /// Of the files that were last applied; empty if there were none.
     pub digest: String,
+    pub starts: Starts,
 }
 
 /// It is stored as JSON, beside a vector with the object of each slot.
@@ -71,18 +73,19 @@ struct Stored {
     slots: Vec<(String, Defined)>,
     steps: Vec<(String, Done)>,
     digest: String,
+    starts: Starts,
 }
 
 impl Ledger {
     pub fn read(objects: &mut Objects) -> Self {
         let root = Row::root(objects);
-        let Stored { slots, steps, digest } =
+        let Stored { slots, steps, digest, starts } =
             serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
         let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
         let slots = holders.into_iter().zip(slots).filter_map(|(holder, (name, defined))| {
             Some(((objects.editable(holder)?, objects.symbols.intern(&name)), defined))
         });
-        Self { slots: slots.collect(), steps: steps.into_iter().collect(), digest }
+        Self { slots: slots.collect(), steps: steps.into_iter().collect(), digest, starts }
     }
 
     pub fn write(&self, objects: &mut Objects) {
@@ -95,6 +98,7 @@ impl Ledger {
                 .collect(),
             steps: self.steps.clone().into_iter().collect(),
             digest: self.digest.clone(),
+            starts: self.starts.clone(),
         };
         let text = serde_json::to_string(&stored).unwrap_or_default();
         let holders: Vec<Value> = self.slots.keys().map(|&(object, _)| objects.value_of(object)).collect();

@@ -26,6 +26,22 @@ fn new_files_are_applied_at_the_start_and_an_undo_outlasts_a_restart() {
 }
 
 #[test]
+fn a_restart_with_the_same_files_keeps_a_later_apply() {
+    let folder = Folder::default();
+    let file = folder.file("rules.self", rules(2));
+    let mut node = Node::start("hub", &["--data", &folder.path("hub"), "--apply", &file]);
+    let total = |node: &Node| node.console().value("(| parent* = rules. amount = 21 |) total");
+    succeeds(&["apply", "--node", &node.url(), &folder.file("fix.self", rules(3))]);
+    node.process.kill();
+    node.restart();
+    assert_eq!(total(&node), "63");
+    folder.file("rules.self", rules(4));
+    node.process.kill();
+    node.restart();
+    assert_eq!(total(&node), "84");
+}
+
+#[test]
 fn a_node_waits_for_the_peer_that_its_files_need() {
     let folder = Folder::default();
     let hub = Node::start("hub", &[]);

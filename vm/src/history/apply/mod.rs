@@ -2,6 +2,7 @@
 //! `apply:` in the kernel goes through, one call at a time, inside atomic blocks.
 
 mod slots;
+mod start;
 mod statements;
 mod steps;
 mod typos;
@@ -13,6 +14,7 @@ use dself_common::source::{Apply, Report, Step, StepOutcome};
 use foldhash::{HashMap, HashSet};
 
 use self::slots::{Target, Task};
+pub(super) use self::start::Starts;
 use self::statements::{Addition, Meaning, Statement};
 use super::copies::Families;
 use super::entries::entry_of;
@@ -101,7 +103,7 @@ impl Plan {
         let files = digest(
             &options.files.iter().flat_map(|(name, text)| [name, "\0", text, "\0"]).collect::<String>(),
         );
-        state.is_finished = options.only_if_new && state.ledger.digest == files;
+        state.is_finished = start::is_outdated(&options, &state.ledger, &files);
         let lobby = objects.world.lobby;
         let mut slots = objects.heap.layout(lobby).slots.values();
         let has_definitions =
@@ -120,7 +122,9 @@ impl Plan {
             let excerpt = statement.source.excerpt(statement.body.span);
             return Err(Failure { excerpt, ..Failure::new(ErrorKind::Conflict, message) }.into());
         }
-        state.ledger.digest = files;
+        if !state.is_finished {
+            state.ledger.digest = files;
+        }
         let skipped = unsure
             .iter()
             .filter(|_| options.runs_unsure_steps == Some(false))
@@ -200,6 +204,7 @@ impl Plan {
                 Value::NIL
             }
             _ => {
+                applier.note_success(runtime);
                 runtime.objects.new_string(&serde_json::to_string(&applier.state.report).unwrap_or_default())
             }
         };
@@ -307,6 +312,14 @@ impl Applier {
             _ => {
                 self.options.dry_run && !self.state.report.steps.is_empty() && self.unevaluated.insert(index)
             }
+        }
+    }
+
+    fn note_success(&self, runtime: &mut Runtime) {
+        if !self.options.dry_run {
+            let (mut ledger, now) = (Ledger::read(&mut runtime.objects), runtime.clock.wall().as_millis());
+            ledger.starts.note(&self.options, self.state.report.has_effect(), now as u64);
+            ledger.write(&mut runtime.objects);
         }
     }
 
