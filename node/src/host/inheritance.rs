@@ -74,9 +74,7 @@ impl Host {
         let want = self.inherited.is_on().then(|| Want::of(kind))??;
         let object = match target {
             Datum::Reference(object) => *object,
-            Datum::Connection(url) => {
-                Reference { node: self.peers.last_node_at(url)?, object: ObjectId::LOBBY }
-            }
+            Datum::Connection(url) => Reference { node: self.vm.last_node_at(url)?, object: ObjectId::LOBBY },
             _ => return None,
         };
         Some(Note::Inherits(object, want).into())

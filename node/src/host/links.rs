@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use dself_proto::v1::{self, frame::Kind};
 use dself_proto::{Link, LinkError};
+use dself_vm::host::Clock as _;
 use dself_vm::host::NodeId;
 use futures_util::stream::{self, Stream, StreamExt};
 
@@ -152,7 +153,7 @@ impl Host {
             self.links.log_refusal(self.now, cause);
             linked.aim.iter().filter(|_| is_refused).for_each(|aim| self.peers.back_off(aim));
             self.vm.forget_outlines(node);
-            self.inherited.link_ended(self.now, node);
+            self.inherited.link_ended(self.now, self.clock.wall(), node);
         }
         let is_durable = self.peers.get(node).is_some_and(|peer| peer.is_durable);
         self.peers.link_ended(node, linked.name, linked.sender.heard());

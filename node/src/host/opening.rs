@@ -176,7 +176,9 @@ impl Host {
                 self.peers.resume(id, route, stored.found_at, stored.relays.convert());
             }
         }
-        self.references.resume(&past.loans, &past.debts, self.vm.imports(), |it| self.peers.keeper_of(it));
+        let mut imports = self.vm.imports();
+        imports.extend(self.inherited.resume(self.now, self.clock.wall(), past.kept));
+        self.references.resume(&past.loans, &past.debts, imports, |it| self.peers.keeper_of(it));
         for object in self.vm.exported() {
             self.references.loosen(self.own(object));
             if is_leased {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use dself_proto::Mentioning;
 use dself_proto::v1::{self, frame::Kind, question};
-use dself_vm::host::{ErrorKind, Failure, NodeId};
+use dself_vm::host::{Clock as _, ErrorKind, Failure, NodeId};
 use tokio::time::{Instant, timeout};
 
 use super::Host;
@@ -66,10 +66,12 @@ impl Host {
         }
     }
 
-    /// Passes on what has happened to references, peers and locks.
+    /// Passes on what has happened to references, peers, inherited parents and locks.
     fn note_changes(&mut self) {
+        let kept = self.inherited.take_unsaved(|| self.clock.wall());
         let Some(mut storage) = self.storage.take() else { return };
         let part = &mut storage.part;
+        part.note_kept(kept);
         for (side, peer, reference) in self.references.take_journal() {
             part.touch_peer(peer);
             match side {

@@ -176,6 +176,10 @@ impl Network {
         connection
     }
 
+    pub fn last_node_at(&self, url: &str) -> Option<NodeId> {
+        Some(self.connections.get(url)?.values()[0].object()?.proxy()?.reference.node)
+    }
+
     pub fn bind(&mut self, objects: &mut Objects, url: &str, node: NodeId) {
         self.bindings.insert(url.to_owned(), node);
         if let Some(&connection) = self.connections.get(url)

@@ -53,6 +53,11 @@ impl Vm {
         sorted(self.network.urls().cloned())
     }
 
+    /// The node that was last known to be at the URL of a connection, before a restart too.
+    pub fn last_node_at(&self, url: &str) -> Option<NodeId> {
+        self.network.last_node_at(url)
+    }
+
     /// Says which node is now at a URL, spelled as the connections that name it spell it.
     pub fn bind(&mut self, url: &str, node: NodeId) {
         self.network.bind(&mut self.runtime.objects, url, node);

@@ -4,9 +4,11 @@
 //! description for the names of its slots, then a lookup of each and a read of each data slot. What has not been
 //! fetched is never guessed at.
 
+mod stored;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use dself_proto::Mentioning;
@@ -14,6 +16,7 @@ use dself_proto::v1::{self, answer::Outcome, datum, outline_step, question};
 use dself_vm::host::{NodeId, Reference};
 use tokio::time::Instant;
 
+use self::stored::Piece;
 use crate::base::{Actions, Map, Set, later};
 use crate::wire::Convert;
 
@@ -72,6 +75,12 @@ struct Parent {
 }
 
 impl Parent {
+    /// Those that its answers mention, each as often as it is pinned.
+    fn references(&self) -> impl Iterator<Item = Reference> {
+        let outlines = self.outlines.values().chain(&self.absent).flat_map(mentions);
+        outlines.chain(self.values.values().flat_map(mentions))
+    }
+
     fn ancestors(&self) -> Vec<Reference> {
         let mut ancestors = Vec::new();
         for step in
@@ -88,6 +97,8 @@ impl Parent {
 
 /// A node with kept parents and no link.
 struct Absence {
+    /// By the wall clock.
+    since: Duration,
     until: Instant,
     /// A question to it has failed, so no more wait for it.
     is_relied_on: bool,
@@ -98,16 +109,20 @@ pub(crate) struct Inherited {
     time: Duration,
     parents: Map<Reference, Parent>,
     absences: Map<NodeId, Absence>,
+    unsaved: BTreeSet<(Reference, Piece)>,
     actions: Actions<Action>,
 }
 
-fn mentions(actions: &mut Actions<Action>, action: fn(Reference) -> Action, message: &impl Mentioning) {
-    message.each_reference(&mut |reference| actions.push(action(reference.convert())));
+fn mentions(message: &impl Mentioning) -> Vec<Reference> {
+    let mut references = Vec::new();
+    message.each_reference(&mut |reference| references.push(reference.convert()));
+    references
 }
 
 impl Inherited {
     pub fn new(here: NodeId, time: Duration) -> Self {
-        Self { here, time, parents: Map::default(), absences: Map::default(), actions: Actions::default() }
+        let (parents, absences, unsaved, actions) = Default::default();
+        Self { here, time, parents, absences, unsaved, actions }
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
@@ -122,7 +137,23 @@ impl Inherited {
         if object.node != self.here && !self.parents.contains_key(&object) {
             self.parents.insert(object, Parent { is_outdated: true, ..Parent::default() });
             self.actions.push(Action::Pin(object));
+            self.note_link(object.node);
             self.fetch(object);
+        }
+    }
+
+    /// Notes that one answer has taken the place of another.
+    fn replaced<T: Mentioning + PartialEq>(
+        &mut self,
+        object: Reference,
+        piece: Piece,
+        old: Option<T>,
+        new: Option<T>,
+    ) {
+        if old != new {
+            mentions(&new).into_iter().for_each(|reference| self.actions.push(Action::Pin(reference)));
+            mentions(&old).into_iter().for_each(|reference| self.actions.push(Action::Unpin(reference)));
+            self.unsaved.insert((object, piece));
         }
     }
 
@@ -165,8 +196,8 @@ impl Inherited {
                     let own = v1::Outlines { objects: vec![outline.clone()], parts: parts.clone() };
                     let Some(parent) = self.parents.get_mut(&object) else { continue };
                     parent.is_name_space = outline.is_name_space;
-                    mentions(&mut self.actions, Action::Pin, &own);
-                    mentions(&mut self.actions, Action::Unpin, &parent.outlines.insert(key, own));
+                    let old = parent.outlines.insert(key.clone(), own.clone());
+                    self.replaced(object, Piece::Outline(key.0, key.1), old, Some(own));
                 }
             }
             (Want::Names, Outcome::Description(description)) => self.take_names(object, description),
@@ -182,11 +213,11 @@ impl Inherited {
         };
         let own = v1::Outlines { objects: vec![outline.clone()], parts: outlines.parts.clone() };
         (parent.is_name_space, parent.is_outdated) = (outline.is_name_space, false);
-        mentions(&mut self.actions, Action::Pin, &own);
-        mentions(&mut self.actions, Action::Unpin, &parent.absent.replace(own));
+        let (old, ancestors) = (parent.absent.replace(own.clone()), parent.ancestors());
+        self.replaced(object, Piece::Absent, old, Some(own));
         let describe = question::Kind::Describe(v1::Describe { first: 0, count: MOST_SLOTS });
         self.actions.push(Action::Ask(object, Want::Names, describe.into()));
-        parent.ancestors().into_iter().for_each(|ancestor| self.keep(ancestor));
+        ancestors.into_iter().for_each(|ancestor| self.keep(ancestor));
     }
 
     fn take_names(&mut self, object: Reference, description: &v1::Description) {
@@ -201,15 +232,19 @@ impl Inherited {
             .map(|cell| format!("{}:", cell.name));
         let slots = description.slots.iter().map(|slot| slot.name.clone());
         let names: Set<String> = slots.chain(cells.map(|cell| cell.name.clone())).chain(setters).collect();
-        for (_, gone) in parent.outlines.extract_if(|(selector, _), _| !names.contains(selector)) {
-            mentions(&mut self.actions, Action::Unpin, &gone);
-        }
-        for (_, gone) in parent.values.extract_if(|name, _| !names.contains(name)) {
-            mentions(&mut self.actions, Action::Unpin, &gone);
-        }
+        let outlines =
+            Vec::from_iter(parent.outlines.extract_if(|(selector, _), _| !names.contains(selector)));
+        let values = Vec::from_iter(parent.values.extract_if(|name, _| !names.contains(name)));
         let is_whole = description.slot_count.max(description.cells.len() as u64) < MOST_SLOTS;
         parent.names = is_whole.then(|| names.clone());
         let askers = if parent.is_name_space { &[false, true][..] } else { &[false] };
+        self.unsaved.insert((object, Piece::Names));
+        for ((selector, for_library), gone) in outlines {
+            self.replaced(object, Piece::Outline(selector, for_library), Some(gone), None);
+        }
+        values
+            .into_iter()
+            .for_each(|(name, gone)| self.replaced(object, Piece::Value(name), Some(gone), None));
         for name in names {
             askers.iter().for_each(|for_library| self.look_up(object, name.clone(), *for_library));
         }
@@ -225,8 +260,8 @@ impl Inherited {
 
     fn take_value(&mut self, object: Reference, name: String, value: v1::Parcel) {
         if let Some(parent) = self.parents.get_mut(&object) {
-            mentions(&mut self.actions, Action::Pin, &value);
-            mentions(&mut self.actions, Action::Unpin, &parent.values.insert(name, value));
+            let old = parent.values.insert(name.clone(), value.clone());
+            self.replaced(object, Piece::Value(name), old, Some(value));
         }
     }
 
@@ -271,16 +306,25 @@ impl Inherited {
         self.parents.entry(object).and_modify(|parent| parent.is_outdated = true);
     }
 
-    pub fn link_ended(&mut self, now: Instant, node: NodeId) {
+    pub fn link_ended(&mut self, now: Instant, wall: Duration, node: NodeId) {
         if self.is_on() {
-            self.absences.insert(node, Absence { until: later(now, self.time), is_relied_on: false });
+            self.absences
+                .insert(node, Absence { since: wall, until: later(now, self.time), is_relied_on: false });
+            self.note_contact(node);
         }
     }
 
     /// Answers whether copies of its parents have been used since the last link.
     pub fn link_began(&mut self, node: NodeId) -> bool {
         self.parents.iter_mut().for_each(|(object, parent)| parent.is_outdated |= object.node == node);
+        self.note_contact(node);
         self.absences.remove(&node).is_some_and(|absence| absence.is_relied_on)
+    }
+
+    fn note_contact(&mut self, node: NodeId) {
+        if self.parents.keys().any(|parent| parent.node == node) {
+            self.note_link(node);
+        }
     }
 
     /// Fetches again what has changed. It is done by the clock, so that a burst of changes costs one fetch.
@@ -297,6 +341,8 @@ impl Inherited {
     /// node reports an assignment.
     pub fn sweep(&mut self, has_proxy: impl Fn(Reference) -> bool, is_known: impl Fn(NodeId) -> bool) {
         let mut pending: Vec<_> = self.parents.keys().copied().filter(|object| has_proxy(*object)).collect();
+        let nodes: Set<NodeId> = self.parents.keys().map(|parent| parent.node).collect();
+        nodes.into_iter().for_each(|node| self.note_link(node));
         let mut needed = Set::default();
         while let Some(object) = pending.pop() {
             if let Some(parent) =
@@ -306,13 +352,11 @@ impl Inherited {
             }
         }
         for (object, parent) in self.parents.extract_if(|object, _| !needed.contains(object)) {
-            self.actions.push(Action::Unpin(object));
             parent
-                .outlines
-                .values()
-                .chain(&parent.absent)
-                .for_each(|it| mentions(&mut self.actions, Action::Unpin, it));
-            parent.values.values().for_each(|value| mentions(&mut self.actions, Action::Unpin, value));
+                .references()
+                .chain([object])
+                .for_each(|reference| self.actions.push(Action::Unpin(reference)));
+            self.unsaved.extend(parent.pieces().map(|piece| (object, piece)));
         }
         self.absences.retain(|node, _| is_known(*node));
         let data =

@@ -3,6 +3,7 @@ use dself_vm::host::ObjectId;
 use super::*;
 
 const TIME: Duration = Duration::from_secs(60);
+const WALL: Duration = Duration::from_secs(1_000_000);
 const PARENT: Reference = Reference { node: NodeId(2), object: ObjectId(7) };
 
 fn lookup(selector: &str) -> Want {
@@ -34,7 +35,7 @@ fn fetched(answers: usize) -> Inherited {
         };
         inherited.answered(PARENT, want, &outcome);
     }
-    inherited.link_ended(Instant::now(), PARENT.node);
+    inherited.link_ended(Instant::now(), WALL, PARENT.node);
     inherited
 }
 
@@ -59,4 +60,24 @@ async fn a_copy_is_used_from_the_first_failure_until_its_time_is_up() {
     assert_eq!([recalls(false), recalls(true), recalls(false)], [false, true, true]);
     tokio::time::advance(TIME).await;
     assert!(!recalls(true));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_keeps_the_copies_for_the_rest_of_their_time() {
+    let records = fetched(9).take_unsaved(|| WALL).into_iter();
+    let records: Vec<_> = records.filter_map(|(key, bytes)| Some((key, bytes?))).collect();
+    let resumed = |time, away| {
+        let mut inherited = Inherited::new(NodeId(1), time);
+        inherited.resume(Instant::now(), WALL + away, records.clone());
+        inherited
+    };
+    let recall =
+        |mut inherited: Inherited, name| inherited.recall(Instant::now(), PARENT, &lookup(name), true);
+    let until = Instant::now() + TIME / 2;
+    assert_eq!(recall(resumed(TIME, TIME / 2), "rate"), Some((outline(1), until)));
+    assert_eq!(recall(resumed(TIME, TIME / 2), "other"), Some((outline(0), until)));
+    assert_eq!(recall(resumed(TIME, TIME), "rate"), None);
+
+    let deletions: Vec<_> = records.iter().map(|(key, _)| (key.clone(), None)).collect();
+    assert_eq!(resumed(Duration::ZERO, Duration::ZERO).take_unsaved(|| WALL), deletions);
 }

@@ -55,10 +55,6 @@ impl Peers {
         Ok((self.link_to(node).map_or(Way::Here, Way::Link), Some(node)))
     }
 
-    pub fn last_node_at(&self, url: &str) -> Option<NodeId> {
-        self.connections.get(url)?.checked
-    }
-
     pub fn way_to(&self, node: NodeId) -> Result<Way, Failure> {
         self.way_within(node, MOST_HOPS)
     }

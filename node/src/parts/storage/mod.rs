@@ -18,7 +18,7 @@ use prost::Message;
 
 use crate::store::Change;
 pub(crate) use opening::{Past, new_identity, read_world};
-use records::{DEBT, IDENTITY, LOAN, PEER, STAMPS, TOKENS, WORLD, dealing_key, id_key};
+use records::{DEBT, IDENTITY, KEPT, LOAN, PEER, STAMPS, TOKENS, WORLD, dealing_key, id_key};
 pub(crate) use records::{StoredPeer, StoredStamps};
 pub(crate) use replica::Replica;
 
@@ -136,6 +136,10 @@ impl Storage {
         if before != record {
             self.pending.insert(id_key(PEER, peer.0), record);
         }
+    }
+
+    pub fn note_kept(&mut self, changes: Vec<Change>) {
+        self.pending.extend(changes.into_iter().map(|(key, value)| ([&[KEPT], &key[..]].concat(), value)));
     }
 
     pub fn note_stamps(&mut self, record: &StoredStamps) {

@@ -6,7 +6,7 @@ use dself_vm::host::{NodeId, Options, Reference};
 use prost::Message;
 
 use super::records::{
-    DEBT, IDENTITY, LOAN, PEER, STAMPS, StoredPeer, StoredStamps, TOKENS, WORLD, read_dealing, read_id,
+    DEBT, IDENTITY, KEPT, LOAN, PEER, STAMPS, StoredPeer, StoredStamps, TOKENS, WORLD, read_dealing, read_id,
 };
 use crate::store::{Change, Fault, Record, Snapshot, Store};
 
@@ -18,6 +18,8 @@ pub(crate) struct Past {
     pub peers: Vec<(NodeId, StoredPeer)>,
     pub loans: Vec<(NodeId, Reference)>,
     pub debts: Vec<(NodeId, Reference)>,
+    /// The records of inherited parents.
+    pub kept: Vec<Record>,
     pub entry_bound: u64,
     pub stamps: StoredStamps,
     /// What the first commit must delete.
@@ -54,6 +56,7 @@ pub(super) fn read_past(snapshot: &dyn Snapshot) -> Result<Past, Fault> {
         peers: read_all(snapshot, PEER, peer)?,
         loans: read_all(snapshot, LOAN, |key, _| read_dealing(&key))?,
         debts: read_all(snapshot, DEBT, |key, _| read_dealing(&key))?,
+        kept: read_all(snapshot, KEPT, |key, value| Some((key, value)))?,
         entry_bound: read_all(snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
         stamps: read_all(snapshot, STAMPS, stamps)?.pop().unwrap_or_default(),
         leftovers: Vec::new(),
@@ -69,7 +72,7 @@ pub(crate) fn new_identity(
     let detacher = with_world(snapshot, |records| Detacher::new(identity, records))?;
     Ok(move |(key, value): Record| {
         let value = match key.split_first() {
-            Some((&(DEBT | LOAN | PEER | STAMPS), _)) => None,
+            Some((&(DEBT | KEPT | LOAN | PEER | STAMPS), _)) => None,
             Some((&IDENTITY, _)) => Some(identity.0.to_be_bytes().into()),
             Some((&WORLD, rest)) => {
                 let detached = read_id(rest).and_then(|key| detacher.detach(key, value));
@@ -97,7 +100,7 @@ fn read_all<T>(
 /// Deletes a world that was never ready, whose files will be loaded again from the start.
 pub(super) fn leftovers(snapshot: &dyn Snapshot) -> Result<Vec<Change>, Fault> {
     let mut deletions = Vec::new();
-    for tag in [DEBT, LOAN, STAMPS, PEER, TOKENS, WORLD] {
+    for tag in [DEBT, KEPT, LOAN, STAMPS, PEER, TOKENS, WORLD] {
         deletions.extend(read_all(snapshot, tag, |key, _| Some(([vec![tag], key].concat(), None)))?);
     }
     Ok(deletions)

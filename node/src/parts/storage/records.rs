@@ -7,6 +7,7 @@ use prost::Message;
 // The first byte of each key.
 pub(super) const DEBT: u8 = b'd';
 pub(super) const IDENTITY: u8 = b'i';
+pub(super) const KEPT: u8 = b'k';
 pub(super) const LOAN: u8 = b'l';
 pub(super) const STAMPS: u8 = b'n';
 pub(super) const PEER: u8 = b'p';

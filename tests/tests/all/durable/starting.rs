@@ -1,4 +1,4 @@
-//! `dself node --apply`
+//! What a node begins with: the files of `--apply`, and the copies of `--keep-inherited`.
 
 use dself_tests::{Folder, Node, eventually, succeeds};
 
@@ -54,4 +54,29 @@ fn a_node_waits_for_the_peer_that_its_files_need() {
     eventually("shop has linked to hub", || succeeds(&["status", "--node", &hub.url()]).contains("shop"));
     hub.console().value(&rules(2).replace('\n', ". "));
     assert_eq!(shop.join().unwrap().console().value("order total"), "42");
+}
+
+#[test]
+fn heirs_go_on_after_a_restart_with_what_they_kept_of_a_parent_that_is_down() {
+    let folder = Folder::default();
+    let mut hub = Node::start("hub", &["--data", &folder.path("hub")]);
+    let slot = format!("hub={}", hub.url());
+    let mut shop = Node::start(
+        "shop",
+        &["--data", &folder.path("shop"), "--connect", &slot, "--keep-inherited", "3600"],
+    );
+    hub.console().value("rules <- (| parent* = traits clonable. rate <- 2. notes = list copy. total = (amount * rate) |). tax <- 7");
+    shop.console()
+        .value("order <- (| parent* = hub rules. amount <- 21 |). till <- (| parent* = lobby hub |). nil");
+    let state = "order total @ till tax";
+    assert_eq!(shop.console().value(&format!("order notes add: 'kept'. order rate: 3. {state}")), "63@7");
+    hub.process.kill();
+    shop.process.kill();
+    shop.restart();
+    assert_eq!(shop.console().value(state), "63@7");
+
+    hub.restart();
+    hub.console().value("rules rate: 4. nil");
+    eventually("the heir sees its parent afresh", || shop.console().value(state) == "84@7");
+    assert_eq!(shop.console().value("order notes first"), "'kept'");
 }
