@@ -123,8 +123,7 @@ impl Store for FileStore {
     fn close(mut self: Box<Self>) -> Result<(), Fault> {
         self.check_untouched()?;
         self.database.take().map_or(Ok(()), Database::close)?;
-        self.disk.flush()?;
-        self.receipt.as_mut().map_or(Ok(()), |(receipt, _)| receipt.sync())
+        Ok(self.disk.flush()?)
     }
 }
 

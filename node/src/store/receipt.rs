@@ -1,8 +1,8 @@
 //! Notices a store's file that is not what it was: an older one, another node's, or one that has gone.
 //!
 //! redb takes damage to its last commit for a crash in the middle of it, and goes back to the one before. So each
-//! commit leaves a *label* in the store, and once it is on disk the same in a *receipt* beside it. The receipt needs
-//! no `fsync` of its own: a crash can only leave it behind the store, and it is the store being behind that is refused.
+//! commit leaves a *label* in the store, and once it is on disk the same in a *receipt* beside it. A crash between the
+//! two leaves the receipt behind the store, which is harmless. It is a store that is behind its receipt that is refused.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};
@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use prost::Message;
 use uuid::Uuid;
 
+use super::folder::sync_parent;
 use super::{Change, Disk, Fault};
 
 /// It says something of one file, so no snapshot or backup has it.
@@ -40,8 +41,6 @@ pub(super) struct Receipt {
     label: Label,
     /// What this process puts in its labels.
     own: Label,
-    /// The writer that the file is known to have on disk.
-    synced_writer: Option<u64>,
     store: PathBuf,
     identity: (u64, u64),
     /// How the store's file began when the last commit ended, if that succeeded.
@@ -98,16 +97,7 @@ impl Receipt {
             node: node.into(),
         };
         let store = std::path::absolute(store)?;
-        Ok(Self {
-            path,
-            file,
-            label,
-            own,
-            synced_writer: None,
-            identity: identity(&store)?,
-            store,
-            head: None,
-        })
+        Ok(Self { path, file, label, own, identity: identity(&store)?, store, head: None })
     }
 
     /// The label for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
@@ -143,20 +133,15 @@ impl Receipt {
         }
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(File::create(&self.path)?),
+            none => {
+                let file = File::create(&self.path)?;
+                sync_parent(&self.path)?;
+                none.insert(file)
+            }
         };
         file.rewind()?;
         file.write_all([self.label.commits, self.label.writer].map(u64::to_be_bytes).as_flattened())?;
-        if self.synced_writer != Some(self.label.writer) {
-            self.sync()?;
-        }
-        Ok(())
-    }
-
-    pub fn sync(&mut self) -> Result<(), Fault> {
-        self.file.iter().try_for_each(File::sync_data)?;
-        self.synced_writer = Some(self.label.writer);
-        Ok(())
+        Ok(file.sync_data()?)
     }
 }
 
