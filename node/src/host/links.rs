@@ -8,6 +8,7 @@ use dself_proto::{Link, LinkError};
 use dself_vm::host::Clock as _;
 use dself_vm::host::NodeId;
 use futures_util::stream::{self, Stream, StreamExt};
+use tokio::sync::watch;
 
 use super::Host;
 use super::state::agenda::{Event, NEWS_PER_TURN};
@@ -46,7 +47,16 @@ impl Host {
         if let Some(membership) = self.membership.as_ref().filter(|_| !opening.is_in_process) {
             let _ = link.sender().send(Kind::Standbys(v1::Standbys { addresses: membership.standbys() }));
         }
-        self.agenda.listen_to(turns_of_frames(link).map(move |frames| Event::Frames(id, frames)));
+        // It does not wait at the gate, since this node may be waiting for that one's assent too.
+        if hello.epoch > 0 {
+            let _ = link.sender().send(Kind::Assent(v1::Assent {}));
+        }
+        let events = turns_of_frames(link).map(move |frames| Event::Frames(id, frames));
+        if self.life.consultation.is_some() && !opening.is_in_process {
+            self.agenda.listen_to(questions_once_open(events, self.life.is_open.subscribe()));
+        } else {
+            self.agenda.listen_to(events);
+        }
 
         let unsent_output = self.peers.link_began(id, hello, opening.gateway);
         self.links
@@ -107,6 +117,9 @@ impl Host {
             Kind::Stamp(stamp) if is_node => self.stamps.receive_stamp(peer, stamp),
             Kind::Contradiction(_) if is_node => {
                 self.stamps.receive_contradiction(peer, &self.peers.name_of(peer))
+            }
+            Kind::Assent(_) if is_node => {
+                self.life.consultation.iter_mut().for_each(|consultation| consultation.receive_assent(peer))
             }
             Kind::Hello(_) | Kind::Verdict(_) => return Err("it greeted twice".into()),
             _ => return Err("a client sent a frame that only nodes may".into()),
@@ -178,6 +191,31 @@ impl Host {
             self.heed_refusal(cause);
         }
     }
+}
+
+/// Stops reading a link at its first question, until the node is open.
+fn questions_once_open(
+    events: impl Stream<Item = Event<Host>>,
+    is_open: watch::Receiver<bool>,
+) -> impl Stream<Item = Event<Host>> {
+    let parts = events.flat_map(|mut event| {
+        let mut rest = None;
+        if let Event::Frames(link, Ok(frames)) = &mut event
+            && let Some(first) = frames.iter().position(|frame| matches!(frame, Kind::Question(_)))
+        {
+            rest = Some((Event::Frames(*link, Ok(frames.split_off(first))), true));
+        }
+        stream::iter([(event, false)].into_iter().chain(rest))
+    });
+    parts.then(move |(event, must_wait)| {
+        let mut is_open = is_open.clone();
+        async move {
+            if must_wait {
+                let _ = is_open.wait_for(|is_open| *is_open).await;
+            }
+            event
+        }
+    })
 }
 
 /// A link's frames, a turn's worth at a time, and last of all why it ended.

@@ -27,6 +27,7 @@ use super::{
 };
 use crate::base::{Chain, Clock, Trust, lobby_of};
 use crate::error::StartError;
+use crate::parts::consultation::Consultation;
 use crate::parts::storage::Storage;
 use crate::settings::{Data, Settings};
 use crate::store::{FileStore, Postgres};
@@ -34,6 +35,8 @@ use crate::wire::Convert;
 
 /// How long after it failed for want of a peer the apply at the start is tried again.
 const APPLY_PAUSE: Duration = Duration::from_secs(1);
+/// How often a process looks whether its peers have had their say.
+const CONSULTATION_PAUSE: Duration = Duration::from_millis(10);
 /// The VM numbers the chains of forks below this.
 const FIRST_OWN_CHAIN: u64 = 1 << 62;
 
@@ -121,6 +124,7 @@ impl Host {
         let Some(membership) = self.membership.as_deref_mut() else { return self };
         let Some(restart) = membership.restart.take() else { return self };
         let (mut random, member) = (membership.random.fork(), membership.member.clone());
+        let predecessor = membership.predecessor;
         let Self { settings, clock, meters, mut life, membership, .. } = self;
         life.forget_world();
         meters.published.peers.clear();
@@ -134,6 +138,8 @@ impl Host {
         };
         let mut host = Self { membership, ..Self::around(vm, id, settings, clock, random, meters, life) };
         if let Some((opened, checkpointer)) = office {
+            let consultation = Consultation::begin(host.now, predecessor, host.settings.lease);
+            host.life.consultation = consultation.filter(|_| opened.past.identity.is_some());
             host.resume(opened);
             let started = member.beside(Box::new(checkpointer)).reports("dself-checkpoint");
             let faults =
@@ -141,6 +147,10 @@ impl Host {
             let log = |cause| tracing::warn!(%cause, "a checkpoint failed, so the log grows");
             host.agenda.listen_to(faults.map(move |fault| Event::Job(Box::new(move |_| log(fault)))));
             match host.connect_slots() {
+                Ok(()) if host.life.consultation.is_some() => {
+                    host.peers.seek_all();
+                    host.await_consultation();
+                }
                 Ok(()) => host.begin_world(),
                 Err(error) => host.fail_to_start(error),
             }
@@ -219,6 +229,18 @@ impl Host {
             self.begin_world();
         }
         self.begin_upkeep();
+    }
+
+    fn await_consultation(&mut self) {
+        self.agenda.at(self.now + CONSULTATION_PAUSE, |host| {
+            let (now, peers) = (host.now, &host.peers);
+            let is_over = |it: &mut Consultation| it.is_over(now, peers.is_dialling(), peers.linked_nodes());
+            match host.life.consultation.take_if(is_over) {
+                None => host.await_consultation(),
+                Some(_) if host.life.is_draining() => {}
+                Some(_) => host.begin_world(),
+            }
+        });
     }
 
     fn begin_world(&mut self) {

@@ -67,7 +67,7 @@ impl Host {
         let (refusal, active) = match self.inactivity() {
             Some(refusal) if refusal.kind == ErrorKind::Storage => (refusal, None),
             Some(refusal) => (refusal, Some(membership.failover().active)),
-            None if self.life.is_open && !self.life.is_leaving() => return Some(link),
+            None if self.life.takes_links() => return Some(link),
             None => (
                 Failure::new(ErrorKind::Unreachable, format!("{name} is changing hands")),
                 Some(String::new()),

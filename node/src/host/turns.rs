@@ -138,7 +138,7 @@ impl Host {
     }
 
     fn work(&mut self) -> Activity {
-        if self.life.is_leaving() {
+        if self.life.is_leaving() || self.life.consultation.is_some() {
             return Activity::Idle(None);
         }
         self.take_effects();

@@ -7,6 +7,7 @@
 //! told to `set_time` beforehand. A part that has work by the clock gives its `next_deadline`, and is then told to `expire`.
 
 pub(crate) mod access;
+pub(crate) mod consultation;
 pub(crate) mod forks;
 pub(crate) mod inherited;
 pub(crate) mod leases;

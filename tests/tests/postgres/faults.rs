@@ -3,7 +3,9 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use dself_tests::{Http, Node, PASSWORD, Postgres, Standbys, Writers, eventually, fails, succeeds};
+use dself_tests::{
+    Http, Node, PASSWORD, Postgres, Standbys, Writers, dself, eventually, fails, finish, succeeds,
+};
 
 use crate::proxy;
 
@@ -239,6 +241,43 @@ fn a_peer_that_has_seen_more_than_the_database_has_halts_every_new_process() {
     let mut console = beta.console();
     eventually("it serves again", || console.evaluate("alpha word").contains("'kept'"));
     assert!(!succeeds(&["status", "--node", &beta.url()]).contains("gone back"));
+}
+
+/// The peer either is in the database's past, or first linked after it.
+#[test]
+fn a_new_process_answers_nobody_before_its_peers_have_had_their_say() {
+    for is_peer_known in [true, false] {
+        let primary = Postgres::start();
+        let replica = primary.replica(false);
+        let store = Postgres::url_of(&format!("{},{}", primary.address(), replica.address()));
+        let mut alpha = Node::start("alpha", &["--store", &store]);
+        let start_beta = |url: &str| {
+            let beta = Node::start("beta", &["--connect", &format!("alpha={url}")]);
+            assert_eq!(eval(&beta.url(), "alpha word"), "'kept'");
+            beta
+        };
+        eval(&alpha.url(), "word <- 'kept'");
+        let known = is_peer_known.then(|| start_beta(&alpha.url()));
+        let last = |database: &Postgres| database.sql("SELECT last_number FROM dself_heads");
+        eventually("the replica has it", || last(&replica) == last(&primary));
+        replica.control(&["stop"]);
+        let beta = known.unwrap_or_else(|| start_beta(&alpha.url()));
+        assert_eq!(eval(&beta.url(), "alpha word: 'lost'. alpha word"), "'lost'");
+        alpha.process.kill();
+        primary.control(&["stop", "--mode=immediate"]);
+        replica.control(&["start"]);
+        replica.control(&["promote"]);
+
+        let url = alpha.url();
+        std::thread::scope(|scope| {
+            scope.spawn(|| alpha.restart());
+            eventually("it has halted", || {
+                let asked = finish(dself(&["eval", "--node", &url, "word"]), "");
+                assert!(!asked.stdout.contains("kept"), "it has served the old value");
+                asked.stderr.contains("gone back in time")
+            });
+        });
+    }
 }
 
 #[test]

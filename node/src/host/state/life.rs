@@ -11,6 +11,7 @@ use tokio::time::Instant;
 
 use crate::base::TaskId;
 use crate::error::StartError;
+use crate::parts::consultation::Consultation;
 
 /// How long work under way has to finish when the node shuts down.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
@@ -59,8 +60,10 @@ pub struct Life {
     pub unfinished: Vec<TaskId>,
     /// Once those have ended, the commit that a standby should have before it is left to take over.
     pub awaited_commit: Option<u64>,
-    /// Whether links are let in, and whether the world's files have run and been stored.
-    pub is_open: bool,
+    /// While there is one, nothing runs, and links are let in only to be greeted.
+    pub consultation: Option<Consultation>,
+    /// Whether questions are let in, and whether the world's files have run and been stored.
+    pub is_open: watch::Sender<bool>,
     pub is_loaded: bool,
     pub unopened_port: Option<BoxFuture<'static, ()>>,
     pub servers: Vec<JoinHandle<()>>,
@@ -86,6 +89,7 @@ impl Life {
             unloaded,
             unfinished,
             awaited_commit: None,
+            consultation: None,
             is_open,
             is_loaded,
             unopened_port,
@@ -97,7 +101,7 @@ impl Life {
 
     /// The process goes on with another heap.
     pub fn forget_world(&mut self) {
-        (self.is_open, self.is_loaded, self.service) = (false, false, None);
+        (self.consultation, self.is_open, self.is_loaded, self.service) = Default::default();
         self.unfinished.clear();
     }
 
@@ -122,8 +126,12 @@ impl Life {
         Loading::Later
     }
 
+    pub fn takes_links(&self) -> bool {
+        (*self.is_open.borrow() || self.consultation.is_some()) && !self.is_leaving()
+    }
+
     pub fn open_port(&mut self) {
-        self.is_open = true;
+        self.is_open.send_replace(true);
         self.servers.extend(self.unopened_port.take().map(tokio::spawn));
     }
 

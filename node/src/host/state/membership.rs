@@ -9,6 +9,7 @@ use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use tokio::time::Instant;
 
 use super::durable::Opened;
+use crate::parts::consultation::Predecessor;
 use crate::parts::storage::Replica;
 use crate::store::log::{Checkpointer, Database, Member, Office, Report, State, Tenure};
 use crate::store::{Fault, Shared, StoreError};
@@ -47,6 +48,7 @@ pub struct Membership {
     pub restart: Option<Restart>,
     /// As the database last had it.
     pub state: Option<State>,
+    pub predecessor: Predecessor,
     /// What is wrong with the database, and since when.
     pub fault: Option<(String, Instant)>,
 }
@@ -67,7 +69,8 @@ impl Membership {
         let reports =
             member.clone().reports("dself-lease").map_err(|cause| Fault::from(cause).of(&store_name))?;
         let (role, restart, state, fault) = (Role::Standby(None), None, None, None);
-        Ok(Self { member, reports, store_name, term, random, role, restart, state, fault })
+        let predecessor = Predecessor::Unseen;
+        Ok(Self { member, reports, store_name, term, random, role, restart, state, predecessor, fault })
     }
 
     /// Fails if the process cannot go on. A new world gets the identity in `options`.
@@ -82,7 +85,7 @@ impl Membership {
                 tracing::warn!(
                     "an operator has accepted the loss, so this process goes on from the database"
                 );
-                (*role, self.fault) = (Role::Standby(None), None);
+                (*role, self.fault, self.predecessor) = (Role::Standby(None), None, Predecessor::Unseen);
             }
             (_, Role::Halted(_)) => {}
             (Report::State(state), _) => return Ok(Some(self.take_state(state))),
@@ -103,6 +106,7 @@ impl Membership {
             (Report::Deposed, role) => {
                 tracing::warn!("another process has taken over, so this one becomes a standby");
                 (*role, self.restart) = (Role::Standby(None), Some(Restart::AsStandby));
+                self.predecessor = Predecessor::Followed;
                 return Ok(Some(News::Deposed));
             }
             (Report::Failed(fault @ (Fault::Rewound(_) | Fault::Damaged(_))), _) => return Err(fault),
@@ -136,6 +140,10 @@ impl Membership {
         let is_renewed =
             |old: &State| old.lease.holder == state.lease.holder && old.lease.beat < state.lease.beat;
         let is_standby = self.state.as_ref().is_some_and(is_renewed) && self.replica().is_some();
+        if is_standby {
+            self.predecessor =
+                if state.lease.term.is_zero() { Predecessor::Resigned } else { Predecessor::Followed };
+        }
         let before = self.standbys();
         self.state = Some(state);
         News::State { is_standby, standbys: Some(self.standbys()).filter(|after| *after != before) }

@@ -12,6 +12,8 @@ use crate::wire::Convert;
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
+/// A node that begins on a database waits only a second for those who would contradict it.
+const LONGEST_DURABLE_BACK_OFF: Duration = Duration::from_millis(500);
 /// How long an address may be silent before a relay is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(500);
 /// A dial can succeed and still leave no link, when the two ends race. A question outlasts this many.
@@ -93,6 +95,16 @@ impl Peers {
         }
     }
 
+    /// Dials every node that is known, and every connected slot.
+    pub fn seek_all(&mut self) {
+        self.ids_where(|_, peer| peer.is_node).into_iter().for_each(|node| self.seek(node));
+        self.seek_connections();
+    }
+
+    pub fn is_dialling(&self) -> bool {
+        self.attempts.values().any(|attempt| attempt.began.is_some())
+    }
+
     /// Dials the own address of a node that is linked through a relay.
     pub fn seek_directly(&mut self, node: NodeId) {
         self.direct_route(node).into_iter().for_each(|route| self.dial_in_background(route));
@@ -163,7 +175,10 @@ impl Peers {
     /// Lets the questions that waited for a dial go on, or fails them.
     pub fn dialled(&mut self, aim: Aim, result: Result<NodeId, LinkError>) {
         let jitter = 0.75 + self.random.f64() / 2.0;
-        let back_off = BackOff { first: FIRST_BACK_OFF, longest: LONGEST_BACK_OFF.min(self.lease / 2) };
+        let expected = self.attempt(&aim).expected.and_then(|node| self.get(node));
+        let is_durable = expected.is_some_and(|peer| peer.is_durable);
+        let longest = if is_durable { LONGEST_DURABLE_BACK_OFF } else { LONGEST_BACK_OFF };
+        let back_off = BackOff { first: FIRST_BACK_OFF, longest: longest.min(self.lease / 2) };
         let (now, attempt) = (self.now, self.attempt(&aim));
         let failures = if result.is_ok() { 0 } else { attempt.failures.saturating_add(1) };
         let ended = Attempt {

@@ -192,6 +192,10 @@ impl Peers {
         self.get(peer)?.link
     }
 
+    pub fn linked_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.iter().filter(|(_, peer)| peer.is_node && peer.link.is_some()).map(|(id, _)| id)
+    }
+
     pub fn is_client(&self, peer: NodeId) -> bool {
         self.get(peer).is_some_and(|peer| !peer.is_node)
     }
