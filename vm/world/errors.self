@@ -43,6 +43,12 @@ traits block _AddSlots: (|
             _Indivisible.
             signal isCatchable ifTrue: [handler value: signal] False: [signal _Raise]]).
 
+    onCode: code Do: handler = (
+        _OnUnwind: [| :signal |
+            _Indivisible.
+            signal isCatchable && [(nil _Eq: signal code) not] && [signal code = code]
+                ifTrue: [handler value: signal] False: [signal _Raise]]).
+
     onReturn: cleanUp = (| result |
         _Indivisible.
         result: _OnUnwind: [| :signal | runCleanUp: cleanUp. _TakeInterrupt. signal _Raise].

@@ -113,13 +113,15 @@ globals _AddSlots: (|
 traits block _AddSlots: (|
     fork = (_ForkInto: traits futurePrototype _Clone).
 
-    timeout: milliseconds = (| alarm |
+    timeout: milliseconds = (timeout: milliseconds IfTimedOut: [| :error | error _Raise]).
+
+    "A workflow's send that may have left ends as `outcomeUnknown`, so that `late` does not take it for undone."
+    timeout: milliseconds IfTimedOut: late = (| alarm |
         [| result | _Indivisible. alarm: milliseconds _StartAlarm. result: self value. alarm _StopAlarm. result]
             _OnUnwind: [| :signal |
                 _Indivisible.
                 alarm _StopAlarm.
-                signal isReturn not && [alarm _Eq: signal interrupt] ifTrue: [
-                    signal interrupt: nil.
-                    signal message: 'the block was cancelled after ', milliseconds printString, ' ms'].
-                signal _Raise]).
+                signal isReturn not && [alarm _Eq: signal interrupt] ifFalse: [signal _Raise].
+                (signal interrupt: nil) kind = 'timeout' ifFalse: [signal _Raise].
+                late value: (signal message: 'the block was cancelled after ', milliseconds printString, ' ms')]).
 |)

@@ -44,7 +44,7 @@ traits _AddSlots: (|
 
             pending = ((nil _Eq: heap) ifTrue: [vector] False: [heap _CloneSize: size Filler: nil]).
 
-            "`period` is nil, milliseconds, or true for one that is supervised."
+            "`period` is nil, milliseconds, a schedule (a zone and a cron text), or true for one that is supervised."
             add: body At: due Period: period IsRelative: isRelative = (| new |
                 _Indivisible.
                 body _ArgumentNames _Size = 0 ifFalse: ['primitiveFailed' _Raise: 'the block of a reminder takes no argument'].
@@ -136,7 +136,10 @@ traits _AddSlots: (|
                 plan: reminder At: (reminder dueAt min: never - 1)).
 
             "Beats that an outage or a slow run has passed are skipped, and the rest stay where they were."
-            nextBeatOf: reminder = (| missed |
+            nextBeatOf: reminder = (| missed. next |
+                reminder period _Kind = 'string' ifTrue: [
+                    next: (_WallClock max: reminder dueAt) _NextOnSchedule: reminder period.
+                    ^ next _Kind = 'string' ifTrue: [never - 1] False: [next]].
                 missed: ((_WallClock - reminder dueAt) max: 0) / reminder period.
                 reminder dueAt + ((missed + 1) * reminder period)).
 
@@ -240,4 +243,12 @@ traits block _AddSlots: (|
         period: reminders delay: milliseconds.
         period > 0 ifFalse: ['primitiveFailed' _Raise: 'every: needs a period of more than 0 milliseconds'].
         reminders add: self At: _WallClock + period Period: period IsRelative: true).
+
+    cron: text InZone: zone = (| schedule. first |
+        text _IsRemote not && [text _Kind = 'string'] ifFalse: [
+            'primitiveFailed' _Raise: 'cron: needs a text such as \'0 9 * * 1-5\', and not ', text _Name].
+        schedule: ((lobby time inZone: zone) zone, ' ', text) _Canonical.
+        first: _WallClock _NextOnSchedule: schedule.
+        first _Kind = 'string' ifTrue: ['primitiveFailed' _Raise: first].
+        reminders add: self At: first Period: schedule IsRelative: false).
 |)

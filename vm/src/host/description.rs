@@ -13,7 +13,7 @@ pub struct ProcessStatus {
     pub id: ProcessId,
     /// Its chain.
     pub chain: ChainId,
-    /// `ready`, `sleeping`, `semaphore` or `waiting`.
+    /// `ready`, `sleeping`, `semaphore`, `awaiting` or `waiting`.
     pub state: &'static str,
     /// Its innermost frame of a user's code, as a trace would show it.
     pub place: String,

@@ -99,6 +99,10 @@ impl Guards {
         !self.forbids_inlining
     }
 
+    pub fn redefined_count(&self) -> usize {
+        self.redefined.len()
+    }
+
     #[inline(always)]
     pub fn hash_key(&self) -> u64 {
         self.hash_key.as_ref().map_or(0, Symbol::address)

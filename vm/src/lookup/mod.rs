@@ -15,7 +15,7 @@ pub use steps::{Step, own_slot_step, steps};
 pub use walk::{Found, Search};
 
 use crate::code::{Query, Route};
-use crate::objects::{Object, Objects, Place, Reshape, ShapeId, Value};
+use crate::objects::{Object, Objects, Place, Reshape, ShapeId, Symbol, Value};
 
 /// How a cell answers a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -83,6 +83,9 @@ impl Lookup {
         let key = (objects.shape_of(start), query.key.clone());
         // Proxies without outlines, aliases and connections all have the one empty shape.
         let has_own_shape = key.0 != ShapeId::default();
+        if objects.heap.is_noting() {
+            Self::note(objects, start, query, &key);
+        }
         if let Some(target) = self.cache.get(&key) {
             return target;
         }
@@ -92,6 +95,15 @@ impl Lookup {
             self.cache.remember(&mut objects.heap, key, &query.selector, target.clone(), &search.through);
         }
         target
+    }
+
+    /// The caches do not say what a result went through, so a query makes each of its searches once.
+    #[cold]
+    fn note(objects: &mut Objects, start: Value, query: &Query, key: &(ShapeId, Symbol)) {
+        objects.heap.note_lookup(objects.slots_of(start), &query.selector, &[]);
+        if objects.heap.wants_lookup(key) {
+            Search::default().find(objects, start, query, 0);
+        }
     }
 
     /// The target if every custom lookup and delegate passes, for questions that must run no code.

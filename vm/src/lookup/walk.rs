@@ -106,6 +106,7 @@ impl Search {
                     .and_then(|delegatee| self.walk(objects, delegatee, &wanted, None)),
                 None => self.walk(objects, start, &wanted, Some(&query.route)),
             };
+            objects.heap.note_lookup(objects.slots_of(start), &query.selector, &self.through);
             if let Err(needed) = walked {
                 return needed;
             }

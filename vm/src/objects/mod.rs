@@ -22,8 +22,8 @@ pub use depth::Depth;
 pub use edit::{Definition, Edit, Holding, plain_cell_list};
 pub use family::{Family, SameEdit};
 pub use heap::{
-    CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Redefinition, Reshape,
-    SHORT_TEXT, ShapeId, Slot, Text, flag, offset,
+    CHUNK_ELEMENTS, Content, Entry, Heap, Kind, Layout, Link, Native, Object, Place, Reads, Redefinition,
+    Reshape, SHORT_TEXT, ShapeId, Slot, Text, flag, offset,
 };
 pub use make::oddball;
 pub use refusal::Refusal;

@@ -67,6 +67,7 @@ impl Runtime {
 
     /// Answers a data slot that an object on another node holds itself.
     pub(in crate::runtime) fn read_remote_slot(&mut self, holder: Object, selector: &Symbol) -> Flow {
+        self.refuse_in_query(format_args!("read {selector:.120}, which is data of another node"))?;
         let messages = vec![("_ReadSlot:".to_owned(), vec![self.objects.new_string(selector)])];
         let asked = (holder, self.objects.symbols.intern(&format!("_ReadSlot: {selector}")));
         self.wait_to_read(asked, |then| Wait::Send {

@@ -19,7 +19,7 @@ pub use script::{DRIVER, Fragment};
 
 use self::interpreter::RootCode;
 use self::primitives::PureFunction;
-use self::process::{Process, Transaction};
+use self::process::{Process, Queries, Transaction};
 use crate::code::{Author, Compiled, Query, block};
 use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId};
 use crate::lookup::{Cache, Guards, Lookup, Target};
@@ -46,6 +46,7 @@ pub struct Runtime {
     has_stepped: bool,
     pub scheduler: Scheduler,
     pub transaction: Transaction,
+    queries: Queries,
     root_code: RootCode,
     need: Option<Need>,
     endings: VecDeque<Ending>,
@@ -82,6 +83,7 @@ impl Runtime {
             has_stepped: false,
             scheduler: Scheduler::default(),
             transaction: Transaction::default(),
+            queries: Queries::default(),
             root_code,
             need: None,
             endings: VecDeque::new(),

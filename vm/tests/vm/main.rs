@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod atomic;
+mod awaiting;
 mod collections;
 mod following;
 mod generator;

@@ -105,3 +105,60 @@ fn an_atomic_reminder_is_over_before_it_waits_for_the_nodes_that_inherit_its_cha
         assert_eq!(restarted.show("process this sleep: 100. runs + rules fee"), "3", "{body}");
     }
 }
+
+/// The first runs of a schedule in Paris from a moment on, as the clocks there show them.
+fn runs_in_paris(schedule: &str, from: &str, count: usize) -> String {
+    let mut host = Host::new();
+    let seconds = host.show(&format!("('{from}' asTime - time current) / 1000"));
+    host.set_clock_by(seconds.parse().unwrap());
+    host.show(&format!(
+        "runs <- list copy
+        [runs add: ((time current inZone: 'Europe/Paris') format: '%a %d %H:%M%z')] cron: '{schedule}' InZone: 'Europe/Paris'
+        [runs size = {count}] await"
+    ));
+    host.show("runs").replace('\'', "")
+}
+
+#[test]
+fn a_schedule_follows_the_clocks_of_its_zone() {
+    let weekdays = runs_in_paris("0 9 * * MON-FRI", "2027-03-26T07:00Z", 2);
+    assert_eq!(weekdays, "list{Fri 26 09:00+0100, Mon 29 09:00+0200}");
+    let skipped = runs_in_paris("15,30 2 * * *", "2027-03-28T00:00Z", 2);
+    assert_eq!(skipped, "list{Sun 28 03:00+0200, Mon 29 02:15+0200}");
+    let repeated = runs_in_paris("30 * * * *", "2027-10-31T00:00Z", 2);
+    assert_eq!(repeated, "list{Sun 31 02:30+0200, Sun 31 03:30+0100}");
+    let set_in_the_repeat = runs_in_paris("30 * * * *", "2027-10-31T01:10Z", 1);
+    assert_eq!(set_in_the_repeat, "list{Sun 31 03:30+0100}");
+}
+
+#[test]
+fn a_schedule_outlasts_a_restart_and_makes_up_for_an_outage_once() {
+    let mut host = Host::durable();
+    host.show("runs <- 0. job <- [runs: runs + 1] cron: '@hourly' InZone: 'UTC'");
+    let mut host = host.restarted();
+    host.set_clock_by(5 * 3600);
+    assert_eq!(host.show("process this sleep: 2000. runs @ job due minute"), "1@0");
+}
+
+#[test]
+fn a_wrong_schedule_is_an_error_that_names_the_field() {
+    let mut host = Host::new();
+    for (text, zone, cause) in [
+        ("'60 9 * * *'", "'UTC'", "'60' is wrong as the minute"),
+        ("'0 24 * * *'", "'UTC'", "'24' is wrong as the hour"),
+        ("'0 9 0 * *'", "'UTC'", "as the day of the month"),
+        ("'0 9 * 13 *'", "'UTC'", "as the month"),
+        ("'0 9 * * FUN'", "'UTC'", "as the day of the week"),
+        ("'*/0 9 * * *'", "'UTC'", "as the minute"),
+        ("'é 9 * * *'", "'UTC'", "as the minute"),
+        ("'0 9 * *'", "'UTC'", "has five fields"),
+        ("''", "'UTC'", "has five fields"),
+        ("'0 9 31 2 *'", "'UTC'", "never comes"),
+        ("9", "'UTC'", "needs a text"),
+        ("'0 9 * * *'", "'Paris'", "no time zone 'Paris'"),
+    ] {
+        let failure = host.failure(&format!("[nil] cron: {text} InZone: {zone}"));
+        assert!(failure.message.contains(cause), "{text}: {}", failure.message);
+    }
+    assert_eq!(host.show("reminders size"), "0");
+}

@@ -127,6 +127,9 @@ impl Heap {
     #[inline]
     fn changed_elements(&mut self, object: Object, range: Range<usize>) {
         object.clear(flag::TEXT_HASHED);
+        if object.has(flag::READ) {
+            self.log.readers.written(object, range.clone());
+        }
         if object.len() <= CHUNK_ELEMENTS {
             return self.touch(object);
         }

@@ -79,6 +79,7 @@ impl Heap {
             + collector.young_bytes
             + external
             + self.stack_bytes
+            + self.log.readers.bytes()
             + self.log.rollback.words() * size_of::<Value>()
     }
 
@@ -246,6 +247,7 @@ impl Heap {
             collector.previous_epoch = collector.epoch;
             collector.unproven_bytes = 0;
             collector.grey.shrink_to(1024);
+            self.log.readers.shrink();
             self.shapes.sweep(collector.epoch);
             self.pages.reuse_all();
             self.live_bytes = self.bytes();

@@ -6,6 +6,7 @@
 //! | leases, watches and the store | [`Log::take_entries`] | once no savepoint is open |
 //! | the history | [`Log::take_redefinitions`] | after each instruction |
 //! | the store | [`Log::unsaved`] | at a commit |
+//! | queries | [`Readers::take_due`] | between turns |
 //! | rollback | the old values, backwards | when a savepoint is given up |
 //!
 //! A reader sets a flag on each object that it cares about, so a change to any other is not written down.
@@ -14,11 +15,12 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::readers::Readers;
 use super::rollback::Rollback;
-use super::{Heap, Object, flag};
+use super::{Heap, Object, Reads, flag};
 use crate::objects::{Definition, Link, Symbol, Value};
 
-pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED;
+pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED | flag::READ;
 pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::WATCHED | flag::STORED;
 /// Past this many entries, the assignments of one field are counted in one.
 const MAX_SEPARATE_ENTRIES: usize = 1024;
@@ -75,6 +77,9 @@ pub struct Log {
     pub(in crate::objects) redefinitions: Vec<Redefinition>,
     pub unsaved: Unsaved,
     pub(super) rollback: Rollback,
+    /// Of the query that is running.
+    pub reads: Option<Box<Reads>>,
+    pub readers: Readers,
 }
 
 impl Log {
@@ -147,6 +152,8 @@ impl Heap {
         if object.has(LOOKED_INTO) {
             self.mark(object);
             self.log.outdated.push(Reshape { object, selectors: selectors.map(Rc::from) });
+            self.log.readers.outdated(object, selectors);
+            self.log.reads.iter_mut().for_each(|reads| reads.is_outdated |= object.kind().is_indirect());
         }
     }
 

@@ -9,6 +9,8 @@ mod log;
 mod object;
 pub mod offset;
 mod pages;
+mod readers;
+mod reads;
 mod rollback;
 mod shape;
 mod text;
@@ -19,6 +21,7 @@ use std::rc::Rc;
 pub use barrier::CHUNK_ELEMENTS;
 pub use log::{Cells, Entry, Log, Redefinition, Reshape};
 pub use object::{Kind, Native, Object, SHORT_TEXT, flag};
+pub use reads::Reads;
 pub use shape::{Content, ENTRY_BYTES, Layout, Link, Place, Shape, ShapeId, Slot};
 pub use text::Text;
 

@@ -101,9 +101,11 @@ pub mod flag {
     pub const HASHED: u16 = 1 << 13;
     /// It is a string that has none, and keeps the hash of its characters in that place.
     pub const TEXT_HASHED: u16 = 1 << 14;
+    /// A query that has read it may be waiting for a change.
+    pub const READ: u16 = 1 << 15;
 
-    /// With either of these, the barrier must hear of every store.
-    pub const NOTED: u16 = SAVED | WATCHED;
+    /// With any of these, the barrier must hear of every store.
+    pub const NOTED: u16 = SAVED | WATCHED | READ;
 }
 
 #[repr(C)]

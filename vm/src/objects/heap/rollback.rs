@@ -92,6 +92,15 @@ impl Rollback {
         self.changes.len() * WORDS_PER_CHANGE + self.bulk_words
     }
 
+    pub fn change_count(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// The objects of the changes after so many.
+    pub fn changed_since(&self, count: usize) -> impl Iterator<Item = Object> {
+        self.changes.iter().skip(count).map(|change| change.object)
+    }
+
     /// What each change replaced, unless it is a single value.
     fn bulk_of(&self, change: &Change) -> Option<&Old> {
         change.old.index().filter(|_| change.at == IN_BULK).map(|index| &self.bulk[index])
@@ -347,6 +356,7 @@ impl Log {
     #[inline]
     fn forget_exemptions(&mut self) {
         if self.has_exemptions() {
+            self.reads.iter_mut().for_each(|reads| reads.made.extend(&self.rollback.exempt));
             self.rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
             self.rollback.exempt.shrink_to(KEPT_CAPACITY);
             self.counted.clear();

@@ -5,7 +5,7 @@ use crate::code::{Op, Query, Route, block, is_block_selector};
 use crate::contract::Kernel;
 use crate::host::ErrorKind;
 use crate::lookup::{Response, Target};
-use crate::objects::{Kind, Object, Value};
+use crate::objects::{Kind, Object, Place, Value};
 use crate::runtime::{Runtime, Then};
 
 /// A message on its way to a slot.
@@ -41,7 +41,8 @@ impl Runtime {
         }
         let start = if instruction.op.get() == Op::Resend { stack.get(instruction.c - 1) } else { receiver };
         let query = site.query.clone();
-        self.dispatch(Dispatch { receiver, arguments, query, start, is_implicit: site.is_implicit }, true)
+        let send = Dispatch { receiver, arguments, query, start, is_implicit: site.is_implicit };
+        self.dispatch(send, !self.objects.heap.is_noting())
     }
 
     /// `is_at_site` says that this is the current instruction's own message, so its cache may be filled.
@@ -86,7 +87,12 @@ impl Runtime {
         let holder = holder.unwrap_or_else(|| self.objects.slots_of(send.start));
         match response {
             Response::Constant(value) => self.answer(value),
-            Response::Read(place) => self.answer(self.objects.heap.read(holder, place)),
+            Response::Read(place) => {
+                if let Place::Field(index) = place {
+                    self.objects.heap.note_element(holder, index as usize);
+                }
+                self.answer(self.objects.heap.read(holder, place))
+            }
             Response::Write(place) => {
                 self.objects.assign(holder, place, send.arguments[0]);
                 self.answer(send.receiver)

@@ -42,6 +42,7 @@ impl Runtime {
             }),
             Exit::OutOfFuel | Exit::SafePoint => Ok(()),
         };
+        let flow = if self.objects.heap.is_noting() { flow.and_then(|()| self.check_query()) } else { flow };
         self.settle(flow);
         self.has_stepped = exit == Exit::OutOfFuel || self.process.stack.current().op.get() == Op::Header;
     }

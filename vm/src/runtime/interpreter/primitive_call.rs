@@ -27,6 +27,9 @@ impl Runtime {
         if operands[0].is_indirect() && !primitive.stays_here {
             return self.forward(operands[0], name, &operands[1..], Then::Answer);
         }
+        if self.objects.heap.is_noting() {
+            (primitive.note_reads)(&mut self.objects.heap, &operands);
+        }
         let result = match primitive.body {
             Body::Kernel(method) => return self.call_kernel(method, &operands),
             Body::Control(function) => function(self, &operands),

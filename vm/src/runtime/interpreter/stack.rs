@@ -199,6 +199,10 @@ impl Stack {
         self.header(self.base, MARKS).integer().is_some_and(|marks| marks & HAS_OPEN != 0)
     }
 
+    pub fn open_variables(&self) -> impl Iterator<Item = Object> {
+        self.open.iter().copied()
+    }
+
     fn caller(&self, base: usize) -> Option<(usize, *const Instruction)> {
         (base > FRAME_HEADER).then(|| {
             let (next, window) = return_of(self.header(base, RETURN_ADDRESS));

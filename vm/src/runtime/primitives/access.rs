@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dself_common::{Bearer, Role};
 
-use super::{Control, Primitive, Refusal, control, pure, query, string};
+use super::{Control, Primitive, Refusal, control, pure, query, reads, string};
 use crate::code::Query;
 use crate::contract::{Kernel, Known, Selector};
 use crate::host::{ErrorKind, Failure, PERFORM_PUBLIC};
@@ -22,7 +22,8 @@ pub const ALL: &[Primitive] = &[
     }),
     pure("_IsValue", |_, v| {
         Ok(v[0].object().is_none_or(|it| it.kind().is_string() || it.kind() == Kind::BigInteger).into())
-    }),
+    })
+    .reading(reads::shapes),
     control("_HasOwnPlainData", has_own_plain_data),
     query("_CallerName", |runtime, _| {
         let bearer = runtime.process.job.bearer.as_ref();

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use foldhash::HashMap;
 
-use super::{Primitive, Pure, Refusal, object, position, pure, query, vector};
+use super::{Primitive, Pure, Refusal, object, position, pure, query, reads, vector};
 use crate::code::{Author, Query};
 use crate::contract::layout::link;
 use crate::contract::layout::tree_node::{self, LEFT, RIGHT};
@@ -18,7 +18,8 @@ pub const ALL: &[Primitive] = &[
             .heap
             .next_change(objects.slots_of(v[0]), object(v[1])?, objects.shapes.vector)
             .ok_or(Refusal::BadType)
-    }),
+    })
+    .reading(reads::shapes),
     pure("_NoteChange:At:", |objects, v| {
         objects.heap.note_change(objects.slots_of(v[0]), v[1], v[2]);
         Ok(v[0])
@@ -34,7 +35,8 @@ pub const ALL: &[Primitive] = &[
         let elements: Vec<Value> =
             links(objects, v[0], v[1])?.map(|link| link.values()[link::ELEMENT]).collect();
         Ok(objects.new_vector(&elements))
-    }),
+    })
+    .reading(reads::deeply),
     pure("_PutLinkedElements:", |objects, v| {
         let elements = vector(v[1])?;
         for (link, &element) in links(objects, v[0], elements.len().into())?.zip(elements.values()) {
@@ -45,13 +47,15 @@ pub const ALL: &[Primitive] = &[
     pure("_NodesInOrder:", |objects, v| {
         let nodes = nodes_in_order(objects, v[0], v[1])?;
         Ok(objects.new_vector(&nodes))
-    }),
+    })
+    .reading(reads::deeply),
     pure("_NodeAbove:Among:", |objects, v| {
         let is_above =
             |node: &Value| node.object().is_some_and(|node| node.values()[LEFT..=RIGHT].contains(&v[1]));
         Ok(nodes_in_order(objects, v[0], v[2])?.into_iter().find(is_above).unwrap_or(Value::NIL))
-    }),
-    query("_SortFrom:UpTo:Keys:", sort),
+    })
+    .reading(reads::deeply),
+    query("_SortFrom:UpTo:Keys:", sort).reading(reads::members),
 ];
 
 /// Comparing longer strings could make one sort a long step.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use num_traits::ToPrimitive;
 
-use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, query, string};
+use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, query, reads, string};
 use crate::code::{Author, Query, Route, is_block_selector};
 use crate::contract::Kernel;
 use crate::host::{Call, Effect, ErrorKind, Failure, Flow, ProcessId, SourceText};
@@ -30,7 +30,7 @@ pub const ALL: &[Primitive] = &[
         perform_with(runtime, v, Some((v[2], Route::Resend)))
     })
     .here(),
-    control("_Understands:", understands),
+    control("_Understands:", understands).reading(reads::shapes),
     control("_Evaluate:", |runtime, v| evaluate(runtime, v[0], v[1], "evaluated text".into(), 1)),
     control("_Evaluate:Named:Line:", |runtime, v| {
         evaluate(runtime, v[0], v[1], string(&runtime.objects, v[2])?, integer(v[3])?)
@@ -117,10 +117,11 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime
             .ask_for(Need::Collection(v.to_vec(), Box::new(move |runtime| runtime.answer(receiver))))?)
     }),
-    query("_Clock", |runtime, _| Ok(as_milliseconds(runtime.clock.now()))),
+    query("_Clock", |runtime, _| Ok(as_milliseconds(runtime.clock.now()))).reading(reads::clock),
     query("_WallClock", |runtime, _| {
         Ok(runtime.objects.new_integer(runtime.clock.wall().as_millis() as i64))
-    }),
+    })
+    .reading(reads::clock),
     query("_UserTime", |runtime, _| Ok(as_milliseconds(runtime.clock.processor().0))),
     query("_SystemTime", |runtime, _| Ok(as_milliseconds(runtime.clock.processor().1))),
     kernel("_CurrentTimeString", Kernel::TimeString),

@@ -5,7 +5,7 @@
 //! and each of the two holds the other in its last place. Tables have no field for it, since they are stored by, and
 //! travel to, nodes that know none. Such a node takes the place for a free one, and the hashes are then unknown.
 
-use super::{Primitive, Pure, Refusal, integer, numbers, position, pure, vector};
+use super::{Primitive, Pure, Refusal, integer, numbers, position, pure, reads, vector};
 use crate::objects::{Kind, Object, Objects, Value};
 
 pub const ALL: &[Primitive] = &[
@@ -16,8 +16,9 @@ pub const ALL: &[Primitive] = &[
     pure("_Position:Keys:", |objects, v| {
         let (place, position) = probe(objects, vector(v[0])?, vector(v[2])?, v[1]).ok_or(Refusal::BadType)?;
         Ok(position.map_or(Value::small(-1 - place as i64), Value::from))
-    }),
-    pure("_PlaceFor:Keys:After:", next_candidate),
+    })
+    .reading(reads::places_of_key),
+    pure("_PlaceFor:Keys:After:", next_candidate).reading(reads::places_of_hash),
     pure("_MakeRoomFor:At:", |objects, v| {
         let keys = vector(v[0])?;
         make_room(objects, keys, v[1], position(v[2], keys.len())?).map(Value::from)
@@ -44,7 +45,7 @@ const MIN_PLACES: usize = 8;
 pub(super) const REMOVED: Value = Value::small(-1);
 
 #[inline(always)]
-fn plain_hash(key: Value) -> Option<u32> {
+pub(super) fn plain_hash(key: Value) -> Option<u32> {
     match key.object() {
         Some(object) => object.text_hash(),
         None => Some(numbers::mix(key.integer()? as u64)),

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::{Primitive, Pure, Refusal, integer, position, pure};
+use super::{Primitive, Pure, Refusal, integer, position, pure, reads};
 use crate::objects::{Kind, Object, Objects, Value, flag};
 
 pub const ALL: &[Primitive] = &[
-    pure("_Size", |_, v| Ok(indexed(v[0])?.len().into())),
-    pure("_At:", at),
+    pure("_Size", |_, v| Ok(indexed(v[0])?.len().into())).reading(reads::shapes),
+    pure("_At:", at).reading(reads::element),
     pure("_At:Put:", at_put).keeping_from(2),
-    pure("_ByteAt:", byte_at),
+    pure("_ByteAt:", byte_at).reading(reads::element),
     pure("_ByteAt:Put:", byte_at_put),
     pure("_CloneSize:Filler:", resized).keeping_from(2),
     // Self's strings hold bytes, so its filler for one is a code.

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use super::json_reader::MAX_DEPTH;
 use super::table::Table;
-use super::{Primitive, Pure, Refusal, object, pure, query, vector};
+use super::{Primitive, Pure, Refusal, object, pure, query, reads, vector};
 use crate::code::{Author, Query};
 use crate::contract::{JsonQuestion, Known, Selector};
 use crate::lookup::{Response, Target};
@@ -22,6 +22,7 @@ pub const ALL: &[Primitive] = &[
         let state = State { text, next: Some(v[0]), open, asked: Value::NIL, removed_key: v[1] };
         Ok(objects.heap.native(ShapeId::default(), Kind::Script, Writer(state.into())).into())
     })
+    .reading(reads::deeply)
     .here(),
     // Answers false if it has to go on, true when it is done, and else a vector of a selector and its argument.
     query("_WriteJson", write),
@@ -31,15 +32,18 @@ pub const ALL: &[Primitive] = &[
         // The writer may have to wait long for the collector.
         with_state(objects, v[0], |state| state.text = String::new()).map(|_| text)
     }),
-    pure("_JsonValue:", |objects, v| with_state(objects, v[0], |state| state.next = Some(v[1]))),
+    pure("_JsonValue:", |objects, v| with_state(objects, v[0], |state| state.next = Some(v[1])))
+        .reading(reads::deeply),
     pure("_JsonElements:", |objects, v| {
         let elements = vector(v[1])?;
         with_state(objects, v[0], |state| state.open(state.asked, Items::Elements(elements)))
-    }),
+    })
+    .reading(reads::deeply),
     pure("_JsonKeys:Values:", |objects, v| {
         let (keys, values) = (vector(v[1])?, vector(v[2])?);
         with_state(objects, v[0], |state| state.open(state.asked, Items::Members(keys, values, keys.len())))
-    }),
+    })
+    .reading(reads::deeply),
 ];
 
 struct Writer(RefCell<State>);

@@ -5,6 +5,7 @@ mod atomic;
 mod cells;
 mod collections;
 mod control;
+mod cron;
 mod fractions;
 mod hashing;
 mod indexed;
@@ -15,6 +16,7 @@ mod moves;
 mod network;
 mod numbers;
 mod objects;
+mod reads;
 mod strings;
 mod table;
 mod time;
@@ -31,7 +33,7 @@ pub use table::Table;
 use crate::code::PrimitiveId;
 use crate::contract::Kernel;
 use crate::host::{Failure, PERFORM_PUBLIC};
-use crate::objects::{Kind, Object, Objects, Refusal, Value};
+use crate::objects::{Heap, Kind, Object, Objects, Refusal, Value};
 use crate::runtime::Runtime;
 
 pub enum Stop {
@@ -77,10 +79,19 @@ pub struct Primitive {
     /// A failure in a kernel method that it calls counts as its own.
     pub may_call_kernel: bool,
     unaliased_operands: usize,
+    /// Tells a query what it reads, given its operands.
+    pub note_reads: fn(&mut Heap, &[Value]),
 }
 
 const fn primitive(name: &'static str, body: Body) -> Primitive {
-    Primitive { name, body, stays_here: false, may_call_kernel: false, unaliased_operands: usize::MAX }
+    Primitive {
+        name,
+        body,
+        stays_here: false,
+        may_call_kernel: false,
+        unaliased_operands: usize::MAX,
+        note_reads: reads::operands,
+    }
 }
 
 const fn pure(name: &'static str, function: PureFunction) -> Primitive {
@@ -113,6 +124,11 @@ impl Primitive {
         Self { unaliased_operands, ..self }
     }
 
+    /// For one that reads more than its operands, or much less.
+    const fn reading(self, note_reads: fn(&mut Heap, &[Value])) -> Self {
+        Self { note_reads, ..self }
+    }
+
     pub fn unaliased_operands(&self) -> usize {
         self.unaliased_operands
     }
@@ -124,6 +140,7 @@ const TOPICS: &[&[Primitive]] = &[
     cells::ALL,
     collections::ALL,
     control::ALL,
+    cron::ALL,
     fractions::ALL,
     hashing::ALL,
     indexed::ALL,
@@ -134,6 +151,7 @@ const TOPICS: &[&[Primitive]] = &[
     network::ALL,
     numbers::ALL,
     objects::ALL,
+    reads::ALL,
     strings::ALL,
     time::ALL,
 ];

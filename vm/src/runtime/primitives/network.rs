@@ -1,7 +1,7 @@
 //! Location, connections, copies and locks.
 
 use super::control::milliseconds;
-use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, pure, query, string};
+use super::{Control, Primitive, Pure, Refusal, control, is_data_name, kernel, pure, query, reads, string};
 use crate::code::{Author, Query};
 use crate::contract::{Kernel, Selector};
 use crate::host::Call;
@@ -10,7 +10,7 @@ use crate::objects::{Depth, Kind, Value};
 use crate::runtime::{Need, Runtime, Then, Wait};
 
 pub const ALL: &[Primitive] = &[
-    pure("_IsRemote", |_, v| Ok(v[0].is_indirect().into())).here(),
+    pure("_IsRemote", |_, v| Ok(v[0].is_indirect().into())).reading(reads::shapes).here(),
     control("_NodeName", node_name).here(),
     kernel("_AddSlot:ConnectedTo:", Kernel::Connect),
     kernel("_AddSlotIfAbsent:ConnectedTo:", Kernel::ConnectIfAbsent),
@@ -38,11 +38,13 @@ pub const ALL: &[Primitive] = &[
         Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
         let depth = objects.new_string(&string(objects, v[1])?);
         Ok(objects.new_pair(Kind::Shipment, [v[0], depth]).into())
-    }),
+    })
+    .reading(reads::deeply),
     control("_Receive:", |runtime, v| match v[1].of_kind(Kind::Shipment) {
         Some(_) => Ok(runtime.ask_for(Need::Copy(v[1]))?),
         None => Ok(runtime.answer(v[1])?),
-    }),
+    })
+    .reading(reads::deeply),
     kernel("_WithLock:", Kernel::WithLock).here(),
     control("_Lock:", |runtime, v| lock(runtime, v, Wait::Lock { object: v[0], owner: v[1], timeout: None }))
         .here(),

@@ -1,6 +1,6 @@
 //! Identity, cloning, and looking at and changing slots.
 
-use super::{Control, Primitive, Pure, Refusal, control, kernel, numbers, pure, string};
+use super::{Control, Primitive, Pure, Refusal, control, kernel, numbers, pure, reads, string};
 use crate::code::code_of;
 use crate::contract::Kernel;
 use crate::host::{CellKind, SlotKind};
@@ -12,11 +12,12 @@ use crate::syntax::arity;
 
 pub const ALL: &[Primitive] = &[
     pure("_Clone", clone),
-    pure("_Eq:", |objects, v| Ok(is_identical(objects, v[0], v[1]).into())).here(),
-    pure("_IdentityHash", identity_hash),
-    pure("_Kind", |objects, v| Ok(objects.new_string(kind_name(v[0])))),
+    pure("_Eq:", |objects, v| Ok(is_identical(objects, v[0], v[1]).into())).reading(reads::shapes).here(),
+    pure("_IdentityHash", identity_hash).reading(reads::shapes),
+    pure("_Kind", |objects, v| Ok(objects.new_string(kind_name(v[0])))).reading(reads::shapes),
     pure("_Name", |objects, v| Ok(objects.new_string(&objects.label(v[0])))),
-    pure("_Listing:", |objects, v| objects.checked_string(&objects.listing(v[0], &string(objects, v[1])?))),
+    pure("_Listing:", |objects, v| objects.checked_string(&objects.listing(v[0], &string(objects, v[1])?)))
+        .reading(reads::members),
     kernel("_Print", Kernel::Print).here(),
     kernel("_PrintString", Kernel::Printed),
     control("_AddSlots:", |runtime, v| add_slots(runtime, v, false)).calling_kernel(),

@@ -2,7 +2,7 @@
 
 use num_bigint::BigInt;
 
-use super::{Primitive, Pure, Refusal, integer, object, position, pure, string};
+use super::{Primitive, Pure, Refusal, integer, object, position, pure, reads, string};
 use crate::objects::{Kind, Object, Objects, Text, Value, flag};
 
 pub const ALL: &[Primitive] = &[
@@ -34,7 +34,7 @@ pub const ALL: &[Primitive] = &[
         let bytes = v[0].of_kind(Kind::Bytes).ok_or(Refusal::BadType)?;
         objects.checked_string(std::str::from_utf8(bytes.bytes()).map_err(|_| Refusal::BadType)?)
     }),
-    pure("_JoinAll", join_all),
+    pure("_JoinAll", join_all).reading(reads::members),
 ];
 
 #[inline]

@@ -87,7 +87,7 @@ fn moment(milliseconds: Value, microseconds: Value) -> Pure<Moment> {
     Ok(Moment::from_millis(whole) + Moment::from_micros(integer(microseconds)?))
 }
 
-fn zone_named(name: &str) -> Checked<TimeZone> {
+pub(super) fn zone_named(name: &str) -> Checked<TimeZone> {
     if name == "UTC" {
         return Ok(TimeZone::UTC);
     }

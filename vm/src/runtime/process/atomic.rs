@@ -105,6 +105,7 @@ impl Runtime {
     /// Comes before a wait that no attempt can stand in for.
     pub(in crate::runtime) fn before_waiting(&mut self, what: impl Display) -> Flow {
         if self.is_atomic() {
+            self.refuse_in_query(&what)?;
             self.transaction.refusals += 1;
             return fail(ErrorKind::NotAtomic, format!("an atomic block cannot {what}"));
         }
@@ -119,7 +120,10 @@ impl Runtime {
     pub(in crate::runtime) fn end_atomic_block(&mut self, commits: bool) -> Result<(), Refusal> {
         match (self.is_atomic(), commits) {
             (false, _) => return Err(Refusal::BadType),
-            (true, true) => self.objects.heap.log.commit(),
+            (true, true) => {
+                self.objects.heap.log.commit();
+                self.stop_noting_if_over();
+            }
             (true, false) => {
                 self.roll_back();
                 self.transaction.rollbacks += 1;
@@ -210,6 +214,7 @@ impl Runtime {
 
     /// Comes before a wait to lock or unlock a local object, which the host can often end at once.
     pub(in crate::runtime) fn wait_to_lock(&mut self, object: Object, wait: Wait) -> Flow {
+        self.refuse_in_query("lock or unlock an object")?;
         if self.is_atomic() && matches!(wait, Wait::Lock { .. }) {
             let asked = (object, self.objects.symbols.intern("_Lock:"));
             if let Some(Err(failure)) = self.remembered(&asked) {

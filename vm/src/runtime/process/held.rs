@@ -14,6 +14,7 @@ pub enum Held {
 
 impl Runtime {
     pub(super) fn do_or_hold(&mut self, held: Held) {
+        self.note_held(&held);
         let log = &mut self.objects.heap.log;
         if log.is_recording() {
             log.is_awaited = true;
@@ -43,6 +44,7 @@ impl Runtime {
     /// Undoes the latest savepoint, with what it held back.
     pub(super) fn roll_back(&mut self) {
         let Some(serial) = self.objects.heap.roll_back() else { return };
+        self.stop_noting_if_over();
         while let Some((_, held)) = self.transaction.held.pop_if(|(since, _)| *since >= serial) {
             match held {
                 Held::Output(text) => {

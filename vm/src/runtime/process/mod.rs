@@ -5,6 +5,7 @@ mod held;
 mod interrupts;
 mod job;
 mod keyed;
+mod query;
 mod scheduler;
 mod semaphore;
 mod shortage;
@@ -14,6 +15,7 @@ use std::time::Duration;
 
 pub use atomic::Transaction;
 pub use job::{Job, Stage};
+pub use query::Queries;
 pub use scheduler::Scheduler;
 pub use wait::Then;
 
@@ -34,6 +36,8 @@ pub enum State {
     Sleeping(TimerKey),
     /// The semaphore's address, and the process's place in its queue.
     AtSemaphore((usize, u64)),
+    /// For a change to what its last query read, or for the timer if that was the clock.
+    Awaiting(Option<TimerKey>),
     /// For the ticket whose serial is [`Process::waits`].
     AtHost(Then),
     Finished,

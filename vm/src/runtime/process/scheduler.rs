@@ -150,6 +150,7 @@ impl Runtime {
         }
         if self.exclusive().is_none() {
             self.ring_timers(now);
+            self.wake_readers();
         }
         let scheduler = &mut self.scheduler;
         if scheduler.unscanned.len() > scheduler.processes.len() * 2 + 4096 {
@@ -229,6 +230,7 @@ impl Runtime {
             self.close_turn_savepoint();
         }
         self.take_interrupt_if_stopped();
+        self.leave_queries();
         self.count_steps((turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun));
         self.flush_output();
         let steps = (turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun).min(BUDGET);
@@ -240,6 +242,7 @@ impl Runtime {
         if !scheduler.run.is_for_preempted {
             scheduler.woken_steps = scheduler.woken_steps.saturating_add(steps + TURN_COST);
         }
+        self.wake_readers();
     }
 
     /// Marks what one process holds that the collector has yet to scan, and answers how many words that was.
@@ -269,6 +272,7 @@ impl Runtime {
                 State::Ready | State::Finished => "ready",
                 State::Sleeping(_) => "sleeping",
                 State::AtSemaphore(_) => "semaphore",
+                State::Awaiting(_) => "awaiting",
                 State::AtHost(_) => "waiting",
             },
             place: process.stack.place(&self.name),

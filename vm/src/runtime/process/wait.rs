@@ -91,6 +91,10 @@ impl Runtime {
         match process.state {
             State::Sleeping(timer) => _ = scheduler.timers.remove(&timer),
             State::AtSemaphore(place) => _ = scheduler.semaphores.remove(&place),
+            State::Awaiting(timer) => {
+                timer.and_then(|timer| scheduler.timers.remove(&timer));
+                self.objects.heap.log.readers.remove(process.id.0);
+            }
             State::AtHost(_) => {
                 if let Some(callers) = scheduler.calling.get_mut(&process.chain) {
                     callers.retain(|&caller| caller != process.id);

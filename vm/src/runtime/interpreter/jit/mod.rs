@@ -113,6 +113,9 @@ impl Jit {
 impl Runtime {
     /// Runs the current process until it needs something else.
     pub(super) fn execute(&mut self) -> Exit {
+        if self.objects.heap.is_noting() {
+            return self.execute_noting();
+        }
         loop {
             let frame = self.process.stack.frame();
             let exit = match frame.code.zip(frame.position()) {

@@ -23,7 +23,7 @@ impl<const IS_QUICK: bool> Machine<IS_QUICK> {
 
     /// All operations share this in a debug build, which would take much longer to compile a copy for each.
     #[inline(never)]
-    fn perform_any(&mut self, runtime: &mut Runtime, op: Op) -> Result<(), Stop> {
+    pub(super) fn perform_any(&mut self, runtime: &mut Runtime, op: Op) -> Result<(), Stop> {
         self.perform_as::<ANY>(runtime, op)
     }
 

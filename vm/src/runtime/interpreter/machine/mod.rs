@@ -18,6 +18,7 @@ mod blocks;
 mod collections;
 mod execute;
 mod loops;
+mod noting;
 mod sends;
 pub mod subroutines;
 mod threading;
