@@ -50,6 +50,7 @@ mentions_in_fields! {
     Delivery: members keys;
     Description: slots elements cells;
     Labelled: value;
+    Lock: owner;
     Member: object body;
     Message: arguments;
     MethodCopy: constants;
@@ -64,74 +65,32 @@ mentions_in_fields! {
     Parcel: root parts;
     Part: kind;
     Question: target kind;
+    Returning: value;
     Run: messages parts delivery reminder;
     ShapeCopy: slots chain;
     SlotCopy: value;
     SlotDescription: contents;
+    Unlock: key;
 }
 
-impl Mentioning for part::Kind {
-    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
-        match self {
-            Self::List(list) => list.each_reference(visit),
-            Self::Map(map) => map.each_reference(visit),
-            Self::Bytes(_) => {}
-            Self::Shape(shape) => shape.each_reference(visit),
-            Self::Object(object) => object.each_reference(visit),
-            Self::Method(method) => method.each_reference(visit),
-            Self::Block(block) => block.each_reference(visit),
-            Self::Alias(alias) => alias.each_reference(visit),
+/// Every variant is listed, so that a new one is not overlooked. Those after `but` mention nothing.
+macro_rules! mentions_in_variants {
+    ($($oneof:ty: $($variant:ident)+, but $($other:ident)+;)*) => {$(
+        impl Mentioning for $oneof {
+            fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
+                match self {
+                    $(Self::$variant(contents) => contents.each_reference(visit),)+
+                    $(Self::$other(_))|+ => {}
+                }
+            }
         }
-    }
+    )*};
 }
 
-impl Mentioning for object_copy::Elements {
-    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
-        if let Self::Vector(elements) = self {
-            elements.each_reference(visit);
-        }
-    }
-}
-
-impl Mentioning for outline_step::Kind {
-    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
-        match self {
-            Self::Constant(datum)
-            | Self::Method(datum)
-            | Self::Function(datum)
-            | Self::Lookup(datum)
-            | Self::Delegate(datum)
-            | Self::Branch(datum) => datum.each_reference(visit),
-            Self::Parents(parents) => parents.each_reference(visit),
-            Self::Assignment(_) | Self::Standard(_) => {}
-        }
-    }
-}
-
-impl Mentioning for question::Kind {
-    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
-        match self {
-            Self::Run(run) => run.each_reference(visit),
-            Self::Lock(lock) => lock.owner.each_reference(visit),
-            Self::Unlock(unlock) => unlock.key.each_reference(visit),
-            Self::Describe(_)
-            | Self::Watch(_)
-            | Self::Hold(_)
-            | Self::Drain(_)
-            | Self::Lookup(_)
-            | Self::Control(_) => {}
-        }
-    }
-}
-
-impl Mentioning for answer::Outcome {
-    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
-        match self {
-            Self::Value(value) => value.each_reference(visit),
-            Self::Returning(returning) => returning.value.each_reference(visit),
-            Self::Description(description) => description.each_reference(visit),
-            Self::Outlines(outlines) => outlines.each_reference(visit),
-            Self::Failure(_) | Self::Status(_) => {}
-        }
-    }
+mentions_in_variants! {
+    answer::Outcome: Value Returning Description Outlines, but Failure Status;
+    object_copy::Elements: Vector, but Bytes;
+    outline_step::Kind: Constant Method Function Lookup Delegate Branch Parents, but Assignment Standard;
+    part::Kind: List Map Shape Object Method Block Alias, but Bytes;
+    question::Kind: Run Lock Unlock, but Describe Watch Hold Drain Lookup Control;
 }

@@ -14,31 +14,31 @@ impl<T: Convert<U>, U> Convert<Vec<U>> for Vec<T> {
     }
 }
 
-macro_rules! unchanged {
-    ($($plain:ty),*) => {$(
-        impl Convert<$plain> for $plain {
-            fn convert(self) -> $plain {
-                self
+/// Each line converts the first type into the second.
+macro_rules! conversions {
+    ($($from:ty => $to:ty: |$it:pat_param| $converted:expr;)*) => {$(
+        impl Convert<$to> for $from {
+            fn convert(self) -> $to {
+                let $it = self;
+                $converted
             }
         }
     )*};
 }
 
-unchanged!(bool, u32, u64, String);
+conversions! {
+    bool => bool: |same| same;
+    u32 => u32: |same| same;
+    u64 => u64: |same| same;
+    String => String: |same| same;
+}
 
 /// Lets a message stand in a field, where the schema makes it optional.
 macro_rules! as_field {
     ($plain:ty, $message:ty) => {
-        impl Convert<Option<$message>> for $plain {
-            fn convert(self) -> Option<$message> {
-                Some(self.convert())
-            }
-        }
-
-        impl Convert<$plain> for Option<$message> {
-            fn convert(self) -> $plain {
-                self.unwrap_or_default().convert()
-            }
+        conversions! {
+            $plain => Option<$message>: |plain| Some(plain.convert());
+            Option<$message> => $plain: |field| field.unwrap_or_default().convert();
         }
     };
 }
@@ -51,32 +51,18 @@ macro_rules! same_fields {
         as_field!($plain, $message);
     };
     ($from:ty => $to:ty: $($field:ident)+) => {
-        impl Convert<$to> for $from {
-            fn convert(self) -> $to {
-                type To = $to;
-                To { $($field: self.$field.convert()),+ }
-            }
-        }
+        conversions!($from => $to: |from| { type To = $to; To { $($field: from.$field.convert()),+ } };);
     };
 }
 
 /// Converts both ways between two enums with the same variants. The schema's is stored as a number.
 macro_rules! same_variants {
     ($name:ident: $($variant:ident)+) => {
-        impl Convert<i32> for vm::$name {
-            fn convert(self) -> i32 {
-                match self {
-                    $(Self::$variant => v1::$name::$variant.into(),)+
-                }
-            }
-        }
-
-        impl Convert<vm::$name> for i32 {
-            fn convert(self) -> vm::$name {
-                match v1::$name::try_from(self).unwrap_or_default() {
-                    $(v1::$name::$variant => vm::$name::$variant,)+
-                }
-            }
+        conversions! {
+            vm::$name => i32: |plain| match plain { $(vm::$name::$variant => v1::$name::$variant.into(),)+ };
+            i32 => vm::$name: |number| match v1::$name::try_from(number).unwrap_or_default() {
+                $(v1::$name::$variant => vm::$name::$variant,)+
+            };
         }
     };
 }

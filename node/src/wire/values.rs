@@ -20,28 +20,14 @@ same_variants!(CellKind: Own Parents Slot Function Branch Lookup Delegate);
 as_field!(NodeId, v1::Id);
 as_field!(Datum, v1::Datum);
 
-impl Convert<v1::Id> for NodeId {
-    fn convert(self) -> v1::Id {
-        Uuid::from_u128(self.0).into()
-    }
-}
-
-impl Convert<NodeId> for v1::Id {
-    fn convert(self) -> NodeId {
-        NodeId(Uuid::from(self).as_u128())
-    }
-}
-
-impl Convert<u64> for ObjectId {
-    fn convert(self) -> u64 {
-        self.0
-    }
-}
-
-impl Convert<ObjectId> for u64 {
-    fn convert(self) -> ObjectId {
-        ObjectId(self)
-    }
+conversions! {
+    NodeId => v1::Id: |NodeId(id)| Uuid::from_u128(id).into();
+    v1::Id => NodeId: |id| NodeId(Uuid::from(id).as_u128());
+    ObjectId => u64: |ObjectId(number)| number;
+    u64 => ObjectId: |number| ObjectId(number);
+    (Datum, Datum) => v1::Pair: |(key, value)| v1::Pair { key: key.convert(), value: value.convert() };
+    v1::Pair => (Datum, Datum): |pair| (pair.key.convert(), pair.value.convert());
+    Vec<Datum> => v1::Data: |items| v1::Data { items: items.convert() };
 }
 
 impl Convert<v1::Datum> for Datum {
@@ -86,22 +72,10 @@ impl Convert<Datum> for v1::Datum {
     }
 }
 
-impl Convert<v1::Pair> for (Datum, Datum) {
-    fn convert(self) -> v1::Pair {
-        v1::Pair { key: self.0.convert(), value: self.1.convert() }
-    }
-}
-
-impl Convert<(Datum, Datum)> for v1::Pair {
-    fn convert(self) -> (Datum, Datum) {
-        (self.key.convert(), self.value.convert())
-    }
-}
-
 impl Convert<v1::Part> for Part {
     fn convert(self) -> v1::Part {
         let kind = match self {
-            Self::List(items) => part::Kind::List(v1::Data { items: items.convert() }),
+            Self::List(items) => part::Kind::List(items.convert()),
             Self::Map(pairs) => part::Kind::Map(v1::Pairs { pairs: pairs.convert() }),
             Self::Bytes(bytes) => part::Kind::Bytes(bytes),
             Self::Shape(shape) => part::Kind::Shape(v1::ShapeCopy {
@@ -115,9 +89,7 @@ impl Convert<v1::Part> for Part {
                 values: object.values.convert(),
                 elements: match object.elements {
                     Elements::None => None,
-                    Elements::Values(items) => {
-                        Some(object_copy::Elements::Vector(v1::Data { items: items.convert() }))
-                    }
+                    Elements::Values(items) => Some(object_copy::Elements::Vector(items.convert())),
                     Elements::Bytes(bytes) => Some(object_copy::Elements::Bytes(bytes)),
                 },
                 hash: object.hash,

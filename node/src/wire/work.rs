@@ -7,6 +7,7 @@ use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 
 use super::Convert;
 
+same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason code details did_nothing is_public);
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 
 same_fields!(vm::Delivery, v1::Delivery: from receipt members keys last_token);
@@ -19,56 +20,11 @@ same_fields!(vm::Slot => v1::SlotDescription: name kind is_parent is_standard co
 same_fields!(vm::Cell => v1::CellDescription: kind name payload);
 same_variants!(Reply: Value Structure Printed Nothing);
 
-impl Convert<v1::Failure> for vm::Failure {
-    fn convert(self) -> v1::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing, is_public } =
-            self;
-        let details = details.map(|details| (*details).convert());
-        v1::Failure {
-            kind: kind.convert(),
-            message,
-            node,
-            excerpt,
-            trace,
-            reason,
-            code,
-            details,
-            did_nothing,
-            is_public,
-        }
-    }
-}
-
-impl Convert<vm::Failure> for v1::Failure {
-    fn convert(self) -> vm::Failure {
-        let Self { kind, message, node, excerpt, trace, reason, code, details, did_nothing, is_public } =
-            self;
-        let details = details.map(|details| Box::new(details.convert()));
-        vm::Failure {
-            kind: kind.convert(),
-            message,
-            node,
-            excerpt,
-            trace,
-            reason,
-            code,
-            details,
-            did_nothing,
-            is_public,
-        }
-    }
-}
-
-impl Convert<String> for ErrorKind {
-    fn convert(self) -> String {
-        self.name().to_owned()
-    }
-}
-
-impl Convert<ErrorKind> for String {
-    fn convert(self) -> ErrorKind {
-        ErrorKind::named(&self).unwrap_or(ErrorKind::User)
-    }
+conversions! {
+    ErrorKind => String: |kind| kind.name().to_owned();
+    String => ErrorKind: |name| ErrorKind::named(&name).unwrap_or(ErrorKind::User);
+    Option<Box<vm::Parcel>> => Option<v1::Parcel>: |details| details.map(|it| (*it).convert());
+    Option<v1::Parcel> => Option<Box<vm::Parcel>>: |details| details.map(|it| Box::new(it.convert()));
 }
 
 /// A request as its receiver and the rest.
