@@ -3,12 +3,12 @@
 use std::fmt;
 
 macro_rules! error_kinds {
-    ($($variant:ident $name:literal $meaning:literal)*) => {
+    ($($(#[$attribute:meta])? $variant:ident $name:literal $meaning:literal)*) => {
         /// The kinds of error.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum ErrorKind {
-            $(#[doc = $meaning] $variant,)*
+            $(#[doc = $meaning] $(#[$attribute])? $variant,)*
         }
 
         impl ErrorKind {
@@ -57,7 +57,7 @@ error_kinds! {
     Storage "storage" "A node's store refused a write."
     NotAtomic "notAtomic" "An atomic block tried something that cannot be undone."
     Conflict "conflict" "A key came again with another request, or definitions cannot be changed as the world now is."
-    Other "other" "A kind that is newer than this client."
+    #[default] Other "other" "A kind that is newer than this client."
 }
 
 impl ErrorKind {

@@ -5,7 +5,7 @@ use num_bigint::BigInt;
 use super::BlockCopy;
 
 /// The UUID of a node or a client.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(pub u128);
 
 /// The number under which a node exports an object. A node never uses one twice.

@@ -5,7 +5,7 @@ pub use dself_common::ErrorKind;
 use super::Parcel;
 
 /// An error, with what is needed to find its cause.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, Default, PartialEq, thiserror::Error)]
 #[error("error ({kind}): {message}")]
 pub struct Failure {
     /// What went wrong.
@@ -33,19 +33,7 @@ pub struct Failure {
 impl Failure {
     /// A failure that has no place in any source yet.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let (node, excerpt, trace, reason, code, details, did_nothing, is_public) = Default::default();
-        Self {
-            kind,
-            message: message.into(),
-            node,
-            excerpt,
-            trace,
-            reason,
-            code,
-            details,
-            did_nothing,
-            is_public,
-        }
+        Self { kind, message: message.into(), ..Self::default() }
     }
 
     /// One whose message tells a caller only of its own request.

@@ -34,6 +34,13 @@ pub struct Request {
     pub context: Context,
 }
 
+impl Request {
+    /// One with no copies and no key.
+    pub fn new(receiver: Datum, work: Work, reply: Reply) -> Self {
+        Self { receiver, work, parts: Vec::new(), reply, key: None, context: Context::default() }
+    }
+}
+
 /// What keys and errors need to know of where a [`Request`] comes from.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Context {

@@ -3,7 +3,7 @@
 use crate::contract::Kernel;
 use crate::host::{
     Answer, Call, Context, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest,
-    Reference, Reply, Request, Work,
+    Reference, Reply, Request, SourceText, Work,
 };
 use crate::objects::{Objects, Value};
 use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
@@ -12,25 +12,19 @@ use crate::travel::{Network, Packer, Unpacker};
 impl Network {
     /// The receiver and the job of a request.
     pub fn plan(&mut self, objects: &mut Objects, request: Request) -> Flow<(Value, Job)> {
-        let mut unpacker = match request.work {
-            Work::Deliver(_) => Unpacker::with_blocks(objects, self, &request.parts)?,
-            _ => Unpacker::new(objects, self, &request.parts)?,
-        };
+        let mut unpacker = Unpacker::empty(objects, self);
+        unpacker.blocks = matches!(request.work, Work::Deliver(_)).then(Vec::new);
+        let mut unpacker = unpacker.make(&request.parts)?;
         let receiver = unpacker.value(&request.receiver)?;
         let is_pipeline = matches!(request.work, Work::Pipeline(_));
         let mut stages = Vec::new();
         match request.work {
             Work::Send(messages) | Work::Pipeline(messages) => {
-                for message in messages {
-                    let arguments = message
-                        .arguments
-                        .iter()
-                        .map(|argument| unpacker.value(argument))
-                        .collect::<Flow<_>>()?;
+                for Message { selector, arguments, has_fail_block } in messages {
                     stages.push(Stage::Send {
-                        selector: message.selector,
-                        arguments,
-                        has_fail_block: message.has_fail_block,
+                        selector,
+                        arguments: unpacker.values(&arguments)?,
+                        has_fail_block,
                     });
                 }
             }
@@ -38,24 +32,13 @@ impl Network {
             // No other stage may see its blocks before they are finished.
             Work::Deliver(delivery) => {
                 let (arrival, keys) = unpacker.arrival(*delivery)?;
-                return Ok((
-                    arrival,
-                    Job::new(vec![Stage::Kernel(Kernel::Receive, vec![keys])], false, true),
-                ));
+                stages.push(Stage::Kernel(Kernel::Receive, vec![keys]));
+                return Ok((arrival, Job::new(stages, false, true)));
             }
-            Work::Evaluate(source) => {
-                let arguments = [
-                    Datum::String(source.text),
-                    Datum::String(source.name),
-                    Datum::Integer(source.first_line.into()),
-                ];
-                let arguments =
-                    arguments.iter().map(|argument| unpacker.value(argument)).collect::<Flow<_>>()?;
-                stages.push(Stage::Send {
-                    selector: "_Evaluate:Named:Line:".into(),
-                    arguments,
-                    has_fail_block: false,
-                });
+            Work::Evaluate(SourceText { name, first_line, text }) => {
+                let arguments = [Datum::String(text), Datum::String(name), Datum::Integer(first_line.into())];
+                let (selector, arguments) = ("_Evaluate:Named:Line:".into(), unpacker.values(&arguments)?);
+                stages.push(Stage::Send { selector, arguments, has_fail_block: false });
             }
         }
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
@@ -107,10 +90,8 @@ impl Network {
         match answer.outcome {
             Outcome::Failed(failure) if then == Then::Remember => runtime.remember(Err(failure)),
             Outcome::Failed(mut failure) => {
-                let details = failure
-                    .details
-                    .take()
-                    .map(|details| Unpacker::flat(&mut runtime.objects, self, &details));
+                let details =
+                    failure.details.take().map(|it| Unpacker::flat(&mut runtime.objects, self, &it));
                 runtime.wait_failed(failure, details.and_then(Result::ok).unwrap_or(Value::NIL));
             }
             Outcome::Value(parcel) if then == Then::Remember => {
@@ -169,27 +150,15 @@ impl Packer<'_> {
                 let work = if messages.len() > 1 { Work::Pipeline(messages) } else { Work::Send(messages) };
                 let reply = if then == Then::Keep { Reply::Nothing } else { Reply::Value };
                 let reminder = reminder.map(|(it, due)| self.value(it).map(|it| (it, due))).transpose()?;
-                (
-                    Call::Send(Request {
-                        receiver: self.target(receiver)?,
-                        work,
-                        parts: Vec::new(),
-                        reply,
-                        key: None,
-                        context: Context { is_for_program: true, reminder, ..Context::default() },
-                    }),
-                    then,
-                )
+                let context = Context { is_for_program: true, reminder, ..Context::default() };
+                (Call::Send(Request { context, ..Request::new(self.target(receiver)?, work, reply) }), then)
             }
             Wait::Deliver(departure, luggage) => {
                 let (node, delivery) = self.delivery(departure, luggage)?;
                 let receiver = Datum::Reference(Reference { node, object: ObjectId::LOBBY });
-                let (work, parts) = (Work::Deliver(delivery.into()), Vec::new());
+                let request = Request::new(receiver, Work::Deliver(delivery.into()), Reply::Value);
                 let context = Context { is_for_program: true, ..Context::default() };
-                (
-                    Call::Send(Request { receiver, work, parts, reply: Reply::Value, key: None, context }),
-                    Then::Answer,
-                )
+                (Call::Send(Request { context, ..request }), Then::Answer)
             }
             Wait::Outline(object, query, then) => {
                 let request =

@@ -155,12 +155,10 @@ impl Network {
     }
 
     pub fn expire_leases(&mut self, objects: &mut Objects, now: Duration) {
-        let ended = self.leases.iter().filter(|(_, lease)| lease.until <= now);
-        ended
-            .map(|(&node, _)| node)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|node| self.forget_outlines(objects, node));
+        let ended = self.leases.iter().filter(|(_, lease)| lease.until <= now).map(|(&node, _)| node);
+        for node in Vec::from_iter(ended) {
+            self.forget_outlines(objects, node);
+        }
     }
 }
 

@@ -58,7 +58,9 @@ impl Network {
         let root = packer.value(shipment)?;
         packer.finish()?;
         let Packer { parts, borrowed, .. } = packer;
-        super::Unpacker::borrowing(objects, self, &parts, borrowed)?.value(&root)
+        let mut unpacker = super::Unpacker::empty(objects, self);
+        unpacker.borrowed = borrowed;
+        unpacker.make(&parts)?.value(&root)
     }
 }
 
@@ -237,20 +239,15 @@ impl<'a> Packer<'a> {
     fn state(&mut self, object: Object, depth: Depth) -> Flow<Vec<Datum>> {
         let layout = self.objects.heap.layout(object);
         let slots = layout.slots.iter().filter(|(name, _)| !self.omits(object, name, depth));
-        let slots = slots.filter_map(|(_, slot)| {
-            if let Content::Data(place) = slot.content { Some((place, slot.is_parent)) } else { None }
-        });
-        let cells = layout
-            .cell_list
-            .iter()
-            .flatten()
-            .filter_map(|link| Some((link.place?, false)))
-            .filter(|_| depth != Depth::Slots);
-        let values: Vec<_> = slots
-            .chain(cells)
-            .map(|(place, is_parent)| (self.objects.heap.read(object, place), is_parent))
+        let mut places: Vec<_> = slots
+            .filter_map(|(_, slot)| {
+                if let Content::Data(place) = slot.content { Some((place, slot.is_parent)) } else { None }
+            })
             .collect();
-        values.into_iter().map(|(value, is_parent)| self.member(value, depth, is_parent)).collect()
+        let cells = layout.cell_list.iter().filter(|_| depth != Depth::Slots).flatten();
+        places.extend(cells.filter_map(|link| Some((link.place?, false))));
+        let held = |(place, is_parent)| self.member(self.objects.heap.read(object, place), depth, is_parent);
+        places.into_iter().map(held).collect()
     }
 
     fn shape(&mut self, object: Object, depth: Depth) -> Flow<u32> {
@@ -269,25 +266,16 @@ impl<'a> Packer<'a> {
                 Holding::Setter => (SlotKind::Assignment, Datum::Nil),
             };
             self.count(size_of::<SlotCopy>() + name.len())?;
-            slots.push(SlotCopy {
-                name: name.to_string(),
-                kind,
-                is_parent,
-                value,
-                annotation: annotation.as_deref().unwrap_or_default().into(),
-            });
+            let annotation = annotation.as_deref().unwrap_or_default().into();
+            slots.push(SlotCopy { name: name.to_string(), kind, is_parent, value, annotation });
         }
         let layout = self.objects.heap.layout(object);
         let annotation = layout.annotation.as_deref().unwrap_or_default().into();
         let cell_list = layout.cell_list.clone().filter(|_| depth != Depth::Slots);
         let cell = |link: Link| {
             let name = link.name.as_deref().unwrap_or_default().into();
-            Ok(CellCopy {
-                kind: link.kind,
-                name,
-                payload: self.member(link.payload, depth, true)?,
-                identity: self.value(link.identity)?,
-            })
+            let payload = self.member(link.payload, depth, true)?;
+            Ok(CellCopy { kind: link.kind, name, payload, identity: self.value(link.identity)? })
         };
         let cell_list =
             cell_list.map(|cell_list| cell_list.into_iter().map(cell).collect::<Flow<_>>()).transpose()?;

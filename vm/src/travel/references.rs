@@ -18,6 +18,7 @@ pub struct Lease {
     pub objects: HashSet<ObjectId>,
 }
 
+#[derive(Default)]
 pub struct Network {
     pub(super) node: NodeId,
     pub(super) name: String,
@@ -42,23 +43,7 @@ pub struct Network {
 
 impl Network {
     pub fn new(node: NodeId, name: String, lobby: Object) -> Self {
-        let (exports, export_ids, imports, connections, bindings, leases) = Default::default();
-        let (last_export, unsaved_exports) = (0, None);
-        let mut network = Self {
-            node,
-            name,
-            exports,
-            export_ids,
-            last_export,
-            unsaved_exports,
-            imports,
-            connections,
-            bindings,
-            leases,
-            journeys: Journeys::default(),
-            methods: HashMap::default(),
-            block_codes: HashMap::default(),
-        };
+        let mut network = Self { node, name, ..Self::default() };
         network.export_as(ObjectId::LOBBY, lobby);
         network
     }

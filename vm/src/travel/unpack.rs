@@ -9,8 +9,8 @@ use crate::code::{Author, Capture, MethodText, Nesting, VariableKind, block};
 use crate::contract::Known;
 use crate::contract::layout::time;
 use crate::host::{
-    BlockCopy, CaptureCopy, CellKind, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, Parcel, Part,
-    ShapeCopy, SlotKind, fail,
+    BlockCopy, CaptureCopy, CellKind, Datum, Elements, ErrorKind, Failure, Flow, MethodCopy, ObjectCopy,
+    Parcel, Part, ShapeCopy, SlotKind, fail,
 };
 use crate::objects::{
     Definition, Holding, Kind, Link, Notes, Object, Objects, Refusal, ShapeId, Template, Value,
@@ -27,7 +27,7 @@ pub struct Unpacker<'a> {
     pub(super) network: &'a mut Network,
     /// The object of each part.
     made: Vec<Option<Object>>,
-    borrowed: Option<Vec<Value>>,
+    pub(super) borrowed: Option<Vec<Value>>,
     /// Each placeholder for a dictionary, and a vector of its keys and values.
     maps: Vec<Value>,
     /// The blocks that it has made, if it may make any, and their variables by number.
@@ -69,30 +69,13 @@ impl<'a> Unpacker<'a> {
         unpacker.value(&details.root)
     }
 
-    fn empty(objects: &'a mut Objects, network: &'a mut Network) -> Self {
+    pub(super) fn empty(objects: &'a mut Objects, network: &'a mut Network) -> Self {
         let (made, borrowed, maps, blocks, variables) = Default::default();
         Self { objects, network, made, borrowed, maps, blocks, variables }
     }
 
-    pub(super) fn borrowing(
-        objects: &'a mut Objects,
-        network: &'a mut Network,
-        parts: &[Part],
-        borrowed: Option<Vec<Value>>,
-    ) -> Flow<Self> {
-        Self { borrowed, ..Self::empty(objects, network) }.make(parts)
-    }
-
-    pub(super) fn with_blocks(
-        objects: &'a mut Objects,
-        network: &'a mut Network,
-        parts: &[Part],
-    ) -> Flow<Self> {
-        Self { blocks: Some(Vec::new()), ..Self::empty(objects, network) }.make(parts)
-    }
-
     /// Makes every part: first empty objects, so that cycles have something to refer to.
-    fn make(mut self, parts: &[Part]) -> Flow<Self> {
+    pub(super) fn make(mut self, parts: &[Part]) -> Flow<Self> {
         if parts.is_empty() {
             return Ok(self);
         }
@@ -113,10 +96,11 @@ impl<'a> Unpacker<'a> {
     }
 
     fn reserve(&self, elements: usize, kind: Kind) -> Flow {
-        self.objects
-            .heap
-            .reserve(elements, kind)
-            .map_err(|cause| self.objects.refusal_failure(cause.into(), "a value that arrived", &[]))
+        self.objects.heap.reserve(elements, kind).map_err(|cause| self.refused(cause.into()))
+    }
+
+    fn refused(&self, refusal: Refusal) -> Box<Failure> {
+        self.objects.refusal_failure(refusal, "a value that arrived", &[])
     }
 
     /// The dictionaries that the kernel has yet to fill, since hashing their keys runs Self code.
@@ -134,11 +118,7 @@ impl<'a> Unpacker<'a> {
             Datum::Boolean(boolean) => (*boolean).into(),
             Datum::Integer(integer) => self.objects.new_integer(*integer),
             Datum::BigInteger(integer) if integer.bits() > self.objects.limits.integer_bits => {
-                return Err(self.objects.refusal_failure(
-                    Refusal::IntegerTooLarge,
-                    "a value that arrived",
-                    &[],
-                ));
+                return Err(self.refused(Refusal::IntegerTooLarge));
             }
             Datum::BigInteger(integer) => self.objects.new_big_integer(integer),
             Datum::Float(float) => (*float).into(),
@@ -156,6 +136,10 @@ impl<'a> Unpacker<'a> {
                 _ => return malformed("it refers to a part that is not an object"),
             },
         })
+    }
+
+    pub(super) fn values(&mut self, data: &[Datum]) -> Flow<Vec<Value>> {
+        data.iter().map(|datum| self.value(datum)).collect()
     }
 
     fn time(&mut self, microseconds: i64) -> Value {
@@ -227,8 +211,7 @@ impl<'a> Unpacker<'a> {
             return Ok(*known);
         }
         let text = MethodText::parse(self.objects, copy, Author::User)?;
-        let constants: Vec<Value> =
-            copy.constants.iter().map(|constant| self.value(constant)).collect::<Flow<_>>()?;
+        let constants = self.values(&copy.constants)?;
         let method = text.into_method(self.objects, copy.id, &constants);
         if is_shared {
             self.objects.heap.mark(method);
@@ -278,8 +261,7 @@ impl<'a> Unpacker<'a> {
                     vacant.insert(self.template(shape, object.kind())?);
                 }
                 object.set_hash(copy.hash);
-                let values: Vec<Value> =
-                    copy.values.iter().map(|datum| self.value(datum)).collect::<Flow<_>>()?;
+                let values = self.values(&copy.values)?;
                 self.objects
                     .apply(&templates[&key], object, &values)
                     .map_or_else(|| malformed("an object does not fit its shape"), Ok)
@@ -344,29 +326,19 @@ impl<'a> Unpacker<'a> {
                 _ => return malformed("a slot's name does not fit its kind"),
             };
             let name = self.objects.symbols.intern(&slot.name);
-            definitions.push(Definition {
-                name,
-                holding,
-                is_parent: slot.is_parent,
-                annotation: annotation(&slot.annotation),
-            });
+            let annotation = annotation(&slot.annotation);
+            definitions.push(Definition { name, holding, is_parent: slot.is_parent, annotation });
         }
-        let mut cell_list = shape.cell_list.as_ref().map(|_| Vec::new());
+        let mut links = Vec::new();
         for cell in shape.cell_list.iter().flatten() {
             if cell.kind == CellKind::Slot && arity(&cell.name) != Some(0) {
                 return malformed("a slot cell's name is not a unary selector");
             }
             let name = (!cell.name.is_empty()).then(|| self.objects.symbols.intern(&cell.name));
             let (payload, identity) = (self.value(&cell.payload)?, self.value(&cell.identity)?);
-            cell_list.iter_mut().for_each(|cell_list| {
-                cell_list.push(Link { kind: cell.kind, name: name.clone(), payload, place: None, identity })
-            });
+            links.push(Link { kind: cell.kind, name, payload, place: None, identity });
         }
-        Ok(self.objects.template(
-            kind,
-            definitions,
-            cell_list,
-            Notes { annotation: annotation(&shape.annotation), ..Notes::default() },
-        ))
+        let notes = Notes { annotation: annotation(&shape.annotation), ..Notes::default() };
+        Ok(self.objects.template(kind, definitions, shape.cell_list.is_some().then_some(links), notes))
     }
 }

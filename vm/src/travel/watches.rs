@@ -50,16 +50,10 @@ impl Watches {
             .own_slot(object, slot)
             .filter(|slot| matches!(slot.content, Content::Constant(_) | Content::Data(_)));
         let Some(value) = found.map(|slot| objects.contents(object, slot)) else {
-            let message = format!(
-                "{} has no data slot {} of its own to watch",
-                objects.label(object.into()),
-                shortened(slot)
-            );
-            return Err(Failure {
-                node: network.name.clone(),
-                ..Failure::new(ErrorKind::NotUnderstood, message)
-            }
-            .into());
+            let (label, slot) = (objects.label(object.into()), shortened(slot));
+            let message = format!("{label} has no data slot {slot} of its own to watch");
+            let failure = Failure::new(ErrorKind::NotUnderstood, message);
+            return Err(Failure { node: network.name.clone(), ..failure }.into());
         };
         object.set(flag::WATCHED);
         let mut watch = Watch { id, slot: objects.symbols.intern(slot), last: value };

@@ -41,7 +41,7 @@ impl Vm {
             network,
             watches: Watches::default(),
             store: None,
-            pacing: Pacing::new(false),
+            pacing: Pacing::default(),
             timekeeper: Default::default(),
             mover: Default::default(),
             defining: Default::default(),
@@ -63,7 +63,7 @@ impl Vm {
         (*author, objects.world.is_loading) = (Author::User, false);
         (objects.limits, objects.heap.limit) = (limits, limits.heap_bytes);
         vm.mark_roots();
-        (vm.pacing, vm.runtime.jit) = (Pacing::new(collect_always), Jit::new(policy));
+        (vm.pacing, vm.runtime.jit) = (Pacing { collect_always, ..Pacing::default() }, Jit::new(policy));
         vm
     }
 
@@ -79,17 +79,8 @@ impl Vm {
     fn load(&mut self, name: &str, text: &str) {
         let receiver = Datum::Reference(Reference { node: self.network.node(), object: ObjectId::LOBBY });
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
-        self.start(
-            ChainId { origin: self.network.node(), serial: 0 },
-            Request {
-                receiver,
-                work,
-                parts: Vec::new(),
-                reply: Reply::Nothing,
-                key: None,
-                context: Default::default(),
-            },
-        );
+        let chain = ChainId { origin: self.network.node(), serial: 0 };
+        self.start(chain, Request::new(receiver, work, Reply::Nothing));
         while self.run() == Activity::Busy {}
         let effects: Vec<Effect> = self.runtime.effects.drain(..).collect();
         let has_loaded = matches!(&effects[..], [Effect::Finished(_, answer)] if matches!(answer.outcome, Outcome::Value(_)));

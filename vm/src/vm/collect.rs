@@ -13,21 +13,12 @@ use crate::objects::{Object, Value, flag};
 const TIDY_DELAY: Duration = Duration::from_secs(1);
 const TIDY_DELAY_PER_MIB: Duration = Duration::from_millis(50);
 
+#[derive(Default)]
 pub struct Pacing {
     pub collect_always: bool,
-    tidy_at: Option<Duration>,
+    pub tidy_at: Option<Duration>,
     pub minor_collections: u64,
     pub major_collections: u64,
-}
-
-impl Pacing {
-    pub fn new(collect_always: bool) -> Self {
-        Self { collect_always, tidy_at: None, minor_collections: 0, major_collections: 0 }
-    }
-
-    pub fn tidy_at(&self) -> Option<Duration> {
-        self.tidy_at
-    }
 }
 
 impl Vm {
@@ -189,7 +180,7 @@ impl Vm {
     pub(super) fn mark_roots(&mut self) {
         let mut roots: Vec<Value> =
             self.network.journeys.unsaved.iter().map(|&(object, ..)| object.into()).collect();
-        roots.extend(self.mover.departure());
+        roots.extend(self.mover.departure.map(Value::from));
         self.runtime.lookup.guards.trace(&mut roots);
         self.watches.trace(&mut roots);
         roots.into_iter().for_each(|root| self.runtime.objects.heap.mark(root));

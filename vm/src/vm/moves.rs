@@ -16,14 +16,8 @@ const RESUME_EVERY: Duration = Duration::from_millis(250);
 #[derive(Default)]
 pub struct Mover {
     /// The departure that waits for the host's leave.
-    departure: Option<Object>,
+    pub departure: Option<Object>,
     resume_at: Option<Duration>,
-}
-
-impl Mover {
-    pub fn departure(&self) -> Option<Value> {
-        self.departure.map(Value::from)
-    }
 }
 
 impl Vm {

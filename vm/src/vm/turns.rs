@@ -85,7 +85,7 @@ impl Vm {
         let (reminder, moves) = (self.ring_reminders(now), self.resume_moves(now));
         match self.runtime.scheduler.activity() {
             Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => {
-                Activity::Idle([timer, reminder, moves, self.pacing.tidy_at()].into_iter().flatten().min())
+                Activity::Idle([timer, reminder, moves, self.pacing.tidy_at].into_iter().flatten().min())
             }
             _ => Activity::Busy,
         }

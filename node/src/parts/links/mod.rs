@@ -119,6 +119,7 @@ enum Deadline {
     Emptying { is_reply: bool },
 }
 
+#[derive(Default)]
 pub(crate) struct Links {
     here: NodeId,
     name: String,
@@ -138,20 +139,7 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn new(here: NodeId, name: String, incarnation: u64, message_bytes: usize) -> Self {
-        let (open, gate, tunnels, stamp, refusals_logged, deadlines, actions) = Default::default();
-        Self {
-            here,
-            name,
-            incarnation,
-            message_bytes,
-            open,
-            gate,
-            tunnels,
-            stamp,
-            refusals_logged,
-            deadlines,
-            actions,
-        }
+        Self { here, name, incarnation, message_bytes, ..Self::default() }
     }
 
     pub fn next_action(&mut self) -> Option<Action> {

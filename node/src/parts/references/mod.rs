@@ -53,6 +53,7 @@ struct Introduction {
 /// What is to be given back to each peer.
 type Repayments = BTreeMap<NodeId, Vec<v1::Mentions>>;
 
+#[derive(Default)]
 pub(crate) struct References {
     here: NodeId,
     /// The most that one peer may be lent.
@@ -65,8 +66,7 @@ pub(crate) struct References {
 
 impl References {
     pub fn new(here: NodeId, most_loans: usize) -> Self {
-        let (ledger, introductions, actions) = Default::default();
-        Self { here, most_loans, ledger, introductions, last_receipt: 0, actions }
+        Self { here, most_loans, ..Self::default() }
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
