@@ -138,7 +138,7 @@ impl<T> Call<T> {
     pub fn once(mut self, key: impl Into<String>) -> Self {
         self.options.key = key.into();
         if self.options.key.is_empty() {
-            self.messages = self.messages.and(Err(Error::new(ErrorKind::Invalid, "a key cannot be empty")));
+            self.messages = self.messages.and(Err(Error::invalid("a key cannot be empty")));
         }
         self
     }
@@ -192,10 +192,7 @@ impl<T> Call<T> {
         };
         if let Some(order) = order {
             if !run.messages.is_empty() || !run.key.is_empty() {
-                return Err(Error::new(
-                    ErrorKind::Invalid,
-                    "a call about source takes no messages and no key",
-                ));
+                return Err(Error::invalid("a call about source takes no messages and no key"));
             }
             run.order = serde_json::to_string(&order).map_err(<Error as serde::ser::Error>::custom)?;
         }
@@ -219,7 +216,7 @@ impl<T> Call<T> {
             let (arguments, wanted) = (arguments?, arity(selector));
             if arguments.len() != wanted {
                 let message = format!("{selector:.80} takes {wanted} argument(s), not {}", arguments.len());
-                return Err(Error::new(ErrorKind::Invalid, message));
+                return Err(Error::invalid(message));
             }
             let pack = |argument| self.packer.pack(argument, self.target.client());
             let arguments = arguments.into_iter().map(pack).collect::<Result<_>>()?;
@@ -313,5 +310,5 @@ fn check_slot(name: &str) -> Result<()> {
         return Ok(());
     }
     let message = format!("'{name:.80}' cannot name a slot: use letters and digits, beginning in lower case");
-    Err(Error::new(ErrorKind::Invalid, message))
+    Err(Error::invalid(message))
 }

@@ -1,8 +1,8 @@
 //! The client: how one is made, and what it offers besides the lobby.
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use dself_proto::v1::{Id, Reference};
@@ -14,7 +14,7 @@ use crate::events::Queued;
 use crate::object::Referent;
 use crate::session::{self, Command, Connector, LinkState};
 use crate::value::Packer;
-use crate::{Error, ErrorKind, Events, Handler, Native, Object, Result, Value};
+use crate::{Error, Events, Handler, Native, Object, Result, Value};
 
 /// A session with one node, and through it with the whole network.
 ///
@@ -32,15 +32,6 @@ pub(crate) struct Shared {
     /// Weak, so that the events end with the session.
     pub events: Option<mpsc::WeakUnboundedSender<Queued>>,
     last_serial: AtomicU64,
-}
-
-/// Lets the session's task make handles without keeping the session open.
-pub(crate) struct WeakClient(Weak<Shared>);
-
-impl WeakClient {
-    pub fn upgrade(&self) -> Option<Client> {
-        self.0.upgrade().map(Client)
-    }
 }
 
 /// The settings of a client.
@@ -80,7 +71,8 @@ impl Builder {
 
     /// As [`Client::connect`].
     pub async fn connect(self, url: impl ToString) -> Result<Client> {
-        let connector = Connector::new(self.id.into(), self.name, Some((self.dialler, parse(url)?)));
+        let connector =
+            Connector { id: self.id.into(), name: self.name, route: Some((self.dialler, parse(url)?)) };
         let greeted = connector.dial(None).await?;
         Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
@@ -120,14 +112,7 @@ impl Client {
             events: events.as_ref().map(mpsc::UnboundedSender::downgrade),
             last_serial: 0.into(),
         });
-        tokio::spawn(session::run(
-            WeakClient(Arc::downgrade(&shared)),
-            connector,
-            greeted,
-            inbox,
-            announce,
-            events,
-        ));
+        tokio::spawn(session::run(Arc::downgrade(&shared), connector, greeted, inbox, announce, events));
         Self(shared)
     }
 
@@ -152,7 +137,7 @@ impl Client {
         match value {
             Value::Object(object) => Ok(object),
             Value::Bytes(_) | Value::List(_) | Value::Map(_) => {
-                Err(Error::new(ErrorKind::Invalid, "a copy of a collection cannot be a receiver"))
+                Err(Error::invalid("a copy of a collection cannot be a receiver"))
             }
             _ => Ok(Object::new(self.clone(), Referent::Primitive(Packer::default().pack(value, self)?))),
         }
@@ -216,7 +201,7 @@ impl Client {
 }
 
 fn parse(url: impl ToString) -> Result<Urls> {
-    url.to_string().parse().map_err(|error: UrlError| Error::new(ErrorKind::Invalid, error.to_string()))
+    url.to_string().parse().map_err(|error: UrlError| Error::invalid(error.to_string()))
 }
 
 impl fmt::Debug for Client {

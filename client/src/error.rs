@@ -94,9 +94,9 @@ impl Error {
         Self::new(ErrorKind::OutcomeUnknown, "the node's answer does not fit the question")
     }
 
-    /// The same error, as one of the caller's own making.
-    pub(crate) fn into_invalid(self) -> Self {
-        Self::new(ErrorKind::Invalid, self.0.message)
+    /// One of the caller's own making.
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Invalid, message)
     }
 }
 

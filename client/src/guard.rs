@@ -46,11 +46,8 @@ impl Guard {
     pub(crate) fn granted(object: Object, chain: u64, token: u64, claims: Vec<Claim>) -> Self {
         let keeps_locks = object.scope.as_ref().is_some_and(|outer| outer.keeps_locks);
         let scope = Scope { chain, keeps_locks, claims, outer: object.scope };
-        Self {
-            object: Object { handle: object.handle, scope: Some(Arc::new(scope)) },
-            token,
-            is_released: false,
-        }
+        let object = Object { handle: object.handle, scope: Some(Arc::new(scope)) };
+        Self { object, token, is_released: false }
     }
 
     /// Greater than any token granted for this object before, so other systems can refuse an older holder too.

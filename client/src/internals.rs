@@ -12,6 +12,7 @@ use crate::call::arity;
 use crate::native::Method;
 use crate::object::Referent;
 use crate::session::Connector;
+use crate::status::Status;
 use crate::{Builder, Client, Error, Native, Object, Result, Value};
 
 impl Builder {
@@ -27,7 +28,7 @@ impl Builder {
 
     /// Uses a link that has not been greeted, such as one to a node in this process. The session ends with it.
     pub async fn over(self, link: Link) -> Result<Client> {
-        let connector = Connector::new(self.id.into(), self.name, None);
+        let connector = Connector { id: self.id.into(), name: self.name, route: None };
         let greeted = connector.greet(link).await.map_err(|cause| Error::unreachable("the node", &cause))?;
         Ok(Client::start(connector, greeted, self.timeout, self.events))
     }
@@ -69,11 +70,7 @@ impl Native {
 
 impl Object {
     /// As [`Object::status_listing`]. To measure what each peer keeps alive, the node collects its whole heap.
-    pub async fn operators_status(
-        &self,
-        most: u32,
-        measures_peers: bool,
-    ) -> crate::Result<crate::status::Status> {
+    pub async fn operators_status(&self, most: u32, measures_peers: bool) -> Result<Status> {
         self.ask_status(most, measures_peers).await
     }
 

@@ -22,10 +22,7 @@ impl Object {
     }
 
     pub(crate) async fn ask_status(&self, most: u32, measures_peers: bool) -> Result<Status> {
-        match self
-            .ask_control(v1::Control { kind: Some(control::Kind::Status(most)), measures_peers })
-            .await?
-        {
+        match self.control(control::Kind::Status(most), measures_peers).await? {
             Outcome::Status(status) => Ok(*status),
             _ => Err(Error::unexpected_answer()),
         }
@@ -33,22 +30,22 @@ impl Object {
 
     /// Cancels the process that has this id in its node's status.
     pub async fn cancel_process(&self, id: u64) -> Result<()> {
-        self.control(control::Kind::CancelProcess(id)).await.map(drop)
+        self.control(control::Kind::CancelProcess(id), false).await.map(drop)
     }
 
     /// Ends the hold that has this token in its node's status. The holder gets `lockLost`.
     pub async fn break_lock(&self, token: u64) -> Result<()> {
-        self.control(control::Kind::BreakLock(token)).await.map(drop)
+        self.control(control::Kind::BreakLock(token), false).await.map(drop)
     }
 
     /// Has its node let go of all that it keeps for a dead peer, given by name or UUID.
     pub async fn forget_node(&self, peer: &str) -> Result<()> {
-        self.control(control::Kind::ForgetNode(peer.to_owned())).await.map(drop)
+        self.control(control::Kind::ForgetNode(peer.to_owned()), false).await.map(drop)
     }
 
     /// The address of its node's inspector. It holds a secret, with which anyone can change the world.
     pub async fn inspector_url(&self) -> Result<String> {
-        match self.control(control::Kind::Inspector(true)).await? {
+        match self.control(control::Kind::Inspector(true), false).await? {
             Outcome::Value(v1::Parcel {
                 root: Some(v1::Datum { kind: Some(datum::Kind::String(url)) }),
                 ..
@@ -57,11 +54,8 @@ impl Object {
         }
     }
 
-    async fn control(&self, kind: control::Kind) -> Result<Outcome> {
-        self.ask_control(v1::Control { kind: Some(kind), measures_peers: false }).await
-    }
-
-    async fn ask_control(&self, control: v1::Control) -> Result<Outcome> {
+    async fn control(&self, kind: control::Kind, measures_peers: bool) -> Result<Outcome> {
+        let control = v1::Control { kind: Some(kind), measures_peers };
         Ok(Request::new(self.clone(), question::Kind::Control(control)).ask(None).await?.0)
     }
 }

@@ -18,7 +18,7 @@ const FIRST_TAKEOVER: Duration = Duration::from_secs(10);
 pub(crate) struct Connector {
     pub id: Id,
     pub name: String,
-    route: Option<(Arc<dyn Dialler>, Urls)>,
+    pub route: Option<(Arc<dyn Dialler>, Urls)>,
 }
 
 pub(crate) struct Greeted {
@@ -33,14 +33,6 @@ impl Greeted {
 }
 
 impl Connector {
-    pub fn new(id: Id, name: String, route: Option<(Arc<dyn Dialler>, Urls)>) -> Self {
-        Self { id, name, route }
-    }
-
-    pub fn can_dial(&self) -> bool {
-        self.route.is_some()
-    }
-
     /// Dials the hosts of the URL, and those that the node told of in its last hello.
     pub async fn dial(&self, last: Option<&Hello>) -> Result<Greeted> {
         let (dialler, given) = self.route.as_ref().ok_or_else(Error::closed)?;
@@ -61,7 +53,7 @@ impl Connector {
     }
 
     pub async fn greet(&self, mut link: Link) -> Result<Greeted, LinkError> {
-        let (id, name, can_redial) = (Some(self.id), self.name.clone(), self.can_dial());
+        let (id, name, can_redial) = (Some(self.id), self.name.clone(), self.route.is_some());
         let own = Hello { id, name, can_redial, ..Hello::default() };
         let hello = link.greet(own).await?;
         Ok(Greeted { link, hello })

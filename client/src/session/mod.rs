@@ -16,6 +16,7 @@ mod repeats;
 mod request;
 mod serving;
 
+use std::sync::Weak;
 use std::time::Duration;
 
 use dself_proto::v1::{Hello, Id, Reference, frame::Kind};
@@ -23,7 +24,7 @@ use dself_proto::{BackOff, Link, LinkError, Sender};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::sleep;
 
-use crate::client::WeakClient;
+use crate::client::Shared;
 use crate::events::Queued;
 use crate::{Error, Event, Result};
 pub(crate) use connector::{Connector, Greeted};
@@ -59,7 +60,8 @@ pub(crate) struct LinkState {
 }
 
 struct Session {
-    client: WeakClient,
+    /// Weak, so that this task can make handles without keeping the session open.
+    client: Weak<Shared>,
     connector: Connector,
     inbox: mpsc::UnboundedReceiver<Command>,
     link_state: watch::Sender<LinkState>,
@@ -77,7 +79,7 @@ struct Session {
 struct Closed;
 
 pub(crate) async fn run(
-    client: WeakClient,
+    client: Weak<Shared>,
     connector: Connector,
     mut greeted: Greeted,
     inbox: mpsc::UnboundedReceiver<Command>,
@@ -188,12 +190,8 @@ impl Session {
         }
     }
 
-    fn node_name(&self) -> String {
-        self.link_state.borrow().name.clone()
-    }
-
     fn lose_link(&mut self, cause: &LinkError, unsent: &[u64]) {
-        tracing::debug!(node = self.node_name(), %cause, "a client's link has ended");
+        tracing::debug!(node = self.hello.name, %cause, "a client's link has ended");
         self.is_linked = false;
         self.link_state.send_modify(|link_state| link_state.is_linked = false);
         self.serving = Serving::default();
@@ -203,7 +201,7 @@ impl Session {
     /// Dials until it works: at once whenever a call is waiting, and otherwise after longer and longer pauses.
     async fn redial(&mut self, longest: Duration) -> Result<Greeted, Closed> {
         let (connector, hello, mut failures) = (self.connector.clone(), self.hello.clone(), 0);
-        if !connector.can_dial() {
+        if connector.route.is_none() {
             return Err(Closed);
         }
         loop {

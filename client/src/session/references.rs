@@ -95,10 +95,8 @@ impl References {
         self.update(&mut question.target, &mut []);
         match &mut question.kind {
             Some(question::Kind::Run(run)) => {
-                self.update(
-                    run.messages.iter_mut().flat_map(|message| &mut message.arguments),
-                    &mut run.parts,
-                );
+                let arguments = run.messages.iter_mut().flat_map(|message| &mut message.arguments);
+                self.update(arguments, &mut run.parts);
             }
             Some(question::Kind::Lock(lock)) => self.update(&mut lock.owner, &mut []),
             _ => {}
@@ -172,7 +170,7 @@ impl Session {
     /// Counts the references in a frame and makes handles for them, which give them back if nobody wants them.
     /// Answers none if the session is about to end for want of handles.
     pub(super) fn import(&mut self, frame: &impl Mentioning, origins: &[v1::Origin]) -> Option<Handles> {
-        let (client, mut objects) = (self.client.upgrade()?, HashMap::new());
+        let (client, mut objects) = (Client(self.client.upgrade()?), HashMap::new());
         let origin = |it: &v1::Origin| Some((it.reference?, (it.first?, it.moves)));
         let origins: HashMap<_, _> = origins.iter().filter_map(origin).collect();
         frame.each_reference(&mut |reference| {
@@ -180,11 +178,8 @@ impl Session {
                 let Some(export) = self.references.exports.get(&reference) else { return };
                 Object::new(client.clone(), Referent::Export(reference, export.native.clone()))
             } else {
-                self.references.count(
-                    &client,
-                    reference,
-                    origins.get(&reference).copied().unwrap_or((reference, 0)),
-                )
+                let origin = origins.get(&reference).copied().unwrap_or((reference, 0));
+                self.references.count(&client, reference, origin)
             };
             objects.insert(reference, object);
         });

@@ -15,7 +15,7 @@ use tokio::time::Instant;
 
 use super::questions::{Pending, Questions};
 use super::{Command, Session, Waiter};
-use crate::{Error, ErrorKind};
+use crate::{Client, Error, ErrorKind};
 
 /// Between two tries of a keyed call that the client's node could not pass on.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -68,7 +68,7 @@ impl Questions {
 
 impl Session {
     pub(super) fn lose_questions(&mut self, cause: &LinkError, unsent: &[u64]) {
-        let (node, unsent): (_, HashSet<_>) = (self.node_name(), unsent.iter().collect());
+        let (node, unsent): (_, HashSet<_>) = (self.hello.name.clone(), unsent.iter().collect());
         let unreachable = Error::unreachable(&node, cause);
         let oldest_first: BTreeMap<_, _> = self.questions.open.drain().collect();
         for (id, mut question) in oldest_first {
@@ -147,7 +147,7 @@ impl Session {
                 question.fail(Error::new(ErrorKind::Unreachable, "the node came back with a new world"));
             }
         }
-        let Some(client) = self.client.upgrade() else { return };
+        let Some(client) = self.client.upgrade().map(Client) else { return };
         let unsent = std::mem::take(&mut self.questions.unsent);
         let unlocks = unsent
             .values()

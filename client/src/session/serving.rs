@@ -117,12 +117,8 @@ impl Session {
     fn answer(&self, question: u64, outcome: Result<Outcome>) -> bool {
         let send = |outcome: Result<Outcome>| {
             let outcome = Some(outcome.unwrap_or_else(|error| Outcome::Failure(Box::new(error.into()))));
-            self.sender.send(Kind::Answer(Box::new(v1::Answer {
-                question,
-                sent: 1,
-                outcome,
-                ..Default::default()
-            })))
+            let answer = v1::Answer { question, sent: 1, outcome, ..Default::default() };
+            self.sender.send(Kind::Answer(answer.into()))
         };
         send(outcome)
             .inspect_err(|large| _ = send(Err(Error::new(ErrorKind::Limit, large.to_string()))))

@@ -60,7 +60,7 @@ pub enum Value {
 impl Value {
     /// Makes one from anything that serde can write.
     pub fn encode(value: impl Serialize) -> Result<Self> {
-        encode::Encoder::default().encode(&value).map_err(Error::into_invalid)
+        encode::Encoder::default().encode(&value).map_err(|error| Error::invalid(error.message()))
     }
 
     /// Turns it into anything that serde can read.

@@ -40,10 +40,7 @@ impl Packer {
 
     fn member(&mut self, value: Value, client: Option<&Client>, depth: usize) -> Result<Datum> {
         if depth > DEEPEST {
-            return Err(Error::new(
-                ErrorKind::Invalid,
-                format!("a value is nested more than {DEEPEST} deep"),
-            ));
+            return Err(Error::invalid(format!("a value is nested more than {DEEPEST} deep")));
         }
         let mut member = |value| self.member(value, client, depth + 1);
         let part = match value {
@@ -69,12 +66,9 @@ impl Packer {
     }
 
     fn mention(&mut self, object: Object, client: Option<&Client>) -> Result<Datum> {
-        let client = client.ok_or_else(|| Error::new(ErrorKind::Invalid, "an object is not data"))?;
+        let client = client.ok_or_else(|| Error::invalid("an object is not data"))?;
         if !Arc::ptr_eq(&object.client().0, &client.0) {
-            return Err(Error::new(
-                ErrorKind::Invalid,
-                "an object can be passed only through its own client",
-            ));
+            return Err(Error::invalid("an object can be passed only through its own client"));
         }
         #[cfg(feature = "internals")]
         if let Referent::Time(microseconds) = object.handle.referent {
