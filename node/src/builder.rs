@@ -15,7 +15,7 @@ use tokio::runtime::LocalOptions;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::error::StartError;
-use crate::handle::Node;
+use crate::handle::{Node, Running};
 use crate::host::{Host, Phase, Remote};
 use crate::services::http;
 use crate::services::inspector::Inspector;
@@ -50,14 +50,8 @@ pub struct Builder {
 impl Node {
     /// Begins to describe a node of this name.
     pub fn builder(name: impl Into<String>) -> Builder {
-        Builder::new(name.into())
-    }
-}
-
-impl Builder {
-    fn new(name: String) -> Self {
-        Self {
-            settings: Settings::new(name),
+        Builder {
+            settings: Settings::new(name.into()),
             port: Port::None,
             http: None,
             counters: Vec::new(),
@@ -65,7 +59,9 @@ impl Builder {
             is_insecure: false,
         }
     }
+}
 
+impl Builder {
     /// Listens on `HOST:PORT`. Port 0 picks one.
     pub fn listen(mut self, address: impl Into<String>) -> Self {
         self.port = Port::Address(address.into());
@@ -202,7 +198,7 @@ impl Builder {
         let thread = std::thread::Builder::new().name("dself-node".into()).stack_size(STACK_BYTES);
         thread.spawn(move || self.run_thread(reply)).map_err(|cause| StartError::Thread(cause.into()))?;
         let node = built.await.map_err(|_| StartError::Stopped)??;
-        if let Err(error) = node.remote().ready().await {
+        if let Err(error) = node.0.remote.ready().await {
             node.stopped().await;
             return Err(error);
         }
@@ -265,25 +261,24 @@ impl Builder {
         let http =
             http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
         let host = Host::new(self.settings, remote.published.clone(), announce)?;
-        Ok((Node::new(name, url, http_address, inspector_url, remote), host.run(inbox, server, http)))
+        let node = Node(Arc::new(Running { name, url, http_address, inspector_url, remote }));
+        Ok((node, host.run(inbox, server, http)))
     }
 
     fn check(&mut self) -> Result<(), StartError> {
         let Settings { name, lease, takeover, connections, scripts, limits, .. } = &mut self.settings;
         if !Url::is_name(name) {
             let rule = "a node's name has 1 to 255 letters, digits, '-', '_' and '.'";
-            return Err(StartError::Setting(format!("{name:?} cannot be a name: {rule}")));
+            return refuse(format!("{name:?} cannot be a name: {rule}"));
         }
         if !(SHORTEST_LEASE..=LONGEST_LEASE).contains(lease) {
-            return Err(StartError::Setting(format!("a lease of {lease:?} is not between 10 ms and a day")));
+            return refuse(format!("a lease of {lease:?} is not between 10 ms and a day"));
         }
         if !(SHORTEST_TAKEOVER..=LONGEST_LEASE).contains(takeover) {
-            return Err(StartError::Setting(format!(
-                "a takeover of {takeover:?} is not between 100 ms and a day"
-            )));
+            return refuse(format!("a takeover of {takeover:?} is not between 100 ms and a day"));
         }
         if limits.nesting > Limits::DEEPEST_NESTING {
-            return Err(StartError::Setting(format!("nesting cannot go past {}", Limits::DEEPEST_NESTING)));
+            return refuse(format!("nesting cannot go past {}", Limits::DEEPEST_NESTING));
         }
         for (_, url) in connections {
             url.parse::<Urls>()?;
@@ -305,9 +300,7 @@ impl Builder {
             Bounded { patterns: patterns.collect::<Result<_, _>>()?, dialler: self.settings.dialler.clone() };
         for (slot, url) in &self.settings.connections {
             if let Some(url) = url.parse::<Urls>()?.iter().find(|url| !bounded.allows(&url.host, url.port)) {
-                return Err(StartError::Setting(format!(
-                    "cannot connect {slot}: no --allow-peer covers {url}"
-                )));
+                return refuse(format!("cannot connect {slot}: no --allow-peer covers {url}"));
             }
         }
         self.settings.dialler = Arc::new(bounded);
@@ -317,9 +310,7 @@ impl Builder {
     fn open_port(&mut self) -> Result<Option<Connections>, StartError> {
         let address = match std::mem::replace(&mut self.port, Port::None) {
             Port::None if self.settings.address.is_empty() => return Ok(None),
-            Port::None => {
-                return Err(StartError::Setting("a node with no port has none to advertise".into()));
-            }
+            Port::None => return refuse("a node with no port has none to advertise"),
             Port::Given(connections) => return Ok(Some(connections)),
             Port::Address(address) => address,
         };
@@ -332,9 +323,9 @@ impl Builder {
             && self.settings.tls.is_none()
             && sockets.iter().any(|socket| !socket.ip().is_loopback())
         {
-            return Err(StartError::Setting(format!(
+            return refuse(format!(
                 "{address} is beyond loopback, where anyone could change this world: use --tls, or --insecure"
-            )));
+            ));
         }
         let (listener, bound) = bind(&address, &sockets)?;
         if !self.settings.address.is_empty() {
@@ -363,6 +354,10 @@ impl Builder {
     }
 }
 
+fn refuse<T>(message: impl Into<String>) -> Result<T, StartError> {
+    Err(StartError::Setting(message.into()))
+}
+
 fn cannot_listen(address: &str, cause: io::Error) -> StartError {
     StartError::Listen { address: address.to_owned(), cause: cause.into() }
 }
@@ -384,9 +379,9 @@ fn bind(address: &str, sockets: &[SocketAddr]) -> Result<(TcpListener, SocketAdd
 fn advertised(address: &str) -> Result<Url, StartError> {
     let url: Url = address.parse()?;
     if url.host.parse::<IpAddr>().is_ok_and(|ip| ip.is_unspecified()) {
-        return Err(StartError::Setting(format!(
+        return refuse(format!(
             "other nodes cannot dial {address}: give an address that they can with --advertise HOST:PORT"
-        )));
+        ));
     }
     Ok(url)
 }

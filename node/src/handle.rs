@@ -14,14 +14,14 @@ use crate::host::{Host, Remote};
 
 /// A handle on a running node. Dropping the last clone shuts the node down.
 #[derive(Clone)]
-pub struct Node(Arc<Running>);
+pub struct Node(pub(crate) Arc<Running>);
 
-struct Running {
-    name: String,
-    url: Option<Url>,
-    http_address: Option<SocketAddr>,
-    inspector_url: Option<String>,
-    remote: Remote,
+pub(crate) struct Running {
+    pub name: String,
+    pub url: Option<Url>,
+    pub http_address: Option<SocketAddr>,
+    pub inspector_url: Option<String>,
+    pub remote: Remote,
 }
 
 impl Drop for Running {
@@ -31,23 +31,9 @@ impl Drop for Running {
 }
 
 impl Node {
-    pub(crate) fn new(
-        name: String,
-        url: Option<Url>,
-        http_address: Option<SocketAddr>,
-        inspector_url: Option<String>,
-        remote: Remote,
-    ) -> Self {
-        Self(Arc::new(Running { name, url, http_address, inspector_url, remote }))
-    }
-
-    pub(crate) fn remote(&self) -> &Remote {
-        &self.0.remote
-    }
-
     /// The identity of its world.
     pub fn id(&self) -> Uuid {
-        self.remote().published.id()
+        self.0.remote.published.id()
     }
 
     /// Its name.
@@ -73,23 +59,23 @@ impl Node {
 
     /// A new client of this node that needs no port. It has only the rights of one from the network.
     pub async fn client(&self) -> dself_client::Result<Client> {
-        Client::builder().over(self.remote().link(Trust::Guest)).await
+        Client::builder().over(self.0.remote.link(Trust::Guest)).await
     }
 
     /// Its peers and sizes, and its first thousand processes and locks. None once it has stopped.
     pub async fn status(&self) -> Option<Status> {
-        self.remote().ask(|host| host.status(1000)).await
+        self.0.remote.ask(|host| host.status(1000)).await
     }
 
     /// Refuses new work, gives what is under way a few seconds to finish, says goodbye to its peers and stops.
     pub async fn shutdown(&self) {
-        self.remote().tell(Host::shut_down);
+        self.0.remote.tell(Host::shut_down);
         self.stopped().await;
     }
 
     /// Waits until it has stopped.
     pub async fn stopped(&self) {
-        let mut phase = self.remote().phase.clone();
+        let mut phase = self.0.remote.phase.clone();
         while phase.changed().await.is_ok() {}
     }
 }

@@ -95,22 +95,22 @@ impl Builder {
 impl Node {
     /// An ungreeted link within this process, whose chains may run any script file that the process can read.
     pub fn link(&self) -> Link {
-        self.remote().link(Trust::Owner)
+        self.0.remote.link(Trust::Owner)
     }
 
     /// An ungreeted link within this process, with only the rights of one from the network.
     pub fn guest_link(&self) -> Link {
-        self.remote().link(Trust::Guest)
+        self.0.remote.link(Trust::Guest)
     }
 
     /// An ungreeted link within this process, as from the bearer of a certificate.
     pub fn link_for(&self, bearer: dself_proto::Bearer) -> Link {
-        self.remote().link_for(Some(Arc::new(bearer)), Trust::Guest)
+        self.0.remote.link_for(Some(Arc::new(bearer)), Trust::Guest)
     }
 
     /// Counters of its messages.
     pub fn traffic(&self) -> Traffic {
-        let published = &self.remote().published;
+        let published = &self.0.remote.published;
         Traffic {
             questions_sent: published.questions_sent.get(),
             questions_received: published.questions_received.get(),
@@ -121,28 +121,28 @@ impl Node {
 
     /// The other nodes that it knows, by name, as of their last heartbeat. It does not wait for the node.
     pub fn peers(&self) -> Vec<v1::PeerStatus> {
-        let mut peers: Vec<_> = self.remote().published.peers.iter().map(|peer| peer.clone()).collect();
+        let mut peers: Vec<_> = self.0.remote.published.peers.iter().map(|peer| peer.clone()).collect();
         peers.sort_by(|a, b| a.name.cmp(&b.name));
         peers
     }
 
     /// Collects its whole heap now, so that it gives back the references that it no longer has.
     pub async fn collect_garbage(&self) {
-        self.remote().ask(Host::collect_garbage).await;
+        self.0.remote.ask(Host::collect_garbage).await;
     }
 
     /// How much time [`Node::skip`] can pass over before a process is due. None if no process ever will be.
     pub async fn idle_time(&self) -> Option<Duration> {
-        self.remote().ask(Host::idle_time).await.flatten()
+        self.0.remote.ask(Host::idle_time).await.flatten()
     }
 
     /// Puts forward the clocks that its programs see. Links and leases notice nothing.
     pub fn skip(&self, time: Duration) {
-        self.remote().tell(move |host| host.skip(time));
+        self.0.remote.tell(move |host| host.skip(time));
     }
 
     /// Waits until its files are loaded.
     pub async fn ready(&self) -> Result<(), StartError> {
-        self.remote().ready().await
+        self.0.remote.ready().await
     }
 }

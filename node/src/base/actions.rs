@@ -2,6 +2,11 @@
 
 use std::collections::VecDeque;
 
+use dself_proto::Mentioning;
+use dself_vm::host::Reference;
+
+use crate::wire::Convert;
+
 /// Room for this many is kept, so that the usual event allocates nothing.
 const KEPT: usize = 256;
 
@@ -20,6 +25,11 @@ impl<A> Actions<A> {
 
     pub fn extend(&mut self, actions: impl IntoIterator<Item = A>) {
         self.0.extend(actions);
+    }
+
+    /// One action for each reference that a message mentions.
+    pub fn for_mentions(&mut self, action: fn(Reference) -> A, message: &impl Mentioning) {
+        message.each_reference(&mut |reference| self.push(action(reference.convert())));
     }
 
     /// Every part is asked after every event, and seldom has anything to say.

@@ -8,8 +8,7 @@ use dself_vm::Follower;
 use dself_vm::host::{Clock as _, Datum, ErrorKind, Failure, NodeId, ObjectId, ProcessId, Statistics};
 use tokio::time::Instant;
 
-use super::state::membership::Role;
-use super::{Host, metrics};
+use super::Host;
 use crate::base::{Chain, TaskId, TraceId, cancelled, value};
 use crate::store::Shared;
 use crate::store::log::Member;
@@ -114,18 +113,14 @@ impl Host {
             unreachable_parents: self
                 .inherited
                 .relied_on(self.now)
-                .map(|node| self.peers.name_of(node))
+                .map(|it| self.peers.name_of(it))
                 .collect(),
             contradicted_by: self.stamps.contradicting_peers().map(|node| self.peers.name_of(node)).collect(),
             failover: self.membership.as_ref().map(|membership| membership.failover()),
             uptime_millis: self.clock.now().as_millis() as u64,
             peers,
             processes: processes.collect(),
-            locks: held
-                .iter()
-                .take(most)
-                .map(|(token, object)| self.lock_status(*object, *token, most))
-                .collect(),
+            locks: held.iter().take(most).map(|&(token, it)| self.lock_status(it, token, most)).collect(),
             process_count: statistics.processes,
             lock_count: held.len() as u64,
             heap_bytes: statistics.heap_bytes,
@@ -141,18 +136,6 @@ impl Host {
             unreadiness: self.unreadiness().unwrap_or_default(),
             imports: self.references.ledger().debt_count() as u64,
         }
-    }
-
-    pub fn metrics(&mut self) -> String {
-        let figures = metrics::Figures {
-            status: self.status(0),
-            vm: self.statistics(),
-            lock_waiters: self.locks.table().waiter_count() as u64,
-            is_store_failing: self.outage().is_some()
-                || self.inactivity().is_some_and(|it| it.kind == ErrorKind::Storage),
-            is_halted: self.membership.as_ref().is_some_and(|it| matches!(it.role, Role::Halted(_))),
-        };
-        metrics::page(&self.meters, figures)
     }
 
     /// It takes a whole collection, so the figures of a large heap are used again for a while.
@@ -183,7 +166,7 @@ impl Host {
     }
 
     /// Those of the heap that has the world.
-    fn statistics(&self) -> Statistics {
+    pub(super) fn statistics(&self) -> Statistics {
         let follower = self.membership.as_ref().and_then(|membership| membership.replica()?.follower());
         follower.map_or_else(|| self.vm.statistics(), Follower::statistics)
     }

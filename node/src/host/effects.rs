@@ -118,10 +118,8 @@ impl Host {
         let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
         let trust = task.map_or(Trust::Guest, |task| task.trust);
         let asker = Asker { bearer, ..Asker::default() };
-        self.tasks.insert(
-            TaskId::Process(child),
-            Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) },
-        );
+        let task = Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) };
+        self.tasks.insert(TaskId::Process(child), task);
     }
 
     fn note_end(&mut self, process: ProcessId, outcome: &vm::Outcome) {
@@ -142,10 +140,8 @@ impl Host {
     fn act_for_forks(&mut self, Report { console, news }: Report) {
         match console.filter(|console| self.peers.link_to(console.next_hop(self.id)).is_some()) {
             Some(console) => {
-                self.send_for_fork(
-                    console,
-                    v1::Output { text: news.text(), is_warning: true, ..Default::default() },
-                );
+                let output = v1::Output { text: news.text(), is_warning: true, ..Default::default() };
+                self.send_for_fork(console, output);
             }
             None => news.log(),
         }
@@ -153,11 +149,8 @@ impl Host {
 
     /// Says who made a change of definitions, in the history and in the log.
     fn sign(&mut self, process: ProcessId, number: u64, slots: &str) {
-        let author = self
-            .tasks
-            .get(TaskId::Process(process))
-            .map(|it| it.author(self.id, |id| self.peers.name_of(id)));
-        let (who, from) = author.unwrap_or_default();
+        let task = self.tasks.get(TaskId::Process(process));
+        let (who, from) = task.map(|it| it.author(self.id, |id| self.peers.name_of(id))).unwrap_or_default();
         tracing::info!(number, ?who, ?from, ?slots, "definitions changed");
         self.vm.sign(number, &who, &from);
     }

@@ -1,27 +1,21 @@
 //! The node's figures, in the text form that Prometheus reads.
 
 use dself_proto::v1;
-use dself_vm::host::Statistics;
+use dself_vm::host::ErrorKind;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use super::state::meters::Meters;
+use super::Host;
+use super::state::membership::Role;
 
-pub(super) struct Figures {
-    pub status: v1::Status,
-    pub vm: Statistics,
-    pub lock_waiters: u64,
-    pub is_store_failing: bool,
-    pub is_halted: bool,
-}
-
-pub(super) fn page(
-    meters: &Meters,
-    Figures { status, vm, lock_waiters, is_store_failing, is_halted }: Figures,
-) -> String {
+pub(crate) fn page(host: &mut Host) -> String {
+    let (status, vm, meters) = (host.status(0), host.statistics(), &host.meters);
+    let is_store_failing =
+        host.outage().is_some() || host.inactivity().is_some_and(|it| it.kind == ErrorKind::Storage);
+    let is_halted = host.membership.as_ref().is_some_and(|it| matches!(it.role, Role::Halted(_)));
     let mut registry = Registry::with_prefix("dself");
     let published = &meters.published;
     for (name, help, histogram) in [
@@ -73,7 +67,7 @@ pub(super) fn page(
         ("forwarders", "Exports whose object has moved away or is on its way", vm.forwarders),
         ("imports", "References to objects elsewhere", status.imports),
         ("locks_held", "Locks that are held", status.lock_count),
-        ("lock_waiters", "Chains that wait for a lock", lock_waiters),
+        ("lock_waiters", "Chains that wait for a lock", host.locks.table().waiters.len() as u64),
         ("clients", "Consoles and clients that are linked", count_peers(false, true) as u64),
         ("store_failing", "1 while the store refuses commits or cannot be reached", is_store_failing.into()),
         (

@@ -47,6 +47,7 @@ use crate::parts::{
 };
 use crate::settings::Settings;
 pub(crate) use control::Acceptance;
+pub(crate) use metrics::page as metrics_page;
 use questions::Note;
 pub(crate) use remote::Remote;
 use state::agenda::Agenda;

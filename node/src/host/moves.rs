@@ -66,19 +66,16 @@ impl Host {
         let mut displaced = Vec::new();
         for reference in references {
             let waiters = self.locks.evict(party, reference.object).into_iter();
-            displaced.extend(waiters.map(|(wait, lock)| (wait, reference, Kind::Lock(lock))));
-            displaced.extend(
-                self.stop_watching(reference).into_iter().map(|(wait, kind)| (wait, reference, kind)),
-            );
+            let work =
+                waiters.map(|(wait, lock)| (wait, Kind::Lock(lock))).chain(self.stop_watching(reference));
+            displaced.extend(work.map(|(wait, kind)| (wait, Datum::Reference(reference), kind)));
         }
         self.end_wait(wait);
         if let Some(receipt) = self.vm.depart(ticket, &members, to, self.locks.table().last_entry) {
             self.references.expect(receipt);
         }
         self.agenda.has_work = true;
-        displaced
-            .into_iter()
-            .for_each(|(wait, object, kind)| self.perform(wait, Datum::Reference(object), kind));
+        displaced.into_iter().for_each(|(wait, target, kind)| self.perform(wait, target, kind));
     }
 
     /// None unless the place is the lobby of another node that is linked.
@@ -150,6 +147,10 @@ impl Host {
         Some((from, to))
     }
 
+    fn moves_of(&self, objects: impl IntoIterator<Item = ObjectId>) -> Vec<Move> {
+        objects.into_iter().filter_map(|it| self.forwarder(self.own(it))).collect()
+    }
+
     /// Tells a peer what has become of the references that it has asked this node to keep.
     pub(super) fn tell_holder(&mut self, link: LinkId, (peer, is_node): (NodeId, bool), held: &[Reference]) {
         let moves = Vec::from_iter(held.iter().filter_map(|&it| self.forwarder(it)));
@@ -161,24 +162,18 @@ impl Host {
 
     /// Comes when the references of a turn are known, so that nobody who has let go meanwhile is told.
     pub(super) fn tell_of_new_forwarders(&mut self) {
-        let untold = self.moves.take_untold().into_iter().filter_map(|it| self.forwarder(self.own(it)));
-        self.tell_all(&Vec::from_iter(untold), true);
+        let untold = self.moves.take_untold();
+        self.tell_all(&self.moves_of(untold), true);
     }
 
     /// A client that was away has not heard from its node, which keeps no note of that.
     pub(super) fn tell_of_forwarders_again(&mut self) {
-        self.tell_all(
-            &Vec::from_iter(self.vm.forwarders().filter_map(|it| self.forwarder(self.own(it)))),
-            true,
-        );
+        self.tell_all(&self.moves_of(self.vm.forwarders()), true);
     }
 
     fn tell_all(&mut self, moves: &[Move], are_nodes_told: bool) {
-        let peers = self
-            .links
-            .iter()
-            .filter(|(_, it)| are_nodes_told || !it.is_node)
-            .map(|(link, it)| (link, it.peer));
+        let told = self.links.iter().filter(|(_, it)| are_nodes_told || !it.is_node);
+        let peers = told.map(|(link, it)| (link, it.peer));
         self.moves.announce(moves, peers, |peer, it| self.references.ledger().has_lent(peer, it));
     }
 

@@ -1,7 +1,7 @@
 //! Routes to and from the references part: every message that mentions references passes through here.
 
 use dself_proto::Mentioning;
-use dself_proto::v1::{self, frame, question};
+use dself_proto::v1::{self, frame, question::Kind};
 use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, ObjectId, Reference};
 use prost::Message;
 
@@ -24,12 +24,7 @@ impl Host {
             Action::Release(peer, release) => self.send_if_linked(peer, frame::Kind::Release(release)),
             Action::Retain(peer, question, receipt) => match self.peers.link_to(peer) {
                 Some(link) => {
-                    self.ask_at_once(
-                        link,
-                        Note::Retains(receipt),
-                        Datum::Nil,
-                        question::Kind::Hold(question),
-                    );
+                    self.ask_at_once(link, Note::Retains(receipt), Datum::Nil, Kind::Hold(question))
                 }
                 None => self.peers.seek(peer),
             },
@@ -120,12 +115,8 @@ impl Host {
         // The later world may still have what this one does not name.
         question.is_complete &= !self.stamps.has_gone_back(asker.0);
         let held: Vec<Reference> = question.references.clone().convert();
-        self.references.retain(
-            asker,
-            question,
-            |it| self.vm.exports(it),
-            |owner| self.peers.keeper_of(owner),
-        );
+        let keeper_of = |owner| self.peers.keeper_of(owner);
+        self.references.retain(asker, question, |it| self.vm.exports(it), keeper_of);
         self.tell_holder(link, asker, &held);
     }
 

@@ -113,10 +113,8 @@ impl Host {
             self.access.check_load(&self.settings.name, chain, calls)?;
         }
         if self.is_new_work_while_draining(chain, kind) {
-            return Err(Failure::new(
-                ErrorKind::Unreachable,
-                format!("{} is shutting down", self.settings.name),
-            ));
+            let message = format!("{} is shutting down", self.settings.name);
+            return Err(Failure::new(ErrorKind::Unreachable, message));
         }
         Ok(())
     }
@@ -192,13 +190,8 @@ impl Host {
 
     fn run_here(&mut self, wait: Wait, target: Datum, run: v1::Run) {
         let Some(caller) = self.tasks.get(wait.task) else { return };
-        let (party, task) = (
-            caller.party(wait.task),
-            Task {
-                asker: caller.asker.onward(),
-                ..Task::new(caller.chain, Caller::Local(wait), caller.trust)
-            },
-        );
+        let (party, asker) = (caller.party(wait.task), caller.asker.onward());
+        let task = Task { asker, ..Task::new(caller.chain, Caller::Local(wait), caller.trust) };
         let task = self.start_process(task, wire::request(target, run, Sender::Unknown));
         self.locks.task_called(party, Party { task, is_cancelled: false, ..party });
         self.set_pending(wait, Pending::Task(task));

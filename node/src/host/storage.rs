@@ -93,10 +93,8 @@ impl Host {
     /// None for a client that neither has a reference nor has given one, so that reading costs no commit.
     fn peer_record(&self, id: NodeId) -> Option<StoredPeer> {
         let lease_millis = self.leases.granted_to(id).as_millis() as u64;
-        let peer = self
-            .peers
-            .get(id)
-            .filter(|peer| !self.peers.is_own_client(peer) || self.references.ledger().has_dealings(id));
+        let is_kept = |peer: &_| !self.peers.is_own_client(peer) || self.references.ledger().has_dealings(id);
+        let peer = self.peers.get(id).filter(|peer| is_kept(peer));
         let route = peer.map(|peer| peer.route(id));
         let found_at = peer.and_then(|peer| peer.found_at.clone());
         let relays = peer.map(|peer| peer.relays.clone().convert()).unwrap_or_default();

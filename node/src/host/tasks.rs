@@ -161,16 +161,10 @@ impl Host {
         while !text.is_empty() {
             let piece;
             (piece, text) = text.split_at(text.floor_char_boundary(PIECE_BYTES));
+            let output = |question| v1::Output { question, text: piece.to_owned(), ..Default::default() };
             match outlet {
-                Outlet::Caller { link, question } => {
-                    self.links.send(
-                        link,
-                        Kind::Output(v1::Output { question, text: piece.to_owned(), ..Default::default() }),
-                    );
-                }
-                Outlet::Console(console) => {
-                    self.send_for_fork(console, v1::Output { text: piece.to_owned(), ..Default::default() })
-                }
+                Outlet::Caller { link, question } => self.links.send(link, Kind::Output(output(question))),
+                Outlet::Console(console) => self.send_for_fork(console, output(0)),
                 Outlet::Log => log_output(piece),
             }
         }
@@ -244,12 +238,8 @@ impl Host {
         // A peer that has missed two heartbeats is in trouble, and not just busy with the call.
         let quiet = self.links.quiet(self.now, self.settings.lease * 2 / 5);
         if !quiet.is_empty() {
-            slow.extend(
-                self.questions
-                    .unannounced(&quiet)
-                    .into_iter()
-                    .map(|(id, peer)| (id, self.peers.name_of(peer))),
-            );
+            let unannounced = self.questions.unannounced(&quiet).into_iter();
+            slow.extend(unannounced.map(|(id, peer)| (id, self.peers.name_of(peer))));
         }
         for (id, peer) in slow {
             if let Some(task) = self.questions.announce(id) {

@@ -56,10 +56,8 @@ impl Home<'_> {
         } else if self.ends_with_command {
             Err(bad_type(format!("{name} ends with its command, and the object would end with it")))
         } else if !fits(members * ANSWER_BYTES_PER_MEMBER) {
-            Err(Failure::new(
-                ErrorKind::Limit,
-                format!("{members} objects are too many for the one message of a move"),
-            ))
+            let message = format!("{members} objects are too many for the one message of a move");
+            Err(Failure::new(ErrorKind::Limit, message))
         } else {
             Ok(())
         }
@@ -113,6 +111,7 @@ struct Parked {
     deadline: Instant,
 }
 
+#[derive(Default)]
 pub(crate) struct Moves {
     patience: Duration,
     /// In order of arrival.
@@ -124,8 +123,7 @@ pub(crate) struct Moves {
 impl Moves {
     /// A move may have to wait out an heir's lease, so work waits a little longer than one.
     pub fn new(lease: Duration) -> Self {
-        let (parked, untold, actions) = Default::default();
-        Self { patience: lease + lease / 4, parked, untold, actions }
+        Self { patience: lease + lease / 4, ..Self::default() }
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
@@ -133,7 +131,7 @@ impl Moves {
     }
 
     pub fn park(&mut self, now: Instant, wait: Wait, object: Reference, kind: Kind) {
-        kind.each_reference(&mut |reference| self.actions.push(Action::Pin(reference.convert())));
+        self.actions.for_mentions(Action::Pin, &kind);
         let parked = Parked { wait, kind: kind.into(), deadline: later(now, self.patience) };
         self.parked.entry(object).or_default().push(parked);
     }
@@ -142,7 +140,8 @@ impl Moves {
     pub fn relocated(&mut self, object: Reference) {
         self.untold.push(object.object);
         for Parked { wait, kind, .. } in self.parked.remove(&object).unwrap_or_default() {
-            unpin(&mut self.actions, &kind);
+            // Nothing is let go of before the end of the turn, so this may come before the work is passed on.
+            self.actions.for_mentions(Action::Unpin, &*kind);
             self.actions.push(Action::Perform(wait, object, kind));
         }
     }
@@ -166,20 +165,16 @@ impl Moves {
             let write =
                 |&(from, to): &Move| v1::Move { from: from.convert(), to: Datum::Reference(to).convert() };
             for moves in Vec::from_iter(held.map(write)).chunks(MOVES_PER_FRAME) {
-                self.actions.push(Action::Tell(
-                    link,
-                    v1::Moved { moves: moves.to_vec(), ..Default::default() }.into(),
-                ));
+                let moved = v1::Moved { moves: moves.to_vec(), ..Default::default() };
+                self.actions.push(Action::Tell(link, moved.into()));
             }
         }
     }
 
     /// A node that has restarted knows no origin for a reference that only its clients have.
     pub fn remind(&mut self, link: LinkId, origins: &[v1::Origin]) {
-        let frames = origins
-            .chunks(MOVES_PER_FRAME)
-            .map(|it| v1::Moved { origins: it.to_vec(), ..Default::default() });
-        self.actions.extend(frames.map(|moved| Action::Tell(link, moved.into())));
+        let moved = |origins: &[_]| v1::Moved { origins: origins.to_vec(), ..Default::default() };
+        self.actions.extend(origins.chunks(MOVES_PER_FRAME).map(|it| Action::Tell(link, moved(it).into())));
     }
 
     /// `is_awaited` is false for a wait that has been given up.
@@ -188,7 +183,7 @@ impl Moves {
             for Parked { wait, kind, .. } in
                 parked.extract_if(.., |it| it.deadline <= now || !is_awaited(it.wait))
             {
-                unpin(&mut self.actions, &kind);
+                self.actions.for_mentions(Action::Unpin, &*kind);
                 let message = "the object is on its way to a node that has yet to say whether it arrived";
                 self.actions.push(Action::Refuse(wait, Failure::new(ErrorKind::Unreachable, message).into()));
             }
@@ -196,11 +191,6 @@ impl Moves {
         });
         trim(&mut self.parked);
     }
-}
-
-/// Nothing is let go of before the end of the turn, so this may come before the work is passed on.
-fn unpin(actions: &mut Actions<Action>, kind: &Kind) {
-    kind.each_reference(&mut |reference| actions.push(Action::Unpin(reference.convert())));
 }
 
 #[cfg(test)]

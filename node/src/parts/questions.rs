@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use dself_proto::{LinkError, Mentioning, v1};
+use dself_proto::{LinkError, v1};
 use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, Reference};
 use tokio::time::Instant;
 
@@ -196,12 +196,8 @@ impl<Note> Questions<Note> {
         ids
     }
 
-    fn for_references(&mut self, action: fn(Reference) -> Action, draft: &Draft) {
-        draft.question.each_reference(&mut |reference| self.actions.push(action(reference.convert())));
-    }
-
     pub fn park(&mut self, asked: Asked<Note>, draft: Draft) {
-        self.for_references(Action::Pin, &draft);
+        self.actions.for_mentions(Action::Pin, &*draft.question);
         self.all.insert(draft.question.id, (asked, Progress::Parked(draft)));
     }
 
@@ -214,18 +210,17 @@ impl<Note> Questions<Note> {
 
     /// A question goes out. `copy` is needed if a standby may take the place of the other end.
     pub fn sent(&mut self, at: Instant, link: LinkId, id: u64, asked: Asked<Note>, copy: Option<Draft>) {
-        copy.iter().for_each(|copy| self.for_references(Action::Pin, copy));
+        copy.iter().for_each(|copy| self.actions.for_mentions(Action::Pin, &*copy.question));
         self.all.insert(id, (asked, Progress::Sent { link, at, copy: copy.map(Box::new) }));
     }
 
     fn remove(&mut self, id: u64) -> Option<(Asked<Note>, Progress)> {
         let (asked, progress) = self.all.remove(&id)?;
-        match &progress {
-            Progress::Parked(draft) => self.for_references(Action::Unpin, draft),
-            Progress::Sent { copy, .. } => {
-                copy.iter().for_each(|copy| self.for_references(Action::Unpin, copy))
-            }
-        }
+        let draft = match &progress {
+            Progress::Parked(draft) => Some(draft),
+            Progress::Sent { copy, .. } => copy.as_deref(),
+        };
+        draft.iter().for_each(|draft| self.actions.for_mentions(Action::Unpin, &*draft.question));
         Some((asked, progress))
     }
 
@@ -271,17 +266,17 @@ impl<Note> Questions<Note> {
         let (asked, Progress::Sent { copy, .. }) = self.remove(id)? else { return None };
         let may_have_arrived = !unsent.contains(&id) && !is_unread && **cause != LinkError::HandedOver;
         let is_harmless = asked.purpose == Purpose::Lookup && matches!(cause, LinkError::Broken(_));
-        let fate = match copy {
-            Some(copy) if !may_have_arrived || is_harmless => Fate::SendAgain(Draft { dials: 0, ..*copy }),
-            _ if may_have_arrived && matches!(asked.purpose, Purpose::Change | Purpose::Unlock) => {
-                let message = format!("lost {peer} before it answered, so the send may have run: {cause}");
-                Fate::Fail(Failure::new(ErrorKind::OutcomeUnknown, message).into())
+        let (kind, message) = match copy {
+            Some(copy) if !may_have_arrived || is_harmless => {
+                return Some((asked, Fate::SendAgain(Draft { dials: 0, ..*copy })));
             }
-            _ => Fate::Fail(
-                Failure::new(ErrorKind::Unreachable, format!("cannot reach {peer}: {cause}")).into(),
+            _ if may_have_arrived && matches!(asked.purpose, Purpose::Change | Purpose::Unlock) => (
+                ErrorKind::OutcomeUnknown,
+                format!("lost {peer} before it answered, so the send may have run: {cause}"),
             ),
+            _ => (ErrorKind::Unreachable, format!("cannot reach {peer}: {cause}")),
         };
-        Some((asked, fate))
+        Some((asked, Fate::Fail(Failure::new(kind, message).into())))
     }
 
     /// The questions that waited for room on a link that has ended, in order.

@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use dself_proto::{Mentioning, v1};
+use dself_proto::v1;
 use dself_vm::host::{Reference, WatchId};
 use tokio::time::Instant;
 
 use crate::base::{Actions, Map, TaskId};
-use crate::wire::Convert;
 
 /// With this much still queued on its link, a watcher has fallen behind.
 const BEHIND_BYTES: usize = 1 << 20;
@@ -98,7 +97,7 @@ impl Watches {
         if queued_bytes <= BEHIND_BYTES {
             return self.actions.push(Action::Report(task, changed.into()));
         }
-        changed.each_reference(&mut |reference| self.actions.push(Action::Pin(reference.convert())));
+        self.actions.for_mentions(Action::Pin, &changed);
         self.unsent.insert(task, changed);
         self.next_try.get_or_insert(now + CATCH_UP_PAUSE);
     }
@@ -110,7 +109,7 @@ impl Watches {
 
     fn take_unsent(&mut self, task: TaskId) -> Option<v1::Changed> {
         let changed = self.unsent.remove(&task)?;
-        changed.each_reference(&mut |reference| self.actions.push(Action::Unpin(reference.convert())));
+        self.actions.for_mentions(Action::Unpin, &changed);
         Some(changed)
     }
 
@@ -133,6 +132,7 @@ mod tests {
     use dself_vm::host::{Datum, NodeId, ObjectId};
 
     use super::*;
+    use crate::wire::Convert;
 
     const TASK: TaskId = TaskId::Operation(1);
 

@@ -7,7 +7,7 @@ use dself_client::{Error, ErrorKind};
 use dself_proto::v1::backups_client::BackupsClient;
 use dself_proto::v1::backups_server::{Backups, BackupsServer};
 use dself_proto::v1::{self, BackupPage, BackupRequest, LossAccepted, StoredRecord};
-use dself_proto::{Dialler, Link, LinkError, Patience, Urls};
+use dself_proto::{Dialler, Link, LinkError, Patience, Url, Urls};
 use dself_vm::host::NodeId;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
@@ -129,6 +129,10 @@ impl Backups for Service {
     }
 }
 
+fn request_for(url: &Url) -> BackupRequest {
+    BackupRequest { name: url.name.clone().unwrap_or_default() }
+}
+
 /// Copies the store of the node at `url`, with all that it has answered for, to a file that must be new.
 ///
 /// It writes on the calling thread.
@@ -150,10 +154,7 @@ pub async fn back_up(dialler: &dyn Dialler, url: &Urls, file: &Path) -> Result<(
     let channel = timeout(PATIENCE, dself_proto::channel(dialler, url)).await.map_err(silent)?;
     let client = BackupsClient::new(channel.map_err(|cause| failed(&cause.to_string()))?);
     let mut client = client.max_decoding_message_size(usize::MAX);
-    let response =
-        timeout(PATIENCE, client.take(BackupRequest { name: url.name.clone().unwrap_or_default() }))
-            .await
-            .map_err(silent)?;
+    let response = timeout(PATIENCE, client.take(request_for(url))).await.map_err(silent)?;
     let refused = |status: Status| match status.code() {
         Code::Unauthenticated => failed_as(ErrorKind::Unauthenticated, status.message()),
         Code::PermissionDenied => failed_as(ErrorKind::Forbidden, status.message()),
@@ -180,14 +181,10 @@ pub async fn accept_loss(dialler: &dyn Dialler, url: &Urls) -> Result<(), Error>
         let asking = async {
             let channel = dself_proto::channel(dialler, host).await;
             let channel = channel.map_err(|cause| Status::unavailable(cause.to_string()))?;
-            BackupsClient::new(channel)
-                .accept_loss(BackupRequest { name: host.name.clone().unwrap_or_default() })
-                .await
+            BackupsClient::new(channel).accept_loss(request_for(host)).await
         };
-        match timeout(TAKEOVER_TIME, asking)
-            .await
-            .unwrap_or_else(|_| Err(Status::unavailable("it is silent")))
-        {
+        let silent = |_| Err(Status::unavailable("it is silent"));
+        match timeout(TAKEOVER_TIME, asking).await.unwrap_or_else(silent) {
             Ok(_) => return Ok(()),
             Err(status) if refusal.code() == Code::Unavailable => refusal = status,
             Err(_) => {}

@@ -20,7 +20,7 @@ use tower::Layer;
 
 use super::inspector::{Inspector, Visitor};
 use super::server::{self, GREETING_TIME};
-use crate::host::Remote;
+use crate::host::{Remote, metrics_page};
 
 /// Something that the program around a node counts, to be shown among the node's metrics.
 pub(crate) struct Counter {
@@ -74,6 +74,6 @@ async fn metrics(State(node): State<Remote>, counters: Arc<Vec<Counter>>) -> imp
     let mut page = String::new();
     // Writing to a string cannot fail.
     let _ = encode_registry(&mut page, &registry);
-    let rest = node.ask(|host| host.metrics()).await;
+    let rest = node.ask(metrics_page).await;
     rest.map(|rest| (format, page + &rest)).ok_or(StatusCode::SERVICE_UNAVAILABLE)
 }

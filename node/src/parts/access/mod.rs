@@ -140,9 +140,8 @@ impl Access {
         Self { limits, accounts: Map::default(), refusals: 0 }
     }
 
-    fn begin_session(&mut self, bearer: &Bearer, id: NodeId) {
-        self.end_session(id);
-        self.accounts.entry(bearer.clone()).or_default().sessions.insert(id);
+    fn account(&mut self, bearer: &Bearer) -> &mut Account {
+        self.accounts.entry(bearer.clone()).or_default()
     }
 
     fn end_session(&mut self, id: NodeId) {
@@ -166,7 +165,8 @@ impl Access {
         } else if is_anothers(bearer) {
             Err(forbidden(bearer, "take another's session"))
         } else {
-            self.begin_session(bearer, id);
+            self.end_session(id);
+            self.account(bearer).sessions.insert(id);
             Ok(())
         };
         verdict.inspect_err(|refusal| self.log_refusal(now, bearer, &refusal.message))
@@ -221,7 +221,7 @@ impl Access {
             && let Some(v1::Failure { kind, message: cause, trace, .. }) = censor(failure)
             && !is_refusal
             && kind != ErrorKind::Cancelled.name()
-            && let Some(omitted) = self.failed(bearer, now)
+            && let Some(omitted) = self.account(bearer).failures.pass(now)
         {
             tracing::warn!(name = bearer.name, kind, ?cause, ?trace, omitted, "a caller's call failed");
         }
@@ -229,13 +229,8 @@ impl Access {
 
     pub fn log_refusal(&mut self, now: Instant, bearer: &Bearer, cause: &str) {
         if let Some(omitted) = self.refused(bearer, now) {
-            tracing::warn!(
-                name = bearer.name,
-                role = bearer.role.name(),
-                cause,
-                omitted,
-                "refused a request"
-            );
+            let (name, role) = (&bearer.name, bearer.role.name());
+            tracing::warn!(name, role, cause, omitted, "refused a request");
         }
     }
 
@@ -278,12 +273,7 @@ impl Access {
     /// If this one is to be logged, answers how many were not since the last.
     fn refused(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
         self.refusals += 1;
-        self.accounts.entry(bearer.clone()).or_default().refusals.pass(now)
-    }
-
-    /// The same for a failure whose message a caller was not shown.
-    fn failed(&mut self, bearer: &Bearer, now: Instant) -> Option<u64> {
-        self.accounts.entry(bearer.clone()).or_default().failures.pass(now)
+        self.account(bearer).refusals.pass(now)
     }
 
     /// Logs how many refusals and failures were left out, where no later one has said so.
@@ -309,8 +299,6 @@ impl Access {
 }
 
 fn at_limit(bearer: &Bearer, most: usize, what: &str) -> Failure {
-    Failure::public(
-        ErrorKind::Limit,
-        format!("{} has reached a caller's limit of {most} {what}", bearer.name),
-    )
+    let name = &bearer.name;
+    Failure::public(ErrorKind::Limit, format!("{name} has reached a caller's limit of {most} {what}"))
 }

@@ -104,6 +104,7 @@ struct Absence {
     is_relied_on: bool,
 }
 
+#[derive(Default)]
 pub(crate) struct Inherited {
     here: NodeId,
     time: Duration,
@@ -121,8 +122,7 @@ fn mentions(message: &impl Mentioning) -> Vec<Reference> {
 
 impl Inherited {
     pub fn new(here: NodeId, time: Duration) -> Self {
-        let (parents, absences, unsaved, actions) = Default::default();
-        Self { here, time, parents, absences, unsaved, actions }
+        Self { here, time, ..Self::default() }
     }
 
     pub fn next_action(&mut self) -> Option<Action> {
@@ -151,8 +151,8 @@ impl Inherited {
         new: Option<T>,
     ) {
         if old != new {
-            mentions(&new).into_iter().for_each(|reference| self.actions.push(Action::Pin(reference)));
-            mentions(&old).into_iter().for_each(|reference| self.actions.push(Action::Unpin(reference)));
+            self.actions.for_mentions(Action::Pin, &new);
+            self.actions.for_mentions(Action::Unpin, &old);
             self.unsaved.insert((object, piece));
         }
     }
@@ -163,21 +163,15 @@ impl Inherited {
 
     fn look_up(&mut self, object: Reference, selector: String, for_library: bool) {
         let lookup = v1::Lookup { selector, for_library };
-        self.actions.push(Action::Ask(
-            object,
-            Want::Outline(lookup.clone()),
-            question::Kind::Lookup(lookup).into(),
-        ));
+        let kind = question::Kind::Lookup(lookup.clone());
+        self.actions.push(Action::Ask(object, Want::Outline(lookup), kind.into()));
     }
 
     fn read(&mut self, object: Reference, name: String) {
         let arguments = vec![datum::Kind::String(name.clone()).into()];
         let messages = vec![v1::Message { selector: "_ReadSlot:".into(), arguments, has_fail_block: false }];
-        self.actions.push(Action::Ask(
-            object,
-            Want::Value(name),
-            question::Kind::Run(v1::Run { messages, ..Default::default() }).into(),
-        ));
+        let kind = question::Kind::Run(v1::Run { messages, ..Default::default() });
+        self.actions.push(Action::Ask(object, Want::Value(name), kind.into()));
     }
 
     /// A question of a heir's, or of this part's, has been answered.
@@ -222,16 +216,11 @@ impl Inherited {
 
     fn take_names(&mut self, object: Reference, description: &v1::Description) {
         let Some(parent) = self.parents.get_mut(&object) else { return };
-        let cells = description
-            .cells
-            .iter()
-            .filter(|cell| matches!(cell.kind(), v1::CellKind::Slot | v1::CellKind::Function));
-        let setters = cells
-            .clone()
-            .filter(|cell| cell.kind() == v1::CellKind::Slot)
-            .map(|cell| format!("{}:", cell.name));
-        let slots = description.slots.iter().map(|slot| slot.name.clone());
-        let names: Set<String> = slots.chain(cells.map(|cell| cell.name.clone())).chain(setters).collect();
+        let cells = |kind| description.cells.iter().filter(move |it| it.kind() == kind).map(|it| &it.name);
+        let slots = description.slots.iter().map(|slot| &slot.name);
+        let getters = slots.chain(cells(v1::CellKind::Slot)).chain(cells(v1::CellKind::Function)).cloned();
+        let names: Set<String> =
+            getters.chain(cells(v1::CellKind::Slot).map(|it| format!("{it}:"))).collect();
         let outlines =
             Vec::from_iter(parent.outlines.extract_if(|(selector, _), _| !names.contains(selector)));
         let values = Vec::from_iter(parent.values.extract_if(|name, _| !names.contains(name)));
@@ -248,14 +237,8 @@ impl Inherited {
         for name in names {
             askers.iter().for_each(|for_library| self.look_up(object, name.clone(), *for_library));
         }
-        let data = description
-            .slots
-            .iter()
-            .filter(|slot| slot.kind() == v1::SlotKind::Assignable)
-            .map(|slot| &slot.name);
-        let cells =
-            description.cells.iter().filter(|cell| cell.kind() == v1::CellKind::Slot).map(|cell| &cell.name);
-        data.chain(cells).for_each(|name| self.read(object, name.clone()));
+        let data = description.slots.iter().filter(|slot| slot.kind() == v1::SlotKind::Assignable);
+        data.map(|it| &it.name).chain(cells(v1::CellKind::Slot)).for_each(|it| self.read(object, it.clone()));
     }
 
     fn take_value(&mut self, object: Reference, name: String, value: v1::Parcel) {

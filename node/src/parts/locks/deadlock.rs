@@ -20,20 +20,26 @@ fn rank(wait: &v1::LockWait) -> (u64, NodeId, u64) {
 impl Locks {
     pub(super) fn probe_from(&mut self, object: ObjectId, place: u64) {
         // A chain that holds nothing is in no cycle.
-        if self.table.waiter(object, place).is_some_and(|it| self.claims_of(it.party).next().is_some()) {
+        if self
+            .table
+            .waiters
+            .get(&(object, place))
+            .is_some_and(|it| self.claims_of(it.party).next().is_some())
+        {
             self.pass_wait(object, place, Vec::new());
         }
     }
 
     /// Makes up for probes that were lost, or that found a home with no link.
     pub fn probe_again(&mut self) {
-        let waits: Vec<_> = self.table.waiters_mut().map(|(key, _)| key).collect();
+        let waits: Vec<_> = self.table.waiters.keys().copied().collect();
         waits.into_iter().for_each(|(object, place)| self.probe_from(object, place));
     }
 
     /// A probe has followed its holder to this place in a queue.
     pub fn probed(&mut self, object: ObjectId, place: u64, probe: v1::Probe) {
-        let (Some(waiter), Some(behind)) = (self.table.waiter(object, place), probe.path.last()) else {
+        let (Some(waiter), Some(behind)) = (self.table.waiters.get(&(object, place)), probe.path.last())
+        else {
             return;
         };
         // The chain may have let go of that lock while the probe was on its way.
@@ -44,16 +50,13 @@ impl Locks {
 
     /// Adds a wait to a probe's path, and sends the probe after the chain that it waits behind.
     fn pass_wait(&mut self, object: ObjectId, place: u64, mut path: Vec<v1::LockWait>) {
-        let (Some(waiter), Some(hold)) = (self.table.waiter(object, place), self.table.hold(object)) else {
+        let (Some(waiter), Some(hold)) = (self.table.waiters.get(&(object, place)), self.table.hold(object))
+        else {
             return;
         };
         let (since_micros, holder) = (waiter.since_micros, hold.chain);
-        let wait = v1::LockWait {
-            since_micros,
-            node: self.here.convert(),
-            serial: place,
-            entry: hold.first_entry(),
-        };
+        let (node, entry) = (self.here.convert(), hold.first_entry());
+        let wait = v1::LockWait { since_micros, node, serial: place, entry };
         if path.first() == Some(&wait) {
             let message =
                 format!("this wait for a lock closes a cycle of {} waits, so it gives way", path.len());

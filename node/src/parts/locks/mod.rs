@@ -188,13 +188,13 @@ impl Locks {
         let place = self.last_place;
         self.deadlines.extend(waiter.deadline.map(|time| (time, Deadline::Wait(object, place))));
         self.for_owner(Action::Pin, &waiter.owner);
-        self.table.queue(object, place, waiter);
+        self.table.waiters.insert((object, place), waiter);
         self.probe_from(object, place);
         place
     }
 
     fn dequeue(&mut self, object: ObjectId, place: u64) -> Option<Waiter> {
-        let waiter = self.table.dequeue(object, place)?;
+        let waiter = self.table.waiters.remove(&(object, place))?;
         if let Some(time) = waiter.deadline {
             self.deadlines.remove(&(time, Deadline::Wait(object, place)));
         }
@@ -229,7 +229,7 @@ impl Locks {
             .map(|hold| (hold.last_entry(), hold.chain.id, Some(hold.token) == token))
         else {
             let message = match hold {
-                _ if token.is_some_and(|token| self.table.is_known_to_have_lapsed(token)) => {
+                _ if token.is_some_and(|token| self.table.lapsed.contains(&token)) => {
                     return Err(self.lock_lost());
                 }
                 Some(_) => "the lock is held, but neither by that owner nor under that token",
@@ -351,13 +351,13 @@ impl Locks {
     }
 
     pub fn link_ended(&mut self, link: LinkId) {
-        self.table.waiters_mut().for_each(|(_, waiter)| waiter.is_deserted |= waiter.link == Some(link));
+        self.table.waiters.values_mut().for_each(|waiter| waiter.is_deserted |= waiter.link == Some(link));
     }
 
     /// The tasks that have waited since before a time, each once, with the home of the chain that is ahead.
     pub fn take_long_waits(&mut self, before: Instant) -> Vec<(TaskId, NodeId)> {
-        let waiters = self.table.waiters_mut().filter(|(_, waiter)| waiter.since < before);
-        let unannounced = waiters.filter_map(|((object, _), waiter)| {
+        let waiters = self.table.waiters.iter_mut().filter(|(_, waiter)| waiter.since < before);
+        let unannounced = waiters.filter_map(|(&(object, _), waiter)| {
             (!std::mem::replace(&mut waiter.is_announced, true)).then_some((waiter.wait.task, object))
         });
         let unannounced: Vec<_> = unannounced.collect();

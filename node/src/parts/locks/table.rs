@@ -75,12 +75,13 @@ pub(crate) struct Waiter {
     pub is_announced: bool,
 }
 
+#[derive(Default)]
 pub(crate) struct Table {
     holds: Map<ObjectId, Hold>,
     /// By object, then in order of arrival.
-    waiters: BTreeMap<(ObjectId, u64), Waiter>,
+    pub waiters: BTreeMap<(ObjectId, u64), Waiter>,
     entries: Map<u64, ObjectId>,
-    lapsed: BTreeSet<u64>,
+    pub(super) lapsed: BTreeSet<u64>,
     /// An entry up to this one has lapsed unless it is held. That covers those of earlier runs.
     forgotten: u64,
     /// Follows the wall clock, so that a restart carries on above it.
@@ -94,18 +95,13 @@ fn entry_at(wall_clock: Duration) -> u64 {
 impl Table {
     pub(super) fn new(wall_clock: Duration) -> Self {
         let start = entry_at(wall_clock);
-        let (holds, waiters, entries, lapsed) = Default::default();
-        Self { holds, waiters, entries, lapsed, forgotten: start, last_entry: start }
+        Self { forgotten: start, last_entry: start, ..Self::default() }
     }
 
     /// Goes on above the entries of earlier runs, even if the wall clock has been set back.
     pub(super) fn resume_above(&mut self, bound: u64) {
         self.last_entry = self.last_entry.max(bound);
         self.forgotten = self.last_entry;
-    }
-
-    pub fn waiter_count(&self) -> usize {
-        self.waiters.len()
     }
 
     pub fn hold(&self, object: ObjectId) -> Option<&Hold> {
@@ -152,10 +148,6 @@ impl Table {
         self.lapsed.insert(entry)
     }
 
-    pub(super) fn is_known_to_have_lapsed(&self, entry: u64) -> bool {
-        self.lapsed.contains(&entry)
-    }
-
     pub(super) fn standing(&self, entry: u64) -> Standing {
         if self.lapsed.contains(&entry) {
             Standing::Lapsed
@@ -168,28 +160,12 @@ impl Table {
         }
     }
 
-    pub(super) fn queue(&mut self, object: ObjectId, place: u64, waiter: Waiter) {
-        self.waiters.insert((object, place), waiter);
-    }
-
-    pub(super) fn dequeue(&mut self, object: ObjectId, place: u64) -> Option<Waiter> {
-        self.waiters.remove(&(object, place))
-    }
-
-    pub(super) fn waiter(&self, object: ObjectId, place: u64) -> Option<&Waiter> {
-        self.waiters.get(&(object, place))
-    }
-
     pub fn waiters_for(&self, object: ObjectId) -> impl Iterator<Item = (u64, &Waiter)> {
         self.waiters.range((object, 0)..=(object, u64::MAX)).map(|((_, place), waiter)| (*place, waiter))
     }
 
     pub(super) fn first_waiter(&self, object: ObjectId) -> Option<(u64, &Waiter)> {
         self.waiters_for(object).next()
-    }
-
-    pub(super) fn waiters_mut(&mut self) -> impl Iterator<Item = ((ObjectId, u64), &mut Waiter)> {
-        self.waiters.iter_mut().map(|(key, waiter)| (*key, waiter))
     }
 
     pub(super) fn trim(&mut self) {

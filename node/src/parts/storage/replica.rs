@@ -31,14 +31,11 @@ impl Replica {
         let follower = with_world(&self.rest, |records| Follower::new(options, records))?;
         self.world = Some((identity, follower.map_err(unusable)?.into()));
 
-        let before = self
-            .rest
-            .records_from(&[])?
-            .take_while(|it| !matches!(it, Ok((key, _)) if key.first() == Some(&WORLD)));
-        let own = before
-            .chain(self.rest.records_from(&[WORLD + 1])?)
-            .map(|it| it.map(|(key, value)| (key, Some(value))));
-        let own = own.collect::<Result<_, _>>()?;
+        let is_own =
+            |record: &Result<(Vec<u8>, _), _>| !matches!(record, Ok((key, _)) if key.first() == Some(&WORLD));
+        let own =
+            self.rest.records_from(&[])?.take_while(is_own).chain(self.rest.records_from(&[WORLD + 1])?);
+        let own = own.map(|it| it.map(|(key, value)| (key, Some(value)))).collect::<Result<_, _>>()?;
         self.rest = Image::default();
         self.rest.apply(own);
         Ok(())

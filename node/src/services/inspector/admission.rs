@@ -37,7 +37,7 @@ impl IntoResponse for Refusal {
 }
 
 pub(super) struct Admission {
-    secret: String,
+    pub secret: String,
     given_host: Option<String>,
 }
 
@@ -45,10 +45,6 @@ impl Admission {
     /// Makes a new secret, from the system's random source.
     pub fn new(given_address: &str) -> Self {
         Self { secret: Uuid::new_v4().simple().to_string(), given_host: host_of(given_address) }
-    }
-
-    pub fn secret(&self) -> &str {
-        &self.secret
     }
 
     /// Any other name could be a stranger's, rebound to this address. The port is free, for tunnels.

@@ -59,13 +59,11 @@ impl Inspector {
     pub fn url(&self) -> String {
         let mut address = self.address;
         if address.ip().is_unspecified() {
-            address.set_ip(if address.is_ipv4() {
-                Ipv4Addr::LOCALHOST.into()
-            } else {
-                Ipv6Addr::LOCALHOST.into()
-            });
+            let loopback =
+                if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() };
+            address.set_ip(loopback);
         }
-        format!("http://{address}/#secret={}", self.admission.secret())
+        format!("http://{address}/#secret={}", self.admission.secret)
     }
 
     pub fn routes(self) -> Router {

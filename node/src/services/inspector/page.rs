@@ -76,10 +76,8 @@ impl Page {
                 Ok((view::status(&object.status_listing(LONGEST_LIST).await?), Vec::new()))
             }),
             Ok(Request::History { id, target }) => self.start(id, &target, async |object, _| {
-                Ok((
-                    object.history(LONGEST_HISTORY).await?.iter().map(view::history_entry).collect(),
-                    Vec::new(),
-                ))
+                let entries = object.history(LONGEST_HISTORY).await?;
+                Ok((entries.iter().map(view::history_entry).collect(), Vec::new()))
             }),
             Ok(Request::Entry { id, target, number }) => self.start(id, &target, async move |object, _| {
                 Ok((view::history_entry(&object.history_entry(number).await?), Vec::new()))
@@ -174,9 +172,8 @@ impl Page {
 }
 
 async fn evaluate(object: Object, chain: Chain, id: u64, source: String) -> Result<(Json, Vec<Value>)> {
-    let result = view::abridged(
-        chain.with(&object).evaluate_file(FILE, 1, source).at_console().depth(0).tag(id).await?,
-    );
+    let call = chain.with(&object).evaluate_file(FILE, 1, source).at_console();
+    let result = view::abridged(call.depth(0).tag(id).await?);
     let printed = chain.with(&object.client().receiver(result.clone())?).fetch::<Printed>().tag(id).await;
     Ok((view::result(&result, printed), vec![result]))
 }

@@ -118,13 +118,8 @@ pub(super) fn history_entry(entry: &HistoryEntry) -> Json {
 
 /// What an undo left as it was.
 pub(super) fn kept(report: &Report) -> Json {
-    report
-        .changes
-        .iter()
-        .filter(|change| change.action == Action::Kept)
-        .take(MOST_CHANGES)
-        .map(slot_change)
-        .collect()
+    let kept = report.changes.iter().filter(|change| change.action == Action::Kept);
+    kept.take(MOST_CHANGES).map(slot_change).collect()
 }
 
 fn slot_change(change: &SlotChange) -> Json {

@@ -37,12 +37,8 @@ fn with_frames(error: &Error, frames: usize) -> Status {
     details.set_debug_info(trace, cut(error.excerpt().unwrap_or_default(), EXCERPT_BYTES));
     let mut trailers = MetadataMap::new();
     trailers.insert(KIND_TRAILER, MetadataValue::from_static(kind.name()));
-    Status::with_error_details_and_metadata(
-        code(kind),
-        cut(error.message(), MESSAGE_BYTES),
-        details,
-        trailers,
-    )
+    let message = cut(error.message(), MESSAGE_BYTES);
+    Status::with_error_details_and_metadata(code(kind), message, details, trailers)
 }
 
 fn cut(text: &str, bytes: usize) -> String {

@@ -59,22 +59,15 @@ impl Postgres {
         let settings = Settings::read(url, |name| std::env::var(name).ok())
             .map_err(|problem| format!("cannot use the URL of the store: {problem}"))?;
         let name = format!("of {node} in {}", settings.shown);
-        Ok(Self {
-            connection: Connection::new(Arc::new(settings), node, patience),
-            node: node.into(),
-            name,
-            patience,
-        })
+        let connection = Connection::new(Arc::new(settings), node, patience);
+        Ok(Self { connection, node: node.into(), name, patience })
     }
 
     fn query(&mut self, sql: &str, arguments: &[Argument]) -> Result<Vec<Row>, Fault> {
         let bytes: usize =
             arguments.iter().map(|it| if let Bytes(bytes) = it { bytes.len() } else { 0 }).sum();
-        self.query_within(
-            self.patience + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND),
-            sql,
-            arguments,
-        )
+        let time = self.patience + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND);
+        self.query_within(time, sql, arguments)
     }
 
     fn query_within(&mut self, time: Duration, sql: &str, arguments: &[Argument]) -> Result<Vec<Row>, Fault> {
@@ -87,6 +80,10 @@ impl Postgres {
         let typed: Vec<_> = typed.collect();
         let parameters: Vec<_> = typed.iter().map(|(value, kind)| (value.as_ref(), kind.clone())).collect();
         self.connection.run(time, async |client| client.query_typed(sql, &parameters).await)
+    }
+
+    fn read_bulk(&mut self, sql: &str, numbers: [u64; 2]) -> Result<Vec<Row>, Fault> {
+        self.query_within(BULK_TIME, &[READ, sql].concat(), &numbers.map(Number))
     }
 
     /// Makes a write, which ends in a table `done` that has a row if it took effect. Answers whether it did, and
@@ -153,11 +150,8 @@ impl Database for Postgres {
         let mut standbys = Vec::new();
         for row in &rows {
             if let Some(address) = column(row, "standby")? {
-                standbys.push(Standby {
-                    address,
-                    applied: number(row, "applied")?,
-                    lag: number(row, "lag")?,
-                });
+                let (applied, lag) = (number(row, "applied")?, number(row, "lag")?);
+                standbys.push(Standby { address, applied, lag });
             }
         }
         Ok(Some(State {
@@ -210,11 +204,7 @@ impl Database for Postgres {
     fn read_log(&mut self, after: u64) -> Result<Vec<(u64, Vec<u8>)>, Fault> {
         let sql =
             "SELECT number, changes FROM dself_log WHERE node = $1 AND number > $2 ORDER BY number LIMIT $3";
-        let rows = self.query_within(
-            BULK_TIME,
-            &[READ, sql].concat(),
-            &[Number(after), Number(COMMITS_PER_READ as u64)],
-        )?;
+        let rows = self.read_bulk(sql, [after, COMMITS_PER_READ as u64])?;
         rows.iter().map(|row| Ok((number(row, "number")?, column(row, "changes")?))).collect()
     }
 
@@ -227,11 +217,7 @@ impl Database for Postgres {
 
     fn read_page(&mut self, checkpoint: i64, index: u64) -> Result<Option<Vec<u8>>, Fault> {
         let sql = "SELECT records FROM dself_pages WHERE node = $1 AND checkpoint = $2 AND page = $3";
-        let rows = self.query_within(
-            BULK_TIME,
-            &[READ, sql].concat(),
-            &[Number(checkpoint.cast_unsigned()), Number(index)],
-        )?;
+        let rows = self.read_bulk(sql, [checkpoint.cast_unsigned(), index])?;
         rows.first().map(|row| column(row, "records")).transpose()
     }
 
