@@ -7,7 +7,7 @@ use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use serde_json::{Value as Json, json};
 
-use super::request::{self, Request, Target};
+use super::request::{self, Ask, Message, Request, Target};
 use super::view;
 
 const MOST_REQUESTS: usize = 256;
@@ -54,46 +54,19 @@ impl Page {
     }
 
     pub fn take_request(&mut self, text: &str) {
-        match serde_json::from_str(text) {
-            Ok(Request::Describe { id, target, first, count }) => {
-                let page = first..first.saturating_add(count.min(LONGEST_PAGE));
-                self.start(id, &target, async move |object, _| {
-                    let description = object.describe_page(page).await?;
-                    Ok((view::description(&description), values_in(description)))
-                });
-            }
-            Ok(Request::Evaluate { id, target, source }) => {
-                self.start(id, &target, move |object, chain| evaluate(object, chain, id, source));
-            }
-            Ok(Request::Define { id, target, source, annotation }) => {
-                self.start(id, &target, async move |object, chain| {
-                    let source = request::definition(&source, &annotation);
-                    chain.with(&object).evaluate_file::<()>(FILE, 1, source).tag(id).await?;
-                    Ok((Json::Null, Vec::new()))
-                });
-            }
-            Ok(Request::Status { id, target }) => self.start(id, &target, async |object, _| {
-                Ok((view::status(&object.status_listing(LONGEST_LIST).await?), Vec::new()))
-            }),
-            Ok(Request::History { id, target }) => self.start(id, &target, async |object, _| {
-                let entries = object.history(LONGEST_HISTORY).await?;
-                Ok((entries.iter().map(view::history_entry).collect(), Vec::new()))
-            }),
-            Ok(Request::Entry { id, target, number }) => self.start(id, &target, async move |object, _| {
-                Ok((view::history_entry(&object.history_entry(number).await?), Vec::new()))
-            }),
-            Ok(Request::Undo { id, target, number }) => {
-                self.start(id, &target, async move |object, chain| {
-                    Ok((view::kept(&chain.with(&object).undo(Some(number)).tag(id).await?), Vec::new()))
-                })
-            }
-            Ok(Request::Cancel { id }) => self.client.cancel(id),
-            Ok(Request::Keep { targets, received }) => self.keep(&targets, received),
-            Err(error) => {
-                let id = serde_json::from_str::<Json>(text).ok().and_then(|request| request["id"].as_u64());
-                self.fail(id.unwrap_or(0), &Error::new(ErrorKind::Syntax, format!("bad request: {error}")));
-            }
+        if let Err(error) = self.obey(text) {
+            let id = serde_json::from_str::<Json>(text).ok().and_then(|request| request["id"].as_u64());
+            self.fail(id.unwrap_or(0), &Error::new(ErrorKind::Syntax, format!("bad request: {error}")));
         }
+    }
+
+    fn obey(&mut self, text: &str) -> serde_json::Result<()> {
+        match serde_json::from_str(text)? {
+            Message::Cancel { id } => self.client.cancel(id),
+            Message::Keep { targets, received } => self.keep(&targets, received),
+            Message::Request => self.start(serde_json::from_str(text)?),
+        }
+        Ok(())
     }
 
     pub fn take_event(&mut self, event: Event) {
@@ -118,21 +91,14 @@ impl Page {
         }
     }
 
-    fn start<Work>(&mut self, id: u64, target: &Target, work: impl FnOnce(Object, Chain) -> Work)
-    where
-        Work: Future<Output = Result<(Json, Vec<Value>)>> + Send + 'static,
-    {
-        match self.check_limits().and_then(|()| self.object(target)) {
-            Ok(object) => {
-                let work = work(object, self.chain.clone());
-                let mut running = async move { (id, work.await) }.boxed();
-                // Polling sends it, so that the page's next request, perhaps to cancel it, comes after.
-                match running.as_mut().now_or_never() {
-                    Some(answer) => self.take_answer(answer),
-                    None => self.running.push(running),
-                }
-            }
-            Err(error) => self.fail(id, &error),
+    fn start(&mut self, Request { id, target, ask }: Request) {
+        let (object, chain) = (self.check_limits().and_then(|()| self.object(&target)), self.chain.clone());
+        let mut running =
+            async move { answer(ask, id, object?, chain).await }.map(move |it| (id, it)).boxed();
+        // Polling sends it, so that the page's next request, perhaps to cancel it, comes after.
+        match running.as_mut().now_or_never() {
+            Some(answer) => self.take_answer(answer),
+            None => self.running.push(running),
         }
     }
 
@@ -171,11 +137,31 @@ impl Page {
     }
 }
 
-async fn evaluate(object: Object, chain: Chain, id: u64, source: String) -> Result<(Json, Vec<Value>)> {
-    let call = chain.with(&object).evaluate_file(FILE, 1, source).at_console();
-    let result = view::abridged(call.depth(0).tag(id).await?);
-    let printed = chain.with(&object.client().receiver(result.clone())?).fetch::<Printed>().tag(id).await;
-    Ok((view::result(&result, printed), vec![result]))
+async fn answer(ask: Ask, id: u64, object: Object, chain: Chain) -> Result<(Json, Vec<Value>)> {
+    let result = match ask {
+        Ask::Describe { first, count } => {
+            let description =
+                object.describe_page(first..first.saturating_add(count.min(LONGEST_PAGE))).await?;
+            return Ok((view::description(&description), values_in(description)));
+        }
+        Ask::Evaluate { source } => {
+            let call = chain.with(&object).evaluate_file(FILE, 1, source).at_console();
+            let result = view::abridged(call.depth(0).tag(id).await?);
+            let printed =
+                chain.with(&object.client().receiver(result.clone())?).fetch::<Printed>().tag(id).await;
+            return Ok((view::result(&result, printed), vec![result]));
+        }
+        Ask::Define { source, annotation } => {
+            let source = request::definition(&source, &annotation);
+            chain.with(&object).evaluate_file::<()>(FILE, 1, source).tag(id).await?;
+            Json::Null
+        }
+        Ask::Status => view::status(&object.status_listing(LONGEST_LIST).await?),
+        Ask::History => object.history(LONGEST_HISTORY).await?.iter().map(view::history_entry).collect(),
+        Ask::Entry { number } => view::history_entry(&object.history_entry(number).await?),
+        Ask::Undo { number } => view::kept(&chain.with(&object).undo(Some(number)).tag(id).await?),
+    };
+    Ok((result, Vec::new()))
 }
 
 fn values_in(description: Description) -> Vec<Value> {

@@ -9,46 +9,7 @@ use serde::Deserialize;
 
 #[derive(Deserialize)]
 #[serde(tag = "ask", rename_all = "lowercase")]
-pub(super) enum Request {
-    Describe {
-        id: u64,
-        target: Target,
-        first: u64,
-        count: u64,
-    },
-    Evaluate {
-        id: u64,
-        target: Target,
-        source: String,
-    },
-    /// Adds or replaces the slots that `source` declares.
-    Define {
-        id: u64,
-        target: Target,
-        source: String,
-        annotation: String,
-    },
-    /// Asks after the node where the target lives.
-    Status {
-        id: u64,
-        target: Target,
-    },
-    /// Lists the requests that changed the target's definitions.
-    History {
-        id: u64,
-        target: Target,
-    },
-    /// Asks for the diffs of one entry in the history of the target's node.
-    Entry {
-        id: u64,
-        target: Target,
-        number: u64,
-    },
-    Undo {
-        id: u64,
-        target: Target,
-        number: u64,
-    },
+pub(super) enum Message {
     Cancel {
         id: u64,
     },
@@ -56,6 +17,44 @@ pub(super) enum Request {
     Keep {
         targets: HashSet<Target>,
         received: u64,
+    },
+    #[serde(other)]
+    Request,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Request {
+    pub id: u64,
+    pub target: Target,
+    #[serde(flatten)]
+    pub ask: Ask,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "ask", rename_all = "lowercase")]
+pub(super) enum Ask {
+    Describe {
+        first: u64,
+        count: u64,
+    },
+    Evaluate {
+        source: String,
+    },
+    /// Adds or replaces the slots that `source` declares.
+    Define {
+        source: String,
+        annotation: String,
+    },
+    /// Asks after the node where the target lives.
+    Status,
+    /// Lists the requests that changed the target's definitions.
+    History,
+    /// Asks for the diffs of one entry in the history of the target's node.
+    Entry {
+        number: u64,
+    },
+    Undo {
+        number: u64,
     },
 }
 
