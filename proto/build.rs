@@ -24,8 +24,16 @@ const BOXED: [(&str, &str, &str); 12] = [
 ];
 
 /// The parts of a status, which scripts and the inspector read as JSON.
-const SERIALISED: [&str; 7] =
-    ["Status", "Failover", "StandbyStatus", "PeerStatus", "ProcessStatus", "LockStatus", "LockParty"];
+const SERIALISED: [&str; 8] = [
+    "Status",
+    "Failover",
+    "ReleaseStatus",
+    "StandbyStatus",
+    "PeerStatus",
+    "ProcessStatus",
+    "LockStatus",
+    "LockParty",
+];
 /// Many readers of JSON would round these numbers.
 const AS_TEXT: [&str; 2] = ["ProcessStatus.id", "LockStatus.token"];
 

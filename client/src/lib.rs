@@ -62,6 +62,6 @@ pub use watch::{Change, Watch};
 /// What [`Object::status`] answers. These are messages of the `dself.v1` schema, and gain fields as it does.
 pub mod status {
     pub use dself_proto::v1::{
-        Failover, Id, LockParty, LockStatus, PeerStatus, ProcessStatus, StandbyStatus, Status,
+        Failover, Id, LockParty, LockStatus, PeerStatus, ProcessStatus, ReleaseStatus, StandbyStatus, Status,
     };
 }

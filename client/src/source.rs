@@ -12,7 +12,10 @@
 //! ```
 
 use dself_common::source::Order;
-pub use dself_common::source::{Action, Apply, Export, HistoryEntry, Report, SlotChange, Step, StepOutcome};
+pub use dself_common::source::{
+    Action, Aim, Apply, Export, HistoryEntry, Member, NodeReport, Release, Released, Report, SlotChange,
+    Step, StepOutcome,
+};
 
 use crate::{Call, Object};
 
@@ -22,6 +25,16 @@ impl Object {
     /// or is cancelled, the definitions are as they were.
     pub fn apply(&self, files: Apply) -> Call<Report> {
         self.order(Order::Apply(files))
+    }
+
+    /// Makes its node lead a release. Whatever becomes of the call, all the members change or none.
+    pub fn release(&self, release: Release) -> Call<Released> {
+        self.order(Order::Release(release))
+    }
+
+    /// Ends a release on its node, which has lost its leader: the node keeps its part, or else takes it back.
+    pub fn settle_release(&self, keeps: bool) -> Call<()> {
+        self.order(Order::Settle { keeps })
     }
 
     /// At most this many of the requests that changed its definitions, newest first and without source. A lobby

@@ -33,6 +33,13 @@ pub enum Order {
     },
     /// Answers an [`Export`] of these names in the lobby, or of all that programs have defined.
     Export(Vec<String>),
+    /// Makes the node lead a release, and answers what was [`Released`].
+    Release(Release),
+    /// Ends a release on a node that has lost its leader.
+    Settle {
+        /// The node keeps its part of the release, or else takes it back.
+        keeps: bool,
+    },
 }
 
 /// Files to bring a node to.
@@ -52,6 +59,10 @@ pub struct Apply {
     pub runs_unsure_steps: Option<bool>,
     /// Makes them the files of a node's start, which are applied only if they differ from those of the start before.
     pub start: Option<Start>,
+    /// They are all the files that the node has, so what any other has defined is gone.
+    pub is_whole: bool,
+    /// Other nodes change first, so a dry run cannot judge a definition that fails.
+    pub follows_others: bool,
     /// For the history.
     pub message: String,
 }
@@ -74,6 +85,78 @@ impl Apply {
             ..Self::default()
         }
     }
+}
+
+/// A change to several nodes, which all of them make or none.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Release {
+    /// What to do with them.
+    pub aim: Aim,
+    /// In the order in which they change.
+    pub members: Vec<Member>,
+}
+
+/// What a [`Release`] does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Aim {
+    /// Brings each node to its files.
+    #[default]
+    Apply,
+    /// Only says what that would change.
+    Plan,
+    /// Takes back the latest release that stands. The files are not needed.
+    Undo {
+        /// As for [`Order::Undo`].
+        prune: bool,
+    },
+}
+
+/// One node of a [`Release`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Member {
+    /// The node's own.
+    pub name: String,
+    /// Where the leader finds it.
+    pub url: String,
+    /// What it is brought to.
+    pub files: Apply,
+    /// The members that these files use. Any that has yet to change does so when the files first have to wait.
+    pub needs: Vec<String>,
+}
+
+/// What a release did, or would do.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Released {
+    /// The number of the release that was made or undone. One that changed no definition leaves it for the next.
+    pub number: Option<u64>,
+    /// In the order of its members.
+    pub nodes: Vec<NodeReport>,
+}
+
+impl Released {
+    /// Whether anything changed on any node, or would.
+    pub fn has_effect(&self) -> bool {
+        self.nodes.iter().any(|node| node.report.has_effect())
+    }
+}
+
+/// One node's part of what was [`Released`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct NodeReport {
+    /// Its name.
+    pub node: String,
+    /// As for an apply or an undo of that node alone.
+    pub report: Report,
 }
 
 /// What an apply or an undo did, or would do.

@@ -14,6 +14,7 @@ mod plan;
 pub mod project;
 mod rebinding;
 mod repl;
+mod saves;
 mod screen;
 mod script;
 mod session;

@@ -3,7 +3,9 @@
 use std::io::stdout;
 
 use dself_client::diff::{Mark, diff, lines};
-use dself_client::source::{Action, HistoryEntry, Report, SlotChange, Step, StepOutcome};
+use dself_client::source::{
+    Action, Aim, HistoryEntry, NodeReport, Released, Report, SlotChange, Step, StepOutcome,
+};
 use nu_ansi_term::{Color, Style};
 
 use crate::screen::{escape_controls, wants_colour};
@@ -41,6 +43,40 @@ pub fn undone(report: &Report, node: &str) -> String {
     page.steps("steps that it ran, which are not reversed", &report.steps);
     page.summary(&verdict, tally(&report.changes));
     page.text()
+}
+
+/// What a release did to each of its nodes, or would do.
+pub fn released(released: &Released, aim: Aim) -> String {
+    let mut page = Page::new();
+    for NodeReport { node, report, .. } in &released.nodes {
+        page.line(Style::new().bold().underline(), &format!("[{node}]"));
+        let text = if let Aim::Undo { .. } = aim {
+            undone(report, node)
+        } else {
+            applied(report, node, aim == Aim::Plan)
+        };
+        page.lines.extend([text, String::new()]);
+    }
+    page.line(Style::new().bold(), &release_verdict(released, aim));
+    page.text()
+}
+
+pub fn release_verdict(released: &Released, aim: Aim) -> String {
+    let nodes = released.nodes.iter().map(|it| it.node.as_str()).collect::<Vec<_>>().join(", ");
+    let is_recorded = released.nodes.iter().any(|it| it.report.number.is_some());
+    match (aim, released.number.filter(|_| is_recorded)) {
+        (Aim::Undo { .. }, Some(number)) => format!("Undid release {number} on {nodes}."),
+        (_, Some(number)) => format!("Released to {nodes} as release {number}."),
+        _ if !released.has_effect() => "Nothing to change on any node.".into(),
+        (Aim::Plan, _) => "This is a plan, and no node is changed yet.".into(),
+        _ => format!("Released to {nodes}."),
+    }
+}
+
+/// Each once, though several nodes may have its file.
+pub fn warnings(released: &Released) -> Vec<String> {
+    let mut seen = std::collections::HashSet::new();
+    released.nodes.iter().flat_map(|it| &it.report.warnings).filter(|it| seen.insert(*it)).cloned().collect()
 }
 
 /// One line for each entry.

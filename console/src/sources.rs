@@ -11,16 +11,25 @@ const TEST_SUFFIX: &str = "_test.self";
 
 /// The scripts that these paths stand for, each of at most `most` bytes. One that is named twice counts once.
 pub fn read(paths: &[PathBuf], most: usize) -> Result<Apply, Error> {
+    read_from(Path::new(""), paths, most)
+}
+
+/// The same for paths that begin in this folder, which is left out of their names.
+pub fn read_from(base: &Path, paths: &[PathBuf], most: usize) -> Result<Apply, Error> {
     let mut apply = Apply::default();
     for path in paths {
-        let files = if path.is_dir() {
+        let files = if base.join(path).is_dir() {
             apply.folders.push(folder_name(path));
-            scripts_in(path)?
+            scripts_in(&base.join(path))?
         } else {
-            vec![path.clone()]
+            vec![base.join(path)]
         };
         for file in files {
-            let name = if file == Path::new("-") { "stdin".into() } else { name(&file) };
+            let name = if file == Path::new("-") {
+                "stdin".into()
+            } else {
+                name(file.strip_prefix(base).unwrap_or(&file))
+            };
             if !apply.files.iter().any(|(known, _)| *known == name) {
                 apply.files.push((name, script::read_up_to(&file, most)?.text));
             }

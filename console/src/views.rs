@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use dself_client::status::{LockParty, Status};
+use dself_client::status::{LockParty, ReleaseStatus, Status};
 use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
 use jiff::Timestamp;
 use unicode_width::UnicodeWidthStr;
@@ -55,7 +55,7 @@ pub fn node(status: &Status) -> String {
         .unreachable_parents
         .iter()
         .map(|node| format!("\n{node} cannot be reached: its heirs use what they last saw"));
-    let stale: String = stale.chain(losses(status)).collect();
+    let stale: String = stale.chain(losses(status)).chain(release(status)).collect();
     let megabytes = status.heap_bytes as f64 / 1e6;
     format!(
         "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}{stale}{}",
@@ -63,6 +63,16 @@ pub fn node(status: &Status) -> String {
         work(status) + &expiry(status),
         failover(status).unwrap_or_default()
     )
+}
+
+fn release(status: &Status) -> Option<String> {
+    let ReleaseStatus { leader, is_changed, is_leader_lost, waiting_requests } = status.release.as_ref()?;
+    let part = if *is_changed { "has made its change" } else { "has not made its change" };
+    let outlook = match is_leader_lost {
+        true => format!("it is out of reach: bring {leader} back, or decide with `dself settle`"),
+        false => format!("{waiting_requests} requests wait"),
+    };
+    Some(format!("\na release holds this node, which {part}\n{leader} leads it, and {outlook}"))
 }
 
 /// A line for each world that has gone back to an earlier state.

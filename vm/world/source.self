@@ -7,8 +7,9 @@ traits _AddSlots: (| { 'Category: private'
 traits kernel _AddSlots: (| { 'Category: private'
     "Atomic stretches, with each statement that must wait between two of them."
     apply: plan = (
-        [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [advance: plan. plan _Order: 'keep' With: nil]]
-            _OnUnwind: [| :signal | plan _Order: 'revert' With: nil. signal _Raise].
+        [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [
+            traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil]]
+            _OnUnwind: [| :signal | traits releases noteReverted: (plan _Order: 'revert' With: nil). signal _Raise].
         plan _Order: 'report' With: nil).
 
     applyStretch: plan = (

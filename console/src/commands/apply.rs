@@ -1,25 +1,36 @@
 //! `dself apply`
 
 use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::time::Duration;
 
-use dself_client::{Event, source};
-use dself_proto::v1::Failure;
+use dself_client::source::{Aim, Release};
+use dself_client::status::Id;
+use dself_client::{Client, source};
+use dself_proto::Urls;
 
 use crate::error::Error;
 use crate::format::Format;
 use crate::limits::LARGEST_SOURCE;
-use crate::session::{News, Session, Target};
+use crate::project::{Project, ProjectChoice};
+use crate::saves::{next_save, reading};
+use crate::session::{Session, Target};
 use crate::sources;
 
-/// How often `--watch` reads the files.
-const WATCH_PERIOD: Duration = Duration::from_millis(200);
+/// How often `--watch` looks whether a node has come back, or has a new world.
+const WORLD_PERIOD: Duration = Duration::from_millis(500);
 
-/// The files at one moment, or why they could not be read.
-type Reading = Result<source::Apply, Box<Failure>>;
+#[derive(Clone, PartialEq)]
+enum Work {
+    Files(source::Apply),
+    /// With the URL of its leader.
+    Release(Urls, Release),
+}
 
 #[derive(clap::Args)]
 pub struct Apply {
+    #[command(flatten)]
+    project: ProjectChoice,
     #[command(flatten)]
     target: Target,
     /// Only print what would change
@@ -45,8 +56,8 @@ pub struct Apply {
     watch: bool,
     #[command(flatten)]
     format: Format,
-    /// Scripts, or folders of them, in order; `-` is the standard input
-    #[arg(required = true, value_name = "PATH")]
+    /// Scripts, or folders of them, in order; `-` is the standard input. With none, the project is released
+    #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
 
@@ -55,65 +66,109 @@ impl Apply {
         if self.watch && self.paths.iter().any(|path| path == Path::new("-")) {
             return Err(Error::usage("--watch needs files, and cannot read the standard input again"));
         }
-        let files = self.read()?;
-        let mut session = self.target.open().await?;
+        let file = self.project.file((!self.paths.is_empty()).then_some("a path"))?;
+        if file.is_none() && self.paths.is_empty() {
+            return Err(Error::usage(
+                "name the files to apply; or, to release a project, run this in the folder of its dself.toml and give no --node",
+            ));
+        }
+        let work = self.read(file.as_deref())?;
+        let mut session = match &work {
+            Work::Files(_) => self.target.open().await?,
+            Work::Release(leader, _) => Session::connect(leader, &self.target.identity).await?,
+        };
         let outcome = match self.watch {
-            true => self.apply_at_each_save(&mut session, files).await,
-            false => match session.apply(files, self.format).await {
-                Ok(report) if self.check && report.has_effect() => Err(Error::Silent(1)),
+            true => self.apply_at_each_save(&mut session, file.as_deref(), work).await,
+            false => match self.apply(&mut session, work).await {
+                Ok(true) if self.check => Err(Error::Silent(1)),
                 outcome => outcome.map(drop),
             },
         };
         session.close(outcome).await
     }
 
-    fn read(&self) -> Result<source::Apply, Error> {
-        let mut apply = sources::read(&self.paths, LARGEST_SOURCE)?;
-        (apply.dry_run, apply.prune) = (self.dry_run || self.check, self.prune);
-        apply.runs_unsure_steps = (self.run_steps || self.skip_steps).then_some(self.run_steps);
-        apply.message = self.message.clone().unwrap_or_default();
-        Ok(apply)
+    fn read(&self, project: Option<&Path>) -> Result<Work, Error> {
+        let is_dry_run = self.dry_run || self.check;
+        let set_options = |files: &mut source::Apply| {
+            (files.dry_run, files.prune) = (is_dry_run, self.prune);
+            files.runs_unsure_steps = (self.run_steps || self.skip_steps).then_some(self.run_steps);
+            files.message = self.message.clone().unwrap_or_default();
+        };
+        let Some(project) = project.map(Project::read).transpose()? else {
+            let mut files = sources::read(&self.paths, LARGEST_SOURCE)?;
+            set_options(&mut files);
+            return Ok(Work::Files(files));
+        };
+        let mut release = project.release(if is_dry_run { Aim::Plan } else { Aim::Apply })?;
+        release.members.iter_mut().for_each(|member| set_options(&mut member.files));
+        Ok(Work::Release(project.leader().url.clone(), release))
     }
 
-    async fn apply_at_each_save(&self, session: &mut Session, files: source::Apply) -> Result<(), Error> {
-        let mut files = Ok(files);
+    /// Answers whether anything changed, or would.
+    async fn apply(&self, session: &mut Session, work: Work) -> Result<bool, Error> {
+        Ok(match work {
+            Work::Files(files) => session.apply(files, self.format).await?.has_effect(),
+            Work::Release(_, release) => session.release(release, self.format).await?.has_effect(),
+        })
+    }
+
+    async fn apply_at_each_save(
+        &self,
+        session: &mut Session,
+        project: Option<&Path>,
+        work: Work,
+    ) -> Result<(), Error> {
+        let (mut work, client) = (Ok(work), session.client.clone());
         loop {
-            let outcome = match files.clone() {
-                Ok(files) => session.apply(files, self.format).await.map(drop),
+            let urls = match &work {
+                Ok(Work::Release(_, release)) => release.members.iter().map(|it| it.url.clone()).collect(),
+                _ => Vec::new(),
+            };
+            let mut known = worlds(&client, &urls).await;
+            let outcome = match work.clone() {
+                Ok(work) => self.apply(session, work).await.map(drop),
                 Err(failure) => Err(Error::Failed(failure)),
             };
             match outcome {
-                Err(error @ Error::Failed(_)) => drop(session.screen.show_error(error)),
+                Err(Error::Failed(failure)) => {
+                    // If a node went away meanwhile, it is worth another try when that is back, even with the same world.
+                    if worlds(&client, &urls).await.is_none() {
+                        known = None;
+                    }
+                    session.screen.show_error(Error::Failed(failure));
+                }
                 outcome => outcome?,
             }
             session.screen.notice("waiting for a file to be saved; Ctrl-C ends");
-            files = self.next_version(session, &files).await?;
+            let (applied, read) = (work.clone(), || self.read(project));
+            let mut saved = pin!(next_save(&applied, read));
+            let mut replaced = pin!(other_worlds(&client, &urls, known));
+            work = loop {
+                tokio::select! {
+                    news = session.next_news() => session.show(news)?,
+                    work = &mut saved => break work,
+                    () = &mut replaced => break reading(read()),
+                }
+            };
         }
     }
+}
 
-    /// Waits until the files differ and have come to rest, since an editor may save in several writes, or until the
-    /// node is back with a new world.
-    async fn next_version(&self, session: &mut Session, applied: &Reading) -> Result<Reading, Error> {
-        let mut ticks = tokio::time::interval(WATCH_PERIOD);
-        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        let (mut last, mut is_back) = (applied.clone(), false);
-        loop {
-            tokio::select! {
-                news = session.next_news() => {
-                    is_back |= matches!(news, News::Event(Event::Relinked { is_new_world: true }));
-                    session.show(news)?;
-                }
-                _ = ticks.tick() => {
-                    let now = match self.read() {
-                        Err(Error::Failed(failure)) => Err(failure),
-                        files => Ok(files?),
-                    };
-                    if now == last && (is_back || now != *applied) && session.client.is_linked() {
-                        return Ok(now);
-                    }
-                    last = now;
-                }
-            }
+/// The id of the client's node, and of those at these URLs. None if one cannot be reached.
+async fn worlds(client: &Client, urls: &[String]) -> Option<Vec<Id>> {
+    let mut ids = vec![client.lobby().status_listing(0).await.ok()?.id?];
+    for url in urls {
+        ids.push(client.lobby_at(url).ok()?.status_listing(0).await.ok()?.id?);
+    }
+    Some(ids)
+}
+
+/// Waits until all the nodes are there, and are not those that were.
+async fn other_worlds(client: &Client, urls: &[String], known: Option<Vec<Id>>) {
+    loop {
+        tokio::time::sleep(WORLD_PERIOD).await;
+        if worlds(client, urls).await.is_some_and(|now| Some(now) != known) {
+            return;
         }
     }
 }

@@ -1,57 +1,123 @@
 //! `dself cluster`
 
-use std::io::{IsTerminal, stdin};
+use std::io::{IsTerminal, stdin, stdout};
+use std::net::IpAddr;
+use std::path::Path;
 
+use dself_client::Client;
+use dself_client::source::{Aim, Release, Released};
 use dself_node::Node;
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use super::node::slot_name;
 use crate::error::Error;
-use crate::repl;
-use crate::screen::Screen;
+use crate::project::{Project, ProjectChoice};
+use crate::saves::{Reading, next_save, reading};
+use crate::screen::{self, Screen, escape_controls, wants_colour};
 use crate::session::Session;
+use crate::{plan, repl};
+
+const USUAL_NAMES: [&str; 3] = ["alpha", "beta", "gamma"];
+const ANY_PORT: &str = "127.0.0.1:0";
 
 #[derive(clap::Args)]
 pub struct Cluster {
-    /// The nodes' names, which are also the slots that lead to them
-    #[arg(value_name = "NAME", value_parser = slot_name, default_values = ["alpha", "beta", "gamma"])]
+    /// The nodes' names, which are also the slots that lead to them; without any, the project's, or alpha beta gamma
+    #[arg(value_name = "NAME", value_parser = slot_name)]
     names: Vec<String>,
+    #[command(flatten)]
+    project: ProjectChoice,
     /// Where the first node serves the inspector; port 0 picks a free one
-    #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT", default_value = "127.0.0.1:0")]
+    #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT", default_value = ANY_PORT)]
     http: String,
+}
+
+/// Those that have been started.
+struct Nodes {
+    http: String,
+    all: Vec<Node>,
 }
 
 impl Cluster {
     pub async fn run(self) -> Result<(), Error> {
-        let nodes = self.start().await?;
-        let Some(inspector) = nodes[0].inspector_url() else {
-            return Err(Error::usage(format!("--http {} is not on loopback, as a cluster is", self.http)));
+        let file = self.project.file((!self.names.is_empty()).then_some("names"))?;
+        let project = file.as_deref().map(Project::read).transpose()?;
+        let mut nodes = Nodes { http: self.http, all: Vec::new() };
+        match &project {
+            Some(project) => nodes.start_those_of(project).await?,
+            None if self.names.is_empty() => nodes.start_connected(&USUAL_NAMES.map(String::from)).await?,
+            None => nodes.start_connected(&self.names).await?,
+        }
+        let Some(inspector) = nodes.all[0].inspector_url() else {
+            return Err(Error::usage(format!("--http {} is not on loopback, as a cluster is", nodes.http)));
         };
         let inspector = format!("inspector at {inspector}");
         if !stdin().is_terminal() {
             // Piped input gets no greeting, and the secret is known nowhere else.
             Screen::new().notice(&inspector);
         }
-        let listening = nodes.iter().filter_map(Node::url).map(|url| format!("listening on {url}"));
+        let listening = nodes.all.iter().filter_map(Node::url).map(|url| format!("listening on {url}"));
         let greeting: Vec<_> = listening.chain([inspector]).collect();
-        let outcome = repl::run(Session::on(&nodes[0]).await?, &greeting).await;
-        for node in nodes {
+        let mut session = Session::on(&nodes.all[0]).await?;
+        let outcome = match file {
+            None => repl::run(session, &greeting).await,
+            Some(file) => {
+                let (client, first) = (session.client.clone(), reading(read(&file)));
+                let released = nodes.release(&client, &first);
+                match session.wait(async { Ok(released.await) }).await? {
+                    Ok(released) => {
+                        let verdict = plan::release_verdict(&released, Aim::Apply);
+                        session
+                            .screen
+                            .notice(&format!("{}{verdict} Each save is released.", warnings(&released)));
+                    }
+                    Err(failure) => drop(session.screen.show_error(Error::Failed(failure))),
+                }
+                let (announcer, announcements) = unbounded_channel();
+                session.announcements = Some(announcements);
+                tokio::select! {
+                    outcome = repl::run(session, &greeting) => outcome,
+                    never = nodes.release_at_each_save(&client, &file, first, announcer) => never,
+                }
+            }
+        };
+        for node in nodes.all {
             node.shutdown().await;
         }
         outcome
     }
+}
 
-    async fn start(&self) -> Result<Vec<Node>, Error> {
-        let mut nodes: Vec<Node> = Vec::new();
-        for name in &self.names {
-            if nodes.iter().any(|node| node.name() == name) {
+fn read(file: &Path) -> Result<(Project, Release), Error> {
+    let project = Project::read(file)?;
+    project.release(Aim::Apply).map(|release| (project, release))
+}
+
+fn warnings(released: &Released) -> String {
+    plan::warnings(released).iter().map(|it| escape_controls(&format!("warning: {it}\n"))).collect()
+}
+
+impl Nodes {
+    fn named(&self, name: &str) -> Option<&Node> {
+        self.all.iter().find(|node| node.name() == name)
+    }
+
+    async fn start(&mut self, name: &str, address: &str) -> Result<(), Error> {
+        let builder = Node::builder(name).listen(address);
+        self.all.push(if self.all.is_empty() { builder.http(&self.http) } else { builder }.start().await?);
+        Ok(())
+    }
+
+    async fn start_connected(&mut self, names: &[String]) -> Result<(), Error> {
+        for name in names {
+            if self.named(name).is_some() {
                 return Err(Error::usage(format!("two nodes cannot both be named {name}")));
             }
-            let builder = Node::builder(name).listen("127.0.0.1:0");
-            nodes.push(if nodes.is_empty() { builder.http(&self.http) } else { builder }.start().await?);
+            self.start(name, ANY_PORT).await?;
         }
-        for node in &nodes {
+        for node in &self.all {
             let client = node.client().await?;
-            for other in nodes.iter().filter(|other| other.id() != node.id()) {
+            for other in self.all.iter().filter(|other| other.id() != node.id()) {
                 if let Some(url) = other.url() {
                     client
                         .lobby()
@@ -61,6 +127,50 @@ impl Cluster {
             }
             client.close().await;
         }
-        Ok(nodes)
+        Ok(())
+    }
+
+    /// Starts those that are not running. Each takes the address in its URL if that is on loopback and is free.
+    async fn start_those_of(&mut self, project: &Project) -> Result<(), Error> {
+        for node in &project.nodes {
+            let url = node.url.first();
+            let is_loopback =
+                url.host == "localhost" || url.host.parse().is_ok_and(|it: IpAddr| it.is_loopback());
+            let is_running = self.named(&node.name).is_some()
+                || is_loopback && self.start(&node.name, &url.address()).await.is_ok();
+            if !is_running {
+                self.start(&node.name, ANY_PORT).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Releases the project to these nodes, in place of those at its URLs.
+    async fn release(&mut self, client: &Client, files: &Reading<(Project, Release)>) -> Reading<Released> {
+        let (mut project, _) = files.clone()?;
+        reading(self.start_those_of(&project).await)?;
+        for node in &mut project.nodes {
+            self.named(&node.name).and_then(Node::url).into_iter().for_each(|url| node.url = url.into());
+        }
+        let release = reading(project.release(Aim::Apply))?;
+        reading(client.lobby().release(release).at_console().await.map_err(Error::from))
+    }
+
+    async fn release_at_each_save(
+        &mut self,
+        client: &Client,
+        file: &Path,
+        mut files: Reading<(Project, Release)>,
+        announcer: UnboundedSender<String>,
+    ) -> Result<(), Error> {
+        loop {
+            files = next_save(&files, || read(file)).await;
+            let text = match self.release(client, &files).await {
+                Ok(released) => warnings(&released) + &plan::released(&released, Aim::Apply),
+                Err(failure) => screen::report(&failure, wants_colour(&stdout())),
+            };
+            // The console may be on its way out.
+            let _ = announcer.send(text);
+        }
     }
 }

@@ -19,6 +19,7 @@ mod inspector;
 mod node;
 mod restore;
 mod run;
+mod settle;
 mod status;
 mod test;
 mod undo;
@@ -43,7 +44,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Start connected nodes on loopback, with a console on the first
+    /// Start connected nodes on loopback, or a project's, with a console on the first
     Cluster(cluster::Cluster),
     /// Run one node until it is stopped
     Node(Box<node::Daemon>),
@@ -57,12 +58,14 @@ enum Command {
     Check(check::Check),
     /// Run the tests in files named `*_test.self`, each in a new world
     Test(test::Test),
-    /// Bring a running node to what source files say, keeping its objects and their data
+    /// Bring a running node, or all of a project's, to what source files say, keeping its objects and their data
     Apply(apply::Apply),
     /// List who changed which definitions on a node, or show one change
     History(history::History),
-    /// Take back a change of definitions
+    /// Take back a change of definitions, or a project's last release
     Undo(undo::Undo),
+    /// Decide a release on a node that has lost the release's leader
+    Settle(settle::Settle),
     /// Print a node's named objects as source
     Export(export::Export),
     /// Show a node's peers, processes and locks
@@ -105,6 +108,7 @@ impl Cli {
             Command::Apply(command) => command.run().await,
             Command::History(command) => command.run().await,
             Command::Undo(command) => command.run().await,
+            Command::Settle(command) => command.run().await,
             Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,

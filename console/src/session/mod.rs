@@ -12,6 +12,7 @@ use dself_client::status::Status;
 use dself_client::{Builder, Call, Chain, Client, Events, Object, Printed};
 use dself_node::{Limits, Node};
 use dself_vm::host::SourceText;
+use tokio::sync::mpsc::UnboundedReceiver;
 
 pub use self::place::{EMBEDDED_NAME, Place};
 pub use self::target::Target;
@@ -42,6 +43,10 @@ pub struct Session {
     away: Option<(Object, String)>,
     /// How much source is worth reading: a node of this process has the default limit.
     pub largest_source: usize,
+    /// What programs print goes to stderr, since it would spoil the JSON.
+    is_output_aside: bool,
+    /// What the command has to say while the console waits for an entry.
+    pub announcements: Option<UnboundedReceiver<String>>,
     /// A node that lives only for this session.
     embedded: Option<Node>,
 }
@@ -74,6 +79,8 @@ impl Session {
             last_tag: 0,
             away: None,
             largest_source: LARGEST_SOURCE,
+            is_output_aside: false,
+            announcements: None,
             embedded: None,
         })
     }

@@ -39,7 +39,7 @@ impl Place {
 }
 
 impl Session {
-    pub(super) async fn connect(url: &Urls, identity: &Identity) -> Result<Self, Error> {
+    pub async fn connect(url: &Urls, identity: &Identity) -> Result<Self, Error> {
         let tls = identity.read()?;
         Self::open(|client| tls.into_iter().fold(client, Builder::tls).connect(url)).await
     }

@@ -1,11 +1,12 @@
 //! Applies, lists and undoes on the session's node, for the commands and the console alike.
 
-use std::io::{Write, stderr};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use dself_client::Call;
-use dself_client::source::{Apply, Report};
+use dself_client::source::{Aim, Apply, Release, Released, Report};
 use dself_vm::host::SourceText;
+use serde::de::DeserializeOwned;
 
 use super::Session;
 use crate::error::Error;
@@ -19,18 +20,31 @@ const PROGRESS_PERIOD: Duration = Duration::from_secs(5);
 
 impl Session {
     pub async fn apply(&mut self, apply: Apply, format: Format) -> Result<Report, Error> {
-        for (name, text) in &apply.files {
-            script::warn(&SourceText { name: name.clone(), first_line: 1, text: text.clone() });
-        }
+        apply.files.iter().for_each(warn);
         let (node, is_dry_run) = (self.node_name(), apply.dry_run);
-        let mut call = self.lobby().apply(apply);
-        if format.is_json() {
-            // What the steps print would spoil the JSON.
-            call = call.on_output(|text| drop(stderr().write_all(text.as_bytes())));
-        }
+        let call = self.lobby().apply(apply);
+        self.is_output_aside = format.is_json();
         let report = self.change(call, if is_dry_run { "planning" } else { "applying" }).await?;
         format.show(&mut self.screen, &report, |report| plan::applied(report, &node, is_dry_run))?;
         Ok(report)
+    }
+
+    /// Has the session's node lead a release.
+    pub async fn release(&mut self, release: Release, format: Format) -> Result<Released, Error> {
+        BTreeSet::from_iter(release.members.iter().flat_map(|member| &member.files.files))
+            .into_iter()
+            .for_each(warn);
+        let aim = release.aim;
+        let doing = match aim {
+            Aim::Apply => "releasing",
+            Aim::Plan => "planning",
+            _ => "undoing",
+        };
+        self.is_output_aside = format.is_json();
+        let released = self.patiently(self.lobby().release(release).at_console(), doing).await?;
+        self.warn_of(&plan::warnings(&released));
+        format.show(&mut self.screen, &released, |released| plan::released(released, aim))?;
+        Ok(released)
     }
 
     /// Lists at most so many entries, or shows the one of this number.
@@ -49,6 +63,21 @@ impl Session {
     }
 
     async fn change(&mut self, call: Call<Report>, doing: &str) -> Result<Report, Error> {
+        let report = self.patiently(call, doing).await?;
+        self.warn_of(&report.warnings);
+        Ok(report)
+    }
+
+    fn warn_of(&mut self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.screen.notice(&format!("warning: {warning}")));
+    }
+
+    /// Makes a call, and says now and then that it is still under way.
+    async fn patiently<T: DeserializeOwned + 'static>(
+        &mut self,
+        call: Call<T>,
+        doing: &str,
+    ) -> Result<T, Error> {
         let node = self.node_name();
         let progress = async {
             let start = tokio::time::Instant::now();
@@ -59,21 +88,22 @@ impl Session {
                     .notice(&format!("still {doing} on {node} after {seconds} s; Ctrl-C takes it back"));
             }
         };
-        let report: Report = tokio::select! {
-            report = self.call(call, Call::into_future) => report.map_err(without_own_frames)?,
+        tokio::select! {
+            answer = self.call(call, Call::into_future) => answer.map_err(without_own_frames),
             never = progress => never,
-        };
-        report.warnings.iter().for_each(|warning| self.screen.notice(&format!("warning: {warning}")));
-        Ok(report)
+        }
     }
+}
+
+fn warn((name, text): &(String, String)) {
+    script::warn(&SourceText { name: name.clone(), first_line: 1, text: text.clone() });
 }
 
 /// The outermost frames of an apply are the library's, and say nothing about the files.
 fn without_own_frames(mut error: Error) -> Error {
-    if let Error::Failed(failure) | Error::Interrupted(failure) = &mut error
-        && let Some(outermost) = failure.trace.iter().rposition(|frame| !frame.contains(" (world/"))
-    {
-        failure.trace.truncate(outermost + 1);
+    if let Error::Failed(failure) | Error::Interrupted(failure) = &mut error {
+        let outermost = failure.trace.iter().rposition(|frame| !frame.contains(" (world/"));
+        failure.trace.truncate(outermost.map_or(0, |outermost| outermost + 1));
     }
     error
 }

@@ -1,6 +1,6 @@
 //! Waits for a node or for the user, and shows what happens meanwhile: output, Ctrl-C, a lost link.
 
-use std::io::{IsTerminal, stderr};
+use std::io::{IsTerminal, Write, stderr};
 use std::pin::pin;
 use std::time::Duration;
 
@@ -15,6 +15,7 @@ const UNWINDING_TIME: Duration = Duration::from_secs(1);
 
 pub enum News {
     Event(Event),
+    Announcement(String),
     Interrupt,
 }
 
@@ -114,12 +115,17 @@ impl Session {
             biased;
             _ = self.interrupts.recv() => News::Interrupt,
             Some(event) = self.events.next() => News::Event(event),
+            Some(text) = async { self.announcements.as_mut()?.recv().await } => News::Announcement(text),
         }
     }
 
     pub fn show(&mut self, news: News) -> Result<(), Error> {
         match news {
             News::Interrupt => return Err(Error::interrupted("interrupted")),
+            News::Announcement(text) => self.screen.line(&text)?,
+            News::Event(Event::Output { text, .. }) if self.is_output_aside => {
+                _ = stderr().write_all(text.as_bytes())
+            }
             News::Event(Event::Output { text, .. }) => self.screen.print(&text)?,
             News::Event(Event::Warning { text }) => text.lines().for_each(|line| self.screen.notice(line)),
             News::Event(Event::Unlinked { cause }) => self.screen.notice(&self.loss(&cause)),

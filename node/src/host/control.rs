@@ -116,6 +116,7 @@ impl Host {
                 .map(|it| self.peers.name_of(it))
                 .collect(),
             contradicted_by: self.stamps.contradicting_peers().map(|node| self.peers.name_of(node)).collect(),
+            release: self.releases.status(),
             failover: self.membership.as_ref().map(|membership| membership.failover()),
             uptime_millis: self.clock.now().as_millis() as u64,
             peers,

@@ -35,6 +35,8 @@ impl Host {
                 self.act_for_watches(action);
             } else if let Some(action) = self.moves.next_action() {
                 self.act_for_moves(action);
+            } else if let Some(action) = self.releases.next_action() {
+                self.act_for_releases(action);
             } else if let Some(action) = self.forks.next_action() {
                 self.act_for_forks(action);
             } else {
@@ -102,6 +104,7 @@ impl Host {
             Call::NodeName(object) => return self.name_node(wait, object),
             Call::Revoke(changes) => return self.leases.revoke(self.now, wait, changes),
             Call::ReadScript(path) => return self.read_script(wait, path),
+            Call::AwaitRequests => return self.releases.await_requests(self.now, wait),
             Call::Drain => return self.drain(wait, wait.task),
         };
         if let Datum::Reference(reference) = target

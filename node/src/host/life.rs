@@ -244,7 +244,7 @@ impl Host {
         match self.inactivity() {
             _ if self.life.stage > Stage::Serving => Some("shutting down".into()),
             Some(inactivity) => Some(inactivity.message),
-            None if self.life.is_loaded => self.outage().map(str::to_owned),
+            None if self.life.is_loaded => self.outage().map(str::to_owned).or_else(|| self.releases.loss()),
             None => Some("loading".into()),
         }
     }

@@ -5,7 +5,7 @@
 //! | `turns` | The event loop, and what is done by the clock |
 //! | `effects` | What the VM and the parts ask for |
 //! | `peers`, `links` | Dialling and greeting; frames in and out |
-//! | `serving`, `tasks` | Work that peers ask of this node; its waits, its output and its end |
+//! | `serving`, `tasks` | Work that peers ask of this node, and that a release holds back; its waits, its output and its end |
 //! | `questions` | Work that this node asks of peers |
 //! | `access`, `references`, `inheritance`, `locks`, `moves` | Events for those parts, and their actions |
 //! | `storage` | Commits, and doing without them |
@@ -42,8 +42,8 @@ use tokio::time::Instant;
 use crate::base::Clock;
 use crate::parts::{
     access::Access, forks::Forks, inherited::Inherited, leases::Leases, links::Links, locks::Locks,
-    moves::Moves, peers::Peers, questions::Questions, references::References, stamps::Stamps,
-    watches::Watches,
+    moves::Moves, peers::Peers, questions::Questions, references::References, releases::Releases,
+    stamps::Stamps, watches::Watches,
 };
 use crate::settings::Settings;
 pub(crate) use control::Acceptance;
@@ -76,6 +76,7 @@ pub(crate) struct Host {
     locks: Locks,
     watches: Watches,
     moves: Moves,
+    releases: Releases,
     forks: Forks,
     stamps: Stamps,
     storage: Option<Box<Durable>>,

@@ -21,7 +21,9 @@ impl Host {
         match action {
             Action::Pin(reference) => self.references.pin(reference),
             Action::Unpin(reference) => self.references.unpin(reference),
-            Action::Perform(wait, object, kind) => self.perform_after_arrival(wait, object, *kind),
+            Action::Perform(wait, object, kind) => {
+                self.perform_after_wait(wait, Datum::Reference(object), *kind)
+            }
             Action::Refuse(wait, failure) => self.conclude(wait, Err(*failure)),
             Action::Tell(link, mut moved) => {
                 if let Ok((routes, origins)) = self.give_out(link, moved.as_ref(), moved.encoded_len(), None)
@@ -111,9 +113,9 @@ impl Host {
         self.moves.park(self.now, wait, object, kind);
     }
 
-    fn perform_after_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
+    /// Does what has waited for a move or a release, unless it has been given up.
+    pub(super) fn perform_after_wait(&mut self, wait: Wait, target: Datum, kind: Kind) {
         let Some(caller) = self.tasks.waiting(wait).map(|task| task.caller) else { return };
-        let target = Datum::Reference(object);
         match (kind, wait.task, caller) {
             (kind, ..) if self.whereabouts(&target) == Whereabouts::Leaving => {
                 self.perform(wait, target, kind)

@@ -22,8 +22,8 @@ use super::state::membership::{Membership, Restart};
 use super::state::meters::{Meters, Published};
 use super::state::tasks::{Caller, Task, Tasks};
 use super::{
-    Access, Forks, Host, Inherited, Leases, Links, Locks, Moves, Peers, Questions, References, Stamps,
-    Watches,
+    Access, Forks, Host, Inherited, Leases, Links, Locks, Moves, Peers, Questions, References, Releases,
+    Stamps, Watches,
 };
 use crate::base::{Chain, Clock, Trust, lobby_of};
 use crate::error::StartError;
@@ -102,6 +102,7 @@ impl Host {
             references: References::new(id, settings.limits.exports_per_peer),
             leases: Leases::new(lease),
             inherited: Inherited::new(id, settings.keep_inherited),
+            releases: Releases::new(name.clone(), lease),
             locks: Locks::new(id, name, lease, now, clock.wall()),
             watches: Watches::default(),
             moves: Moves::new(lease),

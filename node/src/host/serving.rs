@@ -13,6 +13,7 @@ use crate::base::{Chain, Console, LinkId, TaskId, TraceId, Wait, bad_type, cance
 use crate::parts::access::helps_work_end;
 use crate::parts::locks::Party;
 use crate::parts::questions::{Destination, Purpose};
+use crate::parts::releases;
 use crate::parts::watches::Action;
 use crate::wire::{self, Convert};
 
@@ -37,7 +38,8 @@ impl Host {
             self.meters.published.questions_received.count();
             question.chain.unwrap_or_default().into()
         } else {
-            let id = ChainId { origin: peer, serial: question.chain.map_or(0, |chain| chain.serial) };
+            let serial = question.chain.map_or(0, |chain| chain.serial & !ChainId::FOR_RELEASE);
+            let id = ChainId { origin: peer, serial };
             // A fork's failure is shown with its source, which is not for a caller.
             let console = Some(Console { client: peer, node: self.id })
                 .filter(|_| self.links.restricted(link).is_none());
@@ -74,17 +76,28 @@ impl Host {
         task.arrived = self.meters.is_timing.then(Instant::now);
         tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
+        let has_claims = !question.claims.is_empty();
         let mut claims = self.check_claims(chain.id, question.claims, matches!(kind, Ok(Kind::Run(_))));
         let whereabouts = self.whereabouts(&target);
         let kind = claims.refusal.take().map_or(kind, Err);
+        let (kind, is_held_back) =
+            match kind.as_ref().map(|kind| self.is_held_back(link, &chain, kind, has_claims)) {
+                Ok(Err(refusal)) => (Err(refusal), false),
+                verdict => {
+                    let is_held_back = matches!(verdict, Ok(Ok(true)));
+                    (kind, is_held_back)
+                }
+            };
         let (task, operation) = match kind {
-            Ok(Kind::Lookup(lookup)) if whereabouts != Whereabouts::Leaving => {
+            Ok(Kind::Lookup(lookup)) if whereabouts != Whereabouts::Leaving && !is_held_back => {
                 let outlines = self.outline(link, &target, lookup);
                 self.answer_at_once(link, id, outlines);
                 return Ok(());
             }
             Ok(Kind::Run(run))
-                if whereabouts == Whereabouts::Here && !self.passes_on_whole(&target, &run, is_node) =>
+                if whereabouts == Whereabouts::Here
+                    && !is_held_back
+                    && !self.passes_on_whole(&target, &run, is_node) =>
             {
                 let sender = if is_node { Sender::Unknown } else { Sender::Client(peer) };
                 (self.start_process(task, wire::request(target, run, sender)), None)
@@ -98,6 +111,9 @@ impl Host {
         self.locks.task_began(Party { task, chain, is_cancelled: false }, claims);
         match operation {
             Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
+            Some((wait, target, Ok(kind))) if is_held_back => {
+                self.releases.hold_back(releases::Request { wait, target, kind })
+            }
             Some((wait, target, Ok(kind))) => self.perform(wait, target, kind),
             Some((wait, _, Err(refusal))) => {
                 self.conclude(wait, Err(Failure { did_nothing: true, ..refusal }))
@@ -117,6 +133,63 @@ impl Host {
             return Err(Failure::new(ErrorKind::Unreachable, message));
         }
         Ok(())
+    }
+
+    #[inline]
+    fn is_held_back(
+        &self,
+        link: LinkId,
+        chain: &Chain,
+        kind: &Kind,
+        has_claims: bool,
+    ) -> Result<bool, Failure> {
+        if !self.releases.is_holding() || chain.id.is_for_release() {
+            return Ok(false);
+        }
+        // The start waits for the service in this process to add its natives.
+        let Some(linked) = self.links.get(link).filter(|it| self.life.is_loaded || !it.is_in_process) else {
+            return Ok(false);
+        };
+        let node = linked.is_node.then(|| self.peers.name_of(linked.peer));
+        let runs_here = self.tasks.of_chain(chain.id).any(|(task, _)| !self.releases.is_held_back(task));
+        self.releases.holds_back(
+            kind,
+            releases::Asker { node: node.as_deref(), is_under_way: has_claims || runs_here },
+        )
+    }
+
+    pub(super) fn follow_release(&mut self) {
+        let hold = self.vm.hold();
+        if hold.is_none() && self.releases.is_at_rest() {
+            return;
+        }
+        let Self { releases, peers, links, tasks, questions, vm, .. } = self;
+        releases.follow(self.now, hold, |leader| {
+            let link = leader.and_then(|leader| peers.link_to(leader));
+            let is_quiet = link
+                .is_some_and(|link| links.quiet(self.now, self.settings.lease * 2 / 5).contains_key(&link));
+            releases::Contact { name: peers.name_of(leader.unwrap_or(self.id)), link, is_quiet }
+        });
+        // A request that is passed on whole has no process here.
+        let is_passed_on = |(id, task): (TaskId, &Task)| matches!((id, task.pending), (TaskId::Operation(_), Pending::Question(it)) if questions.purpose(it) == Some(Purpose::Change));
+        releases.drain(self.now, || vm.has_young_process(releases::GRACE) || tasks.iter().any(is_passed_on));
+        self.take_effects();
+    }
+
+    pub(super) fn act_for_releases(&mut self, action: releases::Action) {
+        match action {
+            releases::Action::Pin(reference) => self.references.pin(reference),
+            releases::Action::Unpin(reference) => self.references.unpin(reference),
+            releases::Action::Perform(request) => {
+                self.perform_after_wait(request.wait, request.target, request.kind)
+            }
+            releases::Action::Refuse(wait, failure) => self.conclude(wait, Err(*failure)),
+            releases::Action::Proceed(wait) => self.conclude(wait, Ok(value(Datum::Nil))),
+            releases::Action::ForgetOutlines(names) => {
+                let members = self.peers.iter().filter(|(_, peer)| names.contains(&peer.name));
+                members.for_each(|(node, _)| self.vm.forget_outlines(node));
+            }
+        }
     }
 
     fn is_new_work_while_draining(&self, chain: &Chain, kind: &Kind) -> bool {

@@ -153,6 +153,7 @@ impl Host {
             }
         }
         if !matches!(activity, Activity::Exclusive(_)) {
+            self.follow_release();
             self.tell_of_new_forwarders();
             self.settle_references();
             self.end_turn();

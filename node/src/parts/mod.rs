@@ -17,6 +17,7 @@ pub(crate) mod moves;
 pub(crate) mod peers;
 pub(crate) mod questions;
 pub(crate) mod references;
+pub(crate) mod releases;
 pub(crate) mod stamps;
 pub(crate) mod storage;
 pub(crate) mod watches;

@@ -12,6 +12,7 @@ mod memory;
 mod moving;
 mod programs;
 mod records;
+mod releases;
 mod scaling;
 mod shipping;
 mod start;
@@ -23,7 +24,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 12] = [
+const GROUPS: [(&str, Group); 13] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("calls", calls::measure),
@@ -32,6 +33,7 @@ const GROUPS: [(&str, Group); 12] = [
     ("start", start::measure),
     ("testing", testing::measure),
     ("shipping", shipping::measure),
+    ("releases", releases::measure),
     ("moving", moving::measure),
     ("durable", durable::measure),
     ("consistency", consistency::measure),

@@ -20,6 +20,7 @@ mod models;
 mod network;
 mod operations;
 mod readme;
+mod releases;
 mod roles;
 mod scenarios;
 mod shipping;

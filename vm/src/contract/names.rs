@@ -63,6 +63,10 @@ names! {
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",
         Moves = "traits departurePrototype moves",
         Receipt = "traits departurePrototype receipt", LastToken = "traits departurePrototype lastToken",
+
+        LedRelease = "traits releases led", ReleaseHold = "traits releases hold",
+        Leader = "traits releaseHoldPrototype leader", MemberNames = "traits releaseHoldPrototype memberNames",
+        ReleaseId = "traits releaseHoldPrototype id", IsChanged = "traits releaseHoldPrototype isChanged",
     }
 }
 
@@ -84,6 +88,7 @@ names! {
         TendKeys = "tendKeysFor:", HaveSucceeded = "at:HaveSucceeded:", Fingerprint = "fingerprintOf:",
         RingReminders = "ringRemindersAtStart:SetBack:",
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
+        Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
 
         /// This and the rest take the remaining turns of a loop that was compiled in place.
         WhileTrue = "after:WhileTrue:", WhileFalse = "after:WhileFalse:", WhileTrueDo = "after:WhileTrue:Do:",

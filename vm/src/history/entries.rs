@@ -29,6 +29,16 @@ pub fn entry_of(objects: &Objects, process: ProcessId) -> Option<Row> {
     entries(objects).take(RECENT_ENTRIES).find(|row| row.text(entry::PROCESS) == process.0.to_string())
 }
 
+/// As [`entry_of`], however long ago that process ran.
+pub fn number_for(objects: &Objects, process: ProcessId) -> Option<u64> {
+    let process = process.0.to_string();
+    entries(objects).find(|row| row.text(entry::PROCESS) == process)?.number(entry::NUMBER)
+}
+
+pub fn is_undone(objects: &Objects, number: u64) -> bool {
+    numbered(objects, number).is_ok_and(|row| row.number(entry::UNDONE_BY).is_some())
+}
+
 fn open_entry(runtime: &mut Runtime) -> Option<Row> {
     let (process, time) = (runtime.current_process(), runtime.clock.wall().as_millis() as u64);
     let objects = &mut runtime.objects;

@@ -13,7 +13,7 @@ mod text;
 mod undo;
 
 pub use apply::{Plan, Progress};
-pub use entries::{entry, entry_of, list, record, sign, summary};
+pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, summary};
 pub use export::export;
 pub use standard::{changed_library_slots, restore_standard};
 pub use undo::Undo;

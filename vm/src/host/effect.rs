@@ -135,6 +135,8 @@ pub enum Call {
     Revoke(Vec<Change>),
     /// Answer the decoded text of this file, if the process may read it.
     ReadScript(String),
+    /// Answer once the requests that began just before a release's hold have ended, or have had their time.
+    AwaitRequests,
     /// The process has printed much. Answer once its console has caught up.
     Drain,
 }
@@ -158,6 +160,19 @@ pub enum Activity {
     Exclusive(ProcessId),
     /// Run it again when the host has news, or when its clock reaches this time.
     Idle(Option<Duration>),
+}
+
+/// How a release holds a node.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Hold {
+    /// It tells one release from the next.
+    pub id: u64,
+    /// None if this node leads.
+    pub leader: Option<NodeId>,
+    /// The names of the release's nodes.
+    pub members: Vec<String>,
+    /// Whether this node has made its change.
+    pub is_changed: bool,
 }
 
 /// One change to the store.

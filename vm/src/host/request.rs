@@ -17,6 +17,16 @@ pub struct ChainId {
     pub serial: u64,
 }
 
+impl ChainId {
+    /// The bit of a serial that marks a fork which works for a release, and which no hold stops.
+    pub const FOR_RELEASE: u64 = 1 << 61;
+
+    /// Whether it has that mark.
+    pub fn is_for_release(self) -> bool {
+        self.serial & Self::FOR_RELEASE != 0
+    }
+}
+
 /// Something to run in a new process.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Request {

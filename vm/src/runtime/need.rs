@@ -13,13 +13,14 @@ pub enum Need {
     Host(Wait),
     /// The copy that a shipment would become on another node, made here.
     Copy(Value),
-    /// The connection to a URL, which now reaches this lobby.
+    /// The connection to a URL, which now reaches this lobby, unless that is nil.
     Connection(String, Value),
     /// A request about definitions, with its receiver.
     Order(Value, String),
     /// The next part of an apply: its plan, what is asked of that, and a value.
     Plan(Object, String, Value),
     Move(MoveStep),
+    Release(ReleaseStep),
     /// A collection of the whole heap that keeps these values, and then the rest of the instruction.
     Collection(Vec<Value>, Box<dyn FnOnce(&mut Runtime) -> Flow>),
 }
@@ -35,6 +36,23 @@ pub enum MoveStep {
     TakeBack(Value),
     /// Answer the receipt of a delivery.
     Adopt(Value),
+}
+
+/// What `world/releases.self` needs of the history.
+pub enum ReleaseStep {
+    /// The files are JSON, and so is the answer to this and to an undo.
+    Apply {
+        files: String,
+        is_dry: bool,
+    },
+    Undo {
+        entry: u64,
+        prune: bool,
+        is_dry: bool,
+    },
+    /// Answer the number of this process's entry, or nil.
+    EntryOf(ProcessId),
+    IsUndone(u64),
 }
 
 /// What goes along with an object that moves.

@@ -44,6 +44,7 @@ impl Vm {
             pacing: Pacing::default(),
             timekeeper: Default::default(),
             mover: Default::default(),
+            attendant: Default::default(),
             defining: Default::default(),
             postponed: Vec::new(),
         };

@@ -61,6 +61,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "moves.self",
     "luggage.self",
     "source.self",
+    "releases.self",
     "loops.self",
     "cell_dispatch.self"
 ];

@@ -8,6 +8,7 @@ mod library;
 mod moves;
 mod network;
 mod orders;
+mod releases;
 mod reminders;
 mod turns;
 
@@ -16,6 +17,7 @@ use std::ops::Range;
 use self::collect::Pacing;
 pub use self::following::Follower;
 use self::moves::Mover;
+use self::releases::Attendant;
 use self::reminders::Timekeeper;
 use crate::contract::Field;
 use crate::history::changed_library_slots;
@@ -37,6 +39,7 @@ pub struct Vm {
     pacing: Pacing,
     timekeeper: Timekeeper,
     mover: Mover,
+    attendant: Attendant,
     /// The processes that may have an entry in the history.
     defining: foldhash::HashSet<ProcessId>,
     /// What the host has done to other processes while one was in an atomic block.

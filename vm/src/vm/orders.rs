@@ -27,7 +27,14 @@ impl Vm {
                 );
             }
         };
+        self.carry_out(receiver, order)
+    }
+
+    pub(super) fn carry_out(&mut self, receiver: Value, order: Order) -> Flow {
         self.runtime.close_turn_savepoint();
+        if matches!(order, Order::Apply(_) | Order::Undo { .. }) {
+            self.runtime.refuse_change_if_held()?;
+        }
         let (runtime, lobby) = (&mut self.runtime, self.network.exports()[&ObjectId::LOBBY].into());
         let answer = match order {
             Order::Apply(options) => {
@@ -35,6 +42,10 @@ impl Vm {
                 let plan = runtime.objects.heap.native(ShapeId::default(), Kind::Script, plan);
                 self.defining.insert(runtime.current_process());
                 return runtime.call_kernel(Kernel::Apply, &[plan.into()]);
+            }
+            Order::Release(release) => return self.lead_release(release),
+            Order::Settle { keeps } => {
+                return runtime.call_for_release(Kernel::SettleRelease, &[keeps.into()]);
             }
             Order::History { most } => json(&list(
                 &mut runtime.objects,

@@ -83,10 +83,11 @@ impl Vm {
         }
         std::mem::take(&mut self.postponed).into_iter().for_each(|call| call(self));
         let (reminder, moves) = (self.ring_reminders(now), self.resume_moves(now));
+        let release = self.attend_to_releases(now);
         match self.runtime.scheduler.activity() {
-            Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => {
-                Activity::Idle([timer, reminder, moves, self.pacing.tidy_at].into_iter().flatten().min())
-            }
+            Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => Activity::Idle(
+                [timer, reminder, moves, release, self.pacing.tidy_at].into_iter().flatten().min(),
+            ),
             _ => Activity::Busy,
         }
     }
@@ -148,6 +149,7 @@ impl Vm {
             Need::Order(receiver, order) => self.obey(receiver, &order),
             Need::Plan(plan, verb, value) => self.advance_plan(plan, &verb, value),
             Need::Move(step) => self.take_step(step),
+            Need::Release(step) => self.take_release_step(step),
             Need::Host(wait) => network.call(runtime, wait),
             Need::Copy(shipment) => {
                 let copy = network.copy_here(&mut runtime.objects, shipment)?;
@@ -155,7 +157,9 @@ impl Vm {
             }
             Need::Connection(url, lobby) => {
                 let connection = network.connection(&mut runtime.objects, &url);
-                runtime.objects.point(connection, lobby);
+                if lobby != Value::NIL {
+                    runtime.objects.point(connection, lobby);
+                }
                 runtime.answer(connection.into())
             }
             Need::Collection(kept, rest) => {

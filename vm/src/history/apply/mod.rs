@@ -201,7 +201,7 @@ impl Plan {
                         _ = undo.map(|undo| undo.carry_out(runtime, census.unwrap_or_default()))
                     }
                 }
-                Value::NIL
+                runtime.objects.new_string(&serde_json::to_string(&applier.kept.report).unwrap_or_default())
             }
             _ => {
                 applier.note_success(runtime);
@@ -213,7 +213,8 @@ impl Plan {
 }
 
 fn is_applied(options: &Apply, file: &str) -> bool {
-    options.files.iter().any(|(name, _)| name == file)
+    options.is_whole
+        || options.files.iter().any(|(name, _)| name == file)
         || options
             .folders
             .iter()
@@ -308,6 +309,9 @@ impl Applier {
         let index = self.state.index;
         match kind {
             _ if index >= self.statements.len() => false,
+            _ if self.options.dry_run && self.options.follows_others && kind != Some("conflict") => {
+                self.unevaluated.insert(index)
+            }
             Some("notAtomic") => self.waiting.insert(index),
             _ => {
                 self.options.dry_run && !self.state.report.steps.is_empty() && self.unevaluated.insert(index)

@@ -17,6 +17,7 @@ mod network;
 mod numbers;
 mod objects;
 mod reads;
+mod releases;
 mod strings;
 mod table;
 mod time;
@@ -152,6 +153,7 @@ const TOPICS: &[&[Primitive]] = &[
     numbers::ALL,
     objects::ALL,
     reads::ALL,
+    releases::ALL,
     strings::ALL,
     time::ALL,
 ];

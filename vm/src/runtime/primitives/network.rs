@@ -23,6 +23,9 @@ pub const ALL: &[Primitive] = &[
             Some(v[1]).filter(|&lobby| runtime.objects.may_be_lobby(lobby)).ok_or(Refusal::BadType)?;
         Ok(runtime.ask_for(Need::Connection(string(&runtime.objects, v[0])?, lobby))?)
     }),
+    control("_Connection", |runtime, v| {
+        Ok(runtime.ask_for(Need::Connection(string(&runtime.objects, v[0])?, Value::NIL))?)
+    }),
     control("_Forward:", |runtime, v| match v[0].is_indirect() {
         true => Ok(runtime.forward(v[0], &string(&runtime.objects, v[1])?, &[], Then::Answer)?),
         false => Err(Refusal::BadType.into()),

@@ -33,6 +33,8 @@ pub struct Job {
     is_pipeline: bool,
     has_result: bool,
     pub(super) is_fork: bool,
+    /// It is an order about a release, whose forks do the work.
+    pub(super) is_for_release: bool,
     sent: u32,
     /// Who began the chain, or the chain that forked it or set its reminder.
     pub bearer: Option<Arc<Bearer>>,
@@ -130,7 +132,10 @@ impl Runtime {
         bearer: Option<Arc<Bearer>>,
     ) -> Flow<ProcessId> {
         let child = ProcessId(self.next_serial());
-        let chain = ChainId { origin: self.node, serial: child.0 };
+        let is_for_release =
+            self.forks_for_release() || matches!(stage, Stage::Kernel(Kernel::AttendToReleases, _));
+        let mark = if is_for_release { ChainId::FOR_RELEASE } else { 0 };
+        let chain = ChainId { origin: self.node, serial: child.0 | mark };
         self.spawn(
             child,
             chain,
@@ -141,12 +146,10 @@ impl Runtime {
     }
 
     pub(super) fn announce_fork(&mut self, parent: ProcessId, child: ProcessId) {
-        self.effects.push_back(Effect::Forked {
-            parent,
-            child,
-            chain: ChainId { origin: self.node, serial: child.0 },
-            bearer: self.scheduler.processes.get(&child).and_then(|child| child.job.bearer.clone()),
-        });
+        if let Some(process) = self.scheduler.processes.get(&child) {
+            let (chain, bearer) = (process.chain, process.job.bearer.clone());
+            self.effects.push_back(Effect::Forked { parent, child, chain, bearer });
+        }
     }
 
     pub(in crate::runtime) fn send_request(&mut self) -> Flow {

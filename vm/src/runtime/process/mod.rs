@@ -6,6 +6,7 @@ mod interrupts;
 mod job;
 mod keyed;
 mod query;
+mod releases;
 mod scheduler;
 mod semaphore;
 mod shortage;

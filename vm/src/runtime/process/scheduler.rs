@@ -46,7 +46,9 @@ pub struct Turn {
 pub struct Scheduler {
     /// All but the current one.
     pub(super) processes: HashMap<ProcessId, Box<Process>>,
-    woken: VecDeque<ProcessId>,
+    pub(super) woken: VecDeque<ProcessId>,
+    /// The forks that wait for the end of a release to begin.
+    pub(super) held_back: Vec<ProcessId>,
     preempted: VecDeque<ProcessId>,
     /// Steps that woken processes took since a preempted one ran.
     woken_steps: i32,
@@ -193,6 +195,10 @@ impl Runtime {
     pub fn begin_turn(&mut self, may_restart: bool) -> Option<Turn> {
         let mut process = loop {
             let id = self.next_in_run()?;
+            if self.is_held_back(id) {
+                self.scheduler.held_back.push(id);
+                continue;
+            }
             if let Some(process) = self.scheduler.processes.remove(&id) {
                 break process;
             }

@@ -1,5 +1,9 @@
 //! Reads `dself.toml`: a project's nodes, and the files of each.
 
+mod choice;
+mod release;
+mod uses;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -11,6 +15,7 @@ use dself_vm::syntax::ast::Span;
 use serde::Deserialize;
 use toml::Spanned;
 
+pub(crate) use self::choice::ProjectChoice;
 use crate::commands::slot_name;
 use crate::error::Error;
 use crate::script;
