@@ -48,15 +48,16 @@ impl Object {
         self.order(Order::Entry(number))
     }
 
-    /// Takes back an entry of its node's history, or else the latest that is neither an undo nor undone. It is a
-    /// [`Conflict`](crate::ErrorKind::Conflict) if a later one that still stands has touched the same slot.
+    /// Takes back an entry of its node's history, or else the latest that is neither an undo, nor undone, nor made by
+    /// a program's own methods. It is a [`Conflict`](crate::ErrorKind::Conflict) if a later one that still stands
+    /// has touched the same slot.
     pub fn undo(&self, number: Option<u64>) -> Call<Report> {
-        self.order(Order::Undo { number, prune: false })
+        self.order(Order::Undo { number, prune: false, in_use: Vec::new() })
     }
 
-    /// As [`Object::undo`], but also removes the slots that have been assigned since the entry added them.
+    /// As [`Object::undo`], but also takes back what has changed since the entry made it, or is still in use.
     pub fn undo_and_prune(&self, number: Option<u64>) -> Call<Report> {
-        self.order(Order::Undo { number, prune: true })
+        self.order(Order::Undo { number, prune: true, in_use: Vec::new() })
     }
 
     /// Puts a slot of its node's library back as the release has it, such as `at:Put:` of `traits dictionary`.
@@ -68,6 +69,17 @@ impl Object {
     /// defined.
     pub fn export_source(&self, names: &[&str]) -> Call<Export> {
         self.order(Order::Export(names.iter().map(|&name| name.into()).collect()))
+    }
+
+    /// Warns of the selectors that these files send, and that neither they nor any object on its node has. Each file is
+    /// a name and a text. Nothing is run or changed.
+    pub fn typos(&self, files: Vec<(String, String)>) -> Call<Report> {
+        self.order(Order::Typos(files))
+    }
+
+    /// Those of these names under which its node's lobby holds data, which would be lost if they were bound again.
+    pub fn names_with_data(&self, names: Vec<String>) -> Call<Vec<String>> {
+        self.order(Order::NamesWithData(names))
     }
 
     fn order<T>(&self, order: Order) -> Call<T> {

@@ -1,5 +1,7 @@
 //! Shipping source to a node: what can be asked, and what it answers. All of it travels as JSON.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 /// A request about a node's definitions.
@@ -19,10 +21,13 @@ pub enum Order {
     Entry(u64),
     /// Answers a [`Report`].
     Undo {
-        /// None is the latest that is neither an undo nor undone.
+        /// None is the latest that is neither an undo, nor undone, nor made by a program's own methods.
         number: Option<u64>,
-        /// Also remove slots that have been assigned since they were added.
+        /// Also take back what has changed since, and what is still in use.
         prune: bool,
+        /// As [`Apply::selectors_in_use`].
+        #[serde(default)]
+        in_use: Vec<String>,
     },
     /// Puts a slot of the library back, and answers a [`Report`].
     UndoStandard {
@@ -40,6 +45,13 @@ pub enum Order {
         /// The node keeps its part of the release, or else takes it back.
         keeps: bool,
     },
+    /// Answers a [`Report`] that only warns of the selectors which these files send, and which neither they nor any
+    /// object of the node has. Each file is a name and a text.
+    Typos(Vec<(String, String)>),
+    /// Answers the selectors that the node's pending work will send, for [`Apply::selectors_in_use`] on other nodes.
+    SelectorsInUse,
+    /// Answers those of these names under which the lobby holds data.
+    NamesWithData(Vec<String>),
 }
 
 /// Files to bring a node to.
@@ -47,10 +59,18 @@ pub enum Order {
 #[serde(default, rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Apply {
-    /// Each one's name and text, in order. The node knows a file by its name from one apply to the next.
+    /// Each one's name and text, in order.
     pub files: Vec<(String, String)>,
     /// Folders, each ending in `/`, all of whose files are among them, so that one which is missing is gone.
     pub folders: Vec<String>,
+    /// Where each of those files and folders really is, by which the node knows it again under another name.
+    pub real_paths: BTreeMap<String, String>,
+    /// Files that the folders leave out only for the case of their letters, to be warned of.
+    pub left_out: Vec<String>,
+    /// The files of other nodes. The selectors that they define are not taken for typing mistakes.
+    pub other_files: Vec<(String, String)>,
+    /// What pending work on other nodes will send. Methods and old names go on answering for it.
+    pub selectors_in_use: Vec<String>,
     /// Only say what would change.
     pub dry_run: bool,
     /// Remove and replace data too.
@@ -172,11 +192,20 @@ pub struct Report {
     pub changes: Vec<SlotChange>,
     /// The statements that are not definitions, and those that had to wait.
     pub steps: Vec<Step>,
-    /// What is probably a mistake, each beginning with its `file:line`.
+    /// What is probably a mistake, each beginning with its file.
     pub warnings: Vec<String>,
+    /// The selector that each of the first warnings is about, which no object on the node has.
+    pub unknown: Vec<String>,
 }
 
 impl Report {
+    /// Drops the warnings of selectors that another node has, given what it answered to [`Order::Typos`].
+    pub fn retain_unknown(&mut self, other: &Self) {
+        let mut selectors = self.unknown.iter();
+        self.warnings.retain(|_| selectors.next().is_none_or(|selector| other.unknown.contains(selector)));
+        self.unknown.retain(|selector| other.unknown.contains(selector));
+    }
+
     /// Whether anything changed, or would.
     pub fn has_effect(&self) -> bool {
         self.changes.iter().any(|change| change.action != Action::Kept)
@@ -195,11 +224,13 @@ pub struct SlotChange {
     pub object: String,
     /// The selector; empty for the object's cells and annotation.
     pub slot: String,
+    /// The selector that it had, if it was renamed.
+    pub was: Option<String>,
     /// The slot as source, if it was there.
     pub before: Option<String>,
     /// The slot as source, if it is there now; for one that is kept, as the file has it.
     pub after: Option<String>,
-    /// How many copies of the object it reached.
+    /// How many copies of the object it reached. They are not counted for an object that has a slot renamed.
     pub copies: u64,
     /// How many copies of the object have moved to other nodes, and so were not reached.
     pub moved_copies: u64,
@@ -216,6 +247,8 @@ pub enum Action {
     Added,
     /// It holds something else.
     Changed,
+    /// It has another name, in every copy too, and holds what it did.
+    Renamed,
     /// It is gone.
     Removed,
     /// It differs from what was asked for, and stays as it is.

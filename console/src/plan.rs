@@ -164,6 +164,7 @@ impl Page {
         let (sign, style) = sign(change.action);
         let remark = match (change.action, change.copies) {
             (Action::Kept, _) => format!("kept: {}", change.note),
+            (Action::Renamed, _) => format!("was {}", change.was.as_deref().unwrap_or_default()),
             (Action::Changed, _) if change.before == change.after && change.after.is_some() => {
                 "it reads as before, but has another annotation or holds another object".into()
             }
@@ -226,7 +227,7 @@ impl Page {
 fn sign(action: Action) -> (char, Style) {
     match action {
         Action::Added => ('+', Color::Green.normal()),
-        Action::Changed => ('~', Color::Yellow.normal()),
+        Action::Changed | Action::Renamed => ('~', Color::Yellow.normal()),
         Action::Removed => ('-', Color::Red.normal()),
         _ => ('=', Style::new()),
     }
@@ -250,6 +251,7 @@ fn tally(changes: &[SlotChange]) -> Vec<String> {
     let kinds = [
         (Action::Added, "added"),
         (Action::Changed, "changed"),
+        (Action::Renamed, "renamed"),
         (Action::Removed, "removed"),
         (Action::Kept, "kept"),
     ];

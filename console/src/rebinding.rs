@@ -1,6 +1,7 @@
-//! Warns of a script that would put a new object under a name, and leave the old one to its heirs and holders.
+//! Refuses a script that would put a new value under a name with data. For any other object it warns that heirs and
+//! holders keep the old one.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use dself_client::Value;
 use dself_vm::host::{Limits, SourceText};
@@ -11,10 +12,21 @@ use crate::error::Error;
 use crate::repl::{contents, own_slots};
 use crate::session::Session;
 
-pub async fn warn(session: &mut Session, scripts: &[SourceText]) -> Result<(), Error> {
+pub async fn check(session: &mut Session, scripts: &[SourceText], may_rebind: bool) -> Result<(), Error> {
     let bindings: Vec<_> = scripts.iter().map(|script| (script, bound_by(script))).collect();
     if bindings.iter().all(|(_, names)| names.is_empty()) {
         return Ok(());
+    }
+    let names = bindings.iter().flat_map(|(_, names)| names).map(|name| name.to_string());
+    let names: Vec<_> = names.collect::<BTreeSet<_>>().into_iter().collect();
+    let with_data = session.wait(session.lobby().names_with_data(names).into_future()).await?;
+    if !may_rebind && !with_data.is_empty() {
+        let (names, node) = (with_data.join(", "), session.node_name());
+        let hint = "`dself apply` changes objects in place and keeps their data; --rebind replaces them";
+        let message = format!(
+            "nothing was run, since it would rebind names that hold data on {node}: {names}\nhint: {hint}"
+        );
+        return Err(Error::new("conflict", message));
     }
     let is_live = |value| matches!(value, Value::Object(object) if !object.is_lobby());
     let slots = session.wait(own_slots(&session.lobby())).await?.into_iter();
@@ -56,7 +68,7 @@ fn names(statement: Statement) -> Vec<Name> {
         _ => false,
     };
     match (&*send.selector, &send.arguments[..]) {
-        ("_AddSlots:", [Expression::Object(literal)]) if is_to_lobby => {
+        ("_AddSlots:" | "_Define:", [Expression::Object(literal)]) if is_to_lobby => {
             let data = literal.slots.iter().filter(|slot| !matches!(slot.contents, Contents::Method(_)));
             data.map(|slot| slot.name.clone()).collect()
         }

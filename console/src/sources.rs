@@ -1,5 +1,6 @@
 //! Reads the files and folders that an apply is given.
 
+use std::collections::HashSet;
 use std::path::{Component, Path, PathBuf};
 
 use dself_client::source::Apply;
@@ -16,21 +17,22 @@ pub fn read(paths: &[PathBuf], most: usize) -> Result<Apply, Error> {
 
 /// The same for paths that begin in this folder, which is left out of their names.
 pub fn read_from(base: &Path, paths: &[PathBuf], most: usize) -> Result<Apply, Error> {
-    let mut apply = Apply::default();
+    let (mut apply, mut seen) = (Apply::default(), HashSet::new());
     for path in paths {
         let files = if base.join(path).is_dir() {
             apply.folders.push(folder_name(path));
-            scripts_in(&base.join(path))?
+            let real = base.join(path).canonicalize().ok();
+            apply.real_paths.extend(real.map(|real| (folder_name(path), folder_name(&real))));
+            scripts_in(&base.join(path), &mut apply.left_out)?
         } else {
             vec![base.join(path)]
         };
         for file in files {
-            let name = if file == Path::new("-") {
-                "stdin".into()
-            } else {
-                name(file.strip_prefix(base).unwrap_or(&file))
-            };
-            if !apply.files.iter().any(|(known, _)| *known == name) {
+            let is_input = file == Path::new("-");
+            let real = file.canonicalize().ok().filter(|_| !is_input).map(|real| name(&real));
+            let name = if is_input { "stdin".into() } else { name(file.strip_prefix(base).unwrap_or(&file)) };
+            if seen.insert(real.clone().unwrap_or(name.clone())) {
+                apply.real_paths.extend(real.map(|real| (name.clone(), real)));
                 apply.files.push((name, script::read_up_to(&file, most)?.text));
             }
         }
@@ -39,26 +41,43 @@ pub fn read_from(base: &Path, paths: &[PathBuf], most: usize) -> Result<Apply, E
 }
 
 /// A folder's own scripts, without its tests and the hidden files that editors and file managers leave.
-fn scripts_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+fn scripts_in(folder: &Path, left_out: &mut Vec<String>) -> Result<Vec<PathBuf>, Error> {
     let failed = |cause| Error::io(format!("cannot read {}", folder.display()), &cause);
-    let mut scripts = Vec::new();
-    for entry in folder.read_dir().map_err(failed)? {
-        let entry = entry.map_err(failed)?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        let is_script = name.ends_with(".self") && !name.ends_with(TEST_SUFFIX) && !name.starts_with('.');
-        if is_script && !entry.path().is_dir() {
-            scripts.push(entry.path());
-        }
-    }
+    let is_script =
+        |name: &str| name.ends_with(".self") && !name.ends_with(TEST_SUFFIX) && !name.starts_with('.');
+    let mut files = folder
+        .read_dir()
+        .map_err(failed)?
+        .map(|entry| entry.map(|it| it.path()))
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(failed)?;
+    files.retain(|file| !file.is_dir());
+    let file_name = |file: &Path| file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    files.sort_by_cached_key(|file| (in_order_of_numbers(&file_name(file)), file.clone()));
+    let (scripts, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_script(&file_name(file)));
+    let others = others.iter().filter(|file| is_script(&file_name(file).to_lowercase()));
+    let misspelt: Vec<_> = others.map(|file| name(file)).collect();
     // To apply nothing would remove every method that the folder has ever defined.
     if scripts.is_empty() {
-        return Err(Error::usage(format!("{} has no .self file to apply", folder.display())));
+        let hint: String =
+            misspelt.iter().map(|file| format!("; {file} must end in .self, in small letters")).collect();
+        return Err(Error::usage(format!("{} has no .self file to apply{hint}", folder.display())));
     }
-    scripts.sort();
+    left_out.extend(misspelt);
     Ok(scripts)
 }
 
-/// How a node knows a path: the same on every system, and however `./` and `/` are strewn in it.
+/// A name with zeros before each of its numbers, so that 9 sorts before 10.
+fn in_order_of_numbers(name: &str) -> String {
+    let runs = name.as_bytes().chunk_by(|one, next| one.is_ascii_digit() == next.is_ascii_digit());
+    let padded = runs.map(|run| match String::from_utf8_lossy(run) {
+        number if run[0].is_ascii_digit() => format!("{number:0>32}"),
+        text => text.into_owned(),
+    });
+    padded.collect()
+}
+
+/// How a node is told of a path: the same on every system, and however `./` and `/` are strewn in it.
 fn name(path: &Path) -> String {
     let parts = path.components().filter(|part| *part != Component::CurDir).map(|part| match part {
         Component::RootDir => "".into(),

@@ -8,6 +8,7 @@
 traits _AddSlots: (|
     reminder = (|
         parent* = traits oddball.
+        { 'Category: private' declaration* = traits declaration }
 
         isPending = ((nil _Eq: body) not).
         due = (time copy milliseconds: dueAt).
@@ -25,6 +26,9 @@ traits _AddSlots: (|
             "For one that was stored before reminders knew who had set them."
             callerName = ''.
             callerRole = 'admin'.
+
+            endDeclaration = (| block | block: body. cancel. block).
+            resumeDeclaration: block = ((nil _Eq: block) || [isPending] ifFalse: [reminders restore: (body: block)]).
 
             comesBefore: other = ((wakeAt < other wakeAt) || [(wakeAt = other wakeAt) && [serial < other serial]]).
         }
@@ -79,6 +83,14 @@ traits _AddSlots: (|
                 remove: reminder.
                 reminder isSupervised && [(nil _Eq: reminder process) not] && [reminder process != _ThisProcess]
                     ifTrue: [reminder process _Cancel]).
+
+            "A beat that has not only just passed is skipped, since whatever took the reminder's place has had it."
+            restore: reminder = (
+                _Indivisible.
+                reminder isSupervised || [(isRunning: reminder) not] ifFalse: [^ putIn: (reminder wakeAt: never)].
+                reminder isSupervised not && [(nil _Eq: reminder period) not] && [reminder dueAt < (_WallClock - 5000)]
+                    ifTrue: [reminder dueAt: (nextBeatOf: reminder)].
+                putIn: (((reminder process: nil) failures: 0) wakeAt: reminder dueAt)).
 
             "The VM sends this when `nextDue` has come, when the node has started, and when the clock was set back."
             ringAtStart: isStart SetBack: milliseconds = (| count <- 0 |

@@ -103,3 +103,9 @@ nil _AddSlots: (|
     ifNotNil: present IfNil: absent = (absent value).
     printString = 'nil'.
 |)
+
+traits _AddSlots: (| { 'Category: private'
+    "A parent of the traits of values that hold no data of their own, and so follow the file that defines them. Each answers
+     `endDeclaration` with whatever its `resumeDeclaration:` will need if that is undone. Neither may wait."
+    declaration = ().
+} |)

@@ -18,4 +18,13 @@ traits kernel _AddSlots: (| { 'Category: private'
         _Restart).
 
     advance: plan = (| last | [last: (plan _Order: 'next' With: last). plan _Eq: last] whileFalse).
+
+    "Each is a vector of a declaration and what it needs to be resumed."
+    end: ending Resume: resuming Answering: answer = (
+        ending do: [| :each | each _At: 1 Put: (each _At: 0) endDeclaration].
+        resuming do: [| :each | (each _At: 0) resumeDeclaration: (each _At: 1)].
+        answer).
+
+    "So that no commit comes between the slots and their declarations."
+    undoAtomically: order = ([order _Order: 'undo' With: nil] atomically).
 } |)

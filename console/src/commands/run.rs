@@ -13,6 +13,9 @@ use crate::{rebinding, script};
 pub struct Run {
     #[command(flatten)]
     place: Place,
+    /// On a node, also bind names that hold data to new values
+    #[arg(long, env = "DSELF_REBIND")]
+    rebind: bool,
     /// The scripts, in order; `-` is the standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -29,7 +32,7 @@ impl Run {
         let mut session = self.place.open().await?;
         let outcome = async {
             if is_live {
-                rebinding::warn(&mut session, &scripts).await?;
+                rebinding::check(&mut session, &scripts, self.rebind).await?;
             }
             for script in scripts {
                 session.run(script).await?;

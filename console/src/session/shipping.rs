@@ -3,28 +3,37 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use dself_client::Call;
 use dself_client::source::{Aim, Apply, Release, Released, Report};
+use dself_client::{Call, Object, Value};
 use dself_vm::host::SourceText;
 use serde::de::DeserializeOwned;
 
 use super::Session;
 use crate::error::Error;
 use crate::format::Format;
+use crate::repl::{contents, own_slots};
 use crate::screen::Screen;
 use crate::{plan, script};
 
 /// When a request that is still under way first says so, and how often after that.
 const FIRST_PROGRESS: Duration = Duration::from_secs(2);
 const PROGRESS_PERIOD: Duration = Duration::from_secs(5);
+/// How long another node is given to say which selectors it has.
+const PEER_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Session {
     pub async fn apply(&mut self, apply: Apply, format: Format) -> Result<Report, Error> {
         apply.files.iter().for_each(warn);
         let (node, is_dry_run) = (self.node_name(), apply.dry_run);
-        let call = self.lobby().apply(apply);
+        let (files, call) = (apply.files.clone(), self.lobby().apply(apply));
         self.is_output_aside = format.is_json();
-        let report = self.change(call, if is_dry_run { "planning" } else { "applying" }).await?;
+        let mut report: Report =
+            self.patiently(call, if is_dry_run { "planning" } else { "applying" }).await?;
+        if !report.unknown.is_empty() {
+            let others = self.wait(typos_of_connections(self.lobby(), files)).await?;
+            others.iter().for_each(|other| report.retain_unknown(other));
+        }
+        self.warn_of(&report.warnings);
         format.show(&mut self.screen, &report, |report| plan::applied(report, &node, is_dry_run))?;
         Ok(report)
     }
@@ -58,14 +67,8 @@ impl Session {
     }
 
     pub async fn undo(&mut self, undo: Call<Report>, format: Format) -> Result<(), Error> {
-        let (report, node) = (self.change(undo, "undoing").await?, self.node_name());
+        let (report, node) = (self.patiently(undo, "undoing").await?, self.node_name());
         format.show(&mut self.screen, &report, |report| plan::undone(report, &node))
-    }
-
-    async fn change(&mut self, call: Call<Report>, doing: &str) -> Result<Report, Error> {
-        let report = self.patiently(call, doing).await?;
-        self.warn_of(&report.warnings);
-        Ok(report)
     }
 
     fn warn_of(&mut self, warnings: &[String]) {
@@ -97,6 +100,23 @@ impl Session {
 
 fn warn((name, text): &(String, String)) {
     script::warn(&SourceText { name: name.clone(), first_line: 1, text: text.clone() });
+}
+
+/// What each node that this lobby has a slot for makes of the files. One that cannot be asked may have any selector.
+async fn typos_of_connections(
+    lobby: Object,
+    files: Vec<(String, String)>,
+) -> dself_client::Result<Vec<Report>> {
+    let mut reports = Vec::new();
+    for value in own_slots(&lobby).await.unwrap_or_default().into_iter().filter_map(contents) {
+        if let Value::Object(other) = value
+            && other.is_lobby()
+            && other != lobby
+        {
+            reports.push(other.typos(files.clone()).timeout(PEER_TIMEOUT).await.unwrap_or_default());
+        }
+    }
+    Ok(reports)
 }
 
 /// The outermost frames of an apply are the library's, and say nothing about the files.

@@ -15,6 +15,7 @@ pub struct MethodText {
     pub source: Rc<Source>,
     pub author: Author,
     pub selector: Option<Symbol>,
+    pub key_name: Option<Symbol>,
     pub has_brackets: bool,
     pub body: Rc<Body>,
     pub constants: Vec<Constant>,
@@ -24,7 +25,7 @@ impl MethodText {
     pub fn new(source: Rc<Source>, author: Author, selector: Option<Symbol>, body: Rc<Body>) -> Self {
         let mut constants = Vec::new();
         super::constants_of(&body, &mut constants);
-        Self { source, author, has_brackets: selector.is_some(), selector, body, constants }
+        Self { source, author, has_brackets: selector.is_some(), selector, key_name: None, body, constants }
     }
 
     /// Parses a method that came as source.
@@ -33,8 +34,9 @@ impl MethodText {
         let arguments: Vec<_> = copy.arguments.iter().map(|argument| argument.as_str().into()).collect();
         let body = parse_method(source.text(), &arguments, objects.limits.nesting)
             .map_err(|error| syntax_failure(&source, error))?;
-        let selector = (!copy.selector.is_empty()).then(|| objects.symbols.intern(&copy.selector));
-        let text = Self { has_brackets: true, ..Self::new(source, author, selector, body) };
+        let mut names = copy.selector.split_whitespace().map(|name| objects.symbols.intern(name));
+        let (selector, key_name) = (names.next(), names.next());
+        let text = Self { has_brackets: true, key_name, ..Self::new(source, author, selector, body) };
         if text.constants.len() != copy.constants.len() {
             return fail(
                 ErrorKind::PrimitiveFailed,
@@ -45,7 +47,7 @@ impl MethodText {
     }
 
     pub fn into_method(self, objects: &mut Objects, id: u64, constants: &[Value]) -> Object {
-        let Self { source, author, selector, has_brackets, body, constants: nodes } = self;
+        let Self { source, author, selector, key_name, has_brackets, body, constants: nodes } = self;
         let constants = nodes.iter().map(Constant::address).zip(constants.iter().copied()).collect();
         let free_selectors = Default::default();
         let text = &source.text()[body.span.start as usize..body.span.end as usize];
@@ -55,6 +57,7 @@ impl MethodText {
             source,
             author,
             selector,
+            key_name,
             has_brackets,
             head: body.clone(),
             whole: OnceCell::new(),

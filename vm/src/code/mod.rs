@@ -52,6 +52,8 @@ pub struct Declaration {
     pub author: Author,
     /// None for a top-level statement or an initialiser.
     pub selector: Option<Symbol>,
+    /// What its keys are filed under, if that is not its selector: a method keeps them when it is renamed.
+    pub key_name: Option<Symbol>,
     /// Such a statement has none, until it has been stored.
     pub has_brackets: bool,
     /// It may send `once:`, which needs to know the activation that made a block, and its arguments.
@@ -72,6 +74,10 @@ impl Declaration {
             return &self.head;
         }
         self.whole.get_or_init(|| parse_skimmed(self.source.text(), &self.head).expect("the library parses"))
+    }
+
+    pub fn name_for_keys(&self) -> &str {
+        self.key_name.as_deref().or(self.selector.as_deref()).unwrap_or_default()
     }
 
     /// What goes before the body in [`Declaration::standalone_source`].

@@ -27,7 +27,7 @@ macro_rules! names {
 names! {
     /// A standard object, by its shortest path, which is what `_Name` answers.
     Known {
-        DefaultBehavior = "defaultBehavior", History = "traits history",
+        DefaultBehavior = "defaultBehavior", History = "traits history", Declaration = "traits declaration",
         JsonWriter = "defaultBehavior jsonWriterPrototype",
         Time = "time", ZonedTime = "traits zonedTimePrototype",
         /// A vector with a slot that says that it holds a map's keys and values in turn.
@@ -54,10 +54,14 @@ names! {
         Size = "priorityQueue size",
 
         NextDue = "reminders nextDue", Rings = "reminders runs", Reminders = "reminders size",
-        FailingReminders = "reminders failing",
+        FailingReminders = "reminders failing", PendingReminders = "reminders heap",
+        ReminderBody = "traits reminderPrototype body",
 
         Keys = "traits keyTable count", Served = "traits keyTable served", TendAt = "traits keyTable tendAt",
         HasChanged = "traits keyPrototype hasChanged",
+        NewestKey = "traits keyTable newest", OlderKey = "traits keyPrototype older", KeyName = "traits keyPrototype name",
+        KeyReceiver = "traits keyPrototype receiver", KeyBorn = "traits keyPrototype born",
+        KeyHolds = "traits keyPrototype holds",
 
         NewestDeparture = "traits departures newest", MovesByFamily = "traits departures countsByFamily",
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",
@@ -75,6 +79,7 @@ names! {
     Kernel {
         Printed = "printed:", Print = "print:", TimeString = "timeStringFor:", RunScript = "runScript:",
         Fork = "fork:Into:", WithLock = "holding:Do:", Apply = "apply:", InjectionPoint = "injectionPointOf:",
+        Declare = "end:Resume:Answering:", UndoAtomically = "undoAtomically:",
         SendThroughCells = "send:To:With:Sender:Start:Route:Function:Holder:",
         PerformIfPublic = "to:Perform:Arguments:IfPublicIn:", PerformFetching = "perform:On:Fetching:From:IsResend:",
 

@@ -7,7 +7,9 @@ use foldhash::HashMap;
 use super::rows::{Row, change};
 use super::text::{fingerprint, is_same};
 use crate::contract::Field;
-use crate::objects::{Content, Definition, Family, Holding, Kind, Object, Objects, SameEdit, Symbol, Value};
+use crate::objects::{
+    Content, Definition, Edit, Family, Holding, Kind, Layout, Object, Objects, SameEdit, Symbol, Value,
+};
 use crate::runtime::Table;
 
 /// A census sorted by family, so that one serves for the copies of many objects.
@@ -47,13 +49,39 @@ impl Families {
 }
 
 /// Whether a copy still has the slot as its prototype had it.
-pub fn follows(objects: &Objects, copy: Object, name: &Symbol, old: Option<&Definition>) -> bool {
-    match (objects.heap.layout(copy).slots.get(name).map(|slot| slot.content), old.map(|old| old.holding)) {
+pub fn follows(copy: &Layout, name: &Symbol, old: Option<&Definition>) -> bool {
+    match (copy.slots.get(name).map(|slot| slot.content), old.map(|old| old.holding)) {
         (None, None) | (Some(Content::Data(_)), Some(Holding::Data(_))) => true,
         (Some(Content::Method(own)), Some(Holding::Method(old))) => own == old,
         (Some(Content::Constant(own)), Some(Holding::Constant(old))) => is_same(own, old),
         _ => false,
     }
+}
+
+/// Makes an edit in an object and all its copies without looking for them, as [`Objects::edit_family`] allows.
+pub fn edit_with_copies(objects: &mut Objects, object: Object, change: impl Fn(&mut Edit)) {
+    match objects.family_founded_by(object).filter(|_| objects.may_have_copies(object)) {
+        Some(family) => {
+            objects.edit_family(family, change);
+            objects.heap.outdate(object, None);
+        }
+        None => _ = objects.edit(object, change),
+    }
+}
+
+/// Whether a change from one to the other can be made so.
+pub fn is_only_of_shapes(slots: [Option<&Definition>; 2]) -> bool {
+    !slots.into_iter().flatten().any(|slot| matches!(slot.holding, Holding::Data(_)))
+}
+
+/// Makes such a change in an object, and in the copies that follow it.
+pub fn put_in_shapes(objects: &mut Objects, object: Object, name: &Symbol, new: Option<&Definition>) {
+    let old = objects.definition(object, name);
+    edit_with_copies(objects, object, |edit| {
+        if follows(&edit.layout, name, old.as_ref()) {
+            edit.put(name, new.cloned());
+        }
+    });
 }
 
 /// A change on its way through the copies that follow it. Its vectors are in the heap.
@@ -79,7 +107,7 @@ impl Spread {
         keeps_values: bool,
     ) -> Self {
         let [old, new] = slots;
-        let followers = copies.iter().filter(|&&copy| follows(objects, copy, name, old.as_ref()));
+        let followers = copies.iter().filter(|&&copy| follows(objects.heap.layout(copy), name, old.as_ref()));
         let followers: Vec<Value> = followers.map(|&copy| copy.into()).collect();
         let is_data = |slot: &Option<Definition>| {
             row.is_some()

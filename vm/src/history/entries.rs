@@ -1,5 +1,7 @@
 //! Writes what the log says of definitions into the history, and reads it back.
 
+use std::rc::Rc;
+
 use dself_common::source::{Action, HistoryEntry, SlotChange};
 
 use super::rows::{Row, change, entries, entry, root};
@@ -7,6 +9,7 @@ use super::text::{fingerprint, is_same, shown};
 use crate::host::{ErrorKind, Flow, ProcessId, fail};
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Redefinition, Symbol, Value, shortened};
 use crate::runtime::{Runtime, is_data_name};
+use crate::syntax::arity;
 
 /// The most changes kept of one request, other than an apply or an undo.
 const MAX_CHANGES: u64 = 10_000;
@@ -15,12 +18,15 @@ const RECENT_ENTRIES: usize = 64;
 const LISTED_CHANGES: usize = 8;
 /// What stands for the slot's name when an object's cells or annotation have changed.
 pub const CELLS: &str = "";
+const RENAMED: &str = "renamed";
 
 /// What a slot was before a change.
 pub enum Before {
     Slot(Option<Definition>),
     /// A data slot that kept its value.
     Relabelled(Definition),
+    /// The name and the annotation that it had.
+    Renamed(Symbol, Option<Rc<str>>),
     /// An object with the cells and the annotation.
     Cells(Object),
 }
@@ -78,6 +84,8 @@ pub fn remove(objects: &mut Objects, row: Row) {
 
 /// Adds what the log holds of definitions to the entry of the current process.
 pub fn record(runtime: &mut Runtime) {
+    let (process, is_by_program) = (runtime.current_process(), runtime.is_in_a_programs_method());
+    let is_first = entry_of(&runtime.objects, process).is_none();
     for Redefinition { object, slots, cells } in runtime.objects.heap.log.take_redefinitions() {
         let has_getter = |name: &str| slots.iter().any(|(other, _)| Some(&**other) == name.strip_suffix(':'));
         let is_setter = |slot: &Option<Definition>| {
@@ -96,6 +104,9 @@ pub fn record(runtime: &mut Runtime) {
             runtime.objects.edit(holder, |edit| edit.replace(slots, cell_list, annotation));
             add_row(runtime, object, CELLS, Before::Cells(holder), MAX_CHANGES);
         }
+    }
+    if let Some(open) = entry_of(&runtime.objects, process).filter(|_| is_first || !is_by_program) {
+        open.set(&mut runtime.objects, entry::IS_BY_PROGRAM, is_by_program);
     }
 }
 
@@ -140,6 +151,10 @@ pub fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before
     let (kind, value) = match &before {
         Before::Cells(holder) => ("cells", (*holder).into()),
         Before::Relabelled(_) => ("relabelled", Value::NIL),
+        Before::Renamed(old, annotation) => {
+            annotation.iter().for_each(|annotation| row.set_text(objects, change::ANNOTATION, annotation));
+            (RENAMED, objects.new_string(old))
+        }
         Before::Slot(slot) => match slot.as_ref().map(|slot| slot.holding) {
             None => ("", Value::NIL),
             Some(Holding::Constant(value)) => ("constant", value),
@@ -156,7 +171,7 @@ pub fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before
     }
     if let Some(after) = objects.symbols.get(name).and_then(|name| objects.definition(object, &name)) {
         row.set_text(objects, change::AFTER, &shown(objects, &after));
-        if let Holding::Data(value) = after.holding {
+        if let (Holding::Data(value), false) = (after.holding, kind == RENAMED) {
             let fingerprint = fingerprint(objects, value);
             row.set(objects, change::FINGERPRINT, fingerprint);
         }
@@ -179,6 +194,10 @@ pub fn before(objects: &mut Objects, row: Row) -> Option<Before> {
     Some(match row.text(change::KIND).as_str() {
         "" => Before::Slot(None),
         "cells" => Before::Cells(value.of_kind(Kind::Plain)?),
+        RENAMED => {
+            let old = former_name(row).filter(|old| arity(old).is_some() && arity(old) == arity(&name))?;
+            Before::Renamed(objects.symbols.intern(&old), annotation.as_deref().map(Into::into))
+        }
         "relabelled" if is_data => Before::Relabelled(slot(Holding::Data(Value::NIL))),
         "constant" if is_data => Before::Slot(Some(slot(Holding::Constant(value)))),
         "data" if is_data => Before::Slot(Some(slot(Holding::Data(value)))),
@@ -188,6 +207,11 @@ pub fn before(objects: &mut Objects, row: Row) -> Option<Before> {
         "setter" => Before::Slot(Some(slot(Holding::Setter))),
         _ => return None,
     })
+}
+
+/// The old name, if the row is of a rename.
+pub fn former_name(row: Row) -> Option<String> {
+    row.get(change::VALUE).string().filter(|_| row.text(change::KIND) == RENAMED)
 }
 
 pub fn label(objects: &Objects, row: Row) -> String {
@@ -206,8 +230,10 @@ pub fn slot_change(objects: &mut Objects, row: Row) -> SlotChange {
             Some(shown(objects, &slot)),
         ),
         Some(Before::Relabelled(_)) => (Action::Changed, change.after.clone()),
+        Some(Before::Renamed(..)) => (Action::Renamed, None),
         _ => (Action::Changed, None),
     };
+    change.was = former_name(row);
     change
 }
 

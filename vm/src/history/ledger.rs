@@ -1,5 +1,7 @@
 //! What the files that were applied said, so that the next apply can tell what in them has changed or gone.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +23,8 @@ pub struct Defined {
     pub family: Option<Family>,
     /// It stood in the literal that made its object, and not in one that added to it.
     pub is_in_literal: bool,
+    /// It has gone from its file, and stays for the sake of pending work.
+    pub is_kept: bool,
     /// Its object left the files when this was the history's last entry. An undo may yet bring it back.
     pub left_at: Option<u64>,
 }
@@ -54,6 +58,8 @@ pub struct Done {
     pub file: String,
     /// The first of its tokens, to know an edit of it by. None once it has been seen to be gone from its file.
     pub beginning: Option<String>,
+    /// How many steps had been noted when it went.
+    pub went_at: usize,
 }
 
 #[derive(Clone, Default)]
@@ -61,6 +67,8 @@ pub struct Ledger {
     pub slots: IndexMap<(Object, Symbol), Defined>,
     /// By the digest of their tokens, and which occurrence they are.
     pub steps: IndexMap<String, Done>,
+    /// Where each file really was, by its name.
+    pub real_paths: BTreeMap<String, String>,
     /// Of the files that were last applied; empty if there were none.
     pub digest: String,
     pub starts: Starts,
@@ -72,20 +80,26 @@ pub struct Ledger {
 struct Stored {
     slots: Vec<(String, Defined)>,
     steps: Vec<(String, Done)>,
+    real_paths: BTreeMap<String, String>,
     digest: String,
     starts: Starts,
+}
+
+/// The way to what a slot holds, from the way to its object.
+pub fn path_of(label: &str, name: &str) -> String {
+    if label == "lobby" { name.into() } else { format!("{label} {name}") }
 }
 
 impl Ledger {
     pub fn read(objects: &mut Objects) -> Self {
         let root = Row::root(objects);
-        let Stored { slots, steps, digest, starts } =
+        let Stored { slots, steps, real_paths, digest, starts } =
             serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
         let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
         let slots = holders.into_iter().zip(slots).filter_map(|(holder, (name, defined))| {
             Some(((objects.editable(holder)?, objects.symbols.intern(&name)), defined))
         });
-        Self { slots: slots.collect(), steps: steps.into_iter().collect(), digest, starts }
+        Self { slots: slots.collect(), steps: steps.into_iter().collect(), real_paths, digest, starts }
     }
 
     pub fn write(&self, objects: &mut Objects) {
@@ -97,6 +111,7 @@ impl Ledger {
                 .map(|((_, name), defined)| (name.to_string(), defined.clone()))
                 .collect(),
             steps: self.steps.clone().into_iter().collect(),
+            real_paths: self.real_paths.clone(),
             digest: self.digest.clone(),
             starts: self.starts.clone(),
         };

@@ -3,17 +3,24 @@
 //! All that this layer keeps is in the heap, under `traits history`, so it is stored and rolled back like any data.
 
 mod apply;
+mod contents;
 mod copies;
+mod declarations;
 mod entries;
 mod export;
+mod in_use;
 mod ledger;
+mod mentions;
+mod renames;
 mod rows;
 mod standard;
 mod text;
 mod undo;
 
-pub use apply::{Plan, Progress};
+pub use apply::{Plan, Progress, typos};
+pub use contents::{names_with_data, seal};
 pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, summary};
 pub use export::export;
+pub use in_use::selectors_in_use;
 pub use standard::{changed_library_slots, restore_standard};
 pub use undo::Undo;

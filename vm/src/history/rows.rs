@@ -31,7 +31,9 @@ pub mod entry {
     pub const CHANGE_COUNT: usize = 11;
     /// As JSON.
     pub const STEPS: usize = 12;
-    pub const FIELDS: usize = 13;
+    /// True if a program's own methods made all its changes.
+    pub const IS_BY_PROGRAM: usize = 13;
+    pub const FIELDS: usize = 14;
 }
 
 /// One slot of one object. What it holds now is kept only as text, so that the history keeps no new value alive.
@@ -41,7 +43,8 @@ pub mod change {
     /// Nil unless an apply knew a better name than the object's own.
     pub const LABEL: usize = 2;
     pub const NAME: usize = 3;
-    /// The slot as it was: its kind, or nil if there was none, and the rest of its definition.
+    /// The slot as it was: its kind, or nil if there was none, and the rest of its definition. For a rename the
+    /// value is the old name.
     pub const KIND: usize = 4;
     pub const VALUE: usize = 5;
     pub const IS_PARENT: usize = 6;
@@ -57,7 +60,15 @@ pub mod change {
     pub const FINGERPRINTS: usize = 12;
     /// What the ledger said of the slot, as JSON; nil if the change did not touch the ledger.
     pub const LEDGER: usize = 13;
-    pub const FIELDS: usize = 14;
+    /// The digest of the data in the slot's new object as the request ended, or false if that was too much.
+    pub const CONTENTS: usize = 14;
+    /// The same for what the initialiser gave each copy.
+    pub const FRESH_CONTENTS: usize = 15;
+    /// Whether that object had been copied by then.
+    pub const HAD_COPIES: usize = 16;
+    /// The declaration that the change ended.
+    pub const ENDED: usize = 17;
+    pub const FIELDS: usize = 18;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

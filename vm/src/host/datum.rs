@@ -199,7 +199,7 @@ pub enum CellKind {
 pub struct MethodCopy {
     /// Which declaration this is on its node, so that a reader can keep the copy that it has.
     pub id: u64,
-    /// The selector that it was declared under.
+    /// The selector that it was declared under. If its keys go by another name, that follows after a space.
     pub selector: String,
     /// The names of its arguments.
     pub arguments: Vec<String>,

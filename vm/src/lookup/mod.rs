@@ -70,6 +70,9 @@ impl Lookup {
         if !objects.heap.log.has_outdated() {
             return;
         }
+        if std::mem::take(&mut objects.heap.log.has_new_layouts) {
+            self.cache.clear();
+        }
         for Reshape { object, selectors } in objects.heap.log.take_outdated() {
             self.cache.invalidate(object, selectors.as_deref());
             if self.guards.check(objects, object, selectors.as_deref()) {

@@ -8,7 +8,8 @@ use indexmap::IndexSet;
 use super::heap::{Cells, ENTRY_BYTES};
 use crate::host::CellKind;
 use crate::objects::{
-    Content, Heap, Kind, Layout, Link, Object, Objects, Place, Redefinition, Slot, Symbol, Symbols, Value,
+    Content, Family, Heap, Kind, Layout, Link, Object, Objects, Place, Redefinition, Slot, Symbol, Symbols,
+    Value,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -223,6 +224,29 @@ impl Edit<'_> {
         }
     }
 
+    /// Gives a slot and its setter another name, if that is free. They keep their contents, places and order.
+    pub fn rename(&mut self, old: &Symbol, new: &Symbol, annotation: Option<Rc<str>>) {
+        let Some(content) = self.layout.slots.get(old).map(|slot| slot.content) else { return };
+        let setters = [old, new].map(|name| self.symbols.intern(&[name, ":"].concat()));
+        let has_setter = self.layout.slots.get(&setters[0]).is_some_and(
+            |setter| matches!(content, Content::Data(place) if setter.content == Content::Setter(place)),
+        );
+        let names = [Some([old.clone(), new.clone()]), has_setter.then_some(setters)];
+        if names.iter().flatten().any(|[_, new]| self.layout.slots.contains_key(new)) {
+            return;
+        }
+        for [old, new] in names.into_iter().flatten() {
+            let Some((index, _, slot)) = self.layout.slots.shift_remove_full(&old) else { continue };
+            self.affects(&old, slot.is_parent);
+            self.affects(&new, slot.is_parent);
+            self.layout.slots.shift_insert(index, new, slot);
+        }
+        self.layout.slots[new].annotation = annotation;
+        let cells = self.layout.cell_list.iter_mut().flatten().filter(|link| link.kind == CellKind::Own);
+        let uses = cells.filter_map(|link| link.name.as_mut()).chain(&mut self.layout.parents);
+        uses.filter(|name| *name == old).for_each(|name| *name = new.clone());
+    }
+
     pub fn clear(&mut self) {
         if self.replaced.is_some() {
             self.layout
@@ -354,6 +378,32 @@ impl Objects {
         self.heap.set_shape(object, shape);
         self.heap.reshaped(object, selectors.as_deref());
         selectors
+    }
+
+    /// Makes one edit of all the members of a family, in their shapes. It must neither add nor remove a data slot.
+    pub fn edit_family(&mut self, family: Family, change: impl Fn(&mut Edit)) {
+        let shapes = self.heap.layouts().filter(|(_, layout)| layout.families.contains(&family));
+        let shapes: Vec<_> = shapes.map(|(shape, layout)| (shape, layout.clone())).collect();
+        let mut edited = HashMap::default();
+        let mut edit = |old: &Layout| {
+            let mut edit = Edit {
+                heap: &mut self.heap,
+                symbols: &mut self.symbols,
+                object: self.world.lobby,
+                layout: Layout { mark: 0.into(), ..old.clone() },
+                variables: Vec::new(),
+                is_standard: false,
+                selectors: None,
+                replaced: None,
+            };
+            change(&mut edit);
+            Rc::new(edit.layout)
+        };
+        let layouts = shapes
+            .iter()
+            .map(|(shape, old)| (*shape, edited.entry(Rc::as_ptr(old)).or_insert_with(|| edit(old)).clone()));
+        let layouts = layouts.collect();
+        self.heap.replace_layouts(self.world.lobby, family, layouts);
     }
 
     /// Stores into an assignable slot.

@@ -21,7 +21,7 @@ pub use self::loading::Loading;
 pub use self::read::Records;
 
 use crate::objects::{
-    CHUNK_ELEMENTS, Content, Heap, Kind, Object, Place, Reshape, ShapeId, Slot, Symbol, Value,
+    CHUNK_ELEMENTS, Content, Family, Heap, Kind, Object, Place, Reshape, ShapeId, Slot, Symbol, Value,
 };
 use crate::travel::Network;
 
@@ -102,6 +102,20 @@ impl Store {
             own.has_changed_throughout |= selectors.is_none() || own.changed.len() > own.slots.len() + 64;
             if own.has_changed_throughout {
                 own.changed.clear();
+            }
+        }
+    }
+
+    /// Saves the members of these families afresh, since their shapes have changed under them.
+    pub fn follow_families(&mut self, heap: &mut Heap, families: &[Family]) {
+        let is_edited = |heap: &Heap, shape| heap.shape(shape).layout.is_of_any(families);
+        let outdated = self.shape_ids.extract_if(|&shape, _| is_edited(heap, shape));
+        let outdated: BTreeSet<u64> = outdated.flat_map(|(_, ids)| ids).collect();
+        self.deleted.extend(outdated.into_iter().map(Key::Shape));
+        for &object in self.ids.keys() {
+            if is_edited(heap, object.shape()) {
+                heap.touch(object);
+                self.own_slots.entry(object).and_modify(|own| own.has_changed_throughout = true);
             }
         }
     }

@@ -58,7 +58,7 @@ pub struct Runtime {
     pub first_serial: u64,
     /// Whose source is being evaluated.
     pub author: Author,
-    late_files: LateFiles,
+    pub late_files: LateFiles,
     node: NodeId,
     name: String,
     pub clock: Box<dyn Clock>,

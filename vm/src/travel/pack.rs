@@ -338,7 +338,13 @@ pub fn method_source(method: Object) -> MethodCopy {
     let declaration = &code.declaration;
     MethodCopy {
         id: declaration.id,
-        selector: declaration.selector.as_deref().unwrap_or_default().into(),
+        selector: declaration
+            .selector
+            .iter()
+            .chain(&declaration.key_name)
+            .map(|name| &**name)
+            .collect::<Vec<_>>()
+            .join(" "),
         arguments: code.head.arguments.iter().map(|argument| argument.to_string()).collect(),
         source: declaration.standalone_source(),
         constants: Vec::new(),

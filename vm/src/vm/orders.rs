@@ -1,12 +1,15 @@
 //! Requests about definitions, and the history's place beside the processes.
 
+use std::collections::BTreeSet;
+
 use dself_common::source::Order;
 use serde::Serialize;
 
 use super::Vm;
 use crate::contract::Kernel;
 use crate::history::{
-    Plan, Progress, Undo, entry, entry_of, export, list, record, restore_standard, sign, summary,
+    Plan, Progress, Undo, entry, entry_of, export, list, names_with_data, record, restore_standard, seal,
+    selectors_in_use, sign, summary, typos,
 };
 use crate::host::{Effect, ErrorKind, Flow, ObjectId, ProcessId, fail};
 use crate::objects::{Kind, Object, ShapeId, Value};
@@ -55,11 +58,12 @@ impl Vm {
             Order::Entry(number) => json(&entry(&mut runtime.objects, number)?),
             Order::Export(names) => json(&export(&mut runtime.objects, &names)?),
             Order::UndoStandard { object, selector } => json(&restore_standard(runtime, &object, &selector)?),
-            Order::Undo { number, prune } => {
-                let undo = Undo::new(&runtime.objects, number, prune)?;
-                let census = if undo.needs_census(&runtime.objects) { self.census(&[]) } else { Vec::new() };
-                json(&undo.carry_out(&mut self.runtime, &census))
+            Order::Undo { .. } => return self.undo(&json(&order)),
+            Order::Typos(files) => json(&typos(runtime, &files)?),
+            Order::SelectorsInUse => {
+                json(&selectors_in_use(runtime, &[]).into_iter().collect::<BTreeSet<_>>())
             }
+            Order::NamesWithData(names) => json(&names_with_data(&runtime.objects, names)),
             _ => return fail(ErrorKind::NotUnderstood, "this node does not know that order"),
         };
         self.defining.insert(self.runtime.current_process());
@@ -67,7 +71,29 @@ impl Vm {
         self.runtime.answer(answer)
     }
 
+    fn undo(&mut self, order: &str) -> Flow {
+        let Ok(Order::Undo { number, prune, in_use }) = serde_json::from_str(order) else {
+            return fail(ErrorKind::PrimitiveFailed, "this is no undo");
+        };
+        let mut undo = Undo::new(&self.runtime.objects, number, prune)?;
+        undo.in_use = in_use;
+        if self.runtime.is_atomic() {
+            self.runtime.transaction.is_unbounded = true;
+        } else if undo.has_declarations(&mut self.runtime.objects) {
+            let order = self.runtime.objects.new_string(order);
+            return self.runtime.call_kernel(Kernel::UndoAtomically, &[order]);
+        }
+        let census = if undo.needs_census(&self.runtime.objects) { self.census(&[]) } else { Vec::new() };
+        let (report, chores) = undo.carry_out(&mut self.runtime, &census);
+        self.defining.insert(self.runtime.current_process());
+        let answer = self.runtime.objects.new_string(&json(&report));
+        chores.carry_out(&mut self.runtime, answer)
+    }
+
     pub(super) fn advance_plan(&mut self, plan: Object, verb: &str, value: Value) -> Flow {
+        if let ("undo", Some(order)) = (verb, Value::from(plan).string()) {
+            return self.undo(&order);
+        }
         let mut census = None;
         while let Progress::NeedsCensus = Plan::obey(&mut self.runtime, plan, verb, value, census.as_deref())?
         {
@@ -88,6 +114,7 @@ impl Vm {
             && self.defining.remove(&process)
             && let Some(row) = entry_of(&self.runtime.objects, process)
         {
+            seal(&mut self.runtime.objects, process);
             let (number, summary) = summary(&mut self.runtime.objects, row);
             self.runtime.effects.push_back(Effect::Defined { process, number, summary });
         }

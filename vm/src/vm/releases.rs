@@ -81,7 +81,7 @@ impl Vm {
                 return self.carry_out(lobby, Order::Apply(files));
             }
             ReleaseStep::Undo { entry, prune, is_dry: false } => {
-                return self.carry_out(lobby, Order::Undo { number: Some(entry), prune });
+                return self.carry_out(lobby, Order::Undo { number: Some(entry), prune, in_use: Vec::new() });
             }
             ReleaseStep::Undo { entry, prune, .. } => {
                 Undo::new(objects, Some(entry), prune)?;

@@ -180,6 +180,7 @@ impl Vm {
 
     /// Hands the log to the store and the watches, and answers the changes that outdate other nodes' outlines.
     pub(super) fn follow_log(&mut self) -> Vec<Change> {
+        self.follow_family_edits();
         let (entries, mut changes) = (self.runtime.objects.heap.log.take_entries(), Vec::new());
         if entries.is_empty() {
             return changes;
@@ -192,6 +193,21 @@ impl Vm {
         }
         self.watches.follow(&mut self.runtime, &mut self.network, &entries);
         changes
+    }
+
+    /// Writes into the log, for each member of such a family that others can see, that it has changed.
+    fn follow_family_edits(&mut self) {
+        let heap = &mut self.runtime.objects.heap;
+        let families = heap.log.take_edited_families();
+        if families.is_empty() {
+            return;
+        }
+        self.store.iter_mut().for_each(|store| store.follow_families(heap, &families));
+        for &export in self.network.exports().values() {
+            if export.kind().has_own_slots() && heap.layout(export).is_of_any(&families) {
+                heap.reshaped(export, None);
+            }
+        }
     }
 
     #[inline]

@@ -53,6 +53,27 @@ impl Pair {
 }
 
 #[test]
+fn a_rename_and_its_undo_are_followed() {
+    let wide: String = (0..30).map(|index| format!("s{index} <- {index}. ")).collect();
+    let version = |slot| format!("claim <- (| parent* = traits clonable. {wide} {slot} |)");
+    let probe = |name| format!("(all copyMappedBy: [| :each | each {name} + each s29]) sum + claim {name}");
+    let mut pair = Pair::new(true);
+    pair.active.apply(&version("cents <- 0"));
+    pair.run(&[
+        "all <- (vector copySize: 3) mapBy: [claim copy cents: 71]. all last _AddSlots: (| own = 1 |)",
+    ]);
+    pair.active.apply(&version("{ 'Was: cents' amount <- 0 }"));
+    pair.run(&["nil"]);
+    assert_eq!(Pair::open(&pair.disk).show(&probe("amount")), "300");
+    let mut pair = pair.take_over(false);
+    assert_eq!(pair.active.show(&probe("amount")), "300");
+    pair.active.undo(None, false).unwrap();
+    pair.run(&["nil"]);
+    assert_eq!(Pair::open(&pair.disk).show(&probe("cents")), "300");
+    assert_eq!(pair.take_over(false).active.show(&probe("cents")), "300");
+}
+
+#[test]
 fn every_kind_of_change_is_followed() {
     let changes = [
         "text at: 0 Put: '€'. bytes at: 4999 Put: bytes last + 1. long at: 999 Put: long last + 1. true mine: true mine + 1",

@@ -1,5 +1,9 @@
 //! Applying files, undoing and exporting, in the VM alone.
 
+mod declarations;
+mod files;
+mod renames;
+
 use dself_common::source::{Action, Apply, Export, HistoryEntry, Order, Report, StepOutcome};
 use dself_vm::host::{Datum, ErrorKind, Failure, Reply, Request, Work};
 use serde::de::DeserializeOwned;
@@ -34,12 +38,12 @@ impl Host {
     }
 
     #[track_caller]
-    fn apply(&mut self, text: &str) -> Vec<String> {
+    pub fn apply(&mut self, text: &str) -> Vec<String> {
         lines(self.apply_with(text, |_| {}).unwrap())
     }
 
-    fn undo(&mut self, number: Option<u64>, prune: bool) -> Result<Vec<String>, Failure> {
-        self.order(Order::Undo { number, prune }).map(lines)
+    pub fn undo(&mut self, number: Option<u64>, prune: bool) -> Result<Vec<String>, Failure> {
+        self.order(Order::Undo { number, prune, in_use: Vec::new() }).map(lines)
     }
 
     fn history(&mut self) -> Vec<HistoryEntry> {
@@ -164,11 +168,75 @@ fn a_broken_library_is_mended_without_running_it() {
 }
 
 #[test]
-fn a_misspelt_send_is_warned_of() {
-    let source =
-        "o <- (| parent* = traits clonable. amount <- 1. total = (| rate <- 2 | amuont * rate * heirsOwn) |)";
-    let report = Host::new().apply_with(source, |_| {}).unwrap();
-    assert_eq!(report.warnings, ["shop.self:1: o does not understand amuont; did you mean amount?"]);
+fn a_selector_that_no_object_has_is_warned_of_and_no_other() {
+    let source = "
+        pricing <- (| parent* = traits clonable. total = (| rate <- 2 | rate: amuont * amounts * typed * cell) |)
+        order <- (| parent* = pricing. amounts <- 1. amount <- 1. check = (amount > 1 ifTure: [remote]) |)
+        _AddSlots: (| late = ([| :a. :b. :c | a] value: 1 With: 2 With: models hello. _AddSlot: 'remote' ConnectedTo: '') |)";
+    let mut host = Host::new();
+    host.show("other <- (| typed = 1 |). (cells of: other) append: (cells slot: 'cell' Value: 0). nil");
+    let report = host.apply_with(source, |apply| apply.runs_unsure_steps = Some(true)).unwrap();
+    let warnings = [
+        "shop.self:2: no object understands amuont; did you mean amount?",
+        "shop.self:3: no object understands ifTure:; did you mean ifTrue:?",
+    ];
+    assert_eq!(report.warnings, warnings);
+    let checked: Report = host.order(Order::Typos(vec![("shop.self".into(), source.into())])).unwrap();
+    assert_eq!(
+        (checked.warnings, checked.unknown),
+        (report.warnings, vec!["amuont".into(), "ifTure:".into()])
+    );
+
+    let other = ("other.self".into(), "o <- (| amuont <- 0 |)".into());
+    assert_eq!(host.apply_with(source, |apply| apply.other_files.push(other)).unwrap().unknown, ["ifTure:"]);
+}
+
+#[test]
+fn a_send_of_what_has_just_gone_is_warned_of_unless_it_is_in_an_old_step() {
+    let mut host = Host::new();
+    host.apply("o <- (| parent* = traits clonable. cents <- 0. old = (1). m = (old + cents) |)\no cents: 1");
+    let second =
+        "o <- (| parent* = traits clonable. { 'Was: cents' amount <- 0 } m = (old + cents) |)\no cents: 1";
+    assert_eq!(host.apply_with(second, |_| {}).unwrap().unknown, ["old", "cents"]);
+}
+
+#[test]
+fn an_undo_keeps_what_was_added_and_has_changed_since() {
+    let second = FIRST.replace("old = (1)", "old = (2). tags <- set copy")
+        + "\nlog <- (| inner = (| lines = list copy |) |). idle <- (| n <- 0. book = book |). form <- (| parent* = traits clonable |)";
+    for (change, kept) in [
+        ("book all add: 1", ""),
+        ("log inner lines add: 1", "Kept lobby log 0"),
+        ("idle n: 1", "Kept lobby idle 0"),
+        ("book all first tags add: 1", "Kept order tags 0"),
+        ("book all add: form copy", "Kept lobby form 0"),
+    ] {
+        let mut host = Host::durable();
+        host.apply(FIRST);
+        let number = host.apply_with(&second, |_| {}).unwrap().number;
+        let mut host = host.restarted();
+        host.show(&format!("{change}. nil"));
+        let undone = host.undo(number, false).unwrap();
+        let found: Vec<_> = undone.into_iter().filter(|line| line.starts_with("Kept")).collect();
+        assert_eq!((found.join(", ").as_str(), host.show("order old").as_str()), (kept, "1"), "{change}");
+    }
+    let mut host = Host::new();
+    host.apply(FIRST);
+    host.show("book all add: 1. nil");
+    assert_eq!(host.undo(None, true).unwrap()[..2], ["Removed lobby order 0", "Removed lobby book 0"]);
+}
+
+#[test]
+fn an_undo_without_a_number_passes_over_what_methods_and_reminders_have_defined() {
+    let version = |number| format!("shop <- (| price = ({number}). enrol: slots = (_AddSlots: slots) |)");
+    let mut host = Host::new();
+    host.apply(&version(1));
+    host.apply(&version(2));
+    host.show("shop enrol: (| ada = 1 |). nil");
+    host.show("[shop _AddSlots: (| bo = 1 |)] after: 1. process this sleep: 10. nil");
+    host.undo(None, false).unwrap();
+    assert_eq!(host.show("shop price + shop ada + shop bo"), "3");
+    assert_eq!(host.undo(Some(3), false).unwrap(), ["Removed shop ada 0"]);
 }
 
 #[test]

@@ -239,24 +239,64 @@ $ status --node $alpha
 }
 
 #[test]
-fn run_warns_when_it_rebinds_a_live_object() {
+fn run_rebinds_data_only_when_told_to_and_warns_of_any_live_object() {
     let mut network = network();
-    network.write("new.self", "count <- 3\nfresh <- (| a = 1 |)");
+    network.write("new.self", "fresh <- (| a = 1 |)");
     network.play(
         "
 $ run --node $alpha new.self
 !~ warning
 $ run --node $alpha new.self src/rules.self
+error conflict
+~ on alpha: book, claim, rules
+alpha> book all first amount: 9. nil
+$ run --node $alpha new.self
 ~ warning: new.self rebinds fresh on alpha
-~ warning: src/rules.self rebinds rules, claim, book on alpha",
+$ run --node $alpha --rebind src/rules.self
+~ warning: src/rules.self rebinds rules, claim, book on alpha
+alpha> book all first amount
+-> 0",
     );
 }
 
 #[test]
-fn a_near_miss_is_warned_of() {
+fn a_selector_is_warned_of_unless_a_connected_node_has_it() {
+    let mut network = Network::default();
+    network.play(
+        "
+! nodes alpha beta
+beta> books <- (| pay = 1 |). nil
+! write eu.self
+    _AddSlot: 'hq' ConnectedTo: '$beta'
+    desk <- (| parent* = traits clonable. settle = (hq books pay ifTure: [1]) |)
+$ apply --node $alpha eu.self
+~ warning: eu.self:2: no object understands ifTure:; did you mean ifTrue:?
+!~ understands books
+!~ understands pay",
+    );
+}
+
+#[test]
+fn a_file_is_the_same_by_any_path() {
     let mut network = network();
-    network.write("src/rules.self", FIRST.replace("amount <- 0", "amount <- 0. twice = (amuont * 2)"));
-    network.play("$ apply --node $alpha src\n~ warning: src/rules.self:7\n~ amuont");
+    network.write("src/gift.self", "rules limit: rules limit + 100");
+    network.play("$ apply --node $alpha src");
+    network.write("src/gift.self", "rules limit: rules limit + 101");
+    std::os::unix::fs::symlink("src", network.folder().join("link")).unwrap();
+    let absolute = network.folder().join("src").display().to_string();
+    for path in ["src", &absolute, "link", "src/../src/gift.self"] {
+        network.play(&format!("$ apply --node $alpha {path}\nerror conflict\n~ an edit of a step"));
+    }
+    network.play("$ apply --node $alpha --run-steps src link\nalpha> rules limit\n-> 301");
+}
+
+#[test]
+fn a_file_that_is_left_out_for_its_letter_case_is_named() {
+    let mut network = network();
+    network.write("src/Tax.SELF", "tax <- 1");
+    network.write("loud/Tax.Self", "tax <- 1");
+    network.play("$ apply --node $alpha src\n~ warning: src/Tax.SELF: it is left out");
+    network.play("$ apply --node $alpha loud\nerror usage\n~ loud/Tax.Self must end in .self");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Brings a world to what files say. Initialisers and steps are Self code, so the work is a list of tasks that
 //! `apply:` in the kernel goes through, one call at a time, inside atomic blocks.
 
+mod files;
 mod slots;
 mod start;
 mod statements;
@@ -16,17 +17,17 @@ use foldhash::{HashMap, HashSet};
 use self::slots::{Target, Task};
 pub(super) use self::start::Starts;
 use self::statements::{Addition, Meaning, Statement};
+pub use self::typos::typos;
+use super::contents::seal;
 use super::copies::Families;
 use super::entries::entry_of;
 use super::ledger::{Done, Ledger};
-use super::rows::entry;
+use super::rows::{Row, entry};
 use super::text::digest;
 use super::undo::Undo;
 use crate::host::{ErrorKind, Failure, Flow, fail};
 use crate::objects::{Native, Object, Objects, Symbol, Value, cut};
 use crate::runtime::Runtime;
-use crate::syntax::Source;
-use crate::syntax::ast::Body;
 
 const SHOWN_CHARACTERS: usize = 200;
 
@@ -58,6 +59,8 @@ struct Applier {
     roots: Vec<Value>,
     /// The copies of the objects that the current statement has changed.
     copies: HashMap<Object, Object>,
+    /// The declarations that it has ended, by their slots.
+    ended: HashMap<(Object, Symbol), Row>,
     /// Who is a copy of what, for as long as no code has run that might make more.
     families: Option<Families>,
     /// How often the process had been refused a wait when the current statement began.
@@ -72,10 +75,24 @@ struct State {
     /// The slots that the files have defined so far, and the objects that they have given a literal.
     seen: HashSet<(Object, Symbol)>,
     merged: HashSet<Object>,
-    /// Those that were defined, to be checked for misspelt sends at the end.
-    methods: Vec<(Target, Rc<Source>, Rc<Body>)>,
+    /// The objects that have had a slot renamed.
+    renamed: HashSet<Object>,
+    /// What has become of slots so far, for the checks at the end.
+    outcomes: Vec<(Target, Symbol, Outcome)>,
     report: Report,
+    has_begun: bool,
     is_finished: bool,
+}
+
+#[derive(Clone)]
+enum Outcome {
+    /// As the file has it.
+    Added(String),
+    /// From this name.
+    Renamed(Symbol),
+    Removed,
+    /// Its method made keys under this name, and has been replaced.
+    HadKeys(String),
 }
 
 impl Native for Plan {
@@ -83,7 +100,7 @@ impl Native for Plan {
         let applier = self.0.borrow();
         for state in [&applier.kept, &applier.state] {
             let holders = state.ledger.slots.keys().chain(&state.seen).map(|(object, _)| object);
-            let holders = holders.chain(state.methods.iter().map(|(target, ..)| &target.object));
+            let holders = holders.chain(state.outcomes.iter().map(|(target, ..)| &target.object));
             found.extend(holders.chain(&state.merged).map(|&object| Value::from(object)));
         }
         found.extend(&applier.roots);
@@ -98,7 +115,7 @@ impl Native for Plan {
 
 impl Plan {
     pub fn new(objects: &mut Objects, options: Apply) -> Flow<Self> {
-        let statements = statements::parse(&options.files, &objects.limits)?;
+        let mut statements = statements::parse(&options.files, &objects.limits)?;
         let mut state = State { ledger: Ledger::read(objects), ..State::default() };
         let files = digest(
             &options.files.iter().flat_map(|(name, text)| [name, "\0", text, "\0"]).collect::<String>(),
@@ -108,11 +125,13 @@ impl Plan {
         let mut slots = objects.heap.layout(lobby).slots.values();
         let has_definitions =
             slots.any(|slot| !slot.is_standard && !objects.contents(lobby, slot).is_indirect());
-        let unsure =
-            steps::unsure(&statements, &mut state.ledger, has_definitions, |file| is_applied(&options, file));
-        if let (Some(&(index, why)), None, false) =
-            (unsure.first(), options.runs_unsure_steps, state.is_finished)
-        {
+        let mut unsure = Vec::new();
+        if !state.is_finished {
+            files::recognise(&mut state.ledger, &statements, &options);
+            let is_applied = |file: &str| is_applied(&options, file);
+            unsure = steps::unsure(&mut statements, &mut state.ledger, has_definitions, is_applied);
+        }
+        if let (Some(&(index, why)), None) = (unsure.first(), options.runs_unsure_steps) {
             let (statement, others) = (&statements[index], unsure.len() - 1);
             let others = if others > 0 { format!(" (nor of {others} more)") } else { String::new() };
             let message = format!(
@@ -143,7 +162,7 @@ impl Plan {
                 );
             }
         }
-        let (waiting, unevaluated, tasks, roots, copies) = Default::default();
+        let (waiting, unevaluated, tasks, roots, copies, ended) = Default::default();
         let kept = state.clone();
         let applier = Applier {
             options,
@@ -157,6 +176,7 @@ impl Plan {
             tasks,
             roots,
             copies,
+            ended,
             families: None,
             refusals: 0,
         };
@@ -180,7 +200,7 @@ impl Plan {
             "begin" => {
                 (applier.state, runtime.transaction.is_unbounded) = (applier.kept.clone(), true);
                 applier.tasks.clear();
-                applier.families = None;
+                (applier.families, applier.copies, applier.ended) = Default::default();
                 Value::NIL
             }
             "next" => match applier.advance(runtime, value, census)? {
@@ -192,17 +212,17 @@ impl Plan {
                 applier.kept = applier.state.clone();
                 applier.state.is_finished.into()
             }
-            "revert" => {
-                match (Undo::of_own(runtime), census) {
-                    (Some(undo), None) if undo.needs_census(&runtime.objects) => {
-                        return Ok(Progress::NeedsCensus);
-                    }
-                    (undo, census) => {
-                        _ = undo.map(|undo| undo.carry_out(runtime, census.unwrap_or_default()))
-                    }
+            "revert" => match (Undo::of_own(runtime), census) {
+                (Some(undo), None) if undo.needs_census(&runtime.objects) => {
+                    return Ok(Progress::NeedsCensus);
                 }
-                runtime.objects.new_string(&serde_json::to_string(&applier.kept.report).unwrap_or_default())
-            }
+                (undo, census) => {
+                    let chores = undo.map(|undo| undo.carry_out(runtime, census.unwrap_or_default()).1);
+                    let report = serde_json::to_string(&applier.kept.report).unwrap_or_default();
+                    let report = runtime.objects.new_string(&report);
+                    return chores.unwrap_or_default().carry_out(runtime, report).map(|()| Progress::Done);
+                }
+            },
             _ => {
                 applier.note_success(runtime);
                 runtime.objects.new_string(&serde_json::to_string(&applier.state.report).unwrap_or_default())
@@ -238,6 +258,8 @@ impl Applier {
                 if self.tasks.is_empty() && !runtime.is_atomic() {
                     break;
                 }
+            } else if !std::mem::replace(&mut self.state.has_begun, true) {
+                self.plan_renames_in_lobby(&mut runtime.objects);
             } else if self.waiting.contains(&self.state.index) && runtime.is_atomic() && !self.options.dry_run
             {
                 break;
@@ -253,12 +275,12 @@ impl Applier {
         let index = self.state.index;
         self.refusals = runtime.transaction.refusals;
         self.copies.clear();
+        self.ended.clear();
         self.roots.clear();
         self.families.take_if(|_| !runtime.is_atomic());
         self.tasks.push(Task::EndStatement);
         let Some(statement) = self.statements.get(index) else {
-            self.tasks.extend([Task::Finish, Task::FindTypos]);
-            self.plan_removals(&runtime.objects);
+            self.tasks.extend([Task::Finish, Task::Remove, Task::EndDeclarations, Task::FindConflicts]);
             return Ok(());
         };
         let (waits, is_dry) = (self.waiting.contains(&index), self.options.dry_run);
@@ -271,6 +293,7 @@ impl Applier {
                 let done = Done {
                     file: statement.source.name().into(),
                     beginning: Some(steps::beginning(statement)),
+                    went_at: 0,
                 };
                 self.state.ledger.steps.insert(key.clone(), done);
                 let is_skipped = self.skipped.contains(&index);
@@ -281,6 +304,14 @@ impl Applier {
             Meaning::Name(declared) => task = Some(Task::Slot(lobby, declared.clone())),
             Meaning::Slots(..) => task = Some(Task::FindReceiver),
             Meaning::Connection(named) => task = Some(Task::Connect(named.clone())),
+        }
+        if task.is_none() && !matches!(statement.meaning, Meaning::Step(_)) {
+            // What a dry run passes over has not gone from the files.
+            let (label, slots) = (statement.label(), statement.slots());
+            let is_its = |name: &str| slots.iter().any(|slot| *slot.name == *name);
+            let known = self.state.ledger.slots.iter();
+            let own = known.filter(|((_, name), defined)| defined.label == label && is_its(name));
+            self.state.seen.extend(own.map(|(slot, _)| slot.clone()));
         }
         self.tasks.extend(task);
         if let Some(outcome) = outcome {
@@ -338,8 +369,12 @@ impl Applier {
             ledger.digest = "unfinished".into();
         }
         ledger.write(objects);
+        if self.state.is_finished {
+            seal(objects, process);
+        }
         if let Some(row) = entry_of(objects, process) {
             self.state.report.number = row.number(entry::NUMBER);
+            row.set(objects, entry::IS_BY_PROGRAM, false);
             row.set_text(objects, entry::MESSAGE, &cut(self.options.message.chars(), 1000));
             row.set_text(
                 objects,

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use crate::code::{checked_source, literal_of, syntax_failure};
+use crate::history::renames::former_names;
 use crate::history::text::{digest, normalised, slice};
 use crate::host::{ErrorKind, Failure, Flow, Limits, SourceText};
 use crate::syntax::ast::{self, Body, Contents, Expression, Literal, Name, Receiver};
@@ -42,7 +43,7 @@ pub enum Meaning {
     Slots(String, Addition, Rc<Literal>),
     /// The slot's name and the URL, if they are plain to see.
     Connection(Option<(Rc<str>, Rc<str>)>),
-    /// Known by this: its tokens, and which occurrence it is.
+    /// Its key in the ledger: the digest of its tokens, to which `steps.rs` adds which occurrence it is.
     Step(String),
 }
 
@@ -62,6 +63,13 @@ impl Initial {
 }
 
 impl Declared {
+    /// What its `Was:` annotations say, and those of its object literal.
+    pub fn former_names(&self) -> impl Iterator<Item = &str> {
+        let literal =
+            if let Initial::Object(_, literal) = &self.value { literal.annotation.as_ref() } else { None };
+        self.annotation.iter().chain(literal).flat_map(|annotation| former_names(annotation))
+    }
+
     /// Whether evaluating it might copy an object. A parent is taken not to: if it does, the next apply replaces it.
     pub fn might_copy(&self) -> bool {
         match &self.value {
@@ -102,6 +110,15 @@ impl Statement {
         match &self.meaning {
             Meaning::Name(declared) => format!("{} <- {}", declared.name, self.text()),
             _ => self.text().into(),
+        }
+    }
+
+    /// The slots that it gives to the object of its label.
+    pub fn slots(&self) -> Vec<Declared> {
+        match &self.meaning {
+            Meaning::Name(declared) => vec![declared.clone()],
+            Meaning::Slots(.., literal) => literal.slots.iter().map(Declared::from).collect(),
+            Meaning::Connection(_) | Meaning::Step(_) => Vec::new(),
         }
     }
 
@@ -161,7 +178,7 @@ fn meaning_of(statement: &ast::Statement, text: &str) -> Option<Meaning> {
 
 pub fn parse(files: &[(String, String)], limits: &Limits) -> Flow<Vec<Statement>> {
     let mut statements: Vec<Statement> = Vec::new();
-    let (mut names, mut occurrences) = (HashMap::<Name, usize>::default(), HashMap::<String, u32>::default());
+    let mut names = HashMap::<Name, usize>::default();
     for (name, text) in files {
         // A command has decoded its files, but a service may pass one on as it was saved.
         let text = &text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
@@ -171,12 +188,8 @@ pub fn parse(files: &[(String, String)], limits: &Limits) -> Flow<Vec<Statement>
         while let Some(parsed) = next_statement(text, &mut offset, limits.nesting)
             .map_err(|error| syntax_failure(&source, error))?
         {
-            let meaning = meaning_of(&parsed, text).unwrap_or_else(|| {
-                let digest = digest(&normalised(slice(text, parsed.body.span), false));
-                let occurrence =
-                    occurrences.entry(digest.clone()).and_modify(|count| *count += 1).or_insert(1);
-                Meaning::Step(format!("{digest} {occurrence}"))
-            });
+            let meaning = meaning_of(&parsed, text)
+                .unwrap_or_else(|| Meaning::Step(digest(&normalised(slice(text, parsed.body.span), false))));
             let statement = Statement { source: source.clone(), body: parsed.body, meaning };
             if let Some(name) = parsed.defines
                 && let Some(first) = names.insert(name.clone(), statements.len())

@@ -1,9 +1,9 @@
 //! Decides which steps are new to a world.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::statements::{Meaning, Statement};
-use crate::history::ledger::Ledger;
+use crate::history::ledger::{Done, Ledger};
 use crate::history::text::normalised;
 
 const COMPARED_CHARACTERS: usize = 400;
@@ -12,36 +12,86 @@ const LIKENESS: f64 = 0.6;
 /// So many of the steps that have gone are compared with each new one.
 const MAX_COMPARED: usize = 64;
 
+/// Whether a record is of an equal step in the file of this name.
+type Fit<'a> = dyn Fn(&Done, &str) -> bool + 'a;
+
 pub fn beginning(statement: &Statement) -> String {
     normalised(statement.text(), false).chars().take(COMPARED_CHARACTERS).collect()
 }
 
-/// The statements of which it cannot be told whether they have run, each with the reason. The steps that have gone
-/// from these files are noted as such.
+/// Gives each step its key in the ledger, and notes those that have gone from these files as such. Answers the
+/// statements of which it cannot be told whether they should run, each with the reason.
 pub fn unsure(
-    statements: &[Statement],
+    statements: &mut [Statement],
     ledger: &mut Ledger,
     has_definitions: bool,
     is_applied: impl Fn(&str) -> bool,
 ) -> Vec<(usize, &'static str)> {
-    let steps = || {
-        statements.iter().enumerate().filter_map(|(index, statement)| match &statement.meaning {
-            Meaning::Step(key) => Some((index, key)),
-            _ => None,
-        })
-    };
-    let present: HashSet<&String> = steps().map(|(_, key)| key).collect();
-    let gone = ledger.steps.iter_mut().filter(|(key, done)| !present.contains(key) && is_applied(&done.file));
-    let gone: Vec<String> = gone.filter_map(|(_, done)| done.beginning.take()).collect();
-    let doubt = |index: usize| {
-        if has_definitions && ledger.digest.is_empty() {
-            return Some("this world has definitions, but no record of which steps have run");
+    let mut records = HashMap::<String, Vec<usize>>::default();
+    for (record, key) in ledger.steps.keys().enumerate() {
+        records.entry(key.split(' ').next().unwrap_or_default().into()).or_default().push(record);
+    }
+    let steps = statements.iter().enumerate().filter_map(|(index, statement)| match &statement.meaning {
+        Meaning::Step(digest) => Some((index, digest.clone())),
+        _ => None,
+    });
+    let (mut new, mut claimed, count) = (steps.collect::<Vec<_>>(), HashSet::default(), ledger.steps.len());
+    let fits: [&Fit; 3] = [
+        &|done, file| done.beginning.is_some() && done.file == file,
+        // It has moved from one of these files to another.
+        &|done, _| done.beginning.is_some() && is_applied(&done.file),
+        // It is back, and no step has taken its place meanwhile.
+        &|done, _| done.beginning.is_none() && done.went_at == count && is_applied(&done.file),
+    ];
+    for fits in fits {
+        new.retain(|(index, digest)| {
+            let (statement, mut alike) = (&mut statements[*index], records.get(digest).into_iter().flatten());
+            let file = statement.source.name();
+            let found = alike.find(|&&record| fits(&ledger.steps[record], file) && claimed.insert(record));
+            let Some((key, done)) = found.and_then(|&record| ledger.steps.get_index_mut(record)) else {
+                return true;
+            };
+            (done.file, done.beginning) = (file.into(), Some(beginning(statement)));
+            statement.meaning = Meaning::Step(key.clone());
+            false
+        });
+    }
+    let mut gone = Vec::new();
+    for (record, done) in ledger.steps.values_mut().enumerate() {
+        if let Some(beginning) =
+            done.beginning.take_if(|_| !claimed.contains(&record) && is_applied(&done.file))
+        {
+            gone.push(beginning);
+            done.went_at = count;
         }
-        let new = beginning(&statements[index]);
-        let is_edit =
-            gone.iter().take(MAX_COMPARED).any(|old| strsim::normalized_levenshtein(old, &new) >= LIKENESS);
-        is_edit.then_some("it seems to be an edit of a step that has run")
-    };
-    let new = steps().filter(|(_, key)| !ledger.steps.contains_key(*key));
-    new.filter_map(|(index, _)| Some((index, doubt(index)?))).collect()
+    }
+    let (mut unsure, mut occurrences) = (Vec::new(), HashMap::<String, usize>::default());
+    for (index, digest) in new {
+        let statement = &mut statements[index];
+        let alike = || records.get(&digest).into_iter().flatten().map(|&record| &ledger.steps[record]);
+        let is_edit = || {
+            let new = beginning(statement);
+            gone.iter().take(MAX_COMPARED).any(|old| strsim::normalized_levenshtein(old, &new) >= LIKENESS)
+        };
+        let doubt = if has_definitions && ledger.digest.is_empty() {
+            Some("this world has definitions, but no record of which steps have run")
+        } else if alike().any(|done| done.beginning.is_some() && done.file == statement.source.name()) {
+            None
+        } else if alike().any(|done| done.beginning.is_some()) {
+            Some("the same step has run for another file")
+        } else if alike().next().is_some() {
+            Some("it has run before, and comes back after others have")
+        } else {
+            is_edit().then_some("it seems to be an edit of a step that has run")
+        };
+        unsure.extend(doubt.map(|doubt| (index, doubt)));
+        let occurrence = occurrences.entry(digest.clone()).or_default();
+        let mut keys = std::iter::repeat_with(|| {
+            *occurrence += 1;
+            format!("{digest} {occurrence}")
+        });
+        statement.meaning =
+            Meaning::Step(keys.find(|key| !ledger.steps.contains_key(key)).unwrap_or_default());
+    }
+    unsure
 }

@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | caches and guards | [`Log::take_outdated`] | before the next lookup |
 //! | leases, watches and the store | [`Log::take_entries`] | once no savepoint is open |
+//! | the same, for a change to the shapes of a whole family | [`Log::take_edited_families`] | likewise |
 //! | the history | [`Log::take_redefinitions`] | after each instruction |
 //! | the store | [`Log::unsaved`] | at a commit |
 //! | queries | [`Readers::take_due`] | between turns |
@@ -18,7 +19,7 @@ use foldhash::{HashMap, HashSet};
 use super::readers::Readers;
 use super::rollback::Rollback;
 use super::{Heap, Object, Reads, flag};
-use crate::objects::{Definition, Link, Symbol, Value};
+use crate::objects::{Definition, Family, Link, Symbol, Value};
 
 pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED | flag::READ;
 pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::WATCHED | flag::STORED;
@@ -65,11 +66,14 @@ pub struct Unsaved {
 
 #[derive(Default)]
 pub struct Log {
-    outdated: Vec<Reshape>,
+    pub(super) outdated: Vec<Reshape>,
+    /// A shape has come to mean something else, so no lookup that was cached for one can be trusted.
+    pub has_new_layouts: bool,
+    pub(super) edited_families: Vec<Family>,
     pub(super) entries: Vec<Entry>,
     /// Where each field's assignments are counted.
     pub(super) counted: HashMap<(Object, usize), usize>,
-    has_reshapes: bool,
+    pub(super) has_reshapes: bool,
     pub(super) has_visible_reshapes: bool,
     /// Something outside the heap waits for the end of the outermost atomic block.
     pub is_awaited: bool,
@@ -123,6 +127,11 @@ impl Log {
     /// Whether an object that other nodes may look into has changed its shape.
     pub fn has_visible_reshapes(&self) -> bool {
         self.has_visible_reshapes
+    }
+
+    /// Each member of these has changed, though the log has no entry for it.
+    pub fn take_edited_families(&mut self) -> Vec<Family> {
+        if self.is_recording() { Vec::new() } else { std::mem::take(&mut self.edited_families) }
     }
 
     /// Nothing while a savepoint is open, since that may yet be rolled back.

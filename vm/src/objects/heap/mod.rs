@@ -5,6 +5,7 @@ mod allocate;
 mod barrier;
 mod collect;
 mod growth;
+mod layouts;
 mod log;
 mod object;
 pub mod offset;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::{Entry, Heap, Kind, Log, Object, Reshape, ShapeId, flag};
+use super::{Entry, Heap, Kind, Layout, Log, Object, Reshape, ShapeId, flag};
 use crate::objects::Value;
 
 const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
@@ -37,6 +37,8 @@ enum Old {
     /// All of a plain object's, whose number may change.
     Fields(Box<[Value]>),
     Shape(ShapeId),
+    /// Of the shapes of a family. The change's object has no meaning.
+    Layouts(Vec<(ShapeId, Rc<Layout>)>),
     /// As [`SUPERSEDED`].
     Nothing,
 }
@@ -46,7 +48,7 @@ impl Old {
         match self {
             Self::Values(_, values) | Self::Fields(values) => values.len(),
             Self::Bytes(.., bytes) => bytes.len() / size_of::<Value>(),
-            Self::Shape(_) | Self::Nothing => 0,
+            Self::Shape(_) | Self::Layouts(_) | Self::Nothing => 0,
         }
     }
 }
@@ -114,7 +116,7 @@ impl Rollback {
                 Some(Old::Values(at, values)) => Replaced::Values(*at, values),
                 Some(Old::Fields(values)) => Replaced::Fields(values),
                 Some(&Old::Shape(shape)) => Replaced::Shape(shape),
-                Some(Old::Bytes(..) | Old::Nothing) => continue,
+                Some(Old::Bytes(..) | Old::Layouts(_) | Old::Nothing) => continue,
             };
             visitor(change.object, replaced);
         }
@@ -136,6 +138,7 @@ impl Rollback {
                 continue;
             };
             match (&*old, known) {
+                (Old::Layouts(_), _) => {}
                 (_, Some(true)) | (Old::Shape(_), Some(false)) => {
                     self.bulk_words -= std::mem::replace(old, Old::Nothing).words()
                 }
@@ -228,6 +231,12 @@ impl Log {
     pub(super) fn before_reshaping(&mut self, object: Object) {
         if self.is_recording() && !object.has(flag::LAYOUT_LOGGED) {
             self.record(object, Old::Shape(object.shape()));
+        }
+    }
+
+    pub(super) fn before_editing_family(&mut self, anchor: Object, layouts: Vec<(ShapeId, Rc<Layout>)>) {
+        if self.is_recording() {
+            self.record(anchor, Old::Layouts(layouts));
         }
     }
 
@@ -387,6 +396,10 @@ impl Heap {
                     self.set_shape(object, shape);
                     self.outdate(object, None);
                 }
+                Some(Old::Layouts(layouts)) => {
+                    self.log.edited_families.pop();
+                    self.exchange_layouts(object, layouts);
+                }
             }
             if object.kind() == Kind::Connection {
                 self.outdate(object, None);
@@ -413,6 +426,12 @@ impl Heap {
                     values.iter().for_each(|&value| self.mark(value))
                 }
                 Some(&Old::Shape(shape)) => self.mark_shape(shape),
+                Some(Old::Layouts(layouts)) => {
+                    for (shape, layout) in layouts {
+                        self.mark_shape(*shape);
+                        layout.values().for_each(|value| self.mark(value));
+                    }
+                }
                 Some(Old::Bytes(..) | Old::Nothing) => {}
             }
         }

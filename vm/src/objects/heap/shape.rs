@@ -87,6 +87,10 @@ impl Layout {
         }
     }
 
+    pub fn is_of_any(&self, families: &[Family]) -> bool {
+        self.families.iter().any(|family| families.contains(family))
+    }
+
     pub fn entries(&self) -> usize {
         self.slots.len() + self.cell_list.as_ref().map_or(0, Vec::len)
     }

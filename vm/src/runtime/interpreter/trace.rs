@@ -94,3 +94,14 @@ impl Runtime {
         }
     }
 }
+
+impl Runtime {
+    /// Whether the current process runs for a program's method or reminder, and not only for what a person has typed.
+    pub fn is_in_a_programs_method(&self) -> bool {
+        let is_in_method = |frame: Frame| {
+            frame.author() == Author::User
+                && frame.code.is_some_and(|it| it.code().declaration.selector.is_some())
+        };
+        self.process.job.reminder.is_some() || self.process.stack.frames().any(is_in_method)
+    }
+}

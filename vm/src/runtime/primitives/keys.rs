@@ -26,7 +26,7 @@ pub const ALL: &[Primitive] = &[
     query("_TimeServed", |runtime, _| Ok(runtime.objects.new_integer(runtime.served.as_millis() as i64))),
     pure("_HomeSelector", |objects, v| {
         let code = code_of(v[0]).ok_or(Refusal::BadType)?;
-        Ok(objects.new_string(code.code().declaration.selector.as_deref().unwrap_or_default()))
+        Ok(objects.new_string(code.code().declaration.name_for_keys()))
     }),
     query("_HomeCall", home_call),
     control("_ReturnFromHome:", return_from_home).keeping_from(1),

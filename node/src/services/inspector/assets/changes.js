@@ -8,7 +8,7 @@ import { showFailure } from "./values.js";
 
 /** @import {Failure, HistoryEntry, SlotChange} from "./protocol.js" */
 
-const SIGNS = { added: "+", changed: "~", removed: "−", kept: "=", same: " ", gap: " " };
+const SIGNS = { added: "+", changed: "~", renamed: "~", removed: "−", kept: "=", same: " ", gap: " " };
 
 export class Changes {
   element = html("ol", { class: "changes", "aria-label": "History", hidden: true });

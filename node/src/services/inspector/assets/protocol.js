@@ -60,7 +60,7 @@
 
 /**
  * @typedef {object} SlotChange
- * @property {"added" | "changed" | "removed" | "kept"} action
+ * @property {"added" | "changed" | "renamed" | "removed" | "kept"} action
  * @property {string} object
  * @property {string} slot
  * @property {number} copies

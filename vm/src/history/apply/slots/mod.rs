@@ -1,21 +1,26 @@
 //! What becomes of each slot that files declare, or no longer do.
 
+mod conflicts;
+mod define;
 mod origin;
 mod put;
 mod removals;
+mod renaming;
 
 use std::rc::Rc;
 
 use dself_common::source::{Action, SlotChange};
 
 use super::statements::{Addition, Declared, Initial, Meaning};
-use super::{Applier, Progress, State, typos};
+use super::{Applier, Progress};
 use crate::code::literal_of;
 use crate::history::copies::Spread;
+use crate::history::declarations::declared as declaration_in;
 use crate::history::entries::{Before, CELLS, add_row};
-use crate::history::ledger::{Defined, Initialiser};
+use crate::history::ledger::{Defined, Initialiser, path_of};
+use crate::history::renames::is_relay;
 use crate::history::rows::change;
-use crate::history::text::{is_same, normalised, quoted, shown, slice};
+use crate::history::text::{normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
 use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value};
 use crate::runtime::{Fragment, Runtime};
@@ -42,13 +47,20 @@ pub enum Task {
     /// The last value is the receiver.
     AddSlots,
     Slot(Target, Declared),
+    /// A slot, and the name that it has had.
+    Rename(Target, Declared, Symbol),
+    EndDeclaration(Object, Symbol),
+    Evaluate(Target, Declared),
     /// The last value is what the slot is to hold.
     Define(Target, Declared),
     Put(Put),
     Spread(Box<Spread>, Fill),
     Annotate(Target, Rc<str>),
     EndStatement,
-    FindTypos,
+    /// These come in order after the last statement.
+    FindConflicts,
+    EndDeclarations,
+    Remove,
     Finish,
 }
 
@@ -84,11 +96,23 @@ impl Target {
     }
 
     fn label_of(&self, name: &str) -> String {
-        if &*self.label == "lobby" { name.into() } else { format!("{} {name}", self.label) }
+        path_of(&self.label, name)
     }
 }
 
 impl Task {
+    /// Takes a slot out of the files' care, and leaves the library's in its place or none.
+    fn removal(target: Target, name: Symbol, standard: Option<Definition>) -> Self {
+        Self::Put(Put {
+            target,
+            name,
+            new: standard,
+            defined: None,
+            written: None,
+            fill: Fill::Same(Value::NIL),
+        })
+    }
+
     /// All else that tasks refer to is among the applier's roots.
     pub fn trace(&self, found: &mut Vec<Value>) {
         if let Self::Spread(spread, _) = self {
@@ -138,13 +162,20 @@ impl Applier {
             }
             Task::AddSlots => self.add_slots(&mut runtime.objects, last),
             Task::Slot(target, declared) => return self.slot(runtime, target, declared),
+            Task::Rename(target, declared, old) => {
+                return Ok(self.rename(runtime, target, declared, old, census));
+            }
+            Task::EndDeclaration(object, name) => return self.end_declaration(runtime, object, name),
+            Task::Evaluate(target, declared) => return self.evaluate_slot(runtime, target, declared),
             Task::Define(target, declared) => self.define(&mut runtime.objects, target, declared, last),
             Task::Put(put) => return Ok(self.put(runtime, put, census)),
             Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
             Task::EndStatement => self.end_statement(runtime)?,
             Task::Annotate(target, text) => self.annotate(runtime, &target, text),
-            Task::FindTypos => return self.find_typos(runtime),
-            Task::Finish => self.finish(&runtime.objects),
+            Task::FindConflicts => return self.find_conflicts(runtime, census),
+            Task::EndDeclarations => self.end_gone_declarations(&runtime.objects),
+            Task::Remove => self.plan_removals(runtime),
+            Task::Finish => self.finish(runtime),
         }
         Ok(None)
     }
@@ -194,18 +225,22 @@ impl Applier {
             ..Target::new(object, &statement.label())
         };
         if addition == Addition::Whole && !objects.is_older(object) {
-            self.merge(Target { is_just_made: true, ..target }, &literal);
+            self.merge(objects, Target { is_just_made: true, ..target }, &literal);
             return self.tasks.push(Task::Run);
         }
-        self.merge(target, &literal);
+        self.merge(objects, target, &literal);
     }
 
-    fn merge(&mut self, target: Target, literal: &Literal) {
+    fn merge(&mut self, objects: &mut Objects, target: Target, literal: &Literal) {
         self.roots.push(target.object.into());
         self.state.merged.extend(target.is_in_literal.then_some(target.object));
         let annotation = literal.annotation.clone().filter(|_| target.is_in_literal && !target.is_just_made);
         self.tasks.extend(annotation.map(|text| Task::Annotate(target.clone(), text)));
-        self.tasks.extend(literal.slots.iter().rev().map(|slot| Task::Slot(target.clone(), slot.into())));
+        let slots: Vec<Declared> = literal.slots.iter().map(Declared::from).collect();
+        self.tasks.extend(slots.iter().rev().map(|slot| Task::Slot(target.clone(), slot.clone())));
+        if !target.is_just_made {
+            self.plan_renames(objects, &target, &slots);
+        }
     }
 
     /// Gives an object the annotation of its literal. Its copies keep theirs.
@@ -246,6 +281,7 @@ impl Applier {
             initialiser: initialiser.map(|text| Initialiser { text }),
             family,
             is_in_literal: target.is_in_literal,
+            is_kept: false,
             left_at: None,
         }
     }
@@ -295,7 +331,8 @@ impl Applier {
         let defined = self.defined(&target, &declared, None);
         self.note(&target, &name, None);
         let Some(now) = now else { return self.evaluate_slot(runtime, target, declared) };
-        if target.addition == Addition::IfAbsent {
+        let is_relay = objects.own_slot(object, &name).is_some_and(is_relay);
+        if target.addition == Addition::IfAbsent && !is_relay {
             return Ok(None);
         }
         let is_alike = (now.is_parent, &now.annotation) == (declared.is_parent, &declared.annotation);
@@ -314,11 +351,9 @@ impl Applier {
         let refusal = match (&declared.value, held) {
             (Initial::Method(body), _) if let Holding::Method(method) = now.holding => {
                 let (source, code) = (self.source(), method.code());
-                let is_same = code.head.arguments == body.arguments
+                let is_same = code.declaration.selector.as_ref() == Some(&name)
+                    && code.head.arguments == body.arguments
                     && normalised(code.text(), true) == normalised(slice(source.text(), body.span), true);
-                if target.is_just_made {
-                    self.state.methods.push((target.clone(), source, body.clone()));
-                }
                 if !is_same || !is_alike {
                     return self.evaluate_slot(runtime, target, declared);
                 }
@@ -326,6 +361,7 @@ impl Applier {
                 return Ok(None);
             }
             (_, None) => None,
+            _ if has_new_text && declaration_in(objects, &self.state.ledger, object, &name).is_some() => None,
             (Initial::Object(_, literal), Some(held))
                 if let Some(inner) = self
                     .made_by_literal(objects, &target, &declared, held, was.as_ref())
@@ -334,6 +370,7 @@ impl Applier {
                 let family = objects.family_founded_by(inner);
                 let label = target.label_of(&declared.name);
                 self.merge(
+                    objects,
                     Target {
                         is_in_literal: true,
                         is_just_made: target.is_just_made,
@@ -386,7 +423,11 @@ impl Applier {
             Some(note) => {
                 self.report(&target, &name, [Some(shown(objects, &now)), Some(self.written(&declared))], note)
             }
-            None => return self.evaluate_slot(runtime, target, declared),
+            None => {
+                self.tasks
+                    .extend([Task::Evaluate(target, declared), Task::EndDeclaration(object, name.clone())]);
+                self.remove_nested_declarations(objects, object, &name);
+            }
         }
         Ok(None)
     }
@@ -404,93 +445,5 @@ impl Applier {
             written: None,
             fill: Fill::Kept,
         }));
-    }
-
-    fn evaluate_slot(
-        &mut self,
-        runtime: &mut Runtime,
-        target: Target,
-        declared: Declared,
-    ) -> Flow<Option<Progress>> {
-        let fragment = match &declared.value {
-            Initial::Nil => None,
-            Initial::Method(body) => Some(Fragment::Method(Some(declared.name.clone()), body.clone())),
-            Initial::Object(body, _) | Initial::Expression(body) => Some(Fragment::Initialiser(body.clone())),
-        };
-        self.families.take_if(|_| declared.might_copy());
-        self.tasks.push(Task::Define(target, declared));
-        match fragment {
-            Some(fragment) => self.evaluate(runtime, fragment),
-            None => runtime.answer(Value::NIL).map(|()| Some(Progress::Done)),
-        }
-    }
-
-    fn define(&mut self, objects: &mut Objects, target: Target, declared: Declared, value: Value) {
-        self.roots.push(value);
-        let (name, made) = (objects.symbols.intern(&declared.name), value.object());
-        let family = made
-            .filter(|_| matches!(declared.value, Initial::Object(..)))
-            .and_then(|made| objects.family_founded_by(made));
-        let defined = self.defined(&target, &declared, family);
-        let holding = match (&declared.value, made) {
-            (Initial::Method(_), Some(method)) if method.is_method_for(&name) => Holding::Method(method),
-            _ if declared.is_assignable => Holding::Data(value),
-            _ => Holding::Constant(value),
-        };
-        match (&declared.value, made) {
-            (Initial::Method(body), _) => {
-                let source = self.source();
-                self.state.methods.push((target.clone(), source, body.clone()));
-            }
-            (Initial::Object(_, literal), Some(inner)) => {
-                let label = target.label_of(&declared.name);
-                self.merge(
-                    Target { is_in_literal: true, is_just_made: true, ..Target::new(inner, &label) },
-                    literal,
-                );
-            }
-            _ => {}
-        }
-        let new = Definition {
-            name: name.clone(),
-            holding,
-            is_parent: declared.is_parent,
-            annotation: declared.annotation.clone(),
-        };
-        if let (Holding::Constant(value), Some(now)) = (holding, objects.definition(target.object, &name))
-            && let Holding::Constant(held) = now.holding
-            && is_same(objects.identity_of(held), objects.identity_of(value))
-        {
-            return self.keep(target, &now, Definition { holding: now.holding, ..new }, defined);
-        }
-        let fill = match &declared.value {
-            Initial::Expression(body) if literal_of(body).is_some() => Fill::Same(value),
-            Initial::Expression(_) | Initial::Object(..) if declared.is_assignable => {
-                Fill::Afresh(declared.value.clone(), None, false)
-            }
-            _ => Fill::Same(value),
-        };
-        let written = Some(self.written(&declared)).filter(|_| !matches!(holding, Holding::Method(_)));
-        self.tasks.push(Task::Put(Put {
-            target,
-            name,
-            new: Some(new),
-            defined: Some(defined),
-            written,
-            fill,
-        }));
-    }
-
-    /// Looks at the methods of one object, and lets the node attend to other things before the next.
-    fn find_typos(&mut self, runtime: &mut Runtime) -> Flow<Option<Progress>> {
-        let State { methods, report, .. } = &mut self.state;
-        let Some((last, ..)) = methods.last().cloned() else { return Ok(None) };
-        let others = methods.iter().rposition(|(target, ..)| target.object != last.object);
-        let own =
-            methods.drain(others.map_or(0, |other| other + 1)..).map(|(_, source, body)| (source, body));
-        let warnings = typos::warnings(&runtime.objects, last.object, &last.label, &own.collect::<Vec<_>>());
-        report.warnings.splice(..0, warnings);
-        self.tasks.push(Task::FindTypos);
-        runtime.answer(Value::NIL).map(|()| Some(Progress::Done))
     }
 }

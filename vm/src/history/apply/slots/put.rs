@@ -1,20 +1,63 @@
 //! Makes a change that has been decided on, in an object and then in its copies.
 
-use super::{Fill, Put, Task};
+use super::{Fill, Put, Task, value_of};
 use crate::history::apply::statements::{Declared, Initial, Meaning};
-use crate::history::apply::{Applier, Progress};
-use crate::history::copies::{Families, Spread, moved_copies};
+use crate::history::apply::{Applier, Outcome, Progress};
+use crate::history::contents::Digests;
+use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, put_in_shapes};
 use crate::history::entries::add;
+use crate::history::in_use::{STILL_SENT, sends_once};
 use crate::history::rows::change;
 use crate::history::text::shown;
 use crate::host::Flow;
-use crate::objects::{Definition, Kind, Object, Value};
+use crate::objects::{Definition, Holding, Kind, Object, Objects, Value};
 use crate::runtime::{Fragment, Runtime};
 
 /// So many copies are changed between two looks at the time.
 const COPIES_AT_ONCE: usize = 1024;
 
 impl Applier {
+    /// Lists an object's copies, and makes them a family if they are none. Answers false if that takes a census.
+    pub(super) fn find_copies(
+        &mut self,
+        objects: &mut Objects,
+        object: Object,
+        census: Option<&[Object]>,
+    ) -> bool {
+        if self.copies.contains_key(&object) {
+            return true;
+        }
+        if self.families.is_none() {
+            self.families = census.map(|census| Families::new(objects, census));
+        }
+        let known = self.families.as_ref().and_then(|families| families.copies_of(objects, object));
+        if known.is_none() && census.is_none() && objects.may_have_copies(object) {
+            return false;
+        }
+        let mut copies = known.unwrap_or_else(|| objects.copies_among(object, census.unwrap_or_default()));
+        if objects.family_founded_by(object).is_none() {
+            // Where a shape stands for the family, an object that the files define for itself is no copy.
+            let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
+                Meaning::Name(Declared { name, value: Initial::Object(..), .. }) => {
+                    objects.own_data(objects.world.lobby.into(), name)?.object()
+                }
+                _ => None,
+            });
+            if !copies.is_empty() {
+                let defined: foldhash::HashSet<Object> = defined.collect();
+                copies.retain(|copy| !defined.contains(copy));
+                self.families = None;
+            }
+            objects.found_family(object, &copies);
+        }
+        let copies = objects
+            .heap
+            .values(objects.shapes.vector, Kind::Vector, copies.len(), |index| copies[index].into());
+        self.roots.push(copies.into());
+        self.copies.insert(object, copies);
+        true
+    }
+
     pub(super) fn put(
         &mut self,
         runtime: &mut Runtime,
@@ -22,59 +65,57 @@ impl Applier {
         census: Option<&[Object]>,
     ) -> Option<Progress> {
         let (objects, object) = (&mut runtime.objects, put.target.object);
-        if !self.copies.contains_key(&object) {
-            if self.families.is_none() {
-                self.families = census.map(|census| Families::new(objects, census));
-            }
-            let known = self.families.as_ref().and_then(|families| families.copies_of(objects, object));
-            if known.is_none() && census.is_none() && objects.may_have_copies(object) {
-                self.tasks.push(Task::Put(put));
-                return Some(Progress::NeedsCensus);
-            }
-            let mut copies =
-                known.unwrap_or_else(|| objects.copies_among(object, census.unwrap_or_default()));
-            if objects.family_founded_by(object).is_none() {
-                // Where a shape stands for the family, an object that the files define for itself is no copy.
-                let defined = self.statements.iter().filter_map(|statement| match &statement.meaning {
-                    Meaning::Name(Declared { name, value: Initial::Object(..), .. }) => {
-                        objects.own_data(objects.world.lobby.into(), name)?.object()
-                    }
-                    _ => None,
-                });
-                if !copies.is_empty() {
-                    let defined: foldhash::HashSet<Object> = defined.collect();
-                    copies.retain(|copy| !defined.contains(copy));
-                    self.families = None;
-                }
-                objects.found_family(object, &copies);
-            }
-            let copies = objects
-                .heap
-                .values(objects.shapes.vector, Kind::Vector, copies.len(), |index| copies[index].into());
-            self.roots.push(copies.into());
-            self.copies.insert(object, copies);
+        let old = objects.definition(object, &put.name);
+        // To count the copies takes a pass over the heap, which a rename does without, and the methods that follow it.
+        let is_uncounted = self.state.renamed.contains(&object)
+            && objects.family_founded_by(object).is_some()
+            && is_only_of_shapes([old.as_ref(), put.new.as_ref()]);
+        if !is_uncounted && !self.find_copies(objects, object, census) {
+            self.tasks.push(Task::Put(put));
+            return Some(Progress::NeedsCensus);
         }
         let Put { target, name, new, defined, written, fill } = put;
-        let old = objects.definition(object, &name);
         let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
         let texts = [text(&old), written.or_else(|| text(&new))];
         let is_standard = defined.is_none() && new.is_some();
-        objects.edit(object, |edit| {
-            if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
-        });
+        let is_kept = defined.as_ref().is_some_and(|defined| defined.is_kept);
+        if is_uncounted {
+            put_in_shapes(objects, object, &name, new.as_ref());
+        } else {
+            objects.edit(object, |edit| {
+                if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
+            });
+        }
+        let outcome = match (old.as_ref().map(|old| old.holding), &texts[1]) {
+            (None, Some(written)) => Some(Outcome::Added(written.clone())),
+            (_, None) => Some(Outcome::Removed),
+            (Some(Holding::Method(old)), _) if sends_once(old) => {
+                Some(Outcome::HadKeys(old.code().declaration.name_for_keys().into()))
+            }
+            _ => None,
+        };
+        self.state.outcomes.extend(outcome.map(|outcome| (target.clone(), name.clone(), outcome)));
         let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
         let row = if is_older { add(runtime, object, &name, old.clone(), u64::MAX) } else { None };
         let objects = &mut runtime.objects;
         if let Some(row) = row {
             row.set_text(objects, change::LABEL, &target.label);
             row.set_text(objects, change::LEDGER, &said);
+            row.set_row(objects, change::ENDED, self.ended.remove(&(object, name.clone())));
             texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
+            if let (Fill::Afresh(..), Some(value)) = (&fill, new.as_ref().and_then(value_of))
+                && objects.may_have_copies(object)
+                && let Some(digest) = Digests::default().of(objects, value)
+            {
+                row.set(objects, change::FRESH_CONTENTS, digest);
+            }
         }
+        let copies = self.copies.get(&object).filter(|_| !is_uncounted);
         let copies: Vec<Object> =
-            self.copies[&object].values().iter().filter_map(|copy| copy.object()).collect();
+            copies.into_iter().flat_map(Object::values).filter_map(|it| it.object()).collect();
         let spread = Spread::new(objects, &copies, &name, [old, new], row, matches!(fill, Fill::Kept));
         let moved_copies = moved_copies(objects, object).unwrap_or(0);
-        self.report(&target, &name, texts, "");
+        self.report(&target, &name, texts, if is_kept { STILL_SENT } else { "" });
         if let Some(line) = self.state.report.changes.last_mut() {
             (line.copies, line.moved_copies) = (spread.copies.0.len() as u64, moved_copies);
         }

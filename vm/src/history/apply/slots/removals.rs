@@ -1,16 +1,26 @@
 //! What becomes of the slots and the objects that have gone from the files.
 
+use foldhash::HashSet;
+
 use super::{Fill, Put, Target, Task, value_of};
-use crate::history::apply::{Applier, is_applied};
+use crate::history::apply::statements::{Meaning, Statement};
+use crate::history::apply::typos::Check;
+use crate::history::apply::{Applier, Outcome, Progress, is_applied};
+use crate::history::declarations::{Chores, declared, nested};
+use crate::history::in_use::{STILL_SENT, add_what_they_send, selectors_in_use};
 use crate::history::ledger::Defined;
+use crate::history::mentions::selectors_of;
+use crate::history::renames::{relay, relayed_names};
 use crate::history::rows::{Row, entry, root};
 use crate::history::standard::standard_slot;
 use crate::history::text::shown;
-use crate::objects::{Object, Objects, Symbol, Value};
+use crate::host::Flow;
+use crate::objects::{Definition, Holding, Object, Objects, Symbol, Value};
+use crate::runtime::Runtime;
 
 impl Applier {
-    /// Plans what becomes of the slots that these files once defined and no longer do.
-    pub(in crate::history::apply) fn plan_removals(&mut self, objects: &Objects) {
+    /// The slots that these files once defined and no longer do.
+    pub(super) fn gone(&self) -> Vec<(Target, Symbol)> {
         let state = &self.state;
         let is_gone = |(key, defined): &(&(Object, Symbol), &Defined)| {
             !state.seen.contains(*key)
@@ -20,58 +30,156 @@ impl Applier {
                     is_applied(&self.options, &defined.file)
                 }
         };
-        let gone: Vec<_> = state
-            .ledger
-            .slots
-            .iter()
-            .filter(is_gone)
-            .map(|(key, defined)| (key.clone(), defined.label.clone()))
-            .collect();
-        let gone_names: foldhash::HashSet<String> = gone
-            .iter()
-            .filter(|((object, _), _)| *object == objects.world.lobby)
-            .map(|((_, name), _)| name.to_string())
-            .collect();
-        let mut puts = Vec::new();
-        for ((object, name), label) in gone {
-            let (target, now) = (Target::new(object, &label), objects.definition(object, &name));
-            self.roots.push(object.into());
-            match now {
-                // An object that is no longer in the files stays whole, or goes whole.
-                _ if label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => {}
-                None => _ = self.state.ledger.replace(object, &name, None),
-                Some(now) if value_of(&now).is_some() && !self.options.prune => {
-                    self.report(
-                        &target,
-                        &name,
-                        [Some(shown(objects, &now)), None],
-                        "it is no longer in the files; --prune removes it",
-                    );
-                }
-                Some(_) => {
-                    let new = standard_slot(objects, object, &name);
-                    puts.push(Task::Put(Put {
-                        target,
-                        name,
-                        new,
-                        defined: None,
-                        written: None,
-                        fill: Fill::Same(Value::NIL),
-                    }));
-                }
+        let gone = state.ledger.slots.iter().filter(is_gone);
+        gone.map(|((object, name), defined)| (Target::new(*object, &defined.label), name.clone())).collect()
+    }
+
+    pub(super) fn end_declaration(
+        &mut self,
+        runtime: &mut Runtime,
+        object: Object,
+        name: Symbol,
+    ) -> Flow<Option<Progress>> {
+        let mut chores = Chores::default();
+        let Some(ended) = chores.end(&mut runtime.objects, &self.state.ledger, object, &name) else {
+            return Ok(None);
+        };
+        self.roots.push(ended.0.into());
+        self.ended.insert((object, name), ended);
+        chores.carry_out(runtime, Value::NIL).map(|()| Some(Progress::Done))
+    }
+
+    fn remove_declaration(&mut self, object: Object, name: Symbol) {
+        let target = Target::new(object, &self.state.ledger.slots[&(object, name.clone())].label);
+        self.roots.push(object.into());
+        self.tasks.extend([Task::removal(target, name.clone(), None), Task::EndDeclaration(object, name)]);
+    }
+
+    /// An object that leaves the files may stay for its data, but its declarations end.
+    pub(super) fn remove_nested_declarations(&mut self, objects: &Objects, object: Object, name: &Symbol) {
+        for slot in nested(objects, &self.state.ledger, object, name).into_iter().rev() {
+            let is_left = !self.state.seen.contains(&slot) && self.state.ledger.slots[&slot].is_in_literal;
+            if is_left {
+                self.remove_declaration(slot.0, slot.1);
             }
+        }
+    }
+
+    pub(super) fn end_gone_declarations(&mut self, objects: &Objects) {
+        for (Target { object, .. }, name) in self.gone().into_iter().rev() {
+            self.remove_nested_declarations(objects, object, &name);
+            if declared(objects, &self.state.ledger, object, &name).is_some() {
+                self.remove_declaration(object, name);
+            }
+        }
+    }
+
+    /// Plans what becomes of the other slots that have gone, and of the old names of those that were renamed.
+    pub(super) fn plan_removals(&mut self, runtime: &mut Runtime) {
+        let (objects, gone) = (&runtime.objects, self.gone());
+        let mut old_names = Vec::new();
+        for (target, new, outcome) in &self.state.outcomes {
+            if let Outcome::Renamed(old) = outcome {
+                let names = relayed_names(objects, target.object, old, new).into_iter();
+                old_names.extend(names.map(|names| (target.clone(), new.clone(), names)));
+            }
+        }
+        let methods = gone.iter().filter_map(|(target, name)| {
+            Some((name.to_string(), selectors_of(objects.own_method(target.object, name)?.code())))
+        });
+        let relays = old_names.iter().map(|(.., [old, new])| (old.clone(), vec![new.clone()]));
+        let leaving: Vec<_> = methods.chain(relays).collect();
+        let mut in_use = if leaving.is_empty() { HashSet::default() } else { selectors_in_use(runtime, &[]) };
+        in_use.extend(self.options.selectors_in_use.iter().cloned());
+        add_what_they_send(&mut in_use, leaving);
+
+        let mut puts = self.removals(objects, gone, &in_use);
+        for (target, slot, [old, new]) in old_names.into_iter().filter(|(.., [old, _])| in_use.contains(old))
+        {
+            let Some(relay) = relay(runtime, &old, &new) else { continue };
+            let defined = self.state.ledger.slots.get(&(target.object, slot)).cloned().unwrap_or_default();
+            let defined = Some(Defined { initialiser: None, family: None, is_kept: true, ..defined });
+            let name = relay.name.clone();
+            puts.push(Task::Put(Put {
+                target,
+                name,
+                new: Some(relay),
+                defined,
+                written: None,
+                fill: Fill::Kept,
+            }));
         }
         self.tasks.extend(puts.into_iter().rev());
     }
 
-    /// The ledger must not keep alive an object that has been pruned or replaced, once the history no longer does.
-    pub(super) fn finish(&mut self, objects: &Objects) {
+    fn removals(
+        &mut self,
+        objects: &Objects,
+        gone: Vec<(Target, Symbol)>,
+        in_use: &HashSet<String>,
+    ) -> Vec<Task> {
+        let names = gone.iter().filter(|(target, _)| target.object == objects.world.lobby);
+        let gone_names: HashSet<String> = names.map(|(_, name)| name.to_string()).collect();
+        let mut puts = Vec::new();
+        for (target, name) in gone {
+            let (object, now) = (target.object, objects.definition(target.object, &name));
+            let standard = standard_slot(objects, object, &name);
+            self.roots.push(object.into());
+            let note = match &now {
+                // An object that is no longer in the files stays whole, or goes whole.
+                _ if target.label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => continue,
+                None | Some(Definition { holding: Holding::Setter, .. }) => {
+                    self.state.ledger.replace(object, &name, None);
+                    continue;
+                }
+                Some(now) if value_of(now).is_some() && !self.options.prune => {
+                    "it is no longer in the files; --prune removes it"
+                }
+                Some(now) if value_of(now).is_none() && standard.is_none() && in_use.contains(&*name) => {
+                    self.state.ledger.slots[&(object, name.clone())].is_kept = true;
+                    STILL_SENT
+                }
+                Some(_) => {
+                    puts.push(Task::removal(target, name, standard));
+                    continue;
+                }
+            };
+            self.report(&target, &name, [now.map(|now| shown(objects, &now)), None], note);
+        }
+        puts
+    }
+
+    fn warn(&mut self, runtime: &Runtime) {
         let state = &mut self.state;
+        let removed = state.outcomes.iter().filter_map(|(target, name, outcome)| match outcome {
+            Outcome::Renamed(old) => Some((target.object, old.clone())),
+            Outcome::Removed => Some((target.object, name.clone())),
+            _ => None,
+        });
+        let check = Check {
+            statements: &self.statements,
+            other_files: &self.options.other_files,
+            removed: removed.collect(),
+        };
+        // A step that ran long ago may well send what has gone since.
+        let ran: HashSet<String> = state.report.steps.iter().map(|step| step.place.clone()).collect();
+        let counts = |it: &Statement| !matches!(it.meaning, Meaning::Step(_)) || ran.contains(&it.place());
+        check.warn(runtime, counts, &mut state.report);
+        let left_out = self.options.left_out.iter();
+        state.report.warnings.extend(left_out.map(|file| {
+            format!("{file}: it is left out, since a script's name ends in .self, in small letters")
+        }));
+    }
+
+    /// The ledger must not keep alive an object that has been pruned or replaced, once the history no longer does.
+    pub(super) fn finish(&mut self, runtime: &Runtime) {
+        self.warn(runtime);
+        let (objects, state) = (&runtime.objects, &mut self.state);
         let root = Row::root(objects);
         let last = root.number(root::LAST_NUMBER);
         let oldest = root.row(root::OLDEST).and_then(|oldest| oldest.number(entry::NUMBER));
         let merged = state.ledger.slots.iter().filter(|((object, _), _)| state.merged.contains(object));
-        let labels: foldhash::HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
+        let labels: HashSet<String> = merged.map(|(_, defined)| defined.label.clone()).collect();
         state.ledger.slots.retain(|(object, _), defined| {
             let name = defined.label.split(' ').next().unwrap_or_default();
             let is_named =

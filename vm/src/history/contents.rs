@@ -1,0 +1,143 @@
+//! The data that a value holds, to tell whether it has any, and whether that has changed.
+
+use std::cell::OnceCell;
+
+use foldhash::{HashMap, HashSet};
+
+use super::declarations::is_declaration;
+use super::entries::entry_of;
+use super::rows::change;
+use super::text::fingerprint;
+use crate::host::ProcessId;
+use crate::objects::{Content, Kind, Object, Objects, Symbol, Text, Value, flag};
+
+/// No value is followed through more slots and elements than this.
+const MAX_PARTS: usize = 200_000;
+/// An object's name is looked for among so many of the lobby's slots.
+const NAMING_SLOTS: usize = 2000;
+
+/// Whether a program can change what is in it.
+fn is_container(value: Value) -> bool {
+    value.object().is_some_and(|object| object.kind().has_own_slots() && !object.has(flag::STANDARD))
+}
+
+/// The slots that hold data or may lead to it, each with whether it is assignable.
+fn data_slots(objects: &Objects, object: Object) -> impl Iterator<Item = (&Symbol, Value, bool)> {
+    objects.heap.layout(object).slots.iter().filter_map(move |(name, slot)| match slot.content {
+        Content::Data(place) => Some((name, objects.heap.read(object, place), true)),
+        Content::Constant(value) if !slot.is_parent && is_container(value) => Some((name, value, false)),
+        _ => None,
+    })
+}
+
+/// Makes digests of data. Two values with the same digest hold the same, whatever their identities and methods.
+#[derive(Default)]
+pub struct Digests {
+    /// An object with a name in the lobby is no part of those that refer to it.
+    names: OnceCell<HashMap<Value, Vec<Symbol>>>,
+    spent: usize,
+}
+
+impl Digests {
+    fn names_of(&self, objects: &Objects, value: Value) -> &[Symbol] {
+        let names = self.names.get_or_init(|| {
+            let mut names = HashMap::<_, Vec<_>>::default();
+            for (name, value, _) in data_slots(objects, objects.world.lobby).take(NAMING_SLOTS) {
+                names.entry(value).or_default().push(name.clone());
+            }
+            names
+        });
+        names.get(&value).map_or(&[], |names| names)
+    }
+
+    /// What a slot holds, if the data in that would go with the slot.
+    pub fn owned(&self, objects: &Objects, object: Object, name: &Symbol) -> Option<Value> {
+        let slot = objects.heap.layout(object).slots.get(name).filter(|slot| !slot.is_parent)?;
+        let value = Some(objects.contents(object, slot)).filter(|&value| is_container(value))?;
+        let is_own = |other: &Symbol| object == objects.world.lobby && other == name;
+        (!is_declaration(objects, value) && self.names_of(objects, value).iter().all(is_own)).then_some(value)
+    }
+
+    /// None if it is too large. Digests are stored, so they depend on no address, and on no order of slots.
+    pub fn of(&mut self, objects: &mut Objects, root: Value) -> Option<Value> {
+        let (mut pending, mut seen) = (vec![root], HashSet::default());
+        let (mut digest, mut parts) = (0xcbf2_9ce4_8422_2325_u64, 0);
+        let mut add = |word: u64| digest = (digest.rotate_left(5) ^ word).wrapping_mul(0x517c_c1b7_2722_0a95);
+        while let Some(value) = pending.pop() {
+            let Some(object) = value.object().filter(|_| is_container(value)) else {
+                let is_code = value.object().is_some_and(|it| matches!(it.kind(), Kind::Block | Kind::Code));
+                add(if is_code { 0 } else { fingerprint(objects, value).bits() });
+                continue;
+            };
+            if value != root && (is_declaration(objects, value) || !self.names_of(objects, value).is_empty())
+                || !seen.insert(object)
+            {
+                add(1);
+                continue;
+            }
+            parts += 1 + object.len().max(objects.heap.layout(object).slots.len());
+            if parts > MAX_PARTS {
+                break;
+            }
+            let mut slots: Vec<_> = data_slots(objects, object).map(|(name, it, _)| (&**name, it)).collect();
+            slots.sort_unstable_by_key(|&(name, _)| name);
+            add(slots.len() as u64);
+            pending.extend(slots.into_iter().map(|(_, value)| value));
+            match object.kind() {
+                Kind::Bytes => add(Text::Narrow(object.bytes()).hash().into()),
+                Kind::Vector => {
+                    add(object.len() as u64);
+                    pending.extend(object.values());
+                }
+                _ => {}
+            }
+        }
+        self.spent += parts;
+        (parts <= MAX_PARTS).then(|| Value::small((digest >> 16) as i64))
+    }
+}
+
+/// Notes what the objects that a process has put into slots hold now that it is done, for an undo to compare with.
+pub fn seal(objects: &mut Objects, process: ProcessId) {
+    let mut digests = Digests::default();
+    for row in entry_of(objects, process).into_iter().flat_map(|entry| entry.changes()) {
+        let name = objects.symbols.intern(&row.text(change::NAME));
+        let holder = objects.editable(row.get(change::OBJECT));
+        let value = holder.and_then(|holder| digests.owned(objects, holder, &name));
+        if let Some(value) = value.filter(|_| row.get(change::CONTENTS) == Value::NIL) {
+            let digest = if digests.spent < 4 * MAX_PARTS { digests.of(objects, value) } else { None };
+            row.set(objects, change::CONTENTS, digest.unwrap_or(Value::FALSE));
+            let has_copies = value.object().is_some_and(|object| objects.may_have_copies(object));
+            row.set(objects, change::HAD_COPIES, has_copies);
+        }
+    }
+}
+
+/// Those names of the lobby that have a value in a variable, or an object with variables or elements.
+pub fn names_with_data(objects: &Objects, mut names: Vec<String>) -> Vec<String> {
+    let has_data = |value: Value| {
+        let (mut pending, mut seen) = (Vec::from_iter(value.object()), HashSet::default());
+        while let Some(object) = pending.pop() {
+            if object.kind() != Kind::Plain
+                || data_slots(objects, object).any(|(.., is_variable)| is_variable)
+            {
+                return true;
+            }
+            let inner = data_slots(objects, object).filter_map(|(_, value, _)| value.object());
+            pending.extend(inner.filter(|&inner| seen.insert(inner)));
+        }
+        false
+    };
+    let lobby = objects.world.lobby;
+    names.retain(|name| {
+        let slot = objects.own_slot(lobby, name).filter(|slot| !slot.is_standard);
+        slot.is_some_and(|slot| match objects.contents(lobby, slot) {
+            value if is_container(value) => has_data(value),
+            value if value.object().is_some_and(|it| it.has(flag::STANDARD) || it.kind() == Kind::Block) => {
+                false
+            }
+            value => matches!(slot.content, Content::Data(_)) && value != Value::NIL,
+        })
+    });
+    names
+}

@@ -1,0 +1,90 @@
+//! Declarations: values that hold no data of their own, and so follow the text that defines them.
+//!
+//! A kind of value is one if its traits have `traits declaration` as a parent. The history ends such a value when its
+//! text changes or goes, and resumes it when that is undone. What those two mean is up to the library.
+
+use super::ledger::Ledger;
+use super::rows::Row;
+use crate::contract::{Kernel, Known};
+use crate::host::Flow;
+use crate::objects::{Holding, Kind, Object, Objects, Symbol, Value, flag};
+use crate::runtime::Runtime;
+use crate::syntax::tokens;
+
+pub fn is_declaration(objects: &Objects, value: Value) -> bool {
+    let parents = |object| objects.parents_of(object).filter_map(|(_, parent)| parent.object());
+    let marker = objects.known(Known::Declaration);
+    let object = value.of_kind(Kind::Plain).filter(|object| !object.has(flag::STANDARD));
+    object.is_some_and(|object| parents(object).flat_map(parents).any(|it| it == marker))
+}
+
+/// The declaration that a file has put into a slot. A variable that begins as `nil`, or that each copy has for
+/// itself, holds the program's data, whatever that is.
+pub fn declared(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbol) -> Option<Value> {
+    let value = match objects.definition(object, name)?.holding {
+        Holding::Constant(value) => value,
+        Holding::Data(value) if !objects.may_have_copies(object) => value,
+        _ => return None,
+    };
+    let initialiser = ledger.slots.get(&(object, name.clone()))?.initialiser.as_ref()?;
+    (is_declaration(objects, value) && tokens(&initialiser.text).nth(1).is_some()).then_some(value)
+}
+
+/// The slots with declarations in the object that a slot's literal has made, and in the literals within that.
+pub fn nested(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbol) -> Vec<(Object, Symbol)> {
+    let made = |object: Object, name: &Symbol| {
+        let family = ledger.slots.get(&(object, name.clone()))?.family?;
+        let inner = objects.own_data(object.into(), name)?.of_kind(Kind::Plain)?;
+        (objects.family_founded_by(inner) == Some(family)).then_some(inner)
+    };
+    let (mut found, mut seen) = (Vec::new(), foldhash::HashSet::default());
+    let mut pending = Vec::from_iter(made(object, name));
+    while let Some(inner) = pending.pop() {
+        for name in objects.heap.layout(inner).slots.keys() {
+            found.extend(declared(objects, ledger, inner, name).map(|_| (inner, name.clone())));
+            pending.extend(made(inner, name).filter(|&next| seen.insert(next)));
+        }
+    }
+    found
+}
+
+/// Declarations for the library to end and to resume. Each is a vector of the value and of what resuming it takes.
+#[derive(Default)]
+pub struct Chores {
+    ending: Vec<Value>,
+    resuming: Vec<Value>,
+}
+
+impl Chores {
+    /// Ends the declaration in a slot that is about to change, unless the files have it under another name too.
+    /// Answers what the history keeps for [`Chores::resume`].
+    pub fn end(
+        &mut self,
+        objects: &mut Objects,
+        ledger: &Ledger,
+        object: Object,
+        name: &Symbol,
+    ) -> Option<Row> {
+        let value = declared(objects, ledger, object, name)?;
+        let mut others = ledger.slots.keys().filter(|(holder, other)| (*holder, other) != (object, name));
+        if others.any(|(holder, other)| declared(objects, ledger, *holder, other) == Some(value)) {
+            return None;
+        }
+        let ended = objects.new_vector(&[value, Value::NIL]);
+        self.ending.push(ended);
+        ended.object().map(Row)
+    }
+
+    pub fn resume(&mut self, ended: Row) {
+        self.resuming.push(ended.0.into());
+    }
+
+    /// Ends the current instruction with this answer. If there is nothing to do, no Self code runs.
+    pub fn carry_out(self, runtime: &mut Runtime, answer: Value) -> Flow {
+        if self.ending.is_empty() && self.resuming.is_empty() {
+            return runtime.answer(answer);
+        }
+        let [ending, resuming] = [self.ending, self.resuming].map(|all| runtime.objects.new_vector(&all));
+        runtime.call_kernel(Kernel::Declare, &[ending, resuming, answer])
+    }
+}

@@ -1,0 +1,88 @@
+//! Renaming a slot, and the methods that answer to its old name for as long as that is sent.
+
+use std::rc::Rc;
+
+use super::copies::edit_with_copies;
+use super::entries::{Before, add_row};
+use super::ledger::{Defined, Ledger, path_of};
+use super::rows::Row;
+use crate::code::{Author, MethodText};
+use crate::host::{MethodCopy, SourceText};
+use crate::objects::{Content, Definition, Holding, Object, Objects, Slot, Symbol};
+use crate::runtime::Runtime;
+use crate::syntax::arity;
+
+const WAS: &str = "Was:";
+/// Begins the annotation of a relay.
+const NOW: &str = "Now: ";
+
+/// The names that follow `Was:` in an annotation.
+pub fn former_names(annotation: &str) -> impl Iterator<Item = &str> {
+    annotation.split(WAS).skip(1).filter_map(|rest| {
+        let word = rest.split(|it: char| it.is_whitespace() || it == '\x7f').find(|word| !word.is_empty())?;
+        // What follows a name may be a parent's star or the end of a sentence.
+        Some(if arity(word).is_some() { word } else { word.trim_end_matches(['*', '.', ',', ';']) })
+    })
+}
+
+/// Whether it is a method that only passes an old name on to the new one.
+pub fn is_relay(slot: &Slot) -> bool {
+    matches!(slot.content, Content::Method(_))
+        && slot.annotation.as_ref().is_some_and(|it| it.starts_with(NOW))
+}
+
+/// The slot that a rename has left, with its setter if it has one, each under its old name and its new.
+pub fn relayed_names(objects: &Objects, object: Object, old: &str, new: &str) -> Vec<[String; 2]> {
+    let setters = [old, new].map(|name| format!("{name}:"));
+    let pairs = [Some([old.into(), new.into()]), (arity(old) == Some(0)).then_some(setters)];
+    let has = |name: &str| objects.own_slot(object, name).is_some();
+    pairs.into_iter().flatten().filter(|[old, new]| !has(old) && has(new)).collect()
+}
+
+pub fn relay(runtime: &mut Runtime, old: &str, new: &str) -> Option<Definition> {
+    let arguments: Vec<String> = (0..arity(new)?).map(|index| format!("argument{index}")).collect();
+    let parts = new.split_inclusive(':').zip(&arguments).map(|(part, argument)| format!("{part} {argument}"));
+    let message = if arguments.is_empty() { new.into() } else { parts.collect::<Vec<_>>().join(" ") };
+    let source = SourceText { name: "renamed".into(), first_line: 1, text: format!("(self {message})") };
+    let copy = MethodCopy {
+        id: runtime.next_serial(),
+        selector: old.into(),
+        arguments,
+        source,
+        constants: Vec::new(),
+    };
+    let objects = &mut runtime.objects;
+    let method = MethodText::parse(objects, &copy, Author::User).ok()?.into_method(objects, copy.id, &[]);
+    let slot = Definition::new(objects.symbols.intern(old), Holding::Method(method));
+    Some(Definition { annotation: Some(format!("{NOW}{new}").into()), ..slot })
+}
+
+/// Renames a slot in an object, its copies and the ledger. Answers false if the object lacks it or has the new name,
+/// and also the row of the history.
+pub fn rename(
+    runtime: &mut Runtime,
+    ledger: &mut Ledger,
+    object: Object,
+    [old, new]: [&Symbol; 2],
+    annotation: Option<Rc<str>>,
+) -> (bool, Option<Row>) {
+    let objects = &mut runtime.objects;
+    let is_taken = |objects: &Objects, name: &str| objects.own_slot(object, name).is_some();
+    let Some(before) = objects.definition(object, old) else { return (false, None) };
+    if is_taken(objects, new)
+        || matches!(before.holding, Holding::Data(_)) && is_taken(objects, &format!("{new}:"))
+    {
+        return (false, None);
+    }
+    edit_with_copies(objects, object, |edit| edit.rename(old, new, annotation.clone()));
+    if let Some(defined) = ledger.slots.swap_remove(&(object, old.clone())) {
+        let [from, to] = [old, new].map(|name| path_of(&defined.label, name));
+        ledger.slots.insert((object, new.clone()), defined);
+        for Defined { label, .. } in ledger.slots.values_mut() {
+            if let Some(rest) = label.strip_prefix(&from).filter(|it| it.is_empty() || it.starts_with(' ')) {
+                *label = format!("{to}{rest}");
+            }
+        }
+    }
+    (true, add_row(runtime, object, new, Before::Renamed(old.clone(), before.annotation), u64::MAX))
+}

@@ -1,0 +1,125 @@
+//! What an undo leaves as it is, so that no data is lost and no pending work fails.
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Undo, slot_of};
+use crate::history::contents::Digests;
+use crate::history::copies::{Families, follows};
+use crate::history::declarations::declared;
+use crate::history::entries::{Before, before, former_name};
+use crate::history::in_use::{add_what_they_send, selectors_in_use};
+use crate::history::ledger::Ledger;
+use crate::history::mentions::selectors_of;
+use crate::history::rows::{Row, change};
+use crate::history::text::fingerprint;
+use crate::objects::{Definition, Holding, Object, Objects, Value};
+use crate::runtime::Runtime;
+
+const ASSIGNED: &str = "it has been assigned since; --prune takes it back too";
+const CHANGED: &str = "what it holds has changed since; --prune takes it back too";
+const TOO_LARGE: &str = "it holds too much to tell if that has changed since; --prune takes it back too";
+const COPIED: &str = "what it holds has copies; --prune takes it back too";
+const IN_USE: &str = "pending work still sends it; --prune takes it back too";
+
+#[derive(Default)]
+pub struct Keeping {
+    /// By the row of the change.
+    pub reasons: HashMap<Object, &'static str>,
+    pub in_use: HashSet<String>,
+}
+
+impl Keeping {
+    pub fn new(runtime: &mut Runtime, undo: &Undo, ledger: &Ledger, families: &Families) -> Self {
+        let (objects, mut keeping, mut digests) = (&mut runtime.objects, Self::default(), Digests::default());
+        let (mut leaving, mut added, mut copied) = (Vec::new(), Vec::new(), Vec::new());
+        let mut returning = HashSet::default();
+        for change in undo.row.changes() {
+            let Some((object, name)) = slot_of(objects, change) else { continue };
+            if let Some(old) = former_name(change) {
+                leaving
+                    .extend(["", ":"].map(|colon| (format!("{name}{colon}"), vec![format!("{old}{colon}")])));
+                returning.extend([(object, format!("{old}:")), (object, old)]);
+            }
+            let (Some(Before::Slot(old)), Some(now)) =
+                (before(objects, change), objects.definition(object, &name))
+            else {
+                continue;
+            };
+            if declared(objects, ledger, object, &name).is_some() {
+                continue;
+            }
+            let copies = change.number(change::COPIES).and_then(|_| families.copies_of(objects, object));
+            let mut members = [vec![object], copies.unwrap_or_default()].concat();
+            members.retain(|&member| follows(objects.heap.layout(member), &name, Some(&now)));
+            let keeps_value = old.as_ref().is_some_and(|old| old.holding == now.holding);
+            let reason = was_assigned(objects, change, &members, &now).then_some(ASSIGNED);
+            let reason = reason.or_else(|| has_changed(objects, &mut digests, change, &members, &now));
+            keeping.reasons.extend(reason.filter(|_| !keeps_value).map(|reason| (change.0, reason)));
+            let made = digests.owned(objects, object, &name).and_then(Value::object);
+            if made.and_then(|made| families.copies_of(objects, made)).is_some_and(|it| !it.is_empty())
+                && !keeps_value
+            {
+                copied.push(change);
+            }
+            match now.holding {
+                _ if old.is_some() => continue,
+                Holding::Method(method) => leaving.push((name.to_string(), selectors_of(method.code()))),
+                _ if object != objects.world.lobby => continue,
+                _ => {}
+            }
+            added.push((change, (object, name.to_string())));
+        }
+        // The copies that the request itself made go with it, unless something that may hold them stays.
+        let has_kept_data = !keeping.reasons.is_empty();
+        for change in
+            copied.into_iter().filter(|it| has_kept_data || it.get(change::HAD_COPIES) == Value::FALSE)
+        {
+            keeping.reasons.entry(change.0).or_insert(COPIED);
+        }
+        if undo.is_own || leaving.is_empty() && added.is_empty() {
+            return keeping;
+        }
+        let ending = undo.ending(objects, ledger);
+        keeping.in_use = selectors_in_use(runtime, &ending);
+        keeping.in_use.extend(undo.in_use.iter().cloned());
+        add_what_they_send(&mut keeping.in_use, leaving);
+        for (change, slot) in added {
+            if keeping.in_use.contains(&slot.1) && !returning.contains(&slot) {
+                keeping.reasons.entry(change.0).or_insert(IN_USE);
+            }
+        }
+        keeping
+    }
+}
+
+/// Whether a data slot holds something else than the change gave it, in one of these objects.
+fn was_assigned(objects: &mut Objects, change: Row, members: &[Object], now: &Definition) -> bool {
+    let given = change.row(change::FINGERPRINTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
+    let given: HashSet<Value> = given.into_iter().chain([change.get(change::FINGERPRINT)]).collect();
+    matches!(now.holding, Holding::Data(_))
+        && members.iter().any(|&member| {
+            let value = objects.own_data(member.into(), &now.name);
+            value.is_some_and(|value| !given.contains(&fingerprint(objects, value)))
+        })
+}
+
+/// Whether there is other data in what the slot holds, in one of these objects.
+fn has_changed(
+    objects: &mut Objects,
+    digests: &mut Digests,
+    change: Row,
+    members: &[Object],
+    now: &Definition,
+) -> Option<&'static str> {
+    let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
+    let mut seen = HashSet::default();
+    let mut differs = |&member: &Object| {
+        let value = digests.owned(objects, member, &now.name).filter(|&value| seen.insert(value));
+        value.is_some_and(|value| digests.of(objects, value).is_none_or(|digest| !given.contains(&digest)))
+    };
+    match given[0] {
+        Value::NIL => None,
+        Value::FALSE => Some(TOO_LARGE),
+        _ => members.iter().any(&mut differs).then_some(CHANGED),
+    }
+}

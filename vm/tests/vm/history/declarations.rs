@@ -1,0 +1,111 @@
+//! A reminder that a file defines follows the file.
+
+use crate::host::Host;
+
+/// Each way to define a job, with `JOB` for its reminder.
+const FORMS: [&str; 4] = [
+    "nightly <- JOB",
+    "_AddSlots: (| nightly = JOB |)",
+    "jobs <- (| runs <- 0. nightly = JOB |)",
+    "jobs <- (| runs <- 0. inner = (| nightly <- JOB |) |)",
+];
+const BASE: &str = "log <- (| lines = sequence copy |)";
+
+fn version(form: &str, mark: &str) -> String {
+    format!("{BASE}\n{}", form.replace("JOB", &format!("[log lines add: '{mark}'] every: 1000")))
+}
+
+impl Host {
+    /// What runs in the next period.
+    fn beat(&mut self) -> String {
+        self.show("log lines removeAll. process this sleep: 1001. log lines asVector copySort")
+    }
+}
+
+#[test]
+fn it_follows_an_edit_a_removal_and_their_undos() {
+    for form in FORMS {
+        let mut host = Host::durable();
+        host.apply(BASE);
+        host.apply(&version(form, "a"));
+        assert_eq!(host.apply(&version(form, "a").replace(" every", "  every")), [""; 0]);
+        assert_eq!(host.beat(), "vector{'a'}", "{form}");
+        host.apply(&version(form, "b"));
+        assert_eq!(host.beat(), "vector{'b'}", "{form}");
+        host.apply(BASE);
+        assert_eq!(host.beat(), "vector{}", "{form}");
+        let mut host = host.restarted();
+        for running in ["vector{'b'}", "vector{'a'}", "vector{}"] {
+            host.show("process this sleep: 10000. nil");
+            host.undo(None, false).unwrap();
+            assert_eq!(host.beat(), running, "{form}");
+        }
+        host.show("process this sleep: 10000. nil");
+        let latest = host.history()[0].number;
+        host.undo(Some(latest), false).unwrap();
+        assert_eq!(
+            (host.beat().as_str(), host.apply(&version(form, "a")).len()),
+            ("vector{'a'}", 0),
+            "{form}"
+        );
+    }
+}
+
+#[test]
+fn it_ends_even_if_its_object_stays_for_its_data_and_comes_back_with_the_file() {
+    let mut host = Host::new();
+    host.apply(BASE);
+    host.apply(&version(FORMS[2], "a"));
+    host.show("jobs runs: 5. nil");
+    host.undo(None, false).unwrap();
+    assert_eq!([host.beat(), host.show("jobs runs")], ["vector{}", "5"]);
+    host.apply(&version(FORMS[2], "a"));
+    assert_eq!(host.beat(), "vector{'a'}");
+    host.apply_with(BASE, |apply| apply.prune = true).unwrap();
+    assert_eq!(host.beat(), "vector{}");
+}
+
+#[test]
+fn a_dry_run_or_a_failure_leaves_it_running() {
+    let mut host = Host::new();
+    host.apply(&version(FORMS[0], "a"));
+    host.apply_with(&version(FORMS[0], "b"), |apply| apply.dry_run = true).unwrap();
+    for ending in ["1 / 0", "process this sleep: 1\n1 / 0"] {
+        host.apply_with(&format!("{}\n{ending}", version(FORMS[0], "b")), |_| {}).unwrap_err();
+        assert_eq!(host.beat(), "vector{'a'}");
+    }
+}
+
+#[test]
+fn one_that_has_run_does_not_run_again_for_an_undo() {
+    let mut host = Host::new();
+    host.apply(&format!("{BASE}\nwelcome <- [log lines add: 'once'] after: 10"));
+    assert_eq!(host.beat(), "vector{'once'}");
+    host.apply(BASE);
+    host.undo(None, false).unwrap();
+    assert_eq!(host.beat(), "vector{}");
+}
+
+#[test]
+fn a_supervised_block_is_stopped_and_begun_again() {
+    let worker = |mark| {
+        format!("{BASE}\nworker <- [[process this sleep: 1000. log lines add: '{mark}'] loop] supervise")
+    };
+    let mut host = Host::new();
+    host.apply(&worker("a"));
+    assert_eq!(host.beat(), "vector{'a'}");
+    host.apply(&worker("b"));
+    assert_eq!(host.beat(), "vector{'b'}");
+    host.undo(None, false).unwrap();
+    assert_eq!(host.beat(), "vector{'a'}");
+}
+
+#[test]
+fn a_second_name_for_it_and_a_programs_own_reminder_end_nothing() {
+    let mut host = Host::new();
+    let first = version(FORMS[2], "a");
+    host.apply(&format!("{first}\nalias <- jobs nightly\ntimer <- nil"));
+    host.show("timer: [log lines add: 'own'] every: 1000. nil");
+    host.apply(&first);
+    assert_eq!(host.beat(), "vector{'a', 'own'}");
+}
