@@ -139,6 +139,7 @@ impl Host {
 
     fn work(&mut self) -> Activity {
         if self.life.is_leaving() || self.life.consultation.is_some() {
+            self.agenda.has_work = false;
             return Activity::Idle(None);
         }
         self.take_effects();
