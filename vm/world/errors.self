@@ -22,7 +22,7 @@ traits error _AddSlots: (|
         isReturn = (_SlotKind: 'home' IfFail: [^ false]. true).
 
         "A cancellation, and a time-out that has not reached its `timeout:`, cannot be caught."
-        isCatchable = (isReturn not && [nil _Eq: interrupt]).
+        isCatchable = (isReturn not && [(nil _Eq: interrupt) || [false _Eq: interrupt]]).
     }
 |)
 
@@ -39,6 +39,7 @@ defaultBehavior _AddSlots: (|
 
 traits block _AddSlots: (|
     onError: handler = (
+        _CatchesErrors.
         _OnUnwind: [| :signal |
             _Indivisible.
             signal isCatchable ifTrue: [handler value: signal] False: [signal _Raise]]).

@@ -81,8 +81,8 @@ traits _AddSlots: (| { 'Category: private'
         wasFreed: key = ((nil _Eq: key name) && [nil _Eq: key ending]).
 
         awaitEnd: key = (
-            (isFollowing: key) ifTrue: [follow: key].
-            (isRunning: key) ifTrue: [key _SemaphoreWait].
+            _WakesAtRestart.
+            [(isFollowing: key) ifTrue: [follow: key]. isRunning: key] whileTrue: [key _SemaphoreWait].
             (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped']).
 
         end: body AsDid: key = (
@@ -317,7 +317,7 @@ traits kernel _AddSlots: (| { 'Category: private'
                 result: result _Perform: (messages _At: at) Arguments: (messages _At: at + 1)].
             result]).
 
-    tendKeysFor: nobody = (traits keyTable tend).
+    tendKeysFor: nobody = (traits keyTable tend. workflows forgetOld).
     awaitKey: key = (traits keyTable awaitEndOf: key).
 } |)
 

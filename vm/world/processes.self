@@ -22,7 +22,7 @@ traits _AddSlots: (|
         waitTimeOut: milliseconds = (
             [_Indivisible. [wait] timeout: milliseconds. true] onError: [| :e | e kind = 'timeout' ifTrue: [false] False: [e raise]]).
 
-        "A signal that is borrowed is stored as if it had been given back, since the process is not stored."
+        "A signal that is borrowed is stored as if it had been given back, unless a workflow has it."
         protect: body = (
             _Indivisible.
             wait.
@@ -64,7 +64,8 @@ traits _AddSlots: (|
 
         "Waits for the result. An error that ended the process is raised again here."
         value = (
-            isDone ifFalse: [_SemaphoreWait].
+            _WakesAtRestart.
+            [isDone] whileFalse: [_SemaphoreWait].
             (nil _Eq: failure) ifFalse: [id _Heard. failure _Raise].
             result).
 

@@ -13,7 +13,7 @@ use super::opening::options;
 use super::state::life::{Phase, Stage};
 use super::state::membership::News;
 use super::state::tasks::{Caller, Pending, Task};
-use crate::base::{Set, cancelled};
+use crate::base::{Set, TaskId, cancelled};
 use crate::error::StartError;
 use crate::parts::links::Refusal;
 use crate::parts::questions::Purpose;
@@ -175,6 +175,7 @@ impl Host {
             }
             Stage::Draining => {
                 self.peers.drain();
+                self.vm.pause_workflows();
                 self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || host.is_idle(task));
                 self.agenda.has_work = true;
             }
@@ -198,6 +199,7 @@ impl Host {
     fn cancel_where(&mut self, test: impl Fn(&Self, &Task) -> bool) {
         let mut tasks: Vec<_> =
             self.tasks.iter().filter(|(_, task)| test(self, task)).map(|(id, _)| id).collect();
+        tasks.retain(|&id| !matches!(id, TaskId::Process(process) if self.vm.is_stored(process)));
         tasks.sort_unstable();
         let why = format!("{} is shutting down", self.settings.name);
         tasks.into_iter().for_each(|task| self.cancel(task, cancelled(&why)));

@@ -3,6 +3,7 @@
 mod constants;
 mod instruction;
 mod method;
+mod places;
 mod site;
 
 use std::cell::{Cell, OnceCell, RefCell};
@@ -14,6 +15,7 @@ use indexmap::IndexMap;
 pub use constants::{Constant, constants_of, literal_of, nested_body_at};
 pub use instruction::{Binding, FRAME_HEADER, Instruction, Op, Register};
 pub use method::{MethodText, checked_source, syntax_failure};
+pub use places::{Held, Landmark, Place, Places, Role, Stage, heading, labels};
 pub use site::{Continuation, Operand, PrimitiveId, Query, Route, Site};
 
 use crate::contract::Mark;
@@ -97,9 +99,9 @@ impl Declaration {
         }
     }
 
-    /// Where one of its blocks begins in [`Declaration::standalone_source`].
-    pub fn standalone_offset(&self, block: &Body) -> u32 {
-        self.preamble().len() as u32 + block.span.start - self.head.span.start
+    /// Where an offset in its source is in [`Declaration::standalone_source`].
+    pub fn standalone_offset(&self, offset: u32) -> u32 {
+        self.preamble().len() as u32 + offset - self.head.span.start
     }
 }
 
@@ -138,6 +140,7 @@ pub struct Compiled {
     pub instructions: Box<[Instruction]>,
     /// One for each instruction.
     pub sites: Box<[Option<Box<Site>>]>,
+    pub places: Places,
     /// The objects that the instructions refer to.
     pub literals: Vec<Value>,
     pub needs_holder: bool,
@@ -171,7 +174,7 @@ impl Compiled {
     }
 
     pub fn bytes(&self) -> usize {
-        self.instructions.len() * (size_of::<Instruction>() + size_of::<Site>())
+        self.instructions.len() * (size_of::<Instruction>() + size_of::<Site>()) + self.places.bytes()
     }
 }
 
@@ -231,7 +234,10 @@ impl Native for Code {
             Some(nesting) => found.push(nesting.method.into()),
             None => found.extend(self.declaration.constants.values()),
         }
-        found.extend(self.compiled.get().iter().flat_map(|compiled| &compiled.literals));
+        if let Some(compiled) = self.compiled.get() {
+            found.extend(&compiled.literals);
+            compiled.places.trace(found);
+        }
     }
 
     fn bytes(&self) -> usize {

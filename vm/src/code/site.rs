@@ -1,6 +1,6 @@
 //! What the slow paths need to know about a send.
 
-use super::Register;
+use super::{Held, Register};
 
 use crate::objects::{Symbol, Symbols, Value};
 use crate::syntax::ast::{Name, Span};
@@ -68,13 +68,16 @@ pub struct Site {
     /// should be `Put:`.
     pub outer_keywords: Vec<Name>,
     pub next: Option<Box<Continuation>>,
+    /// What its activation holds, its operands included. None unless that can pause here.
+    pub held: Option<Held>,
 }
 
 impl Site {
     /// The site of an instruction that looks nothing up.
     pub fn at(span: Span, name: Symbol) -> Self {
         let query = Query::plain(name);
-        Self { query, span, is_implicit: false, primitive: None, outer_keywords: Vec::new(), next: None }
+        let (is_implicit, primitive, outer_keywords, next, held) = Default::default();
+        Self { query, span, is_implicit, primitive, outer_keywords, next, held }
     }
 }
 

@@ -3,6 +3,8 @@
 use crate::code::{Instruction, Op, Register, Site};
 use crate::objects::Value;
 
+type Sites = Vec<Option<Box<Site>>>;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label(usize);
 
@@ -95,7 +97,8 @@ impl Assembler {
         self.rare.push(std::mem::replace(&mut self.current, interrupted));
     }
 
-    pub fn finish(self) -> (Vec<Instruction>, Vec<Option<Box<Site>>>) {
+    /// Also answers where each label is.
+    pub fn finish(self) -> (Vec<Instruction>, Sites, impl Fn(Label) -> usize) {
         let mut places = vec![0; self.label_count];
         let mut drafts = Vec::new();
         for section in std::iter::once(self.current).chain(self.rare) {
@@ -127,6 +130,7 @@ impl Assembler {
             let (op, x, landing) = (op.into(), x.into(), 0.into());
             (Instruction { op, arguments, a, b, c, d, e, extra, x, y, landing }, site)
         };
-        drafts.into_iter().enumerate().map(assemble).unzip()
+        let (instructions, sites) = drafts.into_iter().enumerate().map(assemble).unzip();
+        (instructions, sites, move |label: Label| places[label.0])
     }
 }

@@ -7,7 +7,7 @@ use super::assembler::Draft;
 use super::control::{Arm, literal_block};
 use super::send::{Argument, unevaluated};
 use super::{Compiler, Destination};
-use crate::code::Op;
+use crate::code::{Op, Role};
 use crate::contract::{Kernel, Selector};
 use crate::objects::Value;
 use crate::syntax::ast::Send;
@@ -23,8 +23,9 @@ impl Compiler<'_> {
         let next = self.assembler.label();
         let (start, fallback) = self.guarded(Op::EachStart, send, &send.selector);
         self.emit(Draft { b, d, e, x: self.objects.shapes.vector.0.into(), jump: Some(next), ..start });
-        let top = self.assembler.here();
-        let c = self.inline_turn(body, &[a, d]);
+        let roles = [Role::Collection, Role::Element, Role::Key, Role::Position, Role::Seen, Role::End];
+        let state: Vec<_> = [b, a, d, e, seen, end].into_iter().zip(roles).collect();
+        let (top, c) = self.turn(send, &state, |compiler| compiler.inline_turn(body, &[a, d]));
         self.assembler.place(next);
         let (next, interrupted) = self.guarded(Op::EachNext, send, &send.selector);
         self.emit(Draft { a, b, c, d, e, jump: Some(top), ..next });
@@ -45,7 +46,10 @@ impl Compiler<'_> {
             return None;
         };
         let body = literal_block(block, 0)?;
-        let (b, d) = (self.receiver(send, destination), self.operand(key, true));
+        let (held, b) = (self.held, self.receiver(send, destination));
+        self.hold_for(send, b, Role::Operand(0));
+        let d = self.operand(key, true);
+        self.held = held;
         let fallback = self.assembler.label();
         let absent = (selector == Selector::AtIfAbsent).then(|| self.assembler.label());
         let draft = Draft {

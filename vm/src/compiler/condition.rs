@@ -84,7 +84,7 @@ impl Compiler<'_> {
         match &body.statements[..] {
             // A jump must not leave a scope that may have variables to close.
             [only] if body.locals.is_empty() && !body.returns => {
-                self.restartable(|compiler| compiler.decide(only, register, fork))
+                self.restartable(Some(body.span.start), |compiler| compiler.decide(only, register, fork))
             }
             _ => self.inline(body, &[], Destination::Temporary(register)),
         }

@@ -7,7 +7,7 @@
 use super::assembler::{Draft, Label};
 use super::send::{Argument, unevaluated};
 use super::{Compiler, Destination};
-use crate::code::{Op, Register};
+use crate::code::{Op, Register, Role, Stage};
 use crate::contract::{Kernel, Selector};
 use crate::syntax::ast::{Body, Expression, Receiver, Send};
 
@@ -145,7 +145,8 @@ impl Compiler<'_> {
 
         let (guard, fallback) = self.guarded(Op::Guard, send, &send.selector);
         self.emit(guard);
-        let (top, end, condition) = (self.assembler.here(), self.assembler.label(), self.temporary());
+        let top = self.landmark(Stage::Turn, Some(send.span.start));
+        let (end, condition) = (self.assembler.label(), self.temporary());
         before.into_iter().for_each(|block| self.inline(code(block), &[], Destination::Discard));
         let undecided =
             test.map(|(test, sense)| self.branch_on_test(send, code(test), condition, sense, end));
@@ -183,7 +184,10 @@ impl Compiler<'_> {
             _ => return None,
         };
         let body = literal_block(block, 2)?;
-        let (b, d) = (self.receiver_in_temporary(send), self.in_temporary(&bounds[0]));
+        let (held, b) = (self.held, self.receiver_in_temporary(send));
+        self.hold_for(send, b, Role::Operand(0));
+        let d = self.in_temporary(&bounds[0]);
+        self.hold_for(send, d, Role::Operand(1));
         let mut arguments = vec![Argument::Ready(d)];
         let e = match stride {
             Stride::Fixed(step) => self.in_temporary(&Expression::Integer(step)),
@@ -194,12 +198,13 @@ impl Compiler<'_> {
             }
         };
         arguments.push(Argument::Unevaluated(block));
+        self.held = held;
 
         let end = self.assembler.label();
         let (start, fallback) = self.guarded(Op::CountStart, send, &send.selector);
         self.emit(Draft { b, d, e, x: excludes_limit.into(), jump: Some(end), ..start });
-        let top = self.assembler.here();
-        let c = self.inline_turn(body, &[b, b]);
+        let state = [(b, Role::Count), (d, Role::Last), (e, Role::Step)];
+        let (top, c) = self.turn(send, &state, |compiler| compiler.inline_turn(body, &[b, b]));
         let (next, redefined) = self.guarded(Op::CountNext, send, &send.selector);
         self.emit(Draft { b, c, d, e, jump: Some(top), ..next });
         self.assembler.place(end);

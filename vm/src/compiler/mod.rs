@@ -4,6 +4,7 @@ mod assembler;
 mod collections;
 mod condition;
 mod control;
+mod holdings;
 mod scope;
 mod send;
 
@@ -12,11 +13,12 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use self::assembler::{Assembler, Draft, Label};
+use self::assembler::{Assembler, Draft};
+use self::holdings::Spot;
 use self::scope::{Location, Variable, assigned_first, free_selectors, kind_of, settled_locals};
 use crate::code::{
-    Author, Capture, Code, Compiled, HOLDER, HOME, Nesting, Op, PrimitiveId, Register, Site, VariableKind,
-    literal_of,
+    Author, Capture, Code, Compiled, HOLDER, HOME, Held, Nesting, Op, Places, PrimitiveId, Register, Role,
+    Site, Stage, VariableKind, literal_of,
 };
 use crate::host::{ErrorKind, Failure, Flow};
 use crate::lookup::Guards;
@@ -50,7 +52,11 @@ struct Compiler<'a> {
     first_free: usize,
     frame_size: usize,
     /// Where `_Restart` goes: the start of the innermost block, whether or not that is inlined.
-    restart: Label,
+    restart: Spot,
+    places: Places,
+    /// What the next instruction must keep for later ones.
+    held: Held,
+    landmarks: Vec<Spot>,
     /// False makes every block real and every send a send, which is what inlined code must agree with.
     may_inline: bool,
     /// For [`Site::outer_keywords`], by where a send stands in the text.
@@ -74,7 +80,7 @@ pub fn compiled<'a>(
         return Ok(compiled);
     }
     let mut assembler = Assembler::default();
-    let restart = assembler.label();
+    let restart = Spot { label: assembler.label(), stage: Stage::Again, at: None, held: Held::default() };
     let compiler = Compiler {
         may_inline: guards.may_inline(),
         objects,
@@ -87,6 +93,9 @@ pub fn compiled<'a>(
         first_free: 1,
         frame_size: 0,
         restart,
+        places: Places::default(),
+        held: Held::default(),
+        landmarks: Vec::new(),
         outer_keywords: HashMap::default(),
         marks: 0,
         exceeded: None,
@@ -117,19 +126,24 @@ impl Compiler<'_> {
         if needs_holder {
             let register = self.temporary();
             self.declare(Variable::new(HOLDER.into(), VariableKind::Constant, Location::Register(register)));
+            self.hold_variable(self.scope.len() - 1);
         }
-        self.open_scope(code.tree(), &arguments);
-        self.assembler.place(self.restart);
-        self.statements(code.tree(), Destination::Return);
+        self.declare_arguments(code.tree(), &arguments, None);
+        self.landmark(Stage::Start, None);
+        self.declare_locals(code.tree(), None);
+        self.restartable(None, |compiler| compiler.statements(code.tree(), Destination::Return));
 
         let count = self.argument_count(arguments.len());
         // A call always writes the receiver and two arguments.
         let (a, x) = (self.frame_size.max(3) as Register, Value::from(self.object).bits());
         *self.assembler.at(0) = Draft { arguments: count, a, x, ..Draft::of(Op::Header) };
-        let (instructions, sites) = self.assembler.finish();
+        let (instructions, sites, index_of) = self.assembler.finish();
+        self.places.landmarks =
+            self.landmarks.iter().map(|spot| spot.at_index(index_of(spot.label))).collect();
         let compiled = Compiled {
             instructions: instructions.into(),
             sites: sites.into(),
+            places: self.places,
             literals: self.literals,
             needs_holder,
             marks: if self.code.declaration.author == Author::User { 0 } else { self.marks },
@@ -161,9 +175,9 @@ impl Compiler<'_> {
 
     /// Runs `work`, then frees the temporaries that it took.
     fn with_temporaries(&mut self, work: impl FnOnce(&mut Self)) {
-        let first_free = self.first_free;
+        let before = (self.first_free, self.held);
         work(self);
-        self.first_free = first_free;
+        (self.first_free, self.held) = before;
     }
 
     fn declare(&mut self, variable: Variable) {
@@ -184,27 +198,39 @@ impl Compiler<'_> {
         (0..self.scope.len()).filter(|&index| self.scope[index].is_parent()).collect()
     }
 
-    fn open_scope(&mut self, body: &Body, arguments: &[Register]) {
+    fn declare_arguments(&mut self, body: &Body, arguments: &[Register], at: Option<u32>) {
         for (name, &register) in body.arguments.iter().zip(arguments) {
-            self.declare(Variable::new(name.clone(), VariableKind::Constant, Location::Register(register)));
+            let variable = Variable::new(name.clone(), VariableKind::Constant, Location::Register(register));
+            self.declare(Variable { at, ..variable });
+            self.hold_variable(self.scope.len() - 1);
         }
+    }
+
+    fn declare_locals(&mut self, body: &Body, at: Option<u32>) {
         let registers: Vec<Register> = body.locals.iter().map(|_| self.temporary()).collect();
         let settled = settled_locals(&self.code.declaration, body);
-        for (local, &register) in body.locals.iter().zip(&registers) {
-            let name = if local.is_parent { format!("{}*", local.name).into() } else { local.name.clone() };
-            let variable = Variable::new(name, kind_of(local), Location::Register(register));
-            self.declare(Variable { is_settled: settled.contains(&*local.name), ..variable });
-        }
-        // Local methods come last, since they capture the values of constants.
         let assigned = assigned_first(&self.code.declaration, body);
         for (local, &register) in body.locals.iter().zip(&registers) {
+            let name = if local.is_parent { format!("{}*", local.name).into() } else { local.name.clone() };
             let is_assigned = kind_of(local) == VariableKind::Assignable && assigned.contains(&*local.name);
-            if (local.is_parent || !(is_assigned && self.may_inline))
-                && let Some(value) = self.first_value(local)
-            {
+            let begins_unset = is_assigned && self.may_inline && !local.is_parent;
+            self.hold(
+                register,
+                if begins_unset { Role::Unset } else { Role::Variable }(Name::clone(&name)),
+                at,
+            );
+            let variable = Variable::new(name, kind_of(local), Location::Register(register));
+            self.declare(Variable {
+                is_settled: settled.contains(&*local.name),
+                at,
+                begins_unset,
+                ..variable
+            });
+            if !begins_unset && let Some(value) = self.first_value(local) {
                 self.emit(Draft::load(register, value));
             }
         }
+        // Local methods come last, since they capture the values of constants.
         for (local, &register) in body.locals.iter().zip(&registers) {
             if let Contents::Method(method) = &local.contents {
                 self.make_block(method, true, register);
@@ -244,18 +270,21 @@ impl Compiler<'_> {
         arguments: &[Register],
         destination: Destination,
     ) -> Option<Register> {
-        let (outer_variables, first_register) = (self.scope.len(), self.first_free);
-        self.open_scope(body, arguments);
-        self.restartable(|compiler| compiler.statements(body, destination));
+        let (outer_variables, first_register, held) = (self.scope.len(), self.first_free, self.held);
+        let at = Some(body.span.start);
+        self.declare_arguments(body, arguments, at);
+        self.declare_locals(body, at);
+        self.restartable(at, |compiler| compiler.statements(body, destination));
         let is_shared = self.scope.drain(outer_variables..).any(|variable| variable.is_shared);
-        self.first_free = first_register;
+        (self.first_free, self.held) = (first_register, held);
         (is_shared && !body.returns && destination != Destination::Return)
             .then_some(first_register as Register)
     }
 
     /// Makes a `_Restart` in what `emit` emits come back to here, so that it never jumps out of a scope.
-    fn restartable(&mut self, emit: impl FnOnce(&mut Self)) {
-        let outer = std::mem::replace(&mut self.restart, self.assembler.here());
+    fn restartable(&mut self, at: Option<u32>, emit: impl FnOnce(&mut Self)) {
+        let start = self.spot(Stage::Again, at);
+        let outer = std::mem::replace(&mut self.restart, start);
         emit(self);
         self.restart = outer;
     }
@@ -264,14 +293,19 @@ impl Compiler<'_> {
         let Some((last, earlier)) = body.statements.split_last() else {
             return self.deliver_constant(Value::NIL, destination);
         };
-        earlier.iter().for_each(|statement| self.expression(statement, Destination::Discard));
+        for statement in earlier {
+            self.expression(statement, Destination::Discard);
+            self.hold_first_assigned(statement);
+        }
         let home = body.returns.then(|| self.resolve(HOME).map(|index| self.scope[index].location));
         match home {
             None => self.expression(last, destination),
             Some(Some(Location::Captured(d))) => self.with_temporaries(|compiler| {
                 let b = compiler.operand(last, true);
                 // A `^` that fails is blamed on its own block, even if that is inlined.
-                let site = Some(Box::new(Site::at(body.span, compiler.objects.symbols.intern(HOME))));
+                let site = Site::at(body.span, compiler.objects.symbols.intern(HOME));
+                compiler.hold(b, Role::Operand(1), Some(body.span.start));
+                let site = Some(Box::new(Site { held: Some(compiler.held), ..site }));
                 compiler.emit(Draft { b, d, site, ..Draft::of(Op::ReturnFar) });
             }),
             Some(_) => self.expression(last, Destination::Return),

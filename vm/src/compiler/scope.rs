@@ -24,11 +24,15 @@ pub struct Variable {
     pub is_shared: bool,
     /// See [`settled_locals`].
     pub is_settled: bool,
+    /// Where its block begins, if that runs in place.
+    pub at: Option<u32>,
+    /// It gets no first value: see [`assigned_first`].
+    pub begins_unset: bool,
 }
 
 impl Variable {
     pub fn new(name: Name, kind: VariableKind, location: Location) -> Self {
-        Self { name, kind, location, is_shared: false, is_settled: false }
+        Self { name, kind, location, is_shared: false, is_settled: false, at: None, begins_unset: false }
     }
 
     pub fn answers(&self, selector: &str) -> bool {

@@ -5,8 +5,8 @@ use super::scope::Location;
 use super::{Compiler, Destination, SELF};
 
 use crate::code::{
-    Author, Continuation, FRAME_HEADER, HOLDER, Op, Operand, PrimitiveId, Query, Register, Route, Site,
-    VariableKind, is_block_selector,
+    Author, Continuation, FRAME_HEADER, HOLDER, Op, Operand, PrimitiveId, Query, Register, Role, Route, Site,
+    Stage, VariableKind, is_block_selector,
 };
 use crate::contract::{Kernel, Mark, Selector};
 use crate::objects::Value;
@@ -55,7 +55,8 @@ impl Compiler<'_> {
         let query = Query::new(symbols, selector, route, self.code.declaration.author != Author::User);
         let outer_keywords = self.outer_keywords.get(&send.span.start).cloned().unwrap_or_default();
         let is_implicit = matches!(send.receiver, Receiver::Implicit);
-        Box::new(Site { query, span: send.span, is_implicit, primitive: None, outer_keywords, next: None })
+        let (primitive, next, held) = Default::default();
+        Box::new(Site { query, span: send.span, is_implicit, primitive, outer_keywords, next, held })
     }
 
     pub(super) fn send(&mut self, send: &Send, destination: Destination) {
@@ -110,7 +111,7 @@ impl Compiler<'_> {
         if self.scope[variable].kind == VariableKind::LocalMethod {
             let closure = self.temporary();
             self.read(variable, closure);
-            let mut draft = self.prepare(closure, &unevaluated(&send.arguments));
+            let mut draft = self.prepare(send, closure, &unevaluated(&send.arguments));
             draft.site = Some(self.site(send, &send.selector));
             self.finish_send(Draft { op: Op::CallBlock, ..draft }, destination);
         } else if let [value] = &send.arguments[..] {
@@ -136,7 +137,8 @@ impl Compiler<'_> {
     }
 
     /// Evaluates arguments and reserves a window, and answers a send that lacks its kind and result.
-    fn prepare(&mut self, b: Register, arguments: &[Argument]) -> Draft {
+    fn prepare(&mut self, send: &Send, b: Register, arguments: &[Argument]) -> Draft {
+        self.hold_for(send, b, Role::Operand(0));
         let mut first_two = [SELF; 2];
         for (index, argument) in arguments.iter().take(2).enumerate() {
             first_two[index] = match *argument {
@@ -146,10 +148,11 @@ impl Compiler<'_> {
                     self.operand(expression, arguments[index + 1..].iter().all(is_inert))
                 }
             };
+            self.hold_for(send, first_two[index], Role::Operand(index + 1));
         }
         self.first_free += FRAME_HEADER;
         let [c, ..] = [(); 3].map(|()| self.temporary());
-        for argument in arguments.iter().skip(2) {
+        for (index, argument) in arguments.iter().enumerate().skip(2) {
             let register = self.temporary();
             match *argument {
                 Argument::Ready(ready) => self.deliver(ready, Destination::Temporary(register)),
@@ -157,6 +160,7 @@ impl Compiler<'_> {
                     self.expression(expression, Destination::Temporary(register))
                 }
             }
+            self.hold_for(send, register, Role::Operand(index + 1));
         }
         let [d, e] = first_two;
         Draft { arguments: self.argument_count(arguments.len()), b, c, d, e, ..Draft::default() }
@@ -169,6 +173,7 @@ impl Compiler<'_> {
             Destination::Discard | Destination::Return => draft.c,
         };
         draft.y = draft.site.as_ref().map_or(0, |site| site.query.key.address());
+        draft.site.iter_mut().for_each(|site| site.held = Some(self.held));
         let position = self.assembler.position();
         self.emit(Draft { a, ..draft });
         self.deliver(a, destination);
@@ -183,7 +188,7 @@ impl Compiler<'_> {
         arguments: &[Argument],
         destination: Destination,
     ) -> usize {
-        let draft = self.prepare(receiver, arguments);
+        let draft = self.prepare(send, receiver, arguments);
         let op = if is_block_selector(selector) { Op::CallBlock } else { Op::Send };
         let site = Some(self.site(send, selector));
         self.finish_send(Draft { op, site, ..draft }, destination)
@@ -198,7 +203,7 @@ impl Compiler<'_> {
         destination: Destination,
     ) {
         let site = Some(Box::new(Site::at(send.span, self.objects.symbols.intern(method.text()))));
-        let draft = self.prepare(SELF, arguments);
+        let draft = self.prepare(send, SELF, arguments);
         self.finish_send(Draft { op: Op::CallKernel, x: method as u64, site, ..draft }, destination);
     }
 
@@ -227,10 +232,12 @@ impl Compiler<'_> {
         let (with_register, with_constant, e) = forms;
         let draft = match self.constant(&send.arguments[0]) {
             Some(constant) => {
-                let spare = Argument::Ready(self.temporary());
-                Draft { op: with_constant, x: constant.bits(), ..self.prepare(receiver, &[spare]) }
+                let (d, x) = (self.temporary(), constant.bits());
+                Draft { op: with_constant, x, d, ..self.prepare(send, receiver, &[Argument::Ready(SELF)]) }
             }
-            None => Draft { op: with_register, ..self.prepare(receiver, &unevaluated(&send.arguments)) },
+            None => {
+                Draft { op: with_register, ..self.prepare(send, receiver, &unevaluated(&send.arguments)) }
+            }
         };
         // As a plain send it would copy the register that its mask seems to name.
         if e != 0 {
@@ -241,11 +248,12 @@ impl Compiler<'_> {
     }
 
     fn resend(&mut self, send: &Send, destination: Destination) {
-        let draft = self.prepare(SELF, &unevaluated(&send.arguments));
+        let draft = self.prepare(send, SELF, &unevaluated(&send.arguments));
         match self.resolve(HOLDER) {
             Some(holder) => self.read(holder, draft.c - 1),
             None => self.emit(Draft::load(draft.c - 1, Value::NIL)),
         }
+        self.hold_for(send, draft.c - 1, Role::Holder);
         let site = Some(self.site(send, &send.selector));
         self.finish_send(Draft { op: Op::Resend, site, ..draft }, destination);
     }
@@ -253,18 +261,22 @@ impl Compiler<'_> {
     /// Like a resend, it goes to `self` and is looked up elsewhere: in an heir of both `self` and those parents.
     fn send_through_local_parents(&mut self, send: &Send, destination: Destination) {
         const JOIN: &str = "_ScopeOf:Beside:";
-        let draft = self.prepare(SELF, &unevaluated(&send.arguments));
-        let (scope, parent) = (self.temporary(), self.temporary());
+        let draft = self.prepare(send, SELF, &unevaluated(&send.arguments));
+        let (scope, parent, held) = (self.temporary(), self.temporary(), self.held);
         self.deliver(SELF, Destination::Temporary(scope));
         for variable in self.local_parents() {
             self.read(variable, parent);
             let primitive = (self.find_primitive)(JOIN);
             let site = Site { primitive, ..Site::at(send.span, self.objects.symbols.intern(JOIN)) };
-            let join = self.prepare(SELF, &[scope, parent].map(Argument::Ready));
+            let join = self.prepare(send, SELF, &[scope, parent].map(Argument::Ready));
             let join = Draft { op: Op::Primitive, site: Some(site.into()), ..join };
-            self.finish_send(join, Destination::Temporary(scope));
+            let position = self.finish_send(join, Destination::Temporary(scope));
+            // It is not in the text, so no activation may pause there.
+            self.assembler.at(position).site.iter_mut().for_each(|site| site.held = None);
         }
         self.deliver(scope, Destination::Temporary(draft.c - 1));
+        self.held = held;
+        self.hold_for(send, draft.c - 1, Role::Holder);
         let site = Some(self.site(send, &send.selector));
         self.finish_send(Draft { op: Op::Resend, site, ..draft }, destination);
     }
@@ -272,7 +284,8 @@ impl Compiler<'_> {
     fn primitive(&mut self, send: &Send, destination: Destination) {
         if &*send.selector == "_Restart" {
             self.receiver(send, Destination::Discard);
-            return self.emit(Draft::jump(Op::Loop, self.restart));
+            self.landmarks.push(self.restart);
+            return self.emit(Draft::jump(Op::Loop, self.restart.label));
         }
         let is_bare = destination == Destination::Discard && matches!(send.receiver, Receiver::Implicit);
         if let Some(mark) = Mark::named(&send.selector).filter(|_| is_bare) {
@@ -285,20 +298,26 @@ impl Compiler<'_> {
             _ => (&send.arguments[..], None),
         };
         let name = name.unwrap_or(&send.selector);
-        let receiver = self.receiver(send, destination);
+        let (held, receiver) = (self.held, self.receiver(send, destination));
 
         // A literal handler is compiled in place. Any other is evaluated now, after the arguments.
         let literal =
             handler.and_then(|handler| super::control::literal_block(handler, 2)).filter(|_| self.may_inline);
         let mut arguments = unevaluated(arguments);
         let evaluated = handler.filter(|_| literal.is_none()).map(|handler| {
-            for argument in &mut arguments {
+            self.hold_for(send, receiver, Role::Operand(0));
+            for (index, argument) in arguments.iter_mut().enumerate() {
                 if let Argument::Unevaluated(expression) = *argument {
-                    *argument = Argument::Ready(self.in_temporary(expression));
+                    let register = self.in_temporary(expression);
+                    self.hold_for(send, register, Role::Operand(index + 1));
+                    *argument = Argument::Ready(register);
                 }
             }
             self.in_temporary(handler)
         });
+        self.held = held;
+        evaluated.into_iter().for_each(|handler| self.hold_for(send, handler, Role::Handler));
+        let held = self.held;
 
         let mut site = self.site(send, name);
         site.query = Query::plain(site.query.selector.clone());
@@ -322,22 +341,30 @@ impl Compiler<'_> {
             _ => Op::Primitive,
         };
         let failed = handler.map(|_| self.assembler.label());
-        let draft = Draft { op, x, jump: failed, site: Some(site), ..self.prepare(receiver, &arguments) };
+        let draft =
+            Draft { op, x, jump: failed, site: Some(site), ..self.prepare(send, receiver, &arguments) };
         let details = [draft.c, draft.c + 1];
         self.finish_send(draft, destination);
 
         let Some(failed) = failed else { return };
-        self.rarely(failed, destination, |compiler| match (literal, evaluated) {
-            (Some(block), _) => compiler.inline(block, &details, destination),
-            (None, handler) => {
-                let details = details.map(Argument::Ready);
-                compiler.plain_send(
-                    send,
-                    Selector::ValueWith.text(),
-                    handler.unwrap_or(SELF),
-                    &details,
-                    destination,
-                );
+        self.held = held;
+        self.rarely(failed, destination, |compiler| {
+            let told = details.into_iter().take(literal.map_or(2, |block| block.arguments.len()));
+            told.enumerate()
+                .for_each(|(index, detail)| compiler.hold_for(send, detail, Role::Detail(index + 1)));
+            compiler.landmark(Stage::Failed, Some(send.span.start));
+            let (selector, handler) = (Selector::ValueWith.text(), evaluated.unwrap_or(SELF));
+            match literal {
+                Some(block) => compiler.inline(block, &details, destination),
+                None => {
+                    _ = compiler.plain_send(
+                        send,
+                        selector,
+                        handler,
+                        &details.map(Argument::Ready),
+                        destination,
+                    )
+                }
             }
         });
     }

@@ -89,6 +89,13 @@ impl Objects {
         object.values().get(*index).copied()
     }
 
+    /// Adds to a count that such a slot holds.
+    pub fn add_to_state(&mut self, field: Field, change: i64) {
+        let count = self.state(field).and_then(Value::integer).unwrap_or(0);
+        let (sum, object) = (self.new_integer(count + change), self.world.contract.fields[field as usize].0);
+        self.set_field(object, field, sum);
+    }
+
     /// Where another object has a slot of that name. A copy from an older store may have it in another place.
     pub fn place_of(&self, object: Object, field: Field) -> Option<Place> {
         let (_, name, _) = self.world.contract.fields.get(field as usize)?;

@@ -63,6 +63,13 @@ names! {
         KeyReceiver = "traits keyPrototype receiver", KeyBorn = "traits keyPrototype born",
         KeyHolds = "traits keyPrototype holds",
 
+        WorkflowsByName = "workflows byName", RunningWorkflows = "workflows running",
+        StoppedWorkflows = "workflows stopped", DoneWorkflows = "workflows done", FailedWorkflows = "workflows failed",
+        CancelledWorkflows = "workflows cancelled",
+        WorkflowId = "traits workflowPrototype id", Frames = "traits workflowPrototype frames",
+        WorkflowFailure = "traits workflowPrototype failure", NeedsForce = "traits workflowPrototype needsForce",
+        Starter = "traits workflowPrototype starter",
+
         NewestDeparture = "traits departures newest", MovesByFamily = "traits departures countsByFamily",
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",
         Moves = "traits departurePrototype moves",
@@ -91,7 +98,7 @@ names! {
 
         SendOnce = "to:Send:Once:IsLate:", Once = "for:Once:Named:Call:Do:", AwaitKey = "awaitKey:",
         TendKeys = "tendKeysFor:", HaveSucceeded = "at:HaveSucceeded:", Fingerprint = "fingerprintOf:",
-        RingReminders = "ringRemindersAtStart:SetBack:",
+        RingReminders = "ringRemindersAtStart:SetBack:", RunWorkflow = "run:From:", AbandonWorkflow = "abandon:From:",
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
         Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
 
@@ -165,6 +172,10 @@ names! {
         NotedAtEnd = "_IsNotedAtEnd",
         /// From a change or an `_AwaitRevocation` on, neither it nor its blocks run a program's code.
         PassesThrough = "_PassesThrough",
+        /// Its handler may end any error, so a bug inside it does not stop a workflow.
+        Catches = "_CatchesErrors",
+        /// It waits at a semaphore for a process that may not outlast a restart, and then looks whether that has ended.
+        WakesAtRestart = "_WakesAtRestart",
     }
 }
 

@@ -18,7 +18,8 @@ fn pending(runtime: &Runtime, ending: &[Value]) -> Vec<Value> {
     let objects = &runtime.objects;
     let heap = objects.state(Field::PendingReminders).and_then(|heap| heap.of_kind(Kind::Vector));
     let reminders = heap.iter().flat_map(Object::values).filter(|reminder| !ending.contains(reminder));
-    reminders.filter_map(|reminder| objects.field(reminder.object()?, Field::ReminderBody)).collect()
+    let bodies = reminders.filter_map(|reminder| objects.field(reminder.object()?, Field::ReminderBody));
+    bodies.chain(runtime.values_of_workflows()).collect()
 }
 
 /// The selectors in all that, apart from the declarations that are `ending`.
@@ -32,7 +33,7 @@ pub fn selectors_in_use(runtime: &Runtime, ending: &[Value]) -> HashSet<String> 
                 values.push(object.values()[block::CODE]);
                 values.extend(&object.values()[block::CAPTURES..]);
             }
-            Kind::Variable => values.extend(object.values()),
+            Kind::Variable | Kind::Frames => values.extend(object.values()),
             Kind::Code if object.code().declaration.author == Author::User && seen.insert(object) => {
                 selectors.extend(selectors_of(object.code()));
             }

@@ -56,7 +56,8 @@ impl Detacher {
             Body::Method(method) | Body::OldMethod(method) => self.values(&mut method.constants),
             Body::Block { receiver, captures, .. } => self.values(captures.iter_mut().chain([receiver])),
             Body::Variable(value) => self.values([value]),
-            Body::Alias(target, note) => self.values([target, note]),
+            Body::Frames(values) => self.values(values),
+            Body::Alias(first, second) | Body::Shipment(first, second) => self.values([first, second]),
             Body::Proxy(reference) => reference.node ^= self.salt,
             Body::String { .. } | Body::BlockCode { .. } | Body::Connection { .. } => {}
         }

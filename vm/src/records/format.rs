@@ -230,6 +230,10 @@ pub enum Body {
     /// Only of an object that has moved. Any other is a [`Stored::Remote`] wherever it is used.
     Proxy(Remote),
     Method(Box<Method>),
+    /// The image of a workflow.
+    Frames(Vec<Stored>),
+    /// An object and a depth.
+    Shipment(Stored, Stored),
 }
 
 impl Body {

@@ -9,7 +9,7 @@ use num_bigint::BigInt;
 use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Piece, Slots, Stored, VARIABLE_KINDS};
 use super::read::{Records, damaged, required};
 use super::{OwnSlots, Store, piece_elements};
-use crate::code::{Capture, Code, MethodText, Nesting, VariableKind, block};
+use crate::code::{Capture, Code, HOME, MethodText, Nesting, VariableKind, block};
 use crate::host::{CellKind, Datum, Flow, MethodCopy, ObjectId, Origin, Reference, SourceText};
 use crate::objects::{
     Content, Definition, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Template, Value, flag,
@@ -179,6 +179,8 @@ impl Loader<'_> {
             }
             Body::Variable(_) => (values(ShapeId::default(), Kind::Variable, 1), None),
             Body::Alias(..) => (values(ShapeId::default(), Kind::Alias, 2), None),
+            Body::Shipment(..) => (values(ShapeId::default(), Kind::Shipment, 2), None),
+            Body::Frames(stored) => (values(ShapeId::default(), Kind::Frames, stored.len()), None),
             Body::Connection { url, .. } => (self.network.connection(objects, url), None),
             Body::Bytes(_, len) => {
                 let pieces = pieces()?;
@@ -332,13 +334,28 @@ impl Loader<'_> {
                     nesting.captures.len() == captures.len()
                         && nesting.captures.iter().zip(&captures).all(fits)
                 });
-                required(nesting, "a block does not fit its code")?;
+                for (capture, &home) in
+                    required(nesting, "a block does not fit its code")?.captures.iter().zip(&captures)
+                {
+                    if &*capture.name == HOME {
+                        required(self.runtime.note_home(home), "a number is out of range")?;
+                    }
+                }
                 self.store_all(object, [code.into(), Value::NIL, receiver].into_iter().chain(captures));
                 self.runtime.finish_block(object)?;
             }
             Body::Variable(value) => {
                 let value = self.value(value)?;
                 self.store_all(object, [value]);
+            }
+            Body::Frames(stored) => {
+                let values = self.values(stored)?;
+                self.store_all(object, values);
+            }
+            Body::Shipment(contents, depth) => {
+                let contents = Some(self.value(contents)?).filter(|it| it.of_kind(Kind::Shipment).is_none());
+                let pair = [required(contents, "a shipment holds a shipment")?, self.value(depth)?];
+                self.store_all(object, pair);
             }
             Body::Alias(target, note) => {
                 let target = Some(self.value(target)?).filter(|target| target.of_kind(Kind::Alias).is_none());

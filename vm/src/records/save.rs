@@ -10,7 +10,7 @@ use super::format::{
     VERSION,
 };
 use super::{OwnSlots, Store, piece_count, piece_elements, pieces_in};
-use crate::code::{HOME, block};
+use crate::code::block;
 use crate::host::{Datum, Record};
 use crate::objects::{CHUNK_ELEMENTS, Content, Kind, Link, Object, Objects, Slot, Symbol, Value, flag};
 use crate::travel::{Journey, Network, method_source, primitive};
@@ -167,7 +167,7 @@ impl Saver<'_> {
         match object.has(flag::STANDARD).then(|| self.objects.world.paths.get(&object)).flatten() {
             Some(path) => Stored::Standard(path.text.to_string()),
             // These belong to a process.
-            None if matches!(object.kind(), Kind::Script | Kind::Shipment | Kind::StandIn) => Stored::Nil,
+            None if matches!(object.kind(), Kind::Script | Kind::StandIn) => Stored::Nil,
             None => Stored::Object(self.id(object)),
         }
     }
@@ -196,6 +196,8 @@ impl Saver<'_> {
                 Body::Variable(self.value(values[0]))
             }
             Kind::Alias => Body::Alias(self.value(values[0]), self.value(values[1])),
+            Kind::Shipment => Body::Shipment(self.value(values[0]), self.value(values[1])),
+            Kind::Frames => Body::Frames(self.values(values)),
             Kind::Connection => {
                 Body::Connection { url: values[1].string().unwrap_or_default(), lobby: self.value(values[0]) }
             }
@@ -221,7 +223,7 @@ impl Saver<'_> {
         let code = object.code();
         let declaration = &code.declaration;
         if let Some(nesting) = &code.nesting {
-            let offset = declaration.standalone_offset(&code.head);
+            let offset = declaration.standalone_offset(code.head.span.start);
             let captures = nesting
                 .captures
                 .iter()
@@ -249,16 +251,10 @@ impl Saver<'_> {
 
     fn block(&mut self, values: &[Value]) -> Body {
         let code = self.objects.slots_of(values[block::CODE]);
-        let captures =
-            code.code().nesting.iter().flat_map(|nesting| &nesting.captures).zip(&values[block::CAPTURES..]);
-        // No activation survives, so neither does the home of a `^`.
-        let captures: Vec<Value> = captures
-            .map(|(capture, &value)| if &*capture.name == HOME { Value::ZERO } else { value })
-            .collect();
         Body::Block {
             code: self.id(code),
             receiver: self.value(values[block::RECEIVER]),
-            captures: self.values(&captures),
+            captures: self.values(&values[block::CAPTURES..]),
         }
     }
 

@@ -14,10 +14,12 @@ fn fits(object: Object, body: &Body) -> bool {
         (Body::Plain(slots), kind) => has_slots(slots) && (kind == Kind::Plain || object.has(flag::STANDARD)),
         (Body::Vector(slots, _), Kind::Vector) | (Body::Bytes(slots, _), Kind::Bytes) => has_slots(slots),
         (Body::Block { captures, .. }, Kind::Block) => object.len() == block::CAPTURES + captures.len(),
+        (Body::Frames(values), Kind::Frames) => object.len() == values.len(),
         (Body::String { .. }, Kind::String | Kind::WideString)
         | (Body::Method(_) | Body::BlockCode { .. }, Kind::Code)
         | (Body::Variable(_), Kind::Variable)
         | (Body::Alias(..), Kind::Alias)
+        | (Body::Shipment(..), Kind::Shipment)
         | (Body::Proxy(_), Kind::Proxy)
         | (Body::Connection { .. }, Kind::Connection) => true,
         _ => false,

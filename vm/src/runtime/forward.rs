@@ -17,7 +17,10 @@ impl Runtime {
             return self.read_from_proxy(send);
         }
         let mut messages = vec![(send.query.selector.to_string(), send.arguments)];
-        self.add_pipelined(&mut messages);
+        // A workflow must be able to make each send again by itself.
+        if self.workflow().is_none() {
+            self.add_pipelined(&mut messages);
+        }
         let then = if messages.len() > 1 { Then::Pipeline(messages.len() as u32) } else { Then::Answer };
         self.forward_all(send.receiver, messages, then)
     }

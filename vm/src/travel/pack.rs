@@ -316,7 +316,7 @@ impl<'a> Packer<'a> {
         }
         Ok(BlockCopy {
             method: self.method(nesting.method)?,
-            offset: code.declaration.standalone_offset(&code.head),
+            offset: code.declaration.standalone_offset(code.head.span.start),
             is_local_method: nesting.is_local_method,
             receiver: self.value(values[block::RECEIVER])?,
             captures,

@@ -31,6 +31,11 @@ impl Vm {
         Self::boot(options, Guards::default(), Policy::AtOnce)
     }
 
+    /// For tests: from now on each run gives a workflow one step, and its frames are then put into words and rebuilt.
+    pub fn step_workflows(&mut self) {
+        self.runtime.scheduler.workflows.are_stepped = true;
+    }
+
     fn boot(options: Options, guards: Guards, policy: Policy) -> Self {
         let (limits, collect_always) = (options.limits, options.collect_always);
         let (node, name) = (options.node, options.name.clone());
@@ -73,8 +78,8 @@ impl Vm {
         let source =
             Rc::new(Source::new(SourceText { name: "kernel".into(), first_line: 1, text: DRIVER.into() }));
         let body = parse_method(DRIVER, &[], objects.limits.nesting).expect("the driver parses");
-        objects.world.driver =
-            MethodText::new(source, Author::Kernel, None, body).into_method(objects, 0, &[]).into();
+        let text = MethodText { has_brackets: true, ..MethodText::new(source, Author::Kernel, None, body) };
+        objects.world.driver = text.into_method(objects, 0, &[]).into();
     }
 
     fn load(&mut self, name: &str, text: &str) {

@@ -183,6 +183,7 @@ impl Vm {
         roots.extend(self.mover.departure.map(Value::from));
         self.runtime.lookup.guards.trace(&mut roots);
         self.watches.trace(&mut roots);
+        self.runtime.scheduler.workflows.trace(&mut roots);
         roots.into_iter().for_each(|root| self.runtime.objects.heap.mark(root));
         self.runtime.objects.mark_roots();
     }

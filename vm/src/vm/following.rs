@@ -62,6 +62,7 @@ impl Vm {
     pub(super) fn finish_loading(&mut self, loading: Loading) -> Result<(), Failure> {
         self.store = Some(loading.finish(&mut self.runtime, &mut self.network).map_err(|failure| *failure)?);
         self.resume_ageing_keys();
+        self.runtime.unfinished_workflows().into_iter().for_each(|workflow| self.runtime.admit(workflow));
         self.plan_tidying(self.runtime.clock.now());
         Ok(())
     }

@@ -14,12 +14,13 @@ impl Vm {
         self.runtime.first_serial += self.count(Field::Keys);
     }
 
-    /// Says that the node has served for so much longer. Keys age by nothing else.
+    /// Says that the node has served for so much longer. Keys and the names of workflows age by nothing else.
     pub fn age_keys(&mut self, time: Duration) {
         self.runtime.served = self.runtime.served.saturating_add(time);
         let is_due = self.runtime.served >= Duration::from_millis(self.count(Field::TendAt));
         let is_tended = self.timekeeper.key_tender.is_some_and(|process| self.runtime.scheduler.has(process));
-        if is_due && !is_tended && self.count(Field::Keys) > 0 {
+        let ageing = [Field::Keys, Field::DoneWorkflows, Field::FailedWorkflows, Field::CancelledWorkflows];
+        if is_due && !is_tended && ageing.into_iter().any(|field| self.count(field) > 0) {
             self.timekeeper.key_tender =
                 self.runtime.fork_kernel(Kernel::TendKeys, Value::NIL, Vec::new()).ok();
         }

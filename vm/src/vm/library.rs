@@ -58,6 +58,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "key_holds.self",
     "fingerprints.self",
     "reminders.self",
+    "workflows.self",
     "moves.self",
     "luggage.self",
     "source.self",

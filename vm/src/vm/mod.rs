@@ -73,13 +73,16 @@ impl Vm {
 
     /// Whether [`Vm::take_records`] has anything to give.
     pub fn has_records(&self) -> bool {
-        self.store.as_ref().is_some_and(|store| store.has_records(&self.runtime.objects.heap, &self.network))
+        let Self { runtime, network, store, .. } = self;
+        let has_moved_on = runtime.scheduler.workflows.has_unsaved();
+        store.as_ref().is_some_and(|store| has_moved_on || store.has_records(&runtime.objects.heap, network))
     }
 
     /// What has changed since the last call, to be written in order and in one transaction.
     pub fn take_records(&mut self) -> Vec<Record> {
         let Self { runtime, network, store, .. } = self;
         let Some(store) = store.as_mut().filter(|_| !runtime.is_atomic()) else { return Vec::new() };
+        runtime.capture_workflows();
         runtime.without_loans(|objects| store.take_records(objects, network))
     }
 
@@ -136,6 +139,16 @@ impl Vm {
     /// At most `most` processes, oldest first.
     pub fn processes(&self, most: usize) -> Vec<ProcessStatus> {
         self.runtime.processes(most)
+    }
+
+    /// Whether a process is a workflow that the store will have, so that it need not be unwound when the node stops.
+    pub fn is_stored(&self, process: ProcessId) -> bool {
+        self.store.is_some() && self.runtime.is_workflow(process)
+    }
+
+    /// Gives such workflows no more turns, so that the node can make its last commit.
+    pub fn pause_workflows(&mut self) {
+        self.runtime.scheduler.workflows.are_paused = self.store.is_some();
     }
 
     /// A whole number that the library keeps.

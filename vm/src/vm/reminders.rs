@@ -6,9 +6,8 @@ use super::Vm;
 use crate::contract::{Field, Kernel};
 use crate::host::ProcessId;
 use crate::objects::Value;
+use crate::runtime::LOOK_EVERY;
 
-/// The wall clock can be set at any time, so it is read this often while a reminder waits for it.
-const LOOK_EVERY: Duration = Duration::from_secs(1);
 /// A smaller step back is not worth moving any reminder for.
 const LEAST_STEP_MILLIS: i64 = 1000;
 

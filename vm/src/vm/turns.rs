@@ -72,7 +72,9 @@ impl Vm {
         self.answer_endings();
         self.tidy(now);
         while let Some(turn) = self.runtime.begin_turn(self.network.has_remote_objects()) {
-            self.interpret();
+            if self.runtime.is_running() {
+                self.interpret();
+            }
             self.runtime.end_turn(turn);
             self.answer_endings();
             self.follow_log();
@@ -84,7 +86,7 @@ impl Vm {
         std::mem::take(&mut self.postponed).into_iter().for_each(|call| call(self));
         let (reminder, moves) = (self.ring_reminders(now), self.resume_moves(now));
         let release = self.attend_to_releases(now);
-        match self.runtime.scheduler.activity() {
+        match self.runtime.activity() {
             Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => Activity::Idle(
                 [timer, reminder, moves, release, self.pacing.tidy_at].into_iter().flatten().min(),
             ),
@@ -109,7 +111,7 @@ impl Vm {
             {
                 self.runtime.close_turn_savepoint();
             }
-            if self.runtime.objects.heap.log.has_reshapes() {
+            if self.runtime.objects.heap.log.has_reshapes() && self.runtime.may_pause() {
                 self.revoke();
             }
             self.runtime.fail_if_short_of_memory();

@@ -1,6 +1,7 @@
 //! The least that a host can be: one VM, no peers, and a clock that creeps, or jumps when the VM is idle.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -33,6 +34,7 @@ pub struct Host {
     /// The effects that it had no use for.
     pub unhandled: Vec<Effect>,
     clock: ManualClock,
+    pub disk: BTreeMap<u128, Vec<u8>>,
 }
 
 impl Host {
@@ -50,7 +52,7 @@ impl Host {
             collect_always: false,
         };
         adjust(&mut options);
-        Self { vm: make(options), output: String::new(), unhandled: Vec::new(), clock }
+        Self { vm: make(options), output: String::new(), unhandled: Vec::new(), clock, disk: BTreeMap::new() }
     }
 
     /// A world that can be stored.
@@ -58,14 +60,31 @@ impl Host {
         Self::with(|_| {}, |options| Vm::restore(options, std::iter::empty()).unwrap())
     }
 
-    /// The world as it would be after a crash now, if no records have been taken before.
+    /// Writes what has changed to its disk, and answers whether anything had.
+    pub fn commit(&mut self) -> bool {
+        let records = self.vm.take_records();
+        let has_changed = !records.is_empty();
+        for Record { key, bytes } in records {
+            match bytes {
+                Some(bytes) => self.disk.insert(key, bytes),
+                None => self.disk.remove(&key),
+            };
+        }
+        has_changed
+    }
+
+    /// The world as it would be after a commit and a crash, if only [`Host::commit`] has taken records.
     pub fn restarted(mut self) -> Self {
-        let records =
-            self.vm.take_records().into_iter().filter_map(|record| Some((record.key, record.bytes?)));
-        let clock = Box::new(self.clock.clone());
-        let host =
-            Self::with(|options| options.clock = clock, |options| Vm::restore(options, records).unwrap());
-        Self { clock: self.clock, ..host }
+        self.restart();
+        self
+    }
+
+    pub fn restart(&mut self) {
+        self.commit();
+        let (clock, records) = (Box::new(self.clock.clone()), self.disk.clone().into_iter());
+        self.vm =
+            Self::with(|options| options.clock = clock, |options| Vm::restore(options, records).unwrap()).vm;
+        self.unhandled.clear();
     }
 
     /// Has a peer cache `rules fee`, so that a change of it waits for that peer, which never answers.
@@ -89,37 +108,44 @@ impl Host {
         self.clock.1.update(|offset| offset + seconds);
     }
 
+    /// Runs the VM once and carries out its effects. Answers the outcome of this process, if that has ended.
+    pub fn turn(&mut self, process: Option<ProcessId>) -> Option<Outcome> {
+        let (activity, mut outcome, mut has_resumed) = (self.vm.run(), None, false);
+        while let Some(effect) = self.vm.next_effect() {
+            match effect {
+                Effect::Output(_, text) => self.output.push_str(&text),
+                Effect::Finished(finished, answer) if Some(finished) == process => {
+                    outcome = Some(answer.outcome)
+                }
+                // Every lock is free.
+                Effect::Wait(ticket, Call::Drain | Call::Lock { .. } | Call::Unlock { .. }) => {
+                    self.vm.resume(ticket, Datum::Integer(1).into());
+                    has_resumed = true;
+                }
+                other => self.unhandled.push(other),
+            }
+        }
+        match activity {
+            _ if has_resumed || outcome.is_some() => {}
+            Activity::Busy | Activity::Exclusive(_) => {
+                self.clock.0.update(|now| now + Duration::from_millis(1))
+            }
+            Activity::Idle(None) if process.is_none() => {}
+            Activity::Idle(due) => {
+                self.clock.0.set(due.expect("the request waits for ever").max(self.clock.now()))
+            }
+        }
+        outcome
+    }
+
     pub fn request(&mut self, request: Request) -> Result<Parcel, Failure> {
         let process = self.vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
-        let mut outcome = None;
         loop {
-            let activity = self.vm.run();
-            let mut has_resumed = false;
-            while let Some(effect) = self.vm.next_effect() {
-                match effect {
-                    Effect::Output(_, text) => self.output.push_str(&text),
-                    Effect::Finished(finished, answer) if finished == process => {
-                        outcome = Some(answer.outcome)
-                    }
-                    // Every lock is free.
-                    Effect::Wait(ticket, Call::Drain | Call::Lock { .. } | Call::Unlock { .. }) => {
-                        self.vm.resume(ticket, Datum::Integer(1).into());
-                        has_resumed = true;
-                    }
-                    other => self.unhandled.push(other),
-                }
-            }
-            match (outcome.take(), activity) {
-                (Some(Outcome::Value(parcel)), _) => return Ok(parcel),
-                (Some(Outcome::Failed(failure)), _) => return Err(*failure),
-                (Some(returning), _) => panic!("a request ended with {returning:?}"),
-                (None, _) if has_resumed => {}
-                (None, Activity::Busy | Activity::Exclusive(_)) => {
-                    self.clock.0.update(|now| now + Duration::from_millis(1))
-                }
-                (None, Activity::Idle(due)) => {
-                    self.clock.0.set(due.expect("the request waits for ever").max(self.clock.now()))
-                }
+            match self.turn(Some(process)) {
+                Some(Outcome::Value(parcel)) => return Ok(parcel),
+                Some(Outcome::Failed(failure)) => return Err(*failure),
+                Some(returning) => panic!("a request ended with {returning:?}"),
+                None => {}
             }
         }
     }

@@ -20,3 +20,4 @@ mod processes;
 mod programs;
 mod reminders;
 mod store;
+mod workflows;

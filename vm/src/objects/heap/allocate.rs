@@ -260,6 +260,18 @@ impl Heap {
         variable
     }
 
+    /// Puts a closed variable into a register again.
+    ///
+    /// # Safety
+    /// As for [`Heap::open_variable`].
+    pub unsafe fn reopen_variable(&mut self, variable: Object, register: *mut Value) {
+        // SAFETY: the caller has the register.
+        unsafe { register.write(variable.values()[0]) };
+        variable.header().data = register.cast();
+        // A store must learn that no barrier sees it any more.
+        self.touch(variable);
+    }
+
     /// Takes a variable's value out of its register, whose frame is ending.
     #[inline]
     pub fn close_variable(&mut self, variable: Object) {

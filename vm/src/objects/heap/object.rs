@@ -28,6 +28,8 @@ pub enum Kind {
     Block,
     /// One captured variable. While its frame lives, `data` points into the stack.
     Variable,
+    /// The paused process of a workflow, whose values no program may see.
+    Frames,
     /// An object and a depth: it turns into a copy of that object as it leaves the node.
     Shipment,
     /// A target and a note.

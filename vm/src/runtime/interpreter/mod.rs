@@ -1,6 +1,7 @@
 //! Runs bytecode on a process's own stack.
 
 mod dispatch;
+mod frames;
 #[allow(unsafe_code)]
 mod jit;
 mod linking;
@@ -14,6 +15,7 @@ mod trace;
 mod unwind;
 
 pub use dispatch::Dispatch;
+pub use frames::{Activation, Top, named};
 pub use jit::{Jit, Policy};
 pub use lookup_failure::LookupFailure;
 pub use stack::{Frame, RootCode, Stack};

@@ -66,6 +66,10 @@ impl Frame {
         self.home
     }
 
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
     /// Whether it runs a library method that has this mark, or a block in one.
     fn is_in(&self, mark: Mark) -> bool {
         let method =
@@ -185,7 +189,13 @@ impl Stack {
         self.jump(-1);
     }
 
-    fn header(&self, base: usize, word: isize) -> Value {
+    /// Makes the next instruction the current one, as if it had begun.
+    pub fn advance(&mut self) {
+        assert!(self.is_before_send() || self.current().op.get() == Op::Header && self.base == FRAME_HEADER);
+        self.jump(1);
+    }
+
+    pub(super) fn header(&self, base: usize, word: isize) -> Value {
         self.words[base.wrapping_add_signed(word)]
     }
 
@@ -300,6 +310,23 @@ impl Stack {
         close_variables(&mut self.open, self.words.as_mut_ptr().wrapping_add(from), heap);
     }
 
+    /// Which word an open variable is in.
+    pub(super) fn index_of(&self, variable: Object) -> usize {
+        (variable.register().addr() - self.words.as_ptr().addr()) / size_of::<Value>()
+    }
+
+    /// Makes a register of the top frame the place of a variable, unless that has a place already.
+    pub(super) fn reopen(&mut self, variable: Object, register: Register, heap: &mut Heap) -> Option<()> {
+        let index = Some(self.base + usize::from(register)).filter(|&index| index < self.words.len())?;
+        let register = self.words.as_mut_ptr().wrapping_add(index);
+        let place = self.open.binary_search_by_key(&register, |open| open.register()).err()?;
+        (!variable.is_open_variable()).then(|| {
+            // SAFETY: leaving the frame closes it, and resizing the stack moves it.
+            unsafe { heap.reopen_variable(variable, register) };
+            self.open.insert(place, variable);
+        })
+    }
+
     pub fn grow(&mut self, words: usize, heap: &mut Heap) {
         // Frames of indivisible code may lie beyond.
         self.resize(words.max(self.words.len()), heap);
@@ -336,6 +363,11 @@ impl Stack {
             .code
             .and_then(|code| Some(code.code().compiled.get()?.instructions[0].a));
         base + usize::from(size.unwrap_or(ROOT_WINDOW + 2))
+    }
+
+    /// What the frames hold, with whatever was last in their free registers.
+    pub fn values(&self) -> impl Iterator<Item = Value> {
+        self.words[..self.end_of(self.base, self.next)].iter().copied()
     }
 
     /// Marks what the frames hold, and answers how many words that was. The rest is cleared, so that no

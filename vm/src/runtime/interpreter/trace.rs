@@ -13,7 +13,7 @@ const OUTERMOST_FRAMES: usize = 8;
 const MAX_TRACE_LINES: usize = 64;
 
 impl Frame {
-    fn author(&self) -> Author {
+    pub fn author(&self) -> Author {
         self.code.map_or(Author::Kernel, |code| code.code().declaration.author)
     }
 

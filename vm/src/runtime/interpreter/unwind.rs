@@ -16,6 +16,8 @@ use crate::runtime::primitives::{self, Body};
 pub enum Interrupt {
     Cancel,
     Alarm(u64),
+    /// It can be caught after all. But it has left a workflow's frames for a handler, so it is too late to stop there.
+    Caught,
 }
 
 pub enum Signal {
@@ -80,6 +82,9 @@ impl Runtime {
 
     pub fn unwind(&mut self, mut signal: Signal) {
         loop {
+            if self.process.run.is_some() && self.is_stopped_by(&mut signal) {
+                return self.stop_workflow(signal);
+            }
             let frame = self.process.stack.frame();
             if !self.process.stack.pop(&mut self.objects.heap) {
                 return self.finish(Err(signal));
@@ -97,7 +102,7 @@ impl Runtime {
                     self.process.stack.set(call.c + 1, Value::NIL);
                     return self.process.stack.enter_handler();
                 }
-                Signal::Error(failure, None, _) => {
+                Signal::Error(failure, None | Some(Interrupt::Caught), _) => {
                     if frame.code.is_some_and(|code| code.code().declaration.author != Author::Kernel) {
                         failure.reason.clear();
                     } else if self.is_at_kernel_primitive()
@@ -118,12 +123,13 @@ impl Runtime {
             .is_some_and(|primitive| matches!(primitive.body, Body::Kernel(_)) || primitive.may_call_kernel)
     }
 
-    fn signal_object(&mut self, signal: Signal) -> Value {
+    pub(in crate::runtime) fn signal_object(&mut self, signal: Signal) -> Value {
         match signal {
             Signal::Error(failure, interrupt, details) => {
                 let interrupt = match interrupt {
                     None => Value::NIL,
                     Some(Interrupt::Cancel) => Value::TRUE,
+                    Some(Interrupt::Caught) => Value::FALSE,
                     Some(Interrupt::Alarm(alarm)) => Value::small(alarm as i64),
                 };
                 let texts = [
@@ -173,6 +179,7 @@ impl Runtime {
         }
         let interrupt = match self.objects.own_data(object, signal::INTERRUPT)? {
             Value::NIL => None,
+            Value::FALSE => Some(Interrupt::Caught),
             other => Some(other.integer().map_or(Interrupt::Cancel, |alarm| Interrupt::Alarm(alarm as u64))),
         };
         let failure = Failure {

@@ -42,7 +42,7 @@ pub const ALL: &[Primitive] = &[
         let source = SourceText { name: name.into(), first_line: 1, text: text.into() };
         Ok(runtime.evaluate_as(Author::Library, v[0], source)?)
     }),
-    control("_Advance:", |runtime, v| runtime.advance(object(v[0])?, v[1])).keeping_from(1),
+    control("_Advance:", advance).keeping_from(1),
     control("_Order:With:", |runtime, v| {
         Ok(runtime.ask_for(Need::Plan(object(v[0])?, string(&runtime.objects, v[1])?, v[2]))?)
     })
@@ -226,6 +226,15 @@ fn evaluate(runtime: &mut Runtime, receiver: Value, text: Value, name: String, l
     Ok(runtime.evaluate(receiver, source)?)
 }
 
+/// No store keeps a script, so a workflow that was running one finds nil in its place.
+fn advance(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    if operands[0] == Value::NIL && runtime.workflow().is_some() {
+        let message = "source that _Evaluate: or _RunScript had begun cannot go on after a restart";
+        return Err(Box::new(Failure::new(ErrorKind::OutcomeUnknown, message)).into());
+    }
+    runtime.advance(object(operands[0])?, operands[1])
+}
+
 fn raise_for_sender(runtime: &mut Runtime, operands: &[Value]) -> Control {
     raise(runtime, operands, runtime.process.stack.was_sent_by_user())
 }
@@ -243,7 +252,7 @@ fn raise(runtime: &mut Runtime, operands: &[Value], is_public: bool) -> Control 
     Ok(())
 }
 
-pub(super) fn process(id: Value) -> Pure<ProcessId> {
+pub fn process(id: Value) -> Pure<ProcessId> {
     id.big_integer().and_then(|id| id.to_u64()).map(ProcessId).ok_or(Refusal::BadType)
 }
 

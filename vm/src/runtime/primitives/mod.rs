@@ -21,11 +21,13 @@ mod releases;
 mod strings;
 mod table;
 mod time;
+mod workflows;
 
 use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
+pub(super) use control::process;
 pub use hashing::Found;
 pub use numbers::{MIX_FACTOR, MIX_SHIFT};
 pub use objects::is_data_name;
@@ -156,6 +158,7 @@ const TOPICS: &[&[Primitive]] = &[
     releases::ALL,
     strings::ALL,
     time::ALL,
+    workflows::ALL,
 ];
 
 pub fn names<'a>() -> impl Iterator<Item = &'a str> {

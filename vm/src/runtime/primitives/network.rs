@@ -90,6 +90,9 @@ fn lock(runtime: &mut Runtime, operands: &[Value], wait: Wait) -> Control {
     {
         return Err(Refusal::BadType.into());
     }
+    if matches!(wait, Wait::Unlock { .. }) && runtime.is_releasing_lost_lock() {
+        return Ok(runtime.answer(operands[0])?);
+    }
     runtime.keep(operands[0]);
     match operands[0].object().filter(|object| !object.kind().is_indirect()) {
         Some(object) => Ok(runtime.wait_to_lock(object, wait)?),

@@ -52,7 +52,11 @@ pub struct Attempt {
 impl Transaction {
     pub(super) fn held_values(&self) -> impl Iterator<Item = Value> {
         self.held.iter().filter_map(|(_, held)| {
-            if let Held::Signal(semaphore) = held { Some((*semaphore).into()) } else { None }
+            if let Held::Signal(object) | Held::Workflow(object) = held {
+                Some((*object).into())
+            } else {
+                None
+            }
         })
     }
 
@@ -166,6 +170,7 @@ impl Runtime {
     }
 
     pub(super) fn end_holds(&mut self, waits: Range<u64>) {
+        self.process.forget_holds(waits.clone());
         self.effects.push_back(Effect::HoldsEnded { process: self.process.id, waits });
     }
 
@@ -186,6 +191,9 @@ impl Runtime {
 
     /// Ends a wait of [`Then::Remember`].
     pub fn remember(&mut self, answer: Flow<Value>) {
+        if answer.is_err() {
+            self.process.forget_last_wait();
+        }
         let attempt = self.attempt();
         if let Some(asked) = attempt.asking.take() {
             attempt.answers.insert(asked, answer);
@@ -340,7 +348,7 @@ impl Runtime {
             }
             return;
         }
-        let now = self.scheduler.now;
+        let now = self.due_after(std::time::Duration::ZERO);
         let due = self.process.alarms.iter().map(|alarm| alarm.timer).filter(|timer| timer.0 <= now);
         for timer in due.collect::<Vec<_>>() {
             if self.scheduler.timers.remove(&timer).is_some() {

@@ -9,6 +9,8 @@ pub enum Held {
     /// It exists already, but no other process runs while a savepoint is open.
     Fork(ProcessId),
     Signal(Object),
+    /// It is new, or is retried.
+    Workflow(Object),
     Cancel(ProcessId, Box<Failure>),
 }
 
@@ -28,6 +30,7 @@ impl Runtime {
                 self.announce_fork(self.process.id, child);
             }
             Held::Signal(semaphore) => self.hand_out(semaphore),
+            Held::Workflow(workflow) => self.admit(workflow),
             Held::Cancel(process, failure) => self.cancel(process, *failure),
         }
     }
@@ -55,7 +58,7 @@ impl Runtime {
                         child.stack.release(&mut self.objects.heap);
                     }
                 }
-                Held::Signal(_) | Held::Cancel(..) => {}
+                Held::Signal(_) | Held::Workflow(_) | Held::Cancel(..) => {}
             }
         }
     }

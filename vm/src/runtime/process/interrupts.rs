@@ -23,24 +23,32 @@ const CLEAN_UP_GRACE: Duration = Duration::from_secs(1);
 /// A `timeout:` that has not ended.
 pub struct Alarm {
     pub timer: TimerKey,
-    first_wait: u64,
+    pub first_wait: u64,
     /// How deep the stack was.
     pub depth: usize,
-    has_rung: bool,
+    pub has_rung: bool,
 }
 
 /// An interrupt that has to wait.
 pub struct Deferred {
-    failure: Failure,
-    interrupt: Interrupt,
+    pub failure: Failure,
+    pub interrupt: Interrupt,
     /// It may end the clean-ups that began at this depth of the stack or nearer its root.
-    depth: usize,
+    pub depth: usize,
 }
 
 impl Runtime {
     #[inline]
     pub fn is_turn_over(&mut self) -> bool {
-        !self.is_running() || self.objects.fuel.get() < 0 && self.may_preempt()
+        !self.is_running() || self.objects.fuel.get() < 0 && self.may_preempt() && self.may_pause()
+    }
+
+    /// A commit may follow any pause, so a workflow goes on until it is at a place that has a name.
+    pub fn may_pause(&self) -> bool {
+        self.process.run.is_none()
+            || self.is_atomic()
+            || !self.is_running()
+            || self.process.stack.is_at_place()
     }
 
     fn may_preempt(&mut self) -> bool {
@@ -62,7 +70,12 @@ impl Runtime {
     }
 
     pub(super) fn cancel_current(&mut self, failure: Failure) {
-        let is_second = std::mem::replace(&mut self.process.is_cancelled, true);
+        if self.is_mishap(&failure) {
+            return self.interrupt(failure, Interrupt::Cancel, 0);
+        }
+        // Whatever a workflow has stopped in, it cannot finish that first.
+        let has_stopped = self.workflow().is_some_and(|workflow| self.end_stop(workflow));
+        let is_second = std::mem::replace(&mut self.process.is_cancelled, true) || has_stopped;
         self.interrupt(failure, Interrupt::Cancel, if is_second { usize::MAX } else { 0 });
     }
 
@@ -129,10 +142,14 @@ impl Runtime {
         self.note_interrupt(&failure, interrupt);
         self.process.request.lose_track();
         if let State::AtHost(_) = self.stop_waiting() {
+            self.process.forget_last_wait();
             self.effects.push_back(Effect::Abandoned(self.ticket()));
         }
         if let Some(semaphore) = std::mem::replace(&mut self.process.granted, Value::NIL).object() {
             _ = self.signal(semaphore);
+        }
+        if self.is_mishap(&failure) {
+            return self.raise_between(failure);
         }
         // An inner alarm must not replace this signal while it passes through clean-up blocks.
         self.process.deferred.retain(|deferred| deferred.interrupt < interrupt);
@@ -154,13 +171,14 @@ impl Runtime {
     }
 
     pub(super) fn ring_alarm(&mut self, number: u64) {
-        let (process, interrupt) = (&mut self.process, Interrupt::Alarm(number));
+        let (grace_ends, interrupt) = (self.due_after(CLEAN_UP_GRACE), Interrupt::Alarm(number));
+        let process = &mut self.process;
         let rings_again = process.deferred.iter().any(|deferred| deferred.interrupt == interrupt);
         let is_second = !process.deferred.is_empty() || process.alarms.iter().any(|alarm| alarm.has_rung);
         let Some(alarm) = process.alarms.iter_mut().rfind(|alarm| alarm.timer.1 == number) else { return };
         if is_second && !rings_again {
-            alarm.timer.0 = self.scheduler.now + CLEAN_UP_GRACE;
-            self.scheduler.timers.insert(alarm.timer, (process.id, Timer::Alarm));
+            alarm.timer.0 = grace_ends;
+            self.scheduler.timers.insert(alarm.timer, Timer::Alarm);
         }
         let depth = if rings_again { usize::MAX } else { alarm.depth };
         self.interrupt(Failure::new(ErrorKind::Timeout, "the time is up"), interrupt, depth);

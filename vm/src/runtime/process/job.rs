@@ -81,7 +81,9 @@ impl Job {
 
 impl Runtime {
     pub fn spawn(&mut self, id: ProcessId, chain: ChainId, receiver: Value, job: Job) -> Flow {
-        if self.scheduler.count() >= self.objects.limits.processes {
+        if self.scheduler.count().saturating_sub(self.scheduler.workflows.awake)
+            >= self.objects.limits.processes
+        {
             return fail(
                 ErrorKind::Limit,
                 format!("this node is at its limit of {} processes", self.objects.limits.processes),
@@ -205,6 +207,7 @@ impl Runtime {
             self.tell_of_work(failure);
         }
 
+        self.end_workflow();
         let process = &mut self.process;
         for alarm in process.alarms.drain(..) {
             self.scheduler.timers.remove(&alarm.timer);

@@ -133,6 +133,7 @@ impl Runtime {
     }
 
     pub(in crate::runtime) fn note_failed_wait(&mut self, failure: &Failure) {
+        self.process.forget_last_wait();
         if failure.did_nothing || failure.kind == ErrorKind::Unreachable {
             self.advance_observed(Progress::Unchanged, |observed| observed.progress == Progress::Sending);
         }

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod held;
+mod image;
 mod interrupts;
 mod job;
 mod keyed;
@@ -10,7 +11,9 @@ mod releases;
 mod scheduler;
 mod semaphore;
 mod shortage;
+mod stops;
 mod wait;
+mod workflow;
 
 use std::time::Duration;
 
@@ -18,30 +21,43 @@ pub use atomic::Transaction;
 pub use job::{Job, Stage};
 pub use query::Queries;
 pub use scheduler::Scheduler;
-pub use wait::Then;
+pub use wait::{LOOK_EVERY, Then};
 
 use self::atomic::Attempt;
 use self::interrupts::{Alarm, Deferred};
 use self::keyed::Observed;
+use self::workflow::Run;
 use crate::code::Query;
 use crate::host::{ChainId, NodeId, ProcessId};
 use crate::objects::{Heap, Object, Value};
 use crate::runtime::interpreter::{RootCode, Stack};
 
-/// A timer: when it is due, and a number that tells it from others.
-type TimerKey = (Duration, u64);
+/// A timer: when it is due, a number that tells it from its process's others, and that process.
+type TimerKey = (Duration, u64, ProcessId);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
     Ready,
     Sleeping(TimerKey),
-    /// The semaphore's address, and the process's place in its queue.
-    AtSemaphore((usize, u64)),
+    /// The semaphore's address, the process's place in its queue, and the process.
+    AtSemaphore((usize, u64, ProcessId)),
     /// For a change to what its last query read, or for the timer if that was the clock.
     Awaiting(Option<TimerKey>),
     /// For the ticket whose serial is [`Process::waits`].
     AtHost(Then),
     Finished,
+}
+
+impl State {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Ready | Self::Finished => "ready",
+            Self::Sleeping(_) => "sleeping",
+            Self::AtSemaphore(_) => "semaphore",
+            Self::Awaiting(_) => "awaiting",
+            Self::AtHost(_) => "waiting",
+        }
+    }
 }
 
 pub struct Process {
@@ -50,6 +66,8 @@ pub struct Process {
     pub id: ProcessId,
     pub chain: ChainId,
     pub job: Job,
+    /// Only of a workflow.
+    pub run: Option<Box<Run>>,
     /// The lookup that it waits for, and the proxy or connection that it asked.
     pub lookup: Option<Box<(Query, Object)>>,
     /// How many times it has waited for the host.
@@ -98,6 +116,7 @@ impl Process {
             chain,
             request: Observed::request(job.is_for_program),
             job,
+            run: None,
             lookup: None,
             waits: 0,
             alarms: Vec::new(),
@@ -138,6 +157,7 @@ impl Process {
         self.job
             .values()
             .chain([self.granted])
+            .chain(self.run.iter().map(|run| run.workflow.into()))
             .chain(self.borrowed.iter().map(|&(semaphore, _)| semaphore.into()))
             .chain(self.attempt.iter().flat_map(|attempt| attempt.values()))
             .chain(self.observed.iter().filter_map(|observed| observed.key).map(Value::from))

@@ -124,6 +124,9 @@ impl Runtime {
     }
 
     fn wake_reader(&mut self, id: ProcessId) {
+        if self.scheduler.workflows.is_dormant(id) {
+            return self.end_dormant_await(id);
+        }
         self.with_process(id, |runtime| {
             if let State::Awaiting(_) = runtime.process.state {
                 runtime.stop_waiting();

@@ -1,4 +1,4 @@
-//! What a release's hold means for processes: no fork begins, unless it works for the release.
+//! What a release's hold means for processes: no workflow wakes, and no fork begins unless it works for the release.
 
 use std::time::Duration;
 
@@ -17,7 +17,8 @@ impl Runtime {
     #[inline]
     pub(super) fn is_held_back(&self, id: ProcessId) -> bool {
         let waits = |it: &Process| it.job.is_fork && !it.has_run && !it.chain.is_for_release();
-        self.is_held() && self.scheduler.processes.get(&id).is_some_and(|process| waits(process))
+        self.is_held()
+            && self.scheduler.processes.get(&id).map_or(self.scheduler.has(id), |process| waits(process))
     }
 
     pub fn begin_held_forks(&mut self) {
@@ -51,7 +52,7 @@ impl Runtime {
             let goes_on_at = match process.state {
                 State::Ready if process.job.is_fork && !process.has_run => return false,
                 State::Ready | State::AtHost(_) => now,
-                State::Sleeping((due, _)) => due,
+                State::Sleeping((due, ..)) => due,
                 _ => return false,
             };
             goes_on_at < process.began + age && !process.chain.is_for_release()

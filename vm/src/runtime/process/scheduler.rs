@@ -3,11 +3,12 @@
 //! A process that is new or has just been woken goes before those that used up their last turn, so a
 //! small request never waits for more than one long one. Each queue gets a budget in turn.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
+use super::workflow::Workflows;
 use super::{Process, State, TimerKey};
 use crate::host::{Activity, ChainId, ProcessId, ProcessStatus, Ticket};
 use crate::objects::Value;
@@ -46,14 +47,15 @@ pub struct Turn {
 pub struct Scheduler {
     /// All but the current one.
     pub(super) processes: HashMap<ProcessId, Box<Process>>,
+    pub workflows: Workflows,
     pub(super) woken: VecDeque<ProcessId>,
     /// The forks that wait for the end of a release to begin.
     pub(super) held_back: Vec<ProcessId>,
     preempted: VecDeque<ProcessId>,
     /// Steps that woken processes took since a preempted one ran.
     woken_steps: i32,
-    pub(super) timers: BTreeMap<TimerKey, (ProcessId, Timer)>,
-    pub(super) semaphores: BTreeMap<(usize, u64), ProcessId>,
+    pub(super) timers: BTreeMap<TimerKey, Timer>,
+    pub(super) semaphores: BTreeSet<(usize, u64, ProcessId)>,
     /// The processes that may owe a semaphore a signal.
     pub(super) borrowers: HashSet<ProcessId>,
     /// The processes that wait for a send to another node, which may call back.
@@ -76,7 +78,7 @@ impl Scheduler {
     }
 
     pub fn has(&self, process: ProcessId) -> bool {
-        self.processes.contains_key(&process)
+        self.processes.contains_key(&process) || self.workflows.is_dormant(process)
     }
 
     pub fn count(&self) -> usize {
@@ -121,23 +123,29 @@ impl Scheduler {
         self.processes.shrink_to(self.processes.len() * 2);
         self.unscanned.shrink_to(1024);
         self.woken.shrink_to(1024);
-    }
-
-    pub fn activity(&self) -> Activity {
-        match self.woken.is_empty() && self.preempted.is_empty() {
-            true => Activity::Idle(self.timers.first_key_value().map(|(&(due, _), _)| due)),
-            false => Activity::Busy,
-        }
+        self.workflows.shrink();
     }
 }
 
 impl Runtime {
+    pub fn activity(&self) -> Activity {
+        match self.scheduler.woken.is_empty() && self.scheduler.preempted.is_empty() {
+            true => Activity::Idle(self.next_timer()),
+            false => Activity::Busy,
+        }
+    }
+
+    fn take_process(&mut self, id: ProcessId) -> Option<Box<Process>> {
+        self.scheduler.processes.remove(&id).or_else(|| self.wake(id))
+    }
+
     /// Makes a process the current one for the length of `work`.
     pub(super) fn with_process<T>(&mut self, id: ProcessId, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        let process = self.scheduler.processes.remove(&id)?;
+        let process = self.take_process(id)?;
         let birth = std::mem::replace(&mut self.objects.heap.birth, id.0 as u32);
         let outer = std::mem::replace(&mut self.process, process);
         let result = work(self);
+        self.leave_workflow();
         self.objects.heap.birth = birth;
         let process = std::mem::replace(&mut self.process, outer);
         self.scheduler.park(process);
@@ -151,6 +159,7 @@ impl Runtime {
             self.with_process(process, Self::before_exclusive_turn);
         }
         if self.exclusive().is_none() {
+            self.settle_semaphores();
             self.ring_timers(now);
             self.wake_readers();
         }
@@ -199,7 +208,9 @@ impl Runtime {
                 self.scheduler.held_back.push(id);
                 continue;
             }
-            if let Some(process) = self.scheduler.processes.remove(&id) {
+            if !self.is_paused(id)
+                && let Some(process) = self.take_process(id)
+            {
                 break process;
             }
         };
@@ -213,6 +224,7 @@ impl Runtime {
         process.is_restartable &= may_restart || self.objects.heap.is_full();
         self.objects.heap.birth = process.id.0 as u32;
         let placeholder = std::mem::replace(&mut self.process, process);
+        self.enter_workflow();
         self.open_turn_savepoint();
         Some(Turn { placeholder, fuel })
     }
@@ -240,11 +252,12 @@ impl Runtime {
         self.count_steps((turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun));
         self.flush_output();
         let steps = (turn.fuel - self.objects.fuel.get()).saturating_add(self.process.overrun).min(BUDGET);
+        self.leave_workflow();
         let scheduler = &mut self.scheduler;
         self.process.is_queued |= self.transaction.exclusive.is_some();
         scheduler.park(std::mem::replace(&mut self.process, turn.placeholder));
         scheduler.steps += steps as u64;
-        scheduler.run.steps += steps + TURN_COST;
+        scheduler.run.steps += if scheduler.workflows.are_stepped { BUDGET } else { steps + TURN_COST };
         if !scheduler.run.is_for_preempted {
             scheduler.woken_steps = scheduler.woken_steps.saturating_add(steps + TURN_COST);
         }
@@ -274,13 +287,7 @@ impl Runtime {
         let status = |process: &Process| ProcessStatus {
             id: process.id,
             chain: process.chain,
-            state: match process.state {
-                State::Ready | State::Finished => "ready",
-                State::Sleeping(_) => "sleeping",
-                State::AtSemaphore(_) => "semaphore",
-                State::Awaiting(_) => "awaiting",
-                State::AtHost(_) => "waiting",
-            },
+            state: process.state.name(),
             place: process.stack.place(&self.name),
             age: self.clock.now().saturating_sub(process.began),
         };

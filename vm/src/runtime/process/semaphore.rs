@@ -29,8 +29,8 @@ impl Runtime {
             Some(_) => {
                 self.before_waiting("wait at a semaphore")?;
                 self.scheduler.sequence += 1;
-                let place = (semaphore.address(), self.scheduler.sequence);
-                self.scheduler.semaphores.insert(place, self.process.id);
+                let place = (semaphore.address(), self.scheduler.sequence, self.process.id);
+                self.scheduler.semaphores.insert(place);
                 self.process.state = State::AtSemaphore(place);
                 self.keep(semaphore.into());
                 return Ok(());
@@ -43,12 +43,15 @@ impl Runtime {
     }
 
     /// In the order of their arrival.
-    pub(in crate::runtime) fn waiting_at(&self, semaphore: Object) -> impl Iterator<Item = ProcessId> {
-        let address = semaphore.address();
-        self.scheduler.semaphores.range((address, 0)..(address + 1, 0)).map(|(_, &waiting)| waiting)
+    pub(in crate::runtime) fn waiting_at(
+        &self,
+        semaphore: Object,
+    ) -> impl Iterator<Item = (usize, u64, ProcessId)> {
+        let [first, end] = [0, 1].map(|past| (semaphore.address() + past, 0, ProcessId(0)));
+        self.scheduler.semaphores.range(first..end).copied()
     }
 
-    fn first_at(&self, semaphore: Object) -> Option<ProcessId> {
+    fn first_at(&self, semaphore: Object) -> Option<(usize, u64, ProcessId)> {
         self.waiting_at(semaphore).next()
     }
 
@@ -78,8 +81,9 @@ impl Runtime {
                 runtime.process.granted = semaphore.into();
                 runtime.note_loan(semaphore);
             };
-            if self.with_process(first, wake).is_none() {
-                return;
+            self.scheduler.semaphores.remove(&first);
+            if !self.end_dormant_wait(first.2) {
+                self.with_process(first.2, wake);
             }
         }
     }
@@ -125,10 +129,10 @@ impl Runtime {
         self.objects.heap.touch(semaphore);
     }
 
-    /// Runs `work` with each semaphore's count as it would be without the processes, which no store keeps.
+    /// Runs `work` with each semaphore's count as it would be without the processes that no store keeps.
     pub fn without_loans<T>(&mut self, work: impl FnOnce(&mut Objects) -> T) -> T {
         let borrowers = self.scheduler.borrowers.iter().filter_map(|id| self.scheduler.processes.get(id));
-        let loans = borrowers.flat_map(|process| {
+        let loans = borrowers.filter(|process| process.run.is_none()).flat_map(|process| {
             process.borrowed.iter().map(|&(semaphore, _)| semaphore).chain(process.granted.object())
         });
         let counts: Vec<(Object, usize)> =

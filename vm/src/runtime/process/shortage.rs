@@ -105,7 +105,7 @@ impl Runtime {
         if self.objects.heap.is_overdrawn() && !self.is_refusable() {
             self.cancel_current(self.out_of_memory());
         } else {
-            self.raise(self.out_of_memory().into(), None);
+            self.raise_between(self.out_of_memory());
         }
     }
 }

@@ -5,13 +5,19 @@ use std::time::Duration;
 use super::State;
 use super::held::Held;
 use super::scheduler::Timer;
-use crate::host::{Call, Change, Effect, ErrorKind, Flow, Ticket, fail};
+use crate::host::{Call, Change, Effect, ErrorKind, Flow, ProcessId, Ticket, fail};
 use crate::objects::Value;
 use crate::runtime::Runtime;
 
 /// After printing this much, a process waits for its console.
 const DRAIN_BYTES: usize = 256 << 10;
 const MAX_HELD_BYTES: usize = 64 << 20;
+/// The timers of workflows go by the wall clock. They come after all others, as if that clock had begun at this time.
+pub(super) const WALL: Duration = Duration::from_secs(1 << 40);
+/// The wall clock can be set at any time, so it is read this often while anything waits for it.
+pub const LOOK_EVERY: Duration = Duration::from_secs(1);
+/// While so many processes wait for a turn, no more workflows are woken by their timers.
+const MAX_WOKEN: usize = 1024;
 
 /// What the end of a wait does to the instruction that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +61,7 @@ impl Runtime {
         self.flush_output();
         self.process.waits += 1;
         self.process.state = State::AtHost(then);
+        self.process.note_call(&call);
         match call {
             Call::Lock { .. } | Call::Unlock { .. } | Call::Depart { .. } | Call::Revoke(_) => {
                 self.scheduler.suspended = Some((self.ticket(), self.objects.fuel.get()));
@@ -143,18 +150,51 @@ impl Runtime {
 
     pub(super) fn set_timer(&mut self, delay: Duration, timer: Timer) -> super::TimerKey {
         self.scheduler.sequence += 1;
-        let key = (self.clock.now().saturating_add(delay), self.scheduler.sequence);
-        self.scheduler.timers.insert(key, (self.process.id, timer));
+        let key = (self.due_after(delay), self.scheduler.sequence, self.process.id);
+        self.scheduler.timers.insert(key, timer);
         key
     }
 
+    /// By the clock of the current process. A workflow's times are whole milliseconds, as its image has them.
+    pub(super) fn due_after(&self, delay: Duration) -> Duration {
+        match self.process.run {
+            Some(_) => {
+                WALL + Duration::from_millis((self.clock.wall() + delay).as_nanos().div_ceil(1_000_000) as u64)
+            }
+            None => self.clock.now().saturating_add(delay),
+        }
+    }
+
+    /// The first timer of a workflow, and how long it is until then.
+    fn next_wall_timer(&self) -> Option<(super::TimerKey, Duration)> {
+        let (&key, _) = self.scheduler.timers.range((WALL, 0, ProcessId(0))..).next()?;
+        Some((key, (key.0 - WALL).saturating_sub(self.clock.wall())))
+    }
+
+    /// When to look at the timers again.
+    pub(super) fn next_timer(&self) -> Option<Duration> {
+        let steady = self.scheduler.timers.keys().next().map(|key| key.0).filter(|&due| due < WALL);
+        let longest = if self.clock.can_be_set() { LOOK_EVERY } else { Duration::MAX };
+        let wall = self.next_wall_timer().map(|(_, wait)| self.clock.now() + wait.min(longest));
+        steady.into_iter().chain(wall).min()
+    }
+
     pub(super) fn ring_timers(&mut self, now: Duration) {
-        while let Some(due) = self.scheduler.timers.first_entry().filter(|timer| timer.key().0 <= now) {
-            let (key, (process, timer)) = due.remove_entry();
-            self.with_process(process, |runtime| match timer {
-                Timer::Wake => _ = runtime.stop_waiting(),
-                Timer::Alarm => runtime.ring_alarm(key.1),
-            });
+        while let Some(&key) = self.scheduler.timers.keys().next().filter(|key| key.0 <= now) {
+            self.ring(key);
+        }
+        while self.scheduler.woken.len() < MAX_WOKEN
+            && let Some((key, Duration::ZERO)) = self.next_wall_timer()
+        {
+            self.ring(key);
+        }
+    }
+
+    fn ring(&mut self, key @ (_, number, process): super::TimerKey) {
+        match self.scheduler.timers.remove(&key) {
+            Some(Timer::Wake) if self.end_dormant_wait(process) => {}
+            Some(Timer::Wake) => _ = self.with_process(process, Self::stop_waiting),
+            _ => _ = self.with_process(process, |runtime| runtime.ring_alarm(number)),
         }
     }
 

@@ -1,0 +1,61 @@
+//! What `world/workflows.self` is built on.
+
+use super::{Primitive, Pure, object, query};
+use crate::code::Author;
+use crate::objects::Value;
+use crate::runtime::Runtime;
+use crate::runtime::interpreter::Activation;
+
+pub const ALL: &[Primitive] = &[
+    query("_ThisWorkflow", |runtime, _| Ok(runtime.workflow().map_or(Value::NIL, Value::from))).here(),
+    query("_NewProcessId", |runtime, _| {
+        let id = runtime.next_serial();
+        Ok(runtime.objects.new_integer(id as i64))
+    })
+    .here(),
+    query("_StartWorkflow", |runtime, v| object(v[0]).map(|it| runtime.start_workflow(it)).map(|()| v[0])),
+    query("_RetryWorkflow", |runtime, v| {
+        let workflow = object(v[0])?;
+        if runtime.end_stop(workflow) {
+            runtime.start_workflow(workflow);
+        }
+        Ok(v[0])
+    }),
+    query("_WorkflowWait", |runtime, v| {
+        Ok(runtime.wait_of(object(v[0])?).map_or(Value::NIL, |word| runtime.objects.new_string(word)))
+    }),
+    query("_WorkflowSemaphores", |runtime, v| {
+        let semaphores = runtime.semaphores_held(object(v[0])?);
+        Ok(runtime.objects.new_vector(&semaphores))
+    }),
+    query("_WorkflowFrames", frames),
+];
+
+/// A vector for each frame that a trace would show, innermost first.
+fn frames(runtime: &mut Runtime, operands: &[Value]) -> Pure {
+    let (activations, objects) = (runtime.activations(object(operands[0])?), &mut runtime.objects);
+    let is_shown = |it: &Activation| it.code.code().declaration.author != Author::Kernel;
+    let row = |Activation { code, span, receiver, locals }| {
+        let (declaration, is_block) = (&code.code().declaration, code.code().nesting.is_some());
+        let (source, method) = (&declaration.source, declaration.head.span);
+        let before = source.text().get(..span.start as usize).unwrap_or_default();
+        let column = before.chars().rev().take_while(|&it| it != '\n').count() + 1;
+        let locals: Vec<Value> =
+            locals.iter().flat_map(|(name, it)| [objects.new_string(name), *it]).collect();
+        let row = [
+            declaration.selector.as_deref().map_or(Value::NIL, |selector| objects.new_string(selector)),
+            is_block.into(),
+            (declaration.author != Author::User).into(),
+            objects.new_string(source.name()),
+            (source.line(span.start) as usize).into(),
+            column.into(),
+            objects.new_string(&source.text()[method.start as usize..method.end as usize]),
+            (source.line(method.start) as usize).into(),
+            receiver,
+            objects.new_vector(&locals),
+        ];
+        objects.new_vector(&row)
+    };
+    let rows: Vec<Value> = activations.into_iter().filter(is_shown).map(row).collect();
+    Ok(objects.new_vector(&rows))
+}
