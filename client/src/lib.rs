@@ -46,7 +46,7 @@ pub use call::Call;
 pub use chain::Chain;
 pub use client::{Builder, Client};
 pub use description::{Cell, Description, Labelled, Slot};
-pub use dself_common::ErrorKind;
+pub use dself_common::{BigDecimal, Decimal, DecimalError, ErrorKind};
 pub use dself_proto::Tls;
 pub use dself_proto::v1::{CellKind, SlotKind};
 pub use error::{Error, Result};

@@ -1,11 +1,14 @@
 //! What the VM of dself and its clients must agree on. It has a crate of its own because the VM depends on
 //! nothing that does I/O, and a client on no VM.
 
+mod decimal;
 mod description;
 mod error_kind;
 mod role;
 pub mod source;
 
+pub use bigdecimal::BigDecimal;
+pub use decimal::{Decimal, DecimalError};
 pub use error_kind::ErrorKind;
 pub use role::{Bearer, Role};
 

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 import grpc
 from dself.v1 import link_pb2, objects_pb2_grpc
@@ -99,6 +100,8 @@ class Remote:
                 return None
             case "big_integer":
                 return int.from_bytes(value.big_integer, "big", signed=True)
+            case "decimal":
+                return Decimal(value.decimal)
             case "list":
                 return [self.decode(item) for item in value.list.items]
             case "map":
@@ -120,6 +123,8 @@ def encode(value: object) -> pb.Value:
         case int():
             size = value.bit_length() // 8 + 1
             return pb.Value(big_integer=value.to_bytes(size, "big", signed=True))
+        case Decimal():
+            return pb.Value(decimal=str(value))
         case float():
             return pb.Value(float=value)
         case str():

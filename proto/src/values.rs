@@ -5,7 +5,7 @@ use std::fmt::Display;
 use serde::{Serialize, Serializer};
 use uuid::Uuid;
 
-use crate::v1::{Datum, Failure, Id, Parcel, Reference, datum};
+use crate::v1::{Datum, Decimal, Failure, Id, Parcel, Reference, datum};
 
 impl From<Uuid> for Id {
     fn from(uuid: Uuid) -> Self {
@@ -40,6 +40,19 @@ impl Reference {
 impl From<datum::Kind> for Datum {
     fn from(kind: datum::Kind) -> Self {
         Self { kind: Some(kind) }
+    }
+}
+
+impl From<dself_common::Decimal> for Decimal {
+    fn from(decimal: dself_common::Decimal) -> Self {
+        let (digits, places) = decimal.to_bytes();
+        Self { digits, places }
+    }
+}
+
+impl From<Decimal> for dself_common::Decimal {
+    fn from(decimal: Decimal) -> Self {
+        Self::from_bytes(&decimal.digits, decimal.places)
     }
 }
 

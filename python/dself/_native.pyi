@@ -1,9 +1,12 @@
+from decimal import Decimal
 from os import PathLike
 from typing import Any, TypeAlias, final
 
 __all__ = ["Client", "Driver", "Failure", "Guard", "Handle", "Operation", "Reply", "Task", "Watch"]
 
-_Plain: TypeAlias = None | bool | int | float | str | bytes | Handle | list[_Plain] | tuple[tuple[_Plain, _Plain], ...]
+_Plain: TypeAlias = (
+    None | bool | int | float | Decimal | str | bytes | Handle | list[_Plain] | tuple[tuple[_Plain, _Plain], ...]
+)
 
 @final
 class Driver:

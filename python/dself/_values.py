@@ -91,6 +91,10 @@ def lower(value: Any, references: References | None, depth: int = 0) -> Plain:
         return operator.index(value)
     if isinstance(value, float):
         return float(value)
+    if isinstance(value, Decimal):
+        if not value.is_finite():
+            raise Refusal(f"a decimal must be finite, and not {value}")
+        return Decimal(value)
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
     if (text := _text_of(value)) is not None:
@@ -133,14 +137,12 @@ def _fields_of(value: Any) -> object:
 def _text_of(value: object) -> str | None:
     if isinstance(value, date | time) and not isinstance(value, datetime):
         return value.isoformat()
-    if isinstance(value, Decimal):
-        return str(value)
     is_pydantic_url = hasattr(type(value), "unicode_string")
     return str(value) if isinstance(value, _AS_TEXT) or is_pydantic_url else None
 
 
 def _rank(plain: Plain) -> tuple[int, Any]:
-    if isinstance(plain, int | float):
+    if isinstance(plain, int | float | Decimal):
         return 0, plain
     if isinstance(plain, str):
         return 1, plain

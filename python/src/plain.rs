@@ -1,20 +1,26 @@
 //! Values and errors in the simplest Python types. `_values.py` turns them into what users see, and back.
 //!
-//! A plain value is `None`, a `bool`, an `int`, a `float`, a `str`, `bytes`, a `Handle`, a `list` of plain
-//! values, or, for a dictionary, a `tuple` of pairs of them.
+//! A plain value is `None`, a `bool`, an `int`, a `float`, a `Decimal`, a `str`, `bytes`, a `Handle`, a `list` of
+//! plain values, or, for a dictionary, a `tuple` of pairs of them.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use dself_client::{BigInt, Error, Value};
+use dself_client::{BigInt, DecimalError, Error, Value};
 use dself_proto::v1;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyFloat, PyInt, PyList, PyString, PyTuple};
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBool, PyBytes, PyFloat, PyInt, PyList, PyString, PyTuple, PyType};
 
 use crate::driver::Shared;
 use crate::handle::Handle;
+
+fn decimal_type(py: Python<'_>) -> PyResult<&Bound<'_, PyType>> {
+    static DECIMAL: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    DECIMAL.import(py, "decimal", "Decimal")
+}
 
 pub fn from_python(plain: &Bound<'_, PyAny>) -> PyResult<Value> {
     Ok(if plain.is_none() {
@@ -40,6 +46,9 @@ pub fn from_python(plain: &Bound<'_, PyAny>) -> PyResult<Value> {
             Ok((from_python(&key)?, from_python(&value)?))
         };
         Value::Map(pairs.iter().map(pair).collect::<PyResult<_>>()?)
+    } else if plain.is_exact_instance(decimal_type(plain.py())?) {
+        let refuse = |cause: DecimalError| PyValueError::new_err(cause.to_string());
+        Value::Decimal(plain.str()?.to_str()?.parse().map_err(refuse)?)
     } else {
         Value::Object(plain.cast_exact::<Handle>()?.get().object()?.clone())
     })
@@ -56,6 +65,7 @@ pub fn into_python<'py>(py: Python<'py>, value: Value, shared: &Arc<Shared>) -> 
         Value::Boolean(boolean) => boolean.into_bound_py_any(py),
         Value::Integer(integer) => integer.into_bound_py_any(py),
         Value::BigInteger(integer) => integer.into_bound_py_any(py),
+        Value::Decimal(decimal) => decimal_type(py)?.call1((decimal.to_string(),)),
         Value::Float(float) => float.into_bound_py_any(py),
         Value::String(text) => text.into_bound_py_any(py),
         Value::Bytes(bytes) => Ok(PyBytes::new(py, &bytes).into_any()),

@@ -57,7 +57,6 @@ def test_subclasses_go_as_their_values(client):
         (date(2031, 3, 4), "2031-03-04"),
         (time(9, 30), "09:30:00"),
         ([timedelta(days=1), timedelta(microseconds=-1500)], [86400000, -1.5]),
-        (Decimal("19.90"), "19.90"),
         ([PurePosixPath("a/b"), ip_address("::1"), UserString("tea")], ["a/b", "::1", "tea"]),
         ({enum.Enum("Day", {"FIRST": date(2031, 1, 1)}).FIRST: enum.Flag("Bit", "A B")(3)}, {"2031-01-01": 3}),
         ({"b", "a", 10, 9, None, (2, "x"), frozenset({3})}, [9, 10, "a", "b", [2, "x"], [3], None]),
@@ -126,3 +125,17 @@ def test_a_copy_never_drops_a_key(client):
     dictionary = client.evaluate("(dictionary copyRemoveAll at: 1 Put: 'a') at: true Put: 'b'")
     with pytest.raises(dself.Conversion, match="takes for the same"):
         dictionary.fetch()
+
+
+def test_decimals_keep_their_places(client: dself.Client) -> None:
+    def twice(amount: Decimal) -> object:
+        return client.evaluate("[| :amount | amount * 2]", amount)
+
+    for sent, doubled in [("19.90", "39.80"), ("-1E-30", "-2E-30"), ("1E+3", "2000"), ("4" * 60, "8" * 60)]:
+        answer = twice(Decimal(sent))
+        assert type(answer) is Decimal and str(answer) == doubled
+    assert repr(copy_of(client, {Decimal("0.50"): {Decimal("2.0"), 1}})) == "{Decimal('0.50'): [1, Decimal('2.0')]}"
+    with pytest.raises(TypeError, match="a decimal must be finite"):
+        twice(Decimal("NaN"))
+    with pytest.raises(ValueError, match="exponent"):
+        twice(Decimal("1E+999999999"))

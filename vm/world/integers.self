@@ -8,7 +8,7 @@ traits _AddSlots: (| integer = (|
     even = ((self % 2) = 0).
     odd = ((self % 2) != 0).
 
-    /= n = (n isInteger && [(self % n) = 0] ifTrue: [self / n] False: [resend./= n]).
+    /= n = (n _IsDecimal || [n isInteger && [(self % n) = 0]] ifTrue: [self / n] False: [resend./= n]).
 
     /- n = (| rest |
         n isInteger ifFalse: [^ resend./- n].

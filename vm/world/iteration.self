@@ -64,10 +64,11 @@ traits collection _AddSlots: (|
     minBy: block = (bestBy: block Order: ascendingOrder IfEmpty: [failAsEmpty: 'minBy:']).
     maxBy: block = (bestBy: block Order: [| :a. :b | b < a] IfEmpty: [failAsEmpty: 'maxBy:']).
 
-    "The mean of integers is rounded to an integer."
+    "The mean of integers is rounded to an integer, and that of decimals to their places."
     mean = (| total |
         isEmpty ifTrue: [^ failAsEmpty: 'mean'].
         total: sum.
+        total _IsDecimal ifTrue: [^ total divideBy: size Places: total places].
         total isInteger ifTrue: [total /~ size] False: [total / size]).
 
     median = (| sorted. middle |
@@ -93,7 +94,7 @@ traits collection _AddSlots: (|
         elements: asVector.
         elements size < 2 ifTrue: [^ error: 'standardDeviation needs two elements or more'].
         centre: elements sum asFloat / elements size.
-        ((elements sum: [| :each | (each - centre) square]) / (elements size - 1)) squareRoot).
+        ((elements sum: [| :each | (each asFloat - centre) square]) / (elements size - 1)) squareRoot).
 
     { 'Category: private'
         "Of elements whose measures are equal, the first."

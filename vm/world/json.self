@@ -54,9 +54,12 @@ defaultBehavior _AddSlots: (|
 
 traits string _AddSlots: (|
     parseJson = (parseJsonIfFail: [| :reason | error: reason]).
+    parseJsonIfFail: failed = (readJsonExactly: false IfFail: failed).
 
-    parseJsonIfFail: failed = (| reader. outcome |
-        reader: _JsonReader: lobby dictionary copyRemoveAll.
-        [outcome: reader _ReadJson. false _Eq: outcome] whileTrue.
-        outcome isString ifTrue: [failed value: outcome] False: [outcome _At: 0]).
+    { 'Category: private'
+        readJsonExactly: isExact IfFail: failed = (| reader. outcome |
+            reader: _JsonReader: lobby dictionary copyRemoveAll Exactly: isExact.
+            [outcome: reader _ReadJson. false _Eq: outcome] whileTrue.
+            outcome isString ifTrue: [failed value: outcome] False: [outcome _At: 0]).
+    }
 |)

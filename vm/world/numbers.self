@@ -1,4 +1,4 @@
-"What integers and floats share. The compiler inlines arithmetic, comparisons and the counting
+"What all numbers share. The compiler inlines arithmetic, comparisons and the counting
  loops for as long as they keep these definitions."
 
 traits _AddSlots: (| number = (|
@@ -124,7 +124,7 @@ traits _AddSlots: (| number = (|
 
         "For operands that are no finite numbers."
         quotientBy: n After: why = (
-            ('badTypeError' isPrefixOf: why) ifTrue: [asFloat / n] False: [retry: '/' With: n After: why]).
+            ('badTypeError' isPrefixOf: why) && [_IsDecimal not] ifTrue: [asFloat / n] False: [retry: '/' With: n After: why]).
 
         risesBy: step = (
             step = 0 ifTrue: [error: 'a loop with a step of 0 would never end'].
@@ -135,7 +135,11 @@ traits _AddSlots: (| number = (|
             (operand _Understands: 'coerceNumber:') ifTrue: [
                 ^ (operand coerceNumber: self) _Perform: operator With: operand].
             cause: why.
-            ('badTypeError' isPrefixOf: why) ifTrue: [cause: 'both sides must be numbers'].
+            ('badTypeError' isPrefixOf: why) ifTrue: [
+                cause: (operand _IsDecimal || [_IsDecimal && [operand _Kind = 'float']]
+                    ifTrue: ['a decimal does not mix with a float']
+                     False: ['both sides must be numbers'])].
+            ('inexactError' isPrefixOf: why) ifTrue: [cause: 'the quotient is no exact decimal, and needs divideBy:Places: to round it'].
             ('divisionByZeroError' isPrefixOf: why) ifTrue: [cause: 'division by zero'].
             'primitiveFailed' _Raise:
                 cause, ': ', (shortLabelOf: self), ' ', operator, ' ', (shortLabelOf: operand)).

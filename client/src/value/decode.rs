@@ -14,6 +14,7 @@ pub(super) fn unexpected(value: &Value) -> Unexpected<'_> {
         Value::Boolean(boolean) => Unexpected::Bool(*boolean),
         Value::Integer(integer) => Unexpected::Signed(*integer),
         Value::BigInteger(_) => Unexpected::Other("a big integer"),
+        Value::Decimal(_) => Unexpected::Other("a decimal"),
         Value::Float(float) => Unexpected::Float(*float),
         Value::String(_) => Unexpected::Other("a string"),
         Value::Bytes(_) => Unexpected::Other("a byte vector"),
@@ -53,6 +54,8 @@ impl<'de> Deserializer<'de> for Decoder {
                     _ => Err(Error::invalid_type(unexpected(&self.0), &visitor)),
                 }
             }
+            // As text, which is how the decimals of other crates read themselves too.
+            Value::Decimal(decimal) => visitor.visit_string(decimal.to_string()),
             Value::Float(float) => visitor.visit_f64(float),
             Value::String(text) => visitor.visit_string(text),
             Value::Bytes(bytes) => SeqDeserializer::new(bytes.into_iter()).deserialize_any(visitor),

@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 use serde::ser::{self, Error as _, Serialize};
 
 use super::{DEEPEST, handover};
-use crate::{Error, Result, Value};
+use crate::{Decimal, Error, Result, Value};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Encoder {
@@ -96,7 +96,15 @@ impl ser::Serializer for Encoder {
     }
 
     fn serialize_newtype_struct<T: Serialize + ?Sized>(self, name: &'static str, value: &T) -> Result<Value> {
-        (name == handover::VALUE).then(handover::take).flatten().map_or_else(|| self.encode(value), Ok)
+        if let Some(offered) = (name == handover::VALUE).then(handover::take).flatten() {
+            return Ok(offered);
+        }
+        match self.encode(value)? {
+            Value::String(text) if name == Decimal::SERDE_NAME => {
+                text.parse().map(Value::Decimal).map_err(Error::custom)
+            }
+            other => Ok(other),
+        }
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(

@@ -77,6 +77,7 @@ impl Serialize for Value {
             Self::BigInteger(integer) => {
                 offer(self.clone(), || serializer.serialize_newtype_struct(VALUE, &Foreign(Some(integer))))
             }
+            Self::Decimal(decimal) => decimal.serialize(serializer),
             Self::Float(float) => serializer.serialize_f64(*float),
             Self::String(text) => serializer.serialize_str(text),
             Self::Bytes(bytes) => serializer.serialize_bytes(bytes),

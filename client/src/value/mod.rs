@@ -14,7 +14,7 @@ use num_bigint::BigInt;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Object, Result};
+use crate::{Decimal, Error, Object, Result};
 pub(crate) use form::Form;
 pub(crate) use wire::{Handles, Packer};
 
@@ -27,6 +27,7 @@ const DEEPEST: usize = 256;
 /// |---|---|
 /// | `()`, `None` | `nil` |
 /// | booleans, numbers, strings | the same |
+/// | [`Decimal`] | a decimal going in; a decimal or an integer coming out |
 /// | `serde_bytes` | a byte vector |
 /// | sequences, tuples | a vector going in; any collection coming out |
 /// | maps, structs | a dictionary going in; a dictionary or an object's data slots coming out |
@@ -43,6 +44,8 @@ pub enum Value {
     Integer(i64),
     /// An integer that does not.
     BigInteger(BigInt),
+    /// An exact decimal.
+    Decimal(Decimal),
     /// A float.
     Float(f64),
     /// A string.

@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::Form;
-use crate::{BigInt, Error, ErrorKind, Object, Printed, Value};
+use crate::{BigInt, Decimal, DecimalError, Error, ErrorKind, Object, Printed, Value};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 enum Shape {
@@ -32,6 +32,19 @@ fn rust_values_come_back_as_they_went() {
 fn a_value_keeps_what_serde_has_no_word_for() {
     let value = Value::List(vec![BigInt::from(7).pow(200).into(), Value::Bytes(vec![1, 2]), Value::Nil]);
     assert_eq!(Value::encode(&value).unwrap().decode::<Value>().unwrap(), value);
+}
+
+#[test]
+fn a_decimal_keeps_its_places_and_is_never_a_float() {
+    let price: Decimal = "-0.10".parse().unwrap();
+    let value = Value::encode(&price).unwrap();
+    assert_eq!(Value::encode(&value).unwrap(), Value::Decimal(Decimal::new(-10, 2)));
+    assert_eq!(value.clone().decode::<Decimal>().unwrap().to_string(), "-0.10");
+    assert_eq!(Value::Integer(3).decode(), Ok(Decimal::new(3, 0)));
+    assert!(value.decode::<f64>().is_err() && Value::Float(0.1).decode::<Decimal>().is_err());
+    assert_eq!(serde_json::to_string(&price).unwrap(), r#""-0.10""#);
+    assert_eq!(serde_json::from_str::<Decimal>(r#""-0.10""#).unwrap(), price);
+    assert_eq!("1e999999999".parse::<Decimal>(), Err(DecimalError::TooLarge(1_000_000)));
 }
 
 #[test]

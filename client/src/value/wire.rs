@@ -48,6 +48,7 @@ impl Packer {
             Value::Boolean(boolean) => return Ok(datum::Kind::Boolean(boolean).into()),
             Value::Integer(integer) => return Ok(datum::Kind::Integer(integer).into()),
             Value::BigInteger(big) => return Ok(datum::Kind::BigInteger(big.to_signed_bytes_be()).into()),
+            Value::Decimal(decimal) => return Ok(datum::Kind::Decimal(decimal.into()).into()),
             Value::Float(float) => return Ok(datum::Kind::Float(float).into()),
             Value::String(text) => return Ok(datum::Kind::String(text).into()),
             Value::Object(object) => return self.mention(object, client),
@@ -115,6 +116,7 @@ impl Unpacker<'_> {
             datum::Kind::Boolean(boolean) => Value::Boolean(boolean),
             datum::Kind::Integer(integer) => Value::Integer(integer),
             datum::Kind::BigInteger(bytes) => BigInt::from_signed_bytes_be(&bytes).into(),
+            datum::Kind::Decimal(decimal) => Value::Decimal(decimal.into()),
             datum::Kind::Float(float) => Value::Float(float),
             datum::Kind::String(text) | datum::Kind::MutableString(text) => Value::String(text),
             datum::Kind::Reference(reference) if let Some(handles) = self.handles => {

@@ -37,6 +37,7 @@ impl Convert<v1::Datum> for Datum {
             Self::Boolean(value) => datum::Kind::Boolean(value),
             Self::Integer(value) => datum::Kind::Integer(value),
             Self::BigInteger(value) => datum::Kind::BigInteger(value.to_signed_bytes_be()),
+            Self::Decimal(value) => datum::Kind::Decimal((*value).into()),
             Self::Float(value) => datum::Kind::Float(value),
             Self::String(text) => datum::Kind::String(text),
             Self::MutableString(text) => datum::Kind::MutableString(text),
@@ -60,6 +61,7 @@ impl Convert<Datum> for v1::Datum {
                 let value = BigInt::from_signed_bytes_be(&bytes);
                 i64::try_from(&value).map_or(Datum::BigInteger(value), Datum::Integer)
             }
+            datum::Kind::Decimal(value) => Datum::Decimal(Box::new(value.into())),
             datum::Kind::Float(value) => Datum::Float(value),
             datum::Kind::String(text) => Datum::String(text),
             datum::Kind::MutableString(text) => Datum::MutableString(text),

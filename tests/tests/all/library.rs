@@ -55,13 +55,14 @@ fn the_reference_lists_every_public_selector() {
 
     let traits = public_names(&mut console, "traits").into_iter().map(|name| format!("traits {name}"));
     let mut missing: Vec<String> = traits.filter(|object| !has_section(object)).collect();
-    for Section { objects, selectors } in &sections {
-        for object in objects {
-            let names = public_names(&mut console, object).into_iter();
-            let unlisted =
-                names.filter(|name| !(selectors.contains(name) || object == "globals" && has_section(name)));
-            missing.extend(unlisted.map(|name| format!("{object} {name}")));
-        }
+    // An object may have a section on each of several pages.
+    for object in sections.iter().flat_map(|each| &each.objects).collect::<BTreeSet<_>>() {
+        let is_listed = |name: &String| {
+            sections.iter().any(|each| each.objects.contains(object) && each.selectors.contains(name))
+                || object == "globals" && has_section(name)
+        };
+        let unlisted = public_names(&mut console, object).into_iter().filter(|name| !is_listed(name));
+        missing.extend(unlisted.map(|name| format!("{object} {name}")));
     }
     assert!(missing.is_empty(), "docs/library/ lacks {missing:#?}");
 }

@@ -85,6 +85,17 @@ async fn a_call_needs_no_set_up_and_takes_values() {
     };
     let response = caller.0.evaluate(request).await.unwrap().into_inner();
     assert_eq!(response, v1::CallResponse { value: Some(map), output: "it's".into() });
+
+    let twice = |text: &str| v1::EvaluateRequest {
+        source: "[| :amount | amount * 2]".into(),
+        arguments: vec![value(Kind::Decimal(text.into()))],
+        ..Default::default()
+    };
+    let response = caller.0.evaluate(twice("-1990E-2")).await.unwrap().into_inner();
+    assert_eq!(response.value, Some(value(Kind::Decimal("-39.80".into()))));
+    for (text, cause) in [("1,5", "digits with a point"), ("1e999999999", "exponent")] {
+        assert!(caller.0.evaluate(twice(text)).await.unwrap_err().message().contains(cause), "{text}");
+    }
 }
 
 #[tokio::test]

@@ -21,6 +21,9 @@ pub mod signal {
     pub(super) const OF_RETURN: [&str; 3] = [NODE, HOME, RESULT];
 }
 
+/// The message that makes a decimal of its text, which is how one is written as source.
+pub const AS_DECIMAL: &str = "asDecimal";
+
 /// `list` for the path `traits list`. The traits that any object may have, such as `traits clonable`, are of no kind.
 pub fn kind_of_traits(path: &str) -> Option<&str> {
     path.strip_prefix("traits ").filter(|kind| !kind.ends_with("lonable") && !kind.ends_with("ddball"))
@@ -79,6 +82,7 @@ impl Objects {
         (string, self.shapes.mutable_string) = self.built_in(Kind::String, "mutableString");
         self.shapes.canonical_string = self.built_in(Kind::String, "canonicalString").1;
         self.shapes.big_integer = self.built_in(Kind::BigInteger, "bigInt").1;
+        self.shapes.decimal = self.built_in(Kind::Decimal, "decimal").1;
         self.shapes.block = self.built_in(Kind::Block, "block").1;
         self.shapes.method = self.built_in(Kind::StandIn, "method").1;
         self.shapes.error = self.record_shape(&signal::OF_ERROR);

@@ -2,6 +2,9 @@
 
 use std::fmt::Write;
 
+use dself_common::Decimal;
+
+use crate::contract::AS_DECIMAL;
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Text, Value, flag};
 use crate::syntax::ast::Span;
 use crate::syntax::{TokenKind, tokens};
@@ -53,7 +56,8 @@ pub fn literal_source(objects: &Objects, value: Value) -> Option<String> {
         Some(_) => value
             .string()
             .map(|text| quoted(&text))
-            .or_else(|| value.big_integer().map(|big| big.to_string())),
+            .or_else(|| value.big_integer().map(|big| big.to_string()))
+            .or_else(|| value.decimal().map(|decimal| format!("'{decimal}' {AS_DECIMAL}"))),
     }
 }
 
@@ -93,9 +97,7 @@ pub fn shown(objects: &Objects, definition: &Definition) -> String {
 pub fn fingerprint(objects: &mut Objects, value: Value) -> Value {
     match value.object() {
         None => value,
-        Some(object) if object.kind() == Kind::BigInteger => {
-            Value::small(Text::Narrow(object.bytes()).hash().into())
-        }
+        Some(object) if object.kind().is_number() => Value::small(Text::Narrow(object.bytes()).hash().into()),
         Some(object) => {
             let stable = object
                 .text()
@@ -111,8 +113,12 @@ pub fn fingerprint(objects: &mut Objects, value: Value) -> Value {
 
 /// Whether two values are the same for all that a program can tell.
 pub fn is_same(one: Value, other: Value) -> bool {
-    let is_copied = |object: &Object| object.has(flag::CANONICAL) || object.kind() == Kind::BigInteger;
-    let contents =
-        |value: Value| value.object().filter(is_copied).map(|_| (value.string(), value.big_integer()));
+    let is_copied = |object: &Object| object.has(flag::CANONICAL) || object.kind().is_number();
+    let contents = |value: Value| {
+        value
+            .object()
+            .filter(is_copied)
+            .map(|_| (value.string(), value.big_integer(), value.decimal().map(Decimal::into_parts)))
+    };
     one == other || contents(one).is_some_and(|one| Some(one) == contents(other))
 }

@@ -1,5 +1,6 @@
 //! Values as they cross the edge of a heap.
 
+use dself_common::Decimal;
 use num_bigint::BigInt;
 
 use super::BlockCopy;
@@ -40,6 +41,8 @@ pub enum Datum {
     Integer(i64),
     /// An integer that does not.
     BigInteger(BigInt),
+    /// An exact decimal. It is boxed so that other data stay small.
+    Decimal(Box<Decimal>),
     /// A float.
     Float(f64),
     /// A string that arrives canonical.

@@ -6,6 +6,7 @@ mod edit;
 mod family;
 mod heap;
 mod make;
+mod number;
 mod refusal;
 mod slots;
 mod standard;
@@ -26,6 +27,7 @@ pub use heap::{
     Reshape, SHORT_TEXT, ShapeId, Slot, Text, flag, offset,
 };
 pub use make::oddball;
+pub use number::compare_numbers;
 pub use refusal::Refusal;
 pub use symbol::{Symbol, Symbols};
 pub use template::{Notes, Template};
@@ -148,7 +150,7 @@ impl Objects {
         self.fuel.update(|fuel| (fuel - (bytes / 256).min(1 << 24) as i32).max(-1 << 28));
     }
 
-    /// Counts one pass over a string or a big integer.
+    /// Counts one pass over a string, a big integer or a decimal.
     #[inline]
     pub fn spend_on(&self, value: Value) {
         self.spend(

@@ -1,5 +1,7 @@
 //! Why an operation on objects did nothing, and that in words.
 
+use dself_common::DecimalError;
+
 use super::heap::{MAX_STRING_CHARACTERS, NoRoom};
 use crate::host::{ErrorKind, Failure};
 use crate::objects::{Kind, Objects, Value, shortened};
@@ -13,13 +15,17 @@ pub enum Refusal {
     BadIndex,
     DivisionByZero,
     Overflow,
+    Inexact,
     SlotName,
     Immutable,
     Undefined,
     Finished,
     OutOfMemory,
     IntegerTooLarge,
+    DecimalTooLarge,
     StringTooLong,
+    PatternTooLarge,
+    PatternTooSlow,
 }
 
 impl Refusal {
@@ -30,11 +36,19 @@ impl Refusal {
             Self::BadIndex => "badIndexError",
             Self::DivisionByZero => "divisionByZeroError",
             Self::Overflow => "overflowError",
+            Self::Inexact => "inexactError",
             Self::SlotName => "slotNameError",
             Self::Immutable => "immutableError",
             Self::Undefined => "primitiveNotDefinedError",
             Self::Finished => "endOfInputError",
-            Self::OutOfMemory | Self::IntegerTooLarge | Self::StringTooLong => return None,
+            Self::OutOfMemory
+            | Self::IntegerTooLarge
+            | Self::DecimalTooLarge
+            | Self::StringTooLong
+            | Self::PatternTooLarge
+            | Self::PatternTooSlow => {
+                return None;
+            }
         })
     }
 }
@@ -69,9 +83,21 @@ impl Objects {
                     format!("{name} would pass the limit of {} bits in an integer", self.limits.integer_bits);
                 return Failure::new(ErrorKind::Limit, message).into();
             }
+            Refusal::DecimalTooLarge => {
+                let message = DecimalError::TooLarge(self.most_digits()).to_string();
+                return Failure::new(ErrorKind::Limit, message).into();
+            }
             Refusal::StringTooLong => {
                 let message =
                     format!("{name} would pass the limit of {MAX_STRING_CHARACTERS} characters in a string");
+                return Failure::new(ErrorKind::Limit, message).into();
+            }
+            Refusal::PatternTooLarge => {
+                let message = format!("the pattern {receiver} is too large: shorten it, or lower its counts");
+                return Failure::new(ErrorKind::Limit, message).into();
+            }
+            Refusal::PatternTooSlow => {
+                let message = format!("the pattern {receiver} would take too long on this text");
                 return Failure::new(ErrorKind::Limit, message).into();
             }
             Refusal::BadType if arguments.is_empty() => format!("it does not apply to {receiver}"),
@@ -84,6 +110,7 @@ impl Objects {
             },
             Refusal::DivisionByZero => format!("{receiver} cannot be divided by zero"),
             Refusal::Overflow => format!("the result for {receiver} does not fit"),
+            Refusal::Inexact => format!("no decimal is exactly {receiver} divided by {arguments}"),
             Refusal::SlotName => format!(
                 "{receiver} has, or can have, no such slot as {}",
                 labels.get(1).map_or("", |name| name)

@@ -1,5 +1,6 @@
 //! Objects in words, without running any Self code.
 
+use dself_common::Decimal;
 use foldhash::HashSet;
 
 use crate::contract::kind_of_traits;
@@ -39,6 +40,7 @@ pub fn kind_name(value: Value) -> &'static str {
         None if value.is_integer() => "smallInt",
         None => "float",
         Some(Kind::BigInteger) => "bigInt",
+        Some(Kind::Decimal) => "decimal",
         Some(Kind::String | Kind::WideString) => "string",
         Some(Kind::Vector) => "vector",
         Some(Kind::Bytes) => "byteVector",
@@ -69,6 +71,13 @@ impl Objects {
                 big.to_string()
             } else {
                 format!("an integer of {} bits", big.bits())
+            };
+        }
+        if let Some((digits, places)) = value.decimal().map(Decimal::into_parts) {
+            return if digits.bits() < 200 && places < 60 {
+                Decimal::new(digits, places).to_string()
+            } else {
+                format!("a decimal of {} bits and {places} places", digits.bits())
             };
         }
         let remote = if object.kind().is_indirect() { "(r)" } else { "" };
@@ -103,7 +112,7 @@ impl Objects {
             let is_marked = !value.is_indirect()
                 && value
                     .object()
-                    .is_some_and(|object| !object.kind().is_string() && object.kind() != Kind::BigInteger);
+                    .is_some_and(|object| !object.kind().is_string() && !object.kind().is_number());
             self.label(value) + if is_marked { mark } else { "" }
         };
         let object = self.slots_of(value);

@@ -12,6 +12,7 @@ use crate::contract::Contract;
 pub struct BuiltInShapes {
     pub object: ShapeId,
     pub big_integer: ShapeId,
+    pub decimal: ShapeId,
     pub canonical_string: ShapeId,
     pub mutable_string: ShapeId,
     pub vector: ShapeId,
@@ -23,10 +24,11 @@ pub struct BuiltInShapes {
 }
 
 impl BuiltInShapes {
-    pub fn all(&self) -> [ShapeId; 11] {
+    pub fn all(&self) -> [ShapeId; 12] {
         let Self {
             object,
             big_integer,
+            decimal,
             canonical_string,
             mutable_string,
             vector,
@@ -40,6 +42,7 @@ impl BuiltInShapes {
             ShapeId::default(),
             object,
             big_integer,
+            decimal,
             canonical_string,
             mutable_string,
             vector,

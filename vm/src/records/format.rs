@@ -76,6 +76,8 @@ pub enum Stored {
         node: u128,
         object: u64,
     },
+    /// The digits in big-endian two's complement, and the places.
+    Decimal(Box<[u8]>, u32),
 }
 
 #[derive(Serialize, Deserialize)]

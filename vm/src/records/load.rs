@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use dself_common::Decimal;
 use foldhash::HashMap;
 use num_bigint::BigInt;
 
@@ -98,6 +99,9 @@ impl Loader<'_> {
             Stored::Float(float) => (*float).into(),
             Stored::BigInteger(bytes) => {
                 self.runtime.objects.new_big_integer(&BigInt::from_signed_bytes_le(bytes))
+            }
+            Stored::Decimal(digits, places) => {
+                self.runtime.objects.new_decimal(Decimal::from_bytes(digits, *places))
             }
             Stored::Text(text) => self.runtime.objects.new_string(text),
             Stored::Object(id) => self.runtime.objects.value_of(self.object(*id)?),

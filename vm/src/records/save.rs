@@ -148,14 +148,17 @@ impl Saver<'_> {
 
     fn value(&mut self, value: Value) -> Stored {
         let is_copied = |object: Object| {
-            object.kind() == Kind::BigInteger
-                || object.has(flag::CANONICAL) && object.len() <= INLINE_CHARACTERS
+            object.kind().is_number() || object.has(flag::CANONICAL) && object.len() <= INLINE_CHARACTERS
         };
         let Some(object) = value.object().filter(|&object| !is_copied(object)) else {
             return match primitive(value) {
                 Some(Datum::Boolean(boolean)) => Stored::Boolean(boolean),
                 Some(Datum::Integer(integer)) => Stored::Integer(integer),
                 Some(Datum::BigInteger(integer)) => Stored::BigInteger(integer.to_signed_bytes_le()),
+                Some(Datum::Decimal(decimal)) => {
+                    let (digits, places) = decimal.to_bytes();
+                    Stored::Decimal(digits.into(), places)
+                }
                 Some(Datum::Float(float)) => Stored::Float(float),
                 Some(Datum::String(text)) => Stored::Text(text),
                 _ => Stored::Nil,

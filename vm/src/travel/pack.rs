@@ -361,6 +361,7 @@ pub fn primitive(value: Value) -> Option<Datum> {
         Kind::BigInteger => {
             value.big_integer().map(|big| big.to_i64().map_or(Datum::BigInteger(big), Datum::Integer))
         }
+        Kind::Decimal => value.decimal().map(|decimal| Datum::Decimal(decimal.into())),
         _ if object.has(flag::CANONICAL) => value.string().map(Datum::String),
         _ => value.string().map(Datum::MutableString),
     }

@@ -121,6 +121,12 @@ impl<'a> Unpacker<'a> {
                 return Err(self.refused(Refusal::IntegerTooLarge));
             }
             Datum::BigInteger(integer) => self.objects.new_big_integer(integer),
+            Datum::Decimal(decimal) => {
+                let (digits, places) = decimal.clone().into_parts();
+                self.objects
+                    .checked_decimal(digits, places.into())
+                    .map_err(|refusal| self.refused(refusal))?
+            }
             Datum::Float(float) => (*float).into(),
             Datum::String(text) => self.objects.new_string(text),
             Datum::MutableString(text) => self.objects.new_mutable_string(text),

@@ -132,3 +132,33 @@ fn printing_keeps_every_digit_and_no_sign_of_zero() {
         assert!((printed.exact() - held).abs() * BigInt::from(2) <= last_place, "{plain}");
     });
 }
+
+fn decimals() -> impl Strategy<Value = Number> {
+    (prop_oneof![integers(), floats(), floats()], 0..3u32, 0..25u32).prop_map(|(number, zeros, places)| {
+        Number { digits: number.digits * BigInt::from(10).pow(zeros), places }
+    })
+}
+
+#[test]
+fn decimals_are_exact_and_keep_their_places() {
+    let divisors = decimals().prop_filter("no divisor", |it| !it.digits.is_zero());
+    check((decimals(), divisors, 0..6u32), |host, (a, b, places)| {
+        let operands = format!(
+            "value: '{}e-{}' asDecimal With: '{}e-{}' asDecimal",
+            a.digits, a.places, b.digits, b.places
+        );
+        let mut show = |code: &str| host.show(&format!("[| :a. :b | {code}] {operands}"));
+        let text = |exact: BigRational, places: u32| {
+            let digits = (exact * BigInt::from(10).pow(places)).round().to_integer();
+            dself_common::Decimal::new(digits, places).to_string()
+        };
+        let (x, y, most) = (a.exact(), b.exact(), a.places.max(b.places));
+        assert_eq!(show("a + b"), text(&x + &y, most));
+        assert_eq!(show("a - b"), text(&x - &y, most));
+        assert_eq!(show("a * b"), text(&x * &y, a.places + b.places));
+        assert_eq!(show("(a * b) / b"), text(x.clone(), a.places));
+        assert_eq!(show(&format!("a divideBy: b Places: {places}")), text(&x / &y, places));
+        assert_eq!(show("a < b"), (x < y).to_string());
+        assert_eq!(show("(set copy add: a) includes: (a + b) - b"), "true");
+    });
+}

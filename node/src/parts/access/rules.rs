@@ -141,8 +141,8 @@ impl Data<'_> {
     fn values<'d>(self, data: impl IntoIterator<Item = &'d v1::Datum>) -> Verdict {
         use datum::Kind::*;
         data.into_iter().filter_map(|datum| datum.kind.as_ref()).try_for_each(|kind| match kind {
-            Boolean(_) | Integer(_) | BigInteger(_) | Float(_) | String(_) | MutableString(_) | Time(_)
-            | Part(_) => Ok(()),
+            Boolean(_) | Integer(_) | BigInteger(_) | Decimal(_) | Float(_) | String(_)
+            | MutableString(_) | Time(_) | Part(_) => Ok(()),
             Reference(_) | Connection(_) if (self.0)(kind) => Ok(()),
             _ => Err("name an object that it was not given"),
         })

@@ -31,7 +31,7 @@ fn value(value: &Value, label: &str) -> Json {
     let (kind, text) = match value {
         Value::Object(_) => ("object", None),
         Value::String(text) => ("string", Some(text).filter(|text| text.len() > 20 || text.contains('\n'))),
-        Value::Integer(_) | Value::BigInteger(_) | Value::Float(_) => ("number", None),
+        Value::Integer(_) | Value::BigInteger(_) | Value::Decimal(_) | Value::Float(_) => ("number", None),
         _ => ("constant", None),
     };
     // The page says where an object lives, which is more than the mark does.

@@ -1,12 +1,15 @@
 //! Between the client's values and the service's messages.
 
-use dself_client::{BigInt, Description, Error, ErrorKind, Result, Value};
+use dself_client::{BigInt, Decimal, DecimalError, Description, Error, ErrorKind, Result, Value};
 use dself_proto::v1::{self, value::Kind};
 
 use super::{Session, leases};
 
 /// A map takes three messages a level, and protobuf libraries refuse to read more than 100.
 const DEEPEST: usize = 30;
+/// A request is read in one go, and may hold a great many decimals, so each must be cheap to read.
+const MOST_DIGITS: usize = 10_000;
+const MOST_EXPONENT: usize = 400;
 
 impl Session {
     pub(super) fn read_all(&self, values: Vec<v1::Value>) -> Result<Vec<Value>> {
@@ -19,6 +22,7 @@ impl Session {
             Kind::Boolean(boolean) => Value::Boolean(boolean),
             Kind::Integer(integer) => Value::Integer(integer),
             Kind::BigInteger(bytes) => BigInt::from_signed_bytes_be(&bytes).into(),
+            Kind::Decimal(text) => Value::Decimal(read_decimal(&text)?),
             Kind::Float(float) => Value::Float(float),
             Kind::String(text) => Value::String(text),
             Kind::Bytes(bytes) => Value::Bytes(bytes),
@@ -49,6 +53,7 @@ impl Session {
             Value::Boolean(boolean) => Kind::Boolean(boolean),
             Value::Integer(integer) => Kind::Integer(integer),
             Value::BigInteger(integer) => Kind::BigInteger(integer.to_signed_bytes_be()),
+            Value::Decimal(decimal) => Kind::Decimal(decimal.to_string()),
             Value::Float(float) => Kind::Float(float),
             Value::String(text) => Kind::String(text),
             Value::Bytes(bytes) => Kind::Bytes(bytes),
@@ -70,6 +75,13 @@ impl Session {
         };
         Ok(v1::Value { kind: Some(kind) })
     }
+}
+
+fn read_decimal(text: &str) -> Result<Decimal> {
+    Decimal::parse_within(text, MOST_DIGITS.min(text.len() + MOST_EXPONENT) as u64).map_err(|cause| {
+        let kind = if cause == DecimalError::Malformed { ErrorKind::Invalid } else { ErrorKind::Limit };
+        Error::new(kind, cause.to_string())
+    })
 }
 
 pub(super) fn summary(description: Description) -> v1::DescribeResponse {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use dself_client::{BigInt, Client, ErrorKind, Guard, Object, Printed, SlotKind, Value};
+use dself_client::{BigInt, Client, Decimal, ErrorKind, Guard, Object, Printed, SlotKind, Value};
 use dself_tests::limits;
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +37,8 @@ async fn the_type_of_a_result_chooses_its_form() {
         Ok(BTreeMap::from([('x', 1), ('y', 2)]))
     );
     assert_eq!(lobby.evaluate("2 power: 200").await, Ok(Value::from(BigInt::from(2).pow(200))));
+    let price: Decimal = lobby.evaluate("'19.90' asDecimal").await.unwrap();
+    assert_eq!(price.to_string(), "19.90");
     assert_eq!(lobby.evaluate("lobby").await, Ok(lobby.clone()));
     assert_eq!(kind(lobby.evaluate::<u8>("256").await), ErrorKind::Conversion);
     assert_eq!(kind(lobby.evaluate::<Object>("3").await), ErrorKind::Conversion);

@@ -18,6 +18,8 @@ pub enum Kind {
     WideString,
     /// The magnitude, as little-endian bytes.
     BigInteger,
+    /// Its places and its digits, as `objects/number.rs` lays them out.
+    Decimal,
     /// Holds the slots of nil, a boolean, all small integers or all floats.
     StandIn,
     Code,
@@ -57,6 +59,11 @@ impl Kind {
         matches!(self, Self::String | Self::WideString)
     }
 
+    /// Such an object never changes, and has no identity apart from its contents.
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::BigInteger | Self::Decimal)
+    }
+
     /// Whether it stands for another object, so that primitives must not look inside it.
     #[inline(always)]
     pub fn is_indirect(self) -> bool {
@@ -66,7 +73,7 @@ impl Kind {
     #[inline(always)]
     pub fn element_bytes(self) -> usize {
         match self {
-            Self::Bytes | Self::String | Self::BigInteger => 1,
+            Self::Bytes | Self::String | Self::BigInteger | Self::Decimal => 1,
             Self::WideString => 4,
             _ => 8,
         }

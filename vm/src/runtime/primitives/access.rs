@@ -9,7 +9,7 @@ use crate::code::Query;
 use crate::contract::{Kernel, Known, Selector};
 use crate::host::{ErrorKind, Failure, PERFORM_PUBLIC};
 use crate::lookup::{Response, Target};
-use crate::objects::{Content, Kind, Object, Objects, Slot, Value, shortened};
+use crate::objects::{Content, Object, Objects, Slot, Value, shortened};
 use crate::runtime::Runtime;
 use crate::syntax::arity;
 
@@ -21,7 +21,7 @@ pub const ALL: &[Primitive] = &[
         Ok(objects.is_public(objects.slots_of(v[0]), &string(objects, v[1])?).into())
     }),
     pure("_IsValue", |_, v| {
-        Ok(v[0].object().is_none_or(|it| it.kind().is_string() || it.kind() == Kind::BigInteger).into())
+        Ok(v[0].object().is_none_or(|it| it.kind().is_string() || it.kind().is_number()).into())
     })
     .reading(reads::shapes),
     control("_HasOwnPlainData", has_own_plain_data),

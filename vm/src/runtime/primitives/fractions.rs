@@ -5,9 +5,9 @@
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::{One, ToPrimitive, Zero};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::{Primitive, Pure, Refusal, pure};
+use super::{Primitive, Pure, Refusal, decimals, pure};
 use crate::objects::{Kind, Objects, Value};
 
 pub const ALL: &[Primitive] = &[
@@ -16,6 +16,10 @@ pub const ALL: &[Primitive] = &[
         floor(objects, dividend, divisor)
     }),
     pure("_DivideToNearest:", |objects, v| {
+        if decimals::is_among(v) {
+            let nearest = decimals::rounded_quotient(objects, v, 0)?;
+            return objects.checked_integer(&nearest);
+        }
         let (dividend, divisor) = quotient(objects, v)?.into_raw();
         floor(objects, dividend * 2 + &divisor, divisor * 2)
     }),
@@ -77,6 +81,10 @@ fn fractions(objects: &mut Objects, operands: &[Value]) -> Pure<[(BigInt, BigInt
 
 /// It is not reduced, which would take longer than all the rest. Its denominator is positive.
 fn quotient(objects: &mut Objects, operands: &[Value]) -> Pure<BigRational> {
+    if decimals::is_among(operands) {
+        let (dividend, divisor) = decimals::fraction(objects, operands, 0)?;
+        return Ok(BigRational::new_raw(dividend * divisor.signum(), divisor.abs()));
+    }
     match fractions(objects, operands)? {
         [_, (c, _)] if c.is_zero() => Err(Refusal::DivisionByZero),
         [(a, b), (c, d)] if c < BigInt::ZERO => Ok(BigRational::new_raw(-a * d, b * -c)),

@@ -9,7 +9,7 @@ use super::{Primitive, Pure, Refusal, object, pure};
 use crate::objects::{Kind, Native, Object, Objects, ShapeId, Text, Value, flag};
 
 pub const ALL: &[Primitive] = &[
-    pure("_JsonReader:", start),
+    pure("_JsonReader:Exactly:", start),
     // Answers false if it has to go on, the reason if the text is not JSON, and else a vector of the result.
     pure("_ReadJson", read),
 ];
@@ -25,6 +25,8 @@ struct Reader(RefCell<State>);
 struct State {
     text: Object,
     empty_dictionary: Object,
+    /// Whether fractions are read as decimals.
+    is_exact: bool,
     position: usize,
     /// What was read of the open arrays and objects. It is in the heap, where a collection need not scan all of it.
     stack: Object,
@@ -58,7 +60,8 @@ fn start(objects: &mut Objects, operands: &[Value]) -> Pure {
     objects.heap.share(empty_dictionary.shape());
     let stack = objects.heap.values(objects.shapes.vector, Kind::Vector, 16, |_| Value::NIL);
     let position = usize::from(text.text().and_then(|text| text.get(0)) == Some(BYTE_ORDER_MARK));
-    let state = State { text, empty_dictionary, position, stack, top: 0, open: Vec::new() };
+    let is_exact = operands[2] == Value::TRUE;
+    let state = State { text, empty_dictionary, is_exact, position, stack, top: 0, open: Vec::new() };
     Ok(objects.heap.native(ShapeId::default(), Kind::Script, Reader(state.into())).into())
 }
 
@@ -315,15 +318,18 @@ impl<Unit: Copy + Into<char>> Turn<'_, Unit> {
             return Ok(self.objects.new_integer(sign * magnitude));
         }
         let text: String = self.units[start..self.state.position].iter().map(|&unit| unit.into()).collect();
-        if is_whole {
-            self.objects.spend_on_bits((digits.len() as u64 - 1) * 3).map_err(Fault::Refused)?;
-            let integer = BigInt::parse_bytes(text.as_bytes(), 10).unwrap_or_default();
-            return self.objects.checked_integer(&integer).map_err(Fault::Refused);
-        }
-        text.parse().ok().filter(|float: &f64| float.is_finite()).map(Value::from).ok_or_else(|| {
-            self.state.position = start;
-            Fault::Invalid("the number is too large for a float".into())
-        })
+        let number = if is_whole {
+            let integer = || BigInt::parse_bytes(text.as_bytes(), 10).unwrap_or_default();
+            let allowed = self.objects.spend_on_bits((digits.len() as u64 - 1) * 3);
+            allowed.and_then(|()| self.objects.checked_integer(&integer())).map_err(Fault::Refused)
+        } else if self.state.is_exact {
+            self.objects.parse_decimal(&text).map_err(Fault::Refused)
+        } else {
+            let float = text.parse().ok().filter(|float: &f64| float.is_finite());
+            float.map(Value::from).ok_or_else(|| Fault::Invalid("the number is too large for a float".into()))
+        };
+        // A step that was refused is tried again, and must then meet the same number.
+        number.inspect_err(|_| self.state.position = start)
     }
 
     fn digits(&mut self) -> Read {

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use super::json_reader::MAX_DEPTH;
 use super::table::Table;
-use super::{Primitive, Pure, Refusal, object, pure, query, reads, vector};
+use super::{Primitive, Pure, Refusal, decimals, object, pure, query, reads, vector};
 use crate::code::{Author, Query};
 use crate::contract::{JsonQuestion, Known, Selector};
 use crate::lookup::{Response, Target};
@@ -166,6 +166,10 @@ impl State {
             return Ok(());
         }
         if self.integer(&runtime.objects, value) {
+            return Ok(());
+        }
+        if let Some(digits) = decimals::text(&runtime.objects, value) {
+            self.text.push_str(&digits);
             return Ok(());
         }
         // A cycle repeats for ever, so sooner or later it meets the object halfway up: Floyd's test.

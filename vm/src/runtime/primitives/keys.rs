@@ -153,6 +153,14 @@ fn digest_of(objects: &Objects, value: Value) -> Option<Value> {
     let digest = match object.kind() {
         Kind::Block => return Some(Value::ZERO),
         Kind::BigInteger => Digest::new(b'I').add(&value.big_integer()?.to_signed_bytes_le()),
+        Kind::Decimal => match super::decimals::shortest(objects, value)? {
+            // A whole one is the same argument as the integer that it equals.
+            (digits, 0) => match i64::try_from(&digits).ok().and_then(Value::try_small) {
+                Some(small) => return digest_of(objects, small),
+                None => Digest::new(b'I').add(&digits.to_signed_bytes_le()),
+            },
+            (digits, places) => Digest::new(b'd').word(places as u64).add(&digits.to_signed_bytes_le()),
+        },
         Kind::Bytes => Digest::new(b'b').add(object.bytes()),
         _ => Digest::new(b's').add(value.string()?.as_bytes()),
     };

@@ -6,6 +6,9 @@ mod cells;
 mod collections;
 mod control;
 mod cron;
+mod csv;
+mod decimals;
+mod digests;
 mod fractions;
 mod hashing;
 mod indexed;
@@ -17,6 +20,7 @@ mod network;
 mod numbers;
 mod objects;
 mod reads;
+mod regex;
 mod releases;
 mod strings;
 mod table;
@@ -144,6 +148,9 @@ const TOPICS: &[&[Primitive]] = &[
     collections::ALL,
     control::ALL,
     cron::ALL,
+    csv::ALL,
+    decimals::ALL,
+    digests::ALL,
     fractions::ALL,
     hashing::ALL,
     indexed::ALL,
@@ -155,6 +162,7 @@ const TOPICS: &[&[Primitive]] = &[
     numbers::ALL,
     objects::ALL,
     reads::ALL,
+    regex::ALL,
     releases::ALL,
     strings::ALL,
     time::ALL,

@@ -83,9 +83,7 @@ fn node_name(runtime: &mut Runtime, operands: &[Value]) -> Control {
 }
 
 fn lock(runtime: &mut Runtime, operands: &[Value], wait: Wait) -> Control {
-    if operands[0]
-        .object()
-        .is_none_or(|object| object.kind().is_string() || object.kind() == Kind::BigInteger)
+    if operands[0].object().is_none_or(|object| object.kind().is_string() || object.kind().is_number())
         || operands[..2].iter().any(|operand| operand.of_kind(Kind::Shipment).is_some())
     {
         return Err(Refusal::BadType.into());

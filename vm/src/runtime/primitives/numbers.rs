@@ -1,11 +1,11 @@
-//! Arithmetic on small integers, big integers and floats.
+//! Arithmetic on small integers, big integers and floats. An operation on a decimal goes on in `decimals.rs`.
 
 use std::cmp::Ordering;
 
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
 
-use super::{Primitive, Pure, Refusal, integer, pure};
+use super::{Primitive, Pure, Refusal, decimals, integer, pure};
 use crate::objects::arithmetic::outcome::{ALL as ANY, EQUAL, GREATER, LESS};
 use crate::objects::arithmetic::{self, compare_floats};
 use crate::objects::{Objects, Value, float_text};
@@ -37,8 +37,14 @@ pub const ALL: &[Primitive] = &[
     pure("_FloatGT:", |_, v| Ok((float(v[0])? > float(v[1])?).into())),
     pure("_NumberAdd:", |objects, v| mixed(objects, v, arithmetic::add, |a, b| Ok(a + b))),
     pure("_NumberSub:", |objects, v| mixed(objects, v, arithmetic::subtract, |a, b| Ok(a - b))),
-    pure("_NumberMul:", |objects, v| mixed(objects, v, arithmetic::multiply, |a, b| Ok(a * b))),
-    pure("_NumberDiv:", |objects, v| mixed(objects, v, arithmetic::divide, |a, b| Ok(a / divisor(b)?))),
+    pure("_NumberMul:", |objects, v| match decimals::is_among(v) {
+        true => decimals::multiply(objects, v),
+        false => mixed(objects, v, arithmetic::multiply, |a, b| Ok(a * b)),
+    }),
+    pure("_NumberDiv:", |objects, v| match decimals::is_among(v) {
+        true => decimals::divide(objects, v),
+        false => mixed(objects, v, arithmetic::divide, |a, b| Ok(a / divisor(b)?)),
+    }),
     pure("_NumberMod:", |objects, v| mixed(objects, v, arithmetic::remainder, |a, b| Ok(a % divisor(b)?))),
     pure("_NumberLT:", |objects, v| compare(objects, v, LESS)),
     pure("_NumberLE:", |objects, v| compare(objects, v, LESS | EQUAL)),
@@ -73,7 +79,10 @@ pub const ALL: &[Primitive] = &[
     pure("_IntegerPower:", power),
     pure("_NumberPrintString", |objects, v| match v[0].float() {
         Some(float) => Ok(objects.new_mutable_string(&float_text(float))),
-        None => print_in_base(objects, v[0], 10),
+        None => match decimals::text(objects, v[0]) {
+            Some(text) => objects.checked_string(&text),
+            None => print_in_base(objects, v[0], 10),
+        },
     }),
     pure("_PrintStringBase:", |objects, v| print_in_base(objects, v[0], integer(v[1])?)),
     pure("_PrintStringPrecision:", print_with_places),
@@ -95,7 +104,15 @@ fn big(objects: &Objects, value: Value) -> Pure<BigInt> {
 
 #[inline]
 fn any_float(objects: &Objects, value: Value) -> Pure<f64> {
-    value.number().map_or_else(|| big(objects, value)?.to_f64().ok_or(Refusal::Overflow), Ok)
+    value.number().map_or_else(|| boxed_float(objects, value), Ok)
+}
+
+fn boxed_float(objects: &Objects, value: Value) -> Pure<f64> {
+    let nearest = match decimals::text(objects, value) {
+        Some(text) => text.parse().ok(),
+        None => big(objects, value)?.to_f64(),
+    };
+    nearest.ok_or(Refusal::Overflow)
 }
 
 fn divisor(integer: BigInt) -> Pure<BigInt> {
@@ -121,6 +138,9 @@ fn mixed(
     if let Some(result) = unboxed(left, right) {
         return Ok(result);
     }
+    if decimals::is_among(operands) {
+        return decimals::combine(objects, operands, boxed);
+    }
     if left.float().is_some() || right.float().is_some() {
         return unboxed(any_float(objects, left)?.into(), any_float(objects, right)?.into())
             .ok_or(Refusal::BadType);
@@ -137,6 +157,11 @@ fn compare(objects: &Objects, operands: &[Value], mask: u16) -> Pure {
     };
     let outcome = match arithmetic::compare(left, right) {
         Some(outcome) => outcome,
+        None if decimals::is_among(operands) => match decimals::compare(objects, operands)? {
+            Ordering::Less => LESS,
+            Ordering::Equal => EQUAL,
+            Ordering::Greater => GREATER,
+        },
         None => match exact(left)?.zip(exact(right)?).map(|(left, right)| left.cmp(&right)) {
             Some(Ordering::Less) => LESS,
             Some(Ordering::Equal)
@@ -177,7 +202,10 @@ pub(super) fn hash(objects: &Objects, value: Value) -> Pure<u32> {
     }
     let whole = match value.float() {
         Some(float) => BigInt::from_f64(float).filter(|_| float.fract() == 0.0),
-        None => Some(big(objects, value)?),
+        None => Some(match decimals::shortest(objects, value) {
+            Some((digits, places)) => digits + (BigInt::from(places) << u64::BITS),
+            None => big(objects, value)?,
+        }),
     };
     Ok(match whole {
         Some(whole) => mix(whole.to_i64().map_or_else(

@@ -97,7 +97,7 @@ fn clone(objects: &mut Objects, operands: &[Value]) -> Pure {
     }
 }
 
-/// Canonical strings and big integers have no identity apart from their contents.
+/// Canonical strings, big integers and decimals have no identity apart from their contents.
 fn is_identical(objects: &Objects, one: Value, other: Value) -> bool {
     if let Some(is_identical) = one.plainly_identical(other) {
         return is_identical;
@@ -109,7 +109,7 @@ fn is_identical(objects: &Objects, one: Value, other: Value) -> bool {
         Some((one, other)) if one.has(flag::CANONICAL) && other.has(flag::CANONICAL) => {
             one.text().zip(other.text()).is_some_and(|(one, other)| one.equals(other))
         }
-        Some((one, other)) if [one.kind(), other.kind()] == [Kind::BigInteger; 2] => {
+        Some((one, other)) if one.kind().is_number() && one.kind() == other.kind() => {
             one.has(flag::NEGATIVE) == other.has(flag::NEGATIVE) && one.bytes() == other.bytes()
         }
         _ => false,
@@ -124,7 +124,7 @@ fn identity_hash(objects: &mut Objects, operands: &[Value]) -> Pure {
         Some(object) if object.has(flag::STANDARD) => {
             objects.world.paths.get(&object).map_or(0, |path| Text::Narrow(path.text.as_bytes()).hash())
         }
-        Some(object) if object.kind() != Kind::BigInteger => objects.identity_hash(object),
+        Some(object) if !object.kind().is_number() => objects.identity_hash(object),
         _ => numbers::hash(objects, operands[0]).unwrap_or(operands[0].immediate() as u32),
     };
     Ok(Value::small(hash.into()))

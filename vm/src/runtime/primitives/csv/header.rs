@@ -1,0 +1,164 @@
+//! Finds a table's separator and its header, in a text as a person or a spreadsheet saved it.
+//!
+//! The first rows are read with each separator in turn. Where two readings are as good, neither is chosen.
+
+use foldhash::HashSet;
+
+use super::records::{Fault, Record, Records};
+use crate::objects::shortened;
+
+pub const SEPARATORS: [u8; 3] = *b",;\t";
+/// So many rows that are not empty are read to judge a separator.
+const SAMPLE_ROWS: usize = 40;
+/// Or so many cells, empty ones too, since nothing else runs meanwhile.
+const SAMPLE_CELLS: usize = 1 << 17;
+
+pub struct Header {
+    pub separator: u8,
+    /// Without the empty ones at the end.
+    pub names: Vec<String>,
+    /// Where the rows begin.
+    pub end: usize,
+}
+
+/// The text as one separator splits it, with a header of two names or more.
+struct Reading {
+    header: Header,
+    start: usize,
+    /// What was taken for a title may be the top of a single column.
+    is_doubtful: bool,
+    /// Its title has empty cells up to the width of the table, as a spreadsheet writes one.
+    has_padded_title: bool,
+    fitting_rows: usize,
+    other_rows: usize,
+}
+
+/// Why a row does not go with so many names, if it does not.
+pub fn misfit(row: &Record, names: usize) -> Option<String> {
+    let (count, noun) = (row.cells.len(), if row.cells.len() == 1 { "cell" } else { "cells" });
+    (count < names || row.width() > names)
+        .then(|| format!("the row has {count} {noun}, but the header has {names}"))
+}
+
+pub fn find(text: &[u8], given: Option<u8>) -> Result<Header, Fault> {
+    let (from, declared) = declaration(text);
+    let known = given.or(declared);
+    let separators = if known.is_some() { known.as_slice() } else { &SEPARATORS };
+    let mut readings: Vec<_> =
+        separators.iter().filter_map(|&it| reading(text, from, it, known.is_some())).collect();
+    // A separator that splits one line and none below it is only punctuation in a title.
+    if readings.iter().any(|it| it.fitting_rows > 0) {
+        readings.retain(|it| it.fitting_rows > 0);
+    }
+    if readings.iter().any(|it| it.has_padded_title && it.other_rows == 0) {
+        readings.retain(|it| it.other_rows == 0);
+    }
+    readings.sort_by_key(|it| (it.start, it.other_rows));
+    if let [best, next, ..] = &readings[..]
+        && (best.start, best.other_rows) == (next.start, next.other_rows)
+    {
+        let [one, other] = [best, next].map(|it| char::from(it.header.separator));
+        let cause = format!(
+            "the cells may be separated by {one:?} or by {other:?}: say which with `parseCsvSeparatedBy:`"
+        );
+        return Err(Fault(best.start, cause));
+    }
+    let (start, header) = match readings.into_iter().next() {
+        Some(Reading { start, is_doubtful: true, header, .. }) => {
+            let (count, separator) = (header.names.len(), char::from(header.separator));
+            let cause = format!(
+                "{separator:?} splits this row into {count} cells, and those above it have one: \
+                 leave an empty row below a title, or read a single column with `parseCsvSeparatedBy:` and another mark"
+            );
+            return Err(Fault(start, cause));
+        }
+        Some(Reading { start, header, .. }) => (start, header),
+        None => single_column(text, from, separators[0])?,
+    };
+    check_names(&header.names).map_or(Ok(header), |cause| Err(Fault(start, cause)))
+}
+
+/// Where the text goes on after a first line such as `sep=;`, which Excel understands, and that separator.
+fn declaration(text: &[u8]) -> (usize, Option<u8>) {
+    match text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).strip_prefix(b"sep=") {
+        Some([separator, rest @ ..]) if can_separate(*separator) && matches!(rest, [b'\r' | b'\n', ..]) => {
+            (text.len() - rest.len(), Some(*separator))
+        }
+        _ => (0, None),
+    }
+}
+
+pub fn can_separate(byte: u8) -> bool {
+    byte == b'\t' || byte.is_ascii_punctuation() && byte != b'"'
+}
+
+/// The first rows that are not empty, each with where it ends, and the fault that came after them.
+fn sample(text: &[u8], from: usize, separator: u8) -> (Vec<(Record, usize)>, Option<Fault>) {
+    let (mut records, mut rows) = (Records::new(text, from, separator), Vec::new());
+    let (mut cells, mut has_gap) = (0, false);
+    while rows.len() < SAMPLE_ROWS && cells < SAMPLE_CELLS {
+        let row = match records.next() {
+            Ok(Some(row)) => row,
+            outcome => return (rows, outcome.err()),
+        };
+        cells += row.cells.len();
+        let follows_gap = std::mem::replace(&mut has_gap, row.width() == 0) || row.follows_gap;
+        if !has_gap {
+            rows.push((Record { follows_gap, ..row }, records.position));
+        }
+    }
+    let cause = || format!("there is no header in the first {SAMPLE_CELLS} cells");
+    let fault = rows.is_empty().then(|| Fault(records.position, cause()));
+    (rows, fault)
+}
+
+fn reading(text: &[u8], from: usize, separator: u8, is_known: bool) -> Option<Reading> {
+    let (rows, fault) = sample(text, from, separator);
+    let mut at = rows.iter().position(|(row, _)| row.width() > 1)?;
+    // A title may have the separator in it, and then shows by the gap and the wider row below.
+    if rows.get(at + 1).is_some_and(|(next, _)| next.follows_gap && next.width() > rows[at].0.width()) {
+        at += 1;
+    }
+    let ((row, end), below) = (&rows[at], &rows[at + 1..]);
+    let names = row.cells[..row.width()].to_vec();
+    let fitting_rows = below.iter().filter(|(row, _)| misfit(row, names.len()).is_none()).count();
+    let looks_like_data = names[0].trim_start_matches('-').starts_with(|it: char| it.is_ascii_digit());
+    // Where semicolons are the custom, a spreadsheet does not quote a cell such as `Smith, Jo`.
+    let looks_like_prose = !is_known && text[row.start..*end].windows(2).any(|pair| pair == b", ");
+    let has_padded_title = at > 0 && rows[..at].iter().all(|(row, _)| row.cells.len() >= names.len());
+    let is_set_apart = row.follows_gap || has_padded_title;
+    Some(Reading {
+        start: row.start,
+        is_doubtful: at > 0
+            && (looks_like_data
+                || !is_set_apart && (fitting_rows == 0 || separator == b',' && looks_like_prose)),
+        has_padded_title,
+        fitting_rows,
+        other_rows: below.len() - fitting_rows + usize::from(fault.is_some()),
+        header: Header { separator, names, end: *end },
+    })
+}
+
+fn single_column(text: &[u8], from: usize, separator: u8) -> Result<(usize, Header), Fault> {
+    let (rows, fault) = sample(text, from, separator);
+    match (rows.into_iter().next(), fault) {
+        (Some((mut row, end)), _) => {
+            row.cells.truncate(row.width());
+            Ok((row.start, Header { separator, names: row.cells, end }))
+        }
+        (None, Some(fault)) => Err(fault),
+        (None, None) => Ok((from, Header { separator, names: Vec::new(), end: text.len() })),
+    }
+}
+
+/// The first column may go without a name, as the labels of rows often do.
+fn check_names(names: &[String]) -> Option<String> {
+    let mut seen = HashSet::default();
+    names.iter().zip(1..).find_map(|(name, column)| match name.as_str() {
+        _ if name.contains('\0') => {
+            Some("the header has a NUL character: save the file as CSV in UTF-8".into())
+        }
+        "" if column > 1 => Some(format!("column {column} has no name in the header")),
+        _ => (!seen.insert(name)).then(|| format!("the header has the name '{}' twice", shortened(name))),
+    })
+}
