@@ -47,7 +47,7 @@ fn scripts_run_however_they_were_saved() {
 #[test]
 fn scripts_give_the_same_on_another_node() {
     let node = Node::start("alpha", &[]);
-    assert_all_match("tests/inputs", &["run", "--node", &node.url()]);
+    assert_all_match("tests/inputs", &["run", "--rebind", "--node", &node.url()]);
 }
 
 #[test]

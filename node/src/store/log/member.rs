@@ -19,6 +19,8 @@ const DRIFT: f64 = 0.01;
 const RENEWALS_PER_TERM: u32 = 5;
 /// How often a standby looks, which a handover waits for. Polling needs no session, so it works through a pooler.
 const POLL_PAUSE: Duration = Duration::from_millis(40);
+/// A new process must consult its peers before it serves, so it leaves a lease that was given up to the standbys at first.
+const STANDBYS_HEAD_START: Duration = Duration::from_millis(200);
 const ENLIST_PAUSE: Duration = Duration::from_millis(500);
 const SHORTEST_LOG: u64 = 1 << 20;
 
@@ -67,6 +69,7 @@ pub(crate) struct Member {
     seen: Seen,
     /// The lease as it was last read, and since when it has been so.
     standing_still: Option<(Lease, Instant)>,
+    has_seen_holder: bool,
     backlog: Backlog,
     /// The last commit of the reports that have been dealt with.
     applied: u64,
@@ -88,6 +91,7 @@ impl Member {
             random,
             seen: Seen::default(),
             standing_still: None,
+            has_seen_holder: false,
             backlog: Backlog::default(),
             applied: 0,
             enlist_at: Instant::now(),
@@ -115,7 +119,9 @@ impl Member {
         self.seen.epoch = state.lease.epoch;
         let since = self.standing_still.take().filter(|(lease, _)| *lease == state.lease);
         let since = since.map_or_else(Instant::now, |(_, since)| since);
-        let is_free = since.elapsed() >= state.lease.term;
+        self.has_seen_holder |= !state.lease.term.is_zero();
+        let defers = !self.has_seen_holder && !state.standbys.is_empty();
+        let is_free = since.elapsed() >= if defers { STANDBYS_HEAD_START } else { state.lease.term };
         self.standing_still = Some((state.lease.clone(), since));
         report(Report::State(state.clone()));
 
