@@ -234,6 +234,8 @@ pub struct SlotChange {
     pub copies: u64,
     /// How many copies of the object have moved to other nodes, and so were not reached.
     pub moved_copies: u64,
+    /// How many workflows are inside the method that was there, and will finish its text.
+    pub workflows: u64,
     /// Why it was kept; otherwise empty.
     pub note: String,
 }

@@ -174,6 +174,16 @@ impl Page {
                 (copies, moved) => format!("reaches {copies}, but not {moved} that moved to other nodes"),
             },
         };
+        let inside = match change.workflows {
+            0 => None,
+            1 => Some("1 workflow is inside it, and finishes the old text".into()),
+            many => Some(format!(
+                "{} are inside it, and finish the old text",
+                count(many, "workflow", "workflows")
+            )),
+        };
+        let remark =
+            Vec::from_iter(Some(remark).filter(|it| !it.is_empty()).into_iter().chain(inside)).join("; ");
         let source = match change.action {
             Action::Added => change.after.as_deref(),
             Action::Removed => change.before.as_deref(),

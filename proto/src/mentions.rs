@@ -49,6 +49,7 @@ mentions_in_fields! {
     Data: items;
     Delivery: members keys;
     Description: slots elements cells;
+    FramesCopy: values;
     Labelled: value;
     Lock: owner;
     Member: object body;
@@ -91,6 +92,6 @@ mentions_in_variants! {
     answer::Outcome: Value Returning Description Outlines, but Failure Status;
     object_copy::Elements: Vector, but Bytes;
     outline_step::Kind: Constant Method Function Lookup Delegate Branch Parents, but Assignment Standard;
-    part::Kind: List Map Shape Object Method Block Alias, but Bytes;
+    part::Kind: List Map Shape Object Method Block Frames Alias, but Bytes;
     question::Kind: Run Lock Unlock, but Describe Watch Hold Drain Lookup Control;
 }

@@ -1,7 +1,7 @@
-"What goes along with the members of one move (`moves.self`): their keys and their reminders.
+"What goes along with the members of one move (`moves.self`): their keys, their reminders and their workflows.
 
  A key that has ended keeps its outcome, so most keys can go ahead, in parts, while their object still serves. They do no
- harm at the new home if it never comes. A reminder goes as one more member, so it is never in two places."
+ harm at the new home if it never comes. A reminder or a workflow goes as one more member, so it is never in two places."
 
 traits _AddSlots: (| { 'Category: private'
     luggage = (|
@@ -77,18 +77,22 @@ traits _AddSlots: (| { 'Category: private'
 
         "Reminders"
 
-        "What the variables of its reminders hold moves as it would in a slot, since an atomic block needs that at hand."
+        "What the variables of its reminders and workflows hold moves as it would in a slot, since an atomic block needs that at hand."
         membersOf: object For: selector = (| members. blocks |
             members: (object _MembersFor: selector Blocks: lobby vector).
-            (selector = '_MoveTo:') || [reminders size = 0] ifTrue: [^ members].
+            (selector = '_MoveTo:') || [(reminders size = 0) && [workflows areAllOver]] ifTrue: [^ members].
             blocks: sequence copyRemoveAll.
-            members do: [| :member | (reminders of: member) do: [| :each | blocks add: each body]].
+            reminders size = 0 ifFalse: [members do: [| :member | (reminders of: member) do: [| :each | blocks add: each body]]].
+            (listWorkflowsOf: members WhenBusy: [lobby vector]) do: [| :each | blocks add: each].
             blocks isEmpty ifTrue: [members] False: [object _MembersFor: selector Blocks: blocks asVector]).
 
-        followersAmong: reminder = (
-            (reminders isHere: reminder) ifFalse: [^ lobby vector].
-            (lobby vector _CloneSize: 1 Filler: reminder),
-                (nil _MembersFor: '_MoveWithCollectionsTo:' Blocks: (lobby vector _CloneSize: 1 Filler: reminder body))).
+        followersAmong: stray = (| code |
+            (isWorkflow: stray)
+                ifTrue: [stray isDone ifFalse: [code: stray]]
+                 False: [(reminders isHere: stray) ifTrue: [code: stray body]].
+            (nil _Eq: code) ifTrue: [^ lobby vector].
+            (lobby vector _CloneSize: 1 Filler: stray),
+                (nil _MembersFor: '_MoveWithCollectionsTo:' Blocks: (lobby vector _CloneSize: 1 Filler: code))).
 
         "Takes them out of `reminders`. One that cannot leave now follows as soon as it can."
         addRemindersTo: members = (| all |
@@ -124,6 +128,42 @@ traits _AddSlots: (| { 'Category: private'
                     (nil _Eq: each process) || [haveMoved not && [reminders isRunning: each]]
                         ifFalse: [(each process: nil) wakeAt: 0].
                     reminders putIn: each]]).
+
+        "Workflows"
+
+        isWorkflow: object = (object _IsRemote not && [(object _SlotContents: 'parent' IfFail: [nil]) _Eq: traits workflow]).
+
+        "One that has just been forked has no method yet, and so no owner."
+        letWorkflowsBegin = (
+            hasYielded || [workflows running = 0] ifTrue: [^ self].
+            hasYielded: true.
+            2 do: [0 _Sleep]).
+
+        listWorkflowsOf: members WhenBusy: busy = (| found |
+            workflows areAllOver ifTrue: [^ lobby vector].
+            found: members _WorkflowsToMove.
+            found _Kind = 'string' ifTrue: [busy value: found] False: [found]).
+
+        "Answers false if one cannot leave yet, and this has given it some time."
+        listWorkflowsOf: members = (
+            company: (listWorkflowsOf: members WhenBusy: [| :reason |
+                patience <= 0 ifTrue: ['conflict' _Raise: reason].
+                patience: patience - 50.
+                50 _Sleep.
+                ^ false]).
+            true).
+
+        addWorkflowsTo: members = (
+            company _Size = 0 ifTrue: [^ members].
+            company do: [| :each | workflows takeOut: each].
+            (isWorkflow: members first) ifTrue: [members] False: [members, company]).
+
+        "Each workflow is followed by its body."
+        checkNamesOf: arriving = (
+            0 upTo: arriving _Size By: 2 Do: [| :at | workflows checkRoomFor: (arriving _At: at) Body: (arriving _At: at + 1)]).
+
+        enterWorkflowsAmong: members = (
+            members do: [| :each | (isWorkflow: each) && [nil _Eq: each id] ifTrue: [workflows putIn: each]]).
     |).
 } |)
 
@@ -135,5 +175,7 @@ traits _AddSlots: (| { 'Category: private'
         "The keys that the new home lacks, the hashes of their receivers, and how many there were the time before."
         unsent. hashes. backlog <- maxSmallInt.
         hasReminders.
+        "The workflows that go along, and for how many more milliseconds the move waits for one that cannot leave."
+        company. patience <- 2000. hasYielded <- false.
     |).
 } |)

@@ -12,7 +12,7 @@
  If that answer is lost, the old home *inquires*, with an empty delivery under the same number. That gets the receipt if
  there is one. Otherwise it leaves an empty receipt, after which the bodies cannot arrive any more, and are taken back.
 
- `luggage.self` packs the keys and the reminders that go along."
+ `luggage.self` packs the keys, the reminders and the workflows that go along."
 
 traits _AddSlots: (| { 'Category: private'
     departurePrototype = (|
@@ -33,14 +33,16 @@ traits _AddSlots: (| { 'Category: private'
         hasArrived: departure = (nil _Eq: departure members).
 
         "1. Get ready. Whatever is in the way takes time, in which anything can change, so this then begins again.
-         `selector` is that of the primitive, or nil for a reminder that follows its object."
+         `selector` is that of the primitive, or nil for a reminder or a workflow that follows its object."
         move: object To: place By: selector With: luggage = (| mark. members. departure. obstacle |
             _Indivisible.
             mark: _WorkMark.
+            luggage letWorkflowsBegin.
             object _IsRemote ifTrue: [^ object _Perform: selector With: place].
             place _IsRemote ifFalse: [^ object].
             members: (nil _Eq: selector) ifTrue: [luggage followersAmong: object] False: [luggage membersOf: object For: selector].
             members _Size = 0 ifTrue: [^ object].
+            (luggage listWorkflowsOf: members) ifFalse: [^ move: object To: place By: selector With: luggage].
             luggage listKeysOf: members.
             luggage hasManyKeys ifTrue: [^ move: object To: (luggage sendKeysAheadTo: place _Lobby) By: selector With: luggage].
             departure: add: (traits departurePrototype _Clone members: members).
@@ -60,7 +62,7 @@ traits _AddSlots: (| { 'Category: private'
         leave: departure For: place With: luggage = (| rows. obstacle |
             _Indivisible.
             rows: luggage rows.
-            (departure keys: luggage endedKeys) members: (luggage addRemindersTo: departure members).
+            (departure keys: luggage endedKeys) members: (luggage addWorkflowsTo: (luggage addRemindersTo: departure members)).
             obstacle: departure _DepartTo: place.
             (nil _Eq: obstacle) ifFalse: [^ obstacle].
             deliver: departure Keys: rows Blocks: (luggage releaseRemindersAmong: departure bodies).
@@ -78,10 +80,12 @@ traits _AddSlots: (| { 'Category: private'
         "4. At the new home. An inquiry has no keys, and a delivery that comes after one gets its empty receipt."
         receive: delivery Keys: rows = (| receipt |
             _Indivisible.
+            traits luggage checkNamesOf: delivery _WorkflowsArriving.
             receipt: delivery _Adopt.
             (nil _Eq: rows) || [receipt _Size = 0] ifFalse: [
                 traits luggage enterKeys: rows.
-                traits luggage enterRemindersAmong: receipt HaveMoved: true].
+                traits luggage enterRemindersAmong: receipt HaveMoved: true.
+                traits luggage enterWorkflowsAmong: receipt].
             receipt _Ship: 'shallow').
 
         "5. Inquire. A world that is gone has taken with it whatever had arrived."
@@ -115,7 +119,9 @@ traits _AddSlots: (| { 'Category: private'
             (isInDoubt: departure) ifTrue: [^ self].
             (hasArrived: departure)
                 ifTrue: [(forgetSomeKeysOf: departure) ifTrue: [^ self]]
-                 False: [traits luggage enterRemindersAmong: departure members HaveMoved: false].
+                 False: [
+                    traits luggage enterRemindersAmong: departure members HaveMoved: false.
+                    traits luggage enterWorkflowsAmong: departure members].
             remove: departure).
 
         forgetSomeKeysOf: departure = (traits luggage forgetSomeOf: (departure _ReadSlot: 'keys' IfFail: [nil])).
@@ -146,8 +152,21 @@ traits _AddSlots: (| { 'Category: private'
 } |)
 
 traits kernel _AddSlots: (| { 'Category: private'
-    move: object To: place By: selector = (
-        traits departures move: object To: place By: selector With: traits luggagePrototype _Clone).
+    move: object To: place By: selector = (| owner. result |
+        _Indivisible.
+        owner: _OwnerOfThisWorkflow.
+        owner _IsRemote ifTrue: [owner: nil].
+        result: traits departures move: object To: place By: selector With: traits luggagePrototype _Clone.
+        [owner _IsRemote && [shouldTryAgain: _ThisWorkflow ToFollow: owner]] whileTrue: [1000 _Sleep].
+        result).
+
+    "A workflow that has moved its own owner waits while another process moves it too. It wakes up where that is."
+    shouldTryAgain: workflow ToFollow: owner = (| attempt |
+        _Indivisible.
+        _WakesAtRestart.
+        attempt: [[move: workflow To: owner _Lobby By: nil. true] onError: [| :e | e kind != 'conflict']] fork.
+        attempt _SemaphoreWait.
+        owner _IsRemote && [attempt _IsRemote || [(false _Eq: attempt result) not]]).
 
     at: place EnterKeys: rows = (traits luggage enterKeysAhead: rows. nil).
     receive: delivery Keys: rows = (traits departures receive: delivery Keys: rows).

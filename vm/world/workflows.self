@@ -75,19 +75,22 @@ traits _AddSlots: (|
         collectionName = 'workflows'.
 
         size = (all size).
-        at: name IfAbsent: none = (all at: name IfAbsent: none).
+        at: name IfAbsent: none = (all at: name IfAbsent: [(forwards at: name IfAbsent: [^ none value]) workflow]).
+        includesKey: name = ((all includesKey: name) || [forwards includesKey: name]).
         do: body = (all values do: [| :each | body value: each With: each name]. self).
         copy = (all copy).
         copyContaining: elements = (elements asVector).
 
         { 'Category: private'
             all = (byName ifNil: [dictionary]).
+            forwards = (moved ifNil: [dictionary]).
+            areAllOver = ((running + stopped) = 0).
 
             "`name` is nil for one that nobody will ask for once it has ended."
             start: body Named: name = (| new |
                 _Indivisible.
                 body _ArgumentNames _Size = 0 ifFalse: ['primitiveFailed' _Raise: 'the block of a workflow takes no argument'].
-                (nil _Eq: name) ifFalse: [(all includesKey: name) ifTrue: [^ all at: name]].
+                (nil _Eq: name) ifFalse: [(includesKey: name) ifTrue: [^ at: name]].
                 new: (traits workflowPrototype _Clone id: _NewProcessId) frames: body.
                 (new name: (name ifNil: [freeNameFor: new])) keptSince: ((nil _Eq: name) ifTrue: [false]).
                 (_CallerName = '') && [_CallerRole = 'admin']
@@ -96,7 +99,7 @@ traits _AddSlots: (|
 
             freeNameFor: workflow = (| name |
                 name: '#', workflow id printString.
-                [all includesKey: name] whileTrue: [name: name, '+'].
+                [includesKey: name] whileTrue: [name: name, '+'].
                 name _Canonical).
 
             enter: workflow = (
@@ -104,6 +107,31 @@ traits _AddSlots: (|
                 byName at: workflow name Put: workflow.
                 count: workflow state By: 1.
                 workflow _StartWorkflow).
+
+            "It is about to move. Its name leads to it for a while, so that a start that is repeated here finds it."
+            takeOut: workflow = (| forward |
+                count: workflow state By: -1.
+                byName removeKey: workflow _EvictWorkflow name.
+                (false _Eq: workflow keptSince) ifTrue: [^ self].
+                forward: ((traits workflowForwardPrototype _Clone workflow: workflow) name: workflow name) keptSince: _TimeServed.
+                (nil _Eq: moved) ifTrue: [moved: dictionary copyRemoveAll].
+                movedCount: (moved at: forward name Put: forward) size.
+                ended add: forward.
+                traits keyTable served: _TimeServed).
+
+            checkRoomFor: workflow Body: body = (
+                (false _Eq: body keptSince) || [(at: body name IfAbsent: [workflow]) _Eq: workflow] ifFalse: [
+                    'conflict' _Raise: 'the workflow ', body name _Name, ' cannot move to ', _NodeName, ', where another has that name']).
+
+            "It has arrived, or has not left after all."
+            putIn: workflow = (
+                workflow id: _NewProcessId.
+                (false _Eq: workflow keptSince)
+                    ifTrue: [(includesKey: workflow name) ifTrue: [workflow name: (freeNameFor: workflow)]]
+                     False: [dropForwardOf: workflow name].
+                enter: workflow).
+
+            dropForwardOf: name = ((forwards includesKey: name) ifTrue: [moved removeKey: name. movedCount: moved size]).
 
             count: state By: change = (
                 state = 'running' ifTrue: [^ running: running + change].
@@ -125,6 +153,9 @@ traits _AddSlots: (|
                 _Indivisible.
                 (nil _Eq: ended) || [ended isEmpty] || [(_TimeServed - ended first keptSince) <= _KeyLifetime] ifTrue: [^ false].
                 oldest: ended removeFirst.
+                oldest state = 'moved' ifTrue: [
+                    ((forwards at: oldest name IfAbsent: [nil]) _Eq: oldest) ifTrue: [dropForwardOf: oldest name].
+                    ^ true].
                 byName removeKey: oldest name.
                 count: oldest state By: -1.
                 true).
@@ -146,6 +177,8 @@ traits _AddSlots: (| { 'Category: private'
         starter.
     |).
 
+    workflowForwardPrototype = (| state = 'moved'. workflow. name. keptSince |).
+
     workflowFramePrototype = (|
         parent* = traits workflowFrame.
         selector. isBlock. isLibrary. file. line. column. source. firstLine. receiver. locals.
@@ -157,6 +190,8 @@ globals _AddSlots: (|
         parent* = traits workflows.
         "`ended` has those that keep their names for a while, oldest first."
         byName. ended.
+        "The forwards to those that have moved away, by name. They are in `ended` too."
+        moved. movedCount <- 0.
         running <- 0. stopped <- 0. done <- 0. failed <- 0. cancelled <- 0.
     |).
 |)

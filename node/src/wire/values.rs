@@ -11,7 +11,7 @@ same_fields!(vm::Reference, v1::Reference: node object);
 same_fields!(vm::Parcel, v1::Parcel: root parts);
 same_fields!(vm::SlotCopy, v1::SlotCopy: name kind is_parent value annotation);
 same_fields!(vm::CellCopy, v1::CellCopy: kind name payload identity);
-same_fields!(vm::MethodCopy, v1::MethodCopy: id selector arguments source constants);
+same_fields!(vm::MethodCopy, v1::MethodCopy: id selector arguments source constants author);
 same_fields!(vm::BlockCopy, v1::BlockCopy: method offset is_local_method receiver captures);
 same_fields!(vm::CaptureCopy, v1::CaptureCopy: name value variable is_method);
 same_fields!(vm::SourceText, v1::Source: name first_line text);
@@ -98,6 +98,7 @@ impl Convert<v1::Part> for Part {
             }),
             Self::Method(method) => part::Kind::Method(Box::new(method.convert())),
             Self::Block(block) => part::Kind::Block(Box::new((*block).convert())),
+            Self::Frames(values) => part::Kind::Frames(v1::FramesCopy { values: values.convert() }),
             Self::Alias { target, note } => {
                 part::Kind::Alias(v1::AliasCopy { target: target.convert(), note: note.convert() })
             }
@@ -130,6 +131,7 @@ impl Convert<Part> for v1::Part {
             }),
             part::Kind::Method(method) => Part::Method((*method).convert()),
             part::Kind::Block(block) => Part::Block(Box::new((*block).convert())),
+            part::Kind::Frames(frames) => Part::Frames(frames.values.convert()),
             part::Kind::Alias(alias) => {
                 Part::Alias { target: alias.target.convert(), note: alias.note.convert() }
             }

@@ -47,6 +47,11 @@ pub enum Author {
     Kernel,
 }
 
+impl Author {
+    /// In the order of their numbers, in stores and on the wire.
+    pub const ALL: [Self; 3] = [Self::User, Self::Library, Self::Kernel];
+}
+
 /// What a method and the blocks in it have in common.
 pub struct Declaration {
     pub id: u64,

@@ -42,6 +42,7 @@ names! {
 
         CollectionTraits = "traits collection", VectorTraits = "traits vector", DictionaryTraits = "traits dictionary",
         ReminderTraits = "traits reminder", FutureTraits = "traits future", ProcessTraits = "traits process",
+        WorkflowTraits = "traits workflow", ErrorTraits = "traits error",
     }
 }
 
@@ -66,6 +67,7 @@ names! {
         WorkflowsByName = "workflows byName", RunningWorkflows = "workflows running",
         StoppedWorkflows = "workflows stopped", DoneWorkflows = "workflows done", FailedWorkflows = "workflows failed",
         CancelledWorkflows = "workflows cancelled",
+        WorkflowName = "traits workflowPrototype name", MovedWorkflows = "workflows movedCount",
         WorkflowId = "traits workflowPrototype id", Frames = "traits workflowPrototype frames",
         WorkflowFailure = "traits workflowPrototype failure", NeedsForce = "traits workflowPrototype needsForce",
         Starter = "traits workflowPrototype starter",

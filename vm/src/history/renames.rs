@@ -50,6 +50,7 @@ pub fn relay(runtime: &mut Runtime, old: &str, new: &str) -> Option<Definition> 
         arguments,
         source,
         constants: Vec::new(),
+        author: 0,
     };
     let objects = &mut runtime.objects;
     let method = MethodText::parse(objects, &copy, Author::User).ok()?.into_method(objects, copy.id, &[]);

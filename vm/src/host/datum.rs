@@ -3,7 +3,7 @@
 use dself_common::Decimal;
 use num_bigint::BigInt;
 
-use super::BlockCopy;
+use super::{BlockCopy, CaptureCopy};
 
 /// The UUID of a node or a client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -93,6 +93,8 @@ pub enum Part {
     Method(MethodCopy),
     /// A block. Only a [`Delivery`](super::Delivery) may have one.
     Block(Box<BlockCopy>),
+    /// The values of a workflow's image, which have no names. The same holds.
+    Frames(Vec<CaptureCopy>),
     /// An alias cell.
     Alias {
         /// What it stands for.
@@ -210,6 +212,8 @@ pub struct MethodCopy {
     pub source: SourceText,
     /// The values of its initialisers, and its object literals, in the order of the text.
     pub constants: Vec<Datum>,
+    /// 0 for a program's. A workflow that moves brings the library's methods that it is in: 1, or 2 for the kernel's.
+    pub author: u32,
 }
 
 /// Source code and where it came from.

@@ -189,10 +189,7 @@ pub struct Method {
     pub constants: Vec<Stored>,
 }
 
-pub const AUTHORS: [crate::code::Author; 3] = {
-    use crate::code::Author::*;
-    [User, Library, Kernel]
-};
+pub const AUTHORS: [crate::code::Author; 3] = crate::code::Author::ALL;
 
 pub const VARIABLE_KINDS: [crate::code::VariableKind; 3] = {
     use crate::code::VariableKind::*;

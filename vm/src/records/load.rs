@@ -265,6 +265,7 @@ impl Loader<'_> {
                 text: method.text.clone(),
             },
             constants: vec![Datum::Nil; method.constants.len()],
+            author: 0,
         };
         let text = MethodText::parse(
             &mut self.runtime.objects,

@@ -31,6 +31,11 @@ pub enum MoveStep {
     Members(Value, Reach, Object),
     /// Answer whether a block could be copied with its variables.
     CanLeave(Value),
+    /// Answer the workflows that go with the members in this vector, or else why one cannot go just now.
+    Company(Object),
+    Evict(Object),
+    /// Answer the workflows that a delivery brings.
+    Arriving(Value),
     /// A departure, and a place.
     Depart(Object, Value),
     TakeBack(Value),

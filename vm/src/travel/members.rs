@@ -2,13 +2,14 @@
 
 use foldhash::HashSet;
 
-use crate::code::block;
+use crate::code::{Author, block};
 use crate::contract::Known;
 use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Reach, Runtime};
 
 /// The heirs of these stand for something that runs on their node.
-const BOUND_TRAITS: [Known; 3] = [Known::ReminderTraits, Known::FutureTraits, Known::ProcessTraits];
+const BOUND_TRAITS: [Known; 4] =
+    [Known::ReminderTraits, Known::FutureTraits, Known::ProcessTraits, Known::WorkflowTraits];
 /// Collections are made of vectors and of copies of these.
 const COLLECTION_PARTS: [Known; 2] = [Known::Link, Known::TreeNode];
 
@@ -17,8 +18,17 @@ pub fn can_turn(runtime: &Runtime, object: Object) -> bool {
     object.kind().has_own_slots() && !object.has(flag::STANDARD) && !runtime.is_waited_at(object)
 }
 
-/// The root comes first. The variables of these blocks count as its slots.
-pub fn members(runtime: &Runtime, root: Value, reach: Reach, blocks: &[Value]) -> Vec<Object> {
+/// The root comes first. The variables of these blocks and workflows count as its slots.
+pub fn members(runtime: &mut Runtime, root: Value, reach: Reach, blocks: &[Value]) -> Vec<Object> {
+    let mut locals = Vec::new();
+    for workflow in blocks.iter().filter_map(|it| it.object()) {
+        if runtime.objects.is_workflow(workflow) {
+            let frames = runtime.activations(workflow).into_iter();
+            let programs = frames.filter(|it| it.code.code().declaration.author == Author::User);
+            locals.extend(programs.flat_map(|it| it.locals).map(|(_, value)| value));
+        }
+    }
+    let runtime = &*runtime;
     let objects = &runtime.objects;
     let can_move = |object: &Object| {
         can_turn(runtime, *object)
@@ -35,7 +45,9 @@ pub fn members(runtime: &Runtime, root: Value, reach: Reach, blocks: &[Value]) -
             && seen.insert(*object)
     };
     let blocks = blocks.iter().filter_map(|&block| blocks_with(block)).flatten();
-    members.extend(blocks.flat_map(variables).filter_map(Value::object).filter(&mut is_new_member));
+    members.extend(
+        blocks.flat_map(variables).chain(locals).filter_map(Value::object).filter(&mut is_new_member),
+    );
     while let Some(&member) = members.get(next) {
         members.extend(contents(objects, member).filter_map(Value::object).filter(&mut is_new_member));
         objects.spend(1024 + member.bytes().len());
@@ -63,9 +75,13 @@ pub fn blocks_with(first: Value) -> Option<Vec<Object>> {
     Some(blocks)
 }
 
+/// The value of a variable, or else the value itself.
+pub(super) fn held(value: Value) -> Value {
+    value.of_kind(Kind::Variable).map_or(value, |variable| variable.values()[0])
+}
+
 fn variables(block: Object) -> Vec<Value> {
-    let held = |&captured: &Value| captured.of_kind(Kind::Variable).map_or(captured, |it| it.values()[0]);
-    block.values()[block::CAPTURES..].iter().map(held).collect()
+    block.values()[block::CAPTURES..].iter().copied().map(held).collect()
 }
 
 /// Its elements, and what its slots and slot cells hold, parents aside.

@@ -10,6 +10,7 @@ mod pack;
 mod references;
 mod unpack;
 mod watches;
+mod workflows;
 
 pub use journeys::Journey;
 pub use members::{blocks_with, can_turn, members};
@@ -17,3 +18,4 @@ pub use pack::{Packer, method_source, primitive};
 pub use references::Network;
 pub use unpack::Unpacker;
 pub use watches::Watches;
+pub use workflows::Company;

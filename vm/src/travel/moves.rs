@@ -1,6 +1,7 @@
 //! The steps of a move that change objects. `world/moves.self` says in what order they come.
 
 use super::members::blocks_with;
+use super::workflows::renumber_homes;
 use crate::contract::Field;
 use crate::host::{Delivery, Effect, ErrorKind, Flow, Member, NodeId, ObjectId, Origin, Reference, fail};
 use crate::objects::{Depth, Kind, Native, Object, Objects, ShapeId, Value, flag};
@@ -108,7 +109,12 @@ impl Packer<'_> {
         let mut delivery = Delivery { from, receipt: receipt.object, members, keys, last_token };
         if let Some([keys, blocks]) = luggage {
             let blocks = malformed(blocks.of_kind(Kind::Vector))?;
-            self.blocks.extend(blocks.values().iter().filter_map(|&block| blocks_with(block)).flatten());
+            self.by_copy.extend(blocks.values().iter().filter_map(|&block| blocks_with(block)).flatten());
+            for &Traveller { body, .. } in &travellers {
+                if self.objects.is_workflow(body) {
+                    self.take_along(body);
+                }
+            }
             for Traveller { object, body, moves } in travellers {
                 let (object, body) = (self.value(object.into())?, self.copy(body.into(), Depth::Shallow)?);
                 delivery.members.push(Member { object, body, moves });
@@ -124,7 +130,7 @@ struct Arrival {
     from: NodeId,
     receipt: ObjectId,
     travellers: Vec<Traveller>,
-    /// They cannot run yet.
+    /// They cannot run yet. The images of workflows are among them.
     blocks: Vec<Object>,
     last_token: u64,
 }
@@ -156,13 +162,25 @@ impl Unpacker<'_> {
 
 /// At the new home.
 impl Network {
+    /// Each workflow that a delivery brings, followed by what it will turn into.
+    pub fn workflows_arriving(objects: &mut Objects, delivery: Value) -> Flow<Value> {
+        let delivery = malformed(delivery.object())?;
+        let Arrival { travellers, .. } = malformed(delivery.native())?;
+        let workflows = travellers.iter().filter(|it| objects.is_workflow(it.body));
+        let pairs: Vec<Value> = workflows.flat_map(|it| [it.object.into(), it.body.into()]).collect();
+        Ok(objects.new_vector(&pairs))
+    }
+
     /// Turns the proxies for a delivery's members into the objects themselves, unless it comes too late. Answers the
     /// receipt of its number.
     pub fn adopt(&mut self, runtime: &mut Runtime, delivery: Value) -> Flow<Object> {
         let delivery = malformed(delivery.object())?;
         let &Arrival { from, receipt: number, last_token, ref travellers, ref blocks } =
             malformed(delivery.native())?;
-        blocks.iter().try_for_each(|&block| runtime.finish_block(block))?;
+        blocks
+            .iter()
+            .filter(|it| it.kind() == Kind::Block)
+            .try_for_each(|&block| runtime.finish_block(block))?;
         malformed((number >= ObjectId::FIRST_RECEIPT).then_some(()))?;
         if let Some(&receipt) = self.exports().get(&number) {
             return Ok(receipt);
@@ -175,6 +193,7 @@ impl Network {
             |it: &Traveller| it.object.proxy().is_some_and(|proxy| is_elsewhere(proxy.reference));
         malformed(travellers.iter().all(can_arrive).then_some(()))?;
 
+        renumber_homes(runtime, blocks);
         let objects = &mut runtime.objects;
         for &Traveller { object, body, moves } in travellers {
             // One that is listed twice is here already.

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use foldhash::{HashMap, HashSet};
 use num_traits::ToPrimitive;
 
-use crate::code::{Constant, HOLDER, HOME, VariableKind, block, constants_of};
+use super::members::held;
+use crate::code::{Author, Constant, HOLDER, HOME, VariableKind, block, constants_of};
 use crate::contract::Known;
 use crate::host::{
     BlockCopy, CaptureCopy, CellCopy, Datum, Elements, ErrorKind, Flow, MethodCopy, ObjectCopy, ObjectId,
@@ -31,9 +32,10 @@ pub struct Packer<'a> {
     new_exports: Vec<ObjectId>,
     /// For a copy that stays on this node: what its references stand for, in place of exports.
     borrowed: Option<Vec<Value>>,
-    /// The blocks that go by copy, and the number of each of their variables.
-    pub(super) blocks: HashSet<Object>,
+    /// The blocks and the parts of workflows that go by copy, and the number of each of their variables and homes.
+    pub(super) by_copy: HashSet<Object>,
     variables: HashMap<Object, u32>,
+    pub(super) homes: HashMap<Value, i64>,
     is_flat: bool,
     bytes: usize,
 }
@@ -66,7 +68,7 @@ impl Network {
 
 impl<'a> Packer<'a> {
     fn new(objects: &'a mut Objects, network: &'a mut Network, borrowed: Option<Vec<Value>>) -> Self {
-        let (parts, copies, shapes, pending, new_exports, blocks, variables) = Default::default();
+        let (parts, copies, shapes, pending, new_exports, by_copy, variables, homes) = Default::default();
         Self {
             objects,
             network,
@@ -76,8 +78,9 @@ impl<'a> Packer<'a> {
             pending,
             new_exports,
             borrowed,
-            blocks,
+            by_copy,
             variables,
+            homes,
             is_flat: false,
             bytes: 0,
         }
@@ -143,7 +146,11 @@ impl<'a> Packer<'a> {
                 Ok(Datum::Reference(Reference { node, object: ObjectId(borrowed.len() as u64 - 1) }))
             }
             (Kind::Alias, ..) => Ok(self.reserve(object, Depth::Shallow)),
-            (Kind::Block, ..) if self.blocks.contains(&object) => Ok(self.reserve(object, Depth::Shallow)),
+            (Kind::Block | Kind::Frames | Kind::Plain | Kind::Vector, ..)
+                if self.by_copy.contains(&object) =>
+            {
+                Ok(self.reserve(object, Depth::Deep))
+            }
             (Kind::Connection, &[Value::NIL, url], _) => {
                 Ok(Datum::Connection(url.string().unwrap_or_default()))
             }
@@ -201,12 +208,43 @@ impl<'a> Packer<'a> {
         Ok(self.reserve(method, Depth::Shallow))
     }
 
+    /// The same for the method of a frame or a block, which stays the library's if it is. The depth says so.
+    pub(super) fn running_method(&mut self, method: Object) -> Flow<Datum> {
+        if method.code().declaration.author == Author::User {
+            return self.method(method);
+        }
+        self.count(method.code().text().len())?;
+        Ok(self.reserve(method, Depth::Deep))
+    }
+
+    /// The `self` of a frame or a block. The library goes on with the standard objects of its new node.
+    pub(super) fn receiver(&mut self, value: Value, is_library: bool) -> Flow<Datum> {
+        let is_kernel = value == self.objects.world.kernel.into();
+        if is_library { self.member(value, Depth::Shallow, is_kernel) } else { self.value(value) }
+    }
+
+    /// What a frame or a block has, or the variable that it has.
+    pub(super) fn held(&mut self, value: Value) -> Flow<Datum> {
+        self.member(held(value), Depth::Shallow, false)
+    }
+
+    /// 0 for a value that is no variable.
+    pub(super) fn variable(&mut self, value: Value) -> u32 {
+        let next = self.variables.len() as u32 + 1;
+        value.of_kind(Kind::Variable).map_or(0, |variable| *self.variables.entry(variable).or_insert(next))
+    }
+
     fn part(&mut self, object: Object, depth: Depth) -> Flow<Part> {
         self.count(size_of::<Part>() + object.bytes().len() * 4)?;
         let members = |packer: &mut Self| {
             object.values().iter().map(|&value| packer.member(value, depth, false)).collect::<Flow<Vec<_>>>()
         };
         Ok(match (object.kind(), depth) {
+            (Kind::Code, Depth::Deep) => {
+                let author = object.code().declaration.author as u32;
+                Part::Method(MethodCopy { author, ..self.method_copy(object)? })
+            }
+            (Kind::Frames, _) => Part::Frames(self.image_copy(object)?),
             (Kind::Code, _) => Part::Method(self.method_copy(object)?),
             (Kind::Block, _) => Part::Block(self.block_copy(object)?.into()),
             (Kind::Alias, _) => {
@@ -302,23 +340,20 @@ impl<'a> Packer<'a> {
         let nesting = code.nesting.as_ref().expect("a block is in a method");
         let mut captures = Vec::new();
         for (capture, &captured) in nesting.captures.iter().zip(&values[block::CAPTURES..]) {
-            let (value, next) = (captured.of_kind(Kind::Variable), self.variables.len() as u32 + 1);
-            let variable = value.map_or(0, |variable| *self.variables.entry(variable).or_insert(next));
             let value = match &*capture.name {
-                // No activation goes along, so neither does the home of a `^`.
-                HOME => Datum::Integer(0),
-                name => {
-                    self.member(value.map_or(captured, |it| it.values()[0]), Depth::Shallow, name == HOLDER)?
-                }
+                HOME => self.home(captured),
+                HOLDER => self.member(held(captured), Depth::Shallow, true)?,
+                _ => self.held(captured)?,
             };
+            let variable = self.variable(captured);
             let is_method = capture.kind == VariableKind::LocalMethod;
             captures.push(CaptureCopy { name: capture.name.to_string(), value, variable, is_method });
         }
         Ok(BlockCopy {
-            method: self.method(nesting.method)?,
+            method: self.running_method(nesting.method)?,
             offset: code.declaration.standalone_offset(code.head.span.start),
             is_local_method: nesting.is_local_method,
-            receiver: self.value(values[block::RECEIVER])?,
+            receiver: self.receiver(values[block::RECEIVER], code.declaration.author != Author::User)?,
             captures,
         })
     }
@@ -348,6 +383,7 @@ pub fn method_source(method: Object) -> MethodCopy {
         arguments: code.head.arguments.iter().map(|argument| argument.to_string()).collect(),
         source: declaration.standalone_source(),
         constants: Vec::new(),
+        author: 0,
     }
 }
 

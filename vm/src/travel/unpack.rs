@@ -30,7 +30,7 @@ pub struct Unpacker<'a> {
     pub(super) borrowed: Option<Vec<Value>>,
     /// Each placeholder for a dictionary, and a vector of its keys and values.
     maps: Vec<Value>,
-    /// The blocks that it has made, if it may make any, and their variables by number.
+    /// The blocks and images that it has made, if it may make any, and their variables by number.
     pub(super) blocks: Option<Vec<Object>>,
     variables: HashMap<u32, Object>,
 }
@@ -193,30 +193,36 @@ impl<'a> Unpacker<'a> {
                 };
                 self.objects.heap.values(self.objects.shapes.object, Kind::Plain, fields, |_| Value::NIL)
             }
-            Part::Block(copy) => {
-                let len = block::CAPTURES + copy.captures.len();
-                self.reserve(len, Kind::Vector)?;
-                let Some(blocks) = &mut self.blocks else {
-                    return malformed("only a move can bring a block");
-                };
-                let block = self.objects.heap.values(ShapeId::default(), Kind::Block, len, |_| Value::NIL);
-                blocks.push(block);
-                block
-            }
+            Part::Block(copy) => self.part_of_move(Kind::Block, block::CAPTURES + copy.captures.len())?,
+            Part::Frames(values) => self.part_of_move(Kind::Frames, values.len())?,
             Part::Map(_) => self.objects.new_object(),
             Part::Alias { .. } => self.objects.new_pair(Kind::Alias, [Value::NIL; 2]),
         }))
     }
 
+    fn part_of_move(&mut self, kind: Kind, len: usize) -> Flow<Object> {
+        self.reserve(len, Kind::Vector)?;
+        let Some(blocks) = &mut self.blocks else {
+            return malformed("only a move can bring a block");
+        };
+        let part = self.objects.heap.values(ShapeId::default(), kind, len, |_| Value::NIL);
+        blocks.push(part);
+        Ok(part)
+    }
+
     /// A method without constants has no state, so the copies that come with it can share one, and their shape too.
     fn method(&mut self, copy: &MethodCopy) -> Flow<Object> {
+        let author = Author::ALL.get(copy.author as usize);
+        let Some(&author) = author.filter(|&&it| it == Author::User || self.blocks.is_some()) else {
+            return malformed("only a move can bring a method of the library");
+        };
         let is_shared = copy.constants.is_empty();
         if let Some((_, known)) =
             self.network.methods.get(&copy.id).filter(|(known, _)| is_shared && known == copy)
         {
             return Ok(*known);
         }
-        let text = MethodText::parse(self.objects, copy, Author::User)?;
+        let text = MethodText::parse(self.objects, copy, author)?;
         let constants = self.values(&copy.constants)?;
         let method = text.into_method(self.objects, copy.id, &constants);
         if is_shared {
@@ -273,6 +279,7 @@ impl<'a> Unpacker<'a> {
                     .map_or_else(|| malformed("an object does not fit its shape"), Ok)
             }
             Part::Block(copy) => self.fill_block(object, copy),
+            Part::Frames(values) => self.fill_image(object, values),
             Part::Bytes(_) | Part::Shape(_) | Part::Method(_) => Ok(()),
         }
     }
@@ -281,15 +288,20 @@ impl<'a> Unpacker<'a> {
         let (code, receiver) = (self.block_code(copy)?, self.value(&copy.receiver)?);
         self.objects.heap.store(object, block::CODE, code.into());
         self.objects.heap.store(object, block::RECEIVER, receiver);
-        for (index, CaptureCopy { value, variable, .. }) in (block::CAPTURES..).zip(&copy.captures) {
-            let mut value = self.value(value)?;
-            if *variable != 0 {
-                let new = || self.objects.heap.values(ShapeId::default(), Kind::Variable, 1, |_| value);
-                value = (*self.variables.entry(*variable).or_insert_with(new)).into();
-            }
+        for (index, capture) in (block::CAPTURES..).zip(&copy.captures) {
+            let value = self.captured(capture)?;
             self.objects.heap.store(object, index, value);
         }
         Ok(())
+    }
+
+    pub(super) fn captured(&mut self, copy: &CaptureCopy) -> Flow<Value> {
+        let value = self.value(&copy.value)?;
+        if copy.variable == 0 {
+            return Ok(value);
+        }
+        let new = || self.objects.heap.values(ShapeId::default(), Kind::Variable, 1, |_| value);
+        Ok((*self.variables.entry(copy.variable).or_insert_with(new)).into())
     }
 
     /// The blocks that come from one place in one method share their code.

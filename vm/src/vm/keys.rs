@@ -19,7 +19,13 @@ impl Vm {
         self.runtime.served = self.runtime.served.saturating_add(time);
         let is_due = self.runtime.served >= Duration::from_millis(self.count(Field::TendAt));
         let is_tended = self.timekeeper.key_tender.is_some_and(|process| self.runtime.scheduler.has(process));
-        let ageing = [Field::Keys, Field::DoneWorkflows, Field::FailedWorkflows, Field::CancelledWorkflows];
+        let ageing = [
+            Field::Keys,
+            Field::DoneWorkflows,
+            Field::FailedWorkflows,
+            Field::CancelledWorkflows,
+            Field::MovedWorkflows,
+        ];
         if is_due && !is_tended && ageing.into_iter().any(|field| self.count(field) > 0) {
             self.timekeeper.key_tender =
                 self.runtime.fork_kernel(Kernel::TendKeys, Value::NIL, Vec::new()).ok();

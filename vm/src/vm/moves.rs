@@ -8,7 +8,7 @@ use crate::contract::{Field, Kernel};
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
 use crate::runtime::{MoveStep, Then};
-use crate::travel::{Packer, blocks_with, can_turn, members};
+use crate::travel::{Company, Network, Packer, blocks_with, can_turn, members};
 
 /// How often a move that was cut short is taken up again.
 const RESUME_EVERY: Duration = Duration::from_millis(250);
@@ -31,6 +31,20 @@ impl Vm {
                 runtime.objects.new_vector(&members)
             }
             MoveStep::CanLeave(block) => blocks_with(block).is_some().into(),
+            MoveStep::Company(members) => {
+                let members = Vec::from_iter(members.values().iter().filter_map(|member| member.object()));
+                match network.company_of(runtime, &members)? {
+                    Company::Workflows(all) => {
+                        runtime.objects.new_vector(&Vec::from_iter(all.into_iter().map(Value::from)))
+                    }
+                    Company::Busy(reason) => runtime.objects.new_string(&reason),
+                }
+            }
+            MoveStep::Evict(workflow) => {
+                runtime.evict(workflow);
+                workflow.into()
+            }
+            MoveStep::Arriving(delivery) => Network::workflows_arriving(&mut runtime.objects, delivery)?,
             MoveStep::TakeBack(departure) => {
                 network.take_back(&mut runtime.objects, departure).map(|()| departure)?
             }

@@ -63,6 +63,8 @@ struct Applier {
     ended: HashMap<(Object, Symbol), Row>,
     /// Who is a copy of what, for as long as no code has run that might make more.
     families: Option<Families>,
+    /// How many workflows are inside each method, once a change has asked.
+    workflows: Option<HashMap<Object, u64>>,
     /// How often the process had been refused a wait when the current statement began.
     refusals: u64,
 }
@@ -178,6 +180,7 @@ impl Plan {
             copies,
             ended,
             families: None,
+            workflows: None,
             refusals: 0,
         };
         Ok(Self(applier.into()))
@@ -200,7 +203,7 @@ impl Plan {
             "begin" => {
                 (applier.state, runtime.transaction.is_unbounded) = (applier.kept.clone(), true);
                 applier.tasks.clear();
-                (applier.families, applier.copies, applier.ended) = Default::default();
+                (applier.families, applier.copies, applier.ended, applier.workflows) = Default::default();
                 Value::NIL
             }
             "next" => match applier.advance(runtime, value, census)? {

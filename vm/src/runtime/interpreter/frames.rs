@@ -67,6 +67,9 @@ impl Activation {
 }
 
 impl Named<'_> {
+    /// Which of its values is `home`.
+    pub const HOME: usize = 2;
+
     /// How many values it takes up.
     pub fn len(&self) -> usize {
         4 + self.values.len()
@@ -202,6 +205,12 @@ impl Stack {
 }
 
 impl Runtime {
+    /// A number that no home has had.
+    pub fn new_home(&mut self) -> Value {
+        self.homes += 1;
+        Value::small(self.homes)
+    }
+
     /// Keeps the number of a home that comes from outside from being given again, unless it leaves no room for others.
     pub fn note_home(&mut self, home: Value) -> Option<()> {
         self.homes =

@@ -22,6 +22,9 @@ pub const ALL: &[Primitive] = &[
         step(runtime, MoveStep::Members(v[0], reach, vector(v[2])?))
     }),
     control("_CanLeave", |runtime, v| step(runtime, MoveStep::CanLeave(v[0]))),
+    control("_WorkflowsToMove", |runtime, v| step(runtime, MoveStep::Company(vector(v[0])?))),
+    control("_EvictWorkflow", |runtime, v| step(runtime, MoveStep::Evict(object(v[0])?))),
+    control("_WorkflowsArriving", |runtime, v| step(runtime, MoveStep::Arriving(v[0]))),
     pure("_IsHeapFull", |objects, _| Ok(objects.heap.is_full().into())).here(),
     pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
     control("_EnterKeys:", |runtime, v| {

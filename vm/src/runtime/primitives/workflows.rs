@@ -8,6 +8,10 @@ use crate::runtime::interpreter::Activation;
 
 pub const ALL: &[Primitive] = &[
     query("_ThisWorkflow", |runtime, _| Ok(runtime.workflow().map_or(Value::NIL, Value::from))).here(),
+    query("_OwnerOfThisWorkflow", |runtime, _| {
+        Ok(runtime.workflow().and_then(|it| runtime.selves_of(it).first().copied()).unwrap_or(Value::NIL))
+    })
+    .here(),
     query("_NewProcessId", |runtime, _| {
         let id = runtime.next_serial();
         Ok(runtime.objects.new_integer(id as i64))

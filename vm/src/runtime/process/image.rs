@@ -11,10 +11,10 @@ use std::time::Duration;
 use super::interrupts::{Alarm, Deferred};
 use super::wait::WALL;
 use super::{Process, State, Then};
-use crate::contract::{Field, Mark};
+use crate::contract::{Field, Known, Mark};
 use crate::host::{ErrorKind, Failure};
 use crate::objects::{Kind, Object, Objects, ShapeId, Value};
-use crate::runtime::interpreter::Top;
+use crate::runtime::interpreter::{Named, Top, named};
 use crate::runtime::{Interrupt, Runtime};
 
 pub(super) const FLAGS: usize = 0;
@@ -116,7 +116,9 @@ impl<'a> Image<'a> {
             let interrupt = number(alarm).map_or(Interrupt::Cancel, Interrupt::Alarm);
             process.deferred.push(Deferred { failure, interrupt, depth: depth(frames)? });
         }
-        process.borrowed.extend(self.semaphores.iter().filter_map(|it| Some((it.object()?, 0))));
+        // One that is on another node is given back there.
+        let semaphores = self.semaphores.iter().filter(|it| !it.is_indirect());
+        process.borrowed.extend(semaphores.filter_map(|it| Some((it.object()?, 0))));
         process.is_cancelled = self.has(flag::CANCELLED);
         Some(())
     }
@@ -182,6 +184,18 @@ impl Runtime {
 }
 
 impl Objects {
+    pub fn is_workflow(&self, object: Object) -> bool {
+        let traits = self.known(Known::WorkflowTraits).into();
+        object.kind() == Kind::Plain && self.parents_of(object).any(|(_, parent)| parent == traits)
+    }
+
+    /// Where each frame of an image has its number as a home.
+    pub fn homes_in(image: Object) -> Vec<usize> {
+        let frames = Image::read(image.values()).map_or(&[][..], |image| image.frames);
+        let mut next = image.len() - frames.len();
+        named(frames).map(|frame| (next + Named::HOME, next += frame.len()).0).collect()
+    }
+
     pub fn image_of(&self, workflow: Object) -> Option<Object> {
         self.field(workflow, Field::Frames)?.of_kind(Kind::Frames)
     }

@@ -9,6 +9,7 @@ mod keyed;
 mod query;
 mod releases;
 mod scheduler;
+mod selves;
 mod semaphore;
 mod shortage;
 mod stops;

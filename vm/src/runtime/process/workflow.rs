@@ -8,11 +8,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dself_common::Bearer;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::held::Held;
 use super::image::{FLAGS, Image, Sequel, Waiting, flag};
 use super::scheduler::Timer;
+use super::selves::Selves;
 use super::{Job, Process, Stage, State};
 use crate::contract::{Field, Kernel};
 use crate::host::{ChainId, Effect, ErrorKind, Failure, ProcessId};
@@ -29,6 +30,7 @@ pub struct Workflows {
     unsaved: BTreeSet<ProcessId>,
     /// Semaphores that workflows have come to wait at while they had signals.
     unsettled: Vec<Object>,
+    pub(super) selves: Option<Selves>,
     /// None gets another turn, since the node is about to stop.
     pub are_paused: bool,
     /// For tests: each turn of one is a single step and a run of its own, after which it is dormant.
@@ -64,6 +66,14 @@ pub(super) struct Hold {
 impl Workflows {
     pub(super) fn is_dormant(&self, id: ProcessId) -> bool {
         self.dormant.contains_key(&id)
+    }
+
+    pub(super) fn forget(&mut self, id: ProcessId) {
+        self.dormant.remove(&id);
+    }
+
+    fn note_change(&mut self, id: ProcessId) {
+        self.selves.take_if(|index| !index.note(id));
     }
 
     pub fn has_unsaved(&self) -> bool {
@@ -119,6 +129,13 @@ impl Runtime {
         values.values().iter().take(used).filter_map(|it| it.object()).filter(is_unfinished).collect()
     }
 
+    pub(super) fn workflow_of(&self, id: ProcessId) -> Option<Object> {
+        let awake =
+            if id == self.process.id { Some(&self.process) } else { self.scheduler.processes.get(&id) };
+        let dormant = self.scheduler.workflows.dormant.get(&id).map(|dormant| dormant.workflow);
+        dormant.or_else(|| Some(awake?.run.as_ref()?.workflow))
+    }
+
     pub(super) fn id_of(&self, workflow: Object) -> Option<ProcessId> {
         primitives::process(self.objects.field(workflow, Field::WorkflowId)?).ok().filter(|id| id.0 < 1 << 62)
     }
@@ -143,6 +160,7 @@ impl Runtime {
             return;
         }
         self.serial = self.serial.max(id.0);
+        scheduler.workflows.note_change(id);
         self.objects.heap.mark(workflow);
         let image = self.objects.image_of(workflow);
         let image = image.as_ref().and_then(|image| Image::read(image.values()));
@@ -288,6 +306,7 @@ impl Runtime {
         if self.scheduler.workflows.are_stepped {
             self.objects.fuel.set(0);
         }
+        self.scheduler.workflows.note_change(self.process.id);
         let losses = std::mem::take(&mut run.losses);
         if !std::mem::replace(&mut run.is_announced, true) {
             let Process { id, chain, ref job, .. } = *self.process;
@@ -312,6 +331,7 @@ impl Runtime {
         let Some(run) = self.process.run.as_ref().filter(|_| self.process.state != State::Finished) else {
             return;
         };
+        self.scheduler.workflows.note_change(self.process.id);
         let is_idle =
             matches!(self.process.state, State::Sleeping(_) | State::AtSemaphore(_) | State::Awaiting(_));
         let is_stepped = self.scheduler.workflows.are_stepped
@@ -382,7 +402,7 @@ impl Runtime {
     }
 
     /// What its image has, or would have if it were made now.
-    fn present_image(&mut self, workflow: Object) -> Vec<Value> {
+    pub(super) fn present_image(&mut self, workflow: Object) -> Vec<Value> {
         let awake = match self.id_of(workflow) {
             _ if self.workflow() == Some(workflow) => self.image_values(true),
             Some(id) => self.as_awake(id, |runtime| runtime.image_values(false)).flatten(),
@@ -403,6 +423,25 @@ impl Runtime {
         let mut activations: Vec<_> = named(frames).filter_map(|named| named.activation()).collect();
         activations.reverse();
         activations
+    }
+
+    /// The values of its frames, or its block if it has yet to begin.
+    pub fn values_of_frames(&mut self, workflow: Object) -> Vec<Value> {
+        let values = self.present_image(workflow);
+        let block =
+            self.objects.field(workflow, Field::Frames).filter(|it| it.of_kind(Kind::Block).is_some());
+        Image::read(&values).map_or(Vec::from_iter(block), |image| image.frames.to_vec())
+    }
+
+    /// How many workflows are inside each method, or a block of it.
+    pub fn workflows_by_method(&mut self) -> HashMap<Object, u64> {
+        let mut counts = HashMap::default();
+        for workflow in self.unfinished_workflows() {
+            let method = |it: &Activation| it.code.code().nesting.as_ref().map_or(it.code, |it| it.method);
+            let methods: HashSet<Object> = self.activations(workflow).iter().map(method).collect();
+            methods.into_iter().for_each(|method| *counts.entry(method).or_default() += 1);
+        }
+        counts
     }
 
     /// Those whose `protect:` it is in.

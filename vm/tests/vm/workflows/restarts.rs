@@ -86,11 +86,13 @@ fn a_restart_at_every_commit_changes_nothing_that_a_workflow_does() {
             let expected = output(&mut world(&[HARNESS, WAITS]), &program, "fork", |_| {});
             let mut host = world(&[HARNESS, WAITS]);
             host.vm.step_workflows();
+            let most = restarts + 1000;
             let restart = |host: &mut Host| {
                 if host.commit() {
                     host.restart();
                     host.vm.step_workflows();
                     restarts += 1;
+                    assert!(restarts < most, "it does not get on: {}\n{}", host.output, program.0);
                 }
             };
             assert_eq!(output(&mut host, &program, "forkWorkflow", restart), expected, "{}", program.0);

@@ -74,7 +74,13 @@ impl Applier {
             self.tasks.push(Task::Put(put));
             return Some(Progress::NeedsCensus);
         }
-        let Put { target, name, new, defined, written, fill } = put;
+        let workflows = match old.as_ref().map(|old| old.holding) {
+            Some(Holding::Method(old)) => {
+                self.workflows.get_or_insert_with(|| runtime.workflows_by_method()).get(&old).copied()
+            }
+            _ => None,
+        };
+        let (objects, Put { target, name, new, defined, written, fill }) = (&mut runtime.objects, put);
         let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
         let texts = [text(&old), written.or_else(|| text(&new))];
         let is_standard = defined.is_none() && new.is_some();
@@ -118,6 +124,7 @@ impl Applier {
         self.report(&target, &name, texts, if is_kept { STILL_SENT } else { "" });
         if let Some(line) = self.state.report.changes.last_mut() {
             (line.copies, line.moved_copies) = (spread.copies.0.len() as u64, moved_copies);
+            line.workflows = workflows.unwrap_or(0);
         }
         if !self.options.dry_run {
             self.tasks.push(Task::Spread(spread.into(), fill));
