@@ -15,7 +15,7 @@ use crate::events::Tag;
 use crate::object::Referent;
 use crate::session::{OutputHandler, Request};
 use crate::value::{Form, Handles, Packer};
-use crate::{Description, Error, ErrorKind, Object, Result, Value};
+use crate::{Description, Error, ErrorKind, Object, Result, Value, Watch};
 
 const EVALUATE: &str = "_Evaluate:Named:Line:";
 
@@ -63,6 +63,7 @@ struct Options {
     order: Option<Box<Order>>,
     timeout: Option<Duration>,
     levels: Option<u32>,
+    copies_collections: bool,
     on_output: Option<OutputHandler>,
     tag: Option<u64>,
     key: String,
@@ -149,6 +150,12 @@ impl<T> Call<T> {
         self
     }
 
+    /// Copies the result only if it is a collection, and leaves any other object as an [`Object`].
+    pub fn copying_collections(mut self) -> Self {
+        self.options.copies_collections = true;
+        self
+    }
+
     /// Hands over what the call prints, which otherwise goes to the client's [`Events`](crate::Events) or to
     /// the log. The function must not block.
     pub fn on_output(mut self, handler: impl FnMut(&str) + Send + 'static) -> Self {
@@ -179,8 +186,19 @@ impl<T> Call<T> {
     }
 
     async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
+        let timeout = self.options.timeout;
+        match self.request(reply, question::Kind::Run)?.ask(timeout).await? {
+            (Outcome::Value(parcel), handles) => Ok((parcel, handles)),
+            (Outcome::Returning(_), _) => {
+                Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
+            }
+            _ => Err(Error::unexpected_answer()),
+        }
+    }
+
+    fn request(self, reply: Reply, kind: fn(v1::Run) -> question::Kind) -> Result<Request> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, order, timeout, on_output, tag, key, is_from_console, .. } = options;
+        let Options { source, order, on_output, tag, key, is_from_console, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
         let mut run = v1::Run {
             messages: messages?,
@@ -201,14 +219,7 @@ impl<T> Call<T> {
             Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
             source => run.source = source.map(|source| *source),
         }
-        let request = Request { objects, on_output, tag, ..Request::new(target, question::Kind::Run(run)) };
-        match request.ask(timeout).await? {
-            (Outcome::Value(parcel), handles) => Ok((parcel, handles)),
-            (Outcome::Returning(_), _) => {
-                Err(Error::new(ErrorKind::DeadReturn, "a block ran ^, and its method is not in this call"))
-            }
-            _ => Err(Error::unexpected_answer()),
-        }
+        Ok(Request { objects, on_output, tag, ..Request::new(target, kind(run)) })
     }
 
     fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {
@@ -236,6 +247,7 @@ impl<T: DeserializeOwned> Call<T> {
         }
         let form = Form::of::<T>().limited_to(self.options.levels);
         let reply = match form {
+            _ if self.options.copies_collections => Reply::Collection,
             Form::Nothing => Reply::Nothing,
             Form::Printed => Reply::Printed,
             Form::Whole => Reply::Structure,
@@ -258,6 +270,45 @@ impl<T: DeserializeOwned> Call<T> {
         };
         let (result, handles) = self.ask(reply).await?;
         handles.unpack(result)?.decode()
+    }
+}
+
+impl<T: DeserializeOwned + Send + 'static> Call<T> {
+    /// Runs the messages as a *query*, which may change nothing, on the node of the first receiver. The stream has its
+    /// answer now, and again whenever a commit makes that differ. It fails at once if the first run is not understood, is
+    /// forbidden or is no query. Any other error that the query raises is an item of the stream.
+    ///
+    /// ```no_run
+    /// # async fn example(desk: dself_client::Object) -> dself_client::Result<()> {
+    /// let mut owed = desk.send::<u64>("owed:", "acme").watch().await?;
+    /// while let Some(change) = owed.next().await {
+    ///     println!("acme is owed {}", change?.value);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub async fn watch(mut self) -> Result<Watch<T>> {
+        if self.options.order.is_some() || !self.options.key.is_empty() {
+            return Err(Error::invalid("a watch changes nothing, so it takes no key and no order"));
+        }
+        let Options { levels, copies_collections, timeout, .. } = self.options;
+        let reply = match Form::of::<T>().limited_to(levels) {
+            _ if copies_collections => Reply::Collection,
+            Form::Nothing => Reply::Nothing,
+            Form::Printed => Reply::Printed,
+            Form::Whole => Reply::Structure,
+            Form::Levels(0) => Reply::Value,
+            Form::Levels(levels) => {
+                self = self.send("_Structure:", levels);
+                Reply::Value
+            }
+        };
+        self.target.scope = None;
+        let request = self.request(reply, question::Kind::Watch)?;
+        let start = Watch::start(request, if copies_collections { Some(0) } else { levels });
+        let Some(limit) = timeout else { return start.await };
+        let late = || Error::new(ErrorKind::Timeout, format!("there was no answer within {limit:?}"));
+        tokio::time::timeout(limit, start).await.unwrap_or_else(|_| Err(late()))
     }
 }
 

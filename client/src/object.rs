@@ -174,9 +174,9 @@ impl Object {
         Guard::take(self, Some(timeout)).await
     }
 
-    /// Follows one of its own data slots. The stream begins with the value as of this call.
+    /// Follows a slot, or a method that takes no arguments. [`Call::watch`] follows any other message.
     pub async fn watch<T: DeserializeOwned + Send + 'static>(&self, slot: &str) -> Result<Watch<T>> {
-        Watch::start(self, slot, None).await
+        self.perform(slot, Vec::new()).watch().await
     }
 
     /// As [`Object::watch`], but copies each value as [`Call::depth`] does.
@@ -185,7 +185,7 @@ impl Object {
         slot: &str,
         levels: u32,
     ) -> Result<Watch<T>> {
-        Watch::start(self, slot, Some(levels)).await
+        self.perform(slot, Vec::new()).depth(levels).watch().await
     }
 }
 

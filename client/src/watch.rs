@@ -1,82 +1,169 @@
-//! Streams of a slot's changes.
+//! Streams of a query's answers.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
 
-use dself_proto::v1::{self, question};
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use serde::de::DeserializeOwned;
-use tokio::sync::broadcast::{self, error::RecvError};
 
+use crate::ErrorKind::{Forbidden, NotAtomic, NotUnderstood};
 use crate::call::resolve;
 use crate::session::{CancelOnDrop, Request, Waiter};
-use crate::{Error, Object, Result, Value};
+use crate::{Error, Result, Value};
 
-/// How many changes wait for a slow reader before the oldest are dropped.
+/// How much waits for a slow reader before the oldest answers are dropped.
 const BACKLOG: usize = 256;
+const BACKLOG_BYTES: usize = 1 << 20;
 
-/// One value of a watched slot.
+/// One answer of a watched query.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Change<T> {
-    /// What the slot holds. If that is an object which `T` copies, the copy is made when the change is read.
+    /// The answer. If that is an object of another node which `T` copies, the copy is made when the change is read.
     pub value: T,
     /// How many changes before this one were not reported. A break in the link counts as one, since nobody
     /// knows how many it hid.
     pub missed: u64,
 }
 
-/// A value, numbered among all of the slot's values, or else why the watch ended.
-pub(crate) type Report = Result<(u64, Value)>;
-
-/// The changes of one slot, in order. A slow reader misses some, but always gets the latest.
+/// The answers of one query, in order. A slow reader misses some, but always gets the latest.
 ///
-/// It carries on when the client's link comes back. It ends, after an error, if the object is gone or the
-/// client's node cannot reach it. A value that does not fit `T` is an error that does not end it.
+/// An error that the query raises does not end it, and nor does a value that does not fit `T`. It carries on when the
+/// client's link comes back. If another node that it needs stays away, that is one error, and it carries on too. It
+/// ends, after an error, if the object is gone, the query meets a limit or the client is closed.
 pub struct Watch<T>(BoxStream<'static, Result<Change<T>>>);
 
+struct Report {
+    result: Result<Value>,
+    /// Its number among all the query's answers, or 0 if it is none of them.
+    position: u64,
+    bytes: usize,
+}
+
+/// It takes no room while its reader keeps up, since a service may have thousands of watches.
+#[derive(Default)]
+struct Backlog {
+    reports: VecDeque<Report>,
+    bytes: usize,
+    is_closed: bool,
+    reader: Option<Waker>,
+}
+
+#[derive(Clone, Default)]
+struct Shared(Arc<Mutex<Backlog>>);
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Backlog> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn next(&self) -> Option<Report> {
+        std::future::poll_fn(|context| {
+            let mut backlog = self.lock();
+            if backlog.reports.is_empty() && !backlog.is_closed {
+                backlog.reader = Some(context.waker().clone());
+                return Poll::Pending;
+            }
+            Poll::Ready(backlog.pop())
+        })
+        .await
+    }
+}
+
+impl Backlog {
+    fn pop(&mut self) -> Option<Report> {
+        self.reports.pop_front().inspect(|report| self.bytes -= report.bytes)
+    }
+
+    fn push(&mut self, report: Report) {
+        while (self.reports.len() >= BACKLOG || self.bytes > BACKLOG_BYTES) && self.pop().is_some() {}
+        self.bytes += report.bytes;
+        self.reports.push_back(report);
+        self.reader.take().into_iter().for_each(Waker::wake);
+    }
+}
+
+/// The session's end of a watch, which ends when this is dropped.
+#[derive(Default)]
+pub(crate) struct Reporter {
+    backlog: Shared,
+    position: u64,
+    /// How often the watch has been turned down since its last answer, because a node was away.
+    refusals: u32,
+}
+
+impl Reporter {
+    pub fn has_begun(&self) -> bool {
+        self.position > 0
+    }
+
+    pub fn report(&mut self, result: Result<Value>, missed: u64, bytes: usize) {
+        (self.position, self.refusals) = (self.position.saturating_add(missed).saturating_add(1), 0);
+        self.backlog.lock().push(Report { result, position: self.position, bytes });
+    }
+
+    /// Gives the reader an error that is none of the query's answers.
+    pub fn warn(&self, error: Error) {
+        self.backlog.lock().push(Report { result: Err(error), position: 0, bytes: 0 });
+    }
+
+    pub fn note_break(&mut self) {
+        self.position += u64::from(self.refusals == 0);
+    }
+
+    /// The reader is told only if the first repeat fails too, since a takeover is over by then.
+    pub fn note_outage(&mut self, error: Error) {
+        self.note_break();
+        self.refusals = self.refusals.saturating_add(1);
+        if self.refusals == 2 {
+            self.warn(error);
+        }
+    }
+}
+
+impl Drop for Reporter {
+    fn drop(&mut self) {
+        let mut backlog = self.backlog.lock();
+        backlog.is_closed = true;
+        backlog.reader.take().into_iter().for_each(Waker::wake);
+    }
+}
+
 struct Reader {
-    reports: broadcast::Receiver<Report>,
+    backlog: Shared,
     first: Option<Report>,
     position: u64,
     _cancel: CancelOnDrop,
-    _object: Object,
 }
 
 impl Reader {
-    async fn report(&mut self) -> Option<Report> {
-        if self.first.is_some() {
-            return self.first.take();
-        }
-        loop {
-            match self.reports.recv().await {
-                Ok(report) => return Some(report),
-                Err(RecvError::Lagged(_)) => {}
-                Err(RecvError::Closed) => return None,
-            }
-        }
-    }
-
     async fn change<T: DeserializeOwned>(&mut self, levels: Option<u32>) -> Option<Result<Change<T>>> {
-        let (position, value) = match self.report().await? {
-            Ok(report) => report,
-            Err(error) => return Some(Err(error)),
+        let Report { result, position, .. } = match self.first.take() {
+            Some(first) => first,
+            None => self.backlog.next().await?,
         };
         let missed = position.saturating_sub(self.position).saturating_sub(1);
-        self.position = position;
-        Some(resolve(value, levels).await.map(|value| Change { value, missed }))
+        self.position = self.position.max(position);
+        Some(async { Ok(Change { value: resolve(result?, levels).await?, missed }) }.await)
     }
 }
 
 impl<T: DeserializeOwned + Send + 'static> Watch<T> {
-    pub(crate) async fn start(object: &Object, slot: &str, levels: Option<u32>) -> Result<Self> {
-        let (reporter, reports) = broadcast::channel(BACKLOG);
-        let object = Object { scope: None, ..object.clone() };
-        let request = Request::new(object.clone(), question::Kind::Watch(v1::Watch { slot: slot.into() }));
-        let _cancel = request.begin(Waiter::Watch { slot: slot.into(), reporter, position: 0 })?;
-        let mut reader = Reader { reports, first: None, position: 0, _cancel, _object: object };
-        reader.first = Some(Ok(reader.report().await.ok_or_else(Error::closed)??));
+    /// `levels` is for what the node could not copy.
+    pub(crate) async fn start(request: Request, levels: Option<u32>) -> Result<Self> {
+        let reporter = Reporter::default();
+        let backlog = reporter.backlog.clone();
+        let _cancel = request.begin(Waiter::Watch(reporter))?;
+        let first = backlog.next().await.ok_or_else(Error::closed)?;
+        if let Err(error) = &first.result
+            && (first.position == 0 || matches!(error.kind(), NotUnderstood | Forbidden | NotAtomic))
+        {
+            return Err(error.clone());
+        }
+        let reader = Reader { backlog, first: Some(first), position: 0, _cancel };
         let next = move |mut reader: Reader| async move { Some((reader.change(levels).await?, reader)) };
         Ok(Self(stream::unfold(reader, next).fuse().boxed()))
     }

@@ -93,5 +93,5 @@ mentions_in_variants! {
     object_copy::Elements: Vector, but Bytes;
     outline_step::Kind: Constant Method Function Lookup Delegate Branch Parents, but Assignment Standard;
     part::Kind: List Map Shape Object Method Block Frames Alias, but Bytes;
-    question::Kind: Run Lock Unlock, but Describe Watch Hold Drain Lookup Control;
+    question::Kind: Run Watch Lock Unlock, but Describe Hold Drain Lookup Control;
 }

@@ -16,7 +16,7 @@ from ._exports import Export, object_of
 from ._green import is_green
 from ._objects import BaseClient, BaseObject, Change
 from ._session import Session
-from ._values import NEEDS_LIFTING, lift
+from ._values import NEEDS_LIFTING, lift, lower_arguments
 from ._workers import Workers
 
 
@@ -143,9 +143,10 @@ class Object(BaseObject[Any]):
         """Waits its turn for the object's lock."""
         return Guard(self._session.wait(self._handle.lock(timeout)), self._session)
 
-    def watch(self, slot: str) -> Watch:
-        """Follows one of its own data slots, beginning with the value that it has now."""
-        return Watch(self._session.wait(self._handle.watch(slot)), self._session)
+    def watch(self, slot: str, *arguments: object, depth: int | None = None) -> Watch:
+        """Follows a slot, or the answer to any other message. A collection is copied, unless `depth` says how much is."""
+        lowered = lower_arguments(slot, arguments, self._session)
+        return Watch(self._session.wait(self._handle.watch(slot, lowered, depth)), self._session)
 
 
 class Guard(Object):
@@ -184,7 +185,7 @@ class Guard(Object):
 
 
 class Watch:
-    """The changes of one slot, in order. A slow reader misses some, but always gets the latest."""
+    """The answers of one query, in order. A slow reader misses some, but always gets the latest."""
 
     def __init__(self, watch: _native.Watch, session: _Session) -> None:
         self._watch = watch

@@ -19,7 +19,7 @@ _DIR_SECONDS = 2.0
 
 
 class Change(NamedTuple):
-    """One value of a watched slot."""
+    """One answer of a watched query."""
 
     value: Any
     missed: int

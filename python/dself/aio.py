@@ -20,7 +20,7 @@ from ._errors import Cancelled, Error, Unreachable
 from ._exports import object_of
 from ._objects import BaseClient, BaseObject, Change
 from ._session import Session, Tether, failure_of
-from ._values import NEEDS_LIFTING, lift
+from ._values import NEEDS_LIFTING, lift, lower_arguments
 
 __all__ = ["Client", "Guard", "Object", "Opening", "Watch", "connect"]
 
@@ -195,9 +195,10 @@ class Object(BaseObject[_Result]):
 
         return Opening(take())
 
-    def watch(self, slot: str) -> Watch:
-        """Follows one of its own data slots, from when the watch is first entered or read."""
-        return Watch(partial(self._handle.watch, slot), self._session)
+    def watch(self, slot: str, *arguments: object, depth: int | None = None) -> Watch:
+        """Follows a slot, or the answer to any other message, from when the watch is first entered or read."""
+        lowered = lower_arguments(slot, arguments, self._session)
+        return Watch(partial(self._handle.watch, slot, lowered, depth), self._session)
 
 
 class Guard(Object):
@@ -236,7 +237,7 @@ class Guard(Object):
 
 
 class Watch:
-    """The changes of one slot, in order. A slow reader misses some, but always gets the latest."""
+    """The answers of one query, in order. A slow reader misses some, but always gets the latest."""
 
     def __init__(self, begin: Callable[[], _native.Operation], session: _Session) -> None:
         self._begin = begin

@@ -90,10 +90,15 @@ impl Handle {
         }))
     }
 
-    fn watch(&self, slot: String) -> PyResult<Operation> {
+    /// With no depth, an answer is copied only if it is a collection.
+    fn watch(&self, selector: &str, arguments: Bound<'_, PyList>, depth: Option<u32>) -> PyResult<Operation> {
         let (object, shared) = self.local.get()?;
-        let object = object.clone();
-        Ok(Operation::new(shared, async move { object.watch_to_depth(&slot, 0).await.map(Outcome::Watch) }))
+        let call: Call<Value> = object.perform(selector, plain::all_from_python(&arguments)?);
+        let call = match depth {
+            Some(levels) => call.depth(levels),
+            None => call.copying_collections(),
+        };
+        Ok(Operation::new(shared, async move { call.watch().await.map(Outcome::Watch) }))
     }
 
     /// A handle on another object, whose calls are made under the same holds as this one's.

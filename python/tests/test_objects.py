@@ -129,6 +129,25 @@ def test_a_watch_gives_each_change_until_it_is_closed(client):
     assert list(changes) == []
 
 
+DESK = """(| parent* = traits clonable. claims = dictionary copyRemoveAll.
+    owed: tenant = (claims at: tenant IfAbsent: [error: 'nothing is filed' Code: 'notFound']).
+    file: amount For: tenant = (claims at: tenant Put: (claims at: tenant IfAbsent: [vector]), amount asVector. nil) |)"""
+
+
+def test_a_watch_follows_a_query_through_its_errors(client):
+    desk = client.evaluate(DESK)
+    with desk.watch("owed:", "acme") as owed:
+        with pytest.raises(dself.Error, match="nothing is filed"):
+            next(owed)
+        desk.send("file:For:", [1], "other")
+        desk.send("file:For:", [5], "acme")
+        assert next(owed) == ([5], 0)
+    assert next(desk.watch("claims")).value == {"other": [1], "acme": [5]}
+    assert next(desk.watch("claims", depth=0)).value == desk["claims"]
+    with pytest.raises(dself.NotAtomic):
+        desk.watch("file:For:", [1], "acme")
+
+
 def test_other_threads_run_while_one_waits(client):
     client.evaluate(HANG)
     with ThreadPoolExecutor() as threads:

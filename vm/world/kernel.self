@@ -86,6 +86,22 @@ traits kernel _AddSlots: (|
         emptyMap = vector _Clone _AddSlots: (| isMap = true |).
         deepestStructure = 200.
 
+        referenceTo: object = (object _Ship: 'reference').
+        copyIfCollection: object = (
+            object _IsRemote ifTrue: [^ object].
+            object _IsCollection ifTrue: [structureOf: object] False: [referenceTo: object]).
+
+        "One run of a watch. `reply` names the method that gives the answer its form. The client must fetch a remote one."
+        watch: receiver Send: messages Reply: reply With: levels = ([| result |
+            result: receiver.
+            0 upTo: messages _Size By: 2 Do: [| :at | result: result _Perform: (messages _At: at) Arguments: (messages _At: at + 1)].
+            result _IsRemote
+                ifTrue: [result]
+                 False: [_Perform: reply Arguments: (operands: result And: levels)]] asQuery).
+        operands: first And: second = (| operands |
+            operands: vector _CloneSize: ((nil _Eq: second) ifTrue: [1] False: [2]) Filler: second.
+            operands _At: 0 Put: first).
+
         structureOf: object = (structureOf: object Levels: deepestStructure + 2).
 
         "What lies below these levels stays a reference."

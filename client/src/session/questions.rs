@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use dself_proto::v1::{self, Claim, answer::Outcome, control, datum, frame::Kind, question};
+use prost::Message;
 use tokio::sync::oneshot;
 
 use super::repeats::Moment;
@@ -113,8 +114,9 @@ impl Session {
             claims,
             routes: Vec::new(),
             target: Some(request.target.datum()),
-            // One that may be sent again is kept: it has a key, or its node may hand over.
-            kind: if request.is_keyed() || self.hello.epoch > 0 {
+            // One that may be sent again is kept: it is a watch, it has a key, or its node may hand over.
+            kind: if matches!(question.waiter, Waiter::Watch(_)) || request.is_keyed() || self.hello.epoch > 0
+            {
                 request.kind.clone()
             } else {
                 request.kind.take()
@@ -200,12 +202,15 @@ impl Session {
 
     pub(super) fn receive_change(&mut self, changed: v1::Changed) {
         let Some(handles) = self.import(&changed, &changed.origins) else { return };
-        if let Some(Pending { waiter: Waiter::Watch { reporter, position, .. }, .. }) =
+        if let Some(Pending { waiter: Waiter::Watch(reporter), .. }) =
             self.questions.open.get_mut(&changed.question)
         {
-            *position = position.saturating_add(changed.missed).saturating_add(1);
-            let value = handles.unpack(changed.value.unwrap_or_default());
-            drop(reporter.send(value.map(|value| (*position, value))));
+            let bytes = changed.encoded_len();
+            let result = match changed.failure {
+                Some(failure) => Err(failure.into()),
+                None => handles.unpack(changed.value.unwrap_or_default()),
+            };
+            reporter.report(result, changed.missed, bytes);
         }
     }
 

@@ -94,7 +94,7 @@ impl References {
         }
         self.update(&mut question.target, &mut []);
         match &mut question.kind {
-            Some(question::Kind::Run(run)) => {
+            Some(question::Kind::Run(run) | question::Kind::Watch(run)) => {
                 let arguments = run.messages.iter_mut().flat_map(|message| &mut message.arguments);
                 self.update(arguments, &mut run.parts);
             }

@@ -2,7 +2,7 @@
 //!
 //! | Question | It is sent again |
 //! |---|---|
-//! | a watch that has begun | however long that takes |
+//! | a watch that has begun | however long that takes, also if it is another node that is away |
 //! | a keyed call | until its caller gives up; if it may have run, only to the same world and while its key must last |
 //! | any other | if it has not run, its node has standbys, and the next dial finds one |
 
@@ -19,6 +19,8 @@ use crate::{Client, Error, ErrorKind};
 
 /// Between two tries of a keyed call that the client's node could not pass on.
 const PAUSE: Duration = Duration::from_millis(200);
+/// The same for a watch, of which there may be thousands.
+const WATCH_PAUSE: Duration = Duration::from_millis(500);
 
 /// By both clocks, since the steady one stands still while a machine sleeps.
 #[derive(Clone, Copy)]
@@ -56,7 +58,7 @@ impl Pending {
     }
 
     fn is_begun_watch(&self) -> bool {
-        matches!(self.waiter, Waiter::Watch { position: 1.., .. })
+        self.request.kind.is_some() && matches!(&self.waiter, Waiter::Watch(reporter) if reporter.has_begun())
     }
 }
 
@@ -74,11 +76,10 @@ impl Session {
         for (id, mut question) in oldest_first {
             let may_have_run =
                 question.has_effects && !unsent.contains(&id) && *cause != LinkError::HandedOver;
-            if let Waiter::Watch { slot, position: position @ 1.., .. } = &mut question.waiter
-                && !question.is_abandoned
+            if question.is_begun_watch()
+                && let Waiter::Watch(reporter) = &mut question.waiter
             {
-                *position += 1;
-                question.request.kind = Some(question::Kind::Watch(v1::Watch { slot: slot.clone() }));
+                reporter.note_break();
                 self.questions.unsent.insert(id, question);
             } else if question.request.is_keyed() || (question.request.kind.is_some() && !may_have_run) {
                 question.may_have_run |= may_have_run;
@@ -97,6 +98,13 @@ impl Session {
     /// A keyed call is tried again if the link that failed is the one from the client's node to the target's. Any
     /// other failure may be how the work itself ended, and a repeat would end in the same way.
     pub(super) fn fail_or_repeat(&mut self, mut question: Pending, error: Error) {
+        if question.is_begun_watch()
+            && matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::Storage)
+            && let Waiter::Watch(reporter) = &mut question.waiter
+        {
+            reporter.note_outage(error);
+            return self.repeat_after(WATCH_PAUSE, question);
+        }
         let target = &question.request.target;
         let is_repeated = question.request.is_keyed()
             && matches!(error.kind(), ErrorKind::Unreachable | ErrorKind::OutcomeUnknown)
@@ -105,11 +113,15 @@ impl Session {
         if !is_repeated {
             return question.fail(error);
         }
-        let (client, id) = (target.client().clone(), question.request.id);
         question.may_have_run |= error.kind() == ErrorKind::OutcomeUnknown;
+        self.repeat_after(PAUSE, question);
+    }
+
+    fn repeat_after(&mut self, pause: Duration, question: Pending) {
+        let (client, id) = (question.request.target.client().clone(), question.request.id);
         self.questions.unsent.insert(id, question);
         tokio::spawn(async move {
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(pause).await;
             client.tell(Command::Repeat(id));
         });
     }

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use dself_proto::v1::{Claim, answer::Outcome, question};
-use tokio::sync::{broadcast, oneshot};
+use tokio::sync::oneshot;
 
 use super::Command;
 use crate::chain::Scope;
 use crate::events::Tag;
 use crate::value::Handles;
-use crate::watch::Report;
+use crate::watch::Reporter;
 use crate::{Client, Error, ErrorKind, Guard, Object, Result};
 
 /// An outcome other than a failure, with the objects that it mentions.
@@ -33,11 +33,7 @@ pub(crate) enum Waiter {
     Call(oneshot::Sender<Result<Answered>>),
     /// The guard is made before it is sent, so a grant that nobody receives is unlocked.
     Lock(oneshot::Sender<Result<Guard>>),
-    Watch {
-        slot: String,
-        reporter: broadcast::Sender<Report>,
-        position: u64,
-    },
+    Watch(Reporter),
 }
 
 /// Cancels a question when it is dropped.
@@ -119,7 +115,7 @@ impl Waiter {
         match self {
             Self::Call(reply) => drop(reply.send(Err(error))),
             Self::Lock(reply) => drop(reply.send(Err(error))),
-            Self::Watch { reporter, .. } => drop(reporter.send(Err(error))),
+            Self::Watch(reporter) => reporter.warn(error),
         }
     }
 }

@@ -75,13 +75,17 @@ impl Host {
         let Ok(object) = self.own_object(target, "used") else { return Ok(()) };
         let is_anothers =
             || self.locks.table().hold(object).is_some_and(|it| it.chain.id.origin != task.chain.id.origin);
-        permit_use(bearer, kind, |slot| self.vm.is_public(object, slot), is_anothers)
+        permit_use(bearer, kind, || self.vm.has_public_slot(object), is_anothers)
     }
 
     pub(super) fn screen_failure(&mut self, link: LinkId, answer: &mut v1::Answer) {
-        if let Some(Outcome::Failure(failure)) = &mut answer.outcome
-            && let Some(bearer) = self.links.restricted(link)
-        {
+        if let Some(Outcome::Failure(failure)) = &mut answer.outcome {
+            self.screen(link, failure);
+        }
+    }
+
+    pub(super) fn screen(&mut self, link: LinkId, failure: &mut v1::Failure) {
+        if let Some(bearer) = self.links.restricted(link) {
             self.access.screen_failure(self.now, &bearer, failure);
         }
     }

@@ -77,7 +77,7 @@ impl Host {
             Effect::Dropped(reference) => self.references.loosen(reference),
             Effect::Relocated(object) => self.moves.relocated(self.own(object)),
             Effect::Arrived { from, receipt, last_token } => self.arrived(from, receipt, last_token),
-            Effect::Watched { watch, value, missed } => self.watched(watch, value.convert(), missed),
+            Effect::Watched { process, outcome, missed } => self.watched(process, outcome.convert(), missed),
         }
         self.act();
     }

@@ -170,12 +170,15 @@ impl Host {
         match stage {
             Stage::Finishing => {
                 let asked = self.tasks.iter().filter(|(_, task)| matches!(task.caller, Caller::Peer { .. }));
-                self.life.unfinished =
-                    asked.filter(|(_, task)| !self.is_idle(task)).map(|(id, _)| id).collect();
+                self.life.unfinished = asked
+                    .filter(|&(id, task)| !self.is_idle(task) && !self.watches.has(id))
+                    .map(|(id, _)| id)
+                    .collect();
             }
             Stage::Draining => {
                 self.peers.drain();
                 self.vm.pause_workflows();
+                self.end_watches();
                 self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || host.is_idle(task));
                 self.agenda.has_work = true;
             }
@@ -188,7 +191,7 @@ impl Host {
     /// Whether it could wait for ever, and has done nothing yet.
     fn is_idle(&self, task: &Task) -> bool {
         match task.pending {
-            Pending::Watch(_) | Pending::Lock { .. } => true,
+            Pending::Lock { .. } => true,
             Pending::Question(id) => {
                 self.questions.purpose(id) == Some(Purpose::Read) && self.questions.link_of(id).is_some()
             }

@@ -96,18 +96,6 @@ impl Host {
         Ok(peer.link.and(node))
     }
 
-    /// Takes the tasks that watch an object off it, and answers how each is to begin again.
-    fn stop_watching(&mut self, object: Reference) -> Vec<(Wait, Kind)> {
-        let aimed = self.watches.aimed_at(object);
-        let stop = |(task, slot)| {
-            let wait = Wait { task, serial: 0 };
-            self.abandon(wait);
-            self.begin_wait(wait);
-            (wait, Kind::Watch(v1::Watch { slot }))
-        };
-        aimed.into_iter().map(stop).collect()
-    }
-
     pub(super) fn await_arrival(&mut self, wait: Wait, object: Reference, kind: Kind) {
         self.set_pending(wait, Pending::Nothing);
         self.moves.park(self.now, wait, object, kind);

@@ -3,7 +3,9 @@
 use std::mem::take;
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{ChainId, Datum, ErrorKind, Failure, ObjectId, Reference, Sender, WatchId, Whereabouts};
+use dself_vm::host::{
+    ChainId, Datum, ErrorKind, Failure, ObjectId, ProcessId, Reference, Sender, Whereabouts,
+};
 use prost::Message;
 use tokio::time::Instant;
 
@@ -235,8 +237,8 @@ impl Host {
             (Whereabouts::Moved(reference), _) => Datum::Reference(reference),
             (_, target) => target,
         };
-        if let (Kind::Watch(watch), Datum::Reference(object)) = (&kind, &target) {
-            self.watches.aim(wait.task, *object, &watch.slot);
+        if let Kind::Watch(query) = &kind {
+            self.watches.aim(wait.task, &target, query);
         }
         let Some(destination) = Destination::of(&target, self.id) else {
             return self.perform_here(wait, target, kind);
@@ -249,9 +251,9 @@ impl Host {
             return self.conclude(wait, Err(refusal));
         }
         let result = match kind {
-            Kind::Run(run) => return self.run_here(wait, target, run),
+            Kind::Run(run) => return self.run_here(wait, wire::request(target, run, Sender::Unknown)),
             Kind::Lock(lock) => return self.lock(wait, &target, lock),
-            Kind::Watch(watch) => return self.watch(wait, &target, &watch.slot),
+            Kind::Watch(query) => return self.watch_here(wait, target, query),
             Kind::Lookup(_) => return self.look_up_again(wait),
             Kind::Unlock(unlock) => self.unlock(wait, &target, unlock),
             Kind::Describe(describe) => self.describe(&target, describe),
@@ -261,11 +263,11 @@ impl Host {
         self.conclude(wait, result);
     }
 
-    fn run_here(&mut self, wait: Wait, target: Datum, run: v1::Run) {
+    fn run_here(&mut self, wait: Wait, request: dself_vm::host::Request) {
         let Some(caller) = self.tasks.get(wait.task) else { return };
         let (party, asker) = (caller.party(wait.task), caller.asker.onward());
         let task = Task { asker, ..Task::new(caller.chain, Caller::Local(wait), caller.trust) };
-        let task = self.start_process(task, wire::request(target, run, Sender::Unknown));
+        let task = self.start_process(task, request);
         self.locks.task_called(party, Party { task, is_cancelled: false, ..party });
         self.set_pending(wait, Pending::Task(task));
     }
@@ -278,25 +280,29 @@ impl Host {
         Ok(Outcome::Description(Box::new(description)))
     }
 
-    fn watch(&mut self, wait: Wait, target: &Datum, slot: &str) {
-        let object = self.own_object(target, "watched");
-        match object.and_then(|object| Ok((object, self.vm.watch(object, slot)?))) {
-            Ok((object, watch)) => {
-                self.watches.begin(watch, wait.task, self.own(object));
-                self.set_pending(wait, Pending::Watch(watch));
-            }
-            Err(failure) => self.conclude(wait, Err(failure)),
+    /// A watch is an operation, which waits for a process here or for another node.
+    fn watch_here(&mut self, wait: Wait, target: Datum, query: v1::Run) {
+        let mut request = wire::request(target, query, Sender::Unknown);
+        request.context.is_watch = true;
+        self.run_here(wait, request);
+    }
+
+    pub(super) fn watched(&mut self, process: ProcessId, outcome: Outcome, missed: u64) {
+        self.references.note_exports(&outcome);
+        let (value, failure) = match outcome {
+            Outcome::Value(value) => (Some(value), None),
+            Outcome::Failure(failure) => (None, Some(*failure)),
+            _ => return,
+        };
+        let process = TaskId::Process(process);
+        if let Some(Caller::Local(wait)) = self.tasks.get(process).map(|task| task.caller)
+            && self.tasks.awaits(wait, process)
+        {
+            self.report_change(wait.task, v1::Changed { value, failure, missed, ..Default::default() });
         }
     }
 
-    pub(super) fn watched(&mut self, watch: WatchId, value: v1::Parcel, missed: u64) {
-        self.references.note_exports(&value);
-        if let Some(task) = self.watches.watcher(watch) {
-            self.report_change(task, v1::Changed { value: Some(value), missed, ..Default::default() });
-        }
-    }
-
-    /// Passes on a change of a slot that lives elsewhere.
+    /// Passes on a result of a query that runs elsewhere.
     pub(super) fn receive_change(&mut self, link: LinkId, mut changed: v1::Changed) {
         let directions = (take(&mut changed.routes), take(&mut changed.origins));
         let was_given = self.take_in(link, &changed, directions).and_then(|()| {
@@ -312,30 +318,49 @@ impl Host {
     }
 
     fn report_change(&mut self, task: TaskId, changed: v1::Changed) {
-        if self.watches.is_news(task, &changed) {
-            let queued_bytes = self.tasks.link_of(task).map_or(0, |link| self.links.queued_bytes(link));
-            self.watches.changed(self.now, task, changed, queued_bytes);
-        }
+        let queued_bytes = self.tasks.link_of(task).map_or(0, |link| self.links.queued_bytes(link));
+        self.watches.answered(self.now, task, changed, queued_bytes);
     }
 
     pub(super) fn act_for_watches(&mut self, action: Action) {
         match action {
             Action::Pin(reference) => self.references.pin(reference),
             Action::Unpin(reference) => self.references.unpin(reference),
-            Action::Report(task, changed) => {
+            Action::Report(task, mut changed) => {
                 let Some(Caller::Peer { link, question }) = self.tasks.get(task).map(|task| task.caller)
                 else {
                     return;
                 };
+                changed.question = question;
+                changed.failure.iter_mut().for_each(|failure| self.screen(link, failure));
                 match self.give_out(link, changed.as_ref(), changed.encoded_len(), None) {
-                    Ok((routes, origins)) => self.links.send(
-                        link,
-                        frame::Kind::Changed(v1::Changed { question, routes, origins, ..*changed }.into()),
-                    ),
+                    Ok(directions) => {
+                        (changed.routes, changed.origins) = directions;
+                        self.links.send(link, frame::Kind::Changed(changed));
+                    }
                     Err(failure) => self.cancel(task, failure),
                 }
             }
         }
+    }
+
+    /// Takes the tasks that watch an object off it, and answers how each is to begin again.
+    pub(super) fn stop_watching(&mut self, object: Reference) -> Vec<(Wait, Kind)> {
+        let aimed = self.watches.aimed_at(object);
+        let stop = |(task, query)| {
+            let wait = Wait { task, serial: 0 };
+            self.abandon(wait);
+            self.begin_wait(wait);
+            (wait, Kind::Watch(query))
+        };
+        aimed.into_iter().map(stop).collect()
+    }
+
+    /// A node that stops is no more than away, so a client asks again.
+    pub(super) fn end_watches(&mut self) {
+        let failure =
+            Failure::new(ErrorKind::Unreachable, format!("{} is shutting down", self.settings.name));
+        self.watches.tasks().into_iter().for_each(|task| self.cancel(task, failure.clone()));
     }
 
     /// The local object that a target names, for something that only objects can do.

@@ -93,10 +93,6 @@ impl Host {
                 }
             }
             Some(Pending::Lock { object, place }) => _ = self.locks.leave_queue(object, place),
-            Some(Pending::Watch(watch)) => {
-                self.vm.unwatch(watch);
-                self.watches.end(watch);
-            }
             Some(Pending::Task(task)) => self.cancel(task, cancelled("its caller gave up")),
         }
     }
@@ -143,7 +139,7 @@ impl Host {
             Caller::Peer { link, .. } => self.links.answer(link, answer),
             Caller::Local(wait) => {
                 self.merge_claims(Some(wait), &mut answer);
-                if let Some(outcome) = answer.outcome {
+                if let Some(outcome) = answer.outcome.filter(|_| self.tasks.awaits(wait, id)) {
                     self.complete(wait, sent, outcome);
                 }
             }

@@ -1,13 +1,16 @@
-//! Streams of a slot's changes. A watcher that falls behind gets the latest value and a count of the rest.
+//! Streams of a query's results. One that equals the last is not sent, and a watcher that falls behind gets the latest
+//! and a count of the rest.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use dself_proto::v1;
-use dself_vm::host::{Reference, WatchId};
+use dself_proto::{Mentioning, v1};
+use dself_vm::host::{Datum, Reference};
+use prost::Message;
 use tokio::time::Instant;
 
 use crate::base::{Actions, Map, TaskId};
+use crate::wire::Convert;
 
 /// With this much still queued on its link, a watcher has fallen behind.
 const BEHIND_BYTES: usize = 1 << 20;
@@ -24,16 +27,22 @@ pub(crate) enum Action {
 
 /// What a task watches, here or elsewhere, so that it can follow the object when that moves.
 struct Subject {
-    object: Reference,
-    slot: String,
-    last: Option<v1::Parcel>,
-    /// It has been aimed again, so the next report may be of no change.
-    is_resumed: bool,
+    object: Option<Reference>,
+    query: v1::Run,
+    last: Last,
+    /// Changes that have come to nothing since the last result was sent.
+    missed: u64,
+}
+
+/// The last result. Its references are pinned, so that the same object has the same one next time.
+#[derive(Default)]
+struct Last {
+    encoded: Option<Vec<u8>>,
+    references: Vec<Reference>,
 }
 
 #[derive(Default)]
 pub(crate) struct Watches {
-    watchers: Map<WatchId, (TaskId, Reference)>,
     subjects: Map<TaskId, Subject>,
     by_object: BTreeSet<(Reference, TaskId)>,
     /// The latest change for each watcher that is behind.
@@ -47,70 +56,77 @@ impl Watches {
         self.actions.next()
     }
 
-    pub fn begin(&mut self, watch: WatchId, task: TaskId, object: Reference) {
-        self.watchers.insert(watch, (task, object));
-        self.actions.push(Action::Pin(object));
+    pub fn has(&self, task: TaskId) -> bool {
+        self.subjects.contains_key(&task)
     }
 
-    pub fn end(&mut self, watch: WatchId) {
-        self.actions.extend(self.watchers.remove(&watch).map(|(_, object)| Action::Unpin(object)));
+    /// In order.
+    pub fn tasks(&self) -> BTreeSet<TaskId> {
+        self.subjects.keys().copied().collect()
     }
 
-    pub fn watcher(&self, watch: WatchId) -> Option<TaskId> {
-        self.watchers.get(&watch).map(|(task, _)| *task)
-    }
-
-    /// A task is about to watch a slot, perhaps in place of the same one at the object's last home.
-    pub fn aim(&mut self, task: TaskId, object: Reference, slot: &str) {
-        self.actions.push(Action::Pin(object));
-        let last = self.take_subject(task).and_then(|subject| subject.last);
-        self.subjects.insert(task, Subject { object, slot: slot.into(), last, is_resumed: true });
-        self.by_object.insert((object, task));
+    /// A task is about to watch an object, perhaps in place of the same one at its last home.
+    pub fn aim(&mut self, task: TaskId, target: &Datum, query: &v1::Run) {
+        let object = if let Datum::Reference(object) = target { Some(*object) } else { None };
+        self.actions.extend(object.map(Action::Pin));
+        self.actions.for_mentions(Action::Pin, query);
+        let (last, missed) = self.take_subject(task).map(|it| (it.last, it.missed)).unwrap_or_default();
+        self.subjects.insert(task, Subject { object, query: query.clone(), last, missed });
+        self.by_object.extend(object.map(|object| (object, task)));
     }
 
     fn take_subject(&mut self, task: TaskId) -> Option<Subject> {
         let subject = self.subjects.remove(&task)?;
-        self.by_object.remove(&(subject.object, task));
-        self.actions.push(Action::Unpin(subject.object));
+        if let Some(object) = subject.object {
+            self.by_object.remove(&(object, task));
+            self.actions.push(Action::Unpin(object));
+        }
+        self.actions.for_mentions(Action::Unpin, &subject.query);
         Some(subject)
     }
 
-    /// The tasks that are aimed at an object, each with its slot.
-    pub fn aimed_at(&self, object: Reference) -> Vec<(TaskId, String)> {
+    /// The tasks that are aimed at an object, each with its query.
+    pub fn aimed_at(&self, object: Reference) -> Vec<(TaskId, v1::Run)> {
         let tasks = self.by_object.range((object, TaskId::FIRST)..=(object, TaskId::LAST));
-        tasks.map(|(_, task)| (*task, self.subjects[task].slot.clone())).collect()
+        tasks.map(|(_, task)| (*task, self.subjects[task].query.clone())).collect()
     }
 
-    /// False for the first report from an object's new home, if the watcher has that value already.
-    pub fn is_news(&mut self, task: TaskId, changed: &v1::Changed) -> bool {
-        self.subjects.get_mut(&task).is_none_or(|subject| {
-            let last = std::mem::replace(&mut subject.last, changed.value.clone());
-            !std::mem::take(&mut subject.is_resumed) || last != changed.value
-        })
+    /// A task's query has run, here or elsewhere, and so many bytes wait on the link to the task's caller.
+    pub fn answered(&mut self, now: Instant, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
+        let Some(subject) = self.subjects.get_mut(&task) else { return };
+        let missed = std::mem::take(&mut changed.missed);
+        changed.question = 0;
+        let encoded = Some(changed.encode_to_vec());
+        if encoded == subject.last.encoded {
+            // A slot that has come back to its value has changed once more than it has had other values.
+            subject.missed = subject.missed.saturating_add(missed).saturating_add((missed > 0).into());
+            return;
+        }
+        changed.missed = missed.saturating_add(std::mem::take(&mut subject.missed));
+        let mut references = Vec::new();
+        changed.each_reference(&mut |reference| references.push(reference.convert()));
+        self.actions.extend(references.iter().copied().map(Action::Pin));
+        let before = std::mem::replace(&mut subject.last, Last { encoded, references });
+        self.actions.extend(before.references.into_iter().map(Action::Unpin));
+        self.report(now, task, changed, queued_bytes);
     }
 
-    /// A slot has changed, here or elsewhere, and so many bytes wait on the link to the task's caller.
-    pub fn changed(&mut self, now: Instant, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
-        if let Some(earlier) = self.take_unsent(task) {
+    fn report(&mut self, now: Instant, task: TaskId, mut changed: v1::Changed, queued_bytes: usize) {
+        if let Some(earlier) = self.unsent.remove(&task) {
             changed.missed = changed.missed.saturating_add(earlier.missed).saturating_add(1);
         }
         if queued_bytes <= BEHIND_BYTES {
             return self.actions.push(Action::Report(task, changed.into()));
         }
-        self.actions.for_mentions(Action::Pin, &changed);
         self.unsent.insert(task, changed);
         self.next_try.get_or_insert(now + CATCH_UP_PAUSE);
     }
 
     pub fn task_ended(&mut self, task: TaskId) {
-        self.take_unsent(task);
-        self.take_subject(task);
-    }
-
-    fn take_unsent(&mut self, task: TaskId) -> Option<v1::Changed> {
-        let changed = self.unsent.remove(&task)?;
-        self.actions.for_mentions(Action::Unpin, &changed);
-        Some(changed)
+        if let Some(subject) = self.take_subject(task) {
+            self.unsent.remove(&task);
+            self.actions.extend(subject.last.references.into_iter().map(Action::Unpin));
+        }
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -121,18 +137,18 @@ impl Watches {
         if self.next_try.take_if(|due| *due <= now).is_none() {
             return;
         }
-        for task in self.unsent.keys().copied().collect::<Vec<_>>() {
-            self.take_unsent(task).into_iter().for_each(|it| self.changed(now, task, it, queued_bytes(task)));
+        for (task, changed) in std::mem::take(&mut self.unsent) {
+            self.report(now, task, changed, queued_bytes(task));
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use dself_vm::host::{Datum, NodeId, ObjectId};
+    use dself_vm::host::{NodeId, ObjectId};
 
+    use super::Action::{Pin, Report, Unpin};
     use super::*;
-    use crate::wire::Convert;
 
     const TASK: TaskId = TaskId::Operation(1);
 
@@ -145,30 +161,46 @@ mod tests {
         v1::Changed { value: Some(root.into()), missed, ..Default::default() }
     }
 
+    fn watching() -> Watches {
+        let mut watches = Watches::default();
+        watches.aim(TASK, &Datum::Reference(object(9)), &v1::Run::default());
+        watches.answered(Instant::now(), TASK, change(1, 0), 0);
+        assert_eq!(
+            watches.actions.take(),
+            [Pin(object(9)), Pin(object(1)), Report(TASK, change(1, 0).into())]
+        );
+        watches
+    }
+
     #[test]
     fn a_watcher_that_is_behind_gets_the_latest_value_and_a_count() {
-        use Action::{Pin, Report, Unpin};
-        let mut watches = Watches::default();
-        watches.changed(Instant::now(), TASK, change(1, 0), 0);
-        assert_eq!(watches.actions.take(), [Report(TASK, change(1, 0).into())]);
-
-        watches.changed(Instant::now(), TASK, change(2, 3), BEHIND_BYTES + 1);
-        watches.changed(Instant::now(), TASK, change(3, 0), BEHIND_BYTES + 1);
-        assert_eq!(watches.actions.take(), [Pin(object(2)), Unpin(object(2)), Pin(object(3))]);
+        let mut watches = watching();
+        watches.answered(Instant::now(), TASK, change(2, 3), BEHIND_BYTES + 1);
+        watches.answered(Instant::now(), TASK, change(3, 0), BEHIND_BYTES + 1);
+        assert_eq!(
+            watches.actions.take(),
+            [Pin(object(2)), Unpin(object(1)), Pin(object(3)), Unpin(object(2))]
+        );
         watches.expire(watches.next_deadline().unwrap(), |_| 0);
-        assert_eq!(watches.actions.take(), [Unpin(object(3)), Report(TASK, change(3, 4).into())]);
+        assert_eq!(watches.actions.take(), [Report(TASK, change(3, 4).into())]);
         assert_eq!(watches.next_deadline(), None);
     }
 
     #[test]
-    fn a_watch_that_ends_lets_go_of_its_object_and_its_unsent_value() {
-        let mut watches = Watches::default();
-        watches.begin(WatchId(7), TASK, object(1));
-        watches.changed(Instant::now(), TASK, change(2, 0), usize::MAX);
-        watches.actions.take();
-        watches.end(WatchId(7));
+    fn an_equal_result_is_not_sent_but_what_it_hid_is_counted() {
+        let mut watches = watching();
+        watches.answered(Instant::now(), TASK, change(1, 0), 0);
+        watches.answered(Instant::now(), TASK, change(1, 1), 0);
+        assert_eq!(watches.actions.take(), []);
+        watches.answered(Instant::now(), TASK, change(2, 0), 0);
+        assert_eq!(watches.actions.take().pop(), Some(Report(TASK, change(2, 2).into())));
+    }
+
+    #[test]
+    fn a_watch_that_ends_lets_go_of_its_object_and_its_last_value() {
+        let mut watches = watching();
         watches.task_ended(TASK);
-        assert_eq!(watches.actions.take(), [Action::Unpin(object(1)), Action::Unpin(object(2))]);
-        assert_eq!(watches.watcher(WatchId(7)), None);
+        assert_eq!(watches.actions.take(), [Unpin(object(9)), Unpin(object(1))]);
+        assert!(!watches.has(TASK));
     }
 }

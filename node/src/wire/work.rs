@@ -18,7 +18,7 @@ same_fields!(vm::Description => v1::Description: label kind node source annotati
 same_fields!(vm::Labelled, v1::Labelled: value label);
 same_fields!(vm::Slot => v1::SlotDescription: name kind is_parent is_standard contents source annotation);
 same_fields!(vm::Cell => v1::CellDescription: kind name payload);
-same_variants!(Reply: Value Structure Printed Nothing);
+same_variants!(Reply: Value Structure Printed Nothing Collection);
 
 conversions! {
     ErrorKind => String: |kind| kind.name().to_owned();
@@ -52,6 +52,7 @@ pub(crate) fn request(receiver: Datum, run: v1::Run, sender: vm::Sender) -> vm::
         is_for_program: !run.is_from_console && run.order.is_empty(),
         reminder: run.reminder.is_some().then(|| (run.reminder.convert(), run.reminder_due)),
         repeated_after: Duration::from_millis(run.repeated_after_millis),
+        is_watch: false,
     };
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),

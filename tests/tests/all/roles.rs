@@ -124,6 +124,12 @@ async fn only_public_slots_answer(shop: &Object) {
 
     assert_eq!(shop.watch::<i64>("stock").await.unwrap().next().await.unwrap().unwrap().value, 7);
     is_forbidden(async { shop.watch::<Value>("secret").await?.next().await.unwrap() }.await);
+    let mut items = shop.send::<serde_json::Value>("items:", 1).watch().await.unwrap();
+    assert_eq!(items.next().await.unwrap().unwrap().value, json!([{"price": 3}]));
+    let error = shop.watch::<()>("fail").await.unwrap().next().await.unwrap().unwrap_err();
+    assert_eq!((error.code(), error.excerpt(), error.trace()), (Some("soldOut"), None, &[][..]));
+    is_forbidden(shop.get::<()>("vault").get("gold").answering::<i64>().watch().await);
+    assert_eq!(shop.send::<()>("buy:", 1).watch().await.unwrap_err().kind(), ErrorKind::NotAtomic);
     let guard = shop.lock().await.unwrap();
     assert_eq!(guard.with(shop).get("stock").await, Ok(7));
     guard.unlock().await.unwrap();
@@ -278,6 +284,10 @@ async fn a_viewer_looks_and_does_not_touch() {
     let mut watch = lobby.watch_to_depth::<Object>("shop", 0).await.unwrap();
     let shop = watch.next().await.unwrap().unwrap().value;
     assert_eq!(shop.watch::<String>("secret").await.unwrap().next().await.unwrap().unwrap().value, "hush");
+    let mut echoes = shop.send::<i64>("echo:", 4).watch().await.unwrap();
+    assert_eq!(echoes.next().await.unwrap().unwrap().value, 4);
+    is_forbidden(shop.watch::<()>("restock").await);
+    is_forbidden(shop.send::<()>("stock:", 0).watch().await);
     is_forbidden(shop.get::<()>("stock").await);
     is_forbidden(shop.fetch::<Value>().await);
     is_forbidden(shop.lock().await);

@@ -219,9 +219,35 @@ async fn a_watch_streams_changes() {
     let mut changes = Caller::of(&alpha).await.0.watch(request).await.unwrap().into_inner();
     lobby.evaluate::<()>("mood: 1 @ 2").await.unwrap();
     for printed in ["'calm'", "1@2"] {
-        let expected = v1::WatchResponse { value: Some(value(Kind::String(printed.into()))), missed: 0 };
+        let expected =
+            v1::WatchResponse { value: Some(value(Kind::String(printed.into()))), ..Default::default() };
         assert_eq!(changes.message().await.unwrap(), Some(expected));
     }
+}
+
+#[tokio::test]
+async fn a_watch_takes_arguments_and_streams_errors_too() {
+    let (alpha, lobby) = one_node().await;
+    lobby
+        .evaluate::<()>("parts <- 0. _AddSlots: (| split: n = (vector copySize: 1 FillingWith: n / parts) |)")
+        .await
+        .unwrap();
+    let request = v1::WatchRequest {
+        slot: "split:".into(),
+        arguments: vec![value(Kind::Integer(6))],
+        ..Default::default()
+    };
+    let mut changes = Caller::of(&alpha).await.0.watch(request).await.unwrap().into_inner();
+    let first = changes.message().await.unwrap().unwrap();
+    assert!(first.value.is_none() && first.error.unwrap().message.contains("zero"));
+    lobby.set("parts", 2).await.unwrap();
+    let second = changes.message().await.unwrap().unwrap().value.unwrap().kind;
+    assert!(
+        matches!(&second, Some(Kind::List(list)) if list.items == [value(Kind::Integer(3))]),
+        "{second:?}"
+    );
+    lobby.evaluate::<()>("_AddSlots: (| split: n = ([] loop) |)").await.unwrap();
+    assert_status(&changes.message().await.unwrap_err(), Code::ResourceExhausted, "limit");
 }
 
 #[tokio::test]

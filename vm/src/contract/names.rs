@@ -96,7 +96,8 @@ names! {
         AddRemoteSlots = "to:AddSlotsOf:OnlyIfAbsent:", DefineAsRemote = "define:As:",
         Copy = "copy:To:", DeepCopy = "deepCopy:To:", Ship = "ship:Depth:To:", FillMaps = "answer:AfterFilling:",
         Structure = "structureOf:", StructureToLevel = "structureOf:Levels:", Flatten = "flatten:",
-        Unflatten = "unflatten:",
+        Unflatten = "unflatten:", Reference = "referenceTo:", Collection = "copyIfCollection:",
+        Watch = "watch:Send:Reply:With:",
 
         SendOnce = "to:Send:Once:IsLate:", Once = "for:Once:Named:Call:Do:", AwaitKey = "awaitKey:",
         TendKeys = "tendKeysFor:", HaveSucceeded = "at:HaveSucceeded:", Fingerprint = "fingerprintOf:",

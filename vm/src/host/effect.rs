@@ -7,7 +7,7 @@ use dself_common::Bearer;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Answer, ChainId, Datum, NodeId, ObjectId, OutlineRequest, Parcel, Reference, Request};
+use super::{Answer, ChainId, Datum, NodeId, ObjectId, Outcome, OutlineRequest, Reference, Request};
 
 /// A green process. Numbers are not used twice, across restarts too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -21,10 +21,6 @@ pub struct Ticket {
     /// Which of its waits this is.
     pub serial: u64,
 }
-
-/// A watch on one slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct WatchId(pub u64);
 
 /// Something for the host to do or to know, in the order that it happened.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,13 +75,13 @@ pub enum Effect {
         /// The objects' locks must give out higher tokens than this.
         last_token: u64,
     },
-    /// A watched slot has a new value.
+    /// A watch has run its query, and now waits until that may answer differently. This answer may equal the last.
     Watched {
-        /// Which watch.
-        watch: WatchId,
-        /// The new value, or nil if the slot is gone.
-        value: Parcel,
-        /// How many changes before this one were not reported.
+        /// Which process.
+        process: ProcessId,
+        /// What the query answered or raised.
+        outcome: Outcome,
+        /// If the query is a data slot: how many values that has had since the last run, besides this one.
         missed: u64,
     },
 }

@@ -7,6 +7,8 @@ use super::{Datum, Delivery, Failure, NodeId, Parcel, Part, SourceText};
 /// The primitive that sends a message only if a public slot answers it. The selector is its first argument, and
 /// it takes a `With:` for each further one.
 pub const PERFORM_PUBLIC: &str = "_PerformPublic:";
+/// The primitive with which a client asks for a copy to some depth.
+pub const STRUCTURE: &str = "_Structure:";
 
 /// One logical thread, across all the nodes that it visits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -51,7 +53,7 @@ impl Request {
     }
 }
 
-/// What keys and errors need to know of where a [`Request`] comes from.
+/// Where a [`Request`] comes from, and what for.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Context {
     /// Who waits for the answer at the other end of a link.
@@ -62,6 +64,9 @@ pub struct Context {
     pub reminder: Option<(Datum, i64)>,
     /// For a repeat under a key: how long ago the first sending left that may have run.
     pub repeated_after: Duration,
+    /// The sends are run as a query, and again whenever what that has read changes. Each run ends with
+    /// [`Effect::Watched`](super::Effect::Watched). The process ends only if it is cancelled or meets a limit.
+    pub is_watch: bool,
 }
 
 /// The other end of the link that a request came by.
@@ -112,6 +117,8 @@ pub enum Reply {
     Printed,
     /// Nil, for a caller that does not want it.
     Nothing,
+    /// A collection as [`Reply::Structure`], and anything else as [`Reply::Value`].
+    Collection,
 }
 
 /// How a request ended.

@@ -110,7 +110,7 @@ impl Edit<'_> {
 
     pub fn write(&mut self, place: Place, value: Value) {
         match place {
-            // The log has all the fields from before the edit, and a watch hears of the edit as a whole.
+            // The log has all the fields from before the edit.
             Place::Field(index) => self.heap.overwrite(self.object, index as usize, &[value]),
             Place::Variable(index) => self.variables[index as usize] = value,
         }

@@ -93,4 +93,17 @@ impl Objects {
     fn own_data_of(&self, object: Object, name: &Symbol) -> Option<Value> {
         self.heap.layout(object).slots.get(name).map(|slot| self.contents(object, slot))
     }
+
+    /// Whether it inherits from the traits of collections on this node.
+    pub fn is_collection(&self, object: Object) -> bool {
+        let (mut pending, mut seen) = (vec![object], foldhash::HashSet::default());
+        while let Some(heir) = pending.pop() {
+            if heir == self.known(crate::contract::Known::CollectionTraits) {
+                return true;
+            }
+            let parents = self.parents_of(heir).filter_map(|(_, parent)| parent.object());
+            pending.extend(parents.filter(|&parent| seen.insert(parent)));
+        }
+        false
+    }
 }

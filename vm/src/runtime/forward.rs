@@ -71,8 +71,13 @@ impl Runtime {
     /// Answers a data slot that an object on another node holds itself.
     pub(in crate::runtime) fn read_remote_slot(&mut self, holder: Object, selector: &Symbol) -> Flow {
         self.refuse_in_query(format_args!("read {selector:.120}, which is data of another node"))?;
-        let messages = vec![("_ReadSlot:".to_owned(), vec![self.objects.new_string(selector)])];
-        let asked = (holder, self.objects.symbols.intern(&format!("_ReadSlot: {selector}")));
+        self.ask_about_slot(holder, "_ReadSlot:", selector)
+    }
+
+    /// Sends an object on another node a primitive that changes nothing.
+    pub(in crate::runtime) fn ask_about_slot(&mut self, holder: Object, primitive: &str, slot: &str) -> Flow {
+        let messages = vec![(primitive.to_owned(), vec![self.objects.new_string(slot)])];
+        let asked = (holder, self.objects.symbols.intern(&format!("{primitive} {slot}")));
         self.wait_to_read(asked, |then| Wait::Send {
             receiver: holder.into(),
             messages,

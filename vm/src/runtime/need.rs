@@ -94,12 +94,14 @@ pub enum Wait {
     },
 }
 
-/// A process that is over.
+/// A process that is over, or one run of a watch.
 pub struct Ending {
     pub process: ProcessId,
     /// How many of its messages were begun.
     pub sent: u32,
     pub result: Result<Value, Signal>,
+    /// For a watch that goes on, how many values it has missed.
+    pub watched: Option<u64>,
 }
 
 impl Runtime {

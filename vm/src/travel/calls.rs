@@ -3,10 +3,10 @@
 use crate::contract::Kernel;
 use crate::host::{
     Answer, Call, Context, Datum, Effect, ErrorKind, Flow, Message, ObjectId, Outcome, OutlineRequest,
-    Reference, Reply, Request, SourceText, Work,
+    PERFORM_PUBLIC, Reference, Reply, Request, STRUCTURE, SourceText, Work, fail,
 };
 use crate::objects::{Objects, Value};
-use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait};
+use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait, Watch};
 use crate::travel::{Network, Packer, Unpacker};
 
 impl Network {
@@ -43,28 +43,27 @@ impl Network {
         }
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
         let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
-        let Context { sender, is_for_program, reminder, repeated_after } = request.context;
+        let Context { sender, is_for_program, reminder, repeated_after, is_watch } = request.context;
         let reminder = reminder.and_then(|(reminder, due)| Some((unpacker.value(&reminder).ok()?, due)));
         let maps = unpacker.unfilled_maps();
-        if let Some(key) = key {
-            let mut messages = Vec::new();
-            for stage in stages.drain(..) {
-                if let Stage::Send { selector, arguments, .. } = stage {
-                    messages.extend([objects.new_string(&selector), objects.new_vector(&arguments)]);
-                }
-            }
+        let reply = match request.reply {
+            Reply::Printed => Some(Kernel::Printed),
+            Reply::Structure => Some(Kernel::Structure),
+            Reply::Collection => Some(Kernel::Collection),
+            Reply::Value | Reply::Nothing => None,
+        };
+        let watch = is_watch.then(|| make_query(objects, receiver, &mut stages, reply)).transpose()?;
+        if let Some(key) = key.filter(|_| !is_watch) {
+            let messages = take_messages(objects, &mut stages);
             let is_late = repeated_after > dself_common::time_to_repeat(objects.limits.key_lifetime);
-            let arguments = vec![objects.new_vector(&messages), key, is_late.into()];
+            let arguments = vec![messages, key, is_late.into()];
             stages.push(Stage::Kernel(Kernel::SendOnce, arguments));
         }
         stages.splice(0..0, maps.map(|maps| Stage::Kernel(Kernel::FillMaps, vec![maps])));
-        match request.reply {
-            Reply::Printed => stages.push(Stage::Kernel(Kernel::Printed, Vec::new())),
-            Reply::Structure => stages.push(Stage::Kernel(Kernel::Structure, Vec::new())),
-            Reply::Value | Reply::Nothing => {}
-        }
+        stages.extend(reply.filter(|_| !is_watch).map(|method| Stage::Kernel(method, Vec::new())));
         let mut job = Job::new(stages, is_pipeline, request.reply != Reply::Nothing);
         (job.sender, job.is_for_program, job.reminder) = (sender, is_for_program, reminder);
+        job.watch = watch;
         Ok((receiver, job))
     }
 
@@ -133,8 +132,52 @@ impl Network {
             }
             Outcome::Failed(failure)
         });
-        Effect::Finished(ending.process, Answer { sent: ending.sent, outcome })
+        match ending.watched {
+            Some(missed) => Effect::Watched { process: ending.process, outcome, missed },
+            None => Effect::Finished(ending.process, Answer { sent: ending.sent, outcome }),
+        }
     }
+}
+
+/// A vector with each selector and its arguments in turn, for the kernel to send.
+fn take_messages(objects: &mut Objects, stages: &mut Vec<Stage>) -> Value {
+    let mut messages = Vec::new();
+    for stage in stages.drain(..) {
+        if let Stage::Send { selector, arguments, .. } = stage {
+            messages.extend([objects.new_string(&selector), objects.new_vector(&arguments)]);
+        }
+    }
+    objects.new_vector(&messages)
+}
+
+/// Makes one stage of the sends and the reply, so that the query reads what it copies too.
+fn make_query(
+    objects: &mut Objects,
+    receiver: Value,
+    stages: &mut Vec<Stage>,
+    reply: Option<Kernel>,
+) -> Flow<Box<Watch>> {
+    if !stages.iter().all(|stage| matches!(stage, Stage::Send { .. })) {
+        return fail(ErrorKind::Invalid, "only messages can be watched");
+    }
+    let copy = stages.pop_if(|last| matches!(last, Stage::Send { selector, .. } if selector == STRUCTURE));
+    let slot = match &stages[..] {
+        [Stage::Send { selector, arguments, .. }] => match arguments[..] {
+            [] => Some(selector.clone()),
+            [public] if selector == PERFORM_PUBLIC => public.string(),
+            _ => None,
+        },
+        _ => None,
+    };
+    let slot = slot.filter(|name| objects.own_data(receiver, name).is_some());
+    let (reply, levels) = match copy {
+        Some(Stage::Send { arguments, .. }) => (Kernel::StructureToLevel, arguments.first().copied()),
+        // A method may make its collection afresh each time, and a reference to that would say nothing.
+        _ => (reply.unwrap_or(if slot.is_some() { Kernel::Reference } else { Kernel::Collection }), None),
+    };
+    let (messages, reply) = (take_messages(objects, stages), objects.new_string(reply.text()));
+    stages.push(Stage::Kernel(Kernel::Watch, vec![messages, reply, levels.unwrap_or(Value::NIL)]));
+    Ok(Watch::new(slot).into())
 }
 
 impl Packer<'_> {

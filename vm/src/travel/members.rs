@@ -105,16 +105,7 @@ fn is_one_of(objects: &Objects, value: Value, known: &[Known]) -> bool {
 fn is_of_collection(objects: &Objects, object: Object) -> bool {
     let names = |object| objects.heap.layout(object).slots.keys();
     let mut prototypes = COLLECTION_PARTS.into_iter().map(|known| objects.known(known));
-    if object.kind() != Kind::Plain || prototypes.any(|prototype| names(prototype).eq(names(object))) {
-        return true;
-    }
-    let (mut pending, mut seen) = (vec![object], HashSet::default());
-    while let Some(heir) = pending.pop() {
-        if is_one_of(objects, heir.into(), &[Known::CollectionTraits]) {
-            return true;
-        }
-        let parents = objects.parents_of(heir).filter_map(|(_, parent)| parent.object());
-        pending.extend(parents.filter(|&parent| seen.insert(parent)));
-    }
-    false
+    object.kind() != Kind::Plain
+        || prototypes.any(|prototype| names(prototype).eq(names(object)))
+        || objects.is_collection(object)
 }

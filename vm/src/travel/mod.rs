@@ -1,4 +1,4 @@
-//! Values on their way in and out: exports, proxies, copies, moves, outlines, descriptions and watches.
+//! Values on their way in and out: exports, proxies, copies, moves, outlines and descriptions.
 
 mod calls;
 mod describe;
@@ -9,7 +9,6 @@ mod outline;
 mod pack;
 mod references;
 mod unpack;
-mod watches;
 mod workflows;
 
 pub use journeys::Journey;
@@ -17,5 +16,4 @@ pub use members::{blocks_with, can_turn, members};
 pub use pack::{Packer, method_source, primitive};
 pub use references::Network;
 pub use unpack::Unpacker;
-pub use watches::Watches;
 pub use workflows::Company;

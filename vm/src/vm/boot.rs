@@ -12,7 +12,7 @@ use crate::host::{
 use crate::lookup::Guards;
 use crate::runtime::{DRIVER, Jit, Policy, Runtime};
 use crate::syntax::{Source, parse_method};
-use crate::travel::{Network, Watches};
+use crate::travel::Network;
 
 impl Vm {
     /// A new standard world.
@@ -44,7 +44,6 @@ impl Vm {
         let mut vm = Self {
             runtime,
             network,
-            watches: Watches::default(),
             store: None,
             pacing: Pacing::default(),
             timekeeper: Default::default(),

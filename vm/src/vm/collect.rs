@@ -182,7 +182,6 @@ impl Vm {
             self.network.journeys.unsaved.iter().map(|&(object, ..)| object.into()).collect();
         roots.extend(self.mover.departure.map(Value::from));
         self.runtime.lookup.guards.trace(&mut roots);
-        self.watches.trace(&mut roots);
         self.runtime.scheduler.workflows.trace(&mut roots);
         roots.into_iter().for_each(|root| self.runtime.objects.heap.mark(root));
         self.runtime.objects.mark_roots();

@@ -23,18 +23,17 @@ use crate::contract::Field;
 use crate::history::changed_library_slots;
 use crate::host::{
     Datum, Description, Effect, ErrorKind, Failure, ObjectId, Options, ProcessId, ProcessStatus, Record,
-    Statistics, WatchId,
+    Statistics,
 };
 use crate::objects::{Definition, Holding, Value};
 use crate::records::{Loading, Records, Store};
 use crate::runtime::{Runtime, is_data_name};
-use crate::travel::{Network, Unpacker, Watches};
+use crate::travel::{Network, Unpacker};
 
 /// One node's world and its processes. It is not `Send`, and wants a native stack of 16 MiB.
 pub struct Vm {
     runtime: Runtime,
     network: Network,
-    watches: Watches,
     store: Option<Store>,
     pacing: Pacing,
     timekeeper: Timekeeper,
@@ -117,23 +116,9 @@ impl Vm {
         self.network.describe(&mut self.runtime.objects, object, page).map_err(|failure| *failure)
     }
 
-    /// Reports a local object's own data slot with [`Effect::Watched`]: its value now, then each change.
-    pub fn watch(&mut self, object: ObjectId, slot: &str) -> Result<WatchId, Failure> {
-        self.watches.add(&mut self.runtime, &mut self.network, object, slot).map_err(|failure| *failure)
-    }
-
-    /// Whether a local object has this public slot itself; with no name, whether it has or inherits any.
-    pub fn is_public(&self, object: ObjectId, slot: Option<&str>) -> bool {
-        let objects = &self.runtime.objects;
-        self.network.exported(object).is_ok_and(|object| match slot {
-            Some(slot) => objects.is_public(object, slot),
-            None => objects.has_public_slot(object),
-        })
-    }
-
-    /// Ends a watch.
-    pub fn unwatch(&mut self, watch: WatchId) {
-        self.watches.remove(watch);
+    /// Whether a local object has a public slot, or inherits one on this node.
+    pub fn has_public_slot(&self, object: ObjectId) -> bool {
+        self.network.exported(object).is_ok_and(|object| self.runtime.objects.has_public_slot(object))
     }
 
     /// At most `most` processes, oldest first.

@@ -56,7 +56,6 @@ impl Vm {
     }
 
     fn ask_leave(&mut self, departure: Object, place: Value) -> Flow {
-        // Watchers hear of every change that was made here.
         self.follow_log();
         let Self { runtime, network, .. } = self;
         let listed = runtime.objects.field(departure, Field::Members).and_then(|it| it.of_kind(Kind::Vector));

@@ -17,6 +17,11 @@ use crate::objects::{Kind, Object, ShapeId, Value};
 impl Vm {
     /// Says who made a change that [`Effect::Defined`](crate::host::Effect) has told of.
     pub fn sign(&mut self, number: u64, who: &str, from: &str) {
+        if self.runtime.exclusive().is_some() {
+            // It would count as that atomic block's own change, and be rolled back with it.
+            let (who, from) = (who.to_owned(), from.to_owned());
+            return self.postponed.push(Box::new(move |vm| vm.sign(number, &who, &from)));
+        }
         sign(&mut self.runtime.objects, number, who, from);
     }
 

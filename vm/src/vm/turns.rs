@@ -6,7 +6,7 @@ use dself_common::{Bearer, Role};
 
 use super::Vm;
 use crate::host::{Activity, Answer, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
-use crate::objects::{Entry, Value};
+use crate::objects::Value;
 use crate::runtime::{Ending, Need, Signal};
 
 impl Vm {
@@ -29,7 +29,8 @@ impl Vm {
         });
         if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
         {
-            let refusal = Ending { process, sent: 1, result: Err(Signal::Error(failure, None, Value::NIL)) };
+            let result = Err(Signal::Error(failure, None, Value::NIL));
+            let refusal = Ending { process, sent: 1, result, watched: None };
             runtime.effects.push_back(network.answer(&mut runtime.objects, refusal));
         }
         process
@@ -180,20 +181,14 @@ impl Vm {
         }
     }
 
-    /// Hands the log to the store and the watches, and answers the changes that outdate other nodes' outlines.
+    /// Hands the log to the store, and answers the changes that outdate other nodes' outlines.
     pub(super) fn follow_log(&mut self) -> Vec<Change> {
         self.follow_family_edits();
-        let (entries, mut changes) = (self.runtime.objects.heap.log.take_entries(), Vec::new());
-        if entries.is_empty() {
-            return changes;
+        let mut changes = Vec::new();
+        for reshape in self.runtime.objects.heap.log.take_entries() {
+            self.network.revocations(&mut self.runtime.objects.world, &reshape, &mut changes);
+            self.store.iter_mut().for_each(|store| store.follow(&reshape));
         }
-        for entry in &entries {
-            if let Entry::Reshaped(reshape) = entry {
-                self.network.revocations(&mut self.runtime.objects.world, reshape, &mut changes);
-                self.store.iter_mut().for_each(|store| store.follow(reshape));
-            }
-        }
-        self.watches.follow(&mut self.runtime, &mut self.network, &entries);
         changes
     }
 

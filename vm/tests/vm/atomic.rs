@@ -66,8 +66,9 @@ proptest! {
 fn nothing_is_stored_or_reported_until_the_commit() {
     let mut host = Host::durable();
     host.show("n <- 0");
+    host.watch("n", Vec::new());
+    host.show("nil");
     host.vm.take_records();
-    host.vm.watch(dself_vm::host::ObjectId::LOBBY, "n").unwrap();
     let text = "[1 to: 500000 Do: [| :i | n: i]. 'done' print] atomically".into();
     let work = Work::Evaluate(SourceText { name: "test.self".into(), first_line: 1, text });
     let request = Request {
@@ -79,12 +80,12 @@ fn nothing_is_stored_or_reported_until_the_commit() {
         context: Default::default(),
     };
     let process = host.vm.start(ChainId { origin: NODE, serial: 1 << 62 }, request);
-    host.vm.next_effect().expect("the watch gives the value now");
     let mut turns = 0;
     while host.vm.run() == Activity::Exclusive(process) {
         assert_eq!((host.vm.next_effect(), host.vm.take_records()), (None, Vec::new()));
         turns += 1;
     }
+    while host.vm.run() == Activity::Busy {}
     let effects: Vec<Effect> = std::iter::from_fn(|| host.vm.next_effect()).collect();
     let reports = effects.iter().filter(|effect| matches!(effect, Effect::Watched { missed: 0, .. }));
     assert_eq!((reports.count(), effects.len(), turns > 2), (1, 3, true), "{effects:?}");

@@ -150,6 +150,14 @@ impl Host {
         }
     }
 
+    /// Begins to watch a message to the lobby. Its answers come with the next request, among the unhandled effects.
+    pub fn watch(&mut self, selector: &str, arguments: Vec<Datum>) -> ProcessId {
+        let message = Message { selector: selector.into(), arguments, has_fail_block: false };
+        let mut request = Request::new(LOBBY, Work::Send(vec![message]), Reply::Collection);
+        request.context.is_watch = true;
+        self.vm.start(ChainId { origin: NODE, serial: 1 << 63 }, request)
+    }
+
     pub fn run(&mut self, name: &str, text: &str, reply: Reply) -> Result<Parcel, Failure> {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
         self.request(Request {

@@ -1,7 +1,7 @@
 //! The edges of the JIT's templates. A send has a template only once its cache is filled, so everything runs twice.
 
 use dself_vm::Vm;
-use dself_vm::host::{Effect, ErrorKind, ObjectId};
+use dself_vm::host::{Effect, ErrorKind};
 
 use crate::host::Host;
 use crate::oracle::twins::Twins;
@@ -176,8 +176,8 @@ fn the_store_watches_savepoints_and_the_collector_hear_of_its_writes() {
     assert_eq!(host.show("read"), "'1 1 1 1'");
     assert_eq!(host.show("churn: 3 @ 4. 100000 do: [| :i | i @ i]. read"), "'3@4 3@4 3@4 3@4'");
 
-    host.vm.watch(ObjectId::LOBBY, "n").unwrap();
-    host.show("churn: 5");
+    host.watch("n", Vec::new());
+    host.show("churn: 5. process this sleep: 1");
     let heard = host.unhandled.iter().map(|effect| match effect {
         Effect::Watched { missed, .. } => missed + 1,
         _ => 0,

@@ -20,4 +20,5 @@ mod processes;
 mod programs;
 mod reminders;
 mod store;
+mod watches;
 mod workflows;

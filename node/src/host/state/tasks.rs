@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dself_common::Bearer;
-use dself_vm::host::{ChainId, NodeId, ObjectId, ProcessId, WatchId};
+use dself_vm::host::{ChainId, NodeId, ObjectId, ProcessId};
 use tokio::time::Instant;
 
 use crate::base::{Chain, Console, LinkId, Map, TaskId, Trust, Wait, trim};
@@ -44,7 +44,6 @@ pub enum Pending {
     Nothing,
     Question(u64),
     Lock { object: ObjectId, place: u64 },
-    Watch(WatchId),
     Task(TaskId),
 }
 
@@ -163,6 +162,11 @@ impl Tasks {
     /// The task, if this is the wait that it is in.
     pub fn waiting(&mut self, wait: Wait) -> Option<&mut Task> {
         self.get_mut(wait.task).filter(|task| task.waiting == Some(wait.serial))
+    }
+
+    /// Whether a wait is still for the task that it began. A watch's wait begins anew when its object moves.
+    pub fn awaits(&self, wait: Wait, called: TaskId) -> bool {
+        self.get(wait.task).is_some_and(|task| task.pending == Pending::Task(called))
     }
 
     pub fn insert(&mut self, id: TaskId, task: Task) {

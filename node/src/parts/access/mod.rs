@@ -1,7 +1,7 @@
 //! Roles: what the bearer of a certificate may ask, and how much of it at once.
 //!
 //! `rules` judges each demand by its form. Whether a slot is public only the slot's node can say, so a caller's
-//! sends are [`confine`]d, and its locks and watches are marked as its own, before they go anywhere.
+//! sends and watches are [`confine`]d, and its locks are marked as its own, before they go anywhere.
 
 mod rules;
 #[cfg(test)]
@@ -60,24 +60,22 @@ pub(crate) fn is_public(failure: &v1::Failure, client: Option<&Bearer>, asker: O
 pub(crate) fn screen_for_client(question: &mut v1::Question) -> Result<(), Failure> {
     question.bearer = None;
     match &question.kind {
-        Some(Kind::Run(run)) if is_confined(run) => {
+        Some(Kind::Run(run) | Kind::Watch(run)) if is_confined(run) => {
             Err(Failure::public(ErrorKind::Forbidden, "a client's object has no public slots"))
         }
         _ => Ok(()),
     }
 }
 
-/// What only an object's own node can check of a caller's locks and watches. `is_public` is asked about one slot, or
-/// about any.
+/// What only an object's own node can check of a caller's locks.
 pub(crate) fn permit_use(
     bearer: &Bearer,
     kind: &Kind,
-    is_public: impl Fn(Option<&str>) -> bool,
+    has_public_slot: impl Fn() -> bool,
     is_anothers_hold: impl Fn() -> bool,
 ) -> Result<(), Failure> {
     let refused = match kind {
-        Kind::Lock(_) if !is_public(None) => "lock an object that has no public slot",
-        Kind::Watch(watch) if !is_public(Some(&watch.slot)) => "watch a slot that is not public",
+        Kind::Lock(_) if !has_public_slot() => "lock an object that has no public slot",
         Kind::Unlock(_) if is_anothers_hold() => "end another's hold",
         _ => return Ok(()),
     };
@@ -205,7 +203,7 @@ impl Access {
             Some(Kind::Lock(_)) => Some(count_locks(&self.sessions(bearer).collect())),
             _ => None,
         };
-        if let Some(Kind::Run(run)) = kind {
+        if let Some(Kind::Run(run) | Kind::Watch(run)) = kind {
             confine(run);
         }
         self.seat(bearer, locks)

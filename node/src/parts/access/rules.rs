@@ -4,10 +4,7 @@ use dself_common::Role;
 use dself_common::source::Order;
 use dself_proto::v1::question::Kind;
 use dself_proto::v1::{self, Reply, answer, control, datum, part};
-use dself_vm::host::PERFORM_PUBLIC;
-
-/// How a client asks for a copy to some depth.
-const STRUCTURE: &str = "_Structure:";
+use dself_vm::host::{PERFORM_PUBLIC, STRUCTURE};
 
 /// Anything that a peer can ask of a node.
 #[derive(Clone, Copy)]
@@ -43,7 +40,8 @@ pub(super) fn judge(role: Role, demand: Demand, is_known: &dyn Fn(&datum::Kind) 
 fn for_viewer(question: &v1::Question, data: Data) -> Verdict {
     data.values(&question.target)?;
     match &question.kind {
-        Some(Kind::Hold(_) | Kind::Describe(_) | Kind::Watch(_)) => Ok(()),
+        Some(Kind::Hold(_) | Kind::Describe(_)) => Ok(()),
+        Some(Kind::Watch(run)) => sends(run, data),
         Some(Kind::Control(v1::Control { kind: Some(control::Kind::Status(_)), .. })) => Ok(()),
         Some(Kind::Run(run)) if *run == v1::Run { reply: run.reply, ..Default::default() } => {
             allow(matches!(run.reply(), Reply::Value | Reply::Nothing), "copy or print, which runs code")
@@ -64,10 +62,18 @@ fn for_viewer(question: &v1::Question, data: Data) -> Verdict {
 fn for_caller(question: &v1::Question, data: Data) -> Verdict {
     data.values(&question.target)?;
     match &question.kind {
-        Some(Kind::Hold(_) | Kind::Watch(_)) => Ok(()),
+        Some(Kind::Hold(_)) => Ok(()),
         Some(Kind::Lock(lock)) => data.values(&lock.owner),
         Some(Kind::Unlock(unlock)) => data.values(&unlock.key),
-        Some(Kind::Run(v1::Run {
+        Some(Kind::Run(run) | Kind::Watch(run)) => sends(run, data),
+        kind => Err(verb(kind)),
+    }
+}
+
+/// Allows messages that [`confine`] can keep to public slots.
+fn sends(run: &v1::Run, data: Data) -> Verdict {
+    match run {
+        v1::Run {
             messages,
             source: None,
             delivery: None,
@@ -80,7 +86,7 @@ fn for_caller(question: &v1::Question, data: Data) -> Verdict {
             reminder: None,
             reminder_due: _,
             repeated_after_millis: _,
-        })) if order.is_empty() => {
+        } if order.is_empty() => {
             for message in messages {
                 allow(
                     !message.selector.starts_with('_') || is_copy(message),
@@ -90,15 +96,21 @@ fn for_caller(question: &v1::Question, data: Data) -> Verdict {
             }
             data.parts(parts)
         }
-        kind => Err(verb(kind)),
+        _ => Err(verb_of_run(run)),
+    }
+}
+
+fn verb_of_run(run: &v1::Run) -> &'static str {
+    match run {
+        _ if !run.order.is_empty() => "give that order",
+        _ if run.source.is_some() => "evaluate source",
+        _ => "run code",
     }
 }
 
 fn verb(kind: &Option<Kind>) -> &'static str {
     match kind {
-        Some(Kind::Run(run)) if !run.order.is_empty() => "give that order",
-        Some(Kind::Run(run)) if run.source.is_some() => "evaluate source",
-        Some(Kind::Run(_)) => "run code",
+        Some(Kind::Run(run)) => verb_of_run(run),
         Some(Kind::Lock(_) | Kind::Unlock(_)) => "lock or unlock",
         Some(Kind::Describe(_) | Kind::Lookup(_)) => "look into an object",
         Some(Kind::Control(_)) => "operate the node",

@@ -50,6 +50,13 @@ fn every_kind_of_request_is_judged_for_every_role() {
         ("Question.unlock", Kind::Unlock(Default::default()), "ac"),
         ("Question.describe", Kind::Describe(Default::default()), "av"),
         ("Question.watch", Kind::Watch(Default::default()), "avc"),
+        ("Question.watch", Kind::Watch(send("owed:", vec![datum::Kind::Integer(2)])), "avc"),
+        ("Question.watch", Kind::Watch(send("_Mirror", vec![])), "a"),
+        (
+            "Question.watch",
+            Kind::Watch(v1::Run { source: Some(Default::default()), ..Default::default() }),
+            "a",
+        ),
         ("Question.hold", Kind::Hold(Default::default()), "avc"),
         ("Question.drain", Kind::Drain(Default::default()), "a"),
         ("Question.lookup", Kind::Lookup(Default::default()), "a"),

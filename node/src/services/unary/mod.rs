@@ -16,7 +16,6 @@ use dself_proto::v1::objects_server::{Objects, ObjectsServer};
 use dself_proto::v1::{self, Reply};
 use futures_util::stream::{self, BoxStream, StreamExt};
 use prost::Message;
-use tokio::sync::OnceCell;
 use tonic::{Request, Response, Status};
 
 use super::trust::Shown;
@@ -48,9 +47,6 @@ pub(crate) struct Unary {
 struct Session {
     restarts: u64,
     client: Client,
-    node: Remote,
-    /// Prints the values that a watch reports, which takes source.
-    printer: OnceCell<Client>,
     reference_lease: Duration,
     message_bytes: usize,
     handles: Leases<Object>,
@@ -90,8 +86,6 @@ impl Unary {
         let session = Arc::new(Session {
             restarts,
             client: client_for(&self.node, bearer.clone()).await?,
-            node: self.node.clone(),
-            printer: OnceCell::new(),
             reference_lease: self.reference_lease,
             message_bytes: self.message_bytes,
             handles: Leases::new(self.most_leases),
@@ -178,19 +172,6 @@ impl Session {
         }
         Ok(response)
     }
-
-    async fn change(&self, value: Value, reply: Reply, depth: u32) -> Result<v1::Value> {
-        self.write(match (value, reply) {
-            (value, Reply::Value) => value,
-            (_, Reply::Nothing) => Value::Nil,
-            (Value::Object(object), _) => finish(object.fetch(), reply, depth).await?,
-            (primitive, Reply::Structure) => primitive,
-            (primitive, Reply::Printed) => {
-                let printer = self.printer.get_or_try_init(|| client_for(&self.node, None)).await?;
-                finish(printer.lobby().evaluate("[| :it | it]").send("value:", primitive), reply, 0).await?
-            }
-        })
-    }
 }
 
 async fn finish(call: Call<Value>, reply: Reply, depth: u32) -> Result<Value> {
@@ -198,6 +179,7 @@ async fn finish(call: Call<Value>, reply: Reply, depth: u32) -> Result<Value> {
         Reply::Value => call.depth(0).await,
         Reply::Structure if depth == 0 => call.await,
         Reply::Structure => call.depth(depth).await,
+        Reply::Collection => call.copying_collections().await,
         Reply::Printed => call.answering().await.map(|Printed(text)| Value::String(text)),
         Reply::Nothing => call.answering().await.map(|()| Value::Nil),
     }

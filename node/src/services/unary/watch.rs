@@ -6,8 +6,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dself_client::{Change, Error, ErrorKind, Result, Value, Watch};
-use dself_proto::v1;
+use dself_client::{Call, Error, ErrorKind, Printed, Result, Value};
+use dself_proto::v1::{self, Reply};
+use futures_util::stream::{BoxStream, StreamExt};
+use serde::de::DeserializeOwned;
 use tokio::time::{Instant, timeout_at};
 
 use super::Session;
@@ -18,10 +20,12 @@ const SLOWEST_PACE: Duration = Duration::from_secs(24 * 60 * 60);
 const LEAD_VALUES: u32 = 100;
 const LONGEST_LEAD: Duration = Duration::from_secs(10);
 
+/// A result of the query, and how many before it were missed.
+type Change = (Result<Value>, u64);
+
 pub(super) struct PacedWatch {
     session: Arc<Session>,
-    request: v1::WatchRequest,
-    changes: Watch<Value>,
+    changes: BoxStream<'static, Result<Change>>,
     pace: Duration,
     /// When a reader at that pace will have read all that was sent.
     caught_up: Instant,
@@ -29,25 +33,60 @@ pub(super) struct PacedWatch {
     ending: Option<Error>,
 }
 
+/// Its errors are those that end it. gRPC has its own ways to try again when a node is away.
+async fn changes<T: DeserializeOwned + Send + 'static>(
+    call: Call<Value>,
+    value: fn(T) -> Value,
+) -> Result<BoxStream<'static, Result<Change>>> {
+    let changes = call.answering::<T>().watch().await?.map(move |change| match change {
+        Ok(change) => Ok((Ok(value(change.value)), change.missed)),
+        // The watch kept its objects alive, so their node has stopped.
+        Err(error) if error.kind() == ErrorKind::StaleReference => {
+            Err(Error::new(ErrorKind::Unreachable, error.message()))
+        }
+        Err(error) if ends_stream(&error) => Err(error),
+        Err(error) => Ok((Err(error), 0)),
+    });
+    Ok(changes.boxed())
+}
+
+fn ends_stream(error: &Error) -> bool {
+    use ErrorKind::*;
+    matches!(error.kind(), Limit | Cancelled | Unreachable | Storage | Unauthenticated)
+}
+
 impl PacedWatch {
     pub async fn start(session: Arc<Session>, request: v1::WatchRequest) -> Result<Self> {
-        let changes = session.object(&request.target)?.watch_to_depth(&request.slot, 0).await?;
+        let (reply, target) = (request.reply(), session.object(&request.target)?);
+        let call = target.perform(&request.slot, session.read_all(request.arguments)?);
+        let changes = match reply {
+            Reply::Value => changes(call.depth(0), |value| value).await,
+            Reply::Structure if request.depth == 0 => changes(call, |value| value).await,
+            Reply::Structure => changes(call.depth(request.depth), |value| value).await,
+            Reply::Collection => changes(call.copying_collections(), |value| value).await,
+            Reply::Printed => changes(call, |Printed(text)| Value::String(text)).await,
+            Reply::Nothing => changes(call, |()| Value::Nil).await,
+        }?;
         let pace = match request.pace_millis {
             0 => USUAL_PACE,
             millis => Duration::from_millis(millis).min(SLOWEST_PACE),
         };
-        Ok(Self { session, request, changes, pace, caught_up: Instant::now(), ending: None })
+        Ok(Self { session, changes, pace, caught_up: Instant::now(), ending: None })
     }
 
     pub async fn next(&mut self) -> Result<Option<v1::WatchResponse>> {
         let Some(change) = self.next_change().await else { return Ok(None) };
-        let Change { value, missed, .. } = change.map_err(as_unreachable)?;
-        let value = self.session.change(value, self.request.reply(), self.request.depth).await?;
-        self.session.within_limit(v1::WatchResponse { value: Some(value), missed }).map(Some)
+        let response = match change? {
+            (Ok(value), missed) => {
+                v1::WatchResponse { value: Some(self.session.write(value)?), missed, error: None }
+            }
+            (Err(error), missed) => v1::WatchResponse { value: None, missed, error: Some(error.into()) },
+        };
+        self.session.within_limit(response).map(Some)
     }
 
     /// The next change, or if that is too early, the latest when its time has come.
-    async fn next_change(&mut self) -> Option<Result<Change<Value>>> {
+    async fn next_change(&mut self) -> Option<Result<Change>> {
         let mut latest = match self.ending.take() {
             Some(error) => Err(error),
             None => self.changes.next().await?,
@@ -61,18 +100,10 @@ impl PacedWatch {
             && let Ok(Some(next)) = timeout_at(due, self.changes.next()).await
         {
             match next {
-                Ok(next) => (change.value, change.missed) = (next.value, change.missed + next.missed + 1),
+                Ok((result, missed)) => *change = (result, change.1 + missed + 1),
                 Err(error) => self.ending = Some(error),
             }
         }
         Some(latest)
-    }
-}
-
-/// Only a node that stops cancels a watch, and its reader should try again as for any node that is away.
-fn as_unreachable(error: Error) -> Error {
-    match error.kind() {
-        ErrorKind::Cancelled => Error::new(ErrorKind::Unreachable, error.message()),
-        _ => error,
     }
 }

@@ -264,7 +264,8 @@ fn a_client_describes_and_watches_an_object_on_another_node() {
         assert_eq!(description.node, "beta");
         assert!(description.slots.iter().any(|slot| slot.name == "item"));
 
-        let watch = alpha.ask(far, question::Kind::Watch(v1::Watch { slot: "item".into() }));
+        let messages = vec![v1::Message { selector: "item".into(), ..Default::default() }];
+        let watch = alpha.ask(far, question::Kind::Watch(v1::Run { messages, ..Default::default() }));
         sleep(Duration::from_millis(10)).await;
         beta.run("box item: 5").await;
         while alpha.changes.len() < 2 {

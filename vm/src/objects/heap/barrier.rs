@@ -86,20 +86,16 @@ impl Heap {
             place.write(value);
         }
         if value.is_object() || object.has(flag::NOTED) {
-            self.tell_of_store(object, index, value);
+            self.tell_of_store(object, index);
         }
     }
 
     #[inline(never)]
-    fn tell_of_store(&mut self, object: Object, index: usize, value: Value) {
+    fn tell_of_store(&mut self, object: Object, index: usize) {
         self.changed_elements(object, index..index + 1);
-        if object.has(flag::WATCHED) {
-            self.mark(value);
-            self.log.assigned(object, index, value);
-        }
     }
 
-    /// A write that is no news: it cannot be rolled back, and no watch hears of it.
+    /// A write that cannot be rolled back.
     pub(in crate::objects) fn overwrite(&mut self, object: Object, at: usize, values: &[Value]) {
         assert!(object.kind().holds_values());
         self.elements_mut(object)[at..at + values.len()].copy_from_slice(values);
@@ -129,6 +125,7 @@ impl Heap {
         object.clear(flag::TEXT_HASHED);
         if object.has(flag::READ) {
             self.log.readers.written(object, range.clone());
+            self.log.tallies.written(object, self.log.atomic_depth() > 0);
         }
         if object.len() <= CHUNK_ELEMENTS {
             return self.touch(object);

@@ -248,6 +248,7 @@ impl Heap {
             collector.unproven_bytes = 0;
             collector.grey.shrink_to(1024);
             self.log.readers.shrink();
+            self.log.tallies.shrink();
             self.shapes.sweep(collector.epoch);
             self.pages.reuse_all();
             self.live_bytes = self.bytes();

@@ -3,7 +3,7 @@
 //! | Reader | Takes | When |
 //! |---|---|---|
 //! | caches and guards | [`Log::take_outdated`] | before the next lookup |
-//! | leases, watches and the store | [`Log::take_entries`] | once no savepoint is open |
+//! | leases and the store | [`Log::take_entries`] | once no savepoint is open |
 //! | the same, for a change to the shapes of a whole family | [`Log::take_edited_families`] | likewise |
 //! | the history | [`Log::take_redefinitions`] | after each instruction |
 //! | the store | [`Log::unsaved`] | at a commit |
@@ -14,17 +14,16 @@
 
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::readers::Readers;
 use super::rollback::Rollback;
+use super::tallies::Tallies;
 use super::{Heap, Object, Reads, flag};
 use crate::objects::{Definition, Family, Link, Symbol, Value};
 
 pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED | flag::READ;
-pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::WATCHED | flag::STORED;
-/// Past this many entries, the assignments of one field are counted in one.
-const MAX_SEPARATE_ENTRIES: usize = 1024;
+pub(super) const FOLLOWED: u16 = flag::LEASED | flag::STANDARD | flag::STORED;
 
 /// A change to an object's slots, parents or cells.
 #[derive(Clone)]
@@ -32,17 +31,6 @@ pub struct Reshape {
     pub object: Object,
     /// The selectors that it may now answer differently, or none for all of them.
     pub selectors: Option<Rc<[Symbol]>>,
-}
-
-pub enum Entry {
-    /// A watched object's field got this value, after `missed` others that are not listed.
-    Assigned {
-        object: Object,
-        field: usize,
-        value: Value,
-        missed: u64,
-    },
-    Reshaped(Reshape),
 }
 
 /// What a program's edit of an older object has replaced.
@@ -70,9 +58,7 @@ pub struct Log {
     /// A shape has come to mean something else, so no lookup that was cached for one can be trusted.
     pub has_new_layouts: bool,
     pub(super) edited_families: Vec<Family>,
-    pub(super) entries: Vec<Entry>,
-    /// Where each field's assignments are counted.
-    pub(super) counted: HashMap<(Object, usize), usize>,
+    pub(super) entries: Vec<Reshape>,
     pub(super) has_reshapes: bool,
     pub(super) has_visible_reshapes: bool,
     /// Something outside the heap waits for the end of the outermost atomic block.
@@ -84,23 +70,10 @@ pub struct Log {
     /// Of the query that is running.
     pub reads: Option<Box<Reads>>,
     pub readers: Readers,
+    pub tallies: Tallies,
 }
 
 impl Log {
-    pub(super) fn assigned(&mut self, object: Object, field: usize, value: Value) {
-        let mut entry = Entry::Assigned { object, field, value, missed: 0 };
-        if self.entries.len() >= MAX_SEPARATE_ENTRIES {
-            let index = *self.counted.entry((object, field)).or_insert(self.entries.len());
-            if let (Some(Entry::Assigned { missed: earlier, .. }), Entry::Assigned { missed, .. }) =
-                (self.entries.get(index), &mut entry)
-            {
-                *missed = earlier + 1;
-                return self.entries[index] = entry;
-            }
-        }
-        self.entries.push(entry);
-    }
-
     #[inline(always)]
     pub fn has_outdated(&self) -> bool {
         !self.outdated.is_empty()
@@ -135,23 +108,16 @@ impl Log {
     }
 
     /// Nothing while a savepoint is open, since that may yet be rolled back.
-    pub fn take_entries(&mut self) -> Vec<Entry> {
+    pub fn take_entries(&mut self) -> Vec<Reshape> {
         if self.is_recording() {
             return Vec::new();
         }
         (self.has_reshapes, self.has_visible_reshapes) = (false, false);
-        self.counted.clear();
         std::mem::take(&mut self.entries)
     }
 
     pub(super) fn trace(&self, found: &mut Vec<Value>) {
-        found.extend(self.outdated.iter().map(|reshape| Value::from(reshape.object)));
-        for entry in &self.entries {
-            match *entry {
-                Entry::Assigned { object, value, .. } => found.extend([object.into(), value]),
-                Entry::Reshaped(Reshape { object, .. }) => found.push(object.into()),
-            }
-        }
+        found.extend(self.outdated.iter().chain(&self.entries).map(|reshape| Value::from(reshape.object)));
     }
 }
 
@@ -172,7 +138,7 @@ impl Heap {
             self.mark(object);
             self.log.has_reshapes = true;
             self.log.has_visible_reshapes |= object.has(flag::LEASED | flag::STANDARD);
-            self.log.entries.push(Entry::Reshaped(Reshape { object, selectors: selectors.map(Rc::from) }));
+            self.log.entries.push(Reshape { object, selectors: selectors.map(Rc::from) });
         }
     }
 }

@@ -14,16 +14,18 @@ mod readers;
 mod reads;
 mod rollback;
 mod shape;
+mod tallies;
 mod text;
 mod trails;
 
 use std::rc::Rc;
 
 pub use barrier::CHUNK_ELEMENTS;
-pub use log::{Cells, Entry, Log, Redefinition, Reshape};
+pub use log::{Cells, Log, Redefinition, Reshape};
 pub use object::{Kind, Native, Object, SHORT_TEXT, flag};
 pub use reads::Reads;
 pub use shape::{Content, ENTRY_BYTES, Layout, Link, Place, Shape, ShapeId, Slot};
+pub use tallies::Tally;
 pub use text::Text;
 
 use self::collect::Collector;

@@ -86,8 +86,6 @@ pub mod flag {
     pub const REMEMBER: u16 = 1;
     /// The store has it as it is, and must hear of any change.
     pub const SAVED: u16 = 1 << 1;
-    /// Someone watches one of its slots.
-    pub const WATCHED: u16 = 1 << 2;
     /// Its elements are outside its cell.
     pub const EXTERNAL: u16 = 1 << 3;
     pub const CANONICAL: u16 = 1 << 4;
@@ -114,7 +112,7 @@ pub mod flag {
     pub const READ: u16 = 1 << 15;
 
     /// With any of these, the barrier must hear of every store.
-    pub const NOTED: u16 = SAVED | WATCHED | READ;
+    pub const NOTED: u16 = SAVED | READ;
 }
 
 #[repr(C)]

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::{Entry, Heap, Kind, Layout, Log, Object, Reshape, ShapeId, flag};
+use super::{Heap, Kind, Layout, Log, Object, ShapeId, flag};
 use crate::objects::Value;
 
 const LOGGED: u16 = flag::ELEMENTS_LOGGED | flag::LAYOUT_LOGGED;
@@ -305,9 +305,6 @@ impl Log {
     #[inline]
     pub fn commit(&mut self) {
         let Some(&savepoint) = self.rollback.savepoints.last() else { return };
-        if savepoint.is_atomic && self.entries.len() > savepoint.entries {
-            self.hide_assignments(savepoint.entries);
-        }
         self.forget_exemptions();
         self.pop_savepoint(savepoint.is_atomic);
         let rollback = &mut self.rollback;
@@ -349,17 +346,7 @@ impl Log {
 
     #[inline(always)]
     fn has_exemptions(&self) -> bool {
-        self.rollback.exempt.len() | self.counted.len() != 0
-    }
-
-    /// A watch hears only of the outcome of an atomic block.
-    #[inline(never)]
-    fn hide_assignments(&mut self, from: usize) {
-        for entry in &mut self.entries[from..] {
-            if let Entry::Assigned { object, .. } = *entry {
-                *entry = Entry::Reshaped(Reshape { object, selectors: Some(Rc::default()) });
-            }
-        }
+        !self.rollback.exempt.is_empty()
     }
 
     #[inline]
@@ -368,7 +355,6 @@ impl Log {
             self.reads.iter_mut().for_each(|reads| reads.made.extend(&self.rollback.exempt));
             self.rollback.exempt.drain(..).for_each(|object| object.clear(LOGGED));
             self.rollback.exempt.shrink_to(KEPT_CAPACITY);
-            self.counted.clear();
         }
     }
 }

@@ -16,10 +16,8 @@ use crate::syntax::arity;
 const ANNOTATION: &str = "Access: caller";
 
 pub const ALL: &[Primitive] = &[
-    control(PERFORM_PUBLIC, perform_public).keeping_from(2),
-    pure("_IsPublic:", |objects, v| {
-        Ok(objects.is_public(objects.slots_of(v[0]), &string(objects, v[1])?).into())
-    }),
+    control(PERFORM_PUBLIC, perform_public).keeping_from(2).reading(reads::message),
+    control("_IsPublic:", ask_if_public).reading(reads::shapes).here(),
     pure("_IsValue", |_, v| {
         Ok(v[0].object().is_none_or(|it| it.kind().is_string() || it.kind().is_number()).into())
     })
@@ -77,6 +75,15 @@ fn fork_for(runtime: &mut Runtime, operands: &[Value]) -> Control {
     Ok(runtime.answer(child)?)
 }
 
+/// Outlines have no annotations. To ask for one changes nothing, so a query may.
+fn ask_if_public(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    let (holder, name) = (runtime.objects.slots_of(operands[0]), string(&runtime.objects, operands[1])?);
+    if !operands[0].is_indirect() {
+        return Ok(runtime.answer(runtime.objects.is_public(holder, &name).into())?);
+    }
+    Ok(runtime.ask_about_slot(holder, "_IsPublic:", &name)?)
+}
+
 /// The same for a slot that is private and one that is missing, so that neither can be told from the other.
 fn forbidden(selector: &str) -> Box<Failure> {
     let message = format!("a caller may not send {}: it is no public slot", shortened(selector));
@@ -94,7 +101,13 @@ fn perform_public(runtime: &mut Runtime, operands: &[Value]) -> Control {
         Target::Slot { holder, response } => (holder.unwrap_or(runtime.objects.slots_of(receiver)), response),
         _ => return Err(forbidden(&name).into()),
     };
+    // Only a watch brings a viewer here, and a viewer may read all data.
+    let is_viewer = runtime.process.job.bearer.as_ref().is_some_and(|bearer| bearer.role == Role::Viewer);
+    if is_viewer && matches!(response, Response::Constant(_) | Response::Read(_)) {
+        return Ok(runtime.perform(receiver, query.selector, Vec::new(), None)?);
+    }
     let objects = &mut runtime.objects;
+    objects.heap.note_shape(holder.into());
     // Nearly everything inherits from the lobby, whose methods would then run with a caller's choice of `self`.
     let is_lobbys = objects.is_name_space(holder) && !objects.is_name_space(objects.slots_of(receiver));
     if is_lobbys || matches!(response, Response::Write(_) | Response::RemoteWrite) {

@@ -21,7 +21,9 @@ pub const ALL: &[Primitive] = &[
     control("_Perform:", |runtime, v| perform(runtime, v[0], v[1], v[2..].to_vec(), None))
         .here()
         .keeping_from(2),
-    control("_Perform:Arguments:", |runtime, v| perform_with(runtime, v, None)).here(),
+    control("_Perform:Arguments:", |runtime, v| perform_with(runtime, v, None))
+        .reading(reads::message)
+        .here(),
     control("_Perform:DelegatingTo:Arguments:", |runtime, v| {
         perform_with(runtime, v, Some((v[2], Route::Receiver)))
     })

@@ -35,14 +35,17 @@ pub const ALL: &[Primitive] = &[
     kernel("_CopyTo:", Kernel::Copy).here(),
     kernel("_DeepCopyTo:", Kernel::DeepCopy).here(),
     kernel("_Ship:To:", Kernel::Ship),
-    kernel("_Structure:", Kernel::StructureToLevel),
+    kernel(crate::host::STRUCTURE, Kernel::StructureToLevel),
     pure("_Ship:", |objects, v| {
         objects.spend_on(v[1]);
         Depth::named(v[1]).filter(|_| v[0].of_kind(Kind::Shipment).is_none()).ok_or(Refusal::BadType)?;
         let depth = objects.new_string(&string(objects, v[1])?);
         Ok(objects.new_pair(Kind::Shipment, [v[0], depth]).into())
     })
-    .reading(reads::deeply),
+    .reading(reads::shipment),
+    pure("_IsCollection", |objects, v| Ok(v[0].object().is_some_and(|it| objects.is_collection(it)).into()))
+        .reading(reads::shapes)
+        .here(),
     control("_Receive:", |runtime, v| match v[1].of_kind(Kind::Shipment) {
         Some(_) => Ok(runtime.ask_for(Need::Copy(v[1]))?),
         None => Ok(runtime.answer(v[1])?),

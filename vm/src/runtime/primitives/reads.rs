@@ -2,7 +2,7 @@
 
 use super::hashing::plain_hash;
 use super::{Primitive, control, query};
-use crate::objects::{Heap, Kind, Value};
+use crate::objects::{Depth, Heap, Kind, Value};
 
 pub const ALL: &[Primitive] = &[
     query("_BeginQuery", |runtime, v| {
@@ -43,6 +43,26 @@ pub fn members(heap: &mut Heap, operands: &[Value]) {
 
 pub fn deeply(heap: &mut Heap, operands: &[Value]) {
     operands.iter().for_each(|&operand| heap.note_within(operand, usize::MAX));
+}
+
+/// For a send by name, which notes for itself what it needs of its receiver and its arguments.
+pub fn message(heap: &mut Heap, operands: &[Value]) {
+    heap.note_whole(operands[1]);
+    operands
+        .iter()
+        .skip(2)
+        .filter_map(|it| it.of_kind(Kind::Vector))
+        .for_each(|it| heap.note_whole(it.into()));
+}
+
+/// What is read when a shipment is packed.
+pub fn shipment(heap: &mut Heap, operands: &[Value]) {
+    match Depth::named(operands[1]) {
+        Some(Depth::Reference) if !operands[0].object().is_some_and(|it| it.kind().is_string()) => {
+            heap.note_shape(operands[0])
+        }
+        _ => deeply(heap, operands),
+    }
 }
 
 pub fn clock(heap: &mut Heap, _: &[Value]) {

@@ -322,8 +322,8 @@ impl Runtime {
             return self.transaction.exclusive = Some(self.process.id);
         }
         // No handler inside may catch this, or the block could go on for ever.
-        let mut failure =
-            Failure::new(ErrorKind::Limit, format!("an atomic block is limited to {most} steps"));
+        let what = if self.objects.heap.is_noting() { "a query" } else { "an atomic block" };
+        let mut failure = Failure::new(ErrorKind::Limit, format!("{what} is limited to {most} steps"));
         self.locate(&mut failure);
         self.process.is_restartable = false;
         self.undo_down_to(self.outermost_atomic_block().unwrap_or(0), false);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use dself_common::Bearer;
 
 use super::held::Held;
-use super::{Process, State};
+use super::{Process, State, Watch};
 use crate::contract::{Kernel, Selector};
 use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, Sender, fail};
 use crate::objects::{Kind, Value};
@@ -44,6 +44,7 @@ pub struct Job {
     /// As in [`Context`](crate::host::Context).
     pub is_for_program: bool,
     pub reminder: Option<(Value, i64)>,
+    pub watch: Option<Box<Watch>>,
 }
 
 impl Job {
@@ -76,6 +77,21 @@ impl Job {
     pub(super) fn restart(&mut self) -> Value {
         (self.current, self.sent) = (0, 0);
         self.receiver.unwrap_or(Value::NIL)
+    }
+
+    pub(super) fn is_at_last_stage(&self) -> bool {
+        self.current + 1 >= self.stages.len()
+    }
+
+    /// Drops the other stages, which have only made the arguments ready, and answers the receiver.
+    pub(super) fn restart_last_stage(&mut self) -> Value {
+        self.stages.drain(..self.stages.len() - 1);
+        self.restart()
+    }
+
+    /// Whether a release keeps it from beginning. The host holds other requests back.
+    pub(super) fn waits_for_releases(&self) -> bool {
+        self.is_fork || self.watch.is_some()
     }
 }
 
@@ -203,6 +219,9 @@ impl Runtime {
         }
         self.close_turn_savepoint();
         self.flush_output();
+        if self.goes_on_watching(&result) {
+            return self.report(result);
+        }
         if let Err(Signal::Error(failure, ..)) = &mut result {
             self.tell_of_work(failure);
         }
@@ -218,6 +237,6 @@ impl Runtime {
         process.state = State::Finished;
         process.stack.release(&mut self.objects.heap);
         let sent = process.job.sent + u32::from(matches!(process.job.stage(), Some(Stage::Send { .. })));
-        self.endings.push_back(Ending { process: process.id, sent, result });
+        self.endings.push_back(Ending { process: process.id, sent, result, watched: None });
     }
 }

@@ -14,6 +14,7 @@ mod semaphore;
 mod shortage;
 mod stops;
 mod wait;
+mod watch;
 mod workflow;
 
 use std::time::Duration;
@@ -23,6 +24,7 @@ pub use job::{Job, Stage};
 pub use query::Queries;
 pub use scheduler::Scheduler;
 pub use wait::{LOOK_EVERY, Then};
+pub use watch::Watch;
 
 use self::atomic::Attempt;
 use self::interrupts::{Alarm, Deferred};

@@ -74,12 +74,20 @@ impl Runtime {
     /// Waits until the last query may answer differently. The wait may also end for no reason.
     pub(in crate::runtime) fn await_change(&mut self) -> Flow {
         self.before_waiting("await what is not true yet")?;
-        if let Some(reads) = self.queries.last.take().filter(|reads| !reads.is_outdated) {
-            let timer = reads.has_read_clock.then(|| self.set_timer(CLOCK_PERIOD, Timer::Wake));
-            self.objects.heap.log.readers.add(self.process.id.0, *reads);
-            self.process.state = State::Awaiting(timer);
-        }
+        self.await_reads(false);
         Ok(())
+    }
+
+    /// `polls` is for an answer that depends on more than the log knows.
+    pub(super) fn await_reads(&mut self, polls: bool) {
+        let reads = self.queries.last.take();
+        let delay = match &reads {
+            Some(reads) if reads.is_outdated => Some(Duration::ZERO),
+            Some(reads) if !reads.has_read_clock && !polls => None,
+            _ => Some(CLOCK_PERIOD),
+        };
+        reads.into_iter().for_each(|reads| self.objects.heap.log.readers.add(self.process.id.0, *reads));
+        self.process.state = State::Awaiting(delay.map(|delay| self.set_timer(delay, Timer::Wake)));
     }
 
     /// Lets the process act on what a query has answered before any other runs, however late in its turn that is.
@@ -116,6 +124,7 @@ impl Runtime {
             return;
         }
         self.lookup.catch_up(&mut self.objects);
+        self.objects.heap.log.tallies.settle();
         let (readers, redefined) = (&mut self.objects.heap.log.readers, self.lookup.guards.redefined_count());
         if std::mem::replace(&mut self.queries.redefined, redefined) != redefined {
             readers.wake_all();

@@ -1,4 +1,4 @@
-//! What a release's hold means for processes: no workflow wakes, and no fork begins unless it works for the release.
+//! What a release's hold means for processes: no workflow or watch wakes, and no fork begins unless it works for the release.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ impl Runtime {
 
     #[inline]
     pub(super) fn is_held_back(&self, id: ProcessId) -> bool {
-        let waits = |it: &Process| it.job.is_fork && !it.has_run && !it.chain.is_for_release();
+        let waits = |it: &Process| it.job.waits_for_releases() && !it.has_run && !it.chain.is_for_release();
         self.is_held()
             && self.scheduler.processes.get(&id).map_or(self.scheduler.has(id), |process| waits(process))
     }
@@ -50,7 +50,7 @@ impl Runtime {
         let now = self.clock.now();
         self.scheduler.processes.values().any(|process| {
             let goes_on_at = match process.state {
-                State::Ready if process.job.is_fork && !process.has_run => return false,
+                State::Ready if process.job.waits_for_releases() && !process.has_run => return false,
                 State::Ready | State::AtHost(_) => now,
                 State::Sleeping((due, ..)) => due,
                 _ => return false,

@@ -368,7 +368,12 @@ impl Runtime {
         self.scheduler.borrowers.remove(&id);
         self.process.state = State::Finished;
         self.process.stack.release(&mut self.objects.heap);
-        self.endings.extend(run.is_announced.then_some(Ending { process: id, sent: 0, result }));
+        self.endings.extend(run.is_announced.then_some(Ending {
+            process: id,
+            sent: 0,
+            result,
+            watched: None,
+        }));
     }
 
     /// Comes when the current process ends for good.
