@@ -175,6 +175,18 @@ fn a_bug_stops_it_with_its_frames_until_it_is_retried() {
 }
 
 #[test]
+fn a_recursion_without_end_stops_it_while_it_is_still_small() {
+    let mut host =
+        world("o <- (| parent* = traits clonable. deep = (deep + 1) |). w <- [o deep] forkWorkflow")
+            .restarted();
+    assert_eq!(
+        host.show("(w error kind & (w stack size between: 2000 And: 20000)) asVector"),
+        "vector{'stackOverflow', true}"
+    );
+    assert_eq!(host.show("w cancel state"), "'cancelled'");
+}
+
+#[test]
 fn a_retry_has_all_the_arguments_of_a_send_that_the_vm_had_passed_on() {
     let mut host = world(
         "o <- (| parent* = traits clonable |). prices <- dictionary copy

@@ -27,6 +27,9 @@ use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Kind, Refusal, Value};
 use crate::runtime::Runtime;
 
+/// The whole stack of a workflow is stored at each commit, so one that recurses without end would keep the node busy with that.
+const WORKFLOW_STACK_BYTES: usize = 512 << 10;
+
 impl Runtime {
     /// Runs the current process up to its next safe point.
     #[inline]
@@ -35,6 +38,9 @@ impl Runtime {
         let usable = self.process.stack.usable_now();
         let is_stepping = self.process.stack.is_overdrawn | self.process.is_short_of_memory;
         let exit = if is_stepping { self.execute_one_step() } else { self.execute() };
+        // An instruction that only makes room, or compiles its block, is tried again before the process may stop.
+        let is_preparing = exit == Exit::StackFull
+            || exit == Exit::Slow && self.process.stack.current().op.get() == Op::MakeBlock;
         let flow = match exit {
             Exit::Slow => self.slow_instruction(),
             Exit::StackFull => self.grow_stack(usable + 1).map(|()| {
@@ -46,7 +52,8 @@ impl Runtime {
         };
         let flow = if self.objects.heap.is_noting() { flow.and_then(|()| self.check_query()) } else { flow };
         self.settle(flow);
-        self.has_stepped = exit == Exit::OutOfFuel || self.process.stack.current().op.get() == Op::Header;
+        self.has_stepped =
+            exit == Exit::OutOfFuel || !is_preparing && self.process.stack.current().op.get() == Op::Header;
     }
 
     /// Runs up to the next call or turn of a loop.
@@ -97,6 +104,7 @@ impl Runtime {
 
     fn grow_within_limits(&mut self, words: usize) -> Flow {
         let (bytes, most) = (self.process.stack.usable * size_of::<Value>(), self.objects.limits.stack_bytes);
+        let most = if self.workflow().is_some() { most.min(WORKFLOW_STACK_BYTES) } else { most };
         let needed = words * size_of::<Value>();
         if needed <= bytes {
             return Ok(());

@@ -77,7 +77,6 @@ fn a_workflow_that_is_rebuilt_at_every_step_does_what_a_process_does() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_restart_at_every_commit_changes_nothing_that_a_workflow_does() {
     on_large_stack(|| {
         let (mut random, mut restarts) = (TestRng::deterministic_rng(RngAlgorithm::ChaCha), 0);
