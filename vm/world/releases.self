@@ -18,6 +18,8 @@ traits _AddSlots: (| { 'Category: private'
         parent* = traits clonable.
         "`aim` is 'apply', 'plan' or 'undo'. `id` is that of the process that leads it."
         aim. members. id. number <- 0. isFinished <- false.
+        "It may remove or rename a slot."
+        removes <- false.
         "For whoever asked, if it fails."
         notes <- ''.
     |).
@@ -26,8 +28,8 @@ traits _AddSlots: (| { 'Category: private'
         parent* = traits clonable.
         "`work` is its files, or for an undo whether to prune. `needs` names the members that its files use."
         name. url. work. needs.
-        "`place` is its lobby, and `report` is JSON."
-        place. hasBegun <- false. report.
+        "`place` is its lobby. `inUse`, the selectors that its pending work will send, and `report` are JSON."
+        place. hasBegun <- false. inUse <- '[]'. report.
     |).
 
     releaseHoldPrototype = (|
@@ -35,8 +37,8 @@ traits _AddSlots: (| { 'Category: private'
         id. leader. memberNames. number.
         "The process whose entry in the history has the change, and the one that is making it or taking it back now."
         author. worker.
-        "`reverted` is the report of a change that failed half way."
-        isChanged <- false. isTakenBack <- false. reverted.
+        "`progress` is the report of a change that failed half way."
+        isChanged <- false. isTakenBack <- false. progress.
     |).
 
     "A release that has left this entry in this node's history."
@@ -77,9 +79,25 @@ traits _AddSlots: (| { 'Category: private'
                 member place: (member name = _NodeName ifTrue: [lobby] False: [member url _Connect]).
                 release aim = 'undo' ifTrue: [raiseNumberOf: release To: member place traits releases newestStanding]].
             (release aim = 'undo') && [release number = 0] ifTrue: ['conflict' _Raise: 'there is no release to undo'].
-            everyMemberOf: release Do: [| :member. aim. work. number |
-                aim: release aim. work: member work. number: release number.
-                member report: (member place traits releases rehearse: aim Work: work Number: number)]).
+            dryRun: release.
+            release removes: (release aim = 'undo') || [release members anySatisfy: [| :each | removesSlots: each report]].
+            release removes && [release aim = 'plan'] ifTrue: [findSelectorsInUse: release. dryRun: release]).
+
+        dryRun: release = (
+            everyMemberOf: release Do: [| :member. aim. work. number. inUse |
+                aim: release aim. work: member work. number: release number. inUse: inUseBeside: member Of: release.
+                member report: (member place traits releases rehearse: aim Work: work Number: number InUse: inUse)]).
+
+        removesSlots: report = (
+            (report parseJson at: 'changes') anySatisfy: [| :each | ((each at: 'action') = 'removed') || [(each at: 'action') = 'renamed']]).
+
+        "A method on one member must stay for a reminder on another. To ask takes time, so it is done only if need be."
+        findSelectorsInUse: release = (
+            everyMemberOf: release Do: [| :member | member inUse: member place _SelectorsInUse]).
+
+        inUseBeside: member Of: release = (| lists <- '[]' |
+            release members do: [| :each | (each _Eq: member) ifFalse: [lists: lists, ',', each inUse]].
+            '[', lists, ']').
 
         "2. Hold. A new release is numbered after all that any member has seen."
         holdAll: release = (
@@ -87,16 +105,18 @@ traits _AddSlots: (| { 'Category: private'
                 id: release id. leader: lobby. names: ' '.
                 release members do: [| :each | names: names, each name, ' '].
                 last: member place traits releases hold: id LedBy: leader Among: names.
-                release aim = 'apply' ifTrue: [raiseNumberOf: release To: last + 1]]).
+                release aim = 'apply' ifTrue: [raiseNumberOf: release To: last + 1]].
+            release removes ifTrue: [findSelectorsInUse: release]).
 
         "3. Change them one after another, each after those that it needs."
         changeAll: members Of: release = (
-            members do: [| :member. id. aim. work. number |
+            members do: [| :member. id. aim. work. number. inUse |
                 member hasBegun ifFalse: [
                     id: release id. aim: release aim. work: member work. number: release number.
+                    inUse: inUseBeside: member Of: release.
                     (member hasBegun: true) report: nil.
                     at: member Do: [
-                        member report: (member place traits releases change: id Aim: aim Work: work Number: number)]]]).
+                        member report: (member place traits releases change: id Aim: aim Work: work Number: number InUse: inUse)]]]).
 
         "Members that need each other have no such order. The first of them asks for this when it has to wait."
         changeNeedsOf: name For: id = (| needs |
@@ -182,9 +202,9 @@ traits _AddSlots: (| { 'Category: private'
 
         "A member."
 
-        rehearse: aim Work: work Number: number = (
+        rehearse: aim Work: work Number: number InUse: inUse = (
             awaitOtherRelease: [hold].
-            do: aim Work: work Number: number IsDry: true).
+            do: aim Work: work Number: number InUse: inUse IsDry: true).
 
         "Requests that have only just begun get a moment to end, so that they too see one release."
         hold: id LedBy: leader Among: names = (
@@ -194,19 +214,20 @@ traits _AddSlots: (| { 'Category: private'
             _AwaitRequests.
             (nil _Eq: newest) ifTrue: [0] False: [newest number]).
 
-        change: id Aim: aim Work: work Number: number = (| held. report |
+        change: id Aim: aim Work: work Number: number InUse: inUse = (| held. report |
             _Indivisible.
             (isHeldBy: id) && [hold isTakenBack not] ifFalse: ['conflict' _Raise: 'the release has been given up here'].
             held: hold author: _ThisProcess.
             aim = 'apply' ifTrue: [held number: number].
-            report: working: held Do: [do: aim Work: work Number: number IsDry: false].
+            report: working: held Do: [do: aim Work: work Number: number InUse: inUse IsDry: false].
             held isChanged: held isTakenBack not.
             report).
 
-        do: aim Work: work Number: number IsDry: isDry = (| past |
-            aim = 'undo' ifFalse: [^ work _ApplyAsDryRun: isDry].
+        do: aim Work: work Number: number InUse: inUse IsDry: isDry = (| past |
+            aim = 'undo' ifFalse: [^ work _ApplyAsRelease: number InUse: inUse IsDry: isDry].
             past: pastRelease: [| :each | each number = number].
-            (nil _Eq: past) || [past entry _IsUndone] ifTrue: ['{}'] False: [past entry _UndoPruning: work AsDryRun: isDry]).
+            (nil _Eq: past) || [past entry _IsUndone] ifTrue: [^ '{}'].
+            past entry _UndoPruning: work InUse: inUse IsDry: isDry).
 
         "An apply sends this before a statement that has to wait."
         letNeedsGoFirst = (| id. name |
@@ -214,7 +235,9 @@ traits _AddSlots: (| { 'Category: private'
             id: hold id. name: _NodeName.
             hold leader traits releases changeNeedsOf: name For: id).
 
-        noteReverted: report = (isWorker ifTrue: [hold reverted: report]).
+        "An apply sends this when it fails. In a release, what it has done so far is taken back with the rest."
+        revert: plan = (
+            isWorker ifTrue: [hold progress: (plan _Order: 'progress' With: nil)] False: [plan _Order: 'revert' With: nil]).
 
         "A change that is under way has been cancelled by now. The undo has a process of its own, and so its own entry
          in the history."
@@ -225,8 +248,8 @@ traits _AddSlots: (| { 'Category: private'
                 _Indivisible.
                 [(nil _Eq: held worker) || [held worker _IsAlive not]] whileFalse: [5 _Sleep].
                 (entryOf: held) ifNotNil: [| :entry |
-                    entry _IsUndone ifFalse: [working: held Do: [entry _UndoPruning: false AsDryRun: false]]]].
-            held reverted).
+                    entry _IsUndone ifFalse: [working: held Do: [entry _TakeBackEntry]]]].
+            held progress).
 
         "To try again would not end a conflict, so the node goes on, and that is reported."
         end: id IsFinished: isFinished = (

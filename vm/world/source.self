@@ -9,7 +9,7 @@ traits kernel _AddSlots: (| { 'Category: private'
     apply: plan = (
         [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [
             traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil]]
-            _OnUnwind: [| :signal | traits releases noteReverted: (plan _Order: 'revert' With: nil). signal _Raise].
+            _OnUnwind: [| :signal | traits releases revert: plan. signal _Raise].
         plan _Order: 'report' With: nil).
 
     applyStretch: plan = (

@@ -39,6 +39,21 @@ pub struct Apply {
     /// As --dry-run, and exit with 1 if anything would change
     #[arg(long, env = "DSELF_CHECK", conflicts_with = "watch")]
     check: bool,
+    #[command(flatten)]
+    options: Options,
+    /// Apply again whenever a file is saved, until Ctrl-C
+    #[arg(long, env = "DSELF_WATCH")]
+    watch: bool,
+    #[command(flatten)]
+    format: Format,
+    /// Scripts, or folders of them, in order; `-` is the standard input. With none, the project is released
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+}
+
+// What an apply may do, on each of its nodes.
+#[derive(clap::Args)]
+pub struct Options {
     /// Also remove the data that the files no longer define, and replace constants whose text has changed
     #[arg(long, env = "DSELF_PRUNE")]
     prune: bool,
@@ -51,14 +66,14 @@ pub struct Apply {
     /// Note those steps as done, without running them
     #[arg(long, env = "DSELF_SKIP_STEPS")]
     skip_steps: bool,
-    /// Apply again whenever a file is saved, until Ctrl-C
-    #[arg(long, env = "DSELF_WATCH")]
-    watch: bool,
-    #[command(flatten)]
-    format: Format,
-    /// Scripts, or folders of them, in order; `-` is the standard input. With none, the project is released
-    #[arg(value_name = "PATH")]
-    paths: Vec<PathBuf>,
+}
+
+impl Options {
+    pub fn give_to(&self, files: &mut source::Apply) {
+        files.prune = self.prune;
+        files.runs_unsure_steps = (self.run_steps || self.skip_steps).then_some(self.run_steps);
+        files.message = self.message.clone().unwrap_or_default();
+    }
 }
 
 impl Apply {
@@ -89,18 +104,14 @@ impl Apply {
 
     fn read(&self, project: Option<&Path>) -> Result<Work, Error> {
         let is_dry_run = self.dry_run || self.check;
-        let set_options = |files: &mut source::Apply| {
-            (files.dry_run, files.prune) = (is_dry_run, self.prune);
-            files.runs_unsure_steps = (self.run_steps || self.skip_steps).then_some(self.run_steps);
-            files.message = self.message.clone().unwrap_or_default();
-        };
         let Some(project) = project.map(Project::read).transpose()? else {
             let mut files = sources::read(&self.paths, LARGEST_SOURCE)?;
-            set_options(&mut files);
+            files.dry_run = is_dry_run;
+            self.options.give_to(&mut files);
             return Ok(Work::Files(files));
         };
         let mut release = project.release(if is_dry_run { Aim::Plan } else { Aim::Apply })?;
-        release.members.iter_mut().for_each(|member| set_options(&mut member.files));
+        release.members.iter_mut().for_each(|member| self.options.give_to(&mut member.files));
         Ok(Work::Release(project.leader().url.clone(), release))
     }
 

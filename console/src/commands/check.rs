@@ -2,13 +2,16 @@
 
 use std::path::PathBuf;
 
+use dself_client::source::Aim;
+use dself_node::Node;
 use dself_vm::host::{Limits, SourceText};
 use dself_vm::syntax::{Source, next_statement};
 
 use crate::error::Error;
-use crate::project::{Project, ProjectChoice};
+use crate::project::{Project, ProjectChoice, all_files};
 use crate::screen::Screen;
 use crate::script;
+use crate::session::{EMBEDDED_NAME, Session};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -20,36 +23,37 @@ pub struct Check {
 }
 
 impl Check {
-    /// Reports the warnings and the first error of each file.
-    pub fn run(self) -> Result<(), Error> {
-        let scripts: Vec<_> = match self.project.file((!self.files.is_empty()).then_some("a file"))? {
-            Some(file) => scripts_of(&Project::read(&file)?)?.into_iter().map(Ok).collect(),
+    pub async fn run(self) -> Result<(), Error> {
+        match self.project.file((!self.files.is_empty()).then_some("a file"))? {
+            Some(file) => check_project(&Project::read(&file)?).await,
             None if self.files.is_empty() => {
-                return Err(Error::usage(
-                    "name the files to check, or run this in the folder of a dself.toml",
-                ));
+                Err(Error::usage("name the files to check, or run this in the folder of a dself.toml"))
             }
-            None => self.files.iter().map(|file| script::read(file)).collect(),
-        };
-        let mut verdict = Ok(());
-        for error in scripts.into_iter().filter_map(|script| script.and_then(parse).err()) {
-            verdict = Err(Screen::new().show_error(error));
+            None => parse_all(self.files.iter().map(|file| script::read(file))),
         }
-        verdict
     }
 }
 
-/// Each once, though several nodes may have it.
-fn scripts_of(project: &Project) -> Result<Vec<SourceText>, Error> {
-    let mut scripts: Vec<SourceText> = Vec::new();
-    for node in &project.nodes {
-        for (name, text) in project.files(node)?.files {
-            if !scripts.iter().any(|known| known.name == name) {
-                scripts.push(SourceText { name, first_line: 1, text });
-            }
-        }
+/// A new world has the library, and so can say which selectors nothing has.
+async fn check_project(project: &Project) -> Result<(), Error> {
+    let files = all_files(&project.release(Aim::Plan)?);
+    parse_all(files.iter().cloned().map(|(name, text)| Ok(SourceText { name, first_line: 1, text })))?;
+    let node = Node::builder(EMBEDDED_NAME).start().await?;
+    let mut session = Session::on(&node).await?;
+    let report = session.wait(session.lobby().typos(files).into_future()).await;
+    let outcome = report.map(|report| session.warn_of(&report.warnings));
+    let outcome = session.close(outcome).await;
+    node.shutdown().await;
+    outcome
+}
+
+/// Reports the warnings and the first error of each.
+fn parse_all(scripts: impl Iterator<Item = Result<SourceText, Error>>) -> Result<(), Error> {
+    let mut verdict = Ok(());
+    for error in scripts.filter_map(|script| script.and_then(parse).err()) {
+        verdict = Err(Screen::new().show_error(error));
     }
-    Ok(scripts)
+    verdict
 }
 
 fn parse(script: SourceText) -> Result<(), Error> {

@@ -9,9 +9,10 @@ use dself_client::source::{Aim, Release, Released};
 use dself_node::Node;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
+use super::apply::Options;
 use super::node::slot_name;
 use crate::error::Error;
-use crate::project::{Project, ProjectChoice};
+use crate::project::{Project, ProjectChoice, drop_false_warnings};
 use crate::saves::{Reading, next_save, reading};
 use crate::screen::{self, Screen, escape_controls, wants_colour};
 use crate::session::Session;
@@ -30,11 +31,14 @@ pub struct Cluster {
     /// Where the first node serves the inspector; port 0 picks a free one
     #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT", default_value = ANY_PORT)]
     http: String,
+    #[command(flatten, next_help_heading = "For a project's releases")]
+    options: Options,
 }
 
 /// Those that have been started.
 struct Nodes {
     http: String,
+    options: Options,
     all: Vec<Node>,
 }
 
@@ -42,7 +46,7 @@ impl Cluster {
     pub async fn run(self) -> Result<(), Error> {
         let file = self.project.file((!self.names.is_empty()).then_some("names"))?;
         let project = file.as_deref().map(Project::read).transpose()?;
-        let mut nodes = Nodes { http: self.http, all: Vec::new() };
+        let mut nodes = Nodes { http: self.http, options: self.options, all: Vec::new() };
         match &project {
             Some(project) => nodes.start_those_of(project).await?,
             None if self.names.is_empty() => nodes.start_connected(&USUAL_NAMES.map(String::from)).await?,
@@ -152,8 +156,14 @@ impl Nodes {
         for node in &mut project.nodes {
             self.named(&node.name).and_then(Node::url).into_iter().for_each(|url| node.url = url.into());
         }
-        let release = reading(project.release(Aim::Apply))?;
-        reading(client.lobby().release(release).at_console().await.map_err(Error::from))
+        let mut release = reading(project.release(Aim::Apply))?;
+        release.members.iter_mut().for_each(|member| self.options.give_to(&mut member.files));
+        let released = async {
+            let mut released = client.lobby().release(release.clone()).at_console().await?;
+            drop_false_warnings(client, &release, &mut released).await?;
+            Ok(released)
+        };
+        reading(released.await)
     }
 
     async fn release_at_each_save(

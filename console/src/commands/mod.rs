@@ -54,7 +54,7 @@ enum Command {
     Run(run::Run),
     /// Print the value of an expression
     Eval(eval::Eval),
-    /// Parse scripts without running them
+    /// Parse scripts without running them, or check a project for typing mistakes too
     Check(check::Check),
     /// Run the tests in files named `*_test.self`, each in a new world
     Test(test::Test),
@@ -103,7 +103,7 @@ impl Cli {
             Command::Console(command) => command.run().await,
             Command::Run(command) => command.run().await,
             Command::Eval(command) => command.run().await,
-            Command::Check(command) => command.run(),
+            Command::Check(command) => command.run().await,
             Command::Test(command) => command.run().await,
             Command::Apply(command) => command.run().await,
             Command::History(command) => command.run().await,

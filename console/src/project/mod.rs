@@ -2,6 +2,7 @@
 
 mod choice;
 mod release;
+mod typos;
 mod uses;
 
 use std::collections::BTreeMap;
@@ -16,6 +17,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 pub(crate) use self::choice::ProjectChoice;
+pub(crate) use self::typos::{all_files, drop_false_warnings};
 use crate::commands::slot_name;
 use crate::error::Error;
 use crate::script;

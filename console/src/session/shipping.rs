@@ -1,6 +1,5 @@
 //! Applies, lists and undoes on the session's node, for the commands and the console alike.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use dself_client::source::{Aim, Apply, Release, Released, Report};
@@ -11,6 +10,7 @@ use serde::de::DeserializeOwned;
 use super::Session;
 use crate::error::Error;
 use crate::format::Format;
+use crate::project::{all_files, drop_false_warnings};
 use crate::repl::{contents, own_slots};
 use crate::screen::Screen;
 use crate::{plan, script};
@@ -40,9 +40,7 @@ impl Session {
 
     /// Has the session's node lead a release.
     pub async fn release(&mut self, release: Release, format: Format) -> Result<Released, Error> {
-        BTreeSet::from_iter(release.members.iter().flat_map(|member| &member.files.files))
-            .into_iter()
-            .for_each(warn);
+        all_files(&release).iter().for_each(warn);
         let aim = release.aim;
         let doing = match aim {
             Aim::Apply => "releasing",
@@ -50,7 +48,9 @@ impl Session {
             _ => "undoing",
         };
         self.is_output_aside = format.is_json();
-        let released = self.patiently(self.lobby().release(release).at_console(), doing).await?;
+        let mut released = self.patiently(self.lobby().release(release.clone()).at_console(), doing).await?;
+        let client = self.client.clone();
+        self.wait(drop_false_warnings(&client, &release, &mut released)).await?;
         self.warn_of(&plan::warnings(&released));
         format.show(&mut self.screen, &released, |released| plan::released(released, aim))?;
         Ok(released)
@@ -71,7 +71,7 @@ impl Session {
         format.show(&mut self.screen, &report, |report| plan::undone(report, &node))
     }
 
-    fn warn_of(&mut self, warnings: &[String]) {
+    pub fn warn_of(&mut self, warnings: &[String]) {
         warnings.iter().for_each(|warning| self.screen.notice(&format!("warning: {warning}")));
     }
 

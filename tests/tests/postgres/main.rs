@@ -4,6 +4,7 @@ mod durability;
 mod faults;
 mod model;
 mod proxy;
+mod releases;
 mod settings;
 mod tls;
 mod upgrades;

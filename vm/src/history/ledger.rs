@@ -60,6 +60,11 @@ pub struct Done {
     pub beginning: Option<String>,
     /// How many steps had been noted when it went.
     pub went_at: usize,
+    /// The process that ran it, unless it was skipped.
+    pub process: String,
+    pub has_waited: bool,
+    /// Data that it names went with a release that was taken back.
+    pub is_taken_back: bool,
 }
 
 #[derive(Clone, Default)]

@@ -14,6 +14,7 @@ mod mentions;
 mod renames;
 mod rows;
 mod standard;
+mod taken_back;
 mod text;
 mod undo;
 
@@ -23,4 +24,5 @@ pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, su
 pub use export::export;
 pub use in_use::selectors_in_use;
 pub use standard::{changed_library_slots, restore_standard};
+pub use taken_back::doubt_steps;
 pub use undo::Undo;

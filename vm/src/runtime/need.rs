@@ -45,16 +45,22 @@ pub enum MoveStep {
 
 /// What `world/releases.self` needs of the history.
 pub enum ReleaseStep {
-    /// The files are JSON, and so is the answer to this and to an undo.
+    /// The files are JSON, as are the lists of selectors that other members use, and the answer.
     Apply {
         files: String,
+        release: u64,
+        in_use: String,
         is_dry: bool,
     },
     Undo {
         entry: u64,
         prune: bool,
+        in_use: String,
         is_dry: bool,
     },
+    /// An undo that keeps nothing.
+    TakeBack(u64),
+    SelectorsInUse,
     /// Answer the number of this process's entry, or nil.
     EntryOf(ProcessId),
     IsUndone(u64),

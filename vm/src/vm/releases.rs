@@ -6,7 +6,7 @@ use dself_common::source::{Aim, Apply, Order, Release};
 
 use super::Vm;
 use crate::contract::{Field, Kernel};
-use crate::history::{Undo, is_undone, number_for};
+use crate::history::{Undo, doubt_steps, is_undone, number_for};
 use crate::host::{ErrorKind, Flow, Hold, ProcessId, fail};
 use crate::objects::Value;
 use crate::runtime::ReleaseStep;
@@ -73,16 +73,28 @@ impl Vm {
             ReleaseStep::Apply { .. } if objects.limits.history == 0 => {
                 return fail(ErrorKind::Conflict, "a node with --history 0 could not take a release back");
             }
-            ReleaseStep::Apply { files, is_dry } => {
+            ReleaseStep::Apply { files, release, in_use, is_dry } => {
                 let Ok(mut files) = serde_json::from_str::<Apply>(&files) else {
                     return fail(ErrorKind::PrimitiveFailed, "these are no files to apply");
                 };
-                files.dry_run = is_dry;
+                (files.dry_run, files.selectors_in_use) = (is_dry, selectors(&in_use));
+                if files.message.is_empty() {
+                    files.message = format!("Release {release}");
+                }
                 return self.carry_out(lobby, Order::Apply(files));
             }
-            ReleaseStep::Undo { entry, prune, is_dry: false } => {
-                return self.carry_out(lobby, Order::Undo { number: Some(entry), prune, in_use: Vec::new() });
+            ReleaseStep::Undo { entry, prune, in_use, is_dry: false } => {
+                return self.carry_out(
+                    lobby,
+                    Order::Undo { number: Some(entry), prune, in_use: selectors(&in_use) },
+                );
             }
+            ReleaseStep::TakeBack(entry) => {
+                doubt_steps(objects, entry);
+                return self
+                    .carry_out(lobby, Order::Undo { number: Some(entry), prune: true, in_use: Vec::new() });
+            }
+            ReleaseStep::SelectorsInUse => return self.carry_out(lobby, Order::SelectorsInUse),
             ReleaseStep::Undo { entry, prune, .. } => {
                 Undo::new(objects, Some(entry), prune)?;
                 objects.new_string("{}")
@@ -110,4 +122,8 @@ impl Vm {
         }
         attendant.due
     }
+}
+
+fn selectors(lists: &str) -> Vec<String> {
+    serde_json::from_str::<Vec<Vec<String>>>(lists).unwrap_or_default().concat()
 }

@@ -213,3 +213,40 @@ fn under_tls_only_an_admin_releases() {
     assert!(finish(dself(&["history", "--node", &eu.url(), "--tls", &ada]), "").stdout.contains(" ada "));
     succeeds(&["undo", "--project", &project, "--tls", &ada]);
 }
+
+#[test]
+fn a_step_whose_data_went_with_a_failed_release_is_not_taken_for_done() {
+    let mut network = network();
+    network.write("src/eu/later.self", "process this sleep: 1\n1 / 0");
+    network.play("$ apply\nstatus 1\n~ book add: claim copy\neu> book\nerror notUnderstood");
+    network.write("src/eu/later.self", "");
+    network.play("$ apply\neu> book size\n-> 1");
+
+    network.write("src/hq/tips.self", "flow _AddSlots: (| tip <- 0 |)\nflow tip: 7\n'told' printLine");
+    network.write("src/eu/later.self", "2 / 0");
+    network.play("$ apply\nstatus 1\nhq> flow tip\nerror notUnderstood");
+    network.write("src/eu/later.self", "");
+    network.play("$ apply\nerror conflict\n~ taken back\n$ apply --run-steps\n!~ told\nhq> flow tip\n-> 7");
+}
+
+#[test]
+fn a_method_stays_for_a_reminder_on_another_node() {
+    let mut network = network();
+    network.play("$ apply\neu> pending <- [book first fee] after: 1000000000");
+    network.write("src/hq/flow.self", FLOW.replace("fee = (cents / 10).", ""));
+    network.play("$ apply\neu> book first fee\n-> 5\n$ apply --check\neu> pending cancel\n$ apply\n~ - fee");
+}
+
+#[test]
+fn only_a_selector_that_no_node_has_is_a_typo() {
+    let network = network();
+    for command in ["check", "apply --dry-run"] {
+        assert!(!network.command(command).contains("warning"));
+    }
+    network.write("src/eu/more.self", "claim _AddSlots: (| double = (fee isNil ifTure: [0]) |)");
+    for command in ["check", "apply"] {
+        let output = network.command(command);
+        assert!(output.contains("src/eu/more.self:1") && output.contains("ifTure:"), "{output}");
+        assert!(output.matches("warning").count() == 1 && output.ends_with("status 0\n"), "{output}");
+    }
+}

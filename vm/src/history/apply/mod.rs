@@ -215,15 +215,19 @@ impl Plan {
                 applier.kept = applier.state.clone();
                 applier.state.is_finished.into()
             }
+            "progress" => {
+                runtime.objects.new_string(&serde_json::to_string(&applier.kept.report).unwrap_or_default())
+            }
             "revert" => match (Undo::of_own(runtime), census) {
                 (Some(undo), None) if undo.needs_census(&runtime.objects) => {
                     return Ok(Progress::NeedsCensus);
                 }
                 (undo, census) => {
                     let chores = undo.map(|undo| undo.carry_out(runtime, census.unwrap_or_default()).1);
-                    let report = serde_json::to_string(&applier.kept.report).unwrap_or_default();
-                    let report = runtime.objects.new_string(&report);
-                    return chores.unwrap_or_default().carry_out(runtime, report).map(|()| Progress::Done);
+                    return chores
+                        .unwrap_or_default()
+                        .carry_out(runtime, Value::NIL)
+                        .map(|()| Progress::Done);
                 }
             },
             _ => {
@@ -293,13 +297,15 @@ impl Applier {
             _ if self.unevaluated.contains(&index) => outcome = Some(StepOutcome::Unevaluated),
             Meaning::Step(key) if self.state.ledger.steps.contains_key(key) => outcome = None,
             Meaning::Step(key) => {
+                let is_skipped = self.skipped.contains(&index);
                 let done = Done {
                     file: statement.source.name().into(),
                     beginning: Some(steps::beginning(statement)),
-                    went_at: 0,
+                    process: if is_skipped { String::new() } else { runtime.current_process().0.to_string() },
+                    has_waited: waits,
+                    ..Done::default()
                 };
                 self.state.ledger.steps.insert(key.clone(), done);
-                let is_skipped = self.skipped.contains(&index);
                 outcome = outcome.or(Some(if is_skipped { StepOutcome::Skipped } else { StepOutcome::Run }));
                 task = (!is_skipped && !is_dry).then_some(Task::Run);
             }

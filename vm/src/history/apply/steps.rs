@@ -79,6 +79,8 @@ pub fn unsure(
             None
         } else if alike().any(|done| done.beginning.is_some()) {
             Some("the same step has run for another file")
+        } else if alike().any(|done| done.is_taken_back) {
+            Some("it ran in a release that was taken back, and data that it names went with that")
         } else if alike().next().is_some() {
             Some("it has run before, and comes back after others have")
         } else {

@@ -9,16 +9,22 @@ use crate::runtime::{Need, ReleaseStep, Runtime, Then};
 pub const ALL: &[Primitive] = &[
     control("_AwaitRequests", |runtime, _| Ok(runtime.wait_for_host(Call::AwaitRequests, Then::Answer)?))
         .here(),
-    control("_ApplyAsDryRun:", |runtime, v| {
+    control("_ApplyAsRelease:InUse:IsDry:", |runtime, v| {
+        let (files, in_use) = (string(&runtime.objects, v[0])?, string(&runtime.objects, v[2])?);
         change(
             runtime,
-            ReleaseStep::Apply { files: string(&runtime.objects, v[0])?, is_dry: v[1] == Value::TRUE },
+            ReleaseStep::Apply { files, release: number(v[1])?, in_use, is_dry: v[3] == Value::TRUE },
         )
     }),
-    control("_UndoPruning:AsDryRun:", |runtime, v| {
-        let (prune, is_dry) = (v[1] == Value::TRUE, v[2] == Value::TRUE);
-        change(runtime, ReleaseStep::Undo { entry: number(v[0])?, prune, is_dry })
+    control("_UndoPruning:InUse:IsDry:", |runtime, v| {
+        let (prune, in_use) = (v[1] == Value::TRUE, string(&runtime.objects, v[2])?);
+        change(
+            runtime,
+            ReleaseStep::Undo { entry: number(v[0])?, prune, in_use, is_dry: v[3] == Value::TRUE },
+        )
     }),
+    control("_TakeBackEntry", |runtime, v| change(runtime, ReleaseStep::TakeBack(number(v[0])?))),
+    control("_SelectorsInUse", |runtime, _| change(runtime, ReleaseStep::SelectorsInUse)),
     control("_HistoryEntry", |runtime, v| ask(runtime, ReleaseStep::EntryOf(process(v[0])?))),
     control("_IsUndone", |runtime, v| ask(runtime, ReleaseStep::IsUndone(number(v[0])?))),
 ];
