@@ -230,9 +230,11 @@ pub struct SlotChange {
     pub before: Option<String>,
     /// The slot as source, if it is there now; for one that is kept, as the file has it.
     pub after: Option<String>,
-    /// How many copies of the object it reached. They are not counted for an object that has a slot renamed.
+    /// How many copies of the object it reached here. They are not counted for an object that has a slot renamed.
     pub copies: u64,
-    /// How many copies of the object have moved to other nodes, and so were not reached.
+    /// Whether it also reached members of the object's family that have moved.
+    pub reaches_other_nodes: bool,
+    /// How many copies moved away under a release that kept no track of them, and so were not reached.
     pub moved_copies: u64,
     /// How many workflows are inside the method that was there, and will finish its text.
     pub workflows: u64,

@@ -168,11 +168,7 @@ impl Page {
             (Action::Changed, _) if change.before == change.after && change.after.is_some() => {
                 "it reads as before, but has another annotation or holds another object".into()
             }
-            (_, 0) if change.moved_copies == 0 => String::new(),
-            (_, copies) => match (count(copies, "copy", "copies"), change.moved_copies) {
-                (copies, 0) => format!("reaches {copies}"),
-                (copies, moved) => format!("reaches {copies}, but not {moved} that moved to other nodes"),
-            },
+            _ => reach(change),
         };
         let inside = match change.workflows {
             0 => None,
@@ -240,6 +236,21 @@ fn sign(action: Action) -> (char, Style) {
         Action::Changed | Action::Renamed => ('~', Color::Yellow.normal()),
         Action::Removed => ('-', Color::Red.normal()),
         _ => ('=', Style::new()),
+    }
+}
+
+/// Which of its object's family a change reaches.
+fn reach(change: &SlotChange) -> String {
+    let copies = count(change.copies, "copy", "copies");
+    let reached = match (change.copies, change.reaches_other_nodes) {
+        (0, false) if change.moved_copies == 0 => return String::new(),
+        (0, true) => "reaches those that have moved".into(),
+        (_, true) => format!("reaches {copies} here, and those that have moved"),
+        (_, false) => format!("reaches {copies}"),
+    };
+    match change.moved_copies {
+        0 => reached,
+        lost => format!("{reached}, but not {lost} that moved before the store had format 3"),
     }
 }
 

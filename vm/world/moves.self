@@ -12,14 +12,15 @@
  If that answer is lost, the old home *inquires*, with an empty delivery under the same number. That gets the receipt if
  there is one. Otherwise it leaves an empty receipt, after which the bodies cannot arrive any more, and are taken back.
 
- `luggage.self` packs the keys, the reminders and the workflows that go along."
+ `luggage.self` packs the keys, the reminders and the workflows that go along, and `families.self` keeps track of the
+ members' families."
 
 traits _AddSlots: (| { 'Category: private'
     departurePrototype = (|
         "What moves, until it has arrived."
         members.
         "The VM sets these when the members leave. `moves` has how often each had moved before."
-        bodies. moves. receipt. lastToken.
+        bodies. moves. receipt. lastToken. place. families.
         "The keys to forget once they have arrived. One that format 2 stored has no such slot."
         keys.
         process. older. newer.
@@ -27,7 +28,9 @@ traits _AddSlots: (| { 'Category: private'
 
     departures = (|
         parent* = traits oddball.
-        newest. countsByFamily.
+        newest.
+        "How many copies left in format 2, and so lost their family."
+        countsByFamily.
 
         isInDoubt: departure = ((nil _Eq: departure bodies) not).
         hasArrived: departure = (nil _Eq: departure members).
@@ -65,6 +68,7 @@ traits _AddSlots: (| { 'Category: private'
             (departure keys: luggage endedKeys) members: (luggage addWorkflowsTo: (luggage addRemindersTo: departure members)).
             obstacle: departure _DepartTo: place.
             (nil _Eq: obstacle) ifFalse: [^ obstacle].
+            rows: (((lobby vector _CloneSize: 2 Filler: rows) at: 1 Put: (traits families lettersFor: departure)) _Ship: 'shallow').
             deliver: departure Keys: rows Blocks: (luggage releaseRemindersAmong: departure bodies).
             nil).
 
@@ -77,13 +81,16 @@ traits _AddSlots: (| { 'Category: private'
                      False: [inquireAfter: departure].
                 (hasArrived: departure) ifFalse: [e raise]]).
 
-        "4. At the new home. An inquiry has no keys, and a delivery that comes after one gets its empty receipt."
-        receive: delivery Keys: rows = (| receipt |
+        "4. At the new home. `papers` has the keys and the families' letters. An inquiry has none, and a delivery that comes
+         after one gets its empty receipt."
+        receive: delivery With: papers = (| receipt |
             _Indivisible.
             traits luggage checkNamesOf: delivery _WorkflowsArriving.
+            (nil _Eq: papers) ifFalse: [traits families admit: papers last].
             receipt: delivery _Adopt.
-            (nil _Eq: rows) || [receipt _Size = 0] ifFalse: [
-                traits luggage enterKeys: rows.
+            (nil _Eq: papers) || [receipt _Size = 0] ifFalse: [
+                traits luggage enterKeys: papers first.
+                traits families forgetModelsOfThoseBack.
                 traits luggage enterRemindersAmong: receipt HaveMoved: true.
                 traits luggage enterWorkflowsAmong: receipt].
             receipt _Ship: 'shallow').
@@ -97,17 +104,13 @@ traits _AddSlots: (| { 'Category: private'
         settle: departure By: receipt = (
             _Indivisible.
             receipt _Size = 0 ifTrue: [^ takeBack: departure].
-            departure bodies do: [| :body | body _FamiliesAsCopy do: [| :family | countMoveFrom: family]].
             (departure bodies: nil) members: nil).
 
         takeBack: departure = (
             _Indivisible.
             departure _TakeBack.
+            traits families forgetModelsOfThoseBack.
             departure bodies: nil).
-
-        countMoveFrom: family = (
-            (nil _Eq: countsByFamily) ifTrue: [countsByFamily: dictionary copyRemoveAll].
-            countsByFamily at: family Put: (countsByFamily at: family IfAbsent: 0) + 1).
 
         "7. Tidy up, however the process that attends to a departure ends. What it leaves unfinished, `resume` takes up."
         attendTo: departure While: body = (
@@ -156,7 +159,7 @@ traits kernel _AddSlots: (| { 'Category: private'
         _Indivisible.
         owner: _OwnerOfThisWorkflow.
         owner _IsRemote ifTrue: [owner: nil].
-        result: traits departures move: object To: place By: selector With: traits luggagePrototype _Clone.
+        result: (traits families patiently: [traits departures move: object To: place By: selector With: traits luggagePrototype _Clone]).
         [owner _IsRemote && [shouldTryAgain: _ThisWorkflow ToFollow: owner]] whileTrue: [1000 _Sleep].
         result).
 
@@ -169,6 +172,6 @@ traits kernel _AddSlots: (| { 'Category: private'
         owner _IsRemote && [attempt _IsRemote || [(false _Eq: attempt result) not]]).
 
     at: place EnterKeys: rows = (traits luggage enterKeysAhead: rows. nil).
-    receive: delivery Keys: rows = (traits departures receive: delivery Keys: rows).
-    resumeMovesFor: nobody = (traits departures resume).
+    receive: delivery Keys: papers = (traits departures receive: delivery With: papers).
+    resumeMovesFor: nobody = (traits departures resume. traits families resume).
 } |)

@@ -267,6 +267,7 @@ traits _AddSlots: (| { 'Category: private'
             nil).
 
         isHeldBy: id = ((nil _Eq: hold) not && [hold id = id]).
+        isTakingBack = ((nil _Eq: hold) not && [hold isTakenBack]).
         isWorker = ((nil _Eq: hold) not && [hold worker = _ThisProcess]).
         entryOf: held = ((nil _Eq: held author) ifTrue: [nil] False: [held author _HistoryEntry]).
         working: held Do: body = (_Indivisible. held worker: _ThisProcess. body onReturn: [held worker: nil]).

@@ -13,7 +13,7 @@ traits kernel _AddSlots: (| { 'Category: private'
         plan _Order: 'report' With: nil).
 
     applyStretch: plan = (
-        [[plan _Order: 'begin' With: nil. advance: plan] atomically. ^ nil]
+        [traits families change: [plan _Order: 'begin' With: nil. advance: plan]. ^ traits families finish]
             onError: [| :e | (plan _Order: 'retry' With: e kind) ifFalse: [e raise]].
         _Restart).
 
@@ -25,6 +25,6 @@ traits kernel _AddSlots: (| { 'Category: private'
         resuming do: [| :each | (each _At: 0) resumeDeclaration: (each _At: 1)].
         answer).
 
-    "So that no commit comes between the slots and their declarations."
-    undoAtomically: order = ([order _Order: 'undo' With: nil] atomically).
+    "So that no commit comes between the slots, their declarations and their revisions."
+    undoAtomically: order = (traits families undo: [order _Order: 'undo' With: nil]).
 } |)

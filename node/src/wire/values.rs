@@ -85,6 +85,7 @@ impl Convert<v1::Part> for Part {
                 has_chain: shape.cell_list.is_some(),
                 chain: shape.cell_list.unwrap_or_default().convert(),
                 annotation: shape.annotation,
+                families: shape.families,
             }),
             Self::Object(object) => part::Kind::Object(v1::ObjectCopy {
                 shape: object.shape,
@@ -118,6 +119,7 @@ impl Convert<Part> for v1::Part {
                 slots: shape.slots.convert(),
                 cell_list: shape.has_chain.then(|| shape.chain.convert()),
                 annotation: shape.annotation,
+                families: shape.families,
             }),
             part::Kind::Object(object) => Part::Object(vm::ObjectCopy {
                 shape: object.shape,

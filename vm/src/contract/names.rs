@@ -28,6 +28,7 @@ names! {
     /// A standard object, by its shortest path, which is what `_Name` answers.
     Known {
         DefaultBehavior = "defaultBehavior", History = "traits history", Declaration = "traits declaration",
+        Families = "traits families", Revision = "traits revisionPrototype",
         JsonWriter = "defaultBehavior jsonWriterPrototype",
         Time = "time", ZonedTime = "traits zonedTimePrototype",
         /// A vector with a slot that says that it holds a map's keys and values in turn.
@@ -76,10 +77,22 @@ names! {
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",
         Moves = "traits departurePrototype moves",
         Receipt = "traits departurePrototype receipt", LastToken = "traits departurePrototype lastToken",
+        OlderDeparture = "traits departurePrototype older", Place = "traits departurePrototype place",
+        Families = "traits departurePrototype families",
 
         LedRelease = "traits releases led", ReleaseHold = "traits releases hold",
         Leader = "traits releaseHoldPrototype leader", MemberNames = "traits releaseHoldPrototype memberNames",
         ReleaseId = "traits releaseHoldPrototype id", IsChanged = "traits releaseHoldPrototype isChanged",
+
+        Rosters = "traits families rosters", HasRevisions = "traits families hasRevisions",
+        Models = "traits families models", SelectorsAbroad = "traits families inUse",
+        /// Letters have the first three too, and revisions an edition.
+        Family = "traits rosterPrototype family", Edition = "traits rosterPrototype edition",
+        Revisions = "traits rosterPrototype revisions", Label = "traits rosterPrototype label",
+        Outcomes = "traits rosterPrototype outcomes",
+        Terms = "traits revisionPrototype terms", Change = "traits revisionPrototype change",
+        Initialiser = "traits revisionPrototype initialiser", Values = "traits revisionPrototype values",
+        Roster = "traits letterPrototype roster", Wanted = "traits letterPrototype wanted",
     }
 }
 
@@ -104,6 +117,7 @@ names! {
         RingReminders = "ringRemindersAtStart:SetBack:", RunWorkflow = "run:From:", AbandonWorkflow = "abandon:From:",
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
         Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
+        Revise = "at:Revise:From:",
 
         /// This and the rest take the remaining turns of a loop that was compiled in place.
         WhileTrue = "after:WhileTrue:", WhileFalse = "after:WhileFalse:", WhileTrueDo = "after:WhileTrue:Do:",

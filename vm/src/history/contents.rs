@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use foldhash::{HashMap, HashSet};
 
+use super::abroad::model_of;
 use super::declarations::is_declaration;
 use super::entries::entry_of;
 use super::rows::change;
@@ -102,7 +103,7 @@ pub fn seal(objects: &mut Objects, process: ProcessId) {
     let mut digests = Digests::default();
     for row in entry_of(objects, process).into_iter().flat_map(|entry| entry.changes()) {
         let name = objects.symbols.intern(&row.text(change::NAME));
-        let holder = objects.editable(row.get(change::OBJECT));
+        let holder = objects.editable(model_of(objects, row.get(change::OBJECT)));
         let value = holder.and_then(|holder| digests.owned(objects, holder, &name));
         if let Some(value) = value.filter(|_| row.get(change::CONTENTS) == Value::NIL) {
             let digest = if digests.spent < 4 * MAX_PARTS { digests.of(objects, value) } else { None };

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use super::abroad::Bodies;
 use super::rows::{Row, change};
 use super::text::{fingerprint, is_same};
 use crate::contract::Field;
@@ -52,8 +53,15 @@ impl Families {
 pub fn follows(copy: &Layout, name: &Symbol, old: Option<&Definition>) -> bool {
     match (copy.slots.get(name).map(|slot| slot.content), old.map(|old| old.holding)) {
         (None, None) | (Some(Content::Data(_)), Some(Holding::Data(_))) => true,
-        (Some(Content::Method(own)), Some(Holding::Method(old))) => own == old,
-        (Some(Content::Constant(own)), Some(Holding::Constant(old))) => is_same(own, old),
+        (Some(Content::Method(own)), Some(Holding::Method(old))) => {
+            // One that has moved has copies of the methods.
+            let (one, other) = (own.code(), old.code());
+            own == old || (one.text(), &one.head.arguments) == (other.text(), &other.head.arguments)
+        }
+        (Some(Content::Constant(own)), Some(Holding::Constant(old))) => {
+            // A connection arrives as its lobby.
+            is_same(own, old) || old.of_kind(Kind::Connection).is_some_and(|it| it.values()[0] == own)
+        }
         _ => false,
     }
 }
@@ -93,6 +101,7 @@ pub struct Spread {
     lost: Option<Row>,
     fingerprints: Option<Row>,
     edits: SameEdit,
+    bodies: Bodies,
 }
 
 impl Spread {
@@ -126,10 +135,12 @@ impl Spread {
             Row(objects
                 .heap
                 .values(objects.shapes.vector, Kind::Vector, followers.len(), |index| followers[index]));
-        Self { copies, done: 0, name: name.clone(), new, lost, fingerprints, edits: SameEdit::default() }
+        let (edits, bodies) = (SameEdit::default(), Bodies::new(objects));
+        Self { copies, done: 0, name: name.clone(), new, lost, fingerprints, edits, bodies }
     }
 
     pub fn trace(&self, found: &mut Vec<Value>) {
+        self.bodies.trace(found);
         found.extend(
             [Some(self.copies), self.lost, self.fingerprints]
                 .into_iter()
@@ -138,13 +149,18 @@ impl Spread {
         );
     }
 
-    pub fn next(&self) -> Option<Object> {
+    /// The copy whose turn it is, as programs know it.
+    pub fn next(&self) -> Option<Value> {
+        self.next_body().map(|body| self.bodies.identity_of(body))
+    }
+
+    fn next_body(&self) -> Option<Object> {
         self.copies.0.values().get(self.done)?.object()
     }
 
     /// Changes the next copy. A data slot gets this value, or else keeps the one that it has.
     pub fn change_next(&mut self, objects: &mut Objects, value: Option<Value>) {
-        let Some(copy) = self.next() else { return };
+        let Some(copy) = self.next_body() else { return };
         let held = objects
             .heap
             .layout(copy)
@@ -153,7 +169,7 @@ impl Spread {
             .map_or(Value::NIL, |slot| objects.contents(copy, slot));
         let (value, mut new) = (value.unwrap_or(held), self.new.clone());
         if let Some(lost) = self.lost {
-            lost.set(objects, self.done * 2, copy);
+            lost.set(objects, self.done * 2, self.bodies.identity_of(copy));
             lost.set(objects, self.done * 2 + 1, held);
         }
         if let Some(fingerprints) = self.fingerprints {
@@ -170,7 +186,7 @@ impl Spread {
     }
 }
 
-/// How many copies of an object have moved away, as `world/moves.self` counts them.
+/// How many copies of an object moved away in format 2, and so are out of reach.
 pub fn moved_copies(objects: &mut Objects, object: Object) -> Option<u64> {
     let family = objects.new_string(&objects.family_founded_by(object)?.to_string());
     let counts = objects.state(Field::MovesByFamily)?;

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use dself_common::source::{Action, HistoryEntry, SlotChange};
 
+use super::abroad::founder_of;
 use super::rows::{Row, change, entries, entry, root};
 use super::text::{fingerprint, is_same, shown};
 use crate::host::{ErrorKind, Flow, ProcessId, fail};
@@ -145,7 +146,7 @@ pub fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before
     let row = (count <= most).then(|| Row::new(objects, change::FIELDS))?;
     row.set_row(objects, change::EARLIER, open.row(entry::LAST_CHANGE));
     open.set_row(objects, entry::LAST_CHANGE, Some(row));
-    let value = objects.value_of(object);
+    let value = founder_of(objects, object);
     row.set(objects, change::OBJECT, value);
     row.set_text(objects, change::NAME, name);
     let (kind, value) = match &before {

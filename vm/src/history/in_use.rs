@@ -22,8 +22,16 @@ fn pending(runtime: &Runtime, ending: &[Value]) -> Vec<Value> {
     bodies.chain(runtime.values_of_workflows()).collect()
 }
 
-/// The selectors in all that, apart from the declarations that are `ending`.
+/// The selectors in all that, apart from the declarations that are `ending`, and in the pending work of the nodes
+/// that members of this one's families have moved to.
 pub fn selectors_in_use(runtime: &Runtime, ending: &[Value]) -> HashSet<String> {
+    let abroad = runtime.objects.state(Field::SelectorsAbroad).and_then(|it| it.of_kind(Kind::Vector));
+    let mut selectors = selectors_in_use_here(runtime, ending);
+    selectors.extend(abroad.iter().flat_map(Object::values).filter_map(|selector| selector.string()));
+    selectors
+}
+
+pub fn selectors_in_use_here(runtime: &Runtime, ending: &[Value]) -> HashSet<String> {
     let (mut values, mut seen) = (pending(runtime, ending), HashSet::default());
     let mut selectors = HashSet::default();
     while let Some(value) = values.pop() {

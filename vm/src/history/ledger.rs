@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::abroad::{founder_of, model_of};
 use super::apply::Starts;
 use super::rows::{Row, root};
 use crate::objects::{Family, Object, Objects, Symbol, Value};
@@ -102,7 +104,7 @@ impl Ledger {
             serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
         let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
         let slots = holders.into_iter().zip(slots).filter_map(|(holder, (name, defined))| {
-            Some(((objects.editable(holder)?, objects.symbols.intern(&name)), defined))
+            Some(((objects.editable(model_of(objects, holder))?, objects.symbols.intern(&name)), defined))
         });
         Self { slots: slots.collect(), steps: steps.into_iter().collect(), real_paths, digest, starts }
     }
@@ -121,7 +123,7 @@ impl Ledger {
             starts: self.starts.clone(),
         };
         let text = serde_json::to_string(&stored).unwrap_or_default();
-        let holders: Vec<Value> = self.slots.keys().map(|&(object, _)| objects.value_of(object)).collect();
+        let holders: Vec<Value> = self.slots.keys().map(|&(object, _)| founder_of(objects, object)).collect();
         if text != root.text(root::LEDGER)
             || root.row(root::LEDGER_OBJECTS).is_none_or(|row| row.0.values() != holders)
         {
@@ -129,6 +131,12 @@ impl Ledger {
             root.set(objects, root::LEDGER_OBJECTS, holders);
             root.set_text(objects, root::LEDGER, &text);
         }
+    }
+
+    /// The objects that the files give slots to, and the families that their literals have founded.
+    pub fn subjects(objects: &mut Objects) -> (HashSet<Value>, HashSet<Family>) {
+        let families = Self::read(objects).slots.values().filter_map(|defined| defined.family).collect();
+        (Row::root(objects).elements(root::LEDGER_OBJECTS).into_iter().collect(), families)
     }
 
     /// Replaces what it says of a slot, and answers what it said as JSON, for the history.

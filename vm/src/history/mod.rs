@@ -2,6 +2,7 @@
 //!
 //! All that this layer keeps is in the heap, under `traits history`, so it is stored and rolled back like any data.
 
+pub mod abroad;
 mod apply;
 mod contents;
 mod copies;
@@ -22,7 +23,7 @@ pub use apply::{Plan, Progress, typos};
 pub use contents::{names_with_data, seal};
 pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, summary};
 pub use export::export;
-pub use in_use::selectors_in_use;
+pub use in_use::{selectors_in_use, selectors_in_use_here};
 pub use standard::{changed_library_slots, restore_standard};
 pub use taken_back::doubt_steps;
 pub use undo::Undo;

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::abroad::{self, Revision, Values};
 use super::copies::edit_with_copies;
 use super::entries::{Before, add_row};
 use super::ledger::{Defined, Ledger, path_of};
@@ -85,5 +86,7 @@ pub fn rename(
             }
         }
     }
+    let (slots, values) = ([None, objects.definition(object, new)], Values::RenamedFrom(old.clone()));
+    abroad::note(runtime, object, Revision { name: new, slots, values, row: None });
     (true, add_row(runtime, object, new, Before::Renamed(old.clone(), before.annotation), u64::MAX))
 }

@@ -91,6 +91,11 @@ impl Row {
         self.get(field).of_kind(Kind::Vector).map(Self)
     }
 
+    /// Those of the vector in a field, if there is one.
+    pub fn elements(self, field: usize) -> Vec<Value> {
+        self.row(field).map(|row| row.0.values().to_vec()).unwrap_or_default()
+    }
+
     pub fn number(self, field: usize) -> Option<u64> {
         self.get(field).integer().map(i64::unsigned_abs)
     }

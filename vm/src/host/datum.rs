@@ -137,6 +137,8 @@ pub struct ShapeCopy {
     pub cell_list: Option<Vec<CellCopy>>,
     /// Empty if it has none.
     pub annotation: String,
+    /// The families that its objects are in, outermost first. Only a [`Delivery`](super::Delivery) has any.
+    pub families: Vec<u64>,
 }
 
 /// One slot of a [`ShapeCopy`].

@@ -26,7 +26,7 @@ impl Objects {
         birth != Some(self.heap.birth) || object.has(flag::STANDARD)
     }
 
-    /// Notes the families in which an object from the store is a copy.
+    /// Notes the families in which an object from the store or from another node is a copy.
     pub fn note_families(&mut self, object: Object) {
         let Shape { layout, is_copied, .. } = self.heap.shape(object.shape());
         match (layout.families.split_last(), self.family_founded_by(object)) {

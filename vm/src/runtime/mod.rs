@@ -12,7 +12,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 pub use interpreter::{Interrupt, Jit, Policy, Signal};
-pub use need::{Ending, MoveStep, Need, Reach, ReleaseStep, Wait};
+pub use need::{Ending, FamilyStep, MoveStep, Need, Reach, ReleaseStep, Wait};
 pub use primitives::{Table, is_data_name};
 pub use process::{Job, LOOK_EVERY, Scheduler, Stage, Then, Watch};
 pub use script::{DRIVER, Fragment};

@@ -21,6 +21,7 @@ pub enum Need {
     Plan(Object, String, Value),
     Move(MoveStep),
     Release(ReleaseStep),
+    Family(FamilyStep),
     /// A collection of the whole heap that keeps these values, and then the rest of the instruction.
     Collection(Vec<Value>, Box<dyn FnOnce(&mut Runtime) -> Flow>),
 }
@@ -66,12 +67,24 @@ pub enum ReleaseStep {
     IsUndone(u64),
 }
 
+/// What `world/families.self` cannot do by itself.
+pub enum FamilyStep {
+    /// The revisions in a vector of letters.
+    CarryOut(Object),
+    /// A revision, and its outcome at one place.
+    Absorb(Object, Object),
+    /// Answer the selectors that this node's own pending work will send.
+    SelectorsInUse,
+}
+
 /// What goes along with an object that moves.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
     Object,
     /// The collections that it holds, and those in them.
     Collections,
+    /// What the current process has made.
+    New,
     Everything,
 }
 

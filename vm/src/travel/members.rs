@@ -41,7 +41,11 @@ pub fn members(runtime: &mut Runtime, root: Value, reach: Reach, blocks: &[Value
     let (mut seen, mut next) = (HashSet::from_iter(members.clone()), 0);
     let mut is_new_member = |object: &Object| {
         can_move(object)
-            && (reach == Reach::Everything || is_of_collection(objects, *object))
+            && match reach {
+                Reach::Everything => true,
+                Reach::New => !objects.is_older(*object),
+                _ => is_of_collection(objects, *object),
+            }
             && seen.insert(*object)
     };
     let blocks = blocks.iter().filter_map(|&block| blocks_with(block)).flatten();

@@ -62,6 +62,7 @@ impl Network {
         let number = ((self.node.0 >> 64) as u64 ^ self.node.0 as u64).wrapping_add(serial);
         let receipt = Reference { node: to, object: ObjectId(number | ObjectId::FIRST_RECEIPT.0) };
         let kept_receipt = self.object_for(objects, receipt)?;
+        let place = self.object_for(objects, Reference { node: to, object: ObjectId::LOBBY })?;
         let (mut bodies, mut moves) = (Vec::new(), Vec::new());
         for &id in members {
             let (member, reference) = (self.exported(id)?, Reference { node: self.node, object: id });
@@ -76,6 +77,7 @@ impl Network {
         let fields = [
             (Field::Bodies, objects.new_vector(&bodies)),
             (Field::Moves, objects.new_vector(&moves)),
+            (Field::Place, place.into()),
             (Field::Receipt, kept_receipt.into()),
             (Field::LastToken, objects.new_integer(last_token.cast_signed())),
         ];
@@ -108,6 +110,7 @@ impl Packer<'_> {
         let (from, members, keys) = (self.network.node, Vec::new(), Default::default());
         let mut delivery = Delivery { from, receipt: receipt.object, members, keys, last_token };
         if let Some([keys, blocks]) = luggage {
+            self.keeps_families = true;
             let blocks = malformed(blocks.of_kind(Kind::Vector))?;
             self.by_copy.extend(blocks.values().iter().filter_map(|&block| blocks_with(block)).flatten());
             for &Traveller { body, .. } in &travellers {
@@ -200,6 +203,7 @@ impl Network {
             let Some(reference) = object.proxy().map(|proxy| proxy.reference) else { continue };
             let first = self.origin_of(reference).map_or(reference, |origin| origin.first);
             self.turn_into_copy(objects, object, Origin { first, moves: moves + 1 }, body);
+            objects.note_families(object);
         }
         let (vector, member) = (objects.shapes.vector, |index: usize| travellers[index].object.into());
         let receipt = objects.heap.values(vector, Kind::Vector, travellers.len(), member);

@@ -36,6 +36,8 @@ pub struct Packer<'a> {
     pub(super) by_copy: HashSet<Object>,
     variables: HashMap<Object, u32>,
     pub(super) homes: HashMap<Value, i64>,
+    /// Only what moves stays in its families.
+    pub(super) keeps_families: bool,
     is_flat: bool,
     bytes: usize,
 }
@@ -81,6 +83,7 @@ impl<'a> Packer<'a> {
             by_copy,
             variables,
             homes,
+            keeps_families: false,
             is_flat: false,
             bytes: 0,
         }
@@ -309,6 +312,7 @@ impl<'a> Packer<'a> {
         }
         let layout = self.objects.heap.layout(object);
         let annotation = layout.annotation.as_deref().unwrap_or_default().into();
+        let families = if self.keeps_families { layout.families.to_vec() } else { Vec::new() };
         let cell_list = layout.cell_list.clone().filter(|_| depth != Depth::Slots);
         let cell = |link: Link| {
             let name = link.name.as_deref().unwrap_or_default().into();
@@ -317,7 +321,7 @@ impl<'a> Packer<'a> {
         };
         let cell_list =
             cell_list.map(|cell_list| cell_list.into_iter().map(cell).collect::<Flow<_>>()).transpose()?;
-        self.parts.push(Part::Shape(ShapeCopy { slots, cell_list, annotation }));
+        self.parts.push(Part::Shape(ShapeCopy { slots, cell_list, annotation, families }));
         let index = self.parts.len() as u32 - 1;
         self.shapes.insert((object.shape(), depth), index);
         Ok(index)

@@ -356,7 +356,8 @@ impl<'a> Unpacker<'a> {
             let (payload, identity) = (self.value(&cell.payload)?, self.value(&cell.identity)?);
             links.push(Link { kind: cell.kind, name, payload, place: None, identity });
         }
-        let notes = Notes { annotation: annotation(&shape.annotation), ..Notes::default() };
+        let families = if self.blocks.is_some() { shape.families[..].into() } else { Box::default() };
+        let notes = Notes { annotation: annotation(&shape.annotation), families };
         Ok(self.objects.template(kind, definitions, shape.cell_list.is_some().then_some(links), notes))
     }
 }

@@ -65,6 +65,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "workflows.self",
     "moves.self",
     "luggage.self",
+    "families.self",
     "source.self",
     "releases.self",
     "loops.self",

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use super::Vm;
 use crate::contract::{Field, Kernel};
+use crate::history::{abroad, selectors_in_use_here};
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
-use crate::runtime::{MoveStep, Then};
+use crate::runtime::{FamilyStep, MoveStep, Then};
 use crate::travel::{Company, Network, Packer, blocks_with, can_turn, members};
 
-/// How often a move that was cut short is taken up again.
+/// How often a move or a tour that was cut short is taken up again.
 const RESUME_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
@@ -55,6 +56,25 @@ impl Vm {
         self.runtime.answer(result)
     }
 
+    pub(super) fn take_family_step(&mut self, step: FamilyStep) -> Flow {
+        let result = match step {
+            FamilyStep::CarryOut(letters) => {
+                let needs_census = abroad::needs_census(&self.runtime.objects, letters);
+                let census = if needs_census { self.census(&[letters.into()]) } else { Vec::new() };
+                abroad::carry_out(&mut self.runtime.objects, letters, &census);
+                letters.into()
+            }
+            FamilyStep::Absorb(revision, outcome) => {
+                abroad::absorb(&mut self.runtime.objects, revision, outcome)
+            }
+            FamilyStep::SelectorsInUse => {
+                let selectors = BTreeSet::from_iter(selectors_in_use_here(&self.runtime, &[]));
+                self.runtime.objects.new_strings(selectors)
+            }
+        };
+        self.runtime.answer(result)
+    }
+
     fn ask_leave(&mut self, departure: Object, place: Value) -> Flow {
         self.follow_log();
         let Self { runtime, network, .. } = self;
@@ -86,6 +106,7 @@ impl Vm {
         let (departure, serial) = (self.mover.departure.take()?, self.runtime.next_serial());
         let receipt =
             self.network.depart(&mut self.runtime.objects, (departure, members), to, (serial, last_token));
+        abroad::note_departure(&mut self.runtime.objects, departure);
         let changes = self.follow_log();
         let mut owed = None;
         self.runtime.end_wait(ticket, |runtime, _| {
@@ -108,7 +129,8 @@ impl Vm {
 
     /// Answers when to look again.
     pub(super) fn resume_moves(&mut self, now: Duration) -> Option<Duration> {
-        if self.runtime.objects.state(Field::NewestDeparture)? == Value::NIL {
+        let state = |field| self.runtime.objects.state(field);
+        if state(Field::NewestDeparture)? == Value::NIL && state(Field::HasRevisions)? != Value::TRUE {
             (self.mover.resume_at, self.mover.departure) = (None, None);
         } else if self.mover.resume_at.is_none_or(|due| due <= now)
             && self.mover.resume_at.replace(now + RESUME_EVERY).is_some()

@@ -84,7 +84,9 @@ impl Vm {
         undo.in_use = in_use;
         if self.runtime.is_atomic() {
             self.runtime.transaction.is_unbounded = true;
-        } else if undo.has_declarations(&mut self.runtime.objects) {
+        } else if undo.has_declarations(&mut self.runtime.objects)
+            || undo.reaches_abroad(&mut self.runtime.objects)
+        {
             let order = self.runtime.objects.new_string(order);
             return self.runtime.call_kernel(Kernel::UndoAtomically, &[order]);
         }

@@ -153,6 +153,7 @@ impl Vm {
             Need::Plan(plan, verb, value) => self.advance_plan(plan, &verb, value),
             Need::Move(step) => self.take_step(step),
             Need::Release(step) => self.take_release_step(step),
+            Need::Family(step) => self.take_family_step(step),
             Need::Host(wait) => network.call(runtime, wait),
             Need::Copy(shipment) => {
                 let copy = network.copy_here(&mut runtime.objects, shipment)?;

@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{Undo, slot_of};
+use crate::history::abroad;
 use crate::history::contents::Digests;
 use crate::history::copies::{Families, follows};
 use crate::history::declarations::declared;
@@ -53,12 +54,15 @@ impl Keeping {
             members.retain(|&member| follows(objects.heap.layout(member), &name, Some(&now)));
             let keeps_value = old.as_ref().is_some_and(|old| old.holding == now.holding);
             let reason = was_assigned(objects, change, &members, &now).then_some(ASSIGNED);
-            let reason = reason.or_else(|| has_changed(objects, &mut digests, change, &members, &now));
+            let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
+            let reason = reason.or_else(|| has_changed(objects, &mut digests, given, &members, &now));
             keeping.reasons.extend(reason.filter(|_| !keeps_value).map(|reason| (change.0, reason)));
             let made = digests.owned(objects, object, &name).and_then(Value::object);
-            if made.and_then(|made| families.copies_of(objects, made)).is_some_and(|it| !it.is_empty())
-                && !keeps_value
-            {
+            let has_copies = |made| {
+                families.copies_of(objects, made).is_some_and(|it| !it.is_empty())
+                    || abroad::has_members(objects, made)
+            };
+            if made.is_some_and(has_copies) && !keeps_value {
                 copied.push(change);
             }
             match now.holding {
@@ -103,15 +107,14 @@ fn was_assigned(objects: &mut Objects, change: Row, members: &[Object], now: &De
         })
 }
 
-/// Whether there is other data in what the slot holds, in one of these objects.
-fn has_changed(
+/// Whether there is other data in what the slot holds, in one of these objects, than has one of the `given` digests.
+pub fn has_changed(
     objects: &mut Objects,
     digests: &mut Digests,
-    change: Row,
+    given: [Value; 2],
     members: &[Object],
     now: &Definition,
 ) -> Option<&'static str> {
-    let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
     let mut seen = HashSet::default();
     let mut differs = |&member: &Object| {
         let value = digests.owned(objects, member, &now.name).filter(|&value| seen.insert(value));

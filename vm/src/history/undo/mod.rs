@@ -7,6 +7,8 @@ use dself_common::source::{Action, Report, SlotChange};
 use foldhash::{HashMap, HashSet};
 
 use self::keeping::Keeping;
+pub(super) use self::keeping::has_changed;
+use super::abroad::{self, Revision, Values, model_of};
 use super::contents::seal;
 use super::copies::{Families, Spread, is_only_of_shapes, put_in_shapes};
 use super::declarations::{Chores, declared, nested};
@@ -38,13 +40,17 @@ struct Undoer<'a> {
     families: Families,
     ledger: Ledger,
     chores: Chores,
+    prune: bool,
     /// In the order in which they are made.
     changes: Vec<SlotChange>,
 }
 
 /// The object and the name of the slot that a row is about.
 fn slot_of(objects: &mut Objects, change: Row) -> Option<(Object, Symbol)> {
-    Some((objects.editable(change.get(change::OBJECT))?, objects.symbols.intern(&change.text(change::NAME))))
+    Some((
+        objects.editable(model_of(objects, change.get(change::OBJECT)))?,
+        objects.symbols.intern(&change.text(change::NAME)),
+    ))
 }
 
 fn conflict<T>(message: String) -> Flow<T> {
@@ -106,12 +112,18 @@ impl Undo {
 
     pub fn needs_census(&self, objects: &Objects) -> bool {
         self.row.changes().any(|change| {
-            let object = change.get(change::OBJECT);
+            let object = model_of(objects, change.get(change::OBJECT));
             let spread = object.object().filter(|_| change.number(change::COPIES).is_some());
             let made = objects.own_data(object, &change.text(change::NAME)).and_then(Value::object);
             let made = made.filter(|_| !self.prune && change.get(change::CONTENTS) != Value::NIL);
             spread.into_iter().chain(made).any(|object| objects.may_have_copies(object))
         })
+    }
+
+    pub fn reaches_abroad(&self, objects: &mut Objects) -> bool {
+        self.row
+            .changes()
+            .any(|change| slot_of(objects, change).is_some_and(|(it, _)| abroad::has_members(objects, it)))
     }
 
     /// Whether it has any to end or to resume.
@@ -137,7 +149,14 @@ impl Undo {
             (Ledger::read(&mut runtime.objects), Families::new(&mut runtime.objects, census));
         let keeping =
             if self.prune { Keeping::default() } else { Keeping::new(runtime, &self, &ledger, &families) };
-        let mut undoer = Undoer { runtime, families, ledger, chores: Chores::default(), changes: Vec::new() };
+        let mut undoer = Undoer {
+            runtime,
+            families,
+            ledger,
+            chores: Chores::default(),
+            prune: self.prune,
+            changes: Vec::new(),
+        };
         let rows: Vec<Row> = self.row.changes().collect();
         rows.iter().for_each(|&change| _ = undoer.undo(change, keeping.reasons.get(&change.0).copied()));
         undoer.changes.reverse();
@@ -226,8 +245,15 @@ impl Undoer<'_> {
             .ok()
             .map(|said| self.ledger.replace(object, &name, said));
         let row = add(self.runtime, object, &name, now.clone(), u64::MAX);
-        let objects = &mut self.runtime.objects;
         if change.number(change::COPIES).is_some() {
+            let values = if keeps_values {
+                Values::Kept
+            } else {
+                Values::Restored { undone: change, prunes: self.prune }
+            };
+            let revision = Revision { name: &name, slots: [now.clone(), wanted.clone()], values, row };
+            abroad::note(self.runtime, object, revision);
+            let objects = &mut self.runtime.objects;
             let copies = self.families.copies_of(objects, object).unwrap_or_default();
             let lost = change.row(change::LOST).map(|lost| lost.0.values().to_vec()).unwrap_or_default();
             let lost: HashMap<Value, Value> =
@@ -236,13 +262,10 @@ impl Undoer<'_> {
             let shared = if let Some(Holding::Data(value)) = contents(&wanted) { Some(value) } else { None };
             let mut spread = Spread::new(objects, &copies, &name, [now, wanted], row, keeps_values);
             while let Some(copy) = spread.next() {
-                spread.change_next(
-                    objects,
-                    lost.get(&copy.into()).copied().or(shared).filter(|_| !keeps_values),
-                );
+                spread.change_next(objects, lost.get(&copy).copied().or(shared).filter(|_| !keeps_values));
             }
         }
-        let row = row?;
+        let (row, objects) = (row?, &mut self.runtime.objects);
         row.set_row(objects, change::ENDED, ended);
         said.into_iter().for_each(|said| row.set_text(objects, change::LEDGER, &said));
         self.report(row, change)
@@ -270,6 +293,8 @@ impl Undoer<'_> {
             (objects.definition(object, name), self.chores.end(objects, &self.ledger, object, name));
         if is_only_of_shapes([old.as_ref(), new.as_ref()]) {
             put_in_shapes(objects, object, name, new.as_ref());
+            let revision = Revision { name, slots: [old.clone(), new], values: Values::Same, row: None };
+            abroad::note(self.runtime, object, revision);
         } else {
             objects.edit(object, |edit| edit.put(name, new));
         }
@@ -284,7 +309,12 @@ impl Undoer<'_> {
 
     fn report(&mut self, row: Row, undone: Row) -> Option<()> {
         row.set(&mut self.runtime.objects, change::LABEL, undone.get(change::LABEL));
-        self.changes.push(slot_change(&mut self.runtime.objects, row));
+        let objects = &mut self.runtime.objects;
+        let mut line = slot_change(objects, row);
+        let (object, _) = slot_of(objects, row)?;
+        line.reaches_other_nodes =
+            row.number(change::COPIES).is_some() && abroad::has_members(objects, object);
+        self.changes.push(line);
         Some(())
     }
 

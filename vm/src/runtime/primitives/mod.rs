@@ -9,6 +9,7 @@ mod cron;
 mod csv;
 mod decimals;
 mod digests;
+mod families;
 mod fractions;
 mod hashing;
 mod indexed;
@@ -151,6 +152,7 @@ const TOPICS: &[&[Primitive]] = &[
     csv::ALL,
     decimals::ALL,
     digests::ALL,
+    families::ALL,
     fractions::ALL,
     hashing::ALL,
     indexed::ALL,

@@ -1,15 +1,17 @@
 //! Moving, and what `world/moves.self` is built on.
 
-use super::{Control, Primitive, Pure, Refusal, control, object, pure, string, vector};
+use super::{Control, Primitive, Refusal, control, object, pure, string, vector};
 use crate::contract::Kernel;
 use crate::host::{ErrorKind, Flow, fail};
-use crate::objects::{Objects, Value};
+use crate::objects::Value;
 use crate::runtime::{MoveStep, Need, Reach, Runtime, Wait};
 
-const MOVES: [(&str, Reach); 3] = [
+const MOVES: [(&str, Reach); 4] = [
     ("_MoveTo:", Reach::Object),
     ("_MoveWithCollectionsTo:", Reach::Collections),
     ("_DeepMoveTo:", Reach::Everything),
+    // Only the library asks for this one, which is no primitive.
+    ("new", Reach::New),
 ];
 
 pub const ALL: &[Primitive] = &[
@@ -39,7 +41,6 @@ pub const ALL: &[Primitive] = &[
     control("_Inquire", |runtime, v| Ok(runtime.wait_for(Wait::Deliver(v[0], None))?)),
     control("_Adopt", |runtime, v| step(runtime, MoveStep::Adopt(v[0]))),
     control("_TakeBack", |runtime, v| step(runtime, MoveStep::TakeBack(v[0]))),
-    pure("_FamiliesAsCopy", families_as_copy),
 ];
 
 impl Runtime {
@@ -68,12 +69,4 @@ fn begin(runtime: &mut Runtime, operands: &[Value], selector: &str) -> Control {
 fn step(runtime: &mut Runtime, step: MoveStep) -> Control {
     runtime.before_waiting("move an object")?;
     Ok(runtime.ask_for(Need::Move(step))?)
-}
-
-/// The families that an object is in and has not founded, each as a string.
-fn families_as_copy(objects: &mut Objects, operands: &[Value]) -> Pure {
-    let member = object(operands[0])?;
-    let (families, own) = (&objects.heap.layout(member).families, objects.family_founded_by(member));
-    let names: Vec<_> = families.iter().filter(|&&family| Some(family) != own).map(u64::to_string).collect();
-    Ok(objects.new_strings(names))
 }

@@ -1,6 +1,7 @@
 //! Refuses what looks like a rename that nobody has declared, since it would leave data or keys behind.
 
 use super::{Target, Task, value_of};
+use crate::history::abroad::{has_members, model_of};
 use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
 use crate::history::copies::moved_copies;
@@ -91,7 +92,9 @@ impl Applier {
         let text =
             |slot: (Object, &Symbol)| Some(normalised(&defined(slot)?.initialiser.as_ref()?.text, false));
         let made = |slot: (Object, &Symbol)| {
-            objects.own_data(slot.0.into(), slot.1)?.of_kind(Kind::Plain).filter(|_| text(slot).is_none())
+            model_of(objects, objects.own_data(slot.0.into(), slot.1)?)
+                .of_kind(Kind::Plain)
+                .filter(|_| text(slot).is_none())
         };
         let [Some(old), Some(new)] = slots.map(made) else {
             return text(slots[0]).is_some() && text(slots[0]) == text(slots[1]);
@@ -120,9 +123,12 @@ impl Applier {
     fn has_live_data(&self, objects: &mut Objects, pair: &Pair, census: &[Object]) -> bool {
         let (object, mut digests) = (pair.target.object, Digests::default());
         let made = self.state.ledger.slots[&(object, pair.old.clone())].family;
-        let made = made.and(objects.own_data(object.into(), &pair.old)).and_then(|made| made.object());
-        let has_moved =
-            |objects: &mut Objects, founder| moved_copies(objects, founder).is_some_and(|it| it > 0);
+        let made = made
+            .and(objects.own_data(object.into(), &pair.old))
+            .and_then(|made| model_of(objects, made).object());
+        let has_moved = |objects: &mut Objects, founder| {
+            has_members(objects, founder) || moved_copies(objects, founder).is_some_and(|it| it > 0)
+        };
         if made.is_some_and(|made| has_moved(objects, made) || !objects.copies_among(made, census).is_empty())
         {
             return true;

@@ -14,6 +14,7 @@ use dself_common::source::{Action, SlotChange};
 use super::statements::{Addition, Declared, Initial, Meaning};
 use super::{Applier, Progress};
 use crate::code::literal_of;
+use crate::history::abroad::model_of;
 use crate::history::copies::Spread;
 use crate::history::declarations::declared as declaration_in;
 use crate::history::entries::{Before, CELLS, add_row};
@@ -216,7 +217,7 @@ impl Applier {
         let Meaning::Slots(_, addition, literal) = &statement.meaning else { return };
         let (addition, literal) = (*addition, literal.clone());
         // For an object elsewhere, or one that cannot change, the primitive knows best.
-        let Some(object) = objects.editable(objects.unaliased(receiver)) else {
+        let Some(object) = objects.editable(model_of(objects, objects.unaliased(receiver))) else {
             return self.tasks.push(Task::Run);
         };
         let target = Target {

@@ -1,6 +1,7 @@
 //! Finds the object that a literal in the files once made.
 
 use super::Target;
+use crate::history::abroad::model_of;
 use crate::history::apply::Applier;
 use crate::history::apply::statements::Declared;
 use crate::history::ledger::Defined;
@@ -17,7 +18,7 @@ impl Applier {
         held: Value,
         was: Option<&Defined>,
     ) -> Option<Object> {
-        let inner = held
+        let inner = model_of(objects, held)
             .of_kind(Kind::Plain)
             .filter(|inner| !inner.has(flag::STANDARD) && !self.state.merged.contains(inner))?;
         let (family, has_no_family) =

@@ -1,6 +1,7 @@
 //! Makes a change that has been decided on, in an object and then in its copies.
 
 use super::{Fill, Put, Task, value_of};
+use crate::history::abroad::{self, Revision, Values};
 use crate::history::apply::statements::{Declared, Initial, Meaning};
 use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
@@ -8,7 +9,7 @@ use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, 
 use crate::history::entries::add;
 use crate::history::in_use::{STILL_SENT, sends_once};
 use crate::history::rows::change;
-use crate::history::text::shown;
+use crate::history::text::{shown, slice};
 use crate::host::Flow;
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Value};
 use crate::runtime::{Fragment, Runtime};
@@ -110,12 +111,21 @@ impl Applier {
             row.set_row(objects, change::ENDED, self.ended.remove(&(object, name.clone())));
             texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
             if let (Fill::Afresh(..), Some(value)) = (&fill, new.as_ref().and_then(value_of))
-                && objects.may_have_copies(object)
+                && (objects.may_have_copies(object) || abroad::has_members(objects, object))
                 && let Some(digest) = Digests::default().of(objects, value)
             {
                 row.set(objects, change::FRESH_CONTENTS, digest);
             }
         }
+        let values = match &fill {
+            Fill::Kept => Values::Kept,
+            Fill::Afresh(Initial::Object(body, _) | Initial::Expression(body), ..) => {
+                Values::Afresh(slice(self.source().text(), body.span).into())
+            }
+            _ => Values::Same,
+        };
+        let revision = Revision { name: &name, slots: [old.clone(), new.clone()], values, row };
+        let (is_abroad, objects) = (abroad::note(runtime, object, revision), &mut runtime.objects);
         let copies = self.copies.get(&object).filter(|_| !is_uncounted);
         let copies: Vec<Object> =
             copies.into_iter().flat_map(Object::values).filter_map(|it| it.object()).collect();
@@ -125,6 +135,7 @@ impl Applier {
         if let Some(line) = self.state.report.changes.last_mut() {
             (line.copies, line.moved_copies) = (spread.copies.0.len() as u64, moved_copies);
             line.workflows = workflows.unwrap_or(0);
+            line.reaches_other_nodes = is_abroad;
         }
         if !self.options.dry_run {
             self.tasks.push(Task::Spread(spread.into(), fill));
