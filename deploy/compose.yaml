@@ -1,9 +1,9 @@
-# Three durable nodes under mutual TLS, each with a lobby slot for the other two. Alpha applies the folder
-# `source` when it starts.
+# Three durable nodes under mutual TLS. They are the project in the folder `source`.
 #
 #   docker compose up -d
 #   docker compose exec alpha dself console
-#   docker compose exec alpha dself apply /source    # after an edit
+#   docker compose run --rm release         # after an edit
+#   docker compose run --rm release undo
 
 x-container: &container
   build:
@@ -52,10 +52,8 @@ services:
       <<: *settings
       DSELF_NAME: alpha
       DSELF_ADVERTISE: alpha:1099
-      DSELF_CONNECT: beta=//beta/beta,gamma=//gamma/gamma
-      DSELF_APPLY: /source
     ports: ["127.0.0.1:7001:1099", "127.0.0.1:7081:8080"]
-    volumes: ["alpha:/data", "tls:/tls:ro", "./source:/source:ro"]
+    volumes: ["alpha:/data", "tls:/tls:ro"]
 
   beta:
     <<: *node
@@ -63,7 +61,6 @@ services:
       <<: *settings
       DSELF_NAME: beta
       DSELF_ADVERTISE: beta:1099
-      DSELF_CONNECT: alpha=//alpha/alpha,gamma=//gamma/gamma
     ports: ["127.0.0.1:7002:1099", "127.0.0.1:7082:8080"]
     volumes: ["beta:/data", "tls:/tls:ro"]
 
@@ -73,9 +70,20 @@ services:
       <<: *settings
       DSELF_NAME: gamma
       DSELF_ADVERTISE: gamma:1099
-      DSELF_CONNECT: alpha=//alpha/alpha,beta=//beta/beta
     ports: ["127.0.0.1:7003:1099", "127.0.0.1:7083:8080"]
     volumes: ["gamma:/data", "tls:/tls:ro"]
+
+  # Ships the project once all its nodes are up, and ends.
+  release:
+    <<: *container
+    command: [apply]
+    working_dir: /source
+    environment: {DSELF_TLS: /tls}
+    depends_on:
+      alpha: &healthy {condition: service_healthy}
+      beta: *healthy
+      gamma: *healthy
+    volumes: ["tls:/tls:ro", "./source:/source:ro"]
 
 volumes:
   alpha:

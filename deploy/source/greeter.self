@@ -1,4 +1,4 @@
-"compose.yaml applies this folder to alpha. On any node, try `greeter greet: 'you'`, with `alpha` before it on the others."
+"Alpha runs this. Try `greeter greet: 'you'` there."
 
 greeter <- (| parent* = traits clonable.
     count <- 0.

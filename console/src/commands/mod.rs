@@ -16,6 +16,7 @@ mod forget;
 mod health;
 mod history;
 mod inspector;
+mod new;
 mod node;
 mod restore;
 mod run;
@@ -46,6 +47,8 @@ pub struct Cli {
 enum Command {
     /// Start connected nodes on loopback, or a project's, with a console on the first
     Cluster(cluster::Cluster),
+    /// Make a small project, with two nodes and a test
+    New(new::New),
     /// Run one node until it is stopped
     Node(Box<node::Daemon>),
     /// Evaluate what you type or pipe in, on a node or in a world of its own
@@ -99,6 +102,7 @@ impl Cli {
         self.logging.start(is_daemon.then(|| Targets::new().with_default(Level::INFO)))?;
         match self.command {
             Command::Cluster(command) => command.run().await,
+            Command::New(command) => command.run(),
             Command::Node(command) => command.run().await,
             Command::Console(command) => command.run().await,
             Command::Run(command) => command.run().await,

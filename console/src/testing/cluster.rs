@@ -22,8 +22,8 @@ const MOST_NODES: usize = 32;
 pub struct Cluster {
     clock: Arc<Clock>,
     wires: Wires,
-    /// Where `_RunScript` looks.
-    folder: PathBuf,
+    /// Where the test's paths begin.
+    pub(super) folder: PathBuf,
     state: Mutex<State>,
 }
 
@@ -39,7 +39,7 @@ struct Machine {
     running: Option<(Node, AbortHandle)>,
 }
 
-fn url(name: &str) -> String {
+pub(super) fn url(name: &str) -> String {
     format!("//{name}:1099/{name}")
 }
 
@@ -99,6 +99,12 @@ impl Cluster {
             .method("restart:", method!(|cluster, client, name| cluster.restart(&name, client).await))
             .method("kill:", method!(|cluster, _, name| cluster.kill(&name)))
             .method("cut:From:", method!(|cluster, _, one, other| cluster.cut(&one, &other)))
+            .method(
+                "do:Project:Flags:",
+                method!(|cluster, client, verb, path, flags| Ok(cluster
+                    .release(&verb, &path, &flags, client)
+                    .await)),
+            )
             .method("heal", method!(|cluster, _| cluster.heal()))
             .method("settle", method!(|_, _| Ok(())))
     }
@@ -127,7 +133,12 @@ impl Cluster {
         Ok(node)
     }
 
-    async fn start(&self, name: &str, client: &Client) -> Result<Object> {
+    /// Whether the test has started a node of this name, which may be down by now.
+    pub(super) fn has_started(&self, name: &str) -> bool {
+        name != EMBEDDED_NAME && self.state().machines.contains_key(name)
+    }
+
+    pub(super) async fn start(&self, name: &str, client: &Client) -> Result<Object> {
         slot_name(name).map_err(|rule| refusal(format!("{name:?} cannot name a node, since {rule}")))?;
         if self.state().machines.contains_key(name) {
             return Err(refusal(format!("there is already a node named {name}")));

@@ -46,6 +46,13 @@ globals _AddSlots: (| testRunner = (| parent* = traits oddball.
             failWith: e].
         fail: 'expected the error ', (label: wanted), ', but the block answered ', (label: result)).
 
+    "A fault of the test's own, such as a wrong path, has no kind that a program can raise."
+    do: verb Project: path Flags: flags = (| failure |
+        (path _Kind = 'string') && [flags _Kind = 'string'] ifFalse: [error: 'the path and the flags of a release are strings'].
+        failure: cluster do: verb Project: path Flags: flags.
+        failure isEmpty ifFalse: [failure first _Raise: failure last IfFail: [error: failure last]].
+        nodes).
+
     nameOf: node = (
         node _IsRemote || [lobby _Eq: node] ifTrue: [^ node _NodeName].
         node _Kind = 'string' ifFalse: [error: 'a node is known by its name or its lobby, not by ', (label: node)].
@@ -78,6 +85,16 @@ globals _AddSlots: (|
             there: start: name.
             there _Evaluate: path _ReadScript Named: path Line: 1.
             there).
+
+        startProject = (apply).
+        startProject: path = (apply: path).
+
+        apply = (apply: '').
+        apply: path = (apply: path With: '').
+        apply: path With: flags = (project: path. testRunner do: 'apply' Project: path Flags: flags).
+        undo = (undoWith: '').
+        undoWith: flags = (testRunner do: 'undo' Project: project Flags: flags).
+        project <- ''.
 
         kill: node = (testRunner cluster kill: (testRunner nameOf: node). self).
         restart: node = (testRunner cluster restart: (testRunner nameOf: node)).

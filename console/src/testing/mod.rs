@@ -6,6 +6,7 @@
 //! | `suite` | Finds the tests, and runs each under its time limit |
 //! | `world`, `harness.self` | One test's world, and the names that it has there |
 //! | `cluster`, `wires`, `disk` | Its nodes, and what they run on |
+//! | `releases` | Brings them to a project's files |
 //! | `clock` | Moves its time |
 //! | `output` | Keeps what it prints |
 //! | `report`, `junit` | The results, for people and for machines |
@@ -15,6 +16,7 @@ mod cluster;
 mod disk;
 pub(crate) mod junit;
 mod output;
+mod releases;
 pub(crate) mod report;
 pub(crate) mod suite;
 mod wires;

@@ -3,6 +3,7 @@
 mod commands;
 mod faults;
 mod properties;
+mod testing;
 
 use dself_tests::{Network, Process, dself, eventually};
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use dself_tests::{Network, Node, Process, Terminal, dself, eventually, files, finish, repository};
+use dself_tests::{Network, Process, Terminal, dself, eventually, files, finish};
 use serde_json::{Value, json};
 
 const FIRST: &str = "rules <- (| parent* = traits clonable.
@@ -323,10 +323,4 @@ fn a_terminal_gets_diffs_in_colour() {
     assert!(
         terminal.is_coloured("'ask'") && terminal.is_coloured("'refuse'") && !terminal.is_coloured("'pay'")
     );
-}
-
-#[test]
-fn the_source_that_compose_applies_works() {
-    let node = Node::start("alpha", &["--apply", &repository().join("deploy/source").display().to_string()]);
-    assert_eq!(node.console().value("greeter greet: 'you'"), "'Hello, you. You are visitor 1.'");
 }

@@ -7,29 +7,48 @@ use dself_tests::{Folder, Node, dself, finish, repository};
 
 /// Runs a page's lines that begin with `$ `, in a new folder and against a node named `shop`, and compares what they
 /// print with the lines below them, where `…` stands for the rest of a line. A `self` block that begins with a
-/// file's name, as a comment, is saved under it.
+/// file's name, as a comment, is saved under it. A node that the page starts with `&` gets a free port, which then
+/// stands for the page's own in `dself.toml` and in later lines.
 fn replay(path: &str) {
     let page = fs::read_to_string(repository().join(path)).unwrap();
     let (node, folder) = (Node::start("shop", &[]), Folder::default());
     fs::create_dir(folder.path("src")).unwrap();
     std::os::unix::fs::symlink(dself(&[]).get_program(), folder.path("dself")).unwrap();
-    let mut count = 0;
+    let (mut count, mut here, mut started) = (0, String::new(), Vec::<(String, Node)>::new());
     for (language, block) in page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         let name = block.lines().next().and_then(|line| line.strip_prefix('"')?.strip_suffix('"'));
         if let Some(name) = name.filter(|name| language == "self" && name.ends_with(".self")) {
-            folder.file(name, block);
+            folder.file(&format!("{here}{name}"), block);
         }
         for exchange in format!("\n{block}").split("\n$ ").skip(1) {
             let (line, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
-            let mut shell = Command::new("sh");
-            shell.args(["-c", &format!("exec 2>&1; {line}")]).current_dir(folder.path("")).env_clear();
-            shell.env("PATH", format!("{}:{}", folder.path(""), env::var("PATH").unwrap()));
-            shell.env("DSELF_NODE", node.url()).env("USER", "you");
-            let output = finish(shell, "").stdout;
-            let (wanted, found) = (expected.trim_end().lines(), output.trim_end().lines());
-            let fits = wanted.clone().count() == found.clone().count() && wanted.zip(found).all(line_fits);
-            assert!(fits, "{path}: $ {line}\nexpected:\n{expected}\nfound:\n{output}");
-            count += 1;
+            match line.split(' ').collect::<Vec<_>>()[..] {
+                ["cd", name] => here = format!("{here}{name}/"),
+                ["dself", "node", "--name", name, "--listen", address, "&"] => {
+                    let (node, project) = (Node::start(name, &[]), format!("{here}dself.toml"));
+                    let text = fs::read_to_string(folder.path(&project)).unwrap();
+                    folder.file(&project, text.replace(address, node.address()));
+                    started.push((address.into(), node));
+                }
+                _ => {
+                    let line = started
+                        .iter()
+                        .fold(line.to_owned(), |line, (address, node)| line.replace(address, node.address()));
+                    let mut shell = Command::new("sh");
+                    shell
+                        .args(["-c", &format!("exec 2>&1; {line}")])
+                        .current_dir(folder.path(&here))
+                        .env_clear();
+                    shell.env("PATH", format!("{}:{}", folder.path(""), env::var("PATH").unwrap()));
+                    shell.env("DSELF_NODE", node.url()).env("USER", "you");
+                    let output = finish(shell, "").stdout;
+                    let (wanted, found) = (expected.trim_end().lines(), output.trim_end().lines());
+                    let fits =
+                        wanted.clone().count() == found.clone().count() && wanted.zip(found).all(line_fits);
+                    assert!(fits, "{path}: $ {line}\nexpected:\n{expected}\nfound:\n{output}");
+                    count += 1;
+                }
+            }
         }
     }
     assert!(count > 0, "{path} has no shell session");
