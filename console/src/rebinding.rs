@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use dself_client::Value;
 use dself_vm::host::{Limits, SourceText};
-use dself_vm::syntax::ast::{Contents, Expression, Name, Receiver, Statement};
+use dself_vm::syntax::ast::{Expression, Name, Receiver, Statement};
 use dself_vm::syntax::{Source, next_statement};
 
 use crate::error::Error;
@@ -48,7 +48,7 @@ pub async fn check(session: &mut Session, scripts: &[SourceText], may_rebind: bo
     Ok(())
 }
 
-/// The names in the lobby to which a script gives a value, up to its first syntax error.
+/// The global names that a script binds, up to its first syntax error.
 fn bound_by(script: &SourceText) -> Vec<Name> {
     let (source, mut offset) = (Source::new(script.clone()), 0);
     let next = || next_statement(source.text(), &mut offset, Limits::default().nesting).ok().flatten();
@@ -63,14 +63,13 @@ fn names(statement: Statement) -> Vec<Name> {
     let is_to_lobby = match &send.receiver {
         Receiver::Implicit | Receiver::Explicit(Expression::Receiver) => true,
         Receiver::Explicit(Expression::Send(to)) => {
-            &*to.selector == "lobby" && matches!(to.receiver, Receiver::Implicit)
+            matches!(&*to.selector, "lobby" | "globals") && matches!(to.receiver, Receiver::Implicit)
         }
         _ => false,
     };
     match (&*send.selector, &send.arguments[..]) {
         ("_AddSlots:" | "_Define:", [Expression::Object(literal)]) if is_to_lobby => {
-            let data = literal.slots.iter().filter(|slot| !matches!(slot.contents, Contents::Method(_)));
-            data.map(|slot| slot.name.clone()).collect()
+            literal.slots.iter().map(|slot| slot.name.clone()).collect()
         }
         _ => Vec::new(),
     }

@@ -25,10 +25,21 @@ impl Shop {
 
     /// The milliseconds that the whole command takes.
     fn apply(&self, factor: u32, more_slots: &str) -> f64 {
-        let source = format!(
+        self.ship(&format!(
             "pricing <- (| parent* = traits clonable. total = (amount * {factor}) |)
 order <- (| parent* = pricing. amount <- 21. {more_slots} |)"
-        );
+        ))
+    }
+
+    /// The same for a rename of the orders' slot, with the method that reads it.
+    fn rename(&self, old: &str, new: &str) -> f64 {
+        self.ship(&format!(
+            "pricing <- (| parent* = traits clonable. total = ({new} * 2) |)
+order <- (| parent* = pricing. {{ 'Was: {old}' {new} <- 21 }} |)"
+        ))
+    }
+
+    fn ship(&self, source: &str) -> f64 {
         let file = self.folder.path("shop.self");
         std::fs::write(&file, source).expect("a writable folder");
         timed(dself(&["apply", "--node", &self.node.url(), &file])).1
@@ -85,6 +96,19 @@ pub fn measure(table: &mut Table) {
     assert_eq!(number(&mut many.node.console(), "orders first total"), f64::from(21 * factor));
     let measured = format!("{with_many:.1} ms with a million heirs, {with_few:.1} ms with ten");
     table.row("A changed method in a parent", &measured, ratio, Goal::AtMost(1.25));
+    drop((many, few));
+
+    let (many, few, mut names) = (Shop::with(1_000_000, false), Shop::with(10, false), ["amount", "cents"]);
+    many.node.console().value("orders last amount: 42. nil");
+    let mut rename_both = || {
+        names.reverse();
+        [&many, &few].map(|shop| shop.rename(names[1], names[0]))
+    };
+    let [with_many, with_few, ratio] = paired(&mut rename_both);
+    count(many.in_use(|| paired(&mut rename_both)).1);
+    assert_eq!(number(&mut many.node.console(), &format!("orders last {}", names[0])), 42.0);
+    let measured = format!("{with_many:.1} ms with a million copies, {with_few:.1} ms with ten");
+    table.row("A renamed slot, in memory", &measured, ratio, Goal::AtMost(1.25));
     table.row(
         "Errors that a client saw during those applies",
         &format!("in {calls} calls"),

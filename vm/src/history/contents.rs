@@ -114,7 +114,7 @@ pub fn seal(objects: &mut Objects, process: ProcessId) {
     }
 }
 
-/// Those names of the lobby that have a value in a variable, or an object with variables or elements.
+/// Those global names that have a value in a variable, or an object with variables or elements.
 pub fn names_with_data(objects: &Objects, mut names: Vec<String>) -> Vec<String> {
     let has_data = |value: Value| {
         let (mut pending, mut seen) = (Vec::from_iter(value.object()), HashSet::default());
@@ -129,16 +129,17 @@ pub fn names_with_data(objects: &Objects, mut names: Vec<String>) -> Vec<String>
         }
         false
     };
-    let lobby = objects.world.lobby;
-    names.retain(|name| {
-        let slot = objects.own_slot(lobby, name).filter(|slot| !slot.is_standard);
-        slot.is_some_and(|slot| match objects.contents(lobby, slot) {
-            value if is_container(value) => has_data(value),
-            value if value.object().is_some_and(|it| it.has(flag::STANDARD) || it.kind() == Kind::Block) => {
-                false
-            }
-            value => matches!(slot.content, Content::Data(_)) && value != Value::NIL,
-        })
-    });
+    let holds_data = |space: Object, name: &str| {
+        let Some(slot) = objects.own_slot(space, name).filter(|slot| !slot.is_standard) else { return false };
+        let value = objects.contents(space, slot);
+        match value.object() {
+            Some(object) if object.has(flag::STANDARD) || object.kind() == Kind::Block => false,
+            // It may be the program's own object, which has moved.
+            Some(object) if object.kind() == Kind::Proxy => true,
+            _ if is_container(value) => has_data(value),
+            _ => matches!(slot.content, Content::Data(_)) && value != Value::NIL,
+        }
+    };
+    names.retain(|name| holds_data(objects.world.lobby, name) || holds_data(objects.world.globals, name));
     names
 }

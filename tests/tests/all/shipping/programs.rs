@@ -42,9 +42,12 @@ pub struct Layout {
     pub line_end: &'static str,
     pub indentation: &'static str,
     pub comment: &'static str,
+    /// The selectors and the objects whose names end in [`RENAMED`], with a `Was:`.
+    pub renamed: Vec<String>,
 }
 
-pub const PLAIN: Layout = Layout { line_end: "\n", indentation: "    ", comment: "" };
+pub const PLAIN: Layout = Layout { line_end: "\n", indentation: "    ", comment: "", renamed: Vec::new() };
+pub const RENAMED: &str = "Now";
 
 impl Program {
     pub fn random(rng: &mut Rng) -> Self {
@@ -75,13 +78,15 @@ impl Program {
         let mut statements = vec!["log <- (| entries = sequence copyRemoveAll |)".to_string()];
         for (index, Definition { parent, slots, added_later }) in &self.objects {
             let parent = parent.filter(|parent| self.objects.contains_key(parent));
-            let parent = parent.map_or("traits clonable".into(), |parent| format!("o{parent}"));
+            let parent = parent.map_or("traits clonable".into(), |parent| layout.name(&format!("o{parent}")));
             let mut slots = slot_texts(slots, layout);
             let later = slots.split_off(slots.len().saturating_sub(*added_later));
             slots.extend([format!("parent* = {parent}"), format!("tag = {index}")]);
-            statements.push(format!("o{index} <- {}", literal(&slots, layout)));
+            let (old, name) = (format!("o{index}"), layout.name(&format!("o{index}")));
+            slots.extend((name != old).then(|| format!("{{}} = 'Was: {old}'")));
+            statements.push(format!("{name} <- {}", literal(&slots, layout)));
             statements.extend(
-                (!later.is_empty()).then(|| format!("o{index} _AddSlots: {}", literal(&later, layout))),
+                (!later.is_empty()).then(|| format!("{name} _AddSlots: {}", literal(&later, layout))),
             );
         }
         statements
@@ -91,6 +96,16 @@ impl Program {
 }
 
 impl Layout {
+    /// Renames about half of what a program may have.
+    pub fn renaming(rng: &mut Rng) -> Self {
+        let names = (0..OBJECTS).map(|index| format!("o{index}")).chain(SELECTORS.map(String::from));
+        Self { renamed: names.filter(|_| rng.bool()).collect(), ..PLAIN }
+    }
+
+    fn name(&self, old: &str) -> String {
+        if self.renamed.iter().any(|name| name == old) { format!("{old}{RENAMED}") } else { old.into() }
+    }
+
     /// What may stand between two tokens.
     fn gap(&self) -> String {
         format!(" {}{}{}", self.comment, self.line_end, self.indentation)
@@ -126,7 +141,7 @@ fn change(slots: &mut Slots, rng: &mut Rng, depth: u8) {
 
 fn slot_texts(slots: &Slots, layout: &Layout) -> Vec<String> {
     let gap = layout.gap();
-    let text = |(name, slot): (&&str, &Slot)| match slot {
+    let text = |name: &str, slot: &Slot| match slot {
         Slot::Method(number) => format!("{name} = ({gap}(tag * 10) + {number})"),
         Slot::Number(number) => format!("{name} = {number}"),
         Slot::Text(number) => format!("{name} = 'it\\'s \"{number}\"\\n'"),
@@ -141,7 +156,11 @@ fn slot_texts(slots: &Slots, layout: &Layout) -> Vec<String> {
             )
         }
     };
-    slots.iter().map(text).collect()
+    let annotated = |(&old, slot): (&&str, &Slot)| match layout.name(old) {
+        name if name == old => text(old, slot),
+        name => format!("{{ 'Was: {old}' {} }}", text(&name, slot)),
+    };
+    slots.iter().map(annotated).collect()
 }
 
 fn literal(slots: &[String], layout: &Layout) -> String {

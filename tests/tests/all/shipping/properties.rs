@@ -97,6 +97,42 @@ async fn an_undo_gives_back_every_definition_and_every_pruned_value() {
 }
 
 #[tokio::test]
+async fn renames_keep_every_value_and_an_undo_gives_back_every_name() {
+    let mut count = 0;
+    for (seed, [first, second]) in (0..).zip(versions()) {
+        let layout = Layout::renaming(&mut Rng::with_seed(seed));
+        let (plain, renamed, edited) = (first.text(&PLAIN), first.text(&layout), second.text(&layout));
+        let world = World::of(&plain).await;
+        let (objects, copies) = (world.objects().await, world.copies().await);
+        put_to_use(&copies, 100).await;
+        put_to_use(&objects, 200).await;
+        let pictures = async || [world.picture(Data::Shown).await, picture(&copies, Data::Shown).await];
+        let before = pictures().await;
+        let assert_as_before = async |story: &[&str]| {
+            pictures().await.iter().zip(&before).for_each(|(now, before)| assert_same(now, before, story));
+            assert_eq!(world.objects().await, objects, "{story:?}");
+        };
+
+        // With pruning, whatever a rename had missed would be lost.
+        let report = world.apply(&renamed, true).await;
+        count += report.changes.iter().filter(|change| change.action == Action::Renamed).count();
+        assert_as_before(&[&plain, &renamed]).await;
+        assert!(!world.apply(&renamed, true).await.has_effect(), "{renamed}");
+        if report.number.is_some() {
+            world.lobby.undo(report.number).await.unwrap();
+        }
+        assert_as_before(&[&plain, &renamed, "undo"]).await;
+        assert!(!world.apply(&plain, true).await.has_effect(), "{plain}");
+
+        if let number @ Some(_) = world.apply(&edited, true).await.number {
+            world.lobby.undo(number).await.unwrap();
+        }
+        assert_as_before(&[&plain, &edited, "undo"]).await;
+    }
+    assert!(count > 0);
+}
+
+#[tokio::test]
 async fn a_dry_run_or_a_failure_changes_nothing_and_the_plan_comes_true() {
     for [first, second] in texts() {
         let world = World::of(&first).await;

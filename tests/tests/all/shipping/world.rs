@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use dself_client::source::{Apply, Report};
-use dself_client::{Object, Printed, SlotKind, Value};
+use dself_client::{ErrorKind, Object, Printed, SlotKind, Value};
 use dself_node::Node;
 
-use super::programs::{OBJECTS, SELECTORS};
+use super::programs::{OBJECTS, RENAMED, SELECTORS};
 
 pub struct World {
     pub lobby: Object,
     _node: Node,
 }
 
-/// What each slot holds, by its path.
+/// What each slot holds, by its path. Renames do not show in it.
 pub type Picture = BTreeMap<String, String>;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,11 +44,13 @@ impl World {
         self.lobby.apply(files(text, prune)).await.unwrap_or_else(|error| panic!("{error:?}\n{text}"))
     }
 
-    /// The generated objects that it has, by name.
+    /// The generated objects that it has, by the names that they had at first.
     pub async fn objects(&self) -> BTreeMap<String, Object> {
         let mut objects = BTreeMap::new();
         for name in (0..OBJECTS).map(|index| format!("o{index}")) {
-            objects.extend(self.lobby.get(&name).await.ok().map(|object| (name, object)));
+            for name_now in [name.clone(), format!("{name}{RENAMED}")] {
+                objects.extend(self.lobby.get(&name_now).await.ok().map(|object| (name.clone(), object)));
+            }
         }
         objects
     }
@@ -88,7 +90,7 @@ pub async fn picture(objects: &BTreeMap<String, Object>, data: Data) -> Picture 
     let mut waiting: Vec<_> = objects.clone().into_iter().collect();
     while let Some((path, object)) = waiting.pop() {
         for slot in object.describe().await.unwrap().slots {
-            let path = format!("{path} {}", slot.name);
+            let path = format!("{path} {}", slot.name.replace(RENAMED, ""));
             let contents = match slot.contents.map(|it| (it.value, it.label)) {
                 None => slot.source.split_whitespace().collect::<Vec<_>>().join(" "),
                 Some(_) if slot.kind == SlotKind::Assignable && data == Data::Hidden => String::new(),
@@ -104,11 +106,15 @@ pub async fn picture(objects: &BTreeMap<String, Object>, data: Data) -> Picture 
                 }
                 Some((_, label)) => label,
             };
-            picture.insert(path, format!("{:?} {} {contents}", slot.kind, slot.is_parent));
+            let contents = format!("{:?} {} {contents}", slot.kind, slot.is_parent);
+            picture.insert(path, contents.replace(RENAMED, ""));
         }
         // Sends go through caches, which must have followed.
         for selector in SELECTORS.into_iter().filter(|_| data == Data::Shown) {
-            let answer = object.get::<i64>(selector).await.map_err(|error| error.kind());
+            let mut answer = object.get::<i64>(selector).await.map_err(|error| error.kind());
+            if answer == Err(ErrorKind::NotUnderstood) {
+                answer = object.get(&format!("{selector}{RENAMED}")).await.map_err(|error| error.kind());
+            }
             picture.insert(format!("{path} answers {selector}"), format!("{answer:?}"));
         }
     }
