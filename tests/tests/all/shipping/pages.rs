@@ -81,3 +81,8 @@ fn the_tutorial_ships_as_it_shows() {
 fn the_shipping_page_ships_as_it_shows() {
     replay("docs/shipping.md");
 }
+
+#[test]
+fn the_page_on_renames_ships_as_it_shows() {
+    replay("docs/renames.md");
+}
