@@ -253,7 +253,7 @@ traits _AddSlots: (| { 'Category: private'
                         letter revisions anySatisfy: [| :each | each edition = outcome first]])]].
             letters _CarryOut.
             replies: letters copyMappedBy: [| :letter | replyTo: letter].
-            letters first revisions size = 0 ifTrue: [replies first inUse: (_SelectorsInUse _Ship: 'shallow')].
+            letters first revisions size = 0 ifTrue: [replies first inUse: (_SelectorsInUseHere _Ship: 'shallow')].
             parcelOf: replies).
 
         replyTo: letter = (| onward |
