@@ -18,8 +18,8 @@ traits _AddSlots: (| { 'Category: private'
         parent* = traits clonable.
         "`aim` is 'apply', 'plan' or 'undo'. `id` is that of the process that leads it."
         aim. members. id. number <- 0. isFinished <- false.
-        "It may remove or rename a slot."
-        removes <- false.
+        "It may remove or rename a slot, and it may take the `once:` from a method."
+        removes <- false. dropsKeys <- false.
         "For whoever asked, if it fails."
         notes <- ''.
     |).
@@ -80,20 +80,27 @@ traits _AddSlots: (| { 'Category: private'
                 release aim = 'undo' ifTrue: [raiseNumberOf: release To: member place traits releases newestStanding]].
             (release aim = 'undo') && [release number = 0] ifTrue: ['conflict' _Raise: 'there is no release to undo'].
             dryRun: release.
-            release removes: (release aim = 'undo') || [release members anySatisfy: [| :each | removesSlots: each report]].
-            release removes && [release aim = 'plan'] ifTrue: [findSelectorsInUse: release. dryRun: release]).
+            release aim = 'undo' ifTrue: [^ release removes: true].
+            release members do: [| :each | (each report parseJson at: 'changes') do: [| :change | note: change In: release]].
+            release dropsKeys || [release removes && [release aim = 'plan']] ifTrue: [findSelectorsInUse: release. dryRun: release]).
 
         dryRun: release = (
             everyMemberOf: release Do: [| :member. aim. work. number. inUse |
                 aim: release aim. work: member work. number: release number. inUse: inUseBeside: member Of: release.
                 member report: (member place traits releases rehearse: aim Work: work Number: number InUse: inUse)]).
 
-        removesSlots: report = (
-            (report parseJson at: 'changes') anySatisfy: [| :each | ((each at: 'action') = 'removed') || [(each at: 'action') = 'renamed']]).
+        note: change In: release = (
+            ((change at: 'action') = 'removed') || [(change at: 'action') = 'renamed'] ifTrue: [release removes: true].
+            (hasKeys: (change at: 'before')) && [(hasKeys: (change at: 'after')) not] ifTrue: [(release removes: true) dropsKeys: true]).
 
-        "A method on one member must stay for a reminder on another. To ask takes time, so it is done only if need be."
+        hasKeys: source = ((nil _Eq: source) not && [source includesSubstring: 'once:']).
+
+        "A method on one member must stay for a reminder on another, and its `once:` for the keys there. To ask takes
+         time, so it is done only if need be."
         findSelectorsInUse: release = (
-            everyMemberOf: release Do: [| :member | member inUse: member place _SelectorsInUse]).
+            everyMemberOf: release Do: [| :member |
+                member inUse: member place _SelectorsInUse.
+                release dropsKeys ifTrue: [member inUse: member inUse, ',', member place _KeysInUse]]).
 
         inUseBeside: member Of: release = (| lists <- '[]' |
             release members do: [| :each | (each _Eq: member) ifFalse: [lists: lists, ',', each inUse]].

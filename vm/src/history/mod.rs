@@ -23,7 +23,7 @@ pub use apply::{Plan, Progress, typos};
 pub use contents::{names_with_data, seal};
 pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, summary};
 pub use export::export;
-pub use in_use::{selectors_in_use, selectors_in_use_here};
+pub use in_use::{marks_of_heirs_keys, selectors_in_use, selectors_in_use_here};
 pub use standard::{changed_library_slots, restore_standard};
 pub use taken_back::doubt_steps;
 pub use undo::Undo;

@@ -62,6 +62,8 @@ pub enum ReleaseStep {
     /// An undo that keeps nothing.
     TakeBack(u64),
     SelectorsInUse,
+    /// Answer a list like that of selectors, of the methods that heirs here have live keys of.
+    KeysInUse,
     /// Answer the number of this process's entry, or nil.
     EntryOf(ProcessId),
     IsUndone(u64),

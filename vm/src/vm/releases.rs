@@ -6,7 +6,7 @@ use dself_common::source::{Aim, Apply, Order, Release};
 
 use super::Vm;
 use crate::contract::{Field, Kernel};
-use crate::history::{Undo, doubt_steps, is_undone, number_for};
+use crate::history::{Undo, doubt_steps, is_undone, marks_of_heirs_keys, number_for};
 use crate::host::{ErrorKind, Flow, Hold, ProcessId, fail};
 use crate::objects::Value;
 use crate::runtime::ReleaseStep;
@@ -95,6 +95,10 @@ impl Vm {
                     .carry_out(lobby, Order::Undo { number: Some(entry), prune: true, in_use: Vec::new() });
             }
             ReleaseStep::SelectorsInUse => return self.carry_out(lobby, Order::SelectorsInUse),
+            ReleaseStep::KeysInUse => {
+                let marks = serde_json::to_string(&marks_of_heirs_keys(&self.runtime)).unwrap_or_default();
+                self.runtime.objects.new_string(&marks)
+            }
             ReleaseStep::Undo { entry, prune, .. } => {
                 Undo::new(objects, Some(entry), prune)?;
                 objects.new_string("{}")

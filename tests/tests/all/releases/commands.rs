@@ -238,6 +238,23 @@ fn a_method_stays_for_a_reminder_on_another_node() {
 }
 
 #[test]
+fn a_method_keeps_its_once_while_heirs_on_another_node_have_live_keys() {
+    let mut network = network();
+    let with = |methods: &str| FLOW.replace("fee =", &format!("{methods} fee ="));
+    let (pay, refund) = ("pay: id = ([cents: cents + 1] once: id).", "refund: id = ([cents: 0] once: id).");
+    network.write("src/hq/flow.self", with(&format!("{pay} {refund}")));
+    network.play("$ apply\neu> book first pay: 'a'. nil");
+    for methods in ["pay: id = (cents: cents + 1).", ""] {
+        network.write("src/hq/flow.self", with(methods));
+        for command in ["apply --check", "apply"] {
+            network.play(&format!("$ {command}\nerror conflict\n~ flow pay: has live keys\n!~ refund:"));
+        }
+    }
+    network.write("src/hq/flow.self", with(pay));
+    network.play("$ apply\neu> book first pay: 'a'. book first cents\n-> 51");
+}
+
+#[test]
 fn only_a_selector_that_no_node_has_is_a_typo() {
     let network = network();
     for command in ["check", "apply --dry-run"] {

@@ -25,6 +25,7 @@ pub const ALL: &[Primitive] = &[
     }),
     control("_TakeBackEntry", |runtime, v| change(runtime, ReleaseStep::TakeBack(number(v[0])?))),
     control("_SelectorsInUse", |runtime, _| change(runtime, ReleaseStep::SelectorsInUse)),
+    control("_KeysInUse", |runtime, _| ask(runtime, ReleaseStep::KeysInUse)),
     control("_HistoryEntry", |runtime, v| ask(runtime, ReleaseStep::EntryOf(process(v[0])?))),
     control("_IsUndone", |runtime, v| ask(runtime, ReleaseStep::IsUndone(number(v[0])?))),
 ];

@@ -1,12 +1,14 @@
 //! Refuses what looks like a rename that nobody has declared, since it would leave data or keys behind.
 
+use foldhash::HashSet;
+
 use super::{Target, Task, value_of};
 use crate::history::abroad::{has_members, model_of};
 use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
 use crate::history::copies::moved_copies;
 use crate::history::declarations::declared;
-use crate::history::in_use::{has_live_keys, sends_once};
+use crate::history::in_use::{has_live_keys, key_mark, sends_once};
 use crate::history::ledger::path_of;
 use crate::history::renames::former_names;
 use crate::history::text::normalised;
@@ -161,7 +163,11 @@ impl Applier {
     }
 
     /// Tells of each method whose keys are live and whose `once:` goes.
-    fn lost_keys(&self, runtime: &Runtime) -> Vec<String> {
+    fn lost_keys(&self, runtime: &mut Runtime) -> Vec<String> {
+        let holders: HashSet<Object> = self.state.ledger.slots.keys().map(|&(object, _)| object).collect();
+        let abroad: HashSet<Object> =
+            holders.into_iter().filter(|&holder| has_members(&mut runtime.objects, holder)).collect();
+        let runtime = &*runtime;
         let objects = &runtime.objects;
         let keyed =
             |object, name: &str| objects.own_method(object, name).filter(|&method| sends_once(method));
@@ -181,9 +187,13 @@ impl Applier {
             let is_carried_on =
                 defined.any(|(_, name)| keyed(object, name).is_some_and(|it| key_name(it) == keys));
             let successor = self.added(object).find(|(new, _)| keyed(object, new).is_some());
-            // The keys of heirs on other nodes cannot be seen from here.
-            let may_be_live =
-                || successor.is_some() && object.has(flag::LEASED) || has_live_keys(runtime, object, &keys);
+            // Only a release is told of the keys of heirs on other nodes, and nothing of those of moved members.
+            let may_be_live = || {
+                successor.is_some() && object.has(flag::LEASED)
+                    || abroad.contains(&object)
+                    || self.options.selectors_in_use.contains(&key_mark(&keys))
+                    || has_live_keys(runtime, object, &keys)
+            };
             (!is_kept && !is_carried_on && may_be_live()).then(|| {
                 let new = successor.map_or("newName = (…)".into(), |(_, written)| one_line(written));
                 let old = path_of(&target.label, &name);
