@@ -24,7 +24,9 @@ impl Folder {
 
     /// Writes a file in it, and answers its path.
     pub fn file(&self, name: &str, contents: impl AsRef<[u8]>) -> String {
-        std::fs::write(self.path(name), contents).expect("a writable folder");
+        let path = std::path::PathBuf::from(self.path(name));
+        std::fs::create_dir_all(path.parent().expect("a file's folder")).expect("a writable folder");
+        std::fs::write(path, contents).expect("a writable folder");
         self.path(name)
     }
 }

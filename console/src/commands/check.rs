@@ -1,6 +1,6 @@
 //! `dself check`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use dself_client::source::Aim;
 use dself_node::Node;
@@ -8,17 +8,18 @@ use dself_vm::host::{Limits, SourceText};
 use dself_vm::syntax::{Source, next_statement};
 
 use crate::error::Error;
+use crate::limits::LARGEST_SOURCE;
 use crate::project::{Project, ProjectChoice, all_files};
 use crate::screen::Screen;
-use crate::script;
 use crate::session::{EMBEDDED_NAME, Session};
+use crate::{script, sources};
 
 #[derive(clap::Args)]
 pub struct Check {
     #[command(flatten)]
     project: ProjectChoice,
-    /// The scripts; `-` is the standard input. With none, those of the project
-    #[arg(value_name = "FILE")]
+    /// Scripts, or folders of them; `-` is the standard input. With none, those of the project
+    #[arg(value_name = "PATH")]
     files: Vec<PathBuf>,
 }
 
@@ -29,15 +30,30 @@ impl Check {
             None if self.files.is_empty() => {
                 Err(Error::usage("name the files to check, or run this in the folder of a dself.toml"))
             }
-            None => parse_all(self.files.iter().map(|file| script::read(file))),
+            None => parse_all(self.files.iter().flat_map(|path| scripts_at(path))),
         }
     }
+}
+
+/// A folder stands for what an apply would read of it.
+fn scripts_at(path: &Path) -> Vec<Result<SourceText, Error>> {
+    if !path.is_dir() {
+        return vec![script::read(path)];
+    }
+    match sources::read(&[path.into()], LARGEST_SOURCE) {
+        Ok(read) => read.files.into_iter().map(source_text).map(Ok).collect(),
+        Err(error) => vec![Err(error)],
+    }
+}
+
+fn source_text((name, text): (String, String)) -> SourceText {
+    SourceText { name, first_line: 1, text }
 }
 
 /// A new world has the library, and so can say which selectors nothing has.
 async fn check_project(project: &Project) -> Result<(), Error> {
     let files = all_files(&project.release(Aim::Plan)?);
-    parse_all(files.iter().cloned().map(|(name, text)| Ok(SourceText { name, first_line: 1, text })))?;
+    parse_all(files.iter().cloned().map(|file| Ok(source_text(file))))?;
     let node = Node::builder(EMBEDDED_NAME).start().await?;
     let mut session = Session::on(&node).await?;
     let report = session.wait(session.lobby().typos(files).into_future()).await;

@@ -70,6 +70,7 @@ fn check_runs_nothing_and_reports_each_faulty_file() {
     assert_prints(among(&files, &["check", "good.self"]), "");
     let run = among(&files, &["check", "a.self", "good.self", "b.self"]);
     assert_fails(&run, 1, &["error (syntax): Self has no `:=`", "a.self:2:3", "never closed", "b.self:1:1"]);
+    assert_fails(&among(&files, &["check", "."]), 1, &["a.self:2:3", "b.self:1:1"]);
 }
 
 #[test]

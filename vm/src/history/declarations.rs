@@ -3,11 +3,12 @@
 //! A kind of value is one if its traits have `traits declaration` as a parent. The history ends such a value when its
 //! text changes or goes, and resumes it when that is undone. What those two mean is up to the library.
 
-use super::ledger::Ledger;
+use super::ledger::{Defined, Ledger};
 use super::rows::Row;
+use super::text::{shown, slot_source};
 use crate::contract::{Kernel, Known};
 use crate::host::Flow;
-use crate::objects::{Holding, Kind, Object, Objects, Symbol, Value, flag};
+use crate::objects::{Definition, Holding, Kind, Object, Objects, Symbol, Value, flag};
 use crate::runtime::Runtime;
 use crate::syntax::tokens;
 
@@ -28,6 +29,18 @@ pub fn declared(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbo
     };
     let initialiser = ledger.slots.get(&(object, name.clone()))?.initialiser.as_ref()?;
     (is_declaration(objects, value) && tokens(&initialiser.text).nth(1).is_some()).then_some(value)
+}
+
+/// A slot for a person to read. A declaration is known by its text, so that stands for it.
+pub fn shown_as_declared(objects: &Objects, slot: &Definition, defined: Option<&Defined>) -> String {
+    match (slot.holding, defined.and_then(|defined| defined.initialiser.as_ref())) {
+        (Holding::Constant(value) | Holding::Data(value), Some(initialiser))
+            if is_declaration(objects, value) && initialiser.text != "nil" =>
+        {
+            slot_source(slot, |_| initialiser.text.clone())
+        }
+        _ => shown(objects, slot),
+    }
 }
 
 /// The slots with declarations in the object that a slot's literal has made, and in the literals within that.

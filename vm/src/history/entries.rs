@@ -5,6 +5,7 @@ use std::rc::Rc;
 use dself_common::source::{Action, HistoryEntry, SlotChange};
 
 use super::abroad::founder_of;
+use super::declarations::shown_as_declared;
 use super::rows::{Row, change, entries, entry, root};
 use super::text::{fingerprint, is_same, shown};
 use crate::host::{ErrorKind, Flow, ProcessId, fail};
@@ -226,10 +227,11 @@ pub fn slot_change(objects: &mut Objects, row: Row) -> SlotChange {
         (row.get(change::AFTER).string(), row.number(change::COPIES).unwrap_or(0));
     (change.action, change.before) = match before(objects, row) {
         Some(Before::Slot(None)) => (Action::Added, None),
-        Some(Before::Slot(Some(slot))) => (
-            if change.after.is_some() { Action::Changed } else { Action::Removed },
-            Some(shown(objects, &slot)),
-        ),
+        Some(Before::Slot(Some(slot))) => {
+            let was = serde_json::from_str(&row.text(change::LEDGER)).ok();
+            let action = if change.after.is_some() { Action::Changed } else { Action::Removed };
+            (action, Some(shown_as_declared(objects, &slot, was.as_ref())))
+        }
         Some(Before::Relabelled(_)) => (Action::Changed, change.after.clone()),
         Some(Before::Renamed(..)) => (Action::Renamed, None),
         _ => (Action::Changed, None),

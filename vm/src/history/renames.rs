@@ -2,6 +2,9 @@
 
 use std::rc::Rc;
 
+use dself_common::source::{Action, SlotChange};
+use foldhash::HashSet;
+
 use super::abroad::{self, Revision, Values};
 use super::copies::edit_with_copies;
 use super::entries::{Before, add_row};
@@ -89,4 +92,18 @@ pub fn rename(
     let (slots, values) = ([None, objects.definition(object, new)], Values::RenamedFrom(old.clone()));
     abroad::note(runtime, object, Revision { name: new, slots, values, row: None });
     (true, add_row(runtime, object, new, Before::Renamed(old.clone(), before.annotation), u64::MAX))
+}
+
+/// A renamed method is also made anew, for its selector's sake. Unless its text differs, that is no news.
+pub fn drop_echoes(changes: &mut Vec<SlotChange>) {
+    let renamed: HashSet<(String, String)> = changes
+        .iter()
+        .filter_map(|it| Some([it.was.as_ref()?, &it.slot].map(|name| (it.object.clone(), name.clone()))))
+        .flatten()
+        .collect();
+    changes.retain(|it| {
+        it.action != Action::Changed
+            || it.before != it.after
+            || !renamed.contains(&(it.object.clone(), it.slot.clone()))
+    });
 }

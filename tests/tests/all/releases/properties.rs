@@ -1,5 +1,6 @@
 //! What holds of any project. `DSELF_TEST_PROGRAMS` says on how many each property is tried.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Instant;
@@ -87,6 +88,18 @@ _AddSlots: (| versions = ({version} & items first {name}{version}{asked}) |)"
         NAMES.map(|name| self.network.evaluate(name, source))
     }
 
+    /// What the items hold, by node and slot.
+    fn columns(&mut self) -> BTreeMap<(&'static str, u32), String> {
+        let mut columns = BTreeMap::new();
+        for (&(name, _), slots) in self.parents.iter().zip(&self.slots) {
+            for &(slot, _) in slots {
+                let source = format!("items asVector copyMappedBy: [| :each | each s{slot}]");
+                columns.insert((name, slot), self.network.evaluate(name, &source));
+            }
+        }
+        columns
+    }
+
     fn fill(&mut self) {
         let source = format!("items do: [| :each. :at | each fill: at * {}]. nil", self.rng.u32(100..999));
         assert_eq!(self.on_each(&source).map(|it| it.contains("error")), [false; 3]);
@@ -117,6 +130,30 @@ fn a_release_and_its_undo_give_back_every_value() {
             assert_eq!(project.on_each(VERSIONS).map(|it| sole_version(&it)), [version as u32 + 1; 3]);
         }
     }
+}
+
+#[test]
+fn renames_keep_every_value_through_a_restart() {
+    let mut renames = 0;
+    for seed in seeds(2) {
+        let mut project = Project::released(seed);
+        for restarted in NAMES {
+            project.fill();
+            let before = project.columns();
+            project.write_next_version();
+            project.network.play(&format!("$ apply --prune\n! kill {restarted}\n! start {restarted}"));
+            let after = project.columns();
+            for (&(name, _), slots) in project.parents.iter().zip(&project.slots) {
+                for &(slot, was) in slots {
+                    let expected = before.get(&(name, was.unwrap_or(slot)));
+                    let expected = expected.map_or("-> vector{0, 0, 0}\n", String::as_str);
+                    assert_eq!(after[&(name, slot)], expected, "seed {seed}: s{slot} on {name}");
+                    renames += usize::from(was.is_some());
+                }
+            }
+        }
+    }
+    assert!(renames > 0);
 }
 
 #[test]

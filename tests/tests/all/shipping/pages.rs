@@ -6,18 +6,17 @@ use std::{env, fs};
 use dself_tests::{Folder, Node, dself, finish, repository};
 
 /// Runs a page's lines that begin with `$ `, in a new folder and against a node named `shop`, and compares what they
-/// print with the lines below them, where `…` stands for the rest of a line. A `self` block that begins with a
+/// print with the lines below them, where `…` stands for the rest of a line. A block that begins with a
 /// file's name, as a comment, is saved under it. A node that the page starts with `&` gets a free port, which then
 /// stands for the page's own in `dself.toml` and in later lines.
 fn replay(path: &str) {
     let page = fs::read_to_string(repository().join(path)).unwrap();
     let (node, folder) = (Node::start("shop", &[]), Folder::default());
-    fs::create_dir(folder.path("src")).unwrap();
     std::os::unix::fs::symlink(dself(&[]).get_program(), folder.path("dself")).unwrap();
     let (mut count, mut here, mut started) = (0, String::new(), Vec::<(String, Node)>::new());
     for (language, block) in page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
-        let name = block.lines().next().and_then(|line| line.strip_prefix('"')?.strip_suffix('"'));
-        if let Some(name) = name.filter(|name| language == "self" && name.ends_with(".self")) {
+        let name = block.lines().next().unwrap_or_default().trim_matches(['"', '#', ' ']);
+        if matches!(language, "self" | "toml") && name.ends_with(&format!(".{language}")) {
             folder.file(&format!("{here}{name}"), block);
         }
         for exchange in format!("\n{block}").split("\n$ ").skip(1) {
@@ -85,4 +84,9 @@ fn the_shipping_page_ships_as_it_shows() {
 #[test]
 fn the_page_on_renames_ships_as_it_shows() {
     replay("docs/renames.md");
+}
+
+#[test]
+fn the_page_on_releases_ships_as_it_shows() {
+    replay("docs/releases.md");
 }

@@ -307,7 +307,9 @@ impl Applier {
                 };
                 self.state.ledger.steps.insert(key.clone(), done);
                 outcome = outcome.or(Some(if is_skipped { StepOutcome::Skipped } else { StepOutcome::Run }));
-                task = (!is_skipped && !is_dry).then_some(Task::Run);
+                if !is_skipped && !is_dry {
+                    self.tasks.extend([Task::Ran, Task::Run]);
+                }
             }
             _ if waits && is_dry => {}
             Meaning::Name(declared) => task = Some(Task::Slot(lobby, declared.clone())),

@@ -11,13 +11,13 @@ pub(super) use self::keeping::has_changed;
 use super::abroad::{self, Revision, Values, model_of};
 use super::contents::seal;
 use super::copies::{Families, Spread, is_only_of_shapes, put_in_shapes};
-use super::declarations::{Chores, declared, nested};
+use super::declarations::{Chores, declared, nested, shown_as_declared};
 use super::entries::{
     Before, add, before, entry_of, former_name, label, numbered, record, remove, slot_change,
 };
 use super::in_use::STILL_SENT;
 use super::ledger::{Defined, Ledger};
-use super::renames::{relay, relayed_names, rename};
+use super::renames::{drop_echoes, relay, relayed_names, rename};
 use super::rows::{Row, change, entries, entry};
 use super::standard::standard_slot;
 use super::text::shown;
@@ -165,6 +165,7 @@ impl Undo {
         ledger.write(&mut runtime.objects);
         let mut report = self.note_as_undone(runtime);
         report.changes = changes;
+        drop_echoes(&mut report.changes);
         (report, chores)
     }
 
@@ -310,8 +311,12 @@ impl Undoer<'_> {
     fn report(&mut self, row: Row, undone: Row) -> Option<()> {
         row.set(&mut self.runtime.objects, change::LABEL, undone.get(change::LABEL));
         let objects = &mut self.runtime.objects;
+        let (object, name) = slot_of(objects, row)?;
+        if let Some(now) = objects.definition(object, &name) {
+            let after = shown_as_declared(objects, &now, self.ledger.slots.get(&(object, name)));
+            row.set_text(objects, change::AFTER, &after);
+        }
         let mut line = slot_change(objects, row);
-        let (object, _) = slot_of(objects, row)?;
         line.reaches_other_nodes =
             row.number(change::COPIES).is_some() && abroad::has_members(objects, object);
         self.changes.push(line);

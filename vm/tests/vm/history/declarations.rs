@@ -1,5 +1,7 @@
 //! A reminder that a file defines follows the file.
 
+use dself_common::source::{HistoryEntry, Order, Report, SlotChange};
+
 use crate::host::Host;
 
 /// Each way to define a job, with `JOB` for its reminder.
@@ -108,4 +110,26 @@ fn a_second_name_for_it_and_a_programs_own_reminder_end_nothing() {
     host.show("timer: [log lines add: 'own'] every: 1000. nil");
     host.apply(&first);
     assert_eq!(host.beat(), "vector{'a', 'own'}");
+}
+
+#[test]
+fn a_plan_an_undo_and_the_history_show_its_text() {
+    let mut host = Host::durable();
+    let [first, second] = ["nightly <- [1] every: 1000", "nightly <- [2] every: 5000"];
+    let texts =
+        |changes: &[SlotChange]| [&changes[0].before, &changes[0].after].map(|it| it.clone().unwrap());
+    host.apply(first);
+    assert_eq!(texts(&host.apply_with(second, |_| {}).unwrap().changes), [first, second]);
+    let undone: Report = host.order(Order::Undo { number: None, prune: false, in_use: Vec::new() }).unwrap();
+    assert_eq!(texts(&undone.changes), [second, first]);
+    assert_eq!(texts(&host.order::<HistoryEntry>(Order::Entry(2)).unwrap().changes), [first, second]);
+}
+
+#[test]
+fn a_step_that_starts_one_without_a_name_is_warned_of() {
+    let mut host = Host::durable();
+    let text = "named <- [1] every: 1000\n[2] every: 1000\n3 + 4";
+    let warnings = host.apply_with(text, |_| {}).unwrap().warnings;
+    assert!(matches!(&warnings[..], [only] if only.starts_with("shop.self:2: what this step starts")));
+    assert_eq!(host.apply_with(text, |_| {}).unwrap().warnings, [""; 0]);
 }

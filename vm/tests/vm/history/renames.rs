@@ -211,3 +211,24 @@ fn a_rename_can_be_taken_back_while_reminders_send_both_names() {
         assert_eq!(host.failure("till total").kind, ErrorKind::NotUnderstood);
     }
 }
+
+#[test]
+fn a_renamed_method_is_one_line_of_the_plan_and_of_the_undo() {
+    let mut host = Host::durable();
+    host.apply("till <- (| pay = (1 + 1) |)");
+    assert_eq!(host.apply("till <- (| { 'Was: pay' charge = (1 + 1) } |)"), ["Renamed till charge 0"]);
+    assert_eq!(host.undo(None, false).unwrap(), ["Renamed till pay 0"]);
+}
+
+#[test]
+fn a_was_that_comes_an_apply_too_late_is_warned_of_and_the_advice_works() {
+    let mut host = Host::durable();
+    let renamed = "till <- (| { 'Was: cents' amount <- nil } |)";
+    host.apply("till <- (| cents <- 0 |)\ntill cents: 42");
+    host.apply("till <- (| amount <- nil |)");
+    let warnings = host.apply_with(renamed, |apply| apply.dry_run = true).unwrap().warnings;
+    assert!(matches!(&warnings[..], [only] if only.starts_with("till cents keeps its data")), "{warnings:?}");
+    host.undo(None, false).unwrap();
+    assert_eq!(host.apply_with(renamed, |_| {}).unwrap().warnings, [""; 0]);
+    assert_eq!(host.show("till amount"), "42");
+}

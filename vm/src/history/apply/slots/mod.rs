@@ -16,7 +16,7 @@ use super::{Applier, Progress};
 use crate::code::literal_of;
 use crate::history::abroad::model_of;
 use crate::history::copies::Spread;
-use crate::history::declarations::declared as declaration_in;
+use crate::history::declarations::{declared as declaration_in, is_declaration};
 use crate::history::entries::{Before, CELLS, add_row};
 use crate::history::ledger::{Defined, Initialiser, path_of};
 use crate::history::renames::is_relay;
@@ -42,6 +42,8 @@ pub struct Target {
 pub enum Task {
     /// Evaluate the current statement as it stands.
     Run,
+    /// The last value is what a step has answered.
+    Ran,
     Connect(Option<(Rc<str>, Rc<str>)>),
     Connected(Symbol, Option<String>),
     FindReceiver,
@@ -146,6 +148,14 @@ impl Applier {
                 self.families = None;
                 return self.evaluate(runtime, Fragment::Initialiser(body));
             }
+            Task::Ran if is_declaration(&runtime.objects, last) => {
+                let place = self.statements[self.state.index].place();
+                self.state.report.warnings.push(format!(
+                    "{place}: what this step starts has no name, so no later apply changes or ends it; \
+                     write `name <- …` if it is to follow the file"
+                ));
+            }
+            Task::Ran => {}
             Task::Connect(named) => self.connect(&mut runtime.objects, named),
             Task::Connected(name, before) => {
                 let after =

@@ -6,12 +6,13 @@ use crate::history::apply::statements::{Declared, Initial, Meaning};
 use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
 use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, put_in_shapes};
+use crate::history::declarations::shown_as_declared;
 use crate::history::entries::add;
 use crate::history::in_use::{STILL_SENT, sends_once};
 use crate::history::rows::change;
 use crate::history::text::{shown, slice};
 use crate::host::Flow;
-use crate::objects::{Definition, Holding, Kind, Object, Objects, Value};
+use crate::objects::{Holding, Kind, Object, Objects, Value};
 use crate::runtime::{Fragment, Runtime};
 
 /// So many copies are changed between two looks at the time.
@@ -82,8 +83,11 @@ impl Applier {
             _ => None,
         };
         let (objects, Put { target, name, new, defined, written, fill }) = (&mut runtime.objects, put);
-        let text = |slot: &Option<Definition>| slot.as_ref().map(|slot| shown(objects, slot));
-        let texts = [text(&old), written.or_else(|| text(&new))];
+        let was = self.state.ledger.slots.get(&(object, name.clone()));
+        let texts = [
+            old.as_ref().map(|old| shown_as_declared(objects, old, was)),
+            written.or_else(|| new.as_ref().map(|new| shown(objects, new))),
+        ];
         let is_standard = defined.is_none() && new.is_some();
         let is_kept = defined.as_ref().is_some_and(|defined| defined.is_kept);
         if is_uncounted {

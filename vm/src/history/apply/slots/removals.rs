@@ -8,9 +8,9 @@ use crate::history::apply::typos::Check;
 use crate::history::apply::{Applier, Outcome, Progress, is_applied};
 use crate::history::declarations::{Chores, declared, nested};
 use crate::history::in_use::{STILL_SENT, add_what_they_send, selectors_in_use};
-use crate::history::ledger::Defined;
+use crate::history::ledger::{Defined, path_of};
 use crate::history::mentions::selectors_of;
-use crate::history::renames::{relay, relayed_names};
+use crate::history::renames::{drop_echoes, former_names, relay, relayed_names};
 use crate::history::rows::{Row, entry, root};
 use crate::history::standard::standard_slot;
 use crate::history::text::shown;
@@ -133,6 +133,7 @@ impl Applier {
                     continue;
                 }
                 Some(now) if value_of(now).is_some() && !self.options.prune => {
+                    self.warn_of_missed_rename(objects, &target, &name);
                     "it is no longer in the files; --prune removes it"
                 }
                 Some(now) if value_of(now).is_none() && standard.is_none() && in_use.contains(&*name) => {
@@ -147,6 +148,19 @@ impl Applier {
             self.report(&target, &name, [now.map(|now| shown(objects, &now)), None], note);
         }
         puts
+    }
+
+    /// Data stays under an old name although a `Was:` asks for it, as when that was written one apply too late.
+    fn warn_of_missed_rename(&mut self, objects: &Objects, target: &Target, old: &str) {
+        let mut slots = objects.heap.layout(target.object).slots.iter();
+        let claims_it = |annotation: &str| former_names(annotation).any(|former| former == old);
+        if let Some((new, _)) = slots.find(|(_, slot)| slot.annotation.as_deref().is_some_and(claims_it)) {
+            self.state.report.warnings.push(format!(
+                "{} keeps its data and is not renamed, since {new} was there already or takes arguments; \
+                 to rename it, first undo the change that added {new}",
+                path_of(&target.label, old)
+            ));
+        }
     }
 
     fn warn(&mut self, runtime: &Runtime) {
@@ -174,6 +188,7 @@ impl Applier {
     /// The ledger must not keep alive an object that has been pruned or replaced, once the history no longer does.
     pub(super) fn finish(&mut self, runtime: &Runtime) {
         self.warn(runtime);
+        drop_echoes(&mut self.state.report.changes);
         let (objects, state) = (&runtime.objects, &mut self.state);
         let root = Row::root(objects);
         let last = root.number(root::LAST_NUMBER);
