@@ -68,6 +68,7 @@ impl Session {
 
     pub async fn undo(&mut self, undo: Call<Report>, format: Format) -> Result<(), Error> {
         let (report, node) = (self.patiently(undo, "undoing").await?, self.node_name());
+        self.warn_of(&report.warnings);
         format.show(&mut self.screen, &report, |report| plan::undone(report, &node))
     }
 
