@@ -211,6 +211,7 @@ traits _AddSlots: (| { 'Category: private'
 
         rehearse: aim Work: work Number: number InUse: inUse = (
             awaitOtherRelease: [hold].
+            aim = 'apply' ifTrue: [traits spareIndexes keeper: _ThisProcess].
             do: aim Work: work Number: number InUse: inUse IsDry: true).
 
         "Requests that have only just begun get a moment to end, so that they too see one release."
@@ -260,6 +261,7 @@ traits _AddSlots: (| { 'Category: private'
 
         "To try again would not end a conflict, so the node goes on, and that is reported."
         end: id IsFinished: isFinished = (
+            traits spareIndexes dropAll.
             isFinished ifFalse: [
                 [takeBack: id] onError: [| :e | e kind = 'conflict' ifTrue: [open: id IsFinished: false]. e raise]].
             open: id IsFinished: isFinished).

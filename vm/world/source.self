@@ -9,11 +9,13 @@ traits kernel _AddSlots: (| { 'Category: private'
     apply: plan = (
         [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [
             traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil]]
-            _OnUnwind: [| :signal | traits releases revert: plan. signal _Raise].
+            _OnUnwind: [| :signal | traits releases revert: plan. dropSpares. signal _Raise].
+        dropSpares.
         plan _Order: 'report' With: nil).
 
     applyStretch: plan = (
-        [traits families change: [plan _Order: 'begin' With: nil. advance: plan]. ^ traits families finish]
+        [traits spareIndexes buildFor: [traits families change: [plan _Order: 'begin' With: nil. advance: plan]].
+            ^ traits families finish]
             onError: [| :e | (plan _Order: 'retry' With: e kind) ifFalse: [e raise]].
         _Restart).
 
@@ -22,9 +24,13 @@ traits kernel _AddSlots: (| { 'Category: private'
     "Each is a vector of a declaration and what it needs to be resumed."
     end: ending Resume: resuming Answering: answer = (
         ending do: [| :each | each _At: 1 Put: (each _At: 0) endDeclaration].
+        _SettleRows.
         resuming do: [| :each | (each _At: 0) resumeDeclaration: (each _At: 1)].
         answer).
 
     "So that no commit comes between the slots, their declarations and their revisions."
-    undoAtomically: order = (traits families undo: [order _Order: 'undo' With: nil]).
+    undoAtomically: order = (
+        [traits spareIndexes buildFor: [traits families undo: [order _Order: 'undo' With: nil]]] onReturn: [dropSpares]).
+
+    dropSpares = (_UnusedIndexes _Size = 0 ifFalse: [traits spareIndexes dropAll]).
 } |)

@@ -1,7 +1,7 @@
 //! Measures dself and its peers in turn, checks what they answer, and prints medians and ratios.
 //!
 //! `cargo bench -p dself-tests` runs every group, and `cargo bench -p dself-tests -- calls memory` only those.
-//! The peers are Debian's `lua5.4`, `luajit`, `python3`, `erlang-base` and `redis-server`, and its `time` measures
+//! The peers are Debian's `lua5.4`, `luajit`, `python3`, `erlang-base`, `redis-server` and `libsqlite3-dev`, and its `time` measures
 //! the peak of a process's memory.
 
 mod calls;
@@ -16,6 +16,7 @@ mod releases;
 mod scaling;
 mod shipping;
 mod start;
+mod tables;
 mod testing;
 
 use std::process::ExitCode;
@@ -24,9 +25,10 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 13] = [
+const GROUPS: [(&str, Group); 14] = [
     ("programs", programs::measure),
     ("records", records::measure),
+    ("tables", tables::measure),
     ("calls", calls::measure),
     ("memory", memory::measure),
     ("scaling", scaling::measure),

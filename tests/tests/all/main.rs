@@ -25,6 +25,7 @@ mod roles;
 mod scenarios;
 mod shipping;
 mod simulation;
+mod tables;
 mod terminal;
 mod test_runner;
 mod tls;

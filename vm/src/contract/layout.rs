@@ -28,6 +28,13 @@ layouts! {
     tree_node: usize { KEY = "key", ELEMENT = "element", RANK = "rank", LEFT = "left", RIGHT = "right" }
     /// A note of a change to a collection. Each kind of collection gives `what` and `place` a meaning.
     note: usize { IS_BLANK = "isBlank", NEXT = "next", WHAT = "what", PLACE = "place", TRAIL = "trail" }
+    /// A table of rows, whose `trees` are its indexes.
+    row_table: usize { TREES = "trees", IDENTITIES = "identities", NEXT_SERIAL = "nextSerial" }
+    index: usize {
+        TABLE = "table", COLUMNS = "columns", ROOT = "root", IS_UNIQUE = "isUnique", IS_LIVE = "isLive",
+        BUILT_UP_TO = "builtUpTo", BUILDER = "builder", PROBLEM = "problem", HAS_OBJECTS = "hasObjects"
+    }
+    index_part: usize { WHOLE = "whole", RELATION = "relation", OPERAND = "operand" }
     /// A time with no zone of its own has only the first.
     time: usize { MILLISECONDS = "milliseconds", MICROSECONDS = "microseconds", ZONE = "zone" }
 }
@@ -49,6 +56,9 @@ pub(super) const ALL: &[(Known, &[&str], usize)] = &[
     (Known::ChangeNote, note::NAMES, 0),
     (Known::Time, time::NAMES.split_at(time::MICROSECONDS).0, 0),
     (Known::ZonedTime, time::NAMES, 0),
+    (Known::Table, row_table::NAMES, 0),
+    (Known::Index, index::NAMES, 0),
+    (Known::IndexPart, index_part::NAMES, 1),
     // A vector, whose elements are in `history/rows.rs`.
     (Known::History, &[], 8),
 ];

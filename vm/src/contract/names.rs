@@ -38,6 +38,8 @@ names! {
         OrderedSet = "orderedSet", Dictionary = "dictionary", OrderedDictionary = "orderedDictionary",
         PriorityQueue = "priorityQueue", Link = "traits listLinkPrototype", TreeNode = "traits treapNode",
         ChangeNote = "traits changePrototype",
+        Table = "table", Index = "traits indexPrototype", IndexPart = "traits indexPartPrototype",
+        TimeTraits = "traits time",
         /// What tables put in place of a key that was removed.
         RemovedKey = "traits removedHashKey",
 
@@ -54,6 +56,7 @@ names! {
         Count = "semaphore count", KeyAsSemaphore = "traits keyPrototype count",
         FutureAsSemaphore = "traits futurePrototype count",
         Size = "priorityQueue size",
+        Milliseconds = "time milliseconds", Microseconds = "traits zonedTimePrototype microseconds",
 
         NextDue = "reminders nextDue", Rings = "reminders runs", Reminders = "reminders size",
         FailingReminders = "reminders failing", PendingReminders = "reminders heap",

@@ -95,6 +95,7 @@ impl Chores {
     /// Ends the current instruction with this answer. If there is nothing to do, no Self code runs.
     pub fn carry_out(self, runtime: &mut Runtime, answer: Value) -> Flow {
         if self.ending.is_empty() && self.resuming.is_empty() {
+            runtime.objects.settle_rows()?;
             return runtime.answer(answer);
         }
         let [ending, resuming] = [self.ending, self.resuming].map(|all| runtime.objects.new_vector(&all));

@@ -79,6 +79,7 @@ pub fn rename(
     {
         return (false, None);
     }
+    objects.before_renaming(Some(object), objects.family_founded_by(object), [old, new]);
     edit_with_copies(objects, object, |edit| edit.rename(old, new, annotation.clone()));
     if let Some(defined) = ledger.slots.swap_remove(&(object, old.clone())) {
         let [from, to] = [old, new].map(|name| path_of(&defined.label, name));

@@ -47,6 +47,10 @@ impl Native for Proxy {
     fn bytes(&self) -> usize {
         160 + self.outlines.borrow().len() * 200
     }
+
+    fn reference_hash(&self) -> Option<u32> {
+        Some(self.reference.node.0 as u32 ^ self.reference.object.0 as u32)
+    }
 }
 
 impl Object {

@@ -360,6 +360,11 @@ impl Objects {
         if object.kind() == Kind::Proxy {
             return Some(Vec::new());
         }
+        self.editing_row(object, |objects| objects.edit_slots(object, change))
+    }
+
+    fn edit_slots(&mut self, object: Object, change: impl FnOnce(&mut Edit)) -> Option<Vec<Symbol>> {
+        let tables = self.heap.tables_of(object).into();
         let (layout, variables) = self.heap.take_layout(object);
         let (heap, symbols, is_standard) = (&mut self.heap, &mut self.symbols, self.world.is_loading);
         let mut edit = Edit {
@@ -375,6 +380,7 @@ impl Objects {
         change(&mut edit);
         let Edit { layout, variables, selectors, .. } = edit;
         let shape = self.heap.shape_for(object.kind(), layout, variables.into());
+        let shape = self.heap.shape_in(shape, tables);
         self.heap.set_shape(object, shape);
         self.heap.reshaped(object, selectors.as_deref());
         selectors
@@ -403,10 +409,12 @@ impl Objects {
             .iter()
             .map(|(shape, old)| (*shape, edited.entry(Rc::as_ptr(old)).or_insert_with(|| edit(old)).clone()));
         let layouts = layouts.collect();
-        self.heap.replace_layouts(self.world.lobby, family, layouts);
+        self.editing_family(family, |objects| {
+            objects.heap.replace_layouts(objects.world.lobby, family, layouts)
+        });
     }
 
-    /// Stores into an assignable slot.
+    /// Stores into an assignable slot, which no index follows. A program uses [`Objects::assign_slot`].
     pub fn assign(&mut self, holder: Object, place: Place, value: Value) {
         match place {
             Place::Field(index) => self.heap.store(holder, index as usize, value),

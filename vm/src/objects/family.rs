@@ -127,16 +127,20 @@ impl SameEdit {
             }
             return;
         };
-        objects.heap.before_editing(object);
-        (object.len()..*fields).for_each(|_| _ = objects.heap.push_field(object, Value::NIL));
-        objects.heap.set_shape(object, *shape);
-        let layout = objects.heap.shape(*shape).layout.clone();
-        let vacated = layout.vacant.iter().map(|&place| (Content::Data(place), Value::NIL));
-        for (content, value) in vacated.chain(data.map(|(name, value)| (layout.slots[name].content, value))) {
-            if let Content::Data(Place::Field(index)) = content {
-                objects.heap.overwrite(object, index as usize, &[value]);
+        objects.editing_row(object, |objects| {
+            objects.heap.before_editing(object);
+            (object.len()..*fields).for_each(|_| _ = objects.heap.push_field(object, Value::NIL));
+            objects.heap.set_shape(object, *shape);
+            let layout = objects.heap.shape(*shape).layout.clone();
+            let vacated = layout.vacant.iter().map(|&place| (Content::Data(place), Value::NIL));
+            for (content, value) in
+                vacated.chain(data.map(|(name, value)| (layout.slots[name].content, value)))
+            {
+                if let Content::Data(Place::Field(index)) = content {
+                    objects.heap.overwrite(object, index as usize, &[value]);
+                }
             }
-        }
+        });
         objects.heap.reshaped(object, selectors.as_deref());
     }
 }

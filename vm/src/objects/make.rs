@@ -6,6 +6,8 @@ use num_traits::ToPrimitive;
 use crate::objects::{Kind, Object, Objects, Refusal, ShapeId, Value, flag};
 use crate::syntax::ast::{Expression, Receiver};
 
+const HASH_FACTOR: u32 = 0x9e37_79b1;
+
 /// The value of `nil`, `true` or `false`, unless a variable hides it.
 pub fn oddball(name: &str) -> Option<Value> {
     match name {
@@ -92,10 +94,17 @@ impl Objects {
     pub fn identity_hash(&mut self, object: Object) -> u32 {
         if object.hash() == 0 {
             self.hashes = self.hashes.wrapping_add(1);
-            object.set_hash(self.hashes.wrapping_mul(0x9e37_79b1).max(1));
+            object.set_hash(self.hashes.wrapping_mul(HASH_FACTOR).max(1));
             self.heap.touch(object);
         }
         object.hash()
+    }
+
+    /// The number that an identity hash was made from, so that those given one after another are neighbours.
+    pub fn unmixed(hash: u32) -> u32 {
+        const INVERSE: u32 = 0x0e8b_2f51;
+        const { assert!(HASH_FACTOR.wrapping_mul(INVERSE) == 1) };
+        hash.wrapping_mul(INVERSE)
     }
 
     /// Counts the work on a big integer, which grows faster than its size, and holds it to the limit.
@@ -127,7 +136,11 @@ impl Objects {
         Ok(match original.shape() {
             _ if original.kind().is_string() => self.shapes.mutable_string,
             shape if shape == self.shapes.vector => shape,
-            shape => self.heap.share(shape),
+            shape => {
+                // A copy of a row is in no table.
+                let shape = self.heap.shape_in(shape, Box::default());
+                self.heap.share(shape)
+            }
         })
     }
 }

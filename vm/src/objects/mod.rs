@@ -11,6 +11,7 @@ mod refusal;
 mod slots;
 mod standard;
 mod symbol;
+pub mod tables;
 mod template;
 mod value;
 mod words;

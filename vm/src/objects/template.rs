@@ -16,6 +16,7 @@ pub struct Template {
 pub struct Notes {
     pub annotation: Option<Rc<str>>,
     pub families: Box<[Family]>,
+    pub tables: Box<[Object]>,
 }
 
 impl Objects {
@@ -34,7 +35,7 @@ impl Objects {
         let shape =
             self.built_in_shape_like(example).unwrap_or_else(|| self.heap.keep_shared(example.shape()));
         Template {
-            shape,
+            shape: self.heap.shape_in(shape, notes.tables),
             places: self.places(example),
             fields: if kind == Kind::Plain { example.len() } else { 0 },
         }

@@ -126,23 +126,37 @@ pub enum Notes {
     None,
     Annotation(String),
     Families(Option<String>, Vec<u64>),
+    /// The same, and the numbers of the tables that its objects are rows of.
+    Row(Option<String>, Vec<u64>, Vec<u64>),
 }
 
 impl Notes {
-    pub fn of(layout: &crate::objects::Layout) -> Self {
+    pub fn of(layout: &crate::objects::Layout, tables: Vec<u64>) -> Self {
         match layout.annotation.as_deref().map(String::from) {
+            annotation if !tables.is_empty() => Self::Row(annotation, layout.families.to_vec(), tables),
             annotation if !layout.families.is_empty() => Self::Families(annotation, layout.families.to_vec()),
             annotation => annotation.map_or(Self::None, Self::Annotation),
         }
     }
 
-    pub fn read(&self) -> crate::objects::Notes {
+    pub fn read(
+        &self,
+        object: impl Fn(u64) -> Option<crate::objects::Object>,
+    ) -> Option<crate::objects::Notes> {
         let (annotation, families) = match self {
             Self::None => (None, &[][..]),
             Self::Annotation(annotation) => (Some(annotation.as_str()), &[][..]),
-            Self::Families(annotation, families) => (annotation.as_deref(), &families[..]),
+            Self::Families(annotation, families) | Self::Row(annotation, families, _) => {
+                (annotation.as_deref(), &families[..])
+            }
         };
-        crate::objects::Notes { annotation: annotation.map(Into::into), families: families.into() }
+        let tables = if let Self::Row(.., tables) = self { &tables[..] } else { &[] };
+        let tables = tables.iter().map(|&id| object(id)).collect::<Option<_>>()?;
+        Some(crate::objects::Notes {
+            annotation: annotation.map(Into::into),
+            families: families.into(),
+            tables,
+        })
     }
 }
 

@@ -13,7 +13,7 @@ use super::{OwnSlots, Store, piece_elements};
 use crate::code::{Capture, Code, HOME, MethodText, Nesting, VariableKind, block};
 use crate::host::{CellKind, Datum, Flow, MethodCopy, ObjectId, Origin, Reference, SourceText};
 use crate::objects::{
-    Content, Definition, Holding, Kind, Link, Object, Objects, ShapeId, Symbol, Template, Value, flag,
+    Content, Definition, Holding, Kind, Link, Notes, Object, Objects, ShapeId, Symbol, Template, Value, flag,
 };
 use crate::runtime::Runtime;
 use crate::syntax::arity;
@@ -421,6 +421,10 @@ impl Loader<'_> {
         cells.cell_list.as_ref().map(|cell_list| cell_list.iter().map(link).collect()).transpose()
     }
 
+    pub fn notes(&self, cells: &Cells) -> Flow<Notes> {
+        required(cells.notes.read(|id| self.objects.get(&id).copied()), "a row's table is missing")
+    }
+
     fn slots(&mut self, id: u64, object: Object, slots: &Slots) -> Flow {
         let (shape_id, values) = match slots {
             Slots::Own(cells) | Slots::Standard(_, cells) => return self.own_slots(id, object, cells),
@@ -430,8 +434,8 @@ impl Loader<'_> {
         if !self.templates.contains_key(&key) {
             let shape = required(self.shapes.get(&shape_id), "an object's shape is missing")?;
             let (slots, cell_list) = (self.definitions(shape.slots.iter())?, self.cell_list(&shape.cells)?);
-            let template =
-                self.runtime.objects.template(object.kind(), slots, cell_list, shape.cells.notes.read());
+            let notes = self.notes(&shape.cells)?;
+            let template = self.runtime.objects.template(object.kind(), slots, cell_list, notes);
             self.templates.insert(key, template);
         }
         required(
@@ -470,14 +474,16 @@ impl Loader<'_> {
                 _ => true,
             }
         });
+        let notes = self.notes(cells)?;
         self.runtime.objects.edit(object, |edit| {
             assigned.into_iter().for_each(|(place, value)| edit.write(place, value));
             removed.iter().for_each(|name| edit.remove(name));
             edit.define_all(definitions);
-            let notes = cells.notes.read();
             (edit.layout.annotation, edit.layout.families) = (notes.annotation, notes.families);
             edit.set_cell_list(cell_list);
         });
+        let shape = self.runtime.objects.heap.shape_in(object.shape(), notes.tables);
+        self.runtime.objects.heap.set_shape(object, shape);
         self.store.remember_slots(&mut self.runtime.objects, object, records);
         Ok(())
     }

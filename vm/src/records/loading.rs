@@ -42,6 +42,8 @@ impl Loading {
             .load(&updates);
         runtime.objects.limits = limits;
         runtime.objects.heap.log.unsaved = Default::default();
+        // The records of an edited row come with those of its indexes.
+        runtime.objects.heap.log.outdated_indexes.clear();
         loaded.map_err(|failure| Failure::new(ErrorKind::Storage, failure.message).into())
     }
 

@@ -362,7 +362,9 @@ impl Saver<'_> {
             identity: self.value(link.identity),
         };
         let cell_list = cell_list.map(|cell_list| cell_list.into_iter().map(cell).collect());
-        Cells { cell_list, notes: format::Notes::of(self.objects.heap.layout(object)) }
+        let tables =
+            Vec::from(self.objects.heap.tables_of(object)).into_iter().map(|table| self.id(table)).collect();
+        Cells { cell_list, notes: format::Notes::of(self.objects.heap.layout(object), tables) }
     }
 
     fn shape(&mut self, object: Object) -> u64 {

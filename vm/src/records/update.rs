@@ -55,8 +55,10 @@ impl Loader<'_> {
     fn assign_slots(&mut self, id: u64, object: Object, cells: &Cells, changed: &[u32]) -> Flow<bool> {
         let layout = self.runtime.objects.heap.layout(object);
         let has_cells = cells.cell_list.is_some() || layout.cell_list.is_some();
-        let notes = cells.notes.read();
-        let has_same_notes = notes.annotation == layout.annotation && notes.families == layout.families;
+        let notes = self.notes(cells)?;
+        let has_same_notes = notes.annotation == layout.annotation
+            && notes.families == layout.families
+            && *notes.tables == *self.runtime.objects.heap.tables_of(object);
         if has_cells || !has_same_notes || changed.is_empty() {
             return Ok(false);
         }

@@ -1,9 +1,12 @@
 //! Which objects a move takes along.
 
 use foldhash::HashSet;
+use indexmap::IndexSet;
 
 use crate::code::{Author, block};
 use crate::contract::Known;
+use crate::host::{ErrorKind, Flow, fail};
+use crate::objects::tables::Table;
 use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Reach, Runtime};
 
@@ -18,8 +21,9 @@ pub fn can_turn(runtime: &Runtime, object: Object) -> bool {
     object.kind().has_own_slots() && !object.has(flag::STANDARD) && !runtime.is_waited_at(object)
 }
 
-/// The root comes first. The variables of these blocks and workflows count as its slots.
-pub fn members(runtime: &mut Runtime, root: Value, reach: Reach, blocks: &[Value]) -> Vec<Object> {
+/// The root comes first. The variables of these blocks and workflows count as its slots. A row or an index comes only
+/// with its table.
+pub fn members(runtime: &mut Runtime, root: Value, reach: Reach, blocks: &[Value]) -> Flow<Vec<Object>> {
     let mut locals = Vec::new();
     for workflow in blocks.iter().filter_map(|it| it.object()) {
         if runtime.objects.is_workflow(workflow) {
@@ -34,30 +38,37 @@ pub fn members(runtime: &mut Runtime, root: Value, reach: Reach, blocks: &[Value
         can_turn(runtime, *object)
             && !objects.parents_of(*object).any(|(_, parent)| is_one_of(objects, parent, &BOUND_TRAITS))
     };
-    let mut members = Vec::from_iter(root.object().filter(can_move));
-    if reach == Reach::Object {
-        return members;
-    }
-    let (mut seen, mut next) = (HashSet::from_iter(members.clone()), 0);
-    let mut is_new_member = |object: &Object| {
-        can_move(object)
-            && match reach {
-                Reach::Everything => true,
-                Reach::New => !objects.is_older(*object),
-                _ => is_of_collection(objects, *object),
-            }
-            && seen.insert(*object)
+    let is_taken_along = |object: &Object| {
+        let is_in_reach = match reach {
+            Reach::Object => false,
+            Reach::Everything => true,
+            Reach::New => !objects.is_older(*object),
+            _ => is_of_collection(objects, *object),
+        };
+        is_in_reach && can_move(object) && objects.tables_holding(*object).is_empty()
     };
+    let (mut members, mut next) = (IndexSet::<Object>::from_iter(root.object().filter(can_move)), 0);
     let blocks = blocks.iter().filter_map(|&block| blocks_with(block)).flatten();
-    members.extend(
-        blocks.flat_map(variables).chain(locals).filter_map(Value::object).filter(&mut is_new_member),
-    );
-    while let Some(&member) = members.get(next) {
-        members.extend(contents(objects, member).filter_map(Value::object).filter(&mut is_new_member));
+    members.extend(blocks.flat_map(variables).chain(locals).filter_map(Value::object).filter(is_taken_along));
+    while let Some(&member) = members.get_index(next) {
+        members.extend(
+            Table::of(member.into()).into_iter().flat_map(|table| table.belongings(objects)).filter(can_move),
+        );
+        if reach != Reach::Object {
+            members.extend(contents(objects, member).filter_map(Value::object).filter(is_taken_along));
+        }
         objects.spend(1024 + member.bytes().len());
         next += 1;
     }
-    members
+    let is_held =
+        |&&member: &&Object| objects.tables_holding(member).iter().any(|table| !members.contains(&table.0));
+    match members.iter().find(is_held) {
+        Some(&held) => {
+            let label = objects.label(held.into());
+            fail(ErrorKind::Conflict, format!("{label} belongs to a table, and cannot move without it"))
+        }
+        None => Ok(members.into_iter().collect()),
+    }
 }
 
 /// A block, and the blocks with the same `self` that its variables lead to. None while a method that is running

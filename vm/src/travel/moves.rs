@@ -87,13 +87,15 @@ impl Network {
 
     /// Undoes a departure whose members have not arrived, and never will.
     pub fn take_back(&mut self, objects: &mut Objects, departure: Value) -> Flow {
-        for Traveller { object, body, moves } in malformed(Departed::read(objects, departure))?.travellers {
+        let travellers = malformed(Departed::read(objects, departure))?.travellers;
+        for &Traveller { object, body, moves } in &travellers {
             if let Some(journey) = self.journeys.of(object).filter(|journey| journey.origin.moves == moves)
                 && object.kind() == Kind::Proxy
             {
                 self.turn_into_copy(objects, object, journey.origin, body);
             }
         }
+        objects.receive_keys(travellers.iter().map(|it| it.object));
         Ok(())
     }
 }
@@ -205,6 +207,8 @@ impl Network {
             self.turn_into_copy(objects, object, Origin { first, moves: moves + 1 }, body);
             objects.note_families(object);
         }
+        objects.receive_tables(travellers.iter().map(|it| it.object));
+        objects.receive_keys(travellers.iter().map(|it| it.object));
         let (vector, member) = (objects.shapes.vector, |index: usize| travellers[index].object.into());
         let receipt = objects.heap.values(vector, Kind::Vector, travellers.len(), member);
         objects.heap.mark(receipt);

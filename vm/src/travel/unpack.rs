@@ -92,6 +92,7 @@ impl<'a> Unpacker<'a> {
                 self.fill(object, part, parts, &mut templates)?;
             }
         }
+        self.objects.receive_tables(self.made.iter().flatten().copied());
         Ok(self)
     }
 
@@ -357,7 +358,7 @@ impl<'a> Unpacker<'a> {
             links.push(Link { kind: cell.kind, name, payload, place: None, identity });
         }
         let families = if self.blocks.is_some() { shape.families[..].into() } else { Box::default() };
-        let notes = Notes { annotation: annotation(&shape.annotation), families };
+        let notes = Notes { annotation: annotation(&shape.annotation), families, tables: Box::default() };
         Ok(self.objects.template(kind, definitions, shape.cell_list.is_some().then_some(links), notes))
     }
 }

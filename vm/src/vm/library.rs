@@ -45,6 +45,7 @@ pub const FILES: &[(&str, &str)] = embed![
     "regex.self",
     "digests.self",
     "errors.self",
+    "tables.self",
     "processes.self",
     "network.self",
     "shards.self",

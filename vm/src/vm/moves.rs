@@ -28,7 +28,7 @@ impl Vm {
             MoveStep::Depart(departure, place) => return self.ask_leave(departure, place),
             MoveStep::Members(root, reach, blocks) => {
                 let members: Vec<Value> =
-                    members(runtime, root, reach, blocks.values()).into_iter().map(Value::from).collect();
+                    members(runtime, root, reach, blocks.values())?.into_iter().map(Value::from).collect();
                 runtime.objects.new_vector(&members)
             }
             MoveStep::CanLeave(block) => blocks_with(block).is_some().into(),

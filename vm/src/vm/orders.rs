@@ -86,6 +86,7 @@ impl Vm {
             self.runtime.transaction.is_unbounded = true;
         } else if undo.has_declarations(&mut self.runtime.objects)
             || undo.reaches_abroad(&mut self.runtime.objects)
+            || !self.runtime.objects.tables().is_empty()
         {
             let order = self.runtime.objects.new_string(order);
             return self.runtime.call_kernel(Kernel::UndoAtomically, &[order]);

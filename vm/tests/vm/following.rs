@@ -9,10 +9,10 @@ use crate::host::{Host, ManualClock, NODE};
 use crate::programs::programs_in;
 use crate::store::VARIED;
 
-struct Pair {
-    active: Host,
+pub struct Pair {
+    pub active: Host,
     follower: Follower,
-    disk: BTreeMap<u128, Vec<u8>>,
+    pub disk: BTreeMap<u128, Vec<u8>>,
 }
 
 impl Pair {
@@ -22,16 +22,16 @@ impl Pair {
         Self { active, follower: Follower::new(options, disk.clone().into_iter()).unwrap(), disk }
     }
 
-    fn new(collect_always: bool) -> Self {
+    pub fn new(collect_always: bool) -> Self {
         Self::around(Self::open(&BTreeMap::new()), BTreeMap::new(), collect_always)
     }
 
-    fn open(disk: &BTreeMap<u128, Vec<u8>>) -> Host {
+    pub fn open(disk: &BTreeMap<u128, Vec<u8>>) -> Host {
         Host::with(|_| {}, |options| Vm::restore(options, disk.clone().into_iter()).unwrap())
     }
 
     /// Each statement is a commit, and the follower gets them all at once.
-    fn run(&mut self, statements: &[&str]) {
+    pub fn run(&mut self, statements: &[&str]) {
         let mut records = Vec::new();
         for statement in statements {
             self.active.run("test.self", statement, Reply::Nothing).unwrap();
@@ -46,7 +46,7 @@ impl Pair {
         self.follower.follow(records).unwrap();
     }
 
-    fn take_over(self, collect_always: bool) -> Self {
+    pub fn take_over(self, collect_always: bool) -> Self {
         let active = Host::with(|_| {}, |_| self.follower.into_vm().unwrap());
         Self::around(active, self.disk, collect_always)
     }

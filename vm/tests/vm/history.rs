@@ -30,7 +30,7 @@ impl Host {
         Ok(serde_json::from_str(&json).unwrap())
     }
 
-    fn apply_with(&mut self, text: &str, adjust: impl FnOnce(&mut Apply)) -> Result<Report, Failure> {
+    pub fn apply_with(&mut self, text: &str, adjust: impl FnOnce(&mut Apply)) -> Result<Report, Failure> {
         let mut apply = Apply::default();
         apply.files.push(("shop.self".into(), text.into()));
         adjust(&mut apply);
@@ -46,7 +46,7 @@ impl Host {
         self.order(Order::Undo { number, prune, in_use: Vec::new() }).map(lines)
     }
 
-    fn history(&mut self) -> Vec<HistoryEntry> {
+    pub fn history(&mut self) -> Vec<HistoryEntry> {
         self.order(Order::History { most: 100 }).unwrap()
     }
 }

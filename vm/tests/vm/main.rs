@@ -20,5 +20,6 @@ mod processes;
 mod programs;
 mod reminders;
 mod store;
+mod tables;
 mod watches;
 mod workflows;

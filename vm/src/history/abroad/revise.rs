@@ -65,6 +65,7 @@ pub fn carry_out(objects: &mut Objects, letters: Object, census: &[Object]) {
             objects.set_field(roster, Field::Edition, Value::small(edition(objects, letter)));
         }
     }
+    objects.settle_rows_regardless();
 }
 
 fn revise(objects: &mut Objects, revision: Object, family: Family, members: &[Object]) -> Option<Row> {
@@ -74,6 +75,7 @@ fn revise(objects: &mut Objects, revision: Object, family: Family, members: &[Ob
     let (old, new) = (slot(terms::BEFORE), slot(terms::AFTER));
     if let Some(former) = terms.get(terms::OLD_NAME).string() {
         let (former, annotation) = (objects.symbols.intern(&former), new?.annotation);
+        objects.before_renaming(None, Some(family), [&former, &name]);
         objects.edit_family(family, |edit| edit.rename(&former, &name, annotation.clone()));
         return None;
     }

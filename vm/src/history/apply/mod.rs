@@ -259,8 +259,10 @@ impl Applier {
     ) -> Flow<Option<Progress>> {
         while !self.state.is_finished {
             if let Some(task) = self.tasks.pop() {
-                if let Some(progress) = self.work(runtime, task, last, census)? {
-                    return Ok(Some(progress));
+                let progress = self.work(runtime, task, last, census)?;
+                runtime.objects.settle_rows()?;
+                if progress.is_some() {
+                    return Ok(progress);
                 }
                 if self.tasks.is_empty() && !runtime.is_atomic() {
                     break;

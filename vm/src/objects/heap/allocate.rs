@@ -122,6 +122,7 @@ impl Heap {
     pub fn become_proxy(&mut self, object: Object, native: impl Native) {
         assert!(object.kind().has_own_slots() || object.kind() == Kind::Proxy);
         self.count_young(native.bytes());
+        object.set_hash(object.proxy_hash().unwrap_or(0));
         self.vacate(object);
         let header = object.header();
         (header.kind, header.len, header.data) = (Kind::Proxy, 0, boxed(native));

@@ -191,6 +191,11 @@ impl Heap {
         self.changed_elements(object, range);
     }
 
+    pub fn write_bytes(&mut self, object: Object, at: usize, bytes: &[u8]) {
+        self.log.before_writing(object, at..at + bytes.len());
+        self.overwrite_bytes(object, Kind::Bytes, at, bytes);
+    }
+
     /// Copies elements between objects of one kind, or within one object.
     pub fn copy_elements(&mut self, source: Object, range: Range<usize>, destination: Object, at: usize) {
         assert!(source.kind() == destination.kind() && range.start <= range.end);

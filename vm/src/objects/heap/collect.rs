@@ -141,7 +141,9 @@ impl Heap {
         let epoch = self.collector.epoch;
         self.shapes.marks[id.0 as usize] = epoch;
         let shape = self.shape(id);
-        let (layout, variables) = (shape.layout.clone(), shape.variables.clone());
+        let (layout, variables, tables) =
+            (shape.layout.clone(), shape.variables.clone(), shape.tables.clone());
+        tables.iter().for_each(|&table| self.mark(table));
         variables.iter().for_each(|&value| self.mark(value));
         if layout.mark.replace(epoch) != epoch {
             layout.values().for_each(|value| self.mark(value));

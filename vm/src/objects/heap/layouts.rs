@@ -36,7 +36,9 @@ impl Heap {
             layout.values().for_each(|value| self.mark(value));
             std::mem::swap(&mut self.shape_mut(*shape).layout, layout);
         }
-        (self.shapes.known, self.shapes.changes) = Default::default();
+        if !layouts.is_empty() {
+            (self.shapes.known, self.shapes.changes, self.shapes.columns) = Default::default();
+        }
         self.log.has_new_layouts = true;
         self.log.outdated.push(Reshape { object: anchor, selectors: Some(Rc::default()) });
         layouts

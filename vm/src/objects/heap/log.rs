@@ -6,6 +6,7 @@
 //! | leases and the store | [`Log::take_entries`] | once no savepoint is open |
 //! | the same, for a change to the shapes of a whole family | [`Log::take_edited_families`] | likewise |
 //! | the history | [`Log::take_redefinitions`] | after each instruction |
+//! | indexes | [`Log::outdated_indexes`] | before other code runs |
 //! | the store | [`Log::unsaved`] | at a commit |
 //! | queries | [`Readers::take_due`] | between turns |
 //! | rollback | the old values, backwards | when a savepoint is given up |
@@ -20,6 +21,7 @@ use super::readers::Readers;
 use super::rollback::Rollback;
 use super::tallies::Tallies;
 use super::{Heap, Object, Reads, flag};
+use crate::objects::tables::Outdated;
 use crate::objects::{Definition, Family, Link, Symbol, Value};
 
 pub(super) const LOOKED_INTO: u16 = flag::INHERITED | flag::GUARDED | flag::READ;
@@ -65,6 +67,7 @@ pub struct Log {
     pub is_awaited: bool,
     /// They are no roots, so they must be taken before the next safe point.
     pub(in crate::objects) redefinitions: Vec<Redefinition>,
+    pub outdated_indexes: Vec<Outdated>,
     pub unsaved: Unsaved,
     pub(super) rollback: Rollback,
     /// Of the query that is running.
@@ -117,6 +120,7 @@ impl Log {
     }
 
     pub(super) fn trace(&self, found: &mut Vec<Value>) {
+        found.extend(self.outdated_indexes.iter().flat_map(Outdated::values));
         found.extend(self.outdated.iter().chain(&self.entries).map(|reshape| Value::from(reshape.object)));
     }
 }

@@ -10,9 +10,11 @@ mod log;
 mod object;
 pub mod offset;
 mod pages;
+mod ranges;
 mod readers;
 mod reads;
 mod rollback;
+mod rows;
 mod shape;
 mod tallies;
 mod text;
@@ -130,18 +132,33 @@ impl Heap {
 
     /// A shape that no other object has.
     pub fn add_shape(&mut self, layout: Rc<Layout>, variables: Box<[Value]>) -> ShapeId {
-        let id = self.shapes.add(Shape { layout, variables, is_shared: false, is_copied: false });
+        self.add_shape_in(layout, variables, Box::default())
+    }
+
+    fn add_shape_in(
+        &mut self,
+        layout: Rc<Layout>,
+        variables: Box<[Value]>,
+        tables: Box<[Object]>,
+    ) -> ShapeId {
+        let id = self.shapes.add(Shape { layout, variables, tables, is_shared: false, is_copied: false });
         self.mark_shape(id);
         self.charge(size_of::<Shape>());
         id
     }
 
-    fn find_shape(&mut self, identity: Identity, layout: Rc<Layout>, variables: Box<[Value]>) -> ShapeId {
+    fn find_shape(
+        &mut self,
+        identity: Identity,
+        layout: Rc<Layout>,
+        variables: Box<[Value]>,
+        tables: Box<[Object]>,
+    ) -> ShapeId {
         if let Some(&known) = self.shapes.known.get(&identity) {
             self.mark_shape(known);
             return known;
         }
-        let id = self.add_shape(layout, variables);
+        let id = self.add_shape_in(layout, variables, tables);
         self.shapes.known.insert(identity, id);
         self.keep_shared(id)
     }
@@ -151,7 +168,7 @@ impl Heap {
         if layout.entries() > SHARED_LAYOUT_ENTRIES {
             return self.add_shape(Rc::new(layout), variables);
         }
-        self.find_shape(Identity::of(kind, &layout, &variables), Rc::new(layout), variables)
+        self.find_shape(Identity::of(kind, &layout, &variables), Rc::new(layout), variables, Box::default())
     }
 
     /// The shape that differs from `like` only in its variables.
@@ -159,8 +176,13 @@ impl Heap {
         if self.shape(like).variables == variables {
             return self.keep_shared(like);
         }
+        self.shape_like(like, variables, self.shape(like).tables.clone())
+    }
+
+    fn shape_like(&mut self, like: ShapeId, variables: Box<[Value]>, tables: Box<[Object]>) -> ShapeId {
         let layout = self.shape(like).layout.clone();
-        self.find_shape(Identity::SameLayout(Rc::as_ptr(&layout), variables.clone()), layout, variables)
+        let identity = Identity::SameLayout(Rc::as_ptr(&layout), variables.clone(), tables.clone());
+        self.find_shape(identity, layout, variables, tables)
     }
 
     /// Moves an object to the shape that has this value in one variable.

@@ -138,6 +138,10 @@ pub trait Native: Any {
     fn trace(&self, found: &mut Vec<Value>);
     /// Roughly how much memory it holds.
     fn bytes(&self) -> usize;
+    /// For a proxy, a hash of its reference.
+    fn reference_hash(&self) -> Option<u32> {
+        None
+    }
 }
 
 /// A handle on an object. Objects never move, and are freed only at the safe points between
@@ -203,6 +207,12 @@ impl Object {
     /// 0 until one is given.
     pub fn hash(self) -> u32 {
         if self.has(flag::HASHED) { self.header().hash } else { 0 }
+    }
+
+    /// A hash that a proxy keeps across restarts, though the store may have no record of it.
+    pub fn proxy_hash(self) -> Option<u32> {
+        let of_reference = self.any_native()?.reference_hash()?;
+        Some(if self.has(flag::HASHED) { self.hash() } else { of_reference.max(1) })
     }
 
     pub fn set_hash(self, hash: u32) {

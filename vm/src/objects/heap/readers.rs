@@ -10,6 +10,7 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::ranges::{self, Ranges};
 use super::reads::{Part, Reads, SHAPE, WHOLE};
 use super::{Kind, Object, flag};
 use crate::objects::Symbol;
@@ -25,6 +26,7 @@ const PART_BYTES: usize = 64;
 
 struct Listing {
     parts: Box<[(Address, Part)]>,
+    ranges: Box<[ranges::Range]>,
     group: Group,
 }
 
@@ -32,6 +34,8 @@ struct Listing {
 pub struct Readers {
     listings: HashMap<Reader, Listing>,
     by_part: BTreeSet<(Address, Part, Reader)>,
+    by_range: Ranges,
+    range_bytes: usize,
     groups: HashSet<Group>,
     /// An ancestor, a selector and a group.
     by_lookup: BTreeSet<(Address, u64, Address)>,
@@ -57,7 +61,7 @@ fn listed<T: Copy + Ord + Default>(
 
 impl Readers {
     pub fn bytes(&self) -> usize {
-        (self.by_part.len() + self.by_lookup.len() + self.listings.len()) * PART_BYTES
+        (self.by_part.len() + self.by_lookup.len() + self.listings.len()) * PART_BYTES + self.range_bytes
     }
 
     pub fn add(&mut self, reader: Reader, reads: Reads) {
@@ -74,7 +78,16 @@ impl Readers {
             parts.extend(read.into_iter().map(|part| (object.address(), part)));
         }
         self.by_part.extend(parts.iter().map(|&(object, part)| (object, part, reader)));
-        self.listings.insert(reader, Listing { parts: parts.into(), group });
+        let ranges = reads.ranges.into_iter().flat_map(|(index, ranges)| {
+            let bounds = ranges.into_iter().map(move |range| range.map(|key| (index.address(), key)));
+            bounds.map(move |[start, end]| ranges::Range { start, end, reader })
+        });
+        let ranges: Box<[_]> = ranges.collect();
+        for range in &ranges {
+            self.range_bytes += range.bytes();
+            self.by_range.insert(range.clone());
+        }
+        self.listings.insert(reader, Listing { parts: parts.into(), ranges, group });
     }
 
     fn group_of(&mut self, lookups: Vec<(Address, Symbol)>) -> Group {
@@ -91,7 +104,11 @@ impl Readers {
 
     /// Answers whether it was listed.
     pub fn remove(&mut self, reader: Reader) -> bool {
-        let Some(Listing { parts, group }) = self.listings.remove(&reader) else { return false };
+        let Some(Listing { parts, ranges, group }) = self.listings.remove(&reader) else { return false };
+        for range in &ranges {
+            self.range_bytes -= range.bytes();
+            self.by_range.remove(range);
+        }
         parts.iter().for_each(|&(object, part)| _ = self.by_part.remove(&(object, part, reader)));
         let address = address_of(&group);
         self.by_group.remove(&(address, reader));
@@ -142,6 +159,16 @@ impl Readers {
             (_, None) => return,
         };
         self.wake(readers);
+    }
+
+    /// Hears that a key has come into an index, or has left it.
+    #[inline]
+    pub fn key_written(&mut self, index: Object, key: &[u8]) {
+        if !self.by_range.is_empty() {
+            let mut readers = Vec::new();
+            self.by_range.readers_of((index.address(), key), &mut readers);
+            self.wake(readers);
+        }
     }
 
     /// Hears that lookups of these selectors, or of all, may now end differently in an object.

@@ -1,6 +1,8 @@
 //! What a query reads. While one runs, the layers above note here each part of an object that they look at, and each
 //! lookup that they make. [`Readers`](super::readers::Readers) then says when any of that has changed.
 
+use std::rc::Rc;
+
 use foldhash::{HashMap, HashSet};
 
 use super::{Content, Heap, Kind, Object, ShapeId, flag};
@@ -14,8 +16,13 @@ pub(super) const WHOLE: Part = Part::MAX;
 /// With more parts than this an object is noted as a whole.
 const MAX_PARTS: usize = 64;
 
+/// With more ranges than this an index is noted from the first of them to the last.
+const MAX_RANGES: usize = 256;
+
 #[derive(Default)]
 pub struct Reads {
+    /// The keys that it has read in each index: from the first of a pair, up to the second.
+    pub(super) ranges: HashMap<Object, Vec<[Rc<[u8]>; 2]>>,
     pub(super) parts: HashMap<Object, Vec<Part>>,
     /// The ancestors that lookups went through, and for which selectors.
     pub(super) lookups: HashSet<(Object, Symbol)>,
@@ -71,6 +78,17 @@ impl Heap {
 
     pub fn note_element(&mut self, object: Object, index: usize) {
         self.note(object, index as Part);
+    }
+
+    pub fn note_range(&mut self, index: Object, start: &[u8], end: &[u8]) {
+        let Some(reads) = self.log.reads.as_mut().filter(|_| start < end) else { return };
+        let (ranges, mut range) = (reads.ranges.entry(index).or_default(), [start.into(), end.into()]);
+        if ranges.len() == MAX_RANGES {
+            range = ranges.drain(..).fold(range, |[start, end], [low, high]| [low.min(start), high.max(end)]);
+        }
+        if !ranges.contains(&range) {
+            ranges.push(range);
+        }
     }
 
     /// Its frame assigns a variable with no barrier, so a change is known by comparing values.

@@ -383,7 +383,7 @@ impl Heap {
                     self.outdate(object, None);
                 }
                 Some(Old::Layouts(layouts)) => {
-                    self.log.edited_families.pop();
+                    self.log.edited_families.pop_if(|_| !layouts.is_empty());
                     self.exchange_layouts(object, layouts);
                 }
             }

@@ -108,6 +108,8 @@ pub const ENTRY_BYTES: usize = 112;
 pub struct Shape {
     pub layout: Rc<Layout>,
     pub variables: Box<[Value]>,
+    /// Those that its objects are rows of.
+    pub tables: Box<[Object]>,
     /// More than one object may have it, so a change must copy the layout.
     pub is_shared: bool,
     /// An object that has it may have been copied.
@@ -117,7 +119,7 @@ pub struct Shape {
 /// Everything that tells two shapes apart.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Identity {
-    SameLayout(*const Layout, Box<[Value]>),
+    SameLayout(*const Layout, Box<[Value]>, Box<[Object]>),
     EqualLayout(Box<LayoutContents>),
 }
 
@@ -151,10 +153,12 @@ pub(super) struct Shapes {
     pub table: Vec<Option<Shape>>,
     pub marks: Vec<u8>,
     pub vacant: Vec<ShapeId>,
-    /// Weak: it is cleared whenever shapes are freed.
+    /// Weak: when shapes are freed it keeps only those of rows, so that new rows go on sharing them.
     pub known: HashMap<Identity, ShapeId>,
-    /// Where assigning a variable has led from a shape. Weak in the same way.
+    /// Where assigning a variable has led from a shape. It is cleared when shapes are freed.
     pub changes: HashMap<(ShapeId, u32, Value), ShapeId>,
+    /// Where objects of a shape have the slots that an index's columns name. Weak in the same way.
+    pub columns: HashMap<(ShapeId, Object), Rc<[Content]>>,
 }
 
 impl Shapes {
@@ -170,7 +174,12 @@ impl Shapes {
     }
 
     pub fn sweep(&mut self, epoch: u8) {
-        (self.known, self.changes) = Default::default();
+        (self.changes, self.columns) = Default::default();
+        self.known.retain(|identity, id| {
+            matches!(identity, Identity::SameLayout(.., tables) if !tables.is_empty())
+                && self.marks[id.0 as usize] == epoch
+        });
+        self.known.shrink_to_fit();
         for (index, (shape, &mark)) in self.table.iter_mut().zip(&self.marks).enumerate() {
             if mark != epoch && shape.take().is_some() {
                 self.vacant.push(ShapeId(index as u32));

@@ -94,7 +94,7 @@ impl Runtime {
                 self.answer(self.objects.heap.read(holder, place))
             }
             Response::Write(place) => {
-                self.objects.assign(holder, place, send.arguments[0]);
+                self.objects.assign_slot(holder, place, send.arguments[0])?;
                 self.answer(send.receiver)
             }
             Response::Method(method) => {

@@ -19,6 +19,11 @@ impl Runtime {
     ) -> Flow {
         let (instruction, shape) = (self.process.stack.current(), self.objects.shape_of(start));
         let is_resend = instruction.op.get() == Op::Resend;
+        if let Response::Write(place) = response
+            && self.objects.is_indexed(holder.unwrap_or_else(|| self.objects.slots_of(start)), place)
+        {
+            return Ok(());
+        }
         let Some(binding) = self.binding((!is_resend).then_some(start), holder, response)? else {
             return Ok(());
         };
@@ -108,7 +113,9 @@ impl Runtime {
                     ("_Size", Some(Kind::Vector | Kind::Bytes | Kind::String | Kind::WideString)) => {
                         Op::SendSize
                     }
-                    ("_Clone", Some(Kind::Plain | Kind::Vector)) => {
+                    ("_Clone", Some(Kind::Plain | Kind::Vector))
+                        if !self.objects.heap.is_row(self.objects.slots_of(receiver)) =>
+                    {
                         self.objects.heap.share(self.objects.shape_of(receiver));
                         Op::SendClone
                     }

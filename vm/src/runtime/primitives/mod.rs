@@ -13,6 +13,7 @@ mod families;
 mod fractions;
 mod hashing;
 mod indexed;
+mod indexes;
 mod json_reader;
 mod json_writer;
 mod keys;
@@ -156,6 +157,7 @@ const TOPICS: &[&[Primitive]] = &[
     fractions::ALL,
     hashing::ALL,
     indexed::ALL,
+    indexes::ALL,
     json_reader::ALL,
     json_writer::ALL,
     keys::ALL,

@@ -35,7 +35,7 @@ pub const ALL: &[Primitive] = &[
     control("_WriteSlot:Put:", |runtime, v| {
         let place =
             data_place(&runtime.objects, v[0], string(&runtime.objects, v[1])?.trim_end_matches(':'))?;
-        runtime.objects.assign(runtime.objects.slots_of(v[0]), place, v[2]);
+        runtime.objects.assign_slot(runtime.objects.slots_of(v[0]), place, v[2])?;
         Ok(runtime.answer(v[0])?)
     })
     .keeping_from(2),
@@ -136,7 +136,7 @@ pub(super) fn change(runtime: &mut Runtime, receiver: Value, work: impl FnOnce(&
     let shape = runtime.objects.heap.shape(object.shape());
     let is_copied = shape.is_shared || shape.layout.cell_list.is_some();
     runtime.objects.spend(4096 + if is_copied { shape.layout.entries() * 512 } else { 0 });
-    runtime.objects.redefine(object, work);
+    runtime.objects.edit_unless_refused(object, |objects| objects.redefine(object, work))?;
     Ok(runtime.answer(receiver)?)
 }
 

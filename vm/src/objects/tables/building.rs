@@ -1,0 +1,121 @@
+//! How an index begins and ends. It is built a few rows at a time, and follows the rows that it has reached meanwhile.
+
+use super::{Index, Tree, key, whole};
+use crate::contract::layout::index::*;
+use crate::contract::layout::row_table::{NEXT_SERIAL, TREES};
+use crate::host::{ErrorKind, Flow, fail};
+use crate::objects::{Objects, Value};
+
+const ROWS_AT_ONCE: usize = 256;
+
+impl Index {
+    /// The indexes of its kind that are not live, that nobody is building, and whose columns have its slots' names
+    /// among so many of theirs.
+    fn spares(&self, among: usize) -> impl Iterator<Item = Self> {
+        let (names, is_unique) = (self.slot_names(), self.is_unique());
+        let unused = self.table.all_indexes().filter(|it| !it.is_live() && it.get(BUILDER) == Value::NIL);
+        unused.filter(move |other| {
+            let has =
+                |(theirs, name): (&Vec<String>, &String)| theirs.iter().take(among).any(|it| it == name);
+            (other.is_unique(), other.width()) == (is_unique, names.len())
+                && other.names().iter().zip(&names).all(has)
+        })
+    }
+
+    /// Whether building it would hold the node up, and has not been tried ahead of time.
+    pub fn is_worth_building_ahead(&self, objects: &Objects) -> bool {
+        let Ok(arrivals) = self.table.arrivals() else { return false };
+        // Programs never see these columns, so they are still known to be as old as the table.
+        let is_older = arrivals.get(COLUMNS).object().is_some_and(|columns| objects.is_older(columns));
+        is_older
+            && arrivals.tree().size() > Some(ROWS_AT_ONCE * 4)
+            && self.spares(usize::MAX).next().is_none()
+    }
+
+    /// Joins its table, with the tree of a spare index if it takes one over.
+    pub fn begin(&self, objects: &mut Objects, builder: Value, takes_over: bool) {
+        self.set(objects, IS_LIVE, false);
+        match self.spares(1).find(|spare| takes_over && spare.has_tree()) {
+            Some(spare) => {
+                let taken = [ROOT, COLUMNS, BUILT_UP_TO, HAS_OBJECTS].map(|field| (field, spare.get(field)));
+                spare.end(objects);
+                taken.into_iter().for_each(|(field, value)| self.set(objects, field, value));
+            }
+            None => self.clear(objects),
+        }
+        self.set(objects, BUILDER, builder);
+        self.set(objects, PROBLEM, Value::NIL);
+        self.list(objects, true);
+    }
+
+    fn clear(&self, objects: &mut Objects) {
+        let root = Tree::empty(objects);
+        self.set(objects, ROOT, root);
+        self.set(objects, BUILT_UP_TO, Value::ZERO);
+    }
+
+    pub fn end(&self, objects: &mut Objects) {
+        self.set(objects, IS_LIVE, false);
+        self.set(objects, ROOT, Value::NIL);
+        self.list(objects, false);
+    }
+
+    fn list(&self, objects: &mut Objects, is_listed: bool) {
+        let others = self.table.all_indexes().filter(|other| other != self);
+        let trees: Vec<Value> = others.chain(is_listed.then_some(*self)).map(|it| it.object.into()).collect();
+        let trees = objects.new_vector(&trees);
+        objects.heap.store(self.table.0, TREES, trees);
+        // Which setters can be cached has changed, unless the table has never had a row.
+        if self.table.0.values()[NEXT_SERIAL] != Value::ZERO {
+            objects.heap.forget_lookups(objects.world.lobby);
+        }
+    }
+
+    /// Takes in some more rows, and answers whether it now has them all. Then it is live, or else spare.
+    pub fn build_some(&self, objects: &mut Objects, goes_live: bool) -> Flow<bool> {
+        if self.has_tree() {
+            let outcome = self.take_in_rows(objects);
+            self.unless_failed(objects, outcome)?;
+        }
+        if !self.has_tree() {
+            let text = |at: usize| self.get(PROBLEM).elements()?.get(at)?.string();
+            let kind = text(0).map_or(ErrorKind::Conflict, |kind| kind.as_str().into());
+            return fail(kind, text(1).unwrap_or("the index was dropped while it was being built".into()));
+        }
+        let is_done = self.get(BUILT_UP_TO) == Value::NIL;
+        if is_done {
+            self.set(objects, BUILDER, Value::NIL);
+            self.set(objects, IS_LIVE, goes_live);
+        }
+        Ok(is_done)
+    }
+
+    fn take_in_rows(&self, objects: &mut Objects) -> Flow {
+        let Some(first) = self.get(BUILT_UP_TO).index() else { return Ok(()) };
+        let (arrivals, mut from) = (self.table.arrivals()?.tree(), Vec::new());
+        key::push_serial(&mut from, first as u64);
+        let (start, size) = (whole(arrivals.position_of(&from))?, whole(arrivals.size())?);
+        let (end, mut next) = (size.min(start + ROWS_AT_ONCE), first as u64);
+        for row in whole(arrivals.rows(objects, start..end))? {
+            let row = whole(row.object())?;
+            let (serial, values) =
+                (self.table.serial_of(objects, row)?, self.values(objects, row.shape(), row)?);
+            let key = self.free_key(objects, row, &values, serial)?;
+            self.insert(objects, &key, row)?;
+            next = whole(Some(serial + 1).filter(|_| serial >= next))?;
+        }
+        self.set(objects, BUILT_UP_TO, if end == size { Value::NIL } else { Value::small(next as i64) });
+        Ok(())
+    }
+
+    /// Sorts all its rows afresh, in one step.
+    pub(super) fn rebuild(&self, objects: &mut Objects) -> Flow {
+        self.clear(objects);
+        // Every query of it has read this.
+        self.set(objects, IS_LIVE, self.is_live());
+        while self.get(BUILT_UP_TO) != Value::NIL {
+            self.take_in_rows(objects)?;
+        }
+        Ok(())
+    }
+}

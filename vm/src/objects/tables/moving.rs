@@ -1,0 +1,78 @@
+//! What goes with a table when it moves, and what is left to do when it arrives.
+
+use foldhash::HashSet;
+
+use super::{Index, Table, key};
+use crate::contract::layout::index::{COLUMNS, HAS_OBJECTS, PROBLEM};
+use crate::contract::layout::row_table::TREES;
+use crate::objects::{Object, Objects, Value};
+
+impl Table {
+    /// Its indexes with all that they are made of, its rows, and the times that those are sorted by.
+    pub fn belongings(self, objects: &Objects) -> Vec<Object> {
+        let mut found = indexmap::IndexSet::<Object>::from_iter(self.0.values()[TREES].object());
+        self.identities().parts(&mut |part| found.insert(part));
+        for index in self.all_indexes() {
+            let (columns, problem) = (index.get(COLUMNS), index.get(PROBLEM));
+            let vectors = columns.elements().into_iter().flatten().copied().chain([columns, problem]);
+            found.extend(vectors.filter_map(Value::object).chain([index.object]));
+            index.tree().parts(&mut |part| found.insert(part));
+        }
+        let names: Vec<_> = self.indexes().flat_map(|index| index.names()).flatten().collect();
+        for row in self.rows(objects) {
+            let values = names.iter().filter_map(|name| objects.own_data(row.into(), name)?.object());
+            found.extend(values.filter(|&value| key::time_parts(objects, value).is_some()).chain([row]));
+        }
+        found.into_iter().collect()
+    }
+
+    fn rows(self, objects: &Objects) -> Vec<Object> {
+        let rows = self.identities().all_rows(objects).unwrap_or_default();
+        rows.into_iter().filter_map(Value::object).collect()
+    }
+}
+
+impl Objects {
+    /// The tables that an object cannot move without.
+    pub fn tables_holding(&self, object: Object) -> Vec<Table> {
+        let index = Index::of(object.into()).filter(|index| index.table.all_indexes().any(|it| it == *index));
+        self.tables_of(object).into_iter().chain(index.and_then(|it| Table::of(it.table.0.into()))).collect()
+    }
+
+    /// Shapes travel without their tables, so each table that has been moved or copied here tells its rows.
+    pub fn receive_tables(&mut self, arrivals: impl Iterator<Item = Object>) {
+        for table in arrivals.filter_map(|object| Table::of(object.into())) {
+            for row in table.rows(self) {
+                if self.as_row(row.into()).is_ok() {
+                    let shape = table.shape_of(self, row, true);
+                    self.heap.set_tables(row, shape);
+                }
+            }
+            table.indexes().for_each(|index| index.rank_again(self, |_| true));
+        }
+    }
+
+    /// These were proxies, and have other ranks now that they live here.
+    pub fn receive_keys(&mut self, arrivals: impl Iterator<Item = Object>) {
+        let indexes = self.tables().into_iter().flat_map(Table::indexes);
+        let indexes: Vec<Index> = indexes.filter(|index| index.get(HAS_OBJECTS) == Value::TRUE).collect();
+        if !indexes.is_empty() {
+            let arrivals: HashSet<Value> = arrivals.map(Value::from).collect();
+            indexes.iter().for_each(|index| index.rank_again(self, |value| arrivals.contains(&value)));
+        }
+    }
+}
+
+impl Index {
+    /// Sorts afresh if the rank of any object in its keys may have changed. What was distinct stays so.
+    fn rank_again(&self, objects: &mut Objects, may_have_changed: impl Fn(Value) -> bool) {
+        let rows = if self.get(HAS_OBJECTS) == Value::TRUE { self.table.rows(objects) } else { Vec::new() };
+        let is_affected = |row: Object| {
+            let values = self.values(objects, row.shape(), row).unwrap_or_default();
+            values.into_iter().any(|value| may_have_changed(objects.unaliased(value)))
+        };
+        if rows.into_iter().any(is_affected) {
+            _ = objects.all_or_nothing(|objects| self.rebuild(objects));
+        }
+    }
+}

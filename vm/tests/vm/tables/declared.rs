@@ -1,0 +1,134 @@
+//! Indexes that files define, and what applies and undos do to rows.
+
+use dself_vm::host::ErrorKind;
+
+use super::CLAIMS;
+use crate::host::Host;
+
+fn applied(rows: usize) -> Host {
+    let mut host = Host::durable();
+    host.apply(CLAIMS);
+    host.add_claims(rows);
+    host
+}
+
+/// Of the indexes that follow the table, with its order of arrival.
+const TREES: &str = "claims trees size";
+
+#[test]
+fn an_index_follows_its_text_and_its_undo() {
+    for rows in [3, 3000] {
+        let mut host = applied(rows);
+        host.show("(byId at: 1) state: 'paid'. old <- queue");
+        host.apply(&CLAIMS.replace("'state amount'", "'amount'"));
+        assert_eq!([host.show("queue first id"), host.show(TREES)], ["1", "3"]);
+        assert!(host.failure("old size").message.contains("dropped"));
+        host.apply(&CLAIMS.replace("queue <-", "\"").replace("amount'", "\""));
+        assert_eq!(host.show(TREES), "2");
+        let mut host = host.restarted();
+        host.show("(byId at: 2) amount: 0");
+        for first in ["'2 1'", "'2 3'"] {
+            host.undo(None, false).unwrap();
+            assert_eq!([host.show("ids: (queue copyAtMost: 2)"), host.show(TREES)], [first, "3"]);
+        }
+    }
+}
+
+#[test]
+fn one_that_the_rows_do_not_allow_changes_nothing() {
+    for rows in [3, 3000] {
+        let mut host = applied(rows);
+        for index in ["uniqueIndexOn: 'state'", "indexOn: 'colour'"] {
+            let failure =
+                host.apply_with(&CLAIMS.replace("indexOn: 'state amount'", index), |_| {}).unwrap_err();
+            assert_eq!(failure.kind, ErrorKind::Conflict, "{failure}");
+            assert_eq!([host.show("queue size"), host.show(TREES)], [rows.to_string(), "3".into()]);
+        }
+        host.apply_with(&format!("{CLAIMS}\nbyNote <- claims indexOn: 'note'"), |it| it.dry_run = true)
+            .unwrap();
+        assert_eq!(host.show(TREES), "3");
+    }
+}
+
+#[test]
+fn a_large_one_is_built_while_other_processes_run() {
+    let mut host = applied(10_000);
+    host.show(
+        "seen <- 0
+        [[seen < 2] whileTrue: [
+            process this sleep: 1.
+            (claims trees size > 3) && [claims indexes size = 2] ifTrue: [seen: seen + 1. (byId at: seen) note: 1]]] fork",
+    );
+    host.apply(&format!("{CLAIMS}\nbyNote <- claims indexOn: 'note'"));
+    assert_eq!([host.show("ids: (byNote from: 1)"), host.show(TREES)], ["'1 2'", "4"]);
+}
+
+#[test]
+fn building_ahead_ends_for_twins_and_for_a_name_that_is_renamed_away() {
+    let mut host = applied(3000);
+    host.apply(&format!("{CLAIMS}\none <- claims indexOn: 'note'\nother <- claims indexOn: 'note'"));
+    assert_eq!([host.show("one size + other size"), host.show(TREES)], ["6000", "5"]);
+    let renamed =
+        CLAIMS.replace("amount <- 0", "{ 'Was: amount' cents <- 0 }") + "\nold <- claims indexOn: 'amount'";
+    assert_eq!(host.apply_with(&renamed, |_| {}).unwrap_err().kind, ErrorKind::Conflict);
+    assert_eq!(host.show(TREES), "5");
+}
+
+#[test]
+fn a_slot_comes_and_goes_with_its_index() {
+    for rows in [3, 3000] {
+        let mut host = applied(rows);
+        let with_slot = CLAIMS.replace("note |", "note. rank <- 1 |");
+        host.apply(&format!("{with_slot}\nbyRank <- claims indexOn: 'rank'"));
+        assert_eq!(host.show("byRank size"), rows.to_string());
+        let without_slot = format!("{CLAIMS}\nbyRank <- claims indexOn: 'rank'");
+        assert_eq!(
+            host.apply_with(&without_slot, |it| it.prune = true).unwrap_err().kind,
+            ErrorKind::Conflict
+        );
+        host.show("(byId at: 2) rank: 0");
+        host.apply_with(CLAIMS, |it| it.prune = true).unwrap();
+        host.undo(None, false).unwrap();
+        assert_eq!(host.show("byRank first id"), "2");
+    }
+}
+
+#[test]
+fn an_undo_that_would_take_away_an_indexed_slot_is_refused() {
+    let mut host = applied(3);
+    host.apply(&CLAIMS.replace("note |", "note. rank <- 1 |"));
+    let apply = host.history()[0].number;
+    host.show("byRank <- claims indexOn: 'rank'");
+    assert_eq!(host.undo(Some(apply), true).unwrap_err().kind, ErrorKind::Conflict);
+    assert_eq!(host.show("(byId at: 3) rank: 0. ids: byRank"), "'3 1 2'");
+}
+
+#[test]
+fn an_index_follows_a_rename_and_its_undo() {
+    let renamed = CLAIMS.replace("amount <- 0", "{ 'Was: amount' cents <- 0 }");
+    for text in [renamed.clone(), renamed.replace("'state amount'", "'state cents'")] {
+        let mut host = applied(3);
+        host.apply(&text);
+        let mut host = host.restarted();
+        assert_eq!(
+            host.show("(byId at: 3) cents: 0. (ids: queue), ' ', queue slotNames last"),
+            "'3 1 2 cents'"
+        );
+        host.undo(None, false).unwrap();
+        assert_eq!(host.show("(byId at: 2) amount: 1. ids: queue"), "'3 2 1'");
+    }
+}
+
+#[test]
+fn a_constant_that_a_file_changes_moves_every_copy() {
+    let version = |rank| {
+        format!("{CLAIMS}\nurgent <- (| parent* = traits clonable. id. state = 'open'. amount = {rank} |)")
+    };
+    let mut host = applied(2);
+    host.apply(&version(15));
+    host.show("claims add: (urgent copy id: 9)");
+    host.apply(&version(5));
+    assert_eq!(host.show("ids: queue"), "'9 1 2'");
+    host.undo(None, false).unwrap();
+    assert_eq!(host.show("ids: queue"), "'1 9 2'");
+}
