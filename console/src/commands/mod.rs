@@ -1,10 +1,8 @@
-//! The command line. Each command has a file with its arguments and a `run`.
+//! The command line. Each command's arguments stand beside its `run`.
 
 mod accept_loss;
 mod apply;
 mod backup;
-mod break_lock;
-mod cancel;
 mod certs;
 mod check;
 mod cluster;
@@ -12,15 +10,13 @@ mod completions;
 mod console;
 mod eval;
 mod export;
-mod forget;
 mod health;
 mod history;
-mod inspector;
 mod new;
 mod node;
+mod operator;
 mod restore;
 mod run;
-mod settle;
 mod status;
 mod test;
 mod undo;
@@ -67,22 +63,14 @@ enum Command {
     History(history::History),
     /// Take back a change of definitions, or a project's last release
     Undo(undo::Undo),
-    /// Decide a release on a node that has lost the release's leader
-    Settle(settle::Settle),
     /// Print a node's named objects as source
     Export(export::Export),
     /// Show a node's peers, processes and locks
     Status(status::Status),
     /// Exit with 0 if a node is ready for work, and 1 if not
     Health(health::Health),
-    /// Print the address of a node's inspector, whose secret gives an admin's rights
-    Inspector(inspector::Inspector),
-    /// Cancel a process on a node
-    Cancel(cancel::Cancel),
-    /// End a hold on a lock; its holder gets `lockLost`
-    BreakLock(break_lock::BreakLock),
-    /// Let go of all that a node keeps for a dead peer
-    Forget(forget::Forget),
+    #[command(flatten)]
+    Operator(operator::Operator),
     /// Copy a running node's world to a file
     Backup(backup::Backup),
     /// Make a data folder from a backup
@@ -112,14 +100,10 @@ impl Cli {
             Command::Apply(command) => command.run().await,
             Command::History(command) => command.run().await,
             Command::Undo(command) => command.run().await,
-            Command::Settle(command) => command.run().await,
             Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,
-            Command::Inspector(command) => command.run().await,
-            Command::Cancel(command) => command.run().await,
-            Command::BreakLock(command) => command.run().await,
-            Command::Forget(command) => command.run().await,
+            Command::Operator(command) => command.run().await,
             Command::Backup(command) => command.run().await,
             Command::Restore(command) => command.run(),
             Command::AcceptLoss(command) => command.run().await,

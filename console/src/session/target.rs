@@ -1,13 +1,11 @@
 //! The running node that an operator's command is for.
 
-use dself_client::Object;
 use dself_client::status::Status;
 use dself_proto::Urls;
 
 use super::Session;
 use crate::error::Error;
 use crate::identity::Identity;
-use crate::screen::Screen;
 
 #[derive(clap::Args)]
 pub struct Target {
@@ -23,18 +21,6 @@ impl Target {
         let mut session = self.open().await?;
         let status = session.status(most, measures_peers).await;
         session.close(Ok(())).await.and(status)
-    }
-
-    /// Gives an order to the node's lobby, and says that it is done.
-    pub async fn order(
-        self,
-        order: impl AsyncFnOnce(Object) -> dself_client::Result<()>,
-        done: &str,
-    ) -> Result<(), Error> {
-        let mut session = self.open().await?;
-        let outcome = session.wait(order(session.lobby())).await;
-        session.close(outcome).await?;
-        Screen::new().line(done)
     }
 
     pub async fn open(&self) -> Result<Session, Error> {
