@@ -7,20 +7,12 @@ use std::{env, fs};
 use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto};
 
-/// Boxing the large variants keeps frames cheap to move.
-const BOXED: [(&str, &str, &str); 12] = [
-    ("Frame", "kind", "moved"),
-    ("Frame", "kind", "question"),
-    ("Frame", "kind", "answer"),
-    ("Frame", "kind", "hello"),
-    ("Frame", "kind", "goodbye"),
-    ("Frame", "kind", "probe"),
-    ("Frame", "kind", "changed"),
-    ("Answer", "outcome", "failure"),
-    ("Answer", "outcome", "description"),
-    ("Answer", "outcome", "status"),
-    ("Part", "kind", "method"),
-    ("Part", "kind", "block"),
+/// Boxing what is large or rare keeps frames cheap to move.
+const BOXED: [(&str, &[&str]); 4] = [
+    ("Frame.kind", &["moved", "question", "answer", "hello", "goodbye", "probe", "changed"]),
+    ("Answer.outcome", &["failure", "description", "status"]),
+    ("Part.kind", &["method", "block"]),
+    ("Run", &["delivery", "reminder"]),
 ];
 
 /// The parts of a status, which scripts and the inspector read as JSON.
@@ -56,8 +48,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         .codec_path("crate::footprint::Codec")
         .bytes(".dself.v1.Chunk")
         .bytes(".dself.v1.Tunnel");
-    for (message, oneof, field) in BOXED {
-        builder = builder.boxed(format!(".dself.v1.{message}.{oneof}.{field}"));
+    for (owner, fields) in BOXED {
+        builder =
+            fields.iter().fold(builder, |builder, field| builder.boxed(format!(".dself.v1.{owner}.{field}")));
     }
     for message in SERIALISED {
         let derive = r#"#[derive(serde::Serialize)] #[serde(rename_all = "camelCase")]"#;
@@ -85,7 +78,8 @@ fn layout(message: &DescriptorProto) -> String {
 }
 
 fn layout_arm(message: &str, field: &FieldDescriptorProto) -> Option<String> {
-    let is_boxed = BOXED.iter().any(|(owner, _, name)| (*owner, *name) == (message, field.name()));
+    let is_in_message = |owner: &str| owner.split('.').next() == Some(message);
+    let is_boxed = BOXED.iter().any(|(owner, fields)| is_in_message(owner) && fields.contains(&field.name()));
     let allocates = is_boxed || field.label() == Label::Repeated;
     let (element, inner) = match field.r#type() {
         Type::Message => {

@@ -22,6 +22,12 @@ impl<T: Mentioning> Mentioning for Option<T> {
     }
 }
 
+impl<T: Mentioning> Mentioning for Box<T> {
+    fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
+        T::each_reference(self, visit);
+    }
+}
+
 impl<T: Mentioning> Mentioning for Vec<T> {
     fn each_reference(&self, visit: &mut impl FnMut(v1::Reference)) {
         self.iter().for_each(|item| item.each_reference(visit));

@@ -1,8 +1,9 @@
 //! Questions, from when they are sent until they are answered.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use dself_proto::v1::{self, Claim, answer::Outcome, control, datum, frame::Kind, question};
+use foldhash::HashMap;
 use prost::Message;
 use tokio::sync::oneshot;
 
@@ -19,7 +20,7 @@ pub(super) struct Pending {
     /// Whether it has been sent before, with no word of how that ended.
     pub may_have_run: bool,
     /// For a keyed call: when it was last sent, or first sent of the times that it may have run.
-    pub sent: Option<Moment>,
+    pub sent: Option<Box<Moment>>,
     /// Whether it is a keyed call that has found the node down, and so is no more reason to dial at once.
     pub is_patient: bool,
 }

@@ -23,13 +23,12 @@ const PAUSE: Duration = Duration::from_millis(200);
 const WATCH_PAUSE: Duration = Duration::from_millis(500);
 
 /// By both clocks, since the steady one stands still while a machine sleeps.
-#[derive(Clone, Copy)]
 pub(super) struct Moment(Instant, SystemTime);
 
 impl Pending {
     /// How long ago a keyed call may first have run.
     fn age(&self) -> Duration {
-        let sent = self.sent.filter(|_| self.may_have_run);
+        let sent = self.sent.as_deref().filter(|_| self.may_have_run);
         sent.map_or(Duration::ZERO, |Moment(steady, wall)| {
             steady.elapsed().max(wall.elapsed().unwrap_or_default())
         })
@@ -43,7 +42,7 @@ impl Pending {
         {
             run.repeated_after_millis = age.as_millis() as u64;
             if !self.may_have_run {
-                self.sent = Some(Moment(Instant::now(), SystemTime::now()));
+                self.sent = Some(Moment(Instant::now(), SystemTime::now()).into());
             }
         }
     }

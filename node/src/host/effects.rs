@@ -12,6 +12,9 @@ use crate::base::{Chain, TaskId, Trust, Wait, value};
 use crate::parts::forks::{News, Report};
 use crate::wire::{self, Convert};
 
+/// Room for this many effects is kept between turns.
+const KEPT_EFFECTS: usize = 1024;
+
 impl Host {
     /// Carries out what the parts have asked for, until they ask no more. It follows every frame, effect and
     /// alarm. References go first, since a link must begin with theirs.
@@ -48,11 +51,12 @@ impl Host {
     pub(super) fn take_effects(&mut self) {
         self.read_clock();
         self.act();
-        while let Some(first) = self.vm.next_effect() {
-            // The VM must not be called while it has effects to give.
-            let rest: Vec<_> = std::iter::from_fn(|| self.vm.next_effect()).collect();
-            self.carry_out(first);
-            rest.into_iter().for_each(|effect| self.carry_out(effect));
+        while !self.vm.effects().is_empty() {
+            // The VM must not be called while it has effects to give, so it gets an empty queue first.
+            let mut effects = std::mem::replace(self.vm.effects(), std::mem::take(&mut self.spare_effects));
+            effects.drain(..).for_each(|effect| self.carry_out(effect));
+            effects.shrink_to(KEPT_EFFECTS);
+            self.spare_effects = effects;
         }
     }
 

@@ -35,8 +35,10 @@ mod storage;
 mod tasks;
 mod turns;
 
+use std::collections::VecDeque;
+
 use dself_vm::Vm;
-use dself_vm::host::NodeId;
+use dself_vm::host::{Effect, NodeId};
 use tokio::time::Instant;
 
 use crate::base::Clock;
@@ -65,6 +67,8 @@ pub(crate) struct Host {
     /// As of the event that is being handled. It is what the parts are given.
     now: Instant,
     vm: Vm,
+    /// Empty. It takes turns with the VM's queue, so that no effect is copied and no turn allocates.
+    spare_effects: VecDeque<Effect>,
 
     access: Access,
     peers: Peers,

@@ -96,6 +96,7 @@ impl Host {
             id,
             now,
             vm,
+            spare_effects: Default::default(),
             links: Links::new(id, name.clone(), incarnation, settings.limits.message_bytes),
             access: Access::new(settings.limits),
             peers: Peers::new(id, name.clone(), lease, now, random),

@@ -59,18 +59,19 @@ impl Host {
             }
         };
 
-        let kind = match question.kind {
+        // The question is large, so it is judged where it lies.
+        let verdict = match &mut question.kind {
             Some(Kind::Hold(retain)) => {
                 if retain.ends_other_holds && !is_node {
                     self.locks.end_unclaimed_holds(peer, &question.claims);
                 }
-                self.retain(link, (peer, is_node), retain);
+                self.retain(link, (peer, is_node), take(retain));
                 self.answer_at_once(link, id, Ok(value(Datum::Nil)));
                 return Ok(());
             }
             // It is left unanswered, and its sender asks the next active process.
-            Some(kind) if awaits_handover && self.is_new_work_while_draining(&chain, &kind) => return Ok(()),
-            Some(kind) => was_given.and_then(|()| self.admit(&chain, &kind, calls)).map(|()| kind),
+            Some(kind) if awaits_handover && self.is_new_work_while_draining(&chain, kind) => return Ok(()),
+            Some(kind) => was_given.and_then(|()| self.admit(&chain, kind, calls)).map(|()| &*kind),
             None => Err(bad_type("this node does not know that kind of question")),
         };
         let target: Datum = question.target.convert();
@@ -79,26 +80,20 @@ impl Host {
         tracing::debug!(trace_id = %TraceId(chain.id), depth = chain.depth, "a request arrived");
 
         let has_claims = !question.claims.is_empty();
-        let mut claims = self.check_claims(chain.id, question.claims, matches!(kind, Ok(Kind::Run(_))));
+        let mut claims = self.check_claims(chain.id, question.claims, matches!(verdict, Ok(Kind::Run(_))));
         let whereabouts = self.whereabouts(&target);
-        let kind = claims.refusal.take().map_or(kind, Err);
-        let (kind, is_held_back) =
-            match kind.as_ref().map(|kind| self.is_held_back(link, &chain, kind, has_claims)) {
-                Ok(Err(refusal)) => (Err(refusal), false),
-                verdict => {
-                    let is_held_back = matches!(verdict, Ok(Ok(true)));
-                    (kind, is_held_back)
-                }
-            };
-        let (task, operation) = match kind {
-            Ok(Kind::Lookup(lookup)) if whereabouts != Whereabouts::Leaving && !is_held_back => {
+        let verdict = claims.refusal.take().map_or(verdict, Err);
+        let is_held_back = verdict.and_then(|kind| self.is_held_back(link, &chain, kind, has_claims));
+        let may_run = matches!(is_held_back, Ok(false));
+        let (task, operation) = match question.kind {
+            Some(Kind::Lookup(lookup)) if may_run && whereabouts != Whereabouts::Leaving => {
                 let outlines = self.outline(link, &target, lookup);
                 self.answer_at_once(link, id, outlines);
                 return Ok(());
             }
-            Ok(Kind::Run(run))
-                if whereabouts == Whereabouts::Here
-                    && !is_held_back
+            Some(Kind::Run(run))
+                if may_run
+                    && whereabouts == Whereabouts::Here
                     && !self.passes_on_whole(&target, &run, is_node) =>
             {
                 let sender = if is_node { Sender::Unknown } else { Sender::Client(peer) };
@@ -111,16 +106,13 @@ impl Host {
         };
         self.links.begin_answering(link, id, task);
         self.locks.task_began(Party { task, chain, is_cancelled: false }, claims);
-        match operation {
-            Some((wait, _, Ok(Kind::Drain(drain)))) => self.pass_drain(wait, link, drain),
-            Some((wait, target, Ok(kind))) if is_held_back => {
-                self.releases.hold_back(releases::Request { wait, target, kind })
-            }
-            Some((wait, target, Ok(kind))) => self.perform(wait, target, kind),
-            Some((wait, _, Err(refusal))) => {
-                self.conclude(wait, Err(Failure { did_nothing: true, ..refusal }))
-            }
-            None => {}
+        let Some((wait, target, kind)) = operation else { return Ok(()) };
+        match (kind, is_held_back) {
+            (_, Err(refusal)) => self.conclude(wait, Err(Failure { did_nothing: true, ..refusal })),
+            (Some(Kind::Drain(drain)), _) => self.pass_drain(wait, link, drain),
+            (Some(kind), Ok(true)) => self.releases.hold_back(releases::Request { wait, target, kind }),
+            (Some(kind), Ok(false)) => self.perform(wait, target, kind),
+            (None, _) => {}
         }
         Ok(())
     }

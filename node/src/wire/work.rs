@@ -33,15 +33,15 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
         (request.parts.convert(), request.reply.convert(), request.key.unwrap_or_default());
     let is_from_console = !request.context.is_for_program;
     let mut run = v1::Run { parts, reply, key, is_from_console, ..Default::default() };
-    if let Some((reminder, due)) = request.context.reminder {
-        (run.reminder, run.reminder_due) = (reminder.convert(), due);
+    if let Some((reminder, due)) = request.context.reminder.map(|it| *it) {
+        (run.reminder, run.reminder_due) = (Some(Box::new(reminder.convert())), due);
     }
     match request.work {
         Work::Send(messages) => run.messages = messages.convert(),
         Work::Pipeline(messages) => (run.messages, run.is_pipeline) = (messages.convert(), true),
         Work::Evaluate(source) => run.source = source.convert(),
         Work::Order(order) => run.order = order,
-        Work::Deliver(delivery) => run.delivery = (*delivery).convert(),
+        Work::Deliver(delivery) => run.delivery = Some(Box::new((*delivery).convert())),
     }
     (request.receiver, run)
 }
@@ -50,13 +50,13 @@ pub(crate) fn request(receiver: Datum, run: v1::Run, sender: vm::Sender) -> vm::
     let context = vm::Context {
         sender,
         is_for_program: !run.is_from_console && run.order.is_empty(),
-        reminder: run.reminder.is_some().then(|| (run.reminder.convert(), run.reminder_due)),
+        reminder: run.reminder.map(|reminder| Box::new(((*reminder).convert(), run.reminder_due))),
         repeated_after: Duration::from_millis(run.repeated_after_millis),
         is_watch: false,
     };
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),
-        None if let Some(delivery) = run.delivery => Work::Deliver(Box::new(delivery.convert())),
+        None if let Some(delivery) = run.delivery => Work::Deliver(Box::new((*delivery).convert())),
         None if !run.order.is_empty() => Work::Order(run.order),
         None if run.is_pipeline => Work::Pipeline(run.messages.convert()),
         None => Work::Send(run.messages.convert()),

@@ -60,8 +60,8 @@ pub struct Context {
     pub sender: Sender,
     /// A program gets the answer, and may send the request again if told that it did not run. A console does not.
     pub is_for_program: bool,
-    /// The reminder whose run this is part of, and when that run was due.
-    pub reminder: Option<(Datum, i64)>,
+    /// The reminder whose run this is part of, and when that run was due. Few requests have one.
+    pub reminder: Option<Box<(Datum, i64)>>,
     /// For a repeat under a key: how long ago the first sending left that may have run.
     pub repeated_after: Duration,
     /// The sends are run as a query, and again whenever what that has read changes. Each run ends with

@@ -44,7 +44,7 @@ impl Network {
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
         let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
         let Context { sender, is_for_program, reminder, repeated_after, is_watch } = request.context;
-        let reminder = reminder.and_then(|(reminder, due)| Some((unpacker.value(&reminder).ok()?, due)));
+        let reminder = reminder.as_deref().and_then(|(it, due)| Some((unpacker.value(it).ok()?, *due)));
         let maps = unpacker.unfilled_maps();
         let reply = match request.reply {
             Reply::Printed => Some(Kernel::Printed),
@@ -192,7 +192,8 @@ impl Packer<'_> {
                 let messages: Vec<Message> = messages.into_iter().map(pack).collect::<Flow<_>>()?;
                 let work = if messages.len() > 1 { Work::Pipeline(messages) } else { Work::Send(messages) };
                 let reply = if then == Then::Keep { Reply::Nothing } else { Reply::Value };
-                let reminder = reminder.map(|(it, due)| self.value(it).map(|it| (it, due))).transpose()?;
+                let reminder =
+                    reminder.map(|(it, due)| self.value(it).map(|it| Box::new((it, due)))).transpose()?;
                 let context = Context { is_for_program: true, reminder, ..Context::default() };
                 (Call::Send(Request { context, ..Request::new(self.target(receiver)?, work, reply) }), then)
             }

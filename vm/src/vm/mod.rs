@@ -12,6 +12,7 @@ mod releases;
 mod reminders;
 mod turns;
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use self::collect::Pacing;
@@ -87,10 +88,15 @@ impl Vm {
 
     /// The oldest effect that the host has not taken. Each local object that it mentions is now exported.
     pub fn next_effect(&mut self) -> Option<Effect> {
+        self.effects().pop_front()
+    }
+
+    /// All such effects, oldest first, for a host that takes them at once.
+    pub fn effects(&mut self) -> &mut VecDeque<Effect> {
         if !self.network.journeys.effects.is_empty() {
             self.take_in_journeys();
         }
-        self.runtime.effects.pop_front()
+        &mut self.runtime.effects
     }
 
     /// Puts a constant slot into the lobby, before any peer has been let in.

@@ -116,7 +116,9 @@ impl Task {
 #[derive(Default)]
 pub struct Tasks {
     all: Map<TaskId, Task>,
-    by_chain: BTreeSet<(ChainId, TaskId)>,
+    /// Nearly every chain has one task here, and hashing that is much cheaper than keeping it in order.
+    one_of_chain: Map<ChainId, TaskId>,
+    others_of_chain: BTreeSet<(ChainId, TaskId)>,
 }
 
 impl Tasks {
@@ -170,13 +172,17 @@ impl Tasks {
     }
 
     pub fn insert(&mut self, id: TaskId, task: Task) {
-        self.by_chain.insert((task.chain.id, id));
+        if let Some(earlier) = self.one_of_chain.insert(task.chain.id, id) {
+            self.others_of_chain.insert((task.chain.id, earlier));
+        }
         self.all.insert(id, task);
     }
 
     pub fn remove(&mut self, id: TaskId) -> Option<Task> {
         let task = self.all.remove(&id)?;
-        self.by_chain.remove(&(task.chain.id, id));
+        if !self.others_of_chain.remove(&(task.chain.id, id)) {
+            self.one_of_chain.remove(&task.chain.id);
+        }
         Some(task)
     }
 
@@ -185,11 +191,13 @@ impl Tasks {
     }
 
     pub fn of_chain(&self, chain: ChainId) -> impl Iterator<Item = (TaskId, &Task)> {
-        let range = (chain, TaskId::FIRST)..=(chain, TaskId::LAST);
-        self.by_chain.range(range).filter_map(|(_, id)| Some((*id, self.get(*id)?)))
+        let others =
+            self.others_of_chain.range((chain, TaskId::FIRST)..=(chain, TaskId::LAST)).map(|(_, id)| id);
+        others.chain(self.one_of_chain.get(&chain)).filter_map(|id| Some((*id, self.get(*id)?)))
     }
 
     pub fn trim(&mut self) {
         trim(&mut self.all);
+        trim(&mut self.one_of_chain);
     }
 }
