@@ -14,7 +14,8 @@ use crate::Value;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// An error, with the node where it was raised and the Self frames that it left.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, thiserror::Error)]
+#[error("error ({}): {}", .0.kind, .0.message)]
 pub struct Error(Box<Failure>);
 
 impl Error {
@@ -113,12 +114,6 @@ impl From<Error> for Failure {
     }
 }
 
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "error ({}): {}", self.0.kind, self.0.message)
-    }
-}
-
 /// The whole report, since this is what `main` and `unwrap` show.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -128,8 +123,6 @@ impl fmt::Debug for Error {
         self.trace().iter().try_for_each(|frame| write!(f, "\n  {frame}"))
     }
 }
-
-impl std::error::Error for Error {}
 
 impl serde::ser::Error for Error {
     fn custom<T: fmt::Display>(message: T) -> Self {

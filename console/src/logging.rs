@@ -5,9 +5,10 @@
 use std::collections::VecDeque;
 use std::io::{self, Write, stderr};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
@@ -65,16 +66,12 @@ struct Queue {
     ever_written: usize,
 }
 
-fn queue() -> MutexGuard<'static, Queue> {
-    QUEUE.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// It is given each line in one write.
 struct QueueWriter;
 
 impl Write for QueueWriter {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let mut queue = queue();
+        let mut queue = QUEUE.lock();
         if queue.bytes < QUEUE_BYTES {
             queue.bytes += line.len();
             queue.lines.push_back(line.into());
@@ -93,11 +90,11 @@ impl Write for QueueWriter {
 fn write_lines() {
     let mut reported = 0;
     loop {
-        let waited = QUEUE_CHANGED.wait_while(queue(), |queue| queue.lines.is_empty());
-        let line = waited.unwrap_or_else(PoisonError::into_inner).lines.pop_front().unwrap_or_default();
+        let mut queue = QUEUE.lock();
+        QUEUE_CHANGED.wait_while(&mut queue, |queue| queue.lines.is_empty());
+        let line = queue.lines.pop_front().unwrap_or_default();
         // There is nowhere to tell of a failure.
-        let _ = stderr().write_all(&line);
-        let mut queue = queue();
+        let _ = MutexGuard::unlocked(&mut queue, || stderr().write_all(&line));
         queue.bytes -= line.len();
         queue.ever_written += line.len();
         let has_room = queue.bytes < QUEUE_BYTES / 2;
@@ -113,14 +110,15 @@ fn write_lines() {
 
 /// Waits until what has been logged so far is written, unless nobody reads it.
 pub fn flush() {
-    let mut queue = queue();
+    let mut queue = QUEUE.lock();
     let goal = queue.ever_written + queue.bytes;
     while queue.ever_written < goal {
         let before = queue.ever_written;
-        let waited = QUEUE_CHANGED.wait_timeout_while(queue, PATIENCE, |queue| queue.ever_written == before);
-        match waited {
-            Ok((changed, waited)) if !waited.timed_out() => queue = changed,
-            _ => return,
+        if QUEUE_CHANGED
+            .wait_while_for(&mut queue, |queue| queue.ever_written == before, PATIENCE)
+            .timed_out()
+        {
+            return;
         }
     }
 }

@@ -1,10 +1,11 @@
 //! All that the commands show: programs' output and results on stdout, errors and notices on stderr.
 
 use std::io::{IsTerminal, Write, stderr, stdout};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use dself_proto::v1::Failure;
 use nu_ansi_term::{Color, Style};
+use parking_lot::Mutex;
 
 use crate::error::Error;
 
@@ -137,7 +138,7 @@ impl Backlog {
     const MOST_BYTES: usize = 1 << 16;
 
     fn push(&self, text: &str) {
-        let mut backlog = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut backlog = self.0.lock();
         if let Some(room) = Self::MOST_BYTES.checked_sub(backlog.len()) {
             backlog.push_str(&text[..text.floor_char_boundary(room)]);
             if text.len() > room {
@@ -147,7 +148,7 @@ impl Backlog {
     }
 
     pub fn take(&self) -> String {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut self.0.lock())
     }
 }
 

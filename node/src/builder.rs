@@ -12,11 +12,11 @@ use dself_proto::{Tls, Url, Urls};
 use dself_vm::host::{Limits, SourceText};
 use futures_util::{FutureExt, StreamExt};
 use tokio::runtime::LocalOptions;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot};
 
 use crate::error::StartError;
 use crate::handle::{Node, Running};
-use crate::host::{Host, Phase, Remote};
+use crate::host::{Host, Life, Remote};
 use crate::services::http;
 use crate::services::inspector::Inspector;
 use crate::services::local_users::OwnUser;
@@ -117,7 +117,7 @@ impl Builder {
     /// Lets in only callers with a certificate that this identity trusts, and dials with it.
     pub fn tls(mut self, tls: Tls) -> Self {
         self.settings.tls = Some(tls.clone());
-        self.settings.dialler = Arc::new(tls);
+        self.settings.dialler = Some(Arc::new(tls));
         self
     }
 
@@ -244,8 +244,8 @@ impl Builder {
         };
 
         let (commands, inbox) = mpsc::unbounded_channel();
-        let (announce, phase) = watch::channel(Phase::Loading);
-        let remote = Remote { commands, published: Arc::default(), phase };
+        let life = Life::default();
+        let remote = Remote { commands, published: Arc::default(), phase: life.phase.subscribe() };
         let server =
             connections.map(|connections| server::serve(connections, remote.clone(), &self.settings));
         let http_address = http.as_ref().map(|(_, address)| *address);
@@ -260,7 +260,7 @@ impl Builder {
         self.settings.inspector_url.clone_from(&inspector_url);
         let http =
             http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
-        let host = Host::new(self.settings, remote.published.clone(), announce)?;
+        let host = Host::new(self.settings, remote.published.clone(), life)?;
         let node = Node(Arc::new(Running { name, url, http_address, inspector_url, remote }));
         Ok((node, host.run(inbox, server, http)))
     }
@@ -297,13 +297,13 @@ impl Builder {
         }
         let patterns = self.allowed_peers.iter().map(|pattern| pattern.parse().map_err(StartError::Setting));
         let bounded =
-            Bounded { patterns: patterns.collect::<Result<_, _>>()?, dialler: self.settings.dialler.clone() };
+            Bounded { patterns: patterns.collect::<Result<_, _>>()?, dialler: self.settings.dialler() };
         for (slot, url) in &self.settings.connections {
             if let Some(url) = url.parse::<Urls>()?.iter().find(|url| !bounded.allows(&url.host, url.port)) {
                 return refuse(format!("cannot connect {slot}: no --allow-peer covers {url}"));
             }
         }
-        self.settings.dialler = Arc::new(bounded);
+        self.settings.dialler = Some(Arc::new(bounded));
         Ok(())
     }
 
@@ -338,7 +338,7 @@ impl Builder {
         let connections = server::accept(listener);
         Ok(Some(match if self.settings.tls.is_some() { None } else { self.own_user(bound)? } {
             Some(own) => {
-                self.settings.dialler = Arc::new(own);
+                self.settings.dialler = Some(Arc::new(own));
                 trust::admit_own(connections, own)
             }
             None => connections.map(|connection| Box::new(connection) as _).boxed(),

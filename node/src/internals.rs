@@ -53,7 +53,7 @@ impl Builder {
 
     /// Dials with this in place of plain TCP.
     pub fn dialler(mut self, dialler: impl Dialler) -> Self {
-        self.settings.dialler = Arc::new(dialler);
+        self.settings.dialler = Some(Arc::new(dialler));
         self
     }
 

@@ -22,6 +22,7 @@ pub(crate) enum Data {
     Database(Box<dyn Database>, Option<Duration>),
 }
 
+#[derive(Default)]
 pub(crate) struct Settings {
     pub name: String,
     /// The `HOST:PORT` that travels with references; empty for a node with no port.
@@ -39,7 +40,8 @@ pub(crate) struct Settings {
     pub limits: Limits,
     pub scripts: Option<PathBuf>,
     pub working_folder: Option<PathBuf>,
-    pub dialler: Arc<dyn Dialler>,
+    /// None for plain TCP.
+    pub dialler: Option<Arc<dyn Dialler>>,
     pub tls: Option<dself_proto::Tls>,
     /// With its secret.
     pub inspector_url: Option<String>,
@@ -54,28 +56,11 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn new(name: String) -> Self {
-        Self {
-            name,
-            address: String::new(),
-            connections: Vec::new(),
-            natives: Vec::new(),
-            loads: Vec::new(),
-            apply: None,
-            lease: Duration::from_secs(10),
-            reference_lease: Duration::from_secs(600),
-            takeover: Duration::from_secs(2),
-            keep_inherited: Duration::ZERO,
-            limits: Limits::default(),
-            scripts: None,
-            working_folder: None,
-            dialler: Arc::new(Tcp),
-            tls: None,
-            inspector_url: None,
-            data: None,
-            seed: None,
-            started_at: None,
-            has_own_thread: false,
-            ends_with_command: false,
-        }
+        let [lease, reference_lease, takeover] = [10, 600, 2].map(Duration::from_secs);
+        Self { name, lease, reference_lease, takeover, ..Self::default() }
+    }
+
+    pub fn dialler(&self) -> Arc<dyn Dialler> {
+        self.dialler.clone().unwrap_or_else(|| Arc::new(Tcp))
     }
 }

@@ -2,8 +2,6 @@
 //!
 //! The type is told to read itself from a probe, which fails at once with what the type asked it for.
 
-use std::fmt;
-
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, IntoDeserializer, Visitor};
 
 use super::handover;
@@ -11,7 +9,8 @@ use super::handover;
 /// A type that is a collection of itself has no bottom.
 const MOST_PROBED: u32 = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{self:?}")]
 pub(crate) enum Form {
     Nothing,
     Printed,
@@ -32,14 +31,6 @@ impl Form {
         }
     }
 }
-
-impl fmt::Display for Form {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
-    }
-}
-
-impl std::error::Error for Form {}
 
 impl de::Error for Form {
     fn custom<T>(_: T) -> Self {

@@ -1,8 +1,6 @@
 //! The command line. Each command's arguments stand beside its `run`.
 
-mod accept_loss;
 mod apply;
-mod backup;
 mod certs;
 mod check;
 mod cluster;
@@ -15,9 +13,9 @@ mod history;
 mod new;
 mod node;
 mod operator;
-mod restore;
 mod run;
 mod status;
+mod stores;
 mod test;
 mod undo;
 
@@ -71,12 +69,8 @@ enum Command {
     Health(health::Health),
     #[command(flatten)]
     Operator(operator::Operator),
-    /// Copy a running node's world to a file
-    Backup(backup::Backup),
-    /// Make a data folder from a backup
-    Restore(restore::Restore),
-    /// Let a node go on from a world that has gone back to an earlier state
-    AcceptLoss(accept_loss::AcceptLoss),
+    #[command(flatten)]
+    Stores(stores::Stores),
     /// Make the certificates for `--tls`
     Certs(certs::Certs),
     /// Print the script that completes `dself` in a shell
@@ -104,9 +98,7 @@ impl Cli {
             Command::Status(command) => command.run().await,
             Command::Health(command) => command.run().await,
             Command::Operator(command) => command.run().await,
-            Command::Backup(command) => command.run().await,
-            Command::Restore(command) => command.run(),
-            Command::AcceptLoss(command) => command.run().await,
+            Command::Stores(command) => command.run().await,
             Command::Certs(command) => command.run(),
             Command::Completions(command) => command.run(),
         }

@@ -3,7 +3,6 @@
 
 mod place;
 mod shipping;
-mod target;
 mod waiting;
 
 use std::sync::OnceLock;
@@ -14,8 +13,7 @@ use dself_node::{Limits, Node};
 use dself_vm::host::SourceText;
 use tokio::sync::mpsc::UnboundedReceiver;
 
-pub use self::place::{EMBEDDED_NAME, Place};
-pub use self::target::Target;
+pub use self::place::{EMBEDDED_NAME, Place, Target};
 pub use self::waiting::News;
 use crate::error::Error;
 use crate::limits::LARGEST_SOURCE;

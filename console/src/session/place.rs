@@ -1,6 +1,7 @@
-//! Where a command's code runs.
+//! The node that a command is for.
 
 use dself_client::Builder;
+use dself_client::status::Status;
 use dself_node::Node;
 use dself_proto::Urls;
 
@@ -20,21 +21,35 @@ pub struct Place {
     pub identity: Identity,
 }
 
+#[derive(clap::Args)]
+pub struct Target {
+    /// The node, as //HOST[:PORT][/NAME]
+    #[arg(long, env = "DSELF_NODE", value_name = "URL", default_value = "//127.0.0.1:1099")]
+    pub node: Urls,
+    #[command(flatten)]
+    pub identity: Identity,
+}
+
 impl Place {
     pub async fn open(self) -> Result<Session, Error> {
-        match self.node {
-            Some(url) => Session::connect(&url, &self.identity).await,
-            None => {
-                let node = self
-                    .identity
-                    .give_to(Node::builder(EMBEDDED_NAME).ending_with_command())?
-                    .start()
-                    .await?;
-                let mut session = Session::on(&node).await?;
-                session.embedded = Some(node);
-                Ok(session)
-            }
+        if let Some(url) = self.node {
+            return Session::connect(&url, &self.identity).await;
         }
+        let node = self.identity.give_to(Node::builder(EMBEDDED_NAME).ending_with_command())?.start().await?;
+        let session = Session::on(&node).await?;
+        Ok(Session { embedded: Some(node), ..session })
+    }
+}
+
+impl Target {
+    pub async fn status(self, most: u32, measures_peers: bool) -> Result<Status, Error> {
+        let mut session = self.open().await?;
+        let status = session.status(most, measures_peers).await;
+        session.close(Ok(())).await.and(status)
+    }
+
+    pub async fn open(&self) -> Result<Session, Error> {
+        Session::connect(&self.node, &self.identity).await
     }
 }
 

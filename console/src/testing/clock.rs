@@ -6,10 +6,11 @@
 use std::future::poll_fn;
 use std::io;
 use std::pin::pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use dself_node::Node;
+use parking_lot::Mutex;
 use tokio::runtime::{Builder, LocalOptions, LocalRuntime};
 use tokio::sync::Notify;
 use tokio::time::{Instant, advance, timeout};
@@ -50,26 +51,22 @@ impl Clock {
             .enable_time()
             .start_paused(true)
             .on_thread_park(move || {
-                watcher.state().turns = 0;
+                watcher.state.lock().turns = 0;
                 watcher.idle.notify_waiters();
             })
             .build_local(LocalOptions::default())?;
         Ok((clock, runtime))
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// What `time current` answers on every node.
     pub fn wall(&self) -> SystemTime {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         let elapsed = state.start.get_or_insert_with(Instant::now).elapsed();
         SystemTime::UNIX_EPOCH + BEGINNING + elapsed + state.skipped
     }
 
     pub fn note_fault(&self) {
-        self.state().last_fault = Some(Instant::now());
+        self.state.lock().last_fault = Some(Instant::now());
     }
 
     /// Waits until all that can happen at this moment has happened.
@@ -82,7 +79,7 @@ impl Clock {
     pub async fn drive(self: Arc<Self>, node: impl Future<Output = ()>) {
         let mut node = pin!(node);
         poll_fn(|context| {
-            let mut state = self.state();
+            let mut state = self.state.lock();
             state.turns = (state.turns + 1) % BUSY_TURNS;
             if state.turns == 0 {
                 self.busy.notify_one();
@@ -105,12 +102,12 @@ impl Clock {
             for node in nodes() {
                 idle_times.extend(node.idle_time().await);
             }
-            if self.state().last_fault.is_some_and(|fault| fault.elapsed() < AFTERMATH) {
+            if self.state.lock().last_fault.is_some_and(|fault| fault.elapsed() < AFTERMATH) {
                 continue;
             }
             let Some(idle_time) = idle_times.into_iter().min() else { return };
             let skipped = idle_time.min(LONGEST_SKIP);
-            self.state().skipped += skipped;
+            self.state.lock().skipped += skipped;
             nodes().iter().for_each(|node| node.skip(skipped));
         }
     }

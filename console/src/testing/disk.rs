@@ -1,8 +1,9 @@
 //! A disk in memory that can lose power and fill up, for `Builder::simulated_disk`.
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 
+use parking_lot::{Mutex, MutexGuard};
 use redb::{BackendError, StorageBackend};
 
 /// One machine's view of a disk. Clones are the same view.
@@ -28,7 +29,7 @@ impl SimulatedDisk {
     /// Cuts the power, and answers the disk as the next start finds it. Of the writes since the last sync,
     /// only those survive for which `survives` says so.
     pub fn cut_power(&self, mut survives: impl FnMut() -> bool) -> Self {
-        let mut state = self.state.lock().expect("an unpoisoned disk");
+        let mut state = self.state.lock();
         state.unsynced.retain(|_| survives());
         state.settle();
         state.cached = state.synced.clone();
@@ -38,18 +39,18 @@ impl SimulatedDisk {
 
     /// Another disk with all that has been written to this one.
     pub fn copy(&self) -> Self {
-        let cached = self.state.lock().expect("an unpoisoned disk").cached.clone();
+        let cached = self.state.lock().cached.clone();
         let state = State { synced: cached.clone(), cached, ..State::default() };
         Self { state: Arc::new(Mutex::new(state)), life: 0 }
     }
 
     /// While it is full, every write fails.
     pub fn set_full(&self, is_full: bool) {
-        self.state.lock().expect("an unpoisoned disk").is_full = is_full;
+        self.state.lock().is_full = is_full;
     }
 
     fn state(&self) -> io::Result<MutexGuard<'_, State>> {
-        let state = self.state.lock().expect("an unpoisoned disk");
+        let state = self.state.lock();
         if state.life == self.life { Ok(state) } else { Err(io::Error::other("the power is off")) }
     }
 }

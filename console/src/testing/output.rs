@@ -1,8 +1,9 @@
 //! What a test prints, and what its nodes warn of meanwhile.
 
 use std::fmt::{Debug, Write};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tracing::field::{Field, Visit};
 use tracing::subscriber::{DefaultGuard, NoSubscriber};
 use tracing::{Event, Level, Subscriber};
@@ -34,12 +35,8 @@ impl Tail {
 }
 
 impl Output {
-    fn tail(&self) -> MutexGuard<'_, Tail> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn push(&self, text: &str) {
-        let mut tail = self.tail();
+        let mut tail = self.0.lock();
         tail.text.push_str(text);
         if tail.text.len() > 2 * KEPT_BYTES {
             tail.cut();
@@ -47,7 +44,7 @@ impl Output {
     }
 
     pub fn take(&self) -> String {
-        let mut tail = std::mem::take(&mut *self.tail());
+        let mut tail = std::mem::take(&mut *self.0.lock());
         tail.cut();
         match tail.dropped_bytes {
             0 => tail.text,

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use dself_proto::{Connection, Dialler, Dialling};
 use fastrand::Rng;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, Sleep, sleep};
@@ -64,14 +65,10 @@ impl Wires {
         Self(Arc::new(Mutex::new(State { random, usual_delay, ports, lanes, blocked, longest_delays })))
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().expect("an unpoisoned network")
-    }
-
     /// The connections that others make to a host, until this is dropped.
     pub fn listen(&self, host: &str) -> impl Stream<Item = impl Connection + use<>> + use<> {
         let (port, connections) = mpsc::unbounded_channel();
-        self.state().ports.insert(host.into(), port);
+        self.0.lock().ports.insert(host.into(), port);
         UnboundedReceiverStream::new(connections)
     }
 
@@ -82,25 +79,25 @@ impl Wires {
 
     /// Holds up what one host sends to another, with no sign to either.
     pub fn block(&self, from: &str, to: &str) {
-        self.state().blocked.insert((from.into(), to.into()));
+        self.0.lock().blocked.insert((from.into(), to.into()));
     }
 
     /// Delivers what was held up.
     pub fn unblock(&self, from: &str, to: &str) {
-        let mut state = self.state();
+        let mut state = self.0.lock();
         state.blocked.remove(&(from.into(), to.into()));
         state.lanes.iter_mut().filter(|lane| (&*lane.from, &*lane.to) == (from, to)).for_each(Lane::wake);
     }
 
     /// Makes each write to or from a host take up to this much longer.
     pub fn delay(&self, host: &str, longest: Duration) {
-        self.state().longest_delays.insert(host.into(), longest);
+        self.0.lock().longest_delays.insert(host.into(), longest);
     }
 
     /// Ends a host's connections, losing what is on its way. Only the ends for which `is_told` holds get a
     /// reset; the others hear silence.
     pub fn sever(&self, host: &str, is_told: impl Fn(&str) -> bool) {
-        for lane in self.state().lanes.iter_mut().filter(|lane| *lane.from == *host || *lane.to == *host) {
+        for lane in self.0.lock().lanes.iter_mut().filter(|lane| *lane.from == *host || *lane.to == *host) {
             lane.writes.clear();
             lane.is_severed = true;
             lane.is_reset |= is_told(&lane.to);
@@ -110,7 +107,7 @@ impl Wires {
 
     /// None while the way is blocked.
     fn connect(&self, from: &Host, to: &Host) -> Option<io::Result<End>> {
-        let mut state = self.state();
+        let mut state = self.0.lock();
         let refused = || io::Error::from(io::ErrorKind::ConnectionRefused);
         let Some(port) = state.ports.get(to) else { return Some(Err(refused())) };
         if state.is_blocked(from, to) || state.is_blocked(to, from) {
@@ -153,7 +150,7 @@ struct End {
 
 impl End {
     fn send(&self, bytes: &[u8]) {
-        let mut state = self.wires.state();
+        let mut state = self.wires.0.lock();
         let State { random, usual_delay, lanes, longest_delays, .. } = &mut *state;
         let lane = &mut lanes[self.outward];
         if !lane.is_severed {
@@ -169,7 +166,7 @@ impl End {
 impl AsyncRead for End {
     fn poll_read(self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
         let Self { wires, outward, timer } = self.get_mut();
-        let mut state = wires.state();
+        let mut state = wires.0.lock();
         let lane = &state.lanes[*outward ^ 1];
         let is_blocked = state.is_blocked(&lane.from, &lane.to);
         let lane = &mut state.lanes[*outward ^ 1];

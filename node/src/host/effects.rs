@@ -20,27 +20,27 @@ impl Host {
     /// alarm. References go first, since a link must begin with theirs.
     pub(super) fn act(&mut self) {
         loop {
-            if let Some(action) = self.references.next_action() {
+            if let Some(action) = self.references.actions.next() {
                 self.act_for_references(action);
-            } else if let Some(action) = self.peers.next_action() {
+            } else if let Some(action) = self.peers.actions.next() {
                 self.act_for_peers(action);
-            } else if let Some(action) = self.links.next_action() {
+            } else if let Some(action) = self.links.actions.next() {
                 self.act_for_links(action);
-            } else if let Some(action) = self.questions.next_action() {
+            } else if let Some(action) = self.questions.actions.next() {
                 self.act_for_questions(action);
-            } else if let Some(action) = self.leases.next_action() {
+            } else if let Some(action) = self.leases.actions.next() {
                 self.act_for_leases(action);
-            } else if let Some(action) = self.inherited.next_action() {
+            } else if let Some(action) = self.inherited.actions.next() {
                 self.act_for_inherited(action);
-            } else if let Some(action) = self.locks.next_action() {
+            } else if let Some(action) = self.locks.actions.next() {
                 self.act_for_locks(action);
-            } else if let Some(action) = self.watches.next_action() {
+            } else if let Some(action) = self.watches.actions.next() {
                 self.act_for_watches(action);
-            } else if let Some(action) = self.moves.next_action() {
+            } else if let Some(action) = self.moves.actions.next() {
                 self.act_for_moves(action);
-            } else if let Some(action) = self.releases.next_action() {
+            } else if let Some(action) = self.releases.actions.next() {
                 self.act_for_releases(action);
-            } else if let Some(action) = self.forks.next_action() {
+            } else if let Some(action) = self.forks.actions.next() {
                 self.act_for_forks(action);
             } else {
                 return;

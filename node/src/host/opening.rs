@@ -11,13 +11,12 @@ use dself_vm::Vm;
 use dself_vm::host::{ChainId, Clock as _, Datum, NodeId, Options, Reply, Request, Work};
 use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
-use tokio::sync::watch;
 use tokio::time::Instant;
 use uuid::Uuid;
 
 use super::state::agenda::{Agenda, Event};
 use super::state::durable::{Durable, Opened};
-use super::state::life::{Life, Loading, Phase};
+use super::state::life::{Life, Loading};
 use super::state::membership::{Membership, Restart};
 use super::state::meters::{Meters, Published};
 use super::state::tasks::{Caller, Task, Tasks};
@@ -41,11 +40,7 @@ const CONSULTATION_PAUSE: Duration = Duration::from_millis(10);
 const FIRST_OWN_CHAIN: u64 = 1 << 62;
 
 impl Host {
-    pub fn new(
-        mut settings: Settings,
-        published: Arc<Published>,
-        phase: watch::Sender<Phase>,
-    ) -> Result<Self, StartError> {
+    pub fn new(mut settings: Settings, published: Arc<Published>, life: Life) -> Result<Self, StartError> {
         let mut random = fastrand::Rng::with_seed(settings.seed.unwrap_or(Uuid::new_v4().as_u64_pair().0));
         let id = NodeId(settings.seed.map_or(Uuid::new_v4().as_u128(), |_| random.u128(..)));
         let (clock, term) = (Clock::new(settings.started_at), settings.takeover);
@@ -70,8 +65,7 @@ impl Host {
             database.map(|it| Membership::join(it, settings.address.clone(), term, random.fork()));
         let id = opened.as_ref().map_or(id, |opened| opened.id);
         published.set_id(id);
-        let mut host =
-            Self::around(vm, id, settings, clock, random, Meters::new(published), Life::new(phase));
+        let mut host = Self::around(vm, id, settings, clock, random, Meters::new(published), life);
         host.membership = membership.transpose()?.map(Box::new);
         if host.membership.is_none() {
             opened.into_iter().for_each(|opened| host.resume(opened));

@@ -88,7 +88,7 @@ impl Host {
                 self.links.open_tunnel(node, name, gateway.and_then(|gateway| self.peers.link_to(gateway)));
             return self.greet(opening, link);
         }
-        let dialler = self.settings.dialler.clone();
+        let dialler = self.settings.dialler();
         let patience = Patience { silence: self.greeting_time(), takeover: self.settings.lease };
         let search = async move {
             let hosts = hosts.ok_or_else(|| LinkError::Broken("its address is malformed".into()))?;

@@ -96,7 +96,7 @@ impl Host {
         }
         let received = self.references.receive(peer, is_node, message, |owner| self.peers.keeper_of(owner));
         // A keeper must be asked to retain a reference before the message that had it is passed on to that keeper.
-        while let Some(action) = self.references.next_action() {
+        while let Some(action) = self.references.actions.next() {
             self.act_for_references(action);
         }
         received.map_err(|ObjectId(object)| {

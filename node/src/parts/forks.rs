@@ -66,14 +66,10 @@ pub(crate) struct Forks {
     /// How many were not shown in that second, by where they would have been.
     omitted: Vec<(Option<Console>, u64)>,
     failed: u64,
-    actions: Actions<Report>,
+    pub actions: Actions<Report>,
 }
 
 impl Forks {
-    pub fn next_action(&mut self) -> Option<Report> {
-        self.actions.next()
-    }
-
     /// How many have failed without anybody asking why.
     pub fn failed_count(&self) -> u64 {
         self.failed
@@ -164,7 +160,7 @@ mod tests {
     }
 
     fn reports(forks: &mut Forks) -> Vec<News> {
-        std::iter::from_fn(|| forks.next_action()).map(|report| report.news).collect()
+        std::iter::from_fn(|| forks.actions.next()).map(|report| report.news).collect()
     }
 
     #[test]

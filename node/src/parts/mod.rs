@@ -1,6 +1,6 @@
 //! The parts of the host. Each owns its state, names no other, and does no I/O.
 //!
-//! A part's methods are its events. It answers with actions, which the host takes and carries out in order.
+//! A part's methods are its events. It answers with `actions`, its one public field, which the host carries out in order.
 //! What an event must know of another part comes as an argument.
 //!
 //! No part reads a clock. An event that needs the time is given it, and the two parts where nearly any event may are

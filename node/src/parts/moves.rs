@@ -117,17 +117,13 @@ pub(crate) struct Moves {
     /// In order of arrival.
     parked: Map<Reference, Vec<Parked>>,
     untold: Vec<ObjectId>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Moves {
     /// A move may have to wait out an heir's lease, so work waits a little longer than one.
     pub fn new(lease: Duration) -> Self {
         Self { patience: lease + lease / 4, ..Self::default() }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn park(&mut self, now: Instant, wait: Wait, object: Reference, kind: Kind) {

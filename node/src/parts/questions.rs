@@ -150,17 +150,13 @@ pub(crate) struct Questions<Note> {
     waiting_for_room: BTreeMap<LinkId, VecDeque<u64>>,
     /// When to look for room again.
     next_try: Option<Instant>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl<Note> Questions<Note> {
     pub fn new() -> Self {
         let (all, waiting_for_room, next_try, actions) = Default::default();
         Self { all, waiting_for_room, next_try, actions }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -79,7 +79,7 @@ pub(crate) struct Releases {
     waiting: Vec<Request>,
     waiting_tasks: Set<TaskId>,
     draining: Vec<(Wait, Instant)>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Request {
@@ -95,10 +95,6 @@ impl Releases {
     pub fn new(name: String, lease: Duration) -> Self {
         let (holding, waiting, waiting_tasks, draining, actions) = Default::default();
         Self { name, lease, has_looked: false, holding, waiting, waiting_tasks, draining, actions }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     /// Follows the world's hold, after each turn. `contact` is asked about the leader, which none stands for if it is
@@ -262,8 +258,8 @@ mod tests {
         assert_eq!(waits(&releases), [true; 3]);
         releases.hold_back(request());
         open(&mut releases, now);
-        assert!(matches!(releases.next_action(), Some(Action::ForgetOutlines(_))));
-        assert_eq!(releases.next_action(), Some(Action::Perform(request().into())));
+        assert!(matches!(releases.actions.next(), Some(Action::ForgetOutlines(_))));
+        assert_eq!(releases.actions.next(), Some(Action::Perform(request().into())));
     }
 
     #[test]
@@ -279,10 +275,10 @@ mod tests {
         follow(&mut releases, now, None);
         releases.hold_back(request());
         follow(&mut releases, now + LEASE / 2, None);
-        assert_eq!(releases.next_action(), None);
+        assert_eq!(releases.actions.next(), None);
         follow(&mut releases, now + LEASE, None);
         assert!(
-            matches!(releases.next_action(), Some(Action::Refuse(_, it)) if it.kind == ErrorKind::Unreachable)
+            matches!(releases.actions.next(), Some(Action::Refuse(_, it)) if it.kind == ErrorKind::Unreachable)
         );
         follow(&mut releases, now + LEASE, Some(2));
         assert_eq!(releases.loss(), None);

@@ -48,14 +48,10 @@ pub(crate) struct Watches {
     /// The latest change for each watcher that is behind.
     unsent: Map<TaskId, v1::Changed>,
     next_try: Option<Instant>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Watches {
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
-    }
-
     pub fn has(&self, task: TaskId) -> bool {
         self.subjects.contains_key(&task)
     }

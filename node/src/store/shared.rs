@@ -1,9 +1,10 @@
 //! Runs what blocks away from the caller's thread, one job at a time.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{self, LocalBoxStream, StreamExt};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
@@ -56,16 +57,12 @@ impl<T: ?Sized + Send + 'static> Shared<T> {
         self.take_turn(|inner| job(inner.take().ok_or_else(closed)?)).await
     }
 
-    fn lock(&self) -> MutexGuard<'_, Option<Box<T>>> {
-        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     async fn take_turn<R: Send + 'static>(
         self,
         job: impl FnOnce(&mut Option<Box<T>>) -> R + Send + 'static,
     ) -> R {
         let simulated_latency = self.simulated_latency;
-        let job = move || job(&mut self.lock());
+        let job = move || job(&mut self.inner.lock());
         let Some(latency) = simulated_latency else {
             let done = spawn_blocking(job).await;
             // To go on after a panic in the store would be to guess at what is on disk.
@@ -96,8 +93,11 @@ impl<T: Worker> Shared<T> {
         let (sender, mut reports) = mpsc::unbounded_channel();
         std::thread::Builder::new().name(name.into()).spawn(move || {
             while !sender.is_closed() {
-                let pause =
-                    self.lock().as_mut().map(|worker| worker.step(&mut |report| drop(sender.send(report))));
+                let pause = self
+                    .inner
+                    .lock()
+                    .as_mut()
+                    .map(|worker| worker.step(&mut |report| drop(sender.send(report))));
                 let Some(pause) = pause else { return };
                 std::thread::sleep(pause);
             }

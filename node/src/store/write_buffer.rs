@@ -6,8 +6,9 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use redb::{BackendError, StorageBackend};
 
 use super::Disk;
@@ -119,13 +120,13 @@ impl WriteBuffer {
 
     /// Holds every write until the next flush.
     pub fn hold(&self) {
-        let mut log = self.log();
+        let mut log = self.log.lock();
         *log = Log::holding(std::mem::take(&mut log.steps));
     }
 
     /// Takes the held steps in their order, syncs included, so that a crash among them is one that redb expects.
     pub fn flush(&self) -> Result<(), BackendError> {
-        let mut log = self.log();
+        let mut log = self.log.lock();
         if !log.is_holding {
             return Ok(());
         }
@@ -142,12 +143,8 @@ impl WriteBuffer {
         flushed
     }
 
-    fn log(&self) -> MutexGuard<'_, Log> {
-        self.log.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn take(&self, step: Step) -> Result<(), BackendError> {
-        let mut log = self.log();
+        let mut log = self.log.lock();
         if !log.is_holding && step.take(&self.disk).is_err() {
             *log = Log::holding(std::mem::take(&mut log.steps));
         }
@@ -162,11 +159,11 @@ impl WriteBuffer {
 
 impl StorageBackend for WriteBuffer {
     fn len(&self) -> Result<u64, BackendError> {
-        self.log().len(&self.disk)
+        self.log.lock().len(&self.disk)
     }
 
     fn read(&self, start: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        let log = self.log();
+        let log = self.log.lock();
         if log.is_holding {
             return log.read(&self.disk, start, out);
         }

@@ -29,15 +29,17 @@ pub enum Loading {
     Done,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) enum Phase {
+    #[default]
     Loading,
     Ready,
     Failed(StartError),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
+    #[default]
     Serving,
     /// It will hand over once the work that was under way has ended and a standby has that, and until then takes more.
     Finishing,
@@ -50,6 +52,7 @@ pub enum Stage {
     Stopped,
 }
 
+#[derive(Default)]
 pub struct Life {
     pub stage: Stage,
     /// When the stage ends, finished or not.
@@ -80,25 +83,6 @@ impl Drop for Life {
 }
 
 impl Life {
-    pub fn new(phase: watch::Sender<Phase>) -> Self {
-        let (deadline, unloaded, unfinished, is_open, is_loaded, unopened_port, servers, service) =
-            Default::default();
-        Self {
-            stage: Stage::Serving,
-            deadline,
-            unloaded,
-            unfinished,
-            awaited_commit: None,
-            consultation: None,
-            is_open,
-            is_loaded,
-            unopened_port,
-            servers,
-            service,
-            phase,
-        }
-    }
-
     /// The process goes on with another heap.
     pub fn forget_world(&mut self) {
         (self.consultation, self.is_open, self.is_loaded, self.service) = Default::default();

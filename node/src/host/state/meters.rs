@@ -1,11 +1,12 @@
 //! What is counted only to be shown.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use dashmap::DashMap;
 use dself_proto::v1::{self, frame::Kind, question};
 use dself_vm::host::NodeId;
+use parking_lot::Mutex;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::Instant;
 use uuid::Uuid;
@@ -53,11 +54,11 @@ impl Published {
     }
 
     pub fn id(&self) -> Uuid {
-        *self.id.lock().unwrap_or_else(PoisonError::into_inner)
+        *self.id.lock()
     }
 
     pub fn set_id(&self, id: NodeId) {
-        *self.id.lock().unwrap_or_else(PoisonError::into_inner) = Uuid::from_u128(id.0);
+        *self.id.lock() = Uuid::from_u128(id.0);
     }
 }
 

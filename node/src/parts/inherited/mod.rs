@@ -111,7 +111,7 @@ pub(crate) struct Inherited {
     parents: Map<Reference, Parent>,
     absences: Map<NodeId, Absence>,
     unsaved: BTreeSet<(Reference, Piece)>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 fn mentions(message: &impl Mentioning) -> Vec<Reference> {
@@ -123,10 +123,6 @@ fn mentions(message: &impl Mentioning) -> Vec<Reference> {
 impl Inherited {
     pub fn new(here: NodeId, time: Duration) -> Self {
         Self { here, time, ..Self::default() }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn is_on(&self) -> bool {

@@ -25,7 +25,7 @@ fn fetched(answers: usize) -> Inherited {
     let description = v1::Description { slots: slots.into(), slot_count: 2, ..Default::default() };
     for _ in 0..answers {
         let Some(Action::Ask(_, want, _)) =
-            std::iter::from_fn(|| inherited.next_action()).find(|it| matches!(it, Action::Ask(..)))
+            std::iter::from_fn(|| inherited.actions.next()).find(|it| matches!(it, Action::Ask(..)))
         else {
             break;
         };

@@ -46,16 +46,12 @@ pub(crate) struct Leases {
     deadlines: BTreeSet<(Instant, Deadline)>,
     /// The leases that this node has been granted.
     tenancies: Map<LinkId, Tenancy>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Leases {
     pub fn new(term: Duration) -> Self {
         Self { term, ..Self::default() }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn link_ended(&mut self, link: LinkId, has_left: bool) {

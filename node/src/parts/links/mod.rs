@@ -134,16 +134,12 @@ pub(crate) struct Links {
     stamp: v1::Stamp,
     refusals_logged: Map<Refusal, Instant>,
     deadlines: BTreeSet<(Instant, LinkId, Deadline)>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Links {
     pub fn new(here: NodeId, name: String, incarnation: u64, message_bytes: usize) -> Self {
         Self { here, name, incarnation, message_bytes, ..Self::default() }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn incarnation(&self) -> u64 {

@@ -88,7 +88,7 @@ pub(crate) struct Locks {
     homes: Set<NodeId>,
     former: FormerHolders,
     deadlines: BTreeSet<(Instant, Deadline)>,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Locks {
@@ -114,10 +114,6 @@ impl Locks {
 
     pub fn set_time(&mut self, now: Instant) {
         self.now = now;
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn table(&self) -> &Table {

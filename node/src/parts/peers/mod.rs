@@ -147,7 +147,7 @@ pub(crate) struct Peers {
     attempts: Map<Aim, dials::Attempt>,
     /// It dials only for the questions that wait.
     is_draining: bool,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl Peers {
@@ -170,10 +170,6 @@ impl Peers {
 
     pub fn set_time(&mut self, now: Instant) {
         self.now = now;
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn get(&self, id: NodeId) -> Option<&Peer> {

@@ -61,16 +61,12 @@ pub(crate) struct References {
     ledger: Ledger,
     introductions: Map<Reference, Introduction>,
     last_receipt: u64,
-    actions: Actions<Action>,
+    pub actions: Actions<Action>,
 }
 
 impl References {
     pub fn new(here: NodeId, most_loans: usize) -> Self {
         Self { here, most_loans, ..Self::default() }
-    }
-
-    pub fn next_action(&mut self) -> Option<Action> {
-        self.actions.next()
     }
 
     pub fn ledger(&self) -> &Ledger {

@@ -1,10 +1,10 @@
 //! Things that are kept under secret ids until they go unused for too long.
 
 use std::collections::{BTreeSet, HashMap};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use dself_client::{Error, ErrorKind, Result};
+use parking_lot::Mutex;
 use tokio::time::Instant;
 use uuid::Uuid;
 
@@ -46,12 +46,8 @@ impl<T: Clone> Leases<T> {
         Self { most, table: Mutex::new(Table { leases: HashMap::new(), by_end: BTreeSet::new() }) }
     }
 
-    fn table(&self) -> MutexGuard<'_, Table<T>> {
-        self.table.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn grant(&self, thing: T, length: Duration) -> Result<String> {
-        let (mut table, id) = (self.table(), Uuid::new_v4());
+        let (mut table, id) = (self.table.lock(), Uuid::new_v4());
         if table.leases.len() >= self.most {
             let message =
                 format!("the Objects service is at its limit of {} leases: release some", self.most);
@@ -63,18 +59,18 @@ impl<T: Clone> Leases<T> {
 
     /// Starts a lease again, and answers what it keeps.
     pub fn renew(&self, id: &str) -> Option<T> {
-        let (id, mut table) = (id.parse().ok()?, self.table());
+        let (id, mut table) = (id.parse().ok()?, self.table.lock());
         let Lease { thing, length, .. } = table.remove(id)?;
         table.insert(id, thing.clone(), length);
         Some(thing)
     }
 
     pub fn end(&self, id: &str) -> Option<T> {
-        Some(self.table().remove(id.parse().ok()?)?.thing)
+        Some(self.table.lock().remove(id.parse().ok()?)?.thing)
     }
 
     pub fn sweep(&self, is_in_use: impl Fn(&T) -> bool) {
-        let (mut table, now) = (self.table(), Instant::now());
+        let (mut table, now) = (self.table.lock(), Instant::now());
         let over: Vec<_> = table.by_end.range(..(now, Uuid::nil())).take(MOST_SWEPT).copied().collect();
         for (_, id) in over {
             if let Some(lease) = table.remove(id).filter(|lease| is_in_use(&lease.thing)) {

@@ -1,8 +1,9 @@
 //! A database in memory, for tests that have no PostgreSQL. `.ci/checks/postgres` holds the two side by side.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::{Mutex, MutexGuard};
 use tokio::time::Instant;
 
 use super::row::Row;
@@ -63,7 +64,7 @@ impl Model {
 
     /// The tables, to read or to replace.
     pub fn tables(&self) -> MutexGuard<'_, Tables> {
-        self.tables.lock().unwrap_or_else(PoisonError::into_inner)
+        self.tables.lock()
     }
 
     fn run<T>(&self, name: &str, statement: impl FnOnce(&mut Tables) -> T) -> Result<T, Fault> {

@@ -31,7 +31,7 @@ pub(super) fn check_durability(row: &Row) -> Result<(), String> {
 const IS_OFF: &str = "is off, so a crash of the database would lose answered writes";
 
 pub(super) struct Connection {
-    target: Target,
+    pub target: Target,
     open: Option<Open>,
     /// A statement that got no answer, with the index of its host. The server goes on with it until it is cancelled.
     abandoned: Option<(usize, CancelToken)>,
@@ -40,11 +40,12 @@ pub(super) struct Connection {
 }
 
 #[derive(Clone)]
-struct Target {
-    settings: Arc<Settings>,
-    node: String,
+pub(super) struct Target {
+    pub settings: Arc<Settings>,
+    /// A valid name, which needs no quoting.
+    pub node: String,
     /// For a small statement.
-    patience: Duration,
+    pub patience: Duration,
 }
 
 struct Open {
@@ -56,21 +57,8 @@ struct Open {
 }
 
 impl Connection {
-    /// The node's name must be a valid one, which needs no quoting.
-    pub fn new(settings: Arc<Settings>, node: &str, patience: Duration) -> Self {
-        Self::to(Target { settings, node: node.into(), patience })
-    }
-
-    fn to(target: Target) -> Self {
+    pub fn to(target: Target) -> Self {
         Self { target, open: None, abandoned: None, runtime: None }
-    }
-
-    pub fn another(&self) -> Self {
-        Self::to(self.target.clone())
-    }
-
-    pub fn one_schema_check(&self) -> String {
-        self.target.one_schema_check()
     }
 
     pub fn run<T>(
@@ -126,7 +114,7 @@ impl Open {
 }
 
 impl Target {
-    fn one_schema_check(&self) -> String {
+    pub fn one_schema_check(&self) -> String {
         include_str!("one_schema.sql").replace(":node", &self.node)
     }
 

@@ -18,7 +18,7 @@ use tokio_postgres::{Row, SimpleQueryMessage};
 
 use super::Fault;
 use super::log::{COMMITS_PER_READ, Checkpoint, Database, Lease, Position, STANDBY_TIME, Standby, State};
-use connection::{Connection, DURABILITY, check_durability};
+use connection::{Connection, DURABILITY, Target, check_durability};
 use settings::Settings;
 
 /// For a statement whose size is not known beforehand.
@@ -32,10 +32,7 @@ const READ: &str = "/* dself reads */";
 /// A connection to the tables of one node.
 pub struct Postgres {
     connection: Connection,
-    node: String,
     name: String,
-    /// For a small statement.
-    patience: Duration,
 }
 
 /// What a statement is given after the node's name, which is `$1`.
@@ -59,25 +56,25 @@ impl Postgres {
         let settings = Settings::read(url, |name| std::env::var(name).ok())
             .map_err(|problem| format!("cannot use the URL of the store: {problem}"))?;
         let name = format!("of {node} in {}", settings.shown);
-        let connection = Connection::new(Arc::new(settings), node, patience);
-        Ok(Self { connection, node: node.into(), name, patience })
+        let connection = Connection::to(Target { settings: Arc::new(settings), node: node.into(), patience });
+        Ok(Self { connection, name })
     }
 
     fn query(&mut self, sql: &str, arguments: &[Argument]) -> Result<Vec<Row>, Fault> {
         let bytes: usize =
             arguments.iter().map(|it| if let Bytes(bytes) = it { bytes.len() } else { 0 }).sum();
-        let time = self.patience + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND);
+        let time = self.connection.target.patience + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND);
         self.query_within(time, sql, arguments)
     }
 
     fn query_within(&mut self, time: Duration, sql: &str, arguments: &[Argument]) -> Result<Vec<Row>, Fault> {
-        let typed =
-            [Text(&self.node)].into_iter().chain(arguments.iter().copied()).map(|argument| match argument {
-                Number(number) => (Box::new(number.cast_signed()) as Box<dyn ToSql + Sync>, Type::INT8),
-                Text(text) => (Box::new(text) as _, Type::TEXT),
-                Bytes(bytes) => (Box::new(bytes) as _, Type::BYTEA),
-            });
-        let typed: Vec<_> = typed.collect();
+        let node = self.connection.target.node.clone();
+        let typed = |argument| match argument {
+            Number(number) => (Box::new(number.cast_signed()) as Box<dyn ToSql + Sync>, Type::INT8),
+            Text(text) => (Box::new(text) as _, Type::TEXT),
+            Bytes(bytes) => (Box::new(bytes) as _, Type::BYTEA),
+        };
+        let typed = Vec::from_iter([Text(&node)].iter().chain(arguments).copied().map(typed));
         let parameters: Vec<_> = typed.iter().map(|(value, kind)| (value.as_ref(), kind.clone())).collect();
         self.connection.run(time, async |client| client.query_typed(sql, &parameters).await)
     }
@@ -117,8 +114,7 @@ impl Database for Postgres {
     }
 
     fn another(&self) -> Box<dyn Database> {
-        let (node, name) = (self.node.clone(), self.name.clone());
-        Box::new(Self { connection: self.connection.another(), node, name, patience: self.patience })
+        Box::new(Self { connection: Connection::to(self.connection.target.clone()), name: self.name.clone() })
     }
 
     fn create(&mut self, first: Checkpoint) -> Result<bool, Fault> {
@@ -132,10 +128,12 @@ impl Database for Postgres {
                 VALUES ('{}', {number}, {id}, {number}, {pages}, {bytes}, {records})
                 ON CONFLICT DO NOTHING RETURNING node)
             INSERT INTO dself_leases (node) SELECT node FROM head RETURNING {DURABILITY}",
-            self.connection.one_schema_check(),
-            self.node
+            self.connection.target.one_schema_check(),
+            self.connection.target.node
         );
-        let answer = self.connection.run(self.patience, async |client| client.simple_query(&sql).await)?;
+        let answer = self
+            .connection
+            .run(self.connection.target.patience, async |client| client.simple_query(&sql).await)?;
         Ok(matches!(answer.last(), Some(SimpleQueryMessage::CommandComplete(1))))
     }
 

@@ -1,13 +1,52 @@
-//! `dself restore`
+//! The commands that copy a node's store, and go on from a copy.
 
 use std::path::PathBuf;
 
 use dself_node::Url;
-use dself_node::internals::{Destination, restore};
+use dself_node::internals::{Destination, accept_loss, back_up, restore};
 
 use super::node::default_folder;
 use crate::error::Error;
 use crate::screen::Screen;
+use crate::session::Target;
+use crate::signals;
+
+#[derive(clap::Subcommand)]
+pub enum Stores {
+    /// Copy a running node's world to a file
+    Backup {
+        #[command(flatten)]
+        target: Target,
+        /// The file to make, which must not exist
+        file: PathBuf,
+    },
+    /// Make a data folder from a backup
+    Restore(Restore),
+    /// Let a node go on from a world that has gone back to an earlier state
+    AcceptLoss(Target),
+}
+
+impl Stores {
+    pub async fn run(self) -> Result<(), Error> {
+        let done = match self {
+            Self::Backup { target: Target { node, identity }, file } => {
+                let dialler = identity.dialler()?;
+                // The copy is dropped and not killed, so that it removes its partial file.
+                tokio::select! {
+                    copied = back_up(dialler.as_ref(), &node, &file) => copied?,
+                    () = signals::stop_request()? => return Err(Error::interrupted("stopped before the backup was whole")),
+                }
+                format!("backed up {node} to {}", file.display())
+            }
+            Self::Restore(command) => return command.run(),
+            Self::AcceptLoss(Target { node, identity }) => {
+                accept_loss(identity.dialler()?.as_ref(), &node).await?;
+                format!("{node} goes on from the world that it has now")
+            }
+        };
+        Screen::new().line(&done)
+    }
+}
 
 #[derive(clap::Args)]
 pub struct Restore {
@@ -29,7 +68,7 @@ pub struct Restore {
 }
 
 impl Restore {
-    pub fn run(self) -> Result<(), Error> {
+    fn run(self) -> Result<(), Error> {
         let name = self.name.as_deref().filter(|name| Url::is_name(name));
         let folder = self.data.or_else(|| name.map(default_folder));
         let destination = match (&self.store, name, &folder) {
