@@ -103,7 +103,7 @@ traits _AddSlots: (| setOrDictionary = (|
             ((size + 4) * 8) < keyVector _Size ifTrue: [repackWith: nil].
             self).
 
-        "A table that the first release made does not know its keys' hashes yet."
+        "A table that was stored in format 1 does not know its keys' hashes yet."
         grow = (| old. hashes |
             (repackWith: nil) ifTrue: [^ self].
             old: keyVector.

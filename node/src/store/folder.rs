@@ -22,7 +22,7 @@ impl Lock {
         }
     }
 
-    /// Makes the folder if need be. Its lock covers the making of a store, and is all that 0.1 looks at.
+    /// Makes the folder if need be. Its lock covers the making of a store.
     fn of_folder(folder: &Path) -> Result<Self, Fault> {
         if !folder.try_exists()? {
             fs::create_dir_all(folder)?;

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::{Primitive, Pure, Refusal, object, position, pure, query, reads, vector};
 use crate::code::{Author, Query};
+use crate::contract::Selector;
 use crate::contract::layout::link;
 use crate::contract::layout::tree_node::{self, LEFT, RIGHT};
 use crate::lookup::{Response, Target};
@@ -135,7 +136,7 @@ fn sort(runtime: &mut Runtime, operands: &[Value]) -> Pure {
     let run = &elements.values()[start..end];
 
     let mut shapes = Vec::new();
-    let less = Query::plain(runtime.objects.symbols.intern("<"));
+    let less = Query::plain(runtime.objects.symbols.intern(Selector::Less.text()));
     for &element in run {
         let key = key_of(element).filter(|key| key.object().is_none_or(|key| key.kind().is_string()));
         let key = key.ok_or(Refusal::BadType)?;

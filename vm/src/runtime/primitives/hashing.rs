@@ -2,8 +2,8 @@
 //!
 //! Small integers and strings are *plain* keys, which are hashed and compared here. Of any other key the table
 //! remembers the hash, so that growing sends it nothing. Those hashes are in a vector as long as that of the keys,
-//! and each of the two holds the other in its last place. Tables have no field for it, since they are stored by, and
-//! travel to, nodes that know none. Such a node takes the place for a free one, and the hashes are then unknown.
+//! and each of the two holds the other in its last place. Tables have no field for it, since those that are stored
+//! in format 1 have none. There the last place is a free one, and the hashes are unknown.
 
 use super::{Primitive, Pure, Refusal, integer, numbers, position, pure, reads, vector};
 use crate::objects::{Kind, Object, Objects, Value};

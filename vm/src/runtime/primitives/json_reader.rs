@@ -6,6 +6,7 @@ use num_bigint::BigInt;
 
 use super::table::Table;
 use super::{Primitive, Pure, Refusal, object, pure};
+use crate::contract::layout::table::VALUES;
 use crate::objects::{Kind, Native, Object, Objects, ShapeId, Text, Value, flag};
 
 pub const ALL: &[Primitive] = &[
@@ -56,7 +57,7 @@ impl Native for Reader {
 fn start(objects: &mut Objects, operands: &[Value]) -> Pure {
     let text = Some(object(operands[0])?).filter(|text| text.kind().is_string()).ok_or(Refusal::BadType)?;
     let empty_dictionary =
-        operands[1].of_kind(Kind::Plain).filter(|empty| empty.len() > 5).ok_or(Refusal::BadType)?;
+        operands[1].of_kind(Kind::Plain).filter(|empty| empty.len() > VALUES).ok_or(Refusal::BadType)?;
     objects.heap.share(empty_dictionary.shape());
     let stack = objects.heap.values(objects.shapes.vector, Kind::Vector, 16, |_| Value::NIL);
     let position = usize::from(text.text().and_then(|text| text.get(0)) == Some(BYTE_ORDER_MARK));
