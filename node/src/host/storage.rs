@@ -106,8 +106,9 @@ impl Host {
             && self.stamps.take_unsaved()
         {
             let (peers, seen): (Vec<_>, _) = self.stamps.seen().unzip();
-            let own = self.stamps.own().to_vec();
-            storage.part.note_stamps(&StoredStamps { own, peers: peers.convert(), seen });
+            let own = self.stamps.own().last().copied().into_iter().collect();
+            let latest = StoredStamps { own, peers: peers.convert(), seen };
+            storage.part.note_stamps(self.stamps.take_history(), &latest);
         }
     }
 

@@ -11,7 +11,7 @@ use dself_proto::v1::{Hello, Stamp};
 use dself_vm::host::NodeId;
 
 /// A peer that has missed more restarts than this can compare only the counts of commits.
-const MOST_INCARNATIONS: usize = 16;
+const MOST_INCARNATIONS: usize = 1000;
 
 #[derive(Default)]
 pub(crate) struct Stamps {
@@ -23,6 +23,7 @@ pub(crate) struct Stamps {
     committing: Stamp,
     seen: BTreeMap<NodeId, Stamp>,
     is_unsaved: bool,
+    is_history_unsaved: bool,
     earlier_peers: BTreeSet<NodeId>,
     contradicting_peers: BTreeSet<NodeId>,
 }
@@ -58,14 +59,20 @@ impl Stamps {
         let latest = self.latest();
         if latest.incarnation == self.incarnation {
             self.own.pop();
-        } else if self.own.len() >= MOST_INCARNATIONS {
-            self.own.remove(0);
+        } else {
+            self.own.drain(..self.own.len().saturating_sub(MOST_INCARNATIONS - 1));
+            self.is_history_unsaved = true;
         }
         self.own.push(Stamp { incarnation: self.incarnation, commits: latest.commits + 1, ..latest });
         self.is_unsaved = true;
     }
 
-    /// Whether [`Stamps::own`] or [`Stamps::seen`] has changed since this was last asked.
+    /// All of [`Stamps::own`] but the last, if that has changed since this was last asked. It does once in a process.
+    pub fn take_history(&mut self) -> Option<&[Stamp]> {
+        std::mem::take(&mut self.is_history_unsaved).then(|| &self.own[..self.own.len() - 1])
+    }
+
+    /// Whether the last of [`Stamps::own`], or [`Stamps::seen`], has changed since this was last asked.
     pub fn take_unsaved(&mut self) -> bool {
         std::mem::take(&mut self.is_unsaved)
     }
@@ -177,6 +184,9 @@ mod tests {
         assert!(is_earlier(&restarted(&backup, 2, 50), &original));
         assert!(!is_earlier(&restarted(&original, 2, 0), &original));
 
+        let crash_loop = (2..500).fold(restarted(&backup, 999, 0), |copy, next| restarted(&copy, next, 1));
+        assert!(is_earlier(&crash_loop, &original));
+
         let mut accepted = restarted(&backup, 2, 0);
         accepted.accept_loss(1000);
         assert!(!is_earlier(&accepted, &original));
@@ -188,7 +198,7 @@ mod tests {
     fn restarts_that_a_peer_has_missed_are_no_loss() {
         let first = restarted(&Stamps::default(), 1, 3);
         let mut world = restarted(&first, 2, 1);
-        for incarnation in 3..50 {
+        for incarnation in 3..MOST_INCARNATIONS as u64 + 50 {
             world = restarted(&world, incarnation, 1);
             assert!(!is_earlier(&world, &first) && world.own.len() <= MOST_INCARNATIONS);
         }

@@ -101,8 +101,11 @@ impl Backups for Service {
                 member.run(move |member| member.accept_loss(now)).await.map_err(failed)?
             }
         };
-        let nothing =
-            || Status::failed_precondition(format!("nothing has shown that {name} has lost changes"));
+        let advice =
+            "If it was just restored, wait until a peer has linked and `dself status` shows an error";
+        let nothing = || {
+            Status::failed_precondition(format!("nothing has shown that {name} has lost changes. {advice}"))
+        };
         is_accepted.then(|| Response::new(LossAccepted {})).ok_or_else(nothing)
     }
 

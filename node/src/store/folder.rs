@@ -74,7 +74,12 @@ impl FileStore {
         let open = || {
             let file = File::open(path)?;
             let lock = Lock::take(&file, File::try_lock_shared)?;
-            Self::open(disk(file), path.display().to_string(), vec![lock])
+            let mut store = Self::open(disk(file), path.display().to_string(), vec![lock])?;
+            // A node is renamed by restoring from its folder.
+            if let Some(folder) = path.parent().filter(|folder| store_in(folder) == path) {
+                Receipt::check(folder, &store.label()?)?;
+            }
+            Ok::<_, Fault>(store)
         };
         open().map_err(|fault| fault.of(path.display()))
     }

@@ -33,6 +33,37 @@ struct Label {
     node: String,
 }
 
+impl Label {
+    fn read(bytes: &[u8]) -> Result<Self, Fault> {
+        Self::decode(bytes).map_err(|_| Fault::Damaged("its label is malformed".into()))
+    }
+
+    /// Refuses a label that falls short of a receipt with these bytes. Answers the receipt's writer.
+    fn check(&self, receipt: &Path, bytes: &[u8]) -> Result<u64, Fault> {
+        let refuse = |problem: &str| {
+            Err(Fault::Unusable(format!(
+                "{problem}. Put the right file back, or move this one away and `dself restore` a backup. To go on \
+                from it as it is, delete {}",
+                receipt.display()
+            )))
+        };
+        let (commits, writer) = match bytes.as_chunks() {
+            ([], []) => (0, self.writer),
+            ([commits, writer], []) => (u64::from_be_bytes(*commits), u64::from_be_bytes(*writer)),
+            _ => return refuse("its receipt is damaged, so it may be older than the folder's last answer"),
+        };
+        if self.commits < commits {
+            let last = self.commits;
+            return refuse(&format!(
+                "it is damaged or is an older copy, since it ends at commit {last} and {commits} were answered for"
+            ));
+        } else if commits > 0 && ![self.writer, self.predecessor].contains(&writer) {
+            return refuse("it is not the file that this folder last had");
+        }
+        Ok(writer)
+    }
+}
+
 pub(super) struct Receipt {
     path: PathBuf,
     /// None until there is something to put in it, since an empty one says that the folder has never had a store.
@@ -54,7 +85,7 @@ impl Receipt {
 
     /// Refuses a store whose label is another node's, or falls short of the folder's receipt.
     pub fn open(folder: &Path, store: &Path, label: &[u8], node: &str) -> Result<Self, Fault> {
-        let label = Label::decode(label).map_err(|_| Fault::Damaged("its label is malformed".into()))?;
+        let label = Label::read(label)?;
         if !label.node.is_empty() && label.node != node {
             let (owner, store) = (&label.node, store.display());
             return Err(Fault::Unusable(format!(
@@ -70,26 +101,7 @@ impl Receipt {
             // The new labels rely on what it says, which the last process may have left only in the system's cache.
             file.sync_data()?;
         }
-        let refuse = |problem: &str| {
-            Err(Fault::Unusable(format!(
-                "{problem}. Put the right file back, or move this one away and `dself restore` a backup. To go on \
-                from it as it is, delete {}",
-                path.display()
-            )))
-        };
-        let (commits, writer) = match bytes.as_chunks() {
-            ([], []) => (0, label.writer),
-            ([commits, writer], []) => (u64::from_be_bytes(*commits), u64::from_be_bytes(*writer)),
-            _ => return refuse("its receipt is damaged, so it may be older than the folder's last answer"),
-        };
-        if label.commits < commits {
-            let last = label.commits;
-            return refuse(&format!(
-                "it is damaged or is an older copy, since it ends at commit {last} and {commits} were answered for"
-            ));
-        } else if commits > 0 && ![label.writer, label.predecessor].contains(&writer) {
-            return refuse("it is not the file that this folder last had");
-        }
+        let writer = label.check(&path, &bytes)?;
         let own = Label {
             commits: 0,
             writer: Uuid::new_v4().as_u64_pair().1,
@@ -98,6 +110,13 @@ impl Receipt {
         };
         let store = std::path::absolute(store)?;
         Ok(Self { path, file, label, own, identity: identity(&store)?, store, head: None })
+    }
+
+    /// Refuses a store that falls short of its folder's receipt, and changes nothing.
+    pub fn check(folder: &Path, label: &[u8]) -> Result<(), Fault> {
+        let path = Self::path_in(folder);
+        let bytes = if path.try_exists()? { fs::read(&path)? } else { Vec::new() };
+        Label::read(label)?.check(&path, &bytes).map(drop)
     }
 
     /// The label for a commit. One that changes nothing needs none, unless the store has yet to be told its node.

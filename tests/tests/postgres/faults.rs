@@ -214,6 +214,34 @@ fn a_database_that_goes_back_in_time_halts_every_process() {
 }
 
 #[test]
+fn one_node_that_notices_a_loss_halts_the_others_in_its_database() {
+    let primary = Postgres::start();
+    let replica = primary.replica(false);
+    let store = Postgres::url_of(&format!("{},{}", primary.address(), replica.address()));
+    let [mut alpha, beta] = ["alpha", "beta"].map(|name| Node::start(name, &["--store", &store]));
+    let write = |source| [&alpha, &beta].map(|node| eval(&node.url(), source));
+    write("word <- 'kept'");
+    let last = |database: &Postgres| database.sql("SELECT sum(last_number) FROM dself_heads");
+    eventually("the replica has it", || last(&replica) == last(&primary));
+    replica.control(&["stop"]);
+    write("word: 'lost'. nil");
+    alpha.process.kill();
+    primary.control(&["stop", "--mode=immediate"]);
+    replica.control(&["start"]);
+    replica.control(&["promote"]);
+
+    eventually("the database knows", || replica.sql("SELECT bool_and(loss <> '') FROM dself_leases") == "t");
+    alpha.restart();
+    fails(&["eval", "--node", &alpha.url(), "word"], &["gone back in time", "beta, in the same database"]);
+    succeeds(&["accept-loss", "--node", &alpha.url()]);
+    eventually("it serves again", || {
+        finish(dself(&["health", "--node", &alpha.url()]), "").status == Some(0)
+    });
+    assert_eq!(eval(&alpha.url(), "word"), "'kept'");
+    fails(&["eval", "--node", &beta.url(), "word"], &["gone back in time"]);
+}
+
+#[test]
 fn a_peer_that_has_seen_more_than_the_database_has_halts_every_new_process() {
     let primary = Postgres::start();
     let replica = primary.replica(false);

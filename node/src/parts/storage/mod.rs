@@ -142,8 +142,11 @@ impl Storage {
         self.pending.extend(changes.into_iter().map(|(key, value)| ([&[KEPT], &key[..]].concat(), value)));
     }
 
-    pub fn note_stamps(&mut self, record: &StoredStamps) {
-        self.pending.insert(vec![STAMPS], Some(record.encode_to_vec()));
+    /// The history has a record of its own, so that a commit does not write it again.
+    pub fn note_stamps(&mut self, history: Option<&[dself_proto::v1::Stamp]>, latest: &StoredStamps) {
+        let history = history.map(|own| StoredStamps { own: own.into(), ..StoredStamps::default() });
+        self.pending.extend(history.map(|record| (vec![STAMPS, 0], Some(record.encode_to_vec()))));
+        self.pending.insert(vec![STAMPS, 1], Some(latest.encode_to_vec()));
     }
 
     pub fn note_lock_entry(&mut self, last_entry: u64) {

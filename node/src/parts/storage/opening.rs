@@ -50,7 +50,8 @@ pub(super) fn read_past(snapshot: &dyn Snapshot) -> Result<Past, Fault> {
     let peer = |key: Vec<u8>, value: Vec<u8>| {
         Some((NodeId(read_id(&key)?), StoredPeer::decode(value.as_slice()).ok()?))
     };
-    let stamps = |_, value: Vec<u8>| StoredStamps::decode(value.as_slice()).ok();
+    // Protobuf joins the lists of messages that follow each other.
+    let stamps = read_all(snapshot, STAMPS, |_, value| Some(value))?.concat();
     Ok(Past {
         identity: read_identity(snapshot)?,
         peers: read_all(snapshot, PEER, peer)?,
@@ -58,7 +59,7 @@ pub(super) fn read_past(snapshot: &dyn Snapshot) -> Result<Past, Fault> {
         debts: read_all(snapshot, DEBT, |key, _| read_dealing(&key))?,
         kept: read_all(snapshot, KEPT, |key, value| Some((key, value)))?,
         entry_bound: read_all(snapshot, TOKENS, bound)?.pop().unwrap_or_default(),
-        stamps: read_all(snapshot, STAMPS, stamps)?.pop().unwrap_or_default(),
+        stamps: StoredStamps::decode(stamps.as_slice()).map_err(|_| malformed(STAMPS))?,
         leftovers: Vec::new(),
     })
 }

@@ -97,6 +97,9 @@ pub trait Database: Send {
     /// Sets the beat and the term, if the holder is the same and the beat is later.
     fn renew(&mut self, lease: &Lease) -> Result<bool, Fault>;
 
+    /// Writes a loss into the lease of every other node in these tables that has none.
+    fn spread_loss(&mut self, loss: &str) -> Result<(), Fault>;
+
     /// Adds a commit, if its writer is the holder and it is the next or the last. To repeat the last changes
     /// nothing, but waits as a write does until all before it is safe.
     fn append(&mut self, position: Position, commit: &[u8]) -> Result<bool, Fault>;

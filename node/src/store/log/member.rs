@@ -231,6 +231,14 @@ impl Member {
         let Some(accepted) = self.seen.accepted.filter(|seen| lease.accepted <= *seen) else {
             return Ok(false);
         };
+        // A database goes back as a whole, and its other nodes may have no process left to notice. Rows that no
+        // process has held were deleted or restored for this node alone.
+        if !is_known
+            && lease.epoch > 0
+            && matches!(self.seen.read_state(self.database.as_mut()), Err(Fault::Rewound(_)))
+        {
+            self.database.spread_loss(&loss)?;
+        }
         if !is_known || lease.accepted < accepted || lease.epoch < self.seen.epoch {
             self.seize(&lease, loss, accepted)?;
         }

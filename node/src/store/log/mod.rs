@@ -203,7 +203,10 @@ pub(crate) fn create(
     random: u64,
     records: impl Iterator<Item = Result<Record, Fault>>,
 ) -> Result<(), Fault> {
-    let exists = || Fault::Unusable("it has a node of that name already".into());
+    let exists = || {
+        let advice = "To replace it, stop its processes and delete its rows from the five dself_ tables";
+        Fault::Unusable(format!("it has a node of that name already. {advice}"))
+    };
     if database.state()?.is_some() {
         return Err(exists());
     }

@@ -124,6 +124,11 @@ impl Database for Model {
         })
     }
 
+    fn spread_loss(&mut self, _: &str) -> Result<(), Fault> {
+        // It has one node.
+        Ok(())
+    }
+
     fn append(&mut self, position: Position, commit: &[u8]) -> Result<bool, Fault> {
         let fits = |State { lease, last, .. }: &State| {
             lease.holder == position.writer && (last.number + 1 == position.number || *last == position)

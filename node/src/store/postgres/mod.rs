@@ -190,6 +190,12 @@ impl Database for Postgres {
         self.holds(sql, &[Number(lease.holder), Number(lease.beat), millis(lease.term)])
     }
 
+    fn spread_loss(&mut self, loss: &str) -> Result<(), Fault> {
+        let loss = format!("{}, in the same database, says of its own store that {loss}", self.node);
+        let sql = "done AS (UPDATE dself_leases SET loss = $2 WHERE node <> $1 AND loss = '' RETURNING 1)";
+        self.holds(sql, &[Text(&loss)]).map(drop)
+    }
+
     fn append(&mut self, position: Position, commit: &[u8]) -> Result<bool, Fault> {
         let sql = "done AS (
                 UPDATE dself_heads SET last_number = $2, last_writer = $3

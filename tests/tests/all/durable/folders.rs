@@ -88,6 +88,7 @@ fn an_older_file_or_one_that_went_another_way_is_refused_until_the_receipt_is_de
     for (file, problem) in [(read_store(&elsewhere, "alpha"), "not the file"), (older, "older copy")] {
         folder.file("alpha/world.redb", file);
         is_refused("alpha", &folder.path("alpha"), &[problem, &folder.path("alpha/receipt")]);
+        fails(&["restore", "--data", &folder.path("renamed"), &folder.path("alpha/world.redb")], &[problem]);
     }
     fs::remove_file(folder.path("alpha/receipt")).unwrap();
     node.restart();
