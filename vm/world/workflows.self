@@ -75,6 +75,7 @@ traits _AddSlots: (|
         collectionName = 'workflows'.
 
         size = (all size).
+        at: name = (at: name IfAbsent: [error: 'no workflow is named ', (shortLabelOf: name)]).
         at: name IfAbsent: none = (all at: name IfAbsent: [(forwards at: name IfAbsent: [^ none value]) workflow]).
         includesKey: name = ((all includesKey: name) || [forwards includesKey: name]).
         do: body = (all values do: [| :each | body value: each With: each name]. self).

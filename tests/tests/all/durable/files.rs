@@ -195,6 +195,29 @@ fn unreachable_objects_leave_the_store() {
 }
 
 #[test]
+fn a_store_of_format_3_opens_and_its_workflows_finish() {
+    let folder = Folder::default();
+    fs::create_dir(folder.path("alpha")).unwrap();
+    folder.file("alpha/world.redb", fs::read(repository().join("tests/fixtures/format_3.redb")).unwrap());
+    let node = start("alpha", &folder, &[]);
+    let mut console = node.console();
+    assert_eq!(
+        console.value("(waiting size > 100) && [waiting noneSatisfy: [| :each | each first isDone]]"),
+        "true"
+    );
+    assert_eq!(
+        console.value("(byId at: 7) amount: '0.10' asDecimal. byAmount first id @ claims size"),
+        "7@200"
+    );
+    assert_eq!(
+        console.value("(byId at: 7) amount: '19.99' asDecimal * 194. byAmount first amount printString"),
+        "'19.99'"
+    );
+    let wrong = "(waiting copyFilteredBy: [| :each | each first value != (outcomeOf: each last)]) asVector";
+    assert_eq!(console.value(&format!("isOpen: true. {wrong}")), "vector{}");
+}
+
+#[test]
 fn a_store_of_format_2_opens() {
     let folder = Folder::default();
     fs::create_dir(folder.path("alpha")).unwrap();

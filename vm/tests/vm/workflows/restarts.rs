@@ -8,10 +8,12 @@ use proptest::test_runner::{RngAlgorithm, TestRng};
 use crate::generator::{HARNESS, program};
 use crate::host::{Host, on_large_stack};
 
-/// Makes programs short, and has them wait in the midst of every kind of expression.
+/// Makes programs short, and has them wait in the midst of every kind of expression. It prints no excerpts, since
+/// a method that was stored has lost the text around it.
 const WAITS: &str = "harness _AddSlots: (|
     allowance = vector copySize: 12.
     gate = semaphore copyBinary.
+    caught: e = (note: e kind. note: e message. 0).
     see: x = (
         (ticks _Eq: 3) ifTrue: [[gate protect: [1e6 _Sleep]] timeout: 1000 IfTimedOut: ['late ' _StringPrint]].
         (ticks _Eq: 6) ifTrue: [[50 _Sleep] onReturn: [1 _Sleep. 'slept ' _StringPrint]].
