@@ -89,7 +89,9 @@ traits kernel _AddSlots: (|
         referenceTo: object = (object _Ship: 'reference').
         copyIfCollection: object = (
             object _IsRemote ifTrue: [^ object].
-            object _IsCollection ifTrue: [structureOf: object] False: [referenceTo: object]).
+            object _IsCollection || [(object _SlotContents: 'parent' IfFail: [nil]) _Eq: traits page]
+                ifTrue: [structureOf: object]
+                 False: [referenceTo: object]).
 
         "One run of a watch. `reply` names the method that gives the answer its form. The client must fetch a remote one."
         watch: receiver Send: messages Reply: reply With: levels = ([| result |

@@ -185,6 +185,8 @@ traits _AddSlots: (| index = (|
 traits _AddSlots: (| page = (|
     parent* = traits clonable.
     printString = ((_Understands: 'items') ifTrue: ['page of ', items printString] False: [_Name]).
+    "Its slots are not public, so a caller's copy would otherwise be empty."
+    asPlainData = ((lobby dictionary copyRemoveAll at: 'items' Put: items) at: 'next' Put: next).
 |) |)
 
 traits _AddSlots: (| { 'Category: private'

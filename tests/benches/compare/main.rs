@@ -18,6 +18,7 @@ mod shipping;
 mod start;
 mod tables;
 mod testing;
+mod watching;
 
 use std::process::ExitCode;
 
@@ -25,7 +26,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 14] = [
+const GROUPS: [(&str, Group); 15] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("tables", tables::measure),
@@ -39,6 +40,7 @@ const GROUPS: [(&str, Group); 14] = [
     ("moving", moving::measure),
     ("durable", durable::measure),
     ("consistency", consistency::measure),
+    ("watching", watching::measure),
     ("opening", durable::opening),
 ];
 

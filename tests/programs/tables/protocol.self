@@ -8,10 +8,10 @@ _AddSlots: (| byId = claims uniqueIndexOn: 'id'. queue = claims indexOn: 'tenant
 1 to: 6 Do: [| :i | claims add: ((claim copy id: i) amount: (i * 40) % 70)]
 (byId at: 6) tenant: 'zeta'
 
-claims printLine
-queue printLine
-((queue where: 'acme') from: 20) reversed printLine
-(((queue where: 'acme') from: 20) upTo: 50) printLine
+claims asVector printLine
+queue asVector printLine
+((queue where: 'acme') from: 20) reversed asVector printLine
+(((queue where: 'acme') from: 20) upTo: 50) asVector printLine
 ((queue from: 'b') where: 'acme') size printLine
 ((queue where: 'acme') where: 40.0) soleElement printLine
 (queue first & queue last & claims last & (queue copyAtMost: 2) & (queue copyFrom: 4 UpTo: 99)) asVector printLine
@@ -34,9 +34,9 @@ claims removeAllSatisfying: [| :each | each id isNil]
 _AddSlots: (| name = 'beta' copyMutable |)
 (byId at: 1) tenant: name
 name at: 0 Put: 'z'
-(queue where: 'beta') printLine
+(queue where: 'beta') asVector printLine
 (byId at: 1) tenant: 'acme'
-queue printLine
+queue asVector printLine
 
 "A walk meets each row once, whatever its body moves, and none that has left."
 queue do: [| :each | each print. each amount: each amount + 100. claims remove: (byId at: 5 IfAbsent: claim) IfAbsent: nil]

@@ -463,3 +463,18 @@ fn a_role_needs_a_name_and_a_folder_without_the_authority() {
     fails(&["certs", &authority, "--revoke", "nobody"], &["nobody is no certificate"]);
     assert!(succeeds(&["certs", &authority, "--revoke", &web]).contains("1 certificate of web"));
 }
+
+#[tokio::test]
+async fn a_caller_watches_a_page_of_an_index() {
+    let site = Site::start(&[]);
+    site.eval(
+        "items <- table copy. byPrice <- items indexOn: 'price'
+        shop _AddSlots: (| { 'Access: caller' from: low = ((byPrice from: low) page: 5 After: nil) } |)",
+    );
+    let call = site.shop("caller", "web").await.send::<serde_json::Value>("from:", 2);
+    let mut pages = call.copying_collections().watch().await.unwrap();
+    site.eval("items add: shop item");
+    for items in [json!([]), json!([{"price": 3}])] {
+        assert_eq!(pages.next().await.unwrap().unwrap().value, json!({"items": items, "next": null}));
+    }
+}

@@ -206,6 +206,51 @@ fn a_large_collection_is_paged() {
     browser.see(&part(".pager button:disabled"), "›");
 }
 
+/// Its picture is in the documentation.
+#[test]
+fn a_table_is_a_grid_that_is_paged_and_sorted_by_its_indexes() {
+    const MARKUP: &str = "<img src=x onerror=alert(1)>";
+    let (alpha, url) = Node::start_inspected("alpha", &[]);
+    let mut console = alpha.console();
+    console.value(
+        "claim <- (| parent* = traits clonable. id. title. state <- 'open'. amount. clerk |)
+        ada <- (| desk = 7 |). claims <- table copy. byId <- claims uniqueIndexOn: 'id'
+        queue <- claims indexOn: 'amount state'. titles <- ('Taxi' & 'Hotel, two nights' & 'Train to Lyon') asVector
+        1 to: 250 Do: [| :i |
+            claims add: (((claim copy id: i) title: (titles at: i % 3)) amount: (i * 37) % 251) .
+            i even ifTrue: [((byId at: i) state: 'paid') clerk: ada]]. nil",
+    );
+    let mut browser = open(&url);
+    let part = |part| within("claims on alpha", part);
+    let first_id = part("tbody tr:first-child td:nth-of-type(1)");
+    browser.click(&slot("lobby on alpha"), "claims");
+    browser.see(&part(".grid .pager"), "to 99 of 250");
+    browser.click(&part(".grid .pager button"), "›");
+    browser.see(&first_id, "101");
+    browser.click(&part("th button"), "amount");
+    browser.see(&first_id, "95");
+    browser.click(&part(".orders button"), "amount state");
+    browser.see(&part("th[aria-sort=descending]"), "amount");
+    browser.see(&first_id, "156");
+    browser.photograph("grid", "dark");
+    browser.photograph("grid", "light");
+
+    console.value(&format!("((byId at: 42) amount: 999) title: '{MARKUP}'. nil"));
+    browser.see(&part("tbody tr:first-child"), MARKUP);
+    assert_eq!(browser.script("document.querySelectorAll('main img').length"), 0);
+    console.value("queue drop");
+    browser.see(&part(".orders [aria-pressed=true]"), "arrival");
+    browser.click(&part("tbody button"), "ada");
+    browser.see(&slot("ada on alpha"), "desk");
+    browser.click(&part("tbody th button"), "0");
+    browser.see(&within("row 0 on alpha", ".row"), "250");
+
+    browser.click(&slot("lobby on alpha"), "byId");
+    browser.see(&within("byId on alpha", ".orders"), "250 rows");
+    browser.press("g");
+    browser.see(&slot("byId on alpha"), "isUnique");
+}
+
 #[test]
 fn the_page_says_why_it_has_no_link_and_comes_back() {
     let (mut alpha, url) = Node::start_inspected("alpha", &[]);

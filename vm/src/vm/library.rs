@@ -46,6 +46,7 @@ pub const FILES: &[(&str, &str)] = embed![
     "digests.self",
     "errors.self",
     "tables.self",
+    "grids.self",
     "processes.self",
     "network.self",
     "shards.self",

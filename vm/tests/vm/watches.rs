@@ -12,6 +12,7 @@ const DESK: &str = "
     claim <- (| kind* <- plain. amount <- 0. note <- 'none' |)
     claims <- (vector copySize: 5) mapBy: [| :each. :i | (claim copy amount: i) note: 'note' copyMutable]
     queue <- list copyRemoveAll. byKey <- dictionary copyRemoveAll. limit <- 3
+    filed <- table copy. byAmount <- filed indexOn: 'amount'
     _AddSlots: (|
         worth: i = ((claims at: i) worth).
         row: i = ((claims at: i) asVectorOfOne).
@@ -19,13 +20,18 @@ const DESK: &str = "
         over: n = ((queue copyFilteredBy: [| :each | each worth > (n + limit)]) copyMappedBy: [| :each | each amount]).
         keyed: key = ((byKey at: key) worth).
         share: i = (60 / (claims at: i) amount).
+        range: n = ((byAmount from: n) upTo: n + 3).
+        count: n = ((byAmount where: n) size).
+        top: n = ((byAmount upTo: n + 4) reversed page: 2 After: nil).
+        filed: unused = (filed).
         all: unused = (byKey) |)
     traits clonable _AddSlots: (| asVectorOfOne = (vector copySize: 1 FillingWith: self) |)";
 
-const QUERIES: [&str; 7] = ["worth:", "row:", "note:", "over:", "keyed:", "share:", "all:"];
+const QUERIES: [&str; 11] =
+    ["worth:", "row:", "note:", "over:", "keyed:", "share:", "all:", "range:", "count:", "top:", "filed:"];
 
 fn change() -> impl Strategy<Value = String> {
-    let simple = (0..14, 0..5usize, 0..9usize).prop_map(|(kind, which, n)| {
+    let simple = (0..20, 0..5usize, 0..9usize).prop_map(|(kind, which, n)| {
         let claim = format!("(claims at: {which})");
         match kind {
             0 | 1 => format!("{claim} amount: {n}"),
@@ -40,6 +46,10 @@ fn change() -> impl Strategy<Value = String> {
             10 => format!("byKey at: {} Put: {claim}", n % 5),
             11 => format!("byKey removeKey: {which} IfAbsent: [nil]"),
             12 => format!("limit: {n}"),
+            13..=15 => format!("filed add: {claim}"),
+            16 => format!("filed remove: {claim} IfAbsent: [nil]"),
+            17 => format!("{claim} _AddSlots: (| amount <- {n} |)"),
+            18 => "byAmount drop. byAmount: (filed indexOn: 'amount')".into(),
             _ => "_GarbageCollect".into(),
         }
     });

@@ -11,9 +11,9 @@ macro_rules! embed {
 }
 
 const FILES: &[(&str, &str)] = embed! {
-    "changes.css" "code.css" "evaluator.css" "network.css" "outliner.css" "page.css" "icon.svg"
+    "changes.css" "code.css" "evaluator.css" "grid.css" "network.css" "outliner.css" "page.css" "icon.svg"
     "changes.js" "code-field.js" "directory.js" "dom.js" "editor.js" "entries.js" "evaluator.js" "format.js"
-    "glances.js" "highlight.js" "history.js" "keys.js" "link.js" "main.js" "map.js" "outliner.js"
+    "glances.js" "grid.js" "highlight.js" "history.js" "keys.js" "link.js" "main.js" "map.js" "outliner.js"
     "pager.js" "protocol.js" "roster.js" "row.js" "survey.js" "values.js" "wires.js" "workspace.js"
 };
 

@@ -6,6 +6,7 @@
 
 mod admission;
 mod assets;
+mod grid;
 mod page;
 mod request;
 mod socket;

@@ -144,6 +144,7 @@ async fn answer(ask: Ask, id: u64, object: Object, chain: Chain) -> Result<(Json
                 object.describe_page(first..first.saturating_add(count.min(LONGEST_PAGE))).await?;
             return Ok((view::description(&description), values_in(description)));
         }
+        Ask::Grid(query) => return super::grid::read(&object, query).await,
         Ask::Evaluate { source } => {
             let call = chain.with(&object).evaluate_file(FILE, 1, source).at_console();
             let result = view::abridged(call.depth(0).tag(id).await?);

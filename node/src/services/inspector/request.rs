@@ -37,6 +37,8 @@ pub(super) enum Ask {
         first: u64,
         count: u64,
     },
+    /// Asks for some rows of a table or an index.
+    Grid(super::grid::Query),
     Evaluate {
         source: String,
     },

@@ -26,7 +26,7 @@ pub(super) fn abridged(result: Value) -> Value {
     if let Value::String(text) = result { Value::String(cut(&text)) } else { result }
 }
 
-fn value(value: &Value, label: &str) -> Json {
+pub(super) fn value(value: &Value, label: &str) -> Json {
     let target = Target::of(value).map(|target| target.to_string());
     let (kind, text) = match value {
         Value::Object(_) => ("object", None),

@@ -24,6 +24,7 @@ function outlinerKeys(workspace, outliner, focused) {
     ArrowLeft: () => (origin?.button ?? outliner.opener?.outliner.head ?? head).focus(),
     e: () => workspace.evaluateIn(outliner),
     c: () => outliner.toggleCells(),
+    g: () => outliner.toggleGrid(),
     h: () => outliner.toggleHistory(),
     a: () => outliner.addSlots(),
     x: () => workspace.close(outliner),

@@ -6,6 +6,7 @@ import { arrange, fill, html } from "./dom.js";
 import { Editor } from "./editor.js";
 import { cellEntries, slotEntries } from "./entries.js";
 import { familyOf, isAnonymous } from "./glances.js";
+import { Grid, gridKindOf } from "./grid.js";
 import { highlight } from "./highlight.js";
 import { ask } from "./link.js";
 import { PAGE, Pager } from "./pager.js";
@@ -26,6 +27,7 @@ export class Outliner {
   /** @type {Description | undefined} */
   #description;
   #showsCells = false;
+  #wantsGrid = true;
   #isFetching = false;
   #isOutdated = false;
   #failure = "";
@@ -40,6 +42,10 @@ export class Outliner {
   #problem = html("div");
   #about = html("div", { class: "about" });
   #list = html("ul", { class: "rows" });
+  #grid = new Grid(
+    () => this.refresh(true),
+    (target, name) => this.#workspace.open(target, name, this),
+  );
   #newSlots = html("div", { class: "detail" });
   #changes = new Changes(
     () => this.target,
@@ -47,6 +53,7 @@ export class Outliner {
   );
   #historyButton = this.#action("History", "Show who changed its definitions (h)", () => this.toggleHistory());
   #cellsButton = this.#action("Cells", "Show the cell chain (c)", () => this.toggleCells());
+  #gridButton = this.#action("Grid", "Show its rows (g)", () => this.toggleGrid());
   #elementsButton = this.#action("Elements", "Send it asVector", () => this.#workspace.openElements(this));
   head = html("header", { tabindex: 0 }, this.#title, this.#home);
 
@@ -76,6 +83,7 @@ export class Outliner {
       this.#action("Evaluate", "Evaluate with this object as self (e)", () => workspace.evaluateIn(this)),
       this.#action("Add slots", "Add or replace slots (a)", () => this.addSlots()),
       this.#historyButton,
+      this.#gridButton,
       this.#elementsButton,
       this.#cellsButton,
     );
@@ -85,6 +93,7 @@ export class Outliner {
       this.#about,
       this.#list,
       this.#pager.element,
+      this.#grid.element,
       this.#newSlots,
       this.#changes.element,
       footer,
@@ -132,11 +141,14 @@ export class Outliner {
     const { first } = this.#pager;
     try {
       const description = await ask({ ask: "describe", target: this.target, first, count: PAGE });
-      this.#fail(undefined);
       if (first === this.#pager.first) {
         this.#description = description;
         this.#render();
       }
+      if (!this.#grid.element.hidden) {
+        await this.#grid.refresh(this.target, gridKindOf(description) === "table", this.node);
+      }
+      this.#fail(undefined);
       await this.#changes.refresh();
     } catch (failure) {
       this.#fail(/** @type {Failure} */ (failure));
@@ -167,6 +179,11 @@ export class Outliner {
     this.#elementsButton.hidden = !description?.slots.some(
       (it) => it.isParent && COLLECTION.test(it.value.label),
     );
+    this.#gridButton.hidden = !description || !gridKindOf(description);
+    const showsGrid = !this.#gridButton.hidden && this.#wantsGrid && !this.#showsCells;
+    this.#gridButton.ariaPressed = `${showsGrid}`;
+    this.#grid.element.hidden = !showsGrid;
+    this.#list.hidden = showsGrid;
     if (!description) return;
 
     const { annotation, source, cells, slotCount, elementCount } = description;
@@ -177,7 +194,7 @@ export class Outliner {
     const { first } = this.#pager;
     const cellCount = cells.length < PAGE ? first + cells.length : Infinity;
     this.#pager.show(this.#showsCells ? cellCount : Math.max(slotCount, elementCount));
-    this.#showEntries((this.#showsCells ? cellEntries : slotEntries)(description, first));
+    this.#showEntries(showsGrid ? [] : (this.#showsCells ? cellEntries : slotEntries)(description, first));
     this.#list.classList.add("loaded");
   }
 
@@ -200,6 +217,15 @@ export class Outliner {
     if (this.#pager.first > 0) this.#pager.turnTo(0);
     else this.#render();
     this.#workspace.noteChange();
+  }
+
+  toggleGrid() {
+    if (this.#gridButton.hidden) return;
+    this.#wantsGrid = !!this.#grid.element.hidden;
+    this.#showsCells = false;
+    if (document.activeElement !== this.#gridButton) this.head.focus();
+    this.#render();
+    this.refresh(true);
   }
 
   toggleHistory() {

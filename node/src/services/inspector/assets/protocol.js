@@ -35,6 +35,15 @@
  * @property {Cell[]} cells
  */
 
+/**
+ * @typedef {object} GridPage `grid.rs` writes it.
+ * @property {number} size
+ * @property {string[][]} orders The slots of each index.
+ * @property {string[]} order The one that was used, or none.
+ * @property {string[]} columns
+ * @property {{row: Value, cells: (Value | null)[]}[]} rows
+ */
+
 /** @typedef {{kind: string, message: string, node?: string, excerpt?: string, trace?: string[]}} Failure */
 /** @typedef {{id: string, name: string, address: string, isLinked: boolean, latencyMicros: number}} Peer */
 /** @typedef {{chain: string, node: string, ageMillis: number}} Party */
