@@ -16,8 +16,9 @@ const BOXED: [(&str, &[&str]); 4] = [
 ];
 
 /// The parts of a status, which scripts and the inspector read as JSON.
-const SERIALISED: [&str; 8] = [
+const SERIALISED: [&str; 9] = [
     "Status",
+    "WorkflowCounts",
     "Failover",
     "ReleaseStatus",
     "StandbyStatus",

@@ -41,6 +41,7 @@ mod session;
 pub mod source;
 mod value;
 mod watch;
+pub mod workflows;
 
 pub use call::Call;
 pub use chain::Chain;
@@ -63,5 +64,6 @@ pub use watch::{Change, Watch};
 pub mod status {
     pub use dself_proto::v1::{
         Failover, Id, LockParty, LockStatus, PeerStatus, ProcessStatus, ReleaseStatus, StandbyStatus, Status,
+        WorkflowCounts,
     };
 }

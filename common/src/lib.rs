@@ -6,6 +6,7 @@ mod description;
 mod error_kind;
 mod role;
 pub mod source;
+pub mod workflows;
 
 pub use bigdecimal::BigDecimal;
 pub use decimal::{Decimal, DecimalError};

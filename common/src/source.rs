@@ -52,6 +52,8 @@ pub enum Order {
     SelectorsInUse,
     /// Answers those of these names under which the lobby holds data.
     NamesWithData(Vec<String>),
+    /// Looks at workflows, or steers them.
+    Workflows(crate::workflows::WorkflowOrder),
 }
 
 /// Files to bring a node to.

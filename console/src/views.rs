@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use dself_client::status::{LockParty, ReleaseStatus, Status};
+use dself_client::status::{LockParty, ReleaseStatus, Status, WorkflowCounts};
+use dself_client::workflows::STATES;
 use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
 use jiff::Timestamp;
 use unicode_width::UnicodeWidthStr;
@@ -60,7 +61,9 @@ pub fn node(status: &Status) -> String {
     format!(
         "{name} at {address}, up for {}, {state}\nworld {id}, {kept}: {megabytes:.1} MB of heap, {exports} exports, {imports} imports{}{stale}{}",
         age(status.uptime_millis),
-        work(status) + &expiry(status),
+        work(status)
+            + &workflows(status).map(|line| format!("\n{line}")).unwrap_or_default()
+            + &expiry(status),
         failover(status).unwrap_or_default()
     )
 }
@@ -111,6 +114,15 @@ fn work(status: &Status) -> String {
         .filter(|line| !line.is_empty())
         .map(|line| format!("\n{line}"))
         .unwrap_or_default()
+}
+
+/// How many workflows are in each state, unless there are none.
+pub fn workflows(status: &Status) -> Option<String> {
+    let WorkflowCounts { running, stopped, done, failed, cancelled } = status.workflows?;
+    let counts = [running, stopped, done, failed, cancelled].into_iter().zip(STATES);
+    let counts: Vec<_> =
+        counts.filter(|(count, _)| *count > 0).map(|(count, state)| format!("{count} {state}")).collect();
+    (!counts.is_empty()).then(|| format!("workflows: {}", counts.join(", ")))
 }
 
 /// Nothing, or a line for a node with TLS.

@@ -3,28 +3,25 @@
 nodes start: 'beta'
 nodes start: 'gamma'
 'workflow.self' _RunScript
+train <- (((claim _CopyTo: beta) title: 'train') amount: 120) start
 
-test: 'a claim outlasts its node' Do: [| train |
-    train: ((claim _CopyTo: beta) title: 'train') amount: 120.
-    train advance.
+test: 'a claim outlasts its node' Do: [
+    train sign.
     nodes kill: 'beta'.
-    expect: [train advance] Raises: 'unreachable'.
+    expect: [train sign] Raises: 'unreachable'.
     nodes restart: 'beta'.
-    train advance.
+    train sign.
     expect: train step Equals: 'approved']
 
 test: 'only a large claim needs approval' Do: [
-    expect: ((claim _Clone amount: 100) after: 'checked') Equals: 'paid'.
-    expect: ((claim _Clone amount: 101) after: 'checked') Equals: 'approved']
-
-test: 'a suspect claim is audited, and then goes on as usual' Do: [| odd |
-    odd: (claim _Clone amount: 500) flow: suspect.
-    expect: (odd after: 'checked') Equals: 'audited'.
-    expect: (odd after: 'audited') Equals: 'approved']
+    train amount: 100.
+    2 do: [train sign].
+    expect: train step Equals: 'paid']
 
 test: 'a change to the schema reaches a node that was cut off' Do: [
-    expect: (hotel after: 'filed') Equals: 'checked'.
+    train sign.
     nodes cut: 'beta' From: 'local'.
-    schema _AddSlots: (| after: s = ('frozen') |).
+    schema _AddSlots: (| review = (reach: 'frozen') |).
     nodes heal.
-    expect: (hotel after: 'filed') Equals: 'frozen']
+    train sign.
+    expect: train step Equals: 'frozen']

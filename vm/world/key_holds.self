@@ -67,8 +67,14 @@ traits _AddSlots: (| { 'Category: private'
                 e kind = 'staleReference' ifFalse: [e raise].
                 entries size > 1 ifTrue: [^ entries do: [| :entry | reviewSome: (lobby vector _CloneSize: 1 Filler: entry)]].
                 traits keyTable renew: (entries first _At: 0).
-                lobby vector _CloneSize: 1 Filler: true].
-            entries do: [| :entry. :at | (true _Eq: (verdicts _At: at)) ifTrue: [(entry _At: 1) _At: 0 Put: nil]]).
+                ^ (entries first _At: 1) _At: 0 Put: nil].
+            entries do: [| :entry. :at | (true _Eq: (verdicts _At: at)) ifTrue: [end: (entry _At: 1) Of: (entry _At: 0)]]).
+
+        "A workflow never repeats a step that it has gone past, so that key need not wait until it is old."
+        end: hold Of: key = (
+            _Indivisible.
+            hold _At: 0 Put: nil.
+            (hold _Eq: key holds) && [true _Eq: key count] && [traits keyTable isStep: key] ifTrue: [traits keyTable remove: key]).
 
         "Each run is its reminder, when it was due, and the age of the key."
         askAbout: runs = (| reminder |
@@ -83,6 +89,7 @@ traits _AddSlots: (| { 'Category: private'
         hasSucceeded: run = (| reminder |
             reminder: run _At: 0.
             reminder _IsRemote ifTrue: [^ [(askAbout: (lobby vector _CloneSize: 1 Filler: run)) first] onError: [false]].
+            (reminder _Descends: traits workflow) ifTrue: [^ (nil _Eq: reminder sending) || [reminder step > (run _At: 1)]].
             reminder isPending ifFalse: [^ true].
             reminder isSupervised ifFalse: [^ reminder dueAt > (run _At: 1)].
             (nil _Eq: reminder process) ifTrue: [^ reminder wakeAt = reminders never].

@@ -242,7 +242,7 @@ traits _AddSlots: (| { 'Category: private'
             _Indivisible.
             key: find: (row _At: 2) For: (row _At: 0).
             (nil _Eq: key) ifFalse: [
-                (true _Eq: key count) && [(row _At: 5) _IsRemote not] ifFalse: [^ self].
+                ((true _Eq: key count) && [(row _At: 5) _IsRemote not]) || [(isStep: key) && [key request < (row _At: 6)]] ifFalse: [^ self].
                 remove: key].
             key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
             readmit: ((key hasChanged: true) request: (row _At: 6)) Hash: (row _At: 1) Born: _TimeServed - (row _At: 3).

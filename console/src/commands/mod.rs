@@ -18,6 +18,7 @@ mod status;
 mod stores;
 mod test;
 mod undo;
+mod workflows;
 
 use clap::{Parser, Subcommand};
 use tracing::Level;
@@ -65,6 +66,8 @@ enum Command {
     Export(export::Export),
     /// Show a node's peers, processes and locks
     Status(status::Status),
+    /// List a node's workflows, show one, or retry or cancel them
+    Workflows(workflows::Workflows),
     /// Exit with 0 if a node is ready for work, and 1 if not
     Health(health::Health),
     #[command(flatten)]
@@ -96,6 +99,7 @@ impl Cli {
             Command::Undo(command) => command.run().await,
             Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
+            Command::Workflows(command) => command.run().await,
             Command::Health(command) => command.run().await,
             Command::Operator(command) => command.run().await,
             Command::Stores(command) => command.run().await,

@@ -101,6 +101,7 @@ impl Host {
             self.locks.table().holds().map(|(object, hold)| (hold.token, object)).collect();
         held.sort_unstable();
         let statistics = self.statistics();
+        let [running, stopped, done, failed, cancelled] = statistics.workflows;
         let (certificate_end, authority_end) = self.certificate_ends().unwrap_or_default();
         v1::Status {
             certificate_end,
@@ -129,6 +130,7 @@ impl Host {
             reminders: statistics.reminders,
             failing_reminders: statistics.failing_reminders,
             keys: statistics.keys,
+            workflows: Some(v1::WorkflowCounts { running, stopped, done, failed, cancelled }),
             changed_library_slots: statistics.changed_library_slots,
             stale_parents: statistics.stale_parents,
             forwarders: statistics.forwarders,

@@ -92,6 +92,11 @@ pub(crate) fn page(host: &mut Host) -> String {
         peers.get_or_create(&[("state", state)]).set(count_peers(true, is_linked) as i64);
     }
     registry.register("peers", "Other nodes that this one knows", peers);
+    let workflows = Family::<[(&str, &str); 1], Gauge>::default();
+    for (state, count) in dself_common::workflows::STATES.into_iter().zip(vm.workflows) {
+        workflows.get_or_create(&[("state", state)]).set(count.cast_signed());
+    }
+    registry.register("workflows", "Workflows that have not ended, or that keep their names", workflows);
     let lags = Family::<[(&str, String); 1], Gauge>::default();
     for standby in failover.standbys {
         // The encoder does not escape labels, and this one comes from the database.

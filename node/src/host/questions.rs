@@ -108,10 +108,12 @@ impl Host {
             draft.question.target = lobby_of(node).convert();
         }
         let is_answerable = asked.aim(&draft, |node| self.peers.is_client(node));
-        match way.and_then(|(way, _)| is_answerable.map(|()| way)) {
+        let way = way.and_then(|(way, _)| is_answerable.map(|()| way));
+        match draft.check_step(way, |node| self.peers.is_client(node)) {
             Err(failure) => self.fail_question(asked, failure),
             Ok(Way::Here) => self.dispatch_here(asked, *draft.question),
             Ok(Way::Link(link)) if self.links.is_congested(self.now, link) => {
+                self.note_parked(&asked, true);
                 self.questions.wait_for_room(self.now, link, asked, draft);
             }
             Ok(Way::Link(link)) => match self.prepare_question(link, asked.wait, &mut draft.question) {
@@ -120,14 +122,24 @@ impl Host {
             },
             Ok(Way::Dial(route)) => {
                 self.peers.wait_for_dial(route, Waiting { question: draft.question.id, dials: draft.dials });
+                self.note_parked(&asked, true);
                 self.questions.park(asked, draft);
             }
         }
     }
 
+    fn note_parked(&mut self, asked: &Asked, is_parked: bool) {
+        asked
+            .wait
+            .and_then(Wait::ticket)
+            .into_iter()
+            .for_each(|ticket| self.vm.note_parked(ticket, is_parked));
+    }
+
     /// `dials` is how many it has now waited through, if it waited for one.
     pub(super) fn dispatch_again(&mut self, id: u64, dials: Option<u8>) {
         if let Some((asked, draft)) = self.questions.unpark(id) {
+            self.note_parked(&asked, false);
             self.dispatch(asked, Draft { dials: dials.unwrap_or(draft.dials), ..draft });
         }
     }

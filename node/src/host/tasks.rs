@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use dself_proto::v1::{self, answer::Outcome, frame::Kind, question};
+use dself_vm::host::ErrorKind::{Cancelled, OutcomeUnknown, Storage, Unauthenticated, Unreachable};
 use dself_vm::host::{self as vm, Datum, Failure};
 
 use super::Host;
@@ -76,6 +77,8 @@ impl Host {
         if failure.node.is_empty() {
             failure.node.clone_from(&self.settings.name);
         }
+        failure.is_passing |=
+            matches!(failure.kind, Unreachable | OutcomeUnknown | Storage | Unauthenticated | Cancelled);
         Outcome::Failure(Box::new(failure.convert()))
     }
 

@@ -118,6 +118,25 @@ pub(crate) struct Draft {
     pub dials: u8,
 }
 
+impl Draft {
+    /// A client keeps no keys, and may never come back. So a workflow neither waits for one nor sends to it twice.
+    pub fn check_step<Way>(
+        &self,
+        way: Result<Way, Failure>,
+        is_client: impl FnOnce(NodeId) -> bool,
+    ) -> Result<Way, Failure> {
+        match (&self.question.kind, &self.destination) {
+            (Some(v1::question::Kind::Run(run)), Destination::Peer(peer))
+                if run.is_step && (way.is_err() || run.repeated_after_millis > 0) && is_client(*peer) =>
+            {
+                let message = "the receiver is a client's callback, and the link to that client has ended";
+                Err(Failure::new(ErrorKind::StaleReference, message))
+            }
+            _ => way,
+        }
+    }
+}
+
 enum Progress {
     Parked(Draft),
     /// The copy is for a standby that takes over. Its references are pinned.

@@ -7,7 +7,7 @@ use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 
 use super::Convert;
 
-same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason code details did_nothing is_public);
+same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason code details did_nothing is_passing is_public);
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 
 same_fields!(vm::Delivery, v1::Delivery: from receipt members keys last_token);
@@ -33,6 +33,8 @@ pub(crate) fn run(request: vm::Request) -> (Datum, v1::Run) {
         (request.parts.convert(), request.reply.convert(), request.key.unwrap_or_default());
     let is_from_console = !request.context.is_for_program;
     let mut run = v1::Run { parts, reply, key, is_from_console, ..Default::default() };
+    (run.is_step, run.repeated_after_millis) =
+        (request.context.is_step, request.context.repeated_after.as_millis() as u64);
     if let Some((reminder, due)) = request.context.reminder.map(|it| *it) {
         (run.reminder, run.reminder_due) = (Some(Box::new(reminder.convert())), due);
     }
@@ -53,6 +55,7 @@ pub(crate) fn request(receiver: Datum, run: v1::Run, sender: vm::Sender) -> vm::
         reminder: run.reminder.map(|reminder| Box::new(((*reminder).convert(), run.reminder_due))),
         repeated_after: Duration::from_millis(run.repeated_after_millis),
         is_watch: false,
+        is_step: run.is_step,
     };
     let work = match run.source {
         Some(source) => Work::Evaluate(source.convert()),

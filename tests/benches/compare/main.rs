@@ -2,7 +2,7 @@
 //!
 //! `cargo bench -p dself-tests` runs every group, and `cargo bench -p dself-tests -- calls memory` only those.
 //! The peers are Debian's `lua5.4`, `luajit`, `python3`, `erlang-base`, `redis-server` and `libsqlite3-dev`, and its `time` measures
-//! the peak of a process's memory.
+//! the peak of a process's memory. `workflows` needs PostgreSQL, and a `python3` that has PyPI's `dbos`.
 
 mod calls;
 mod consistency;
@@ -19,6 +19,7 @@ mod start;
 mod tables;
 mod testing;
 mod watching;
+mod workflows;
 
 use std::process::ExitCode;
 
@@ -26,7 +27,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 15] = [
+const GROUPS: [(&str, Group); 16] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("tables", tables::measure),
@@ -41,6 +42,7 @@ const GROUPS: [(&str, Group); 15] = [
     ("durable", durable::measure),
     ("consistency", consistency::measure),
     ("watching", watching::measure),
+    ("workflows", workflows::measure),
     ("opening", durable::opening),
 ];
 

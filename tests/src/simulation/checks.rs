@@ -46,6 +46,16 @@ pub enum Guarantee {
     Identity,
     /// Once the faults stop, no forwarder is left.
     Forwarders,
+    /// A workflow makes each of its assignments once, and no fault stops it.
+    Resuming,
+    /// A workflow that awaits is woken by a change to its parent on another node.
+    Waking,
+    /// A workflow's remote send runs once and is given that run's answer, or else its outcome is called unknown.
+    StepsOnce,
+    /// `IfTimedOut:`'s block runs only if the send has not run, and never will.
+    TimeOuts,
+    /// Once the workflows have ended, no node has a key of theirs.
+    KeysDropped,
     /// Whichever process of a node is active, each answered write is in the database once.
     Takeover,
     /// No process answers from a heap that another has moved on from.

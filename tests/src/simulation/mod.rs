@@ -9,7 +9,7 @@
 //! | `history`, `checks` | The record, and the guarantees that it must keep |
 //! | `sabotage`, `relay` | Breakages that the checks must catch |
 //! | `failover` | Another scenario, with all of these of its own |
-//! | `orders`, `moves` | Two more, each with a workload and checks of its own |
+//! | `orders`, `moves`, `workflows` | Three more, each with a workload and checks of its own |
 //!
 //! A new guarantee takes a [`Guarantee`], jobs in `workload` that note their calls in the history, a
 //! function in `checks` that judges those, and a [`Sabotage`]. The tests fail until some seed covers the
@@ -25,6 +25,7 @@ mod moves;
 mod orders;
 mod relay;
 mod sabotage;
+mod workflows;
 mod workload;
 
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -66,6 +67,8 @@ pub enum Scenario {
     Orders,
     /// Objects that move, and a sharded dictionary whose places change.
     Moves,
+    /// Workflows that wait and pay, while they and their payees move.
+    Workflows,
 }
 
 impl Guarantee {
@@ -76,6 +79,7 @@ impl Guarantee {
             Takeover | Fencing | Handover | LostReplies | Recovery | Rewinding | Size => Scenario::Failover,
             Atomicity | Keys | RemindersFire | RemindersOnce => Scenario::Orders,
             OnePlace | Following | Identity | Forwarders => Scenario::Moves,
+            Resuming | Waking | StepsOnce | TimeOuts | KeysDropped => Scenario::Workflows,
             _ => Scenario::Network,
         }
     }
@@ -93,6 +97,7 @@ pub fn simulate(scenario: Scenario, seed: u64, sabotage: Option<Sabotage>) -> Ru
             Scenario::Network => runtime.block_on(run(random, sabotage)),
             Scenario::Orders => runtime.block_on(orders::run(random, sabotage)),
             Scenario::Moves => runtime.block_on(moves::run(random, sabotage)),
+            Scenario::Workflows => runtime.block_on(workflows::run(random, sabotage)),
             Scenario::Failover => runtime.block_on(failover::run(random, sabotage)),
         })
     });

@@ -46,6 +46,16 @@ pub enum Sabotage {
     Misleading,
     /// Holders are never told of a move.
     Silence,
+    /// A send goes to a twin of its method that forks a plain process, in place of a workflow.
+    Mortality,
+    /// Revocations name the wrong object, so that no workflow hears of a change to its parent.
+    Lulling,
+    /// Workflows' sends lose their keys.
+    Overpaying,
+    /// A send goes to a twin of its method that takes an unknown outcome for a time-out.
+    Rashness,
+    /// A node that asks whether a workflow has its answer is never told.
+    Clinging,
     /// The database keeps commits without their changes.
     Amnesia,
     /// Now and then the database tells a standby that the lease is free.
@@ -83,6 +93,11 @@ impl Sabotage {
             Self::Renaming => Guarantee::Following,
             Self::Misleading => Guarantee::Identity,
             Self::Silence => Guarantee::Forwarders,
+            Self::Mortality => Guarantee::Resuming,
+            Self::Lulling => Guarantee::Waking,
+            Self::Overpaying => Guarantee::StepsOnce,
+            Self::Rashness => Guarantee::TimeOuts,
+            Self::Clinging => Guarantee::KeysDropped,
             Self::Amnesia => Guarantee::Takeover,
             Self::Haste => Guarantee::Fencing,
             Self::Lingering => Guarantee::Handover,
@@ -120,7 +135,7 @@ impl Sabotage {
                 answer.question &= !MARK;
                 answer.outcome = Some(Outcome::Failure(failure.into()));
             }
-            (Self::Invalidation, Kind::Revoke(revoke)) => revoke.object = u64::MAX,
+            (Self::Invalidation | Self::Lulling, Kind::Revoke(revoke)) => revoke.object = u64::MAX,
             (Self::Holds, Kind::Question(question)) => {
                 if let Some(question::Kind::Hold(hold)) = &mut question.kind
                     && !hold.is_complete
@@ -139,7 +154,10 @@ impl Sabotage {
             (Self::Tearing, Kind::Question(question)) => misdirect(question, "move:", "looselyMove:"),
             (Self::Forgetting, Kind::Question(question)) => misdirect(question, "remind:", "brieflyRemind:"),
             (Self::Doubling, Kind::Question(question)) => misdirect(question, "remind:", "looselyRemind:"),
-            (Self::Keyless, Kind::Question(question)) => {
+            (Self::Mortality, Kind::Question(question)) => misdirect(question, "start:", "brieflyStart:"),
+            (Self::Rashness, Kind::Question(question)) => misdirect(question, "start:", "rashlyStart:"),
+            (Self::Clinging, Kind::Question(question)) => misdirect(question, "_HaveSucceeded:", "garbled:"),
+            (Self::Keyless | Self::Overpaying, Kind::Question(question)) => {
                 if let Some(question::Kind::Run(run)) = &mut question.kind {
                     run.key.clear();
                 }

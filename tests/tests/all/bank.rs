@@ -41,7 +41,7 @@ impl Bank {
     fn assert_settles(&self, sent: [i64; 2]) {
         for branch in &self.branches {
             eventually("the payments arrive", || {
-                evaluate(branch, "bank underWay size + reminders size") == "0"
+                evaluate(branch, "workflows running + workflows stopped") == "0"
             });
         }
         let gains = self
@@ -119,7 +119,7 @@ fn the_total_is_kept_through_a_long_outage() {
     evaluate(alpha, "1 to: 50 Do: [| :n | bank send: n From: 0 To: 0 At: other Id: n printString]");
     thread::sleep(Duration::from_secs(5));
     alpha.restart();
-    assert_eq!(evaluate(alpha, "bank underWay size"), "50");
+    assert_eq!(evaluate(alpha, "workflows running"), "50");
     beta.restart();
     bank.assert_settles([(1..=50).sum(), 0]);
 }

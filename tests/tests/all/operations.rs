@@ -31,6 +31,7 @@ fn metrics_follow_what_happens() {
     console.value("o <- beta _Evaluate: '(| n = 1 |) _Clone'. 10 do: [o n]. o _Lock: lobby. 1");
     console.value("[o _Lock: 2] fork. 200000 do: [vector copySize: 20]. 1");
     console.evaluate("o frobnicate");
+    console.value("[frobnicate] forkWorkflow. [workflows stopped = 1] await");
     eventually("the fork waits", || there.metric("lock_waiters") == 1.0);
     for (http, name, least) in [
         (&here, "remote_send_seconds_count", 12.0),
@@ -41,6 +42,7 @@ fn metrics_follow_what_happens() {
         (&here, "imports", 1.0),
         (&here, "clients", 1.0),
         (&here, "processes", 1.0),
+        (&here, "workflows{state=\"stopped\"}", 1.0),
         (&there, "request_seconds_bucket{le=\"+Inf\"}", 12.0),
         (&there, "failed_requests_total", 1.0),
         (&there, "exports", 1.0),

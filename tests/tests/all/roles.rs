@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::fs;
 
+use dself_client::workflows::Steering;
 use dself_client::{Client, Error, ErrorKind, Native, Object, Printed, Tls, Value};
 use dself_proto::v1::{self, answer::Outcome, frame, objects_client::ObjectsClient, question::Kind};
 use dself_proto::{Link, Patience};
@@ -175,6 +176,36 @@ async fn the_rules_follow_a_caller_to_other_nodes_and_remote_parents() {
     is_forbidden(heir.get::<()>("secret").await);
     is_forbidden(heir.set("stock", 0).await);
     assert_eq!(heir.fetch().await, Ok(json!({})));
+}
+
+#[tokio::test]
+async fn a_callers_workflow_stays_its_own_on_other_nodes_and_only_an_admin_steers_it() {
+    let site = Site::start(&[]);
+    let doors = "_AddSlots: (| { 'Access: caller'
+        order: id = ([alpha shop buy: 1] forkWorkflowNamed: id).
+        outcomeOf: id = ((workflows at: id) value) } |)
+        [semaphore copy wait] forkWorkflowNamed: 'idle'";
+    let (tls, file) = (certify(&site.folder, "beta", &[]), site.folder.file("doors.self", doors));
+    let connection = format!("alpha={}", site.node.url());
+    let beta = Node::start("beta", &["--tls", &tls, "--connect", &connection, "--load", &file]);
+    let lobby_for = async |role| {
+        let tls = Tls::from_folder(site.certify(role, role)).unwrap();
+        Client::builder().tls(tls).connect(beta.url()).await.unwrap().lobby()
+    };
+    let (caller, viewer) = (lobby_for("caller").await, lobby_for("viewer").await);
+
+    let workflow: Object = caller.send("order:", "tea").await.unwrap();
+    assert_eq!(caller.send("outcomeOf:", "tea").await, Ok("caller caller".to_owned()));
+    for selector in ["stack", "cancel", "frames"] {
+        is_forbidden(workflow.get::<()>(selector).await);
+    }
+    is_forbidden(caller.survey_workflows().await);
+    is_forbidden(caller.describe_workflow("idle").await);
+    assert_eq!(viewer.survey_workflows().await.unwrap().groups[0].names, ["idle"]);
+    assert_eq!(viewer.describe_workflow("idle").await.unwrap().wait, "semaphore");
+    for lobby in [caller, viewer] {
+        is_forbidden(lobby.steer_workflows(Steering::Cancel, Some("idle")).await);
+    }
 }
 
 const VAULT: &str = "

@@ -45,6 +45,11 @@ fn objects_move_and_nothing_is_lost() {
 }
 
 #[test]
+fn workflows_go_on_and_pay_once() {
+    every_guarantee_is_put_to_the_test_and_holds(Scenario::Workflows);
+}
+
+#[test]
 fn a_seed_replays() {
     for &scenario in Scenario::value_variants() {
         let history = simulate(scenario, 8, None).history;

@@ -381,3 +381,44 @@ fn the_map_shows_peers_latency_and_locks_as_they_change() {
     browser.see(&within("ledger on gamma", ".failure"), "error (unreachable)");
     browser.see("#locks", "None is held");
 }
+
+#[test]
+fn a_workflow_shows_its_stack_and_can_be_retried_or_cancelled() {
+    const MARKUP: &str = "<img src=x onerror=alert(1)>";
+    let (alpha, url) = Node::start_inspected("alpha", &[]);
+    let mut console = alpha.console();
+    console.value(&format!(
+        "claim <- (| parent* = traits clonable. amount <- 40. verdict.
+    run = (| total |
+        total: amount * 2.
+        [verdict] await.
+        total + fee).
+    start: name = ([run] forkWorkflowNamed: name. self) |)
+        (claim copy start: 'taxi') verdict: 'approved'. claim copy start: 'hotel'. claim copy start: '{MARKUP}'"
+    ));
+    let mut browser = open(&url);
+    browser.see("#workflows", "2 running");
+    browser.click("#workflows button", "1 stopped");
+    browser.click("#workflow-groups button", "taxi");
+    browser.see("#workflow .failure", "error (notUnderstood)");
+    browser.see("#workflow [aria-current]", "total + fee");
+    browser.see("#workflow dl", "total80");
+    browser.photograph("workflows", "light");
+
+    console.value("defaultBehavior _AddSlots: (| fee = 1 |)");
+    browser.click("#workflow button", "Retry");
+    browser.see("#workflow", "It answered 81");
+
+    browser.click("#workflow-groups button", MARKUP);
+    browser.see("#workflow [open] [aria-current]", "[verdict] await");
+    browser.see("#workflow button:disabled", "Retry");
+    assert_eq!(browser.script("document.querySelectorAll('dialog img').length"), 0);
+    browser.click("#workflow button", "Cancel");
+    browser.see("#workflow .state", "cancelled");
+    assert_eq!(console.value("workflows running"), "1");
+
+    browser.click("#workflow-name", "");
+    browser.write("nobody");
+    browser.press("Enter");
+    browser.see("#workflow .failure", "no workflow named 'nobody'");
+}

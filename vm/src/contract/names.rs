@@ -75,6 +75,9 @@ names! {
         WorkflowId = "traits workflowPrototype id", Frames = "traits workflowPrototype frames",
         WorkflowFailure = "traits workflowPrototype failure", NeedsForce = "traits workflowPrototype needsForce",
         Starter = "traits workflowPrototype starter",
+        WorkflowResult = "traits workflowPrototype result",
+        WorkflowEnding = "traits workflowPrototype ending", StepKey = "traits workflowPrototype stepKey",
+        Step = "traits workflowPrototype step", Sending = "traits workflowPrototype sending",
 
         NewestDeparture = "traits departures newest", MovesByFamily = "traits departures countsByFamily",
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",
@@ -118,6 +121,8 @@ names! {
         SendOnce = "to:Send:Once:IsLate:", Once = "for:Once:Named:Call:Do:", AwaitKey = "awaitKey:",
         TendKeys = "tendKeysFor:", HaveSucceeded = "at:HaveSucceeded:", Fingerprint = "fingerprintOf:",
         RingReminders = "ringRemindersAtStart:SetBack:", RunWorkflow = "run:From:", AbandonWorkflow = "abandon:From:",
+        SendStep = "sendStepTo:", SendStepAnswering = "sendStepTo:Answering:", ReceiveStep = "to:Receive:Step:Once:",
+        SteerWorkflows = "steer:IsRetry:IsForced:",
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
         Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
         Revise = "at:Revise:From:",

@@ -48,6 +48,8 @@ pub struct Statistics {
     pub failing_reminders: u64,
     /// Keys of `once:` that are kept.
     pub keys: u64,
+    /// Workflows in each of [`STATES`](dself_common::workflows::STATES).
+    pub workflows: [u64; 5],
     /// Methods and constants of the library that have been added, replaced or removed.
     pub changed_library_slots: u64,
     /// Parents on other nodes that have turned out to be gone.

@@ -26,6 +26,8 @@ pub struct Failure {
     pub details: Option<Box<Parcel>>,
     /// The request that ended with it is known to have changed nothing.
     pub did_nothing: bool,
+    /// It says how a node or a link was at the time, so a repeat under a key may yet be answered.
+    pub is_passing: bool,
     /// Whether a caller may read its message and details. Those of any other failure can hold private values.
     pub is_public: bool,
 }

@@ -67,6 +67,8 @@ pub struct Context {
     /// The sends are run as a query, and again whenever what that has read changes. Each run ends with
     /// [`Effect::Watched`](super::Effect::Watched). The process ends only if it is cancelled or meets a limit.
     pub is_watch: bool,
+    /// It is a workflow's send. `reminder` then has that workflow, and the number of the send under its key.
+    pub is_step: bool,
 }
 
 /// The other end of the link that a request came by.

@@ -56,7 +56,13 @@ impl Runtime {
         self.forward_all(receiver, vec![(selector.to_owned(), arguments.to_vec())], then)
     }
 
-    fn forward_all(&mut self, receiver: Value, messages: Vec<(String, Vec<Value>)>, then: Then) -> Flow {
+    fn forward_all(&mut self, receiver: Value, mut messages: Vec<(String, Vec<Value>)>, then: Then) -> Flow {
+        if let Some(workflow) = self.workflow()
+            && !self.is_atomic()
+            && let Some(message) = messages.pop()
+        {
+            return self.send_as_step(workflow, receiver, message, then);
+        }
         self.wait_for(Wait::Send { receiver, messages, has_fail_block: self.has_fail_block(), then })
     }
 

@@ -11,10 +11,10 @@ mod script;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use interpreter::{Interrupt, Jit, Policy, Signal};
+pub use interpreter::{Activation, Interrupt, Jit, Policy, Signal};
 pub use need::{Ending, FamilyStep, MoveStep, Need, Reach, ReleaseStep, Wait};
 pub use primitives::{Table, is_data_name};
-pub use process::{Job, LOOK_EVERY, Scheduler, Stage, Then, Watch};
+pub use process::{Job, LOOK_EVERY, Scheduler, Stage, Step, Then, Watch};
 pub use script::{DRIVER, Fragment};
 
 use self::interpreter::RootCode;

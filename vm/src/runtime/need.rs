@@ -6,7 +6,8 @@ use std::time::Duration;
 use crate::code::Query;
 use crate::host::{Flow, ProcessId};
 use crate::objects::{Object, Value};
-use crate::runtime::{Runtime, Signal, Then};
+use crate::runtime::process::Purpose;
+use crate::runtime::{Runtime, Signal, Step, Then};
 
 /// What the current instruction cannot end without.
 pub enum Need {
@@ -99,6 +100,8 @@ pub enum Wait {
         has_fail_block: bool,
         then: Then,
     },
+    /// The same for one message of a workflow.
+    Step(Box<Wait>, Step),
     /// The members of a departure with these keys and blocks, or else only the question whether they have arrived.
     Deliver(Value, Option<[Value; 2]>),
     /// Of a proxy or a connection.
@@ -149,6 +152,7 @@ impl Runtime {
                 self.before_waiting(format_args!("send {selector:.120} to another node"))?;
                 self.note_send();
             }
+            Wait::Step(..) => self.note_send(),
             Wait::Deliver(..) => {
                 self.before_waiting("move an object")?;
                 self.note_send();
@@ -157,6 +161,11 @@ impl Runtime {
                 self.before_waiting("lock an object on another node")?
             }
             Wait::Outline(..) | Wait::NodeName(_) => self.before_waiting("ask another node")?,
+        }
+        match wait {
+            Wait::Lock { timeout: None, .. } => self.begin_errand(Purpose::Lock),
+            Wait::NodeName(_) => self.begin_errand(Purpose::Read),
+            _ => {}
         }
         self.ask_for(Need::Host(wait))
     }

@@ -6,7 +6,7 @@ use crate::host::{
     PERFORM_PUBLIC, Reference, Reply, Request, STRUCTURE, SourceText, Work, fail,
 };
 use crate::objects::{Objects, Value};
-use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Then, Wait, Watch};
+use crate::runtime::{Ending, Job, Runtime, Signal, Stage, Step, Then, Wait, Watch};
 use crate::travel::{Network, Packer, Unpacker};
 
 impl Network {
@@ -43,8 +43,8 @@ impl Network {
         }
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
         let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
-        let Context { sender, is_for_program, reminder, repeated_after, is_watch } = request.context;
-        let reminder = reminder.as_deref().and_then(|(it, due)| Some((unpacker.value(it).ok()?, *due)));
+        let Context { sender, is_for_program, reminder, repeated_after, is_watch, is_step } = request.context;
+        let mut reminder = reminder.as_deref().and_then(|(it, due)| Some((unpacker.value(it).ok()?, *due)));
         let maps = unpacker.unfilled_maps();
         let reply = match request.reply {
             Reply::Printed => Some(Kernel::Printed),
@@ -53,7 +53,16 @@ impl Network {
             Reply::Value | Reply::Nothing => None,
         };
         let watch = is_watch.then(|| make_query(objects, receiver, &mut stages, reply)).transpose()?;
-        if let Some(key) = key.filter(|_| !is_watch) {
+        if let (Some(key), true, [Stage::Send { selector, arguments, has_fail_block }]) =
+            (key, is_step && !is_watch, &stages[..])
+        {
+            let (workflow, step) = reminder.take().unwrap_or((Value::NIL, 0));
+            let message =
+                [objects.new_string(selector), objects.new_vector(arguments), (*has_fail_block).into()];
+            let hold = [workflow, objects.new_integer(step), Value::NIL];
+            let arguments = vec![objects.new_vector(&message), objects.new_vector(&hold), key];
+            stages = vec![Stage::Kernel(Kernel::ReceiveStep, arguments)];
+        } else if let Some(key) = key.filter(|_| !is_watch) {
             let messages = take_messages(objects, &mut stages);
             let is_late = repeated_after > dself_common::time_to_repeat(objects.limits.key_lifetime);
             let arguments = vec![messages, key, is_late.into()];
@@ -87,6 +96,7 @@ impl Network {
             proxy.is_stale.set(true);
         }
         match answer.outcome {
+            Outcome::Failed(failure) if runtime.repeats_errand(then, &failure) => {}
             Outcome::Failed(failure) if then == Then::Remember => runtime.remember(Err(failure)),
             Outcome::Failed(mut failure) => {
                 let details =
@@ -196,6 +206,14 @@ impl Packer<'_> {
                     reminder.map(|(it, due)| self.value(it).map(|it| Box::new((it, due)))).transpose()?;
                 let context = Context { is_for_program: true, reminder, ..Context::default() };
                 (Call::Send(Request { context, ..Request::new(self.target(receiver)?, work, reply) }), then)
+            }
+            Wait::Step(send, Step { workflow, key, number, repeated_after }) => {
+                let (mut call, then) = self.call(*send, Some((workflow.into(), number)))?;
+                if let Call::Send(request) = &mut call {
+                    request.key = Some(key);
+                    (request.context.is_step, request.context.repeated_after) = (true, repeated_after);
+                }
+                (call, then)
             }
             Wait::Deliver(departure, luggage) => {
                 let (node, delivery) = self.delivery(departure, luggage)?;

@@ -107,7 +107,7 @@ impl Network {
 impl Packer<'_> {
     /// Has all that belongs to a workflow go by copy.
     pub(super) fn take_along(&mut self, workflow: Object) {
-        let own = [Field::Frames, Field::WorkflowFailure, Field::Starter];
+        let own = [Field::Frames, Field::WorkflowFailure, Field::Starter, Field::Sending];
         let own @ [frames, ..] = own.map(|it| self.objects.field(workflow, it).unwrap_or(Value::NIL));
         self.by_copy.extend(own.iter().filter_map(|it| it.object()).filter(|it| !it.kind().is_indirect()));
         let (mut values, mut selves) = (vec![frames], HashSet::default());

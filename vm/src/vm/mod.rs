@@ -10,6 +10,7 @@ mod network;
 mod orders;
 mod releases;
 mod reminders;
+mod surveys;
 mod turns;
 
 use std::collections::VecDeque;
@@ -166,6 +167,14 @@ impl Vm {
             reminders: self.count(Field::Reminders),
             failing_reminders: self.count(Field::FailingReminders),
             keys: self.count(Field::Keys),
+            workflows: [
+                Field::RunningWorkflows,
+                Field::StoppedWorkflows,
+                Field::DoneWorkflows,
+                Field::FailedWorkflows,
+                Field::CancelledWorkflows,
+            ]
+            .map(|state| self.count(state)),
         }
     }
 }

@@ -52,6 +52,7 @@ impl Vm {
                 return runtime.call_kernel(Kernel::Apply, &[plan.into()]);
             }
             Order::Release(release) => return self.lead_release(release),
+            Order::Workflows(order) => return self.obey_for_workflows(order),
             Order::Settle { keeps } => {
                 return runtime.call_for_release(Kernel::SettleRelease, &[keeps.into()]);
             }
@@ -129,6 +130,6 @@ impl Vm {
     }
 }
 
-fn json(answer: &impl Serialize) -> String {
+pub(super) fn json(answer: &impl Serialize) -> String {
     serde_json::to_string(answer).unwrap_or_default()
 }

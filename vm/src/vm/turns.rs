@@ -27,8 +27,10 @@ impl Vm {
             (job.steps_left, job.bearer) = (is_caller.then_some(runtime.objects.limits.caller_steps), bearer);
             (receiver, job)
         });
-        if let Err(failure) = planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
+        if let Err(mut failure) =
+            planned.and_then(|(receiver, job)| runtime.spawn(process, chain, receiver, job))
         {
+            failure.did_nothing = true;
             let result = Err(Signal::Error(failure, None, Value::NIL));
             let refusal = Ending { process, sent: 1, result, watched: None };
             runtime.effects.push_back(network.answer(&mut runtime.objects, refusal));
@@ -43,6 +45,11 @@ impl Vm {
         }
         self.runtime.end_wait(ticket, |runtime, then| self.network.deliver(runtime, then, answer));
         self.answer_endings();
+    }
+
+    /// Says whether a send is still here, since it waits for a link or for room on one.
+    pub fn note_parked(&mut self, ticket: Ticket, is_parked: bool) {
+        self.runtime.note_parked(ticket, is_parked);
     }
 
     /// Unwinds a process with this error, which `onError:` does not catch. Its `onReturn:` blocks run,

@@ -30,6 +30,7 @@ impl Clock for ManualClock {
 
 pub struct Host {
     pub vm: Vm,
+    pub node: NodeId,
     pub output: String,
     /// The effects that it had no use for.
     pub unhandled: Vec<Effect>,
@@ -52,12 +53,23 @@ impl Host {
             collect_always: false,
         };
         adjust(&mut options);
-        Self { vm: make(options), output: String::new(), unhandled: Vec::new(), clock, disk: BTreeMap::new() }
+        Self {
+            node: options.node,
+            vm: make(options),
+            output: String::new(),
+            unhandled: Vec::new(),
+            clock,
+            disk: BTreeMap::new(),
+        }
     }
 
     /// A world that can be stored.
     pub fn durable() -> Self {
         Self::with(|_| {}, |options| Vm::restore(options, std::iter::empty()).unwrap())
+    }
+
+    pub fn lobby(&self) -> Datum {
+        Datum::Reference(Reference { node: self.node, object: ObjectId::LOBBY })
     }
 
     /// Writes what has changed to its disk, and answers whether anything had.
@@ -82,8 +94,11 @@ impl Host {
     pub fn restart(&mut self) {
         self.commit();
         let (clock, records) = (Box::new(self.clock.clone()), self.disk.clone().into_iter());
-        self.vm =
-            Self::with(|options| options.clock = clock, |options| Vm::restore(options, records).unwrap()).vm;
+        self.vm = Self::with(
+            |options| (options.node, options.clock) = (self.node, clock),
+            |options| Vm::restore(options, records).unwrap(),
+        )
+        .vm;
         self.unhandled.clear();
     }
 
@@ -161,7 +176,7 @@ impl Host {
     pub fn run(&mut self, name: &str, text: &str, reply: Reply) -> Result<Parcel, Failure> {
         let work = Work::Evaluate(SourceText { name: name.into(), first_line: 1, text: text.into() });
         self.request(Request {
-            receiver: LOBBY,
+            receiver: self.lobby(),
             work,
             parts: Vec::new(),
             reply,

@@ -1,5 +1,6 @@
 //! Workflows on one node, with a clock that the test moves.
 
+mod link;
 mod restarts;
 
 use std::time::Duration;

@@ -59,9 +59,14 @@ pub(crate) fn is_public(failure: &v1::Failure, client: Option<&Bearer>, asker: O
 /// Takes out of a question what a client must not learn. Fails if it is a caller's, for a client's object.
 pub(crate) fn screen_for_client(question: &mut v1::Question) -> Result<(), Failure> {
     question.bearer = None;
-    match &question.kind {
+    match &mut question.kind {
         Some(Kind::Run(run) | Kind::Watch(run)) if is_confined(run) => {
             Err(Failure::public(ErrorKind::Forbidden, "a client's object has no public slots"))
+        }
+        // A client keeps no keys, and is not to get hold of the workflow.
+        Some(Kind::Run(run)) if run.is_step => {
+            (run.is_step, run.key, run.reminder, run.reminder_due) = Default::default();
+            Ok(())
         }
         _ => Ok(()),
     }
@@ -187,7 +192,8 @@ impl Access {
         } else {
             return Ok(());
         };
-        Err(Failure::new(ErrorKind::Limit, message))
+        let is_passing = calls >= self.limits.calls_per_peer;
+        Err(Failure { is_passing, ..Failure::new(ErrorKind::Limit, message) })
     }
 
     /// Seats a question that has been permitted, and confines it. `count_locks` counts the claims of some sessions.

@@ -2,6 +2,7 @@
 
 use dself_common::Role;
 use dself_common::source::Order;
+use dself_common::workflows::WorkflowOrder::{Show, Survey};
 use dself_proto::v1::question::Kind;
 use dself_proto::v1::{self, Reply, answer, control, datum, part};
 use dself_vm::host::{PERFORM_PUBLIC, STRUCTURE};
@@ -51,7 +52,13 @@ fn for_viewer(question: &v1::Question, data: Data) -> Verdict {
         {
             let order = serde_json::from_str(order);
             allow(
-                matches!(order, Ok(Order::History { .. } | Order::Entry(_) | Order::Export { .. })),
+                matches!(
+                    order,
+                    Ok(Order::History { .. }
+                        | Order::Entry(_)
+                        | Order::Export { .. }
+                        | Order::Workflows(Survey(_) | Show(_)))
+                ),
                 "give that order",
             )
         }
@@ -86,6 +93,7 @@ fn sends(run: &v1::Run, data: Data) -> Verdict {
             reminder: None,
             reminder_due: _,
             repeated_after_millis: _,
+            is_step: false,
         } if order.is_empty() => {
             for message in messages {
                 allow(

@@ -161,6 +161,9 @@ async fn answer(ask: Ask, id: u64, object: Object, chain: Chain) -> Result<(Json
         Ask::History => object.history(LONGEST_HISTORY).await?.iter().map(view::history_entry).collect(),
         Ask::Entry { number } => view::history_entry(&object.history_entry(number).await?),
         Ask::Undo { number } => view::kept(&chain.with(&object).undo(Some(number)).tag(id).await?),
+        Ask::Workflows => json!(object.survey_workflows().await?),
+        Ask::Workflow { name } => json!(object.describe_workflow(&name).await?),
+        Ask::Steer { name, steering } => json!(object.steer_workflows(steering, Some(&name)).await?),
     };
     Ok((result, Vec::new()))
 }

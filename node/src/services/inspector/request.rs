@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
+use dself_client::workflows::Steering;
 use dself_client::{Uuid, Value};
 use dself_proto::Urls;
 use serde::Deserialize;
@@ -57,6 +58,15 @@ pub(super) enum Ask {
     },
     Undo {
         number: u64,
+    },
+    /// Surveys the workflows of the target's node.
+    Workflows,
+    Workflow {
+        name: String,
+    },
+    Steer {
+        name: String,
+        steering: Steering,
     },
 }
 

@@ -10,6 +10,7 @@ mod relay;
 mod tools;
 mod types;
 mod watches;
+mod workflows;
 
 use std::fmt::Debug;
 use std::time::Duration;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::{Frame, Stack};
-use crate::code::Author;
+use crate::code::{Author, Code};
 use crate::host::Failure;
 use crate::runtime::Runtime;
 use crate::syntax::ast::Span;
@@ -26,12 +26,17 @@ impl Frame {
     }
 
     fn line(&self, node: &str) -> Option<String> {
-        let object = self.code?;
-        let code = object.code();
-        let source = &code.declaration.source;
-        let block = if code.nesting.is_some() { "[] in " } else { "" };
-        let method = code.declaration.selector.as_deref().unwrap_or("top level");
-        Some(format!("{block}{method} ({}:{}) on {node}", source.name(), source.line(self.span()?.start)))
+        Some(format!("{} on {node}", self.code?.code().place(self.span()?)))
+    }
+}
+
+impl Code {
+    /// As `selector (file:line)`, after `[] in` for a block.
+    pub fn place(&self, span: Span) -> String {
+        let source = &self.declaration.source;
+        let block = if self.nesting.is_some() { "[] in " } else { "" };
+        let method = self.declaration.selector.as_deref().unwrap_or("top level");
+        format!("{block}{method} ({}:{})", source.name(), source.line(span.start))
     }
 }
 

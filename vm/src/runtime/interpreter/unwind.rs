@@ -58,8 +58,12 @@ impl Runtime {
     }
 
     /// Raises the error that a wait ended with, unless the primitive that waited has a fail block.
-    pub fn wait_failed(&mut self, failure: Box<Failure>, details: Value) {
+    pub fn wait_failed(&mut self, mut failure: Box<Failure>, details: Value) {
         self.note_failed_wait(&failure);
+        if self.prepare_for_fail_block(&mut failure) && fail_block_reason(&failure).is_some() {
+            self.end_errand();
+            self.process.stack.pop(&mut self.objects.heap);
+        }
         if !fail_block_reason(&failure).is_some_and(|reason| self.enter_fail_block(reason)) {
             self.raise_with(failure, None, details);
         }
@@ -81,6 +85,9 @@ impl Runtime {
     }
 
     pub fn unwind(&mut self, mut signal: Signal) {
+        if self.process.run.is_some() {
+            self.abandon_errand(&mut signal);
+        }
         loop {
             if self.process.run.is_some() && self.is_stopped_by(&mut signal) {
                 return self.stop_workflow(signal);

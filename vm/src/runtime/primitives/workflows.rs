@@ -1,6 +1,6 @@
 //! What `world/workflows.self` is built on.
 
-use super::{Primitive, Pure, object, query};
+use super::{Primitive, Pure, Refusal, control, object, query};
 use crate::code::Author;
 use crate::objects::Value;
 use crate::runtime::Runtime;
@@ -33,6 +33,12 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.objects.new_vector(&semaphores))
     }),
     query("_WorkflowFrames", frames),
+    control("_AttemptStep", |runtime, v| Ok(runtime.attempt_step(v[0]).ok_or(Refusal::BadType)??)).here(),
+    query("_EndStep", |runtime, v| {
+        runtime.end_errand();
+        Ok(v[0])
+    })
+    .here(),
 ];
 
 /// A vector for each frame that a trace would show, innermost first.

@@ -7,9 +7,9 @@
 use std::fmt::Display;
 use std::ops::Range;
 
-use super::State;
 use super::held::Held;
 use super::scheduler::BUDGET;
+use super::{Purpose, State};
 use crate::contract::Mark;
 use crate::host::{Effect, ErrorKind, Failure, Flow, ProcessId, fail};
 use crate::objects::{Object, Refusal, Symbol, Value};
@@ -215,9 +215,19 @@ impl Runtime {
         if !self.is_atomic() && (!self.process.is_restartable || count >= MAX_TURN_ATTEMPTS) {
             self.check_growth()?;
             self.close_turn_savepoint();
+            self.begin_errand(Purpose::Read);
             return self.ask_for(Need::Host(wait(None)));
         }
-        if self.begin_again(asked)? { self.ask_for(Need::Host(wait(Some(Then::Remember)))) } else { Ok(()) }
+        if !self.begin_again(asked)? {
+            return Ok(());
+        }
+        self.begin_errand(Purpose::Read);
+        self.ask_for(Need::Host(wait(Some(Then::Remember))))
+    }
+
+    /// An attempt that only found another node away does not count towards the limit.
+    pub(super) fn discount_attempt(&mut self) {
+        self.process.attempt.iter_mut().for_each(|attempt| attempt.count = attempt.count.saturating_sub(1));
     }
 
     /// Comes before a wait to lock or unlock a local object, which the host can often end at once.

@@ -7,7 +7,7 @@ use dself_common::Bearer;
 use super::held::Held;
 use super::{Process, State, Watch};
 use crate::contract::{Kernel, Selector};
-use crate::host::{ChainId, Effect, ErrorKind, Flow, ProcessId, Sender, fail};
+use crate::host::{ChainId, Effect, ErrorKind, Failure, Flow, ProcessId, Sender};
 use crate::objects::{Kind, Value};
 use crate::runtime::interpreter::Stack;
 use crate::runtime::{Ending, Need, Runtime, Signal};
@@ -100,10 +100,8 @@ impl Runtime {
         if self.scheduler.count().saturating_sub(self.scheduler.workflows.awake)
             >= self.objects.limits.processes
         {
-            return fail(
-                ErrorKind::Limit,
-                format!("this node is at its limit of {} processes", self.objects.limits.processes),
-            );
+            let message = format!("this node is at its limit of {} processes", self.objects.limits.processes);
+            return Err(Failure { is_passing: true, ..Failure::new(ErrorKind::Limit, message) }.into());
         }
         let mut stack = Stack::new(&self.root_code, &mut self.objects.heap);
         stack.set(0, receiver);

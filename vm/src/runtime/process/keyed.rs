@@ -102,6 +102,8 @@ impl Runtime {
     /// A program may send a request again if it is `unreachable`, so one that has done work must not end so.
     pub(super) fn tell_of_work(&self, failure: &mut Failure) {
         failure.did_nothing = self.process.request.progress == Progress::Unchanged;
+        failure.is_passing =
+            matches!(failure.kind, ErrorKind::Unreachable | ErrorKind::Storage) || self.process.is_cancelled;
         if failure.kind == ErrorKind::Unreachable && self.process.job.is_for_program && !failure.did_nothing {
             failure.kind = ErrorKind::OutcomeUnknown;
             failure.message.insert_str(0, "the call may have done part of its work, and then: ");

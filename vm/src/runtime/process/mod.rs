@@ -1,6 +1,7 @@
 //! Green processes: their jobs, their waits and their turns.
 
 mod atomic;
+mod errand;
 mod held;
 mod image;
 mod interrupts;
@@ -20,6 +21,7 @@ mod workflow;
 use std::time::Duration;
 
 pub use atomic::Transaction;
+pub use errand::{Purpose, Step};
 pub use job::{Job, Stage};
 pub use query::Queries;
 pub use scheduler::Scheduler;

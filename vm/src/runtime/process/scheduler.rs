@@ -27,6 +27,8 @@ const TURN_COST: i32 = 100;
 pub(super) enum Timer {
     Wake,
     Alarm,
+    /// It ends a workflow's pause before it asks another node again.
+    Repeat,
 }
 
 /// One run gives turns from one of the two queues, for about one budget in all.

@@ -194,6 +194,8 @@ impl Runtime {
         match self.scheduler.timers.remove(&key) {
             Some(Timer::Wake) if self.end_dormant_wait(process) => {}
             Some(Timer::Wake) => _ = self.with_process(process, Self::stop_waiting),
+            Some(Timer::Repeat) if !self.is_workflow(process) => {}
+            Some(Timer::Repeat) => _ = self.with_process(process, |runtime| runtime.end_pause(number)),
             _ => _ = self.with_process(process, |runtime| runtime.ring_alarm(number)),
         }
     }

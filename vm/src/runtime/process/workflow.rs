@@ -10,6 +10,7 @@ use std::sync::Arc;
 use dself_common::Bearer;
 use foldhash::{HashMap, HashSet};
 
+use super::errand::Errand;
 use super::held::Held;
 use super::image::{FLAGS, Image, Sequel, Waiting, flag};
 use super::scheduler::Timer;
@@ -48,6 +49,7 @@ pub struct Run {
     pub workflow: Object,
     pub(super) holds: Vec<Hold>,
     pub(super) sequel: Sequel,
+    pub(super) errand: Option<Errand>,
     /// The flags of its image that it has yet to get an error for.
     pub(super) losses: i64,
     /// The error that is being raised came between two instructions, so no send has failed.
@@ -264,8 +266,9 @@ impl Runtime {
         let mut process = Process::new(id, chain, stack, job, self.scheduler.now);
         // No answer to a wait of its last process may pass for one of this.
         (process.waits, process.is_restartable, process.has_run) = (self.scheduler.sequence, false, true);
-        let (holds, sequel, losses, is_between, is_announced) = Default::default();
-        process.run = Some(Box::new(Run { workflow, holds, sequel, losses, is_between, is_announced }));
+        let (holds, sequel, errand, losses, is_between, is_announced) = Default::default();
+        process.run =
+            Some(Box::new(Run { workflow, holds, sequel, errand, losses, is_between, is_announced }));
         process
     }
 

@@ -5,6 +5,7 @@ use dself_vm::host::Reply;
 use proptest::prelude::*;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
+use super::link::Link;
 use crate::generator::{HARNESS, program};
 use crate::host::{Host, on_large_stack};
 
@@ -99,5 +100,35 @@ fn a_restart_at_every_commit_changes_nothing_that_a_workflow_does() {
             assert_eq!(output(&mut host, &program, "forkWorkflow", restart), expected, "{}", program.0);
         }
         assert!(restarts > 100, "there were only {restarts} commits");
+    });
+}
+
+/// Has programs send to another node in the midst of every kind of expression.
+const SENDS: &str = "harness _AddSlots: (|
+    see: x = (| size |
+        (ticks _Eq: 2) ifTrue: [[[far refuse] onReturn: [far log: 'after']] onCode: 'no' Do: [| :e | note: e message]].
+        size: (far log: x _Name).
+        note: size _Name.
+        x) |)";
+const FAR: &str = "seen <- ''
+    _AddSlots: (| log: text = (seen: seen, ' ', text. seen size). refuse = (log: 'no'. error: seen Code: 'no') |)";
+
+#[test]
+fn a_restart_of_either_node_at_every_commit_loses_and_doubles_no_remote_send() {
+    on_large_stack(|| {
+        let (mut random, mut repeats) = (TestRng::deterministic_rng(RngAlgorithm::ChaCha), 0);
+        for _ in 0..scale(2) {
+            let program = generated(&mut random, false, 1);
+            let mut run = |start, crashes| {
+                let mut near = world(&[HARNESS, WAITS]);
+                let mut link = Link::new(&mut near, FAR, crashes);
+                near.show(SENDS);
+                let printed = output(&mut near, &program, start, |near| link.carry(near));
+                repeats += link.repeats;
+                (printed, link.far.show("seen"))
+            };
+            assert_eq!(run("forkWorkflow", true), run("fork", false), "{}", program.0);
+        }
+        assert!(repeats > 3, "only {repeats} sends were repeated");
     });
 }

@@ -1,7 +1,10 @@
 // The WebSocket to the node. It lasts as long as the page, and the node lets go of all it held when it ends.
 
 /** @import {Failure} from "./protocol.js" */
-/** @typedef {"describe" | "evaluate" | "define" | "status" | "history" | "entry" | "undo"} Kind */
+/**
+ * @typedef {"describe" | "evaluate" | "define" | "status" | "history" | "entry" | "undo" | "workflows" | "workflow"
+ *   | "steer"} Kind
+ */
 /** @typedef {{canceller?: Canceller, onOutput?(text: string): void, onWaiting?(what: string): void}} Watchers */
 
 const ADDRESS = new URL("link", import.meta.url);

@@ -9,6 +9,7 @@ import * as link from "./link.js";
 import { drawMap } from "./map.js";
 import { listLocks, listNodes } from "./roster.js";
 import { Survey } from "./survey.js";
+import { listWorkflows, refreshWorkflows } from "./workflows.js";
 import { Workspace } from "./workspace.js";
 
 const REFRESH_MILLIS = 1000;
@@ -30,6 +31,7 @@ const survey = new Survey((network) => {
   drawMap(network, openLobby);
   listNodes(network.members, openLobby);
   listLocks(network.members);
+  listWorkflows(network.members);
 });
 
 function refresh(isUrgent = false) {
@@ -42,6 +44,7 @@ function refresh(isUrgent = false) {
   renewGlances(shown);
   survey.refresh(home);
   workspace.refresh(isUrgent);
+  refreshWorkflows();
 }
 
 /** @param {string} text Empty when all is well. */

@@ -62,6 +62,7 @@
  * @property {number} processCount
  * @property {number} reminders
  * @property {number} failingReminders
+ * @property {Record<string, number>} workflows How many are in each state.
  * @property {number} rollbacks
  * @property {number} heapBytes
  * @property {Failover | null} failover Only with a database.
@@ -89,6 +90,31 @@
  * @property {SlotChange[]} changes The first few.
  * @property {number} changeCount
  * @property {number} stepCount
+ */
+
+/** @typedef {{state: string, wait: string, place: string, count: number, names: string[]}} Group */
+
+/**
+ * @typedef {object} Frame
+ * @property {string} place
+ * @property {boolean} isLibrary
+ * @property {string[]} lines
+ * @property {number} firstLine
+ * @property {number} line The one that has the send.
+ * @property {string} receiver
+ * @property {[string, string][]} locals
+ */
+
+/**
+ * @typedef {object} Workflow
+ * @property {string} name
+ * @property {string} state
+ * @property {string} wait
+ * @property {string} error
+ * @property {string} result
+ * @property {boolean} needsForce
+ * @property {Frame[]} frames Innermost first.
+ * @property {string[]} semaphores
  */
 
 export {};

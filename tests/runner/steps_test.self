@@ -1,0 +1,165 @@
+"A workflow's remote sends, through outages that take simulated days."
+
+nodes start: 'hq'
+nodes start: 'eu'
+nodes start: 'us'
+hq _Evaluate: 'till <- (| parent* = traits clonable. paid <- 0.
+    pay: n = (paid: paid + n. paid).
+    slowlyPay: n = (paid: paid + n. process this sleep: 1000. paid).
+    refuse = (paid: paid + 1. error: \'no\' Code: \'declined\').
+    fumble = (paid: paid + 1. tpyo).
+    each: action = (action value: 1. action value: 2) |).
+    rules <- (| parent* = traits clonable. fee = (7) |)'
+eu _Evaluate: 'till <- hq till. refunds <- 0. claim <- (| parent* = hq rules. go <- false. run = ([go] await. fee) |)'
+
+_AddSlots: (|
+    day = 86400000.
+    start: source = (eu _Evaluate: '[', source, '] forkWorkflowNamed: \'w\'. nil'. clock advance: 0).
+    workflow = (eu workflows at: 'w').
+    keysOn: node = (node _Evaluate: 'traits keyTable count').
+    expectValue: value Paid: paid = (
+        clock advance: 120000.
+        expect: workflow state Equals: 'done'.
+        expect: workflow value Equals: value.
+        expect: hq till paid Equals: paid).
+    expectState: state Error: kind = (expect: workflow state Equals: state. expect: workflow error kind Equals: kind).
+|)
+
+test: 'each send of a loop runs, under one key that is then dropped' Do: [
+    start: '20 do: [till pay: 1]. till slowlyPay: 1'.
+    expect: (keysOn: hq) Equals: 1.
+    expectValue: 21 Paid: 21.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'a send waits for a node that is away, and through a restart of its own' Do: [
+    nodes kill: 'hq'.
+    start: 'till pay: 5'.
+    clock advance: day / 24.
+    nodes restart: 'eu'.
+    expect: workflow state Equals: 'running'.
+    nodes restart: 'hq'.
+    expectValue: 5 Paid: 5]
+
+test: 'the key is kept for as long as the sender is away' Do: [
+    start: 'till slowlyPay: 5'.
+    nodes kill: 'eu'.
+    clock advance: 5 * day.
+    nodes restart: 'hq'.
+    expect: (keysOn: hq) Equals: 1.
+    nodes restart: 'eu'.
+    expectValue: 5 Paid: 5]
+
+test: 'an answer that a cut loses is asked for again' Do: [
+    start: 'till slowlyPay: 5'.
+    nodes cut: 'eu' From: 'hq'.
+    clock advance: 30000.
+    nodes heal.
+    expectValue: 5 Paid: 5]
+
+test: 'a method that a crash cuts in half is outcomeUnknown, and is retried only by force' Do: [
+    start: 'till slowlyPay: 5'.
+    "No answer leaves before the commit, so the first half is stored after this."
+    expect: hq till paid Equals: 5.
+    nodes restart: 'hq'.
+    clock advance: 120000.
+    expectState: 'stopped' Error: 'outcomeUnknown'.
+    expect: [workflow retry] Raises: 'conflict'.
+    expect: hq till paid Equals: 5.
+    workflow forceRetry.
+    expectValue: 10 Paid: 10]
+
+test: 'a time-out runs its block if the send cannot have left' Do: [
+    nodes kill: 'hq'.
+    start: '[till pay: 5] timeout: 5000 IfTimedOut: [refunds: refunds + 1. \'late\']'.
+    clock advance: 6000.
+    nodes restart: 'hq'.
+    expectValue: 'late' Paid: 0]
+
+test: 'a time-out does not run its block if the send may have left' Do: [
+    start: '[till slowlyPay: 5] timeout: 500 IfTimedOut: [refunds: refunds + 1]'.
+    clock advance: 5000.
+    expectState: 'stopped' Error: 'outcomeUnknown'.
+    expect: eu refunds Equals: 0.
+    expect: hq till paid Equals: 5]
+
+test: 'nor does it after a restart has lost what was known of the send' Do: [
+    start: '[till slowlyPay: 5] timeout: 5000 IfTimedOut: [refunds: refunds + 1]'.
+    nodes kill: 'eu'.
+    clock advance: 6000.
+    nodes kill: 'hq'.
+    nodes restart: 'eu'.
+    clock advance: 5000.
+    expectState: 'stopped' Error: 'outcomeUnknown'.
+    expect: eu refunds Equals: 0]
+
+test: 'cancel reports a send that may have left' Do: [
+    start: 'till slowlyPay: 5'.
+    workflow cancel.
+    expectState: 'cancelled' Error: 'outcomeUnknown']
+
+test: 'cancel reports no send that cannot have' Do: [
+    nodes kill: 'hq'.
+    start: 'till pay: 5'.
+    clock advance: 1000.
+    workflow cancel.
+    expectState: 'cancelled' Error: 'cancelled']
+
+test: 'an error with a code is an answer' Do: [
+    start: '[till refuse] onCode: \'declined\' Do: [\'refused\']'.
+    expectValue: 'refused' Paid: 1]
+
+test: 'a send that did nothing can be retried' Do: [
+    start: 'till tip'.
+    expectState: 'stopped' Error: 'notUnderstood'.
+    hq _Evaluate: 'till _AddSlots: (| tip = (pay: 2) |)'.
+    workflow retry.
+    expectValue: 2 Paid: 2]
+
+test: 'one that did half its work cannot' Do: [
+    start: 'till fumble'.
+    nodes restart: 'eu'.
+    expect: [workflow retry] Raises: 'conflict']
+
+test: 'a lookup waits for a parent that cannot be reached' Do: [
+    start: 'claim run'.
+    nodes kill: 'hq'.
+    nodes restart: 'eu'.
+    eu claim go: true.
+    clock advance: day / 24.
+    expect: workflow state Equals: 'running'.
+    nodes restart: 'hq'.
+    expectValue: 7 Paid: 0]
+
+test: 'a primitive of another node runs its fail block' Do: [
+    start: 'till _At: 3 IfFail: [| :reason | \'failed\']'.
+    expectValue: 'failed' Paid: 0]
+
+test: 'a remote method can call a block of the workflow' Do: [
+    start: '| sum <- 0 | till each: [| :n | sum: sum + n]. sum'.
+    expectValue: 3 Paid: 0]
+
+test: 'a block of the workflow can return from a remote method' Do: [
+    eu _Evaluate: '_AddSlots: (| first = (till each: [| :n | ^ n]. 0) |)'.
+    start: 'first + (till pay: 5)'.
+    expectValue: 6 Paid: 5]
+
+test: 'the key moves with its object' Do: [
+    start: 'till slowlyPay: 5'.
+    nodes kill: 'eu'.
+    clock advance: 2000.
+    hq till _MoveTo: us.
+    nodes restart: 'eu'.
+    expectValue: 5 Paid: 5.
+    expect: (keysOn: hq) + (keysOn: us) Equals: 0]
+
+test: 'a workflow that moves twice in the midst of a send gets its answer' Do: [| mover |
+    mover: (eu _Evaluate: '(| parent* = traits clonable. payee = till. start = ([payee slowlyPay: 5] forkWorkflowNamed: \'w\') |)').
+    mover start.
+    clock advance: 100.
+    mover _MoveTo: hq.
+    clock advance: 100.
+    mover _MoveTo: us.
+    clock advance: 120000.
+    expect: (us workflows at: 'w') value Equals: 5.
+    expect: hq till paid Equals: 5.
+    expect: (keysOn: hq) Equals: 0]

@@ -1,0 +1,59 @@
+"A workflow's send to another node is a *step*, and runs once. `src/runtime/process/errand.rs` has the sender's side.
+
+ The receiver has one key for each object and workflow, whose `request` is the number of the latest step. A workflow sends
+ a step only when it has stored the answer to the last, so the next can take the key over. The last step's key is held
+ (`key_holds.self`) until the workflow says that it has gone on, and is then dropped."
+
+traits keyTable _AddSlots: (|
+    isStep: key = ((nil _Eq: key name) not && [(key name _At: 0) = '@']).
+
+    "A *run* is a hold: the workflow, the number of its step, and nil."
+    for: receiver Step: run Once: text Mark: mark Do: body = (| name. step. key |
+        _Indivisible.
+        receiver _IsRemote ifTrue: ['unreachable' _Raise: 'the object has just moved'].
+        name: ('@', receiver _IdentityHash printString, ' ', text) _Canonical.
+        step: run _At: 1.
+        key: find: name For: receiver.
+        (nil _Eq: key) || [key request < step] ifTrue: [^ run: body As: (take: key Named: name For: receiver Step: run) Mark: mark].
+        key request > step ifTrue: ['cancelled' _Raise: 'the workflow has gone past this step'].
+        (isHeld: key) ifFalse: [traits keyHolds hold: key With: run. tendSoon].
+        (isFollowing: key) ifTrue: [[follow: key] onError: [| :e | 'unreachable' _Raise: e message]].
+        (isRunning: key) ifTrue: [key _SemaphoreWait] False: [
+            (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
+            ('returned' _Eq: key ending) ifTrue: [raiseCutShort: 'a block of the workflow returned from it'].
+            (wasFreed: key) ifFalse: [^ end: body AsDid: key]].
+        _Restart).
+
+    "A step that the workflow gave up on may still be running, and keeps the old key to itself."
+    take: old Named: name For: receiver Step: run = (| key |
+        (nil _Eq: old) || [true _Eq: old count] ifFalse: [remove: old].
+        key: ((nil _Eq: old) || [nil _Eq: old name]
+            ifTrue: [addStep: name For: receiver] False: [(((old count: 0) ending: nil) outcome: nil) hasChanged: false]).
+        traits keyHolds hold: ((key request: (run _At: 1)) process: _ThisProcess) With: run.
+        tendSoon.
+        key).
+
+    "The workflow waits for room, as it would for a node that is away."
+    addStep: name For: receiver = (
+        count < _MaxKeys ifFalse: [8 do: [retireOldest]].
+        count < _MaxKeys ifFalse: ['unreachable' _Raise: 'this node is at its limit of ', _MaxKeys printString, ' keys'].
+        enter: ((traits keyPrototype _Clone name: name) receiver: receiver) Hash: receiver _IdentityHash).
+|)
+
+traits kernel _AddSlots: (| { 'Category: private'
+    "The step lasts until the workflow runs again, so a time-out that comes with the answer knows of it."
+    sendStepTo: receiver = (| answer |
+        answer: receiver _AttemptStep.
+        _EndStep.
+        answer).
+
+    sendStepTo: receiver Answering: result = (sendStepTo: receiver. result).
+
+    "The message is its selector, its arguments, and whether its sender has a fail block."
+    to: receiver Receive: message Step: run Once: text = (
+        traits keyTable for: receiver Step: run Once: text Mark: _WorkMark Do: [
+            _Indivisible.
+            (message _At: 2) ifFalse: [receiver _Perform: (message _At: 0) Arguments: (message _At: 1)] True: [
+                receiver _Perform: (message _At: 0) Arguments: (message _At: 1) IfFail: [| :reason |
+                    'primitiveFailed' _Raise: reason Code: reason Details: nil]]]).
+} |)
