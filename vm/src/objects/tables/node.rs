@@ -197,8 +197,10 @@ impl Node {
         self.bytes().get(old.clone())?;
         new.extend(&self.bytes()[old.end..]);
         let used = old.start + new.len();
-        if used > self.room() {
-            let runs = [&self.bytes()[..old.start], &new, &vec![0; used / 3 + 16]];
+        // One that is half full has just been split or thinned, and would otherwise keep the room of a full one.
+        let is_too_roomy = self.len == CAPACITY / 2 && self.room() > used + used / 2 + 16;
+        if used > self.room() || is_too_roomy && used < self.used {
+            let runs = [&self.bytes()[..old.start], &new, &vec![0; used / 4 + 8]];
             self.keys = objects.heap.joined(objects.shapes.bytes, Kind::Bytes, &runs);
             objects.heap.store(self.object, KEYS, self.keys.into());
         } else {

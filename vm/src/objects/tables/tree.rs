@@ -157,8 +157,9 @@ fn insert(objects: &mut Objects, mut node: Node, key: &[u8], row: Value) -> Opti
     let mut entries = node.entries()?;
     entries.insert(spot.index, (key.to_vec(), item));
     // Keys that come in order leave their nodes nearly full.
-    let (left, right) = entries.split_at(if spot.index == CAPACITY { CAPACITY - 2 } else { CAPACITY / 2 });
-    let mut neighbour = Node::new(objects, node.height, node.room());
+    let (kept, room) = if spot.index == CAPACITY { (CAPACITY - 2, node.room()) } else { (CAPACITY / 2, 0) };
+    let (left, right) = entries.split_at(kept);
+    let mut neighbour = Node::new(objects, node.height, room);
     node.fill(objects, left)?;
     neighbour.fill(objects, right)?;
     Some(Some((right[0].0.clone(), neighbour.object.into())))
