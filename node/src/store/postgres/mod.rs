@@ -191,7 +191,10 @@ impl Database for Postgres {
     }
 
     fn spread_loss(&mut self, loss: &str) -> Result<(), Fault> {
-        let loss = format!("{}, in the same database, says of its own store that {loss}", self.node);
+        let loss = format!(
+            "{}, in the same database, says of its own store that {loss}",
+            self.connection.target.node
+        );
         let sql = "done AS (UPDATE dself_leases SET loss = $2 WHERE node <> $1 AND loss = '' RETURNING 1)";
         self.holds(sql, &[Text(&loss)]).map(drop)
     }
