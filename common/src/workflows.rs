@@ -96,7 +96,7 @@ pub struct Workflow {
     pub state: String,
     /// As in [`Group`].
     pub wait: String,
-    /// What stopped or ended it, as `error (kind): message`; otherwise empty.
+    /// What stopped or ended it, as `kind: message`; otherwise empty.
     pub error: String,
     /// Empty unless it is done.
     pub result: String,

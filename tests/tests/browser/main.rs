@@ -400,7 +400,7 @@ fn a_workflow_shows_its_stack_and_can_be_retried_or_cancelled() {
     browser.see("#workflows", "2 running");
     browser.click("#workflows button", "1 stopped");
     browser.click("#workflow-groups button", "taxi");
-    browser.see("#workflow .failure", "error (notUnderstood)");
+    browser.see("#workflow .failure", "notUnderstood: ");
     browser.see("#workflow [aria-current]", "total + fee");
     browser.see("#workflow dl", "total80");
     browser.photograph("workflows", "light");

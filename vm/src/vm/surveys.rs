@@ -121,7 +121,7 @@ fn error_of(objects: &Objects, workflow: Object) -> String {
     let text = |name| objects.own_data(objects.field(workflow, Field::WorkflowFailure)?, name)?.string();
     let parts = text(signal::KIND).zip(text(signal::MESSAGE));
     parts
-        .map(|(kind, message)| format!("error ({kind}): {}", cut(message.chars(), LINE_CHARACTERS)))
+        .map(|(kind, message)| format!("{kind}: {}", cut(message.chars(), LINE_CHARACTERS)))
         .unwrap_or_default()
 }
 
