@@ -116,9 +116,11 @@ impl Runtime {
         let last = objects.field(workflow, Field::Step).and_then(Value::integer).unwrap_or(0);
         let step = objects.new_integer(last.saturating_add(1));
         objects.set_field(workflow, Field::Step, step);
-        // The key stays the same when the workflow moves, which its process's number does not.
+        // The key stays the same when the workflow moves. It has the time, since a standby whose clock is behind may give
+        // a process's number again.
         if objects.field(workflow, Field::StepKey) == Some(Value::NIL) {
-            let key = objects.new_string(&format!("{:x}.{:x}", self.node.0, self.process.id.0));
+            let now = self.clock.wall().as_nanos();
+            let key = objects.new_string(&format!("{:x}.{:x}.{now:x}", self.node.0, self.process.id.0));
             objects.set_field(workflow, Field::StepKey, key);
         }
         self.begin_errand(Purpose::Step { has_fail_block });
