@@ -15,5 +15,6 @@ pub mod syntax;
 mod travel;
 mod vm;
 
+pub use contract::MOVER;
 pub use records::Detacher;
 pub use vm::{Follower, Vm};

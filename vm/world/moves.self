@@ -58,7 +58,7 @@ traits _AddSlots: (| { 'Category: private'
         "The host knows this owner, and ends its holds on what departs."
         holding: member Do: body = (| token |
             _Indivisible.
-            token: member _Lock: 'a move'.
+            token: member _Lock: _Mover.
             body onReturn: [member _Unlock: token IfFail: [nil]]).
 
         "2. Leave. Answers nil, or else a member whose lock is held, or false if the place is not a lobby that is linked."

@@ -3,6 +3,7 @@
 use std::mem::take;
 
 use dself_proto::v1::{self, frame, question::Kind};
+use dself_vm::MOVER;
 use dself_vm::host::{Datum, Failure, NodeId, ObjectId, Reference, Whereabouts};
 use prost::Message;
 
@@ -12,9 +13,6 @@ use crate::base::{LinkId, TaskId, Wait, value};
 use crate::parts::moves::{Action, Home, Move, moves_in, origins};
 use crate::parts::peers::Peer;
 use crate::wire::Convert;
-
-/// The owner under which `world/moves.self` waits for a lock.
-const MOVER: &str = "a move";
 
 impl Host {
     pub(super) fn act_for_moves(&mut self, action: Action) {

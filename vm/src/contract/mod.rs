@@ -14,7 +14,7 @@ mod names;
 mod roots;
 
 pub use names::{Field, JsonQuestion, Kernel, Known, Mark, Selector};
-pub use roots::{AS_DECIMAL, kind_of_traits, signal};
+pub use roots::{AS_DECIMAL, MOVER, kind_of_traits, signal};
 
 use crate::objects::{Content, Object, Objects, Place, Symbol, Value};
 

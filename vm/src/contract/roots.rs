@@ -24,6 +24,9 @@ pub mod signal {
 /// The message that makes a decimal of its text, which is how one is written as source.
 pub const AS_DECIMAL: &str = "asDecimal";
 
+/// The owner under which a move waits for a lock, which `_Mover` answers. The host ends its holds on what departs.
+pub const MOVER: &str = "a move";
+
 /// `list` for the path `traits list`. The traits that any object may have, such as `traits clonable`, are of no kind.
 pub fn kind_of_traits(path: &str) -> Option<&str> {
     path.strip_prefix("traits ").filter(|kind| !kind.ends_with("lonable") && !kind.ends_with("ddball"))

@@ -1,7 +1,7 @@
 //! Moving, and what `world/moves.self` is built on.
 
 use super::{Control, Primitive, Refusal, control, object, pure, string, vector};
-use crate::contract::Kernel;
+use crate::contract::{Kernel, MOVER};
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::Value;
 use crate::runtime::{MoveStep, Need, Reach, Runtime, Wait};
@@ -28,6 +28,7 @@ pub const ALL: &[Primitive] = &[
     control("_EvictWorkflow", |runtime, v| step(runtime, MoveStep::Evict(object(v[0])?))),
     control("_WorkflowsArriving", |runtime, v| step(runtime, MoveStep::Arriving(v[0]))),
     pure("_IsHeapFull", |objects, _| Ok(objects.heap.is_full().into())).here(),
+    pure("_Mover", |objects, _| Ok(objects.new_string(MOVER))).here(),
     pure("_Lobby", |objects, _| Ok(objects.world.lobby.into())),
     control("_EnterKeys:", |runtime, v| {
         runtime.require_room_for_move()?;
