@@ -185,6 +185,18 @@ impl<T> Call<T> {
         result.describe_page(page).await
     }
 
+    /// The call and the reply that bring the result in this form.
+    fn in_form(self, form: Form) -> (Self, Reply) {
+        match form {
+            _ if self.options.copies_collections => (self, Reply::Collection),
+            Form::Nothing => (self, Reply::Nothing),
+            Form::Printed => (self, Reply::Printed),
+            Form::Whole => (self, Reply::Structure),
+            Form::Levels(0) => (self, Reply::Value),
+            Form::Levels(levels) => (self.send("_Structure:", levels), Reply::Value),
+        }
+    }
+
     async fn ask(self, reply: Reply) -> Result<(Parcel, Handles)> {
         let timeout = self.options.timeout;
         match self.request(reply, question::Kind::Run)?.ask(timeout).await? {
@@ -246,29 +258,21 @@ impl<T: DeserializeOwned> Call<T> {
             return serde_json::from_str(&json).map_err(serde::de::Error::custom);
         }
         let form = Form::of::<T>().limited_to(self.options.levels);
-        let reply = match form {
-            _ if self.options.copies_collections => Reply::Collection,
-            Form::Nothing => Reply::Nothing,
-            Form::Printed => Reply::Printed,
-            Form::Whole => Reply::Structure,
-            Form::Levels(0) => Reply::Value,
-            // One more selector would make it another key, and so let the type of the result run it again.
-            Form::Levels(levels) if !self.options.key.is_empty() => {
-                let timeout = self.options.timeout;
-                let (result, handles) = self.ask(Reply::Value).await?;
-                self = match handles.unpack(result)? {
-                    Value::Object(object) => object.send("_Structure:", levels),
-                    primitive => return primitive.decode(),
-                };
-                self.options.timeout = timeout;
-                Reply::Value
-            }
-            Form::Levels(levels) => {
-                self = self.send("_Structure:", levels);
-                Reply::Value
-            }
-        };
-        let (result, handles) = self.ask(reply).await?;
+        // One more selector would make it another key, and so let the type of the result run it again.
+        if matches!(form, Form::Levels(1..))
+            && !self.options.key.is_empty()
+            && !self.options.copies_collections
+        {
+            let timeout = self.options.timeout;
+            let (result, handles) = self.ask(Reply::Value).await?;
+            self = match handles.unpack(result)? {
+                Value::Object(object) => object.fetch(),
+                primitive => return primitive.decode(),
+            };
+            self.options.timeout = timeout;
+        }
+        let (call, reply) = self.in_form(form);
+        let (result, handles) = call.ask(reply).await?;
         handles.unpack(result)?.decode()
     }
 }
@@ -292,19 +296,9 @@ impl<T: DeserializeOwned + Send + 'static> Call<T> {
             return Err(Error::invalid("a watch changes nothing, so it takes no key and no order"));
         }
         let Options { levels, copies_collections, timeout, .. } = self.options;
-        let reply = match Form::of::<T>().limited_to(levels) {
-            _ if copies_collections => Reply::Collection,
-            Form::Nothing => Reply::Nothing,
-            Form::Printed => Reply::Printed,
-            Form::Whole => Reply::Structure,
-            Form::Levels(0) => Reply::Value,
-            Form::Levels(levels) => {
-                self = self.send("_Structure:", levels);
-                Reply::Value
-            }
-        };
         self.target.scope = None;
-        let request = self.request(reply, question::Kind::Watch)?;
+        let (call, reply) = self.in_form(Form::of::<T>().limited_to(levels));
+        let request = call.request(reply, question::Kind::Watch)?;
         let start = Watch::start(request, if copies_collections { Some(0) } else { levels });
         let Some(limit) = timeout else { return start.await };
         let late = || Error::new(ErrorKind::Timeout, format!("there was no answer within {limit:?}"));

@@ -1,6 +1,5 @@
 //! Lock guards.
 
-use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,6 +26,7 @@ use crate::{Error, Object, Result};
 /// # Ok(())
 /// # }
 /// ```
+#[derive(Debug)]
 #[must_use = "the lock is released when the guard is dropped"]
 pub struct Guard {
     object: Object,
@@ -88,11 +88,5 @@ impl Deref for Guard {
 impl Drop for Guard {
     fn drop(&mut self) {
         drop(self.release());
-    }
-}
-
-impl fmt::Debug for Guard {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Guard").field("object", &self.object).field("token", &self.token).finish()
     }
 }

@@ -16,11 +16,13 @@ use serde::{Serialize, Serializer};
 pub struct Decimal(BigDecimal);
 
 /// Why a text was not read as a [`Decimal`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecimalError {
     /// It is not digits with an optional sign, point and exponent.
+    #[error("a decimal is written as digits with a point, such as -19.99")]
     Malformed,
     /// Written without an exponent, it would have more digits than this.
+    #[error("a decimal, with its exponent written out, would pass the limit of {0} digits")]
     TooLarge(u64),
 }
 
@@ -114,19 +116,6 @@ impl fmt::Display for Decimal {
         f.pad_integral(!text.starts_with('-'), "", text.trim_start_matches('-'))
     }
 }
-
-impl fmt::Display for DecimalError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Malformed => f.write_str("a decimal is written as digits with a point, such as -19.99"),
-            Self::TooLarge(most) => {
-                write!(f, "a decimal, with its exponent written out, would pass the limit of {most} digits")
-            }
-        }
-    }
-}
-
-impl std::error::Error for DecimalError {}
 
 impl Serialize for Decimal {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

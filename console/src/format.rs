@@ -13,7 +13,7 @@ pub struct Format {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-enum Kind {
+pub enum Kind {
     #[default]
     Text,
     Json,

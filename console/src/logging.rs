@@ -13,6 +13,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::error::Error;
+use crate::format;
 use crate::screen::wants_colour;
 
 const QUEUE_BYTES: usize = 4 << 20;
@@ -32,13 +33,7 @@ pub struct Logging {
     /// How to write each line of the log
     #[arg(long, global = true, env = "DSELF_LOG_FORMAT", value_name = "FORMAT", display_order = 101)]
     #[arg(default_value = "text")]
-    log_format: Format,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Text,
-    Json,
+    log_format: format::Kind,
 }
 
 impl Logging {
@@ -50,8 +45,8 @@ impl Logging {
             let lines =
                 tracing_subscriber::fmt::layer().with_writer(|| QueueWriter).log_internal_errors(false);
             let lines = match self.log_format {
-                Format::Text => lines.with_ansi(wants_colour(&stderr())).boxed(),
-                Format::Json => lines.json().flatten_event(true).boxed(),
+                format::Kind::Text => lines.with_ansi(wants_colour(&stderr())).boxed(),
+                format::Kind::Json => lines.json().flatten_event(true).boxed(),
             };
             tracing_subscriber::registry().with(lines).with(filter).init();
         }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use dself_client::{Client, Error, ErrorKind, Native, Object, Result};
 use dself_node::Node;
 use fastrand::Rng;
+use parking_lot::Mutex;
 use tokio::task::{AbortHandle, spawn_local};
 
 use super::clock::Clock;
@@ -64,13 +65,10 @@ impl Cluster {
         Ok((Arc::new(cluster), node))
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Those that are up.
     pub fn nodes(&self) -> Vec<Node> {
-        self.state()
+        self.state
+            .lock()
             .machines
             .values()
             .filter_map(|machine| Some(machine.running.as_ref()?.0.clone()))
@@ -111,7 +109,7 @@ impl Cluster {
 
     /// Starts a node on its disk, with a slot for every other.
     fn boot(&self, name: &str) -> Result<Node> {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.starts += 1;
         let mut builder = Node::builder(name)
             .seed(state.starts)
@@ -135,15 +133,15 @@ impl Cluster {
 
     /// Whether the test has started a node of this name, which may be down by now.
     pub(super) fn has_started(&self, name: &str) -> bool {
-        name != EMBEDDED_NAME && self.state().machines.contains_key(name)
+        name != EMBEDDED_NAME && self.state.lock().machines.contains_key(name)
     }
 
     pub(super) async fn start(&self, name: &str, client: &Client) -> Result<Object> {
         slot_name(name).map_err(|rule| refusal(format!("{name:?} cannot name a node, since {rule}")))?;
-        if self.state().machines.contains_key(name) {
+        if self.state.lock().machines.contains_key(name) {
             return Err(refusal(format!("there is already a node named {name}")));
         }
-        if self.state().machines.len() >= MOST_NODES {
+        if self.state.lock().machines.len() >= MOST_NODES {
             return Err(Error::new(ErrorKind::Limit, format!("a test may have {MOST_NODES} nodes")));
         }
         let others = self.nodes();
@@ -157,7 +155,7 @@ impl Cluster {
     }
 
     async fn restart(&self, name: &str, client: &Client) -> Result<Object> {
-        if self.state().machine(name)?.running.is_some() {
+        if self.state.lock().machine(name)?.running.is_some() {
             self.kill(name)?;
             self.clock.settle().await;
         }
@@ -173,7 +171,7 @@ impl Cluster {
                 "the test itself runs on {name}: start another node, and kill that"
             )));
         }
-        let mut state = self.state();
+        let mut state = self.state.lock();
         let machine = state.machine(name)?;
         let (_, task) = machine.running.take().ok_or_else(|| refusal(format!("{name} is down already")))?;
         task.abort();
@@ -187,7 +185,7 @@ impl Cluster {
         if one == other {
             return Err(refusal(format!("{one} cannot be cut from itself")));
         }
-        [one, other].into_iter().try_for_each(|name| self.state().machine(name).map(drop))?;
+        [one, other].into_iter().try_for_each(|name| self.state.lock().machine(name).map(drop))?;
         self.wires.block(one, other);
         self.wires.block(other, one);
         self.clock.note_fault();
@@ -195,7 +193,7 @@ impl Cluster {
     }
 
     fn heal(&self) -> Result<()> {
-        let state = self.state();
+        let state = self.state.lock();
         for from in state.machines.keys() {
             state.machines.keys().for_each(|to| self.wires.unblock(from, to));
         }

@@ -30,6 +30,8 @@ conversions! {
     bool => bool: |same| same;
     u32 => u32: |same| same;
     u64 => u64: |same| same;
+    i64 => i64: |same| same;
+    f64 => f64: |same| same;
     String => String: |same| same;
 }
 
@@ -62,6 +64,23 @@ macro_rules! same_variants {
             vm::$name => i32: |plain| match plain { $(vm::$name::$variant => v1::$name::$variant.into(),)+ };
             i32 => vm::$name: |number| match v1::$name::try_from(number).unwrap_or_default() {
                 $(v1::$name::$variant => vm::$name::$variant,)+
+            };
+        }
+    };
+}
+
+/// Converts both ways between an enum and a message whose `kind` is a `oneof`. The variants that are listed have
+/// the same name in both, and the arms are for the rest.
+macro_rules! same_kinds {
+    ($name:ident, $oneof:ident: $($variant:ident)+; write { $($write:tt)* } read { $($read:tt)* }) => {
+        conversions! {
+            $name => v1::$name: |plain| v1::$name { kind: match plain {
+                $($name::$variant(contents) => Some($oneof::Kind::$variant(contents.convert())),)+
+                $($write)*
+            } };
+            v1::$name => $name: |message| match message.kind {
+                $(Some($oneof::Kind::$variant(contents)) => $name::$variant(contents.convert()),)+
+                $($read)*
             };
         }
     };

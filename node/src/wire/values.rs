@@ -30,47 +30,20 @@ conversions! {
     Vec<Datum> => v1::Data: |items| v1::Data { items: items.convert() };
 }
 
-impl Convert<v1::Datum> for Datum {
-    fn convert(self) -> v1::Datum {
-        let kind = match self {
-            Self::Nil => return v1::Datum::default(),
-            Self::Boolean(value) => datum::Kind::Boolean(value),
-            Self::Integer(value) => datum::Kind::Integer(value),
-            Self::BigInteger(value) => datum::Kind::BigInteger(value.to_signed_bytes_be()),
-            Self::Decimal(value) => datum::Kind::Decimal((*value).into()),
-            Self::Float(value) => datum::Kind::Float(value),
-            Self::String(text) => datum::Kind::String(text),
-            Self::MutableString(text) => datum::Kind::MutableString(text),
-            Self::Time(microseconds) => datum::Kind::Time(microseconds),
-            Self::Reference(reference) => datum::Kind::Reference(reference.convert()),
-            Self::Connection(url) => datum::Kind::Connection(url),
-            Self::Standard(path) => datum::Kind::Standard(path),
-            Self::Part(index) => datum::Kind::Part(index),
-        };
-        kind.into()
+same_kinds! {
+    Datum, datum: Boolean Integer Float String MutableString Time Reference Connection Standard Part;
+    write {
+        Datum::Nil => None,
+        Datum::BigInteger(value) => Some(datum::Kind::BigInteger(value.to_signed_bytes_be())),
+        Datum::Decimal(value) => Some(datum::Kind::Decimal((*value).into())),
     }
-}
-
-impl Convert<Datum> for v1::Datum {
-    fn convert(self) -> Datum {
-        let Some(kind) = self.kind else { return Datum::Nil };
-        match kind {
-            datum::Kind::Boolean(value) => Datum::Boolean(value),
-            datum::Kind::Integer(value) => Datum::Integer(value),
-            datum::Kind::BigInteger(bytes) => {
-                let value = BigInt::from_signed_bytes_be(&bytes);
-                i64::try_from(&value).map_or(Datum::BigInteger(value), Datum::Integer)
-            }
-            datum::Kind::Decimal(value) => Datum::Decimal(Box::new(value.into())),
-            datum::Kind::Float(value) => Datum::Float(value),
-            datum::Kind::String(text) => Datum::String(text),
-            datum::Kind::MutableString(text) => Datum::MutableString(text),
-            datum::Kind::Time(microseconds) => Datum::Time(microseconds),
-            datum::Kind::Reference(reference) => Datum::Reference(reference.convert()),
-            datum::Kind::Connection(url) => Datum::Connection(url),
-            datum::Kind::Standard(path) => Datum::Standard(path),
-            datum::Kind::Part(index) => Datum::Part(index),
+    read {
+        None => Datum::Nil,
+        Some(datum::Kind::BigInteger(bytes)) => {
+            let value = BigInt::from_signed_bytes_be(&bytes);
+            i64::try_from(&value).map_or(Datum::BigInteger(value), Datum::Integer)
         }
+        Some(datum::Kind::Decimal(value)) => Datum::Decimal(Box::new(value.into())),
     }
 }
 

@@ -103,49 +103,25 @@ impl Convert<Outcome> for answer::Outcome {
     }
 }
 
-impl Convert<v1::OutlineStep> for OutlineStep {
-    fn convert(self) -> v1::OutlineStep {
-        use outline_step::Kind;
-        let kind = match self {
-            Self::Constant(value) => Kind::Constant(value.convert()),
-            Self::Method(part) => Kind::Method(part.convert()),
-            Self::Data => Kind::Assignment(false),
-            Self::Assignment => Kind::Assignment(true),
-            Self::Standard(path) => Kind::Standard(path),
-            Self::Function(block) => Kind::Function(block.convert()),
-            Self::Lookup(block) => Kind::Lookup(block.convert()),
-            Self::Delegate(block) => Kind::Delegate(block.convert()),
-            Self::Branch(object) => Kind::Branch(object.convert()),
-            Self::Parents(parents) => {
-                let pairs = parents.into_iter().map(|(name, parent)| (Datum::String(name), parent).convert());
-                Kind::Parents(v1::Pairs { pairs: pairs.collect() })
-            }
-        };
-        v1::OutlineStep { kind: Some(kind) }
+same_kinds! {
+    OutlineStep, outline_step: Constant Method Standard Function Lookup Delegate Branch;
+    write {
+        OutlineStep::Data => Some(outline_step::Kind::Assignment(false)),
+        OutlineStep::Assignment => Some(outline_step::Kind::Assignment(true)),
+        OutlineStep::Parents(parents) => Some(outline_step::Kind::Parents(v1::Pairs { pairs: parents.convert() })),
+    }
+    read {
+        Some(outline_step::Kind::Assignment(false)) => OutlineStep::Data,
+        Some(outline_step::Kind::Assignment(true)) => OutlineStep::Assignment,
+        Some(outline_step::Kind::Parents(parents)) => OutlineStep::Parents(parents.pairs.convert()),
+        None => OutlineStep::Parents(Vec::new()),
     }
 }
 
-impl Convert<OutlineStep> for v1::OutlineStep {
-    fn convert(self) -> OutlineStep {
-        use outline_step::Kind;
-        let parent = |pair: v1::Pair| match pair.key.and_then(|key| key.kind) {
-            Some(datum::Kind::String(name)) => (name, pair.value.convert()),
-            _ => (String::new(), pair.value.convert()),
-        };
-        match self.kind {
-            Some(Kind::Constant(value)) => OutlineStep::Constant(value.convert()),
-            Some(Kind::Method(part)) => OutlineStep::Method(part.convert()),
-            Some(Kind::Assignment(false)) => OutlineStep::Data,
-            Some(Kind::Assignment(true)) => OutlineStep::Assignment,
-            Some(Kind::Standard(path)) => OutlineStep::Standard(path),
-            Some(Kind::Function(block)) => OutlineStep::Function(block.convert()),
-            Some(Kind::Lookup(block)) => OutlineStep::Lookup(block.convert()),
-            Some(Kind::Delegate(block)) => OutlineStep::Delegate(block.convert()),
-            Some(Kind::Branch(object)) => OutlineStep::Branch(object.convert()),
-            Some(Kind::Parents(parents)) => {
-                OutlineStep::Parents(parents.pairs.into_iter().map(parent).collect())
-            }
-            None => OutlineStep::Parents(Vec::new()),
-        }
-    }
+conversions! {
+    (String, Datum) => v1::Pair: |(name, parent)| (Datum::String(name), parent).convert();
+    v1::Pair => (String, Datum): |pair| match pair.key.and_then(|key| key.kind) {
+        Some(datum::Kind::String(name)) => (name, pair.value.convert()),
+        _ => (String::new(), pair.value.convert()),
+    };
 }
