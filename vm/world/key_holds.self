@@ -71,10 +71,13 @@ traits _AddSlots: (| { 'Category: private'
             entries do: [| :entry. :at | (true _Eq: (verdicts _At: at)) ifTrue: [end: (entry _At: 1) Of: (entry _At: 0)]]).
 
         "A workflow never repeats a step that it has gone past, so that key need not wait until it is old."
-        end: hold Of: key = (
+        end: hold Of: key = (| isLastStep |
             _Indivisible.
+            isLastStep: (hold _Eq: key holds) && [traits keyTable isStep: key].
+            "One that the workflow gave up on stays held while it runs, so that a later review drops it."
+            isLastStep && [traits keyTable isRunning: key] ifTrue: [^ self].
             hold _At: 0 Put: nil.
-            (hold _Eq: key holds) && [true _Eq: key count] && [traits keyTable isStep: key] ifTrue: [traits keyTable remove: key]).
+            isLastStep ifTrue: [traits keyTable remove: key]).
 
         "Each run is its reminder, when it was due, and the age of the key."
         askAbout: runs = (| reminder |

@@ -24,7 +24,8 @@ use super::{LEASE, LONGEST_RUN, Run, Sabotage, faults};
 
 const TILLS: usize = 3;
 /// Past the back-off that the faults can have caused.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// A sleep ends by the wall clock, so it lasts longer on a machine whose clock is behind.
+const PATIENCE: Duration = Duration::from_secs(90);
 
 /// What a call asked of an office.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -105,10 +106,9 @@ impl Firm {
         true
     }
 
-    async fn is_all_over(&self) -> bool {
+    async fn holds_everywhere(&self, holds: fn(Status) -> bool) -> bool {
         for office in &self.offices {
-            let is_idle = |it: Status| it.keys == 0 && it.workflows.is_some_and(|it| it.running == 0);
-            if !self.status(office).await.is_some_and(is_idle) {
+            if !self.status(office).await.is_some_and(holds) {
                 return false;
             }
         }
@@ -122,7 +122,9 @@ impl Firm {
         self.wait_until(async || self.have_all_paid().await).await;
         sleep(2 * LEASE).await;
         cluster.read("alpha", "rules _AddSlots: (| isOpen = true |). nil").await;
-        self.wait_until(async || self.is_all_over().await).await;
+        let is_idle = |it: Status| it.workflows.is_some_and(|it| it.running == 0);
+        self.wait_until(async || self.holds_everywhere(is_idle).await).await;
+        self.wait_until(async || self.holds_everywhere(|it| it.keys == 0).await).await;
         // A restart would run each query again, so whether they were woken is read before it.
         let mut were_over = Vec::new();
         for (claim, office) in self.claims() {
