@@ -79,7 +79,7 @@ pub struct Apply {
     pub prune: bool,
     /// Whether to run the steps of which the node cannot tell if they are new. None makes them a `conflict`.
     pub runs_unsure_steps: Option<bool>,
-    /// Makes them the files of a node's start, which are applied only if they differ from those of the start before.
+    /// Makes them the files of a node's start, which are applied only if the node has not had them yet.
     pub start: Option<Start>,
     /// They are all the files that the node has, so what any other has defined is gone.
     pub is_whole: bool,
@@ -168,6 +168,11 @@ impl Released {
     pub fn has_effect(&self) -> bool {
         self.nodes.iter().any(|node| node.report.has_effect())
     }
+
+    /// Whether any node [differed](Report::differs) from its files.
+    pub fn differs(&self) -> bool {
+        self.nodes.iter().any(|node| node.report.differs())
+    }
 }
 
 /// One node's part of what was [`Released`].
@@ -213,6 +218,11 @@ impl Report {
         self.changes.iter().any(|change| change.action != Action::Kept)
             || self.steps.iter().any(|step| step.outcome != StepOutcome::Skipped)
     }
+
+    /// Whether the node differed from the files, be it only in what is kept until a person decides.
+    pub fn differs(&self) -> bool {
+        self.has_effect() || self.changes.iter().any(|change| change.differs)
+    }
 }
 
 /// What became of one slot.
@@ -242,6 +252,8 @@ pub struct SlotChange {
     pub workflows: u64,
     /// Why it was kept; otherwise empty.
     pub note: String,
+    /// It was kept although the files say otherwise, and stays so until a person decides, as with `--prune`.
+    pub differs: bool,
 }
 
 /// What can become of a slot.

@@ -20,6 +20,9 @@ struct Page {
 /// What an apply did to a node, or in a dry run would do.
 pub fn applied(report: &Report, node: &str, is_dry_run: bool) -> String {
     let verdict = match (report.has_effect(), is_dry_run, report.number) {
+        (false, ..) if report.differs() => {
+            format!("Nothing to change on {node}, which still differs from its files")
+        }
         (false, ..) => format!("Nothing to change on {node}"),
         (true, true, _) => format!("Plan for {node}, which is not changed yet"),
         (true, false, Some(number)) => format!("Applied to {node} as change {number}"),
@@ -67,7 +70,8 @@ pub fn release_verdict(released: &Released, aim: Aim) -> String {
     match (aim, released.number.filter(|_| is_recorded)) {
         (Aim::Undo { .. }, Some(number)) => format!("Undid release {number} on {nodes}."),
         (_, Some(number)) => format!("Released to {nodes} as release {number}."),
-        _ if !released.has_effect() => "Nothing to change on any node.".into(),
+        _ if !released.differs() => "Nothing to change on any node.".into(),
+        _ if !released.has_effect() => "Nothing to change, but not every node is as its files say.".into(),
         (Aim::Plan, _) => "This is a plan, and no node is changed yet.".into(),
         _ => format!("Released to {nodes}."),
     }

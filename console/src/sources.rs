@@ -51,6 +51,7 @@ fn scripts_in(folder: &Path, left_out: &mut Vec<String>) -> Result<Vec<PathBuf>,
         .map(|entry| entry.map(|it| it.path()))
         .collect::<Result<Vec<_>, _>>()
         .map_err(failed)?;
+    let has_folders = files.iter().any(|file| file.is_dir());
     files.retain(|file| !file.is_dir());
     let file_name = |file: &Path| file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     files.sort_by_cached_key(|file| (in_order_of_numbers(&file_name(file)), file.clone()));
@@ -61,10 +62,32 @@ fn scripts_in(folder: &Path, left_out: &mut Vec<String>) -> Result<Vec<PathBuf>,
     if scripts.is_empty() {
         let hint: String =
             misspelt.iter().map(|file| format!("; {file} must end in .self, in small letters")).collect();
-        return Err(Error::usage(format!("{} has no .self file to apply{hint}", folder.display())));
+        let below = if has_folders { "; the folders in it count only if you name them" } else { "" };
+        return Err(Error::usage(format!("{} has no .self file to apply{hint}{below}", folder.display())));
     }
     left_out.extend(misspelt);
     Ok(scripts)
+}
+
+/// Finds the files with this ending in a folder and in those beneath it.
+/// It passes over what is hidden, caches such as Cargo's `target`, and links to folders, which may form cycles.
+pub fn search(folder: &Path, suffix: &str, found: &mut Vec<PathBuf>) -> Result<(), Error> {
+    let entries = folder.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let mut entries =
+        entries.map_err(|cause| Error::io(format!("cannot read {}", folder.display()), &cause))?;
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries {
+        let (path, name) = (entry.path(), entry.file_name().to_string_lossy().into_owned());
+        if name.starts_with('.') || path.join("CACHEDIR.TAG").exists() {
+            continue;
+        }
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            search(&path, suffix, found)?;
+        } else if name.ends_with(suffix) && path.is_file() {
+            found.push(path);
+        }
+    }
+    Ok(())
 }
 
 /// A name with zeros before each of its numbers, so that 9 sorts before 10.

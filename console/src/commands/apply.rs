@@ -36,7 +36,7 @@ pub struct Apply {
     /// Only print what would change
     #[arg(long, env = "DSELF_DRY_RUN")]
     dry_run: bool,
-    /// As --dry-run, and exit with 1 if anything would change
+    /// As --dry-run, and exit with 1 if a node differs from its files
     #[arg(long, env = "DSELF_CHECK", conflicts_with = "watch")]
     check: bool,
     #[command(flatten)]
@@ -115,11 +115,11 @@ impl Apply {
         Ok(Work::Release(project.leader().url.clone(), release))
     }
 
-    /// Answers whether anything changed, or would.
+    /// Answers whether a node differed from its files.
     async fn apply(&self, session: &mut Session, work: Work) -> Result<bool, Error> {
         Ok(match work {
-            Work::Files(files) => session.apply(files, self.format).await?.has_effect(),
-            Work::Release(_, release) => session.release(release, self.format).await?.has_effect(),
+            Work::Files(files) => session.apply(files, self.format).await?.differs(),
+            Work::Release(_, release) => session.release(release, self.format).await?.differs(),
         })
     }
 

@@ -8,7 +8,6 @@ use dself_vm::host::{Limits, SourceText};
 use dself_vm::syntax::{Source, next_statement};
 
 use crate::error::Error;
-use crate::limits::LARGEST_SOURCE;
 use crate::project::{Project, ProjectChoice, all_files};
 use crate::screen::Screen;
 use crate::session::{EMBEDDED_NAME, Session};
@@ -35,13 +34,17 @@ impl Check {
     }
 }
 
-/// A folder stands for what an apply would read of it.
+/// A folder stands for all the scripts beneath it.
 fn scripts_at(path: &Path) -> Vec<Result<SourceText, Error>> {
     if !path.is_dir() {
         return vec![script::read(path)];
     }
-    match sources::read(&[path.into()], LARGEST_SOURCE) {
-        Ok(read) => read.files.into_iter().map(source_text).map(Ok).collect(),
+    let mut found = Vec::new();
+    match sources::search(path, ".self", &mut found) {
+        Ok(()) if found.is_empty() => {
+            vec![Err(Error::usage(format!("{} has no .self file to check", path.display())))]
+        }
+        Ok(()) => found.iter().map(|file| script::read(file.strip_prefix(".").unwrap_or(file))).collect(),
         Err(error) => vec![Err(error)],
     }
 }

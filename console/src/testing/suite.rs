@@ -12,6 +12,7 @@ use super::output::Output;
 use super::world::World;
 use crate::error::Error;
 use crate::script;
+use crate::sources;
 
 pub const SUFFIX: &str = "_test.self";
 /// Stands for the tests of a file that fails before they are known.
@@ -47,7 +48,7 @@ pub fn files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
     let mut found = Vec::new();
     for path in paths {
         if path.metadata().map_err(|cause| unreadable(path, &cause))?.is_dir() {
-            search(path, &mut found)?;
+            sources::search(path, SUFFIX, &mut found)?;
         } else {
             found.push(path.clone());
         }
@@ -55,25 +56,6 @@ pub fn files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
     let mut seen = std::collections::HashSet::new();
     found.retain(|file| seen.insert(file.canonicalize().unwrap_or_else(|_| file.clone())));
     Ok(found.into_iter().map(|file| file.strip_prefix(".").map(Path::to_owned).unwrap_or(file)).collect())
-}
-
-/// It passes over what is hidden, caches such as Cargo's `target`, and links to folders, which may form cycles.
-fn search(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Error> {
-    let entries = folder.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let mut entries = entries.map_err(|cause| unreadable(folder, &cause))?;
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries {
-        let (path, name) = (entry.path(), entry.file_name().to_string_lossy().into_owned());
-        if name.starts_with('.') || path.join("CACHEDIR.TAG").exists() {
-            continue;
-        }
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            search(&path, found)?;
-        } else if name.ends_with(SUFFIX) && path.is_file() {
-            found.push(path);
-        }
-    }
-    Ok(())
 }
 
 fn unreadable(path: &Path, cause: &std::io::Error) -> Error {

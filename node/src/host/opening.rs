@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dself_client::{Client, Native};
-use dself_common::source::{Order, Start};
+use dself_common::source::{Order, Report, Start};
 use dself_proto::Link;
 use dself_proto::v1::answer::Outcome;
+use dself_proto::v1::datum;
 use dself_vm::Vm;
 use dself_vm::host::{ChainId, Clock as _, Datum, NodeId, Options, Reply, Request, Work};
 use futures_util::StreamExt;
@@ -275,6 +276,10 @@ impl Host {
 
     /// Goes on to the next file after the outcome of one.
     pub(super) fn loaded(&mut self, outcome: Option<Outcome>) {
+        outcome
+            .iter()
+            .flat_map(warnings_of)
+            .for_each(|warning| tracing::warn!(?warning, "from the files of --apply"));
         let work = match self.life.next_load(outcome, &self.settings.name) {
             Loading::Run(work) => work,
             Loading::Later => return self.apply_later(),
@@ -285,7 +290,8 @@ impl Host {
         };
         let chain = Chain::begin(ChainId { origin: self.id, serial: FIRST_OWN_CHAIN }, self.id, None);
         let (receiver, parts, context) = (lobby_of(self.id), Vec::new(), Default::default());
-        let request = Request { receiver, work, parts, reply: Reply::Nothing, key: None, context };
+        let reply = if matches!(work, Work::Order(_)) { Reply::Value } else { Reply::Nothing };
+        let request = Request { receiver, work, parts, reply, key: None, context };
         self.start_process(Task::new(chain, Caller::Loader, Trust::Owner), request);
     }
 
@@ -309,4 +315,13 @@ async fn install(link: Link, name: String, natives: Vec<(String, Native)>) -> ds
         client.lobby().define(&slot, client.export(native)).await?;
     }
     Ok(client)
+}
+
+/// Those of the report that an apply has answered.
+fn warnings_of(outcome: &Outcome) -> Vec<String> {
+    let Outcome::Value(parcel) = outcome else { return Vec::new() };
+    let Some(datum::Kind::String(json)) = parcel.root.as_ref().and_then(|root| root.kind.as_ref()) else {
+        return Vec::new();
+    };
+    serde_json::from_str::<Report>(json).map(|report| report.warnings).unwrap_or_default()
 }

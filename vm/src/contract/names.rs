@@ -60,7 +60,8 @@ names! {
 
         NextDue = "reminders nextDue", Rings = "reminders runs", Reminders = "reminders size",
         FailingReminders = "reminders failing", PendingReminders = "reminders heap",
-        ReminderBody = "traits reminderPrototype body",
+        ReminderBody = "traits reminderPrototype body", ReminderPeriod = "traits reminderPrototype period",
+        ReminderWakeAt = "traits reminderPrototype wakeAt",
 
         Keys = "traits keyTable count", Served = "traits keyTable served", TendAt = "traits keyTable tendAt",
         HasChanged = "traits keyPrototype hasChanged",

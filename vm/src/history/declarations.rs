@@ -4,6 +4,7 @@
 //! text changes or goes, and resumes it when that is undone. What those two mean is up to the library.
 
 use super::ledger::{Defined, Ledger};
+use super::reminders::{count_as_spent, is_one_shot, is_spent, marks};
 use super::rows::Row;
 use super::text::{shown, slot_source};
 use crate::contract::{Kernel, Known};
@@ -74,7 +75,7 @@ impl Chores {
     pub fn end(
         &mut self,
         objects: &mut Objects,
-        ledger: &Ledger,
+        ledger: &mut Ledger,
         object: Object,
         name: &Symbol,
     ) -> Option<Row> {
@@ -83,12 +84,20 @@ impl Chores {
         if others.any(|(holder, other)| declared(objects, ledger, *holder, other) == Some(value)) {
             return None;
         }
+        if is_spent(objects, value) {
+            let marks = marks(ledger, object, name);
+            ledger.spent.extend(marks);
+        }
         let ended = objects.new_vector(&[value, Value::NIL]);
         self.ending.push(ended);
         ended.object().map(Row)
     }
 
-    pub fn resume(&mut self, ended: Row) {
+    /// A one-shot reminder stays ended if its successor, which has just been ended, has had the run.
+    pub fn resume(&mut self, objects: &mut Objects, ended: Row, successor: Option<Row>) {
+        if is_one_shot(objects, ended.get(0)) && successor.is_some_and(|it| is_spent(objects, it.get(0))) {
+            return count_as_spent(objects, ended.get(0));
+        }
         self.resuming.push(ended.0.into());
     }
 

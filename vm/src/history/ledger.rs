@@ -1,6 +1,6 @@
 //! What the files that were applied said, so that the next apply can tell what in them has changed or gone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
@@ -74,6 +74,8 @@ pub struct Ledger {
     pub slots: IndexMap<(Object, Symbol), Defined>,
     /// By the digest of their tokens, and which occurrence they are.
     pub steps: IndexMap<String, Done>,
+    /// The marks of the one-shot reminders that have had their run and have left their slots.
+    pub spent: BTreeSet<String>,
     /// Where each file really was, by its name.
     pub real_paths: BTreeMap<String, String>,
     /// Of the files that were last applied; empty if there were none.
@@ -87,6 +89,7 @@ pub struct Ledger {
 struct Stored {
     slots: Vec<(String, Defined)>,
     steps: Vec<(String, Done)>,
+    spent: BTreeSet<String>,
     real_paths: BTreeMap<String, String>,
     digest: String,
     starts: Starts,
@@ -100,13 +103,13 @@ pub fn path_of(label: &str, name: &str) -> String {
 impl Ledger {
     pub fn read(objects: &mut Objects) -> Self {
         let root = Row::root(objects);
-        let Stored { slots, steps, real_paths, digest, starts } =
+        let Stored { slots, steps, spent, real_paths, digest, starts } =
             serde_json::from_str(&root.text(root::LEDGER)).unwrap_or_default();
         let holders = root.row(root::LEDGER_OBJECTS).map(|row| row.0.values().to_vec()).unwrap_or_default();
         let slots = holders.into_iter().zip(slots).filter_map(|(holder, (name, defined))| {
             Some(((objects.editable(model_of(objects, holder))?, objects.symbols.intern(&name)), defined))
         });
-        Self { slots: slots.collect(), steps: steps.into_iter().collect(), real_paths, digest, starts }
+        Self { slots: slots.collect(), steps: steps.into_iter().collect(), spent, real_paths, digest, starts }
     }
 
     pub fn write(&self, objects: &mut Objects) {
@@ -118,6 +121,7 @@ impl Ledger {
                 .map(|((_, name), defined)| (name.to_string(), defined.clone()))
                 .collect(),
             steps: self.steps.clone().into_iter().collect(),
+            spent: self.spent.clone(),
             real_paths: self.real_paths.clone(),
             digest: self.digest.clone(),
             starts: self.starts.clone(),

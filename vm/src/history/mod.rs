@@ -12,6 +12,7 @@ mod export;
 mod in_use;
 mod ledger;
 mod mentions;
+mod reminders;
 mod renames;
 mod rows;
 mod standard;

@@ -5,14 +5,14 @@ use std::rc::Rc;
 use dself_common::source::{Action, SlotChange};
 use foldhash::HashSet;
 
-use super::abroad::{self, Revision, Values};
+use super::abroad::{self, Revision, Values, founder_of, model_of};
 use super::copies::edit_with_copies;
-use super::entries::{Before, add_row};
+use super::entries::{Before, add_row, former_name};
 use super::ledger::{Defined, Ledger, path_of};
-use super::rows::Row;
+use super::rows::{Row, change, entries};
 use crate::code::{Author, MethodText};
 use crate::host::{MethodCopy, SourceText};
-use crate::objects::{Content, Definition, Holding, Object, Objects, Slot, Symbol};
+use crate::objects::{Content, Definition, Holding, Kind, Object, Objects, Slot, Symbol};
 use crate::runtime::Runtime;
 use crate::syntax::arity;
 
@@ -27,6 +27,26 @@ pub fn former_names(annotation: &str) -> impl Iterator<Item = &str> {
         // What follows a name may be a parent's star or the end of a sentence.
         Some(if arity(word).is_some() { word } else { word.trim_end_matches(['*', '.', ',', ';']) })
     })
+}
+
+/// The names that a slot has had, as far as the history and the annotations of it and of its value still tell.
+pub fn earlier_names(objects: &Objects, object: Object, name: &str) -> HashSet<String> {
+    let value =
+        objects.own_data(object.into(), name).and_then(|value| model_of(objects, value).of_kind(Kind::Plain));
+    let annotations = [
+        objects.own_slot(object, name).and_then(|slot| slot.annotation.clone()),
+        value.and_then(|value| objects.heap.layout(value).annotation.clone()),
+    ];
+    let annotated = annotations.iter().flatten().flat_map(|annotation| former_names(annotation));
+    let mut names: HashSet<String> = annotated.map(Into::into).collect();
+    let (founder, mut name) = (founder_of(objects, object), name.to_owned());
+    for row in entries(objects).flat_map(Row::changes).filter(|row| row.get(change::OBJECT) == founder) {
+        if let Some(old) = former_name(row).filter(|_| row.text(change::NAME) == name) {
+            names.insert(old.clone());
+            name = old;
+        }
+    }
+    names
 }
 
 /// Whether it is a method that only passes an old name on to the new one.

@@ -25,6 +25,18 @@ pub fn normalised(text: &str, keeps_comments: bool) -> String {
     words.join(" ")
 }
 
+/// Whether an initialiser spells out its value, so that to replace that loses nothing which the files have not had.
+pub fn is_literal(text: &str) -> bool {
+    let words = tokens(text).filter(|token| token.kind != TokenKind::Comment);
+    let words: Vec<_> = words.map(|token| (token.kind, slice(text, token.span))).collect();
+    matches!(
+        words[..],
+        [(TokenKind::Number | TokenKind::String, _) | (_, "nil" | "true" | "false")]
+            | [(_, "-"), (TokenKind::Number, _)]
+            | [(TokenKind::String, _), (_, AS_DECIMAL)]
+    )
+}
+
 pub fn slice(text: &str, span: Span) -> &str {
     &text[span.start as usize..span.end as usize]
 }

@@ -43,10 +43,11 @@ impl Vm {
         if matches!(order, Order::Apply(_) | Order::Undo { .. }) {
             self.runtime.refuse_change_if_held()?;
         }
+        let members = self.hold().map(|hold| hold.members.len());
         let (runtime, lobby) = (&mut self.runtime, self.network.exports()[&ObjectId::LOBBY].into());
         let answer = match order {
             Order::Apply(options) => {
-                let plan = Plan::new(&mut runtime.objects, options)?;
+                let plan = Plan::new(&mut runtime.objects, options, members)?;
                 let plan = runtime.objects.heap.native(ShapeId::default(), Kind::Script, plan);
                 self.defining.insert(runtime.current_process());
                 return runtime.call_kernel(Kernel::Apply, &[plan.into()]);

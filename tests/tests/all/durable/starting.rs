@@ -42,6 +42,47 @@ fn a_restart_with_the_same_files_keeps_a_later_apply() {
 }
 
 #[test]
+fn a_start_does_not_bring_back_files_that_were_applied_and_undone() {
+    let folder = Folder::default();
+    let (file, other) = (folder.file("rules.self", rules(2)), folder.file("other.self", "other <- 1"));
+    let mut node = Node::start("hub", &["--data", &folder.path("hub"), "--apply", &file, &other]);
+    let total = |node: &Node| node.console().value("(| parent* = rules. amount = 21 |) total");
+    succeeds(&["apply", "--node", &node.url(), &folder.file("rules.self", rules(3))]);
+    succeeds(&["undo", "--node", &node.url()]);
+    for _ in 0..2 {
+        node.restart();
+        assert_eq!(total(&node), "42");
+    }
+    for (rate, expected) in [(4, "84"), (3, "63")] {
+        folder.file("rules.self", rules(rate));
+        node.restart();
+        assert_eq!(total(&node), expected);
+    }
+}
+
+#[test]
+fn a_start_leaves_a_node_on_the_release_that_the_others_have() {
+    let folder = Folder::default();
+    let file = folder.file("hub.self", rules(2));
+    let mut hub = Node::start("hub", &["--data", &folder.path("hub"), "--apply", &file]);
+    let shop = Node::start("shop", &[]);
+    folder.file("shop.self", "order <- (| parent* = hub rules. amount <- 21 |)");
+    let table =
+        |name, node: &Node| format!("nodes.{name} = {{ url = '{}', apply = ['{name}.self'] }}\n", node.url());
+    let project = folder.file("dself.toml", table("hub", &hub) + &table("shop", &shop));
+    succeeds(&["apply", "--project", &project]);
+    folder.file("hub.self", rules(3));
+    succeeds(&["apply", "--project", &project]);
+    succeeds(&["undo", "--project", &project]);
+    for rate in [3, 4] {
+        folder.file("hub.self", rules(rate));
+        hub.restart();
+        assert_eq!(hub.console().value("(| parent* = rules. amount = 21 |) total"), "42");
+        assert!(hub.first_words.contains("make a release"), "{}", hub.first_words);
+    }
+}
+
+#[test]
 fn a_node_waits_for_the_peer_that_its_files_need() {
     let folder = Folder::default();
     let hub = Node::start("hub", &[]);

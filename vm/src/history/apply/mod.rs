@@ -44,6 +44,8 @@ pub enum Progress {
 
 struct Applier {
     options: Apply,
+    /// How many nodes its release has, if it is part of one.
+    members: Option<usize>,
     statements: Vec<Statement>,
     /// The last statement that defines each slot, by the label of its object. No name stands for all its slots.
     last_word: HashMap<(String, Option<Rc<str>>), usize>,
@@ -116,13 +118,19 @@ impl Native for Plan {
 }
 
 impl Plan {
-    pub fn new(objects: &mut Objects, options: Apply) -> Flow<Self> {
+    pub fn new(objects: &mut Objects, options: Apply, members: Option<usize>) -> Flow<Self> {
         let mut statements = statements::parse(&options.files, &objects.limits)?;
         let mut state = State { ledger: Ledger::read(objects), ..State::default() };
         let files = digest(
             &options.files.iter().flat_map(|(name, text)| [name, "\0", text, "\0"]).collect::<String>(),
         );
-        state.is_finished = start::is_outdated(&options, &state.ledger, &files);
+        let left_out = start::why_left_out(&options, &state.ledger, &files);
+        let warning = left_out.filter(|why| !why.is_empty());
+        state
+            .report
+            .warnings
+            .extend(warning.map(|why| format!("the files of this start are left out, since {why}")));
+        state.is_finished = left_out.is_some();
         let lobby = objects.world.lobby;
         let mut slots = objects.heap.layout(lobby).slots.values();
         let has_definitions =
@@ -168,6 +176,7 @@ impl Plan {
         let kept = state.clone();
         let applier = Applier {
             options,
+            members,
             statements,
             last_word,
             skipped,
@@ -366,7 +375,7 @@ impl Applier {
     fn note_success(&self, runtime: &mut Runtime) {
         if !self.options.dry_run {
             let (mut ledger, now) = (Ledger::read(&mut runtime.objects), runtime.clock.wall().as_millis());
-            ledger.starts.note(&self.options, self.state.report.has_effect(), now as u64);
+            ledger.starts.note(&self.options, self.members, self.state.report.has_effect(), now as u64);
             ledger.write(&mut runtime.objects);
         }
     }

@@ -13,12 +13,13 @@ use crate::history::ledger::Ledger;
 use crate::history::mentions::selectors_of;
 use crate::history::rows::{Row, change};
 use crate::history::text::fingerprint;
-use crate::objects::{Definition, Holding, Object, Objects, Value};
+use crate::objects::{Definition, Holding, Kind, Object, Objects, Value};
 use crate::runtime::Runtime;
 
 const ASSIGNED: &str = "it has been assigned since; --prune takes it back too";
 const CHANGED: &str = "what it holds has changed since; --prune takes it back too";
 const TOO_LARGE: &str = "it holds too much to tell if that has changed since; --prune takes it back too";
+const MOVED: &str = "what it holds has moved, and may have changed there; --prune takes it back too";
 const COPIED: &str = "what it holds has copies; --prune takes it back too";
 const IN_USE: &str = "pending work still sends it; --prune takes it back too";
 
@@ -56,6 +57,10 @@ impl Keeping {
             let reason = was_assigned(objects, change, &members, &now).then_some(ASSIGNED);
             let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
             let reason = reason.or_else(|| has_changed(objects, &mut digests, given, &members, &now));
+            let is_elsewhere =
+                objects.own_data(object.into(), &name).and_then(|it| it.of_kind(Kind::Proxy)).is_some();
+            let has_left = is_elsewhere && given[0] != Value::NIL && !abroad::has_members(objects, object);
+            let reason = reason.or(has_left.then_some(MOVED));
             keeping.reasons.extend(reason.filter(|_| !keeps_value).map(|reason| (change.0, reason)));
             let made = digests.owned(objects, object, &name).and_then(Value::object);
             let has_copies = |made| {

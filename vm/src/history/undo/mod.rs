@@ -230,8 +230,8 @@ impl Undoer<'_> {
             return self.report_kept(change, now, reason);
         }
         let objects = &mut self.runtime.objects;
-        let ended = is_replaced.then(|| self.chores.end(objects, &self.ledger, object, &name)).flatten();
-        change.row(change::ENDED).into_iter().for_each(|ended| self.chores.resume(ended));
+        let ended = is_replaced.then(|| self.chores.end(objects, &mut self.ledger, object, &name)).flatten();
+        change.row(change::ENDED).into_iter().for_each(|old| self.chores.resume(objects, old, ended));
         let contents = |slot: &Option<Definition>| slot.as_ref().map(|slot| slot.holding);
         let is_standard =
             wanted.is_some() && contents(&standard_slot(objects, object, &name)) == contents(&wanted);
@@ -291,7 +291,7 @@ impl Undoer<'_> {
     fn put(&mut self, object: Object, name: &Symbol, new: Option<Definition>, defined: Option<Defined>) {
         let objects = &mut self.runtime.objects;
         let (old, ended) =
-            (objects.definition(object, name), self.chores.end(objects, &self.ledger, object, name));
+            (objects.definition(object, name), self.chores.end(objects, &mut self.ledger, object, name));
         if is_only_of_shapes([old.as_ref(), new.as_ref()]) {
             put_in_shapes(objects, object, name, new.as_ref());
             let revision = Revision { name, slots: [old.clone(), new], values: Values::Same, row: None };

@@ -1,6 +1,7 @@
 //! A reminder that a file defines follows the file.
 
 use dself_common::source::{HistoryEntry, Order, Report, SlotChange};
+use dself_vm::host::ErrorKind;
 
 use crate::host::Host;
 
@@ -86,6 +87,36 @@ fn one_that_has_run_does_not_run_again_for_an_undo() {
     host.apply(BASE);
     host.undo(None, false).unwrap();
     assert_eq!(host.beat(), "vector{}");
+}
+
+#[test]
+fn one_that_has_run_is_asked_about_however_it_comes_back() {
+    for form in FORMS {
+        let once = |mark, delay| version(form, mark).replace("every: 1000", &format!("after: {delay}"));
+        let is_asked_about = |host: &mut Host, text: &str| {
+            assert_eq!(host.apply_with(text, |_| {}).unwrap_err().kind, ErrorKind::Conflict, "{text}");
+            assert_eq!(host.beat(), "vector{}", "{text}");
+        };
+        let mut host = Host::durable();
+        host.apply(BASE);
+        host.apply(&once("early", 1500));
+        host.apply(&once("a", 10));
+        assert_eq!(host.beat(), "vector{'a'}");
+        assert_eq!(host.apply(&once("a", 10)), [""; 0]);
+        is_asked_about(&mut host, &once("b", 10));
+        is_asked_about(&mut host, &once("a", 10).replace("nightly", "renamed"));
+        host.undo(None, false).unwrap();
+        assert_eq!([host.beat(), host.beat()], ["vector{}"; 2], "{form}");
+        host.undo(None, true).unwrap();
+        let mut host = host.restarted();
+        is_asked_about(&mut host, &once("a", 10));
+
+        host.apply_with(&once("b", 10), |apply| apply.runs_unsure_steps = Some(false)).unwrap();
+        assert_eq!((host.beat().as_str(), host.apply(&once("b", 10)).len()), ("vector{}", 0), "{form}");
+        is_asked_about(&mut host, &once("c", 10));
+        host.apply_with(&once("c", 10), |apply| apply.runs_unsure_steps = Some(true)).unwrap();
+        assert_eq!(host.beat(), "vector{'c'}");
+    }
 }
 
 #[test]

@@ -232,3 +232,33 @@ fn a_was_that_comes_an_apply_too_late_is_warned_of_and_the_advice_works() {
     assert_eq!(host.apply_with(renamed, |_| {}).unwrap().warnings, [""; 0]);
     assert_eq!(host.show("till amount"), "42");
 }
+
+#[test]
+fn the_files_from_before_a_rename_are_refused_whatever_else_has_changed() {
+    let second = renamed().replace("amount <- 0", "amount <- 1");
+    let third = second.replace("amount", "sum").replace("Was: cents", "Was: amount");
+    let bare = second.replace("{ 'Was: cents' amount <- 1 }", "amount <- 1.");
+    for (versions, pending, now) in [
+        (vec![&second], "nil", "amount"),
+        (vec![&second], "[claim cents] after: 1000000. nil", "amount"),
+        (vec![&second, &bare], "nil", "amount"),
+        (vec![&second, &third], "nil", "sum"),
+    ] {
+        let mut host = with_claims(Host::new());
+        host.show(pending);
+        versions.into_iter().for_each(|text| drop(host.apply(text)));
+        let back = format!("{{ 'Was: {now}' cents <- 0 }}");
+        assert!(host.conflict(CLAIMS).contains(&back));
+        host.apply(&CLAIMS.replace("cents <- 0.", &back));
+        assert_eq!(host.total("cents"), "600");
+    }
+    let mut host = with_claims(Host::new());
+    host.apply(&CLAIMS.replace("claim <- (|", "expense <- (| {} = 'Was: claim'. fee <- 1."));
+    assert!(host.conflict(CLAIMS).contains("{} = 'Was: expense'"));
+}
+
+#[test]
+fn a_prototype_that_is_renamed_with_one_of_its_slots_is_refused_too() {
+    let second = CLAIMS.replace("claim", "expense").replace("cents", "amount");
+    assert!(with_claims(Host::new()).conflict(&second).contains("{} = 'Was: claim'"));
+}

@@ -1,5 +1,7 @@
 //! Refuses what looks like a rename that nobody has declared, since it would leave data or keys behind.
 
+use std::cell::LazyCell;
+
 use foldhash::HashSet;
 
 use super::{Target, Task, value_of};
@@ -10,7 +12,7 @@ use crate::history::copies::moved_copies;
 use crate::history::declarations::declared;
 use crate::history::in_use::{has_live_keys, key_mark, sends_once};
 use crate::history::ledger::path_of;
-use crate::history::renames::former_names;
+use crate::history::renames::{earlier_names, former_names};
 use crate::history::text::normalised;
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Content, Kind, Object, Objects, Symbol, cut, flag};
@@ -18,12 +20,14 @@ use crate::runtime::Runtime;
 
 const SHOWN_CHARACTERS: usize = 80;
 
-/// A slot that has gone from the files, and one with the same initialiser that has come, with its source.
+/// A slot that has gone from the files, and one that has come and seems to be the same, with its source.
 struct Pair {
     target: Target,
     old: Symbol,
     new: Symbol,
     written: String,
+    /// The old slot once had the new name.
+    is_return: bool,
 }
 
 impl Applier {
@@ -73,21 +77,26 @@ impl Applier {
             let object = target.object;
             let has_data = objects.definition(object, &old).as_ref().and_then(value_of).is_some()
                 && declared(objects, &self.state.ledger, object, &old).is_none();
+            let earlier = LazyCell::new(|| earlier_names(objects, object, &old));
             for (new, written) in self.added(object).filter(|_| has_data) {
-                if self.is_alike(objects, [(object, &old), (object, new)]) {
+                let is_return = earlier.contains(&**new);
+                if is_return || self.is_alike(objects, [(object, &old), (object, new)]) {
                     pairs.push(Pair {
                         target: target.clone(),
                         old: old.clone(),
                         new: new.clone(),
                         written: written.clone(),
+                        is_return,
                     });
                 }
             }
         }
+        pairs.sort_by_key(|pair| !pair.is_return);
         pairs
     }
 
-    /// Whether two slots have the same initialiser. Object literals do if they have the same slots for their data.
+    /// Whether two slots have the same initialiser. Object literals do if they have the same slots for their data,
+    /// but for the name of one.
     fn is_alike(&self, objects: &Objects, slots: [(Object, &Symbol); 2]) -> bool {
         let defined =
             |(object, name): (Object, &Symbol)| self.state.ledger.slots.get(&(object, name.clone()));
@@ -118,7 +127,13 @@ impl Applier {
         };
         let is_data = |content| matches!(content, Content::Data(_) | Content::Constant(_));
         let counted = if names(old, is_data).is_empty() { |_| true } else { is_data };
-        names(old, counted) == names(new, counted)
+        let [old, new] = [old, new].map(|object| names(object, counted));
+        let [gone, come] = [(&old, &new), (&new, &old)]
+            .map(|(one, other)| Vec::from_iter(one.iter().filter(|slot| !other.contains(slot))));
+        match (&gone[..], &come[..]) {
+            ([(_, Some(old))], [(_, Some(new))]) => old == new,
+            _ => old == new,
+        }
     }
 
     /// Whether the old slot has anything that the new one lacks, in the object or in a copy.
@@ -148,7 +163,7 @@ impl Applier {
             })
     }
 
-    fn describe(&self, objects: &Objects, Pair { target, old, new, written }: &Pair) -> String {
+    fn describe(&self, objects: &Objects, Pair { target, old, new, written, is_return }: &Pair) -> String {
         let is_literal = self.state.ledger.slots[&(target.object, new.clone())].initialiser.is_none();
         let slot = format!("{{ 'Was: {old}' {} }}", one_line(written));
         let annotated = match written.split_once('(') {
@@ -157,8 +172,9 @@ impl Applier {
             _ => slot,
         };
         let old = path_of(&target.label, old);
+        let likeness = if *is_return { "is a name that it had before" } else { "is new and begins alike" };
         format!(
-            "{old} has data and is gone from the files, while {new} is new and begins alike. To rename it, write:\n    {annotated}"
+            "{old} has data and is gone from the files, while {new} {likeness}. To rename it, write:\n    {annotated}"
         )
     }
 

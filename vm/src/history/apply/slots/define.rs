@@ -70,6 +70,7 @@ impl Applier {
             _ => Fill::Same(value),
         };
         let written = Some(self.written(&declared)).filter(|_| !matches!(holding, Holding::Method(_)));
+        self.tasks.push(Task::VetOneShot(target.object, name.clone()));
         self.tasks.push(Task::Put(Put {
             target,
             name,

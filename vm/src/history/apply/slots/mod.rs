@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod define;
+mod one_shots;
 mod origin;
 mod put;
 mod removals;
@@ -13,15 +14,15 @@ use dself_common::source::{Action, SlotChange};
 
 use super::statements::{Addition, Declared, Initial, Meaning};
 use super::{Applier, Progress};
-use crate::code::literal_of;
 use crate::history::abroad::model_of;
 use crate::history::copies::Spread;
 use crate::history::declarations::{declared as declaration_in, is_declaration};
 use crate::history::entries::{Before, CELLS, add_row};
 use crate::history::ledger::{Defined, Initialiser, path_of};
+use crate::history::reminders::is_cancelled;
 use crate::history::renames::is_relay;
 use crate::history::rows::change;
-use crate::history::text::{normalised, quoted, shown, slice};
+use crate::history::text::{is_literal, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
 use crate::objects::{Definition, Family, Holding, Kind, Object, Objects, Symbol, Value};
 use crate::runtime::{Fragment, Runtime};
@@ -57,6 +58,8 @@ pub enum Task {
     /// The last value is what the slot is to hold.
     Define(Target, Declared),
     Put(Put),
+    /// The slot has just been given what its initialiser made.
+    VetOneShot(Object, Symbol),
     Spread(Box<Spread>, Fill),
     Annotate(Target, Rc<str>),
     EndStatement,
@@ -128,6 +131,11 @@ fn value_of(slot: &Definition) -> Option<Value> {
     if let Holding::Constant(value) | Holding::Data(value) = slot.holding { Some(value) } else { None }
 }
 
+/// Whether it is a number, a string, nil or a boolean.
+fn is_plain(value: Value) -> bool {
+    value.object().is_none_or(|object| object.kind().is_string() || object.kind().is_number())
+}
+
 impl Applier {
     fn source(&self) -> Rc<Source> {
         self.statements[self.state.index].source.clone()
@@ -180,6 +188,7 @@ impl Applier {
             Task::Evaluate(target, declared) => return self.evaluate_slot(runtime, target, declared),
             Task::Define(target, declared) => self.define(&mut runtime.objects, target, declared, last),
             Task::Put(put) => return Ok(self.put(runtime, put, census)),
+            Task::VetOneShot(object, name) => return self.vet_one_shot(runtime, object, &name),
             Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
             Task::EndStatement => self.end_statement(runtime)?,
             Task::Annotate(target, text) => self.annotate(runtime, &target, text),
@@ -323,6 +332,12 @@ impl Applier {
         self.state.report.changes.push(line);
     }
 
+    /// Adds a line for a slot that stays at odds with the files until a person decides.
+    fn report_difference(&mut self, target: &Target, name: &str, texts: [Option<String>; 2], note: &str) {
+        self.report(target, name, texts, note);
+        self.state.report.changes.last_mut().into_iter().for_each(|line| line.differs = true);
+    }
+
     fn slot(&mut self, runtime: &mut Runtime, target: Target, declared: Declared) -> Flow<Option<Progress>> {
         let objects = &mut runtime.objects;
         let (object, name) = (target.object, objects.symbols.intern(&declared.name));
@@ -356,9 +371,22 @@ impl Applier {
             ..now.clone()
         };
         let (held, is_data) = (value_of(&now), matches!(now.holding, Holding::Data(_)));
-        let was_literal = held.is_some_and(|held| {
-            !held.is_object() || held.object().is_some_and(|held| !held.kind().holds_values())
-        });
+        let is_spelt_out =
+            |defined: &Defined| defined.initialiser.as_ref().is_none_or(|it| is_literal(&it.text));
+        let loses_nothing = held.is_some_and(is_plain)
+            && (is_spelt_out(&defined) || has_new_text && was.as_ref().is_some_and(is_spelt_out));
+        if !has_new_text
+            && declaration_in(objects, &self.state.ledger, object, &name)
+                .is_some_and(|it| is_cancelled(objects, it))
+        {
+            let note = "it has been cancelled; edit it to start it again, or take it out of the files";
+            self.report_difference(
+                &target,
+                &name,
+                [Some(shown(objects, &now)), Some(self.written(&declared))],
+                note,
+            );
+        }
         let refusal = match (&declared.value, held) {
             (Initial::Method(body), _) if let Holding::Method(method) = now.holding => {
                 let (source, code) = (self.source(), method.code());
@@ -411,6 +439,7 @@ impl Applier {
                         note,
                     );
                 }
+                self.tasks.extend(target.is_just_made.then(|| Task::VetOneShot(object, name.clone())));
                 let holding = if declared.is_assignable { Holding::Data(held) } else { now.holding };
                 self.keep(
                     target,
@@ -421,9 +450,9 @@ impl Applier {
                 return Ok(None);
             }
             _ if is_data => Some("it holds data; --prune replaces it"),
-            _ if declared.is_parent || was_literal || now.is_parent => None,
-            (Initial::Expression(body), Some(held))
-                if !has_new_text && (was.is_some() || literal_of(body).is_none()) =>
+            _ if declared.is_parent || loses_nothing || now.is_parent => None,
+            (Initial::Expression(_), Some(held))
+                if !has_new_text && (was.is_some() || !is_spelt_out(&defined)) =>
             {
                 self.keep(target, &now, keeps(Holding::Constant(held)), defined);
                 return Ok(None);
@@ -431,9 +460,12 @@ impl Applier {
             _ => Some("its initialiser has changed; --prune replaces its value"),
         };
         match refusal.filter(|_| !self.options.prune) {
-            Some(note) => {
-                self.report(&target, &name, [Some(shown(objects, &now)), Some(self.written(&declared))], note)
-            }
+            Some(note) => self.report_difference(
+                &target,
+                &name,
+                [Some(shown(objects, &now)), Some(self.written(&declared))],
+                note,
+            ),
             None => {
                 self.tasks
                     .extend([Task::Evaluate(target, declared), Task::EndDeclaration(object, name.clone())]);

@@ -9,6 +9,7 @@ use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, 
 use crate::history::declarations::shown_as_declared;
 use crate::history::entries::add;
 use crate::history::in_use::{STILL_SENT, sends_once};
+use crate::history::renames::is_relay;
 use crate::history::rows::change;
 use crate::history::text::{shown, slice};
 use crate::host::Flow;
@@ -68,6 +69,7 @@ impl Applier {
     ) -> Option<Progress> {
         let (objects, object) = (&mut runtime.objects, put.target.object);
         let old = objects.definition(object, &put.name);
+        let was_relay = objects.own_slot(object, &put.name).is_some_and(is_relay);
         // To count the copies takes a pass over the heap, which a rename does without, and the methods that follow it.
         let is_uncounted = self.state.renamed.contains(&object)
             && objects.family_founded_by(object).is_some()
@@ -97,7 +99,7 @@ impl Applier {
                 if is_standard { edit.put_standard(&name, new.clone()) } else { edit.put(&name, new.clone()) }
             });
         }
-        let outcome = match (old.as_ref().map(|old| old.holding), &texts[1]) {
+        let outcome = match (old.as_ref().filter(|_| !was_relay).map(|old| old.holding), &texts[1]) {
             (None, Some(written)) => Some(Outcome::Added(written.clone())),
             (_, None) => Some(Outcome::Removed),
             (Some(Holding::Method(old)), _) if sends_once(old) => {

@@ -41,7 +41,7 @@ impl Applier {
         name: Symbol,
     ) -> Flow<Option<Progress>> {
         let mut chores = Chores::default();
-        let Some(ended) = chores.end(&mut runtime.objects, &self.state.ledger, object, &name) else {
+        let Some(ended) = chores.end(&mut runtime.objects, &mut self.state.ledger, object, &name) else {
             return Ok(None);
         };
         self.roots.push(ended.0.into());
@@ -125,27 +125,23 @@ impl Applier {
             let (object, now) = (target.object, objects.definition(target.object, &name));
             let standard = standard_slot(objects, object, &name);
             self.roots.push(object.into());
-            let note = match &now {
+            match &now {
                 // An object that is no longer in the files stays whole, or goes whole.
-                _ if target.label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => continue,
+                _ if target.label.split(' ').next().is_some_and(|name| gone_names.contains(name)) => {}
                 None | Some(Definition { holding: Holding::Setter, .. }) => {
                     self.state.ledger.replace(object, &name, None);
-                    continue;
                 }
                 Some(now) if value_of(now).is_some() && !self.options.prune => {
                     self.warn_of_missed_rename(objects, &target, &name);
-                    "it is no longer in the files; --prune removes it"
+                    let note = "it is no longer in the files; --prune removes it";
+                    self.report_difference(&target, &name, [Some(shown(objects, now)), None], note);
                 }
                 Some(now) if value_of(now).is_none() && standard.is_none() && in_use.contains(&*name) => {
                     self.state.ledger.slots[&(object, name.clone())].is_kept = true;
-                    STILL_SENT
+                    self.report(&target, &name, [Some(shown(objects, now)), None], STILL_SENT);
                 }
-                Some(_) => {
-                    puts.push(Task::removal(target, name, standard));
-                    continue;
-                }
-            };
-            self.report(&target, &name, [now.map(|now| shown(objects, &now)), None], note);
+                Some(_) => puts.push(Task::removal(target, name, standard)),
+            }
         }
         puts
     }
