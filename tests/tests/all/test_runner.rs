@@ -1,6 +1,6 @@
 //! `dself test`. What a passing test can show is in `tests/runner`; this is about failures and the command line.
 
-use dself_tests::{Finished, Folder, PATIENCE, dself, fails, finish, repository};
+use dself_tests::{Finished, Folder, PATIENCE, dself, fails, files, finish, repository};
 
 /// Runs it in a folder. Unless the arguments say otherwise, a loaded machine does not meet the time limit.
 fn run_in(folder: &str, arguments: &[&str]) -> Finished {
@@ -32,7 +32,9 @@ fn assert_passes(path: &str) {
 
 #[test]
 fn checks_clocks_and_nodes_do_what_the_manual_says() {
-    assert_passes("tests/runner");
+    let tests = files("tests/runner", "self").into_iter().map(|file| file.display().to_string());
+    // One command for each, so that a loaded machine's time does not add up.
+    tests.filter(|file| file.ends_with("_test.self")).for_each(|file| assert_passes(&file));
 }
 
 #[test]
