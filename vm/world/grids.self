@@ -14,7 +14,7 @@ traits _AddSlots: (| { 'Category: private'
             lines: vector copySize: rows size succ FillingWith: ' '.
             names do: [| :name. :position. cells |
                 cells: column: name Of: rows.
-                (shown = position) && [(lines first size + cells first size) < widestLine] ifTrue: [
+                (shown = position) && [(lines first _DisplayWidth + cells first _DisplayWidth) < widestLine] ifTrue: [
                     lines mapBy: [| :line. :at | line, '  ', (cells at: at)].
                     shown: shown succ]].
             all collectionName, '\n',
@@ -29,9 +29,11 @@ traits _AddSlots: (| { 'Category: private'
                 cells add: ((row includesKey: name)
                     ifTrue: [oneLine: (shortLabelOf: (row at: name) Size: widestCell Depth: 1)]
                      False: [''])].
-            cells do: [| :each | width: (width max: each size)].
+            cells do: [| :each | width: (width max: each _DisplayWidth)].
             isNumeric: rows anySatisfy: [| :row | isNumber: (row at: name IfAbsent: [nil])].
-            cells copyMappedBy: [| :each | isNumeric ifTrue: [each padOnLeft: width] False: [each padOnRight: width]]).
+            cells copyMappedBy: [| :each. padding |
+                padding: ('' padOnLeft: width - each _DisplayWidth).
+                isNumeric ifTrue: [padding, each] False: [each, padding]]).
 
         isNumber: value = (value _IsRemote not && [value _Understands: 'isNumber'] && [true _Eq: value isNumber]).
 

@@ -21,9 +21,13 @@ traits kernel _AddSlots: (| { 'Category: private'
 
     advance: plan = (| last | [last: (plan _Order: 'next' With: last). plan _Eq: last] whileFalse).
 
-    "Each is a vector of a declaration and what it needs to be resumed."
+    "Each is a vector of a declaration and what it needs to be resumed. A remote one is only ended for a change that is
+     being taken back, which must not fail."
     end: ending Resume: resuming Answering: answer = (
-        ending do: [| :each | each _At: 1 Put: (each _At: 0) endDeclaration].
+        ending do: [| :each |
+            (each _At: 0) _IsRemote
+                ifTrue: [[(each _At: 0) endRemoteDeclaration] onError: [| :e | nil]]
+                 False: [each _At: 1 Put: (each _At: 0) endDeclaration]].
         _SettleRows.
         resuming do: [| :each | (each _At: 0) resumeDeclaration: (each _At: 1)].
         answer).

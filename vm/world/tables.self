@@ -32,6 +32,7 @@ traits _AddSlots: (|
         at: value IfAbsent: none = (| row |
             row: rows _RowAt: value IfFail: [
                 isKeyed ifFalse: [error: 'at: needs a unique index, with where: for each of its slots but the last'].
+                (nil _IsRemoteTime: value) ifTrue: [^ at: (value _CopyTo: lobby) IfAbsent: none].
                 ^ elsewhere at: value IfAbsent: none].
             (nil _Eq: row) ifTrue: [none value] False: [row]).
 
@@ -63,7 +64,8 @@ traits _AddSlots: (|
             partWhere: relation Is: operand Using: slots = (| part |
                 part: ((traits indexPartPrototype _Clone whole: rows) relation: relation) openSlots: rows openSlots - slots.
                 "A time comes from another node as a reference, by which nothing can be ordered."
-                part operand: (operand _IsRemote && [slots = 0] ifTrue: [operand _CopyTo: lobby] False: [operand])).
+                part operand: (operand _IsRemote && [(slots = 0) || [nil _IsRemoteTime: operand]]
+                    ifTrue: [operand _CopyTo: lobby] False: [operand])).
 
             "The same rows where their table has moved to."
             elsewhere = (rows onNewNode).
@@ -95,8 +97,8 @@ traits _AddSlots: (| table = (|
     = other = (_Eq: other).
     hash = (_IdentityHash).
 
-    indexOn: names = ((newIndexOn: (columnsFor: names)) build).
-    uniqueIndexOn: names = (((newIndexOn: (columnsFor: names)) isUnique: true) build).
+    indexOn: names = ((newIndexOn: (columnsFor: names)) buildOrRevive).
+    uniqueIndexOn: names = (((newIndexOn: (columnsFor: names)) isUnique: true) buildOrRevive).
     indexes = (trees copyFilteredBy: [| :each | each isLive && [each openSlots > 0]]).
 
     { 'Category: private'
@@ -132,6 +134,7 @@ traits _AddSlots: (| indexPart = (|
         declaration* = traits declaration.
         endDeclaration = (nil).
         resumeDeclaration: nothing = (self).
+        endRemoteDeclaration = (index drop).
 
         rows = (self).
         index = (whole index).
@@ -158,8 +161,12 @@ traits _AddSlots: (| index = (|
         indexDeclaration* = traits declaration.
 
         "It stays as a spare until the apply is over, in case another declaration is on the same slots."
-        endDeclaration = (| wasLive | wasLive: isLive. table isEmpty ifTrue: [drop] False: [isLive: false]. wasLive).
-        resumeDeclaration: wasLive = (wasLive && [isLive not] ifTrue: [build]).
+        endDeclaration = (| names |
+            names: isLive ifTrue: [(columns copyMappedBy: [| :each | each last]) joinUsing: ' '] False: [nil].
+            table isEmpty ifTrue: [drop] False: [isLive: false].
+            names).
+
+        resumeDeclaration: names = (names isString ifTrue: [_AskIndexFor: names. isLive ifFalse: [build]]).
 
         index = (self).
         openSlots = (columns _Size).
@@ -167,6 +174,9 @@ traits _AddSlots: (| index = (|
         onNewNode = (
             isLive ifTrue: [error: 'this part is made of too many others'].
             error: 'this index has been dropped', (problem ifNil: [''] IfNotNil: [', since ', problem last])).
+
+        "A spare on the same slots lives on in its place, so that cursors and parts outlast a change of its text."
+        buildOrRevive = ((_SpareOrSelf _AskIndexFor: (slotNames joinUsing: ' ')) build).
 
         build = (
             _BeginIndex.
@@ -195,7 +205,7 @@ traits _AddSlots: (| { 'Category: private'
 
     indexPrototype = (|
         parent* = traits index.
-        "Each column is a vector of its slot's name and of those that the slot has had."
+        "Each column is a vector of its slot's name and of those that the slot has had. The last is the one asked for."
         table. columns. root. isUnique <- false. isLive <- false.
         "While it is being built: the serial of the next row, the process that builds it, and why it has failed."
         builtUpTo. builder. problem.

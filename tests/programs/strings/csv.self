@@ -14,6 +14,11 @@ clean asJson printLine
   & 'Stock\n# Source: shop\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
   & 'Stock, March;;\n;;\nitem;note;n\ntea;green, loose;007\ntin;;2\n'
   & 'Stock, March\n\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
+  & ',Stock,\r\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
+  & ',,Stock\nMarch\n\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
+  & 'Stock, March, all shops\n\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
+  & 'Stock, March, all shops, by item\n\nitem,note,n\ntea,"green, loose",007\ntin,,2\n'
+  & 'item,note,n\n\ntea,"green, loose",007\ntin,,2\n'
   & 'sep=|\nitem|note|n\ntea|green, loose|007\ntin||2\n'
 ) do: [| :text | (text parseCsv asJson = clean asJson) print. ' ' print].
 '' printLine
@@ -45,3 +50,8 @@ try: [(vector copyAddLast: (row: (1 & 2) asVector)) asCsv]
     rows: (vector copySize: 3000) mapBy: [| :each. :i | (row: 'line\n"', i printString, '", é') at: 'b' Put: i printString].
     (rows asCsv parseCsv asJson = rows asJson) printLine.
     ((rows asCsv, 'x\r\n') parseCsvIfFail: [| :why | why]) printLine] value
+
+'a title that is as wide as the header' printLine
+(   'Claims, March\r\n\r\nid,amount\r\n1,2\r\n' & 'name,city\n\nada,york\n\nbo,leeds\n' & 'Claims,March\n\nid,amount\n1,2\n'
+  & 'Claims, March\nid,amount\n1,2\n' & '\n,Claims\nid,amount\n1,2\n' & 'Claims, March\nAcme, Inc\n\nid,amount\n1,2\n'
+) do: [| :text | (text parseCsvIfFail: [| :why | why copyAtMost: 61]) asJson printLine]

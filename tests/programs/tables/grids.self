@@ -12,3 +12,4 @@ claims first _AddSlots: (| odd = (| printString = 'a\nb' |). home <- claims. a =
 claims printLine
 queue drop printLine
 (table copy add: ()) printLine
+((table copy add: (| name <- '東京都'. n <- 1 |)) add: (| name <- 'York'. n <- 22 |)) printLine

@@ -3,6 +3,7 @@
 //! A kind of value is one if its traits have `traits declaration` as a parent. The history ends such a value when its
 //! text changes or goes, and resumes it when that is undone. What those two mean is up to the library.
 
+use super::indexes::{makes_index, owned};
 use super::ledger::{Defined, Ledger};
 use super::reminders::{count_as_spent, is_one_shot, is_spent, marks};
 use super::rows::Row;
@@ -29,7 +30,9 @@ pub fn declared(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbo
         _ => return None,
     };
     let initialiser = ledger.slots.get(&(object, name.clone()))?.initialiser.as_ref()?;
-    (is_declaration(objects, value) && tokens(&initialiser.text).nth(1).is_some()).then_some(value)
+    let is_remote_index = value.is_indirect() && makes_index(&initialiser.text);
+    (is_remote_index || is_declaration(objects, value) && tokens(&initialiser.text).nth(1).is_some())
+        .then_some(value)
 }
 
 /// A slot for a person to read. A declaration is known by its text, so that stands for it.
@@ -79,9 +82,9 @@ impl Chores {
         object: Object,
         name: &Symbol,
     ) -> Option<Row> {
-        let value = declared(objects, ledger, object, name)?;
+        let value = owned(objects, ledger, object, name)?;
         let mut others = ledger.slots.keys().filter(|(holder, other)| (*holder, other) != (object, name));
-        if others.any(|(holder, other)| declared(objects, ledger, *holder, other) == Some(value)) {
+        if others.any(|(holder, other)| owned(objects, ledger, *holder, other) == Some(value)) {
             return None;
         }
         if is_spent(objects, value) {

@@ -140,6 +140,21 @@ pub fn add(
     add_row(runtime, object, name, before, most)
 }
 
+/// The same for an apply or an undo. A declaration that `has_ended` counts even if it lives on under its new text.
+pub fn add_redefinition(
+    runtime: &mut Runtime,
+    object: Object,
+    name: &Symbol,
+    before: Option<Definition>,
+    has_ended: bool,
+) -> Option<Row> {
+    if has_ended {
+        add_row(runtime, object, name, Before::Slot(before), u64::MAX)
+    } else {
+        add(runtime, object, name, before, u64::MAX)
+    }
+}
+
 pub fn add_row(runtime: &mut Runtime, object: Object, name: &str, before: Before, most: u64) -> Option<Row> {
     let (open, objects) = (open_entry(runtime)?, &mut runtime.objects);
     let count = open.number(entry::CHANGE_COUNT).unwrap_or(0) + 1;

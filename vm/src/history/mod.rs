@@ -10,6 +10,7 @@ mod declarations;
 mod entries;
 mod export;
 mod in_use;
+mod indexes;
 mod ledger;
 mod mentions;
 mod reminders;

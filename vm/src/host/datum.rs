@@ -18,6 +18,13 @@ impl ObjectId {
     pub const LOBBY: Self = Self(0);
     /// From here up the numbers are chosen by other nodes, for the receipts of what they have moved here.
     pub const FIRST_RECEIPT: Self = Self(1 << 63);
+    /// Is set in the number of a time. An index must know one from any other remote object, and cannot wait to ask.
+    pub const TIME_BIT: u64 = 1 << 61;
+
+    /// Whether it is the number of a time.
+    pub fn is_of_time(self) -> bool {
+        self < Self::FIRST_RECEIPT && self.0 & Self::TIME_BIT != 0
+    }
 }
 
 /// An object anywhere in the network.

@@ -85,7 +85,7 @@ impl Loader<'_> {
             let object = self.value(stored)?.object().filter(|object| can_be_exported(object, self.network));
             self.network.export_as(ObjectId(id), required(object, "an export is not an object")?);
             if id < ObjectId::FIRST_RECEIPT.0 {
-                self.network.last_export = self.network.last_export.max(id);
+                self.network.last_export = self.network.last_export.max(id & !ObjectId::TIME_BIT);
             }
         }
         Ok(())

@@ -65,7 +65,7 @@ impl Network {
             return (id, false);
         }
         self.last_export += 1;
-        let id = ObjectId(self.last_export);
+        let id = ObjectId(self.last_export | if objects.is_time(object) { ObjectId::TIME_BIT } else { 0 });
         self.export_as(id, object);
         objects.heap.mark(object);
         (id, true)

@@ -84,6 +84,10 @@ impl Vm {
         };
         let mut undo = Undo::new(&self.runtime.objects, number, prune)?;
         undo.in_use = in_use;
+        // A release has asked already, and taking one back must not fail.
+        if !self.runtime.is_held() {
+            undo.check_indexes(&mut self.runtime.objects)?;
+        }
         if self.runtime.is_atomic() {
             self.runtime.transaction.is_unbounded = true;
         } else if undo.has_declarations(&mut self.runtime.objects)

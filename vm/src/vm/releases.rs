@@ -84,6 +84,7 @@ impl Vm {
                 return self.carry_out(lobby, Order::Apply(files));
             }
             ReleaseStep::Undo { entry, prune, in_use, is_dry: false } => {
+                Undo::new(objects, Some(entry), prune)?.check_indexes(objects)?;
                 return self.carry_out(
                     lobby,
                     Order::Undo { number: Some(entry), prune, in_use: selectors(&in_use) },
@@ -100,7 +101,7 @@ impl Vm {
                 self.runtime.objects.new_string(&marks)
             }
             ReleaseStep::Undo { entry, prune, .. } => {
-                Undo::new(objects, Some(entry), prune)?;
+                Undo::new(objects, Some(entry), prune)?.check_indexes(objects)?;
                 objects.new_string("{}")
             }
             ReleaseStep::EntryOf(process) => {

@@ -13,9 +13,11 @@ use super::contents::seal;
 use super::copies::{Families, Spread, is_only_of_shapes, put_in_shapes};
 use super::declarations::{Chores, declared, nested, shown_as_declared};
 use super::entries::{
-    Before, add, before, entry_of, former_name, label, numbered, record, remove, slot_change,
+    Before, add, add_redefinition, before, entry_of, former_name, label, numbered, record, remove,
+    slot_change,
 };
 use super::in_use::STILL_SENT;
+use super::indexes::{owned, refuse_remote};
 use super::ledger::{Defined, Ledger};
 use super::renames::{drop_echoes, relay, relayed_names, rename};
 use super::rows::{Row, change, entries, entry};
@@ -133,6 +135,20 @@ impl Undo {
             || !self.ending(objects, &ledger).is_empty()
     }
 
+    /// Fails if it would have to end or to resume an index on another node.
+    pub fn check_indexes(&self, objects: &mut Objects) -> Flow {
+        let ledger = Ledger::read(objects);
+        for change in self.row.changes().filter(|&change| former_name(change).is_none()) {
+            let Some((object, name)) = slot_of(objects, change) else { continue };
+            let slots = nested(objects, &ledger, object, &name).into_iter().chain([(object, name.clone())]);
+            let ending = slots.filter_map(|(object, name)| owned(objects, &ledger, object, &name));
+            if ending.chain(change.row(change::ENDED).map(|ended| ended.get(0))).any(Value::is_indirect) {
+                return refuse_remote(&name);
+            }
+        }
+        Ok(())
+    }
+
     fn ending(&self, objects: &mut Objects, ledger: &Ledger) -> Vec<Value> {
         let mut ending = Vec::new();
         for change in self.row.changes().filter(|&change| former_name(change).is_none()) {
@@ -220,7 +236,8 @@ impl Undoer<'_> {
             (Before::Slot(old), _) => (old, false),
         };
         let is_replaced = !keeps_values
-            && now.as_ref().map(|now| now.holding) != wanted.as_ref().map(|wanted| wanted.holding);
+            && (now.as_ref().map(|now| now.holding) != wanted.as_ref().map(|wanted| wanted.holding)
+                || change.row(change::ENDED).is_some());
         if is_replaced {
             for (inner, name) in nested(&self.runtime.objects, &self.ledger, object, &name) {
                 self.put(inner, &name, None, None);
@@ -245,7 +262,7 @@ impl Undoer<'_> {
         let said = serde_json::from_str(&change.text(change::LEDGER))
             .ok()
             .map(|said| self.ledger.replace(object, &name, said));
-        let row = add(self.runtime, object, &name, now.clone(), u64::MAX);
+        let row = add_redefinition(self.runtime, object, &name, now.clone(), ended.is_some());
         if change.number(change::COPIES).is_some() {
             let values = if keeps_values {
                 Values::Kept

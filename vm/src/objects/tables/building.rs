@@ -22,6 +22,11 @@ impl Index {
         })
     }
 
+    /// The spare whose tree it would take over.
+    pub fn spare(&self) -> Option<Self> {
+        self.spares(1).find(Self::has_tree)
+    }
+
     /// Whether building it would hold the node up, and has not been tried ahead of time.
     pub fn is_worth_building_ahead(&self, objects: &Objects) -> bool {
         let Ok(arrivals) = self.table.arrivals() else { return false };
@@ -35,11 +40,17 @@ impl Index {
     /// Joins its table, with the tree of a spare index if it takes one over.
     pub fn begin(&self, objects: &mut Objects, builder: Value, takes_over: bool) {
         self.set(objects, IS_LIVE, false);
-        match self.spares(1).find(|spare| takes_over && spare.has_tree()) {
+        match self.spare().filter(|_| takes_over) {
             Some(spare) => {
                 let taken = [ROOT, COLUMNS, BUILT_UP_TO, HAS_OBJECTS].map(|field| (field, spare.get(field)));
+                let asked: Vec<String> =
+                    self.names().into_iter().filter_map(|mut names| names.pop()).collect();
                 spare.end(objects);
                 taken.into_iter().for_each(|(field, value)| self.set(objects, field, value));
+                // As a live one it keeps the slots that the tree is sorted by.
+                self.set(objects, IS_LIVE, true);
+                self.ask_for(objects, &Vec::from_iter(asked.iter().map(String::as_str)));
+                self.set(objects, IS_LIVE, false);
             }
             None => self.clear(objects),
         }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::{Index, Table};
-use crate::contract::layout::index::{COLUMNS, IS_LIVE};
+use crate::contract::layout::index::IS_LIVE;
 use crate::host::Flow;
 use crate::objects::{Content, Family, Object, Objects, Place, ShapeId, Symbol, Value};
 
@@ -137,18 +137,17 @@ impl Objects {
                 continue;
             };
             let before = names.clone();
+            let asked = names.pop();
             names.retain(|name| **name != **new);
             names.insert(0, new.to_string());
+            names.extend(asked);
             // If other rows use the new name for something else, the index cannot follow, and refuses the rename.
-            let is_unmoved = |&(other, shape): &(Index, ShapeId)| {
-                other != index
-                    || Index::slot_among(self, shape, &before)
-                        .is_none_or(|it| Some(it) == Index::slot_among(self, shape, names))
+            let is_moved = |shape| {
+                Index::slot_among(self, shape, &before)
+                    .is_some_and(|it| Some(it) != Index::slot_among(self, shape, names))
             };
-            if pairs.iter().all(is_unmoved) {
-                let columns: Vec<Value> = columns.iter().map(|names| self.new_strings(names)).collect();
-                let columns = self.new_vector(&columns);
-                index.set(self, COLUMNS, columns);
+            if !index.any_row(self, is_moved) {
+                index.set_names(self, &columns);
             }
         }
     }

@@ -58,7 +58,8 @@ impl Index {
         self.get(COLUMNS).elements().map_or(0, <[_]>::len)
     }
 
-    /// For each column, the name of its slot, and then those that the slot had before it was renamed.
+    /// For each column, the name of its slot, and then those that the slot had before it was renamed. The last is
+    /// always the one that the index was asked for.
     pub(super) fn names(&self) -> Vec<Vec<String>> {
         let names =
             |column: &Value| column.elements().into_iter().flatten().filter_map(|it| it.string()).collect();
@@ -170,6 +171,14 @@ impl Index {
         serial: u64,
     ) -> Flow<Vec<u8>> {
         let (key, has_objects) = self.key(objects, values, serial);
+        if has_objects && let Some(at) = values.iter().position(|&value| objects.is_remote_time(value)) {
+            let (name, label) = (&self.slot_names()[at], self.label());
+            let message = format!(
+                "{label} cannot sort a row whose {name} is a time on another node: \
+                 give it a copy, made with _CopyTo: the lobby of the table's node"
+            );
+            return fail(ErrorKind::Conflict, message);
+        }
         if key.len() > key::MAX_BYTES {
             let (label, most) = (self.label(), key::MAX_BYTES);
             return fail(

@@ -110,6 +110,18 @@ pub fn time_parts(objects: &Objects, object: Object) -> Option<[Value; 2]> {
     })
 }
 
+impl Objects {
+    pub fn is_time(&self, object: Object) -> bool {
+        object.kind() == Kind::Plain && time_parts(self, object).is_some()
+    }
+
+    /// Such a time has no key, since its moment is not known here.
+    pub fn is_remote_time(&self, value: Value) -> bool {
+        let is_time = |object: Object| object.proxy().is_some_and(|it| it.reference.object.is_of_time());
+        value.is_indirect() && self.unaliased(value).object().is_some_and(is_time)
+    }
+}
+
 /// A number that an object keeps across restarts, and until it comes to live on this node.
 fn rank(objects: &mut Objects, object: Object) -> u32 {
     object.proxy_hash().unwrap_or_else(|| objects.identity_hash(object))

@@ -12,6 +12,7 @@ mod following;
 mod index;
 mod key;
 mod moving;
+mod naming;
 mod node;
 mod parts;
 mod tree;

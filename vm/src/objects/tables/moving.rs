@@ -2,13 +2,13 @@
 
 use foldhash::HashSet;
 
-use super::{Index, Table, key};
-use crate::contract::layout::index::{COLUMNS, HAS_OBJECTS, PROBLEM};
+use super::{Index, Table};
+use crate::contract::layout::index::{COLUMNS, HAS_OBJECTS, IS_LIVE, PROBLEM};
 use crate::contract::layout::row_table::TREES;
-use crate::objects::{Object, Objects, Value};
+use crate::objects::{Content, Object, Objects, Value};
 
 impl Table {
-    /// Its indexes with all that they are made of, its rows, and the times that those are sorted by.
+    /// Its indexes with all that they are made of, its rows, and the times that those are or may be sorted by.
     pub fn belongings(self, objects: &Objects) -> Vec<Object> {
         let mut found = indexmap::IndexSet::<Object>::from_iter(self.0.values()[TREES].object());
         self.identities().parts(&mut |part| found.insert(part));
@@ -20,13 +20,16 @@ impl Table {
         }
         let names: Vec<_> = self.indexes().flat_map(|index| index.names()).flatten().collect();
         for row in self.rows(objects) {
-            let values = names.iter().filter_map(|name| objects.own_data(row.into(), name)?.object());
-            found.extend(values.filter(|&value| key::time_parts(objects, value).is_some()).chain([row]));
+            let indexed = names.iter().filter_map(|name| objects.own_data(row.into(), name));
+            let slots = objects.heap.layout(row).slots.values();
+            let variables = slots.filter(|slot| matches!(slot.content, Content::Data(_)));
+            let values = indexed.chain(variables.map(|slot| objects.contents(row, slot)));
+            found.extend(values.filter_map(Value::object).filter(|&it| objects.is_time(it)).chain([row]));
         }
         found.into_iter().collect()
     }
 
-    fn rows(self, objects: &Objects) -> Vec<Object> {
+    pub(super) fn rows(self, objects: &Objects) -> Vec<Object> {
         let rows = self.identities().all_rows(objects).unwrap_or_default();
         rows.into_iter().filter_map(Value::object).collect()
     }
@@ -48,7 +51,8 @@ impl Objects {
                     self.heap.set_tables(row, shape);
                 }
             }
-            table.indexes().for_each(|index| index.rank_again(self, |_| true));
+            let indexes: Vec<Index> = table.indexes().collect();
+            indexes.iter().for_each(|index| index.rank_again(self, |_| true));
         }
     }
 
@@ -64,15 +68,19 @@ impl Objects {
 }
 
 impl Index {
-    /// Sorts afresh if the rank of any object in its keys may have changed. What was distinct stays so.
+    /// Sorts afresh if the rank of any object in its keys may have changed. If its rows no longer allow that, it ends.
     fn rank_again(&self, objects: &mut Objects, may_have_changed: impl Fn(Value) -> bool) {
         let rows = if self.get(HAS_OBJECTS) == Value::TRUE { self.table.rows(objects) } else { Vec::new() };
         let is_affected = |row: Object| {
             let values = self.values(objects, row.shape(), row).unwrap_or_default();
             values.into_iter().any(|value| may_have_changed(objects.unaliased(value)))
         };
-        if rows.into_iter().any(is_affected) {
-            _ = objects.all_or_nothing(|objects| self.rebuild(objects));
+        if rows.into_iter().any(is_affected)
+            && let failed @ Err(_) = objects.all_or_nothing(|objects| self.rebuild(objects))
+        {
+            self.set(objects, IS_LIVE, false);
+            _ = self.unless_failed(objects, failed);
+            self.end(objects);
         }
     }
 }

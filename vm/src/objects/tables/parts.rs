@@ -28,6 +28,12 @@ pub struct Part {
 }
 
 impl Part {
+    /// The index that a value is or is a part of, or the remote object that stands in its place.
+    pub fn source_of(objects: &Objects, value: Value) -> Value {
+        let whole = |&part: &Value| objects.own_data(part, "whole").filter(|_| !part.is_indirect());
+        std::iter::successors(Some(value), whole).take(MAX_STEPS).last().unwrap_or(value)
+    }
+
     /// None unless it is a live index of this node, or a part of one.
     pub fn of(objects: &mut Objects, mut value: Value) -> Option<Self> {
         let mut steps = Vec::new();
@@ -88,7 +94,7 @@ impl Part {
     /// The row of a unique index whose last slot has this value, or nil.
     pub fn row_at(mut self, objects: &mut Objects, value: Value) -> Result<Value, Refusal> {
         self.narrow(objects, EQUAL, value);
-        if !self.index.is_unique() || self.depth != self.index.width() {
+        if !self.index.is_unique() || self.depth != self.index.width() || objects.is_remote_time(value) {
             return Err(Refusal::BadIndex);
         }
         objects.spend(4096);

@@ -1,6 +1,8 @@
 //! What `world/tables.self` is built on. A table's primitives are sent to its first index.
 
-use super::{Control, Primitive, Pure, Refusal, control, position, pure, reads};
+use unicode_width::UnicodeWidthStr;
+
+use super::{Control, Primitive, Pure, Refusal, control, position, pure, reads, string};
 use crate::host::{ErrorKind, Failure};
 use crate::objects::tables::{Index, Part, Table, Tree};
 use crate::objects::{Objects, Value};
@@ -28,6 +30,14 @@ pub const ALL: &[Primitive] = &[
         Ok(objects.new_vector(&page))
     })
     .reading(reads::shapes),
+    pure("_IsRemoteTime:", |objects, v| Ok(objects.is_remote_time(v[1]).into())).reading(reads::shapes),
+    pure("_SpareOrSelf", |_, v| Ok(index(v[0])?.spare().map_or(v[0], |spare| spare.object.into()))),
+    control("_AskIndexFor:", |runtime, v| {
+        let names = string(&runtime.objects, v[1])?;
+        index(v[0])?.ask_for(&mut runtime.objects, &Vec::from_iter(names.split_whitespace()));
+        Ok(runtime.answer(v[0])?)
+    }),
+    pure("_DisplayWidth", |objects, v| Ok(string(objects, v[0])?.width().into())),
     control("_BeginIndex", |runtime, v| begin(runtime, v, true)),
     control("_BeginSpareIndex", |runtime, v| begin(runtime, v, false)),
     control("_BuildSomeGoingLive:", |runtime, v| {

@@ -132,3 +132,71 @@ fn a_constant_that_a_file_changes_moves_every_copy() {
     host.undo(None, false).unwrap();
     assert_eq!(host.show("ids: queue"), "'1 9 2'");
 }
+
+#[test]
+fn a_change_of_text_that_means_the_same_slots_keeps_cursors_and_parts() {
+    for (rows, sign) in [(3, "<-"), (3000, "<-"), (3, "=")] {
+        let first = format!("{CLAIMS}\n_AddSlots: (| byAmount {sign} claims indexOn: 'amount' |)");
+        let mut host = Host::durable();
+        host.apply(&first);
+        host.add_claims(rows);
+        host.show("held <- byAmount reversed. cursor <- (byAmount page: 1 After: nil) next");
+        let asked = "(byAmount page: 1 After: cursor) items size + held size";
+        host.apply(
+            &first
+                .replace("amount <- 0", "{ 'Was: amount' cents <- 0 }")
+                .replace("amount'\n", "cents'\n")
+                .replace("On: 'amount'", "On: 'cents'"),
+        );
+        assert_eq!(host.show(asked), (rows + 1).to_string());
+        host.undo(None, false).unwrap();
+        assert_eq!([host.show(asked), host.show(TREES)], [(rows + 1).to_string(), "4".into()]);
+    }
+}
+
+#[test]
+fn an_index_is_on_the_slot_that_its_text_names_when_a_name_is_used_again() {
+    let file = |slots: &str, name: &str| {
+        format!(
+            "claim <- (| parent* = traits clonable. {slots} |)\nclaims <- table copy\nbyId <- claims uniqueIndexOn: '{name}'"
+        )
+    };
+    let reused = "{ 'Was: id' legacyId } id";
+    for name in ["id", "legacyId"] {
+        let mut host = Host::durable();
+        host.apply(&file("id", "id"));
+        host.show("1 to: 3 Do: [| :i | claims add: (claim copy id: i)]");
+        host.apply(&file(reused, name));
+        assert_eq!(host.show("byId slotNames first"), format!("'{name}'"));
+        assert_eq!(host.failure(&format!("claims do: [| :row | row {name}: 7]")).kind, ErrorKind::Conflict);
+        host.undo(None, true).unwrap();
+        assert_eq!([host.show("byId slotNames first"), host.show(TREES)], ["'id'", "2"]);
+        assert_eq!(host.failure("claims last id: 2").kind, ErrorKind::Conflict);
+        let undo = host.history()[0].number;
+        host.undo(Some(undo), true).unwrap();
+        assert_eq!(host.show("byId slotNames first"), format!("'{name}'"));
+        let redo = host.history()[0].number;
+        host.undo(Some(redo), true).unwrap();
+        // The name comes back in an apply of its own.
+        host.apply(&file("{ 'Was: id' legacyId }", "id"));
+        host.apply(&file(reused, "id"));
+        assert_eq!([host.show("byId slotNames first"), host.show(TREES)], ["'id'", "2"]);
+    }
+}
+
+#[test]
+fn a_part_ends_the_index_that_its_text_makes_and_no_other() {
+    let mut host = applied(3);
+    let parts = "newest <- (claims uniqueIndexOn: 'amount') reversed\nopen <- queue where: 'open'";
+    host.apply(&format!("{CLAIMS}\n{parts}"));
+    let changed =
+        format!("{CLAIMS}\n{parts}").replace("'state amount'", "'state'").replace("'amount'", "'id'");
+    host.apply(&changed);
+    assert_eq!([host.show("ids: newest"), host.show("open size"), host.show(TREES)], ["'3 2 1'", "3", "4"]);
+    host.apply(CLAIMS);
+    assert_eq!([host.show("queue size"), host.show(TREES)], ["3", "3"]);
+    for _ in 0..2 {
+        host.undo(None, false).unwrap();
+        assert_eq!([host.show("newest size + open size"), host.show(TREES)], ["6", "4"]);
+    }
+}

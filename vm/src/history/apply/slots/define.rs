@@ -59,6 +59,7 @@ impl Applier {
         if let (Holding::Constant(value), Some(now)) = (holding, objects.definition(target.object, &name))
             && let Holding::Constant(held) = now.holding
             && is_same(objects.identity_of(held), objects.identity_of(value))
+            && !self.ended.contains_key(&(target.object, name.clone()))
         {
             return self.keep(target, &now, Definition { holding: now.holding, ..new }, defined);
         }

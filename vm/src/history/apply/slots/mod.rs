@@ -18,6 +18,7 @@ use crate::history::abroad::model_of;
 use crate::history::copies::Spread;
 use crate::history::declarations::{declared as declaration_in, is_declaration};
 use crate::history::entries::{Before, CELLS, add_row};
+use crate::history::indexes::is_outdated;
 use crate::history::ledger::{Defined, Initialiser, path_of};
 use crate::history::reminders::is_cancelled;
 use crate::history::renames::is_relay;
@@ -195,7 +196,10 @@ impl Applier {
             Task::FindConflicts => return self.find_conflicts(runtime, census),
             Task::EndDeclarations => self.end_gone_declarations(&runtime.objects),
             Task::Remove => self.plan_removals(runtime),
-            Task::Finish => self.finish(runtime),
+            Task::Finish => {
+                self.check_indexes(&runtime.objects)?;
+                self.finish(runtime);
+            }
         }
         Ok(None)
     }
@@ -400,7 +404,11 @@ impl Applier {
                 return Ok(None);
             }
             (_, None) => None,
-            _ if has_new_text && declaration_in(objects, &self.state.ledger, object, &name).is_some() => None,
+            _ if declaration_in(objects, &self.state.ledger, object, &name)
+                .is_some_and(|it| has_new_text || is_outdated(objects, it)) =>
+            {
+                None
+            }
             (Initial::Object(_, literal), Some(held))
                 if let Some(inner) = self
                     .made_by_literal(objects, &target, &declared, held, was.as_ref())

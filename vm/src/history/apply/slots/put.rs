@@ -7,7 +7,7 @@ use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
 use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, put_in_shapes};
 use crate::history::declarations::shown_as_declared;
-use crate::history::entries::add;
+use crate::history::entries::add_redefinition;
 use crate::history::in_use::{STILL_SENT, sends_once};
 use crate::history::renames::is_relay;
 use crate::history::rows::change;
@@ -109,7 +109,9 @@ impl Applier {
         };
         self.state.outcomes.extend(outcome.map(|outcome| (target.clone(), name.clone(), outcome)));
         let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
-        let row = if is_older { add(runtime, object, &name, old.clone(), u64::MAX) } else { None };
+        let has_ended = self.ended.contains_key(&(object, name.clone()));
+        let row =
+            is_older.then(|| add_redefinition(runtime, object, &name, old.clone(), has_ended)).flatten();
         let objects = &mut runtime.objects;
         if let Some(row) = row {
             row.set_text(objects, change::LABEL, &target.label);

@@ -8,6 +8,7 @@ use crate::history::apply::typos::Check;
 use crate::history::apply::{Applier, Outcome, Progress, is_applied};
 use crate::history::declarations::{Chores, declared, nested};
 use crate::history::in_use::{STILL_SENT, add_what_they_send, selectors_in_use};
+use crate::history::indexes::{check_names, owned, refuse_remote};
 use crate::history::ledger::{Defined, path_of};
 use crate::history::mentions::selectors_of;
 use crate::history::renames::{drop_echoes, former_names, relay, relayed_names};
@@ -40,6 +41,10 @@ impl Applier {
         object: Object,
         name: Symbol,
     ) -> Flow<Option<Progress>> {
+        let ledger = &self.state.ledger;
+        if owned(&runtime.objects, ledger, object, &name).is_some_and(Value::is_indirect) {
+            return refuse_remote(&path_of(&ledger.slots[&(object, name.clone())].label, &name));
+        }
         let mut chores = Chores::default();
         let Some(ended) = chores.end(&mut runtime.objects, &mut self.state.ledger, object, &name) else {
             return Ok(None);
@@ -157,6 +162,20 @@ impl Applier {
                 path_of(&target.label, old)
             ));
         }
+    }
+
+    pub(super) fn check_indexes(&self, objects: &Objects) -> Flow {
+        let added = self.state.outcomes.iter().filter(|(.., outcome)| matches!(outcome, Outcome::Added(_)));
+        let is_reused = |object: Object, name: &str| {
+            let mut annotations =
+                objects.heap.layout(object).slots.values().filter_map(|it| it.annotation.as_ref());
+            annotations.any(|annotation| former_names(annotation).any(|former| former == name))
+        };
+        let reused = added.clone().filter(|(target, name, _)| is_reused(target.object, name));
+        let reused: Vec<&str> = reused.map(|(_, name, _)| &**name).collect();
+        check_names(objects, &self.state.ledger, &reused, |object, name| {
+            added.clone().any(|(target, added, _)| (target.object, added) == (object, name))
+        })
     }
 
     fn warn(&mut self, runtime: &Runtime) {

@@ -27,10 +27,22 @@ struct Reading {
     start: usize,
     /// What was taken for a title may be the top of a single column.
     is_doubtful: bool,
+    /// What was taken for the header may be a title.
+    may_be_title: bool,
     /// Its title has empty cells up to the width of the table, as a spreadsheet writes one.
     has_padded_title: bool,
     fitting_rows: usize,
     other_rows: usize,
+}
+
+/// A row that is not empty, and where it ends.
+type Sampled = (Record, usize);
+
+/// What the first of some rows is.
+enum Top {
+    Header,
+    Title,
+    Either,
 }
 
 /// Why a row does not go with so many names, if it does not.
@@ -72,6 +84,11 @@ pub fn find(text: &[u8], given: Option<u8>) -> Result<Header, Fault> {
             );
             return Err(Fault(start, cause));
         }
+        Some(Reading { start, may_be_title: true, .. }) => {
+            let cause = "this row may be the header, or a title above it: \
+                         take a title out, or else write the header like the rows, with no empty row below it";
+            return Err(Fault(start, cause.into()));
+        }
         Some(Reading { start, header, .. }) => (start, header),
         None => single_column(text, from, separators[0])?,
     };
@@ -92,8 +109,8 @@ pub fn can_separate(byte: u8) -> bool {
     byte == b'\t' || byte.is_ascii_punctuation() && byte != b'"'
 }
 
-/// The first rows that are not empty, each with where it ends, and the fault that came after them.
-fn sample(text: &[u8], from: usize, separator: u8) -> (Vec<(Record, usize)>, Option<Fault>) {
+/// The first rows that are not empty, and the fault that came after them.
+fn sample(text: &[u8], from: usize, separator: u8) -> (Vec<Sampled>, Option<Fault>) {
     let (mut records, mut rows) = (Records::new(text, from, separator), Vec::new());
     let (mut cells, mut has_gap) = (0, false);
     while rows.len() < SAMPLE_ROWS && cells < SAMPLE_CELLS {
@@ -112,19 +129,59 @@ fn sample(text: &[u8], from: usize, separator: u8) -> (Vec<(Record, usize)>, Opt
     (rows, fault)
 }
 
+/// Tells a header from a title that has the separator in it, or that stands in a later column.
+fn judge(rows: &[Sampled], is_prose: impl Fn(&Sampled) -> bool) -> Top {
+    let [(first, _), (second, _), ..] = rows else { return Top::Header };
+    let has_number = |(row, _): &Sampled| row.cells.iter().any(|cell| begins_as_number(cell));
+    // The first column may go without a name, so a header of two may look the same.
+    let is_lone = first.cells.iter().filter(|cell| !cell.is_empty()).count() == 1;
+    let is_narrower = second.width() > first.width();
+    if is_narrower && second.follows_gap
+        || is_lone && (first.width() != 2 || is_narrower && (first.cells.len() > 2 || !has_number(&rows[1])))
+    {
+        return Top::Title;
+    }
+    let sentences = rows.iter().take_while(|row| is_prose(row)).count();
+    let (is_written_apart, at) =
+        if (1..rows.len()).contains(&sentences) { (true, sentences) } else { (false, 1) };
+    let (next, below) = (&rows[at], &rows[at + 1..]);
+    let is_double_spaced = !below.is_empty() && below.iter().all(|(row, _)| row.follows_gap);
+    let is_set_apart = next.0.follows_gap && !is_double_spaced;
+    let names = &next.0.cells[..next.0.width()];
+    let could_be_header = names.len() > 1 && names[1..].iter().all(|name| !name.is_empty());
+    let heads_numbers = !has_number(next) && below.iter().any(has_number);
+    match (is_set_apart, is_written_apart || is_lone) {
+        _ if !could_be_header => Top::Header,
+        (true, true) if heads_numbers && at == 1 && !is_lone => Top::Title,
+        (true, true) => Top::Either,
+        (true, false) if !has_number(next) => Top::Either,
+        (false, true) if heads_numbers && at == 1 => Top::Either,
+        _ => Top::Header,
+    }
+}
+
+fn begins_as_number(cell: &str) -> bool {
+    cell.trim_start_matches('-').starts_with(|it: char| it.is_ascii_digit())
+}
+
 fn reading(text: &[u8], from: usize, separator: u8, is_known: bool) -> Option<Reading> {
     let (rows, fault) = sample(text, from, separator);
+    let has_prose = |(row, end): &Sampled| text[row.start..*end].windows(2).any(|pair| pair == b", ");
+    let is_prose =
+        |row: &Sampled| separator == b',' && has_prose(row) && !text[row.0.start..row.1].contains(&b'"');
     let mut at = rows.iter().position(|(row, _)| row.width() > 1)?;
-    // A title may have the separator in it, and then shows by the gap and the wider row below.
-    if rows.get(at + 1).is_some_and(|(next, _)| next.follows_gap && next.width() > rows[at].0.width()) {
-        at += 1;
-    }
+    let may_be_title = loop {
+        match judge(&rows[at..], is_prose) {
+            Top::Title => at += 1,
+            top => break matches!(top, Top::Either),
+        }
+    };
     let ((row, end), below) = (&rows[at], &rows[at + 1..]);
     let names = row.cells[..row.width()].to_vec();
     let fitting_rows = below.iter().filter(|(row, _)| misfit(row, names.len()).is_none()).count();
-    let looks_like_data = names[0].trim_start_matches('-').starts_with(|it: char| it.is_ascii_digit());
+    let looks_like_data = begins_as_number(&names[0]);
     // Where semicolons are the custom, a spreadsheet does not quote a cell such as `Smith, Jo`.
-    let looks_like_prose = !is_known && text[row.start..*end].windows(2).any(|pair| pair == b", ");
+    let looks_like_prose = !is_known && has_prose(&rows[at]);
     let has_padded_title = at > 0 && rows[..at].iter().all(|(row, _)| row.cells.len() >= names.len());
     let is_set_apart = row.follows_gap || has_padded_title;
     Some(Reading {
@@ -132,6 +189,7 @@ fn reading(text: &[u8], from: usize, separator: u8, is_known: bool) -> Option<Re
         is_doubtful: at > 0
             && (looks_like_data
                 || !is_set_apart && (fitting_rows == 0 || separator == b',' && looks_like_prose)),
+        may_be_title,
         has_padded_title,
         fitting_rows,
         other_rows: below.len() - fitting_rows + usize::from(fault.is_some()),
