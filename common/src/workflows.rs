@@ -26,8 +26,22 @@ pub enum Steering {
     Retry,
     /// The same even if it may have. It needs a name.
     Force,
-    /// Unwinds it, and runs its clean-ups.
+    /// Unwinds it and runs its clean-ups, unless it has been cancelled already.
     Cancel,
+    /// The same even if it has, which cuts short the clean-up that it is in. It needs a name.
+    Abandon,
+}
+
+impl Steering {
+    /// Whether it is a way to cancel, and not to retry.
+    pub fn cancels(self) -> bool {
+        matches!(self, Self::Cancel | Self::Abandon)
+    }
+
+    /// Whether it overrides a refusal.
+    pub fn is_forced(self) -> bool {
+        matches!(self, Self::Force | Self::Abandon)
+    }
 }
 
 /// The workflows of a node that have not ended, by where they are.
@@ -42,14 +56,15 @@ pub struct Survey {
     pub next: Option<u64>,
 }
 
-/// Workflows that are in the same state, at the same line.
+/// Workflows that are in the same state, at the same line, with the same error.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Group {
     /// `running` or `stopped`.
     pub state: String,
-    /// `sleeping`, `semaphore`, `awaiting`, or `waiting` for another node or a lock. Empty if they wait for nothing.
+    /// `sleeping`, `semaphore`, `awaiting`, `workflow`, or `waiting` for another node or a lock. Empty if they wait for
+    /// nothing, and `cleaning up` once they have been cancelled.
     pub wait: String,
     /// The innermost line of the program, as `selector (file:line)`.
     pub place: String,
@@ -57,7 +72,7 @@ pub struct Group {
     pub count: u64,
     /// Of the oldest few.
     pub names: Vec<String>,
-    /// What stopped the oldest; otherwise empty.
+    /// What stopped them, or why they have to ask another node again; otherwise empty.
     pub error: String,
 }
 
@@ -65,21 +80,36 @@ impl Survey {
     /// How many names a group has at most.
     pub const NAMES: usize = 5;
 
-    /// Takes in the part that follows.
-    pub fn extend(&mut self, part: Self) {
-        for group in part.groups {
-            let is_same = |it: &&mut Group| {
-                (&it.state, &it.wait, &it.place) == (&group.state, &group.wait, &group.place)
-            };
-            match self.groups.iter_mut().find(is_same) {
-                Some(known) => {
-                    known.count += group.count;
-                    known.names.extend(group.names);
-                    known.names.truncate(Self::NAMES);
+    /// How many errors of one line are told apart, since each may name something of its own.
+    const ERRORS: usize = 5;
+    const OTHER_ERRORS: &str = "other errors";
+
+    /// Takes in more workflows.
+    pub fn add(&mut self, mut group: Group) {
+        let alike =
+            |it: &Group| (&it.state, &it.wait, &it.place) == (&group.state, &group.wait, &group.place);
+        let errors = || self.groups.iter().enumerate().filter(|(_, it)| alike(it));
+        let find = |error: &str| errors().find(|(_, it)| it.error == error).map(|(index, _)| index);
+        let is_full = errors().count() >= Self::ERRORS && !group.error.is_empty();
+        match find(&group.error).or_else(|| find(Self::OTHER_ERRORS).filter(|_| is_full)) {
+            Some(index) => {
+                let known = &mut self.groups[index];
+                known.count += group.count;
+                known.names.extend(group.names);
+                known.names.truncate(Self::NAMES);
+            }
+            None => {
+                if is_full {
+                    group.error = Self::OTHER_ERRORS.into();
                 }
-                None => self.groups.push(group),
+                self.groups.push(group);
             }
         }
+    }
+
+    /// Takes in the part that follows.
+    pub fn extend(&mut self, part: Self) {
+        part.groups.into_iter().for_each(|group| self.add(group));
         self.groups.sort_by_key(|group| (group.state != "stopped", std::cmp::Reverse(group.count)));
         self.next = part.next;
     }
@@ -96,7 +126,7 @@ pub struct Workflow {
     pub state: String,
     /// As in [`Group`].
     pub wait: String,
-    /// What stopped or ended it, as `kind: message`; otherwise empty.
+    /// What stopped or ended it, or why it has to ask another node again, as `kind: message`; otherwise empty.
     pub error: String,
     /// Empty unless it is done.
     pub result: String,
@@ -136,8 +166,8 @@ pub struct Frame {
 pub struct Steered {
     /// How many were retried or cancelled.
     pub count: u64,
-    /// How many could not be retried.
+    /// How many could not be.
     pub refused: u64,
-    /// Why not, and which cancelled workflows had a send that may have run. There are at most a hundred.
+    /// Why not, and what else to know, such as that a send may have run. There are at most a hundred.
     pub notes: Vec<String>,
 }

@@ -9,8 +9,9 @@ hq _Evaluate: 'till <- (| parent* = traits clonable. paid <- 0.
     refuse = (paid: paid + 1. error: \'no\' Code: \'declined\').
     fumble = (paid: paid + 1. tpyo).
     each: action = (action value: 1. action value: 2) |).
+    queue <- sharedQueue copy.
     rules <- (| parent* = traits clonable. fee = (7) |)'
-eu _Evaluate: 'till <- hq till. refunds <- 0. claim <- (| parent* = hq rules. go <- false. run = ([go] await. fee) |)'
+eu _Evaluate: 'till <- hq till. queue <- hq queue. refunds <- 0. claim <- (| parent* = hq rules. go <- false. run = ([go] await. fee) |)'
 
 _AddSlots: (|
     day = 86400000.
@@ -22,6 +23,7 @@ _AddSlots: (|
         expect: workflow state Equals: 'done'.
         expect: workflow value Equals: value.
         expect: hq till paid Equals: paid).
+    expectNoWaiter = (hq queue add: 1. clock advance: 0. expect: hq queue size Equals: 1).
     expectState: state Error: kind = (expect: workflow state Equals: state. expect: workflow error kind Equals: kind).
 |)
 
@@ -103,6 +105,43 @@ test: 'cancel reports no send that cannot have' Do: [
     clock advance: 1000.
     workflow cancel.
     expectState: 'cancelled' Error: 'cancelled']
+
+test: 'a step that is cancelled stops waiting at once, and leaves no key' Do: [
+    start: 'queue remove'.
+    workflow cancel.
+    clock advance: 0.
+    expectNoWaiter.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'so does one that times out, before the next step runs' Do: [
+    start: '[[queue remove] timeout: 100] onError: [queue add: 1]. queue size'.
+    expectValue: 1 Paid: 0]
+
+test: 'so does one whose repeat is cancelled' Do: [
+    start: 'queue remove'.
+    nodes restart: 'eu'.
+    clock advance: 10000.
+    workflow cancel.
+    clock advance: 0.
+    expectNoWaiter]
+
+test: 'a review cancels a step that was given up while the link was cut' Do: [
+    start: 'queue remove'.
+    clock advance: day / 24.
+    nodes cut: 'eu' From: 'hq'.
+    clock advance: 30000.
+    workflow cancel.
+    nodes heal.
+    clock advance: 120000.
+    expectNoWaiter.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'a keyed block of a cancelled step still finishes' Do: [
+    hq _Evaluate: 'till _AddSlots: (| payTwice = ([(slowlyPay: 1) + (pay: 1)] once: \'k\'. pay: 10) |)'.
+    start: 'till payTwice'.
+    workflow cancel.
+    clock advance: 120000.
+    expect: hq till paid Equals: 2]
 
 test: 'an error with a code is an answer' Do: [
     start: '[till refuse] onCode: \'declined\' Do: [\'refused\']'.

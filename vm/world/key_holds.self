@@ -74,8 +74,8 @@ traits _AddSlots: (| { 'Category: private'
         end: hold Of: key = (| isLastStep |
             _Indivisible.
             isLastStep: (hold _Eq: key holds) && [traits keyTable isStep: key].
-            "One that the workflow gave up on stays held while it runs, so that a later review drops it."
-            isLastStep && [traits keyTable isRunning: key] ifTrue: [^ self].
+            "One that the workflow gave up on stays held while it unwinds, so that a later review drops it."
+            isLastStep && [traits keyTable isRunning: key] ifTrue: [^ traits keyTable cancelStep: key].
             hold _At: 0 Put: nil.
             isLastStep ifTrue: [traits keyTable remove: key]).
 

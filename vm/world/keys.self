@@ -270,7 +270,9 @@ traits _AddSlots: (| { 'Category: private'
         retire: key = ((isInUse: key) ifTrue: [renew: key] False: [remove: key]).
         renew: key = (_Indivisible. (nil _Eq: key name) ifFalse: [unlink: key. append: key]).
 
+        "The key of a step that is unwinding may have been removed already."
         remove: key = (| before |
+            (nil _Eq: key name) ifTrue: [^ key].
             before: byName at: key name.
             (before _Eq: key)
                 ifTrue: [(nil _Eq: key namesake) ifTrue: [byName removeKey: key name] False: [byName at: key name Put: key namesake]]

@@ -7,7 +7,7 @@ traits kernel _AddSlots: (| { 'Category: private'
         all: (chosen ifNil: [workflows asVector copyFilteredBy: [| :each | each state = 'stopped']]
                   IfNotNil: [lobby vector _CloneSize: 1 Filler: chosen]).
         all do: [| :each. note |
-            [note: (isRetry ifTrue: [retry: each IsForced: isForced] False: [cancel: each]). count: count + 1]
+            [note: (isRetry ifTrue: [retry: each IsForced: isForced] False: [cancel: each IsForced: isForced]). count: count + 1]
                 onError: [| :e |
                     (nil _Eq: chosen) ifFalse: [e raise].
                     refused: refused + 1.
@@ -15,14 +15,30 @@ traits kernel _AddSlots: (| { 'Category: private'
             (nil _Eq: note) || [notes size = 100] ifFalse: [notes add: note]].
         (((dictionary copyRemoveAll at: 'count' Put: count) at: 'refused' Put: refused) at: 'notes' Put: notes) asJson).
 
-    retry: workflow IsForced: isForced = (isForced ifTrue: [workflow forceRetry] False: [workflow retry]. nil).
+    "Each of these two answers a note, or nil."
+    retry: workflow IsForced: isForced = (| hint |
+        hint: workflow _WorkflowHint.
+        isForced ifTrue: [workflow forceRetry] False: [workflow retry].
+        hint ifNotNil: [workflow name, ': ', hint]).
 
-    "Answers a note if a send may have run. One whose clean-ups wait has no error yet to say so."
-    cancel: workflow = (| wasInDoubt. wasSending |
+    cancel: workflow IsForced: isForced = (| notes. wasCleaningUp. wasInDoubt. step |
         workflow isDone ifTrue: ['conflict' _Raise: 'the workflow ', workflow name _Name, ' is ', workflow state, ' already'].
-        wasInDoubt: true _Eq: workflow needsForce.
-        wasSending: (nil _Eq: workflow sending) not.
+        wasCleaningUp: workflow _WorkflowIsCancelled.
+        wasCleaningUp && isForced not ifTrue: [
+            'conflict' _Raise: 'the workflow ', workflow name _Name, ' is cleaning up; force the cancel to abandon that clean-up'].
+        wasInDoubt: (true _Eq: workflow needsForce) && [(workflow error kind = 'outcomeUnknown') || [workflow error node != _NodeName]].
+        step: stepOf: workflow.
         workflow cancel.
-        wasInDoubt || [wasSending && [workflow error ifNil: true IfNotNil: [| :e | e kind = 'outcomeUnknown']]]
-            ifTrue: [workflow name, ': outcomeUnknown: its last send may have run'] False: [nil]).
+        notes: ''.
+        wasInDoubt || [mayHaveRun: step Of: workflow] ifTrue: [notes: '; outcomeUnknown: its last send may have run'].
+        wasCleaningUp ifTrue: [notes: notes, '; a clean-up was abandoned'].
+        workflow isDone ifFalse: [notes: notes, '; it is still cleaning up'].
+        notes isEmpty ifTrue: [nil] False: [workflow name, ':', notes copyWithoutFirst]).
+
+    stepOf: workflow = ((nil _Eq: workflow sending) ifTrue: [nil] False: [workflow step]).
+
+    "A clean-up goes on with its step. A workflow whose clean-ups wait has no error yet to say what became of one."
+    mayHaveRun: step Of: workflow = (
+        (nil _Eq: step) || [step = (stepOf: workflow)] ifTrue: [^ false].
+        workflow error ifNil: true IfNotNil: [| :e | e kind = 'outcomeUnknown']).
 } |)

@@ -2,7 +2,8 @@
 
  The receiver has one key for each object and workflow, whose `request` is the number of the latest step. A workflow sends
  a step only when it has stored the answer to the last, so the next can take the key over. The last step's key is held
- (`key_holds.self`) until the workflow says that it has gone on, and is then dropped."
+ (`key_holds.self`) until the workflow says that it has gone on, and is then dropped. A step outlasts its link, but is
+ cancelled once its workflow has given it up."
 
 traits keyTable _AddSlots: (|
     isStep: key = ((nil _Eq: key name) not && [(key name _At: 0) = '@']).
@@ -15,18 +16,28 @@ traits keyTable _AddSlots: (|
         step: run _At: 1.
         key: find: name For: receiver.
         (nil _Eq: key) || [key request < step] ifTrue: [^ run: body As: (take: key Named: name For: receiver Step: run) Mark: mark].
-        key request > step ifTrue: ['cancelled' _Raise: 'the workflow has gone past this step'].
+        key request > step ifTrue: [
+            'outcomeUnknown' _Raise: 'the workflow has gone past this step, which may have run: its node may have been restored from a backup'].
         (isHeld: key) ifFalse: [traits keyHolds hold: key With: run. tendSoon].
         (isFollowing: key) ifTrue: [[follow: key] onError: [| :e | 'unreachable' _Raise: e message]].
-        (isRunning: key) ifTrue: [key _SemaphoreWait] False: [
+        (isRunning: key) ifTrue: [awaitStep: key] False: [
             (true _Eq: key count) ifFalse: [giveUp: key Because: 'its node stopped'].
             ('returned' _Eq: key ending) ifTrue: [raiseCutShort: 'a block of the workflow returned from it'].
             (wasFreed: key) ifFalse: [^ end: body AsDid: key]].
         _Restart).
 
-    "A step that the workflow gave up on may still be running, and keeps the old key to itself."
+    "A repeat stands for the attempt that is running, so that ends when the repeat is given up."
+    awaitStep: key = (| step |
+        step: key request.
+        [key _SemaphoreWait] _OnUnwind: [| :signal |
+            ('givenUp' = signal code) && [key request = step] ifTrue: [cancelStep: key].
+            signal _Raise]).
+
+    cancelStep: key = ((isRunning: key) ifTrue: [key process _GiveUpStep]).
+
+    "A step that the workflow gave up on may still be running, and keeps the old key to itself while it unwinds."
     take: old Named: name For: receiver Step: run = (| key |
-        (nil _Eq: old) || [true _Eq: old count] ifFalse: [remove: old].
+        (nil _Eq: old) || [true _Eq: old count] ifFalse: [cancelStep: old. remove: old].
         key: ((nil _Eq: old) || [nil _Eq: old name]
             ifTrue: [addStep: name For: receiver] False: [(((old count: 0) ending: nil) outcome: nil) hasChanged: false]).
         traits keyHolds hold: ((key request: (run _At: 1)) process: _ThisProcess) With: run.

@@ -154,7 +154,7 @@ impl Session {
         for (&id, question) in self.questions.open.iter_mut().filter(|(_, question)| is_tagged(question)) {
             // What has been cancelled is never sent again.
             question.request.kind = None;
-            let _ = self.sender.send(Kind::Cancel(v1::Cancel { question: id }));
+            let _ = self.sender.send(Kind::Cancel(v1::Cancel { question: id, is_final: false }));
         }
     }
 
@@ -163,7 +163,7 @@ impl Session {
         if let Some(question) = self.questions.open.get_mut(&id) {
             (question.is_abandoned, question.request.kind) = (true, None);
             self.questions.unwinding.entry(question.request.chain()).or_default().calls += 1;
-            self.send(Kind::Cancel(v1::Cancel { question: id }));
+            self.send(Kind::Cancel(v1::Cancel { question: id, is_final: false }));
         }
     }
 

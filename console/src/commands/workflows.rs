@@ -1,7 +1,7 @@
 //! `dself workflows`
 
 use dself_client::status::Status;
-use dself_client::workflows::{Frame, Steered, Steering, Survey, Workflow};
+use dself_client::workflows::{Frame, Group, Steered, Steering, Survey, Workflow};
 use serde_json::json;
 
 use crate::error::Error;
@@ -20,8 +20,8 @@ pub struct Workflows {
     /// Cancel the named workflow, or all that have stopped
     #[arg(long, env = "DSELF_CANCEL")]
     cancel: bool,
-    /// Retry the named workflow even if the send that failed may have had an effect
-    #[arg(long, env = "DSELF_FORCE", requires = "name", conflicts_with = "cancel")]
+    /// Retry the named workflow even if the send that failed may have had an effect, or cancel it even if it is cleaning up
+    #[arg(long, env = "DSELF_FORCE", requires = "name")]
     force: bool,
     #[command(flatten)]
     format: Format,
@@ -32,8 +32,12 @@ pub struct Workflows {
 impl Workflows {
     pub async fn run(self) -> Result<(), Error> {
         let mut session = self.target.open().await?;
-        let flags =
-            [(self.force, Steering::Force), (self.retry, Steering::Retry), (self.cancel, Steering::Cancel)];
+        let flags = [
+            (self.force && self.cancel, Steering::Abandon),
+            (self.force, Steering::Force),
+            (self.retry, Steering::Retry),
+            (self.cancel, Steering::Cancel),
+        ];
         let outcome = match (flags.into_iter().find(|(is_given, _)| *is_given), &self.name) {
             (Some((_, steering)), _) => self.steer(&mut session, steering).await,
             (None, Some(name)) => self.show(&mut session, name).await,
@@ -70,9 +74,12 @@ fn listing(status: &Status, survey: &Survey) -> String {
         let state = format!("{} {}", group.state, in_brackets(&group.wait));
         [state, group.count.to_string(), one_line(&group.place), one_line(&(group.names.join(", ") + more))]
     });
-    let stopped = survey.groups.iter().filter(|group| !group.error.is_empty());
-    let errors: Vec<_> =
-        stopped.map(|group| format!("{}: {}", one_line(&group.place), one_line(&group.error))).collect();
+    let error = |group: &Group| {
+        let more = if group.count > 1 { ", …" } else { "" };
+        let name = one_line(group.names.first().map_or("", String::as_str));
+        format!("{name}{more}: {}", one_line(&group.error))
+    };
+    let errors: Vec<_> = survey.groups.iter().filter(|group| !group.error.is_empty()).map(error).collect();
     let table = views::table(["STATE", "COUNT", "AT", "NAMES"], rows);
     let sections = [Some(counts), table, Some(errors.join("\n")).filter(|errors| !errors.is_empty())];
     sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
@@ -109,7 +116,7 @@ fn frame(frame: &Frame) -> Vec<String> {
 }
 
 fn outcome(steered: &Steered, steering: Steering) -> String {
-    let verb = if steering == Steering::Cancel { "cancelled" } else { "retried" };
+    let verb = if steering.cancels() { "cancelled" } else { "retried" };
     let noun = if steered.count == 1 { "workflow" } else { "workflows" };
     let refused =
         if steered.refused > 0 { format!(", and left {} stopped", steered.refused) } else { String::new() };

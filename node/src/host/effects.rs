@@ -9,7 +9,7 @@ use dself_vm::host::{self as vm, Call, ChainId, Datum, Effect, ErrorKind, Failur
 use super::state::tasks::{Asker, Caller, Task};
 use super::{Host, scripts};
 use crate::base::{Chain, TaskId, Trust, Wait, value};
-use crate::parts::forks::{News, Report};
+use crate::parts::forks::{FailedWorkflow, News, Report};
 use crate::wire::{self, Convert};
 
 /// Room for this many effects is kept between turns.
@@ -63,11 +63,14 @@ impl Host {
     fn carry_out(&mut self, effect: Effect) {
         match effect {
             Effect::Wait(ticket, call) => self.call(ticket.into(), call),
-            Effect::Abandoned(ticket) => self.abandon(ticket.into()),
+            Effect::Abandoned(ticket) => self.abandon_as(ticket.into(), true),
             Effect::Output(process, text) => self.print(TaskId::Process(process), &text),
             Effect::Forked { parent, child, chain, bearer } => self.fork(parent, child, chain, bearer),
             Effect::Defined { process, number, summary } => self.sign(process, number, &summary),
             Effect::Heard(fork) => _ = self.forks.heard(fork),
+            Effect::WorkflowFailed { process, name, has_stopped } => {
+                self.forks.workflows.insert(process, FailedWorkflow { name, has_stopped });
+            }
             Effect::HoldsEnded { process, waits } => {
                 let party = self.tasks.party(TaskId::Process(process));
                 party.into_iter().for_each(|party| self.locks.end_claims_in(party, waits.clone()));
@@ -130,6 +133,7 @@ impl Host {
     }
 
     fn note_end(&mut self, process: ProcessId, outcome: &vm::Outcome) {
+        let workflow = self.forks.workflows.remove(&process);
         self.forks.process_ended(process, self.now);
         self.act();
         if let vm::Outcome::Failed(failure) = outcome
@@ -139,7 +143,7 @@ impl Host {
         {
             let parent = Some(parent)
                 .filter(|&parent| parent != process && self.tasks.get(TaskId::Process(parent)).is_some());
-            let report = Report { console: chain.console, news: News::Failed(failure.clone()) };
+            let report = Report { console: chain.console, news: News::Failed(failure.clone(), workflow) };
             self.forks.failed(process, parent, report, self.now);
         }
     }

@@ -94,7 +94,7 @@ impl Host {
         match frame {
             Kind::Question(question) => self.receive_question(link, *question)?,
             Kind::Answer(answer) => self.receive_answer(link, *answer)?,
-            Kind::Cancel(cancel) => self.receive_cancel(link, cancel.question),
+            Kind::Cancel(cancel) => self.receive_cancel(link, cancel),
             Kind::Output(output) => self.receive_output(link, is_node, output),
             Kind::Waiting(waiting) => self.receive_waiting(link, waiting),
             Kind::Changed(changed) => self.receive_change(link, *changed),
@@ -177,7 +177,11 @@ impl Host {
         // Only somebody who asks twice ends a clean-up, or work under a key.
         tasks.retain(|&task| self.tasks.get(task).is_some_and(|task| !task.is_cancelled));
         tasks.into_iter().for_each(|task| self.cancel(task, cancelled("its caller has gone")));
-        self.lose_questions(id, &Loss { peer: &name, cause, is_unread: is_refused, unsent: &unsent });
+        let here = self.settings.name.clone();
+        self.lose_questions(
+            id,
+            &Loss { here: &here, peer: &name, cause, is_unread: is_refused, unsent: &unsent },
+        );
         match (has_left, is_durable) {
             (true, false) => self.forget_peer(node),
             (true, true) => self.locks.end_holds_of(node),

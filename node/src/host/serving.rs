@@ -119,6 +119,14 @@ impl Host {
 
     fn admit(&self, chain: &Chain, kind: &Kind, calls: usize) -> Result<(), Failure> {
         self.check_storage(kind)?;
+        // The state that was lost may have sent it already, and its key may be gone.
+        if matches!(kind, Kind::Run(run) if run.is_step) && self.stamps.has_gone_back(chain.id.origin) {
+            let (here, sender) = (&self.settings.name, self.peers.name_of(chain.id.origin));
+            let message = format!(
+                "the send waits for `dself accept-loss`, since {here} has seen a later state of {sender}"
+            );
+            return Err(Failure::new(ErrorKind::Unreachable, message));
+        }
         if !helps_work_end(kind) {
             self.access.check_load(&self.settings.name, chain, calls)?;
         }
@@ -210,9 +218,9 @@ impl Host {
         }
     }
 
-    pub(super) fn receive_cancel(&mut self, link: LinkId, question: u64) {
-        if let Some(task) = self.links.task_for(link, question) {
-            self.cancel(task, cancelled("its caller gave up"));
+    pub(super) fn receive_cancel(&mut self, link: LinkId, cancel: v1::Cancel) {
+        if let Some(task) = self.links.task_for(link, cancel.question) {
+            self.cancel_as(task, cancelled("its caller gave up"), cancel.is_final);
         }
     }
 

@@ -88,29 +88,42 @@ impl Host {
 
     /// Undoes what was begun for a wait that nobody is in any more.
     pub(super) fn abandon(&mut self, wait: Wait) {
+        self.abandon_as(wait, false);
+    }
+
+    /// `is_final` says that the request will not be repeated, as that of a workflow which moves is.
+    pub(super) fn abandon_as(&mut self, wait: Wait, is_final: bool) {
         match self.end_wait(wait) {
             None | Some(Pending::Nothing) => {}
             Some(Pending::Question(id)) => {
                 if let Some(link) = self.questions.withdraw(id) {
-                    self.links.send(link, Kind::Cancel(v1::Cancel { question: id }));
+                    self.links.send(link, Kind::Cancel(v1::Cancel { question: id, is_final }));
                 }
             }
             Some(Pending::Lock { object, place }) => _ = self.locks.leave_queue(object, place),
-            Some(Pending::Task(task)) => self.cancel(task, cancelled("its caller gave up")),
+            Some(Pending::Task(task)) => self.cancel_as(task, cancelled("its caller gave up"), is_final),
         }
     }
 
     pub(super) fn cancel(&mut self, id: TaskId, failure: Failure) {
+        self.cancel_as(id, failure, false);
+    }
+
+    pub(super) fn cancel_as(&mut self, id: TaskId, failure: Failure, is_final: bool) {
         let Some(task) = self.tasks.get_mut(id) else { return };
         task.is_cancelled = true;
         self.locks.task_cancelled(task.party(id));
         match id {
             TaskId::Process(process) => {
-                self.vm.cancel(process, failure);
+                if is_final {
+                    self.vm.give_up(process, failure);
+                } else {
+                    self.vm.cancel(process, failure);
+                }
                 self.agenda.has_work = true;
             }
             TaskId::Operation(_) => {
-                self.abandon(Wait { task: id, serial: 0 });
+                self.abandon_as(Wait { task: id, serial: 0 }, is_final);
                 self.finish(id, 1, self.failed(failure));
             }
         }

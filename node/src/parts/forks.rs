@@ -26,17 +26,34 @@ pub(crate) struct Report {
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum News {
-    Failed(Box<Failure>),
+    Failed(Box<Failure>, Option<FailedWorkflow>),
     /// So many more failed in one second than were shown.
     Omitted(u64),
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct FailedWorkflow {
+    pub name: String,
+    pub has_stopped: bool,
+}
+
+impl FailedWorkflow {
+    fn verb(&self) -> &'static str {
+        if self.has_stopped { "stopped" } else { "failed" }
+    }
 }
 
 impl News {
     pub fn log(&self) {
         match self {
-            Self::Failed(failure) => {
+            Self::Failed(failure, workflow) => {
                 let (kind, cause, trace) = (failure.kind.name(), &failure.message, &failure.trace);
-                tracing::warn!(kind, ?cause, ?trace, "a fork or a reminder failed")
+                match workflow {
+                    Some(it) => {
+                        tracing::warn!(name = ?it.name, kind, ?cause, ?trace, "a workflow {}", it.verb())
+                    }
+                    None => tracing::warn!(kind, ?cause, ?trace, "a fork or a reminder failed"),
+                }
             }
             Self::Omitted(omitted) => tracing::warn!(omitted, "more forks or reminders failed"),
         }
@@ -45,9 +62,11 @@ impl News {
     /// As a console shows it.
     pub fn text(&self) -> String {
         match self {
-            Self::Failed(failure) => {
+            Self::Failed(failure, workflow) => {
                 let lines = failure.excerpt.lines().chain(failure.trace.iter().map(String::as_str));
-                lines.fold(format!("a fork failed: {failure}\n"), |text, line| text + "    " + line + "\n")
+                let event = workflow.as_ref().map(|it| format!("the workflow '{}' {}", it.name, it.verb()));
+                let event = event.as_deref().unwrap_or("a fork failed");
+                lines.fold(format!("{event}: {failure}\n"), |text, line| text + "    " + line + "\n")
             }
             Self::Omitted(1) => "1 more fork failed\n".to_owned(),
             Self::Omitted(omitted) => format!("{omitted} more forks failed\n"),
@@ -66,6 +85,8 @@ pub(crate) struct Forks {
     /// How many were not shown in that second, by where they would have been.
     omitted: Vec<(Option<Console>, u64)>,
     failed: u64,
+    /// Those whose processes are about to end.
+    pub workflows: Map<ProcessId, FailedWorkflow>,
     pub actions: Actions<Report>,
 }
 
@@ -151,7 +172,7 @@ mod tests {
     use super::*;
 
     fn failed(fork: u64) -> News {
-        News::Failed(Failure::new(ErrorKind::User, fork.to_string()).into())
+        News::Failed(Failure::new(ErrorKind::User, fork.to_string()).into(), None)
     }
 
     fn fail(forks: &mut Forks, fork: u64, parent: Option<u64>, now: Instant) {

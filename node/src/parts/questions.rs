@@ -149,6 +149,8 @@ enum Progress {
 
 /// How a link ended.
 pub(crate) struct Loss<'a> {
+    /// The names of its ends. An error may be read at either.
+    pub here: &'a str,
     pub peer: &'a str,
     pub cause: &'a LinkError,
     /// The other end has read nothing from it.
@@ -276,7 +278,7 @@ impl<Note> Questions<Note> {
     pub fn lose(
         &mut self,
         id: u64,
-        Loss { peer, cause, is_unread, unsent }: &Loss,
+        Loss { here, peer, cause, is_unread, unsent }: &Loss,
     ) -> Option<(Asked<Note>, Fate)> {
         let (asked, Progress::Sent { copy, .. }) = self.remove(id)? else { return None };
         let may_have_arrived = !unsent.contains(&id) && !is_unread && **cause != LinkError::HandedOver;
@@ -287,7 +289,7 @@ impl<Note> Questions<Note> {
             }
             _ if may_have_arrived && matches!(asked.purpose, Purpose::Change | Purpose::Unlock) => (
                 ErrorKind::OutcomeUnknown,
-                format!("lost {peer} before it answered, so the send may have run: {cause}"),
+                format!("{here} lost {peer} before it answered, so the send may have run: {cause}"),
             ),
             _ => (ErrorKind::Unreachable, format!("cannot reach {peer}: {cause}")),
         };
@@ -361,7 +363,7 @@ mod tests {
         );
         let (cause, unsent) = (LinkError::Broken("cut".into()), Set::from_iter((!has_left).then_some(1)));
         match questions
-            .lose(1, &Loss { peer: "beta", cause: &cause, is_unread: false, unsent: &unsent })
+            .lose(1, &Loss { here: "alpha", peer: "beta", cause: &cause, is_unread: false, unsent: &unsent })
             .unwrap()
             .1
         {

@@ -41,7 +41,7 @@ async fn ends_of_different_protocols_refuse_each_other_by_name() {
 #[tokio::test]
 async fn small_frames_overtake_a_large_one_unless_they_must_keep_their_turn() {
     let (here, mut there) = linked(0).await;
-    let cancel = Kind::Cancel(Cancel { question: 1 });
+    let cancel = Kind::Cancel(Cancel { question: 1, is_final: false });
     for frame in [output(1 << 20), cancel.clone(), output(1)] {
         here.sender().send(frame).unwrap();
     }

@@ -64,6 +64,7 @@ names! {
         ReminderWakeAt = "traits reminderPrototype wakeAt",
 
         Keys = "traits keyTable count", Served = "traits keyTable served", TendAt = "traits keyTable tendAt",
+        ReviewPause = "traits keyTable pause", ShortestReviewPause = "traits keyTable shortestPause",
         HasChanged = "traits keyPrototype hasChanged",
         NewestKey = "traits keyTable newest", OlderKey = "traits keyPrototype older", KeyName = "traits keyPrototype name",
         KeyReceiver = "traits keyPrototype receiver", KeyBorn = "traits keyPrototype born",

@@ -119,7 +119,7 @@ pub fn marks_of_heirs_keys(runtime: &Runtime) -> BTreeSet<String> {
                 .parents_of(it)
                 .any(|(_, parent)| objects.unaliased(parent).object().is_some_and(is_remote))
         };
-        if !names.contains(&name) && any_ancestor(objects, objects.slots_of(receiver), has_remote_parent) {
+        if !names.contains(&name) && objects.any_ancestor(objects.slots_of(receiver), has_remote_parent) {
             names.insert(name);
         }
     }
@@ -129,21 +129,7 @@ pub fn marks_of_heirs_keys(runtime: &Runtime) -> BTreeSet<String> {
 /// Whether it is that object, a copy of it, or an heir of either.
 fn inherits(objects: &Objects, heir: Object, holder: Object) -> bool {
     let family = objects.family_founded_by(holder);
-    any_ancestor(objects, heir, |it| it == holder || objects.heap.layout(it).is_of_any(family.as_slice()))
-}
-
-/// The heir itself counts as one.
-fn any_ancestor(objects: &Objects, heir: Object, test: impl Fn(Object) -> bool) -> bool {
-    let (mut pending, mut seen) = (vec![heir], HashSet::default());
-    while let Some(next) = pending.pop() {
-        if test(next) {
-            return true;
-        }
-        if seen.insert(next) {
-            pending.extend(objects.parents_of(next).map(|(_, it)| objects.slots_of(objects.unaliased(it))));
-        }
-    }
-    false
+    objects.any_ancestor(heir, |it| it == holder || objects.heap.layout(it).is_of_any(family.as_slice()))
 }
 
 #[cfg(test)]

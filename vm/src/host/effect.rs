@@ -27,7 +27,7 @@ pub struct Ticket {
 pub enum Effect {
     /// A process waits until the host has done this and resumed the ticket.
     Wait(Ticket, Call),
-    /// The process no longer waits, so the host should cancel what it began for the ticket.
+    /// The process has given up its wait for good, so the host should cancel what it began for the ticket.
     Abandoned(Ticket),
     /// A process printed.
     Output(ProcessId, String),
@@ -60,6 +60,15 @@ pub enum Effect {
     },
     /// Somebody has been given the error with which this fork ended.
     Heard(ProcessId),
+    /// A process that is about to finish with an error is a workflow's.
+    WorkflowFailed {
+        /// Which process.
+        process: ProcessId,
+        /// The workflow's name.
+        name: String,
+        /// It can be retried, and has not ended.
+        has_stopped: bool,
+    },
     /// A process is over. Every process, started or forked, ends with exactly one of these.
     Finished(ProcessId, Answer),
     /// The proxy for this reference was collected, or has another reference now.

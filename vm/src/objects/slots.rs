@@ -58,6 +58,20 @@ impl Objects {
         layout.parents.iter().map(move |name| (name.clone(), self.contents(object, &layout.slots[name])))
     }
 
+    /// The heir itself counts as one.
+    pub fn any_ancestor(&self, heir: Object, test: impl Fn(Object) -> bool) -> bool {
+        let (mut pending, mut seen) = (vec![heir], foldhash::HashSet::default());
+        while let Some(next) = pending.pop() {
+            if test(next) {
+                return true;
+            }
+            if seen.insert(next) {
+                pending.extend(self.parents_of(next).map(|(_, it)| self.slots_of(self.unaliased(it))));
+            }
+        }
+        false
+    }
+
     /// The method in one of an object's own slots.
     pub fn own_method(&self, object: Object, selector: &str) -> Option<Object> {
         match self.heap.layout(object).slots.get(&self.symbols.get(selector)?)?.content {

@@ -1,7 +1,6 @@
 //! What an operator sees of workflows. Looking runs no Self code, so a viewer may do it.
 
-use dself_common::workflows::{Frame, Group, Steering, Survey, Workflow, WorkflowOrder};
-use indexmap::IndexMap;
+use dself_common::workflows::{Frame, Group, Survey, Workflow, WorkflowOrder};
 
 use super::Vm;
 use super::orders::json;
@@ -9,7 +8,7 @@ use crate::code::Author;
 use crate::contract::{Field, Kernel, signal};
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::{Object, Objects, Value, cut, shortened};
-use crate::runtime::{Activation, Table};
+use crate::runtime::{Activation, Runtime, Table};
 
 /// How many workflows one part of a survey looks at, since nothing else runs meanwhile.
 const PART: usize = 10_000;
@@ -26,12 +25,12 @@ impl Vm {
                 let workflow = self.workflow_named(&name)?;
                 json(&self.describe_workflow(workflow))
             }
-            WorkflowOrder::Steer(Steering::Force, None) => {
+            WorkflowOrder::Steer(steering, None) if steering.is_forced() => {
                 return fail(ErrorKind::Conflict, "only one workflow at a time can be forced");
             }
             WorkflowOrder::Steer(steering, name) => {
                 let chosen = name.map(|name| self.workflow_named(&name)).transpose()?;
-                let [is_retry, is_forced] = [steering != Steering::Cancel, steering == Steering::Force];
+                let [is_retry, is_forced] = [!steering.cancels(), steering.is_forced()];
                 let arguments = [chosen.map_or(Value::NIL, Value::from), is_retry.into(), is_forced.into()];
                 return self.runtime.call_kernel(Kernel::SteerWorkflows, &arguments);
             }
@@ -59,44 +58,35 @@ impl Vm {
         let Some((_, values, used)) = self.workflow_table().and_then(Table::columns) else {
             return Survey::default();
         };
-        let (runtime, mut groups) = (&mut self.runtime, IndexMap::<_, Group>::new());
+        let (runtime, mut survey) = (&mut self.runtime, Survey::default());
         for workflow in values.values().iter().take(used).skip(from).take(PART).filter_map(|it| it.object()) {
             let state = state_of(&runtime.objects, workflow);
             if state != "running" && state != "stopped" {
                 continue;
             }
-            let (wait, activations) = (runtime.wait_of(workflow), runtime.activations(workflow));
+            let activations = runtime.activations(workflow);
             let innermost = activations.iter().find(|it| author_of(it) == Author::User);
-            let place = innermost.map(place_of).unwrap_or_default();
-            let group = groups.entry((state, wait, place)).or_insert_with_key(|(state, wait, place)| {
-                let mut group = Group::default();
-                (group.state, group.wait, group.place) =
-                    (state.clone(), wait.unwrap_or_default().into(), place.clone());
-                group.error = error_of(&runtime.objects, workflow);
-                group
-            });
-            group.count += 1;
-            if group.names.len() < Survey::NAMES {
-                group
-                    .names
-                    .push(text_of(&runtime.objects, workflow, Field::WorkflowName).unwrap_or_default());
-            }
+            let mut group = Group::default();
+            (group.state, group.count) = (state, 1);
+            (group.wait, group.error) = (wait_of(runtime, workflow), error_of(runtime, workflow));
+            group.place = innermost.map(place_of).unwrap_or_default();
+            group.names.extend(text_of(&runtime.objects, workflow, Field::WorkflowName));
+            survey.add(group);
         }
-        let mut survey = Survey::default();
-        survey.groups = groups.into_values().collect();
         survey.next = from.checked_add(PART).filter(|&next| next < used).map(|next| next as u64);
         survey
     }
 
     fn describe_workflow(&mut self, workflow: Object) -> Workflow {
         let runtime = &mut self.runtime;
-        let (wait, activations) = (runtime.wait_of(workflow), runtime.activations(workflow));
+        let (wait, activations) = (wait_of(runtime, workflow), runtime.activations(workflow));
+        let hint = runtime.hint_for(workflow).map(|hint| format!("\nhint: {hint}")).unwrap_or_default();
+        let error = error_of(runtime, workflow) + &hint;
         let (semaphores, objects) = (runtime.semaphores_held(workflow), &runtime.objects);
         let mut shown = Workflow::default();
         shown.name = text_of(objects, workflow, Field::WorkflowName).unwrap_or_default();
         shown.state = state_of(objects, workflow);
-        shown.wait = wait.unwrap_or_default().into();
-        shown.error = error_of(objects, workflow);
+        (shown.wait, shown.error) = (wait, error);
         let result = objects.field(workflow, Field::WorkflowResult).filter(|_| shown.state == "done");
         shown.result = result.map(|result| objects.label(result)).unwrap_or_default();
         shown.needs_force = objects.field(workflow, Field::NeedsForce) == Some(Value::TRUE);
@@ -117,12 +107,18 @@ fn state_of(objects: &Objects, workflow: Object) -> String {
     text_of(objects, workflow, Field::WorkflowEnding).unwrap_or_else(unfinished)
 }
 
-fn error_of(objects: &Objects, workflow: Object) -> String {
+fn wait_of(runtime: &mut Runtime, workflow: Object) -> String {
+    let wait = if runtime.is_cancelled(workflow) { Some("cleaning up") } else { runtime.wait_of(workflow) };
+    wait.unwrap_or_default().into()
+}
+
+fn error_of(runtime: &Runtime, workflow: Object) -> String {
+    let objects = &runtime.objects;
     let text = |name| objects.own_data(objects.field(workflow, Field::WorkflowFailure)?, name)?.string();
     let parts = text(signal::KIND).zip(text(signal::MESSAGE));
     parts
         .map(|(kind, message)| format!("{kind}: {}", cut(message.chars(), LINE_CHARACTERS)))
-        .unwrap_or_default()
+        .unwrap_or_else(|| cut(runtime.obstacle_of(workflow).unwrap_or_default().chars(), LINE_CHARACTERS))
 }
 
 fn author_of(activation: &Activation) -> Author {

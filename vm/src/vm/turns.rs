@@ -62,6 +62,17 @@ impl Vm {
         self.answer_endings();
     }
 
+    /// The same for a request that will not be repeated, so that a workflow's step ends although it has a key.
+    pub fn give_up(&mut self, process: ProcessId, failure: Failure) {
+        if self.is_kept_out(process) {
+            return self.postponed.push(Box::new(move |vm| vm.give_up(process, failure)));
+        }
+        if !self.runtime.give_up_step(process) {
+            self.runtime.cancel(process, failure);
+        }
+        self.answer_endings();
+    }
+
     fn is_kept_out(&self, process: ProcessId) -> bool {
         self.runtime.exclusive().is_some_and(|exclusive| exclusive != process)
     }

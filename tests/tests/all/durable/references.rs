@@ -190,3 +190,29 @@ fn a_restore_that_has_lost_changes_is_an_error_on_both_nodes_until_it_is_accepte
     assert_eq!(holder.console().value("owner stored"), "1");
     assert!(!status(&owner).contains("error") && !status(&holder).contains("error"));
 }
+
+#[test]
+fn a_restored_workflow_waits_until_the_loss_is_accepted_and_then_gets_its_own_answer() {
+    let folder = Folder::default();
+    let owner = start("owner", &folder, &[]);
+    let mut holder = connected("holder", &folder, &owner, &[]);
+    let books = "books <- (| parent* = traits clonable. log <- ''. pay: who = (log: log, who. who) |). 1";
+    owner.console().value(books);
+    holder.console().value("books <- owner books. who <- nil. 1");
+    holder.console().value("payment <- [[who] await. books pay: who] forkWorkflow. 1");
+    succeeds(&["backup", "--node", &holder.url(), &folder.path("backup")]);
+    assert_eq!(holder.console().value("who: 'ann'. payment value"), "'ann'");
+    holder.process.kill();
+    std::fs::remove_dir_all(folder.path("holder")).unwrap();
+    succeeds(&["restore", "--data", &folder.path("holder"), &folder.path("backup")]);
+    holder.restart();
+
+    holder.console().value("who: 'bob'. 1");
+    let listing = || succeeds(&["workflows", "--node", &holder.url()]);
+    eventually("the workflow says why it waits", || listing().contains("waits for `dself accept-loss`"));
+    assert_eq!(owner.console().value("books log"), "'ann'");
+
+    succeeds(&["accept-loss", "--node", &holder.url()]);
+    assert_eq!(holder.console().value("payment value"), "'bob'");
+    assert_eq!(owner.console().value("books log"), "'annbob'");
+}

@@ -63,7 +63,7 @@ impl Terminal {
     }
 
     pub fn cancel(&self, question: u64) {
-        self.send(frame::Kind::Cancel(v1::Cancel { question }));
+        self.send(frame::Kind::Cancel(v1::Cancel { question, is_final: false }));
     }
 
     /// Handles the next frames. Each of its own objects answers any message with the selector.

@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{Undo, slot_of};
+use crate::code::{Author, block};
 use crate::history::abroad;
 use crate::history::contents::Digests;
 use crate::history::copies::{Families, follows};
@@ -34,7 +35,7 @@ impl Keeping {
     pub fn new(runtime: &mut Runtime, undo: &Undo, ledger: &Ledger, families: &Families) -> Self {
         let (objects, mut keeping, mut digests) = (&mut runtime.objects, Self::default(), Digests::default());
         let (mut leaving, mut added, mut copied) = (Vec::new(), Vec::new(), Vec::new());
-        let mut returning = HashSet::default();
+        let (mut returning, mut held) = (HashSet::default(), Vec::new());
         for change in undo.row.changes() {
             let Some((object, name)) = slot_of(objects, change) else { continue };
             if let Some(old) = former_name(change) {
@@ -71,10 +72,17 @@ impl Keeping {
                 copied.push(change);
             }
             match now.holding {
-                _ if old.is_some() => continue,
-                Holding::Method(method) => leaving.push((name.to_string(), selectors_of(method.code()))),
-                _ if object != objects.world.lobby => continue,
+                Holding::Constant(value) | Holding::Data(value) => held.push((name.to_string(), value)),
+                Holding::Method(method) if old.is_none() => {
+                    leaving.push((name.to_string(), selectors_of(method.code())))
+                }
                 _ => {}
+            }
+            if old.is_some() {
+                continue;
+            }
+            if let Holding::Data(_) = now.holding {
+                leaving.push((format!("{name}:"), vec![name.to_string()]));
             }
             added.push((change, (object, name.to_string())));
         }
@@ -91,6 +99,9 @@ impl Keeping {
         let ending = undo.ending(objects, ledger);
         keeping.in_use = selectors_in_use(runtime, &ending);
         keeping.in_use.extend(undo.in_use.iter().cloned());
+        if !keeping.in_use.is_empty() {
+            leaving.extend(code_within(&runtime.objects, held));
+        }
         add_what_they_send(&mut keeping.in_use, leaving);
         for (change, slot) in added {
             if keeping.in_use.contains(&slot.1) && !returning.contains(&slot) {
@@ -99,6 +110,30 @@ impl Keeping {
         }
         keeping
     }
+}
+
+/// The methods and the blocks in these slots and in the objects that they lead to, each by its name and with what it
+/// sends. Pending work may run them whether the slots stay or go.
+fn code_within(objects: &Objects, mut slots: Vec<(String, Value)>) -> Vec<(String, Vec<String>)> {
+    let (mut found, mut seen) = (Vec::new(), HashSet::default());
+    while let Some((name, value)) = slots.pop() {
+        let Some(object) = value.object() else { continue };
+        match object.kind() {
+            Kind::Block => slots.push((name, object.values()[block::CODE])),
+            Kind::Code if object.code().declaration.author == Author::User => {
+                found.push((name, selectors_of(object.code())));
+            }
+            Kind::Plain if !objects.is_name_space(object) && seen.insert(object) => {
+                slots.extend(objects.definitions(object).into_iter().filter_map(|slot| match slot.holding {
+                    Holding::Constant(value) | Holding::Data(value) => Some((slot.name.to_string(), value)),
+                    Holding::Method(method) => Some((slot.name.to_string(), method.into())),
+                    Holding::Setter => None,
+                }));
+            }
+            _ => {}
+        }
+    }
+    found
 }
 
 /// Whether a data slot holds something else than the change gave it, in one of these objects.

@@ -43,6 +43,8 @@ struct Undoer<'a> {
     ledger: Ledger,
     chores: Chores,
     prune: bool,
+    /// How many workflows are inside each method, once a change has asked.
+    workflows: Option<HashMap<Object, u64>>,
     /// In the order in which they are made.
     changes: Vec<SlotChange>,
 }
@@ -171,6 +173,7 @@ impl Undo {
             ledger,
             chores: Chores::default(),
             prune: self.prune,
+            workflows: None,
             changes: Vec::new(),
         };
         let rows: Vec<Row> = self.row.changes().collect();
@@ -246,6 +249,12 @@ impl Undoer<'_> {
         if let (Some(now), Some(reason)) = (&now, reason) {
             return self.report_kept(change, now, reason);
         }
+        let workflows = match now.as_ref().map(|now| now.holding) {
+            Some(Holding::Method(method)) if is_replaced => {
+                self.workflows.get_or_insert_with(|| self.runtime.workflows_by_method()).get(&method).copied()
+            }
+            _ => None,
+        };
         let objects = &mut self.runtime.objects;
         let ended = is_replaced.then(|| self.chores.end(objects, &mut self.ledger, object, &name)).flatten();
         change.row(change::ENDED).into_iter().for_each(|old| self.chores.resume(objects, old, ended));
@@ -286,7 +295,9 @@ impl Undoer<'_> {
         let (row, objects) = (row?, &mut self.runtime.objects);
         row.set_row(objects, change::ENDED, ended);
         said.into_iter().for_each(|said| row.set_text(objects, change::LEDGER, &said));
-        self.report(row, change)
+        self.report(row, change)?;
+        self.changes.last_mut()?.workflows = workflows.unwrap_or(0);
+        Some(())
     }
 
     /// Lets the name that a rename gave go on answering, if it is in use.

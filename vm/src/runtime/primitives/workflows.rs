@@ -1,6 +1,6 @@
 //! What `world/workflows.self` is built on.
 
-use super::{Primitive, Pure, Refusal, control, object, query};
+use super::{Primitive, Pure, Refusal, control, object, process, query};
 use crate::code::Author;
 use crate::objects::Value;
 use crate::runtime::Runtime;
@@ -33,6 +33,14 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.objects.new_vector(&semaphores))
     }),
     query("_WorkflowFrames", frames),
+    query("_WorkflowIsCancelled", |runtime, v| Ok(runtime.is_cancelled(object(v[0])?).into())),
+    query("_WorkflowHint", |runtime, v| {
+        Ok(runtime.hint_for(object(v[0])?).map_or(Value::NIL, |hint| runtime.objects.new_string(&hint)))
+    }),
+    control("_GiveUpStep", |runtime, v| {
+        runtime.give_up_other(process(v[0])?);
+        Ok(runtime.answer(v[0])?)
+    }),
     control("_AttemptStep", |runtime, v| Ok(runtime.attempt_step(v[0]).ok_or(Refusal::BadType)??)).here(),
     query("_EndStep", |runtime, v| {
         runtime.end_errand();

@@ -16,6 +16,8 @@ use crate::runtime::{Interrupt, Runtime, Signal, Wait};
 /// Each pause is a quarter longer than the last, and so about a quarter of the outage so far.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+/// The unit of the numbers of steps, in which the date is a small integer.
+const TICK: Duration = Duration::from_micros(10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -44,6 +46,8 @@ pub struct Errand {
     is_out: bool,
     /// An earlier one may have, perhaps before a restart.
     was_out: bool,
+    /// Why the last attempt that ended is made again, as `kind: message`.
+    obstacle: String,
 }
 
 impl Runtime {
@@ -51,8 +55,15 @@ impl Runtime {
     pub(in crate::runtime) fn begin_errand(&mut self, purpose: Purpose) {
         let (wait, Some(run)) = (self.process.waits + 1, &mut self.process.run) else { return };
         let earlier = run.errand.take().filter(|it| it.timer.is_some() && it.purpose == purpose);
-        let (pause, was_out) = earlier.map_or((SHORTEST_PAUSE, false), |it| (it.pause, it.was_out));
-        run.errand = Some(Errand { purpose, wait, pause, timer: None, is_out: true, was_out });
+        let (pause, was_out, obstacle) =
+            earlier.map_or((SHORTEST_PAUSE, false, String::new()), |it| (it.pause, it.was_out, it.obstacle));
+        run.errand = Some(Errand { purpose, wait, pause, timer: None, is_out: true, was_out, obstacle });
+    }
+
+    /// Why a workflow has to ask another node again, unless it is asking now.
+    pub fn obstacle_of(&self, workflow: Object) -> Option<&str> {
+        let errand = self.scheduler.processes.get(&self.id_of(workflow)?)?.run.as_ref()?.errand.as_ref()?;
+        (!errand.is_out).then_some(errand.obstacle.as_str())
     }
 
     fn errand(&mut self) -> Option<&mut Errand> {
@@ -78,6 +89,7 @@ impl Runtime {
         errand.is_out = !failure.did_nothing;
         if is_repeated {
             let pause = errand.pause;
+            errand.obstacle = format!("{}: {}", failure.kind.name(), failure.message);
             errand.was_out |= std::mem::take(&mut errand.is_out);
             errand.pause = (pause + pause / 4).min(LONGEST_PAUSE);
             let timer = self.set_timer(pause, Timer::Repeat).1;
@@ -114,12 +126,14 @@ impl Runtime {
         let message = objects.new_vector(&[&head, &arguments[..]].concat());
         objects.set_field(workflow, Field::Sending, message);
         let last = objects.field(workflow, Field::Step).and_then(Value::integer).unwrap_or(0);
-        let step = objects.new_integer(last.saturating_add(1));
+        // A world that was restored, or a standby that is behind, must not give a key and a number that another message
+        // had. So the number is the time, or else the key has it.
+        let now = self.clock.wall();
+        let ticks = (now.as_nanos() / TICK.as_nanos()).min(Value::MAX_INTEGER as u128 / 2) as i64;
+        let step = objects.new_integer(ticks.max(last.saturating_add(1)));
         objects.set_field(workflow, Field::Step, step);
-        // The key stays the same when the workflow moves. It has the time, since a standby whose clock is behind may give
-        // a process's number again.
-        if objects.field(workflow, Field::StepKey) == Some(Value::NIL) {
-            let now = self.clock.wall().as_nanos();
+        if ticks <= last || objects.field(workflow, Field::StepKey) == Some(Value::NIL) {
+            let now = now.as_nanos();
             let key = objects.new_string(&format!("{:x}.{:x}.{now:x}", self.node.0, self.process.id.0));
             objects.set_field(workflow, Field::StepKey, key);
         }

@@ -12,6 +12,7 @@ pub enum Held {
     /// It is new, or is retried.
     Workflow(Object),
     Cancel(ProcessId, Box<Failure>),
+    GiveUp(ProcessId),
 }
 
 impl Runtime {
@@ -32,6 +33,7 @@ impl Runtime {
             Held::Signal(semaphore) => self.hand_out(semaphore),
             Held::Workflow(workflow) => self.admit(workflow),
             Held::Cancel(process, failure) => self.cancel(process, *failure),
+            Held::GiveUp(step) => _ = self.give_up_step(step),
         }
     }
 
@@ -58,7 +60,7 @@ impl Runtime {
                         child.stack.release(&mut self.objects.heap);
                     }
                 }
-                Held::Signal(_) | Held::Workflow(_) | Held::Cancel(..) => {}
+                Held::Signal(_) | Held::Workflow(_) | Held::Cancel(..) | Held::GiveUp(_) => {}
             }
         }
     }

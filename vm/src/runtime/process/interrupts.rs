@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::held::Held;
 use super::scheduler::Timer;
 use super::{State, TimerKey};
-use crate::contract::Mark;
+use crate::contract::{Field, Mark};
 use crate::host::{Effect, ErrorKind, Failure, ProcessId};
 use crate::objects::Value;
 use crate::runtime::{Interrupt, Runtime};
@@ -19,6 +19,8 @@ const MAX_EXTRA_STEPS: u32 = 1_000_000;
 const MAX_OVERRUN: i32 = 1_000_000;
 /// How long a second time-out gives a clean-up that the first has started or waits for.
 const CLEAN_UP_GRACE: Duration = Duration::from_secs(1);
+/// The code of the cancellation that ends a step, by which `world/steps.self` tells it from the loss of a link.
+const GIVEN_UP: &str = "givenUp";
 
 /// A `timeout:` that has not ended.
 pub struct Alarm {
@@ -66,7 +68,40 @@ impl Runtime {
 
     /// Unwinds a process that is not the current one.
     pub fn cancel(&mut self, process: ProcessId, failure: Failure) {
+        if self.is_step(process) {
+            self.review_holds_soon();
+        }
         self.with_process(process, |runtime| runtime.cancel_current(failure));
+    }
+
+    fn is_step(&self, process: ProcessId) -> bool {
+        self.scheduler.processes.get(&process).is_some_and(|process| process.job.is_step())
+    }
+
+    /// A step goes on without its caller, and only a review can now tell that its workflow has given it up.
+    fn review_holds_soon(&mut self) {
+        let count = |field| self.objects.state(field).and_then(Value::integer).unwrap_or(0);
+        let soon = self.served.as_millis() as i64 + count(Field::ShortestReviewPause);
+        let (pause, tend_at) = (count(Field::ReviewPause), count(Field::TendAt));
+        self.objects.add_to_state(Field::ReviewPause, -pause);
+        self.objects.add_to_state(Field::TendAt, (soon - tend_at).min(0));
+    }
+
+    /// Cancels a workflow's step as if it had no key, and answers false for any other process. Its clean-ups and its own
+    /// keyed blocks still finish, however often this comes.
+    pub fn give_up_step(&mut self, process: ProcessId) -> bool {
+        let give_up = |runtime: &mut Self| {
+            let failure = Failure::new(ErrorKind::Cancelled, "its workflow gave it up");
+            let depth = runtime.process.stack.depths_of(Mark::Keyed).last().unwrap_or(0);
+            runtime.process.is_cancelled = true;
+            runtime.interrupt(Failure { code: GIVEN_UP.into(), ..failure }, Interrupt::Cancel, depth);
+        };
+        self.is_step(process) && self.with_process(process, give_up).is_some()
+    }
+
+    /// The same on behalf of the current process, which may yet be rolled back.
+    pub(in crate::runtime) fn give_up_other(&mut self, process: ProcessId) {
+        self.do_or_hold(Held::GiveUp(process));
     }
 
     pub(super) fn cancel_current(&mut self, failure: Failure) {

@@ -60,6 +60,11 @@ impl Job {
             .chain(self.reminder.map(|(reminder, _)| reminder))
     }
 
+    /// Whether it is the send of another node's workflow.
+    pub(super) fn is_step(&self) -> bool {
+        self.stages.iter().any(|stage| matches!(stage, Stage::Kernel(Kernel::ReceiveStep, _)))
+    }
+
     pub fn has_fail_block(&self) -> bool {
         matches!(self.stage(), Some(Stage::Send { has_fail_block: true, .. }))
     }
@@ -222,6 +227,7 @@ impl Runtime {
         }
         if let Err(Signal::Error(failure, ..)) = &mut result {
             self.tell_of_work(failure);
+            self.name_failed_workflow();
         }
 
         self.end_workflow();

@@ -13,6 +13,7 @@ mod scheduler;
 mod selves;
 mod semaphore;
 mod shortage;
+mod standing;
 mod stops;
 mod wait;
 mod watch;

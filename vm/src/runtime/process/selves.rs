@@ -8,7 +8,7 @@ use super::State;
 use super::image::{Image, Waiting, flag};
 use crate::code::Author;
 use crate::contract::Field;
-use crate::host::{Effect, ProcessId};
+use crate::host::ProcessId;
 use crate::objects::{Object, Value};
 use crate::runtime::Runtime;
 
@@ -75,9 +75,8 @@ impl Runtime {
         if self.is_workflow(id) {
             self.with_process(id, |runtime| {
                 runtime.capture();
-                if let State::AtHost(_) = runtime.stop_waiting() {
-                    runtime.effects.push_back(Effect::Abandoned(runtime.ticket()));
-                }
+                // It does not give up its send, which it repeats at its new home.
+                runtime.stop_waiting();
                 runtime.make_dormant(Ok(Value::NIL));
             });
         }

@@ -111,6 +111,7 @@ impl Runtime {
         self.note_stop(workflow, Some((error, may_have_had_effect)));
         self.capture();
         self.process.alarms.iter().for_each(|alarm| _ = self.scheduler.timers.remove(&alarm.timer));
+        self.name_failed_workflow();
         self.make_dormant(Err(Signal::Error(failure, None, details)));
     }
 

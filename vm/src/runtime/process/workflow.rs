@@ -55,7 +55,7 @@ pub struct Run {
     /// The error that is being raised came between two instructions, so no send has failed.
     pub(super) is_between: bool,
     /// The host knows of the process.
-    is_announced: bool,
+    pub(super) is_announced: bool,
 }
 
 /// A lock that a workflow has asked for, and has not released.
@@ -68,6 +68,11 @@ pub(super) struct Hold {
 impl Workflows {
     pub(super) fn is_dormant(&self, id: ProcessId) -> bool {
         self.dormant.contains_key(&id)
+    }
+
+    /// Whether it is dormant, and not in the queue for a turn.
+    pub(super) fn is_waiting(&self, id: ProcessId) -> bool {
+        self.dormant.get(&id).is_some_and(|dormant| !dormant.is_queued)
     }
 
     pub(super) fn forget(&mut self, id: ProcessId) {
@@ -455,22 +460,5 @@ impl Runtime {
     /// Those whose `protect:` it is in.
     pub fn semaphores_held(&mut self, workflow: Object) -> Vec<Value> {
         Image::read(&self.present_image(workflow)).map(|image| image.semaphores.to_vec()).unwrap_or_default()
-    }
-
-    /// What a workflow waits for, in a word, or nothing if it only waits for its turn.
-    pub fn wait_of(&mut self, workflow: Object) -> Option<&'static str> {
-        let id = self.id_of(workflow)?;
-        if let Some(process) = self.scheduler.processes.get(&id) {
-            return (process.state != State::Ready).then(|| process.state.name());
-        }
-        self.scheduler.workflows.dormant.get(&id).filter(|dormant| !dormant.is_queued)?;
-        let image = self.objects.image_of(workflow)?;
-        let state = match Image::read(image.values())? {
-            image if image.has(flag::AWAITING) => State::Awaiting(None),
-            Image { waiting: Waiting::Until(due, order), .. } => State::Sleeping((due, order, id)),
-            Image { waiting: Waiting::At(_, order), .. } => State::AtSemaphore((0, order, id)),
-            _ => return None,
-        };
-        Some(state.name())
     }
 }

@@ -92,7 +92,7 @@
  * @property {number} stepCount
  */
 
-/** @typedef {{state: string, wait: string, place: string, count: number, names: string[]}} Group */
+/** @typedef {{state: string, wait: string, place: string, count: number, names: string[], error: string}} Group */
 
 /**
  * @typedef {object} Frame

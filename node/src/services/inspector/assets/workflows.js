@@ -105,6 +105,7 @@ function showGroups({ groups }) {
       {},
       html("p", {}, html("b", {}, count(group.count)), " ", showState(group)),
       html("code", {}, group.place),
+      !!group.error && html("p", { class: "note" }, group.error),
       html("p", {}, ...group.names.map((name) => html("button", { click: () => choose(name) }, name))),
     );
   return [...groups.map(item), groups.length === 0 && html("li", { class: "note" }, "All have ended.")];
@@ -112,12 +113,15 @@ function showGroups({ groups }) {
 
 /** @param {Workflow} workflow */
 function showWorkflow(workflow) {
-  const { name, state, error, result, needsForce, frames, semaphores } = workflow;
+  const { name, state, wait, error, result, needsForce, frames, semaphores } = workflow;
   const retry = needsForce
     ? html("button", { click: () => confirm("The send that failed may have had an effect. Make it again?") && steer("force") }, "Retry…")
     : html("button", { disabled: state !== "stopped", click: () => steer("retry") }, "Retry");
   const isOver = state !== "stopped" && state !== "running";
-  const cancel = html("button", { disabled: isOver, click: () => steer("cancel") }, "Cancel");
+  const cancel =
+    wait === "cleaning up"
+      ? html("button", { click: () => confirm("It is cleaning up. Abandon that clean-up?") && steer("abandon") }, "Cancel…")
+      : html("button", { disabled: isOver, click: () => steer("cancel") }, "Cancel");
   return [
     html("header", {}, html("h3", {}, name), showState(workflow), retry, cancel),
     !!error && html("p", { class: "failure" }, error),
@@ -136,7 +140,7 @@ function showFrame({ place, isLibrary, lines, firstLine, line, receiver, locals 
   return html("details", { open: !isLibrary }, html("summary", {}, place), ...source, html("dl", {}, ...variables));
 }
 
-/** @param {"retry" | "force" | "cancel"} steering */
+/** @param {"retry" | "force" | "cancel" | "abandon"} steering */
 async function steer(steering) {
   const outcome = byId("workflow-outcome");
   try {
