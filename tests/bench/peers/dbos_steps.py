@@ -1,5 +1,6 @@
 """Times DBOS on the PostgreSQL at a URL: workflows of five steps, one at a time and then 64 at once."""
 
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
@@ -30,6 +31,8 @@ def steps_a_second(workflows: int, threads: int) -> float:
     return workflows * STEPS / seconds
 
 
+# The server's own encoding may be one whose text the driver leaves as bytes.
+os.environ["PGCLIENTENCODING"] = "UTF8"
 DBOS(config={"name": "bench", "system_database_url": sys.argv[1], "run_admin_server": False, "log_level": "ERROR"})
 DBOS.launch()
 steps_a_second(10, 1)
