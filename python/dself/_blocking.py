@@ -144,7 +144,7 @@ class Object(BaseObject[Any]):
         return Guard(self._session.wait(self._handle.lock(timeout)), self._session)
 
     def watch(self, slot: str, *arguments: object, depth: int | None = None) -> Watch:
-        """Follows a slot, or the answer to any other message. A collection is copied, unless `depth` says how much is."""
+        """Follows a slot, or the answer to any message. A collection is copied, unless `depth` says how much is."""
         lowered = lower_arguments(slot, arguments, self._session)
         return Watch(self._session.wait(self._handle.watch(slot, lowered, depth)), self._session)
 

@@ -131,7 +131,8 @@ def test_a_watch_gives_each_change_until_it_is_closed(client):
 
 DESK = """(| parent* = traits clonable. claims = dictionary copyRemoveAll.
     owed: tenant = (claims at: tenant IfAbsent: [error: 'nothing is filed' Code: 'notFound']).
-    file: amount For: tenant = (claims at: tenant Put: (claims at: tenant IfAbsent: [vector]), amount asVector. nil) |)"""
+    file: amount For: tenant = (
+        claims at: tenant Put: (claims at: tenant IfAbsent: [vector]), amount asVector. nil) |)"""
 
 
 def test_a_watch_follows_a_query_through_its_errors(client):
