@@ -19,8 +19,8 @@ use crate::pair;
 fn programs_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let programs = entries.flat_map(|path| match path.extension() {
-        // Those of the runner need `dself test`.
-        _ if path.ends_with("fuzz") || path.ends_with("runner") => Vec::new(),
+        // Those of the runner need `dself test`, and the fixture's workflows need a node.
+        _ if ["fuzz", "runner", "format_3.self"].iter().any(|name| path.ends_with(name)) => Vec::new(),
         _ if path.is_dir() => programs_under(&path),
         Some(extension) if extension == "self" => vec![path],
         _ => Vec::new(),
