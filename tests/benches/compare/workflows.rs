@@ -126,6 +126,8 @@ fn growth(table: &mut Table) {
             sleep(Duration::from_secs(1));
         }
         let heap = |node: &Node| {
+            // The status counts garbage too.
+            succeeds(&["eval", "--node", &node.url(), "_GarbageCollect"]);
             figure_after(&succeeds(&["status", "--format", "json", "--node", &node.url()]), "heapBytes\":")
         };
         nodes.iter().map(heap).sum::<f64>()

@@ -26,7 +26,6 @@ const PART_BYTES: usize = 64;
 
 struct Listing {
     parts: Box<[(Address, Part)]>,
-    ranges: Box<[ranges::Range]>,
     group: Group,
 }
 
@@ -34,6 +33,8 @@ struct Listing {
 pub struct Readers {
     listings: HashMap<Reader, Listing>,
     by_part: BTreeSet<(Address, Part, Reader)>,
+    /// Apart from the listings, since most readers have none.
+    ranges: HashMap<Reader, Box<[ranges::Range]>>,
     by_range: Ranges,
     range_bytes: usize,
     groups: HashSet<Group>,
@@ -87,7 +88,8 @@ impl Readers {
             self.range_bytes += range.bytes();
             self.by_range.insert(range.clone());
         }
-        self.listings.insert(reader, Listing { parts: parts.into(), ranges, group });
+        self.ranges.extend((!ranges.is_empty()).then_some((reader, ranges)));
+        self.listings.insert(reader, Listing { parts: parts.into(), group });
     }
 
     fn group_of(&mut self, lookups: Vec<(Address, Symbol)>) -> Group {
@@ -104,8 +106,8 @@ impl Readers {
 
     /// Answers whether it was listed.
     pub fn remove(&mut self, reader: Reader) -> bool {
-        let Some(Listing { parts, ranges, group }) = self.listings.remove(&reader) else { return false };
-        for range in &ranges {
+        let Some(Listing { parts, group }) = self.listings.remove(&reader) else { return false };
+        for range in &self.ranges.remove(&reader).unwrap_or_default() {
             self.range_bytes -= range.bytes();
             self.by_range.remove(range);
         }
@@ -125,6 +127,7 @@ impl Readers {
 
     pub fn shrink(&mut self) {
         self.listings.shrink_to(self.listings.len() * 2);
+        self.ranges.shrink_to(self.ranges.len() * 2);
     }
 
     fn wake(&mut self, mut readers: Vec<Reader>) {

@@ -9,12 +9,14 @@
 //! nodes, each under the least key that may be in it. A program can reach these objects, so whatever reads them answers
 //! `None` if they make no sense.
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use crate::objects::{Kind, Object, Objects, Value};
 
 pub const CAPACITY: usize = 32;
 const MAX_HEIGHT: usize = 24;
+const CACHE_LINE: usize = 64;
 
 const KEYS: usize = 0;
 const USED: usize = 1;
@@ -92,6 +94,12 @@ pub fn total_of(node: Value) -> Option<usize> {
     node.elements()?.get(TOTAL)?.index().filter(|&total| total <= u32::MAX as usize)
 }
 
+/// Reads a little of each cache line, so that a search waits for them all at once and not for one after another.
+#[inline(always)]
+fn touch<T: Copy>(items: &[T]) {
+    items.iter().step_by(CACHE_LINE / size_of::<T>()).chain(items.last()).for_each(|&it| _ = black_box(it));
+}
+
 impl Node {
     #[inline]
     pub fn of(value: Value) -> Option<Self> {
@@ -125,7 +133,11 @@ impl Node {
 
     #[inline]
     pub fn child(&self, index: usize) -> Option<Self> {
-        Self::of(*self.items().get(index)?).filter(|child| child.height + 1 == self.height)
+        let child = *self.items().get(index)?;
+        touch(child.elements()?);
+        let child = Self::of(child).filter(|child| child.height + 1 == self.height)?;
+        touch(child.bytes());
+        Some(child)
     }
 
     fn bytes(&self) -> &[u8] {
