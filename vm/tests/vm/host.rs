@@ -132,8 +132,11 @@ impl Host {
                 Effect::Finished(finished, answer) if Some(finished) == process => {
                     outcome = Some(answer.outcome)
                 }
-                // Every lock is free.
-                Effect::Wait(ticket, Call::Drain | Call::Lock { .. } | Call::Unlock { .. }) => {
+                // Every lock is free. It takes a moment, or a time-out could never end a loop that locks.
+                Effect::Wait(ticket, call @ (Call::Drain | Call::Lock { .. } | Call::Unlock { .. })) => {
+                    if matches!(call, Call::Lock { .. }) {
+                        self.clock.0.update(|now| now + Duration::from_micros(20));
+                    }
                     self.vm.resume(ticket, Datum::Integer(1).into());
                     has_resumed = true;
                 }
