@@ -55,7 +55,7 @@ names! {
         /// Keys and futures are semaphores too.
         Count = "semaphore count", KeyAsSemaphore = "traits keyPrototype count",
         FutureAsSemaphore = "traits futurePrototype count",
-        Size = "priorityQueue size",
+        Size = "priorityQueue size", Whole = "traits indexPartPrototype whole",
         Milliseconds = "time milliseconds", Microseconds = "traits zonedTimePrototype microseconds",
 
         NextDue = "reminders nextDue", Rings = "reminders runs", Reminders = "reminders size",

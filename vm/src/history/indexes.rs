@@ -2,6 +2,7 @@
 
 use super::declarations::declared;
 use super::ledger::{Ledger, path_of};
+use crate::contract::INDEX_MAKERS;
 use crate::host::{ErrorKind, Flow, fail};
 use crate::objects::tables::{Index, Part};
 use crate::objects::{Object, Objects, Symbol, Value};
@@ -9,9 +10,8 @@ use crate::syntax::tokens;
 
 /// Whether an initialiser makes an index itself, and does not just name one or a part of one.
 pub fn makes_index(text: &str) -> bool {
-    tokens(text).any(|token| {
-        matches!(&text[token.span.start as usize..token.span.end as usize], "indexOn:" | "uniqueIndexOn:")
-    })
+    tokens(text)
+        .any(|token| INDEX_MAKERS.contains(&&text[token.span.start as usize..token.span.end as usize]))
 }
 
 /// What ends with the declaration in a slot. That is its value, or else the index that its text made to get a part.

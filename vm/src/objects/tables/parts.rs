@@ -5,6 +5,7 @@ use std::ops::Range;
 use data_encoding::BASE64URL_NOPAD;
 
 use super::{Index, key};
+use crate::contract::Field;
 use crate::contract::layout::{index, index_part};
 use crate::objects::{Kind, Objects, Refusal, Text, Value};
 
@@ -30,7 +31,7 @@ pub struct Part {
 impl Part {
     /// The index that a value is or is a part of, or the remote object that stands in its place.
     pub fn source_of(objects: &Objects, value: Value) -> Value {
-        let whole = |&part: &Value| objects.own_data(part, "whole").filter(|_| !part.is_indirect());
+        let whole = |&part: &Value| objects.field(part.of_kind(Kind::Plain)?, Field::Whole);
         std::iter::successors(Some(value), whole).take(MAX_STEPS).last().unwrap_or(value)
     }
 
