@@ -119,6 +119,15 @@ impl Runtime {
         self.first_serial = self.serial;
     }
 
+    /// A stored number is ahead of the clock if its giver's clock was. The numbers just after it were given too, and a key
+    /// may still name one as its process. The gap follows the clock, so that two starts from one store differ.
+    pub fn skip_serials_after(&mut self, stored: u64) {
+        const GAP: u64 = 1 << 32;
+        if stored > self.serial {
+            self.serial = stored.saturating_add(GAP + self.clock.wall().as_micros() as u64 % GAP);
+        }
+    }
+
     /// The bytecode of a method or a block, which is compiled now if it never was.
     pub fn compiled<'a>(&mut self, code: &'a Object) -> Flow<&'a Compiled> {
         crate::compiler::compiled(&mut self.objects, &self.lookup.guards, primitives::find, code)

@@ -159,6 +159,7 @@ impl Runtime {
     /// Enters a workflow that is new, was stored, has arrived or is retried in the queues that it belongs in.
     pub fn admit(&mut self, workflow: Object) {
         let Some(id) = self.id_of(workflow) else { return };
+        self.skip_serials_after(id.0);
         let (is_stopped, scheduler) = (self.is_stopped(workflow), &mut self.scheduler);
         if id == self.process.id
             || scheduler.processes.contains_key(&id)
@@ -166,7 +167,6 @@ impl Runtime {
         {
             return;
         }
-        self.serial = self.serial.max(id.0);
         scheduler.workflows.note_change(id);
         self.objects.heap.mark(workflow);
         let image = self.objects.image_of(workflow);
