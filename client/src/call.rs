@@ -68,6 +68,7 @@ struct Options {
     tag: Option<u64>,
     key: String,
     is_from_console: bool,
+    bearer: Option<v1::Bearer>,
 }
 
 impl<T> Call<T> {
@@ -90,6 +91,14 @@ impl<T> Call<T> {
     #[cfg(feature = "internals")]
     pub fn at_console(mut self) -> Self {
         self.options.is_from_console = true;
+        self
+    }
+
+    /// Has it run as the caller of this name would, and under that caller's limits, but with any selector. A node
+    /// believes this only from a client in its own process.
+    #[cfg(feature = "internals")]
+    pub fn for_caller(mut self, name: String) -> Self {
+        self.options.bearer = Some(v1::Bearer { name, role: dself_common::Role::Caller.name().into() });
         self
     }
 
@@ -210,7 +219,7 @@ impl<T> Call<T> {
 
     fn request(self, reply: Reply, kind: fn(v1::Run) -> question::Kind) -> Result<Request> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, order, on_output, tag, key, is_from_console, .. } = options;
+        let Options { source, order, on_output, tag, key, is_from_console, bearer, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
         let mut run = v1::Run {
             messages: messages?,
@@ -231,7 +240,7 @@ impl<T> Call<T> {
             Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
             source => run.source = source.map(|source| *source),
         }
-        Ok(Request { objects, on_output, tag, ..Request::new(target, kind(run)) })
+        Ok(Request { objects, on_output, tag, bearer, ..Request::new(target, kind(run)) })
     }
 
     fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {

@@ -22,6 +22,7 @@ mod signals;
 mod sources;
 pub mod testing;
 mod views;
+mod web;
 
 use std::process::ExitCode;
 

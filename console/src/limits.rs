@@ -129,15 +129,15 @@ impl From<LimitFlags> for Limits {
     }
 }
 
-fn bytes(count: usize) -> ByteSize {
+pub fn bytes(count: usize) -> ByteSize {
     ByteSize(count as u64)
 }
 
-fn count(range: RangeInclusive<u64>) -> RangedU64ValueParser<usize> {
+pub fn count(range: RangeInclusive<u64>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(range)
 }
 
-fn size(range: RangeInclusive<ByteSize>) -> impl Fn(&str) -> Result<ByteSize, String> + Clone {
+pub fn size(range: RangeInclusive<ByteSize>) -> impl Fn(&str) -> Result<ByteSize, String> + Clone {
     move |text| {
         let size = text.parse().ok().filter(|size| range.contains(size));
         size.ok_or_else(|| format!("give a size from {} to {}, with its unit", range.start(), range.end()))

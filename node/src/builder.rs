@@ -10,6 +10,7 @@ use std::time::Duration;
 use dself_client::Native;
 use dself_proto::{Tls, Url, Urls};
 use dself_vm::host::{Limits, SourceText};
+use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt};
 use tokio::runtime::LocalOptions;
 use tokio::sync::{mpsc, oneshot};
@@ -22,6 +23,7 @@ use crate::services::inspector::Inspector;
 use crate::services::local_users::OwnUser;
 use crate::services::server::{self, Connections};
 use crate::services::trust::{self, Bounded};
+use crate::services::web::{self, Web};
 use crate::settings::{Data, Settings};
 
 const STACK_BYTES: usize = 16 << 20;
@@ -42,6 +44,7 @@ pub struct Builder {
     pub(crate) settings: Settings,
     pub(crate) port: Port,
     http: Option<String>,
+    web: Option<Web>,
     counters: Vec<http::Counter>,
     allowed_peers: Vec<String>,
     is_insecure: bool,
@@ -54,6 +57,7 @@ impl Node {
             settings: Settings::new(name.into()),
             port: Port::None,
             http: None,
+            web: None,
             counters: Vec::new(),
             allowed_peers: Vec::new(),
             is_insecure: false,
@@ -77,6 +81,12 @@ impl Builder {
     /// Serves probes, metrics and the inspector over HTTP on `HOST:PORT`. Port 0 picks one.
     pub fn http(mut self, address: impl Into<String>) -> Self {
         self.http = Some(address.into());
+        self
+    }
+
+    /// Serves the routes of its world, and perhaps a folder of files, to browsers and other HTTP clients.
+    pub fn web(mut self, web: Web) -> Self {
+        self.web = Some(web);
         self
     }
 
@@ -248,6 +258,7 @@ impl Builder {
         let remote = Remote { commands, published: Arc::default(), phase: life.phase.subscribe() };
         let server =
             connections.map(|connections| server::serve(connections, remote.clone(), &self.settings));
+        let (web, web_address) = self.open_web(&remote)?.unzip();
         let http_address = http.as_ref().map(|(_, address)| *address);
         // Plain HTTP would show the inspector's secret to the network.
         let inspector = (http_address.filter(|address| address.ip().is_loopback() || self.is_insecure))
@@ -261,8 +272,8 @@ impl Builder {
         let http =
             http.map(|(listener, _)| http::serve(listener, remote.clone(), inspector, self.counters).boxed());
         let host = Host::new(self.settings, remote.published.clone(), life)?;
-        let node = Node(Arc::new(Running { name, url, http_address, inspector_url, remote }));
-        Ok((node, host.run(inbox, server, http)))
+        let node = Node(Arc::new(Running { name, url, http_address, web_address, inspector_url, remote }));
+        Ok((node, host.run(inbox, server, http, web)))
     }
 
     fn check(&mut self) -> Result<(), StartError> {
@@ -343,6 +354,29 @@ impl Builder {
             }
             None => connections.map(|connection| Box::new(connection) as _).boxed(),
         }))
+    }
+
+    fn open_web(
+        &mut self,
+        node: &Remote,
+    ) -> Result<Option<(BoxFuture<'static, ()>, SocketAddr)>, StartError> {
+        let Some(web) = self.web.take() else { return Ok(None) };
+        let sockets = resolve(&web.address)?;
+        let is_on_loopback = sockets.iter().all(|socket| socket.ip().is_loopback());
+        if !is_on_loopback && !self.is_insecure {
+            return refuse(format!(
+                "--web {} is beyond loopback, where anyone could use every route: use --web-issuer, or --insecure",
+                web.address
+            ));
+        }
+        let data = if let Some(Data::Folder(folder)) = &self.settings.data { Some(folder) } else { None };
+        data.into_iter()
+            .try_for_each(|folder| web.check_is_not_served(folder))
+            .map_err(StartError::Setting)?;
+        let site = web::Site::new(&web, node.clone(), is_on_loopback, self.http.is_some())
+            .map_err(StartError::Setting)?;
+        let (listener, address) = bind(&web.address, &sockets)?;
+        Ok(Some((web::serve(listener, site).boxed(), address)))
     }
 
     /// Whom a plain port on loopback is for, unless it is for everyone.

@@ -20,6 +20,7 @@ pub(crate) struct Running {
     pub name: String,
     pub url: Option<Url>,
     pub http_address: Option<SocketAddr>,
+    pub web_address: Option<SocketAddr>,
     pub inspector_url: Option<String>,
     pub remote: Remote,
 }
@@ -49,6 +50,11 @@ impl Node {
     /// Where it serves HTTP, if it does.
     pub fn http_address(&self) -> Option<SocketAddr> {
         self.0.http_address
+    }
+
+    /// Where it serves its routes, if it does.
+    pub fn web_address(&self) -> Option<SocketAddr> {
+        self.0.web_address
     }
 
     /// The inspector's address, if it serves HTTP on loopback or is insecure.

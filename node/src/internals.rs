@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use axum::body::Body;
+use axum::http::{Request, Response};
 use dself_proto::{Connection, Dialler, Link, v1};
 use futures_util::{Stream, StreamExt};
 
@@ -14,6 +16,8 @@ use crate::error::StartError;
 use crate::handle::Node;
 use crate::host::Host;
 pub use crate::services::backup::{Destination, accept_loss, back_up, restore};
+use crate::services::web::Routes;
+pub use crate::services::web::User;
 use crate::settings::Data;
 pub use crate::store::log::{Checkpoint, Database, Lease, Position, Standby, State, model};
 pub use crate::store::{Fault, Postgres};
@@ -106,6 +110,12 @@ impl Node {
     /// An ungreeted link within this process, as from the bearer of a certificate.
     pub fn link_for(&self, bearer: dself_proto::Bearer) -> Link {
         self.0.remote.link_for(Some(Arc::new(bearer)), Trust::Guest)
+    }
+
+    /// What its web port would reply to this user, with no socket and no token. None is a stranger, whom only the
+    /// routes with `allowAnyone` answer.
+    pub async fn ask_route(&self, request: Request<Vec<u8>>, user: Option<User>) -> Response<Body> {
+        Routes::ask_once(self.0.remote.clone(), request.map(Body::from), user).await
     }
 
     /// Counters of its messages.

@@ -43,4 +43,5 @@ pub use dself_proto::{Tls, Url};
 pub use dself_vm::host::Limits;
 pub use error::StartError;
 pub use handle::Node;
+pub use services::web::{Web, WebLimits};
 pub use store::StoreError;

@@ -13,6 +13,7 @@ pub mod simulation;
 mod standbys;
 mod terminal;
 mod throughput;
+mod web;
 
 pub use ::dself::testing::SimulatedDisk;
 pub use console::Console;
@@ -25,3 +26,4 @@ pub use scenario::{Network, run_scenario};
 pub use standbys::{Standbys, Tally, Writers};
 pub use terminal::Terminal;
 pub use throughput::{Throughput, client_throughput};
+pub use web::{WebConnection, WebPort, WebReply};

@@ -2,6 +2,7 @@
 
  | Of                                           | It is                                                        |
  | a value, or a collection of nothing else     | a digest, which is a small integer                           |
+ | a web request                                | a digest of its path, its query and its body                 |
  | a block or a callback                        | the same digest, whichever it is                             |
  | any other collection                         | a vector: 0 if its order counts or else 1, then fingerprints |
  | any other object                             | that object                                                  |
@@ -47,7 +48,7 @@ traits _AddSlots: (| { 'Category: private'
             finish: parts Depth: depth Seen: seen).
 
         hasContent: object = (
-            (object _Kind = 'vector') || [isRecord: object] || [
+            (object _Kind = 'vector') || [isRecord: object] || [object _Descends: traits webRequest] || [
                 (object _Descends: traits collection) && [(object _Descends: traits shardedDictionary) not]
                     && [(object _Descends: traits mirror) not] && [(object _Eq: reminders) not]]).
 
@@ -57,6 +58,7 @@ traits _AddSlots: (| { 'Category: private'
         partsOf: object = (| entries |
             object _Kind = 'vector' ifTrue: [^ object _DigestsInOrder: true].
             (isRecord: object) ifTrue: [^ partsOf: (nil reflect: object) dataSlots].
+            (object _Descends: traits webRequest) ifTrue: [^ partsOf: object essentials].
             entries: sequence copyRemoveAll.
             (object _Descends: traits dictionary) || [object _Descends: traits tree] ifTrue: [
                 object do: [| :each. :key | entries add: (pair: key And: each)].

@@ -5,10 +5,13 @@ traits _AddSlots: (| { 'Category: private'
     jsonWriter = (|
         parent* = traits clonable.
         removedKey = traits removedHashKey.
-        writer.
+        writer. isForCaller <- false.
+
+        "It holds what a copy for a caller would, so private slots stay in."
+        textForCallerOf: object = ((_Clone isForCaller: true) textOf: object).
 
         textOf: object = (| outcome |
-            writer: object _JsonWriter: removedKey.
+            writer: object _JsonWriter: removedKey ForCaller: isForCaller.
             [outcome: writer _WriteJson. true _Eq: outcome] whileFalse: [
                 (false _Eq: outcome) ifFalse: [_Perform: (outcome _At: 0) With: (outcome _At: 1)]].
             writer _JsonText).
@@ -30,6 +33,9 @@ traits _AddSlots: (| { 'Category: private'
             writer _JsonKeys: keys asVector Values: values asVector).
 
         plainDataOf: object = (
+            isForCaller ifTrue: [
+                object _IsRemote ifTrue: [^ object _Structure: traits kernel deepestStructure + 2].
+                object _HasOwnPlainData ifFalse: [^ traits kernel publicDataOf: object]].
             (object _Understands: 'asPlainData')
                 ifTrue: [object asPlainData]
                  False: ['asPlainData' sendTo: object DelegatingTo: defaultBehavior]).

@@ -43,7 +43,7 @@ traits _AddSlots: (| { 'Category: private'
         for: receiver Named: selector Once: text Call: call Mark: mark Do: body = (| name. key |
             _Indivisible.
             receiver _IsRemote ifTrue: [^ receiver _Once: text Named: selector Call: (call _Ship: 'plain') Do: body].
-            name: (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical.
+            name: (nameOf: text For: receiver Named: selector).
             key: find: name For: receiver.
             (nil _Eq: key) ifTrue: [^ run: body As: (add: name For: receiver Call: call) Mark: mark].
             key _SlotKind: 'request' IfFail: [key: upgrade: key].
@@ -55,6 +55,9 @@ traits _AddSlots: (| { 'Category: private'
             awaitEnd: key.
             (wasFreed: key) ifFalse: [^ end: body AsDid: key].
             _Restart).
+
+        nameOf: text For: receiver Named: selector = (
+            (ownerPrefix, receiver _IdentityHash printString, ' ', selector, ' ', text) _Canonical).
 
         "Answers a key with every slot, in place of one that format 2 stored."
         upgrade: old = (| key |
@@ -107,7 +110,8 @@ traits _AddSlots: (| { 'Category: private'
             _CallerRole = 'caller' ifFalse: [^ key].
             used: owners at: _CallerName IfAbsent: 0.
             used < _MaxCallerKeys ifFalse: [
-                'limit' _RaisePublic: _CallerName, ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
+                'limit' _RaisePublic: (_CallerName isEmpty ifTrue: ['the public'] False: [_CallerName]),
+                    ' has reached a caller\'s limit of ', _MaxCallerKeys printString, ' keys'].
             countsByOwner at: _CallerName Put: used + 1.
             key owner: _CallerName).
 
@@ -324,5 +328,9 @@ traits kernel _AddSlots: (| { 'Category: private'
 } |)
 
 traits block _AddSlots: (|
-    once: key = (traits keyTable for: _HomeReceiver Named: _HomeSelector Once: key With: _HomeCall Do: self).
+    once: key = (| serving |
+        serving: _RouteUnderWay.
+        (nil _Eq: serving) not && [(serving _At: 0) hasInHandler: self]
+            ifTrue: [traits routeTable run: self Once: key In: (serving _At: 0) For: (serving _At: 1)]
+             False: [traits keyTable for: _HomeReceiver Named: _HomeSelector Once: key With: _HomeCall Do: self]).
 |)

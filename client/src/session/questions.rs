@@ -115,6 +115,7 @@ impl Session {
             claims,
             routes: Vec::new(),
             target: Some(request.target.datum()),
+            bearer: request.bearer.clone(),
             // One that may be sent again is kept: it is a watch, it has a key, or its node may hand over.
             kind: if matches!(question.waiter, Waiter::Watch(_)) || request.is_keyed() || self.hello.epoch > 0
             {

@@ -11,7 +11,7 @@ mod export;
 mod health;
 mod history;
 mod new;
-mod node;
+pub mod node;
 mod operator;
 mod run;
 mod status;

@@ -11,6 +11,7 @@ use crate::error::Error;
 use crate::identity::Identity;
 use crate::limits::LimitFlags;
 use crate::screen::Screen;
+use crate::web::WebFlags;
 use crate::{logging, script, signals};
 
 #[derive(clap::Args)]
@@ -77,6 +78,8 @@ pub struct Daemon {
     #[arg(default_value = "0")]
     keep_inherited: Duration,
     #[command(flatten)]
+    web: WebFlags,
+    #[command(flatten)]
     limits: LimitFlags,
 }
 
@@ -92,6 +95,9 @@ impl Daemon {
         };
         if let Some(address) = node.http_address() {
             tracing::info!(%address, "serving HTTP");
+        }
+        if let Some(address) = node.web_address() {
+            tracing::info!(%address, "serving the web");
         }
         if let Some(url) = node.url() {
             logging::flush();
@@ -136,6 +142,9 @@ impl Daemon {
         }
         if let Some(address) = self.http {
             builder = builder.http(address);
+        }
+        if let Some(web) = self.web.settings() {
+            builder = builder.web(web);
         }
         builder = self.allow_peer.into_iter().fold(self.identity.give_to(builder)?, Builder::allow_peer);
         if let Some(folder) = self.scripts {

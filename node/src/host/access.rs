@@ -31,7 +31,12 @@ impl Host {
             return Ok(Asker { bearer, is_caller_itself: question.is_callers_own, _seat: None });
         }
         let Some(bearer) = self.links.restricted(link) else {
-            return Ok(Asker { bearer: linked.bearer.clone(), ..Asker::default() });
+            let Some(user) = question.bearer.take().filter(|_| linked.is_in_process) else {
+                return Ok(Asker { bearer: linked.bearer.clone(), ..Asker::default() });
+            };
+            let user = Arc::new(user.into());
+            let seat = self.access.admit_user(&user, question.kind.as_ref())?;
+            return Ok(Asker { bearer: Some(user), is_caller_itself: true, _seat: seat });
         };
         let has_own_claims = self.locks.keep_own_claims(peer, &mut question.claims);
         self.permit(peer, &bearer, Demand::Question(question))?;
@@ -81,6 +86,16 @@ impl Host {
     pub(super) fn screen_failure(&mut self, link: LinkId, answer: &mut v1::Answer) {
         if let Some(Outcome::Failure(failure)) = &mut answer.outcome {
             self.screen(link, failure);
+        }
+    }
+
+    /// A user of the web shares its link with the others, so only the task says who is to get this answer.
+    pub(super) fn screen_failure_for_user(&mut self, link: LinkId, asker: &Asker, answer: &mut v1::Answer) {
+        if let (Some(Outcome::Failure(failure)), Some(user)) = (&mut answer.outcome, &asker.bearer)
+            && asker.is_caller_itself
+            && self.links.get(link).is_some_and(|linked| !linked.is_node && linked.restricted().is_none())
+        {
+            self.access.screen_failure(self.now, user, failure);
         }
     }
 

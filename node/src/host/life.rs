@@ -3,7 +3,7 @@
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use dself_proto::LinkError;
+use dself_proto::{Link, LinkError};
 use dself_vm::host::{Activity, Failure};
 use futures_util::StreamExt;
 use tokio::time::Instant;
@@ -13,14 +13,14 @@ use super::opening::options;
 use super::state::life::{Phase, Stage};
 use super::state::membership::News;
 use super::state::tasks::{Caller, Pending, Task};
-use crate::base::{Set, TaskId, cancelled};
+use crate::base::{Set, TaskId, Trust, cancelled};
 use crate::error::StartError;
 use crate::parts::links::Refusal;
 use crate::parts::questions::Purpose;
 use crate::store::Fault;
 use crate::store::log::Tenure;
 
-/// How long the last answers to unary calls have to get from this thread's other tasks to their sockets.
+/// How long the last answers to unary calls and web requests have to get from this thread's other tasks to their sockets.
 const LAST_REPLIES_TIME: Duration = Duration::from_millis(50);
 
 impl Host {
@@ -129,7 +129,7 @@ impl Host {
 
     /// Returns when the port is free for another node.
     pub(super) async fn close_port(&mut self) {
-        if self.meters.published.unary_calls.get() > 0 {
+        if self.meters.published.service_calls.get() > 0 {
             tokio::time::sleep(LAST_REPLIES_TIME).await;
         }
         for server in std::mem::take(&mut self.life.servers) {
@@ -252,6 +252,15 @@ impl Host {
             None if self.life.is_loaded => self.outage().map(str::to_owned).or_else(|| self.releases.loss()),
             None => Some("loading".into()),
         }
+    }
+
+    /// An ungreeted link within this process, unless the world is not whole yet or is another process's to serve.
+    pub fn link_if_ready(&mut self, trust: Trust) -> Option<Link> {
+        (self.life.is_loaded && self.inactivity().is_none()).then(|| {
+            let (ours, theirs) = Link::pair();
+            self.accept_in_process(ours, trust, None);
+            theirs
+        })
     }
 
     /// Whether it is a standby that has the world, and could take over.

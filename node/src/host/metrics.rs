@@ -25,6 +25,9 @@ pub(crate) fn page(host: &mut Host) -> String {
     ] {
         registry.register(name, help, histogram.clone());
     }
+    let web = &published.web;
+    registry.register("web_request_seconds", "From a web request's head to its reply", web.requests.clone());
+    registry.register("web_streams", "Live requests that are open", web.streams.clone());
     for (name, help, count) in [
         ("steps", "Local sends that made a frame, and turns of loops", vm.steps),
         ("failed_requests", "Requests that ended in an error", meters.failed_requests),

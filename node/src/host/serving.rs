@@ -44,7 +44,7 @@ impl Host {
             let id = ChainId { origin: peer, serial };
             // A fork's failure is shown with its source, which is not for a caller.
             let console = Some(Console { client: peer, node: self.id })
-                .filter(|_| self.links.restricted(link).is_none());
+                .filter(|_| self.links.restricted(link).is_none() && question.bearer.is_none());
             Chain::begin(id, self.id, console)
         };
         let directions = (take(&mut question.routes), take(&mut question.origins));

@@ -142,6 +142,7 @@ impl Host {
         let mut answer = Box::new(v1::Answer { sent, outcome: Some(outcome), ..Default::default() });
         if let Caller::Peer { link, question } = task.caller {
             answer.question = question;
+            self.screen_failure_for_user(link, &task.asker, &mut answer);
             self.prepare_answer(link, &mut answer);
         }
 

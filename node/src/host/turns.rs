@@ -34,7 +34,9 @@ impl Host {
         mut commands: mpsc::UnboundedReceiver<Command>,
         server: Option<impl Future<Output = ()> + Send + 'static>,
         http: Option<BoxFuture<'static, ()>>,
+        web: Option<BoxFuture<'static, ()>>,
     ) {
+        self.life.servers.extend(web.map(tokio::spawn));
         self.begin(server.map(|server| Box::pin(server) as _), http);
         let mut timer = pin!(sleep(Duration::ZERO));
         let mut linger = Linger::new(self.settings.has_own_thread);

@@ -8,3 +8,4 @@ pub(crate) mod local_users;
 pub(crate) mod server;
 pub(crate) mod trust;
 mod unary;
+pub(crate) mod web;

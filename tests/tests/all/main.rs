@@ -31,3 +31,4 @@ mod test_runner;
 mod tls;
 mod tutorial;
 mod unary;
+mod web;

@@ -8,3 +8,4 @@ mod releases;
 mod settings;
 mod tls;
 mod upgrades;
+mod web;

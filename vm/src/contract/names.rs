@@ -45,7 +45,7 @@ names! {
 
         CollectionTraits = "traits collection", VectorTraits = "traits vector", DictionaryTraits = "traits dictionary",
         ReminderTraits = "traits reminder", FutureTraits = "traits future", ProcessTraits = "traits process",
-        WorkflowTraits = "traits workflow", ErrorTraits = "traits error",
+        WorkflowTraits = "traits workflow", ErrorTraits = "traits error", RouteTraits = "traits route",
     }
 }
 
@@ -62,6 +62,8 @@ names! {
         FailingReminders = "reminders failing", PendingReminders = "reminders heap",
         ReminderBody = "traits reminderPrototype body", ReminderPeriod = "traits reminderPrototype period",
         ReminderWakeAt = "traits reminderPrototype wakeAt",
+
+        RouteClash = "traits routeTable clash", RouteIsLive = "traits routePrototype isLive",
 
         Keys = "traits keyTable count", Served = "traits keyTable served", TendAt = "traits keyTable tendAt",
         ReviewPause = "traits keyTable pause", ShortestReviewPause = "traits keyTable shortestPause",
@@ -128,6 +130,8 @@ names! {
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
         Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
         Revise = "at:Revise:From:",
+        Serve = "at:Serve:Path:Segments:Query:Headers:Body:Claims:Once:", LabelOfRoute = "at:LabelOfRouteFor:Segments:",
+        Handle = "handle:By:",
 
         /// This and the rest take the remaining turns of a loop that was compiled in place.
         WhileTrue = "after:WhileTrue:", WhileFalse = "after:WhileFalse:", WhileTrueDo = "after:WhileTrue:Do:",

@@ -15,6 +15,7 @@ mod ledger;
 mod mentions;
 mod reminders;
 mod renames;
+mod routes;
 mod rows;
 mod standard;
 mod taken_back;

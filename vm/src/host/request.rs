@@ -9,6 +9,10 @@ use super::{Datum, Delivery, Failure, NodeId, Parcel, Part, SourceText};
 pub const PERFORM_PUBLIC: &str = "_PerformPublic:";
 /// The primitive with which a client asks for a copy to some depth.
 pub const STRUCTURE: &str = "_Structure:";
+/// The primitive that hands a web request to its route. `world/routes.self` says what it takes and answers.
+pub const SERVE: &str = "_Serve:Path:Segments:Query:Headers:Body:Claims:Once:";
+/// The primitive that names the route for a method and the segments of a path.
+pub const LABEL_OF_ROUTE: &str = "_LabelOfRouteFor:Segments:";
 
 /// One logical thread, across all the nodes that it visits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -11,8 +11,13 @@ use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Reach, Runtime};
 
 /// The heirs of these stand for something that runs on their node.
-const BOUND_TRAITS: [Known; 4] =
-    [Known::ReminderTraits, Known::FutureTraits, Known::ProcessTraits, Known::WorkflowTraits];
+const BOUND_TRAITS: [Known; 5] = [
+    Known::ReminderTraits,
+    Known::RouteTraits,
+    Known::FutureTraits,
+    Known::ProcessTraits,
+    Known::WorkflowTraits,
+];
 /// Collections are made of vectors and of copies of these.
 const COLLECTION_PARTS: [Known; 2] = [Known::Link, Known::TreeNode];
 

@@ -7,6 +7,8 @@ use dashmap::DashMap;
 use dself_proto::v1::{self, frame::Kind, question};
 use dself_vm::host::NodeId;
 use parking_lot::Mutex;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::Instant;
 use uuid::Uuid;
@@ -33,12 +35,31 @@ pub(crate) struct Published {
     pub questions_received: Counter,
     pub lookups_sent: Counter,
     pub frames_sent: Counter,
-    pub unary_calls: Counter,
+    /// Unary calls and web requests, whose replies leave by other tasks than the host's.
+    pub service_calls: Counter,
+    pub web: WebMeters,
     pub peers: DashMap<Uuid, v1::PeerStatus>,
     /// How often the process has changed its role, which ends every link within it.
     pub restarts: Counter,
     /// A standby learns it late.
     id: Mutex<Uuid>,
+}
+
+pub(crate) struct WebMeters {
+    /// By route and by status.
+    pub requests: Family<[(&'static str, String); 2], Histogram>,
+    pub streams: Gauge,
+}
+
+impl Default for WebMeters {
+    fn default() -> Self {
+        Self { requests: Family::new_with_constructor(latencies), streams: Gauge::default() }
+    }
+}
+
+/// From 25 µs to 26 s.
+fn latencies() -> Histogram {
+    Histogram::new(exponential_buckets(25e-6, 4.0, 11))
 }
 
 impl Published {
@@ -79,8 +100,6 @@ pub struct Meters {
 
 impl Meters {
     pub fn new(published: Arc<Published>) -> Self {
-        // From 25 µs to 26 s.
-        let latencies = || Histogram::new(exponential_buckets(25e-6, 4.0, 11));
         Self {
             published,
             is_timing: false,

@@ -215,6 +215,15 @@ impl Access {
         self.seat(bearer, locks)
     }
 
+    /// Seats a request of a user of the web, who has no session. Streams are not seated, since they have limits of
+    /// their own, and those of strangers would otherwise leave no room for any stranger's request.
+    pub fn admit_user(&mut self, user: &Bearer, kind: Option<&Kind>) -> Result<Option<Seat>, Failure> {
+        if !self.accounts.contains_key(user) {
+            self.account(user);
+        }
+        if matches!(kind, Some(Kind::Watch(_))) { Ok(None) } else { self.seat(user, None) }
+    }
+
     /// Logs a refusal on its way out, and keeps source and private values from a caller.
     pub fn screen_failure(&mut self, now: Instant, bearer: &Bearer, failure: &mut v1::Failure) {
         let is_refusal = matches!(failure.kind.as_str().into(), ErrorKind::Forbidden | ErrorKind::Limit);
@@ -296,13 +305,17 @@ impl Access {
         self.refusals
     }
 
-    /// Accounts stay, since there are no more of them than the authority has signed names.
+    /// An account goes when nothing counts against it, since the web may have any number of users.
     pub fn sweep(&mut self, is_known: impl Fn(NodeId) -> bool) {
         self.accounts.values_mut().for_each(|account| account.sessions.retain(|&id| is_known(id)));
+        self.accounts.retain(|_, account| {
+            let has_news = account.refusals.omitted > 0 || account.failures.omitted > 0;
+            !account.sessions.is_empty() || Arc::strong_count(&account.calls) > 1 || has_news
+        });
     }
 }
 
 fn at_limit(bearer: &Bearer, most: usize, what: &str) -> Failure {
-    let name = &bearer.name;
+    let name = if bearer.name.is_empty() { "the public" } else { &bearer.name };
     Failure::public(ErrorKind::Limit, format!("{name} has reached a caller's limit of {most} {what}"))
 }

@@ -72,7 +72,7 @@ impl Unary {
         request: Request<R>,
         work: impl FnOnce(Arc<Session>, R) -> F,
     ) -> Answer<T> {
-        self.node.published.unary_calls.count();
+        self.node.published.service_calls.count();
         let session = self.session(Shown::on(request.extensions())).await.map_err(status::of)?;
         work(session, request.into_inner()).await.map(Response::new).map_err(status::of)
     }

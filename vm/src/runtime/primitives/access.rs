@@ -37,7 +37,7 @@ pub const ALL: &[Primitive] = &[
     pure("_MaxCallerKeys", |objects, _| Ok(objects.limits.caller_keys.into())).here(),
 ];
 
-fn is_public(slot: &Slot) -> bool {
+pub(super) fn is_public(slot: &Slot) -> bool {
     let mut annotations = slot.annotation.as_deref().unwrap_or_default().split('\x7f');
     !matches!(slot.content, Content::Setter(_)) && annotations.any(|it| it.trim() == ANNOTATION)
 }

@@ -55,8 +55,9 @@ pub const ALL: &[Primitive] = &[
     }),
     control("_Raise:", |runtime, v| raise(runtime, v, false)).here(),
     control("_Raise:Code:Details:", |runtime, v| raise(runtime, v, false)).here(),
-    // A caller may read the message of the first, and of the others if a program sent the method that raises it.
+    // A caller may read the message of the first two, and of the others if a program sent the method that raises it.
     control("_RaisePublic:", |runtime, v| raise(runtime, v, true)).here(),
+    control("_RaisePublic:Code:Details:", |runtime, v| raise(runtime, v, true)).here(),
     control("_RaiseForSender:", raise_for_sender).here(),
     control("_RaiseForSender:Code:Details:", raise_for_sender).here(),
     control("_Raise", |runtime, v| {

@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
+use super::access::is_public;
 use super::json_reader::MAX_DEPTH;
 use super::table::Table;
 use super::{Primitive, Pure, Refusal, decimals, object, pure, query, reads, vector};
@@ -17,9 +18,10 @@ use crate::objects::{Content, Kind, Native, Object, Objects, ShapeId, Slot, Text
 use crate::runtime::Runtime;
 
 pub const ALL: &[Primitive] = &[
-    pure("_JsonWriter:", |objects, v| {
-        let (text, open) = Default::default();
-        let state = State { text, next: Some(v[0]), open, asked: Value::NIL, removed_key: v[1] };
+    pure("_JsonWriter:ForCaller:", |objects, v| {
+        let ((text, open), is_for_caller) = (Default::default(), v[2] == Value::TRUE);
+        let state =
+            State { text, next: Some(v[0]), open, asked: Value::NIL, removed_key: v[1], is_for_caller };
         Ok(objects.heap.native(ShapeId::default(), Kind::Script, Writer(state.into())).into())
     })
     .reading(reads::deeply)
@@ -56,6 +58,8 @@ struct State {
     /// The object that the library was last asked to open.
     asked: Value,
     removed_key: Value,
+    /// Of an object's data slots, only the public ones are written.
+    is_for_caller: bool,
 }
 
 struct Open {
@@ -179,7 +183,7 @@ impl State {
         if self.open.len() >= MAX_DEPTH {
             return Err((JsonQuestion::RefuseDepth, MAX_DEPTH.into()));
         }
-        let items = match form_of(runtime, object, forms) {
+        let items = match form_of(runtime, object, self.is_for_caller, forms) {
             Form::Vector => Some(Items::Elements(object)),
             Form::Dictionary => {
                 Table(object).columns().map(|(keys, values, used)| Items::Members(keys, values, used))
@@ -280,7 +284,12 @@ fn quote(text: Text, into: &mut String) {
 }
 
 /// `known` must not outlast the step, since methods and shapes may then change.
-fn form_of(runtime: &mut Runtime, object: Object, known: &mut Vec<(ShapeId, Form)>) -> Form {
+fn form_of(
+    runtime: &mut Runtime,
+    object: Object,
+    is_for_caller: bool,
+    known: &mut Vec<(ShapeId, Form)>,
+) -> Form {
     if !matches!(object.kind(), Kind::Plain | Kind::Vector) {
         return Form::Unknown;
     }
@@ -300,7 +309,9 @@ fn form_of(runtime: &mut Runtime, object: Object, known: &mut Vec<(ShapeId, Form
         {
             Form::Dictionary
         }
-        (Some(Known::DefaultBehavior), Kind::Plain) => Form::Slots(data_slots(&runtime.objects, object)),
+        (Some(Known::DefaultBehavior), Kind::Plain) => {
+            Form::Slots(data_slots(&runtime.objects, object, is_for_caller))
+        }
         _ => Form::Unknown,
     };
     known.truncate(15);
@@ -321,11 +332,13 @@ fn library_holder(runtime: &mut Runtime, object: Object, selector: Selector) -> 
     }
 }
 
-fn data_slots(objects: &Objects, object: Object) -> Rc<[DataSlot]> {
+fn data_slots(objects: &Objects, object: Object, is_for_caller: bool) -> Rc<[DataSlot]> {
     let slots = objects.heap.layout(object).slots.iter();
     objects.spend(slots.len() * 256);
     let data = slots.filter(|(_, slot)| {
-        !slot.is_parent && matches!(slot.content, Content::Constant(_) | Content::Data(_))
+        !slot.is_parent
+            && matches!(slot.content, Content::Constant(_) | Content::Data(_))
+            && (!is_for_caller || is_public(slot))
     });
     data.map(|(name, slot)| (format!("\"{name}\":"), slot.clone())).collect()
 }

@@ -27,6 +27,7 @@ mod releases;
 mod strings;
 mod table;
 mod time;
+mod web;
 mod workflows;
 
 use std::sync::LazyLock;
@@ -170,6 +171,7 @@ const TOPICS: &[&[Primitive]] = &[
     releases::ALL,
     strings::ALL,
     time::ALL,
+    web::ALL,
     workflows::ALL,
 ];
 

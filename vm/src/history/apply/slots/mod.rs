@@ -22,6 +22,7 @@ use crate::history::indexes::is_outdated;
 use crate::history::ledger::{Defined, Initialiser, path_of};
 use crate::history::reminders::is_cancelled;
 use crate::history::renames::is_relay;
+use crate::history::routes::{check_routes, is_dropped};
 use crate::history::rows::change;
 use crate::history::text::{is_literal, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
@@ -198,6 +199,7 @@ impl Applier {
             Task::Remove => self.plan_removals(runtime),
             Task::Finish => {
                 self.check_indexes(&runtime.objects)?;
+                check_routes(&runtime.objects)?;
                 self.finish(runtime);
             }
         }
@@ -405,7 +407,7 @@ impl Applier {
             }
             (_, None) => None,
             _ if declaration_in(objects, &self.state.ledger, object, &name)
-                .is_some_and(|it| has_new_text || is_outdated(objects, it)) =>
+                .is_some_and(|it| has_new_text || is_outdated(objects, it) || is_dropped(objects, it)) =>
             {
                 None
             }
