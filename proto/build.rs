@@ -8,10 +8,11 @@ use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto};
 
 /// Boxing what is large or rare keeps frames cheap to move.
-const BOXED: [(&str, &[&str]); 4] = [
+const BOXED: [(&str, &[&str]); 5] = [
     ("Frame.kind", &["moved", "question", "answer", "hello", "goodbye", "probe", "changed"]),
     ("Answer.outcome", &["failure", "description", "status"]),
     ("Part.kind", &["method", "block"]),
+    ("Question", &["trace"]),
     ("Run", &["delivery", "reminder"]),
 ];
 

@@ -69,6 +69,7 @@ struct Options {
     key: String,
     is_from_console: bool,
     bearer: Option<v1::Bearer>,
+    trace: Option<Box<v1::TraceContext>>,
 }
 
 impl<T> Call<T> {
@@ -99,6 +100,13 @@ impl<T> Call<T> {
     #[cfg(feature = "internals")]
     pub fn for_caller(mut self, name: String) -> Self {
         self.options.bearer = Some(v1::Bearer { name, role: dself_common::Role::Caller.name().into() });
+        self
+    }
+
+    /// Has the HTTP requests that its chain makes pass this on.
+    #[cfg(feature = "internals")]
+    pub fn traced(mut self, trace: Option<v1::TraceContext>) -> Self {
+        self.options.trace = trace.map(Box::new);
         self
     }
 
@@ -219,7 +227,7 @@ impl<T> Call<T> {
 
     fn request(self, reply: Reply, kind: fn(v1::Run) -> question::Kind) -> Result<Request> {
         let Self { target, messages, packer: Packer { parts, objects }, options, .. } = self;
-        let Options { source, order, on_output, tag, key, is_from_console, bearer, .. } = options;
+        let Options { source, order, on_output, tag, key, is_from_console, bearer, trace, .. } = options;
         let tag = tag.map(|number| Tag { number, client: target.client().clone() });
         let mut run = v1::Run {
             messages: messages?,
@@ -240,7 +248,7 @@ impl<T> Call<T> {
             Some(source) if !run.messages.is_empty() => run.messages.insert(0, evaluation(*source)),
             source => run.source = source.map(|source| *source),
         }
-        Ok(Request { objects, on_output, tag, bearer, ..Request::new(target, kind(run)) })
+        Ok(Request { objects, on_output, tag, bearer, trace, ..Request::new(target, kind(run)) })
     }
 
     fn push(mut self, selector: &str, arguments: Result<Vec<Value>>) -> Self {

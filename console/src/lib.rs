@@ -10,6 +10,7 @@ mod format;
 mod identity;
 mod limits;
 mod logging;
+mod outgoing;
 mod plan;
 pub mod project;
 mod rebinding;

@@ -18,6 +18,7 @@ use tokio::sync::{mpsc, oneshot};
 use crate::error::StartError;
 use crate::handle::{Node, Running};
 use crate::host::{Host, Life, Remote};
+use crate::outgoing::{HttpLimits, Outgoing, Secrets};
 use crate::services::http;
 use crate::services::inspector::Inspector;
 use crate::services::local_users::OwnUser;
@@ -47,6 +48,8 @@ pub struct Builder {
     web: Option<Web>,
     counters: Vec<http::Counter>,
     allowed_peers: Vec<String>,
+    allowed_services: Vec<String>,
+    pub(crate) outgoing: Outgoing,
     is_insecure: bool,
 }
 
@@ -60,6 +63,8 @@ impl Node {
             web: None,
             counters: Vec::new(),
             allowed_peers: Vec::new(),
+            allowed_services: Vec::new(),
+            outgoing: Outgoing::default(),
             is_insecure: false,
         }
     }
@@ -134,6 +139,24 @@ impl Builder {
     /// Lets it dial `HOST[:PORT]` or `*.DOMAIN[:PORT]`. Once any is given, it dials nowhere else.
     pub fn allow_peer(mut self, pattern: impl Into<String>) -> Self {
         self.allowed_peers.push(pattern.into());
+        self
+    }
+
+    /// Lets programs send HTTP requests to `HOST[:PORT]` or `*.DOMAIN[:PORT]`. By default they can send none.
+    pub fn allow_http(mut self, pattern: impl Into<String>) -> Self {
+        self.allowed_services.push(pattern.into());
+        self
+    }
+
+    /// Sets the bounds on those requests.
+    pub fn http_limits(mut self, limits: HttpLimits) -> Self {
+        self.outgoing.limits = limits;
+        self
+    }
+
+    /// Lets programs use the files in this folder as secrets, which they cannot read.
+    pub fn secrets(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.outgoing.secrets = Arc::new(Secrets::Folder(folder.into()));
         self
     }
 
@@ -246,6 +269,7 @@ impl Builder {
         let connections =
             self.open_port()?.map(|connections| trust::admit(connections, self.settings.tls.clone()));
         self.bound_dialling()?;
+        self.open_way_out()?;
         let http = self.http.as_deref().map(|address| bind(address, &resolve(address)?)).transpose()?;
         let name = self.settings.name.clone();
         let url = match self.settings.address.as_str() {
@@ -315,6 +339,23 @@ impl Builder {
             }
         }
         self.settings.dialler = Some(Arc::new(bounded));
+        Ok(())
+    }
+
+    fn open_way_out(&mut self) -> Result<(), StartError> {
+        if let Secrets::Folder(folder) = &*self.outgoing.secrets {
+            let unusable = |cause: &dyn std::fmt::Display| {
+                StartError::Setting(format!("cannot use the secrets folder {}: {cause}", folder.display()))
+            };
+            let real = folder.read_dir().and_then(|_| folder.canonicalize()).map_err(|it| unusable(&it))?;
+            if self.settings.scripts.as_ref().is_some_and(|scripts| real.starts_with(scripts)) {
+                return Err(unusable(&"it is under --scripts, where programs could read it"));
+            }
+        }
+        for pattern in &self.allowed_services {
+            self.outgoing.allow(pattern.parse().map_err(StartError::Setting)?);
+        }
+        self.settings.outgoing = Arc::new(std::mem::take(&mut self.outgoing));
         Ok(())
     }
 

@@ -10,11 +10,13 @@ use axum::http::{Request, Response};
 use dself_proto::{Connection, Dialler, Link, v1};
 use futures_util::{Stream, StreamExt};
 
-use crate::base::Trust;
+use crate::base::{HostPattern, Trust};
 use crate::builder::{Builder, Port};
 use crate::error::StartError;
 use crate::handle::Node;
 use crate::host::Host;
+use crate::outgoing::Secrets;
+pub use crate::outgoing::{Exchange, Transport};
 pub use crate::services::backup::{Destination, accept_loss, back_up, restore};
 use crate::services::web::Routes;
 pub use crate::services::web::User;
@@ -58,6 +60,14 @@ impl Builder {
     /// Dials with this in place of plain TCP.
     pub fn dialler(mut self, dialler: impl Dialler) -> Self {
         self.settings.dialler = Some(Arc::new(dialler));
+        self
+    }
+
+    /// Gives every HTTP request to this in place of the network, and has a stand-in for every secret.
+    pub fn simulated_services(mut self, services: impl Transport) -> Self {
+        self.outgoing.transport = Some(Arc::new(services));
+        self.outgoing.secrets = Arc::new(Secrets::StandIns);
+        self.outgoing.allow(HostPattern::any());
         self
     }
 

@@ -31,6 +31,7 @@ mod handle;
 mod host;
 #[cfg(feature = "internals")]
 pub mod internals;
+mod outgoing;
 mod parts;
 mod services;
 mod settings;
@@ -43,5 +44,6 @@ pub use dself_proto::{Tls, Url};
 pub use dself_vm::host::Limits;
 pub use error::StartError;
 pub use handle::Node;
+pub use outgoing::HttpLimits;
 pub use services::web::{Web, WebLimits};
 pub use store::StoreError;

@@ -8,6 +8,7 @@ use dself_client::Native;
 use dself_proto::{Dialler, Tcp};
 use dself_vm::host::{Limits, SourceText};
 
+use crate::outgoing::Outgoing;
 use crate::store::Disk;
 use crate::store::log::Database;
 
@@ -39,6 +40,7 @@ pub(crate) struct Settings {
     pub keep_inherited: Duration,
     pub limits: Limits,
     pub scripts: Option<PathBuf>,
+    pub outgoing: Arc<Outgoing>,
     pub working_folder: Option<PathBuf>,
     /// None for plain TCP.
     pub dialler: Option<Arc<dyn Dialler>>,

@@ -7,6 +7,7 @@ mod mentions;
 mod search;
 mod tcp;
 mod tls;
+mod trace_context;
 mod transport;
 mod url;
 mod values;

@@ -153,6 +153,14 @@ impl Process {
         }
     }
 
+    /// Waits for it to end, and answers the rest of its output.
+    #[track_caller]
+    pub fn read_to_end(&mut self) -> String {
+        self.wait();
+        self.unread.extend(self.output.iter().flatten());
+        String::from_utf8_lossy(&std::mem::take(&mut self.unread)).into_owned()
+    }
+
     /// Sends SIGSTOP.
     pub fn pause(&self) {
         self.signal(Signal::STOP);

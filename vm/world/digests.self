@@ -3,9 +3,13 @@
 traits _AddSlots: (| { 'Category: private'
     digests = (|
         sha256 = (_Sha256).
-        hmacSha256: key = (_HmacSha256: (bytesHere: key)).
         asHex = (_Hex).
         asBase64 = (_Base64).
+
+        hmacSha256: key = (
+            (key _Kind = 'object') && [key _Understands: 'secretName']
+                ifTrue: [_HmacSha256: key secretPrefix Secret: key secretName]
+                 False: [_HmacSha256: (bytesHere: key)]).
 
         "A signature that is missing, or of another kind, is simply wrong."
         equalsInConstantTime: other = (_EqualsInConstantTime: (bytesHere: other) IfFail: [false]).

@@ -52,6 +52,13 @@ traits string _AddSlots: (|
 
     asTextLines = (lines).
 
+    asUrlComponent = (_UrlComponent).
+
+    "It is safe as an element's text, and as an attribute's value in quotes of either kind."
+    asHtml = (| text |
+        text: ((replace: '&' With: '&amp;') replace: '<' With: '&lt;') replace: '>' With: '&gt;'.
+        (text replace: '"' With: '&quot;') replace: '\'' With: '&#39;').
+
     shrinkwrapped = (| start <- 0. end |
         end: size.
         [(start < end) && [(_At: start) _IsSpace]] whileTrue: [start: start + 1].

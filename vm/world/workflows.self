@@ -176,7 +176,8 @@ traits _AddSlots: (| { 'Category: private'
         ending. keptSince.
         "The name and the role of whoever started it, if they showed a certificate."
         starter.
-        "The key of its remote sends, the number of the latest, and its message until the answer has come."
+        "The key of its remote sends, the number of the latest, and its message until the answer has come.
+         That is true during an HTTP request."
         stepKey. step <- 0. sending.
     |).
 

@@ -114,6 +114,7 @@ impl Session {
             chain: Some(v1::Chain { serial: request.chain(), ..Default::default() }),
             claims,
             routes: Vec::new(),
+            trace: request.trace.clone(),
             target: Some(request.target.datum()),
             bearer: request.bearer.clone(),
             // One that may be sent again is kept: it is a watch, it has a key, or its node may hand over.

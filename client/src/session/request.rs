@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dself_proto::v1::{Bearer, Claim, answer::Outcome, question};
+use dself_proto::v1::{Bearer, Claim, TraceContext, answer::Outcome, question};
 use tokio::sync::oneshot;
 
 use super::Command;
@@ -28,6 +28,7 @@ pub(crate) struct Request {
     pub tag: Option<Tag>,
     /// For whom a service in the node's own process asks.
     pub bearer: Option<Bearer>,
+    pub trace: Option<Box<TraceContext>>,
 }
 
 /// Who gets the answer to a question.
@@ -52,7 +53,16 @@ impl Drop for CancelOnDrop {
 impl Request {
     pub fn new(target: Object, kind: question::Kind) -> Self {
         let id = target.client().next_serial();
-        Self { id, target, kind: Some(kind), objects: Vec::new(), on_output: None, tag: None, bearer: None }
+        Self {
+            id,
+            target,
+            kind: Some(kind),
+            objects: Vec::new(),
+            on_output: None,
+            tag: None,
+            bearer: None,
+            trace: None,
+        }
     }
 
     /// A call is a chain of its own, unless it is made through a guard or a `Chain`.

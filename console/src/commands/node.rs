@@ -10,6 +10,7 @@ use dself_vm::syntax::arity;
 use crate::error::Error;
 use crate::identity::Identity;
 use crate::limits::LimitFlags;
+use crate::outgoing::OutgoingFlags;
 use crate::screen::Screen;
 use crate::web::WebFlags;
 use crate::{logging, script, signals};
@@ -80,6 +81,8 @@ pub struct Daemon {
     #[command(flatten)]
     web: WebFlags,
     #[command(flatten)]
+    outgoing: OutgoingFlags,
+    #[command(flatten)]
     limits: LimitFlags,
 }
 
@@ -147,6 +150,7 @@ impl Daemon {
             builder = builder.web(web);
         }
         builder = self.allow_peer.into_iter().fold(self.identity.give_to(builder)?, Builder::allow_peer);
+        builder = self.outgoing.give_to(builder);
         if let Some(folder) = self.scripts {
             builder = builder.scripts(folder);
         }

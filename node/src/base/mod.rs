@@ -3,6 +3,7 @@
 mod actions;
 mod chain;
 mod clock;
+mod host_pattern;
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
@@ -15,6 +16,7 @@ use crate::wire::Convert;
 pub(crate) use actions::Actions;
 pub(crate) use chain::{Chain, Console, TraceId};
 pub(crate) use clock::{Clock, later};
+pub(crate) use host_pattern::HostPattern;
 
 /// The hasher is fixed so that a simulation iterates in the same order each time.
 pub(crate) type Map<K, V> = HashMap<K, V, FixedState>;

@@ -28,7 +28,7 @@ impl Host {
         let peer = linked.peer;
         if linked.is_node {
             let bearer = question.bearer.take().map(|bearer| Arc::new(bearer.into()));
-            return Ok(Asker { bearer, is_caller_itself: question.is_callers_own, _seat: None });
+            return Ok(Asker { bearer, is_caller_itself: question.is_callers_own, ..Asker::default() });
         }
         let Some(bearer) = self.links.restricted(link) else {
             let Some(user) = question.bearer.take().filter(|_| linked.is_in_process) else {
@@ -36,7 +36,7 @@ impl Host {
             };
             let user = Arc::new(user.into());
             let seat = self.access.admit_user(&user, question.kind.as_ref())?;
-            return Ok(Asker { bearer: Some(user), is_caller_itself: true, _seat: seat });
+            return Ok(Asker { bearer: Some(user), is_caller_itself: true, _seat: seat, trace: None });
         };
         let has_own_claims = self.locks.keep_own_claims(peer, &mut question.claims);
         self.permit(peer, &bearer, Demand::Question(question))?;
@@ -46,7 +46,12 @@ impl Host {
         let seat = self
             .access
             .admit(&bearer, &mut question.kind, |sessions| self.locks.count_claims_of(sessions))?;
-        Ok(Asker { is_caller_itself: bearer.role == Role::Caller, bearer: Some(bearer), _seat: seat })
+        Ok(Asker {
+            is_caller_itself: bearer.role == Role::Caller,
+            bearer: Some(bearer),
+            _seat: seat,
+            trace: None,
+        })
     }
 
     /// Judges what a callback has answered.

@@ -111,6 +111,7 @@ impl Host {
             Call::NodeName(object) => return self.name_node(wait, object),
             Call::Revoke(changes) => return self.leases.revoke(self.now, wait, changes),
             Call::ReadScript(path) => return self.read_script(wait, path),
+            Call::Http(request, progress) => return self.request(wait, *request, progress),
             Call::AwaitRequests => return self.releases.await_requests(self.now, wait),
             Call::Drain => return self.drain(wait, wait.task),
         };
@@ -127,7 +128,8 @@ impl Host {
         let task = self.tasks.get(TaskId::Process(parent));
         let chain = Chain::begin(chain, self.id, task.and_then(|task| task.chain.console));
         let trust = task.map_or(Trust::Guest, |task| task.trust);
-        let asker = Asker { bearer, ..Asker::default() };
+        let asker =
+            Asker { bearer, trace: task.and_then(|task| task.asker.trace.clone()), ..Asker::default() };
         let task = Task { asker, ..Task::new(chain, Caller::Forker(parent), trust) };
         self.tasks.insert(TaskId::Process(child), task);
     }

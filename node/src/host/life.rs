@@ -4,7 +4,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use dself_proto::{Link, LinkError};
-use dself_vm::host::{Activity, Failure};
+use dself_vm::host::{Activity, ErrorKind, Failure};
 use futures_util::StreamExt;
 use tokio::time::Instant;
 
@@ -182,9 +182,21 @@ impl Host {
                 self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || host.is_idle(task));
                 self.agenda.has_work = true;
             }
-            Stage::Unwinding => self.cancel_where(|_, _| true),
+            Stage::Unwinding => {
+                self.withdraw_requests();
+                self.cancel_where(|_, _| true);
+            }
             Stage::Leaving => self.leave(),
             Stage::Serving | Stage::Stopped => {}
+        }
+    }
+
+    /// Tells those whose requests have not left, so that no workflow is in doubt of them after the restart.
+    fn withdraw_requests(&mut self) {
+        let unsent = self.requests.iter().filter(|(_, it)| !it.progress.may_have_left());
+        let message = format!("the request did not leave, since {} is shutting down", self.settings.name);
+        for id in Vec::from_iter(unsent.map(|(id, _)| *id)) {
+            self.refuse_request(id, Failure::new(ErrorKind::Unreachable, &*message));
         }
     }
 
@@ -226,6 +238,7 @@ impl Host {
         let is_third_party = |node| node != self.id && self.peers.get(node).is_some_and(|peer| peer.is_node);
         !self.links.has_waiting_frames()
             && !self.is_committing()
+            && self.requests.is_empty()
             && self.links.iter().all(|(_, linked)| {
                 let is_pinning =
                     || self.references.ledger().loans_to(linked.peer).any(|lent| is_third_party(lent.node));

@@ -6,7 +6,7 @@
 //! | `effects` | What the VM and the parts ask for |
 //! | `peers`, `links` | Dialling and greeting; frames in and out |
 //! | `serving`, `tasks` | Work that peers ask of this node, and that a release holds back; its waits, its output and its end |
-//! | `questions` | Work that this node asks of peers |
+//! | `questions` | Work that this node asks of peers, and of other services |
 //! | `access`, `references`, `inheritance`, `locks`, `moves` | Events for those parts, and their actions |
 //! | `storage` | Commits, and doing without them |
 //! | `opening`, `life` | Starting on a world; changing role, and stopping |
@@ -57,6 +57,7 @@ use state::durable::Durable;
 pub(crate) use state::life::Life;
 use state::membership::Membership;
 use state::meters::Meters;
+use state::requests::Requests;
 use state::tasks::Tasks;
 
 pub(crate) struct Host {
@@ -88,6 +89,7 @@ pub(crate) struct Host {
 
     agenda: Agenda<Self>,
     tasks: Tasks,
+    requests: Requests,
     meters: Meters,
     /// Last, so that the node is seen to stop only when all else has been dropped.
     life: Life,

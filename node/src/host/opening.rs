@@ -77,7 +77,7 @@ impl Host {
 
     /// A host that knows of nothing but this world.
     fn around(
-        vm: Vm,
+        mut vm: Vm,
         id: NodeId,
         settings: Settings,
         clock: Clock,
@@ -86,6 +86,7 @@ impl Host {
         life: Life,
     ) -> Self {
         let (name, lease) = (settings.name.clone(), settings.lease);
+        vm.sign_with(settings.outgoing.secrets.clone());
         let (incarnation, now) = (random.u64(..), Instant::now());
         Self {
             id,
@@ -108,6 +109,7 @@ impl Host {
             membership: None,
             agenda: Agenda::new(),
             tasks: Tasks::default(),
+            requests: Default::default(),
             questions: Questions::new(),
             meters,
             life,

@@ -1,15 +1,20 @@
-//! Takes questions to their peers, and answers back to those who asked.
+//! Takes questions to their peers and requests to other services, and answers back to those who asked.
 
 use std::mem::take;
+use std::time::SystemTime;
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
-use dself_vm::host::{Datum, ErrorKind, Failure, NodeId, Reference};
+use dself_vm::host::{
+    self as vm, Clock as _, Datum, ErrorKind, Failure, HttpRequest, NodeId, Progress, Reference,
+};
+use futures_util::future::abortable;
 use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
+use super::state::requests::Awaited;
 use super::state::tasks::Pending;
-use crate::base::{LinkId, TaskId, Wait, bad_type, lobby_of, value};
+use crate::base::{LinkId, TaskId, Wait, bad_type, cancelled, lobby_of, value};
 use crate::parts::access::screen_for_client;
 use crate::parts::inherited::Want;
 use crate::parts::peers::{Waiting, Way};
@@ -58,6 +63,7 @@ impl Host {
             target: target.convert(),
             kind: Some(kind),
             bearer: task.asker.bearer.as_deref().map(Into::into),
+            trace: task.asker.trace.clone(),
             is_callers_own: task.asker.is_caller_itself && matches!(wait.task, TaskId::Operation(_)),
         });
         self.dispatch(asked, Draft { destination, question, dials: 0 });
@@ -239,6 +245,58 @@ impl Host {
                 self.conclude(wait, Err(bad_type("the peer answered a lookup with no outlines")))
             }
             (_, outcome) => self.complete(wait, sent, outcome),
+        }
+    }
+
+    /// Puts an HTTP request at the gate.
+    pub(super) fn request(&mut self, wait: Wait, mut request: HttpRequest, progress: Progress) {
+        let trace = self.tasks.get(wait.task).and_then(|task| task.asker.trace.as_deref());
+        if !request.headers.iter().any(|(name, ..)| name == "traceparent") {
+            let headers = trace.into_iter().flat_map(v1::TraceContext::headers);
+            request.headers.splice(..0, headers.map(|(name, value)| (name.into(), value.into(), None)));
+        }
+        let (id, prepared) = (self.agenda.serial(), self.settings.outgoing.prepare(request));
+        match prepared.and_then(|it| self.check_not_gone_back(wait).map(|()| it)) {
+            Ok(prepared) => {
+                self.requests.insert(id, Awaited { wait, progress, unsent: Some(prepared), sending: None });
+                self.set_pending(wait, Pending::Request(id));
+                self.links.send_request(id);
+            }
+            Err(failure) => self.conclude(wait, Err(Failure { did_nothing: true, ..failure })),
+        }
+    }
+
+    /// A workflow from a backup may have made its request already, in the state that was lost.
+    fn check_not_gone_back(&self, wait: Wait) -> Result<(), Failure> {
+        let is_stored = wait.ticket().is_some_and(|ticket| self.vm.is_stored(ticket.process));
+        if is_stored && self.stamps.contradicting_peers().next().is_some() {
+            let message =
+                "the request waits for `dself accept-loss`, since a peer has seen a later state of this node";
+            return Err(Failure::new(ErrorKind::Unreachable, message));
+        }
+        Ok(())
+    }
+
+    pub(super) fn let_request_out(&mut self, id: u64) {
+        let Some(awaited) = self.requests.get_mut(&id) else { return };
+        let Some(prepared) = awaited.unsent.take() else { return };
+        let (outgoing, progress) = (self.settings.outgoing.clone(), awaited.progress.clone());
+        let (wait, allowed, began) = (awaited.wait, prepared.1.clone(), Instant::now());
+        let now = SystemTime::UNIX_EPOCH + self.clock.wall();
+        let (sending, handle) = abortable(async move { outgoing.send(prepared, &progress, now).await });
+        awaited.sending = Some(handle);
+        self.agenda.after(sending, move |host, result| {
+            let result = result.unwrap_or_else(|_| Err(cancelled("its caller gave up")));
+            host.meters.requested(&allowed.pattern.text, began, &result);
+            host.requests.remove(&id);
+            host.conclude(wait, result.map(|response| vm::Outcome::Value(response.into()).convert()));
+        });
+    }
+
+    /// Ends a request that has not left.
+    pub(super) fn refuse_request(&mut self, id: u64, failure: Failure) {
+        if let Some(awaited) = self.requests.remove(&id) {
+            self.conclude(awaited.wait, Err(Failure { did_nothing: true, ..failure }));
         }
     }
 

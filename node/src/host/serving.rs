@@ -10,7 +10,7 @@ use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
-use super::state::tasks::{Caller, Pending, Task};
+use super::state::tasks::{Asker, Caller, Pending, Task};
 use crate::base::{Chain, Console, LinkId, TaskId, TraceId, Wait, bad_type, cancelled, value};
 use crate::parts::access::helps_work_end;
 use crate::parts::locks::Party;
@@ -51,7 +51,7 @@ impl Host {
         let was_given = self.take_in(link, &question, directions);
 
         let asker = match self.screen_question(link, &mut question) {
-            Ok(asker) => asker,
+            Ok(asker) => Asker { trace: question.trace.take(), ..asker },
             Err(refusal) => {
                 // That a reference has lapsed says more than that it is not held.
                 self.answer_at_once(link, id, was_given.and(Err(refusal)));

@@ -64,6 +64,9 @@ impl Host {
         while let Some((link, frame)) = self.links.next_waiting() {
             self.let_out(link, frame);
         }
+        while let Some(request) = self.links.next_waiting_request() {
+            self.let_request_out(request);
+        }
     }
 
     /// Passes on what has happened to references, peers, inherited parents and locks.
@@ -146,6 +149,9 @@ impl Host {
         while let Some((link, frame)) = self.links.next_committed() {
             self.let_out(link, frame);
         }
+        while let Some(request) = self.links.next_committed_request() {
+            self.let_request_out(request);
+        }
     }
 
     /// Why commits fail, while they do.
@@ -189,6 +195,9 @@ impl Host {
     }
 
     fn refuse_waiting_frames(&mut self) {
+        while let Some(request) = self.links.next_waiting_request() {
+            self.refuse_request(request, self.refusal("the request did not leave"));
+        }
         let mut kept = Vec::new();
         // Failing one frame can give rise to another.
         while let Some((link, frame)) = self.links.next_waiting() {

@@ -100,6 +100,7 @@ impl Host {
                     self.links.send(link, Kind::Cancel(v1::Cancel { question: id, is_final }));
                 }
             }
+            Some(Pending::Request(id)) => _ = self.requests.remove(&id),
             Some(Pending::Lock { object, place }) => _ = self.locks.leave_queue(object, place),
             Some(Pending::Task(task)) => self.cancel_as(task, cancelled("its caller gave up"), is_final),
         }

@@ -192,6 +192,7 @@ impl Host {
     pub fn idle_time(&mut self) -> Option<Duration> {
         let activity = self.work();
         match activity {
+            _ if !self.requests.is_empty() => Some(Duration::ZERO),
             Activity::Idle(due) if !self.questions.has_parked() && self.locks.next_deadline().is_none() => {
                 Some(due?.saturating_sub(self.clock.now()))
             }

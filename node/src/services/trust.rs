@@ -1,11 +1,9 @@
 //! Whom a node lets in, and whom it dials.
 
 use std::io;
-use std::net::IpAddr;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use dself_proto::{Bearer, Connection, Dialler, Dialling, Tls, Url};
+use dself_proto::{Bearer, Connection, Dialler, Dialling, Tls};
 use futures_util::stream::{BoxStream, Stream, StreamExt};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::net::TcpStream;
@@ -14,6 +12,7 @@ use tonic::Status;
 
 use super::local_users::OwnUser;
 use super::server::{Connections, GREETING_TIME};
+use crate::base::HostPattern;
 
 const HANDSHAKES_AT_ONCE: usize = 4096;
 /// The first byte of every TLS handshake.
@@ -92,42 +91,9 @@ async fn turn_away(connection: impl Connection, cause: &str) -> Result<(), h2::E
     Ok(())
 }
 
-/// `HOST`, `HOST:PORT` or `*.DOMAIN[:PORT]`.
-pub(crate) struct PeerPattern {
-    /// Begins with a dot if it stands for every name that ends so.
-    host: String,
-    port: Option<u16>,
-}
-
-impl FromStr for PeerPattern {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let address = text.strip_prefix('*').filter(|domain| domain.starts_with('.')).unwrap_or(text);
-        let url = format!("//{address}").parse::<Url>().ok().filter(|url| url.name.is_none());
-        let url =
-            url.ok_or_else(|| format!("{text:?} cannot allow a peer: write HOST[:PORT] or *.DOMAIN[:PORT]"))?;
-        let has_port = text.rsplit(']').next().is_some_and(|end| end.contains(':'));
-        Ok(Self { host: url.host.to_ascii_lowercase(), port: has_port.then_some(url.port) })
-    }
-}
-
-impl PeerPattern {
-    /// A name is compared as it is written, since what it resolves to can change.
-    fn allows(&self, host: &str, port: u16) -> bool {
-        let host = host.to_ascii_lowercase();
-        let is_host = match host.parse::<IpAddr>() {
-            Ok(address) => self.host.parse() == Ok(address),
-            Err(_) if self.host.starts_with('.') => host.ends_with(&self.host),
-            Err(_) => host == self.host,
-        };
-        is_host && self.port.is_none_or(|allowed| allowed == port)
-    }
-}
-
 /// Dials only where a pattern allows.
 pub(crate) struct Bounded {
-    pub patterns: Vec<PeerPattern>,
+    pub patterns: Vec<HostPattern>,
     pub dialler: Arc<dyn Dialler>,
 }
 
@@ -145,32 +111,5 @@ impl Dialler for Bounded {
         let refusal =
             io::Error::new(io::ErrorKind::PermissionDenied, "no --allow-peer lets this node dial it");
         Box::pin(std::future::ready(Err(refusal)))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::PeerPattern;
-
-    #[test]
-    fn a_pattern_allows_only_what_it_names() {
-        for (pattern, host, port, is_allowed) in [
-            ("beta", "BETA", 7, true),
-            ("beta", "beta.example", 7, false),
-            ("beta:1099", "beta", 1099, true),
-            ("beta:1099", "beta", 1100, false),
-            ("*.example", "a.b.example", 7, true),
-            ("*.example", "anexample", 7, false),
-            ("*.0.1", "127.0.0.1", 7, false),
-            ("[::1]", "0:0::1", 7, true),
-            ("[::1]:8", "::1", 7, false),
-            ("127.0.0.1", "localhost", 7, false),
-        ] {
-            let parsed: PeerPattern = pattern.parse().unwrap();
-            assert_eq!(parsed.allows(host, port), is_allowed, "{pattern} {host}:{port}");
-        }
-        for pattern in ["", "*", "a*b", "beta:x", "beta/gamma", "10.0.0.0/8"] {
-            assert!(pattern.parse::<PeerPattern>().is_err(), "{pattern}");
-        }
     }
 }

@@ -22,6 +22,7 @@ const NODE: &[&[&str]] = &[
     &["wire"],
     &["base"],
     &["store"],
+    &["outgoing"],
     &["parts"],
     &["error"],
     &["settings"],

@@ -19,6 +19,7 @@ mod local_users;
 mod models;
 mod network;
 mod operations;
+mod outgoing;
 mod readme;
 mod releases;
 mod roles;

@@ -7,7 +7,10 @@ use dself_common::Bearer;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Answer, ChainId, Datum, NodeId, ObjectId, Outcome, OutlineRequest, Reference, Request};
+use super::{
+    Answer, ChainId, Datum, HttpRequest, NodeId, ObjectId, Outcome, OutlineRequest, Progress, Reference,
+    Request,
+};
 
 /// A green process. Numbers are not used twice, across restarts too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -140,6 +143,8 @@ pub enum Call {
     Revoke(Vec<Change>),
     /// Answer the decoded text of this file, if the process may read it.
     ReadScript(String),
+    /// Send this once the store has all that came before it, and answer an [`HttpResponse`](super::HttpResponse).
+    Http(Box<HttpRequest>, Progress),
     /// Answer once the requests that began just before a release's hold have ended, or have had their time.
     AwaitRequests,
     /// The process has printed much. Answer once its console has caught up.

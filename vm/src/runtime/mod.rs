@@ -9,6 +9,7 @@ mod process;
 mod script;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use interpreter::{Activation, Interrupt, Jit, Policy, Signal};
@@ -21,7 +22,7 @@ use self::interpreter::RootCode;
 use self::primitives::PureFunction;
 use self::process::{Process, Queries, Transaction};
 use crate::code::{Author, Compiled, Query, block};
-use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId};
+use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId, Signer};
 use crate::lookup::{Cache, Guards, Lookup, Target};
 use crate::objects::{Object, Objects, Value};
 
@@ -62,6 +63,7 @@ pub struct Runtime {
     node: NodeId,
     name: String,
     pub clock: Box<dyn Clock>,
+    pub signer: Option<Arc<dyn Signer>>,
     /// How long this world has served, in all the processes that have run it.
     pub served: Duration,
 }
@@ -95,6 +97,7 @@ impl Runtime {
             node,
             name,
             clock,
+            signer: None,
             served: Duration::ZERO,
         }
     }

@@ -81,6 +81,9 @@ impl Network {
         if runtime.holds_lock(workflow) {
             return Some("holds a lock");
         }
+        if runtime.is_requesting(workflow) {
+            return Some("waits for the response to an HTTP request");
+        }
         let (activations, values) = (runtime.activations(workflow), runtime.values_of_frames(workflow));
         let is_at_host = runtime.is_at_host(workflow);
         let objects = &runtime.objects;

@@ -50,6 +50,7 @@ pub const FILES: &[(&str, &str)] = embed![
     "web.self",
     "processes.self",
     "network.self",
+    "http.self",
     "shards.self",
     "sharded_dictionary.self",
     "cells.self",

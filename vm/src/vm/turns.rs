@@ -5,7 +5,7 @@ use std::sync::Arc;
 use dself_common::{Bearer, Role};
 
 use super::Vm;
-use crate::host::{Activity, Answer, ChainId, Change, Failure, Flow, ProcessId, Request, Ticket};
+use crate::host::{Activity, Answer, ChainId, Change, Failure, Flow, ProcessId, Request, Signer, Ticket};
 use crate::objects::Value;
 use crate::runtime::{Ending, Need, Signal};
 
@@ -45,6 +45,11 @@ impl Vm {
         }
         self.runtime.end_wait(ticket, |runtime, then| self.network.deliver(runtime, then, answer));
         self.answer_endings();
+    }
+
+    /// Lets programs sign with the host's secrets.
+    pub fn sign_with(&mut self, signer: Arc<dyn Signer>) {
+        self.runtime.signer = Some(signer);
     }
 
     /// Says whether a send is still here, since it waits for a link or for room on one.

@@ -6,4 +6,5 @@ pub mod life;
 pub mod linger;
 pub mod membership;
 pub mod meters;
+pub mod requests;
 pub mod tasks;

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dself_common::Bearer;
+use dself_proto::v1;
 use dself_vm::host::{ChainId, NodeId, ObjectId, ProcessId};
 use tokio::time::Instant;
 
@@ -43,6 +44,7 @@ pub enum Outlet {
 pub enum Pending {
     Nothing,
     Question(u64),
+    Request(u64),
     Lock { object: ObjectId, place: u64 },
     Task(TaskId),
 }
@@ -55,12 +57,14 @@ pub struct Asker {
     /// A caller has asked for this very task, and not a method on its behalf.
     pub is_caller_itself: bool,
     pub _seat: Option<Seat>,
+    /// What the web request that began the chain came with.
+    pub trace: Option<Box<v1::TraceContext>>,
 }
 
 impl Asker {
     /// For the work that the task causes.
     pub fn onward(&self) -> Self {
-        Self { bearer: self.bearer.clone(), ..Self::default() }
+        Self { bearer: self.bearer.clone(), trace: self.trace.clone(), ..Self::default() }
     }
 }
 

@@ -23,11 +23,17 @@ pub(super) struct Gate {
     /// Those that the commit under way is enough for.
     committing: VecDeque<(LinkId, Kind)>,
     waiting: VecDeque<(LinkId, Kind)>,
+    /// The serials of requests to other services, which wait in the same way.
+    committing_requests: VecDeque<u64>,
+    waiting_requests: VecDeque<u64>,
 }
 
 impl Gate {
     pub fn is_empty(&self) -> bool {
-        self.waiting.is_empty() && self.committing.is_empty()
+        self.waiting.is_empty()
+            && self.committing.is_empty()
+            && self.waiting_requests.is_empty()
+            && self.committing_requests.is_empty()
     }
 
     /// Drops the frames for a link that has ended, and answers the ids of the questions among them.
@@ -65,6 +71,19 @@ impl Links {
     /// The frames so far may leave once the commit under way is done.
     pub fn await_commit(&mut self) {
         self.gate.committing.append(&mut self.gate.waiting);
+        self.gate.committing_requests.append(&mut self.gate.waiting_requests);
+    }
+
+    pub fn send_request(&mut self, id: u64) {
+        self.gate.waiting_requests.push_back(id);
+    }
+
+    pub fn next_committed_request(&mut self) -> Option<u64> {
+        self.gate.committing_requests.pop_front()
+    }
+
+    pub fn next_waiting_request(&mut self) -> Option<u64> {
+        self.next_committed_request().or_else(|| self.gate.waiting_requests.pop_front())
     }
 
     /// The next frame that waited for the last commit.

@@ -6,8 +6,10 @@ use data_encoding::Encoding;
 use ring::{digest, hmac};
 use subtle::ConstantTimeEq;
 
-use super::{Primitive, Pure, object, pure, string};
+use super::{Control, Primitive, Pure, control, object, pure, string};
+use crate::host::{ErrorKind, Failure};
 use crate::objects::{Kind, Object, Objects, Value};
+use crate::runtime::Runtime;
 
 pub const ALL: &[Primitive] = &[
     pure("_Sha256", |objects, v| {
@@ -19,6 +21,7 @@ pub const ALL: &[Primitive] = &[
         let tag = hmac::sign(&key, &bytes(objects, &object(v[0])?)?);
         Ok(new_bytes(objects, tag.as_ref()))
     }),
+    control("_HmacSha256:Secret:", sign),
     pure("_Hex", |objects, v| encode(objects, v[0], &data_encoding::HEXLOWER)),
     pure("_Base64", |objects, v| encode(objects, v[0], &data_encoding::BASE64)),
     pure("_EqualsInConstantTime:", |objects, v| {
@@ -26,6 +29,20 @@ pub const ALL: &[Primitive] = &[
         Ok(bool::from(bytes(objects, &one)?.ct_eq(&bytes(objects, &other)?)).into())
     }),
 ];
+
+/// The key is a prefix, and then the value of the secret of this name.
+fn sign(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    let (message, objects) = (object(operands[0])?, &mut runtime.objects);
+    let (prefix, name) = (string(objects, operands[1])?, string(objects, operands[2])?);
+    let signer = runtime
+        .signer
+        .as_ref()
+        .ok_or_else(|| Failure::new(ErrorKind::PrimitiveFailed, "there are no secrets here"));
+    let message = bytes(objects, &message)?;
+    let tag = signer.and_then(|signer| signer.sign(&prefix, &name, &message)).map_err(Box::new)?;
+    let tag = new_bytes(objects, &tag);
+    Ok(runtime.answer(tag)?)
+}
 
 fn bytes<'a>(objects: &Objects, object: &'a Object) -> Pure<Cow<'a, [u8]>> {
     objects.spend(2048 + object.len() * 32);

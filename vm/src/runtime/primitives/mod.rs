@@ -12,6 +12,7 @@ mod digests;
 mod families;
 mod fractions;
 mod hashing;
+mod http;
 mod indexed;
 mod indexes;
 mod json_reader;
@@ -157,6 +158,7 @@ const TOPICS: &[&[Primitive]] = &[
     families::ALL,
     fractions::ALL,
     hashing::ALL,
+    http::ALL,
     indexed::ALL,
     indexes::ALL,
     json_reader::ALL,

@@ -3,6 +3,7 @@
 mod atomic;
 mod errand;
 mod held;
+mod http;
 mod image;
 mod interrupts;
 mod job;

@@ -17,7 +17,7 @@ use super::scheduler::Timer;
 use super::selves::Selves;
 use super::{Job, Process, Stage, State};
 use crate::contract::{Field, Kernel};
-use crate::host::{ChainId, Effect, ErrorKind, Failure, ProcessId};
+use crate::host::{ChainId, Effect, ErrorKind, Failure, ProcessId, Progress};
 use crate::objects::{Kind, Object, Value};
 use crate::runtime::interpreter::{Activation, Stack, named};
 use crate::runtime::primitives::{self, Table};
@@ -50,6 +50,8 @@ pub struct Run {
     pub(super) holds: Vec<Hold>,
     pub(super) sequel: Sequel,
     pub(super) errand: Option<Errand>,
+    /// Of its attempt at an HTTP request.
+    pub(super) request: Option<Progress>,
     /// The flags of its image that it has yet to get an error for.
     pub(super) losses: i64,
     /// The error that is being raised came between two instructions, so no send has failed.
@@ -271,9 +273,17 @@ impl Runtime {
         let mut process = Process::new(id, chain, stack, job, self.scheduler.now);
         // No answer to a wait of its last process may pass for one of this.
         (process.waits, process.is_restartable, process.has_run) = (self.scheduler.sequence, false, true);
-        let (holds, sequel, errand, losses, is_between, is_announced) = Default::default();
-        process.run =
-            Some(Box::new(Run { workflow, holds, sequel, errand, losses, is_between, is_announced }));
+        let (holds, sequel, errand, request, losses, is_between, is_announced) = Default::default();
+        process.run = Some(Box::new(Run {
+            workflow,
+            holds,
+            sequel,
+            errand,
+            request,
+            losses,
+            is_between,
+            is_announced,
+        }));
         process
     }
 
