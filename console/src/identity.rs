@@ -13,7 +13,7 @@ use crate::error::Error;
 pub struct Identity {
     /// Use mutual TLS, with the certificates that `dself certs` has put in this folder
     #[arg(long, env = "DSELF_TLS", value_name = "DIR")]
-    tls: Option<PathBuf>,
+    pub tls: Option<PathBuf>,
 }
 
 impl Identity {

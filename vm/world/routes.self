@@ -110,32 +110,35 @@ traits _AddSlots: (| { 'Category: private'
             answer: (answer _IsRemote ifTrue: [answer shippedPartsOfWebReply] False: [answer partsOfWebReply]).
             ((outcome _At: 1 Put: (answer _At: 0)) _At: 2 Put: (answer _At: 1)) _At: 3 Put: (answer _At: 2)).
 
-        "The key keeps the reply as it was sent, so a repeat gets the same bytes whatever has changed since."
+        "The key keeps the reply as it was sent, so a repeat gets the same bytes whatever has changed since. On a route that is open
+         to anyone it keeps only a success, so that a stranger who sends a webhook's key first does not take it."
         run: route For: request Once: text = (| keys. shape. name. key. call. outcome |
             _Indivisible.
             keys: traits keyTable.
             shape: route shape.
             name: keys nameOf: text For: self Named: shape.
-            [key: (keys find: name For: self). route isOpen && [(nil _Eq: key) not] && [keys isRunning: key]] whileTrue: [key _SemaphoreWait].
+            route isOpen ifTrue: [awaitKey: name. forgetUnlessSuccess: name].
+            key: (keys find: name For: self).
             (nil _Eq: key) not && [key request != (traits fingerprints of: request essentials)] ifTrue: [
                 'conflict' _RaisePublic: 'this Idempotency-Key was first used with another path, query or body'].
             call: ((vector _CloneSize: 4 Filler: nil) _At: 0 Put: request essentials) _At: 3 Put: false.
             route isOpen && [nil _Eq: key] ifFalse: [^ keys for: self Named: shape Once: text With: call Do: [run: route For: request]].
-            "A stranger who sends a webhook's key first must not take it."
             outcome: [_Indivisible. keys for: self Named: shape Once: text With: call Do: [run: route For: request]]
-                _OnUnwind: [| :signal | _Indivisible. forgetKey: name. signal _Raise].
-            (outcome _At: 1) < 300 ifFalse: [forgetKey: name].
+                _OnUnwind: [| :signal | _Indivisible. forgetUnlessSuccess: name. signal _Raise].
+            forgetUnlessSuccess: name.
             outcome).
+
+        awaitKey: name = (| key |
+            [key: (traits keyTable find: name For: self). (nil _Eq: key) not && [traits keyTable isRunning: key]] whileTrue: [key _SemaphoreWait]).
+
+        forgetUnlessSuccess: name = (| key |
+            key: traits keyTable find: name For: self.
+            (nil _Eq: key) || [('answered' _Eq: key ending) && [(key outcome _At: 1) < 300]] ifFalse: [traits keyTable remove: key]).
 
         "For a `once:` in its own text, a handler counts as a method whose argument is the request."
         run: block Once: text In: route For: request = (
             traits keyTable for: self Named: 'in', route shape Once: text
                 With: ((block _HomeCall _At: 0 Put: request essentials) _At: 1 Put: _ThisProcess) Do: block).
-
-        "One whose block has answered stays if its process is then cancelled, since that was a success."
-        forgetKey: name = (| key |
-            key: traits keyTable find: name For: self.
-            (nil _Eq: key) || [('answered' _Eq: key ending) && [(key outcome _At: 1) < 300]] ifFalse: [traits keyTable remove: key]).
     |).
 } |)
 

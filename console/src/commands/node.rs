@@ -147,6 +147,7 @@ impl Daemon {
             builder = builder.http(address);
         }
         if let Some(web) = self.web.settings() {
+            self.identity.tls.iter().try_for_each(|it| web.check_is_not_served(it)).map_err(Error::usage)?;
             builder = builder.web(web);
         }
         builder = self.allow_peer.into_iter().fold(self.identity.give_to(builder)?, Builder::allow_peer);

@@ -5,7 +5,7 @@ use dself_tests::{Postgres, Standbys, WebPort, eventually, succeeds};
 #[test]
 fn a_standby_answers_503_until_it_takes_over_the_routes_and_their_keys() {
     let database = Postgres::start();
-    let mut alpha = Standbys::start(&[&database.url(), &database.url()], &WebPort::FLAGS);
+    let alpha = Standbys::start(&[&database.url(), &database.url()], &WebPort::FLAGS);
     let active = alpha.settle();
     let source = "count <- 0. web post: '/' Do: [count: count + 1. count]. web get: '/' Do: [count]";
     succeeds(&["eval", "--node", &alpha.url(), source]);

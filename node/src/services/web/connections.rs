@@ -42,7 +42,7 @@ pub(crate) async fn serve(listener: std::net::TcpListener, site: Site) {
         (server::accept(listener), JoinSet::new(), JoinSet::new());
     while let Some(stream) = connections.next().await {
         while served.try_join_next().or_else(|| refused.try_join_next()).is_some() {}
-        let connection = Connection { stream, patience: limits.timeout, stall: None };
+        let connection = Connection::new(stream, limits.timeout);
         if served.len() < limits.connections {
             served.spawn(converse(http.clone(), connection, site.clone()));
         } else if refused.len() < MOST_REFUSALS {
@@ -82,6 +82,13 @@ struct Connection {
 }
 
 impl Connection {
+    fn new(stream: TcpStream, patience: Duration) -> Self {
+        // Linux would queue megabytes of old events for a slow client, and hide that it is reading on.
+        #[cfg(target_os = "linux")]
+        let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(64 << 10);
+        Self { stream, patience, stall: None }
+    }
+
     /// To close with a body unread would reset the connection, and the client could lose its reply (RFC 9112, 9.6).
     async fn part(mut self) {
         let _ = timeout(PARTING_TIME, tokio::io::copy(&mut self.stream, &mut tokio::io::sink())).await;

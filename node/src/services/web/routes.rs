@@ -78,6 +78,8 @@ impl Routes {
         visitor: Visitor,
     ) -> Result<(Label, Response<Body>), Problem> {
         let mut inquiry = Inquiry::read(head, &visitor, &self.limits)?;
+        // HTTP gives the body of a GET no meaning, and a stream would keep it for as long as it lasts.
+        let body = if head.method.is_safe() { Body::empty() } else { body };
         let room;
         (inquiry.body, room) = request::read_body(body, &self.limits, &self.buffers).await?;
         let client = self.client().await?;

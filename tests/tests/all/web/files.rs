@@ -81,10 +81,13 @@ fn nothing_hidden_or_outside_is_served() {
 }
 
 #[test]
-fn a_root_that_holds_the_store_is_refused() {
+fn a_root_that_holds_the_store_or_the_certificates_is_refused() {
     let folder = Folder::default();
-    let mut command = dself(&["node", "--name", "shop", "--listen", "127.0.0.1:0", "--data", "shop.dself"]);
-    command.args(["--web", "127.0.0.1:0", "--web-root", "."]).current_dir(folder.path(""));
-    let finished = finish(command, "");
-    assert!(finished.status == Some(1) && finished.stderr.contains("would serve"), "{finished:?}");
+    for private in [["--data", "shop.dself"], ["--tls", "certs"]] {
+        let mut command =
+            dself(&[&["node", "--name", "shop", "--listen", "127.0.0.1:0"][..], &private].concat());
+        command.args(["--web", "127.0.0.1:0", "--web-root", "."]).current_dir(folder.path(""));
+        let finished = finish(command, "");
+        assert!(finished.status != Some(0) && finished.stderr.contains("would serve"), "{finished:?}");
+    }
 }

@@ -86,6 +86,19 @@ fn a_stranger_cannot_take_the_key_of_a_webhook() {
 }
 
 #[test]
+fn a_crash_under_a_key_is_remembered_unless_the_route_is_open_to_anyone() {
+    let mut site = Site::start(SOURCE, &["--data", "$FOLDER/data"]);
+    let (requests, headers) = (["POST /other", "POST /hook"], ["Idempotency-Key: k", "Signature: good"]);
+    site.evaluate("isOpen: false. nil");
+    let _under_way = requests.map(|request| site.port.begin(request, &headers, ""));
+    eventually("they have begun", || site.evaluate("count") == "2");
+    site.restart();
+    site.evaluate("isOpen: true. nil");
+    assert_eq!(requests.map(|request| site.port.ask(request, &headers, "").status), [500, 200]);
+    assert_eq!(site.evaluate("count"), "3");
+}
+
+#[test]
 fn once_compares_the_paths_queries_and_bodies_of_requests() {
     let site = Site::start(SOURCE, &[]);
     let post = |request: &str, attempt: &str, body: &str| site.port.ask(request, &["X-Id: 7", attempt], body);

@@ -1,9 +1,33 @@
 //! What a handler gets, and what becomes of its answers and its errors.
 
-use dself_tests::{Http, Node, eventually, fails};
+use dself_tests::{Http, Node, eventually, fails, repository};
 use serde_json::json;
 
 use super::Site;
+
+#[test]
+fn the_manuals_example_answers_what_it_shows() {
+    let page = std::fs::read_to_string(repository().join("docs/web.md")).unwrap();
+    let site = Site::start(page.split("```").nth(1).unwrap().strip_prefix("self").unwrap(), &[]);
+    for reply in [site.port.ask("POST /claims", &[], r#"{"amount": 40}"#).body, site.port.get("/claims/7").1]
+    {
+        assert!(page.contains(&format!("# {reply}\n")), "{reply}");
+    }
+    assert_eq!(site.port.stream("/count", &[]).event().unwrap(), "data: 1");
+}
+
+#[test]
+fn a_workflow_keeps_its_request_and_its_caller_through_a_restart() {
+    let mut site = Site::start(
+        "isOpen <- false
+        api <- web post: '/{id}' Do: [| :request |
+            ([[isOpen] await. (request at: 'id') & request json & thisCaller role] forkWorkflowNamed: 'w') name]",
+        &["--data", "$FOLDER/data"],
+    );
+    assert_eq!(site.port.ask("POST /7", &[], "[1]").body, r#""w""#);
+    site.restart();
+    assert_eq!(site.evaluate("isOpen: true. (workflows at: 'w') value asJson"), r#"'["7",[1],"caller"]'"#);
+}
 
 #[test]
 fn a_request_goes_to_the_route_for_its_method_and_path() {
