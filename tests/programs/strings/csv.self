@@ -55,3 +55,9 @@ try: [(vector copyAddLast: (row: (1 & 2) asVector)) asCsv]
 (   'Claims, March\r\n\r\nid,amount\r\n1,2\r\n' & 'name,city\n\nada,york\n\nbo,leeds\n' & 'Claims,March\n\nid,amount\n1,2\n'
   & 'Claims, March\nid,amount\n1,2\n' & '\n,Claims\nid,amount\n1,2\n' & 'Claims, March\nAcme, Inc\n\nid,amount\n1,2\n'
 ) do: [| :text | (text parseCsvIfFail: [| :why | why copyAtMost: 61]) asJson printLine]
+
+'the same with nothing to set it apart' printLine
+(   'Claims,March\nid,amount\n1,2\n' & 'Claims;2024\nname;price\ntea;$4\ntin;\n' & 'Claims,March\nAcme,Inc\nid,amount\n1,2\n3,4\n'
+  & 'name,age\nada,n/a\nbo,3\n' & 'item,weight\nname,(kg)\ntea,3\n' & 'name,code\nada,x\nbo,3\ncy,y\n'
+) do: [| :text | (text parseCsvIfFail: [| :why | why copyAtMost: 61]) asJson printLine]
+('time,speed\ns,m/s\n1,2\n' parseCsvSeparatedBy: ',') asJson printLine

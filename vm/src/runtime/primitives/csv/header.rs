@@ -13,6 +13,9 @@ const SAMPLE_ROWS: usize = 40;
 /// Or so many cells, empty ones too, since nothing else runs meanwhile.
 const SAMPLE_CELLS: usize = 1 << 17;
 
+/// What people write in a column of numbers where they have none.
+const NO_VALUE: [&str; 9] = ["", "-", "n/a", "na", "nan", "nil", "none", "null", "unknown"];
+
 pub struct Header {
     pub separator: u8,
     /// Without the empty ones at the end.
@@ -29,6 +32,8 @@ struct Reading {
     is_doubtful: bool,
     /// What was taken for the header may be a title.
     may_be_title: bool,
+    /// A row below what was taken for the header may be the header.
+    has_second_header: bool,
     /// Its title has empty cells up to the width of the table, as a spreadsheet writes one.
     has_padded_title: bool,
     fitting_rows: usize,
@@ -89,6 +94,11 @@ pub fn find(text: &[u8], given: Option<u8>) -> Result<Header, Fault> {
                          take a title out, or else write the header like the rows, with no empty row below it";
             return Err(Fault(start, cause.into()));
         }
+        Some(Reading { start, has_second_header: true, .. }) if given.is_none() => {
+            let cause = "this row may be the header, or a title above it, since a later row has a word above numbers: \
+                         take a title out, or else use `parseCsvSeparatedBy:`, which takes this row as the header";
+            return Err(Fault(start, cause.into()));
+        }
         Some(Reading { start, header, .. }) => (start, header),
         None => single_column(text, from, separators[0])?,
     };
@@ -132,7 +142,6 @@ fn sample(text: &[u8], from: usize, separator: u8) -> (Vec<Sampled>, Option<Faul
 /// Tells a header from a title that has the separator in it, or that stands in a later column.
 fn judge(rows: &[Sampled], is_prose: impl Fn(&Sampled) -> bool) -> Top {
     let [(first, _), (second, _), ..] = rows else { return Top::Header };
-    let has_number = |(row, _): &Sampled| row.cells.iter().any(|cell| begins_as_number(cell));
     // The first column may go without a name, so a header of two may look the same.
     let is_lone = first.cells.iter().filter(|cell| !cell.is_empty()).count() == 1;
     let is_narrower = second.width() > first.width();
@@ -160,8 +169,30 @@ fn judge(rows: &[Sampled], is_prose: impl Fn(&Sampled) -> bool) -> Top {
     }
 }
 
+/// Whether a later row heads a column of numbers with a word, as it would if all above it were a title.
+fn has_second_header(rows: &[Sampled]) -> bool {
+    let is_blank = |cell: &str| NO_VALUE.iter().any(|it| it.eq_ignore_ascii_case(cell));
+    let words = rows[1..].iter().take_while(|row| !has_number(row)).count();
+    let (names, below) = (&rows[words].0, &rows[words + 1..]);
+    let heads_numbers = |(column, name): (usize, &String)| {
+        let cells = below.iter().filter_map(|(row, _)| row.cells.get(column)).filter(|it| !is_blank(it));
+        let (numbers, others): (Vec<_>, Vec<_>) = cells.partition(|it| begins_as_number(it));
+        name.starts_with(char::is_alphabetic)
+            && !is_blank(name)
+            && numbers.len() >= words
+            && others.is_empty()
+    };
+    words > 0
+        && check_names(&names.cells[..names.width()]).is_none()
+        && names.cells.iter().enumerate().any(heads_numbers)
+}
+
+fn has_number((row, _): &Sampled) -> bool {
+    row.cells.iter().any(|cell| begins_as_number(cell))
+}
+
 fn begins_as_number(cell: &str) -> bool {
-    cell.trim_start_matches('-').starts_with(|it: char| it.is_ascii_digit())
+    cell.trim_start_matches(['-', '+', '$', '€', '£']).starts_with(|it: char| it.is_ascii_digit())
 }
 
 fn reading(text: &[u8], from: usize, separator: u8, is_known: bool) -> Option<Reading> {
@@ -190,6 +221,7 @@ fn reading(text: &[u8], from: usize, separator: u8, is_known: bool) -> Option<Re
             && (looks_like_data
                 || !is_set_apart && (fitting_rows == 0 || separator == b',' && looks_like_prose)),
         may_be_title,
+        has_second_header: has_second_header(&rows[at..]),
         has_padded_title,
         fitting_rows,
         other_rows: below.len() - fitting_rows + usize::from(fault.is_some()),
