@@ -29,6 +29,11 @@ traits _AddSlots: (|
                     body value: row With: (name ifNil: [position] IfNotNil: [row _SlotContents: name IfFail: [nil]])]].
             self).
 
+        "A row that is there costs no block."
+        at: value = (| row |
+            row: rows _RowAt: value IfFail: [nil].
+            (nil _Eq: row) ifTrue: [at: value IfAbsent: [failAsAbsentKey: value]] False: [row]).
+
         at: value IfAbsent: none = (| row |
             row: rows _RowAt: value IfFail: [
                 isKeyed ifFalse: [error: 'at: needs a unique index, with where: for each of its slots but the last'].
@@ -40,7 +45,7 @@ traits _AddSlots: (|
             checkCount: count AtLeast: 1.
             found: rows _Page: count After: cursor IfFail: [| :reason |
                 reason = 'badIndexError' ifTrue: [
-                    error: 'this cursor is damaged, or belongs to another part of an index' Code: 'badCursor'].
+                    error: 'this cursor is damaged, or belongs to another part or order of an index' Code: 'badCursor'].
                 ^ elsewhere page: count After: cursor].
             (traits pagePrototype _Clone items: (found _At: 0)) next: (found _At: 1)).
 
@@ -209,8 +214,10 @@ traits _AddSlots: (| { 'Category: private'
         table. columns. root. isUnique <- false. isLive <- false.
         "While it is being built: the serial of the next row, the process that builds it, and why it has failed."
         builtUpTo. builder. problem.
-        "Whether any key has been an object that sorts by identity."
-        hasObjects <- false.
+        "Whether any key has been an object that sorts by identity, and how often a move has changed their order."
+        hasObjects <- false. rankings <- 0.
+        "The keys that a spare is built from, if its rows do not have its slots yet."
+        forecast.
     |).
 
     "An apply is atomic, so it has large indexes built beforehand, as spares, and its declarations take those over."

@@ -32,7 +32,8 @@ layouts! {
     row_table: usize { TREES = "trees", IDENTITIES = "identities", NEXT_SERIAL = "nextSerial" }
     index: usize {
         TABLE = "table", COLUMNS = "columns", ROOT = "root", IS_UNIQUE = "isUnique", IS_LIVE = "isLive",
-        BUILT_UP_TO = "builtUpTo", BUILDER = "builder", PROBLEM = "problem", HAS_OBJECTS = "hasObjects"
+        BUILT_UP_TO = "builtUpTo", BUILDER = "builder", PROBLEM = "problem", HAS_OBJECTS = "hasObjects",
+        RANKINGS = "rankings", FORECAST = "forecast"
     }
     index_part: usize { WHOLE = "whole", RELATION = "relation", OPERAND = "operand" }
     /// A time with no zone of its own has only the first.

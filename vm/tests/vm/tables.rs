@@ -146,17 +146,21 @@ fn other_processes_run_and_change_rows_while_an_index_is_built() {
 
 #[test]
 fn no_damage_to_its_private_slots_panics() {
-    let values = ["nil", "-1", "31", "maxSmallInt", "byteVector", "node", "vector copySize: 37"];
+    let values = ["nil", "-1", "31", "maxSmallInt", "byteVector", "node", "vector copySize: 36"];
     let uses = "[byId size. byId at: 3. byId page: 5 After: nil. byId reversed asVector] onError: [nil]
         claims do: [| :row | [row id: row id + 1000] onError: [nil]. [claims remove: row] onError: [nil]]";
     let mut host = Host::new();
     for (node, field) in
-        ["byId root", "byId root at: 5"].into_iter().flat_map(|node| (0..7).map(move |at| (node, at)))
+        ["byId root", "byId root at: 4"].into_iter().flat_map(|node| (0..7).map(move |at| (node, at)))
     {
         for value in values {
             host = host.with_claims(40);
             host.show(&format!("node <- {node}. node at: {field} Put: ({value}). nil\n{uses}. nil"));
         }
+    }
+    for (at, byte) in [0, 1, 2, 3, 20, 64, 65, 66].into_iter().flat_map(|at| [(at, 0), (at, 90), (at, 255)]) {
+        host = host.with_claims(40);
+        host.show(&format!("((byId root at: 4) at: 0) at: {at} Put: {byte}. nil\n{uses}. nil"));
     }
     assert_eq!(host.with_claims(2).show("ids: byId"), "'1 2'");
 }

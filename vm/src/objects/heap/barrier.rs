@@ -191,9 +191,51 @@ impl Heap {
         self.changed_elements(object, range);
     }
 
-    pub fn write_bytes(&mut self, object: Object, at: usize, bytes: &[u8]) {
-        self.log.before_writing(object, at..at + bytes.len());
-        self.overwrite_bytes(object, Kind::Bytes, at, bytes);
+    /// Changes the first so many bytes of a byte vector.
+    #[inline]
+    pub fn edit_bytes(&mut self, object: Object, len: usize, edit: impl FnOnce(&mut [u8])) {
+        assert_eq!(object.kind(), Kind::Bytes);
+        self.log.before_writing(object, 0..len);
+        edit(&mut self.elements_mut(object)[..len]);
+        self.changed_elements(object, 0..len);
+    }
+
+    /// Puts a value first in a range of a vector. The others move up, and the last is dropped.
+    #[inline]
+    pub fn shift_in(&mut self, vector: Object, range: Range<usize>, value: Value) {
+        self.rearrange(vector, range, value, |values| {
+            values.copy_within(..values.len() - 1, 1);
+            values[0] = value;
+        });
+    }
+
+    /// Drops the first value of such a range. The others move down, and nil follows them.
+    #[inline]
+    pub fn shift_out(&mut self, vector: Object, range: Range<usize>) {
+        self.rearrange(vector, range, Value::NIL, |values| {
+            values.copy_within(1.., 0);
+            values[values.len() - 1] = Value::NIL;
+        });
+    }
+
+    /// The edit brings in no value but `added`. Marking that saves the collector a look at all the others.
+    #[inline]
+    fn rearrange(
+        &mut self,
+        vector: Object,
+        range: Range<usize>,
+        added: Value,
+        edit: impl FnOnce(&mut [Value]),
+    ) {
+        assert!(vector.kind().holds_values());
+        self.log.before_writing(vector, range.clone());
+        edit(&mut self.elements_mut(vector)[range.clone()]);
+        // A savepoint's new objects must stay young, since that is how growth is measured.
+        if vector.has(flag::NOTED) || self.log.is_recording() {
+            self.changed_elements(vector, range);
+        } else if vector.has(flag::REMEMBER) {
+            self.mark(added);
+        }
     }
 
     /// Copies elements between objects of one kind, or within one object.

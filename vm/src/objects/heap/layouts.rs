@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use super::{Heap, Layout, Object, Reshape, ShapeId};
+use super::{Heap, Layout, Object, Reshape, Shape, ShapeId};
 use crate::objects::Family;
 
 impl Heap {
@@ -11,6 +11,14 @@ impl Heap {
     pub fn layouts(&self) -> impl Iterator<Item = (ShapeId, &Rc<Layout>)> {
         let shapes = (0..).map(ShapeId).zip(&self.shapes.table);
         shapes.filter_map(|(id, shape)| Some((id, &shape.as_ref()?.layout)))
+    }
+
+    /// Those that objects had before the changes under any open savepoint.
+    pub(in crate::objects) fn replaced_layouts(&self) -> impl Iterator<Item = (&Shape, &Layout)> {
+        self.log.rollback.replaced_shapes().filter_map(|(id, layout)| {
+            let shape = self.shapes.table[id.0 as usize].as_ref()?;
+            Some((shape, layout.unwrap_or(&shape.layout)))
+        })
     }
 
     /// Each new layout keeps its data in the places where the old one has it. `anchor` is any object that never dies.

@@ -311,6 +311,20 @@ impl Value {
         Some(unsafe { slice::from_raw_parts(vector.header().data.cast(), vector.len()) })
     }
 
+    /// Asks the processor for an object's header and so many bytes after it, and does not wait for them.
+    #[inline(always)]
+    pub fn prefetch(self, bytes: usize) {
+        const CACHE_LINE: usize = 64;
+        for _line in 0..(HEADER_BYTES + bytes).div_ceil(CACHE_LINE) {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: a prefetch has no effect that a program can see, whatever the address.
+            unsafe {
+                use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+                _mm_prefetch::<_MM_HINT_T0>(ptr::without_provenance(self.address() + _line * CACHE_LINE));
+            }
+        }
+    }
+
     #[inline(always)]
     pub fn is_indirect(self) -> bool {
         self.object().is_some_and(|object| object.kind().is_indirect())

@@ -122,6 +122,15 @@ impl Rollback {
         }
     }
 
+    /// The shapes that objects have left under any open savepoint, and those that had other layouts, with those.
+    pub fn replaced_shapes(&self) -> impl Iterator<Item = (ShapeId, Option<&Layout>)> {
+        self.bulk.iter().flat_map(|old| {
+            let left = if let Old::Shape(shape) = old { Some((*shape, None)) } else { None };
+            let edited = if let Old::Layouts(layouts) = old { &layouts[..] } else { &[] };
+            edited.iter().map(|(shape, layout)| (*shape, Some(&**layout))).chain(left)
+        })
+    }
+
     /// Each inner savepoint keeps its own copy of a layout that it edits. Once it is committed, the first is enough.
     fn thin(&mut self) {
         let mut starts = self.savepoints.iter().map(|savepoint| savepoint.changes).peekable();

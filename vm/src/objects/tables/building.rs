@@ -1,6 +1,6 @@
 //! How an index begins and ends. It is built a few rows at a time, and follows the rows that it has reached meanwhile.
 
-use super::{Index, Tree, key, whole};
+use super::{Index, Row, Tree, whole};
 use crate::contract::layout::index::*;
 use crate::contract::layout::row_table::{NEXT_SERIAL, TREES};
 use crate::host::{ErrorKind, Flow, fail};
@@ -42,7 +42,8 @@ impl Index {
         self.set(objects, IS_LIVE, false);
         match self.spare().filter(|_| takes_over) {
             Some(spare) => {
-                let taken = [ROOT, COLUMNS, BUILT_UP_TO, HAS_OBJECTS].map(|field| (field, spare.get(field)));
+                let taken = [ROOT, COLUMNS, BUILT_UP_TO, HAS_OBJECTS, FORECAST]
+                    .map(|field| (field, spare.get(field)));
                 let asked: Vec<String> =
                     self.names().into_iter().filter_map(|mut names| names.pop()).collect();
                 spare.end(objects);
@@ -68,6 +69,7 @@ impl Index {
     pub fn end(&self, objects: &mut Objects) {
         self.set(objects, IS_LIVE, false);
         self.set(objects, ROOT, Value::NIL);
+        self.set(objects, FORECAST, Value::NIL);
         self.list(objects, false);
     }
 
@@ -85,7 +87,10 @@ impl Index {
     /// Takes in some more rows, and answers whether it now has them all. Then it is live, or else spare.
     pub fn build_some(&self, objects: &mut Objects, goes_live: bool) -> Flow<bool> {
         if self.has_tree() {
-            let outcome = self.take_in_rows(objects);
+            let mut outcome = self.take_in_rows(objects);
+            if goes_live && self.has_forecast() && self.get(BUILT_UP_TO) == Value::NIL {
+                outcome = outcome.and_then(|()| self.correct_forecast(objects));
+            }
             self.unless_failed(objects, outcome)?;
         }
         if !self.has_tree() {
@@ -103,20 +108,22 @@ impl Index {
 
     fn take_in_rows(&self, objects: &mut Objects) -> Flow {
         let Some(first) = self.get(BUILT_UP_TO).index() else { return Ok(()) };
-        let (arrivals, mut from) = (self.table.arrivals()?.tree(), Vec::new());
-        key::push_serial(&mut from, first as u64);
-        let (start, size) = (whole(arrivals.position_of(&from))?, whole(arrivals.size())?);
-        let (end, mut next) = (size.min(start + ROWS_AT_ONCE), first as u64);
-        for row in whole(arrivals.rows(objects, start..end))? {
-            let row = whole(row.object())?;
-            let (serial, values) =
-                (self.table.serial_of(objects, row)?, self.values(objects, row.shape(), row)?);
-            let key = self.free_key(objects, row, &values, serial)?;
-            self.insert(objects, &key, row)?;
-            next = whole(Some(serial + 1).filter(|_| serial >= next))?;
-        }
-        self.set(objects, BUILT_UP_TO, if end == size { Value::NIL } else { Value::small(next as i64) });
+        let next = if self.has_forecast() {
+            self.take_in_foreseen(objects, first, ROWS_AT_ONCE)?
+        } else {
+            let mut rows = self.table.rows_from(objects, first as u64, ROWS_AT_ONCE + 1)?.into_iter();
+            rows.by_ref().take(ROWS_AT_ONCE).try_for_each(|row| self.take_in(objects, row))?;
+            let next = rows.next().map(|row| row.serial.map(|it| it as usize).filter(|&next| next > first));
+            next.map(whole).transpose()?
+        };
+        self.set(objects, BUILT_UP_TO, next.map_or(Value::NIL, Value::from));
         Ok(())
+    }
+
+    pub(super) fn take_in(&self, objects: &mut Objects, mut row: Row) -> Flow {
+        let values = self.values(objects, row.object.shape(), row.object)?;
+        let place = self.find_place(objects, &mut row, &values)?;
+        self.insert(objects, &place, row.object)
     }
 
     /// Sorts all its rows afresh, in one step.

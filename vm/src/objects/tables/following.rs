@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::{Index, Table};
+use super::{Index, Table, whole};
 use crate::contract::layout::index::IS_LIVE;
 use crate::host::Flow;
 use crate::objects::{Content, Family, Object, Objects, Place, ShapeId, Symbol, Value};
@@ -31,7 +31,8 @@ type Slots = Option<Rc<[Content]>>;
 impl Objects {
     /// Whether a store into this place must go through [`Objects::assign_slot`]. It is the same for a whole shape.
     pub fn is_indexed(&mut self, holder: Object, place: Place) -> bool {
-        let mut indexes = self.tables_of(holder).into_iter().flat_map(Table::all_indexes);
+        let mut indexes =
+            self.tables_of(holder).into_iter().flat_map(Table::all_indexes).filter(|it| it.width() > 0);
         indexes.any(|index| {
             index.slots(self, holder.shape()).is_some_and(|it| it.contains(&Content::Data(place)))
         })
@@ -47,36 +48,38 @@ impl Objects {
         Ok(())
     }
 
-    fn assign_in_row(&mut self, row: Object, place: Place, value: Value) -> Flow {
-        let mut moves = Vec::new();
-        for table in self.tables_of(row) {
-            let mut known_serial = None;
+    fn assign_in_row(&mut self, object: Object, place: Place, value: Value) -> Flow {
+        let (assigned, mut moves) = (Content::Data(place), Vec::new());
+        for table in self.tables_of(object) {
+            let mut row = table.row(object);
             for index in table.indexes().filter(|index| index.width() > 0) {
-                let Some(slots) =
-                    index.slots(self, row.shape()).filter(|it| it.contains(&Content::Data(place)))
+                let Some(slots) = index.slots(self, object.shape()).filter(|it| it.contains(&assigned))
                 else {
                     continue;
                 };
-                let serial =
-                    *known_serial.insert(known_serial.map_or_else(|| table.serial_of(self, row), Ok)?);
-                if !index.has_reached(serial) {
+                if !index.has_reached(self, &mut row)? {
                     continue;
                 }
-                let mut values = index.values(self, row.shape(), row)?;
-                let old = index.key(self, &values, serial).0;
-                let assigned =
-                    values.iter_mut().zip(&*slots).filter(|(_, slot)| **slot == Content::Data(place));
-                assigned.for_each(|(held, _)| *held = value);
-                let new = index.free_key(self, row, &values, serial);
-                let has_moved = |new: &Vec<u8>| *new != old || index.tree().get(new) != Some(row.into());
-                moves.extend(index.unless_failed(self, new)?.filter(has_moved).map(|new| (index, old, new)));
+                let mut values = Index::values_in(self, object, &slots);
+                let old = index.find(self, &mut row, &values)?;
+                let changed = values.iter_mut().zip(&*slots).filter(|(_, slot)| **slot == assigned);
+                changed.for_each(|(held, _)| *held = value);
+                let new = index.find_place(self, &mut row, &values);
+                if let Some(new) = index.unless_failed(self, new)?
+                    && old.as_ref().is_none_or(|old| old.key != new.key)
+                {
+                    moves.push((index, old, new));
+                }
             }
         }
-        self.assign(row, place, value);
-        moves.into_iter().try_for_each(|(index, old, new)| {
-            index.remove(self, &old, row)?;
-            index.insert(self, &new, row)
-        })
+        self.assign(object, place, value);
+        for (index, old, mut new) in moves {
+            if index.remove(self, old, object)? {
+                new = whole(index.tree().path_to(new.key))?;
+            }
+            index.insert(self, &new, object)?;
+        }
+        Ok(())
     }
 
     /// Makes a change to an object's slots, and notes the indexes that have to follow it.
@@ -213,20 +216,19 @@ impl Objects {
                 Some((row, old))
                     if !rebuilt.contains(&index.object) && index.table.includes(self, row.into()) =>
                 {
-                    let serial = index.table.serial_of(self, row)?;
-                    if index.has_reached(serial) {
-                        let key = index.key(self, &old, serial).0;
-                        index.remove(self, &key, row)?;
-                        returning.push((index, row, serial));
+                    let mut row = index.table.row(row);
+                    if index.has_reached(self, &mut row)? {
+                        let path = index.find(self, &mut row, &old)?;
+                        index.remove(self, path, row.object)?;
+                        returning.push((index, row));
                     }
                 }
                 Some(_) => {}
             }
         }
-        for (index, row, serial) in returning.into_iter().filter(|(index, ..)| index.has_tree()) {
-            let key =
-                index.values(self, row.shape(), row).and_then(|it| index.free_key(self, row, &it, serial));
-            index.unless_failed(self, key)?.map_or(Ok(()), |key| index.insert(self, &key, row))?;
+        for (index, row) in returning.into_iter().filter(|(index, _)| index.has_tree()) {
+            let outcome = index.take_in(self, row);
+            index.unless_failed(self, outcome)?;
         }
         Ok(())
     }

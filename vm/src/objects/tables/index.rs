@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::{Table, Tree, key, whole};
+use super::tree::Path;
+use super::{Row, Table, Tree, key, whole};
 use crate::contract::layout::index::*;
 use crate::contract::layout::row_table;
 use crate::host::{ErrorKind, Flow, fail};
@@ -49,9 +50,10 @@ impl Index {
         self.get(IS_UNIQUE) == Value::TRUE
     }
 
-    /// Whether its building has got as far as the row with this serial.
-    pub(super) fn has_reached(&self, serial: u64) -> bool {
-        self.get(BUILT_UP_TO).index().is_none_or(|end| serial < end as u64)
+    /// Whether its building has got as far as a row.
+    #[inline]
+    pub(super) fn has_reached(&self, objects: &mut Objects, row: &mut Row) -> Flow<bool> {
+        self.get(BUILT_UP_TO).index().map_or(Ok(true), |end| Ok(row.serial(objects)? < end as u64))
     }
 
     pub(super) fn width(&self) -> usize {
@@ -112,12 +114,16 @@ impl Index {
                 format!("each row must have a data slot {name} of its own, for {label}"),
             );
         };
+        Ok(Self::values_in(objects, row, &slots))
+    }
+
+    pub(super) fn values_in(objects: &Objects, row: Object, slots: &[Content]) -> Vec<Value> {
         let value = |slot: &Content| match *slot {
             Content::Data(place) => objects.heap.read(row, place),
             Content::Constant(value) => value,
             Content::Method(_) | Content::Setter(_) => Value::NIL,
         };
-        Ok(slots.iter().map(value).collect())
+        slots.iter().map(value).collect()
     }
 
     /// Adds the value of a column to a key that has those of the columns before. Answers whether it sorts by identity.
@@ -146,31 +152,49 @@ impl Index {
         true
     }
 
-    /// The key of a row with these values, and whether any of them sorts by identity.
-    pub(super) fn key(&self, objects: &mut Objects, values: &[Value], serial: u64) -> (Vec<u8>, bool) {
+    /// How the key of a row with these values begins, and whether any of them sorts by identity.
+    fn key(&self, objects: &mut Objects, values: &[Value]) -> (Vec<u8>, bool) {
         let (mut key, mut has_objects) = (Vec::with_capacity(key::USUAL_BYTES), false);
         for (column, &value) in values.iter().enumerate() {
             has_objects |= self.push(objects, &mut key, column, value);
         }
-        if !self.must_differ(values) {
-            key::push_serial(&mut key, serial);
-        }
         (key, has_objects)
     }
 
+    /// Any other key ends with its row's serial.
     fn must_differ(&self, values: &[Value]) -> bool {
         self.is_unique() && !values.contains(&Value::NIL)
     }
 
-    /// The same key, if the row can have it.
-    pub(super) fn free_key(
+    /// Where a row is that had these values, if it is there.
+    pub(super) fn find(&self, objects: &mut Objects, row: &mut Row, values: &[Value]) -> Flow<Option<Path>> {
+        let (tree, wanted) = (self.tree(), row.object.into());
+        // Unless many rows tie with it, its values lead to its leaf, which saves a search for its serial.
+        let near = whole(tree.path_to(self.key(objects, values).0))?;
+        if let Some(path) = near.of_neighbour(wanted) {
+            row.serial = row.serial.or_else(|| key::read_serial(path.key.strip_prefix(&near.key[..])?));
+            return Ok(Some(path));
+        }
+        let mut key = near.key;
+        key::push_serial(&mut key, row.serial(objects)?);
+        if let found @ Some(_) = whole(tree.path_to(key))?.of_neighbour(wanted) {
+            return Ok(found);
+        }
+        // One of its values has changed in place.
+        Ok(tree.key_of(objects, wanted, 0..whole(tree.size())?).and_then(|key| tree.path_to(key)))
+    }
+
+    /// The whole key of a row with these values, if any row may have them.
+    pub(super) fn allowed_key(
         &self,
         objects: &mut Objects,
-        row: Object,
+        row: &mut Row,
         values: &[Value],
-        serial: u64,
     ) -> Flow<Vec<u8>> {
-        let (key, has_objects) = self.key(objects, values, serial);
+        let (mut key, has_objects) = self.key(objects, values);
+        if !self.must_differ(values) {
+            key::push_serial(&mut key, row.serial(objects)?);
+        }
         if has_objects && let Some(at) = values.iter().position(|&value| objects.is_remote_time(value)) {
             let (name, label) = (&self.slot_names()[at], self.label());
             let message = format!(
@@ -186,7 +210,16 @@ impl Index {
                 format!("a row's values in {label} can take at most {most} bytes"),
             );
         }
-        if self.must_differ(values) && ![Value::NIL, row.into()].contains(&whole(self.tree().get(&key))?) {
+        if has_objects && self.get(HAS_OBJECTS) != Value::TRUE {
+            self.set(objects, HAS_OBJECTS, true);
+        }
+        Ok(key)
+    }
+
+    /// Where a row goes with these values, if it can have them.
+    pub(super) fn find_place(&self, objects: &mut Objects, row: &mut Row, values: &[Value]) -> Flow<Path> {
+        let path = whole(self.tree().path_to(self.allowed_key(objects, row, values)?))?;
+        if self.must_differ(values) && ![Value::NIL, row.object.into()].contains(&whole(path.row())?) {
             let pairs = self.slot_names().into_iter().zip(values);
             let pairs: Vec<_> =
                 pairs.map(|(name, &value)| format!("{name} {}", objects.label(value))).collect();
@@ -194,10 +227,7 @@ impl Index {
                 format!("two rows would have {}, and {} is unique", pairs.join(" and "), self.label());
             return fail(ErrorKind::Conflict, message);
         }
-        if has_objects && self.get(HAS_OBJECTS) != Value::TRUE {
-            self.set(objects, HAS_OBJECTS, true);
-        }
-        Ok(key)
+        Ok(path)
     }
 
     /// Passes a refusal on if the index is live. Any other fails by it.
@@ -213,20 +243,15 @@ impl Index {
         }
     }
 
-    pub(super) fn insert(&self, objects: &mut Objects, key: &[u8], row: Object) -> Flow {
-        objects.heap.log.readers.key_written(self.object, key);
-        whole(self.tree().insert(objects, key, row.into()))
+    pub(super) fn insert(&self, objects: &mut Objects, path: &Path, row: Object) -> Flow {
+        objects.heap.log.readers.key_written(self.object, &path.key);
+        whole(self.tree().insert(objects, path, row.into()))
     }
 
-    /// Takes a row out, if it is there. It is under this key unless a string or a time of its has changed in place.
-    pub(super) fn remove(&self, objects: &mut Objects, likely_key: &[u8], row: Object) -> Flow {
-        let tree = self.tree();
-        if whole(tree.remove(objects, likely_key, row.into()))? {
-            objects.heap.log.readers.key_written(self.object, likely_key);
-        } else if let Some(key) = tree.key_of(objects, row.into(), 0..whole(tree.size())?) {
-            whole(tree.remove(objects, &key, row.into()))?;
-            objects.heap.log.readers.key_written(self.object, &key);
-        }
-        Ok(())
+    /// Answers whether other paths in its tree may have ceased to be good.
+    pub(super) fn remove(&self, objects: &mut Objects, path: Option<Path>, row: Object) -> Flow<bool> {
+        let Some(path) = path else { return Ok(false) };
+        objects.heap.log.readers.key_written(self.object, &path.key);
+        whole(self.tree().remove(objects, &path, row.into()))
     }
 }

@@ -5,6 +5,7 @@
 //! | a number | its exponent and its digits in base 100, inverted if it is negative, so that `1`, `1.0` and `1.00` are one |
 //! | a string | each byte of its UTF-8 plus one, and then a zero |
 //! | a time | its milliseconds and its microseconds, as numbers |
+//! | a byte vector | each byte, with a one before each zero or one, and then a zero |
 //! | any other object | its [`rank`], and a [serial](push_serial) that tells those of one rank apart |
 
 use crate::contract::{Field, Known};
@@ -29,6 +30,7 @@ enum Tag {
     NotANumber,
     String,
     Time,
+    Bytes,
     Other,
 }
 
@@ -88,6 +90,11 @@ fn push_object(objects: &mut Objects, key: &mut Vec<u8>, object: Object) -> Opti
         objects.heap.note_whole(object.into());
         key.push(Tag::Time as u8);
         parts.into_iter().for_each(|part| _ = push(objects, key, part));
+    } else if object.kind() == Kind::Bytes {
+        objects.heap.note_whole(object.into());
+        key.push(Tag::Bytes as u8);
+        let escaped = |&byte| (byte <= 1).then_some(1).into_iter().chain([byte]);
+        key.extend(object.bytes().iter().take(MAX_BYTES).flat_map(escaped).chain([0]));
     } else {
         key.push(Tag::Other as u8);
         key.extend(rank(objects, object).to_be_bytes());

@@ -9,17 +9,20 @@
 
 mod building;
 mod following;
+mod forecast;
 mod index;
 mod key;
 mod moving;
 mod naming;
 mod node;
+mod packed;
 mod parts;
 mod tree;
 
 pub use self::following::Outdated;
 pub use self::index::Index;
 pub use self::parts::Part;
+use self::tree::Path;
 pub use self::tree::Tree;
 use crate::contract::kind_of_traits;
 use crate::contract::layout::row_table::{IDENTITIES, NEXT_SERIAL, TREES};
@@ -29,8 +32,31 @@ use crate::objects::{Kind, Object, Objects, ShapeId, Value, flag};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Table(pub Object);
 
+/// A row of one table, with its serial once that is known.
+struct Row {
+    object: Object,
+    table: Table,
+    serial: Option<u64>,
+}
+
+impl Row {
+    fn serial(&mut self, objects: &mut Objects) -> Flow<u64> {
+        let serial = self.serial.map_or_else(|| self.table.serial_of(objects, self.object), Ok)?;
+        Ok(*self.serial.insert(serial))
+    }
+
+    /// To its entry in the table's tree of identities.
+    fn identity_path(&mut self, objects: &mut Objects) -> Flow<Path> {
+        let mut key = Table::identity_key(objects, self.object);
+        key::push_serial(&mut key, self.serial(objects)?);
+        whole(self.table.identities().path_to(key))
+    }
+}
+
+#[inline(always)]
 fn whole<T>(found: Option<T>) -> Flow<T> {
     found.ok_or_else(|| {
+        std::hint::cold_path();
         Failure::new(ErrorKind::PrimitiveFailed, "the private slots of a table have been changed").into()
     })
 }
@@ -54,7 +80,8 @@ impl Table {
 
     /// Those that follow its rows. The ones that can refuse a change come first, so that no other fails for it.
     fn indexes(self) -> impl Iterator<Item = Index> {
-        let (all, is_spare) = (self.all_indexes(), |index: &Index| !index.is_live() && index.has_tree());
+        let all = self.all_indexes();
+        let is_spare = |index: &Index| !index.is_live() && index.has_tree() && !index.has_forecast();
         all.clone().filter(Index::is_live).chain(all.filter(is_spare))
     }
 
@@ -64,6 +91,21 @@ impl Table {
 
     pub fn includes(self, objects: &Objects, value: Value) -> bool {
         value.object().is_some_and(|row| objects.heap.tables_of(row).contains(&self.0))
+    }
+
+    fn row(self, object: Object) -> Row {
+        Row { object, table: self, serial: None }
+    }
+
+    /// At most so many rows in order of arrival, from the first that has at least this serial.
+    fn rows_from(self, objects: &Objects, serial: u64, count: usize) -> Flow<Vec<Row>> {
+        let (arrivals, mut from) = (self.arrivals()?.tree(), Vec::new());
+        key::push_serial(&mut from, serial);
+        let start = whole(arrivals.position_of(&from))?;
+        let end = whole(arrivals.size())?.min(start.saturating_add(count));
+        whole(arrivals.entries(objects, start..end, |(key, row)| {
+            Some(Row { serial: Some(key::read_serial(&key)?), ..self.row(row.object()?) })
+        }))
     }
 
     fn identity_key(objects: &mut Objects, row: Object) -> Vec<u8> {
@@ -95,37 +137,40 @@ impl Table {
         if self.includes(objects, value) {
             return Ok(());
         }
-        let (row, serial) = (objects.as_row(value)?, whole(self.0.values()[NEXT_SERIAL].index())?);
-        let (shape, next) = (self.shape_of(objects, row, true), whole(Value::try_small(serial as i64 + 1))?);
-        let mut keys = Vec::new();
-        for index in self.indexes().filter(|index| index.has_reached(serial as u64)) {
-            let key = index
-                .values(objects, shape, row)
-                .and_then(|it| index.free_key(objects, row, &it, serial as u64));
-            keys.extend(index.unless_failed(objects, key)?.map(|key| (index, key)));
+        let (object, serial) = (objects.as_row(value)?, whole(self.0.values()[NEXT_SERIAL].index())?);
+        let (shape, next) =
+            (self.shape_of(objects, object, true), whole(Value::try_small(serial as i64 + 1))?);
+        let (mut row, mut places) = (Row { serial: Some(serial as u64), ..self.row(object) }, Vec::new());
+        for index in self.indexes() {
+            if index.has_reached(objects, &mut row)? {
+                let place = index
+                    .values(objects, shape, object)
+                    .and_then(|it| index.find_place(objects, &mut row, &it));
+                places.extend(index.unless_failed(objects, place)?.map(|place| (index, place)));
+            }
         }
-        let mut identity = Self::identity_key(objects, row);
-        key::push_serial(&mut identity, serial as u64);
+        let identity = row.identity_path(objects)?;
         whole(self.identities().insert(objects, &identity, value))?;
         objects.heap.store(self.0, NEXT_SERIAL, next);
-        objects.heap.set_tables(row, shape);
-        keys.into_iter().try_for_each(|(index, key)| index.insert(objects, &key, row))
+        objects.heap.set_tables(object, shape);
+        places.iter().try_for_each(|(index, place)| index.insert(objects, place, object))
     }
 
     /// Answers whether it was a row.
     pub fn remove(self, objects: &mut Objects, value: Value) -> Flow<bool> {
-        let Some(row) = value.object().filter(|_| self.includes(objects, value)) else { return Ok(false) };
-        let serial = self.serial_of(objects, row)?;
-        for index in self.indexes().filter(|index| index.has_reached(serial)) {
-            let values = index.values(objects, row.shape(), row).unwrap_or_default();
-            let key = index.key(objects, &values, serial).0;
-            index.remove(objects, &key, row)?;
+        let Some(object) = value.object().filter(|_| self.includes(objects, value)) else { return Ok(false) };
+        let mut row = self.row(object);
+        let identity = row.identity_path(objects)?;
+        for index in self.indexes() {
+            if index.has_reached(objects, &mut row)? {
+                let values = index.values(objects, object.shape(), object).unwrap_or_default();
+                let path = index.find(objects, &mut row, &values)?;
+                index.remove(objects, path, object)?;
+            }
         }
-        let mut identity = Self::identity_key(objects, row);
-        key::push_serial(&mut identity, serial);
         whole(self.identities().remove(objects, &identity, value))?;
-        let shape = self.shape_of(objects, row, false);
-        objects.heap.set_tables(row, shape);
+        let shape = self.shape_of(objects, object, false);
+        objects.heap.set_tables(object, shape);
         Ok(true)
     }
 }

@@ -3,24 +3,29 @@
 use foldhash::HashSet;
 
 use super::{Index, Table};
-use crate::contract::layout::index::{COLUMNS, HAS_OBJECTS, IS_LIVE, PROBLEM};
+use crate::contract::layout::index::{COLUMNS, FORECAST, HAS_OBJECTS, IS_LIVE, PROBLEM, RANKINGS};
 use crate::contract::layout::row_table::TREES;
-use crate::objects::{Content, Object, Objects, Value};
+use crate::objects::{Content, Kind, Object, Objects, Value};
 
 impl Table {
-    /// Its indexes with all that they are made of, its rows, and the times that those are or may be sorted by.
+    /// Its indexes with all that they are made of, its rows, the byte vectors that those are sorted by, and the times
+    /// that they are or may be sorted by.
     pub fn belongings(self, objects: &Objects) -> Vec<Object> {
         let mut found = indexmap::IndexSet::<Object>::from_iter(self.0.values()[TREES].object());
         self.identities().parts(&mut |part| found.insert(part));
         for index in self.all_indexes() {
             let (columns, problem) = (index.get(COLUMNS), index.get(PROBLEM));
             let vectors = columns.elements().into_iter().flatten().copied().chain([columns, problem]);
+            let forecast = index.get(FORECAST);
+            let vectors =
+                vectors.chain(forecast.elements().and_then(<[_]>::first).copied()).chain([forecast]);
             found.extend(vectors.filter_map(Value::object).chain([index.object]));
             index.tree().parts(&mut |part| found.insert(part));
         }
         let names: Vec<_> = self.indexes().flat_map(|index| index.names()).flatten().collect();
         for row in self.rows(objects) {
             let indexed = names.iter().filter_map(|name| objects.own_data(row.into(), name));
+            found.extend(indexed.clone().filter_map(|value| value.of_kind(Kind::Bytes)));
             let slots = objects.heap.layout(row).slots.values();
             let variables = slots.filter(|slot| matches!(slot.content, Content::Data(_)));
             let values = indexed.chain(variables.map(|slot| objects.contents(row, slot)));
@@ -75,9 +80,11 @@ impl Index {
             let values = self.values(objects, row.shape(), row).unwrap_or_default();
             values.into_iter().any(|value| may_have_changed(objects.unaliased(value)))
         };
-        if rows.into_iter().any(is_affected)
-            && let failed @ Err(_) = objects.all_or_nothing(|objects| self.rebuild(objects))
-        {
+        if !rows.into_iter().any(is_affected) {
+            return;
+        }
+        self.set(objects, RANKINGS, self.get(RANKINGS).index().unwrap_or(0).wrapping_add(1));
+        if let failed @ Err(_) = objects.all_or_nothing(|objects| self.rebuild(objects)) {
             self.set(objects, IS_LIVE, false);
             _ = self.unless_failed(objects, failed);
             self.end(objects);

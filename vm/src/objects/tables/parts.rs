@@ -103,7 +103,8 @@ impl Part {
             objects.heap.note_range(self.index.object, &self.prefix, &key::after(&self.prefix));
         }
         let is_within = self.low <= self.prefix && (self.high.is_empty() || self.prefix < self.high);
-        if is_within { self.index.tree().get(&self.prefix).ok_or(Refusal::BadType) } else { Ok(Value::NIL) }
+        let found = || self.index.tree().path_to(self.prefix)?.row();
+        if is_within { found().ok_or(Refusal::BadType) } else { Ok(Value::NIL) }
     }
 
     pub fn rows(&self, objects: &mut Objects, wanted: Range<usize>) -> Result<Value, Refusal> {
@@ -161,10 +162,11 @@ impl Part {
         Ok([objects.new_vector(&rows), last.map_or(Value::NIL, |(key, _)| self.cursor_at(objects, &key))])
     }
 
-    /// What tells a cursor from one that is damaged, or of another index, prefix or direction. It is no secret.
+    /// What tells a cursor from one that is damaged, or of another index, order, prefix or direction. It is no secret.
     fn check_of(&self, objects: &mut Objects, key: &[u8]) -> [u8; 4] {
         let index = objects.identity_hash(self.index.object).to_be_bytes();
-        Text::Narrow(&[&index, &[self.depth as u8, self.is_reversed.into()][..], key].concat())
+        let rankings = self.index.get(index::RANKINGS).index().unwrap_or(0) as u8;
+        Text::Narrow(&[&index, &[rankings, self.depth as u8, self.is_reversed.into()][..], key].concat())
             .hash()
             .to_be_bytes()
     }

@@ -2,21 +2,54 @@
 
 use std::ops::Range;
 
-use super::node::{CAPACITY, Entry, Node, total_of};
-use crate::objects::{Kind, Object, Objects, Value};
+use super::node::{Entries, Entry, MAX_HEIGHT, Node, total_of};
+use super::packed::MAX_KEYS;
+use crate::objects::{Object, Objects, Value};
 
 /// What one search or change counts as, in the bytes of [`Objects::spend`].
 const WORK: usize = 4096;
+const TURN_BITS: usize = u64::BITS as usize / (MAX_HEIGHT + 1);
+const _: () = assert!(MAX_KEYS <= 1 << TURN_BITS);
 
 /// The field that holds its root.
 #[derive(Clone, Copy)]
 pub struct Tree(pub Object, pub usize);
 
-impl Tree {
-    pub fn empty(objects: &mut Objects) -> Value {
-        Node::new(objects, 0, 0).object.into()
+/// The way to the leaf that a key belongs in. It is good until the tree changes.
+pub struct Path {
+    pub key: Vec<u8>,
+    /// The child to take from the branch of each height, in [`TURN_BITS`] each.
+    turns: u64,
+    /// It is not read until it must be, so that other work goes on while it comes from memory.
+    leaf: Value,
+}
+
+impl Path {
+    /// The row of its key, or nil.
+    pub fn row(&self) -> Option<Value> {
+        let leaf = Node::of(self.leaf)?;
+        let (index, is_equal) = leaf.find(&self.key)?;
+        Some(if is_equal { leaf.items()[index] } else { Value::NIL })
     }
 
+    /// The path of a row, if that is in the same leaf.
+    pub fn of_neighbour(&self, row: Value) -> Option<Self> {
+        let leaf = Node::of(self.leaf)?;
+        let index = leaf.items().iter().position(|&other| other == row)?;
+        Some(Self { key: leaf.entry(index)?.0, ..*self })
+    }
+
+    fn turn_at(&self, branch: &Node) -> usize {
+        (self.turns >> (branch.height * TURN_BITS)) as usize % (1 << TURN_BITS)
+    }
+}
+
+impl Tree {
+    pub fn empty(objects: &mut Objects) -> Value {
+        Node::empty(objects, 0).object.into()
+    }
+
+    #[inline(always)]
     fn root(self) -> Option<Node> {
         Node::of(self.0.values()[self.1])
     }
@@ -25,25 +58,28 @@ impl Tree {
         total_of(self.0.values()[self.1])
     }
 
-    /// The row of a key, or nil.
-    pub fn get(self, key: &[u8]) -> Option<Value> {
-        let mut node = self.root()?;
+    pub fn path_to(self, key: Vec<u8>) -> Option<Path> {
+        let (mut node, mut turns) = (self.root()?, 0);
         while node.height > 0 {
-            node = node.child(node.find(key)?.child())?;
+            let turn = node.turn_for(&key)?;
+            turns |= (turn as u64) << (node.height * TURN_BITS);
+            if node.height == 1 {
+                return Some(Path { key, turns, leaf: *node.items().get(turn)? });
+            }
+            node = node.child(turn)?;
         }
-        let spot = node.find(key)?;
-        Some(if spot.is_exact { node.items()[spot.index] } else { Value::NIL })
+        Some(Path { key, turns, leaf: node.object.into() })
     }
 
     /// How many keys are below this one.
     pub fn position_of(self, key: &[u8]) -> Option<usize> {
         let (mut node, mut position) = (self.root()?, 0);
         while node.height > 0 {
-            let child = node.find(key)?.child();
+            let child = node.turn_for(key)?;
             position += node.items().get(..child)?.iter().map(|&it| total_of(it)).sum::<Option<usize>>()?;
             node = node.child(child)?;
         }
-        Some(position + node.find(key)?.index)
+        Some(position + node.find(key)?.0)
     }
 
     pub fn entry_at(self, mut position: usize) -> Option<Entry> {
@@ -62,18 +98,44 @@ impl Tree {
     pub fn entry_from(self, key: &[u8]) -> Option<Entry> {
         let mut node = self.root()?;
         while node.height > 0 {
-            node = node.child(node.find(key)?.child())?;
+            node = node.child(node.turn_for(key)?)?;
         }
-        node.entry(node.find(key)?.index).or_else(|| self.entry_at(self.position_of(key)?))
+        node.entry(node.find(key)?.0).or_else(|| self.entry_at(self.position_of(key)?))
     }
 
-    pub fn rows(self, objects: &Objects, positions: Range<usize>) -> Option<Vec<Value>> {
+    /// Shows each leaf that has some of these positions, with the indexes of those in it.
+    fn visit(
+        self,
+        objects: &Objects,
+        positions: Range<usize>,
+        see: &mut impl FnMut(Node, Range<usize>) -> Option<()>,
+    ) -> Option<()> {
         // No tree can have more rows than the heap has words.
         (positions.len() <= objects.heap.limit / size_of::<Value>()).then_some(())?;
         objects.spend(WORK + positions.len() * 64);
-        let mut rows = Vec::with_capacity(positions.len());
-        collect(self.root()?, positions, &mut rows)?;
+        visit(self.root()?, positions, see)
+    }
+
+    pub fn rows(self, objects: &Objects, positions: Range<usize>) -> Option<Vec<Value>> {
+        let mut rows = Vec::with_capacity(positions.len().min(1024));
+        self.visit(objects, positions, &mut |leaf, within| {
+            leaf.items().get(within).map(|it| rows.extend(it))
+        })?;
         Some(rows)
+    }
+
+    /// What `read` makes of the key and the row at each of these positions.
+    pub fn entries<T>(
+        self,
+        objects: &Objects,
+        positions: Range<usize>,
+        read: impl Fn(Entry) -> Option<T>,
+    ) -> Option<Vec<T>> {
+        let mut found = Vec::new();
+        self.visit(objects, positions, &mut |leaf, mut within| {
+            within.try_for_each(|index| read(leaf.entry(index)?).map(|it| found.push(it)))
+        })?;
+        Some(found)
     }
 
     pub fn all_rows(self, objects: &Objects) -> Option<Vec<Value>> {
@@ -91,46 +153,61 @@ impl Tree {
         let mut pending = Vec::from_iter(self.root());
         while let Some(node) = pending.pop() {
             if see(node.object) {
-                node.object.values()[0].of_kind(Kind::Bytes).map(&mut *see);
+                see(node.keys.0);
                 pending.extend((0..node.len).filter(|_| node.height > 0).filter_map(|at| node.child(at)));
             }
         }
     }
 
     /// The key must be new.
-    pub fn insert(self, objects: &mut Objects, key: &[u8], row: Value) -> Option<()> {
+    pub fn insert(self, objects: &mut Objects, path: &Path, row: Value) -> Option<()> {
         objects.spend(WORK);
         let root = self.root()?;
-        if let Some(right) = insert(objects, root, key, row)? {
-            let mut above = Node::new(objects, root.height + 1, 0);
-            above.fill(objects, &[(Vec::new(), root.object.into()), right])?;
+        if let Some(right) = insert(objects, root, path, row)? {
+            let mut above = Node::empty(objects, root.height + 1);
+            let mut entries = Entries::of(&[])?;
+            entries.insert(0, &[], root.object.into());
+            entries.insert(1, &[&right.0], right.1);
+            above.fill(objects, &entries, 0..2, 0)?;
             objects.heap.store(self.0, self.1, above.object.into());
         }
         Some(())
     }
 
-    /// Answers whether the key was there, with that row.
-    pub fn remove(self, objects: &mut Objects, key: &[u8], row: Value) -> Option<bool> {
+    /// The row must be at the end of the path. Answers whether nodes may have been joined. If not, other paths stay good.
+    pub fn remove(self, objects: &mut Objects, path: &Path, row: Value) -> Option<bool> {
         objects.spend(WORK);
-        let was_there = remove(objects, self.root()?, key, row)?;
-        while let Some(root) = self.root().filter(|root| root.height > 0 && root.len == 1) {
-            objects.heap.store(self.0, self.1, root.child(0)?.object.into());
+        let mut node = self.root()?;
+        while node.height > 0 {
+            node.add_to_total(objects, -1)?;
+            node = node.child(path.turn_at(&node))?;
         }
-        Some(was_there)
+        node.add_to_total(objects, -1)?;
+        node.remove(objects, node.items().iter().position(|&other| other == row)?)?;
+        if node.is_thin() {
+            join_thin_nodes(objects, self.root()?, path)?;
+            while let Some(root) = self.root().filter(|root| root.height > 0 && root.len == 1) {
+                objects.heap.store(self.0, self.1, root.child(0)?.object.into());
+            }
+        }
+        Some(node.is_thin())
     }
 }
 
-fn collect(node: Node, positions: Range<usize>, rows: &mut Vec<Value>) -> Option<()> {
+fn visit(
+    node: Node,
+    positions: Range<usize>,
+    see: &mut impl FnMut(Node, Range<usize>) -> Option<()>,
+) -> Option<()> {
     if node.height == 0 {
-        rows.extend(node.items().get(positions)?);
-        return Some(());
+        return see(node, positions);
     }
     let (mut start, mut child) = (0, 0);
     while start < positions.end {
         let end = start + total_of(*node.items().get(child)?)?;
         let within = positions.start.max(start) - start..positions.end.min(end) - start;
         if !within.is_empty() {
-            collect(node.child(child)?, within, rows)?;
+            visit(node.child(child)?, within, see)?;
         }
         (start, child) = (end, child + 1);
     }
@@ -138,57 +215,51 @@ fn collect(node: Node, positions: Range<usize>, rows: &mut Vec<Value>) -> Option
 }
 
 /// If the node had to be split, answers the entry for its new neighbour.
-fn insert(objects: &mut Objects, mut node: Node, key: &[u8], row: Value) -> Option<Option<Entry>> {
-    let spot = node.find(key)?;
-    node.set_total(objects, node.total + 1);
+fn insert(objects: &mut Objects, mut node: Node, path: &Path, row: Value) -> Option<Option<Entry>> {
+    node.add_to_total(objects, 1)?;
     let split;
-    let (spot, key, item) = if node.height == 0 {
-        (spot, key, row)
+    let (index, key, item) = if node.height == 0 {
+        (node.find(&path.key).filter(|&(_, is_equal)| !is_equal)?.0, &path.key, row)
     } else {
-        let Some(right) = insert(objects, node.child(spot.child())?, key, row)? else { return Some(None) };
+        let turn = path.turn_at(&node);
+        let right = insert(objects, node.child(turn)?, path, row)?;
+        node.note_keys_of(objects, turn)?;
+        let Some(right) = right else { return Some(None) };
         split = right;
-        (node.find(&split.0)?, &split.0[..], split.1)
+        (turn + 1, &split.0, split.1)
     };
-    if spot.is_exact {
-        return None;
-    } else if node.len < CAPACITY {
-        return node.insert(objects, spot, key, item).map(|()| None);
+    if node.len < node.capacity() {
+        return node.insert(objects, index, key, item).map(|()| None);
     }
-    let mut entries = node.entries()?;
-    entries.insert(spot.index, (key.to_vec(), item));
-    // Keys that come in order leave their nodes nearly full.
-    let (kept, room) = if spot.index == CAPACITY { (CAPACITY - 2, node.room()) } else { (CAPACITY / 2, 0) };
-    let (left, right) = entries.split_at(kept);
-    let mut neighbour = Node::new(objects, node.height, room);
-    node.fill(objects, left)?;
-    neighbour.fill(objects, right)?;
-    Some(Some((right[0].0.clone(), neighbour.object.into())))
+    let mut entries = Entries::of(&[node])?;
+    entries.insert(index, &[key], item);
+    // Keys that come in order leave their nodes nearly full, and soon fill the next.
+    let (is_in_order, count) = (index == node.len, node.len + 1);
+    let kept = if is_in_order { node.len - 2 } else { node.len / 2 };
+    let mut neighbour = Node::empty(objects, node.height);
+    node.fill(objects, &entries, 0..kept, 0)?;
+    neighbour.fill(
+        objects,
+        &entries,
+        kept..count,
+        if is_in_order { node.keys.0.len() * 9 / 8 } else { 0 },
+    )?;
+    Some(Some((entries.key(kept).to_vec(), neighbour.object.into())))
 }
 
-fn remove(objects: &mut Objects, mut node: Node, key: &[u8], row: Value) -> Option<bool> {
-    let spot = node.find(key)?;
-    if node.height == 0 {
-        if !spot.is_exact || node.items()[spot.index] != row {
-            return Some(false);
-        }
-        node.remove(objects, spot)?;
-    } else if !remove(objects, node.child(spot.child())?, key, row)? {
-        return Some(false);
-    } else if node.child(spot.child())?.len < CAPACITY / 4 {
-        merge(objects, &mut node, spot.child())?;
-    }
-    node.set_total(objects, node.total.checked_sub(1)?);
-    Some(true)
-}
-
-/// Joins a child with a neighbour, if one node can hold both.
-fn merge(objects: &mut Objects, parent: &mut Node, child: usize) -> Option<()> {
-    for second in [child, child + 1].into_iter().filter(|second| (1..parent.len).contains(second)) {
-        let (mut left, right) = (parent.child(second - 1)?, parent.child(second)?);
-        if left.len + right.len <= CAPACITY {
-            left.fill(objects, &[left.entries()?, right.entries()?].concat())?;
-            return parent.remove(objects, parent.find(&parent.entry(second)?.0)?);
+/// Joins each thin node on a path with a neighbour, if one node can hold both. Answers whether this one is thin.
+fn join_thin_nodes(objects: &mut Objects, mut node: Node, path: &Path) -> Option<bool> {
+    let turn = path.turn_at(&node);
+    if node.height > 0 && join_thin_nodes(objects, node.child(turn)?, path)? {
+        for second in turn.max(1)..node.len.min(turn + 2) {
+            let (mut left, right) = (node.child(second - 1)?, node.child(second)?);
+            if left.len + right.len <= left.capacity() {
+                left.fill(objects, &Entries::of(&[left, right])?, 0..left.len + right.len, 0)?;
+                node.note_keys_of(objects, second - 1)?;
+                node.remove(objects, second)?;
+                break;
+            }
         }
     }
-    Some(())
+    Some(node.is_thin())
 }

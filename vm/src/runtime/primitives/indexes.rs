@@ -80,8 +80,10 @@ fn begin(runtime: &mut Runtime, operands: &[Value], is_for_use: bool) -> Control
         && runtime.is_atomic()
         && index.is_worth_building_ahead(&runtime.objects)
     {
+        let objects = &mut runtime.objects;
+        let spare = if index.has_new_slot(objects) { index.with_forecast(objects)? } else { index };
         let failure = Failure::new(ErrorKind::NotAtomic, "an index is to be built first");
-        runtime.raise_with(failure.into(), Some(Interrupt::Cancel), operands[0]);
+        runtime.raise_with(failure.into(), Some(Interrupt::Cancel), spare.object.into());
         return Ok(());
     }
     let builder = runtime.objects.new_integer(runtime.current_process().0 as i64);

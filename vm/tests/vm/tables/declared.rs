@@ -64,6 +64,52 @@ fn a_large_one_is_built_while_other_processes_run() {
 }
 
 #[test]
+fn a_large_one_on_a_slot_that_comes_with_it_is_built_ahead_too() {
+    let with_rank = CLAIMS.replace("note |", "note. rank <- 1 |");
+    let cases = [
+        (with_rank.clone(), "state rank"),
+        (format!("{with_rank}\nclaims do: [| :row | row rank: row amount negate printString]"), "rank"),
+        (CLAIMS.replace("amount <- 0", "{ 'Was: amount' rank <- 0 }"), "state rank"),
+        (CLAIMS.replace("note |", "note. rank <- lobby |"), "rank amount"),
+    ];
+    for (file, slots) in cases {
+        let mut host = applied(10_000);
+        host.show(
+            "seen <- 0. root <- nil
+            [[claims indexes size = 2] whileTrue: [
+                (claims trees size > 3) && [claims indexes size = 2] && [claims trees last root isNil not] ifTrue: [
+                    seen: seen + 1. root: claims trees last root.
+                    ((byId at: 5000 + seen) state: 'paid') amount: 7.
+                    (claims add: (claims removeFirst copy id: 0 - seen)) add: claims removeFirst.
+                    claims remove: (byId at: 9000 + seen)].
+                process this sleep: 1]] fork",
+        );
+        host.apply(&format!("{file}\nbyRank <- claims indexOn: '{slots}'"));
+        assert_eq!(
+            [host.show("(seen > 1) && [root _Eq: byRank root]"), host.show(TREES)],
+            ["true", "4"],
+            "{file}"
+        );
+        let afresh = format!("byRank asVector = (claims indexOn: '{slots}') asVector");
+        assert_eq!(host.restarted().show(&format!("claims last rank: 0. {afresh}")), "true", "{file}");
+    }
+}
+
+#[test]
+fn one_whose_keys_cannot_be_foreseen_is_still_right_or_refused() {
+    let mut host = applied(3000);
+    let file = |value| {
+        CLAIMS.replace("note |", &format!("note. rank <- {value} |"))
+            + "\nbyRank <- claims uniqueIndexOn: 'rank'"
+    };
+    let failure = host.apply_with(&file("1"), |_| {}).unwrap_err();
+    assert!(failure.message.contains("two rows would have rank 1"), "{failure}");
+    assert_eq!(host.show(TREES), "3");
+    host.apply(&file("list copyRemoveAll"));
+    assert_eq!(host.show("claims allSatisfy: [| :row | row _Eq: (byRank at: row rank)]"), "true");
+}
+
+#[test]
 fn building_ahead_ends_for_twins_and_for_a_name_that_is_renamed_away() {
     let mut host = applied(3000);
     host.apply(&format!("{CLAIMS}\none <- claims indexOn: 'note'\nother <- claims indexOn: 'note'"));

@@ -32,6 +32,11 @@ const VALUES: &[&[&str]] = &[
     &["'€'"],
     &["'1960-01-01T00:00:00Z' asTime"],
     &["'2020-01-01T00:00:00Z' asTime", "'2020-01-01T00:00:00Z' asTime inZone: 'Asia/Tokyo'"],
+    &["byteVector"],
+    &["byteVector copySize: 1", "byteVector copySize: 1"],
+    &["byteVector copySize: 2"],
+    &["byteVector copySize: 1 FillingWith: 1"],
+    &["'a' sha256", "'a' sha256"],
     &["(| other = 1 |)"],
 ];
 
