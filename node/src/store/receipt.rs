@@ -38,8 +38,12 @@ impl Label {
         Self::decode(bytes).map_err(|_| Fault::Damaged("its label is malformed".into()))
     }
 
-    /// Refuses a label that falls short of a receipt with these bytes. Answers the receipt's writer.
-    fn check(&self, receipt: &Path, bytes: &[u8]) -> Result<u64, Fault> {
+    /// Refuses a label that falls short of this receipt, if there is one. Answers the receipt's writer.
+    fn check(&self, receipt: &Path) -> Result<u64, Fault> {
+        let mut bytes = Vec::new();
+        if receipt.try_exists()? {
+            File::open(receipt)?.take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
+        }
         let refuse = |problem: &str| {
             Err(Fault::Unusable(format!(
                 "{problem}. Put the right file back, or move this one away and `dself restore` a backup. To go on \
@@ -93,15 +97,11 @@ impl Receipt {
                 the world into one with `dself restore --name {node} {store}`"
             )));
         }
-        let (path, mut bytes) = (Self::path_in(folder), Vec::new());
-        let file =
-            path.try_exists()?.then(|| File::options().read(true).write(true).open(&path)).transpose()?;
-        if let Some(file) = &file {
-            file.take(HEAD_BYTES as u64).read_to_end(&mut bytes)?;
-            // The new labels rely on what it says, which the last process may have left only in the system's cache.
-            file.sync_data()?;
-        }
-        let writer = label.check(&path, &bytes)?;
+        let path = Self::path_in(folder);
+        let writer = label.check(&path)?;
+        let file = path.try_exists()?.then(|| File::options().write(true).open(&path)).transpose()?;
+        // The new labels rely on what it says, which the last process may have left only in the system's cache.
+        file.iter().try_for_each(File::sync_data)?;
         let own = Label {
             commits: 0,
             writer: Uuid::new_v4().as_u64_pair().1,
@@ -114,9 +114,7 @@ impl Receipt {
 
     /// Refuses a store that falls short of its folder's receipt, and changes nothing.
     pub fn check(folder: &Path, label: &[u8]) -> Result<(), Fault> {
-        let path = Self::path_in(folder);
-        let bytes = if path.try_exists()? { fs::read(&path)? } else { Vec::new() };
-        Label::read(label)?.check(&path, &bytes).map(drop)
+        Label::read(label)?.check(&Self::path_in(folder)).map(drop)
     }
 
     /// The label for a commit. One that changes nothing needs none, unless the store has yet to be told its node.
