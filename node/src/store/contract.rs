@@ -50,6 +50,24 @@ fn changes_apply_in_order_and_outlast_a_crash_and_a_close<S: Site>() {
     assert_eq!(listing(site.open().unwrap().as_mut()), "a=2 b=5 ");
 }
 
+fn many_small_commits_outlast_a_crash_after_any_of_them<S: Site>() {
+    let (site, mut random) = (S::default(), fastrand::Rng::with_seed(1));
+    let (mut store, mut model) = (site.open().unwrap(), BTreeMap::new());
+    for round in 0..60 {
+        let change = |_| match (random.u8(..).to_string(), random.bool()) {
+            (key, true) => {
+                (put(&format!("k{key}"), &round.to_string()), model.insert(key, round.to_string())).0
+            }
+            (key, false) => ((format!("k{key}").into(), None), model.remove(&key)).0,
+        };
+        store.commit((0..100).map(change).collect()).unwrap();
+        assert_eq!(contents(site.crashed().open().unwrap().snapshot().unwrap().as_ref(), b'k'), model);
+        if round == 50 {
+            assert_eq!(contents(store.snapshot().unwrap().as_ref(), b'k'), model);
+        }
+    }
+}
+
 fn a_commit_that_fails_at_any_step_is_whole_or_absent_and_the_next_finishes_it<S: Site>() {
     for steps in 0.. {
         let site = S::default();
@@ -236,6 +254,7 @@ macro_rules! contract {
     ($kind:ident on $site:ident) => {
         contract!($kind on $site:
             changes_apply_in_order_and_outlast_a_crash_and_a_close
+            many_small_commits_outlast_a_crash_after_any_of_them
             a_commit_that_fails_at_any_step_is_whole_or_absent_and_the_next_finishes_it
             a_snapshot_outlasts_commits_and_their_failures
             a_retry_does_not_read_the_store_again

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition};
+use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, StorageBackend};
 
+use super::file_log::{FileLog, RECORDS};
 use super::folder::Lock;
 use super::receipt::{LABEL_KEY, Receipt};
 use super::write_buffer::WriteBuffer;
 use super::{Change, Fault, Records, Snapshot, Store, StoreError, check_format, format_record};
 
-const RECORDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("dself");
 /// The whole world is in the heap, so only commits gain from cached pages, and mostly from the upper ones.
 const CACHE_BYTES: usize = 4 << 20;
 
@@ -19,6 +19,7 @@ pub(crate) struct FileStore {
     /// None after redb has met a fault, since it then has to be opened afresh. It meets none in writing.
     database: Option<Database>,
     disk: WriteBuffer,
+    log: FileLog,
     /// The changes that redb has yet to take.
     unwritten: Vec<Change>,
     name: String,
@@ -43,6 +44,7 @@ impl FileStore {
         Self {
             database: None,
             disk: WriteBuffer::new(disk),
+            log: FileLog::default(),
             unwritten: Vec::new(),
             name,
             receipt: None,
@@ -83,7 +85,7 @@ impl FileStore {
     /// Runs a job on the database, which is opened, and so checked throughout, if need be.
     fn with_database<T>(
         &mut self,
-        job: impl FnOnce(&Database, &[Change]) -> Result<T, Fault>,
+        job: impl FnOnce(&Database, &mut Self) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
         let database = match self.database.take() {
             Some(database) => database,
@@ -92,7 +94,18 @@ impl FileStore {
                 .set_check_integrity_on_open(true)
                 .create_with_backend(self.disk.clone())?,
         };
-        job(&database, &self.unwritten).inspect(|_| self.database = Some(database))
+        job(&database, self).inspect(|_| self.database = Some(database))
+    }
+
+    /// Reading must write nothing, so the merge reaches the disk only with the next commit.
+    fn merge_log(&mut self) -> Result<(), Fault> {
+        self.with_database(|database, store| {
+            if FileLog::is_empty(database)? {
+                return Ok(());
+            }
+            store.disk.hold();
+            store.log.merge_with(database, [])
+        })
     }
 }
 
@@ -102,6 +115,7 @@ impl Store for FileStore {
     }
 
     fn snapshot(&mut self) -> Result<Box<dyn Snapshot>, Fault> {
+        self.merge_log()?;
         Ok(Box::new(self.with_database(|database, _| Ok(database.begin_read()?.open_table(RECORDS)?))?))
     }
 
@@ -113,7 +127,7 @@ impl Store for FileStore {
         self.check_untouched()?;
         self.disk.flush()?;
         if !self.unwritten.is_empty() {
-            self.with_database(write)?;
+            self.with_database(|database, store| store.log.write(database, &store.unwritten))?;
             self.unwritten = Vec::new();
         }
         self.disk.flush()?;
@@ -122,22 +136,10 @@ impl Store for FileStore {
 
     fn close(mut self: Box<Self>) -> Result<(), Fault> {
         self.check_untouched()?;
+        self.merge_log()?;
         self.database.take().map_or(Ok(()), Database::close)?;
         Ok(self.disk.flush()?)
     }
-}
-
-fn write(database: &Database, changes: &[Change]) -> Result<(), Fault> {
-    let transaction = database.begin_write()?;
-    let mut table = transaction.open_table(RECORDS)?;
-    for (key, value) in changes {
-        match value {
-            Some(value) => table.insert(key.as_slice(), value.as_slice())?,
-            None => table.remove(key.as_slice())?,
-        };
-    }
-    drop(table);
-    Ok(transaction.commit()?)
 }
 
 impl Snapshot for ReadOnlyTable<&'static [u8], &'static [u8]> {

@@ -6,6 +6,7 @@
 #[cfg(test)]
 mod contract;
 mod file;
+mod file_log;
 mod folder;
 pub(crate) mod log;
 mod postgres;
