@@ -33,18 +33,27 @@ impl Detacher {
                 journey.stored_as.iter_mut().chain([&mut journey.first]).for_each(|it| it.node ^= self.salt);
             })?),
             Key::Object(id) if self.connections.contains(&id) => None,
-            Key::Object(_) => Some(rewrite(&bytes, |object: &mut Object| self.body(&mut object.body))?),
+            Key::Object(_) => {
+                let (mut object, tail) = Object::split(&bytes)?;
+                self.body(&mut object.body);
+                let tail = if tail.is_empty() { Vec::new() } else { self.piece(tail)? };
+                Some([postcard::to_allocvec(&object).ok()?, tail].concat())
+            }
             Key::Slot(..) => Some(rewrite(&bytes, |slot| self.slot(slot))?),
             Key::Shape(_) => Some(rewrite(&bytes, |shape: &mut Shape| {
                 shape.slots.iter_mut().for_each(|slot| self.slot(slot));
                 self.cells(&mut shape.cells);
             })?),
-            Key::Piece(..) => Some(rewrite(&bytes, |piece| match piece {
-                Piece::Values(values) => self.values(values),
-                Piece::Bytes(_) | Piece::Text(_) => {}
-            })?),
+            Key::Piece(..) => Some(self.piece(&bytes)?),
         };
         Some(Record { key, bytes })
+    }
+
+    fn piece(&self, bytes: &[u8]) -> Option<Vec<u8>> {
+        rewrite(bytes, |piece| match piece {
+            Piece::Values(values) => self.values(values),
+            Piece::Bytes(_) | Piece::Text(_) => {}
+        })
     }
 
     fn body(&self, body: &mut Body) {

@@ -9,6 +9,8 @@ use crate::host::{NodeId, ObjectId, Reference};
 pub const VERSION: u32 = 3;
 /// Elements in one piece of a byte vector or a string. A vector's piece has [`CHUNK_ELEMENTS`](crate::objects::CHUNK_ELEMENTS).
 pub const TEXT_PIECE: usize = 4096;
+/// The most elements of a *short* object.
+pub const SHORT: usize = 128;
 
 /// What a record is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -213,7 +215,7 @@ pub const VARIABLE_KINDS: [crate::code::VariableKind; 3] = {
 #[derive(Serialize, Deserialize)]
 pub enum Body {
     Plain(Slots),
-    /// These have their length here and their elements in pieces.
+    /// These have their length here and their elements in pieces. A short one's only piece may follow it in its record.
     Vector(Slots, u32),
     Bytes(Slots, u32),
     String {
@@ -288,4 +290,11 @@ pub struct Journey {
 pub struct Object {
     pub hash: u32,
     pub body: Body,
+}
+
+impl Object {
+    /// Reads its record, and answers what follows it there too: a piece, or nothing.
+    pub fn split(record: &[u8]) -> Option<(Self, &[u8])> {
+        postcard::take_from_bytes(record).ok()
+    }
 }

@@ -9,7 +9,7 @@ use num_bigint::BigInt;
 
 use super::format::{self, AUTHORS, Body, CELL_KINDS, Cells, Piece, Slots, Stored, VARIABLE_KINDS};
 use super::read::{Records, damaged, required};
-use super::{OwnSlots, Store, piece_elements};
+use super::{OwnSlots, Store, is_short, piece_elements};
 use crate::code::{Capture, Code, HOME, MethodText, Nesting, VariableKind, block};
 use crate::host::{CellKind, Datum, Flow, MethodCopy, ObjectId, Origin, Reference, SourceText};
 use crate::objects::{
@@ -74,6 +74,9 @@ impl Loader<'_> {
             object.set(if object.kind().is_native() { 0 } else { flag::SAVED | flag::STORED });
             self.runtime.objects.heap.mark(object);
             self.store.last_id = self.store.last_id.max(id);
+            if is_short(object.kind(), object.len()) && records.has_piece_records(id) {
+                self.store.last_split_id = self.store.last_split_id.max(id);
+            }
             if self.store.ids.insert(object, id).is_some_and(|other| other != id) {
                 return damaged("two records are of one object");
             }

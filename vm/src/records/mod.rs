@@ -16,7 +16,7 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 pub use self::detach::Detacher;
-use self::format::{Header, Key, TEXT_PIECE};
+use self::format::{Header, Key, SHORT, TEXT_PIECE};
 pub use self::loading::Loading;
 pub use self::read::Records;
 
@@ -58,6 +58,8 @@ pub struct Store {
     ids: HashMap<Object, u64>,
     shape_ids: HashMap<ShapeId, Vec<u64>>,
     last_id: u64,
+    /// Up to this number a short object keeps its piece in another record, as earlier formats did.
+    last_split_id: u64,
     own_slots: HashMap<Object, OwnSlots>,
     /// Stored variables that are still in a register, where no barrier sees them, with their stored values.
     open_variables: HashMap<Object, Value>,
@@ -74,15 +76,17 @@ fn piece_elements(kind: Kind) -> Option<usize> {
     }
 }
 
-fn piece_count(object: Object) -> usize {
-    pieces_in(object.kind(), object.len())
-}
-
-fn pieces_in(kind: Kind, len: usize) -> usize {
-    piece_elements(kind).map_or(0, |elements| len.div_ceil(elements))
+fn is_short(kind: Kind, len: usize) -> bool {
+    piece_elements(kind).is_some() && (1..=SHORT).contains(&len)
 }
 
 impl Store {
+    /// How many pieces of such an object are records of their own.
+    fn piece_records(&self, id: u64, kind: Kind, len: usize) -> usize {
+        let is_split = !is_short(kind, len) || id <= self.last_split_id;
+        piece_elements(kind).filter(|_| is_split).map_or(0, |elements| len.div_ceil(elements))
+    }
+
     /// Whether [`Store::take_records`] has anything to give.
     pub fn has_records(&self, heap: &Heap, network: &Network) -> bool {
         let unsaved = &heap.log.unsaved;
@@ -130,7 +134,7 @@ impl Store {
     /// Deletes what a major collection is about to free.
     pub fn forget_unmarked(&mut self, heap: &mut Heap, network: &Network) {
         for (object, id) in self.ids.extract_if(|&object, _| !heap.is_marked(object)).collect::<Vec<_>>() {
-            self.delete_parts(object, id, piece_count(object));
+            self.delete_parts(object, id, self.piece_records(id, object.kind(), object.len()));
             self.deleted.push(Key::Object(id));
             self.deleted.extend(network.journeys.of(object).map(|_| Key::Journey(id)));
         }

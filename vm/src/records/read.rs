@@ -37,6 +37,11 @@ impl Encoded {
         self.ends.push((id, part, self.bytes.len()));
     }
 
+    fn of(&self, id: u64) -> impl Iterator<Item = (usize, &[u8])> {
+        let records = self.since(id).take_while(move |(owner, ..)| *owner == id);
+        records.map(|(_, part, bytes)| (part as usize, bytes))
+    }
+
     /// Those from this number on.
     fn since(&self, first: u64) -> impl Iterator<Item = (u64, u32, &[u8])> {
         (self.ends.partition_point(|(id, ..)| *id < first)..self.ends.len()).map(|index| {
@@ -110,10 +115,16 @@ impl Records {
         self.objects.since(0).map(|(id, _, bytes)| Ok((id, decode(bytes)?)))
     }
 
+    pub fn has_piece_records(&self, id: u64) -> bool {
+        self.pieces.of(id).next().is_some()
+    }
+
     /// Each with its index.
     pub fn numbered_pieces(&self, id: u64) -> impl Iterator<Item = Flow<(usize, Piece)>> {
-        let pieces = self.pieces.since(id).take_while(move |(owner, ..)| *owner == id);
-        pieces.map(|(_, part, bytes)| Ok((part as usize, decode(bytes)?)))
+        let tail = self.objects.of(id).find_map(|(_, record)| Some(format::Object::split(record)?.1));
+        let inner = tail.filter(|tail| !tail.is_empty()).map(|tail| (0, tail));
+        let others = inner.is_none().then(|| self.pieces.of(id)).into_iter().flatten();
+        inner.into_iter().chain(others).map(|(index, bytes)| Ok((index, decode(bytes)?)))
     }
 
     pub fn pieces(&self, id: u64) -> impl Iterator<Item = Flow<Piece>> {

@@ -9,7 +9,7 @@ use super::format::{
     self, AUTHORS, Body, CELL_KINDS, Cells, Header, Holding, Key, Piece, Slots, Stored, VARIABLE_KINDS,
     VERSION,
 };
-use super::{OwnSlots, Store, piece_count, piece_elements, pieces_in};
+use super::{OwnSlots, Store, is_short, piece_elements};
 use crate::code::block;
 use crate::host::{Datum, Record};
 use crate::objects::{CHUNK_ELEMENTS, Content, Kind, Link, Object, Objects, Slot, Symbol, Value, flag};
@@ -23,6 +23,8 @@ struct Saver<'a> {
     network: &'a mut Network,
     store: &'a mut Store,
     records: Vec<Record>,
+    /// Where a record is encoded, so that its own bytes are allocated once.
+    buffer: Vec<u8>,
     /// Objects that have just got a number.
     new: Vec<(u64, Object)>,
 }
@@ -33,7 +35,8 @@ fn index_in<T: PartialEq>(table: &[T], item: T) -> u8 {
 
 impl Store {
     pub fn take_records(&mut self, objects: &mut Objects, network: &mut Network) -> Vec<Record> {
-        let mut saver = Saver { objects, network, store: self, records: Vec::new(), new: Vec::new() };
+        let mut saver =
+            Saver { objects, network, store: self, records: Vec::new(), buffer: Vec::new(), new: Vec::new() };
         saver.start_over_with_the_moved();
         std::mem::take(&mut saver.store.deleted).into_iter().for_each(|key| saver.delete(key));
         saver.save_changes();
@@ -45,9 +48,10 @@ impl Store {
 
 impl Saver<'_> {
     fn put(&mut self, key: Key, record: &impl Serialize) {
-        let bytes =
-            postcard::to_extend(record, Vec::with_capacity(24)).expect("a record has only plain data");
-        self.records.push(Record { key: key.bits(), bytes: Some(bytes) });
+        self.buffer.clear();
+        self.buffer = postcard::to_extend(record, std::mem::take(&mut self.buffer))
+            .expect("a record has only plain data");
+        self.records.push(Record { key: key.bits(), bytes: Some(self.buffer.clone()) });
     }
 
     fn delete(&mut self, key: Key) {
@@ -60,7 +64,8 @@ impl Saver<'_> {
         for (object, kind, len) in std::mem::take(&mut self.network.journeys.unsaved) {
             if moved.insert(object) {
                 let (id, is_new) = self.number(object);
-                self.store.delete_parts(object, id, if is_new { 0 } else { pieces_in(kind, len) });
+                let pieces = if is_new { 0 } else { self.store.piece_records(id, kind, len) };
+                self.store.delete_parts(object, id, pieces);
                 self.new.push((id, object));
             }
         }
@@ -100,7 +105,7 @@ impl Saver<'_> {
             pieces.clear();
             if let Some(elements) = piece_elements(object.kind()) {
                 let all = chunks.iter().map(|chunk| chunk * CHUNK_ELEMENTS / elements);
-                pieces.extend(all.filter(|&piece| piece < piece_count(object)));
+                pieces.extend(all.filter(|&piece| piece * elements < object.len()));
                 pieces.dedup();
             }
             self.save(object, id, &chunks, pieces.iter().copied());
@@ -115,7 +120,7 @@ impl Saver<'_> {
             }
         }
         while let Some((id, object)) = self.new.pop() {
-            self.save(object, id, &[], 0..piece_count(object));
+            self.save(object, id, &[], 0..self.store.piece_records(id, object.kind(), object.len()));
             if let Some(Journey { origin, stored_as }) = self.network.journeys.of(object) {
                 let (first, stored_as) = (origin.first.into(), stored_as.map(Into::into));
                 let journey = format::Journey { first, moves: origin.moves, stored_as };
@@ -207,18 +212,29 @@ impl Saver<'_> {
             _ if let Some(proxy) = object.proxy() => Body::Proxy(proxy.reference.into()),
             _ => Body::Plain(self.slots(object, id, chunks)),
         };
-        self.put(Key::Object(id), &format::Object { hash: object.hash(), body });
+        let record = format::Object { hash: object.hash(), body };
         // Compiling code touches it, as caching an outline does a proxy, but neither is a change.
         object.clear(if object.kind().is_native() { flag::SAVED } else { 0 });
-        for piece in pieces {
-            let elements = piece_elements(object.kind()).unwrap_or_default();
-            let range = piece * elements..((piece + 1) * elements).min(object.len());
-            let record = match (object.kind(), object.text()) {
-                (_, Some(text)) => Piece::Text(range.filter_map(|index| text.get(index)).collect()),
-                (Kind::Bytes, _) => Piece::Bytes(object.bytes()[range].to_vec()),
-                _ => Piece::Values(self.values(&values[range])),
-            };
-            self.put(Key::Piece(id, piece as u32), &record);
+        let is_short = is_short(object.kind(), object.len());
+        if is_short && id > self.store.last_split_id {
+            let piece = self.piece(object, 0);
+            return self.put(Key::Object(id), &(record, piece));
+        }
+        self.put(Key::Object(id), &record);
+        // A short one's last record may have had its piece in it.
+        for index in pieces.into_iter().filter(|_| !is_short).chain(is_short.then_some(0)) {
+            let piece = self.piece(object, index);
+            self.put(Key::Piece(id, index as u32), &piece);
+        }
+    }
+
+    fn piece(&mut self, object: Object, index: usize) -> Piece {
+        let elements = piece_elements(object.kind()).unwrap_or_default();
+        let range = index * elements..((index + 1) * elements).min(object.len());
+        match (object.kind(), object.text()) {
+            (_, Some(text)) => Piece::Text(range.filter_map(|index| text.get(index)).collect()),
+            (Kind::Bytes, _) => Piece::Bytes(object.bytes()[range].to_vec()),
+            _ => Piece::Values(self.values(&object.values()[range])),
         }
     }
 
