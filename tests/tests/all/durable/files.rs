@@ -238,7 +238,7 @@ fn a_store_of_format_1_opens() {
     fs::create_dir(folder.path("alpha")).unwrap();
     folder.file("alpha/world.redb", fs::read(repository().join("tests/fixtures/format_1.redb")).unwrap());
     // The store remembers a peer, whose address is not this test's to dial.
-    let node = start("alpha", &folder, &["--allow-peer", "nobody.invalid"]);
+    let mut node = start("alpha", &folder, &["--allow-peer", "nobody.invalid"]);
     let mut console = node.console();
     for (source, value) in [
         ("(savings deposit: 1) balance", "101"),
@@ -259,6 +259,14 @@ fn a_store_of_format_1_opens() {
     // It was taken while a durable peer held one of its objects, and it held one of that peer's.
     assert!(succeeds(&["status", "--node", &node.url()]).contains("1 exports"));
     assert_eq!(console.value("theirs _NodeName"), "'beta'");
+
+    // Its short objects keep their elements in other records, and new ones do not.
+    console.value("newer <- bytes copy. nil");
+    for byte in [7, 8] {
+        node.console().value(&format!("bytes at: 1 Put: {byte}. newer at: 1 Put: {byte} * 2. nil"));
+        node.restart();
+        assert_eq!(node.console().value("(bytes at: 1) @ (newer at: 1)"), format!("{byte}@{}", byte * 2));
+    }
 }
 
 #[test]
