@@ -73,6 +73,8 @@ pub struct Apply {
     pub other_files: Vec<(String, String)>,
     /// What pending work on other nodes will send. Methods and old names go on answering for it.
     pub selectors_in_use: Vec<String>,
+    /// The other nodes of its release, which sets this. They are asked for their keys.
+    pub other_nodes: Vec<String>,
     /// Only say what would change.
     pub dry_run: bool,
     /// Remove and replace data too.

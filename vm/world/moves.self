@@ -173,5 +173,5 @@ traits kernel _AddSlots: (| { 'Category: private'
 
     at: place EnterKeys: rows = (traits luggage enterKeysAhead: rows. nil).
     receive: delivery Keys: papers = (traits departures receive: delivery With: papers).
-    resumeMovesFor: nobody = (traits departures resume. traits families resume).
+    resumeMovesFor: nobody = (traits departures resume. traits families resume. traits declarations resume).
 } |)

@@ -80,7 +80,7 @@ traits _AddSlots: (| { 'Category: private'
                 release aim = 'undo' ifTrue: [raiseNumberOf: release To: member place traits releases newestStanding]].
             (release aim = 'undo') && [release number = 0] ifTrue: ['conflict' _Raise: 'there is no release to undo'].
             dryRun: release.
-            release aim = 'undo' ifTrue: [^ release removes: true].
+            release aim = 'undo' ifTrue: [^ (release removes: true) dropsKeys: true].
             release members do: [| :each | (each report parseJson at: 'changes') do: [| :change | note: change In: release]].
             release dropsKeys || [release removes && [release aim = 'plan']] ifTrue: [findSelectorsInUse: release. dryRun: release]).
 
@@ -245,7 +245,10 @@ traits _AddSlots: (| { 'Category: private'
 
         "An apply sends this when it fails. In a release, what it has done so far is taken back with the rest."
         revert: plan = (
-            isWorker ifTrue: [hold progress: (plan _Order: 'progress' With: nil)] False: [plan _Order: 'revert' With: nil]).
+            plan _Order: 'stop' With: nil.
+            isWorker ifTrue: [^ hold progress: (plan _Order: 'progress' With: nil)].
+            plan _Order: 'revert' With: nil.
+            [traits declarations finish] onError: [nil]).
 
         "A change that is under way has been cancelled by now. The undo has a process of its own, and so its own entry
          in the history."

@@ -88,6 +88,8 @@ traits _AddSlots: (|
             restore: reminder = (
                 _Indivisible.
                 reminder isSupervised || [(isRunning: reminder) not] ifFalse: [^ putIn: (reminder wakeAt: never)].
+                "One that was cancelled in the middle of its one run has had that."
+                (nil _Eq: reminder period) && [reminder wakeAt = never] ifTrue: [^ reminder body: nil].
                 reminder isSupervised not && [(nil _Eq: reminder period) not] && [reminder dueAt < (_WallClock - 5000)]
                     ifTrue: [reminder dueAt: (nextBeatOf: reminder)].
                 putIn: (((reminder process: nil) failures: 0) wakeAt: reminder dueAt)).

@@ -7,8 +7,10 @@ traits _AddSlots: (| { 'Category: private'
 traits kernel _AddSlots: (| { 'Category: private'
     "Atomic stretches, with each statement that must wait between two of them."
     apply: plan = (
+        plan _Order: 'lapsed' With: (traits declarations lapsedAmong: (plan _Order: 'elsewhere' With: nil)).
         [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [
-            traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil]]
+            traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil].
+            traits declarations finish]
             _OnUnwind: [| :signal | traits releases revert: plan. dropSpares. signal _Raise].
         dropSpares.
         plan _Order: 'report' With: nil).
@@ -21,20 +23,12 @@ traits kernel _AddSlots: (| { 'Category: private'
 
     advance: plan = (| last | [last: (plan _Order: 'next' With: last). plan _Eq: last] whileFalse).
 
-    "Each is a vector of a declaration and what it needs to be resumed. A remote one is only ended for a change that is
-     being taken back, which must not fail."
-    end: ending Resume: resuming Answering: answer = (
-        ending do: [| :each |
-            (each _At: 0) _IsRemote
-                ifTrue: [[(each _At: 0) endRemoteDeclaration] onError: [| :e | nil]]
-                 False: [each _At: 1 Put: (each _At: 0) endDeclaration]].
-        _SettleRows.
-        resuming do: [| :each | (each _At: 0) resumeDeclaration: (each _At: 1)].
-        answer).
-
     "So that no commit comes between the slots, their declarations and their revisions."
-    undoAtomically: order = (
-        [traits spareIndexes buildFor: [traits families undo: [order _Order: 'undo' With: nil]]] onReturn: [dropSpares]).
+    undoAtomically: order = (| report |
+        report: ([traits spareIndexes buildFor: [traits families undo: [order _Order: 'undo' With: nil]]] onReturn: [dropSpares]).
+        [traits declarations finish] onError: [| :e |
+            traits releases isTakingBack ifFalse: [(e message: 'the undo is made here, but ', e message) raise]].
+        report).
 
     dropSpares = (_UnusedIndexes _Size = 0 ifFalse: [traits spareIndexes dropAll]).
 } |)

@@ -139,7 +139,6 @@ traits _AddSlots: (| indexPart = (|
         declaration* = traits declaration.
         endDeclaration = (nil).
         resumeDeclaration: nothing = (self).
-        endRemoteDeclaration = (index drop).
 
         rows = (self).
         index = (whole index).
@@ -171,7 +170,12 @@ traits _AddSlots: (| index = (|
             table isEmpty ifTrue: [drop] False: [isLive: false].
             names).
 
-        resumeDeclaration: names = (names isString ifTrue: [_AskIndexFor: names. isLive ifFalse: [build]]).
+        resumeDeclaration: names = (
+            names isString ifFalse: [^ self].
+            table _IsRemote ifTrue: [
+                'conflict' _Raise: 'the table of the index on \'', names, '\' has moved since: apply the earlier files to make it again'].
+            _AskIndexFor: names.
+            isLive ifFalse: [build]).
 
         index = (self).
         openSlots = (columns _Size).
@@ -181,7 +185,7 @@ traits _AddSlots: (| index = (|
             error: 'this index has been dropped', (problem ifNil: [''] IfNotNil: [', since ', problem last])).
 
         "A spare on the same slots lives on in its place, so that cursors and parts outlast a change of its text."
-        buildOrRevive = ((_SpareOrSelf _AskIndexFor: (slotNames joinUsing: ' ')) build).
+        buildOrRevive = ((_SpareOrSelf _AskIndexFor: (slotNames joinUsing: ' ')) build maker: _ThisMaker).
 
         build = (
             _BeginIndex.
@@ -218,6 +222,8 @@ traits _AddSlots: (| { 'Category: private'
         hasObjects <- false. rankings <- 0.
         "The keys that a spare is built from, if its rows do not have its slots yet."
         forecast.
+        "Tells the definition that has made it, until that claims it."
+        maker.
     |).
 
     "An apply is atomic, so it has large indexes built beforehand, as spares, and its declarations take those over."

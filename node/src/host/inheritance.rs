@@ -35,7 +35,7 @@ impl Host {
             return Err(bad_type("only nodes look slots up"));
         };
         let request = vm::OutlineRequest { selector: lookup.selector, for_library: lookup.for_library };
-        let outlines = self.vm.outline(object, &request)?;
+        let outlines = self.vm.outline(object, &request, &self.peers.name_of(linked.peer))?;
         let objects = outlines.objects.iter().map(|outline| outline.object);
         self.leases.grant((link, linked.peer, &linked.sender), objects, &request.selector);
         let outlines: v1::Outlines = outlines.convert();

@@ -58,7 +58,7 @@ pub(super) const ALL: &[(Known, &[&str], usize)] = &[
     (Known::Time, time::NAMES.split_at(time::MICROSECONDS).0, 0),
     (Known::ZonedTime, time::NAMES, 0),
     (Known::Table, row_table::NAMES, 0),
-    (Known::Index, index::NAMES, 0),
+    (Known::Index, index::NAMES, 1),
     (Known::IndexPart, index_part::NAMES, 1),
     // A vector, whose elements are in `history/rows.rs`.
     (Known::History, &[], 8),

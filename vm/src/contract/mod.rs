@@ -14,7 +14,7 @@ mod names;
 mod roots;
 
 pub use names::{Field, JsonQuestion, Kernel, Known, Mark, Selector};
-pub use roots::{AS_DECIMAL, INDEX_MAKERS, MOVER, kind_of_traits, signal};
+pub use roots::{AS_DECIMAL, MOVER, kind_of_traits, signal};
 
 use crate::objects::{Content, Object, Objects, Place, Symbol, Value};
 
@@ -48,7 +48,6 @@ impl Objects {
         for selector in Selector::ALL.iter().filter(|&&selector| selector < Selector::FIRST_HOOK) {
             kept(self.symbols.get(selector.text()), selector.text());
         }
-        INDEX_MAKERS.iter().for_each(|selector| _ = kept(self.symbols.get(selector), selector));
         for &(prototype, names, more) in layout::ALL {
             let object = known[prototype as usize];
             let fits = self.has_layout(object, names) && object.len() == names.len() + more;

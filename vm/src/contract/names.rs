@@ -70,7 +70,8 @@ names! {
         HasChanged = "traits keyPrototype hasChanged",
         NewestKey = "traits keyTable newest", OlderKey = "traits keyPrototype older", KeyName = "traits keyPrototype name",
         KeyReceiver = "traits keyPrototype receiver", KeyBorn = "traits keyPrototype born",
-        KeyHolds = "traits keyPrototype holds",
+        KeyHolds = "traits keyPrototype holds", NewestKeyByHash = "traits keyTable newestByHash",
+        OlderKeyOfReceiver = "traits keyPrototype olderOfReceiver",
 
         WorkflowsByName = "workflows byName", RunningWorkflows = "workflows running",
         StoppedWorkflows = "workflows stopped", DoneWorkflows = "workflows done", FailedWorkflows = "workflows failed",
@@ -94,6 +95,7 @@ names! {
         Leader = "traits releaseHoldPrototype leader", MemberNames = "traits releaseHoldPrototype memberNames",
         ReleaseId = "traits releaseHoldPrototype id", IsChanged = "traits releaseHoldPrototype isChanged",
 
+        Chores = "traits declarations chores",
         Rosters = "traits families rosters", HasRevisions = "traits families hasRevisions",
         Models = "traits families models", SelectorsAbroad = "traits families inUse",
         /// Letters have the first three too, and revisions an edition.
@@ -111,7 +113,7 @@ names! {
     Kernel {
         Printed = "printed:", Print = "print:", TimeString = "timeStringFor:", RunScript = "runScript:",
         Fork = "fork:Into:", WithLock = "holding:Do:", Apply = "apply:", InjectionPoint = "injectionPointOf:",
-        Declare = "end:Resume:Answering:", UndoAtomically = "undoAtomically:",
+        Declare = "end:Resume:Answering:", UndoAtomically = "undoAtomically:", NatureOf = "natureOf:Path:CanWait:",
         SendThroughCells = "send:To:With:Sender:Start:Route:Function:Holder:",
         PerformIfPublic = "to:Perform:Arguments:IfPublicIn:", PerformFetching = "perform:On:Fetching:From:IsResend:",
 

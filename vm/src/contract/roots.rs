@@ -24,9 +24,6 @@ pub mod signal {
 /// The message that makes a decimal of its text, which is how one is written as source.
 pub const AS_DECIMAL: &str = "asDecimal";
 
-/// The messages by which an apply knows a definition that makes an index.
-pub const INDEX_MAKERS: [&str; 2] = ["indexOn:", "uniqueIndexOn:"];
-
 /// The owner under which a move waits for a lock, which `_Mover` answers. The host ends its holds on what departs.
 pub const MOVER: &str = "a move";
 

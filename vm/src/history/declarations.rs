@@ -3,13 +3,13 @@
 //! A kind of value is one if its traits have `traits declaration` as a parent. The history ends such a value when its
 //! text changes or goes, and resumes it when that is undone. What those two mean is up to the library.
 
-use super::indexes::{makes_index, owned};
-use super::ledger::{Defined, Ledger};
+use super::ledger::{Defined, Ledger, Nature};
 use super::reminders::{count_as_spent, is_one_shot, is_spent, marks};
 use super::rows::Row;
 use super::text::{shown, slot_source};
 use crate::contract::{Kernel, Known};
 use crate::host::Flow;
+use crate::objects::tables::Part;
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Symbol, Value, flag};
 use crate::runtime::Runtime;
 use crate::syntax::tokens;
@@ -29,17 +29,37 @@ pub fn declared(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbo
         Holding::Data(value) if !objects.may_have_copies(object) => value,
         _ => return None,
     };
-    let initialiser = ledger.slots.get(&(object, name.clone()))?.initialiser.as_ref()?;
-    let is_remote_index = value.is_indirect() && makes_index(&initialiser.text);
-    (is_remote_index || is_declaration(objects, value) && tokens(&initialiser.text).nth(1).is_some())
-        .then_some(value)
+    let defined = ledger.slots.get(&(object, name.clone()))?;
+    let text = &defined.initialiser.as_ref()?.text;
+    match defined.nature {
+        Nature::Job | Nature::OneShot | Nature::Index(_) | Nature::View if value.is_indirect() => Some(value),
+        _ => (is_declaration(objects, value) && tokens(text).nth(1).is_some()).then_some(value),
+    }
+}
+
+/// What ends with the declaration in a slot: its value, or the index that its text made to get a part.
+pub fn owned(objects: &Objects, ledger: &Ledger, object: Object, name: &Symbol) -> Option<Value> {
+    let value = declared(objects, ledger, object, name)?;
+    let source = Part::source_of(objects, value);
+    match ledger.slots.get(&(object, name.clone()))?.nature {
+        Nature::Index(_) => Some(source),
+        Nature::Alias | Nature::View => None,
+        Nature::Job | Nature::OneShot | Nature::Other | Nature::Unasked => (source == value).then_some(value),
+    }
+}
+
+/// Whether a value is on another node, or is a part of an index that is.
+pub fn is_elsewhere(objects: &Objects, value: Value) -> bool {
+    Part::source_of(objects, value).of_kind(Kind::Proxy).is_some()
 }
 
 /// A slot for a person to read. A declaration is known by its text, so that stands for it.
 pub fn shown_as_declared(objects: &Objects, slot: &Definition, defined: Option<&Defined>) -> String {
     match (slot.holding, defined.and_then(|defined| defined.initialiser.as_ref())) {
         (Holding::Constant(value) | Holding::Data(value), Some(initialiser))
-            if is_declaration(objects, value) && initialiser.text != "nil" =>
+            if initialiser.text != "nil"
+                && (is_declaration(objects, value)
+                    || defined.is_some_and(|it| it.nature.is_without_data() && value.is_indirect())) =>
         {
             slot_source(slot, |_| initialiser.text.clone())
         }

@@ -1,13 +1,11 @@
-//! What a world's pending work relies on: the selectors that it will send, and the keys that a repeat would need.
-
-use std::collections::BTreeSet;
+//! The selectors that a world's pending work will send.
 
 use foldhash::{HashMap, HashSet};
 
 use super::mentions::selectors_of;
 use crate::code::{Author, block};
-use crate::contract::{Field, Selector};
-use crate::objects::{Kind, Object, Objects, Value};
+use crate::contract::Field;
+use crate::objects::{Kind, Object, Value};
 use crate::runtime::Runtime;
 
 /// A longer string is not taken for a selector.
@@ -62,82 +60,5 @@ pub fn add_what_they_send(in_use: &mut HashSet<String>, leaving: Vec<(String, Ve
     while let Some(selector) = staying.pop() {
         let sent = sends.remove(&selector).into_iter().flatten();
         staying.extend(sent.filter(|sent| in_use.insert(sent.clone())));
-    }
-}
-
-pub fn sends_once(method: Object) -> bool {
-    let code = method.code();
-    code.declaration.has_keys && selectors_of(code).iter().any(|sent| sent == Selector::Once.text())
-}
-
-/// The keys that a repeat would still find, each with the name that its method makes keys under.
-fn live_keys(runtime: &Runtime) -> impl Iterator<Item = (Object, String)> {
-    let objects = &runtime.objects;
-    let oldest = runtime.served.saturating_sub(objects.limits.key_lifetime).as_millis() as i64;
-    let newest = objects.state(Field::NewestKey).and_then(Value::object);
-    let count = objects.state(Field::Keys).and_then(Value::index).unwrap_or(0);
-    let keys = std::iter::successors(newest, |&key| objects.field(key, Field::OlderKey)?.object());
-    keys.take(count).filter_map(move |key| {
-        let field = |field| objects.field(key, field).unwrap_or(Value::NIL);
-        let is_live =
-            field(Field::KeyBorn).integer().unwrap_or(0) >= oldest || field(Field::KeyHolds) != Value::NIL;
-        let name = is_live.then(|| field(Field::KeyName).string())??;
-        Some((key, method_in(&name)?.to_owned()))
-    })
-}
-
-/// A key's name is `HASH METHOD TEXT`, and that of a caller's has `LENGTH:CALLER ` before it.
-fn method_in(name: &str) -> Option<&str> {
-    let owner = name.split_once(':').and_then(|(length, rest)| Some((length.parse().ok()?, rest)));
-    let name = match owner {
-        Some((length, rest)) => rest.get(rest.char_indices().nth(length)?.0 + 1..)?,
-        None => name,
-    };
-    name.split(' ').nth(1)
-}
-
-/// Whether a method of this object has made a key under this name that a repeat would still find.
-pub fn has_live_keys(runtime: &Runtime, holder: Object, key_name: &str) -> bool {
-    let objects = &runtime.objects;
-    let receiver = |key| objects.slots_of(objects.field(key, Field::KeyReceiver).unwrap_or(Value::NIL));
-    live_keys(runtime).any(|(key, name)| name == key_name && inherits(objects, receiver(key), holder))
-}
-
-/// What tells another node of a release, among the selectors in use, that a method has live keys here.
-pub fn key_mark(key_name: &str) -> String {
-    format!("keys of {key_name}")
-}
-
-/// The marks of the methods whose keys are live in objects that inherit from another node.
-pub fn marks_of_heirs_keys(runtime: &Runtime) -> BTreeSet<String> {
-    let (objects, mut names) = (&runtime.objects, HashSet::default());
-    for (key, name) in live_keys(runtime) {
-        let receiver = objects.field(key, Field::KeyReceiver).unwrap_or(Value::NIL);
-        let is_remote = |it: Object| it.proxy().is_some() || it.kind() == Kind::Connection;
-        let has_remote_parent = |it| {
-            objects
-                .parents_of(it)
-                .any(|(_, parent)| objects.unaliased(parent).object().is_some_and(is_remote))
-        };
-        if !names.contains(&name) && objects.any_ancestor(objects.slots_of(receiver), has_remote_parent) {
-            names.insert(name);
-        }
-    }
-    names.iter().map(|name| key_mark(name)).collect()
-}
-
-/// Whether it is that object, a copy of it, or an heir of either.
-fn inherits(objects: &Objects, heir: Object, holder: Object) -> bool {
-    let family = objects.family_founded_by(holder);
-    objects.any_ancestor(heir, |it| it == holder || objects.heap.layout(it).is_of_any(family.as_slice()))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_keys_method_is_found_whatever_its_caller_and_its_text() {
-        for name in ["12 pay: order-1", "12 pay: 3:a b", "6:Zoë 1: 12 pay: x y", "0: 12 pay: "] {
-            assert_eq!(super::method_in(name), Some("pay:"), "{name}");
-        }
     }
 }

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::abroad::{founder_of, model_of};
 use super::apply::Starts;
 use super::rows::{Row, root};
+use super::text::normalised;
 use crate::objects::{Family, Object, Objects, Symbol, Value};
 use crate::syntax::with_comments_closed;
 
@@ -29,6 +30,48 @@ pub struct Defined {
     pub is_kept: bool,
     /// Its object left the files when this was the history's last entry. An undo may yet bring it back.
     pub left_at: Option<u64>,
+    pub nature: Nature,
+    /// If the apply has chosen its name, the last message that its statement sends.
+    pub unnamed: Option<String>,
+}
+
+impl Defined {
+    /// What it says of a method that answers to this slot's old name.
+    pub fn for_relay(&self) -> Self {
+        Self { initialiser: None, family: None, nature: Nature::Other, unnamed: None, ..self.clone() }
+    }
+
+    pub fn has_text_of(&self, other: &Self) -> bool {
+        let [own, other] =
+            [self, other].map(|it| it.initialiser.as_ref().map(|it| normalised(&it.text, false)));
+        own == other
+    }
+}
+
+/// What an initialiser has made of its slot, as `world/declarations.self` found when it ran.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Nature {
+    /// Format 2 has defined it.
+    #[default]
+    Unasked,
+    Other,
+    /// It only names what another slot has, as `hq rules` does.
+    Alias,
+    /// A reminder that repeats.
+    Job,
+    OneShot,
+    /// An index on these slots that it has made, or a part of that.
+    Index(Vec<String>),
+    /// An index that something else has made, or a part of that.
+    View,
+}
+
+impl Nature {
+    /// Whether no data goes with such a slot, wherever its value is.
+    pub fn is_without_data(&self) -> bool {
+        !matches!(self, Self::Unasked | Self::Other)
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

@@ -12,6 +12,8 @@ pub mod root {
     pub const LAST_NUMBER: usize = 3;
     pub const LEDGER: usize = 4;
     pub const LEDGER_OBJECTS: usize = 5;
+    /// Which methods may have keys on other nodes, as strings.
+    pub const KEYS_ABROAD: usize = 6;
 }
 
 /// One request.
@@ -60,7 +62,8 @@ pub mod change {
     pub const FINGERPRINTS: usize = 12;
     /// What the ledger said of the slot, as JSON; nil if the change did not touch the ledger.
     pub const LEDGER: usize = 13;
-    /// The digest of the data in the slot's new object as the request ended, or false if that was too much.
+    /// The digest of the data in the slot's new object as the request ended, or false if that was too much, or
+    /// true if some of it was on another node.
     pub const CONTENTS: usize = 14;
     /// The same for what the initialiser gave each copy.
     pub const FRESH_CONTENTS: usize = 15;

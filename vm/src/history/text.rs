@@ -6,6 +6,7 @@ use dself_common::Decimal;
 
 use crate::contract::AS_DECIMAL;
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Text, Value, flag};
+use crate::runtime::is_data_name;
 use crate::syntax::ast::Span;
 use crate::syntax::{TokenKind, tokens};
 
@@ -35,6 +36,13 @@ pub fn is_literal(text: &str) -> bool {
             | [(_, "-"), (TokenKind::Number, _)]
             | [(TokenKind::String, _), (_, AS_DECIMAL)]
     )
+}
+
+/// The words of an initialiser that has nothing but unary messages, such as `hq rules`.
+pub fn path_in(text: &str) -> Option<Vec<&str>> {
+    let words = tokens(text).filter(|token| token.kind != TokenKind::Comment);
+    let words = words.map(|token| (token.kind == TokenKind::Identifier).then(|| slice(text, token.span)));
+    words.map(|word| word.filter(|word| is_data_name(word))).collect()
 }
 
 pub fn slice(text: &str, span: Span) -> &str {

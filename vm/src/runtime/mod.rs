@@ -57,6 +57,8 @@ pub struct Runtime {
     serial: u64,
     /// What that was when this process began to run the world.
     pub first_serial: u64,
+    /// A serial that is new for each statement which an apply begins.
+    pub applied_statement: u64,
     /// Whose source is being evaluated.
     pub author: Author,
     pub late_files: LateFiles,
@@ -92,6 +94,7 @@ impl Runtime {
             effects: VecDeque::new(),
             serial,
             first_serial: serial,
+            applied_statement: 0,
             author: Author::User,
             late_files,
             node,

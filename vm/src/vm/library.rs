@@ -73,6 +73,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "moves.self",
     "luggage.self",
     "families.self",
+    "declarations.self",
     "source.self",
     "releases.self",
     "loops.self",

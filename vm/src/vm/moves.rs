@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Vm;
 use crate::contract::{Field, Kernel};
-use crate::history::{abroad, selectors_in_use_here};
+use crate::history::{abroad, note_leaving, selectors_in_use_here};
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
 use crate::runtime::{FamilyStep, MoveStep, Then};
@@ -86,6 +86,7 @@ impl Vm {
         let Some(members) = members.collect::<Option<Vec<Object>>>() else {
             return fail(ErrorKind::PrimitiveFailed, "a departure lists an object that cannot move");
         };
+        note_leaving(&mut runtime.objects, &members);
         let (call, _) = Packer::pack(&mut runtime.objects, network, |packer| {
             let members = members.into_iter().map(|member| packer.export(member)).collect();
             Ok(Call::Depart { members, place: packer.target(place)? })
@@ -130,7 +131,10 @@ impl Vm {
     /// Answers when to look again.
     pub(super) fn resume_moves(&mut self, now: Duration) -> Option<Duration> {
         let state = |field| self.runtime.objects.state(field);
-        if state(Field::NewestDeparture)? == Value::NIL && state(Field::HasRevisions)? != Value::TRUE {
+        if state(Field::NewestDeparture)? == Value::NIL
+            && state(Field::HasRevisions)? != Value::TRUE
+            && state(Field::Chores)? == Value::NIL
+        {
             (self.mover.resume_at, self.mover.departure) = (None, None);
         } else if self.mover.resume_at.is_none_or(|due| due <= now)
             && self.mover.resume_at.replace(now + RESUME_EVERY).is_some()

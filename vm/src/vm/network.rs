@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Vm;
+use crate::history::{key_name_of, note_heirs};
 use crate::host::{
     Change, Failure, NodeId, ObjectId, OutlineRequest, Outlines, Reference, Ticket, Whereabouts,
 };
@@ -63,10 +64,27 @@ impl Vm {
         self.network.bind(&mut self.runtime.objects, url, node);
     }
 
-    /// Answers a peer's lookup. Later changes to the objects in the answer wait on [`Call::Revoke`](crate::host::Call).
-    pub fn outline(&mut self, object: ObjectId, request: &OutlineRequest) -> Result<Outlines, Failure> {
+    /// Answers the lookup of the peer named `asker`. Later changes to the objects in the answer wait on
+    /// [`Call::Revoke`](crate::host::Call).
+    pub fn outline(
+        &mut self,
+        object: ObjectId,
+        request: &OutlineRequest,
+        asker: &str,
+    ) -> Result<Outlines, Failure> {
         self.plan_tidying(self.runtime.scheduler.now());
-        self.network.outline(&mut self.runtime.objects, object, request).map_err(|failure| *failure)
+        let outlines =
+            self.network.outline(&mut self.runtime.objects, object, request).map_err(|failure| *failure)?;
+        let holders =
+            outlines.objects.iter().filter_map(|outline| self.network.exported(outline.object).ok());
+        let keyed =
+            holders.filter_map(|holder| key_name_of(&self.runtime.objects, holder, &request.selector));
+        let key_names: Vec<String> = keyed.collect();
+        if !key_names.is_empty() {
+            let asker = asker.to_owned();
+            self.outside_atomic_blocks(move |vm| note_heirs(&mut vm.runtime.objects, &key_names, &asker));
+        }
+        Ok(outlines)
     }
 
     /// Makes changes to an export wait on [`Call::Revoke`](crate::host::Call), for leases granted before a restart.

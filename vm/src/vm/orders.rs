@@ -17,12 +17,16 @@ use crate::objects::{Kind, Object, ShapeId, Value};
 impl Vm {
     /// Says who made a change that [`Effect::Defined`](crate::host::Effect) has told of.
     pub fn sign(&mut self, number: u64, who: &str, from: &str) {
-        if self.runtime.exclusive().is_some() {
-            // It would count as that atomic block's own change, and be rolled back with it.
-            let (who, from) = (who.to_owned(), from.to_owned());
-            return self.postponed.push(Box::new(move |vm| vm.sign(number, &who, &from)));
+        let (who, from) = (who.to_owned(), from.to_owned());
+        self.outside_atomic_blocks(move |vm| sign(&mut vm.runtime.objects, number, &who, &from));
+    }
+
+    /// Makes a change of the host's, which must not count as an atomic block's own and be rolled back with it.
+    pub(super) fn outside_atomic_blocks(&mut self, change: impl FnOnce(&mut Self) + 'static) {
+        match self.runtime.exclusive() {
+            Some(_) => self.postponed.push(Box::new(|vm| vm.outside_atomic_blocks(change))),
+            None => change(self),
         }
-        sign(&mut self.runtime.objects, number, who, from);
     }
 
     pub(super) fn obey(&mut self, receiver: Value, order: &str) -> Flow {
@@ -84,10 +88,8 @@ impl Vm {
         };
         let mut undo = Undo::new(&self.runtime.objects, number, prune)?;
         undo.in_use = in_use;
-        // A release has asked already, and taking one back must not fail.
-        if !self.runtime.is_held() {
-            undo.check_indexes(&mut self.runtime.objects)?;
-        }
+        let partners = self.hold().map(|hold| hold.members).unwrap_or_default();
+        undo.check_keys(&mut self.runtime, &partners)?;
         if self.runtime.is_atomic() {
             self.runtime.transaction.is_unbounded = true;
         } else if undo.has_declarations(&mut self.runtime.objects)

@@ -48,7 +48,9 @@ impl Vm {
     pub(super) fn lead_release(&mut self, Release { aim, members, .. }: Release) -> Flow {
         let objects = &mut self.runtime.objects;
         let mut rows = Vec::new();
-        for member in members {
+        let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
+        for mut member in members {
+            member.files.other_nodes = names.iter().filter(|name| **name != member.name).cloned().collect();
             let work = match aim {
                 Aim::Undo { prune } => prune.into(),
                 _ => objects.new_string(&serde_json::to_string(&member.files).unwrap_or_default()),
@@ -84,7 +86,6 @@ impl Vm {
                 return self.carry_out(lobby, Order::Apply(files));
             }
             ReleaseStep::Undo { entry, prune, in_use, is_dry: false } => {
-                Undo::new(objects, Some(entry), prune)?.check_indexes(objects)?;
                 return self.carry_out(
                     lobby,
                     Order::Undo { number: Some(entry), prune, in_use: selectors(&in_use) },
@@ -101,7 +102,7 @@ impl Vm {
                 self.runtime.objects.new_string(&marks)
             }
             ReleaseStep::Undo { entry, prune, .. } => {
-                Undo::new(objects, Some(entry), prune)?.check_indexes(objects)?;
+                Undo::new(objects, Some(entry), prune)?;
                 objects.new_string("{}")
             }
             ReleaseStep::EntryOf(process) => {

@@ -305,3 +305,37 @@ fn an_objects_annotation_follows_its_file() {
     host.undo(None, false).unwrap();
     assert!(annotated(&mut host).contains("{} = 'old'.\n    rate = 1."));
 }
+
+#[test]
+fn a_constant_that_only_names_another_follows_it() {
+    let file = |rate, all| {
+        format!(
+            "config <- (| rate = {rate}. all = {all} copyRemoveAll. count <- 0 |)
+            shop <- (| rate = config rate. all = config all. first = config count |)"
+        )
+    };
+    let mut host = Host::durable();
+    host.apply(&file(1, "list"));
+    host.show("config count: 5. config all add: 1");
+    assert_eq!(host.apply(&file(2, "list")), ["Changed config rate 0", "Changed shop rate 0"]);
+    host.show("config _AddSlots: (| all = list copyRemoveAll |)");
+    let kept = host.apply_with(&file(2, "list"), |_| {}).unwrap();
+    assert_eq!((kept.differs(), host.show("shop all size")), (true, "1".into()));
+    host.apply_with(&file(2, "set"), |apply| apply.prune = true).unwrap();
+    assert_eq!(
+        host.show("(shop rate & (shop all == config all) & shop first) asVector"),
+        "vector{2, true, 0}"
+    );
+    assert_eq!(host.apply(&file(2, "set")), [""; 0]);
+}
+
+#[test]
+fn a_slot_that_was_added_for_a_node_follows_its_url() {
+    let file = |name: &str, host: &str| {
+        format!("_AddSlotsIfAbsent: (| {name} = '//{host}:1099/{name}' _Connection |)")
+    };
+    let mut host = Host::new();
+    host.show(&format!("{}. nil", file("eu", "own")));
+    assert_eq!(host.apply(&[file("hq", "old"), file("eu", "old")].join("\n")), ["Added lobby hq 0"]);
+    assert_eq!(host.apply(&[file("hq", "new"), file("eu", "new")].join("\n")), ["Changed lobby hq 0"]);
+}

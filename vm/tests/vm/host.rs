@@ -110,7 +110,7 @@ impl Host {
             panic!("an object is answered by reference")
         };
         self.vm
-            .outline(rules.object, &OutlineRequest { selector: "fee".into(), for_library: false })
+            .outline(rules.object, &OutlineRequest { selector: "fee".into(), for_library: false }, "beta")
             .unwrap();
     }
 

@@ -171,7 +171,7 @@ impl Pair {
                 self.start(other, self.processes[&(side, ticket.process)].0, request, Some(ticket))
             }
             Call::Lookup { object: Datum::Reference(reference), request } => {
-                let outlines = self.vms[other].outline(reference.object, &request).unwrap();
+                let outlines = self.vms[other].outline(reference.object, &request, "peer").unwrap();
                 self.vms[side].renew_lease(NODES[other], Duration::from_secs(1));
                 self.vms[side].resume_lookup(ticket, NODES[other], outlines);
             }

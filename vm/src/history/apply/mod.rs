@@ -7,6 +7,7 @@ mod start;
 mod statements;
 mod steps;
 mod typos;
+mod unnamed;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -20,6 +21,7 @@ use self::statements::{Addition, Meaning, Statement};
 pub use self::typos::typos;
 use super::contents::seal;
 use super::copies::Families;
+use super::declarations::Chores;
 use super::entries::entry_of;
 use super::ledger::{Done, Ledger};
 use super::rows::{Row, entry};
@@ -30,6 +32,8 @@ use crate::objects::{Native, Object, Objects, Symbol, Value, cut};
 use crate::runtime::Runtime;
 
 const SHOWN_CHARACTERS: usize = 200;
+/// The ledger's digest while these are not yet the files that were last applied, but there is a record of steps.
+const UNFINISHED: &str = "unfinished";
 
 /// An apply that is under way.
 pub struct Plan(RefCell<Applier>);
@@ -69,6 +73,8 @@ struct Applier {
     workflows: Option<HashMap<Object, u64>>,
     /// How often the process had been refused a wait when the current statement began.
     refusals: u64,
+    /// The current statement runs between two atomic blocks, so a failure does not roll it back.
+    is_exposed: bool,
 }
 
 #[derive(Clone, Default)]
@@ -83,6 +89,11 @@ struct State {
     renamed: HashSet<Object>,
     /// What has become of slots so far, for the checks at the end.
     outcomes: Vec<(Target, Symbol, Outcome)>,
+    /// What slots hold that is gone from its node, has been ended, or is an index that its text no longer makes.
+    lapsed: HashSet<Value>,
+    /// The indexes on other nodes that were asked for under a name which a new slot has taken, each with that name.
+    outdated_abroad: HashSet<(Value, Symbol)>,
+    has_ended_elsewhere: bool,
     report: Report,
     has_begun: bool,
     is_finished: bool,
@@ -106,6 +117,7 @@ impl Native for Plan {
             let holders = state.ledger.slots.keys().chain(&state.seen).map(|(object, _)| object);
             let holders = holders.chain(state.outcomes.iter().map(|(target, ..)| &target.object));
             found.extend(holders.chain(&state.merged).map(|&object| Value::from(object)));
+            found.extend(state.lapsed.iter().chain(state.outdated_abroad.iter().map(|(index, _)| index)));
         }
         found.extend(&applier.roots);
         found.extend(applier.families.as_ref().map(|families| Value::from(families.members.0)));
@@ -137,6 +149,7 @@ impl Plan {
             slots.any(|slot| !slot.is_standard && !objects.contents(lobby, slot).is_indirect());
         let mut unsure = Vec::new();
         if !state.is_finished {
+            unnamed::recognise(&mut statements, &state.ledger);
             files::recognise(&mut state.ledger, &statements, &options);
             let is_applied = |file: &str| is_applied(&options, file);
             unsure = steps::unsure(&mut statements, &mut state.ledger, has_definitions, is_applied);
@@ -191,6 +204,7 @@ impl Plan {
             families: None,
             workflows: None,
             refusals: 0,
+            is_exposed: false,
         };
         Ok(Self(applier.into()))
     }
@@ -209,7 +223,20 @@ impl Plan {
         let applier = &mut *applier.borrow_mut();
         runtime.objects.heap.touch(plan);
         let answer = match verb {
+            "elsewhere" => {
+                let values = applier.values_elsewhere(&runtime.objects);
+                runtime.objects.new_vector(&values)
+            }
+            "lapsed" => {
+                applier.kept.lapsed.extend(value.elements().into_iter().flatten());
+                Value::NIL
+            }
+            "stop" => {
+                let chores = applier.stop(&mut runtime.objects);
+                return chores.carry_out(runtime, Value::NIL).map(|()| Progress::Done);
+            }
             "begin" => {
+                applier.is_exposed = false;
                 (applier.state, runtime.transaction.is_unbounded) = (applier.kept.clone(), true);
                 applier.tasks.clear();
                 (applier.families, applier.copies, applier.ended, applier.workflows) = Default::default();
@@ -291,7 +318,8 @@ impl Applier {
 
     fn begin_statement(&mut self, runtime: &mut Runtime) -> Flow {
         let index = self.state.index;
-        self.refusals = runtime.transaction.refusals;
+        (self.refusals, self.is_exposed) = (runtime.transaction.refusals, !runtime.is_atomic());
+        runtime.applied_statement = runtime.next_serial();
         self.copies.clear();
         self.ended.clear();
         self.roots.clear();
@@ -372,6 +400,27 @@ impl Applier {
         }
     }
 
+    /// Comes after a failure, and before the undo of what has been done. That must know what an exposed statement has
+    /// defined, and cannot know of a declaration that it has ended and not yet replaced.
+    fn stop(&mut self, objects: &mut Objects) -> Chores {
+        let (mut ledger, mut chores) = (Ledger::read(objects), Chores::default());
+        if self.is_exposed {
+            ledger.slots = self.state.ledger.slots.clone();
+            self.ended.drain().for_each(|(_, ended)| chores.resume(objects, ended, None));
+        }
+        let has_committed = self.state.is_finished
+            && self.state.has_begun
+            && ledger.digest == self.state.ledger.digest
+            && !self.options.dry_run;
+        if has_committed {
+            ledger.digest = UNFINISHED.into();
+        }
+        if self.is_exposed || has_committed {
+            ledger.write(objects);
+        }
+        chores
+    }
+
     fn note_success(&self, runtime: &mut Runtime) {
         if !self.options.dry_run {
             let (mut ledger, now) = (Ledger::read(&mut runtime.objects), runtime.clock.wall().as_millis());
@@ -387,8 +436,7 @@ impl Applier {
         let (process, objects) = (runtime.current_process(), &mut runtime.objects);
         let mut ledger = self.state.ledger.clone();
         if !self.state.is_finished {
-            // These are not yet the files that were last applied, but there is now a record of steps.
-            ledger.digest = "unfinished".into();
+            ledger.digest = UNFINISHED.into();
         }
         ledger.write(objects);
         if self.state.is_finished {

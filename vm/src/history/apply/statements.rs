@@ -19,6 +19,8 @@ pub struct Declared {
     pub annotation: Option<Rc<str>>,
     pub is_assignable: bool,
     pub value: Initial,
+    /// If the apply has chosen its name, the last message that its statement sends.
+    pub unnamed: Option<Name>,
 }
 
 #[derive(Clone)]
@@ -96,6 +98,7 @@ impl From<&ast::Slot> for Declared {
             annotation: slot.annotation.clone(),
             is_assignable,
             value,
+            unnamed: None,
         }
     }
 }
@@ -120,6 +123,10 @@ impl Statement {
             Meaning::Slots(.., literal) => literal.slots.iter().map(Declared::from).collect(),
             Meaning::Connection(_) | Meaning::Step(_) => Vec::new(),
         }
+    }
+
+    pub fn last_send(&self) -> Option<&ast::Send> {
+        if let [Expression::Send(send)] = &self.body.statements[..] { Some(send) } else { None }
     }
 
     pub fn line(&self) -> u32 {
@@ -153,6 +160,7 @@ fn meaning_of(statement: &ast::Statement, text: &str) -> Option<Meaning> {
             annotation: None,
             is_assignable: true,
             value,
+            unnamed: None,
         }));
     }
     let [Expression::Send(send)] = &body.statements[..] else { return None };

@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::statements::{Meaning, Statement};
+use super::unnamed;
 use crate::history::ledger::{Done, Ledger};
 use crate::history::text::normalised;
 
@@ -16,7 +17,16 @@ const MAX_COMPARED: usize = 64;
 type Fit<'a> = dyn Fn(&Done, &str) -> bool + 'a;
 
 pub fn beginning(statement: &Statement) -> String {
-    normalised(statement.text(), false).chars().take(COMPARED_CHARACTERS).collect()
+    beginning_of(statement.text())
+}
+
+pub fn beginning_of(text: &str) -> String {
+    normalised(text, false).chars().take(COMPARED_CHARACTERS).collect()
+}
+
+/// Whether a statement with one beginning seems to be an edit of one with another.
+pub fn is_edit(old: &str, new: &str) -> bool {
+    strsim::normalized_levenshtein(old, new) >= LIKENESS
 }
 
 /// Gives each step its key in the ledger, and notes those that have gone from these files as such. Answers the
@@ -27,6 +37,7 @@ pub fn unsure(
     has_definitions: bool,
     is_applied: impl Fn(&str) -> bool,
 ) -> Vec<(usize, &'static str)> {
+    let mut gone = unnamed::recognise_edits(statements, ledger, &is_applied);
     let mut records = HashMap::<String, Vec<usize>>::default();
     for (record, key) in ledger.steps.keys().enumerate() {
         records.entry(key.split(' ').next().unwrap_or_default().into()).or_default().push(record);
@@ -56,7 +67,6 @@ pub fn unsure(
             false
         });
     }
-    let mut gone = Vec::new();
     for (record, done) in ledger.steps.values_mut().enumerate() {
         if let Some(beginning) =
             done.beginning.take_if(|_| !claimed.contains(&record) && is_applied(&done.file))
@@ -69,9 +79,9 @@ pub fn unsure(
     for (index, digest) in new {
         let statement = &mut statements[index];
         let alike = || records.get(&digest).into_iter().flatten().map(|&record| &ledger.steps[record]);
-        let is_edit = || {
+        let seems_edited = || {
             let new = beginning(statement);
-            gone.iter().take(MAX_COMPARED).any(|old| strsim::normalized_levenshtein(old, &new) >= LIKENESS)
+            gone.iter().take(MAX_COMPARED).any(|old| is_edit(old, &new))
         };
         let doubt = if has_definitions && ledger.digest.is_empty() {
             Some("this world has definitions, but no record of which steps have run")
@@ -84,7 +94,7 @@ pub fn unsure(
         } else if alike().next().is_some() {
             Some("it has run before, and comes back after others have")
         } else {
-            is_edit().then_some("it seems to be an edit of a step that has run")
+            seems_edited().then_some("it seems to be an edit of a step that has run")
         };
         unsure.extend(doubt.map(|doubt| (index, doubt)));
         let occurrence = occurrences.entry(digest.clone()).or_default();

@@ -20,7 +20,8 @@ use crate::runtime::Runtime;
 const ASSIGNED: &str = "it has been assigned since; --prune takes it back too";
 const CHANGED: &str = "what it holds has changed since; --prune takes it back too";
 const TOO_LARGE: &str = "it holds too much to tell if that has changed since; --prune takes it back too";
-const MOVED: &str = "what it holds has moved, and may have changed there; --prune takes it back too";
+const ELSEWHERE: &str =
+    "what it holds is on another node, or some of it, and may have changed there; --prune takes it back too";
 const COPIED: &str = "what it holds has copies; --prune takes it back too";
 const IN_USE: &str = "pending work still sends it; --prune takes it back too";
 
@@ -58,10 +59,6 @@ impl Keeping {
             let reason = was_assigned(objects, change, &members, &now).then_some(ASSIGNED);
             let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
             let reason = reason.or_else(|| has_changed(objects, &mut digests, given, &members, &now));
-            let is_elsewhere =
-                objects.own_data(object.into(), &name).and_then(|it| it.of_kind(Kind::Proxy)).is_some();
-            let has_left = is_elsewhere && given[0] != Value::NIL && !abroad::has_members(objects, object);
-            let reason = reason.or(has_left.then_some(MOVED));
             keeping.reasons.extend(reason.filter(|_| !keeps_value).map(|reason| (change.0, reason)));
             let made = digests.owned(objects, object, &name).and_then(Value::object);
             let has_copies = |made| {
@@ -156,13 +153,15 @@ pub fn has_changed(
     now: &Definition,
 ) -> Option<&'static str> {
     let mut seen = HashSet::default();
-    let mut differs = |&member: &Object| {
-        let value = digests.owned(objects, member, &now.name).filter(|&value| seen.insert(value));
-        value.is_some_and(|value| digests.of(objects, value).is_none_or(|digest| !given.contains(&digest)))
+    let reason = |&member: &Object| {
+        let value = digests.owned(objects, member, &now.name).filter(|&value| seen.insert(value))?;
+        let differs = digests.of(objects, value).is_none_or(|digest| !given.contains(&digest));
+        differs.then_some(if digests.elsewhere.is_empty() { CHANGED } else { ELSEWHERE })
     };
     match given[0] {
         Value::NIL => None,
         Value::FALSE => Some(TOO_LARGE),
-        _ => members.iter().any(&mut differs).then_some(CHANGED),
+        Value::TRUE => Some(ELSEWHERE),
+        _ => members.iter().find_map(reason),
     }
 }

@@ -17,8 +17,9 @@ use super::entries::{
     slot_change,
 };
 use super::in_use::STILL_SENT;
-use super::indexes::{owned, refuse_remote};
-use super::ledger::{Defined, Ledger};
+use super::keys::{Partners, key_name, key_name_of, why_live};
+use super::ledger::{Defined, Ledger, path_of};
+use super::mentions::selectors_of;
 use super::renames::{drop_echoes, relay, relayed_names, rename};
 use super::rows::{Row, change, entries, entry};
 use super::standard::standard_slot;
@@ -137,15 +138,37 @@ impl Undo {
             || !self.ending(objects, &ledger).is_empty()
     }
 
-    /// Fails if it would have to end or to resume an index on another node.
-    pub fn check_indexes(&self, objects: &mut Objects) -> Flow {
-        let ledger = Ledger::read(objects);
-        for change in self.row.changes().filter(|&change| former_name(change).is_none()) {
+    /// Fails if a repeat would run again: a method with live keys would go, or lose its `once:`, while the message that
+    /// led to it is still answered. `partners` are the nodes of the release that this is part of.
+    pub fn check_keys(&self, runtime: &mut Runtime, partners: &[String]) -> Flow {
+        let (objects, mut keyed, mut restored) = (&mut runtime.objects, Vec::new(), Vec::new());
+        for change in self.row.changes().filter(|_| !self.prune) {
             let Some((object, name)) = slot_of(objects, change) else { continue };
-            let slots = nested(objects, &ledger, object, &name).into_iter().chain([(object, name.clone())]);
-            let ending = slots.filter_map(|(object, name)| owned(objects, &ledger, object, &name));
-            if ending.chain(change.row(change::ENDED).map(|ended| ended.get(0))).any(Value::is_indirect) {
-                return refuse_remote(&name);
+            let Some(Before::Slot(old)) = before(objects, change) else { continue };
+            keyed
+                .extend(key_name_of(objects, object, &name).map(|keys| (change, object, name.clone(), keys)));
+            if let (Some(Holding::Method(old)), Some(now)) =
+                (old.map(|it| it.holding), objects.own_method(object, &name))
+            {
+                restored.push((object, name, key_name(old), now));
+            }
+        }
+        let partners = Partners { names: partners, in_use: &self.in_use };
+        for (change, object, name, keys) in keyed {
+            let is_carried_on =
+                restored.iter().any(|(it, _, old, _)| *it == object && old.as_ref() == Some(&keys));
+            let leads_to_it = |(it, own, _, now): &(Object, Symbol, Option<String>, Object)| {
+                (*it, own) == (object, &name) || selectors_of(now.code()).iter().any(|sent| **sent == *name)
+            };
+            if !is_carried_on
+                && restored.iter().any(leads_to_it)
+                && let Some(why) = why_live(runtime, object, &keys, &partners)
+            {
+                let path = path_of(&label(&runtime.objects, change), &name);
+                return conflict(format!(
+                    "nothing was changed, since {path} {why} and would lose its once:, so a repeat would run again\n\
+                     hint: apply the earlier files with the once: kept, or give --prune"
+                ));
             }
         }
         Ok(())
@@ -304,7 +327,7 @@ impl Undoer<'_> {
     fn keep_name(&mut self, change: Row, in_use: &HashSet<String>) -> Option<()> {
         let (old, (object, new)) = (former_name(change)?, slot_of(&mut self.runtime.objects, change)?);
         let defined = self.ledger.slots.get(&(object, self.runtime.objects.symbols.intern(&old)));
-        let defined = defined.map(|defined| Defined { initialiser: None, family: None, ..defined.clone() });
+        let defined = defined.map(Defined::for_relay);
         for [gone, back] in relayed_names(&self.runtime.objects, object, &new, &old) {
             if let Some(relay) = in_use.contains(&gone).then(|| relay(self.runtime, &gone, &back)).flatten() {
                 self.put(object, &relay.name.clone(), Some(relay), defined.clone());

@@ -30,6 +30,11 @@ impl Index {
         })
     }
 
+    /// Whether the text that made it would make another now.
+    pub fn is_outdated(&self, objects: &Objects) -> bool {
+        !self.is_live() || self.reused_name(objects).is_some()
+    }
+
     /// Notes the names that it is now asked for. One that is not live has missed renames, so it also goes by these
     /// names again, unless its rows lack them.
     pub fn ask_for(&self, objects: &mut Objects, asked: &[&str]) {

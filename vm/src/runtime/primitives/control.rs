@@ -74,6 +74,12 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.answer(child)?)
     }),
     query("_ThisProcess", |runtime, _| Ok(runtime.objects.new_integer(runtime.process.id.0 as i64))).here(),
+    // This chain, for as long as no apply on this node begins another statement.
+    query("_ThisMaker", |runtime, _| {
+        let (chain, statement) = (runtime.process.chain, runtime.applied_statement);
+        Ok(runtime.objects.new_string(&format!("{:x} {:x} {statement:x}", chain.origin.0, chain.serial)))
+    })
+    .here(),
     query("_Heard", |runtime, v| {
         process(v[0]).map(|id| runtime.effects.push_back(Effect::Heard(id))).map(|()| v[0])
     }),

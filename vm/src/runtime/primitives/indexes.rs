@@ -31,6 +31,9 @@ pub const ALL: &[Primitive] = &[
     })
     .reading(reads::shapes),
     pure("_IsRemoteTime:", |objects, v| Ok(objects.is_remote_time(v[1]).into())).reading(reads::shapes),
+    pure("_IsOutdatedIndex", |objects, v| {
+        Ok(Index::of(v[0]).is_none_or(|it| it.is_outdated(objects)).into())
+    }),
     pure("_SpareOrSelf", |_, v| Ok(index(v[0])?.spare().map_or(v[0], |spare| spare.object.into()))),
     control("_AskIndexFor:", |runtime, v| {
         let names = string(&runtime.objects, v[1])?;

@@ -31,6 +31,7 @@ pub const ALL: &[Primitive] = &[
         false => Err(Refusal::BadType.into()),
     })
     .here(),
+    control("_ConstantAt:OrName:Else:", constant_at).here(),
     query("_HasStandardPrinting", has_standard_printing),
     kernel("_CopyTo:", Kernel::Copy).here(),
     kernel("_DeepCopyTo:", Kernel::DeepCopy).here(),
@@ -75,6 +76,32 @@ fn has_standard_printing(runtime: &mut Runtime, operands: &[Value]) -> Pure {
         }
     };
     Ok([Selector::Print, Selector::PrintLine].map(Selector::text).into_iter().all(is_standard).into())
+}
+
+/// What a message would answer, on any node, if it is the name of a constant or, if that counts, a name in a lobby.
+fn constant_at(runtime: &mut Runtime, operands: &[Value]) -> Control {
+    let name = string(&runtime.objects, operands[1])?;
+    let name = runtime
+        .objects
+        .symbols
+        .intern(Some(&*name).filter(|name| is_data_name(name)).ok_or(Refusal::BadType)?);
+    let found = match runtime.target(operands[0], &Query::plain(name.clone())) {
+        Target::Elsewhere { object, query } => return Ok(runtime.fetch_outlines(object, &query)?),
+        Target::Slot { response: Response::Constant(value), .. } => Some(value),
+        Target::Slot { holder, response } if operands[2] == Value::TRUE => {
+            let objects = &runtime.objects;
+            let holder = holder.unwrap_or_else(|| objects.slots_of(objects.identity_of(operands[0])));
+            match response {
+                Response::Read(_) if objects.is_name_space(holder) => objects.own_data(holder.into(), &name),
+                Response::RemoteRead if holder.proxy().is_some_and(|proxy| proxy.is_name_space.get()) => {
+                    return Ok(runtime.read_remote_slot(holder, &name)?);
+                }
+                _ => None,
+            }
+        }
+        _ => None,
+    };
+    Ok(runtime.answer(found.unwrap_or(operands[3]))?)
 }
 
 fn node_name(runtime: &mut Runtime, operands: &[Value]) -> Control {

@@ -6,11 +6,12 @@ use dself_vm::host::ErrorKind;
 use crate::host::Host;
 
 /// Each way to define a job, with `JOB` for its reminder.
-const FORMS: [&str; 4] = [
+const FORMS: [&str; 5] = [
     "nightly <- JOB",
     "_AddSlots: (| nightly = JOB |)",
     "jobs <- (| runs <- 0. nightly = JOB |)",
     "jobs <- (| runs <- 0. inner = (| nightly <- JOB |) |)",
+    "JOB",
 ];
 const BASE: &str = "log <- (| lines = sequence copy |)";
 
@@ -104,7 +105,9 @@ fn one_that_has_run_is_asked_about_however_it_comes_back() {
         assert_eq!(host.beat(), "vector{'a'}");
         assert_eq!(host.apply(&once("a", 10)), [""; 0]);
         is_asked_about(&mut host, &once("b", 10));
-        is_asked_about(&mut host, &once("a", 10).replace("nightly", "renamed"));
+        let renamed = once("a", 10).replace("nightly", "renamed").replace("\n[log", "\nnamed <- [log");
+        is_asked_about(&mut host, &renamed);
+        is_asked_about(&mut host, &once("a", 10).replace("after: 10", "at: time current"));
         host.undo(None, false).unwrap();
         assert_eq!([host.beat(), host.beat()], ["vector{}"; 2], "{form}");
         host.undo(None, true).unwrap();
@@ -157,10 +160,69 @@ fn a_plan_an_undo_and_the_history_show_its_text() {
 }
 
 #[test]
-fn a_step_that_starts_one_without_a_name_is_warned_of() {
+fn jobs_without_names_are_told_apart_by_their_text() {
+    let job = |mark: &str| format!("[log lines add: '{mark}'] every: 1000\n");
+    let file = |marks: &[&str]| format!("{BASE}\n{}", String::from_iter(marks.iter().map(|mark| job(mark))));
     let mut host = Host::durable();
-    let text = "named <- [1] every: 1000\n[2] every: 1000\n3 + 4";
-    let warnings = host.apply_with(text, |_| {}).unwrap().warnings;
-    assert!(matches!(&warnings[..], [only] if only.starts_with("shop.self:2: what this step starts")));
-    assert_eq!(host.apply_with(text, |_| {}).unwrap().warnings, [""; 0]);
+    host.apply(&file(&["a", "b", "b"]));
+    assert_eq!(host.apply(&file(&["b", "a", "b"])), [""; 0]);
+    host.apply(&file(&["c", "b"]));
+    assert_eq!(host.beat(), "vector{'b', 'c'}");
+    let renamed = host.apply_with(&file(&["c", "b"]), |apply| apply.files[0].0 = "jobs.self".into());
+    assert_eq!(renamed.unwrap().changes, []);
+    let supervised = file(&["c"]).replace("every: 1000", "supervise");
+    host.apply_with(&supervised, |apply| (apply.is_whole, apply.runs_unsure_steps) = (true, Some(true)))
+        .unwrap();
+    assert_eq!(host.show("reminders size"), "1");
+}
+
+#[test]
+fn one_that_a_step_has_a_method_set_is_the_programs_own() {
+    let mut host = Host::new();
+    let mailer = format!(
+        "{BASE}\nmailer <- (| parent* = traits clonable. start: mark = ([log lines add: mark] every: 1000) |)"
+    );
+    host.apply(&format!("{mailer}\nmailer start: 'own'"));
+    host.apply(&mailer);
+    assert_eq!(host.beat(), "vector{'own'}");
+}
+
+#[test]
+fn a_second_name_for_it_follows_its_edit() {
+    for alias in ["alias <- nightly", "_AddSlots: (| alias = nightly |)"] {
+        let mut host = Host::new();
+        host.apply(&format!("{}\n{alias}", version(FORMS[0], "a")));
+        host.apply(&format!("{}\n{alias}", version(FORMS[0], "b")));
+        assert_eq!([host.beat(), host.show("alias == nightly")], ["vector{'b'}", "true"], "{alias}");
+    }
+}
+
+#[test]
+fn a_one_shot_that_was_replaced_in_the_middle_of_its_run_has_had_it() {
+    let slow = format!("{BASE}\nbonus <- [process this sleep: 500. log lines add: 'paid'] after: 10");
+    for undoes_after in [0, 1000] {
+        let mut host = Host::new();
+        host.apply(&slow);
+        host.show("process this sleep: 100. nil");
+        host.apply(BASE);
+        host.show(&format!("process this sleep: {undoes_after}. nil"));
+        host.undo(None, false).unwrap();
+        assert_eq!(host.show("process this sleep: 5000. log lines asVector"), "vector{'paid'}");
+    }
+}
+
+#[test]
+fn a_statement_that_waits_and_then_fails_leaves_the_old_one_and_no_new_one() {
+    let mut host = Host::new();
+    host.apply(&version(FORMS[0], "a"));
+    let failing = "(process this sleep: 1) missing";
+    let replaced = version(FORMS[0], "b").replace("1000", failing);
+    let added = format!(
+        "{}\n_AddSlots: (| other = [log lines add: 'c'] every: 1000. last = {failing} |)",
+        version(FORMS[0], "a")
+    );
+    for text in [replaced, added] {
+        host.apply_with(&text, |_| {}).unwrap_err();
+        assert_eq!(host.beat(), "vector{'a'}", "{text}");
+    }
 }

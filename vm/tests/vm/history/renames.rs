@@ -144,7 +144,7 @@ fn a_renamed_method_keeps_its_keys_through_later_edits_restarts_and_undos() {
     let mut host = host.restarted();
     host.apply(&till("charge: id = ([sum: 10 + sum] once: id). pay: id = ([sum: sum + 1] once: id)"));
     assert_eq!(host.show("till charge: 'a'. till charge: 'b'. till pay: 'a'. till sum"), "21");
-    host.undo(None, false).unwrap();
+    host.undo(None, true).unwrap();
     host.undo(None, false).unwrap();
     assert_eq!(host.show("till pay: 'a'. till pay: 'b'. till sum"), "21");
 }
@@ -261,4 +261,19 @@ fn the_files_from_before_a_rename_are_refused_whatever_else_has_changed() {
 fn a_prototype_that_is_renamed_with_one_of_its_slots_is_refused_too() {
     let second = CLAIMS.replace("claim", "expense").replace("cents", "amount");
     assert!(with_claims(Host::new()).conflict(&second).contains("{} = 'Was: claim'"));
+}
+
+#[test]
+fn an_undo_does_not_take_the_once_from_a_method_with_live_keys() {
+    let file = |methods: &str| format!("till <- (| parent* = traits clonable. sum <- 0. {methods} |)");
+    let keyed = "id = ([sum: sum + 10] once: id)";
+    for methods in [format!("pay: {keyed}"), format!("pay: id = (charge: id). charge: {keyed}")] {
+        let mut host = Host::new();
+        host.apply(&file("pay: id = (sum: sum + 10)"));
+        host.apply(&file(&methods));
+        host.show("till pay: 'a'");
+        assert_eq!(host.undo(None, false).unwrap_err().kind, ErrorKind::Conflict);
+        assert_eq!(host.show("till pay: 'a'. till sum"), "10");
+        host.undo(None, true).unwrap();
+    }
 }

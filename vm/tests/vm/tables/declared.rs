@@ -246,3 +246,22 @@ fn a_part_ends_the_index_that_its_text_makes_and_no_other() {
         assert_eq!([host.show("newest size + open size"), host.show(TREES)], ["6", "4"]);
     }
 }
+
+#[test]
+fn a_definition_owns_the_index_that_it_made_whatever_its_words() {
+    let mut host = applied(3);
+    host.show("own <- claims indexOn: 'note'");
+    let shop = "shop <- (| parent* = traits clonable. by: name = (claims indexOn: name). theirs = (own) |)";
+    let named =
+        "borrowed <- shop theirs\nlast <- (shop by: 'amount') reversed\nclaims uniqueIndexOn: 'amount'";
+    let text = format!("{CLAIMS}\n{shop}\n{named}");
+    host.apply(&text);
+    assert_eq!(host.show(TREES), "6");
+    host.apply(&text.replace("'amount'", "'id'"));
+    assert_eq!(
+        [host.show("(byId at: 1) amount: (byId at: 2) amount. last first id"), host.show(TREES)],
+        ["3", "6"]
+    );
+    host.apply(&format!("{CLAIMS}\n{shop}"));
+    assert_eq!([host.show("own size"), host.show(TREES)], ["3", "4"]);
+}

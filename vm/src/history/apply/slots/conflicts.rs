@@ -2,20 +2,18 @@
 
 use std::cell::LazyCell;
 
-use foldhash::HashSet;
-
 use super::{Target, Task, value_of};
 use crate::history::abroad::{has_members, model_of};
 use crate::history::apply::{Applier, Outcome, Progress};
 use crate::history::contents::Digests;
 use crate::history::copies::moved_copies;
 use crate::history::declarations::declared;
-use crate::history::in_use::{has_live_keys, key_mark, sends_once};
+use crate::history::keys::{Partners, key_name_of, why_live};
 use crate::history::ledger::path_of;
 use crate::history::renames::{earlier_names, former_names};
 use crate::history::text::normalised;
 use crate::host::{ErrorKind, Flow, fail};
-use crate::objects::{Content, Kind, Object, Objects, Symbol, cut, flag};
+use crate::objects::{Content, Kind, Object, Objects, Symbol, cut};
 use crate::runtime::Runtime;
 
 const SHOWN_CHARACTERS: usize = 80;
@@ -180,45 +178,33 @@ impl Applier {
 
     /// Tells of each method whose keys are live and whose `once:` goes.
     fn lost_keys(&self, runtime: &mut Runtime) -> Vec<String> {
-        let holders: HashSet<Object> = self.state.ledger.slots.keys().map(|&(object, _)| object).collect();
-        let abroad: HashSet<Object> =
-            holders.into_iter().filter(|&holder| has_members(&mut runtime.objects, holder)).collect();
-        let runtime = &*runtime;
         let objects = &runtime.objects;
-        let keyed =
-            |object, name: &str| objects.own_method(object, name).filter(|&method| sends_once(method));
-        let key_name = |method: Object| method.code().declaration.name_for_keys().to_owned();
         let replaced = self.state.outcomes.iter().filter_map(|(target, name, outcome)| match outcome {
-            Outcome::HadKeys(keys) => Some((target.clone(), name.clone(), keys.clone(), false)),
+            Outcome::HadKeys(keys) => Some((target.clone(), name.clone(), keys.clone())),
             _ => None,
         });
         let gone = self.gone().into_iter().filter_map(|(target, name)| {
-            let keys = key_name(keyed(target.object, &name)?);
-            let is_kept = self.state.ledger.slots[&(target.object, name.clone())].is_kept;
-            Some((target, name, keys, is_kept))
+            let keys = key_name_of(objects, target.object, &name)?;
+            (!self.state.ledger.slots[&(target.object, name.clone())].is_kept).then_some((target, name, keys))
         });
-        let describe = |(target, name, keys, is_kept): (Target, Symbol, String, bool)| {
-            let object = target.object;
+        let is_carried_on = |object: Object, keys: &String| {
             let mut defined = self.state.seen.iter().filter(|(holder, _)| *holder == object);
-            let is_carried_on =
-                defined.any(|(_, name)| keyed(object, name).is_some_and(|it| key_name(it) == keys));
-            let successor = self.added(object).find(|(new, _)| keyed(object, new).is_some());
-            // Only a release is told of the keys of heirs on other nodes, and nothing of those of moved members.
-            let may_be_live = || {
-                successor.is_some() && object.has(flag::LEASED)
-                    || abroad.contains(&object)
-                    || self.options.selectors_in_use.contains(&key_mark(&keys))
-                    || has_live_keys(runtime, object, &keys)
-            };
-            (!is_kept && !is_carried_on && may_be_live()).then(|| {
-                let new = successor.map_or("newName = (…)".into(), |(_, written)| one_line(written));
-                let old = path_of(&target.label, &name);
-                format!(
-                    "{old} has live keys and loses its once:, so a repeat would run again. To hand them to a new method, write:\n    {{ 'Was: {name}' {new} }}"
-                )
-            })
+            defined.any(|(_, name)| key_name_of(objects, object, name).as_ref() == Some(keys))
         };
-        replaced.chain(gone).filter_map(describe).collect()
+        let lost = replaced.chain(gone).filter(|(target, _, keys)| !is_carried_on(target.object, keys));
+        let lost: Vec<_> = lost.collect();
+        let partners = Partners { names: &self.options.other_nodes, in_use: &self.options.selectors_in_use };
+        let describe = |(target, name, keys): (Target, Symbol, String)| {
+            let (object, old) = (target.object, path_of(&target.label, &name));
+            let why = why_live(runtime, object, &keys, &partners)?;
+            let successor =
+                self.added(object).find(|(new, _)| key_name_of(&runtime.objects, object, new).is_some());
+            let new = successor.map_or("newName = (…)".into(), |(_, written)| one_line(written));
+            Some(format!(
+                "{old} {why} and loses its once:, so a repeat would run again. To hand them to a new method, write:\n    {{ 'Was: {name}' {new} }}"
+            ))
+        };
+        lost.into_iter().filter_map(describe).collect()
     }
 }
 

@@ -1,12 +1,13 @@
 //! Makes what a slot is to hold.
 
-use super::{Fill, Put, Target, Task};
+use super::{Fill, Put, Target, Task, is_plain};
 use crate::code::{Author, MethodText, literal_of};
 use crate::history::apply::statements::{Declared, Initial};
 use crate::history::apply::{Applier, Progress};
-use crate::history::in_use::sends_once;
+use crate::history::keys::sends_once;
+use crate::history::ledger::{Defined, Nature};
 use crate::history::renames::is_relay;
-use crate::history::text::is_same;
+use crate::history::text::{is_same, shown};
 use crate::host::Flow;
 use crate::objects::{Content, Definition, Holding, Object, Objects, Slot, Value};
 use crate::runtime::{Fragment, Runtime};
@@ -58,10 +59,34 @@ impl Applier {
         };
         if let (Holding::Constant(value), Some(now)) = (holding, objects.definition(target.object, &name))
             && let Holding::Constant(held) = now.holding
-            && is_same(objects.identity_of(held), objects.identity_of(value))
             && !self.ended.contains_key(&(target.object, name.clone()))
         {
-            return self.keep(target, &now, Definition { holding: now.holding, ..new }, defined);
+            let was = self.state.ledger.slots.get(&(target.object, name.clone()));
+            let is_alias = was.is_some_and(|was| was.nature == Nature::Alias && was.has_text_of(&defined));
+            if is_same(objects.identity_of(held), objects.identity_of(value)) {
+                let nature = if is_alias { Nature::Alias } else { Nature::Other };
+                self.tasks.extend((!is_alias).then_some(Task::Classify(target.object, name)));
+                return self.keep(
+                    target,
+                    &now,
+                    Definition { holding: now.holding, ..new },
+                    Defined { nature, ..defined },
+                );
+            }
+            // Nothing else may hold the object that it named before.
+            if is_alias
+                && !self.options.prune
+                && !is_plain(held)
+                && !self.has_lapsed(objects, held, &Nature::Alias)
+            {
+                let texts = [Some(shown(objects, &now)), Some(self.written(&declared))];
+                return self.report_difference(
+                    &target,
+                    &name,
+                    texts,
+                    "its text names another object now; --prune replaces it",
+                );
+            }
         }
         let fill = match &declared.value {
             Initial::Expression(body) if literal_of(body).is_some() => Fill::Same(value),
@@ -71,15 +96,15 @@ impl Applier {
             _ => Fill::Same(value),
         };
         let written = Some(self.written(&declared)).filter(|_| !matches!(holding, Holding::Method(_)));
-        self.tasks.push(Task::VetOneShot(target.object, name.clone()));
-        self.tasks.push(Task::Put(Put {
+        self.tasks.extend([Task::VetOneShot, Task::Classify].map(|task| task(target.object, name.clone())));
+        self.tasks.push(Task::Put(Box::new(Put {
             target,
             name,
             new: Some(new),
             defined: Some(defined),
             written,
             fill,
-        }));
+        })));
     }
 }
 

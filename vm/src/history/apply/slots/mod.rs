@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod define;
+mod natures;
 mod one_shots;
 mod origin;
 mod put;
@@ -12,17 +13,18 @@ use std::rc::Rc;
 
 use dself_common::source::{Action, SlotChange};
 
+use self::natures::{is_only_holder, nature_in};
 use super::statements::{Addition, Declared, Initial, Meaning};
 use super::{Applier, Progress};
 use crate::history::abroad::model_of;
 use crate::history::copies::Spread;
-use crate::history::declarations::{declared as declaration_in, is_declaration};
+use crate::history::declarations::declared as declaration_in;
 use crate::history::entries::{Before, CELLS, add_row};
-use crate::history::indexes::is_outdated;
-use crate::history::ledger::{Defined, Initialiser, path_of};
+use crate::history::indexes::check_names;
+use crate::history::ledger::{Defined, Initialiser, Nature, path_of};
 use crate::history::reminders::is_cancelled;
 use crate::history::renames::is_relay;
-use crate::history::routes::{check_routes, is_dropped};
+use crate::history::routes::check_routes;
 use crate::history::rows::change;
 use crate::history::text::{is_literal, normalised, quoted, shown, slice};
 use crate::host::{Flow, SourceText};
@@ -47,6 +49,8 @@ pub enum Task {
     Run,
     /// The last value is what a step has answered.
     Ran,
+    /// What a step has answered. The last value is its nature.
+    Adopt(Value),
     Connect(Option<(Rc<str>, Rc<str>)>),
     Connected(Symbol, Option<String>),
     FindReceiver,
@@ -59,8 +63,11 @@ pub enum Task {
     Evaluate(Target, Declared),
     /// The last value is what the slot is to hold.
     Define(Target, Declared),
-    Put(Put),
-    /// The slot has just been given what its initialiser made.
+    Put(Box<Put>),
+    /// For this and the next two, the slot has just been given what its initialiser made.
+    Classify(Object, Symbol),
+    /// Its nature, unless that is the last value.
+    Classified(Object, Symbol, Option<Nature>),
     VetOneShot(Object, Symbol),
     Spread(Box<Spread>, Fill),
     Annotate(Target, Rc<str>),
@@ -111,14 +118,14 @@ impl Target {
 impl Task {
     /// Takes a slot out of the files' care, and leaves the library's in its place or none.
     fn removal(target: Target, name: Symbol, standard: Option<Definition>) -> Self {
-        Self::Put(Put {
+        Self::Put(Box::new(Put {
             target,
             name,
             new: standard,
             defined: None,
             written: None,
             fill: Fill::Same(Value::NIL),
-        })
+        }))
     }
 
     /// All else that tasks refer to is among the applier's roots.
@@ -158,14 +165,12 @@ impl Applier {
                 self.families = None;
                 return self.evaluate(runtime, Fragment::Initialiser(body));
             }
-            Task::Ran if is_declaration(&runtime.objects, last) => {
-                let place = self.statements[self.state.index].place();
-                self.state.report.warnings.push(format!(
-                    "{place}: what this step starts has no name, so no later apply changes or ends it; \
-                     write `name <- …` if it is to follow the file"
-                ));
+            Task::Ran => return self.look_at_step(runtime, last),
+            Task::Adopt(value) => self.adopt(runtime, value, nature_in(last)),
+            Task::Classify(object, name) => return self.classify(runtime, object, name),
+            Task::Classified(object, name, nature) => {
+                self.note_nature(object, name, nature.unwrap_or_else(|| nature_in(last)));
             }
-            Task::Ran => {}
             Task::Connect(named) => self.connect(&mut runtime.objects, named),
             Task::Connected(name, before) => {
                 let after =
@@ -189,7 +194,7 @@ impl Applier {
             Task::EndDeclaration(object, name) => return self.end_declaration(runtime, object, name),
             Task::Evaluate(target, declared) => return self.evaluate_slot(runtime, target, declared),
             Task::Define(target, declared) => self.define(&mut runtime.objects, target, declared, last),
-            Task::Put(put) => return Ok(self.put(runtime, put, census)),
+            Task::Put(put) => return Ok(self.put(runtime, *put, census)),
             Task::VetOneShot(object, name) => return self.vet_one_shot(runtime, object, &name),
             Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
             Task::EndStatement => self.end_statement(runtime)?,
@@ -198,7 +203,7 @@ impl Applier {
             Task::EndDeclarations => self.end_gone_declarations(&runtime.objects),
             Task::Remove => self.plan_removals(runtime),
             Task::Finish => {
-                self.check_indexes(&runtime.objects)?;
+                check_names(&runtime.objects, &self.state.ledger, &self.state.outdated_abroad)?;
                 check_routes(&runtime.objects)?;
                 self.finish(runtime);
             }
@@ -309,6 +314,8 @@ impl Applier {
             is_in_literal: target.is_in_literal,
             is_kept: false,
             left_at: None,
+            nature: Nature::Other,
+            unnamed: declared.unnamed.as_deref().map(Into::into),
         }
     }
 
@@ -360,16 +367,21 @@ impl Applier {
             objects.definition(object, &name),
             self.state.ledger.slots.get(&(object, name.clone())).cloned(),
         );
-        let defined = self.defined(&target, &declared, None);
+        let mut defined = self.defined(&target, &declared, None);
+        let has_new_text = was.as_ref().is_some_and(|was| !was.has_text_of(&defined));
+        let is_restated = self.state.seen.contains(&(object, name.clone()));
         self.note(&target, &name, None);
         let Some(now) = now else { return self.evaluate_slot(runtime, target, declared) };
         let is_relay = objects.own_slot(object, &name).is_some_and(is_relay);
-        if target.addition == Addition::IfAbsent && !is_relay {
+        // A project's slot for another node follows that node's URL.
+        let has_new_url = has_new_text
+            && !is_restated
+            && value_of(&now).is_some_and(|held| held.of_kind(Kind::Connection).is_some())
+            && was.as_ref().is_some_and(|was| was.file == defined.file && was.initialiser.is_some());
+        if target.addition == Addition::IfAbsent && !is_relay && !has_new_url {
             return Ok(None);
         }
         let is_alike = (now.is_parent, &now.annotation) == (declared.is_parent, &declared.annotation);
-        let tokens = |defined: &Defined| defined.initialiser.as_ref().map(|it| normalised(&it.text, false));
-        let has_new_text = was.as_ref().is_some_and(|was| tokens(was) != tokens(&defined));
         let keeps = |holding| Definition {
             holding,
             is_parent: declared.is_parent,
@@ -381,7 +393,16 @@ impl Applier {
             |defined: &Defined| defined.initialiser.as_ref().is_none_or(|it| is_literal(&it.text));
         let loses_nothing = held.is_some_and(is_plain)
             && (is_spelt_out(&defined) || has_new_text && was.as_ref().is_some_and(is_spelt_out));
+        let nature = was.as_ref().map(|was| was.nature.clone()).unwrap_or_default();
+        let (is_alias, has_lapsed) =
+            (nature == Nature::Alias, held.is_some_and(|it| self.has_lapsed(objects, it, &nature)));
+        let is_one_shot = nature == Nature::OneShot;
+        let can_renew = has_lapsed && !is_spelt_out(&defined) && is_only_holder(objects, object, &now);
+        if !has_new_text {
+            defined.nature = nature;
+        }
         if !has_new_text
+            && !has_lapsed
             && declaration_in(objects, &self.state.ledger, object, &name)
                 .is_some_and(|it| is_cancelled(objects, it))
         {
@@ -406,11 +427,16 @@ impl Applier {
                 return Ok(None);
             }
             (_, None) => None,
-            _ if declaration_in(objects, &self.state.ledger, object, &name)
-                .is_some_and(|it| has_new_text || is_outdated(objects, it) || is_dropped(objects, it)) =>
+            (_, Some(held)) if is_one_shot && has_new_text && held.is_indirect() => {
+                Some("it is on another node, and may have had its one run; --prune sets it again")
+            }
+            _ if (has_new_text || has_lapsed)
+                && declaration_in(objects, &self.state.ledger, object, &name).is_some() =>
             {
                 None
             }
+            _ if can_renew && is_alias => None,
+            _ if can_renew => Some("what it held is gone; --prune makes it again"),
             (Initial::Object(_, literal), Some(held))
                 if let Some(inner) = self
                     .made_by_literal(objects, &target, &declared, held, was.as_ref())
@@ -449,7 +475,12 @@ impl Applier {
                         note,
                     );
                 }
-                self.tasks.extend(target.is_just_made.then(|| Task::VetOneShot(object, name.clone())));
+                if target.is_just_made {
+                    self.tasks.extend([
+                        Task::VetOneShot(object, name.clone()),
+                        Task::Classify(object, name.clone()),
+                    ]);
+                }
                 let holding = if declared.is_assignable { Holding::Data(held) } else { now.holding };
                 self.keep(
                     target,
@@ -460,10 +491,14 @@ impl Applier {
                 return Ok(None);
             }
             _ if is_data => Some("it holds data; --prune replaces it"),
-            _ if declared.is_parent || loses_nothing || now.is_parent => None,
+            _ if declared.is_parent || loses_nothing || has_new_url || now.is_parent => None,
+            (Initial::Expression(_), Some(held)) if is_alias && (!has_new_text || is_plain(held)) => None,
             (Initial::Expression(_), Some(held))
                 if !has_new_text && (was.is_some() || !is_spelt_out(&defined)) =>
             {
+                let is_unasked = defined.nature == Nature::Unasked
+                    && declaration_in(objects, &self.state.ledger, object, &name).is_none();
+                self.tasks.extend(is_unasked.then_some(Task::Classify(object, name)));
                 self.keep(target, &now, keeps(Holding::Constant(held)), defined);
                 return Ok(None);
             }
@@ -490,13 +525,13 @@ impl Applier {
         if (now.holding, now.is_parent, &now.annotation) == (new.holding, new.is_parent, &new.annotation) {
             return self.note(&target, &now.name, Some(defined));
         }
-        self.tasks.push(Task::Put(Put {
+        self.tasks.push(Task::Put(Box::new(Put {
             target,
             name: now.name.clone(),
             new: Some(new),
             defined: Some(defined),
             written: None,
             fill: Fill::Kept,
-        }));
+        })));
     }
 }

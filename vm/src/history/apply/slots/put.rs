@@ -8,7 +8,8 @@ use crate::history::contents::Digests;
 use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, put_in_shapes};
 use crate::history::declarations::shown_as_declared;
 use crate::history::entries::add_redefinition;
-use crate::history::in_use::{STILL_SENT, sends_once};
+use crate::history::in_use::STILL_SENT;
+use crate::history::keys::key_name;
 use crate::history::renames::is_relay;
 use crate::history::rows::change;
 use crate::history::text::{shown, slice};
@@ -75,7 +76,7 @@ impl Applier {
             && objects.family_founded_by(object).is_some()
             && is_only_of_shapes([old.as_ref(), put.new.as_ref()]);
         if !is_uncounted && !self.find_copies(objects, object, census) {
-            self.tasks.push(Task::Put(put));
+            self.tasks.push(Task::Put(put.into()));
             return Some(Progress::NeedsCensus);
         }
         let workflows = match old.as_ref().map(|old| old.holding) {
@@ -102,21 +103,23 @@ impl Applier {
         let outcome = match (old.as_ref().filter(|_| !was_relay).map(|old| old.holding), &texts[1]) {
             (None, Some(written)) => Some(Outcome::Added(written.clone())),
             (_, None) => Some(Outcome::Removed),
-            (Some(Holding::Method(old)), _) if sends_once(old) => {
-                Some(Outcome::HadKeys(old.code().declaration.name_for_keys().into()))
-            }
+            (Some(Holding::Method(old)), _) => key_name(old).map(Outcome::HadKeys),
             _ => None,
         };
+        if let Some(Outcome::Added(_)) = outcome {
+            self.note_reused_name(objects, object, &name);
+        }
         self.state.outcomes.extend(outcome.map(|outcome| (target.clone(), name.clone(), outcome)));
         let (said, is_older) = (self.state.ledger.replace(object, &name, defined), objects.is_older(object));
-        let has_ended = self.ended.contains_key(&(object, name.clone()));
-        let row =
-            is_older.then(|| add_redefinition(runtime, object, &name, old.clone(), has_ended)).flatten();
+        let ended = self.ended.remove(&(object, name.clone()));
+        let row = is_older
+            .then(|| add_redefinition(runtime, object, &name, old.clone(), ended.is_some()))
+            .flatten();
         let objects = &mut runtime.objects;
         if let Some(row) = row {
             row.set_text(objects, change::LABEL, &target.label);
             row.set_text(objects, change::LEDGER, &said);
-            row.set_row(objects, change::ENDED, self.ended.remove(&(object, name.clone())));
+            row.set_row(objects, change::ENDED, ended);
             texts[1].iter().for_each(|after| row.set_text(objects, change::AFTER, after));
             if let (Fill::Afresh(..), Some(value)) = (&fill, new.as_ref().and_then(value_of))
                 && (objects.may_have_copies(object) || abroad::has_members(objects, object))

@@ -8,7 +8,6 @@ use crate::history::apply::typos::Check;
 use crate::history::apply::{Applier, Outcome, Progress, is_applied};
 use crate::history::declarations::{Chores, declared, nested};
 use crate::history::in_use::{STILL_SENT, add_what_they_send, selectors_in_use};
-use crate::history::indexes::{check_names, owned, refuse_remote};
 use crate::history::ledger::{Defined, path_of};
 use crate::history::mentions::selectors_of;
 use crate::history::renames::{drop_echoes, former_names, relay, relayed_names};
@@ -41,15 +40,13 @@ impl Applier {
         object: Object,
         name: Symbol,
     ) -> Flow<Option<Progress>> {
-        let ledger = &self.state.ledger;
-        if owned(&runtime.objects, ledger, object, &name).is_some_and(Value::is_indirect) {
-            return refuse_remote(&path_of(&ledger.slots[&(object, name.clone())].label, &name));
-        }
         let mut chores = Chores::default();
         let Some(ended) = chores.end(&mut runtime.objects, &mut self.state.ledger, object, &name) else {
             return Ok(None);
         };
         self.roots.push(ended.0.into());
+        self.state.lapsed.extend(runtime.objects.own_data(object.into(), &name));
+        self.state.has_ended_elsewhere |= ended.get(0).is_indirect();
         self.ended.insert((object, name), ended);
         chores.carry_out(runtime, Value::NIL).map(|()| Some(Progress::Done))
     }
@@ -103,16 +100,16 @@ impl Applier {
         {
             let Some(relay) = relay(runtime, &old, &new) else { continue };
             let defined = self.state.ledger.slots.get(&(target.object, slot)).cloned().unwrap_or_default();
-            let defined = Some(Defined { initialiser: None, family: None, is_kept: true, ..defined });
+            let defined = Some(Defined { is_kept: true, ..defined.for_relay() });
             let name = relay.name.clone();
-            puts.push(Task::Put(Put {
+            puts.push(Task::Put(Box::new(Put {
                 target,
                 name,
                 new: Some(relay),
                 defined,
                 written: None,
                 fill: Fill::Kept,
-            }));
+            })));
         }
         self.tasks.extend(puts.into_iter().rev());
     }
@@ -162,20 +159,6 @@ impl Applier {
                 path_of(&target.label, old)
             ));
         }
-    }
-
-    pub(super) fn check_indexes(&self, objects: &Objects) -> Flow {
-        let added = self.state.outcomes.iter().filter(|(.., outcome)| matches!(outcome, Outcome::Added(_)));
-        let is_reused = |object: Object, name: &str| {
-            let mut annotations =
-                objects.heap.layout(object).slots.values().filter_map(|it| it.annotation.as_ref());
-            annotations.any(|annotation| former_names(annotation).any(|former| former == name))
-        };
-        let reused = added.clone().filter(|(target, name, _)| is_reused(target.object, name));
-        let reused: Vec<&str> = reused.map(|(_, name, _)| &**name).collect();
-        check_names(objects, &self.state.ledger, &reused, |object, name| {
-            added.clone().any(|(target, added, _)| (target.object, added) == (object, name))
-        })
     }
 
     fn warn(&mut self, runtime: &Runtime) {
