@@ -75,6 +75,11 @@ impl Error {
         &self.0.trace
     }
 
+    /// The number of its error record, on the node where the call ran. Only a caller's call leaves one.
+    pub fn record(&self) -> Option<u64> {
+        Some(self.0.record).filter(|&number| number != 0)
+    }
+
     pub(crate) fn unreachable(node: &str, cause: &LinkError) -> Self {
         match cause {
             LinkError::Refused(failure)

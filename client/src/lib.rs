@@ -30,6 +30,7 @@ mod description;
 #[cfg(feature = "internals")]
 pub mod diff;
 mod error;
+pub mod error_records;
 mod events;
 mod guard;
 #[cfg(feature = "internals")]

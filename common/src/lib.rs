@@ -4,6 +4,7 @@
 mod decimal;
 mod description;
 mod error_kind;
+pub mod errors;
 mod role;
 pub mod source;
 pub mod workflows;

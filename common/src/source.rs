@@ -54,6 +54,8 @@ pub enum Order {
     NamesWithData(Vec<String>),
     /// Looks at workflows, or steers them.
     Workflows(crate::workflows::WorkflowOrder),
+    /// Looks at error records.
+    Errors(crate::errors::ErrorOrder),
 }
 
 /// Files to bring a node to.

@@ -96,6 +96,10 @@ pub struct LimitFlags {
     #[arg(long, env = "DSELF_HISTORY_ENTRIES", value_name = "N", value_parser = count(0..=1_000_000))]
     #[arg(default_value_t = Limits::default().history)]
     history: usize,
+    /// Records kept for `dself errors`; with 0 none is made
+    #[arg(long, env = "DSELF_MAX_ERROR_RECORDS", value_name = "N", value_parser = count(0..=10_000))]
+    #[arg(default_value_t = Limits::default().error_records)]
+    max_error_records: usize,
 }
 
 impl From<LimitFlags> for Limits {
@@ -118,6 +122,7 @@ impl From<LimitFlags> for Limits {
         limits.atomic_steps = flags.max_atomic_steps;
         limits.keys = flags.max_keys;
         limits.history = flags.history;
+        limits.error_records = flags.max_error_records;
         limits.key_lifetime = flags.once_hours;
         limits.caller_message_bytes = bytes(flags.max_caller_message);
         limits.caller_calls = flags.max_caller_calls;

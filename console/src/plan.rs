@@ -9,7 +9,7 @@ use dself_client::source::{
 use nu_ansi_term::{Color, Style};
 
 use crate::screen::{escape_controls, wants_colour};
-use crate::views::{one_line, table};
+use crate::views::{one_line, table, time};
 
 /// Lines of text, in which nothing that came from a node can steer the terminal.
 struct Page {
@@ -312,9 +312,4 @@ fn grouped(number: u64) -> String {
     } else {
         format!("{},{:03}", grouped(number / 1000), number % 1000)
     }
-}
-
-fn time(millis: u64) -> String {
-    jiff::Timestamp::from_millisecond(millis.cast_signed())
-        .map_or("?".into(), |time| time.strftime("%F %T").to_string())
 }

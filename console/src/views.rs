@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 use dself_client::status::{LockParty, ReleaseStatus, Status, WorkflowCounts};
+use dself_client::workflows::Frame;
 use dself_client::workflows::STATES;
 use dself_client::{CellKind, Description, Labelled, Slot, SlotKind, Uuid};
 use jiff::Timestamp;
@@ -103,6 +104,7 @@ fn work(status: &Status) -> String {
         (status.keys, "keys"),
         (status.rollbacks, "rollbacks"),
         (status.failed_forks, "forks failed"),
+        (status.error_records, "error records"),
         (status.changed_library_slots, "library slots changed"),
         (status.stale_parents, "stale parents"),
         (status.forwarders, "forwarders"),
@@ -215,6 +217,24 @@ pub fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [St
         cells.trim_end().to_owned()
     };
     (rows.len() > 1).then(|| rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+}
+
+/// The library's frames take one line each.
+pub fn frame(frame: &Frame) -> Vec<String> {
+    let mut lines = vec![frame.place.clone()];
+    if !frame.is_library {
+        let source = frame.lines.get(frame.line.saturating_sub(frame.first_line) as usize);
+        lines.extend(source.map(|source| format!("    {} | {}", frame.line, one_line(source))));
+        lines.push(format!("    self = {}", frame.receiver));
+        lines.extend(frame.locals.iter().map(|(name, value)| format!("    {name} = {value}")));
+    }
+    lines
+}
+
+/// In UTC.
+pub fn time(millis: u64) -> String {
+    jiff::Timestamp::from_millisecond(millis.cast_signed())
+        .map_or("?".into(), |time| time.strftime("%F %T").to_string())
 }
 
 fn remainder(total: u64, shown: usize, things: &str) -> Option<String> {

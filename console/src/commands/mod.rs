@@ -6,6 +6,7 @@ mod check;
 mod cluster;
 mod completions;
 mod console;
+mod errors;
 mod eval;
 mod export;
 mod health;
@@ -68,6 +69,8 @@ enum Command {
     Status(status::Status),
     /// List a node's workflows, show one, or retry or cancel them
     Workflows(workflows::Workflows),
+    /// List the errors that nothing caught on a node, or show one with its frames
+    Errors(errors::Errors),
     /// Exit with 0 if a node is ready for work, and 1 if not
     Health(health::Health),
     #[command(flatten)]
@@ -100,6 +103,7 @@ impl Cli {
             Command::Export(command) => command.run().await,
             Command::Status(command) => command.run().await,
             Command::Workflows(command) => command.run().await,
+            Command::Errors(command) => command.run().await,
             Command::Health(command) => command.run().await,
             Command::Operator(command) => command.run().await,
             Command::Stores(command) => command.run().await,

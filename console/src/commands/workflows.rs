@@ -1,7 +1,7 @@
 //! `dself workflows`
 
 use dself_client::status::Status;
-use dself_client::workflows::{Frame, Group, Steered, Steering, Survey, Workflow};
+use dself_client::workflows::{Group, Steered, Steering, Survey, Workflow};
 use serde_json::json;
 
 use crate::error::Error;
@@ -99,20 +99,8 @@ fn details(workflow: &Workflow) -> String {
     );
     lines.extend((!semaphores.is_empty()).then(|| format!("semaphores held: {}", semaphores.join(", "))));
     lines.extend((!frames.is_empty()).then(String::new));
-    lines.extend(frames.iter().flat_map(frame));
+    lines.extend(frames.iter().flat_map(views::frame));
     lines.join("\n")
-}
-
-/// The library's frames take one line each.
-fn frame(frame: &Frame) -> Vec<String> {
-    let mut lines = vec![frame.place.clone()];
-    if !frame.is_library {
-        let source = frame.lines.get(frame.line.saturating_sub(frame.first_line) as usize);
-        lines.extend(source.map(|source| format!("    {} | {}", frame.line, one_line(source))));
-        lines.push(format!("    self = {}", frame.receiver));
-        lines.extend(frame.locals.iter().map(|(name, value)| format!("    {name} = {value}")));
-    }
-    lines
 }
 
 fn outcome(steered: &Steered, steering: Steering) -> String {

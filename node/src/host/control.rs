@@ -130,6 +130,7 @@ impl Host {
             reminders: statistics.reminders,
             failing_reminders: statistics.failing_reminders,
             keys: statistics.keys,
+            error_records: statistics.error_records,
             workflows: Some(v1::WorkflowCounts { running, stopped, done, failed, cancelled }),
             changed_library_slots: statistics.changed_library_slots,
             stale_parents: statistics.stale_parents,

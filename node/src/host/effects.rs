@@ -40,6 +40,9 @@ impl Host {
                 self.act_for_moves(action);
             } else if let Some(action) = self.releases.actions.next() {
                 self.act_for_releases(action);
+            } else if let Some(fork) = self.forks.to_record.next() {
+                self.vm.record_error_of(fork);
+                self.agenda.has_work = true;
             } else if let Some(action) = self.forks.actions.next() {
                 self.act_for_forks(action);
             } else {

@@ -178,6 +178,7 @@ impl Host {
             Stage::Draining => {
                 self.peers.drain();
                 self.vm.pause_workflows();
+                self.vm.close_error_records();
                 self.end_watches();
                 self.cancel_where(|host, task| matches!(task.caller, Caller::Loader) || host.is_idle(task));
                 self.agenda.has_work = true;

@@ -97,7 +97,9 @@ impl Host {
                     && !self.passes_on_whole(&target, &run, is_node) =>
             {
                 let sender = if is_node { Sender::Unknown } else { Sender::Client(peer) };
-                (self.start_process(task, wire::request(target, run, sender)), None)
+                let mut request = wire::request(target, run, sender);
+                request.context.is_callers_own = task.asker.is_caller_itself;
+                (self.start_process(task, request), None)
             }
             kind => {
                 let wait = self.start_operation(task);
@@ -263,8 +265,9 @@ impl Host {
         self.conclude(wait, result);
     }
 
-    fn run_here(&mut self, wait: Wait, request: dself_vm::host::Request) {
+    fn run_here(&mut self, wait: Wait, mut request: dself_vm::host::Request) {
         let Some(caller) = self.tasks.get(wait.task) else { return };
+        request.context.is_callers_own = caller.asker.is_caller_itself && wait.ticket().is_none();
         let (party, asker) = (caller.party(wait.task), caller.asker.onward());
         let task = Task { asker, ..Task::new(caller.chain, Caller::Local(wait), caller.trust) };
         let task = self.start_process(task, request);

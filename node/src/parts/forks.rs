@@ -88,6 +88,8 @@ pub(crate) struct Forks {
     /// Those whose processes are about to end.
     pub workflows: Map<ProcessId, FailedWorkflow>,
     pub actions: Actions<Report>,
+    /// Each whose error nobody has asked for, shown or not.
+    pub to_record: Actions<ProcessId>,
 }
 
 impl Forks {
@@ -152,6 +154,7 @@ impl Forks {
     fn report(&mut self, fork: ProcessId, now: Instant) {
         let Some(report) = self.heard(fork) else { return };
         self.failed += 1;
+        self.to_record.push(fork);
         self.end_window(now);
         let (_, reports) = self.window.get_or_insert((now + WINDOW, 0));
         *reports = reports.saturating_add(1);

@@ -7,7 +7,7 @@ use dself_vm::host::{self as vm, Datum, ErrorKind, Outcome, OutlineStep, Work};
 
 use super::Convert;
 
-same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason code details did_nothing is_passing is_public);
+same_fields!(vm::Failure, v1::Failure: kind message node excerpt trace reason code details did_nothing is_passing is_public record);
 same_fields!(vm::Message, v1::Message: selector arguments has_fail_block);
 
 same_fields!(vm::Delivery, v1::Delivery: from receipt members keys last_token);
@@ -55,6 +55,7 @@ pub(crate) fn request(receiver: Datum, run: v1::Run, sender: vm::Sender) -> vm::
         reminder: run.reminder.map(|reminder| Box::new(((*reminder).convert(), run.reminder_due))),
         repeated_after: Duration::from_millis(run.repeated_after_millis),
         is_watch: false,
+        is_callers_own: false,
         is_step: run.is_step,
     };
     let work = match run.source {

@@ -10,6 +10,7 @@ mod console;
 mod contract;
 mod durable;
 mod embedding;
+mod error_records;
 mod inspector;
 mod layers;
 mod library;

@@ -422,3 +422,37 @@ fn a_workflow_shows_its_stack_and_can_be_retried_or_cancelled() {
     browser.press("Enter");
     browser.see("#workflow .failure", "no workflow named 'nobody'");
 }
+
+#[test]
+fn an_error_record_shows_its_frames_and_opens_their_objects() {
+    const MARKUP: &str = "<img src=x onerror=alert(1)>";
+    let (alpha, url) = Node::start_inspected("alpha", &[]);
+    let mut console = alpha.console();
+    console.value(&format!(
+        "desk <- (| parent* = traits clonable. filed <- 17.
+    file: amount = (| claim |
+        claim: (| owner <- 'ann' |) _Clone.
+        amount + fee) |)
+        [error: '{MARKUP}'] fork. nil"
+    ));
+    let mut browser = open(&url);
+    browser.see("#errors", "1 record");
+    console.evaluate("3 do: [[desk file: 40] fork]. nil");
+    browser.click("#errors button", "2 records");
+    browser.click("#error-records button", "3 times");
+    browser.see("#error .failure", "notUnderstood");
+    browser.see("#error [aria-current]", "amount + fee");
+    browser.see("#error dl", "amount40");
+    browser.photograph("errors", "light");
+
+    browser.click("#error dd button", "an object");
+    browser.see("#workspace", "'ann'");
+
+    browser.click("#errors button", "2 records");
+    browser.click("#error-records button", MARKUP);
+    browser.see("#error .failure", MARKUP);
+    assert_eq!(browser.script("document.querySelectorAll('dialog img').length"), 0);
+    browser.click("#error header button", "Clear");
+    browser.see("#error h3", "Record 2");
+    browser.see("#errors", "1 record");
+}

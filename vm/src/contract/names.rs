@@ -46,6 +46,7 @@ names! {
         CollectionTraits = "traits collection", VectorTraits = "traits vector", DictionaryTraits = "traits dictionary",
         ReminderTraits = "traits reminder", FutureTraits = "traits future", ProcessTraits = "traits process",
         WorkflowTraits = "traits workflow", ErrorTraits = "traits error", RouteTraits = "traits route",
+        ErrorRecords = "errorRecords", ErrorRecord = "traits errorRecordPrototype",
     }
 }
 
@@ -63,6 +64,7 @@ names! {
         ReminderBody = "traits reminderPrototype body", ReminderPeriod = "traits reminderPrototype period",
         ReminderWakeAt = "traits reminderPrototype wakeAt",
 
+        RequestMethod = "traits webRequestPrototype method", RequestPath = "traits webRequestPrototype path",
         RouteClash = "traits routeTable clash", RouteIsLive = "traits routePrototype isLive",
 
         Keys = "traits keyTable count", Served = "traits keyTable served", TendAt = "traits keyTable tendAt",
@@ -83,6 +85,12 @@ names! {
         WorkflowResult = "traits workflowPrototype result",
         WorkflowEnding = "traits workflowPrototype ending", StepKey = "traits workflowPrototype stepKey",
         Step = "traits workflowPrototype step", Sending = "traits workflowPrototype sending",
+
+        ErrorRecords = "errorRecords all", LastRecordNumber = "errorRecords lastNumber",
+        RecordNumber = "traits errorRecordPrototype number", Occurrences = "traits errorRecordPrototype count",
+        FirstAt = "traits errorRecordPrototype firstAt", LastAt = "traits errorRecordPrototype lastAt",
+        Likeness = "traits errorRecordPrototype likeness", Occurrence = "traits errorRecordPrototype occurrence",
+        RecordedFrames = "traits errorRecordPrototype frames",
 
         NewestDeparture = "traits departures newest", MovesByFamily = "traits departures countsByFamily",
         Members = "traits departurePrototype members", Bodies = "traits departurePrototype bodies",

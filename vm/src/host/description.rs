@@ -46,6 +46,8 @@ pub struct Statistics {
     pub reminders: u64,
     /// Those of them whose last run failed.
     pub failing_reminders: u64,
+    /// Records of errors that nothing caught.
+    pub error_records: u64,
     /// Keys of `once:` that are kept.
     pub keys: u64,
     /// Workflows in each of [`STATES`](dself_common::workflows::STATES).

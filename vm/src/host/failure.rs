@@ -30,6 +30,8 @@ pub struct Failure {
     pub is_passing: bool,
     /// Whether a caller may read its message and details. Those of any other failure can hold private values.
     pub is_public: bool,
+    /// The number of its error record on the node where the request ran, or 0.
+    pub record: u64,
 }
 
 impl Failure {

@@ -60,6 +60,8 @@ pub struct Limits {
     pub key_lifetime: Duration,
     /// Entries kept in the history of definitions.
     pub history: usize,
+    /// Records kept of errors that nothing caught.
+    pub error_records: usize,
     /// Steps of one call from a caller, on each node that it visits.
     pub caller_steps: u64,
     /// Keys kept at once for the callers of one name.
@@ -108,6 +110,7 @@ impl Default for Limits {
             atomic_steps: 30_000_000,
             keys: 10_000_000,
             history: 1000,
+            error_records: 100,
             key_lifetime: Duration::from_secs(24 * 3600),
             message_bytes: DEFAULT_MESSAGE_BYTES,
             calls_per_peer: 250_000,

@@ -73,6 +73,8 @@ pub struct Context {
     pub is_watch: bool,
     /// It is a workflow's send. `reminder` then has that workflow, and the number of the send under its key.
     pub is_step: bool,
+    /// A caller has asked for it itself, so no Self code can catch its error.
+    pub is_callers_own: bool,
 }
 
 /// The other end of the link that a request came by.

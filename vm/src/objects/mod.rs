@@ -24,8 +24,8 @@ pub use depth::Depth;
 pub use edit::{Definition, Edit, Holding, plain_cell_list};
 pub use family::{Family, SameEdit};
 pub use heap::{
-    CHUNK_ELEMENTS, Content, Heap, Kind, Layout, Link, Native, Object, Place, Reads, Redefinition, Reshape,
-    SHORT_TEXT, ShapeId, Slot, Tally, Text, flag, offset,
+    Allowance, CHUNK_ELEMENTS, Content, Heap, Kind, Layout, Link, Native, Object, Place, Reads, Redefinition,
+    Reshape, SHORT_TEXT, ShapeId, Slot, Tally, Text, flag, offset,
 };
 pub use make::oddball;
 pub use number::compare_numbers;

@@ -12,15 +12,15 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use interpreter::{Activation, Interrupt, Jit, Policy, Signal};
+pub use interpreter::{Activation, Interrupt, Jit, Named, Policy, Signal, named};
 pub use need::{Ending, FamilyStep, MoveStep, Need, Reach, ReleaseStep, Wait};
 pub use primitives::{Table, is_data_name};
-pub use process::{Job, LOOK_EVERY, Scheduler, Stage, Step, Then, Watch};
+pub use process::{Incident, Job, LOOK_EVERY, Scheduler, Stage, Step, Then, Watch};
 pub use script::{DRIVER, Fragment};
 
 use self::interpreter::RootCode;
 use self::primitives::PureFunction;
-use self::process::{Process, Queries, Transaction};
+use self::process::{Incidents, Process, Queries, Transaction};
 use crate::code::{Author, Compiled, Query, block};
 use crate::host::{Clock, Effect, Flow, NodeId, Options, ProcessId, Signer};
 use crate::lookup::{Cache, Guards, Lookup, Target};
@@ -47,6 +47,7 @@ pub struct Runtime {
     has_stepped: bool,
     pub scheduler: Scheduler,
     pub transaction: Transaction,
+    pub incidents: Incidents,
     queries: Queries,
     root_code: RootCode,
     need: Option<Need>,
@@ -87,6 +88,7 @@ impl Runtime {
             has_stepped: false,
             scheduler: Scheduler::default(),
             transaction: Transaction::default(),
+            incidents: Incidents::default(),
             queries: Queries::default(),
             root_code,
             need: None,

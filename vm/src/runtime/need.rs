@@ -7,7 +7,7 @@ use crate::code::Query;
 use crate::host::{Flow, ProcessId};
 use crate::objects::{Object, Value};
 use crate::runtime::process::Purpose;
-use crate::runtime::{Runtime, Signal, Step, Then};
+use crate::runtime::{Incident, Runtime, Signal, Step, Then};
 
 /// What the current instruction cannot end without.
 pub enum Need {
@@ -126,6 +126,8 @@ pub struct Ending {
     pub result: Result<Value, Signal>,
     /// For a watch that goes on, how many values it has missed.
     pub watched: Option<u64>,
+    /// An error to record before the answer leaves.
+    pub incident: Option<Box<Incident>>,
 }
 
 impl Runtime {

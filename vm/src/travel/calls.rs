@@ -43,7 +43,8 @@ impl Network {
         }
         let is_keyed = |_: &String| !matches!(stages[..], [Stage::Order(_)]);
         let key = request.key.filter(is_keyed).map(|key| unpacker.value(&Datum::String(key))).transpose()?;
-        let Context { sender, is_for_program, reminder, repeated_after, is_watch, is_step } = request.context;
+        let Context { sender, is_for_program, reminder, repeated_after, is_watch, is_step, is_callers_own } =
+            request.context;
         let mut reminder = reminder.as_deref().and_then(|(it, due)| Some((unpacker.value(it).ok()?, *due)));
         let maps = unpacker.unfilled_maps();
         let reply = match request.reply {
@@ -72,7 +73,7 @@ impl Network {
         stages.extend(reply.filter(|_| !is_watch).map(|method| Stage::Kernel(method, Vec::new())));
         let mut job = Job::new(stages, is_pipeline, request.reply != Reply::Nothing);
         (job.sender, job.is_for_program, job.reminder) = (sender, is_for_program, reminder);
-        job.watch = watch;
+        (job.watch, job.is_callers_own) = (watch, is_callers_own);
         Ok((receiver, job))
     }
 

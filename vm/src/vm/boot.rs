@@ -48,6 +48,7 @@ impl Vm {
             pacing: Pacing::default(),
             timekeeper: Default::default(),
             mover: Default::default(),
+            recorder: Default::default(),
             attendant: Default::default(),
             defining: Default::default(),
             postponed: Vec::new(),

@@ -172,6 +172,7 @@ impl Vm {
         // The log keeps alive what it has yet to tell of.
         self.runtime.lookup.catch_up(&mut self.runtime.objects);
         self.runtime.objects.heap.begin_major();
+        self.put_frames_aside();
         self.mark_roots();
         self.runtime.scheduler.rescan_all();
     }
@@ -205,6 +206,7 @@ impl Vm {
 
     fn finish_collection(&mut self, root_bytes: usize) {
         if self.runtime.objects.heap.is_marking() {
+            self.trace_frames();
             self.pacing.major_collections += 1;
             self.runtime.lookup.cache.clear();
             self.runtime.jit.clear();

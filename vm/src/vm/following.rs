@@ -19,6 +19,7 @@ impl Follower {
     pub fn new(options: Options, records: impl Iterator<Item = (u128, Vec<u8>)>) -> Result<Self, Failure> {
         let records = Records::read(records).map_err(|failure| *failure)?;
         let (mut vm, mut loading) = (Vm::new(options), Loading::default());
+        vm.recorder.is_following = true;
         vm.take_in(&mut loading, records)?;
         Ok(Self { live_bytes: vm.runtime.objects.heap.bytes(), vm, loading })
     }
@@ -46,6 +47,7 @@ impl Follower {
 
     /// The world as [`Vm::restore`] would make it from all those records.
     pub fn into_vm(mut self) -> Result<Vm, Failure> {
+        self.vm.recorder.is_following = false;
         self.vm.runtime.skip_used_serials();
         self.vm.finish_loading(self.loading).map(|()| self.vm)
     }

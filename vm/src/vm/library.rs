@@ -70,6 +70,7 @@ pub const KERNEL_FILES: &[(&str, &str)] = embed![
     "routes.self",
     "workflows.self",
     "steering.self",
+    "error_records.self",
     "moves.self",
     "luggage.self",
     "families.self",

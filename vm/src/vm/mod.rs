@@ -2,6 +2,7 @@
 
 mod boot;
 mod collect;
+mod error_records;
 mod following;
 mod keys;
 mod library;
@@ -17,6 +18,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use self::collect::Pacing;
+use self::error_records::Recorder;
 pub use self::following::Follower;
 use self::moves::Mover;
 use self::releases::Attendant;
@@ -40,6 +42,7 @@ pub struct Vm {
     pacing: Pacing,
     timekeeper: Timekeeper,
     mover: Mover,
+    recorder: Recorder,
     attendant: Attendant,
     /// The processes that may have an entry in the history.
     defining: foldhash::HashSet<ProcessId>,
@@ -167,6 +170,7 @@ impl Vm {
             reminders: self.count(Field::Reminders),
             failing_reminders: self.count(Field::FailingReminders),
             keys: self.count(Field::Keys),
+            error_records: error_records::records(objects).count() as u64,
             workflows: [
                 Field::RunningWorkflows,
                 Field::StoppedWorkflows,

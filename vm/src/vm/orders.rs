@@ -58,6 +58,7 @@ impl Vm {
             }
             Order::Release(release) => return self.lead_release(release),
             Order::Workflows(order) => return self.obey_for_workflows(order),
+            Order::Errors(order) => return self.obey_for_errors(order),
             Order::Settle { keeps } => {
                 return runtime.call_for_release(Kernel::SettleRelease, &[keeps.into()]);
             }

@@ -129,7 +129,7 @@ fn place_of(activation: &Activation) -> String {
     activation.code.code().place(activation.span)
 }
 
-fn frame_of(objects: &Objects, activation: &Activation) -> Frame {
+pub(super) fn frame_of(objects: &Objects, activation: &Activation) -> Frame {
     let declaration = &activation.code.code().declaration;
     let (source, method) = (&declaration.source, declaration.head.span);
     // From the start of its first line, which has the selector and keeps the indentation.

@@ -32,7 +32,7 @@ impl Vm {
         {
             failure.did_nothing = true;
             let result = Err(Signal::Error(failure, None, Value::NIL));
-            let refusal = Ending { process, sent: 1, result, watched: None };
+            let refusal = Ending { process, sent: 1, result, watched: None, incident: None };
             runtime.effects.push_back(network.answer(&mut runtime.objects, refusal));
         }
         process
@@ -109,10 +109,10 @@ impl Vm {
         }
         std::mem::take(&mut self.postponed).into_iter().for_each(|call| call(self));
         let (reminder, moves) = (self.ring_reminders(now), self.resume_moves(now));
-        let release = self.attend_to_releases(now);
+        let (release, errors) = (self.attend_to_releases(now), self.end_window_of_errors(now));
         match self.runtime.activity() {
             Activity::Idle(timer) if !self.runtime.objects.heap.is_marking() => Activity::Idle(
-                [timer, reminder, moves, release, self.pacing.tidy_at].into_iter().flatten().min(),
+                [timer, reminder, moves, release, errors, self.pacing.tidy_at].into_iter().flatten().min(),
             ),
             _ => Activity::Busy,
         }
@@ -233,7 +233,12 @@ impl Vm {
 
     #[inline]
     pub(super) fn answer_endings(&mut self) {
-        while let Some(ending) = self.runtime.next_ending() {
+        while let Some(mut ending) = self.runtime.next_ending() {
+            if let (Some(incident), Err(Signal::Error(failure, ..))) =
+                (ending.incident.take(), &mut ending.result)
+            {
+                failure.record = self.record(*incident);
+            }
             self.announce_definitions(ending.process);
             let finished = self.network.answer(&mut self.runtime.objects, ending);
             self.follow_log();

@@ -4,6 +4,7 @@ mod arithmetic;
 mod atomic;
 mod awaiting;
 mod collections;
+mod error_records;
 mod following;
 mod generator;
 mod history;

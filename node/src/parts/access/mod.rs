@@ -40,8 +40,13 @@ fn censor(failure: &mut v1::Failure) -> Option<v1::Failure> {
     let whole = (!failure.is_public).then(|| failure.clone());
     (failure.excerpt, failure.trace) = Default::default();
     if whole.is_some() {
+        let record = if failure.record == 0 {
+            String::new()
+        } else {
+            format!(", and in its error record {}", failure.record)
+        };
         failure.message =
-            "the call failed; the cause is not shown to a caller, but is in the node's log".into();
+            format!("the call failed; the cause is not shown to a caller, but is in the node's log{record}");
         failure.details = None;
     }
     whole
@@ -231,12 +236,20 @@ impl Access {
             self.log_refusal(now, bearer, &failure.message);
         }
         if bearer.role == Role::Caller
-            && let Some(v1::Failure { kind, message: cause, trace, .. }) = censor(failure)
+            && let Some(v1::Failure { kind, message: cause, trace, record, .. }) = censor(failure)
             && !is_refusal
             && kind != ErrorKind::Cancelled.name()
             && let Some(omitted) = self.account(bearer).failures.pass(now)
         {
-            tracing::warn!(name = bearer.name, kind, ?cause, ?trace, omitted, "a caller's call failed");
+            tracing::warn!(
+                name = bearer.name,
+                kind,
+                ?cause,
+                ?trace,
+                record,
+                omitted,
+                "a caller's call failed"
+            );
         }
     }
 

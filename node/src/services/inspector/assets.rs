@@ -15,7 +15,7 @@ const FILES: &[(&str, &str)] = embed! {
     "changes.js" "code-field.js" "directory.js" "dom.js" "editor.js" "entries.js" "evaluator.js" "format.js"
     "glances.js" "grid.js" "highlight.js" "history.js" "keys.js" "link.js" "main.js" "map.js" "outliner.js"
     "pager.js" "protocol.js" "roster.js" "row.js" "survey.js" "values.js" "wires.js" "workspace.js"
-    "workflows.css" "workflows.js"
+    "errors.js" "frames.js" "stacks.css" "workflows.js"
 };
 
 pub(super) async fn index() -> Html<&'static str> {

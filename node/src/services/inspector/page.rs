@@ -164,6 +164,13 @@ async fn answer(ask: Ask, id: u64, object: Object, chain: Chain) -> Result<(Json
         Ask::Workflows => json!(object.survey_workflows().await?),
         Ask::Workflow { name } => json!(object.describe_workflow(&name).await?),
         Ask::Steer { name, steering } => json!(object.steer_workflows(steering, Some(&name)).await?),
+        Ask::Errors => json!(object.error_records().await?),
+        Ask::Error { number } => json!(object.error_record(number).await?),
+        Ask::Recorded { number, frame, local } => {
+            let value = view::abridged(object.recorded_value(number, frame, local.as_deref()).await?);
+            return Ok((view::value(&value, ""), vec![value]));
+        }
+        Ask::Clear { number } => json!(object.clear_error_records(Some(number)).await?),
     };
     Ok((result, Vec::new()))
 }

@@ -68,6 +68,20 @@ pub(super) enum Ask {
         name: String,
         steering: Steering,
     },
+    /// Lists the error records of the target's node.
+    Errors,
+    Error {
+        number: u64,
+    },
+    /// Asks for a local of one of a record's frames, or else for its receiver.
+    Recorded {
+        number: u64,
+        frame: u64,
+        local: Option<String>,
+    },
+    Clear {
+        number: u64,
+    },
 }
 
 /// An object as a page names it: `UUID/NUMBER`, or the URL of a connected slot.

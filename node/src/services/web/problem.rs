@@ -42,7 +42,11 @@ impl From<Error> for Problem {
             (None, ErrorKind::Conflict) => StatusCode::CONFLICT,
             (None, ErrorKind::Limit) => StatusCode::TOO_MANY_REQUESTS,
             (None, ErrorKind::Unreachable | ErrorKind::Storage) => StatusCode::SERVICE_UNAVAILABLE,
-            (None, _) => return Self { status: StatusCode::INTERNAL_SERVER_ERROR, members: Vec::new() },
+            (None, _) => {
+                let members =
+                    Vec::from_iter(error.record().map(|number| ("errorRecord", number.to_string())));
+                return Self { status: StatusCode::INTERNAL_SERVER_ERROR, members };
+            }
         };
         let details = error.details::<Value>().ok().filter(|details| *details != Value::Nil);
         let Failure { kind, code, message, is_public, .. } = error.into();

@@ -1,6 +1,7 @@
 //! The web port, on the running command.
 
 mod declarations;
+mod error_records;
 mod files;
 mod guards;
 mod keys;

@@ -96,13 +96,14 @@ impl Heap {
     }
 
     /// A write that cannot be rolled back.
-    pub(in crate::objects) fn overwrite(&mut self, object: Object, at: usize, values: &[Value]) {
+    pub fn overwrite(&mut self, object: Object, at: usize, values: &[Value]) {
         assert!(object.kind().holds_values());
         self.elements_mut(object)[at..at + values.len()].copy_from_slice(values);
         self.changed_elements(object, at..at + values.len());
     }
 
-    /// Adds to a field that holds an integer, without telling anyone, so it must be taken back at once.
+    /// Adds to a field that holds an integer, without telling anyone, so it must be taken back at once, or be told of
+    /// later with [`Heap::touch`].
     pub fn add_unseen(&mut self, object: Object, field: usize, amount: i64) {
         if let Some(integer) = object.values()[field].integer() {
             self.elements_mut(object)[field] = Value::small(integer + amount);

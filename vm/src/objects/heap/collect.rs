@@ -126,6 +126,23 @@ impl Heap {
         }
     }
 
+    /// Marks an object and nothing that it holds, unless it is marked already, and answers whether it did. Then
+    /// [`Heap::mark_contents`] must follow before the collection ends.
+    pub fn mark_alone(&mut self, object: Object) -> bool {
+        let is_new = !self.is_marked(object);
+        if is_new {
+            object.header().mark = self.collector.epoch;
+            object.clear(flag::REMEMBER);
+            self.collector.marked_bytes += Pages::count(object);
+        }
+        is_new
+    }
+
+    pub fn mark_contents(&mut self, object: Object) {
+        object.set(flag::REMEMBER);
+        self.collector.grey.push((object, 0));
+    }
+
     pub fn is_shape_marked(&self, id: ShapeId) -> bool {
         self.shapes.marks[id.0 as usize] == self.collector.epoch
     }

@@ -8,12 +8,16 @@
 //!
 //! A variable that blocks share stands there as itself, so that they go on sharing it.
 
-use super::Stack;
 use super::stack::{CALLEE, HAS_OPEN, MARKS};
+use super::{Frame, Stack};
 use crate::code::{Author, Code, HOLDER, Op, Place, Role, Stage, block, code_of, heading, labels};
 use crate::objects::{Kind, Object, Objects, Value};
 use crate::runtime::Runtime;
 use crate::syntax::ast::Span;
+
+/// How much of a stack [`Stack::describe_top`] gives.
+const TOP_FRAMES: usize = 12;
+const TOP_LOCALS: usize = 40;
 
 /// Where the top frame is taken to be.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +50,13 @@ pub fn named(mut values: &[Value]) -> impl Iterator<Item = Named<'_>> {
     })
 }
 
+/// Innermost first.
+pub fn activations(values: &[Value]) -> Vec<Activation> {
+    let mut activations: Vec<_> = named(values).filter_map(|named| named.activation()).collect();
+    activations.reverse();
+    activations
+}
+
 /// An activation, as a person would look at it.
 pub struct Activation {
     /// A method, or the code of a block.
@@ -67,8 +78,9 @@ impl Activation {
 }
 
 impl Named<'_> {
-    /// Which of its values is `home`.
+    /// Which of its values is `home`, and which `receiver`.
     pub const HOME: usize = 2;
+    pub const RECEIVER: usize = 3;
 
     /// How many values it takes up.
     pub fn len(&self) -> usize {
@@ -127,38 +139,70 @@ impl Stack {
     /// Adds the frames by name to some values, unless the top frame is at no place.
     pub fn describe(&self, objects: &mut Objects, top: Top, values: &mut Vec<Value>) -> Option<()> {
         let frames: Vec<_> = self.frames().filter(|frame| frame.code.is_some()).collect();
-        let mut open = self.open.iter().peekable();
         for (above, frame) in frames.iter().enumerate().rev() {
-            let (compiled, index) = frame.position()?;
-            let top = if above > 0 { Top::Sending } else { top };
-            let at = match top {
-                Top::Between => compiled.place_before(index + 1)?,
-                Top::Sending => (index, Stage::Send),
-                Top::Kept => (index, Stage::Answered),
-            };
-            let place = objects.place(frame.code?, at)?;
-            let (base, registers) = (frame.depth(), &self.words[frame.depth()..]);
-            let end = above.checked_sub(1).map_or(self.words.len(), |next| frames[next].depth());
-            let is_own = |variable: &&Object| self.index_of(**variable) < end;
-            let own: Vec<_> = std::iter::from_fn(|| open.next_if(is_own)).collect();
-
-            let home = Value::small(frame.home() as i64);
-            values.extend([self.header(base, CALLEE), place.string, home, registers[0]]);
-            values.extend(place.registers.iter().map(|(register, role)| {
-                let register = usize::from(*register);
-                match (role, own.iter().find(|variable| self.index_of(***variable) == base + register)) {
-                    (Role::Variable(_) | Role::Unset(_), Some(&&variable)) => variable.into(),
-                    (Role::Answer, _) if top == Top::Kept => {
-                        registers[usize::from(compiled.instructions[index].c)]
-                    }
-                    // These registers may have whatever was last in them, which must not be kept alive.
-                    (Role::Unset(_), _) => Value::NIL,
-                    (Role::Seen, _) if registers[register - 1] == Value::NIL => Value::NIL,
-                    (Role::End, _) if registers[register - 2] == Value::NIL => Value::NIL,
-                    _ => registers[register],
-                }
-            }));
+            self.describe_frame(objects, frame, if above > 0 { Top::Sending } else { top }, values)?;
         }
+        Some(())
+    }
+
+    /// The innermost frames of a program by name, to be looked at and never resumed. Each has its code in place of a block,
+    /// and only its locals, with what they hold now.
+    pub fn describe_top(&self, objects: &mut Objects) -> Vec<Value> {
+        let frames: Vec<_> =
+            self.frames().filter(|frame| frame.author() == Author::User).take(TOP_FRAMES).collect();
+        let (mut values, mut whole) = (Vec::new(), Vec::new());
+        for frame in frames.iter().rev() {
+            whole.clear();
+            _ = self.describe_frame(objects, frame, Top::Sending, &mut whole).or_else(|| {
+                (frame.depth() == self.depth())
+                    .then(|| self.describe_frame(objects, frame, Top::Between, &mut whole))?
+            });
+            let Some((named, activation)) =
+                named(&whole).next().and_then(|it| it.activation().map(|all| (it, all)))
+            else {
+                continue;
+            };
+            let locals = &activation.locals[activation.locals.len().saturating_sub(TOP_LOCALS)..];
+            let heading = named.words.split(' ').next().unwrap_or_default().to_owned();
+            let words =
+                objects.new_string(&locals.iter().fold(heading, |words, (name, _)| words + " " + name));
+            values.extend([activation.code.into(), words, Value::ZERO, activation.receiver]);
+            values.extend(locals.iter().map(|&(_, value)| value));
+        }
+        values
+    }
+
+    fn describe_frame(
+        &self,
+        objects: &mut Objects,
+        frame: &Frame,
+        top: Top,
+        values: &mut Vec<Value>,
+    ) -> Option<()> {
+        let (compiled, index) = frame.position()?;
+        let at = match top {
+            Top::Between => compiled.place_before(index + 1)?,
+            Top::Sending => (index, Stage::Send),
+            Top::Kept => (index, Stage::Answered),
+        };
+        let place = objects.place(frame.code?, at)?;
+        let (base, registers) = (frame.depth(), &self.words[frame.depth()..]);
+        let home = Value::small(frame.home() as i64);
+        values.extend([self.header(base, CALLEE), place.string, home, registers[0]]);
+        values.extend(place.registers.iter().map(|(register, role)| {
+            let register = usize::from(*register);
+            match (role, self.open.binary_search_by_key(&(base + register), |&open| self.index_of(open))) {
+                (Role::Variable(_) | Role::Unset(_), Ok(open)) => self.open[open].into(),
+                (Role::Answer, _) if top == Top::Kept => {
+                    registers[usize::from(compiled.instructions[index].c)]
+                }
+                // These registers may have whatever was last in them, which must not be kept alive.
+                (Role::Unset(_), _) => Value::NIL,
+                (Role::Seen, _) if registers[register - 1] == Value::NIL => Value::NIL,
+                (Role::End, _) if registers[register - 2] == Value::NIL => Value::NIL,
+                _ => registers[register],
+            }
+        }));
         Some(())
     }
 

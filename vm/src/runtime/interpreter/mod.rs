@@ -15,7 +15,7 @@ mod trace;
 mod unwind;
 
 pub use dispatch::Dispatch;
-pub use frames::{Activation, Named, Top, named};
+pub use frames::{Activation, Named, Top, activations, named};
 pub use jit::{Jit, Policy};
 pub use lookup_failure::LookupFailure;
 pub use stack::{Frame, RootCode, Stack};

@@ -63,8 +63,10 @@ impl Stack {
 }
 
 impl Runtime {
-    /// Adds the current process's frames to an error that was raised here or has come back to here.
-    pub(in crate::runtime) fn locate(&self, failure: &mut Failure) {
+    /// Adds the current process's frames to an error that was raised here or has come back to here, and notes
+    /// them in case nothing catches it.
+    pub(in crate::runtime) fn locate(&mut self, failure: &mut Failure) {
+        failure.record = 0;
         if failure.node.is_empty() {
             failure.node.clone_from(&self.name);
         } else if failure.node != self.name && failure.trace.is_empty() {
@@ -97,6 +99,7 @@ impl Runtime {
             let end = failure.trace.len() - MAX_TRACE_LINES / 4;
             failure.trace.splice(MAX_TRACE_LINES / 2..end, ["… more".to_owned()]);
         }
+        self.note_scene(failure);
     }
 }
 

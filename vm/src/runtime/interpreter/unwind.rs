@@ -130,7 +130,7 @@ impl Runtime {
             .is_some_and(|primitive| matches!(primitive.body, Body::Kernel(_)) || primitive.may_call_kernel)
     }
 
-    pub(in crate::runtime) fn signal_object(&mut self, signal: Signal) -> Value {
+    pub fn signal_object(&mut self, signal: Signal) -> Value {
         match signal {
             Signal::Error(failure, interrupt, details) => {
                 let interrupt = match interrupt {
@@ -173,7 +173,7 @@ impl Runtime {
     }
 
     /// The signal that an object made by [`Runtime::signal_object`] stands for, as a program may have changed it.
-    pub(in crate::runtime) fn signal_of(&self, object: Value) -> Option<Signal> {
+    pub fn signal_of(&self, object: Value) -> Option<Signal> {
         let text =
             |name| self.objects.own_data(object, name).inspect(|&text| self.objects.spend_on(text))?.string();
         if let Some(home) = self.objects.own_data(object, signal::HOME) {

@@ -81,7 +81,10 @@ pub const ALL: &[Primitive] = &[
     })
     .here(),
     query("_Heard", |runtime, v| {
-        process(v[0]).map(|id| runtime.effects.push_back(Effect::Heard(id))).map(|()| v[0])
+        let fork = process(v[0])?;
+        runtime.hear_error_of(fork);
+        runtime.effects.push_back(Effect::Heard(fork));
+        Ok(v[0])
     }),
     control("_Cancel", cancel),
     query("_IsAlive", |runtime, v| {

@@ -1,9 +1,9 @@
-//! What `world/workflows.self` is built on.
+//! What `world/workflows.self` and `error_records.self` are built on.
 
-use super::{Primitive, Pure, Refusal, control, object, process, query};
+use super::{Primitive, Refusal, control, object, process, pure, query};
 use crate::code::Author;
-use crate::objects::Value;
-use crate::runtime::Runtime;
+use crate::contract::Known;
+use crate::objects::{Objects, Value};
 use crate::runtime::interpreter::Activation;
 
 pub const ALL: &[Primitive] = &[
@@ -32,7 +32,10 @@ pub const ALL: &[Primitive] = &[
         let semaphores = runtime.semaphores_held(object(v[0])?);
         Ok(runtime.objects.new_vector(&semaphores))
     }),
-    query("_WorkflowFrames", frames),
+    query("_WorkflowFrames", |runtime, v| {
+        let activations = runtime.activations(object(v[0])?);
+        Ok(rows(&mut runtime.objects, activations))
+    }),
     query("_WorkflowIsCancelled", |runtime, v| Ok(runtime.is_cancelled(object(v[0])?).into())),
     query("_WorkflowHint", |runtime, v| {
         Ok(runtime.hint_for(object(v[0])?).map_or(Value::NIL, |hint| runtime.objects.new_string(&hint)))
@@ -47,11 +50,16 @@ pub const ALL: &[Primitive] = &[
         Ok(v[0])
     })
     .here(),
+    pure("_ErrorRecords", |objects, _| Ok(objects.known(Known::ErrorRecords).into())),
+    pure("_RecordedOccurrence", |objects, v| {
+        let occurrence = objects.occurrence_of(object(v[0])?).ok_or(Refusal::BadType)?;
+        Ok(objects.new_vector(&occurrence))
+    }),
+    pure("_RecordedFrames", |objects, v| Ok(rows(objects, objects.activations_of_record(object(v[0])?)))),
 ];
 
 /// A vector for each frame that a trace would show, innermost first.
-fn frames(runtime: &mut Runtime, operands: &[Value]) -> Pure {
-    let (activations, objects) = (runtime.activations(object(operands[0])?), &mut runtime.objects);
+fn rows(objects: &mut Objects, activations: Vec<Activation>) -> Value {
     let is_shown = |it: &Activation| it.code.code().declaration.author != Author::Kernel;
     let row = |Activation { code, span, receiver, locals }| {
         let (declaration, is_block) = (&code.code().declaration, code.code().nesting.is_some());
@@ -75,5 +83,5 @@ fn frames(runtime: &mut Runtime, operands: &[Value]) -> Pure {
         objects.new_vector(&row)
     };
     let rows: Vec<Value> = activations.into_iter().filter(is_shown).map(row).collect();
-    Ok(objects.new_vector(&rows))
+    objects.new_vector(&rows)
 }

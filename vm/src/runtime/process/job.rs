@@ -43,6 +43,7 @@ pub struct Job {
     pub sender: Sender,
     /// As in [`Context`](crate::host::Context).
     pub is_for_program: bool,
+    pub is_callers_own: bool,
     pub reminder: Option<(Value, i64)>,
     pub watch: Option<Box<Watch>>,
 }
@@ -230,6 +231,7 @@ impl Runtime {
             self.name_failed_workflow();
         }
 
+        let incident = self.take_incident(&result);
         self.end_workflow();
         let process = &mut self.process;
         for alarm in process.alarms.drain(..) {
@@ -241,6 +243,6 @@ impl Runtime {
         process.state = State::Finished;
         process.stack.release(&mut self.objects.heap);
         let sent = process.job.sent + u32::from(matches!(process.job.stage(), Some(Stage::Send { .. })));
-        self.endings.push_back(Ending { process: process.id, sent, result, watched: None });
+        self.endings.push_back(Ending { process: process.id, sent, result, watched: None, incident });
     }
 }

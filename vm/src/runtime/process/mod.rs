@@ -5,6 +5,7 @@ mod errand;
 mod held;
 mod http;
 mod image;
+mod incidents;
 mod interrupts;
 mod job;
 mod keyed;
@@ -24,6 +25,7 @@ use std::time::Duration;
 
 pub use atomic::Transaction;
 pub use errand::{Purpose, Step};
+pub use incidents::{Incident, Incidents};
 pub use job::{Job, Stage};
 pub use query::Queries;
 pub use scheduler::Scheduler;

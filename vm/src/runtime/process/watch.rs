@@ -43,9 +43,10 @@ impl Runtime {
         use ErrorKind::{OutOfMemory, OutcomeUnknown, Unreachable};
         let may_pass = matches!(&result, Err(Signal::Error(failure, ..))
             if matches!(failure.kind, Unreachable | OutcomeUnknown | OutOfMemory));
+        let incident = self.take_incident(&result);
         self.await_reads(may_pass);
         let watched = Some(self.take_missed(receiver));
-        self.endings.push_back(Ending { process: self.process.id, sent: 1, result, watched });
+        self.endings.push_back(Ending { process: self.process.id, sent: 1, result, watched, incident });
     }
 
     fn take_missed(&mut self, receiver: Value) -> u64 {

@@ -19,7 +19,7 @@ use super::{Job, Process, Stage, State};
 use crate::contract::{Field, Kernel};
 use crate::host::{ChainId, Effect, ErrorKind, Failure, ProcessId, Progress};
 use crate::objects::{Kind, Object, Value};
-use crate::runtime::interpreter::{Activation, Stack, named};
+use crate::runtime::interpreter::{Activation, Stack, activations};
 use crate::runtime::primitives::{self, Table};
 use crate::runtime::{Ending, Runtime, Signal};
 
@@ -380,6 +380,7 @@ impl Runtime {
 
     /// Ends the process of the current workflow, which has just been captured.
     pub(super) fn make_dormant(&mut self, result: Result<Value, Signal>) {
+        let incident = if result.is_err() { self.take_incident(&result) } else { None };
         let (Some(run), id) = (self.dismiss_workflow(), self.process.id) else { return };
         self.objects.heap.mark(run.workflow);
         self.scheduler.workflows.dormant.insert(id, Dormant { workflow: run.workflow, is_queued: false });
@@ -391,6 +392,7 @@ impl Runtime {
             sent: 0,
             result,
             watched: None,
+            incident,
         }));
     }
 
@@ -442,10 +444,7 @@ impl Runtime {
             return Vec::from_iter(Activation::of_block(block));
         }
         let values = self.present_image(workflow);
-        let frames = Image::read(&values).map_or(&[][..], |image| image.frames);
-        let mut activations: Vec<_> = named(frames).filter_map(|named| named.activation()).collect();
-        activations.reverse();
-        activations
+        Image::read(&values).map_or(Vec::new(), |image| activations(image.frames))
     }
 
     /// The values of its frames, or its block if it has yet to begin.

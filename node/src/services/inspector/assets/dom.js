@@ -65,3 +65,19 @@ export function arrange(parent, children) {
 export function byId(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));
 }
+
+/** @type {WeakMap<Element, string>} */
+const shown = new WeakMap();
+
+/**
+ * Fills an element only if what it shows has changed, so that the focus and a selection stay.
+ * @template T
+ * @param {string} id
+ * @param {T} data
+ * @param {(data: T) => (Node | false)[]} show
+ */
+export function update(id, data, show) {
+  const [element, text] = [byId(id), JSON.stringify(data)];
+  if (shown.get(element) !== text) fill(element, ...show(data));
+  shown.set(element, text);
+}

@@ -3,7 +3,7 @@
 /** @import {Failure} from "./protocol.js" */
 /**
  * @typedef {"describe" | "evaluate" | "define" | "status" | "history" | "entry" | "undo" | "workflows" | "workflow"
- *   | "steer"} Kind
+ *   | "steer" | "errors" | "error" | "recorded" | "clear"} Kind
  */
 /** @typedef {{canceller?: Canceller, onOutput?(text: string): void, onWaiting?(what: string): void}} Watchers */
 

@@ -2,6 +2,7 @@
 
 import { learn, lobbyOf } from "./directory.js";
 import { byId } from "./dom.js";
+import { listErrors, refreshErrors } from "./errors.js";
 import { Evaluator } from "./evaluator.js";
 import { renewGlances } from "./glances.js";
 import { listenForKeys } from "./keys.js";
@@ -32,6 +33,7 @@ const survey = new Survey((network) => {
   listNodes(network.members, openLobby);
   listLocks(network.members);
   listWorkflows(network.members);
+  listErrors(network.members, (target, name) => workspace.open(target, name));
 });
 
 function refresh(isUrgent = false) {
@@ -45,6 +47,7 @@ function refresh(isUrgent = false) {
   survey.refresh(home);
   workspace.refresh(isUrgent);
   refreshWorkflows();
+  refreshErrors();
 }
 
 /** @param {string} text Empty when all is well. */

@@ -63,6 +63,7 @@
  * @property {number} reminders
  * @property {number} failingReminders
  * @property {Record<string, number>} workflows How many are in each state.
+ * @property {number} errorRecords
  * @property {number} rollbacks
  * @property {number} heapBytes
  * @property {Failover | null} failover Only with a database.
@@ -115,6 +116,23 @@
  * @property {boolean} needsForce
  * @property {Frame[]} frames Innermost first.
  * @property {string[]} semaphores
+ */
+
+/**
+ * @typedef {object} ErrorRecord
+ * @property {number} number
+ * @property {number} count
+ * @property {number} first
+ * @property {number} last
+ * @property {string} origin
+ * @property {string} kind
+ * @property {string} code
+ * @property {string} message
+ * @property {string} node
+ * @property {string} place
+ * @property {string} excerpt
+ * @property {string[]} trace
+ * @property {Frame[]} frames Innermost first, and none in a list.
  */
 
 export {};

@@ -1,13 +1,13 @@
 // Each node's workflows: how many are in each state, where they wait, and one's stack with Retry and Cancel.
 
 import { badge, lobbyOf, paint } from "./directory.js";
-import { byId, fill, html } from "./dom.js";
+import { byId, fill, html, update } from "./dom.js";
 import { count } from "./format.js";
-import { highlight } from "./highlight.js";
+import { showFrame } from "./frames.js";
 import { ask } from "./link.js";
 import { showFailure } from "./values.js";
 
-/** @import {Failure, Frame, Group, Workflow} from "./protocol.js" */
+/** @import {Failure, Group, Workflow} from "./protocol.js" */
 /** @import {Member} from "./survey.js" */
 
 /** A survey of many workflows is work for the node, so the page rests this many times as long as it took. */
@@ -18,22 +18,6 @@ const dialog = /** @type {HTMLDialogElement} */ (byId("workflow-dialog"));
 let target = "";
 let chosen = "";
 let nextSurvey = 0;
-
-/** @type {WeakMap<Element, string>} */
-const shown = new WeakMap();
-
-/**
- * Fills an element only if what it shows has changed, so that the focus and a selection stay.
- * @template T
- * @param {string} id
- * @param {T} data
- * @param {(data: T) => (Node | false)[]} show
- */
-function update(id, data, show) {
-  const [element, text] = [byId(id), JSON.stringify(data)];
-  if (shown.get(element) !== text) fill(element, ...show(data));
-  shown.set(element, text);
-}
 
 /** @param {Member[]} members */
 export function listWorkflows(members) {
@@ -127,17 +111,8 @@ function showWorkflow(workflow) {
     !!error && html("p", { class: "failure" }, error),
     !!result && html("p", {}, "It answered ", html("code", {}, result)),
     semaphores.length > 0 && html("p", {}, "It holds ", html("code", {}, semaphores.join(", "))),
-    ...frames.map(showFrame),
+    ...frames.map((frame) => showFrame(frame)),
   ];
-}
-
-/** @param {Frame} frame */
-function showFrame({ place, isLibrary, lines, firstLine, line, receiver, locals }) {
-  const source = lines.map((text, index) =>
-    html("pre", { "data-line": firstLine + index, "aria-current": firstLine + index === line && "step" }, highlight(text)),
-  );
-  const variables = [["self", receiver], ...locals].flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
-  return html("details", { open: !isLibrary }, html("summary", {}, place), ...source, html("dl", {}, ...variables));
 }
 
 /** @param {"retry" | "force" | "cancel" | "abandon"} steering */
