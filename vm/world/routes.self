@@ -122,11 +122,14 @@ traits _AddSlots: (| { 'Category: private'
             (nil _Eq: key) not && [key request != (traits fingerprints of: request essentials)] ifTrue: [
                 'conflict' _RaisePublic: 'this Idempotency-Key was first used with another path, query or body'].
             call: ((vector _CloneSize: 4 Filler: nil) _At: 0 Put: request essentials) _At: 3 Put: false.
-            route isOpen && [nil _Eq: key] ifFalse: [^ keys for: self Named: shape Once: text With: call Do: [run: route For: request]].
-            outcome: [_Indivisible. keys for: self Named: shape Once: text With: call Do: [run: route For: request]]
+            route isOpen && [nil _Eq: key] ifFalse: [^ keys for: self Named: shape Once: text With: call Do: [runDivisibly: route For: request]].
+            outcome: [_Indivisible. keys for: self Named: shape Once: text With: call Do: [runDivisibly: route For: request]]
                 _OnUnwind: [| :signal | _Indivisible. forgetUnlessSuccess: name. signal _Raise].
             forgetUnlessSuccess: name.
             outcome).
+
+        "`_Indivisible` ends at an `_OnUnwind:`, and must not reach the writing of a long answer."
+        runDivisibly: route For: request = ([run: route For: request] _OnUnwind: [| :signal | signal _Raise]).
 
         awaitKey: name = (| key |
             [key: (traits keyTable find: name For: self). (nil _Eq: key) not && [traits keyTable isRunning: key]] whileTrue: [key _SemaphoreWait]).

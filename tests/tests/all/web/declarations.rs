@@ -48,6 +48,13 @@ fn routes_may_change_places_in_one_apply_but_may_not_clash() {
 }
 
 #[test]
+fn a_route_with_no_name_follows_its_file_too() {
+    let site = Site::start("web get: '/a' Do: [1]\nweb get: '/b' Do: [2]", &[]);
+    site.apply("(web get: '/a' Do: [10]) allowAnyone");
+    assert_eq!((site.read("/a"), site.port.get("/b").0), ("10".into(), 404));
+}
+
+#[test]
 fn an_undo_that_would_make_a_clash_changes_nothing() {
     let site = Site::start(&routes("a = web get: '/a' Do: [1]"), &[]);
     site.apply(&routes("a = web get: '/b' Do: [1]"));

@@ -99,6 +99,16 @@ fn a_crash_under_a_key_is_remembered_unless_the_route_is_open_to_anyone() {
 }
 
 #[test]
+fn an_answer_without_end_meets_a_callers_limit_under_a_key_too() {
+    let source =
+        "api <- web post: '/' Do: [| pair | 60 do: [pair: (vector copySize: 2 FillingWith: pair)]. pair]";
+    let site = Site::start(source, &["--max-caller-steps", "200000"]);
+    for headers in [&[][..], &["Idempotency-Key: k"]] {
+        site.port.ask("POST /", headers, "").problem(429);
+    }
+}
+
+#[test]
 fn once_compares_the_paths_queries_and_bodies_of_requests() {
     let site = Site::start(SOURCE, &[]);
     let post = |request: &str, attempt: &str, body: &str| site.port.ask(request, &["X-Id: 7", attempt], body);
