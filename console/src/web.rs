@@ -21,6 +21,12 @@ pub struct WebFlags {
     /// Let the pages of this origin make requests, such as https://app.example
     #[arg(long, env = "DSELF_WEB_ORIGIN", value_name = "ORIGIN", value_delimiter = ',', requires = "web")]
     web_origin: Vec<String>,
+    /// Have the routes need a bearer token of this OpenID provider
+    #[arg(long, env = "DSELF_WEB_ISSUER", value_name = "URL", requires_all = ["web", "web_audience"])]
+    web_issuer: Option<String>,
+    /// The audience that a token must name
+    #[arg(long, env = "DSELF_WEB_AUDIENCE", value_name = "NAME", requires = "web_issuer")]
+    web_audience: Option<String>,
     /// How long a client may take to send a request's head or its body, or to read on
     #[arg(long, env = "DSELF_WEB_TIMEOUT", value_name = "SECONDS", value_parser = seconds, default_value = "10")]
     web_timeout: Duration,
@@ -63,6 +69,7 @@ impl WebFlags {
         let bytes = |size: ByteSize| usize::try_from(size.as_u64()).unwrap_or(usize::MAX);
         let mut web = Web::new(self.web?);
         (web.root, web.origins) = (self.web_root, self.web_origin);
+        web.issuer = self.web_issuer.zip(self.web_audience);
         let limits = &mut web.limits;
         limits.timeout = self.web_timeout;
         limits.grace = self.web_grace;

@@ -343,7 +343,7 @@ impl Builder {
     }
 
     fn open_way_out(&mut self) -> Result<(), StartError> {
-        if let Secrets::Folder(folder) = &*self.outgoing.secrets {
+        if let Some(folder) = self.outgoing.secrets.folder() {
             let unusable = |cause: &dyn std::fmt::Display| {
                 StartError::Setting(format!("cannot use the secrets folder {}: {cause}", folder.display()))
             };
@@ -404,7 +404,7 @@ impl Builder {
         let Some(web) = self.web.take() else { return Ok(None) };
         let sockets = resolve(&web.address)?;
         let is_on_loopback = sockets.iter().all(|socket| socket.ip().is_loopback());
-        if !is_on_loopback && !self.is_insecure {
+        if !is_on_loopback && web.issuer.is_none() && !self.is_insecure {
             return refuse(format!(
                 "--web {} is beyond loopback, where anyone could use every route: use --web-issuer, or --insecure",
                 web.address
@@ -412,6 +412,8 @@ impl Builder {
         }
         let data = if let Some(Data::Folder(folder)) = &self.settings.data { Some(folder) } else { None };
         data.into_iter()
+            .map(PathBuf::as_path)
+            .chain(self.settings.outgoing.secrets.folder())
             .try_for_each(|folder| web.check_is_not_served(folder))
             .map_err(StartError::Setting)?;
         let site = web::Site::new(&web, node.clone(), is_on_loopback, self.http.is_some())

@@ -3,6 +3,7 @@
 //! Everything here panics when it is disappointed, and ends its processes when it is dropped.
 
 mod console;
+mod issuer;
 mod node;
 mod operator;
 mod page;
@@ -18,6 +19,7 @@ mod web;
 
 pub use ::dself::testing::SimulatedDisk;
 pub use console::Console;
+pub use issuer::Issuer;
 pub use node::{Node, limits};
 pub use operator::{Folder, Http, fails, succeeds};
 pub use page::replay_page;

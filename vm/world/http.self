@@ -33,7 +33,7 @@ traits _AddSlots: (|
                  False: [text: (value isInteger ifTrue: [value printString] False: [string: value As: 'the value of a header'])].
             putHeader: (string: name As: 'the name of a header') uncapitalizeAll Text: text Secret: secretName).
 
-        json: value = (body: value asJson Type: 'application/json' IsBase64: false).
+        json: value = (body: (jsonWriterPrototype copy textOf: value) Type: 'application/json' IsBase64: false).
         text: text = (body: (string: text As: 'the text of a request') Type: 'text/plain; charset=utf-8' IsBase64: false).
         bytes: bytes = (body: bytes asBase64 Type: 'application/octet-stream' IsBase64: true).
 

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use tokio::task::{AbortHandle, spawn_local};
 
 use super::clock::Clock;
+use super::services::Services;
 use super::{SimulatedDisk, Wires};
 use crate::commands::slot_name;
 use crate::session::EMBEDDED_NAME;
@@ -23,6 +24,7 @@ const MOST_NODES: usize = 32;
 pub struct Cluster {
     clock: Arc<Clock>,
     wires: Wires,
+    pub(super) services: Services,
     /// Where the test's paths begin.
     pub(super) folder: PathBuf,
     state: Mutex<State>,
@@ -60,7 +62,7 @@ impl Cluster {
     /// A cluster of only the test's own node.
     pub fn new(clock: Arc<Clock>, folder: PathBuf) -> Result<(Arc<Self>, Node)> {
         let wires = Wires::new(Rng::with_seed(0), Duration::ZERO);
-        let cluster = Self { clock, wires, folder, state: Mutex::default() };
+        let cluster = Self { clock, wires, services: Services::default(), folder, state: Mutex::default() };
         let node = cluster.boot(EMBEDDED_NAME)?;
         Ok((Arc::new(cluster), node))
     }
@@ -116,6 +118,7 @@ impl Cluster {
             .wall_clock(self.clock.wall())
             .reference_lease(REFERENCE_LEASE)
             .working_folder(&self.folder)
+            .simulated_services(self.services.clone())
             .dialler(self.wires.socket(name))
             .listener(format!("{name}:1099"), self.wires.listen(name));
         for other in state.machines.keys().filter(|other| *other != name) {

@@ -7,6 +7,7 @@
 //! | `world`, `harness.self` | One test's world, and the names that it has there |
 //! | `cluster`, `wires`, `disk` | Its nodes, and what they run on |
 //! | `releases` | Brings them to a project's files |
+//! | `services`, `services.self` | Answers their HTTP requests |
 //! | `clock` | Moves its time |
 //! | `output` | Keeps what it prints |
 //! | `report`, `junit` | The results, for people and for machines |
@@ -18,6 +19,7 @@ pub(crate) mod junit;
 mod output;
 mod releases;
 pub(crate) mod report;
+mod services;
 pub(crate) mod suite;
 mod wires;
 mod world;

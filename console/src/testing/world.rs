@@ -100,6 +100,8 @@ impl World {
         // One chain, so that the test may use a lock that the file took.
         let lobby = client.chain().with(&client.lobby());
         lobby.evaluate_file::<()>(HARNESS, 1, include_str!("harness.self")).await?;
+        lobby.evaluate_file::<()>(HARNESS, 1, include_str!("services.self")).await?;
+        cluster.services.answer_through(client.clone());
         lobby.get::<()>("testRunner").set("cluster", client.export(cluster.native(client))).await?;
         lobby.evaluate_file::<()>(&self.file.name, 1, self.file.text.clone()).tag(TAG).await?;
         if let Some(test) = &self.test {

@@ -223,7 +223,9 @@ impl Host {
 
     /// Callers would have to wait for a standby that is still applying a large commit.
     fn can_hand_over(&mut self) -> bool {
-        if self.life.unfinished.iter().any(|id| self.tasks.get(*id).is_some()) {
+        if self.life.unfinished.iter().any(|id| self.tasks.get(*id).is_some())
+            || self.requests.values().any(|request| self.is_of_workflow(request.wait))
+        {
             return false;
         }
         let Some(membership) = self.membership.as_deref() else { return true };

@@ -28,8 +28,7 @@ pub(crate) fn page(host: &mut Host) -> String {
     let web = &published.web;
     registry.register("web_request_seconds", "From a web request's head to its reply", web.requests.clone());
     registry.register("web_streams", "Live requests that are open", web.streams.clone());
-    registry.register("http_requests", "Requests to other services", meters.http_requests.clone());
-    registry.register("http_request_seconds", "Round trips of those", meters.http_seconds.clone());
+    registry.register("http_request_seconds", "Requests to other services", meters.http_requests.clone());
     for (name, help, count) in [
         ("steps", "Local sends that made a frame, and turns of loops", vm.steps),
         ("failed_requests", "Requests that ended in an error", meters.failed_requests),

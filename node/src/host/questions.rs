@@ -12,6 +12,7 @@ use prost::Message;
 use tokio::time::Instant;
 
 use super::Host;
+use super::state::life::Stage;
 use super::state::requests::Awaited;
 use super::state::tasks::Pending;
 use crate::base::{LinkId, TaskId, Wait, bad_type, cancelled, lobby_of, value};
@@ -256,7 +257,7 @@ impl Host {
             request.headers.splice(..0, headers.map(|(name, value)| (name.into(), value.into(), None)));
         }
         let (id, prepared) = (self.agenda.serial(), self.settings.outgoing.prepare(request));
-        match prepared.and_then(|it| self.check_not_gone_back(wait).map(|()| it)) {
+        match prepared.and_then(|it| self.check_may_request(wait).map(|()| it)) {
             Ok(prepared) => {
                 self.requests.insert(id, Awaited { wait, progress, unsent: Some(prepared), sending: None });
                 self.set_pending(wait, Pending::Request(id));
@@ -266,15 +267,20 @@ impl Host {
         }
     }
 
-    /// A workflow from a backup may have made its request already, in the state that was lost.
-    fn check_not_gone_back(&self, wait: Wait) -> Result<(), Failure> {
-        let is_stored = wait.ticket().is_some_and(|ticket| self.vm.is_stored(ticket.process));
-        if is_stored && self.stamps.contradicting_peers().next().is_some() {
-            let message =
-                "the request waits for `dself accept-loss`, since a peer has seen a later state of this node";
-            return Err(Failure::new(ErrorKind::Unreachable, message));
-        }
-        Ok(())
+    pub(super) fn is_of_workflow(&self, wait: Wait) -> bool {
+        wait.ticket().is_some_and(|ticket| self.vm.is_stored(ticket.process))
+    }
+
+    /// A workflow can wait. It does if it might not hear the answer, or may have made its request in a state that was lost.
+    fn check_may_request(&self, wait: Wait) -> Result<(), Failure> {
+        let is_stopping = self.life.stage > Stage::Serving;
+        let has_gone_back = self.stamps.contradicting_peers().next().is_some();
+        let cause = match (self.is_of_workflow(wait), is_stopping, has_gone_back) {
+            (true, true, _) => "its node is shutting down",
+            (true, _, true) => "a peer has seen a later state of its node: see `dself accept-loss`",
+            _ => return Ok(()),
+        };
+        Err(Failure::new(ErrorKind::Unreachable, format!("the request did not leave, since {cause}")))
     }
 
     pub(super) fn let_request_out(&mut self, id: u64) {

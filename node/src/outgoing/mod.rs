@@ -14,7 +14,7 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use crate::base::HostPattern;
-pub(crate) use request::{Origin, Request};
+pub(crate) use request::{AGENT, Origin, Request, parse_url};
 pub(crate) use secrets::Secrets;
 pub(crate) use transport::Sockets;
 pub use transport::{Exchange, Transport};
@@ -68,7 +68,7 @@ impl Outgoing {
 
     /// Checks all that can be checked before a request leaves.
     pub fn prepare(&self, request: HttpRequest) -> Result<(Request, Arc<Allowed>), Failure> {
-        let origin = Origin::of(&request::parse_url(&request.url)?);
+        let origin = Origin::of(&parse_url(&request.url)?);
         let allowed = self.admit(&origin).ok_or_else(|| {
             Failure::new(ErrorKind::Forbidden, format!("no --allow-http lets this node call {origin}"))
         })?;

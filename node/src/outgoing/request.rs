@@ -11,6 +11,7 @@ use hyper::{HeaderMap, Method, Uri};
 
 use super::Secrets;
 
+pub(crate) const AGENT: HeaderValue = HeaderValue::from_static(concat!("dself/", env!("CARGO_PKG_VERSION")));
 /// With these a program could address another host than the one that is dialled, or end a request in its middle.
 const OWN_HEADERS: [&str; 9] = [
     "connection",
@@ -28,7 +29,7 @@ pub(crate) struct Request {
     pub(super) method: Method,
     pub(super) url: Uri,
     /// Those with a secret are marked as sensitive.
-    pub headers: HeaderMap,
+    pub(super) headers: HeaderMap,
     pub(super) body: Bytes,
     pub(super) timeout: Option<Duration>,
     /// The name and the value of each secret that it was given.
@@ -63,7 +64,7 @@ fn unusable(message: impl Into<String>) -> Failure {
     Failure::new(ErrorKind::PrimitiveFailed, message)
 }
 
-pub(super) fn parse_url(text: &str) -> Result<Uri, Failure> {
+pub(crate) fn parse_url(text: &str) -> Result<Uri, Failure> {
     let refuse = |cause: &str| Err(unusable(format!("the URL is unusable, since {cause}")));
     if let Some(odd) = text.chars().find(|it| !it.is_ascii_graphic()) {
         return refuse(&format!("it has the character {odd:?}: escape its parts with asUrlComponent"));
@@ -83,6 +84,9 @@ pub(super) fn parse_url(text: &str) -> Result<Uri, Failure> {
         refuse("it has no host")
     } else if authority != host && url.port().is_none() {
         refuse("its port is not a number up to 65535")
+    } else if url.path().split('/').any(|segment| matches!(segment, "." | "..")) {
+        // No escape keeps a service from taking these for a way to another path.
+        refuse("its path has the segment . or ..")
     } else {
         Ok(url)
     }
@@ -108,9 +112,7 @@ impl Request {
             timeout: given.timeout_millis.map(Duration::from_millis),
             secrets: Vec::new(),
         };
-        request
-            .headers
-            .insert(USER_AGENT, HeaderValue::from_static(concat!("dself/", env!("CARGO_PKG_VERSION"))));
+        request.headers.insert(USER_AGENT, AGENT);
         let body_type = given.body_type.map(|it| (CONTENT_TYPE.to_string(), it, None));
         for (name, text, secret) in body_type.into_iter().chain(given.headers) {
             let secret = secret.map(|name| secrets.read(&name).map(|value| (name, value))).transpose()?;

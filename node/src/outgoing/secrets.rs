@@ -19,6 +19,10 @@ pub(crate) enum Secrets {
 }
 
 impl Secrets {
+    pub fn folder(&self) -> Option<&Path> {
+        if let Self::Folder(folder) = self { Some(folder) } else { None }
+    }
+
     pub(super) fn read(&self, name: &str) -> Result<Vec<u8>, Failure> {
         let is_plain = |it: char| it.is_ascii_alphanumeric() || "-_.".contains(it);
         let value = match self {

@@ -43,6 +43,13 @@ fn the_examples_pass_their_tests() {
 }
 
 #[test]
+fn an_error_in_the_handler_of_a_request_fails_the_test() {
+    let source =
+        "test: 'a' Do: [http answer: '*' With: [3 frob]. [http get: 'https://bank.example'] onError: [nil]]";
+    assert_has(&failures(source, &[]), &["3 does not understand frob"]);
+}
+
+#[test]
 fn a_failure_shows_its_line_both_values_its_trace_and_what_was_printed() {
     let source = "_AddSlots: (| check: n = (expect: n Equals: 'three') |)
 test: 'good' Do: ['unseen' printLine]

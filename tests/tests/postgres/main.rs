@@ -3,6 +3,7 @@
 mod durability;
 mod faults;
 mod model;
+mod outgoing;
 mod proxy;
 mod releases;
 mod settings;

@@ -7,7 +7,6 @@ use dashmap::DashMap;
 use dself_proto::v1::{self, frame::Kind, question};
 use dself_vm::host::{Failure, HttpResponse, NodeId};
 use parking_lot::Mutex;
-use prometheus_client::metrics::counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
@@ -15,8 +14,6 @@ use tokio::time::Instant;
 use uuid::Uuid;
 
 use crate::base::Map;
-
-type Labels<const N: usize> = [(&'static str, String); N];
 
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -94,8 +91,7 @@ pub struct Meters {
     pub remote_sends: Histogram,
     pub commits: Histogram,
     /// By the `--allow-http` that they went under, so that no program can make labels without end.
-    pub http_seconds: Family<Labels<1>, Histogram, fn() -> Histogram>,
-    pub http_requests: Family<Labels<2>, counter::Counter>,
+    pub http_requests: Family<[(&'static str, String); 2], Histogram>,
     pub failed_requests: u64,
     pub failed_commits: u64,
     pub committed_bytes: u64,
@@ -112,8 +108,7 @@ impl Meters {
             requests: latencies(),
             remote_sends: latencies(),
             commits: latencies(),
-            http_seconds: Family::new_with_constructor(latencies),
-            http_requests: Family::default(),
+            http_requests: Family::new_with_constructor(latencies),
             failed_requests: 0,
             failed_commits: 0,
             committed_bytes: 0,
@@ -135,8 +130,8 @@ impl Meters {
 
     pub fn requested(&self, host: &str, began: Instant, result: &Result<HttpResponse, Failure>) {
         let status = result.as_ref().map_or_else(|it| it.kind.to_string(), |it| it.status.to_string());
-        self.http_seconds.get_or_create(&[("host", host.into())]).observe(began.elapsed().as_secs_f64());
-        self.http_requests.get_or_create(&[("host", host.into()), ("status", status)]).inc();
+        let labels = [("host", host.into()), ("status", status)];
+        self.http_requests.get_or_create(&labels).observe(began.elapsed().as_secs_f64());
     }
 
     pub fn committed(&mut self, began: Instant, bytes: usize) {

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `connections` | HTTP/1.1 on a port, and clients that are too many or too slow |
 //! | `origins` | Which hosts and which other sites are answered |
+//! | `tokens` | Who makes a request |
 //! | `routes` | Handing a request to the world, through a client in this process. It needs no socket. |
 //! | `request`, `reply`, `problem` | What goes in to a route, and what comes out |
 //! | `live` | Server-sent events |
@@ -22,6 +23,7 @@ mod reply;
 mod request;
 mod routes;
 mod settings;
+mod tokens;
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -37,6 +39,7 @@ use origins::Origins;
 use problem::Problem;
 pub(crate) use routes::Routes;
 pub use settings::{Web, WebLimits};
+use tokens::Issuer;
 
 /// Whom a token stands for.
 #[derive(Clone, Debug)]
@@ -60,6 +63,7 @@ enum Visitor {
 
 pub(crate) struct Site {
     origins: Origins,
+    issuer: Option<Issuer>,
     routes: Routes,
     limits: WebLimits,
 }
@@ -70,6 +74,7 @@ impl Site {
         let files = web.root.as_deref().map(Files::new).transpose()?;
         Ok(Self {
             origins: Origins::new(web, is_on_loopback)?,
+            issuer: web.issuer.as_ref().map(|(url, audience)| Issuer::new(url, audience)).transpose()?,
             routes: Routes::new(node, web.limits, files, is_timed),
             limits: web.limits,
         })
@@ -92,7 +97,8 @@ impl Site {
         self.routes.respond(request, visitor).await
     }
 
-    async fn identify(&self, _headers: &HeaderMap) -> Visitor {
-        Visitor::Anyone
+    async fn identify(&self, headers: &HeaderMap) -> Visitor {
+        let Some(issuer) = &self.issuer else { return Visitor::Anyone };
+        issuer.identify(headers).await.map_or_else(Visitor::Stranger, Visitor::User)
     }
 }

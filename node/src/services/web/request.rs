@@ -6,6 +6,7 @@ use axum::body::{Body, HttpBody};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use dself_client::{Call, Client, Value};
+use dself_proto::v1::TraceContext;
 use dself_vm::host::SERVE;
 use futures_util::StreamExt;
 use percent_encoding::percent_decode_str;
@@ -32,6 +33,7 @@ pub(super) struct Inquiry {
     subject: String,
     /// None for a stranger.
     claims: Option<String>,
+    trace: Option<TraceContext>,
 }
 
 impl Inquiry {
@@ -58,6 +60,7 @@ impl Inquiry {
             key: if head.method.is_safe() { None } else { key_in(&head.headers)? },
             subject,
             claims,
+            trace: trace_in(&head.headers),
         })
     }
 
@@ -73,7 +76,7 @@ impl Inquiry {
             self.claims.map_or(Value::Nil, Value::String),
             self.key.map_or(Value::Nil, Value::String),
         ];
-        client.lobby().perform(SERVE, arguments).for_caller(self.subject)
+        client.lobby().perform(SERVE, arguments).for_caller(self.subject).traced(self.trace)
     }
 }
 
@@ -125,6 +128,15 @@ fn lines_of(headers: &HeaderMap) -> String {
         lines.push_str(&String::from_utf8_lossy(value.as_bytes()));
     }
     lines + "\n"
+}
+
+/// Several lines of `tracestate` are one list.
+fn trace_in(headers: &HeaderMap) -> Option<TraceContext> {
+    let joined =
+        |name| Vec::from_iter(headers.get_all(name).iter().filter_map(|it| it.to_str().ok())).join(",");
+    headers
+        .get("traceparent")
+        .and_then(|_| TraceContext::from_headers(&joined("traceparent"), &joined("tracestate")))
 }
 
 /// The draft has it in quotes, and most clients send it bare.

@@ -13,6 +13,8 @@ pub struct Web {
     pub root: Option<PathBuf>,
     /// The other origins whose pages may make requests, such as `https://app.example`.
     pub origins: Vec<String>,
+    /// The URL of the OpenID provider whose tokens the routes need, and the audience that those must name.
+    pub issuer: Option<(String, String)>,
     /// What it refuses.
     pub limits: WebLimits,
 }
@@ -60,7 +62,13 @@ impl Default for WebLimits {
 impl Web {
     /// A port at `HOST:PORT` with no files, no other origins and the default limits.
     pub fn new(address: impl Into<String>) -> Self {
-        Self { address: address.into(), root: None, origins: Vec::new(), limits: WebLimits::default() }
+        Self {
+            address: address.into(),
+            root: None,
+            origins: Vec::new(),
+            issuer: None,
+            limits: WebLimits::default(),
+        }
     }
 
     /// Fails if anyone could get the files of a private folder, which need not exist yet.

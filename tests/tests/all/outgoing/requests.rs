@@ -33,8 +33,7 @@ fn a_request_carries_what_it_was_given_and_any_status_is_an_answer() {
     assert_eq!([get.header("content-type"), get.header("traceparent")], [None; 2]);
     assert_eq!([put.connection, get.connection], [post.connection; 2]);
     let (metrics, host) = (Http::of(&node), service.address());
-    assert_eq!(metrics.metric(&format!("http_requests_total{{host=\"{host}\",status=\"503\"}}")), 1.0);
-    assert_eq!(metrics.metric(&format!("http_request_seconds_count{{host=\"{host}\"}}")), 3.0);
+    assert_eq!(metrics.metric(&format!("http_request_seconds_count{{host=\"{host}\",status=\"503\"}}")), 1.0);
 }
 
 #[test]
@@ -100,6 +99,7 @@ fn a_malformed_request_is_refused_with_its_cause() {
         ("http get: url, '/a b'", "primitiveFailed", "asUrlComponent"),
         ("http get: 'localhost/200'", "primitiveFailed", "http://"),
         ("http get: url, '000/200'", "primitiveFailed", "the URL is unusable"),
+        ("http get: url, '/200/', '..' asUrlComponent", "primitiveFailed", "segment"),
         ("http get: 7", "user", "a URL is a string"),
         ("http post: url Json: 1 Key: nil", "user", "the key"),
         ("[http get: url, '/200'] atomically", "notAtomic", "HTTP request"),

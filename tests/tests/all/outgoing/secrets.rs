@@ -70,6 +70,8 @@ fn a_secret_that_cannot_be_used_says_why() {
         &[&node[..], &[&folder.path("secrets"), "--scripts", &folder.path("")]].concat(),
         &["under --scripts"],
     );
+    let served = [&folder.path("secrets"), "--web", "127.0.0.1:0", "--web-root", &folder.path("")];
+    fails(&[&node[..], &served].concat(), &["would serve"]);
 }
 
 #[test]

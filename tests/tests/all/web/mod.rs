@@ -7,6 +7,7 @@ mod guards;
 mod keys;
 mod live;
 mod routes;
+mod tokens;
 
 use dself_tests::{Folder, Node, WebPort, succeeds};
 
