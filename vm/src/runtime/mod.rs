@@ -121,19 +121,17 @@ impl Runtime {
         self.serial
     }
 
-    /// Goes on from the time now, past the numbers that another process of this node may have given meanwhile.
+    /// Goes on past the numbers that earlier processes of this node have given, which a key or a move may still name.
+    ///
+    /// The time now is past them, unless a stored workflow's number shows that their clock was ahead. The gap after that
+    /// number follows the clock, so that two starts from one store differ.
     pub fn skip_used_serials(&mut self) {
-        self.serial = self.serial.max(self.clock.wall().as_micros() as u64);
-        self.first_serial = self.serial;
-    }
-
-    /// A stored number is ahead of the clock if its giver's clock was. The numbers just after it were given too, and a key
-    /// may still name one as its process. The gap follows the clock, so that two starts from one store differ.
-    pub fn skip_serials_after(&mut self, stored: u64) {
         const GAP: u64 = 1 << 32;
-        if stored > self.serial {
-            self.serial = stored.saturating_add(GAP + self.clock.wall().as_micros() as u64 % GAP);
-        }
+        let now = self.clock.wall().as_micros() as u64;
+        let ids = self.unfinished_workflows().into_iter().filter_map(|workflow| self.id_of(workflow));
+        let latest = ids.map(|id| id.0).max().filter(|&latest| latest > now);
+        self.serial = self.serial.max(latest.map_or(now, |latest| latest + GAP + now % GAP));
+        self.first_serial = self.serial;
     }
 
     /// The bytecode of a method or a block, which is compiled now if it never was.

@@ -48,7 +48,6 @@ impl Follower {
     /// The world as [`Vm::restore`] would make it from all those records.
     pub fn into_vm(mut self) -> Result<Vm, Failure> {
         self.vm.recorder.is_following = false;
-        self.vm.runtime.skip_used_serials();
         self.vm.finish_loading(self.loading).map(|()| self.vm)
     }
 }
@@ -63,6 +62,7 @@ impl Vm {
 
     pub(super) fn finish_loading(&mut self, loading: Loading) -> Result<(), Failure> {
         self.store = Some(loading.finish(&mut self.runtime, &mut self.network).map_err(|failure| *failure)?);
+        self.runtime.skip_used_serials();
         self.resume_ageing_keys();
         self.runtime.unfinished_workflows().into_iter().for_each(|workflow| self.runtime.admit(workflow));
         self.plan_tidying(self.runtime.clock.now());

@@ -299,3 +299,16 @@ fn a_loop_does_not_grow() {
     };
     assert_eq!(records_after(3), records_after(100));
 }
+
+#[test]
+fn a_start_whose_clock_is_behind_gives_no_process_a_number_that_was_used() {
+    let number = |host: &mut Host| host.show("_ThisProcess").parse::<u64>().unwrap();
+    let mut host = world("[gate wait] forkWorkflow");
+    let used = (0..5).map(|_| number(&mut host)).max().unwrap();
+    let [first, second] = [-3600, 1].map(|seconds| {
+        host.set_clock_by(seconds);
+        host.restart();
+        number(&mut host)
+    });
+    assert!(first > used && second > first + 1000, "{first} and {second} came after {used}");
+}

@@ -145,7 +145,7 @@ impl Runtime {
         dormant.or_else(|| Some(awake?.run.as_ref()?.workflow))
     }
 
-    pub(super) fn id_of(&self, workflow: Object) -> Option<ProcessId> {
+    pub(in crate::runtime) fn id_of(&self, workflow: Object) -> Option<ProcessId> {
         primitives::process(self.objects.field(workflow, Field::WorkflowId)?).ok().filter(|id| id.0 < 1 << 62)
     }
 
@@ -161,7 +161,6 @@ impl Runtime {
     /// Enters a workflow that is new, was stored, has arrived or is retried in the queues that it belongs in.
     pub fn admit(&mut self, workflow: Object) {
         let Some(id) = self.id_of(workflow) else { return };
-        self.skip_serials_after(id.0);
         let (is_stopped, scheduler) = (self.is_stopped(workflow), &mut self.scheduler);
         if id == self.process.id
             || scheduler.processes.contains_key(&id)
