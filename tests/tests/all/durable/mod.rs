@@ -3,6 +3,7 @@
 mod crashes;
 mod files;
 mod folders;
+mod frames;
 mod moves;
 mod references;
 mod starting;
