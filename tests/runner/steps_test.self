@@ -202,3 +202,67 @@ test: 'a workflow that moves twice in the midst of a send gets its answer' Do: [
     expect: (us workflows at: 'w') value Equals: 5.
     expect: hq till paid Equals: 5.
     expect: (keysOn: hq) Equals: 0]
+
+"Hands the till one more attempt at the workflow's last step, as if that had been held up on its way."
+_AddSlots: (|
+    deliverLate: selector = (
+        (hq till _Evaluate: '[| :w | traits kernel to: self Receive: (\'', selector, '\' & (vector copyAddLast: 5) & false) asVector
+            Step: (w & w step & nil) asVector Once: w stepKey, \'\']') value: workflow).
+|)
+
+test: 'an attempt that arrives after its key was dropped does not run' Do: [
+    start: 'till pay: 5'.
+    expect: (deliverLate: 'pay:') Equals: 5.
+    expectValue: 5 Paid: 5.
+    expect: (keysOn: hq) Equals: 0.
+    expect: [deliverLate: 'pay:'] Raises: 'outcomeUnknown'.
+    expect: hq till paid Equals: 5.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'nor does it at the next home of its object' Do: [
+    start: 'till pay: 5'.
+    expectValue: 5 Paid: 5.
+    hq till _MoveTo: us.
+    expect: [deliverLate: 'pay:'] Raises: 'outcomeUnknown'.
+    expect: hq till paid Equals: 5]
+
+test: 'nor does it after another attempt has failed' Do: [
+    start: '[till tip: 5] onError: [0]'.
+    hq _Evaluate: 'till _AddSlots: (| tip: n = (pay: n) |)'.
+    expect: [deliverLate: 'tip:'] Raises: 'notUnderstood'.
+    expectValue: 0 Paid: 0]
+
+test: 'a step from a clock that is behind runs once its workflow has confirmed it' Do: [
+    hq _Evaluate: 'traits keyTable highestDroppedStep: maxSmallInt'.
+    start: 'till pay: 1. till slowlyPay: 1'.
+    expectValue: 2 Paid: 2.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'a key is dropped soon although its node dies in a review' Do: [
+    start: 'till pay: 5'.
+    nodes cut: 'eu' From: 'hq'.
+    clock advance: 3000.
+    expect: (keysOn: hq) Equals: 1.
+    nodes restart: 'hq'.
+    nodes heal.
+    clock advance: 30000.
+    expect: (keysOn: hq) Equals: 0]
+
+test: 'so is one that is reviewed while its object is leaving' Do: [
+    nodes start: 'heir'.
+    "The move waits for the lease of an heir that cannot be reached."
+    heir _Evaluate: 'child <- (| parent* = hq till |). child paid'.
+    start: 'till pay: 5'.
+    nodes cut: 'heir' From: 'hq'.
+    hq till _MoveTo: us.
+    clock advance: 120000.
+    expect: (keysOn: hq) + (keysOn: us) Equals: 0]
+
+test: 'a step that was given up in a long outage is cancelled when the link is back' Do: [
+    start: 'queue remove'.
+    nodes cut: 'eu' From: 'hq'.
+    clock advance: day / 24.
+    workflow cancel.
+    nodes heal.
+    clock advance: 15000.
+    expectNoWaiter]

@@ -11,7 +11,7 @@ traits _AddSlots: (|
         origin = (_RecordedOccurrence _At: 1).
         firstTime = (time copy milliseconds: firstAt).
         lastTime = (time copy milliseconds: lastAt).
-        stack = (_RecordedFrames copyMappedBy: [| :row | traits workflowFramePrototype copyFrom: row]).
+        stack = (traits workflowFramePrototype stackFrom: _RecordedFrames).
 
         printString = (
             (_Understands: 'occurrence') && [(nil _Eq: occurrence) not] ifFalse: [^ _Name].

@@ -70,28 +70,32 @@ traits _AddSlots: (| { 'Category: private'
                 ^ (entries first _At: 1) _At: 0 Put: nil].
             entries do: [| :entry. :at | (true _Eq: (verdicts _At: at)) ifTrue: [end: (entry _At: 1) Of: (entry _At: 0)]]).
 
-        "A workflow never repeats a step that it has gone past, so that key need not wait until it is old."
-        end: hold Of: key = (| isLastStep |
+        "A step's key is dropped at once. Its hold is left whole, since a move may be about to copy that, and the new home must
+         be able to drop the key too."
+        end: hold Of: key = (
             _Indivisible.
-            isLastStep: (hold _Eq: key holds) && [traits keyTable isStep: key].
+            (nil _Eq: key name) ifTrue: [^ self].
+            (traits keyTable isStep: key) ifFalse: [^ hold _At: 0 Put: nil].
+            (hold _Eq: key holds) ifFalse: [^ self].
             "One that the workflow gave up on stays held while it unwinds, so that a later review drops it."
-            isLastStep && [traits keyTable isRunning: key] ifTrue: [^ traits keyTable cancelStep: key].
-            hold _At: 0 Put: nil.
-            isLastStep ifTrue: [traits keyTable remove: key]).
+            (traits keyTable isRunning: key) ifTrue: [traits keyTable cancelStep: key] False: [traits keyTable remove: key]).
 
         "Each run is its reminder, when it was due, and the age of the key."
         askAbout: runs = (| reminder |
             reminder: runs first _At: 0.
             reminder _IsRemote ifTrue: [reminder _HaveSucceeded: (runs _Ship: 'plain')] False: [haveSucceeded: runs]).
 
+        askAboutOne: run = ((askAbout: (lobby vector _CloneSize: 1 Filler: run)) first).
+
         haveSucceeded: runs = (| verdicts |
             verdicts: runs _Clone.
             runs do: [| :run. :at | verdicts _At: at Put: (hasSucceeded: run)].
             verdicts).
 
+        "Answers nil if it cannot tell."
         hasSucceeded: run = (| reminder |
             reminder: run _At: 0.
-            reminder _IsRemote ifTrue: [^ [(askAbout: (lobby vector _CloneSize: 1 Filler: run)) first] onError: [false]].
+            reminder _IsRemote ifTrue: [^ [askAboutOne: run] onError: [nil]].
             (reminder _Descends: traits workflow) ifTrue: [^ (nil _Eq: reminder sending) || [reminder step > (run _At: 1)]].
             reminder isPending ifFalse: [^ true].
             reminder isSupervised ifFalse: [^ reminder dueAt > (run _At: 1)].

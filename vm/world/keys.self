@@ -30,6 +30,8 @@ traits _AddSlots: (| { 'Category: private'
         served <- 0. tendAt <- 0.
         "How long to wait before holds are next reviewed, and the least that the last review has earned."
         pause <- 0. shortestPause <- 1000.
+        "See `steps.self`."
+        highestDroppedStep <- 0.
 
         "A *call* is a vector: the arguments, which become their fingerprint; a number for the activation, or nil; a number for
          the block; and whether this is a repeat so late that its key may have run out."
@@ -90,7 +92,7 @@ traits _AddSlots: (| { 'Category: private'
 
         end: body AsDid: key = (
             ('raised' _Eq: key ending) ifTrue: [
-                (isFailureOfNode: key outcome) ifTrue: [raiseCutShort: key outcome message] False: [key outcome _Raise]].
+                key hasChanged && [isFailureOfNode: key outcome] ifTrue: [raiseCutShort: key outcome message] False: [key outcome _Raise]].
             ('returned' _Eq: key ending) ifTrue: [body _ReturnFromHome: key outcome IfFail: [nil]].
             key outcome).
 
@@ -140,7 +142,7 @@ traits _AddSlots: (| { 'Category: private'
 
         end: key By: signal = (
             signal isCatchable && [signal kind != 'lockLost'] ifFalse: [^ giveUp: key Because: signal message].
-            key hasChanged || [signal kind = 'user'] ifTrue: [fail: key With: signal _Clone] False: [remove: key]).
+            key hasChanged || [signal kind = 'user'] || [endsStep: key With: signal] ifTrue: [fail: key With: signal _Clone] False: [remove: key]).
 
         giveUp: key Because: cause = (
             (nil _Eq: key ending) ifFalse: [^ key _SemaphoreOpen].
@@ -159,17 +161,23 @@ traits _AddSlots: (| { 'Category: private'
         tendSoon = (pause: 0. tendAt: (tendAt min: _TimeServed + shortestPause)).
 
         "Stores the clock, of which a crash so loses a hundredth of a key's life at most, and drops what has run out."
-        tend = (| longest. began |
-            longest: (_KeyLifetime / 100) max: 1000.
-            served: _TimeServed.
-            tendAt: served + longest.
+        tend = (| began |
+            planTending.
             traits keyHolds isEmpty ifFalse: [
                 began: _Clock.
                 traits keyHolds review.
                 shortestPause: ((10 * (_Clock - began)) asInteger max: 1000).
-                pause: ((2 * pause min: longest) max: shortestPause).
-                traits keyHolds isEmpty ifFalse: [tendAt: _TimeServed + pause]].
+                pause: ((2 * pause min: longestPause) max: shortestPause).
+                planTending].
             [retireOldest] whileTrue).
+
+        longestPause = ((_KeyLifetime / 100) max: 1000).
+
+        "This comes before a review too, since the node may die in that."
+        planTending = (
+            _Indivisible.
+            served: _TimeServed.
+            tendAt: served + (traits keyHolds isEmpty ifTrue: [longestPause] False: [pause max: shortestPause])).
 
         retireOldest = (
             _Indivisible.
@@ -241,13 +249,15 @@ traits _AddSlots: (| { 'Category: private'
 
         isHeld: key = ((nil _Eq: (holdsOf: key)) not).
 
-        "It replaces a key that has ended, since an earlier move may be about to forget that one."
+        "A row replaces a key that has ended, since an earlier move may be about to forget that one."
+        isReplaced: key By: row = (
+            (isStep: key) && [key request != (row _At: 6)] ifTrue: [^ key request < (row _At: 6)].
+            (true _Eq: key count) && [(row _At: 5) _IsRemote not]).
+
         enterRow: row = (| key |
             _Indivisible.
             key: find: (row _At: 2) For: (row _At: 0).
-            (nil _Eq: key) ifFalse: [
-                ((true _Eq: key count) && [(row _At: 5) _IsRemote not]) || [(isStep: key) && [key request < (row _At: 6)]] ifFalse: [^ self].
-                remove: key].
+            (nil _Eq: key) ifFalse: [(isReplaced: key By: row) ifTrue: [remove: key] False: [^ self]].
             key: ((traits keyPrototype _Clone receiver: (row _At: 0)) name: (row _At: 2)) owner: (row _At: 4).
             readmit: ((key hasChanged: true) request: (row _At: 6)) Hash: (row _At: 1) Born: _TimeServed - (row _At: 3).
             (nil _Eq: (row _At: 7)) ifFalse: [traits keyHolds hold: key With: (row _At: 7). tendSoon].
@@ -277,6 +287,7 @@ traits _AddSlots: (| { 'Category: private'
         "The key of a step that is unwinding may have been removed already."
         remove: key = (| before |
             (nil _Eq: key name) ifTrue: [^ key].
+            noteDropOf: key.
             before: byName at: key name.
             (before _Eq: key)
                 ifTrue: [(nil _Eq: key namesake) ifTrue: [byName removeKey: key name] False: [byName at: key name Put: key namesake]]

@@ -65,14 +65,15 @@ traits _AddSlots: (| { 'Category: private'
             _Indivisible.
             rows do: [| :row | (traits keyTable receiverOf: row) _IsRemote ifTrue: [traits keyTable enterRow: row]]).
 
-        "Answers whether any are left. One that has come back meanwhile has been replaced, and has no name."
+        "Answers whether any are left. One that has come back meanwhile has been replaced, and has no name. A step's key may
+         serve another step by then, so only its workflow's word drops it."
         forgetSomeOf: keys = (| key |
             _Indivisible.
             (nil _Eq: keys) ifTrue: [^ false].
             (keysPerPart min: keys size) do: [
                 key: keys last.
                 keys removeLast.
-                (nil _Eq: key name) ifFalse: [traits keyTable remove: key]].
+                (nil _Eq: key name) || [traits keyTable isStep: key] ifFalse: [traits keyTable remove: key]].
             keys size > 0).
 
         "Reminders"

@@ -62,14 +62,15 @@ traits _AddSlots: (| { 'Category: private'
             body onReturn: [member _Unlock: token IfFail: [nil]]).
 
         "2. Leave. Answers nil, or else a member whose lock is held, or false if the place is not a lobby that is linked."
-        leave: departure For: place With: luggage = (| rows. obstacle |
+        leave: departure For: place With: luggage = (| rows. obstacle. papers |
             _Indivisible.
             rows: luggage rows.
             (departure keys: luggage endedKeys) members: (luggage addWorkflowsTo: (luggage addRemindersTo: departure members)).
             obstacle: departure _DepartTo: place.
             (nil _Eq: obstacle) ifFalse: [^ obstacle].
-            rows: (((lobby vector _CloneSize: 2 Filler: rows) at: 1 Put: (traits families lettersFor: departure)) _Ship: 'shallow').
-            deliver: departure Keys: rows Blocks: (luggage releaseRemindersAmong: departure bodies).
+            papers: (lobby vector _CloneSize: 3 Filler: rows) at: 1 Put: traits keyTable highestDroppedStep.
+            papers: (papers at: 2 Put: (traits families lettersFor: departure)) _Ship: 'shallow'.
+            deliver: departure Keys: papers Blocks: (luggage releaseRemindersAmong: departure bodies).
             nil).
 
         "3. Deliver, once. Only a message that is known not to have left needs no inquiry."
@@ -81,8 +82,8 @@ traits _AddSlots: (| { 'Category: private'
                      False: [inquireAfter: departure].
                 (hasArrived: departure) ifFalse: [e raise]]).
 
-        "4. At the new home. `papers` has the keys and the families' letters. An inquiry has none, and a delivery that comes
-         after one gets its empty receipt."
+        "4. At the new home. `papers` has the keys, the highest step that was dropped, and the families' letters. An inquiry has
+         none, and a delivery that comes after one gets its empty receipt."
         receive: delivery With: papers = (| receipt |
             _Indivisible.
             traits luggage checkNamesOf: delivery _WorkflowsArriving.
@@ -90,6 +91,7 @@ traits _AddSlots: (| { 'Category: private'
             receipt: delivery _Adopt.
             (nil _Eq: papers) || [receipt _Size = 0] ifFalse: [
                 traits luggage enterKeys: papers first.
+                traits keyTable noteDroppedStep: (papers _At: 1).
                 traits families forgetModelsOfThoseBack.
                 traits luggage enterRemindersAmong: receipt HaveMoved: true.
                 traits luggage enterWorkflowsAmong: receipt].

@@ -1,23 +1,32 @@
-"What `dself workflows --retry` and `--cancel` do. `common/src/workflows.rs` describes the answer."
+"What `dself workflows --retry` and `--cancel` do, and the hint for one that has stopped. `common/src/workflows.rs` describes
+ the answers."
 
 traits kernel _AddSlots: (| { 'Category: private'
     "`chosen` is nil for all that have stopped."
-    steer: chosen IsRetry: isRetry IsForced: isForced = (| notes. count <- 0. refused <- 0. all |
+    steer: chosen IsRetry: isRetry IsForced: isForced = (| notes. count <- 0. refused <- 0. note. steer |
         notes: sequence copyRemoveAll.
-        all: (chosen ifNil: [workflows asVector copyFilteredBy: [| :each | each state = 'stopped']]
-                  IfNotNil: [lobby vector _CloneSize: 1 Filler: chosen]).
-        all do: [| :each. note |
-            [note: (isRetry ifTrue: [retry: each IsForced: isForced] False: [cancel: each IsForced: isForced]). count: count + 1]
-                onError: [| :e |
-                    (nil _Eq: chosen) ifFalse: [e raise].
-                    refused: refused + 1.
-                    note: e message].
-            (nil _Eq: note) || [notes size = 100] ifFalse: [notes add: note]].
+        note: [| :text | (nil _Eq: text) || [notes size = 100] ifFalse: [notes add: text]].
+        steer: [| :each |
+            note value: (isRetry ifTrue: [retry: each IsForced: isForced] False: [cancel: each IsForced: isForced]).
+            count: count + 1].
+        (nil _Eq: chosen) ifFalse: [steer value: chosen] True: [
+            (workflows asVector copyFilteredBy: [| :each | each state = 'stopped']) do: [| :each |
+                [steer value: each] onError: [| :e | refused: refused + 1. note value: e message]]].
         (((dictionary copyRemoveAll at: 'count' Put: count) at: 'refused' Put: refused) at: 'notes' Put: notes) asJson).
+
+    "A parent whose node is away must not keep an operator waiting."
+    hintFor: workflow = ([[workflow _WorkflowHint] timeout: 500] onError: [nil]).
+
+    "`shown` is the workflow's description, as JSON."
+    addHintFor: workflow To: shown = (| hint. fields |
+        hint: hintFor: workflow.
+        (nil _Eq: hint) ifTrue: [^ shown].
+        fields: shown parseJson.
+        (fields at: 'error' Put: (fields at: 'error'), '\nhint: ', hint) asJson).
 
     "Each of these two answers a note, or nil."
     retry: workflow IsForced: isForced = (| hint |
-        hint: workflow _WorkflowHint.
+        hint: hintFor: workflow.
         isForced ifTrue: [workflow forceRetry] False: [workflow retry].
         hint ifNotNil: [workflow name, ': ', hint]).
 

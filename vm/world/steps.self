@@ -3,7 +3,11 @@
  The receiver has one key for each object and workflow, whose `request` is the number of the latest step. A workflow sends
  a step only when it has stored the answer to the last, so the next can take the key over. The last step's key is held
  (`key_holds.self`) until the workflow says that it has gone on, and is then dropped. A step outlasts its link, but is
- cancelled once its workflow has given it up."
+ cancelled once its workflow has given it up.
+
+ An attempt can be held up for any time, and so arrive after its key was dropped. A node therefore remembers the highest
+ number of a step whose key it has dropped, and that goes along with each object that leaves. A step that is no higher runs
+ only if its workflow says that it still waits for it. Steps are numbered by the clock, so that question is rare."
 
 traits keyTable _AddSlots: (|
     isStep: key = ((nil _Eq: key name) not && [(key name _At: 0) = '@']).
@@ -11,13 +15,15 @@ traits keyTable _AddSlots: (|
     "A *run* is a hold: the workflow, the number of its step, and nil."
     for: receiver Step: run Once: text Mark: mark Do: body = (| name. step. key |
         _Indivisible.
-        receiver _IsRemote ifTrue: ['unreachable' _Raise: 'the object has just moved'].
+        checkIsHere: receiver.
         name: ('@', receiver _IdentityHash printString, ' ', text) _Canonical.
         step: run _At: 1.
         key: find: name For: receiver.
-        (nil _Eq: key) || [key request < step] ifTrue: [^ run: body As: (take: key Named: name For: receiver Step: run) Mark: mark].
-        key request > step ifTrue: [
-            'outcomeUnknown' _Raise: 'the workflow has gone past this step, which may have run: its node may have been restored from a backup'].
+        (nil _Eq: key) || [key request < step] ifTrue: [
+            key: take: key Named: name For: receiver Step: run.
+            step > highestDroppedStep ifFalse: [confirm: run Under: key Mark: mark].
+            ^ run: body As: key Mark: mark].
+        key request > step ifTrue: [raisePastStep].
         (isHeld: key) ifFalse: [traits keyHolds hold: key With: run. tendSoon].
         (isFollowing: key) ifTrue: [[follow: key] onError: [| :e | 'unreachable' _Raise: e message]].
         (isRunning: key) ifTrue: [awaitStep: key] False: [
@@ -25,6 +31,30 @@ traits keyTable _AddSlots: (|
             ('returned' _Eq: key ending) ifTrue: [raiseCutShort: 'a block of the workflow returned from it'].
             (wasFreed: key) ifFalse: [^ end: body AsDid: key]].
         _Restart).
+
+    checkIsHere: receiver = (receiver _IsRemote ifTrue: ['unreachable' _Raise: 'the object has just moved']).
+
+    raisePastStep = (
+        'outcomeUnknown' _Raise: 'the workflow has gone past this step, which may have run: its node may have been restored from a backup').
+
+    "The key is taken before the question leaves, so that no other attempt can run and be forgotten until the answer is here."
+    confirm: run Under: key Mark: mark = (
+        _Indivisible.
+        [_Indivisible. checkIsAwaited: run. checkIsHere: key receiver]
+            _OnUnwind: [| :signal | _Indivisible. remove: key. mark _ForgetWorkSince. signal _Raise].
+        mark _ForgetWorkSince).
+
+    checkIsAwaited: run = (| isOver |
+        isOver: [traits keyHolds askAboutOne: run]
+            onError: [| :e | 'unreachable' _Raise: _NodeName, ' cannot ask the workflow whether it still waits: ', e message].
+        (nil _Eq: isOver) ifTrue: ['unreachable' _Raise: 'the workflow has just moved'].
+        isOver ifTrue: [raisePastStep]).
+
+    noteDropOf: key = ((isStep: key) ifTrue: [noteDroppedStep: key request]).
+    noteDroppedStep: step = (step > highestDroppedStep ifTrue: [highestDroppedStep: step]).
+
+    "A workflow takes any other error for its answer, so no later attempt may run the step after all."
+    endsStep: key With: error = ((isStep: key) && [error kind != 'unreachable'] && [error kind != 'storage']).
 
     "A repeat stands for the attempt that is running, so that ends when the repeat is given up."
     awaitStep: key = (| step |

@@ -29,7 +29,7 @@ traits _AddSlots: (|
             2 do: [0 _Sleep].
             self).
 
-        stack = (_WorkflowFrames copyMappedBy: [| :row | traits workflowFramePrototype copyFrom: row]).
+        stack = (traits workflowFramePrototype stackFrom: _WorkflowFrames).
         semaphores = (_WorkflowSemaphores).
         waitsFor = (_WorkflowWait).
 
@@ -59,6 +59,8 @@ traits _AddSlots: (|
             (isBlock ifTrue: ['[] in '] False: ['']), (selector ifNil: 'top level'), ' (', file, ':', line printString, ')').
 
         { 'Category: private'
+            stackFrom: rows = ((rows copyFilteredBy: [| :row | row last]) copyMappedBy: [| :row | copyFrom: row]).
+
             copyFrom: row = (| frame. pairs |
                 frame: ((_Clone selector: (row _At: 0)) isBlock: (row _At: 1)) isLibrary: (row _At: 2).
                 ((frame file: (row _At: 3)) line: (row _At: 4)) column: (row _At: 5).

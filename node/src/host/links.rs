@@ -38,6 +38,7 @@ impl Host {
         self.links.begin(self.now, id, opening, &link, &hello);
         if hello.is_node {
             self.leases.link_began(id, node, Duration::from_millis(hello.lease_millis), link.opened());
+            self.vm.note_link_to_node();
         }
         if self.inherited.link_began(node) {
             tracing::info!(peer = hello.name, "a parent's node is back, so its heirs see it afresh");

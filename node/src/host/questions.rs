@@ -5,7 +5,8 @@ use std::time::SystemTime;
 
 use dself_proto::v1::{self, answer::Outcome, frame, question::Kind};
 use dself_vm::host::{
-    self as vm, Clock as _, Datum, ErrorKind, Failure, HttpRequest, NodeId, Progress, Reference,
+    self as vm, Clock as _, Datum, ErrorKind, Failure, HAVE_SUCCEEDED, HttpRequest, NodeId, Progress,
+    Reference,
 };
 use futures_util::future::abortable;
 use prost::Message;
@@ -169,9 +170,24 @@ impl Host {
         if !self.links.is_to_node(link) {
             screen_for_client(question)?;
         }
+        self.check_review(link, question)?;
         let chain = wait.and_then(|wait| self.tasks.get(wait.task)).map(|task| task.chain);
         (question.routes, question.origins) = self.give_out(link, question, question.encoded_len(), chain)?;
         Ok(())
+    }
+
+    /// A world that has gone back is not asked which keys it still needs, since its later state may return and need more.
+    fn check_review(&self, link: LinkId, question: &v1::Question) -> Result<(), Failure> {
+        let Some(Kind::Run(run)) = &question.kind else { return Ok(()) };
+        let is_review = run.messages.first().is_some_and(|it| it.selector == HAVE_SUCCEEDED);
+        match self.links.get(link) {
+            Some(linked) if is_review && self.stamps.has_gone_back(linked.peer) => {
+                let message =
+                    format!("{} has gone back to an earlier state", self.peers.name_of(linked.peer));
+                Err(Failure::new(ErrorKind::Unreachable, message))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn transmit(&mut self, link: LinkId, asked: Asked, draft: Draft) {

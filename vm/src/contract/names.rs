@@ -73,7 +73,7 @@ names! {
         NewestKey = "traits keyTable newest", OlderKey = "traits keyPrototype older", KeyName = "traits keyPrototype name",
         KeyReceiver = "traits keyPrototype receiver", KeyBorn = "traits keyPrototype born",
         KeyHolds = "traits keyPrototype holds", NewestKeyByHash = "traits keyTable newestByHash",
-        OlderKeyOfReceiver = "traits keyPrototype olderOfReceiver",
+        OlderKeyOfReceiver = "traits keyPrototype olderOfReceiver", FirstHeldKey = "traits keyHolds first",
 
         WorkflowsByName = "workflows byName", RunningWorkflows = "workflows running",
         StoppedWorkflows = "workflows stopped", DoneWorkflows = "workflows done", FailedWorkflows = "workflows failed",
@@ -136,7 +136,7 @@ names! {
         TendKeys = "tendKeysFor:", HaveSucceeded = "at:HaveSucceeded:", Fingerprint = "fingerprintOf:",
         RingReminders = "ringRemindersAtStart:SetBack:", RunWorkflow = "run:From:", AbandonWorkflow = "abandon:From:",
         SendStep = "sendStepTo:", SendStepAnswering = "sendStepTo:Answering:", ReceiveStep = "to:Receive:Step:Once:",
-        SteerWorkflows = "steer:IsRetry:IsForced:",
+        SteerWorkflows = "steer:IsRetry:IsForced:", AddHint = "addHintFor:To:",
         Move = "move:To:By:", Receive = "receive:Keys:", EnterKeys = "at:EnterKeys:", ResumeMoves = "resumeMovesFor:",
         Release = "release:Aim:", SettleRelease = "settleReleaseKeeping:", AttendToReleases = "attendToReleasesFor:",
         Revise = "at:Revise:From:",

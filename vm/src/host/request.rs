@@ -13,6 +13,8 @@ pub const STRUCTURE: &str = "_Structure:";
 pub const SERVE: &str = "_Serve:Path:Segments:Query:Headers:Body:Claims:Once:";
 /// The primitive that names the route for a method and the segments of a path.
 pub const LABEL_OF_ROUTE: &str = "_LabelOfRouteFor:Segments:";
+/// The primitive with which a node asks reminders and workflows whether they still need the keys that they have used.
+pub const HAVE_SUCCEEDED: &str = "_HaveSucceeded:";
 
 /// One logical thread, across all the nodes that it visits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

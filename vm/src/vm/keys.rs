@@ -14,6 +14,16 @@ impl Vm {
         self.runtime.first_serial += self.count(Field::Keys);
     }
 
+    /// Says that a link to another node has begun. Reviews of holds have grown rare if that node was away for long.
+    pub fn note_link_to_node(&mut self) {
+        if self.runtime.exclusive().is_some() {
+            return self.postponed.push(Box::new(Self::note_link_to_node));
+        }
+        if self.runtime.objects.state(Field::FirstHeldKey) != Some(Value::FALSE) {
+            self.runtime.review_holds_soon();
+        }
+    }
+
     /// Says that the node has served for so much longer. Keys and the names of workflows age by nothing else.
     pub fn age_keys(&mut self, time: Duration) {
         self.runtime.served = self.runtime.served.saturating_add(time);

@@ -1,4 +1,4 @@
-//! What an operator sees of workflows. Looking runs no Self code, so a viewer may do it.
+//! What an operator sees of workflows. Looking runs none of a program's code, so a viewer may do it.
 
 use dself_common::workflows::{Frame, Group, Survey, Workflow, WorkflowOrder};
 
@@ -23,7 +23,12 @@ impl Vm {
             WorkflowOrder::Survey(from) => json(&self.survey(from as usize)),
             WorkflowOrder::Show(name) => {
                 let workflow = self.workflow_named(&name)?;
-                json(&self.describe_workflow(workflow))
+                let shown = self.describe_workflow(workflow);
+                if shown.state == "stopped" {
+                    let arguments = [workflow.into(), self.runtime.objects.new_string(&json(&shown))];
+                    return self.runtime.call_kernel(Kernel::AddHint, &arguments);
+                }
+                json(&shown)
             }
             WorkflowOrder::Steer(steering, None) if steering.is_forced() => {
                 return fail(ErrorKind::Conflict, "only one workflow at a time can be forced");
@@ -80,8 +85,7 @@ impl Vm {
     fn describe_workflow(&mut self, workflow: Object) -> Workflow {
         let runtime = &mut self.runtime;
         let (wait, activations) = (wait_of(runtime, workflow), runtime.activations(workflow));
-        let hint = runtime.hint_for(workflow).map(|hint| format!("\nhint: {hint}")).unwrap_or_default();
-        let error = error_of(runtime, workflow) + &hint;
+        let error = error_of(runtime, workflow);
         let (semaphores, objects) = (runtime.semaphores_held(workflow), &runtime.objects);
         let mut shown = Workflow::default();
         shown.name = text_of(objects, workflow, Field::WorkflowName).unwrap_or_default();

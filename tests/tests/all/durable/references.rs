@@ -216,3 +216,32 @@ fn a_restored_workflow_waits_until_the_loss_is_accepted_and_then_gets_its_own_an
     assert_eq!(holder.console().value("payment value"), "'bob'");
     assert_eq!(owner.console().value("books log"), "'annbob'");
 }
+
+#[test]
+fn a_key_is_not_dropped_on_the_word_of_a_restored_workflow() {
+    let folder = Folder::default();
+    let owner = start("owner", &folder, &[]);
+    let mut holder = connected("holder", &folder, &owner, &[]);
+    let books = "books <- (| paid <- 0. isOpen <- false. pay = (paid: paid + 1. [isOpen] await. paid) |). 1";
+    owner.console().value(books);
+    holder
+        .console()
+        .value("books <- owner books. isDue <- false. payment <- [[isDue] await. books pay] forkWorkflow. 1");
+    succeeds(&["backup", "--node", &holder.url(), &folder.path("backup")]);
+    holder.console().value("isDue: true. 1");
+    owner.console().value("[books paid = 1] await");
+    holder.process.kill();
+    owner.console().value("books isOpen: true. 1");
+
+    std::fs::rename(folder.path("holder"), folder.path("later")).unwrap();
+    succeeds(&["restore", "--data", &folder.path("holder"), &folder.path("backup")]);
+    holder.restart();
+    assert_eq!(holder.console().value("books paid"), "1");
+    assert_eq!(owner.console().value("traits keyHolds review. traits keyTable count"), "1");
+
+    holder.process.kill();
+    std::fs::remove_dir_all(folder.path("holder")).unwrap();
+    std::fs::rename(folder.path("later"), folder.path("holder")).unwrap();
+    holder.restart();
+    assert_eq!(holder.console().value("payment value @ books paid"), "1@1");
+}

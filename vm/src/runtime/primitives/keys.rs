@@ -4,7 +4,7 @@ use super::control::process;
 use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, pure, query, vector};
 use crate::code::{HOME, VariableKind, block, code_of};
 use crate::contract::Kernel;
-use crate::host::{ObjectId, Sender};
+use crate::host::{HAVE_SUCCEEDED, ObjectId, Sender};
 use crate::objects::{Kind, Object, Objects, Value};
 use crate::runtime::{Runtime, Then, Wait};
 
@@ -40,7 +40,7 @@ pub const ALL: &[Primitive] = &[
         Ok(runtime.objects.new_vector(&[reminder, due, Value::NIL]))
     })
     .here(),
-    kernel("_HaveSucceeded:", Kernel::HaveSucceeded),
+    kernel(HAVE_SUCCEEDED, Kernel::HaveSucceeded),
     pure("_NodeId", |objects, v| {
         let node = v[0].object().and_then(|object| Some(object.proxy()?.reference.node.0));
         Ok(objects.new_string(&format!("{:x}", node.unwrap_or(0))))

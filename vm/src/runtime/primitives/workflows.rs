@@ -37,9 +37,7 @@ pub const ALL: &[Primitive] = &[
         Ok(rows(&mut runtime.objects, activations))
     }),
     query("_WorkflowIsCancelled", |runtime, v| Ok(runtime.is_cancelled(object(v[0])?).into())),
-    query("_WorkflowHint", |runtime, v| {
-        Ok(runtime.hint_for(object(v[0])?).map_or(Value::NIL, |hint| runtime.objects.new_string(&hint)))
-    }),
+    control("_WorkflowHint", |runtime, v| Ok(runtime.answer_hint(object(v[0])?)?)),
     control("_GiveUpStep", |runtime, v| {
         runtime.give_up_other(process(v[0])?);
         Ok(runtime.answer(v[0])?)
@@ -58,9 +56,8 @@ pub const ALL: &[Primitive] = &[
     pure("_RecordedFrames", |objects, v| Ok(rows(objects, objects.activations_of_record(object(v[0])?)))),
 ];
 
-/// A vector for each frame that a trace would show, innermost first.
+/// A vector for each frame, innermost first. It ends with whether a trace would show that frame.
 fn rows(objects: &mut Objects, activations: Vec<Activation>) -> Value {
-    let is_shown = |it: &Activation| it.code.code().declaration.author != Author::Kernel;
     let row = |Activation { code, span, receiver, locals }| {
         let (declaration, is_block) = (&code.code().declaration, code.code().nesting.is_some());
         let (source, method) = (&declaration.source, declaration.head.span);
@@ -79,9 +76,10 @@ fn rows(objects: &mut Objects, activations: Vec<Activation>) -> Value {
             (source.line(method.start) as usize).into(),
             receiver,
             objects.new_vector(&locals),
+            (declaration.author != Author::Kernel).into(),
         ];
         objects.new_vector(&row)
     };
-    let rows: Vec<Value> = activations.into_iter().filter(is_shown).map(row).collect();
+    let rows: Vec<Value> = activations.into_iter().map(row).collect();
     objects.new_vector(&rows)
 }

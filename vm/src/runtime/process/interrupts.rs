@@ -78,8 +78,8 @@ impl Runtime {
         self.scheduler.processes.get(&process).is_some_and(|process| process.job.is_step())
     }
 
-    /// A step goes on without its caller, and only a review can now tell that its workflow has given it up.
-    fn review_holds_soon(&mut self) {
+    /// For a step that has lost its caller, only a review can tell that its workflow has given it up.
+    pub fn review_holds_soon(&mut self) {
         let count = |field| self.objects.state(field).and_then(Value::integer).unwrap_or(0);
         let soon = self.served.as_millis() as i64 + count(Field::ShortestReviewPause);
         let (pause, tend_at) = (count(Field::ReviewPause), count(Field::TendAt));

@@ -1,10 +1,13 @@
 //! How a workflow stands: what it waits for, and what its operator should know.
 
+use foldhash::HashSet;
+
 use super::State;
 use super::image::{Image, Waiting, flag};
-use crate::code::Author;
+use crate::code::{Author, Query};
 use crate::contract::Field;
-use crate::host::Effect;
+use crate::host::{Effect, Flow};
+use crate::lookup::{Response, Step, steps};
 use crate::objects::{Object, Objects, Value};
 use crate::runtime::Runtime;
 
@@ -36,17 +39,28 @@ impl Runtime {
         Image::read(&self.present_image(workflow)).is_some_and(|image| image.has(flag::CANCELLED))
     }
 
-    /// The way out for one that has stopped in a method which has been changed since.
-    pub fn hint_for(&mut self, workflow: Object) -> Option<String> {
+    /// Answers the way out for one that has stopped in a method which has been changed since, or else nil. It waits for the
+    /// outlines of remote parents.
+    pub(in crate::runtime) fn answer_hint(&mut self, workflow: Object) -> Flow {
         let activations = if self.is_stopped(workflow) { self.activations(workflow) } else { Vec::new() };
-        let stopped = activations.iter().find(|it| it.code.code().declaration.author == Author::User)?;
-        let selector = stopped.code.code().declaration.selector.as_deref()?;
-        is_outdated(&self.objects, stopped.code, stopped.receiver, selector).then(|| {
-            format!(
-                "{selector} has changed, but this workflow finishes the old text; if the fault is there, \
-                 define the selector that it sends and retry, or cancel it and start it again"
-            )
-        })
+        let stopped = activations.iter().find(|it| it.code.code().declaration.author == Author::User);
+        let Some((stopped, selector)) =
+            stopped.and_then(|it| Some((it, it.code.code().declaration.selector.as_deref()?)))
+        else {
+            return self.answer(Value::NIL);
+        };
+        let query = Query::plain(self.objects.symbols.intern(selector));
+        match is_outdated(&self.objects, stopped.code, stopped.receiver, &query) {
+            Err(proxy) => self.fetch_outlines(proxy, &query),
+            Ok(false) => self.answer(Value::NIL),
+            Ok(true) => {
+                let hint = self.objects.new_string(&format!(
+                    "{selector} has changed, but this workflow finishes the old text; if the fault is there, \
+                     define the selector that it sends and retry, or cancel it and start it again"
+                ));
+                self.answer(hint)
+            }
+        }
     }
 
     /// Comes before the current process ends with an error, if it is a workflow.
@@ -62,17 +76,30 @@ impl Runtime {
     }
 }
 
-/// Whether the receiver has methods of that name on this node, and none with the text that this code is from.
-fn is_outdated(objects: &Objects, code: Object, receiver: Value, selector: &str) -> bool {
+/// Whether the receiver has methods of that name, and none with the text that this code is from. A resend may have
+/// reached any of them. Fails with a proxy whose outline is needed first.
+fn is_outdated(objects: &Objects, code: Object, receiver: Value, query: &Query) -> Result<bool, Object> {
     let text = |code: Object| {
         let declaration = &code.code().declaration;
         let span = declaration.head.span;
         declaration.source.text()[span.start as usize..span.end as usize].to_owned()
     };
-    let has_method = |test: &dyn Fn(Object) -> bool| {
-        objects
-            .any_ancestor(objects.slots_of(receiver), |it| objects.own_method(it, selector).is_some_and(test))
-    };
-    let old = text(code);
-    has_method(&|_| true) && !has_method(&|method| text(method) == old)
+    let (mut pending, mut seen, mut has_method) = (vec![receiver], HashSet::default(), false);
+    while let Some(next) = pending.pop().map(|it| objects.slots_of(objects.unaliased(it))) {
+        if !seen.insert(next) {
+            continue;
+        }
+        for step in steps(objects, next, query).ok_or(next)?.iter() {
+            match *step {
+                Step::Slot { response: Response::Method(it), .. } if text(it) == text(code) => {
+                    return Ok(false);
+                }
+                Step::Slot { response: Response::Method(_), .. } => has_method = true,
+                Step::Branch(branch) => pending.push(branch),
+                Step::Parents(ref parents) => pending.extend(parents.iter().map(|&(_, parent)| parent)),
+                _ => {}
+            }
+        }
+    }
+    Ok(has_method)
 }
