@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dself_client::{Client, Error, ErrorKind, Native, Object, Result};
+use dself_client::{Client, Error, ErrorKind, Native, Object, Result, Value};
 use dself_node::Node;
 use fastrand::Rng;
 use parking_lot::Mutex;
@@ -94,7 +94,13 @@ impl Cluster {
                 }
             }};
         }
+        let handles = (self.clone(), client.clone());
+        let visit = move |head: String, body: Value| {
+            let (cluster, client) = handles.clone();
+            async move { cluster.visit(&head, body, &client).await }
+        };
         Native::new("the test's nodes")
+            .method("visit:Body:", visit)
             .method("start:", method!(|cluster, client, name| cluster.start(&name, client).await))
             .method("restart:", method!(|cluster, client, name| cluster.restart(&name, client).await))
             .method("kill:", method!(|cluster, _, name| cluster.kill(&name)))
@@ -132,6 +138,11 @@ impl Cluster {
             builder.build().map_err(|error| refusal(format!("{name} does not start: {error}")))?;
         machine.running = Some((node.clone(), spawn_local(self.clock.clone().drive(running)).abort_handle()));
         Ok(node)
+    }
+
+    pub(super) fn running(&self, name: &str) -> Result<Node> {
+        let node = self.state.lock().machine(name)?.running.as_ref().map(|(node, _)| node.clone());
+        node.ok_or_else(|| refusal(format!("{name} is down")))
     }
 
     /// Whether the test has started a node of this name, which may be down by now.

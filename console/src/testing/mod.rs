@@ -8,6 +8,7 @@
 //! | `cluster`, `wires`, `disk` | Its nodes, and what they run on |
 //! | `releases` | Brings them to a project's files |
 //! | `services`, `services.self` | Answers their HTTP requests |
+//! | `visitors`, `visitors.self` | Its requests to their routes |
 //! | `clock` | Moves its time |
 //! | `output` | Keeps what it prints |
 //! | `report`, `junit` | The results, for people and for machines |
@@ -21,6 +22,7 @@ mod releases;
 pub(crate) mod report;
 mod services;
 pub(crate) mod suite;
+mod visitors;
 mod wires;
 mod world;
 

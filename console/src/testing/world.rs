@@ -102,6 +102,7 @@ impl World {
         lobby.evaluate_file::<()>(HARNESS, 1, include_str!("harness.self")).await?;
         lobby.evaluate_file::<()>(HARNESS, 1, include_str!("services.self")).await?;
         cluster.services.answer_through(client.clone());
+        lobby.evaluate_file::<()>(HARNESS, 1, include_str!("visitors.self")).await?;
         lobby.get::<()>("testRunner").set("cluster", client.export(cluster.native(client))).await?;
         lobby.evaluate_file::<()>(&self.file.name, 1, self.file.text.clone()).tag(TAG).await?;
         if let Some(test) = &self.test {
