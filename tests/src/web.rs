@@ -34,6 +34,11 @@ impl WebPort {
         Self(rest.lines().next().unwrap_or_default().into())
     }
 
+    /// That of any server at `HOST:PORT`.
+    pub fn at(address: &str) -> Self {
+        Self(address.into())
+    }
+
     /// `HOST:PORT`
     pub fn address(&self) -> &str {
         &self.0

@@ -12,7 +12,7 @@ use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use super::apply::Options;
 use super::node::slot_name;
 use crate::error::Error;
-use crate::project::{Project, ProjectChoice, drop_false_warnings};
+use crate::project::{ClusterFlags, Project, ProjectChoice, drop_false_warnings};
 use crate::saves::{Reading, next_save, reading};
 use crate::screen::{self, Screen, escape_controls, wants_colour};
 use crate::session::Session;
@@ -31,6 +31,9 @@ pub struct Cluster {
     /// Where the first node serves the inspector; port 0 picks a free one
     #[arg(long, env = "DSELF_HTTP", value_name = "HOST:PORT", default_value = ANY_PORT)]
     http: String,
+    /// Where the first node serves its routes [default: as the project says, or a free port]
+    #[arg(long, env = "DSELF_WEB", value_name = "HOST:PORT")]
+    web: Option<String>,
     #[command(flatten, next_help_heading = "For a project's releases")]
     options: Options,
 }
@@ -38,15 +41,24 @@ pub struct Cluster {
 /// Those that have been started.
 struct Nodes {
     http: String,
+    web: Option<String>,
     options: Options,
     all: Vec<Node>,
+    /// What each of a project's was started with.
+    flags: Vec<ClusterFlags>,
 }
 
 impl Cluster {
     pub async fn run(self) -> Result<(), Error> {
         let file = self.project.file((!self.names.is_empty()).then_some("names"))?;
         let project = file.as_deref().map(Project::read).transpose()?;
-        let mut nodes = Nodes { http: self.http, options: self.options, all: Vec::new() };
+        let mut nodes = Nodes {
+            http: self.http,
+            web: self.web,
+            options: self.options,
+            all: Vec::new(),
+            flags: Vec::new(),
+        };
         match &project {
             Some(project) => nodes.start_those_of(project).await?,
             None if self.names.is_empty() => nodes.start_connected(&USUAL_NAMES.map(String::from)).await?,
@@ -55,13 +67,13 @@ impl Cluster {
         let Some(inspector) = nodes.all[0].inspector_url() else {
             return Err(Error::usage(format!("--http {} is not on loopback, as a cluster is", nodes.http)));
         };
-        let inspector = format!("inspector at {inspector}");
+        let addresses: Vec<_> = nodes.routes_from(0).chain([format!("inspector at {inspector}")]).collect();
         if !stdin().is_terminal() {
-            // Piped input gets no greeting, and the secret is known nowhere else.
-            Screen::new().notice(&inspector);
+            // Piped input gets no greeting, and these are known nowhere else.
+            Screen::new().notice(&addresses.join("\n"));
         }
         let listening = nodes.all.iter().filter_map(Node::url).map(|url| format!("listening on {url}"));
-        let greeting: Vec<_> = listening.chain([inspector]).collect();
+        let greeting: Vec<_> = listening.chain(addresses).collect();
         let mut session = Session::on(&nodes.all[0]).await?;
         let outcome = match file {
             None => repl::run(session, &greeting).await,
@@ -106,9 +118,20 @@ impl Nodes {
         self.all.iter().find(|node| node.name() == name)
     }
 
-    async fn start(&mut self, name: &str, address: &str) -> Result<(), Error> {
-        let builder = Node::builder(name).listen(address);
-        self.all.push(if self.all.is_empty() { builder.http(&self.http) } else { builder }.start().await?);
+    /// Where the nodes after so many serve their routes.
+    fn routes_from(&self, first: usize) -> impl Iterator<Item = String> {
+        let line = |node: &Node| Some(format!("routes of {} at http://{}", node.name(), node.web_address()?));
+        self.all[first..].iter().filter_map(line)
+    }
+
+    /// Without flags it serves no routes.
+    async fn start(&mut self, name: &str, address: &str, flags: Option<&ClusterFlags>) -> Result<(), Error> {
+        let (mut builder, is_first) = (Node::builder(name).listen(address), self.all.is_empty());
+        if let Some(flags) = flags {
+            builder = flags.give_to(builder, self.web.as_deref().filter(|_| is_first))?;
+        }
+        self.all.push(if is_first { builder.http(&self.http) } else { builder }.start().await?);
+        self.flags.extend(flags.cloned());
         Ok(())
     }
 
@@ -117,7 +140,7 @@ impl Nodes {
             if self.named(name).is_some() {
                 return Err(Error::usage(format!("two nodes cannot both be named {name}")));
             }
-            self.start(name, ANY_PORT).await?;
+            self.start(name, ANY_PORT, self.all.is_empty().then(ClusterFlags::default).as_ref()).await?;
         }
         for node in &self.all {
             let client = node.client().await?;
@@ -141,9 +164,9 @@ impl Nodes {
             let is_loopback =
                 url.host == "localhost" || url.host.parse().is_ok_and(|it: IpAddr| it.is_loopback());
             let is_running = self.named(&node.name).is_some()
-                || is_loopback && self.start(&node.name, &url.address()).await.is_ok();
+                || is_loopback && self.start(&node.name, &url.address(), Some(&node.flags)).await.is_ok();
             if !is_running {
-                self.start(&node.name, ANY_PORT).await?;
+                self.start(&node.name, ANY_PORT, Some(&node.flags)).await?;
             }
         }
         Ok(())
@@ -166,6 +189,16 @@ impl Nodes {
         reading(released.await)
     }
 
+    fn outdated_flags(&self, project: &Project) -> impl Iterator<Item = String> {
+        let is_outdated = |(node, flags): &(&Node, &ClusterFlags)| {
+            project.nodes.iter().any(|it| it.name == node.name() && it.flags != **flags)
+        };
+        let outdated = self.all.iter().zip(&self.flags).filter(is_outdated);
+        outdated.map(|(node, _)| {
+            format!("warning: {} keeps its old flags until the cluster starts again", node.name())
+        })
+    }
+
     async fn release_at_each_save(
         &mut self,
         client: &Client,
@@ -175,10 +208,16 @@ impl Nodes {
     ) -> Result<(), Error> {
         loop {
             files = next_save(&files, || read(file)).await;
-            let text = match self.release(client, &files).await {
+            let running = self.all.len();
+            let mut text = match self.release(client, &files).await {
                 Ok(released) => warnings(&released) + &plan::released(&released, Aim::Apply),
                 Err(failure) => screen::report(&failure, wants_colour(&stdout())),
             };
+            for line in
+                self.routes_from(running).chain(files.iter().flat_map(|it| self.outdated_flags(&it.0)))
+            {
+                text = format!("{}\n{line}", text.trim_end());
+            }
             // The console may be on its way out.
             let _ = announcer.send(text);
         }

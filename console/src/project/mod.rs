@@ -1,6 +1,7 @@
 //! Reads `dself.toml`: a project's nodes, and the files of each.
 
 mod choice;
+mod flags;
 mod release;
 mod typos;
 mod uses;
@@ -17,6 +18,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 pub(crate) use self::choice::ProjectChoice;
+pub(crate) use self::flags::ClusterFlags;
 pub(crate) use self::typos::{all_files, drop_false_warnings};
 use crate::commands::slot_name;
 use crate::error::Error;
@@ -43,6 +45,7 @@ pub struct ProjectNode {
     pub url: Urls,
     /// Its scripts and folders, from the project's folder.
     pub paths: Vec<PathBuf>,
+    pub(crate) flags: ClusterFlags,
 }
 
 #[derive(Deserialize)]
@@ -57,6 +60,8 @@ struct Written {
 struct WrittenNode {
     url: Spanned<String>,
     apply: Vec<Spanned<String>>,
+    #[serde(default)]
+    cluster: flags::Written,
 }
 
 /// What is wrong, and where in the text.
@@ -113,7 +118,8 @@ impl WrittenNode {
             return Err((format!("there is no file or folder \"{}\"", path.get_ref()), path.span()));
         }
         let paths = self.apply.iter().map(|path| path.get_ref().into()).collect();
-        Ok(ProjectNode { url: parse(&format!("//{}/{name}", url.addresses()))?, name, paths })
+        let flags = ClusterFlags::check(&self.cluster, folder)?;
+        Ok(ProjectNode { url: parse(&format!("//{}/{name}", url.addresses()))?, name, paths, flags })
     }
 }
 
@@ -150,6 +156,17 @@ mod tests {
             ("[nodes.a]\nurl = '//a'\napply = ['src', 'gone']", "no file or folder", "'gone'"),
             ("[nodes.a]\nurl = 'http://a'\napply = []", "scheme", "'http://a'"),
             ("[nodes.a]\nurl = '//a/b'\napply = []", "named b", "'//a/b'"),
+            (
+                "[nodes.a]\nurl = '//a'\napply = []\ncluster.webroot = 'src'",
+                "unknown flag `webroot`",
+                "webroot",
+            ),
+            ("[nodes.a]\nurl = '//a'\napply = []\ncluster.web = true", "a text or a number", "true"),
+            (
+                "[nodes.a]\nurl = '//a'\napply = []\ncluster = {allow-http = 'b', max-web-streams = -1}",
+                "invalid value",
+                "-1",
+            ),
             ("[nodes.Eu]\nurl = '//a'\napply = []", "cannot name a node", "Eu"),
             (
                 "nodes.a = {url = '//a', apply = []}\nnodes.b = {url = 'a:1099', apply = []}",

@@ -1,5 +1,6 @@
 //! The web port, on the running command.
 
+mod cluster;
 mod declarations;
 mod error_records;
 mod files;
