@@ -12,9 +12,9 @@ debug_tests() {
   cargo test --workspace --locked "$@"
 }
 
-# Starts this dself as a node on a free port, for the rest of the check, and sets node_address.
+# Starts this dself as a node on a free port, with any further flags, for the rest of the check, and sets node_address.
 start_node() {
-  exec 3< <(exec "$1" node --name alpha --memory --listen 127.0.0.1:0 2>"$scratch/node.log")
+  exec 3< <(exec "$1" node --name alpha --memory --listen 127.0.0.1:0 "${@:2}" 2>"$scratch/node.log")
   node_pid=$!
   local line
   read -r -t 90 line <&3 || { cat "$scratch/node.log"; return 1; }

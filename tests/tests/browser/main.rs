@@ -1,8 +1,9 @@
-//! The inspector's page in headless Chromium, against real nodes.
+//! The inspector's page, and pages that use routes, in headless Chromium, against real nodes.
 //!
 //! These need Chromium, so they are not part of `cargo test --workspace`. `.ci/checks/inspector` runs them.
 
 mod chromium;
+mod web;
 
 use chromium::Chromium;
 use dself_tests::{Folder, Node, succeeds};
