@@ -3,6 +3,7 @@
 //! `cargo bench -p dself-tests` runs every group, and `cargo bench -p dself-tests -- calls memory` only those.
 //! The peers are Debian's `lua5.4`, `luajit`, `python3`, `erlang-base`, `redis-server` and `libsqlite3-dev`, and its `time` measures
 //! the peak of a process's memory. `workflows` needs PostgreSQL, and a `python3` that has PyPI's `dbos`.
+//! `web` needs PostgreSQL, `wrk`, `nodejs`, and a `python3` that has `fastapi`, `uvicorn[standard]` and `asyncpg`.
 
 mod calls;
 mod consistency;
@@ -19,6 +20,7 @@ mod start;
 mod tables;
 mod testing;
 mod watching;
+mod web;
 mod workflows;
 
 use std::process::ExitCode;
@@ -27,7 +29,7 @@ use measure::Table;
 
 type Group = fn(&mut Table);
 
-const GROUPS: [(&str, Group); 16] = [
+const GROUPS: [(&str, Group); 17] = [
     ("programs", programs::measure),
     ("records", records::measure),
     ("tables", tables::measure),
@@ -43,6 +45,7 @@ const GROUPS: [(&str, Group); 16] = [
     ("consistency", consistency::measure),
     ("watching", watching::measure),
     ("workflows", workflows::measure),
+    ("web", web::measure),
     ("opening", durable::opening),
 ];
 
