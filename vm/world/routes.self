@@ -119,6 +119,7 @@ traits _AddSlots: (| { 'Category: private'
             name: keys nameOf: text For: self Named: shape.
             route isOpen ifTrue: [awaitKey: name. forgetUnlessSuccess: name].
             key: (keys find: name For: self).
+            (isOfHarmlessBug: key) ifTrue: [keys remove: key. key: nil].
             (nil _Eq: key) not && [key request != (traits fingerprints of: request essentials)] ifTrue: [
                 'conflict' _RaisePublic: 'this Idempotency-Key was first used with another path, query or body'].
             call: ((vector _CloneSize: 4 Filler: nil) _At: 0 Put: request essentials) _At: 3 Put: false.
@@ -130,6 +131,10 @@ traits _AddSlots: (| { 'Category: private'
 
         "`_Indivisible` ends at an `_OnUnwind:`, and must not reach the writing of a long answer."
         runDivisibly: route For: request = ([run: route For: request] _OnUnwind: [| :signal | signal _Raise]).
+
+        "Its client got a 500, and may try again once the handler is mended."
+        isOfHarmlessBug: key = (
+            (nil _Eq: key) not && ['raised' _Eq: key ending] && [key hasChanged not] && [nil _Eq: key outcome code]).
 
         awaitKey: name = (| key |
             [key: (traits keyTable find: name For: self). (nil _Eq: key) not && [traits keyTable isRunning: key]] whileTrue: [key _SemaphoreWait]).

@@ -59,7 +59,7 @@ impl Outcome {
         let (mut lines, mut headers) = (list(parts.next()?).unwrap_or_default().map(text), HeaderMap::new());
         while let Some(name) = lines.next() {
             let (name, value) =
-                (HeaderName::try_from(name?).ok()?, HeaderValue::try_from(lines.next()??).ok()?);
+                (HeaderName::try_from(name?).ok()?, HeaderValue::from_bytes(lines.next()??.as_bytes()).ok()?);
             if headers.len() >= MOST_HEADERS {
                 return None;
             }

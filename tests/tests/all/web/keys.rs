@@ -56,6 +56,17 @@ fn a_key_is_of_one_route_and_one_request() {
 }
 
 #[test]
+fn a_bug_that_changed_nothing_does_not_keep_its_key() {
+    let source = "names <- dictionary copy
+        api <- web post: '/' Do: [(web reply: 1 Status: 200) header: 'Name' Put: (names at: 'a')]";
+    let site = Site::start(source, &[]);
+    let ask = || site.port.ask("POST /", &["Idempotency-Key: k"], "");
+    ask().problem(500);
+    site.evaluate("names at: 'a' Put: 'café'. nil");
+    assert_eq!(ask().body, "1");
+}
+
+#[test]
 fn a_repeat_waits_for_the_first_even_if_its_client_has_left() {
     let site = Site::start(SOURCE, &["--web-grace", "0.001"]);
     site.evaluate("isOpen: false. nil");
