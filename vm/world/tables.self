@@ -111,7 +111,7 @@ traits _AddSlots: (| table = (|
         rows = (arrivals).
         refillWith: contents Replacing: old = ([old do: [| :row | remove: row IfAbsent: nil]. addAll: contents] atomically).
         arrivals = (trees _At: 0 IfFail: [error: 'table is a prototype: use table copy']).
-        newIndexOn: columns = ((traits indexPrototype _Clone table: self) columns: columns).
+        newIndexOn: columns = (((traits indexPrototype _Clone table: self) columns: columns) cursorSecret: _NewCursorSecret).
 
         columnsFor: text = (| names |
             arrivals.
@@ -222,6 +222,7 @@ traits _AddSlots: (| { 'Category: private'
         hasObjects <- false. rankings <- 0.
         "The keys that a spare is built from, if its rows do not have its slots yet."
         forecast.
+        cursorSecret.
         "Tells the definition that has made it, until that claims it."
         maker.
     |).

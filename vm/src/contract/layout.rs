@@ -33,7 +33,7 @@ layouts! {
     index: usize {
         TABLE = "table", COLUMNS = "columns", ROOT = "root", IS_UNIQUE = "isUnique", IS_LIVE = "isLive",
         BUILT_UP_TO = "builtUpTo", BUILDER = "builder", PROBLEM = "problem", HAS_OBJECTS = "hasObjects",
-        RANKINGS = "rankings", FORECAST = "forecast"
+        RANKINGS = "rankings", FORECAST = "forecast", SECRET = "cursorSecret"
     }
     index_part: usize { WHOLE = "whole", RELATION = "relation", OPERAND = "operand" }
     /// A time with no zone of its own has only the first.

@@ -17,6 +17,7 @@ mod naming;
 mod node;
 mod packed;
 mod parts;
+mod seal;
 mod tree;
 
 pub use self::following::Outdated;

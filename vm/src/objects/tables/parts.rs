@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use data_encoding::BASE64URL_NOPAD;
 
+use super::seal::Seal;
 use super::{Index, key};
 use crate::contract::Field;
 use crate::contract::layout::{index, index_part};
-use crate::objects::{Kind, Objects, Refusal, Text, Value};
+use crate::objects::{Kind, Objects, Refusal, Value};
 
 /// Parts are made one from another, at most so many times.
 const MAX_STEPS: usize = 1000;
@@ -150,7 +151,7 @@ impl Part {
         let mut keys = self.keys();
         if cursor != Value::NIL {
             objects.heap.note_whole(cursor);
-            let last = self.read_cursor(objects, cursor).ok_or(Refusal::BadIndex)?;
+            let last = self.read_cursor(cursor).ok_or(Refusal::BadIndex)?;
             if self.is_reversed {
                 keys.end = keys.end.min(last);
             } else {
@@ -162,24 +163,21 @@ impl Part {
         Ok([objects.new_vector(&rows), last.map_or(Value::NIL, |(key, _)| self.cursor_at(objects, &key))])
     }
 
-    /// What tells a cursor from one that is damaged, or of another index, order, prefix or direction. It is no secret.
-    fn check_of(&self, objects: &mut Objects, key: &[u8]) -> [u8; 4] {
-        let index = objects.identity_hash(self.index.object).to_be_bytes();
+    /// No cursor of another index, order, prefix or direction passes it.
+    fn seal(&self) -> Seal {
         let rankings = self.index.get(index::RANKINGS).index().unwrap_or(0) as u8;
-        Text::Narrow(&[&index, &[rankings, self.depth as u8, self.is_reversed.into()][..], key].concat())
-            .hash()
-            .to_be_bytes()
+        let context = [&[rankings, self.depth as u8, self.is_reversed.into()][..], &self.prefix].concat();
+        Seal::new(self.index.get(index::SECRET).string().unwrap_or_default().as_bytes(), context)
     }
 
     fn cursor_at(&self, objects: &mut Objects, key: &[u8]) -> Value {
-        let bytes = [&self.check_of(objects, key), key.get(self.prefix.len()..).unwrap_or_default()].concat();
-        objects.new_string(&BASE64URL_NOPAD.encode(&bytes))
+        let sealed = self.seal().close(key.get(self.prefix.len()..).unwrap_or_default());
+        objects.new_string(&BASE64URL_NOPAD.encode(&sealed))
     }
 
-    fn read_cursor(&self, objects: &mut Objects, cursor: Value) -> Option<Vec<u8>> {
+    fn read_cursor(&self, cursor: Value) -> Option<Vec<u8>> {
         let text = cursor.object().filter(|text| text.len() < 2 * key::MAX_BYTES).and(cursor.string())?;
-        let bytes = BASE64URL_NOPAD.decode(text.as_bytes()).ok()?;
-        let (check, rest) = bytes.split_first_chunk()?;
-        Some([&self.prefix, rest].concat()).filter(|key| self.check_of(objects, key) == *check)
+        let rest = self.seal().open(&BASE64URL_NOPAD.decode(text.as_bytes()).ok()?)?;
+        Some([&self.prefix[..], &rest].concat())
     }
 }

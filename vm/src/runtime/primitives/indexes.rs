@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Control, Primitive, Pure, Refusal, control, position, pure, reads, string};
+use super::{Control, Primitive, Pure, Refusal, control, position, pure, query, reads, string};
 use crate::host::{ErrorKind, Failure};
 use crate::objects::tables::{Index, Part, Table, Tree};
 use crate::objects::{Objects, Value};
@@ -11,6 +11,11 @@ use crate::runtime::{Interrupt, Runtime};
 /// Those that read a part note the range themselves.
 pub const ALL: &[Primitive] = &[
     pure("_NewTree", |objects, _| Ok(Tree::empty(objects))).reading(reads::shapes),
+    // The node's id is random, and is not told to the visitors of its routes.
+    query("_NewCursorSecret", |runtime, _| {
+        let (serial, now) = (runtime.next_serial(), runtime.clock.wall().as_nanos());
+        Ok(runtime.objects.new_string(&format!("{:x}.{serial:x}.{now:x}", runtime.node.0)))
+    }),
     control("_AddRow:", |runtime, v| {
         index(v[0])?.table.add(&mut runtime.objects, v[1])?;
         Ok(runtime.answer(v[1])?)
