@@ -40,10 +40,15 @@ traits _AddSlots: (| { 'Category: private'
 
         "Those of these remote values that are gone for good, or are indexes that no longer are what their text makes.
          A node that does not answer has lost nothing."
-        lapsedAmong: values = (| mark. verdicts |
+        lapsedAmong: values = (among: values Where: [| :each | [hasLapsed: each] onError: [| :e | e kind = 'staleReference']]).
+
+        "Those of these remote indexes that have a slot under another name than they were asked for."
+        renamedAmong: indexes = (among: indexes Where: [| :each | [hasFollowedRename: each] onError: [false]]).
+
+        among: values Where: test = (| mark. verdicts |
             values isEmpty ifTrue: [^ values].
             mark: _WorkMark.
-            verdicts: values copyMappedBy: [| :each | [[hasLapsed: each] onError: [| :e | e kind = 'staleReference']] fork].
+            verdicts: values copyMappedBy: [| :each | [test value: each] fork].
             verdicts: verdicts copyMappedBy: [| :each | each value].
             mark _ForgetWorkSince.
             values copyFilteredBy: [| :each. :at | verdicts at: at]).
@@ -52,6 +57,11 @@ traits _AddSlots: (| { 'Category: private'
             source: sourceOf: value.
             source _IsRemote ifTrue: [^ source _Lobby traits declarations hasLapsed: source].
             (isView: source) && [source _IsOutdatedIndex]).
+
+        hasFollowedRename: value = (| source |
+            source: sourceOf: value.
+            source _IsRemote ifTrue: [^ source _Lobby traits declarations hasFollowedRename: source].
+            source isLive && [source columns anySatisfy: [| :names | names first != names last]]).
 
         end: ending Resume: resuming = (
             ending do: [| :ended |

@@ -91,7 +91,8 @@ traits _AddSlots: (| { 'Category: private'
         parent* = traits oddball.
         rosters. hasRevisions <- false. tourer.
 
-        "The selectors that pending work at the places will send, whose methods an apply therefore keeps."
+        "The selectors that pending work at the places will send, whose methods an apply therefore keeps, and
+         marks for the slots that indexes there need."
         inUse <- vector.
 
         "Each is a pair: an object that the files define and that has moved, and the body that stands in for it here."

@@ -8,12 +8,16 @@ traits kernel _AddSlots: (| { 'Category: private'
     "Atomic stretches, with each statement that must wait between two of them."
     apply: plan = (
         plan _Order: 'lapsed' With: (traits declarations lapsedAmong: (plan _Order: 'elsewhere' With: nil)).
+        plan _Order: 'lapsed' With: (renamedIndexesOf: plan).
         [[applyStretch: plan. plan _Order: 'keep' With: nil] whileFalse: [
             traits releases letNeedsGoFirst. advance: plan. plan _Order: 'keep' With: nil].
+            plan _Order: 'renamed' With: (renamedIndexesOf: plan).
             traits declarations finish]
             _OnUnwind: [| :signal | traits releases revert: plan. dropSpares. signal _Raise].
         dropSpares.
         plan _Order: 'report' With: nil).
+
+    renamedIndexesOf: plan = (traits declarations renamedAmong: (plan _Order: 'indexes' With: nil)).
 
     applyStretch: plan = (
         [traits spareIndexes buildFor: [traits families change: [plan _Order: 'begin' With: nil. advance: plan]].

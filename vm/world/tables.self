@@ -164,9 +164,10 @@ traits _AddSlots: (| index = (|
         "The VM looks for this among the parents of a value's own traits."
         indexDeclaration* = traits declaration.
 
-        "It stays as a spare until the apply is over, in case another declaration is on the same slots."
+        "It stays as a spare until the apply is over, in case another declaration is on the same slots. One that
+         has lost its slot to the same undo is resumed too."
         endDeclaration = (| names |
-            names: isLive ifTrue: [(columns copyMappedBy: [| :each | each last]) joinUsing: ' '] False: [nil].
+            names: isLive || [(nil _Eq: problem) not] ifTrue: [(columns copyMappedBy: [| :each | each last]) joinUsing: ' '] False: [nil].
             table isEmpty ifTrue: [drop] False: [isLive: false].
             names).
 

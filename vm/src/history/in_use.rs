@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::mentions::selectors_of;
 use crate::code::{Author, block};
 use crate::contract::Field;
-use crate::objects::{Kind, Object, Value};
+use crate::objects::{Kind, Object, Objects, Value};
 use crate::runtime::Runtime;
 
 /// A longer string is not taken for a selector.
@@ -25,10 +25,15 @@ fn pending(runtime: &Runtime, ending: &[Value]) -> Vec<Value> {
 /// The selectors in all that, apart from the declarations that are `ending`, and in the pending work of the nodes
 /// that members of this one's families have moved to.
 pub fn selectors_in_use(runtime: &Runtime, ending: &[Value]) -> HashSet<String> {
-    let abroad = runtime.objects.state(Field::SelectorsAbroad).and_then(|it| it.of_kind(Kind::Vector));
     let mut selectors = selectors_in_use_here(runtime, ending);
-    selectors.extend(abroad.iter().flat_map(Object::values).filter_map(|selector| selector.string()));
+    selectors.extend(selectors_abroad(&runtime.objects));
     selectors
+}
+
+/// What those nodes answered when they were last asked.
+pub fn selectors_abroad(objects: &Objects) -> impl Iterator<Item = String> {
+    let abroad = objects.state(Field::SelectorsAbroad).and_then(|it| it.of_kind(Kind::Vector));
+    (0..).map_while(move |at| abroad?.values().get(at).copied()).filter_map(Value::string)
 }
 
 pub fn selectors_in_use_here(runtime: &Runtime, ending: &[Value]) -> HashSet<String> {

@@ -28,6 +28,7 @@ pub use contents::{names_with_data, seal};
 pub use entries::{entry, entry_of, is_undone, list, number_for, record, sign, summary};
 pub use export::export;
 pub use in_use::{selectors_in_use, selectors_in_use_here};
+pub use indexes::marks_of_indexes;
 pub use keys::{key_name_of, marks_of_heirs_keys, note_heirs, note_leaving};
 pub use standard::{changed_library_slots, restore_standard};
 pub use taken_back::doubt_steps;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Vm;
 use crate::contract::{Field, Kernel};
-use crate::history::{abroad, note_leaving, selectors_in_use_here};
+use crate::history::{abroad, marks_of_indexes, note_leaving, selectors_in_use_here};
 use crate::host::{Call, ErrorKind, Flow, NodeId, ObjectId, Origin, Reference, Ticket, Whereabouts, fail};
 use crate::objects::{Kind, Object, Value};
 use crate::runtime::{FamilyStep, MoveStep, Then};
@@ -68,7 +68,8 @@ impl Vm {
                 abroad::absorb(&mut self.runtime.objects, revision, outcome)
             }
             FamilyStep::SelectorsInUse => {
-                let selectors = BTreeSet::from_iter(selectors_in_use_here(&self.runtime, &[]));
+                let mut selectors = BTreeSet::from_iter(selectors_in_use_here(&self.runtime, &[]));
+                selectors.extend(marks_of_indexes(&self.runtime.objects));
                 self.runtime.objects.new_strings(selectors)
             }
         };

@@ -92,6 +92,10 @@ impl Vm {
         let partners = self.hold().map(|hold| hold.members).unwrap_or_default();
         undo.check_keys(&mut self.runtime, &partners)?;
         if self.runtime.is_atomic() {
+            // In a release, another node's part of the undo may be about to end the index.
+            if partners.is_empty() {
+                undo.check_indexes(&mut self.runtime.objects)?;
+            }
             self.runtime.transaction.is_unbounded = true;
         } else if undo.has_declarations(&mut self.runtime.objects)
             || undo.reaches_abroad(&mut self.runtime.objects)

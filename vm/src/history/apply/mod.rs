@@ -23,6 +23,7 @@ use super::contents::seal;
 use super::copies::Families;
 use super::declarations::Chores;
 use super::entries::entry_of;
+use super::indexes::{check_names, declared_indexes};
 use super::ledger::{Done, Ledger};
 use super::rows::{Row, entry};
 use super::text::digest;
@@ -91,8 +92,6 @@ struct State {
     outcomes: Vec<(Target, Symbol, Outcome)>,
     /// What slots hold that is gone from its node, has been ended, or is an index that its text no longer makes.
     lapsed: HashSet<Value>,
-    /// The indexes on other nodes that were asked for under a name which a new slot has taken, each with that name.
-    outdated_abroad: HashSet<(Value, Symbol)>,
     has_ended_elsewhere: bool,
     report: Report,
     has_begun: bool,
@@ -117,7 +116,7 @@ impl Native for Plan {
             let holders = state.ledger.slots.keys().chain(&state.seen).map(|(object, _)| object);
             let holders = holders.chain(state.outcomes.iter().map(|(target, ..)| &target.object));
             found.extend(holders.chain(&state.merged).map(|&object| Value::from(object)));
-            found.extend(state.lapsed.iter().chain(state.outdated_abroad.iter().map(|(index, _)| index)));
+            found.extend(&state.lapsed);
         }
         found.extend(&applier.roots);
         found.extend(applier.families.as_ref().map(|families| Value::from(families.members.0)));
@@ -229,6 +228,20 @@ impl Plan {
             }
             "lapsed" => {
                 applier.kept.lapsed.extend(value.elements().into_iter().flatten());
+                Value::NIL
+            }
+            "indexes" => {
+                let indexes = applier.indexes_elsewhere(&runtime.objects);
+                runtime.objects.new_vector(&indexes)
+            }
+            "renamed" => {
+                if applier.state.has_begun && !applier.options.dry_run {
+                    check_names(
+                        &runtime.objects,
+                        &applier.state.ledger,
+                        value.elements().unwrap_or_default(),
+                    )?;
+                }
                 Value::NIL
             }
             "stop" => {
@@ -419,6 +432,13 @@ impl Applier {
             ledger.write(objects);
         }
         chores
+    }
+
+    /// The files' indexes on other nodes, as the start or the end of the apply finds them.
+    fn indexes_elsewhere(&self, objects: &Objects) -> Vec<Value> {
+        let is_idle = self.state.is_finished && (self.options.dry_run || !self.state.has_begun);
+        let indexes = if is_idle { Vec::new() } else { declared_indexes(objects, &self.state.ledger) };
+        indexes.into_iter().map(|(index, _)| index).filter(|index| index.is_indirect()).collect()
     }
 
     fn note_success(&self, runtime: &mut Runtime) {

@@ -56,7 +56,13 @@ impl Keeping {
             let mut members = [vec![object], copies.unwrap_or_default()].concat();
             members.retain(|&member| follows(objects.heap.layout(member), &name, Some(&now)));
             let keeps_value = old.as_ref().is_some_and(|old| old.holding == now.holding);
-            let reason = was_assigned(objects, change, &members, &now).then_some(ASSIGNED);
+            // An object that has moved has another fingerprint.
+            let is_elsewhere = matches!(now.holding, Holding::Data(value) if value.is_indirect());
+            let reason = was_assigned(objects, change, &members, &now).then_some(if is_elsewhere {
+                ELSEWHERE
+            } else {
+                ASSIGNED
+            });
             let given = [change::CONTENTS, change::FRESH_CONTENTS].map(|field| change.get(field));
             let reason = reason.or_else(|| has_changed(objects, &mut digests, given, &members, &now));
             keeping.reasons.extend(reason.filter(|_| !keeps_value).map(|reason| (change.0, reason)));

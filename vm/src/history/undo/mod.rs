@@ -17,8 +17,9 @@ use super::entries::{
     slot_change,
 };
 use super::in_use::STILL_SENT;
+use super::indexes::check_indexes_abroad;
 use super::keys::{Partners, key_name, key_name_of, why_live};
-use super::ledger::{Defined, Ledger, path_of};
+use super::ledger::{Defined, Ledger, Nature, path_of};
 use super::mentions::selectors_of;
 use super::renames::{drop_echoes, relay, relayed_names, rename};
 use super::rows::{Row, change, entries, entry};
@@ -169,6 +170,24 @@ impl Undo {
                     "nothing was changed, since {path} {why} and would lose its once:, so a repeat would run again\n\
                      hint: apply the earlier files with the once: kept, or give --prune"
                 ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if it would break an index on another node, unless it ends that index too.
+    pub fn check_indexes(&self, objects: &mut Objects) -> Flow {
+        let ledger = Ledger::read(objects);
+        let slots: Vec<_> = self.row.changes().filter_map(|it| Some((it, slot_of(objects, it)?))).collect();
+        let ends_index_on = |name: &str| {
+            let mut defined = slots.iter().filter_map(|(_, slot)| ledger.slots.get(slot));
+            defined.any(|it| matches!(&it.nature, Nature::Index(names) if names.iter().any(|it| it == name)))
+        };
+        for (change, (object, name)) in &slots {
+            if let Some(Before::Slot(old)) = before(objects, *change)
+                && !ends_index_on(name)
+            {
+                check_indexes_abroad(objects, *object, &label(objects, *change), name, old.as_ref())?;
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use super::{Index, Table};
 use crate::contract::layout::index::{COLUMNS, FORECAST, HAS_OBJECTS, IS_LIVE, PROBLEM, RANKINGS};
 use crate::contract::layout::row_table::TREES;
-use crate::objects::{Content, Kind, Object, Objects, Value};
+use crate::objects::{Content, Family, Kind, Object, Objects, Symbol, Value};
 
 impl Table {
     /// Its indexes with all that they are made of, its rows, the byte vectors that those are sorted by, and the times
@@ -32,6 +32,22 @@ impl Table {
             found.extend(values.filter_map(Value::object).filter(|&it| objects.is_time(it)).chain([row]));
         }
         found.into_iter().collect()
+    }
+
+    /// The slots that its live indexes sort by, for each family of its rows, and whether that index is unique.
+    pub fn indexed_slots(self, objects: &Objects) -> Vec<(Family, Symbol, bool)> {
+        let (mut found, rows) = (Vec::new(), self.rows(objects));
+        let shapes: HashSet<_> = rows.iter().map(|row| row.shape()).collect();
+        for index in self.all_indexes().filter(Index::is_live) {
+            for names in index.names() {
+                for &shape in &shapes {
+                    let Some((slot, _)) = Index::slot_among(objects, shape, &names) else { continue };
+                    let families = objects.heap.shape(shape).layout.families.iter();
+                    found.extend(families.map(|&family| (family, slot.clone(), index.is_unique())));
+                }
+            }
+        }
+        found
     }
 
     pub(super) fn rows(self, objects: &Objects) -> Vec<Object> {

@@ -18,8 +18,13 @@ impl Index {
         !shapes.is_empty() && self.table.rows(objects).iter().any(|row| shapes.contains(&row.shape()))
     }
 
+    /// Whether one of its slots no longer has the name that it was asked for.
+    pub fn has_followed_rename(&self) -> bool {
+        self.names().iter().any(|names| names.first() != names.last())
+    }
+
     /// A name that it was asked for, which rows now have for another slot than the one that it follows.
-    pub fn reused_name(&self, objects: &Objects) -> Option<String> {
+    fn reused_name(&self, objects: &Objects) -> Option<String> {
         self.names().into_iter().find_map(|names| {
             let asked = std::slice::from_ref(names.last()?);
             let differs = |shape| {

@@ -1,11 +1,13 @@
 //! What `world/keys.self`, `key_holds.self` and `fingerprints.self` are built on.
 
+use foldhash::HashSet;
+
 use super::control::process;
 use super::{Control, Primitive, Pure, Refusal, control, integer, kernel, object, pure, query, vector};
-use crate::code::{HOME, VariableKind, block, code_of};
+use crate::code::{Declaration, HOME, VariableKind, block, code_of};
 use crate::contract::Kernel;
-use crate::host::{HAVE_SUCCEEDED, ObjectId, Sender};
-use crate::objects::{Kind, Object, Objects, Value};
+use crate::host::{ErrorKind, Flow, HAVE_SUCCEEDED, ObjectId, Sender, fail};
+use crate::objects::{Content, Kind, Object, Objects, Value, flag};
 use crate::runtime::{Runtime, Then, Wait};
 
 pub const ALL: &[Primitive] = &[
@@ -24,9 +26,14 @@ pub const ALL: &[Primitive] = &[
         |objects, _| Ok(objects.new_integer(objects.limits.key_lifetime.as_millis() as i64)),
     ),
     query("_TimeServed", |runtime, _| Ok(runtime.objects.new_integer(runtime.served.as_millis() as i64))),
-    pure("_HomeSelector", |objects, v| {
+    control("_HomeSelector", |runtime, v| {
         let code = code_of(v[0]).ok_or(Refusal::BadType)?;
-        Ok(objects.new_string(code.code().declaration.name_for_keys()))
+        let declaration = &code.code().declaration;
+        if let Some(block) = v[0].of_kind(Kind::Block) {
+            check_key_name(&runtime.objects, block.values()[block::RECEIVER], declaration)?;
+        }
+        let name = runtime.objects.new_string(declaration.name_for_keys());
+        Ok(runtime.answer(name)?)
     }),
     query("_HomeCall", home_call),
     control("_ReturnFromHome:", return_from_home).keeping_from(1),
@@ -53,6 +60,42 @@ pub const ALL: &[Primitive] = &[
     kernel("_Fingerprint", Kernel::Fingerprint),
     control("_AskForFingerprint", ask_for_fingerprint).here(),
 ];
+
+/// Refuses to let a renamed method use its keys for a receiver that has another method with those same keys, as an
+/// heir does whose override has kept the old name. Each would answer the other's results.
+fn check_key_name(objects: &Objects, receiver: Value, declaration: &Declaration) -> Flow {
+    let (Some(keys), Some(selector)) = (declaration.key_name.as_deref(), declaration.selector.as_deref())
+    else {
+        return Ok(());
+    };
+    let (mut pending, mut seen) = (vec![objects.slots_of(receiver)], HashSet::default());
+    let (mut names, mut rival, mut is_current) = (HashSet::default(), None, false);
+    while let Some(object) = pending.pop() {
+        if object.has(flag::STANDARD) || !seen.insert(object) {
+            continue;
+        }
+        for (name, slot) in objects.heap.layout(object).slots.iter() {
+            if names.insert(name)
+                && let Content::Method(method) = slot.content
+                && method.code().declaration.name_for_keys() == keys
+                && method.code().declaration.has_keys
+            {
+                if **name == *selector { is_current = true } else { rival = Some(name) }
+            }
+        }
+        for parent in objects.parents_of(object).map(|(_, parent)| objects.unaliased(parent)) {
+            is_current |= parent.is_indirect();
+            pending.push(objects.slots_of(parent));
+        }
+    }
+    // Pending work may still run a method that has been renamed since, and so meet its successor.
+    let Some(rival) = rival.filter(|_| is_current) else { return Ok(()) };
+    let message = format!(
+        "{selector} has kept its keys through a rename, and this object's {rival} has the same, so each would answer for the other\n\
+         hint: give both one name, as with {{ 'Was: {rival}' {selector} … }}, or undo the rename"
+    );
+    fail(ErrorKind::Conflict, message)
+}
 
 /// The innermost constant of this name that a block has captured.
 fn captured(block: Object, name: &str) -> Option<Value> {

@@ -150,6 +150,24 @@ fn a_renamed_method_keeps_its_keys_through_later_edits_restarts_and_undos() {
 }
 
 #[test]
+fn a_renamed_method_never_shares_keys_with_an_override_of_its_old_name() {
+    let (old, new) = ("pay: id = ([1] once: id)", "{ 'Was: pay:' charge: id = ([1] once: id) }");
+    let file = |parents: &str, heirs: &str| {
+        let heirs = heirs.replace("[1]", "[2]");
+        format!("{}\nown <- (| parent* = till. {heirs} |)\nplain <- (| parent* = till |)", till(parents))
+    };
+    let mut host = Host::new();
+    host.apply(&file(old, old));
+    host.apply(&file(new, old));
+    assert_eq!([host.show("own pay: 'a'"), host.show("plain charge: 'a'")], ["2", "1"]);
+    for key in ["a", "b"] {
+        assert_eq!(host.failure(&format!("own charge: '{key}'")).kind, ErrorKind::Conflict);
+    }
+    host.apply(&file(new, new));
+    assert_eq!(host.show("own charge: 'b'"), "2");
+}
+
+#[test]
 fn keys_that_have_run_out_or_belong_to_another_object_are_no_conflict() {
     let keyed = "pay: id = ([sum: sum + 10] once: id)";
     let mut host = Host::new();

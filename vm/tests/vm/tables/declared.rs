@@ -69,7 +69,10 @@ fn a_large_one_on_a_slot_that_comes_with_it_is_built_ahead_too() {
     let cases = [
         (with_rank.clone(), "state rank"),
         (format!("{with_rank}\nclaims do: [| :row | row rank: row amount negate printString]"), "rank"),
-        (CLAIMS.replace("amount <- 0", "{ 'Was: amount' rank <- 0 }"), "state rank"),
+        (
+            CLAIMS.replace("amount <- 0", "{ 'Was: amount' rank <- 0 }").replace("e amount'", "e rank'"),
+            "state rank",
+        ),
         (CLAIMS.replace("note |", "note. rank <- lobby |"), "rank amount"),
     ];
     for (file, slots) in cases {
@@ -152,17 +155,30 @@ fn an_undo_that_would_take_away_an_indexed_slot_is_refused() {
 #[test]
 fn an_index_follows_a_rename_and_its_undo() {
     let renamed = CLAIMS.replace("amount <- 0", "{ 'Was: amount' cents <- 0 }");
-    for text in [renamed.clone(), renamed.replace("'state amount'", "'state cents'")] {
-        let mut host = applied(3);
-        host.apply(&text);
-        let mut host = host.restarted();
-        assert_eq!(
-            host.show("(byId at: 3) cents: 0. (ids: queue), ' ', queue slotNames last"),
-            "'3 1 2 cents'"
-        );
-        host.undo(None, false).unwrap();
-        assert_eq!(host.show("(byId at: 2) amount: 1. ids: queue"), "'3 2 1'");
+    for rows in [3, 3000] {
+        let mut host = applied(rows);
+        let failure = host.apply_with(&renamed, |_| {}).unwrap_err();
+        assert!(failure.message.contains("data slot amount"), "{failure}");
+        assert_eq!([host.show("queue slotNames last"), host.show(TREES)], ["'amount'", "3"]);
     }
+    let mut host = applied(3);
+    host.apply(&renamed.replace("'state amount'", "'state cents'"));
+    let mut host = host.restarted();
+    assert_eq!(host.show("(byId at: 3) cents: 0. (ids: queue), ' ', queue slotNames last"), "'3 1 2 cents'");
+    host.undo(None, false).unwrap();
+    assert_eq!(host.show("(byId at: 2) amount: 1. ids: queue"), "'3 2 1'");
+}
+
+#[test]
+fn a_dry_run_does_not_blame_a_rename_for_an_index_that_needs_a_step() {
+    let mut host = applied(3);
+    let text = CLAIMS.replace(" id. ", " { 'Was: id' number } rank <- 0. ").replace(
+        "byId <- claims uniqueIndexOn: 'id'",
+        "claims do: [| :row | row rank: row number]\nbyId <- claims uniqueIndexOn: 'rank'",
+    );
+    host.apply_with(&text, |it| it.dry_run = true).unwrap();
+    host.apply(&text);
+    assert_eq!(host.show("(byId at: 2) number"), "2");
 }
 
 #[test]
@@ -224,7 +240,7 @@ fn an_index_is_on_the_slot_that_its_text_names_when_a_name_is_used_again() {
         let redo = host.history()[0].number;
         host.undo(Some(redo), true).unwrap();
         // The name comes back in an apply of its own.
-        host.apply(&file("{ 'Was: id' legacyId }", "id"));
+        host.apply(&file("{ 'Was: id' legacyId }", "legacyId"));
         host.apply(&file(reused, "id"));
         assert_eq!([host.show("byId slotNames first"), host.show(TREES)], ["'id'", "2"]);
     }

@@ -194,7 +194,10 @@ impl Applier {
             Task::EndDeclaration(object, name) => return self.end_declaration(runtime, object, name),
             Task::Evaluate(target, declared) => return self.evaluate_slot(runtime, target, declared),
             Task::Define(target, declared) => self.define(&mut runtime.objects, target, declared, last),
-            Task::Put(put) => return Ok(self.put(runtime, *put, census)),
+            Task::Put(put) => {
+                self.check_indexes(&runtime.objects, &put)?;
+                return Ok(self.put(runtime, *put, census));
+            }
             Task::VetOneShot(object, name) => return self.vet_one_shot(runtime, object, &name),
             Task::Spread(spread, fill) => return self.spread(runtime, spread, fill, last),
             Task::EndStatement => self.end_statement(runtime)?,
@@ -203,7 +206,10 @@ impl Applier {
             Task::EndDeclarations => self.end_gone_declarations(&runtime.objects),
             Task::Remove => self.plan_removals(runtime),
             Task::Finish => {
-                check_names(&runtime.objects, &self.state.ledger, &self.state.outdated_abroad)?;
+                // A definition that a dry run has passed over may have the new name.
+                if !self.options.dry_run || self.unevaluated.is_empty() && self.waiting.is_empty() {
+                    check_names(&runtime.objects, &self.state.ledger, &[])?;
+                }
                 check_routes(&runtime.objects)?;
                 self.finish(runtime);
             }

@@ -13,6 +13,7 @@ use crate::history::renames::former_names;
 use crate::history::routes::is_dropped;
 use crate::history::text::{is_literal, path_in};
 use crate::host::Flow;
+use crate::objects::tables::Part;
 use crate::objects::{Definition, Holding, Kind, Object, Objects, Symbol, Value};
 use crate::runtime::Runtime;
 use crate::syntax::ast::{Expression, Receiver};
@@ -61,6 +62,13 @@ impl Applier {
     }
 
     pub(super) fn note_nature(&mut self, object: Object, name: Symbol, nature: Nature) {
+        // An index or a part is a declaration, and no step, though it may have had to wait.
+        if matches!(nature, Nature::Index(_) | Nature::View)
+            && let Some(statement) =
+                self.statements.get(self.state.index).filter(|it| !matches!(it.meaning, Meaning::Slots(..)))
+        {
+            self.state.report.steps.pop_if(|step| step.place == statement.place());
+        }
         self.state.ledger.slots.entry((object, name)).and_modify(|defined| defined.nature = nature);
     }
 
@@ -117,7 +125,9 @@ impl Applier {
     pub(super) fn has_lapsed(&self, objects: &Objects, held: Value, nature: &Nature) -> bool {
         let state = &self.state;
         state.lapsed.contains(&held)
-            || is_declaration(objects, held) && (is_outdated(objects, held) || is_dropped(objects, held))
+            || matches!(nature, Nature::Index(_)) && state.lapsed.contains(&Part::source_of(objects, held))
+            || is_declaration(objects, held)
+                && (is_outdated(objects, held, nature) || is_dropped(objects, held))
             || *nature == Nature::View && state.has_ended_elsewhere && is_elsewhere(objects, held)
     }
 
@@ -131,11 +141,9 @@ impl Applier {
         let state = &mut self.state;
         for ((holder, name), defined) in &state.ledger.slots {
             if matches!(&defined.nature, Nature::Index(names) if names.iter().any(|it| **it == **new))
-                && let Some(index) =
-                    owned(objects, &state.ledger, *holder, name).filter(|it| it.is_indirect())
+                && owned(objects, &state.ledger, *holder, name).is_some_and(|it| it.is_indirect())
             {
                 state.lapsed.extend(objects.own_data((*holder).into(), name));
-                state.outdated_abroad.insert((index, new.clone()));
             }
         }
     }

@@ -9,6 +9,7 @@ use crate::history::copies::{Families, Spread, is_only_of_shapes, moved_copies, 
 use crate::history::declarations::shown_as_declared;
 use crate::history::entries::add_redefinition;
 use crate::history::in_use::STILL_SENT;
+use crate::history::indexes::check_indexes_abroad;
 use crate::history::keys::key_name;
 use crate::history::renames::is_relay;
 use crate::history::rows::change;
@@ -60,6 +61,24 @@ impl Applier {
         self.roots.push(copies.into());
         self.copies.insert(object, copies);
         true
+    }
+
+    /// Other nodes know a slot that has just been renamed by its old name.
+    pub(super) fn check_indexes(&self, objects: &Objects, put: &Put) -> Flow {
+        let Put { target, name, new, fill, .. } = put;
+        if matches!(fill, Fill::Kept)
+            || objects.definition(target.object, name).as_ref().and_then(value_of).is_none()
+        {
+            return Ok(());
+        }
+        let former = self.state.outcomes.iter().filter_map(|(it, renamed, outcome)| match outcome {
+            Outcome::Renamed(old) if it.object == target.object && renamed == name => Some(old),
+            _ => None,
+        });
+        let mut names = former.chain([name]);
+        names.try_for_each(|name| {
+            check_indexes_abroad(objects, target.object, &target.label, name, new.as_ref())
+        })
     }
 
     pub(super) fn put(
