@@ -42,6 +42,12 @@ test: 'a send waits for a node that is away, and through a restart of its own' D
     nodes restart: 'hq'.
     expectValue: 5 Paid: 5]
 
+test: 'realTime counts the time across a restart' Do: [
+    clock advance: day / 24.
+    start: '[process this sleep: 60000] realTime between: 59000 And: 61000'.
+    nodes restart: 'eu'.
+    expectValue: true Paid: 0]
+
 test: 'the key is kept for as long as the sender is away' Do: [
     start: 'till slowlyPay: 5'.
     nodes kill: 'eu'.

@@ -104,7 +104,8 @@ globals _AddSlots: (|
 |)
 
 traits block _AddSlots: (|
-    realTime = (timeOn: [times real]).
+    "A workflow may go on in another process, whose steady clock has another start."
+    realTime = (timeOn: [(nil _Eq: _ThisWorkflow) ifTrue: [times real] False: [_WallClock]]).
     userTime = (timeOn: [times user]).
     systemTime = (timeOn: [times system]).
     cpuTime = (timeOn: [times cpu]).
