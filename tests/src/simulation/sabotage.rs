@@ -156,7 +156,9 @@ impl Sabotage {
             (Self::Doubling, Kind::Question(question)) => misdirect(question, "remind:", "looselyRemind:"),
             (Self::Mortality, Kind::Question(question)) => misdirect(question, "start:", "brieflyStart:"),
             (Self::Rashness, Kind::Question(question)) => misdirect(question, "start:", "rashlyStart:"),
-            (Self::Clinging, Kind::Question(question)) => misdirect(question, "_HaveSucceeded:", "garbled:"),
+            (Self::Clinging, Kind::Question(question)) if is_review(question) => {
+                misdirect(question, "_HaveSucceeded:", "garbled:");
+            }
             (Self::Keyless | Self::Overpaying, Kind::Question(question)) => {
                 if let Some(question::Kind::Run(run)) = &mut question.kind {
                     run.key.clear();
@@ -194,6 +196,21 @@ fn misdirect(question: &mut Question, keyword: &str, replacement: &str) {
     {
         message.selector = format!("{replacement}{rest}");
     }
+}
+
+/// A review gives the age of each key. The same question with no age confirms a step, which could not run without it.
+fn is_review(question: &Question) -> bool {
+    let has_age = |part: &Part| match &part.kind {
+        Some(
+            part::Kind::List(row)
+            | part::Kind::Object(ObjectCopy { elements: Some(Elements::Vector(row)), .. }),
+        ) => matches!(
+            &row.items[..],
+            [_, _, Datum { kind: Some(datum::Kind::Integer(_) | datum::Kind::Float(_)) }]
+        ),
+        _ => false,
+    };
+    matches!(&question.kind, Some(question::Kind::Run(run)) if run.parts.iter().any(has_age))
 }
 
 /// A key travels as a vector whose third element is its name.
