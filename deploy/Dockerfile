@@ -1,6 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t dself .
 
-# Any image with Rust and a C compiler will do. Its glibc must be 2.34 or newer to resolve names when static.
+# Any image with Rust, a C compiler and ca-certificates will do.
+# Its glibc must be 2.34 or newer to resolve names when static.
 ARG BUILDER=rust:1.95-bookworm
 FROM ${BUILDER} AS build
 WORKDIR /source
@@ -9,6 +10,7 @@ RUN sh deploy/lay-out /out --release
 
 FROM scratch
 COPY --from=build /out/bin /usr/local/bin
+COPY --from=build /out/certs /etc/ssl/certs
 # A new volume takes its owner from the folder that it is mounted on.
 COPY --from=build --chown=65532:65532 /out/volumes /
 USER 65532:65532
